@@ -1,0 +1,1 @@
+"""SEEDS in plain numpy, written from the paper."""

@@ -1,0 +1,1 @@
+"""SEEDS superpixels: an exact count, connected labels, and no crashes."""

@@ -1,0 +1,1 @@
+"""The ``seedscv`` command: one module for each subcommand."""

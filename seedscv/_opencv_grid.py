@@ -1,0 +1,64 @@
+"""The grid that OpenCV's SEEDS will build, worked out without calling it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_FEWEST_SUPERPIXELS = 10
+_FEWEST_LEVELS = 2
+_MOST_LEVELS = 32
+_HISTOGRAM_ALIGNMENT = 16
+
+
+@dataclass(frozen=True)
+class OpenCVGrid:
+    """The smallest blocks down and across the image, and the levels from them to superpixels."""
+
+    block_rows: int
+    block_columns: int
+    levels: int
+
+    @property
+    def rows(self) -> int:
+        """Rows of superpixels."""
+        return self.block_rows >> (self.levels - 1)
+
+    @property
+    def columns(self) -> int:
+        """Columns of superpixels."""
+        return self.block_columns >> (self.levels - 1)
+
+    @property
+    def count(self) -> int:
+        """What ``getNumberOfSuperpixels()`` returns."""
+        return self.rows * self.columns
+
+    def histogram_bytes(self, histogram_size: int) -> int:
+        """The memory of the float32 histograms that every block at every level has."""
+        blocks = sum(
+            (self.block_rows >> level) * (self.block_columns >> level)
+            for level in range(self.levels)
+        )
+        return blocks * 4 * -(-histogram_size // _HISTOGRAM_ALIGNMENT) * _HISTOGRAM_ALIGNMENT
+
+
+def predict_grid(width: int, height: int, count: int, levels: int) -> OpenCVGrid | None:
+    """The grid for these arguments of ``createSuperpixelSEEDS``; None if it would crash or hang."""
+    count, levels = max(count, _FEWEST_SUPERPIXELS), max(levels, _FEWEST_LEVELS)
+    if levels > _MOST_LEVELS:
+        return None
+    # float32 throughout: its rounding decides the borderline sizes.
+    single = np.float32
+    rows = int(np.sqrt(single(count) * single(height) / single(width)))
+    columns = rows * width // height
+    if rows == 0 or columns == 0:
+        return None
+    for usable in range(levels, _FEWEST_LEVELS - 1, -1):
+        block_width = single(width) / single(columns) / single(2 ** (usable - 1))
+        block_height = single(height) / single(rows) / single(2 ** (usable - 1))
+        if block_width >= 1 and block_height >= 1:
+            grid = OpenCVGrid(
+                height // int(np.ceil(block_height)), width // int(np.ceil(block_width)), usable
+            )
+            return grid if grid.count else None
+    return None

@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+from PIL import Image
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def coffee():
+    """The sample photograph: read-only RGB, 400×600."""
+    return np.asarray(Image.open(ROOT / "examples" / "coffee.png").convert("RGB"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder beside the checkout that holds bsds500/ and contour-check/."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("the BSDS500 data is not beside the checkout")
+    return folder
