@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from PIL import Image
 
+from seedscv._cv import has_seeds
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile(
@@ -15,6 +17,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "ximgproc: needs OpenCV's own SEEDS, and skips without it")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ximgproc") and not has_seeds():
+        pytest.skip("this OpenCV has no ximgproc")
 
 
 @pytest.fixture(scope="session")
