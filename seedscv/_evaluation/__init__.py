@@ -1,0 +1,1 @@
+"""What `seedscv.metrics` and ``seedscv evaluate`` are built from."""

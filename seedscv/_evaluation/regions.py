@@ -1,0 +1,73 @@
+"""Counting the pixels of regions, in memory proportional to the image whatever the labels."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._evaluation.arguments import Labels, Mask
+from seedscv_reference.pieces import connected_pieces
+
+Indices = NDArray[np.intp]
+
+
+class Overlaps(NamedTuple):
+    """One entry for each superpixel and true segment that share a pixel."""
+
+    superpixel: Indices
+    pixels: NDArray[np.float64]
+
+
+def selected(labels: Labels, mask: Mask | None) -> Labels:
+    """Return the labels of the scored pixels, flat."""
+    return labels.ravel() if mask is None else labels[mask]
+
+
+def as_indices(values: Labels, limit: int) -> Indices:
+    """Map distinct flat `values` to distinct indices under `limit`, which is at least their count.
+
+    Some indices may go unused: shifting a narrow range is much quicker than sorting it.
+    """
+    lowest = values.min()
+    if int(values.max()) - int(lowest) >= limit:
+        return np.unique(values, return_inverse=True)[1]
+    # uint64 beyond 2**63 wraps in the cast, and wraps back in the subtraction.
+    shifted: Indices = values.astype(np.intp) - lowest.astype(np.intp)
+    return shifted
+
+
+def overlaps(labels: Labels, truths: list[Labels], mask: Mask | None) -> Iterator[Overlaps]:
+    """Yield the non-zero |s_k ∩ g_i| for each ground truth."""
+    flat = selected(labels, mask)
+    label_changes = flat[1:] != flat[:-1]
+    starts_run = np.ones(flat.size, bool)
+    for truth in truths:
+        # Both maps are constant along runs, which are about ten times fewer than pixels.
+        flat_truth = selected(truth, mask)
+        np.logical_or(label_changes, flat_truth[1:] != flat_truth[:-1], out=starts_run[1:])
+        starts = np.flatnonzero(starts_run)
+        superpixel = as_indices(flat[starts], flat.size)
+        segment = as_indices(flat_truth[starts], flat.size)
+        pair = as_indices(superpixel * (segment.max() + 1) + segment, flat.size)
+
+        pixels = np.bincount(pair, weights=np.diff(starts, append=flat.size))
+        owner = np.empty(pixels.size, np.intp)
+        owner[pair] = superpixel
+        present = np.flatnonzero(pixels)
+        yield Overlaps(owner[present], pixels[present].astype(np.float64))
+
+
+def index_map(labels: Labels, mask: Mask | None) -> Indices:
+    """Return `labels` as small indices from 0, with -1 outside the mask."""
+    indices = as_indices(selected(labels, mask), labels.size)
+    if mask is None:
+        return indices.reshape(labels.shape)
+    result = np.full(labels.shape, -1, np.intp)
+    result[mask] = indices
+    return result
+
+
+def split_into_pieces(labels: Labels, mask: Mask | None = None) -> tuple[NDArray[np.int32], int]:
+    """Number the 4-connected pieces of every label, negative ones too, and count them."""
+    return connected_pieces(index_map(labels, mask))
