@@ -1,0 +1,141 @@
+"""From the files, folders and patterns on a command line to a list of images."""
+
+import glob
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import takewhile
+from pathlib import Path
+
+from seedscv._files.read import looks_like_image
+
+_SYSTEM_FOLDERS = ("__MACOSX", "@eaDir")
+
+
+@dataclass(frozen=True)
+class Source:
+    """An image, and its path from the folder that all the inputs have in common."""
+
+    path: Path
+    relative: Path
+
+
+@dataclass
+class Inputs:
+    """The images found, and a message for each argument or folder that gave none."""
+
+    sources: list[Source] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    is_one_file: bool = False
+
+
+def find_inputs(arguments: Sequence[str], recursive: bool, leave_out: Collection[Path]) -> Inputs:
+    """Expand the arguments, not descending into the folders in `leave_out`."""
+    inputs = Inputs()
+    found: dict[Path, Path] = {}
+    roots = set()
+    avoided = {absolute(folder) for folder in leave_out}
+    for argument in arguments:
+        path = Path(os.path.expanduser(argument))
+        if not argument:
+            inputs.problems.append("an input is an empty string; give a file, folder or pattern")
+            continue
+        # What exists is never a pattern: "scan [1].png" is a common name.
+        if os.path.isdir(path):
+            root, files = path, list(_walk(path, recursive, avoided, inputs.problems))
+            nothing = "no images in this folder" + ("" if recursive else "; -r searches subfolders")
+        elif os.path.lexists(path):
+            root, files, nothing = path.parent, [path], ""
+            inputs.is_one_file = len(arguments) == 1
+        else:
+            root = Path(*takewhile(lambda part: not glob.has_magic(part), path.parent.parts))
+            files = list(_match(path, root, recursive, avoided, inputs.problems))
+            nothing = "no images match" if glob.has_magic(argument) else "no such file or folder"
+        # The shell's `photos/*` brings the same clutter as the folder would.
+        if len(arguments) > 1 and files == [path] and _is_clutter(path):
+            continue
+        if not files:
+            inputs.problems.append(f"{argument}: {nothing}")
+            continue
+        roots.add(absolute(root))
+        for file in files:
+            found.setdefault(absolute(file), file)
+    if found:
+        base = os.path.commonpath(list(roots))
+        inputs.sources = [Source(path, full.relative_to(base)) for full, path in found.items()]
+    return inputs
+
+
+def absolute(path: Path) -> Path:
+    """The path from the root, without `..` and without following links."""
+    return Path(os.path.abspath(path))
+
+
+class Listings:
+    """Look-ups by name that list each folder once, however many images it has."""
+
+    def __init__(self) -> None:
+        self._index = cache(_index_by_name)
+
+    def named(self, folder: Path, name: str) -> list[Path]:
+        """The images in `folder` called `name`, with or without their extension, in any case."""
+        return self._index(folder).get(name.casefold(), [])
+
+
+def _index_by_name(folder: Path) -> dict[str, list[Path]]:
+    index = defaultdict(list)
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError:
+        return {}
+    for path in _images(paths):
+        for name in {path.stem.casefold(), path.name.casefold()}:
+            index[name].append(path)
+    return index
+
+
+def _walk(
+    folder: Path, recursive: bool, avoided: Collection[Path], problems: list[str]
+) -> Iterator[Path]:
+    def note(error: OSError) -> None:
+        problems.append(f"{error.filename}: {error.strerror}")
+
+    for parent, folders, names in os.walk(folder, onerror=note):
+        yield from _images(Path(parent, name) for name in sorted(names))
+        folders[:] = [
+            name
+            for name in sorted(folders)
+            if recursive and not _is_hidden(name) and absolute(Path(parent, name)) not in avoided
+        ]
+
+
+def _match(
+    pattern: Path, root: Path, recursive: bool, avoided: Collection[Path], problems: list[str]
+) -> Iterator[Path]:
+    """Expand a pattern here, since Windows shells do not and long lists overflow the others."""
+    below_root = {folder for folder in avoided if absolute(root) in folder.parents}
+    for path in map(Path, sorted(glob.glob(str(pattern), recursive=True))):
+        full = absolute(path)
+        if below_root.intersection([full, *full.parents]):
+            continue
+        if os.path.isdir(path):
+            yield from _walk(path, recursive, avoided, problems)
+        else:
+            yield from _images([path])
+
+
+def _images(paths: Iterable[Path]) -> Iterator[Path]:
+    for path in paths:
+        if not _is_hidden(path.name) and not os.path.isdir(path) and looks_like_image(path):
+            yield path
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith(".") or name in _SYSTEM_FOLDERS
+
+
+def _is_clutter(path: Path) -> bool:
+    name = path.name.lower()
+    return name.startswith("._") or name in ("thumbs.db", "desktop.ini", ".ds_store")

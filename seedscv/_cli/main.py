@@ -1,0 +1,78 @@
+"""The entry point: choose a subcommand, and turn errors into messages."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import metadata
+
+from seedscv._cli import segment
+from seedscv._cli.messages import USER_ERRORS, describe
+
+_FAILED = 1
+_INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of the whole command."""
+    parser = argparse.ArgumentParser(
+        prog="seedscv",
+        description="SEEDS superpixels.",
+        epilog="example: seedscv segment photo.jpg -n 400 -o labels.png --overlay overlay.png",
+    )
+    parser.add_argument("--version", action="version", version=f"seedscv {_version()}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    segment.add_parser(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # File names can hold any character.
+    parser = build_parser()
+    args = parser.parse_args(argv)
+    if "run" not in args:
+        parser.print_help(sys.stderr)
+        return 2
+    try:
+        with _termination_as_interrupt():
+            status: int = args.run(args)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        print("seedscv: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILED
+    except USER_ERRORS as error:
+        if os.environ.get("SEEDSCV_TRACEBACK"):
+            raise
+        print(f"seedscv: {describe(error)}", file=sys.stderr)
+        return _FAILED
+
+
+def _version() -> str:
+    try:
+        return metadata.version("seedscv")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Clean up after `kill` or a job scheduler's time limit as after Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

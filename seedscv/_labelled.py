@@ -1,0 +1,59 @@
+"""Checks for the functions that take a label map, and an image to go with it."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seedscv._checks import as_array
+
+
+def as_label_map(labels: ArrayLike) -> NDArray[Any]:
+    """`labels` as a non-empty (H, W) array of integers."""
+    array = np.asarray(labels)
+    if array.dtype.kind not in "biu":
+        got = "None" if labels is None else array.dtype
+        remedy = "; convert it with labels.astype(int)" if array.dtype.kind == "f" else ""
+        raise TypeError(
+            f"labels must be an array of integers, as from segment(), got {got}{remedy}"
+        )
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(
+            f"labels must be a non-empty (H, W) array, as from segment(), got shape {array.shape}"
+        )
+    return array.astype(np.uint8) if array.dtype == bool else array
+
+
+def as_start_label(start_label: int) -> int:
+    """`start_label` as a Python integer, which compares correctly with every integer type."""
+    try:
+        return operator.index(start_label)
+    except TypeError:
+        raise TypeError(
+            f"start_label must be the integer that segment() was given, got {start_label!r}"
+        ) from None
+
+
+def as_channels(image: ArrayLike, shape: tuple[int, ...], channel_axis: int | None) -> NDArray[Any]:
+    """`image` viewed as (H, W, C), given that its labels have this `shape`."""
+    array = as_array(image)
+    if array.dtype.kind not in "buif":
+        raise TypeError(f"image must hold real numbers, got {array.dtype}")
+    if array.ndim == 3 and channel_axis not in range(-3, 3):
+        raise ValueError(
+            f"channel_axis must be an axis of the image, whose shape is {array.shape}, got "
+            f"{channel_axis!r}; use -1 for channels last or 0 for channels first"
+        )
+    if array.ndim == 2:
+        channels = array[..., None]
+    elif array.ndim == 3 and channel_axis is not None:
+        channels = np.moveaxis(array, channel_axis, -1)
+    else:
+        raise ValueError(f"image must be (H, W) or (H, W, C), got shape {array.shape}")
+    if channels.shape[:2] != shape or channels.size == 0:
+        remedy = "pass the image that was segmented"
+        if array.ndim == 3 and array.size and shape in (array.shape[1:], array.shape[:2]):
+            remedy = f"use channel_axis={0 if array.shape[1:] == shape else -1}"
+        raise ValueError(f"image has shape {array.shape} but labels has {shape}; {remedy}")
+    return channels

@@ -1,0 +1,250 @@
+"""Measurements of superpixels, and the graph that they form.
+
+A label below `start_label` is outside the mask and belongs to no region.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seedscv._checks import as_array
+from seedscv._labelled import as_channels
+from seedscv._region_runs import Floats, Ints, find_regions
+from seedscv_reference.pieces import Runs
+
+
+def mean_color(
+    image: ArrayLike, labels: ArrayLike, *, start_label: int = 0, channel_axis: int | None = -1
+) -> NDArray[Any]:
+    """Paint each superpixel with its mean colour.
+
+    Parameters
+    ----------
+    image : (H, W) or (H, W, C) array_like
+        Any number of channels, of any real type.
+    labels : (H, W) array_like of int
+        A label map.
+    start_label : int
+        As given to `segment`. Pixels with a lower label are outside the mask, and become 0.
+    channel_axis : int or None
+        The axis of the channels in a 3-D image.
+
+    Returns
+    -------
+    ndarray
+        Of the image's shape and type; for integers, the means are rounded.
+
+    See Also
+    --------
+    region_stats : The means as a table.
+
+    Examples
+    --------
+    >>> import seedscv
+    >>> seedscv.mean_color([[10, 20, 7, 99]], [[0, 0, 1, -1]]).tolist()
+    [[15, 15, 7, 0]]
+    """
+    regions = find_regions(labels, start_label)
+    image = as_array(image)
+    channels = as_channels(image, regions.runs.shape, channel_axis)
+    colours = np.zeros((regions.count + 1, channels.shape[2]), channels.dtype)
+    for channel, plane in enumerate(_planes(channels)):
+        colours[:-1, channel] = _round_to(regions.mean(plane), channels.dtype)
+    painted = regions.spread(colours).reshape(channels.shape)
+    if image.ndim == 2 or channel_axis is None:
+        return painted[..., 0]
+    return np.moveaxis(painted, -1, channel_axis)
+
+
+def region_stats(
+    labels: ArrayLike,
+    image: ArrayLike | None = None,
+    *,
+    start_label: int = 0,
+    channel_axis: int | None = -1,
+) -> dict[str, NDArray[Any]]:
+    """Measure every superpixel.
+
+    Parameters
+    ----------
+    labels : (H, W) array_like of int
+        A label map. Its labels need not be consecutive or connected.
+    image : (H, W) or (H, W, C) array_like, optional
+        Values to summarise over each superpixel.
+    start_label : int
+        As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
+    channel_axis : int or None
+        The axis of the channels in a 3-D image.
+
+    Returns
+    -------
+    dict of (N,) ndarray
+        Columns for ``pandas.DataFrame``, with a row for each label in use, in ascending order:
+        ``label``, ``area``, ``centroid_row``, ``centroid_col``, and the bounding box
+        ``[top:bottom, left:right]``. An image adds ``mean_0``, ``mean_1``, … and the population
+        standard deviations ``std_0``, ``std_1``, …, in its own units.
+
+    Examples
+    --------
+    >>> import seedscv
+    >>> stats = seedscv.region_stats([[0, 0, 1]], [[10, 20, 7]])
+    >>> stats["area"].tolist(), stats["mean_0"].tolist(), stats["std_0"].tolist()
+    ([2, 1], [15.0, 7.0], [5.0, 0.0])
+    """
+    regions = find_regions(labels, start_label)
+    lengths = regions.runs.lengths
+    rows, lefts = np.divmod(regions.runs.starts, regions.runs.shape[1])
+    stats: dict[str, NDArray[Any]] = {
+        "label": regions.labels,
+        "area": regions.areas,
+        "centroid_row": regions.total(rows * lengths) / regions.areas,
+        "centroid_col": regions.total((lefts + (lengths - 1) / 2) * lengths) / regions.areas,
+        "top": regions.least(rows),
+        "left": regions.least(lefts),
+        "bottom": 1 - regions.least(-rows),
+        "right": -regions.least(-lefts - lengths),
+    }
+    if image is None:
+        return stats
+    deviations = {}
+    for channel, plane in enumerate(_planes(as_channels(image, regions.runs.shape, channel_axis))):
+        mean = stats[f"mean_{channel}"] = regions.mean(plane)
+        # Centred first: the mean square less the squared mean loses all digits far from zero.
+        with np.errstate(invalid="ignore", over="ignore"):
+            plane -= regions.spread(np.append(mean, 0))
+            deviations[f"std_{channel}"] = np.sqrt(regions.mean(np.square(plane, out=plane)))
+    return stats | deviations
+
+
+@overload
+def adjacency(
+    labels: ArrayLike, *, return_lengths: Literal[False] = False, start_label: int = 0
+) -> Ints: ...
+@overload
+def adjacency(
+    labels: ArrayLike, *, return_lengths: Literal[True], start_label: int = 0
+) -> tuple[Ints, Ints]: ...
+def adjacency(
+    labels: ArrayLike, *, return_lengths: bool = False, start_label: int = 0
+) -> Ints | tuple[Ints, Ints]:
+    """List the pairs of superpixels that share an edge; meeting at a corner does not count.
+
+    Parameters
+    ----------
+    labels : (H, W) array_like of int
+        A label map.
+    return_lengths : bool
+        Also return the length of each shared boundary.
+    start_label : int
+        As given to `segment`. Pixels with a lower label are outside the mask, and touch nothing.
+
+    Returns
+    -------
+    pairs : (E, 2) ndarray of int64
+        Each pair of labels once, the lower first, in ascending order.
+    lengths : (E,) ndarray of int64
+        How many pixel edges each pair shares. Only with `return_lengths`.
+
+    Examples
+    --------
+    >>> import seedscv
+    >>> pairs, lengths = seedscv.adjacency([[0, 0, 1], [2, 2, 2]], return_lengths=True)
+    >>> pairs.tolist(), lengths.tolist()
+    ([[0, 1], [0, 2], [1, 2]], [1, 2, 1])
+    """
+    regions = find_regions(labels, start_label)
+    first, second = (regions.of_run[side] for side in regions.runs.touching())
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    contacts = np.flatnonzero((low != high) & (high < regions.count))
+    keys = low[contacts] * regions.count + high[contacts]
+    order = np.argsort(keys)
+    keys = keys[order]
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    pairs = regions.labels[np.stack(np.divmod(keys[firsts], max(regions.count, 1)), axis=1)]
+    if not return_lengths:
+        return pairs
+    return pairs, np.add.reduceat(_contact_lengths(regions.runs)[contacts[order]], firsts)
+
+
+def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, Ints]:
+    """Find the pixels of every superpixel, without a pass over the image for each.
+
+    Parameters
+    ----------
+    labels : (H, W) array_like of int
+        A label map.
+    start_label : int
+        As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
+
+    Returns
+    -------
+    mapping of int to (area,) ndarray of int64
+        For each label in use, ``np.flatnonzero(labels == label)``: indices into
+        ``image.reshape(H * W, -1)``, which ``np.unravel_index`` turns into rows and columns.
+
+    Examples
+    --------
+    >>> import seedscv
+    >>> pixels = seedscv.pixel_indices([[0, 1], [0, -1]])
+    >>> {label: indices.tolist() for label, indices in pixels.items()}
+    {0: [0, 2], 1: [1]}
+    """
+    regions = find_regions(labels, start_label)
+    inside = np.flatnonzero(regions.of_run < regions.count)
+    # With the run's own number in the key, the fast unstable sort keeps reading order.
+    order = np.sort(regions.of_run[inside] << 32 | inside) & 0xFFFFFFFF
+    lengths = regions.runs.lengths[order]
+    indices = np.repeat(regions.runs.starts[order] - (np.cumsum(lengths) - lengths), lengths)
+    indices += np.arange(indices.size)
+    return _PixelIndices(regions.labels, np.append(0, np.cumsum(regions.areas)), indices)
+
+
+class _PixelIndices(Mapping[int, Ints]):
+    """Slices of one array, cut on demand: a dict of them would need a loop over the labels."""
+
+    def __init__(self, labels: Ints, offsets: Ints, indices: Ints) -> None:
+        self._labels, self._offsets, self._indices = labels, offsets, indices
+
+    def __getitem__(self, label: int) -> Ints:
+        if isinstance(label, int | np.integer):
+            row = self._labels.searchsorted(label)
+            if row < len(self) and self._labels[row] == label:
+                return self._indices[self._offsets[row] : self._offsets[row + 1]]
+        raise KeyError(label)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._labels.tolist())
+
+    def __len__(self) -> int:
+        return self._labels.size
+
+    def __repr__(self) -> str:
+        return f"<mapping of {len(self)} labels to the indices of {self._indices.size} pixels>"
+
+
+def _planes(channels: NDArray[Any]) -> Iterator[Floats]:
+    """Each channel in turn, flat and in float64, in one buffer that the caller may overwrite."""
+    plane = np.empty(channels.shape[:2])
+    for channel in range(channels.shape[2]):
+        plane[...] = channels[..., channel]
+        yield plane.reshape(-1)
+
+
+def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
+    if dtype.kind == "f":
+        return means
+    if dtype.itemsize == 8:
+        # The largest 64-bit integers round up in float64, to a value that would wrap.
+        means = np.minimum(means, np.nextafter(float(np.iinfo(dtype).max), 0))
+    return np.rint(means)
+
+
+def _contact_lengths(runs: Runs) -> Ints:
+    """The pixel edges that each pair of ``runs.touching()`` shares."""
+    width = runs.shape[1]
+    # The pairs across rows tile all rows but the last, so each ends where the next begins.
+    begins = np.maximum(runs.starts[runs.upper], runs.starts[runs.lower] - width)
+    across = np.diff(begins, append=(runs.shape[0] - 1) * width)
+    return np.concatenate([across, np.ones(runs.starts.size - runs.shape[0], np.int64)])
