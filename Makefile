@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-opencv lint
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -25,4 +25,25 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+# The suite on each OpenCV wheel, in an environment of its own. TESTS narrows it.
+WHEEL_oldest := opencv-contrib-python==4.10.*
+WHEEL_newest := opencv-contrib-python
+WHEEL_headless := opencv-contrib-python-headless
+WHEEL_plain := opencv-python-headless
+WHEELS := oldest newest headless plain
+
+test-opencv: $(WHEELS:%=test-opencv-%)
+
+$(WHEELS:%=test-opencv-%): test-opencv-%: .venv-%/installed
+	.venv-$*/bin/python -m pip list 2>/dev/null | grep opencv
+	.venv-$*/bin/pytest -q $(TESTS)
+
+# The wheels share the cv2 folder, so the default one goes before the chosen one comes.
+$(WHEELS:%=.venv-%/installed): .venv-%/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet --editable '.[dev]'
+	.venv-$*/bin/pip uninstall --quiet --yes opencv-contrib-python
+	.venv-$*/bin/pip install --quiet --force-reinstall --no-deps '$(WHEEL_$*)'
 	touch $@
