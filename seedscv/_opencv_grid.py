@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-_FEWEST_SUPERPIXELS = 10
+FEWEST_SUPERPIXELS = 10
 _FEWEST_LEVELS = 2
 _MOST_LEVELS = 32
 _HISTOGRAM_ALIGNMENT = 16
@@ -33,6 +34,12 @@ class OpenCVGrid:
         """What ``getNumberOfSuperpixels()`` returns."""
         return self.rows * self.columns
 
+    def labels(self, width: int, height: int) -> NDArray[np.int32]:
+        """The superpixels before any move."""
+        row = _superpixel_along(height, self.block_rows, self.levels)
+        column = _superpixel_along(width, self.block_columns, self.levels)
+        return np.add.outer(row * self.columns, column).astype(np.int32)
+
     def histogram_bytes(self, histogram_size: int) -> int:
         """The memory of the float32 histograms that every block at every level has."""
         blocks = sum(
@@ -44,7 +51,7 @@ class OpenCVGrid:
 
 def predict_grid(width: int, height: int, count: int, levels: int) -> OpenCVGrid | None:
     """The grid for these arguments of ``createSuperpixelSEEDS``; None if it would crash or hang."""
-    count, levels = max(count, _FEWEST_SUPERPIXELS), max(levels, _FEWEST_LEVELS)
+    count, levels = max(count, FEWEST_SUPERPIXELS), max(levels, _FEWEST_LEVELS)
     if levels > _MOST_LEVELS:
         return None
     # float32 throughout: its rounding decides the borderline sizes.
@@ -62,3 +69,13 @@ def predict_grid(width: int, height: int, count: int, levels: int) -> OpenCVGrid
             )
             return grid if grid.count else None
     return None
+
+
+def _superpixel_along(length: int, blocks: int, levels: int) -> NDArray[np.int64]:
+    """Each level divides the axis evenly, and a block joins the parent that has its last pixel."""
+    block = np.arange(length, dtype=np.int64) * blocks // length
+    for _ in range(levels - 1):
+        last_pixel = ((block + 1) * length - 1) // blocks
+        blocks //= 2
+        block = last_pixel * blocks // length
+    return block
