@@ -117,6 +117,7 @@ def test_metrics_follow_their_definitions(data, height, width, masked, tolerance
     shape = (height, width)
     labels = data.draw(arrays(np.int64, shape, elements=st.sampled_from([-3, 0, 1, 2, 2**40])))
     truth = data.draw(arrays(np.int8, shape, elements=st.integers(-2, 2)))
+    truth = truth.copy(order=data.draw(st.sampled_from("CF")))
     image = data.draw(arrays(np.uint8, (*shape, 2)))
     inside = data.draw(arrays(bool, shape).filter(np.any)) if masked else np.ones(shape, bool)
     mask = inside if masked else None

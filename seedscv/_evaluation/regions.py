@@ -33,28 +33,34 @@ def as_indices(values: Labels, limit: int) -> Indices:
     if int(values.max()) - int(lowest) >= limit:
         return np.unique(values, return_inverse=True)[1]
     # uint64 beyond 2**63 wraps in the cast, and wraps back in the subtraction.
-    shifted: Indices = values.astype(np.intp) - lowest.astype(np.intp)
+    shifted = values.astype(np.intp)
+    shifted -= lowest.astype(np.intp)
     return shifted
 
 
 def overlaps(labels: Labels, truths: list[Labels], mask: Mask | None) -> Iterator[Overlaps]:
     """Yield the non-zero |s_k ∩ g_i| for each ground truth."""
+    if np.isfortran(truths[0]):
+        # As scipy loads BSDS500. Turning the labels costs less than turning every ground truth.
+        labels, truths = labels.T, [truth.T for truth in truths]
+        mask = None if mask is None else mask.T
     flat = selected(labels, mask)
     label_changes = flat[1:] != flat[:-1]
-    starts_run = np.ones(flat.size, bool)
+    is_cut = np.ones(flat.size + 1, bool)
     for truth in truths:
         # Both maps are constant along runs, which are about ten times fewer than pixels.
         flat_truth = selected(truth, mask)
-        np.logical_or(label_changes, flat_truth[1:] != flat_truth[:-1], out=starts_run[1:])
-        starts = np.flatnonzero(starts_run)
-        superpixel = as_indices(flat[starts], flat.size)
-        segment = as_indices(flat_truth[starts], flat.size)
+        np.logical_or(label_changes, flat_truth[1:] != flat_truth[:-1], out=is_cut[1:-1])
+        cuts = np.flatnonzero(is_cut)
+        starts = cuts[:-1]
+        superpixel = as_indices(flat.take(starts), flat.size)
+        segment = as_indices(flat_truth.take(starts), flat.size)
         pair = as_indices(superpixel * (segment.max() + 1) + segment, flat.size)
 
-        pixels = np.bincount(pair, weights=np.diff(starts, append=flat.size))
+        pixels = np.bincount(pair, weights=cuts[1:] - starts)
         owner = np.empty(pixels.size, np.intp)
         owner[pair] = superpixel
-        present = np.flatnonzero(pixels)
+        present = np.flatnonzero(pixels > 0)
         yield Overlaps(owner[present], pixels[present].astype(np.float64))
 
 
