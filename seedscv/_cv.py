@@ -4,7 +4,9 @@ This is the only module that calls OpenCV's own ``createSuperpixelSEEDS``.
 """
 
 import importlib
+import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 # OpenCV's function as last seen, kept because compat.install() takes its place in cv2.
@@ -12,8 +14,22 @@ _opencv_factory: Callable[..., Any] | None = None
 
 
 def load_cv2() -> Any:
-    """Return the ``cv2`` module."""
-    return importlib.import_module("cv2")
+    """Return the ``cv2`` module, or raise an ImportError that says how to repair it."""
+    search_path = list(sys.path)
+    try:
+        cv2 = importlib.import_module("cv2")
+        if not hasattr(cv2, "__version__"):
+            raise ImportError("the cv2 module is empty")
+    except Exception as error:  # Mixed wheels also fail with AttributeError and TypeError.
+        from seedscv._installation import import_advice
+
+        # cv2's loader leaves both changed when it fails, and a retry would then hide the cause.
+        sys.path[:] = search_path
+        vars(sys).pop("OpenCV_LOADER", None)
+        raise ImportError(
+            f"OpenCV did not import: {error}\n\n{import_advice(error)}", name="cv2"
+        ) from error
+    return cv2
 
 
 def has_seeds() -> bool:
@@ -36,6 +52,16 @@ def create_seeds(
     if factory is None:
         raise ImportError("This OpenCV has no SEEDS. Run `seedscv doctor` for the repair command.")
     return factory(width, height, channels, count, levels, prior, bins, double_step)
+
+
+def replace_seeds(factory: Callable[..., Any]) -> None:
+    """Put `factory` at ``cv2.ximgproc.createSuperpixelSEEDS``, keeping OpenCV's own in reach."""
+    cv2 = load_cv2()
+    _find_factory()
+    if getattr(cv2, "ximgproc", None) is None:
+        cv2.ximgproc = ModuleType("cv2.ximgproc")
+    sys.modules["cv2.ximgproc"] = cv2.ximgproc
+    cv2.ximgproc.createSuperpixelSEEDS = factory
 
 
 def _find_factory() -> Callable[..., Any] | None:
