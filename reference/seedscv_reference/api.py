@@ -1,0 +1,124 @@
+"""The two ways to run the reference: to the end, or step by step."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Labels
+from .climb import Progress, climb, last_labels
+from .deadline import Deadline
+from .scene import Scene, make_scene
+from .settings import Settings
+
+
+class Step(NamedTuple):
+    """The superpixels after a sweep.
+
+    Attributes
+    ----------
+    level : int or None
+        0 for pixels, 1 for the smallest blocks and so on up; None for a starting partition.
+    labels : (H, W) ndarray of int32
+        A valid partition, which the caller may keep.
+    moves : int
+        The moves accepted in the sweep.
+    """
+
+    level: int | None
+    labels: Labels
+    moves: int
+
+
+def _run(
+    image: ArrayLike | Scene,
+    n_segments: int,
+    settings: Settings | None,
+    bins: int = 5,
+    binning: Literal["uniform", "quantile"] = "quantile",
+    mask: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+    time_budget: float | None = None,
+    **changes: Any,
+) -> Iterator[Progress]:
+    deadline = Deadline(time_budget)
+    if operator.index(n_segments) < 1:
+        raise ValueError(f"n_segments must be at least 1; got {n_segments}")
+    settings = replace(settings or Settings(), **changes)
+    inside = None if mask is None else np.asarray(mask, bool)
+    labels = None if init is None else np.asarray(init)
+    scene = image if isinstance(image, Scene) else make_scene(image, bins, binning, inside)
+    for name, array in ("mask", inside), ("init", labels):
+        if array is not None and array.shape != scene.shape:
+            raise ValueError(f"{name} must have the image's shape {scene.shape}; got {array.shape}")
+    if inside is not None and not inside.any():
+        raise ValueError("mask must select at least one pixel")
+    return climb(scene, operator.index(n_segments), settings, deadline, inside, labels)
+
+
+def segment(
+    image: ArrayLike | Scene,
+    n_segments: int = 400,
+    settings: Settings | None = None,
+    **options: Any,
+) -> Labels:
+    """Segment an image into SEEDS superpixels.
+
+    Parameters
+    ----------
+    image : (H, W) or (H, W, C) array_like, or Scene
+        The image. Three channels are RGB.
+    n_segments : int
+        The number of superpixels.
+    settings : Settings, optional
+        How to climb, such as one of `BASELINES`.
+    **options
+        Any field of `Settings`; `bins` and `binning` of `make_scene`; `mask`, the pixels to
+        segment; `init`, a label map to start from; `time_budget`, in seconds.
+
+    Returns
+    -------
+    (H, W) ndarray of int32
+        ``min(n_segments, pixels)`` connected superpixels numbered from 0, with -1 outside the
+        mask. A mask with more islands than that gets one label for each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([[0, 0, 0, 0, 0, 0, 9, 9, 9, 9]] * 4)
+    >>> segment(image, 2, prior="none")[0].tolist()
+    [0, 0, 0, 0, 0, 0, 1, 1, 1, 1]
+    """
+    return last_labels(_run(image, n_segments, settings, **options))
+
+
+def steps(
+    image: ArrayLike | Scene,
+    n_segments: int = 400,
+    settings: Settings | None = None,
+    **options: Any,
+) -> Iterator[Step]:
+    """Run `segment` one sweep at a time. To stop early, stop iterating.
+
+    Parameters
+    ----------
+    image, n_segments, settings, **options
+        As for `segment`.
+
+    Returns
+    -------
+    iterator of Step
+        The starting partition, then the result of each sweep.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([[0, 0, 0, 0, 0, 0, 9, 9, 9, 9]] * 4)
+    >>> next(steps(image, 2)).labels[0].tolist()
+    [0, 0, 0, 0, 0, 1, 1, 1, 1, 1]
+    """
+    run = _run(image, n_segments, settings, **options)
+    return (Step(now.level, now.climber.pixels(), now.moves) for now in run)

@@ -1,0 +1,150 @@
+"""The choices of a run, and the stages that follow from them."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from .hierarchy import Lattice, block_levels
+
+Prior = Literal["none", "smooth", "compact", "edge", "combined"]
+
+ONE = 4096
+"""The score of a histogram intersection of 1. Scores are integers, so that they are exact."""
+MEAN_STEPS = 16
+"""The steps in which mean colours are kept, for each step of a byte."""
+
+# Weights of the priors, for scores by (histograms, means). Each trades recall for its own shape.
+_PIXEL_SMOOTHING = (36, 7)
+_BLOCK_SMOOTHING = (8, 4)
+_COMPACTNESS = (2400, 1600)
+_SNAPPING = (10, 8)
+
+_SMALLEST = 0.15
+"""No superpixel shrinks below this share of the mean size. Lower gains a little ASA, and specks."""
+_LARGEST = 2.5
+"""No superpixel above this many mean sizes takes more blocks."""
+_COARSE_LEVELS = 2
+"""The levels whose blocks have pixels enough for a histogram to say more than a mean."""
+_MOST_TABLE_ENTRIES = 2**26
+"""A level is judged by means if its histograms would hold more than this, and 16 a pixel."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to climb. The defaults are the paper's SEEDS with its smoothing prior.
+
+    Attributes
+    ----------
+    prior : {"smooth", "none", "compact", "edge", "combined"}
+        The shape that boundaries are drawn to.
+    levels : int or None
+        The most levels in the hierarchy, counting the grid: 1 means no blocks. None means all.
+    hierarchical : bool
+        False moves only the smallest blocks.
+    block_iterations : int
+        Sweeps over each level of blocks.
+    iterations : int
+        Sweeps over the pixels.
+    means_iterations : int
+        How many of the last pixel sweeps go by mean colour. If all do, so do the small blocks.
+    oversegment : float
+        Above 1, climb first with this many times the superpixels, and merge the surplus.
+    schedule : {"sweep", "random"}
+        Many separate cells at a time, or one random proposal at a time.
+    exact : bool
+        Judge the random schedule's proposals by the change in E itself.
+    seed : int
+        The seed of the random schedule.
+    """
+
+    prior: Prior = "smooth"
+    levels: int | None = None
+    hierarchical: bool = True
+    block_iterations: int = 2
+    iterations: int = 4
+    means_iterations: int = 0
+    oversegment: float = 1.0
+    schedule: Literal["sweep", "random"] = "sweep"
+    exact: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, choices in ("prior", get_args(Prior)), ("schedule", ("sweep", "random")):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {choices}; got {getattr(self, name)!r}")
+        lowest = {"levels": 1, "oversegment": 1}
+        for name in "levels", "oversegment", "block_iterations", "iterations", "means_iterations":
+            value = getattr(self, name)
+            if value is not None and not value >= lowest.get(name, 0):
+                raise ValueError(f"{name} must be at least {lowest.get(name, 0)}; got {value}")
+        if self.exact and (
+            self.schedule != "random"
+            or self.means_iterations
+            or self.prior not in ("none", "smooth")
+        ):
+            raise ValueError(
+                "exact=True judges single moves by E = H + γG: it needs schedule='random', "
+                "means_iterations=0, and the prior 'none' or 'smooth'"
+            )
+
+
+BASELINES = {
+    "GRID": Settings(levels=1, iterations=0),
+    "SPH": Settings(prior="none", levels=1, iterations=16),
+    "SPM": Settings(prior="none", levels=1, iterations=16, means_iterations=16),
+    "SINGLE_BLOCK": Settings(prior="none", hierarchical=False, block_iterations=8),
+    "SEEDS": Settings(prior="none"),
+}
+"""The methods that the paper compares. SINGLE_BLOCK is its earlier SEEDS, of ECCV 2012."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Sweeps over one level under one rule. Level 0 is pixels, level 1 the smallest blocks."""
+
+    level: int
+    lattice: Lattice
+    sweeps: int
+    by_means: bool
+    smoothing: int
+    compactness: int
+    snapping: int
+    mean_size: int
+    smallest: int
+    largest: int
+
+
+def plan(settings: Settings, grid: Lattice, mean_size: int, bin_count: int) -> list[Stage]:
+    """The stages of a climb from this grid, coarse to fine."""
+    pixels = Lattice.of_pixels(grid.height, grid.width)
+    room = max(_MOST_TABLE_ENTRIES, 16 * pixels.cells)
+    smooths = settings.prior != "none"
+    compacts = settings.prior in ("compact", "combined")
+    snaps = settings.prior in ("edge", "combined")
+
+    def stage(level: int, lattice: Lattice, sweeps: int, by_means: bool) -> Stage:
+        by_means |= (lattice if level else grid).cells * bin_count > room
+        return Stage(
+            level,
+            lattice,
+            sweeps,
+            by_means,
+            smoothing=(_BLOCK_SMOOTHING if level else _PIXEL_SMOOTHING)[by_means] * smooths,
+            compactness=_COMPACTNESS[by_means] * compacts,
+            snapping=0 if level else _SNAPPING[by_means] * snaps,
+            mean_size=mean_size,
+            smallest=int(_SMALLEST * mean_size),
+            largest=int(_LARGEST * mean_size) if level else pixels.cells,
+        )
+
+    blocks = block_levels(grid)[: None if settings.levels is None else settings.levels - 1]
+    on_histograms = max(settings.iterations - settings.means_iterations, 0)
+    only_means = settings.means_iterations > 0 and on_histograms == 0
+    stages = []
+    for depth, lattice in enumerate(blocks):
+        level = len(blocks) - depth
+        is_small = depth >= _COARSE_LEVELS or level == 1
+        if settings.hierarchical or level == 1:
+            stages.append(stage(level, lattice, settings.block_iterations, only_means and is_small))
+    stages.append(stage(0, pixels, on_histograms, by_means=False))
+    stages.append(stage(0, pixels, settings.means_iterations, by_means=True))
+    return [stage for stage in stages if stage.sweeps]
