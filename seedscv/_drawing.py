@@ -10,7 +10,7 @@ from seedscv._labelled import as_channels, as_label_map
 from seedscv._prepare import to_bytes
 
 # Up to here, channels are taken for colour and then alpha, depth or flow; beyond, for a spectrum.
-_MOST_CHANNELS_LED_BY_COLOUR = 6
+_MOST_CHANNELS_LED_BY_COLOUR = 5
 
 
 def boundaries(labels: ArrayLike, *, thick: bool = False) -> NDArray[np.bool_]:
@@ -61,7 +61,7 @@ def overlay(
     ----------
     image : (H, W) or (H, W, C) array_like
         Anything that `segment` takes. uint8 is drawn on as it is, and other types are scaled to
-        it. One or two channels show the first in grey, three to six show the first three, and
+        it. One or two channels show the first in grey, three to five show the first three, and
         more show three averages of neighbouring bands.
     labels : (H, W) array_like of int
         A label map.

@@ -1,6 +1,5 @@
 """Checks for the functions that take a label map, and an image to go with it."""
 
-import operator
 from typing import Any
 
 import numpy as np
@@ -25,21 +24,9 @@ def as_label_map(labels: ArrayLike) -> NDArray[Any]:
     return array.astype(np.uint8) if array.dtype == bool else array
 
 
-def as_start_label(start_label: int) -> int:
-    """`start_label` as a Python integer, which compares correctly with every integer type."""
-    try:
-        return operator.index(start_label)
-    except TypeError:
-        raise TypeError(
-            f"start_label must be the integer that segment() was given, got {start_label!r}"
-        ) from None
-
-
 def as_channels(image: ArrayLike, shape: tuple[int, ...], channel_axis: int | None) -> NDArray[Any]:
     """`image` viewed as (H, W, C), given that its labels have this `shape`."""
     array = as_array(image)
-    if array.dtype.kind not in "buif":
-        raise TypeError(f"image must hold real numbers, got {array.dtype}")
     if array.ndim == 3 and channel_axis not in range(-3, 3):
         raise ValueError(
             f"channel_axis must be an axis of the image, whose shape is {array.shape}, got "

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._labelled import as_label_map, as_start_label
+from seedscv._checks import as_integer
+from seedscv._labelled import as_label_map
 from seedscv_reference.pieces import Runs, find_runs
 
 Ints = NDArray[np.int64]
@@ -60,7 +61,7 @@ def find_regions(labels: ArrayLike, start_label: int) -> Regions:
             f"labels must fit in int64, got {runs.labels.max()}; renumber them with np.unique"
         )
     values = runs.labels.astype(np.int64)
-    inside = np.flatnonzero(values >= as_start_label(start_label))
+    inside = np.flatnonzero(values >= as_integer(start_label, "start_label", -_LARGEST_LABEL))
     in_use, numbers = _number(values[inside])
     of_run = np.full(values.size, in_use.size)
     of_run[inside] = numbers

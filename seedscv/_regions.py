@@ -104,7 +104,7 @@ def region_stats(
         "top": regions.least(rows),
         "left": regions.least(lefts),
         "bottom": 1 - regions.least(-rows),
-        "right": -regions.least(-lefts - lengths),
+        "right": -regions.least(np.negative(lefts + lengths)),
     }
     if image is None:
         return stats
@@ -162,7 +162,7 @@ def adjacency(
     order = np.argsort(keys)
     keys = keys[order]
     firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    pairs = regions.labels[np.stack(np.divmod(keys[firsts], max(regions.count, 1)), axis=1)]
+    pairs: Ints = regions.labels[np.stack(np.divmod(keys[firsts], regions.count), axis=1)]
     if not return_lengths:
         return pairs
     return pairs, np.add.reduceat(_contact_lengths(regions.runs)[contacts[order]], firsts)
@@ -215,7 +215,7 @@ class _PixelIndices(Mapping[int, Ints]):
         raise KeyError(label)
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._labels.tolist())
+        yield from self._labels.tolist()
 
     def __len__(self) -> int:
         return self._labels.size

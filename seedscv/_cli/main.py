@@ -8,8 +8,8 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import metadata
 
+from seedscv import __version__
 from seedscv._cli import doctor, evaluate, segment
 from seedscv._cli.messages import USER_ERRORS, describe
 
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="SEEDS superpixels.",
         epilog="example: seedscv segment photo.jpg -n 400 -o labels.png --overlay overlay.png",
     )
-    parser.add_argument("--version", action="version", version=f"seedscv {_version()}")
+    parser.add_argument("--version", action="version", version=f"seedscv {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     segment.add_parser(subparsers)
     evaluate.add_parser(subparsers)
@@ -58,13 +58,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"seedscv: {describe(error)}", file=sys.stderr)
         return _FAILED
-
-
-def _version() -> str:
-    try:
-        return metadata.version("seedscv")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
 
 
 @contextmanager

@@ -2,11 +2,12 @@
 
 import argparse
 import logging
-import os
 import sys
 import tempfile
 import warnings
+from collections.abc import Generator
 from contextlib import closing
+from typing import Any, cast
 
 from tqdm import tqdm
 
@@ -16,6 +17,8 @@ from seedscv._cli.options import segment_options
 from seedscv._cli.plan import Job, Plan, make_plan
 from seedscv._cli.region_table import RegionTable
 from seedscv._cli.segment_job import Outcome, run_job
+from seedscv._options import options_from
+from seedscv._workspace import available_cores
 
 
 def segment_files(args: argparse.Namespace) -> int:
@@ -23,6 +26,8 @@ def segment_files(args: argparse.Namespace) -> int:
     # The decoders' own remarks name no file, and each real fault gets a message from here.
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", module=r"PIL\.")
+    options = segment_options(args)
+    options_from(args.n_segments, options)  # One message for a bad option, not one for each image.
     plan = make_plan(args)
     for problem in plan.problems:
         print(f"seedscv: {problem}", file=sys.stderr)
@@ -32,7 +37,7 @@ def segment_files(args: argparse.Namespace) -> int:
         return 1
     with tempfile.TemporaryFile() as spool:
         table = RegionTable(spool)
-        done, failed = _run_jobs(plan, args, table)
+        done, failed = _run_jobs(plan, args, options, table)
         if plan.table is not None and table.images:
             table.write(plan.table)
     if not args.quiet:
@@ -41,12 +46,11 @@ def segment_files(args: argparse.Namespace) -> int:
 
 
 def _run_jobs(
-    plan: Plan, args: argparse.Namespace, table: RegionTable
+    plan: Plan, args: argparse.Namespace, options: dict[str, Any], table: RegionTable
 ) -> tuple[list[Outcome], int]:
-    workers = min(args.workers or os.cpu_count() or 1, len(plan.jobs))
-    options = segment_options(args)
+    workers = min(args.workers or available_cores(), len(plan.jobs))
     if workers > 1:
-        options.setdefault("threads", 1)  # The images already keep the cores busy.
+        options = {"threads": 1} | options  # The images already keep the cores busy.
 
     def attempt(job: Job) -> tuple[Job, Outcome | str]:
         try:
@@ -61,8 +65,10 @@ def _run_jobs(
 
     done, failed = [], 0
     silent = args.quiet or len(plan.jobs) == 1 or not sys.stderr.isatty()
+    results = ordered_map(attempt, plan.jobs, workers)
     with (
-        closing(ordered_map(attempt, plan.jobs, workers)) as results,
+        # After Ctrl-C, closing drops the waiting jobs and lets the running ones finish.
+        closing(cast(Generator[object, None, None], results)),
         tqdm(results, total=len(plan.jobs), unit="image", disable=silent) as progress,
     ):
         for job, outcome in progress:

@@ -44,9 +44,7 @@ def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure
     if "output" in wanted:
         _files.write_labels(wanted["output"], labels)
     if wanted.keys() & {"overlay", "mean_color"}:
-        picture = to_picture(np.atleast_3d(pixels))
-        if options.get("color") == "bgr":
-            picture = picture[..., ::-1]
+        picture = _to_rgb(pixels, mask, options.get("color") == "bgr")
         if "overlay" in wanted:
             _files.write_image(wanted["overlay"], seedscv.overlay(picture, labels))
         if "mean_color" in wanted:
@@ -85,7 +83,21 @@ def _segment(
         inside = pixels.shape[0] * pixels.shape[1] if mask is None else int(mask.sum())
         lowest = start - (mask is not None and not mask.all())
         _files.check_labels_fit(job.outputs["output"], lowest, start + min(n_segments, inside) - 1)
-    return seedscv.segment(pixels, n_segments, mask=mask, **options)
+    # 2 and not -1: the reader has settled the axes, so a strip is not to be doubted again.
+    return seedscv.segment(pixels, n_segments, channel_axis=2, mask=mask, **options)
+
+
+def _to_rgb(
+    pixels: NDArray[Any], shows: NDArray[np.bool_] | None, is_bgr: bool
+) -> NDArray[np.uint8]:
+    """The image as 8-bit RGB, and black where its file is transparent or has no data."""
+    channels = np.atleast_3d(pixels)
+    if shows is not None:
+        # NaN keeps a no-data value such as -9999 from deciding the brightness of the rest.
+        blank = np.uint8(0) if channels.dtype == np.uint8 else np.float32("nan")
+        channels = np.where(shows[..., None], channels, blank)
+    picture = to_picture(channels)
+    return picture[..., ::-1] if is_bgr else picture
 
 
 def _only(matches: list[Path], flag: str) -> Path:

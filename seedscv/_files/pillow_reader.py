@@ -24,6 +24,7 @@ from seedscv._files.picture import (
 # Not all that Pillow knows: some of its formats start other programs, or are icons and videos.
 _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "PPM", "JPEG2000", "AVIF", "TGA")
 _PNG_DEPTH_OFFSET = 24
+_JPEG_END = b"\xff\xd9"
 _limit_lock = threading.Lock()
 
 
@@ -40,10 +41,7 @@ def pillow_limit_lifted() -> Iterator[None]:
 
 def read_with_pillow(path: Path, head: bytes, *, indices: bool) -> Picture:
     """Read the file that starts with `head`; with `indices`, leave a palette unapplied."""
-    Image.init()
-    with pillow_limit_lifted():
-        image = Image.open(path, formats=[name for name in _FORMATS if name in Image.OPEN])
-    with image:
+    with _open(path) as image:
         check_size(image.height, image.width)
         # Phones append previews and depth maps to a JPEG, which Pillow then calls MPO.
         if image.format != "MPO" and getattr(image, "is_animated", False):
@@ -52,6 +50,7 @@ def read_with_pillow(path: Path, head: bytes, *, indices: bool) -> Picture:
             )
         deep = _has_deep_colour(image, head)
         image.load()  # Also where OpenCV decodes: only Pillow says what is wrong with a file.
+        _check_undamaged(path, image)
         picture = _read_deep_colour(path, image, head) if deep else to_picture(image, indices)
         return upright(picture, _orientation(image))
 
@@ -101,6 +100,32 @@ def decode_with_opencv(data: NDArray[np.uint8]) -> NDArray[Any] | None:
     if samples is None or samples.ndim == 2 or samples.shape[2] < 3:
         return samples
     return samples[..., [2, 1, 0, 3][: samples.shape[2]]]
+
+
+def _open(file: Path | io.BytesIO) -> Image.Image:
+    Image.init()
+    with pillow_limit_lifted():
+        return Image.open(file, formats=[name for name in _FORMATS if name in Image.OPEN])
+
+
+def _check_undamaged(path: Path, image: Image.Image) -> None:
+    """Catch the damage that decoding passes over in silence."""
+    if image.format == "PNG":
+        with _open(path) as again:
+            again.verify()  # The checksums.
+    elif image.format == "JPEG" and _ends_in_mid_grey(image):
+        # Where the data stops at an early end marker, the decoder fills the rest with grey. More
+        # data before the marker changes such a picture, and is ignored after a complete one.
+        data = path.read_bytes()
+        if data.endswith(_JPEG_END):
+            with _open(io.BytesIO(data[:-2] + b"U" * 256 + _JPEG_END)) as extended:
+                if extended.tobytes() != image.tobytes():
+                    raise UnreadableError("truncated: its data ends early; copy it again")
+
+
+def _ends_in_mid_grey(image: Image.Image) -> bool:
+    corner = np.asarray(image.getpixel((image.width - 1, image.height - 1)))
+    return bool(np.isin(corner, (127, 128)).all())  # 127 in CMYK, which is stored inverted.
 
 
 def _has_deep_colour(image: Image.Image, head: bytes) -> bool:

@@ -19,7 +19,7 @@ IMAGE_SUFFIXES = frozenset(
 _HEAD_BYTES = 32
 _NPY_START = b"\x93NUMPY"
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PHOTO_STARTS = (b"\x89PNG", b"\xff\xd8\xff")
+_PHOTO_STARTS = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a")
 _MISTAKEN_FOR_IMAGES = {
     b"%PDF": "a PDF document",
     b"PK\3\4": "a zip or .npz archive",

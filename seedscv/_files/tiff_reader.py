@@ -47,7 +47,9 @@ def read_tiff(path: Path, channel_axis: int | None, *, indices: bool) -> Picture
             return Picture(_read_stack(tiff, pages, channel_axis))
         if first.imagedepth > 1:
             raise UnreadableError(f"is a volume of {first.imagedepth} slices; save one slice")
-        if not can_decode(first):
+        # tifffile would decode Lab in JPEG as if it were YCbCr.
+        is_lab_jpeg = first.photometric == _LAB and first.compression in _JPEG_COMPRESSIONS
+        if is_lab_jpeg or not can_decode(first):
             return _read_with_pillow(path, first)
         picture = _interpret(decode_page(first), first, indices)
         return upright(picture, first.tags.valueof(ORIENTATION_TAG))
@@ -166,8 +168,8 @@ def _to_grey_or_rgb(samples: NDArray[Any], page: Any) -> NDArray[Any]:
         if samples.dtype == np.uint8 and page.bitspersample in (1, 2, 4):
             samples = samples * np.uint8(255 // _full_scale(samples, page))
         return samples
-    if model == _YCBCR and page.compression in _JPEG_COMPRESSIONS:
-        return samples  # JPEG decoders return RGB.
+    if model == _YCBCR and page.compression in _JPEG_COMPRESSIONS and page.shaped[0] == 1:
+        return samples  # Given all three samples together, the JPEG decoder returns RGB.
     if samples.dtype == np.uint16 and model == _CMYK:
         samples = (samples >> 8).astype(np.uint8)
     mode = {(_CMYK, 4): "CMYK", (_YCBCR, 3): "YCbCr", (_LAB, 3): "LAB"}.get((model, bands))
