@@ -9,12 +9,16 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+_loaded: ModuleType | None = None
 # OpenCV's function as last seen, kept because compat.install() takes its place in cv2.
 _opencv_factory: Callable[..., Any] | None = None
 
 
 def load_cv2() -> Any:
     """Return the ``cv2`` module, or raise an ImportError that says how to repair it."""
+    global _loaded
+    if _loaded is not None and sys.modules.get("cv2") is _loaded:
+        return _loaded
     search_path = list(sys.path)
     try:
         cv2 = importlib.import_module("cv2")
@@ -29,6 +33,7 @@ def load_cv2() -> Any:
         raise ImportError(
             f"OpenCV did not import: {error}\n\n{import_advice(error)}", name="cv2"
         ) from error
+    _loaded = cv2
     return cv2
 
 

@@ -33,9 +33,11 @@ def run(args: argparse.Namespace) -> int:
         cv2 = load_cv2()
     except ImportError as error:
         module, seeds, problem = "does not import", False, str(error)
+        numba = reference = "unavailable until cv2 imports"
     else:
         module, seeds = f"{cv2.__version__} ({cv2.__file__})", has_seeds()
         problem = _find_problem(len(wheels), cv2.__version__, seeds)
+        numba, reference = _numba_status(), "available"
 
     rows = {
         "Python": f"{platform.python_version()} ({sys.executable})",
@@ -45,8 +47,8 @@ def run(args: argparse.Namespace) -> int:
         "cv2": module,
         "OpenCV's SEEDS": "present" if seeds else "missing",
         "Backend opencv": "available" if seeds else "unavailable",
-        "Backend numba": _numba_status(),
-        "Backend reference": "available",
+        "Backend numba": numba,
+        "Backend reference": reference,
     }
     for name, value in rows.items():
         print(f"{name:<19}{value}")
