@@ -1,0 +1,61 @@
+"""Superpixels from seedscv's own engines, for the calls that OpenCV cannot serve."""
+
+import warnings
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import seedscv
+from seedscv._cv import has_seeds
+from seedscv._engines.choice import own_backend
+from seedscv._opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
+from seedscv.compat._arguments import Settings
+from seedscv.compat._errors import refusal
+
+# OpenCV takes any number, and segment() no more than this.
+_MOST_ITERATIONS = 1000
+
+
+@lru_cache(maxsize=256)
+def promised_count(settings: Settings) -> int:
+    """OpenCV's count if it has one, otherwise the count asked for, up to one for each pixel."""
+    if grid := _grid_of(settings):
+        return grid.count
+    asked = settings.superpixels if settings.superpixels > 0 else FEWEST_SUPERPIXELS
+    return min(asked, settings.width * settings.height)
+
+
+def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) -> NDArray[np.int32]:
+    """Exactly ``promised_count`` connected superpixels, numbered from 0."""
+    grid = None if has_seeds() else _grid_of(settings)
+    start = None if grid is None else grid.labels(settings.width, settings.height)
+    try:
+        return seedscv.segment(
+            frame,
+            promised_count(settings),
+            color="raw",
+            prior="smooth" if settings.prior > 0 else "none",
+            iterations=min(max(iterations, 0), _MOST_ITERATIONS),
+            init=start,
+            # Naming one keeps segment() from repeating the warning given at creation.
+            backend="auto" if has_seeds() else own_backend(),
+        )
+    except ValueError as error:
+        raise refusal(f"img is beyond OpenCV and seedscv alike: {error}") from error
+
+
+@cache
+def warn_once_of_missing_seeds() -> None:
+    """Once for the process, since programs create an object for each image."""
+    warnings.warn(
+        "This OpenCV has no cv2.ximgproc.createSuperpixelSEEDS, so seedscv's own engine stands in: "
+        "the count is OpenCV's, the labels are not. Run `seedscv doctor` for the repair command.",
+        RuntimeWarning,
+        stacklevel=4,
+    )
+
+
+def _grid_of(settings: Settings) -> OpenCVGrid | None:
+    return predict_grid(settings.width, settings.height, settings.superpixels, settings.levels)
