@@ -1,0 +1,72 @@
+"""The options of a segmentation, checked once and then passed along as one value."""
+
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Literal, get_args
+
+from seedscv._checks import MAX_PIXELS, as_integer
+from seedscv_reference.settings import Prior
+
+Color = Literal["auto", "rgb", "bgr", "raw"]
+Preset = Literal["default", "accurate"]
+Backend = Literal["auto", "opencv", "numba", "reference"]
+
+_MOST_SWEEPS = 1000
+_CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend}
+_OPTIONAL_INTEGERS = {
+    "channel_axis": (-3, 2),
+    "bins": (1, 256),
+    "levels": (1, None),
+    "iterations": (0, _MOST_SWEEPS),
+    "means_iterations": (0, _MOST_SWEEPS),
+    "threads": (1, None),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `segment` that are not arrays. None means the preset's value."""
+
+    n_segments: int = 400
+    color: Color = "auto"
+    channel_axis: int | None = -1
+    start_label: int = 0
+    preset: Preset = "default"
+    prior: Prior = "smooth"
+    bins: int | None = None
+    levels: int | None = None
+    iterations: int | None = None
+    means_iterations: int | None = None
+    time_budget: float | None = None
+    backend: Backend = "auto"
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in _CHOICES.items():
+            value = getattr(self, name)
+            if not isinstance(value, str) or value not in get_args(kind):
+                choices = ", ".join(map(repr, get_args(kind)))
+                raise ValueError(f"{name} must be one of {choices}; got {value!r}")
+        self._keep_integer("n_segments", 1, None)
+        self._keep_integer("start_label", -(2**31) + 1, 2**31 - min(self.n_segments, MAX_PIXELS))
+        for name, (least, most) in _OPTIONAL_INTEGERS.items():
+            if getattr(self, name) is not None:
+                self._keep_integer(name, least, most)
+        budget: object = self.time_budget
+        if budget is not None:
+            if isinstance(budget, bool) or not isinstance(budget, Real):
+                raise TypeError(f"time_budget must be a number of seconds or None; got {budget!r}")
+            if not float(budget) >= 0:
+                raise ValueError(f"time_budget must be 0 or more seconds; got {budget}")
+
+    def _keep_integer(self, name: str, least: int, most: int | None) -> None:
+        # As a Python int: a numpy uint8 would wrap around in later arithmetic.
+        object.__setattr__(self, name, as_integer(getattr(self, name), name, least, most))
+
+
+def options_from(n_segments: int, keywords: dict[str, Any]) -> Options:
+    """Check keywords that are meant for `segment`. Its arrays, `mask` and `init`, are passed over."""
+    names = {field.name for field in fields(Options)}
+    for name in keywords.keys() - names - {"mask", "init"}:
+        raise TypeError(f"{name!r} is not an option of segment(); see help(seedscv.segment)")
+    return Options(n_segments, **{name: keywords[name] for name in keywords.keys() & names})

@@ -1,0 +1,10 @@
+"""From an image as users hold it to bytes and bins.
+
+Every decision is taken on a sample of the pixels, and then applied to all of them.
+"""
+
+from seedscv._prepare.calibration import Calibration, calibrate
+from seedscv._prepare.sampling import Sample, check_finite, take_sample
+from seedscv._prepare.scaling import to_bytes
+
+__all__ = ["Calibration", "Sample", "calibrate", "check_finite", "take_sample", "to_bytes"]

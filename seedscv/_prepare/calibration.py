@@ -1,0 +1,120 @@
+"""What the channels of an image are, and how they become the colours of a scene."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._cv import load_cv2
+from seedscv._options import Color
+from seedscv._prepare.bands import Projection, fit_projection
+from seedscv._prepare.binning import fit_bins
+from seedscv._prepare.sampling import Sample, slabs
+from seedscv._prepare.scaling import ChannelScale, apply_scales, fit_scales
+from seedscv._workspace import Workspace
+from seedscv_reference.arrays import Bytes, Ints
+from seedscv_reference.scene import LAB_WEIGHTS, Scene
+
+MOST_CHANNELS = 6
+"""The most that a scene has. Further bands are projected onto these."""
+_MOST_CHANNELS_LED_BY_RGB = 5
+"""Up to RGB with optical flow, color="auto" takes the first three for colour."""
+_BAND_WEIGHT = 2
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some channels of an image, and their way to bytes."""
+
+    channels: slice | list[int]
+    scales: list[ChannelScale]
+    weights: tuple[int, ...]
+    lab_code: int | None = None
+    projection: Projection | None = None
+
+    def convert(self, image: NDArray[Any], out: Bytes) -> None:
+        if self.projection is not None:
+            for rows in slabs(image):
+                bands = apply_scales(image[rows][..., self.channels], self.scales)
+                out[rows] = self.projection.apply(bands)
+            return
+        scaled = apply_scales(image[..., self.channels], self.scales)
+        if self.lab_code is None:
+            out[...] = scaled
+        elif out.flags.c_contiguous:
+            load_cv2().cvtColor(scaled, self.lab_code, dst=out)
+        else:
+            out[...] = load_cv2().cvtColor(scaled, self.lab_code)
+
+
+def _convert(parts: list[_Part], image: NDArray[Any], out: Bytes) -> None:
+    first = 0
+    for part in parts:
+        part.convert(image, out[..., first : first + len(part.weights)])
+        first += len(part.weights)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that was decided about an image. It applies alike to the whole and to any tile."""
+
+    parts: list[_Part]
+    weights: tuple[int, ...]
+    bin_tables: Ints
+
+    def scene(self, image: NDArray[Any], workspace: Workspace) -> Scene:
+        """Convert an (H, W, C) image."""
+        colours = workspace.array("colours", (*image.shape[:2], len(self.weights)), np.uint8)
+        workspace.in_bands(
+            lambda top, end: _convert(self.parts, image[top:end], colours[top:end]), len(image)
+        )
+        return Scene(colours, self.weights, self.bin_tables)
+
+
+def _grey_part(sample: Sample, channel: int) -> _Part:
+    chosen = slice(channel, channel + 1)
+    return _Part(chosen, fit_scales(sample.channels(chosen), is_picture=True), (_BAND_WEIGHT,))
+
+
+def _colour_part(sample: Sample, color: Color) -> _Part:
+    if sample.is_grey:
+        return _grey_part(sample, 0)
+    cv2, chosen = load_cv2(), slice(0, 3)
+    code = cv2.COLOR_BGR2Lab if color == "bgr" else cv2.COLOR_RGB2Lab
+    return _Part(chosen, fit_scales(sample.channels(chosen), is_picture=True), LAB_WEIGHTS, code)
+
+
+def _bands_part(sample: Sample, bands: list[int], room: int) -> _Part:
+    # Each band has a scale of its own, as depth and flow come in their own units.
+    scales = [fit_scales(sample.channels([band]), is_picture=False)[0] for band in bands]
+    if len(bands) <= room:
+        return _Part(bands, scales, (_BAND_WEIGHT,) * len(bands))
+    pixels, neighbours = (
+        apply_scales(values[:, None, bands], scales)[:, 0]
+        for values in (sample.pixels, sample.neighbours)
+    )
+    projection = fit_projection(Sample(pixels, neighbours), room)
+    return _Part(bands, scales, (_BAND_WEIGHT,) * len(projection.scales), projection=projection)
+
+
+def calibrate(sample: Sample, color: Color, bins: int | None) -> Calibration:
+    """Decide the ranges, the colour space and the bins from a sample of an image."""
+    channels = sample.pixels.shape[1]
+    is_led_by_rgb = channels <= _MOST_CHANNELS_LED_BY_RGB if color == "auto" else color != "raw"
+    parts = [_colour_part(sample, color)] if channels >= 3 and is_led_by_rgb else []
+    # A constant channel, such as an opaque alpha, says nothing.
+    bands = [
+        band
+        for band in range(3 * len(parts), channels)
+        if (sample.pixels[:, band] != sample.pixels[0, band]).any()
+    ]
+    if not parts and len(bands) <= 1:
+        parts = [_grey_part(sample, max(bands, default=0))]
+    elif bands:
+        parts.append(_bands_part(sample, bands, MOST_CHANNELS - 3 * len(parts)))
+    weights = tuple(weight for part in parts for weight in part.weights)
+    # As one row: OpenCV converts row by row.
+    colours = np.empty((1, len(sample.pixels), len(weights)), np.uint8)
+    _convert(parts, sample.pixels[None], colours)
+    return Calibration(parts, weights, fit_bins(colours[0], weights, bins))

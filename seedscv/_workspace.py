@@ -1,0 +1,67 @@
+"""The threads and the reusable arrays of a segmentation."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from seedscv._cv import load_cv2
+
+Result = TypeVar("Result")
+
+_PIXELS_PER_THREAD = 1_000_000
+"""With less than this for each thread, waking it costs more than it saves."""
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workspace:
+    """What one call at a time works with. A video keeps one for all its frames.
+
+    Threads are Python's own and last for one call. A pool that outlived it, as OpenMP's does,
+    would be left broken in a forked child.
+    """
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, NDArray[np.uint8]] = {}
+        self._pool: ThreadPoolExecutor | None = None
+        self._threads = 1
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """An uninitialised array, in the memory that was last given out under this name."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if name not in self._arrays or self._arrays[name].size < size:
+            self._arrays[name] = np.empty(size, np.uint8)
+        return self._arrays[name][:size].view(dtype).reshape(shape)
+
+    @contextmanager
+    def threads(self, wanted: int | None, pixels: int) -> Iterator[None]:
+        """Share `in_bands` among threads. None follows ``cv2.setNumThreads``."""
+        most = pixels // _PIXELS_PER_THREAD
+        if most < 2 or (count := min(wanted or load_cv2().getNumThreads(), most)) < 2:
+            yield
+            return
+        with ThreadPoolExecutor(count - 1) as pool:
+            self._pool, self._threads = pool, count
+            try:
+                yield
+            finally:
+                self._pool, self._threads = None, 1
+
+    def in_bands(self, work: Callable[[int, int], Result], rows: int) -> list[Result]:
+        """Call ``work(first, end)`` on bands that cover the rows, one for each thread."""
+        if self._pool is None or rows < self._threads:
+            return [work(0, rows)]
+        edges = [rows * band // self._threads for band in range(self._threads + 1)]
+        others = [self._pool.submit(work, *edges[i : i + 2]) for i in range(1, self._threads)]
+        return [work(0, edges[1]), *(other.result() for other in others)]
