@@ -1,1 +1,33 @@
 """SEEDS superpixels: an exact count, connected labels, and no crashes."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from seedscv._batch import segment_many
+from seedscv._drawing import boundaries, overlay
+from seedscv._regions import adjacency, mean_color, pixel_indices, region_stats
+from seedscv._segment import segment
+
+if TYPE_CHECKING:
+    from seedscv import compat as compat
+    from seedscv import metrics as metrics
+
+__version__ = "0.1.0"
+__all__ = [
+    "adjacency",
+    "boundaries",
+    "mean_color",
+    "overlay",
+    "pixel_indices",
+    "region_stats",
+    "segment",
+    "segment_many",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # These load on first use, as they bring OpenCV or an extra with them.
+    if name in ("compat", "large", "metrics"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -30,5 +30,7 @@ class Deadline:
         """Whether another step would end in time, if it takes as long as the last."""
         now = perf_counter()
         self._step, self._last = max(now - self._last, self._step if new_level else 0.0), now
-        expected = self._step * _LEVEL_GROWTH + self._set_up * _HANDING_BACK if new_level else self._step
+        expected = (
+            self._step * _LEVEL_GROWTH + self._set_up * _HANDING_BACK if new_level else self._step
+        )
         return now + expected + self._reserve < self._end

@@ -43,9 +43,13 @@ class Lattice:
         pixels, cells = (self.width, self.columns) if axis else (self.height, self.rows)
         return np.arange(cells + 1) * pixels // cells
 
-    def edges_in(self, finer: "Lattice", axis: int) -> Ints:
-        """`edges`, counted in the cells of a finer level."""
-        return np.searchsorted(finer.edges(axis), self.edges(axis))
+    def owners_of(self, finer: "Lattice", axis: int) -> Ints:
+        """The row (axis 0) or column (axis 1) of cells that holds each of a finer level's."""
+        return self.edges(axis).searchsorted(finer.edges(axis)[:-1], "right") - 1
+
+    def numbers(self) -> Labels:
+        """A label of its own for each cell."""
+        return np.arange(self.cells, dtype=np.int32).reshape(self.rows, self.columns)
 
     def halved(self) -> "Lattice":
         """The level below: each cell cut 2×2, as far as it has pixels for that."""
@@ -55,16 +59,15 @@ class Lattice:
     def join(self, finer: "Lattice", values: Ints, how: np.ufunc = np.add) -> Ints:
         """Combine a finer level's values, (rows, columns, ...), into one for each cell."""
         for axis in (0, 1):
-            values = how.reduceat(values, self.edges_in(finer, axis)[:-1], axis, np.int64)
+            firsts = finer.edges(axis).searchsorted(self.edges(axis)[:-1])
+            values = how.reduceat(values, firsts, axis, np.int64)
         return values
 
     def spread(self, finer: "Lattice", labels: Labels) -> Labels:
         """Hand each cell's label down to its cells at a finer level."""
         if finer == self:
             return labels.copy()
-        for axis in (1, 0):
-            labels = labels.repeat(np.diff(self.edges_in(finer, axis)), axis)
-        return labels
+        return labels.take(self.owners_of(finer, 1), 1).take(self.owners_of(finer, 0), 0)
 
 
 @dataclass(frozen=True)
@@ -141,8 +144,7 @@ def block_histograms(scene: Scene, levels: list[Lattice]) -> dict[Lattice, Ints]
     below = None
     for level in reversed(levels):
         if below is None:
-            numbers = np.arange(level.cells, dtype=np.int32).reshape(level.rows, level.columns)
-            block = Partition(level, numbers).pixels()
+            block = Partition(level, level.numbers()).pixels()
             counts = colour_histograms(block, scene.bins, level.cells, scene.bin_count)
             histograms[level] = counts.reshape(level.rows, level.columns, -1)
         else:

@@ -134,7 +134,9 @@ def make_scene(
         raise ValueError("image has NaN or infinite values; leave them out with mask")
     channels = min(pixels.shape[1], _MOST_CHANNELS)
     if not 1 <= bins**channels <= _MOST_BINS or bins < 1:
-        raise ValueError(f"bins must be at least 1, with bins^{channels} ≤ {_MOST_BINS}; got {bins}")
+        raise ValueError(
+            f"bins must be at least 1, with bins^{channels} ≤ {_MOST_BINS}; got {bins}"
+        )
 
     reduced = pixels.shape[1] > channels
     if reduced:

@@ -35,7 +35,9 @@ def sweep(board: Board) -> Iterator[int]:
         options = np.column_stack([windows[:, 2, 2], moves.neighbours(windows)])
         cell, option = np.nonzero(np.column_stack([may_go.any(axis=1), may_go]))
         scores = np.full(options.shape, np.iinfo(np.int64).min)
-        scores[cell, option] = moves.score(board, (rows[cell], columns[cell]), options[cell, option])
+        scores[cell, option] = moves.score(
+            board, (rows[cell], columns[cell]), options[cell, option]
+        )
         best = scores.argmax(axis=1)
         going = np.flatnonzero(best)
         board.move((rows[going], columns[going]), options[going, best[going]])

@@ -1,0 +1,91 @@
+"""Many images at once, on threads."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seedscv._checks import as_integer
+from seedscv._options import options_from
+from seedscv._segment import segment
+from seedscv._workspace import available_cores
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_AHEAD = 2
+"""Items in flight for each worker: enough that none waits behind one slow item."""
+
+
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+) -> Iterator[Result]:
+    """Like `map`, on threads. It reads only a few items ahead of the results taken."""
+    if workers == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) >= _AHEAD * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def segment_many(
+    images: Iterable[ArrayLike],
+    n_segments: int = 400,
+    *,
+    workers: int | None = None,
+    **options: Any,
+) -> Iterator[NDArray[np.int32]]:
+    """Segment many images on several threads.
+
+    Parameters
+    ----------
+    images : iterable of images
+        A list, a generator or an (N, H, W, C) array. They may differ in size and type. Only two
+        for each worker are held at a time, so a generator must not reuse its array.
+    n_segments : int
+        The number of superpixels in each.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    **options
+        The other arguments of `segment`, the same for every image.
+
+    Returns
+    -------
+    iterator of (H, W) ndarray of int32
+        What `segment` gives for each image, in order. The work is done as it is consumed; use
+        ``list()`` to have it all.
+
+    Examples
+    --------
+    >>> import numpy as np, seedscv
+    >>> images = np.random.default_rng(0).random((3, 40, 40, 3))
+    >>> [int(labels.max()) + 1 for labels in seedscv.segment_many(images, 9)]
+    [9, 9, 9]
+    """
+    threads = available_cores() if workers is None else as_integer(workers, "workers", 1)
+    options_from(n_segments, options)  # so that a mistake is raised here, not at the first result
+    if isinstance(images, str | bytes) or not isinstance(images, Iterable):
+        raise TypeError(f"images must be a list or another iterable of images; got {images!r}")
+    if threads > 1 and options.get("threads") is None:
+        options["threads"] = 1
+
+    def segment_one(numbered: tuple[int, ArrayLike]) -> NDArray[np.int32]:
+        try:
+            return segment(numbered[1], n_segments, **options)
+        except Exception as error:
+            error.add_note(f"in images[{numbered[0]}]")
+            raise
+
+    return ordered_map(segment_one, enumerate(images), threads)

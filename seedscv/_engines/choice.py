@@ -1,0 +1,70 @@
+"""Which engines serve a call."""
+
+import functools
+import importlib
+import warnings
+from typing import Literal
+
+from seedscv._cv import has_seeds
+from seedscv._engines import climbing, opencv
+from seedscv._engines.job import Job
+from seedscv._extras import require
+from seedscv._options import Options
+from seedscv_reference.arrays import Labels
+
+
+@functools.cache
+def own_backend() -> Literal["numba", "reference"]:
+    """The faster of our own two backends that can run here. Both give the same labels."""
+    try:
+        importlib.import_module("numba")
+    except ImportError:
+        return "reference"
+    return "numba"
+
+
+@functools.cache
+def _warn_once_of_missing_seeds() -> None:
+    warnings.warn(
+        "This OpenCV has no SEEDS (cv2.ximgproc), so seedscv uses its own engine. "
+        "`seedscv doctor` prints the repair command.",
+        RuntimeWarning,
+        stacklevel=5,
+    )
+
+
+def prefers_opencv(options: Options, starts_from_labels: bool) -> bool:
+    """Whether to try OpenCV first. Raises if the named backend cannot do what is asked."""
+    if options.backend == "numba":
+        require("numba", "fast", "backend='numba'")
+    if options.backend in ("numba", "reference"):
+        return False
+    lacking = opencv.lacks(options, starts_from_labels)
+    if options.backend == "opencv":
+        if lacking:
+            raise ValueError(
+                f"backend='opencv' cannot honour {lacking}. Use backend='numba' or 'reference', "
+                "or leave it at 'auto'."
+            )
+        if not has_seeds():
+            raise ImportError(
+                "backend='opencv' needs cv2.ximgproc, which this OpenCV lacks. Run `seedscv "
+                "doctor` for the repair command, or use backend='numba' or 'reference'."
+            )
+    elif lacking:
+        return False
+    elif not has_seeds():
+        _warn_once_of_missing_seeds()
+        return False
+    return True
+
+
+def is_compiled(options: Options) -> bool:
+    """Whether our own engine runs compiled for these options."""
+    return options.backend != "reference" and own_backend() == "numba"
+
+
+def run(job: Job, opencv_first: bool) -> Labels:
+    """Segment with OpenCV if it can serve this size, and otherwise with our own engine."""
+    labels = opencv.run(job) if opencv_first else None
+    return climbing.run(job, is_compiled(job.options)) if labels is None else labels

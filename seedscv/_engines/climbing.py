@@ -1,0 +1,47 @@
+"""Our own engine: the reference's climb, on its numpy board or on the compiled one."""
+
+from dataclasses import replace
+from functools import partial
+
+from seedscv._engines.job import Job
+from seedscv._options import Options
+from seedscv._workspace import Workspace
+from seedscv_reference.arrays import Labels
+from seedscv_reference.climb import MakeClimber, NumpyClimber, climb, last_labels
+from seedscv_reference.settings import Settings
+
+_PRESETS = {
+    "default": Settings(iterations=2, means_iterations=2),
+    "accurate": Settings(iterations=3, means_iterations=3, oversegment=1.5),
+}
+
+
+def settings_for(options: Options) -> Settings:
+    """The preset, with the options that were given."""
+    preset = _PRESETS[options.preset]
+    iterations = preset.iterations if options.iterations is None else options.iterations
+    on_means = iterations if options.means_iterations is None else options.means_iterations
+    return replace(
+        preset,
+        prior=options.prior,
+        levels=options.levels,
+        iterations=iterations,
+        means_iterations=on_means,
+    )
+
+
+def climber_for(compiled: bool, workspace: Workspace) -> MakeClimber:
+    """The board to climb on."""
+    if not compiled:
+        return NumpyClimber
+    from seedscv._engines.compiled import CompiledClimber
+
+    return partial(CompiledClimber, workspace)
+
+
+def run(job: Job, compiled: bool) -> Labels:
+    """Segment. Every option and every size is served."""
+    settings, climber = settings_for(job.options), climber_for(compiled, job.workspace)
+    return last_labels(
+        climb(job.scene, job.count, settings, job.deadline, job.mask, job.init, climber)
+    )

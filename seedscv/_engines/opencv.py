@@ -1,0 +1,128 @@
+"""The OpenCV engine: a grid somewhat finer than asked, then merged to the exact count.
+
+OpenCV is given one channel that already holds each pixel's bin, so its own uniform bins and its
+bins^channels histograms never come into play.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._cv import create_seeds, load_cv2
+from seedscv._engines.job import Job
+from seedscv._engines.pool import Pool
+from seedscv._opencv_grid import OpenCVGrid, predict_grid
+from seedscv._options import Options
+from seedscv_reference.arrays import OUTSIDE, Labels
+from seedscv_reference.counting import with_count
+
+_SURPLUS = 1.5
+"""Superpixels asked of OpenCV for each one wanted. More gives higher ASA and less even sizes."""
+_USABLE_SURPLUS = (1.1, 4.0)
+_FEWEST_ASKED = 12
+_SMALLEST_BLOCK = 3.5
+"""The side at which the hierarchy stops. Smaller blocks cost more than pixel moves that do as well."""
+_SMALLEST_SUPERPIXEL = 16
+_ITERATIONS = 2
+_SMOOTHING = {"none": 0, "smooth": 1}
+_BYTES_PER_PIXEL = 16
+"""What an object holds besides its histograms: a bin, a label and a parent for each pixel."""
+_HISTOGRAM_ALLOWANCE = (256 * 2**20, 32)
+"""The histograms may take this many bytes, or this many for each pixel if that is more."""
+_MOST_HISTOGRAM_BYTES = 2**32
+"""OpenCV indexes its histograms with 32-bit integers."""
+
+_POOL = Pool(most_bytes=128 * 2**20, most_objects=16)
+
+
+def lacks(options: Options, starts_from_labels: bool) -> str | None:
+    """The first thing asked for that OpenCV's SEEDS cannot do."""
+    beyond = {
+        f"prior={options.prior!r}": options.prior not in _SMOOTHING,
+        f"preset={options.preset!r}": options.preset != "default",
+        "means_iterations": bool(options.means_iterations),
+        "time_budget": options.time_budget is not None,
+        "a start from given labels (init, or video)": starts_from_labels,
+        "levels=1": options.levels == 1,
+    }
+    return next((name for name, asked in beyond.items() if asked), None)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """A count and levels that are safe to ask for, and the grid that they give."""
+
+    count: int
+    levels: int
+    grid: OpenCVGrid
+
+
+@functools.lru_cache(maxsize=256)
+def _choose_request(
+    width: int, height: int, wanted: int, levels: int | None, histogram_size: int
+) -> _Request | None:
+    """Of the few grids that OpenCV can make, the one nearest the surplus that we want."""
+    pixels, aim = width * height, max(wanted * _SURPLUS, _FEWEST_ASKED)
+    if pixels / aim < _SMALLEST_SUPERPIXEL:
+        return None
+    side = math.sqrt(pixels / aim)
+    usual = max(int(math.log2(side / _SMALLEST_BLOCK)) + 1, 2)
+    room = min(
+        max(_HISTOGRAM_ALLOWANCE[0], _HISTOGRAM_ALLOWANCE[1] * pixels), _MOST_HISTOGRAM_BYTES
+    )
+    for tried in range(usual if levels is None else min(levels, int(math.log2(side)) + 1), 1, -1):
+        requests = [
+            _Request(count, tried, grid)
+            for count in sorted({round(aim * 1.06**step) for step in range(-6, 18)})
+            if (grid := predict_grid(width, height, count, tried)) is not None
+            and wanted * _USABLE_SURPLUS[0] <= grid.count <= aim / _SURPLUS * _USABLE_SURPLUS[1]
+            and grid.histogram_bytes(histogram_size) <= room
+        ]
+        if requests:
+            return min(requests, key=lambda request: abs(math.log(request.grid.count / aim)))
+    return None
+
+
+def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
+    """One channel whose values OpenCV's uniform binning turns back into our bins."""
+    cv2, scene = load_cv2(), job.scene
+    dtype, values = (np.uint8, 2**8) if histogram_size <= 2**8 else (np.uint16, 2**16)
+    planes = cv2.split(scene.colours)
+    bins = cv2.LUT(planes[0], scene.bin_tables[0].astype(dtype))
+    for plane, table in zip(planes[1:], scene.bin_tables[1:], strict=True):
+        bins += cv2.LUT(plane, table.astype(dtype))
+    if job.mask is not None:
+        bins[~job.mask] = scene.bin_count
+    bins *= dtype(values // histogram_size)
+    return np.asarray(bins)
+
+
+def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
+    (height, width), options = job.scene.shape, job.options
+    smoothing = _SMOOTHING[options.prior]
+    arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, True)
+    size = request.grid.histogram_bytes(histogram_size) + _BYTES_PER_PIXEL * width * height
+    iterations = _ITERATIONS if options.iterations is None else options.iterations
+    with _POOL.borrow(arguments, size, lambda: create_seeds(*arguments)) as seeds:
+        seeds.iterate(_bin_image(job, histogram_size), iterations)
+        return np.asarray(seeds.getLabels())
+
+
+def run(job: Job) -> Labels | None:
+    """Segment, or return None where no call to OpenCV is both safe and useful."""
+    height, width = job.scene.shape
+    area = height * width if job.mask is None else int(np.count_nonzero(job.mask))
+    # A power of two, so that bins map to values exactly and images of one size share an object.
+    histogram_size = max(1 << job.scene.bin_count.bit_length(), 16)
+    wanted = job.count * height * width // area
+    request = _choose_request(width, height, wanted, job.options.levels, histogram_size)
+    if request is None:
+        return None
+    labels = _optimise(job, request, histogram_size)
+    if job.mask is not None:
+        labels[~job.mask] = OUTSIDE
+    return with_count(labels, job.scene, job.count)[0]

@@ -1,0 +1,77 @@
+"""The way an image goes: check, prepare, engine, finish."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._checks import as_image, as_init, as_mask
+from seedscv._engines.job import Job
+from seedscv._options import Options
+from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._workspace import Workspace
+from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv_reference.deadline import Deadline
+
+
+@dataclass(frozen=True)
+class _Crop:
+    """The inputs, cut to the rectangle that holds the mask."""
+
+    window: tuple[slice, slice]
+    image: NDArray[Any]
+    mask: Bools | None
+    init: Ints | None
+
+
+def _extent(occupied: Bools) -> slice:
+    places = np.flatnonzero(occupied)
+    return slice(int(places[0]), int(places[-1]) + 1)
+
+
+def _crop(image: NDArray[Any], mask: Bools | None, init: Ints | None) -> _Crop:
+    if mask is None:
+        return _Crop(np.s_[:, :], image, None, init)
+    window = _extent(mask.any(axis=1)), _extent(mask.any(axis=0))
+    inside = None if mask[window].all() else np.ascontiguousarray(mask[window])
+    return _Crop(window, image[window], inside, None if init is None else init[window])
+
+
+def _finish(labels: Labels, crop: _Crop, shape: tuple[int, ...], start_label: int) -> Labels:
+    if labels.shape != shape:
+        whole = np.full(shape, OUTSIDE, np.int32)
+        whole[crop.window] = labels
+        labels = whole
+    if start_label:
+        if start_label > 0 and int(labels.max()) + start_label >= 2**31:  # a mask of many islands
+            raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
+        labels += start_label
+    return labels
+
+
+def run_pipeline(
+    image: Any,
+    mask: Any,
+    init: Any,
+    options: Options,
+    engine: Callable[[Job], Labels],
+    workspace: Workspace,
+) -> Labels:
+    """Take an image as users hold it through an engine."""
+    deadline = Deadline(options.time_budget)
+    image = as_image(image, options.channel_axis)
+    shape = image.shape[:2]
+    mask, init = as_mask(mask, shape), as_init(init, shape)
+    if mask is not None and not mask.any():
+        return np.full(shape, options.start_label - 1, np.int32)
+    crop = _crop(image, mask, init)
+    check_finite(crop.image, crop.mask)
+    calibration = calibrate(take_sample(crop.image, crop.mask), options.color, options.bins)
+    pixels = crop.image.shape[0] * crop.image.shape[1]
+    count = min(options.n_segments, pixels if mask is None else int(np.count_nonzero(mask)))
+    with workspace.threads(options.threads, pixels):
+        scene = calibration.scene(crop.image, workspace)
+        labels = engine(Job(scene, count, crop.mask, crop.init, options, deadline, workspace))
+    return _finish(labels, crop, shape, options.start_label)

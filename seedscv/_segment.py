@@ -1,0 +1,120 @@
+"""The main function."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seedscv._engines import choice
+from seedscv._options import Backend, Color, Options, Preset
+from seedscv._pipeline import run_pipeline
+from seedscv._workspace import Workspace
+from seedscv_reference.settings import Prior
+
+
+def segment(
+    image: ArrayLike,
+    n_segments: int = 400,
+    *,
+    color: Color = "auto",
+    channel_axis: int | None = -1,
+    mask: ArrayLike | None = None,
+    start_label: int = 0,
+    preset: Preset = "default",
+    prior: Prior = "smooth",
+    bins: int | None = None,
+    levels: int | None = None,
+    iterations: int | None = None,
+    means_iterations: int | None = None,
+    init: ArrayLike | None = None,
+    time_budget: float | None = None,
+    backend: Backend = "auto",
+    threads: int | None = None,
+) -> NDArray[np.int32]:
+    """Segment an image into an exact number of connected SEEDS superpixels.
+
+    Parameters
+    ----------
+    image : (H, W) or (H, W, C) array_like, or PIL image
+        Of any boolean, integer or float type and any range, with up to 500 million pixels and
+        4,096 channels. It is not modified.
+    n_segments : int
+        The number of superpixels.
+    color : {"auto", "rgb", "bgr", "raw"}
+        What the first three channels are. "auto" takes them for RGB in an image of three to five
+        channels. "raw" converts nothing: use it for Lab, HSV or bands that are not colours.
+    channel_axis : int or None
+        The axis of the channels in a 3-D image. None insists on a grey image.
+    mask : (H, W) array_like of bool, optional
+        The pixels to segment. The values of the others, NaN too, have no influence.
+    start_label : int
+        The first label. Pixels outside the mask get ``start_label - 1``.
+    preset : {"default", "accurate"}
+        "accurate" starts with more superpixels, merges the surplus, and refines on mean colours.
+    prior : {"smooth", "none", "compact", "edge", "combined"}
+        The shape to favour: short boundaries, none, round superpixels, boundaries on strong edges,
+        or all three.
+    bins : int, optional
+        Histogram bins in each channel, up to 256, within 4,096 in all. By default, about 60 in all
+        are shared among the channels by their spread.
+    levels : int, optional
+        The most levels of the hierarchy, counting the superpixels themselves: 1 moves only pixels.
+    iterations : int, optional
+        Sweeps of pixel moves, up to 1,000.
+    means_iterations : int, optional
+        How many of the last sweeps compare mean colours instead of histograms. OpenCV has none;
+        on the other backends the default is all of them.
+    init : (H, W) array_like of int, optional
+        A label map to start from. If it has `n_segments` connected labels, they keep their order;
+        otherwise it is first merged or split to that count.
+    time_budget : float, optional
+        Seconds after which to stop early, with a valid result. The labels then depend on timing.
+    backend : {"auto", "opencv", "numba", "reference"}
+        "auto" uses OpenCV where it can honour the options, and otherwise numba if it is installed,
+        else the reference. Those two give the same labels, and take over from OpenCV at sizes that
+        it cannot serve.
+    threads : int, optional
+        The most threads for an image of several megapixels. By default, ``cv2.getNumThreads()``.
+        The labels do not depend on it.
+
+    Returns
+    -------
+    (H, W) ndarray of int32
+        ``min(n_segments, pixels)`` labels, consecutive from `start_label`, each one 4-connected
+        piece. A mask with more islands than `n_segments` gets one label for each island.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad input, and for an option that the named backend cannot honour.
+    ImportError
+        If the named backend is not installed.
+
+    Examples
+    --------
+    >>> import numpy as np, seedscv
+    >>> image = np.zeros((60, 80, 3), np.uint8)
+    >>> image[:, 33:] = (200, 30, 30)
+    >>> labels = seedscv.segment(image, 12)
+    >>> labels.shape, len(np.unique(labels))
+    ((60, 80), 12)
+    >>> bool((labels[:, 32] != labels[:, 33]).all())
+    True
+    """
+    options = Options(
+        n_segments=n_segments,
+        color=color,
+        channel_axis=channel_axis,
+        start_label=start_label,
+        preset=preset,
+        prior=prior,
+        bins=bins,
+        levels=levels,
+        iterations=iterations,
+        means_iterations=means_iterations,
+        time_budget=time_budget,
+        backend=backend,
+        threads=threads,
+    )
+    opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
+    return run_pipeline(
+        image, mask, init, options, lambda job: choice.run(job, opencv_first), Workspace()
+    )
