@@ -1,0 +1,54 @@
+"""How kernels are compiled, and where the result is kept."""
+
+import contextlib
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without reference counts, which are atomic and slow.
+_FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    return cast(Function, numba.njit(forceinline=True, **_FLAGS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk if any place can be written to."""
+    compiled = numba.njit(**_FLAGS)(function)
+    # numba's cache does not tell code with bounds checks from code without.
+    if not numba.config.BOUNDSCHECK:
+        try:
+            compiled.enable_caching()  # beside the source, or else in the user's cache folder
+        except RuntimeError:
+            with contextlib.suppress(RuntimeError, OSError):
+                _cache_in(compiled, _private_temporary_folder())
+    return cast(Function, compiled)
+
+
+def _cache_in(compiled: Any, folder: Path) -> None:
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _private_temporary_folder() -> Path:
+    """A folder that no other user can write to, as what is cached there gets run."""
+    if not hasattr(os, "getuid"):  # on Windows the temporary folder is the user's own
+        return Path(tempfile.gettempdir(), "seedscv-cache")
+    folder = Path(tempfile.gettempdir(), f"seedscv-cache-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or not stat.S_ISDIR(status.st_mode) or status.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder
