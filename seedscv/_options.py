@@ -65,7 +65,7 @@ class Options:
 
 
 def options_from(n_segments: int, keywords: dict[str, Any]) -> Options:
-    """Check keywords that are meant for `segment`. Its arrays, `mask` and `init`, are passed over."""
+    """Check keywords meant for `segment`. Its arrays, `mask` and `init`, are passed over."""
     names = {field.name for field in fields(Options)}
     for name in keywords.keys() - names - {"mask", "init"}:
         raise TypeError(f"{name!r} is not an option of segment(); see help(seedscv.segment)")

@@ -26,15 +26,15 @@ class _Crop:
     init: Ints | None
 
 
-def _extent(occupied: Bools) -> slice:
-    places = np.flatnonzero(occupied)
+def _extent(mask: Bools, across: int) -> slice:
+    places = np.flatnonzero(mask.any(axis=across))
     return slice(int(places[0]), int(places[-1]) + 1)
 
 
 def _crop(image: NDArray[Any], mask: Bools | None, init: Ints | None) -> _Crop:
     if mask is None:
         return _Crop(np.s_[:, :], image, None, init)
-    window = _extent(mask.any(axis=1)), _extent(mask.any(axis=0))
+    window = _extent(mask, across=1), _extent(mask, across=0)
     inside = None if mask[window].all() else np.ascontiguousarray(mask[window])
     return _Crop(window, image[window], inside, None if init is None else init[window])
 

@@ -16,6 +16,21 @@ Result = TypeVar("Result")
 
 _PIXELS_PER_THREAD = 1_000_000
 """With less than this for each thread, waking it costs more than it saves."""
+_SLACK = 8
+
+
+def with_slack(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The bytes of an array and eight more, for reading vectors. A workspace's are not copied."""
+    whole = array.base
+    if (
+        isinstance(whole, np.ndarray)
+        and (whole.ndim, whole.dtype) == (1, np.uint8)
+        and whole.size >= array.size + _SLACK
+        and array.flags.c_contiguous
+        and whole.ctypes.data == array.ctypes.data
+    ):
+        return whole
+    return np.append(array, np.zeros(_SLACK, np.uint8))
 
 
 def available_cores() -> int:
@@ -40,8 +55,8 @@ class Workspace:
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """An uninitialised array, in the memory that was last given out under this name."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        if name not in self._arrays or self._arrays[name].size < size:
-            self._arrays[name] = np.empty(size, np.uint8)
+        if name not in self._arrays or self._arrays[name].size < size + _SLACK:
+            self._arrays[name] = np.empty(size + _SLACK, np.uint8)
         return self._arrays[name][:size].view(dtype).reshape(shape)
 
     @contextmanager

@@ -15,4 +15,4 @@ OUTSIDE = -1
 """The label of pixels that belong to no superpixel: those outside the mask or the image."""
 
 MIXED = -2
-"""The label of a block that holds several labels. It and its four neighbours stay where they are."""
+"""The label of a block that holds several labels. It and its four neighbours never move."""

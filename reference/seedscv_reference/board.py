@@ -37,10 +37,10 @@ class Board:
         self._block_histograms = block_histograms(scene, counted)
         self._partition = start
         self._lay_out(start.lattice)
-        inside = np.nonzero(self.labels >= 0)
-        self.moments = np.zeros((count, 3 + len(scene.weights)), np.int64)
-        for total, values in zip(self.moments.T, self.moments_of(inside).T, strict=True):
-            np.add.at(total, self.labels[inside], values)
+        rows, columns = np.nonzero(self.labels >= 0)
+        self.moments: Ints = np.zeros((count, 3 + len(scene.weights)), np.int64)
+        for total, values in zip(self.moments.T, self.moments_of((rows, columns)).T, strict=True):
+            np.add.at(total, self.labels[rows, columns], values)
 
     def _lay_out(self, lattice: Lattice) -> None:
         self.lattice = lattice
@@ -82,7 +82,7 @@ class Board:
     def histograms_of(self, cells: Cells) -> Ints:
         """The colour histogram of each cell. That of a pixel is a single 1."""
         if self.lattice.is_pixels:
-            return (self.scene.bins[cells][:, None] == np.arange(self.scene.bin_count)).astype(int)
+            return np.asarray(self.scene.bins[cells][:, None] == range(self.scene.bin_count), int)
         return self._block_histograms[self.lattice][cells]
 
     def move(self, cells: Cells, targets: Ints) -> None:

@@ -32,13 +32,13 @@ class Regions:
 
     def grouped(self, group: Ints) -> "Regions":
         """The graph in which the regions of each group are one."""
-        sizes = np.bincount(group, self.sizes)
+        sizes = np.bincount(group, self.sizes).astype(float)
         first, second = group[self.first], group[self.second]
         apart = np.flatnonzero(first != second)
         first, second = first[apart], second[apart]
         pairs = np.sort(np.minimum(first, second) * sizes.size + np.maximum(first, second))
         first, second = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], sizes.size)
-        colours = np.array([np.bincount(group, channel) for channel in self.colours])
+        colours = np.array([np.bincount(group, channel) for channel in self.colours], float)
         return Regions(sizes, colours, first, second)
 
     def merge_costs(self, mean_size: float) -> Floats:
@@ -70,7 +70,8 @@ def _merged(labels: Ints, scene: Scene, count: int, no_specks: bool) -> tuple[La
     """Merge pieces down to `count`; with `no_specks`, further if specks remain."""
     runs = find_runs(labels)
     piece, left = pieces_of_runs(runs)
-    regions, owner = _regions_of(runs, piece, scene), np.arange(left)
+    regions = _regions_of(runs, piece, scene)
+    owner: Ints = np.arange(left)
     mean_size = regions.sizes.sum() / count
     while regions.first.size:
         first, second, sizes = regions.first, regions.second, regions.sizes

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from . import moves
+from .arrays import Bools, Ints
 from .board import Board, Cells
 
 PHASES = ((0, 0), (1, 1), (0, 1), (1, 0))
-"""The parities of row and column. No two cells of a phase touch, so none can undo another's test."""
+"""The parities of row and column. No two cells of a phase touch, so none upsets another's test."""
 
 
-def _on_boundary(windows: np.ndarray) -> np.ndarray:
+def _on_boundary(windows: Ints) -> Bools:
     own = windows[..., 2, 2]
     differs = [windows[..., 2 + row, 2 + column] != own for row, column in moves.SIDES]
     return np.asarray(np.logical_or.reduce(differs) & (own >= 0))

@@ -32,6 +32,7 @@ def make_start(scene: Scene, count: int, mask: Bools | None, init: Ints | None) 
     # Inside a mask, the grid is as much finer as the mask is smaller than the image.
     grid_count = count * height * width // area
     grid, mean_size = grid_lattice(height, width, grid_count), area // count
+    labels: Ints
     if init is not None:
         labels = np.unique(init, return_inverse=True)[1].reshape(init.shape)
     elif mean_size < _TINY:

@@ -25,7 +25,7 @@ _SURPLUS = 1.5
 _USABLE_SURPLUS = (1.1, 4.0)
 _FEWEST_ASKED = 12
 _SMALLEST_BLOCK = 3.5
-"""The side at which the hierarchy stops. Smaller blocks cost more than pixel moves that do as well."""
+"""The side at which the hierarchy stops. Smaller blocks cost time and gain little."""
 _SMALLEST_SUPERPIXEL = 16
 _ITERATIONS = 2
 _SMOOTHING = {"none": 0, "smooth": 1}

@@ -1,15 +1,26 @@
 """The compiled board: it lays out the arrays, and shares the kernels' work among threads."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from seedscv._engines.compiled import sweeping, tables
-from seedscv._engines.compiled.state import MARGIN, MOMENTS, Array, Image, Level, Rule, Totals
-from seedscv._engines.compiled.vectors import LANES
+from seedscv._engines.compiled.state import (
+    CHANGED,
+    MARGIN,
+    SHAPE_COLUMNS,
+    Array,
+    Image,
+    Level,
+    Rule,
+    Totals,
+    whole_vectors,
+)
+from seedscv._engines.compiled.vectors import BITS, LANES
 from seedscv._prepare.calibration import MOST_CHANNELS
-from seedscv._workspace import Workspace
+from seedscv._workspace import Workspace, with_slack
 from seedscv_reference.arrays import OUTSIDE, Labels
 from seedscv_reference.hierarchy import Lattice, Partition
 from seedscv_reference.scene import Scene
@@ -18,16 +29,17 @@ from seedscv_reference.settings import Settings, Stage
 from seedscv_reference.start import Start
 
 _PIXELS_SWEPT_AT_ONCE = 300_000
-"""Up to here a sweep is one call. Past it each phase is, so that threads and deadlines get a say."""
-_NO_HISTOGRAMS = np.zeros((0, 0), np.int32)
+"""Up to here a sweep is one call. Past it each phase is, for threads and deadlines."""
+_NO_HISTOGRAMS = np.zeros(0, np.int32)
 
 
 def _flat_image(scene: Scene) -> Image:
     channels = len(scene.weights)
-    bin_tables = np.zeros((MOST_CHANNELS, 256), np.int32)
-    bin_tables[:channels] = scene.bin_tables
-    weights = scene.weights + (0,) * (MOST_CHANNELS - channels)
-    return Image(scene.colours.reshape(-1), scene.shape[1], channels, weights, bin_tables)
+    weights, bin_tables = np.zeros(LANES, np.int32), np.zeros((MOST_CHANNELS, 256), np.int32)
+    weights[:channels], bin_tables[:channels] = scene.weights, scene.bin_tables
+    histogram_size = whole_vectors(scene.bin_count)
+    colours = with_slack(scene.colours)
+    return Image(colours, scene.shape[1], channels, weights, bin_tables, histogram_size)
 
 
 class CompiledClimber:
@@ -41,36 +53,32 @@ class CompiledClimber:
         self._label_type = np.int16 if start.count < 2**15 else np.int32
         self._partition = start.partition
         self._lattice, self._cells = start.partition.lattice, start.partition.labels
-        self._stage_number, self._bin_count = 0, scene.bin_count
-        self._totals = Totals(
-            self._count_moments(start),
-            np.zeros((start.count, MOMENTS), np.int64),
-            np.empty(start.count, bool),
-            _NO_HISTOGRAMS,
-        )
+        self._stage_number = 0
+        self._totals = self._count_totals(start)
         counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
         self._block_histograms = self._count_blocks(counted)
 
-    def _count_moments(self, start: Start) -> Array:
-        image, lattice, owners = self._image, start.partition.lattice, start.partition.labels
+    def _count_totals(self, start: Start) -> Totals:
+        lattice, owners = start.partition.lattice, start.partition.labels
+        down, across = lattice.edges(0), lattice.edges(1)
 
-        def count(top: int, end: int) -> Array:
-            moments = np.zeros((start.count, MOMENTS), np.int64)
-            scratch = np.empty(image.width * image.channels, np.int64)
-            tables.add_moments(
-                image, owners[top:end], lattice.edges(0)[top:], lattice.edges(1), scratch, moments
-            )
-            return moments
+        def count(top: int, end: int) -> tuple[Array, Array]:
+            shapes = np.zeros((start.count, SHAPE_COLUMNS), np.int64)
+            sums = np.zeros(start.count * LANES, np.int64)
+            tables.add_moments(self._image, owners[top:end], down[top:], across, shapes, sums)
+            return shapes, sums
 
-        first, *others = self._workspace.in_bands(count, lattice.rows)
-        return sum(others, first)
+        shapes, sums = (
+            reduce(np.add, bands)
+            for bands in zip(*self._workspace.in_bands(count, lattice.rows), strict=True)
+        )
+        return Totals(shapes, sums, np.zeros(sums.size, np.int32), _NO_HISTOGRAMS)
 
     def _count_blocks(self, levels: list[Lattice]) -> dict[Lattice, Array]:
         """The histograms of all blocks: counted in the smallest, and summed from there up."""
+        size = self._image.histogram_size
         histograms = {
-            level: self._workspace.array(
-                f"blocks {depth}", (level.cells, self._bin_count), np.int32
-            )
+            level: self._workspace.array(f"blocks {depth}", (level.cells * size,), np.int32)
             for depth, level in enumerate(levels)
         }
         for table in histograms.values():
@@ -87,15 +95,15 @@ class CompiledClimber:
             )
         for below, level in pairwise(reversed(levels)):
             parents = level.spread(below, level.numbers())
-            tables.add_histograms(histograms[below], parents.ravel(), histograms[level])
+            tables.add_histograms(histograms[below], parents.ravel(), size, histograms[level])
         return histograms
 
     def _count_superpixels(self) -> Array:
-        histograms = np.zeros((len(self._totals.moments), self._bin_count), np.int32)
-        lattice, partition = self._lattice, self._partition
+        size, lattice, partition = self._image.histogram_size, self._lattice, self._partition
+        histograms = np.zeros(len(self._totals.shapes) * size, np.int32)
         if lattice in self._block_histograms and lattice.cells >= partition.lattice.cells:
             owners = self._cells.astype(np.int32).ravel()
-            tables.add_histograms(self._block_histograms[lattice], owners, histograms)
+            tables.add_histograms(self._block_histograms[lattice], owners, size, histograms)
         else:
             owners, edges = partition.labels.astype(np.int32), partition.lattice.edges(0)
             column_of = partition.lattice.owners_of(self._pixel_lattice, 1)
@@ -126,9 +134,9 @@ class CompiledClimber:
         self._stage_number += 1
         height, width = lattice.rows + 2 * MARGIN, lattice.columns + 2 * MARGIN
         labels = self._workspace.array(
-            f"labels {self._stage_number}", (height * width + LANES,), self._label_type
+            f"labels {self._stage_number}", (height * width + BITS,), self._label_type
         )
-        padded = labels[:-LANES].reshape(height, width)
+        padded = labels[:-BITS].reshape(height, width)
         padded[:MARGIN] = padded[-MARGIN:] = padded[:, :MARGIN] = padded[:, -MARGIN:] = OUTSIDE
         self._cells = padded[MARGIN:-MARGIN, MARGIN:-MARGIN]
         self._write_labels(self._partition, lattice, self._cells)
@@ -144,7 +152,7 @@ class CompiledClimber:
         self._state = self._image, level, self._totals, rule
         most_moves = (lattice.rows + 1) // 2 * ((lattice.columns + 1) // 2)
         self._moves = self._workspace.array("moves", (most_moves, 3), np.int32)
-        self._totals.changed.fill(True)
+        self._totals.shapes[:, CHANGED] = 1
         sweeping.apply(*self._state, self._moves[:0])  # no moves, but it works out the means
 
     def sweep(self) -> Iterator[int]:

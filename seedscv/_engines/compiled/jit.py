@@ -13,12 +13,13 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without reference counts, which are atomic and slow.
-_FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, **_FLAGS)(function))
+    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)
+    return cast(Function, helper(function))
 
 
 def kernel(function: Function) -> Function:

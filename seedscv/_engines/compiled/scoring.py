@@ -2,27 +2,35 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from seedscv._engines.compiled.jit import inlined
 from seedscv._engines.compiled.state import (
-    COLOUR,
-    COLUMN,
-    ROW,
+    CENTRE_COLUMN,
+    CENTRE_ROW,
     SIZE,
     Image,
     Level,
     Rule,
     Totals,
-    Triple,
     at,
     bin_of,
-    colour_triple,
+    colour_of,
+    colour_sum,
     extent_of,
     quotient,
-    summed_triple,
 )
-from seedscv._engines.compiled.vectors import patch_support
+from seedscv._engines.compiled.vectors import (
+    LANES,
+    distance,
+    least,
+    load,
+    minus,
+    patch_support,
+    plus,
+    ratio,
+    times,
+    total,
+    zeros,
+)
 from seedscv_reference.moves import EDGE_CONTRAST, FARTHEST
 from seedscv_reference.settings import MEAN_STEPS, ONE
 
@@ -35,24 +43,7 @@ class Cell(NamedTuple):
     number: int
     size: int
     centre: tuple[int, int]
-    colour: Triple
-    more_colour: Triple
-
-
-@inlined
-def _mean_triple(image: Image, rule: Rule, extent: Any, size: int, first: int) -> Triple:
-    if not rule.by_means or first >= image.channels:
-        return 0, 0, 0
-    if rule.is_pixels:
-        one, two, three = colour_triple(image, extent[0] * image.width + extent[2], first)
-        return MEAN_STEPS * one, MEAN_STEPS * two, MEAN_STEPS * three
-    # Summed afresh: only boundary blocks are ever asked for, so a table would cost more.
-    one, two, three = summed_triple(image, extent, first)
-    return (
-        quotient(MEAN_STEPS * one, size),
-        quotient(MEAN_STEPS * two, size),
-        quotient(MEAN_STEPS * three, size),
-    )
+    mean: Any
 
 
 @inlined
@@ -60,88 +51,62 @@ def describe(
     image: Image, level: Level, rule: Rule, row: int, column: int, place: int, stride: int
 ) -> Cell:
     """The cell at this row and column, and at this place in the labels."""
-    extent = (row, row + 1, column, column + 1) if rule.is_pixels else extent_of(level, row, column)
-    top, bottom, left, right = extent
-    size = (bottom - top) * (right - left)
-    return Cell(
-        place,
-        stride,
-        row * (len(level.column_edges) - 1) + column,
-        size,
-        (2 * (top + bottom), 2 * (left + right)),
-        _mean_triple(image, rule, extent, size, 0),
-        _mean_triple(image, rule, extent, size, 3),
-    )
-
-
-@inlined
-def _distance(image: Image, one: Triple, other: Triple, first: int) -> Any:
-    return (
-        image.weights[first] * abs(one[0] - other[0])
-        + image.weights[first + 1] * abs(one[1] - other[1])
-        + image.weights[first + 2] * abs(one[2] - other[2])
-    )
-
-
-@inlined
-def _colour_distance(image: Image, totals: Totals, cell: Cell, label: Any) -> Any:
-    means = totals.means[label]
-    total = _distance(image, cell.colour, (means[COLOUR], means[COLOUR + 1], means[COLOUR + 2]), 0)
-    if image.channels > 3:
-        more = means[COLOUR + 3], means[COLOUR + 4], means[COLOUR + 5]
-        total += _distance(image, cell.more_colour, more, 3)
-    return total
+    top, bottom, left, right = extent = extent_of(level, rule, row, column)
+    number = row * (len(level.column_edges) - 1) + column
+    size = 1 if rule.is_pixels else (bottom - top) * (right - left)
+    if not rule.by_means:
+        mean = zeros()
+    elif rule.is_pixels:
+        mean = times(colour_of(image, number), MEAN_STEPS)
+    else:
+        mean = ratio(colour_sum(image, extent), MEAN_STEPS, size)
+    return Cell(place, stride, number, size, (2 * (top + bottom), 2 * (left + right)), mean)
 
 
 @inlined
 def _intersection(
-    image: Image, level: Level, totals: Totals, rule: Rule, cell: Cell, label: Any, own: int
+    image: Image, level: Level, totals: Totals, rule: Rule, cell: Cell, label: Any, is_own: bool
 ) -> Any:
-    size = totals.moments[label, SIZE] - own * cell.size
+    size, whole = totals.shapes[at(label), SIZE] - is_own * cell.size, label * image.histogram_size
     if rule.is_pixels:
-        return quotient((totals.histograms[label, bin_of(image, cell.number)] - own) * ONE, size)
-    whole, part = totals.histograms[label], level.histograms[at(cell.number)]
-    # Factors of 32 bits let the products use the cheap widening multiplication.
-    size_32, cell_size_32 = np.uint32(size), np.uint32(cell.size)
-    shared = np.uint64(0)
-    for place in range(len(part)):
-        rest = np.uint32(whole[place] - own * part[place])
-        shared += min(rest * cell_size_32, np.uint32(part[place]) * size_32)
-    return quotient(quotient(shared, cell.size) * ONE, size)
+        in_bin = totals.histograms[at(whole + bin_of(image, cell.number))]
+        return quotient((in_bin - is_own) * ONE, size)
+    shared = zeros()
+    for first in range(0, image.histogram_size, LANES):
+        part = load(level.histograms, cell.number * image.histogram_size + first)
+        rest = load(totals.histograms, whole + first)
+        if is_own:
+            rest = minus(rest, part)
+        shared = plus(shared, least(times(rest, cell.size), times(part, size)))
+    return quotient(quotient(total(shared), cell.size) * ONE, size)
 
 
 @inlined
 def _edges_crossed(image: Image, level: Level, cell: Cell, label: Any) -> Any:
-    total = 0
+    crossed, here = 0, colour_of(image, cell.number)
     for down, across in ((-1, 0), (0, 1), (1, 0), (0, -1)):
         if level.labels[at(cell.place + down * cell.stride + across)] == label:
-            here, there = cell.number, cell.number + down * image.width + across
-            contrast = _distance(
-                image, colour_triple(image, here, 0), colour_triple(image, there, 0), 0
-            )
-            if image.channels > 3:
-                contrast += _distance(
-                    image, colour_triple(image, here, 3), colour_triple(image, there, 3), 3
-                )
-            total += min(max(contrast, EDGE_CONTRAST[0]), EDGE_CONTRAST[1]) - EDGE_CONTRAST[0]
-    return total
+            there = colour_of(image, cell.number + down * image.width + across)
+            contrast = distance(here, there, load(image.weights, 0))
+            crossed += min(max(contrast, EDGE_CONTRAST[0]), EDGE_CONTRAST[1]) - EDGE_CONTRAST[0]
+    return crossed
 
 
 @inlined
 def score(
-    image: Image, level: Level, totals: Totals, rule: Rule, cell: Cell, label: Any, own: int
+    image: Image, level: Level, totals: Totals, rule: Rule, cell: Cell, label: Any, is_own: bool
 ) -> Any:
-    """How well the cell fits this superpixel. `own` is 1 if the cell is part of it, else 0."""
+    """How well the cell fits this superpixel, which it is part of if `is_own`."""
     if rule.by_means:
-        total = -_colour_distance(image, totals, cell, at(label))
+        fit = -distance(cell.mean, load(totals.means, label * LANES), load(image.weights, 0))
     else:
-        total = _intersection(image, level, totals, rule, cell, at(label), own)
-    total += rule.smoothing * patch_support(level.labels, cell.place, cell.stride, label)
+        fit = _intersection(image, level, totals, rule, cell, label, is_own)
+    fit += rule.smoothing * patch_support(level.labels, cell.place, cell.stride, label)
     if rule.compactness:
-        down = totals.means[at(label), ROW] - cell.centre[0]
-        across = totals.means[at(label), COLUMN] - cell.centre[1]
-        distance = min(down * down + across * across, FARTHEST)
-        total -= quotient(rule.compactness * distance, 16 * rule.mean_size)
+        down = totals.shapes[at(label), CENTRE_ROW] - cell.centre[0]
+        across = totals.shapes[at(label), CENTRE_COLUMN] - cell.centre[1]
+        away = min(down * down + across * across, FARTHEST)
+        fit -= quotient(rule.compactness * away, 16 * rule.mean_size)
     if rule.snapping:
-        total -= rule.snapping * _edges_crossed(image, level, cell, label)
-    return total
+        fit -= rule.snapping * _edges_crossed(image, level, cell, label)
+    return fit

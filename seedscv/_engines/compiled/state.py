@@ -6,26 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._engines.compiled.jit import inlined
-from seedscv_reference.settings import MEAN_STEPS
+from seedscv._engines.compiled.vectors import LANES, load, plus, store, zeros
 
 Array = NDArray[Any]
-Triple = tuple[Any, Any, Any]
 
 MARGIN = 2
 """Cells of OUTSIDE around the labels, so that every cell has a whole 5×5 window."""
 
-# The columns of the moments and the means, as on the reference's board.
-SIZE, ROW, COLUMN, COLOUR, MOMENTS = 0, 1, 2, 3, 9
+# The columns of a superpixel's shape: its size, its summed position, and the centre from those.
+SIZE, ROW, COLUMN, CENTRE_ROW, CENTRE_COLUMN, CHANGED, SHAPE_COLUMNS = range(7)
 
 
 class Image(NamedTuple):
-    """A scene, flat. Channels are taken in two triples; those that it lacks have weight 0."""
+    """A scene, flat. A colour is read as one vector, whose spare lanes have weight 0."""
 
     colours: Array
     width: int
     channels: int
-    weights: tuple[int, ...]
+    weights: Array
     bin_tables: Array
+    histogram_size: int
 
 
 class Level(NamedTuple):
@@ -38,11 +38,11 @@ class Level(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """One row for each superpixel. A row of means is stale while its `changed` is set."""
+    """For each superpixel: a row of `shapes`, a vector of the next two, and a histogram."""
 
-    moments: Array
+    shapes: Array
+    colour_sums: Array
     means: Array
-    changed: Array
     histograms: Array
 
 
@@ -72,56 +72,49 @@ def quotient(dividend: Any, divisor: Any) -> Any:
 
 
 @inlined
-def colour_triple(image: Image, pixel: Any, first: int) -> Triple:
-    """Three channels of a pixel. The last channel stands in for those that there are not."""
-    place, last = pixel * image.channels, image.channels - 1
-    return (
-        np.int64(image.colours[at(place + first)]),
-        np.int64(image.colours[at(place + min(first + 1, last))]),
-        np.int64(image.colours[at(place + min(first + 2, last))]),
-    )
+def add_at(array: Array, place: Any, vector: Any) -> None:
+    """``array[place : place + 8] += vector``."""
+    store(array, place, plus(load(array, place), vector))
 
 
 @inlined
-def summed_triple(image: Image, extent: tuple[Any, ...], first: int) -> Triple:
-    """`colour_triple`, summed over a rectangle."""
-    top, bottom, left, right = extent
-    one = two = three = 0
-    for row in range(top, bottom):
-        for pixel in range(row * image.width + left, row * image.width + right):
-            colour = colour_triple(image, pixel, first)
-            one, two, three = one + colour[0], two + colour[1], three + colour[2]
-    return one, two, three
-
-
-@inlined
-def extent_of(level: Level, row: Any, column: Any) -> tuple[Any, ...]:
+def extent_of(level: Level, rule: Rule, row: Any, column: Any) -> tuple[Any, ...]:
     """The top, bottom, left and right of a cell, in pixels."""
+    if rule.is_pixels:
+        return row, row + 1, column, column + 1
     down, across = level.row_edges, level.column_edges
     return down[at(row)], down[at(row + 1)], across[at(column)], across[at(column + 1)]
 
 
 @inlined
-def bin_of(image: Image, pixel: Any) -> Any:
-    """The histogram bin of a pixel. Channels that the image lacks have tables of zeros."""
-    tables, colour = image.bin_tables, colour_triple(image, pixel, 0)
-    found = tables[0, at(colour[0])] + tables[1, at(colour[1])] + tables[2, at(colour[2])]
-    if image.channels > 3:
-        colour = colour_triple(image, pixel, 3)
-        found += tables[3, at(colour[0])] + tables[4, at(colour[1])] + tables[5, at(colour[2])]
-    return at(found)
+def colour_of(image: Image, pixel: Any) -> Any:
+    """The colour of a pixel, counted in reading order."""
+    return load(image.colours, pixel * image.channels)
 
 
 @inlined
-def refresh_means(totals: Totals, image: Image, rule: Rule) -> None:
-    """Work out the means that this rule needs, for the superpixels that changed."""
-    for label in range(len(totals.changed)):
-        if totals.changed[label]:
-            totals.changed[label] = False
-            moments, means = totals.moments[label], totals.means[label]
-            if rule.compactness:
-                means[ROW] = quotient(2 * moments[ROW], moments[SIZE])
-                means[COLUMN] = quotient(2 * moments[COLUMN], moments[SIZE])
-            if rule.by_means:
-                for channel in range(COLOUR, COLOUR + image.channels):
-                    means[channel] = quotient(MEAN_STEPS * moments[channel], moments[SIZE])
+def colour_sum(image: Image, extent: tuple[Any, ...]) -> Any:
+    """The summed colour of a cell. Only boundary cells are asked for, so a table would not pay."""
+    top, bottom, left, right = extent
+    summed = zeros()
+    for row in range(top, bottom):
+        for column in range(left, right):
+            summed = plus(summed, colour_of(image, row * image.width + column))
+    return summed
+
+
+@inlined
+def bin_of(image: Image, pixel: Any) -> Any:
+    """The histogram bin of a pixel. Channels that the image lacks have tables of zeros."""
+    tables, colours, place = image.bin_tables, image.colours, pixel * image.channels
+    found = tables[0, colours[at(place)]]
+    found += tables[1, colours[at(place + 1)]] + tables[2, colours[at(place + 2)]]
+    if image.channels > 3:
+        found += tables[3, colours[at(place + 3)]]
+        found += tables[4, colours[at(place + 4)]] + tables[5, colours[at(place + 5)]]
+    return found
+
+
+def whole_vectors(length: int) -> int:
+    """The length, rounded up to a multiple of the lanes."""
+    return -(-length // LANES) * LANES

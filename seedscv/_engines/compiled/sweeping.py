@@ -7,7 +7,9 @@ import numpy as np
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.scoring import describe, score
 from seedscv._engines.compiled.state import (
-    COLOUR,
+    CENTRE_COLUMN,
+    CENTRE_ROW,
+    CHANGED,
     COLUMN,
     MARGIN,
     ROW,
@@ -17,15 +19,27 @@ from seedscv._engines.compiled.state import (
     Level,
     Rule,
     Totals,
+    add_at,
     at,
     bin_of,
+    colour_sum,
     extent_of,
-    refresh_means,
-    summed_triple,
+    quotient,
 )
-from seedscv._engines.compiled.vectors import LANES, equal_bits, lowest_bit
+from seedscv._engines.compiled.vectors import (
+    BITS,
+    LANES,
+    equal_bits,
+    load,
+    lowest_bit,
+    minus,
+    ratio,
+    store,
+    zeros,
+)
 from seedscv_reference.arrays import MIXED
 from seedscv_reference.schedules import PHASES
+from seedscv_reference.settings import MEAN_STEPS
 
 _EVERY_OTHER = np.uint64(0x5555555555555555)
 _ONE_BIT = np.uint64(1)
@@ -64,10 +78,10 @@ def _best_owner(
         north, east = own if north < 0 else north, own if east < 0 else east
         south, west = own if south < 0 else south, own if west < 0 else west
     cell = describe(image, level, rule, row, column, place, stride)
-    if totals.moments[at(own), SIZE] - cell.size < rule.smallest:
+    if totals.shapes[at(own), SIZE] - cell.size < rule.smallest:
         return own
 
-    best, best_score = own, score(image, level, totals, rule, cell, own, 1)
+    best, best_score = own, score(image, level, totals, rule, cell, own, True)
     while True:
         # Mostly there is one rival. Picking it by selection, not by a loop over the sides, leaves
         # the processor no branch to guess wrong.
@@ -76,8 +90,8 @@ def _best_owner(
         rival = north if north != own else rival
         if rival == own:
             return best
-        rival_score = score(image, level, totals, rule, cell, rival, 0)
-        wins = (rival_score > best_score) & (totals.moments[at(rival), SIZE] <= rule.largest)
+        rival_score = score(image, level, totals, rule, cell, rival, False)
+        wins = (rival_score > best_score) & (totals.shapes[at(rival), SIZE] <= rule.largest)
         best, best_score = rival if wins else best, rival_score if wins else best_score
         north, east = own if north == rival else north, own if east == rival else east
         south, west = own if south == rival else south, own if west == rival else west
@@ -97,9 +111,9 @@ def _decide_rows(
     stride, found = columns + 2 * MARGIN, 0
     for row in range(rows[0], rows[1], 2):
         origin = (row + MARGIN) * stride + MARGIN
-        for left in range(first_column, columns, LANES):
+        for left in range(first_column, columns, BITS):
             candidates = _free_to_leave(level.labels, origin + left, stride)
-            if columns - left < LANES:
+            if columns - left < BITS:
                 candidates &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
             while candidates:
                 column = left + lowest_bit(candidates)
@@ -125,51 +139,68 @@ def decide(
 
     It only reads the board, so several threads may each take some rows.
     """
-    if rule.is_pixels and rule.by_means and not rule.compactness and not rule.snapping:
-        # Most of the time goes here. With its switches as constants, the other rules compile away.
-        usual = Rule(True, True, rule.smoothing, 0, 0, rule.mean_size, rule.smallest, rule.largest)
-        return _decide_rows(image, level, totals, usual, rows, first_column, moves)
+    if rule.by_means and not rule.compactness and not rule.snapping:
+        # Most of the time goes here. With their switches as constants, other rules compile away.
+        sizes = rule.mean_size, rule.smallest, rule.largest
+        if rule.is_pixels:
+            pixels = Rule(True, True, rule.smoothing, 0, 0, *sizes)
+            return _decide_rows(image, level, totals, pixels, rows, first_column, moves)
+        blocks = Rule(False, True, rule.smoothing, 0, 0, *sizes)
+        return _decide_rows(image, level, totals, blocks, rows, first_column, moves)
     return _decide_rows(image, level, totals, rule, rows, first_column, moves)
 
 
 @inlined
-def _transfer(totals: Array, source: Any, target: Any, column: Any, amount: Any) -> None:
-    totals[source, column] -= amount
-    totals[target, column] += amount
+def _transfer(totals: Array, source: Any, target: Any, vector: Any) -> None:
+    add_at(totals, source, minus(zeros(), vector))
+    add_at(totals, target, vector)
+
+
+@inlined
+def _refresh_means(totals: Totals, rule: Rule) -> None:
+    shapes = totals.shapes
+    for label in range(len(shapes)):
+        if shapes[label, CHANGED]:
+            shapes[label, CHANGED], size = 0, shapes[label, SIZE]
+            if rule.compactness:
+                shapes[label, CENTRE_ROW] = quotient(2 * shapes[label, ROW], size)
+                shapes[label, CENTRE_COLUMN] = quotient(2 * shapes[label, COLUMN], size)
+            if rule.by_means:
+                mean = ratio(load(totals.colour_sums, label * LANES), MEAN_STEPS, size)
+                store(totals.means, label * LANES, mean)
 
 
 @kernel
 def apply(image: Image, level: Level, totals: Totals, rule: Rule, moves: Array) -> None:
     """Make the moves, and bring the totals up to date."""
-    columns = len(level.column_edges) - 1
+    columns, bins = len(level.column_edges) - 1, image.histogram_size
     for move in range(len(moves)):
-        row, column, target = moves[move, 0], moves[move, 1], at(moves[move, 2])
+        row, column = np.int64(moves[move, 0]), np.int64(moves[move, 1])
         place = at((row + MARGIN) * (columns + 2 * MARGIN) + column + MARGIN)
-        source, level.labels[place] = at(level.labels[place]), target
-        totals.changed[source] = totals.changed[target] = True
+        source, target = np.int64(level.labels[place]), np.int64(moves[move, 2])
+        level.labels[place] = target
 
-        top, bottom, left, right = extent = extent_of(level, row, column)
+        top, bottom, left, right = extent = extent_of(level, rule, row, column)
         size = (bottom - top) * (right - left)
-        _transfer(totals.moments, source, target, SIZE, size)
-        _transfer(totals.moments, source, target, ROW, size * (top + bottom))
-        _transfer(totals.moments, source, target, COLUMN, size * (left + right))
-        for first in range(0, image.channels, 3):
-            one, two, three = summed_triple(image, extent, first)
-            _transfer(totals.moments, source, target, at(COLOUR + first), one)
-            _transfer(totals.moments, source, target, at(COLOUR + first + 1), two)
-            _transfer(totals.moments, source, target, at(COLOUR + first + 2), three)
+        for label, gained in (source, -size), (target, size):
+            shape = totals.shapes[at(label)]
+            shape[SIZE] += gained
+            shape[ROW] += gained * (top + bottom)
+            shape[COLUMN] += gained * (left + right)
+            shape[CHANGED] = 1
+        _transfer(totals.colour_sums, source * LANES, target * LANES, colour_sum(image, extent))
 
         if rule.by_means:
             continue
+        number = row * columns + column
         if rule.is_pixels:
-            _transfer(totals.histograms, source, target, bin_of(image, row * columns + column), 1)
+            totals.histograms[at(source * bins + bin_of(image, number))] -= 1
+            totals.histograms[at(target * bins + bin_of(image, number))] += 1
         else:
-            part = level.histograms[at(row * columns + column)]
-            loser, winner = totals.histograms[source], totals.histograms[target]
-            for index in range(len(part)):
-                loser[index] -= part[index]
-                winner[index] += part[index]
-    refresh_means(totals, image, rule)
+            for first in range(0, bins, LANES):
+                part = load(level.histograms, number * bins + first)
+                _transfer(totals.histograms, source * bins + first, target * bins + first, part)
+    _refresh_means(totals, rule)
 
 
 @kernel

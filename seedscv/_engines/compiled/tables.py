@@ -1,38 +1,38 @@
 """Kernels that count a board's totals at the start of a climb."""
 
 from seedscv._engines.compiled.jit import kernel
-from seedscv._engines.compiled.state import COLOUR, COLUMN, ROW, SIZE, Array, Image, at, bin_of
+from seedscv._engines.compiled.state import (
+    COLUMN,
+    ROW,
+    SIZE,
+    Array,
+    Image,
+    add_at,
+    at,
+    bin_of,
+    colour_sum,
+)
+from seedscv._engines.compiled.vectors import LANES, load
 
 
 @kernel
 def add_moments(
-    image: Image, owners: Array, row_edges: Array, column_edges: Array, sums: Array, moments: Array
+    image: Image, owners: Array, row_edges: Array, column_edges: Array, shapes: Array, sums: Array
 ) -> None:
-    """Add the moments of some rows of cells to their owners'. `sums` is scratch for one row."""
+    """Add the size, position and colour of some rows of cells to their owners', run by run."""
     for row in range(len(owners)):
-        top, bottom = row_edges[row], row_edges[row + 1]
-        sums[:] = 0
-        for y in range(top, bottom):  # down the columns first, which vectorises
-            line = image.colours[y * len(sums) : (y + 1) * len(sums)]
-            for place in range(len(sums)):
-                sums[place] += line[place]
-        end = 0
-        while end < owners.shape[1]:  # then along each run of cells with one owner
+        top, bottom, end = row_edges[row], row_edges[row + 1], 0
+        while end < owners.shape[1]:
             label, left = owners[row, end], column_edges[end]
             while end < owners.shape[1] and owners[row, at(end)] == label:
                 end += 1
-            if label < 0:
-                continue
-            right = column_edges[end]
-            size = (bottom - top) * (right - left)
-            moments[label, SIZE] += size
-            moments[label, ROW] += size * (top + bottom)
-            moments[label, COLUMN] += size * (left + right)
-            for channel in range(image.channels):
-                total = 0
-                for x in range(left, right):
-                    total += sums[at(x * image.channels + channel)]
-                moments[label, COLOUR + channel] += total
+            if label >= 0:
+                right = column_edges[end]
+                size = (bottom - top) * (right - left)
+                shapes[label, SIZE] += size
+                shapes[label, ROW] += size * (top + bottom)
+                shapes[label, COLUMN] += size * (left + right)
+                add_at(sums, label * LANES, colour_sum(image, (top, bottom, left, right)))
 
 
 @kernel
@@ -46,14 +46,14 @@ def count_bins(
             for x in range(image.width):
                 owner = in_row[at(column_of[at(x)])]
                 if owner >= 0:
-                    histograms[at(owner), bin_of(image, y * image.width + x)] += 1
+                    found = bin_of(image, y * image.width + x)
+                    histograms[at(owner * image.histogram_size + found)] += 1
 
 
 @kernel
-def add_histograms(parts: Array, owners: Array, histograms: Array) -> None:
+def add_histograms(parts: Array, owners: Array, size: int, histograms: Array) -> None:
     """Add the histogram of each cell to its owner's."""
-    for cell in range(len(parts)):
+    for cell in range(len(owners)):
         if owners[cell] >= 0:
-            part, whole = parts[cell], histograms[owners[cell]]
-            for place in range(len(part)):
-                whole[place] += part[place]
+            for first in range(0, size, LANES):
+                add_at(histograms, owners[cell] * size + first, load(parts, cell * size + first))
