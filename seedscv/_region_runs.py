@@ -1,6 +1,7 @@
 """A label map grouped by region, for sums whose cost hardly depends on the number of labels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,54 +27,58 @@ class Regions:
     runs: Runs
     of_run: Ints
     labels: Ints
-    areas: Ints
 
     @property
     def count(self) -> int:
         """How many regions there are."""
         return self.labels.size
 
-    def total(self, of_runs: NDArray[Any]) -> Floats:
+    def total(self, of_runs: Ints) -> Ints:
         """The sum over each region of a value that each run has."""
-        return np.asarray(np.bincount(self.of_run, of_runs)[: self.count], np.float64)
+        totals = np.zeros(self.count + 1, np.int64)
+        np.add.at(totals, self.of_run, of_runs)
+        return totals[:-1]
 
-    def least(self, of_runs: Ints) -> Ints:
-        """The minimum over each region of a value that each run has."""
-        least = np.full(self.count + 1, of_runs.max())
-        np.minimum.at(least, self.of_run, of_runs)
-        return least[:-1]
+    def extreme(self, choose: np.ufunc, of_runs: Ints) -> Ints:
+        """The ``np.minimum`` or ``np.maximum`` over each region of a value that each run has."""
+        opposite = of_runs.max() if choose is np.minimum else of_runs.min()
+        extremes = np.full(self.count + 1, opposite)
+        choose.at(extremes, self.of_run, of_runs)
+        return extremes[:-1]
 
-    def mean(self, of_pixels: Floats) -> Floats:
-        """The mean over each region of a flat image."""
-        with np.errstate(invalid="ignore", over="ignore"):  # The outside may hold anything.
-            return self.total(np.add.reduceat(of_pixels, self.runs.starts)) / self.areas
+    @cached_property
+    def areas(self) -> Ints:
+        """The pixels in each region."""
+        return self.total(self.runs.lengths.astype(np.int64, copy=False))
 
-    def spread(self, of_regions: NDArray[Any]) -> NDArray[Any]:
-        """The flat image in which each region, and last the outside, has its value."""
-        return np.repeat(of_regions.take(self.of_run, axis=0), self.runs.lengths, axis=0)
+
+def as_start_label(start_label: int) -> int:
+    """`start_label` as a Python integer, which compares correctly with every integer type."""
+    return as_integer(start_label, "start_label", -_LARGEST_LABEL)
 
 
 def find_regions(labels: ArrayLike, start_label: int) -> Regions:
     """Check a label map and group it. Labels below `start_label` are outside."""
+    start_label = as_start_label(start_label)
     runs = find_runs(as_label_map(labels))
-    if int(runs.labels.max()) > _LARGEST_LABEL:
-        raise ValueError(
-            f"labels must fit in int64, got {runs.labels.max()}; renumber them with np.unique"
-        )
-    values = runs.labels.astype(np.int64)
-    inside = np.flatnonzero(values >= as_integer(start_label, "start_label", -_LARGEST_LABEL))
-    in_use, numbers = _number(values[inside])
-    of_run = np.full(values.size, in_use.size)
-    of_run[inside] = numbers
-    areas = np.bincount(of_run, runs.lengths)[: in_use.size].astype(np.int64)
-    return Regions(runs, of_run, in_use, areas)
+    in_use, of_run = number_labels(runs.labels)
+    outside = int(np.count_nonzero(in_use < start_label))
+    if outside:
+        of_run -= outside
+        of_run[of_run < 0] = in_use.size - outside
+    return Regions(runs, of_run, in_use[outside:])
 
 
-def _number(values: Ints) -> tuple[Ints, Ints]:
-    """``np.unique(values, return_inverse=True)``, without the sort where the values are dense."""
-    if values.size == 0 or int(values.max()) - int(values.min()) > 4 * values.size:
-        return np.unique(values, return_inverse=True)
-    lowest = values.min()
-    offsets = values - lowest
-    used = np.bincount(offsets) > 0
-    return np.flatnonzero(used) + lowest, (np.cumsum(used) - 1)[offsets]
+def number_labels(labels: NDArray[Any]) -> tuple[Ints, Ints]:
+    """``np.unique(labels, return_inverse=True)``, without the sort where the labels are dense."""
+    lowest, highest = int(labels.min()), int(labels.max())
+    if highest > _LARGEST_LABEL:
+        raise ValueError(f"labels must fit in int64, got {highest}; renumber them with np.unique")
+    values = labels.astype(np.int64)
+    if highest - lowest > 4 * values.size:
+        in_use, numbers = np.unique(values, return_inverse=True)
+        return in_use, numbers.reshape(labels.shape)
+    values -= lowest
+    used = np.zeros(highest - lowest + 1, bool)
+    used[values] = True
+    return np.flatnonzero(used) + lowest, values if used.all() else (np.cumsum(used) - 1)[values]

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._checks import as_array
-from seedscv._labelled import as_channels
-from seedscv._region_runs import Floats, Ints, find_regions
-from seedscv_reference.pieces import Runs
+from seedscv._labelled import as_channels, as_label_map
+from seedscv._region_means import channel_moments
+from seedscv._region_runs import Floats, Ints, as_start_label, find_regions, number_labels
 
 
 def mean_color(
@@ -50,9 +50,10 @@ def mean_color(
     image = as_array(image)
     channels = as_channels(image, regions.runs.shape, channel_axis)
     colours = np.zeros((regions.count + 1, channels.shape[2]), channels.dtype)
-    for channel, plane in enumerate(_planes(channels)):
-        colours[:-1, channel] = _round_to(regions.mean(plane), channels.dtype)
-    painted = regions.spread(colours).reshape(channels.shape)
+    for channel, (means,) in enumerate(channel_moments(regions, channels, with_variance=False)):
+        colours[:-1, channel] = _round_to(means, channels.dtype)
+    of_runs = colours.take(regions.of_run, axis=0)
+    painted = np.repeat(of_runs, regions.runs.lengths, axis=0).reshape(channels.shape)
     if image.ndim == 2 or channel_axis is None:
         return painted[..., 0]
     return np.moveaxis(painted, -1, channel_axis)
@@ -94,27 +95,26 @@ def region_stats(
     ([2, 1], [15.0, 7.0], [5.0, 0.0])
     """
     regions = find_regions(labels, start_label)
-    lengths = regions.runs.lengths
-    rows, lefts = np.divmod(regions.runs.starts, regions.runs.shape[1])
+    starts, lengths = (np.asarray(a, np.int64) for a in (regions.runs.starts, regions.runs.lengths))
+    rows = starts // regions.runs.shape[1]
+    lefts = starts - rows * regions.runs.shape[1]
+    rights = lefts + lengths
     stats: dict[str, NDArray[Any]] = {
         "label": regions.labels,
         "area": regions.areas,
         "centroid_row": regions.total(rows * lengths) / regions.areas,
-        "centroid_col": regions.total((lefts + (lengths - 1) / 2) * lengths) / regions.areas,
-        "top": regions.least(rows),
-        "left": regions.least(lefts),
-        "bottom": 1 - regions.least(-rows),
-        "right": -regions.least(np.negative(lefts + lengths)),
+        "centroid_col": regions.total((lefts + rights - 1) * lengths) / (2 * regions.areas),
+        "top": regions.extreme(np.minimum, rows),
+        "left": regions.extreme(np.minimum, lefts),
+        "bottom": regions.extreme(np.maximum, rows) + 1,
+        "right": regions.extreme(np.maximum, rights),
     }
     if image is None:
         return stats
+    channels = as_channels(image, regions.runs.shape, channel_axis)
     deviations = {}
-    for channel, plane in enumerate(_planes(as_channels(image, regions.runs.shape, channel_axis))):
-        mean = stats[f"mean_{channel}"] = regions.mean(plane)
-        # Centred first: the mean square less the squared mean loses all digits far from zero.
-        with np.errstate(invalid="ignore", over="ignore"):
-            plane -= regions.spread(np.append(mean, 0))
-            deviations[f"std_{channel}"] = np.sqrt(regions.mean(np.square(plane, out=plane)))
+    for channel, moments in enumerate(channel_moments(regions, channels, with_variance=True)):
+        stats[f"mean_{channel}"], deviations[f"std_{channel}"] = moments[0], np.sqrt(moments[1])
     return stats | deviations
 
 
@@ -154,18 +154,15 @@ def adjacency(
     >>> pairs.tolist(), lengths.tolist()
     ([[0, 1], [0, 2], [1, 2]], [1, 2, 1])
     """
-    regions = find_regions(labels, start_label)
-    first, second = (regions.of_run[side] for side in regions.runs.touching())
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    contacts = np.flatnonzero((low != high) & (high < regions.count))
-    keys = low[contacts] * regions.count + high[contacts]
-    order = np.argsort(keys)
-    keys = keys[order]
-    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    pairs: Ints = regions.labels[np.stack(np.divmod(keys[firsts], regions.count), axis=1)]
-    if not return_lengths:
-        return pairs
-    return pairs, np.add.reduceat(_contact_lengths(regions.runs)[contacts[order]], firsts)
+    sides = _sides_of_edges(as_label_map(labels), as_start_label(start_label))
+    if sides.size == 0:
+        in_use, keys = np.empty(0, np.int64), np.empty(0, np.int64)
+    else:
+        in_use, (low, high) = number_labels(sides)
+        keys = low * in_use.size + high
+    keys, lengths = np.unique(keys, return_counts=True)
+    pairs: Ints = in_use.take(np.stack(np.divmod(keys, in_use.size), axis=1))
+    return (pairs, lengths) if return_lengths else pairs
 
 
 def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, Ints]:
@@ -224,14 +221,6 @@ class _PixelIndices(Mapping[int, Ints]):
         return f"<mapping of {len(self)} labels to the indices of {self._indices.size} pixels>"
 
 
-def _planes(channels: NDArray[Any]) -> Iterator[Floats]:
-    """Each channel in turn, flat and in float64, in one buffer that the caller may overwrite."""
-    plane = np.empty(channels.shape[:2])
-    for channel in range(channels.shape[2]):
-        plane[...] = channels[..., channel]
-        yield plane.reshape(-1)
-
-
 def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
     if dtype.kind == "f":
         return means
@@ -241,10 +230,14 @@ def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
     return np.rint(means)
 
 
-def _contact_lengths(runs: Runs) -> Ints:
-    """The pixel edges that each pair of ``runs.touching()`` shares."""
-    width = runs.shape[1]
-    # The pairs across rows tile all rows but the last, so each ends where the next begins.
-    begins = np.maximum(runs.starts[runs.upper], runs.starts[runs.lower] - width)
-    across = np.diff(begins, append=(runs.shape[0] - 1) * width)
-    return np.concatenate([across, np.ones(runs.starts.size - runs.shape[0], np.int64)])
+def _sides_of_edges(labels: NDArray[Any], start_label: int) -> NDArray[Any]:
+    """(2, edges): the lower and the higher label at each pixel edge between two regions."""
+    flat, width = labels.ravel(), labels.shape[1]
+    differs = flat[:-1] != flat[1:]
+    differs[width - 1 :: width] = False  # The end of a row does not touch the start of the next.
+    across, down = np.flatnonzero(differs), np.flatnonzero(flat[:-width] != flat[width:])
+    first = np.concatenate([flat[across], flat[down]])
+    second = np.concatenate([flat[1:][across], flat[width:][down]])
+    sides = np.stack([np.minimum(first, second), np.maximum(first, second)])
+    inside = sides[0] >= start_label
+    return sides if inside.all() else sides.compress(inside, axis=1)

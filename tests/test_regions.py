@@ -70,9 +70,9 @@ def test_mean_color_matches_label2rgb(photo, labels):
     assert np.abs(in_bytes - 255 * expected).max() <= 0.5 + 1e-9
 
 
-@given(label_maps, start_labels)
-def test_pixels_stats_and_means_match_a_loop(labels, start):
-    image = np.random.default_rng(0).normal(size=labels.shape)
+@given(label_maps, start_labels, st.sampled_from([float, np.int16]))
+def test_pixels_stats_and_means_match_a_loop(labels, start, dtype):
+    image = np.random.default_rng(0).uniform(-32768, 32767, labels.shape).astype(dtype)
     stats = seedscv.region_stats(labels, image, start_label=start)
     pixels = seedscv.pixel_indices(labels, start_label=start)
     painted = seedscv.mean_color(image, labels, start_label=start)
@@ -86,7 +86,7 @@ def test_pixels_stats_and_means_match_a_loop(labels, start):
         values = [image[inside].mean(), image[inside].std()]
         expected = [label, rows.size, rows.mean(), columns.mean(), *box, *values]
         assert [column[row] for column in stats.values()] == pytest.approx(expected)
-        assert painted[inside] == pytest.approx(values[0])
+        assert painted[inside] == pytest.approx(values[0] if dtype is float else round(values[0]))
 
 
 @given(label_maps, start_labels)
@@ -113,17 +113,19 @@ def test_more_labels_than_a_32_bit_pair_key_holds():
 @pytest.mark.parametrize("junk", [np.nan, np.inf, -1e308])
 def test_values_outside_the_mask_have_no_influence(photo, labels, disc, junk):
     spoilt = np.where(disc[..., None], photo, junk)
-    for image in (photo.astype(float), spoilt):
-        np.testing.assert_equal(
-            seedscv.region_stats(labels - 1, image), seedscv.region_stats(labels - 1, photo)
-        )
-        means = seedscv.mean_color(image, labels - 1)
-        np.testing.assert_equal(means, seedscv.mean_color(photo * 1.0, labels, start_label=1))
+    stats = seedscv.region_stats(labels - 1, spoilt)
+    np.testing.assert_equal(stats, seedscv.region_stats(labels - 1, photo * 1.0))
+    means = seedscv.mean_color(spoilt, labels - 1)
+    np.testing.assert_equal(means, seedscv.mean_color(photo * 1.0, labels, start_label=1))
 
 
 def test_deviation_survives_a_large_offset():
     stats = seedscv.region_stats([[0, 0]], [[1e12 - 1, 1e12 + 1]])
     assert stats["std_0"].tolist() == [1]
+    bright = np.full((1000, 1000), 65535, np.uint16)
+    bright[0, 0] -= 1
+    stats = seedscv.region_stats(np.zeros(bright.shape, int), bright)
+    assert stats["std_0"][0] == pytest.approx(bright.std(), rel=1e-9)
 
 
 @pytest.mark.parametrize("dtype", [bool, "u1", "i1", ">u2", "i4", "i8", "u8", "f2", "f4"])

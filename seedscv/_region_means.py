@@ -1,0 +1,78 @@
+"""The mean and the variance of each channel in each region."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._region_runs import Floats, Ints, Regions
+
+_CHANNELS_AT_ONCE = 8
+"""Copied out together, since one band of many would use a few bytes of each cache line."""
+
+
+def channel_moments(
+    regions: Regions, channels: NDArray[Any], with_variance: bool
+) -> Iterator[tuple[Floats, ...]]:
+    """For each channel of an (H, W, C) image, ``(means,)`` or ``(means, variances)``."""
+    # The squares of 16-bit values add up exactly in int64, over more pixels than an image can have.
+    is_exact = channels.dtype.kind != "f" and channels.itemsize <= 2
+    moments = _exact_moments if is_exact else _centred_moments
+    return moments(regions, _planes(channels), with_variance)
+
+
+def _planes(channels: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    for first in range(0, channels.shape[2], _CHANNELS_AT_ONCE):
+        group = channels[..., first : first + _CHANNELS_AT_ONCE]
+        if channels.shape[2] > _CHANNELS_AT_ONCE:
+            group = group.copy(order="K")
+        yield from np.moveaxis(group, -1, 0)
+
+
+def _exact_moments(
+    regions: Regions, planes: Iterator[NDArray[Any]], with_variance: bool
+) -> Iterator[tuple[Floats, ...]]:
+    """A run's sum is the difference of a running total at its two ends."""
+    areas = regions.areas
+    running = np.zeros(np.prod(regions.runs.shape) + 1, np.int64)
+    values = running[1:].reshape(regions.runs.shape)
+    ends = np.append(regions.runs.starts, values.size)
+
+    def total(plane: NDArray[Any], squared: bool) -> Ints:
+        values[...] = plane
+        if squared:
+            np.square(running, out=running)
+        return regions.total(np.diff(np.cumsum(running, out=running).take(ends)))
+
+    for plane in planes:
+        sums = total(plane, squared=False)
+        if not with_variance:
+            yield (sums / areas,)
+            continue
+        # Σ(x − m)² about the whole part m of the mean, so that nothing large is rounded.
+        whole, rest = np.divmod(sums, areas)
+        scatter = total(plane, squared=True) - whole * (sums + rest)
+        yield sums / areas, scatter / areas - (rest / areas) ** 2
+
+
+def _centred_moments(
+    regions: Regions, planes: Iterator[NDArray[Any]], with_variance: bool
+) -> Iterator[tuple[Floats, ...]]:
+    """Two passes: the mean square less the squared mean would lose all digits far from zero."""
+    of_pixel = np.repeat(regions.of_run, regions.runs.lengths)
+    values, centres = np.empty(of_pixel.size), np.empty(of_pixel.size)
+
+    def mean() -> Floats:
+        return np.bincount(of_pixel, values)[: regions.count] / regions.areas
+
+    for plane in planes:
+        with np.errstate(invalid="ignore", over="ignore"):  # The outside may hold anything.
+            values.reshape(plane.shape)[...] = plane
+            moments = [mean()]
+            if with_variance:
+                # "clip" only spares numpy a buffer: every index is in range.
+                values -= np.append(moments[0], 0).take(of_pixel, out=centres, mode="clip")
+                np.square(values, out=values)
+                moments.append(mean())
+        yield tuple(moments)
