@@ -181,7 +181,7 @@ def test_bad_files_are_named_and_the_rest_go_on(run, rgb):
 def test_one_table_takes_grey_and_colour_images(run, rgb):
     save(rgb[..., 0], "=1+1.png")
     save(rgb, "b.png")
-    run("=1+1.png b.png --regions all.csv")
+    assert "2 done" in run("=1+1.png b.png --regions all.csv")
     table = pd.read_csv("all.csv").groupby("file").count()
     assert table[["std_0", "mean_2"]].T.to_dict("list") == {"'=1+1.png": [30, 0], "b.png": [30, 30]}
 
@@ -225,7 +225,7 @@ def test_a_folder_of_masks_is_matched_by_name(run, rgb):
         ("a.png -o l.jpg", ".png, .tif"),
         ("a.png -o l.png --overlay o.npy", "--overlay o.npy"),
         ("a.png -o l.png --format npy", "contradicts"),
-        ("a.png -o a.png/l.png", "a.png"),
+        ("in -o a.png/out", "a.png is a file"),
         ("a.png", "nothing to write"),
         ("a.png -o l.png --start-label 65530", "16-bit PNG"),
         ("a.png -o l.png --mask gone.png", "gone.png"),

@@ -127,6 +127,18 @@ def test_cmyk_jpeg_is_not_inverted(tmp_path, rgb, profile):
     assert np.abs(read_image(tmp_path / "a.jpg").pixels - rgb.astype(int)).mean() < 2
 
 
+def test_cmyk_goes_through_its_profile(tmp_path):
+    # The least profile there is: white paper, a cyan ink that prints mid-grey, and else black.
+    matrix, ramp = (np.eye(3) * 65536).astype(">i4").tobytes(), bytes(range(256))
+    corners = b"".join(bytes([{0: 255, 8: 128}.get(inks, 0), 128, 128]) for inks in range(16))
+    table = b"mft1\0\0\0\0\4\3\2\0" + matrix + ramp * 4 + corners + ramp * 3
+    header = struct.pack(">I4x4s12s12x4s88x", 144 + len(table), b"\2", b"prtrCMYKLab ", b"acsp")
+    profile = header + struct.pack(">I4sII", 1, b"A2B0", 144, len(table)) + table
+    for name in ("a.jpg", "a.tif"):
+        Image.new("CMYK", (8, 8), (255, 0, 0, 0)).save(tmp_path / name, icc_profile=profile)
+        assert np.abs(read_image(tmp_path / name).pixels - 119.0).max() <= 1
+
+
 def test_npy_in_any_layout_with_nan_masked(tmp_path, rgb):
     path = tmp_path / "a.npy"
     np.save(path, np.asfortranarray(rgb))

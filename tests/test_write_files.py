@@ -1,4 +1,5 @@
 import csv
+import errno
 import os
 
 import cv2
@@ -50,6 +51,11 @@ def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_half()
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.txt": "old"}
+
+
+def test_a_full_disk_is_reported_with_the_name_of_the_output(tmp_path):
+    with pytest.raises(OSError, match=r"No space.*a\.png"), atomic_write(tmp_path / "a.png"):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs links, modes and pipes")

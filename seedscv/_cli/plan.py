@@ -113,6 +113,8 @@ def _check_places(
     homes = {os.path.realpath(parent) for parent in {source.path.parent for source in sources}}
     for key, place in places.items():
         flag = _PRODUCTS[key].flag
+        if blocker := next(filter(Path.is_file, place.parents), None):
+            raise ValueError(f"{flag} {place}: {blocker} is a file, not a folder")
         if key not in folders and len(sources) > 1:
             raise ValueError(
                 f"{flag} {place} is one file, but there are {len(sources)} images; give a folder"

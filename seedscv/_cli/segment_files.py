@@ -91,7 +91,8 @@ def _report(plan: Plan, done: list[Outcome], failed: int, has_table: bool) -> No
     elif skipped:
         print(f"{plan.jobs[0].image}: skipped")
     elif done:
-        files = ", ".join(map(str, done[0].written))
-        print(f"{plan.jobs[0].image}: {done[0].superpixels} superpixels; wrote {files}")
+        print(f"{plan.jobs[0].image}: {done[0].superpixels} superpixels")
+        for path in done[0].written:
+            print(f"wrote {path}")
     if has_table:
         print(f"wrote {plan.table}")

@@ -15,7 +15,7 @@ from seedscv._drawing import to_picture
 
 
 class Outcome(NamedTuple):
-    """What became of a job. `superpixels` is None if nothing had to be written."""
+    """What became of a job. `superpixels` is None if all its files were there already."""
 
     superpixels: int | None = None
     written: tuple[Path, ...] = ()
@@ -52,7 +52,7 @@ def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure
             _files.write_image(wanted["mean_color"], means)
     if stats is not None and "regions" in wanted:
         write_regions(wanted["regions"], list(stats), [(job.image, stats)])
-    count = int(labels.max()) - start + 1 if wanted else None
+    count = int(labels.max()) - start + 1 if wanted or not job.outputs else None
     return Outcome(count, tuple(wanted.values()), stats if measure else None)
 
 

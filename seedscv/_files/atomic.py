@@ -33,8 +33,10 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
-        if error.filename is not None and str(error.filename) == str(draft):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        # Name the file that the user knows. A full disk is reported with no name at all.
+        if error.filename is None or str(error.filename) == str(draft):
+            reason = error.strerror or f"could not be written ({error})"
+            raise OSError(error.errno, reason, os.fspath(path)) from error
         raise
     finally:
         _discard(draft)
