@@ -11,11 +11,14 @@ import seedscv
 from seedscv._cv import has_seeds
 from seedscv._engines.choice import own_backend
 from seedscv._opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
+from seedscv._options import Backend
 from seedscv.compat._arguments import Settings
 from seedscv.compat._errors import refusal
 
 # OpenCV takes any number, and segment() no more than this.
 _MOST_ITERATIONS = 1000
+# Up to this many pixels, the reference is done before numba has even loaded.
+_SMALL_FRAME = 2**15
 
 
 @lru_cache(maxsize=256)
@@ -36,11 +39,11 @@ def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) ->
             frame,
             promised_count(settings),
             color="raw",
+            channel_axis=2,
             prior="smooth" if settings.prior > 0 else "none",
             iterations=min(max(iterations, 0), _MOST_ITERATIONS),
             init=start,
-            # Naming one keeps segment() from repeating the warning given at creation.
-            backend="auto" if has_seeds() else own_backend(),
+            backend=_backend_for(settings),
         )
     except ValueError as error:
         raise refusal(f"img is beyond OpenCV and seedscv alike: {error}") from error
@@ -55,6 +58,14 @@ def warn_once_of_missing_seeds() -> None:
         RuntimeWarning,
         stacklevel=4,
     )
+
+
+def _backend_for(settings: Settings) -> Backend:
+    # The typical crash is a tiny crop, and waiting for numba to compile would look like a hang.
+    if settings.width * settings.height <= _SMALL_FRAME and _grid_of(settings) is None:
+        return "reference"
+    # Naming one keeps segment() from repeating the warning given at creation.
+    return "auto" if has_seeds() else own_backend()
 
 
 def _grid_of(settings: Settings) -> OpenCVGrid | None:
