@@ -1,0 +1,5 @@
+"""Superpixels for images larger than memory, tile by tile on Dask. Needs the extra ``large``."""
+
+from seedscv.large._segment import segment_tiled
+
+__all__ = ["segment_tiled"]

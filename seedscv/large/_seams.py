@@ -1,0 +1,70 @@
+"""Mending a seam: the superpixels that touch a tile edge are dissolved, and formed anew across it.
+
+As many are formed as were dissolved, on the same pixels. So the labels stay consecutive and
+connected, and nothing outside the window is affected. Pixel moves alone would not do: on a plain
+ground nothing draws a boundary away from where it is.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from seedscv.large._tiling import Seam
+from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+
+Segment = Callable[[Bools, int, int], Labels]
+"""Segments the pixels of a mask into a count, from a starting grid with a shift."""
+
+_SHIFTS = (0.0, 0.3, 0.7)
+"""Starting grids to try, in region sizes. A line of the first may happen to lie on the seam."""
+_CONSPICUOUS = 2.0
+"""Another grid is tried if the seam is a boundary this many times as often as other lines."""
+
+
+def mended(seam: Seam, labels: Labels, region_size: int, segment: Segment) -> Labels:
+    """The labels of a seam's window, which run from 0, with no trace of the seam."""
+    loose = _loose_labels(seam, labels)
+    is_loose = np.zeros(labels.max() + 2, bool)  # the last is for the outside
+    is_loose[loose] = True
+    dissolved = is_loose[labels]
+    lines = _lines(seam)
+    if loose.size < 2 or not any(_pairs(dissolved, *line, np.logical_and).any() for line in lines):
+        return labels
+    attempts = []
+    for shift in _SHIFTS:
+        formed = segment(dissolved, loose.size, round(shift * region_size))
+        excess = max(_excess(formed, *line) for line in lines)
+        attempts.append((excess, formed))
+        if excess <= _CONSPICUOUS:
+            break
+    _, formed = min(attempts, key=lambda attempt: attempt[0])
+    return np.where(dissolved, loose[formed], labels)
+
+
+def _lines(seam: Seam) -> list[tuple[int, int]]:
+    """The axis and the position of each tile edge in the window."""
+    return [(axis, at) for axis, at in enumerate((seam.row, seam.column)) if at is not None]
+
+
+def _pairs(values: Ints | Bools, axis: int, at: int, how: np.ufunc) -> Bools:
+    return np.asarray(how(values.take(at - 1, axis), values.take(at, axis)))
+
+
+def _loose_labels(seam: Seam, labels: Labels) -> Labels:
+    """The superpixels that touch the seam and lie wholly in the window."""
+    touching = [labels.take([at - 1, at], axis).ravel() for axis, at in _lines(seam)]
+    sides = labels[0], labels[-1], labels[:, 0], labels[:, -1]
+    leaving = [side for side, is_open in zip(sides, seam.open_sides, strict=True) if is_open]
+    held = np.append(np.concatenate(leaving), OUTSIDE)
+    return np.setdiff1d(np.concatenate(touching), held).astype(np.int32)
+
+
+def _excess(labels: Labels, axis: int, at: int) -> float:
+    """How many times as often a line is a boundary as the lines parallel to it."""
+    lines = labels.swapaxes(0, axis)
+    inside = (lines[1:] >= 0) & (lines[:-1] >= 0)
+    cut = inside & (lines[1:] != lines[:-1])
+    if not cut[at - 1].any():
+        return 0.0
+    on_the_line = np.count_nonzero(cut[at - 1]) / np.count_nonzero(inside[at - 1])
+    return float(on_the_line * np.count_nonzero(inside) / np.count_nonzero(cut))
