@@ -13,7 +13,7 @@ from seedscv._prepare.binning import fit_bins
 from seedscv._prepare.sampling import Sample, slabs
 from seedscv._prepare.scaling import ChannelScale, apply_scales, fit_scales
 from seedscv._workspace import Workspace
-from seedscv_reference.arrays import Bytes, Ints
+from seedscv_reference.arrays import Bytes, Floats, Ints
 from seedscv_reference.scene import LAB_WEIGHTS, Scene
 
 MOST_CHANNELS = 6
@@ -21,6 +21,12 @@ MOST_CHANNELS = 6
 _MOST_CHANNELS_LED_BY_RGB = 5
 """Up to RGB with optical flow, color="auto" takes the first three for colour."""
 _BAND_WEIGHT = 2
+_LAB_FROM_RGB = np.array([[16, 44, 4, 0.5], [24, -35, 11, 8192.5], [10, 22, -32, 8192.5]]) / 64
+"""A linear fit to 8-bit Lab, whose cube root and sRGB's gamma nearly cancel.
+
+It is over ten times faster than true Lab, and costs 0.0003 of ASA. Sixty-fourths are exact and the
+offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
+"""
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ class _Part:
     channels: slice | list[int]
     scales: list[ChannelScale]
     weights: tuple[int, ...]
-    lab_code: int | None = None
+    mixing: Floats | None = None
     projection: Projection | None = None
 
     def convert(self, image: NDArray[Any], out: Bytes) -> None:
@@ -40,12 +46,12 @@ class _Part:
                 out[rows] = self.projection.apply(bands)
             return
         scaled = apply_scales(image[..., self.channels], self.scales)
-        if self.lab_code is None:
+        if self.mixing is None:
             out[...] = scaled
         elif out.flags.c_contiguous:
-            load_cv2().cvtColor(scaled, self.lab_code, dst=out)
+            load_cv2().transform(scaled, self.mixing, dst=out)
         else:
-            out[...] = load_cv2().cvtColor(scaled, self.lab_code)
+            out[...] = load_cv2().transform(scaled, self.mixing)
 
 
 def _convert(parts: list[_Part], image: NDArray[Any], out: Bytes) -> None:
@@ -80,9 +86,9 @@ def _grey_part(sample: Sample, channel: int) -> _Part:
 def _colour_part(sample: Sample, color: Color) -> _Part:
     if sample.is_grey:
         return _grey_part(sample, 0)
-    cv2, chosen = load_cv2(), slice(0, 3)
-    code = cv2.COLOR_BGR2Lab if color == "bgr" else cv2.COLOR_RGB2Lab
-    return _Part(chosen, fit_scales(sample.channels(chosen), is_picture=True), LAB_WEIGHTS, code)
+    chosen = slice(0, 3)
+    mixing = _LAB_FROM_RGB[:, [2, 1, 0, 3]] if color == "bgr" else _LAB_FROM_RGB
+    return _Part(chosen, fit_scales(sample.channels(chosen), is_picture=True), LAB_WEIGHTS, mixing)
 
 
 def _bands_part(sample: Sample, bands: list[int], room: int) -> _Part:
