@@ -8,6 +8,7 @@ from seedscv._batch import segment_many
 from seedscv._drawing import boundaries, overlay
 from seedscv._regions import adjacency, mean_color, pixel_indices, region_stats
 from seedscv._segment import segment
+from seedscv._video import Segmenter
 
 if TYPE_CHECKING:
     from seedscv import compat as compat
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Segmenter",
     "adjacency",
     "boundaries",
     "mean_color",

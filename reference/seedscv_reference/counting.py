@@ -96,11 +96,11 @@ def _merged(labels: Ints, scene: Scene, count: int, no_specks: bool) -> tuple[La
     return runs.paint(np.append(owner, OUTSIDE)[piece]), left
 
 
-def _split_largest(labels: Labels, present: int, wanted: int) -> Labels:
+def split_largest(labels: Labels, present: int, wanted: int) -> Labels:
     """Cut up to `wanted` of the largest regions through their centres, across their long axes."""
     places = np.nonzero(labels >= 0)
     label = labels[places]
-    sizes = np.bincount(label)
+    sizes = np.bincount(label, minlength=present).clip(1)
     largest = np.argsort(-sizes, kind="stable")[:wanted]
     is_cut = np.zeros(present, bool)
     is_cut[largest[2 * sizes[largest] > sizes.max()]] = True
@@ -135,5 +135,5 @@ def with_count(labels: Ints, scene: Scene, count: int) -> tuple[Labels, int]:
     if present >= count:
         return result, present
     while present < count:
-        result, present = connected_pieces(_split_largest(result, present, count - present))
+        result, present = connected_pieces(split_largest(result, present, count - present))
     return _merged(result, scene, count, no_specks=False)

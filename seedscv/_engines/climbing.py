@@ -11,14 +11,19 @@ from seedscv_reference.climb import MakeClimber, NumpyClimber, climb, last_label
 from seedscv_reference.settings import Settings
 
 _PRESETS = {
-    "default": Settings(iterations=2, means_iterations=2),
-    "accurate": Settings(iterations=3, means_iterations=3, oversegment=1.5),
+    "default": Settings(iterations=2),
+    "accurate": Settings(iterations=3, oversegment=1.5),
+}
+# A frame that starts from the last one's labels has less far to go.
+_PRESETS_FOLLOWING_ON = {
+    "default": Settings(block_iterations=1, iterations=1),
+    "accurate": Settings(iterations=3),
 }
 
 
-def settings_for(options: Options) -> Settings:
+def settings_for(options: Options, follows_on: bool = False) -> Settings:
     """The preset, with the options that were given."""
-    preset = _PRESETS[options.preset]
+    preset = (_PRESETS_FOLLOWING_ON if follows_on else _PRESETS)[options.preset]
     iterations = preset.iterations if options.iterations is None else options.iterations
     on_means = iterations if options.means_iterations is None else options.means_iterations
     return replace(

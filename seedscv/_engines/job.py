@@ -6,6 +6,8 @@ the mask.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from seedscv._options import Options
 from seedscv._workspace import Workspace
 from seedscv_reference.arrays import Bools, Ints
@@ -24,3 +26,9 @@ class Job:
     options: Options
     deadline: Deadline
     workspace: Workspace
+
+    @property
+    def area(self) -> int:
+        """The number of pixels to segment."""
+        height, width = self.scene.shape
+        return height * width if self.mask is None else int(np.count_nonzero(self.mask))

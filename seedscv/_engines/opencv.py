@@ -115,10 +115,9 @@ def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
 def run(job: Job) -> Labels | None:
     """Segment, or return None where no call to OpenCV is both safe and useful."""
     height, width = job.scene.shape
-    area = height * width if job.mask is None else int(np.count_nonzero(job.mask))
     # A power of two, so that bins map to values exactly and images of one size share an object.
     histogram_size = max(1 << job.scene.bin_count.bit_length(), 16)
-    wanted = job.count * height * width // area
+    wanted = job.count * height * width // job.area
     request = _choose_request(width, height, wanted, job.options.levels, histogram_size)
     if request is None:
         return None
