@@ -13,10 +13,10 @@ MEAN_STEPS = 16
 """The steps in which mean colours are kept, for each step of a byte."""
 
 # Weights of the priors, for scores by (histograms, means). Each trades recall for its own shape.
-_PIXEL_SMOOTHING = (36, 7)
-_BLOCK_SMOOTHING = (8, 4)
-_COMPACTNESS = (2400, 1600)
-_SNAPPING = (10, 8)
+_PIXEL_SMOOTHING = (36, 8)
+_BLOCK_SMOOTHING = (8, 7)
+_COMPACTNESS = (1200, 800)
+_SNAPPING = (10, 6)
 
 _SMALLEST = 0.15
 """No superpixel shrinks below this share of the mean size. Lower gains a little ASA, and specks."""

@@ -20,7 +20,7 @@ from seedscv._options import Options
 from seedscv_reference.arrays import OUTSIDE, Labels
 from seedscv_reference.counting import with_count
 
-_SURPLUS = 1.5
+_SURPLUS = 1.7
 """Superpixels asked of OpenCV for each one wanted. More gives higher ASA and less even sizes."""
 _USABLE_SURPLUS = (1.1, 4.0)
 _FEWEST_ASKED = 12
