@@ -58,7 +58,7 @@ def restored_cv2(monkeypatch):
 def without_seeds(request, monkeypatch, restored_cv2):
     cv2.ximgproc = type(cv2)("cv2.ximgproc")
     if request.param == "no module":
-        del cv2.ximgproc
+        monkeypatch.delattr(cv2, "ximgproc")
     _fallback.warn_once_of_missing_seeds.cache_clear()
 
 
