@@ -17,6 +17,8 @@ from seedscv.compat._errors import refusal
 
 # OpenCV takes any number, and segment() no more than this.
 _MOST_ITERATIONS = 1000
+# From given labels, segment() moves only pixels. More sweeps than this gain little accuracy.
+_SWEEPS_IN_PLACE_OF_BLOCKS = 4
 # Up to this many pixels, the reference is done before numba has even loaded.
 _SMALL_FRAME = 2**15
 
@@ -32,8 +34,10 @@ def promised_count(settings: Settings) -> int:
 
 def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) -> NDArray[np.int32]:
     """Exactly ``promised_count`` connected superpixels, numbered from 0."""
-    grid = None if has_seeds() else _grid_of(settings)
-    start = None if grid is None else grid.labels(settings.width, settings.height)
+    start, sweeps = None, max(iterations, 0)
+    if not has_seeds() and (grid := _grid_of(settings)):
+        start = grid.labels(settings.width, settings.height)
+        sweeps += _SWEEPS_IN_PLACE_OF_BLOCKS
     try:
         return seedscv.segment(
             frame,
@@ -41,7 +45,7 @@ def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) ->
             color="raw",
             channel_axis=2,
             prior="smooth" if settings.prior > 0 else "none",
-            iterations=min(max(iterations, 0), _MOST_ITERATIONS),
+            iterations=min(sweeps, _MOST_ITERATIONS),
             init=start,
             backend=_backend_for(settings),
         )
