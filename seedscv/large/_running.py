@@ -12,7 +12,8 @@ from dask.callbacks import Callback
 from tqdm import tqdm
 
 from seedscv._extras import require
-from seedscv.large._graph import SURVEY_PREFIX, Key
+from seedscv.large._graph import SURVEY_PREFIX
+from seedscv.large._inputs import Key
 
 Get = Callable[[dict[Key, Any], list[Key], Callable[[Key], None]], list[Any]]
 """Computes keys of a graph, and tells of each when it is done."""

@@ -59,6 +59,11 @@ class Seam:
     open_sides: tuple[bool, bool, bool, bool]
 
 
+def sides(edges: list[int]) -> tuple[int, ...]:
+    """The lengths between these edges."""
+    return tuple(end - first for first, end in pairwise(edges))
+
+
 def windows_between(rows: list[int], columns: list[int]) -> Iterator[tuple[Place, Window]]:
     """The rectangles between these edges, in reading order."""
     for (i, down), (j, across) in product(enumerate(pairwise(rows)), enumerate(pairwise(columns))):

@@ -1,0 +1,108 @@
+"""Peak memory and CPU time of segment_tiled on generated images, against one 12 MP segment().
+
+    python benchmarks/large_image.py               # 0.1 and 1 gigapixel
+    python benchmarks/large_image.py 0.02 0.05     # other sizes
+
+Each measurement has a process of its own, so that its peak memory is its own. The image is made
+window by window as it is read, and the labels are dropped chunk by chunk once they are counted.
+Making the image counts in the tiled run's time, and not in the single call's. Needs Linux or macOS.
+"""
+
+import argparse
+import math
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import seedscv
+from seedscv.large import segment_tiled
+
+PHOTOGRAPH = Path(__file__).parent.parent / "examples" / "coffee.png"
+SINGLE_SHAPE = (3000, 4000)
+
+
+class Wallpaper:
+    """An RGB image of any size: the sample photograph, mirrored without end."""
+
+    dtype = np.dtype(np.uint8)
+
+    def __init__(self, height, width):
+        photograph = np.asarray(Image.open(PHOTOGRAPH).convert("RGB"))
+        pair = np.hstack([photograph, photograph[:, ::-1]])
+        self.pattern = np.vstack([pair, pair[::-1]])
+        self.shape = (height, width, 3)
+
+    def __getitem__(self, index):
+        rows, columns = (np.arange(*index[axis].indices(self.shape[axis])) for axis in (0, 1))
+        return self.pattern.take(columns, 1, mode="wrap").take(rows, 0, mode="wrap")
+
+
+def peak_gigabytes():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+def single(args):
+    """CPU seconds for each pixel, peak memory and count of one call on one thread."""
+    image, pixels = Wallpaper(*SINGLE_SHAPE)[:, :], math.prod(SINGLE_SHAPE)
+    count, seconds = round(pixels / args.region_size**2), []
+    for _ in range(4):
+        began = time.process_time()
+        seedscv.segment(image, count, backend=args.backend, threads=1)
+        seconds.append(time.process_time() - began)
+    return statistics.median(seconds[1:]) / pixels, peak_gigabytes(), count  # the first warms up
+
+
+def tiled(args, gigapixels):
+    """The same for a square image in tiles."""
+
+    def count(side):
+        image = Wallpaper(side, side)
+        labels = segment_tiled(image, args.region_size, tile=args.tile, backend=args.backend)
+        return int(labels.max().compute(num_workers=args.workers)) + 1
+
+    count(512)  # imports and compiles
+    side, began = round(math.sqrt(gigapixels * 1e9)), time.process_time()
+    found = count(side)
+    return (time.process_time() - began) / side**2, peak_gigabytes(), found
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("gigapixels", nargs="*", type=float, default=[0.1, 1.0])
+    parser.add_argument("--region-size", type=int, default=32)
+    parser.add_argument("--tile", type=int, default=2048)
+    parser.add_argument("--workers", type=int, default=2, help="threads; memory grows with them")
+    parser.add_argument("--backend", default="auto")
+    args = parser.parse_args()
+
+    yardstick = in_new_process(single, args)
+
+    def show(name, seconds, gigabytes, count):
+        print(
+            f"| {name} | {count:,} | {gigabytes:.2f} | {seconds * 1e9:.0f} "
+            f"| {seconds / yardstick[0]:.2f} |",
+            flush=True,
+        )
+
+    print("| Run | Superpixels | Peak memory, GB | CPU ns per pixel | Ratio to one call |")
+    print("|---|---|---|---|---|")
+    show("segment, 12 MP", *yardstick)
+    for size in args.gigapixels:
+        show(f"segment_tiled, {size:g} GP", *in_new_process(tiled, args, size))
+
+
+if __name__ == "__main__":
+    main()

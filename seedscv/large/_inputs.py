@@ -1,0 +1,77 @@
+"""How the tiles of an array reach the tasks, in two passes, without the array being held."""
+
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
+
+from seedscv.large._source import Reader
+from seedscv.large._tiling import Tiling, sides
+
+Key = tuple[Any, ...]
+Graph = dict[Key, Any]
+
+
+class Input:
+    """An array of any kind, or None. Each pass adds what it needs to a graph.
+
+    A pass returns what stands for each tile, in reading order, among the arguments of a task.
+    """
+
+    def __init__(self, array: Any, reader: Reader, tiling: Tiling, name: str) -> None:
+        if isinstance(array, da.Array):
+            array = array.rechunk(reader.index((sides(tiling.rows), sides(tiling.columns)), -1))
+        self.array, self._reader, self._tiles, self._name = array, reader, tiling.tiles(), name
+
+    def first_pass(self, graph: Graph) -> list[Any]:
+        """The tiles. Those of a Dask array need its own graph too."""
+        array, tiles, index = self.array, self._tiles, self._reader.index
+        if array is None:
+            return [None] * len(tiles)
+        if isinstance(array, da.Array):
+            return [(array.name, *index(place, 0)) for place in tiles]
+        if isinstance(array, np.ndarray):  # views, so that a worker is sent its own tiles only
+            views = {
+                (self._name, *place): np.asarray(array[index(window.slices)])
+                for place, window in tiles.items()
+            }
+            graph.update(views)
+            return list(views)
+        # Read within the task that needs it, so that pixels never wait in memory.
+        graph[(self._name,)] = array
+        return [(partial(_read, index(tile.slices)), (self._name,)) for tile in tiles.values()]
+
+    def second_pass(self, graph: Graph, after: Key) -> list[Any]:
+        """The tiles again.
+
+        Dask keeps a chunk from its first use to its last, and so would hold the whole image. A copy
+        of the array's tasks that waits for `after` computes the chunks anew. Dask's own `bind` is
+        meant for this, but leaves the copy of a rechunking tied to the original.
+        """
+        tiles = self.first_pass({})
+        if not isinstance(self.array, da.Array):
+            return tiles
+        optimised = self.array.__dask_optimize__(self.array.__dask_graph__(), tiles)
+        nodes = convert_legacy_graph(dict(optimised))
+        # Data that is in memory already, here or on a cluster, is shared and not copied.
+        computed = (key for key, node in nodes.items() if not isinstance(node, DataNode))
+        copies = {key: (f"again-{self._name}", number) for number, key in enumerate(computed)}
+        for key, node in nodes.items():
+            if key not in copies:
+                graph[key] = node
+                continue
+            is_first = not any(needed in copies for needed in node.dependencies)
+            waits_for = [TaskRef(after)] if is_first else []
+            graph[copies[key]] = Task(copies[key], first_of, node.substitute(copies), *waits_for)
+        return [copies.get(key, key) for key in tiles]
+
+
+def first_of(value: Any, *_: Any) -> Any:
+    """A task that passes on a value, once the others are there too."""
+    return value
+
+
+def _read(index: tuple[slice, ...], array: Any) -> Any:
+    return array[index]
