@@ -4,6 +4,7 @@ Each group of the table is one job done both ways. The last lines give the ratio
 turn, which a change in the machine's load during the run affects far less.
 """
 
+import math
 import statistics
 import time
 from pathlib import Path
@@ -24,7 +25,8 @@ CASES = {
     "481x321 float32": ((481, 321), np.float32, 400),
     "1920x1080 uint8": ((1920, 1080), np.uint8, 1000),
 }
-PAIRED_SECONDS = 3
+ROUNDS = 12
+SECONDS_IN_A_ROUND = 0.3
 
 
 def make_job(implementation, case, reuse):
@@ -49,6 +51,15 @@ def seconds(job):
     return time.process_time() - started
 
 
+def paired_ratios(case, reuse):
+    # Fresh objects in each round: where its buffers land changes an object's speed for good.
+    for _ in range(ROUNDS):
+        shim, opencv = make_job("shim", case, reuse), make_job("opencv", case, reuse)
+        warm_up = seconds(shim) + seconds(opencv)
+        for _ in range(math.ceil(SECONDS_IN_A_ROUND / warm_up)):
+            yield seconds(shim) / seconds(opencv)
+
+
 @pytest.fixture(scope="module")
 def ratios(pytestconfig):
     lines = []
@@ -65,7 +76,6 @@ def test_one_frame(benchmark, ratios, case, reuse, implementation):
     job, peer = make_job(implementation, case, reuse), make_job("opencv", case, reuse)
     assert np.array_equal(benchmark(job), peer())
     if implementation == "shim":
-        pairs = range(max(round(PAIRED_SECONDS / 2 / seconds(peer)), 9))
-        ratio = statistics.median(seconds(job) / seconds(peer) for _ in pairs)
+        ratio = statistics.median(paired_ratios(case, reuse))
         benchmark.extra_info["ratio_to_opencv"] = ratio
         ratios.append(f"{benchmark.group:<34}{ratio:.3f}")
