@@ -1,14 +1,18 @@
 """How kernels are compiled, and where the result is kept."""
 
 import contextlib
+import functools
 import os
 import stat
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+import seedscv_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,8 +26,18 @@ def inlined(function: Function) -> Function:
     return cast(Function, helper(function))
 
 
+@functools.cache
+def _source_digest() -> str:
+    """A short hash of every file whose code or constants can end up in a kernel."""
+    folders = Path(__file__).parent, Path(seedscv_reference.__file__).parent
+    files = (file for folder in folders for file in sorted(folder.glob("*.py")))
+    return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk if any place can be written to."""
+    # numba notices only changes to the kernel's own file, but its cache goes by this name.
+    function.__qualname__ += "_" + _source_digest()
     compiled = numba.njit(**_FLAGS)(function)
     # numba's cache does not tell code with bounds checks from code without.
     if not numba.config.BOUNDSCHECK:
