@@ -116,6 +116,8 @@ def score(board: Board, cells: Cells, labels: Ints) -> Ints:
         total -= stage.compactness * centre_distance(superpixels, moments) // (16 * stage.mean_size)
     if stage.snapping:
         total -= stage.snapping * edges_crossed(board, cells, labels)
+    if stage.shelter:
+        total += stage.shelter * (stage.sheltered - superpixels[:, SIZE]).clip(0) // stage.sheltered
     return total
 
 

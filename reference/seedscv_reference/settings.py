@@ -18,6 +18,10 @@ _BLOCK_SMOOTHING = (8, 7)
 _COMPACTNESS = (1200, 800)
 _SNAPPING = (10, 6)
 
+_SHELTER = (4096, 4000)
+"""The bonus of a superpixel that has nearly vanished. More gives more even sizes."""
+_SHELTERED = 0.5
+"""The share of the mean size below which that bonus sets in."""
 _SMALLEST = 0.15
 """No superpixel shrinks below this share of the mean size. Lower gains a little ASA, and specks."""
 _LARGEST = 2.5
@@ -46,6 +50,9 @@ class Settings:
         Sweeps over the pixels.
     means_iterations : int
         How many of the last pixel sweeps go by mean colour. If all do, so do the small blocks.
+    shelter : bool
+        Favour superpixels that have become small. Without this, one that straddles an edge is
+        eaten from both sides, and ends as a sliver along the edge.
     oversegment : float
         Above 1, climb first with this many times the superpixels, and merge the surplus.
     schedule : {"sweep", "random"}
@@ -62,6 +69,7 @@ class Settings:
     block_iterations: int = 2
     iterations: int = 4
     means_iterations: int = 0
+    shelter: bool = False
     oversegment: float = 1.0
     schedule: Literal["sweep", "random"] = "sweep"
     exact: bool = False
@@ -79,11 +87,12 @@ class Settings:
         if self.exact and (
             self.schedule != "random"
             or self.means_iterations
+            or self.shelter
             or self.prior not in ("none", "smooth")
         ):
             raise ValueError(
                 "exact=True judges single moves by E = H + γG: it needs schedule='random', "
-                "means_iterations=0, and the prior 'none' or 'smooth'"
+                "means_iterations=0, shelter=False, and the prior 'none' or 'smooth'"
             )
 
 
@@ -108,6 +117,8 @@ class Stage:
     smoothing: int
     compactness: int
     snapping: int
+    shelter: int
+    sheltered: int
     mean_size: int
     smallest: int
     largest: int
@@ -131,6 +142,8 @@ def plan(settings: Settings, grid: Lattice, mean_size: int, bin_count: int) -> l
             smoothing=(_BLOCK_SMOOTHING if level else _PIXEL_SMOOTHING)[by_means] * smooths,
             compactness=_COMPACTNESS[by_means] * compacts,
             snapping=0 if level else _SNAPPING[by_means] * snaps,
+            shelter=_SHELTER[by_means] * settings.shelter,
+            sheltered=max(int(_SHELTERED * mean_size), 1),
             mean_size=mean_size,
             smallest=int(_SMALLEST * mean_size),
             largest=int(_LARGEST * mean_size) if level else pixels.cells,

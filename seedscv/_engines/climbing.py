@@ -28,6 +28,7 @@ def settings_for(options: Options, follows_on: bool = False) -> Settings:
     on_means = iterations if options.means_iterations is None else options.means_iterations
     return replace(
         preset,
+        shelter=True,
         prior=options.prior,
         levels=options.levels,
         iterations=iterations,

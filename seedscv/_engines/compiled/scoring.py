@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from seedscv._engines.compiled.jit import inlined
 from seedscv._engines.compiled.state import (
+    BONUS,
     CENTRE_COLUMN,
     CENTRE_ROW,
     SIZE,
@@ -109,4 +110,4 @@ def score(
         fit -= quotient(rule.compactness * away, 16 * rule.mean_size)
     if rule.snapping:
         fit -= rule.snapping * _edges_crossed(image, level, cell, label)
-    return fit
+    return fit + totals.shapes[at(label), BONUS]

@@ -13,8 +13,8 @@ Array = NDArray[Any]
 MARGIN = 2
 """Cells of OUTSIDE around the labels, so that every cell has a whole 5×5 window."""
 
-# The columns of a superpixel's shape: its size, its summed position, and the centre from those.
-SIZE, ROW, COLUMN, CENTRE_ROW, CENTRE_COLUMN, CHANGED, SHAPE_COLUMNS = range(7)
+# The columns of a superpixel's shape: its size and summed position, and what follows from those.
+SIZE, ROW, COLUMN, CENTRE_ROW, CENTRE_COLUMN, BONUS, CHANGED, SHAPE_COLUMNS = range(8)
 
 
 class Image(NamedTuple):
@@ -54,6 +54,8 @@ class Rule(NamedTuple):
     smoothing: int
     compactness: int
     snapping: int
+    shelter: int
+    sheltered: int
     mean_size: int
     smallest: int
     largest: int

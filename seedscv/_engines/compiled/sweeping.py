@@ -7,6 +7,7 @@ import numpy as np
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.scoring import describe, score
 from seedscv._engines.compiled.state import (
+    BONUS,
     CENTRE_COLUMN,
     CENTRE_ROW,
     CHANGED,
@@ -141,7 +142,7 @@ def decide(
     """
     if rule.by_means and not rule.compactness and not rule.snapping:
         # Most of the time goes here. With their switches as constants, other rules compile away.
-        sizes = rule.mean_size, rule.smallest, rule.largest
+        sizes = rule.shelter, rule.sheltered, rule.mean_size, rule.smallest, rule.largest
         if rule.is_pixels:
             pixels = Rule(True, True, rule.smoothing, 0, 0, *sizes)
             return _decide_rows(image, level, totals, pixels, rows, first_column, moves)
@@ -162,6 +163,8 @@ def _refresh_means(totals: Totals, rule: Rule) -> None:
     for label in range(len(shapes)):
         if shapes[label, CHANGED]:
             shapes[label, CHANGED], size = 0, shapes[label, SIZE]
+            shortfall = max(rule.sheltered - size, 0)
+            shapes[label, BONUS] = shortfall and quotient(rule.shelter * shortfall, rule.sheltered)
             if rule.compactness:
                 shapes[label, CENTRE_ROW] = quotient(2 * shapes[label, ROW], size)
                 shapes[label, CENTRE_COLUMN] = quotient(2 * shapes[label, COLUMN], size)
