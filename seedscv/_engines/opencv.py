@@ -24,10 +24,13 @@ _SURPLUS = 1.7
 """Superpixels asked of OpenCV for each one wanted. More gives higher ASA and less even sizes."""
 _USABLE_SURPLUS = (1.1, 4.0)
 _FEWEST_ASKED = 12
-_SMALLEST_BLOCK = 3.5
+_SMALLEST_BLOCK = 3
 """The side at which the hierarchy stops. Smaller blocks cost time and gain little."""
 _SMALLEST_SUPERPIXEL = 16
-_ITERATIONS = 2
+_BLOCK_SIDE_PER_ITERATION = 2.6
+"""Pixel moves must cross half a block, so larger blocks need more iterations."""
+_SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
+"""On a small image, more iterations cost little beside the rest of the call."""
 _SMOOTHING = {"none": 0, "smooth": 1}
 _BYTES_PER_PIXEL = 16
 """What an object holds besides its histograms: a bin, a label and a parent for each pixel."""
@@ -101,12 +104,20 @@ def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
     return np.asarray(bins)
 
 
+def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
+    block_side = math.sqrt(pixels / (grid.block_rows * grid.block_columns))
+    least = _SMALL_IMAGE_ITERATIONS if pixels <= _SMALL_IMAGE else 2
+    return min(max(math.ceil(block_side / _BLOCK_SIDE_PER_ITERATION), least), 8)
+
+
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
     (height, width), options = job.scene.shape, job.options
     smoothing = _SMOOTHING[options.prior]
     arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, True)
     size = request.grid.histogram_bytes(histogram_size) + _BYTES_PER_PIXEL * width * height
-    iterations = _ITERATIONS if options.iterations is None else options.iterations
+    iterations = options.iterations
+    if iterations is None:
+        iterations = _usual_iterations(width * height, request.grid)
     with _POOL.borrow(arguments, size, lambda: create_seeds(*arguments)) as seeds:
         seeds.iterate(_bin_image(job, histogram_size), iterations)
         return np.asarray(seeds.getLabels())
