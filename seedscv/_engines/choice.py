@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import itertools
+import math
 import warnings
 from typing import Literal
 
@@ -11,6 +13,10 @@ from seedscv._engines.job import Job
 from seedscv._extras import require
 from seedscv._options import Options
 from seedscv_reference.arrays import Labels
+
+# A few thumbnails take the reference less time than loading numba does, let alone compiling.
+_THUMBNAIL, _THUMBNAILS_BEFORE_COMPILING = 128 * 128, 20
+_thumbnails = itertools.count()
 
 
 @functools.cache
@@ -59,12 +65,19 @@ def prefers_opencv(options: Options, starts_from_labels: bool) -> bool:
     return True
 
 
-def is_compiled(options: Options) -> bool:
-    """Whether our own engine runs compiled for these options."""
-    return options.backend != "reference" and own_backend() == "numba"
+def is_compiled(job: Job) -> bool:
+    """Whether our own engine runs compiled for this job. The labels are the same either way."""
+    if job.options.backend in ("numba", "reference"):
+        return job.options.backend == "numba"
+    if (
+        math.prod(job.scene.shape) <= _THUMBNAIL
+        and next(_thumbnails) < _THUMBNAILS_BEFORE_COMPILING
+    ):
+        return False
+    return own_backend() == "numba"
 
 
 def run(job: Job, opencv_first: bool) -> Labels:
     """Segment with OpenCV if it can serve this size, and otherwise with our own engine."""
     labels = opencv.run(job) if opencv_first else None
-    return climbing.run(job, is_compiled(job.options)) if labels is None else labels
+    return climbing.run(job, is_compiled(job)) if labels is None else labels

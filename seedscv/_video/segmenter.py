@@ -83,7 +83,7 @@ class Segmenter:
         vars(self).update(state, _workspace=Workspace(), _lock=threading.Lock())
 
     def _follow(self, job: Job) -> Labels:
-        mean_size, compiled = job.area // job.count, choice.is_compiled(job.options)
+        mean_size, compiled = job.area // job.count, choice.is_compiled(job)
         thumbnail = make_thumbnail(job.scene, job.mask, mean_size)
         start = self._last and carry_over(self._last, thumbnail, job, mean_size)
         if start is None:

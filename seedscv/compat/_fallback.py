@@ -17,7 +17,7 @@ from seedscv.compat._errors import refusal
 
 # OpenCV takes any number, and segment() no more than this.
 _MOST_ITERATIONS = 1000
-# From given labels, segment() moves only pixels. More sweeps than this gain little accuracy.
+# Blocks cannot move where OpenCV's grid cuts them. More sweeps than this gain little accuracy.
 _SWEEPS_IN_PLACE_OF_BLOCKS = 4
 # Up to this many pixels, the reference is done before numba has even loaded.
 _SMALL_FRAME = 2**15
