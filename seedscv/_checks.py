@@ -17,7 +17,11 @@ _PIL_MODES_OF_OTHER_COLOURS = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
 
 def as_integer(value: Any, name: str, least: int, most: int | None = None) -> int:
     """A whole number within its limits."""
-    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__"):
+    if (
+        isinstance(value, bool | np.bool_)
+        or not hasattr(value, "__index__")
+        or getattr(value, "ndim", 0)
+    ):
         raise TypeError(f"{name} must be a whole number; got {value!r}. Use int() on it.")
     number = operator.index(value)
     if number < least or (most is not None and number > most):

@@ -48,7 +48,7 @@ class _Part:
         scaled = apply_scales(image[..., self.channels], self.scales)
         if self.mixing is None:
             out[...] = scaled
-        elif out.flags.c_contiguous:
+        elif out.strides[1] == 3:  # OpenCV can write in place
             load_cv2().transform(scaled, self.mixing, dst=out)
         else:
             out[...] = load_cv2().transform(scaled, self.mixing)

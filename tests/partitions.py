@@ -1,0 +1,29 @@
+"""The contract of a label map, checked with scikit-image so that it shares no code with us."""
+
+import importlib.util
+
+import numpy as np
+import pytest
+from skimage.measure import label as label_pieces
+
+needs_numba = pytest.mark.skipif(not importlib.util.find_spec("numba"), reason="needs numba")
+BACKENDS = [
+    pytest.param("opencv", marks=pytest.mark.ximgproc),
+    pytest.param("numba", marks=needs_numba),
+    "reference",
+]
+
+
+def assert_partition(labels, n_segments, mask=None, start_label=0):
+    inside = np.ones(labels.shape, bool) if mask is None else np.asarray(mask, bool)
+    islands = label_pieces(inside, connectivity=1).max()
+    count = max(min(n_segments, inside.sum()), islands)
+    assert labels.dtype == np.int32
+    assert (labels[~inside] == start_label - 1).all()
+    assert np.array_equal(np.unique(labels[inside]), np.arange(count) + start_label)
+    assert label_pieces(labels, background=start_label - 1, connectivity=1).max() == count
+
+
+def plain_grid(shape, rows, columns):
+    down, across = np.indices(shape[:2])
+    return (down * rows // shape[0] * columns + across * columns // shape[1]).astype(np.int32)

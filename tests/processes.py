@@ -1,0 +1,21 @@
+"""Running code in an interpreter of its own."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from textwrap import dedent
+
+
+def run_python(code, seconds=240, **environment):
+    """What the code prints. A crash, a hang or an error fails the test."""
+    paths = os.pathsep.join([environment.pop("PYTHONPATH", ""), str(Path(__file__).parent)])
+    done = subprocess.run(
+        [sys.executable, "-c", dedent(code)],
+        capture_output=True,
+        text=True,
+        timeout=seconds,
+        env=os.environ | environment | {"PYTHONPATH": paths.lstrip(os.pathsep)},
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()

@@ -1,0 +1,43 @@
+"""Generated images whose true regions are known."""
+
+import numpy as np
+from scipy import ndimage
+
+KINDS = ["polygons", "blobs", "noise", "texture"]
+_PALETTE = np.array(
+    [
+        (200, 40, 40),
+        (40, 170, 60),
+        (40, 60, 200),
+        (225, 210, 70),
+        (35, 35, 35),
+        (225, 225, 225),
+        (160, 70, 190),
+        (70, 200, 210),
+    ]
+)
+
+
+def make_scene(kind, seed, shape=(96, 128)):
+    """An RGB image of up to eight regions, and the region of each pixel."""
+    rng = np.random.default_rng(seed)
+    rows, columns = np.indices(shape)
+    if kind == "blobs":
+        fields = ndimage.gaussian_filter(rng.normal(size=(4, *shape)), (0, 12, 12), mode="wrap")
+        truth = fields.argmax(axis=0)
+    else:
+        centres = rng.random((len(_PALETTE), 2, 1, 1)) * np.reshape(shape, (2, 1, 1))
+        truth = np.hypot(rows - centres[:, 0], columns - centres[:, 1]).argmin(axis=0)
+    image = rng.permutation(_PALETTE)[truth] + rng.normal(
+        0, 12 if kind == "noise" else 2, (*shape, 3)
+    )
+    if kind == "texture":
+        angle = rng.random(len(_PALETTE))[truth] * np.pi
+        image += 14 * np.sin(1.6 * (rows * np.sin(angle) + columns * np.cos(angle)))[..., None]
+    return image.clip(0, 255).round().astype(np.uint8), truth
+
+
+def slanted_edge(shape=(72, 96)):
+    """Two regions whose border lies on no grid."""
+    rows, columns = np.indices(shape)
+    return columns + 0.37 * rows > 0.55 * shape[1] + 3 * np.sin(rows / 4)

@@ -1,0 +1,40 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import seedscv
+from partitions import BACKENDS
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("workers", [1, 3])
+def test_gives_what_segment_gives_in_order(coffee, backend, workers):
+    images = [coffee[:side, :side] for side in (160, 30, 90, 8, 120, 50, 60)]
+    results = seedscv.segment_many(
+        iter(images), 20, workers=workers, backend=backend, start_label=1
+    )
+    for labels, image in zip(results, images, strict=True):
+        assert np.array_equal(labels, seedscv.segment(image, 20, backend=backend, start_label=1))
+
+
+def test_reads_only_a_few_images_ahead():
+    taken = itertools.count()
+    endless = (np.eye(20) for _ in taken)
+    assert len(list(itertools.islice(seedscv.segment_many(endless, 4, workers=2), 5))) == 5
+    assert next(taken) <= 5 + 4
+
+
+def test_a_bad_image_is_named_after_the_results_before_it():
+    results = seedscv.segment_many([np.eye(20), None], 4, workers=2)
+    assert next(results).shape == (20, 20)
+    with pytest.raises(TypeError, match=r"images\[1\]"):
+        next(results)
+
+
+@pytest.mark.parametrize(
+    ("options", "error"), [({"workers": 0}, ValueError), ({"compactness": 9}, TypeError)]
+)
+def test_bad_options_raise_at_once(options, error):
+    with pytest.raises(error, match=next(iter(options))):
+        seedscv.segment_many([], **options)

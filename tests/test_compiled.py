@@ -1,0 +1,104 @@
+"""The numba backend gives the reference's labels, wherever and however it runs."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import seedscv
+from partitions import needs_numba
+from processes import run_python
+from seedscv import _workspace
+from strategies import PRIORS, counts, images, masks, own_options
+
+pytestmark = needs_numba
+
+
+def assert_same_labels(image, count, **options):
+    compiled = seedscv.segment(image, count, backend="numba", **options)
+    assert np.array_equal(compiled, seedscv.segment(image, count, backend="reference", **options))
+
+
+@settings(max_examples=250)
+@given(images(["u1", "f4"]), counts, st.integers(1, 5), st.data())
+def test_same_labels_as_the_reference(image, count, threads, data):
+    from seedscv._engines.compiled import climber
+
+    mask, options = data.draw(masks(image.shape)), data.draw(own_options(image.shape))
+    with pytest.MonkeyPatch.context() as patch:
+        if threads > 1:  # treat a small image as a large one
+            patch.setattr(_workspace, "_PIXELS_PER_THREAD", 1)
+            patch.setattr(climber, "_PIXELS_SWEPT_AT_ONCE", 0)
+        assert_same_labels(image, count, mask=mask, threads=threads, channel_axis=2, **options)
+
+
+def test_same_labels_with_bounds_checks():
+    printed = run_python(
+        """
+        import conftest, numba, numpy as np, test_compiled
+        from seedscv._engines.compiled.vectors import load, total
+        test_compiled.test_same_labels_as_the_reference()
+        try:
+            numba.njit(lambda array: total(load(array, 1)))(np.zeros(8, np.uint8))
+        except IndexError:
+            print("vectors are checked too")
+        """,
+        NUMBA_BOUNDSCHECK="1",
+    )
+    assert printed == "vectors are checked too"
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("means_iterations", [0, None])
+def test_same_labels_on_a_photograph(coffee, prior, means_iterations):
+    assert_same_labels(coffee[::2, ::2], 77, prior=prior, means_iterations=means_iterations)
+
+
+def test_same_labels_when_they_need_32_bits(coffee):
+    assert_same_labels(np.vstack([coffee, coffee]), 40_000, iterations=2, means_iterations=1)
+
+
+def test_a_large_image_is_the_same_on_two_threads(coffee):
+    image = coffee.repeat(3, axis=0).repeat(3, axis=1)
+    one, two = (seedscv.segment(image, 900, backend="numba", threads=n) for n in (1, 2))
+    assert np.array_equal(one, two)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_works_after_a_fork():
+    printed = run_python("""
+        import multiprocessing, numpy as np, seedscv
+        image = np.random.default_rng(0).integers(0, 256, (1500, 1500, 3), np.uint8)
+        def work(backend):
+            return seedscv.segment(image, 200, backend=backend, threads=2)
+        before = [work("numba"), work("auto")]
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(np.array_equal(before, pool.map(work, ["numba", "auto"])))
+    """)
+    assert printed == "True"
+
+
+def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
+    # Files where the cache folders would go block them even for root.
+    package = tmp_path / "site" / "seedscv"
+    shutil.copytree(Path(seedscv.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
+    (package / "_engines" / "compiled" / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    code = f"""
+        import sys
+        sys.path.insert(0, {str(package.parent)!r})
+        import numpy as np
+        from seedscv._engines.compiled.tables import add_histograms
+        sums = np.zeros(8, np.int32)
+        add_histograms(np.ones(16, np.int32), np.zeros(2, np.int32), 8, sums)
+        print(sums[0], len(add_histograms.stats.cache_hits), add_histograms.stats.cache_path)
+    """
+    home = str(tmp_path / "home")
+    places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path)}
+    first, second = (run_python(code, **places).split() for _ in range(2))
+    assert (first[:2], second[:2]) == (["2", "0"], ["2", "1"])
+    assert second[2].startswith(str(tmp_path / "seedscv-cache"))
