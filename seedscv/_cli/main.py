@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from seedscv import __version__
-from seedscv._cli import doctor, evaluate, segment
+from seedscv._cli import doctor, evaluate, segment, video
 from seedscv._cli.messages import USER_ERRORS, describe
 
 _FAILED = 1
@@ -27,6 +27,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"seedscv {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     segment.add_parser(subparsers)
+    video.add_parser(subparsers)
     evaluate.add_parser(subparsers)
     doctor.add_parser(subparsers)
     return parser
