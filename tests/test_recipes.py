@@ -1,28 +1,13 @@
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import seedscv
-
-ROOT = Path(__file__).parent.parent
-
-
-def run_page(name):
-    """Run a page's Python blocks in order, and return the variables that they leave."""
-    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
-    variables = {}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(ROOT)
-        for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-            exec(compile(block, name, "exec"), variables)
-    return variables
+from pages import run_page
 
 
 @pytest.fixture(scope="module")
 def recipes():
-    return run_page("recipes.md")
+    return run_page("docs/recipes.md")
 
 
 def test_scikit_image_sees_every_superpixel(recipes):
@@ -56,6 +41,6 @@ def test_depth_adds_boundaries_that_colour_lacks(recipes):
 
 
 def test_the_regions_page_runs():
-    page = run_page("regions.md")
+    page = run_page("docs/regions.md")
     assert len(page["table"]) == 400
     np.testing.assert_array_equal(page["colours"], page["image"][page["rows"], page["columns"]])

@@ -1,0 +1,116 @@
+"""Draw the pictures of the README and of the lesson, from the sample photograph."""
+
+from itertools import groupby
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from PIL import Image
+
+import seedscv
+import seedscv_reference as reference
+from seedscv_reference.hierarchy import Partition, block_levels, grid_lattice
+
+ROOT = Path(__file__).parent.parent
+PRIORS = ["none", "smooth", "compact", "edge", "combined"]
+CYAN = (0, 255, 255)
+
+
+def sample_photograph():
+    return np.asarray(Image.open(ROOT / "examples" / "coffee.png").convert("RGB"))
+
+
+def save_panels(panels, columns, path):
+    rows = -(-len(panels) // columns)
+    height, width = next(iter(panels.values())).shape[:2]
+    size = (columns * (width + 8) / 100, rows * (height + 30) / 100)
+    figure, axes = plt.subplots(rows, columns, figsize=size, dpi=100, layout="constrained")
+    for axis in axes.flat:
+        axis.set_axis_off()
+    for axis, (title, picture) in zip(axes.flat, panels.items(), strict=False):
+        axis.imshow(picture)
+        axis.set_title(title, fontsize=10)
+    figure.savefig(path, pil_kwargs={"quality": 80})
+    plt.close(figure)
+
+
+def level_name(level):
+    return {None: "starting grid", 0: "pixels"}.get(level, f"level {level} blocks")
+
+
+def draw_hierarchy(photo, path):
+    # A quarter of the size, drawn enlarged, so that the smallest blocks can be seen.
+    grid = grid_lattice(*photo[::4, ::4].shape[:2], 24)
+    blocks = block_levels(grid)
+    levels = dict(zip([None, *range(len(blocks), 0, -1)], [grid, *blocks], strict=True))
+    panels = {
+        f"{level_name(level)}: {lattice.rows}×{lattice.columns}": seedscv.overlay(
+            photo,
+            Partition(lattice, lattice.numbers()).pixels().repeat(4, 0).repeat(4, 1),
+            line_color=CYAN,
+        )
+        for level, lattice in levels.items()
+    }
+    save_panels(dict(reversed(panels.items())), 2, path)
+
+
+def draw_levels(photo, path):
+    last = {step.level: step.labels for step in reference.steps(photo, 54)}
+    panels = {
+        ("" if level is None else "after ") + level_name(level): seedscv.overlay(
+            photo, labels, line_color=CYAN
+        )
+        for level, labels in last.items()
+    }
+    save_panels(panels, 3, path)
+
+
+def draw_energy(photo, path):
+    scene = reference.make_scene(photo)
+    figure, axis = plt.subplots(figsize=(7, 3.4), dpi=100, layout="constrained")
+    for name, pixel_sweeps in ("SEEDS", 8), ("SPH", 16):
+        steps = list(
+            reference.steps(scene, 200, reference.BASELINES[name], iterations=pixel_sweeps)
+        )
+        energies = [reference.energy(step.labels, scene.bins) / 200 for step in steps]
+        axis.plot(energies, marker=".", label=name)
+        if name == "SEEDS":
+            for level, sweeps in groupby(enumerate(steps), key=lambda pair: pair[1].level):
+                if level is not None:
+                    begins = next(sweeps)[0] - 1
+                    axis.axvline(begins, color="0.85", zorder=0)
+                    axis.text(
+                        begins + 0.15, max(energies), f"level {level}", color="C0", fontsize=8
+                    )
+    axis.set(xlabel="sweeps", ylabel="H for each superpixel")
+    axis.legend(loc="center right")
+    figure.savefig(path)
+    plt.close(figure)
+
+
+def draw_priors(photo, path):
+    panels = {"photograph": photo} | {
+        prior: seedscv.overlay(photo, reference.segment(photo, 100, prior=prior), line_color=CYAN)
+        for prior in PRIORS
+    }
+    save_panels(panels, 3, path)
+
+
+def main():
+    photo = sample_photograph()
+    labels = seedscv.segment(photo, 400)
+    both = np.hstack(
+        [seedscv.overlay(photo, labels), seedscv.mean_color(photo, labels).astype(np.uint8)]
+    )
+    Image.fromarray(both).save(ROOT / "docs" / "images" / "coffee.jpg", quality=88, subsampling=0)
+
+    lesson = ROOT / "reference" / "images"
+    small = np.asarray(Image.fromarray(photo).resize((384, 256), Image.Resampling.LANCZOS))
+    draw_hierarchy(small, lesson / "hierarchy.jpg")
+    draw_levels(small, lesson / "levels.jpg")
+    draw_energy(photo, lesson / "energy.png")
+    draw_priors(small, lesson / "priors.jpg")
+
+
+if __name__ == "__main__":
+    main()
