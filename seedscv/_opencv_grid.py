@@ -67,7 +67,9 @@ def predict_grid(width: int, height: int, count: int, levels: int) -> OpenCVGrid
             grid = OpenCVGrid(
                 height // int(np.ceil(block_height)), width // int(np.ceil(block_width)), usable
             )
-            return grid if grid.count else None
+            # OpenCV finds a pixel's block as x × blocks / side, in a C int.
+            largest = max(width * grid.block_columns, height * grid.block_rows, width * height + 1)
+            return grid if grid.count and largest <= 2**31 else None
     return None
 
 

@@ -50,3 +50,9 @@ def test_calls_that_crash_opencv_have_no_grid(width, height, count, levels):
 
 def test_histograms_are_padded_and_counted_at_every_level():
     assert OpenCVGrid(9, 4, levels=3).histogram_bytes(125) == (36 + 8 + 2) * 128 * 4
+
+
+def test_a_side_times_its_blocks_must_fit_a_c_int():
+    assert predict_grid(65_536, 8, 32_768, 2).block_columns == 32_768
+    assert predict_grid(65_600, 8, 32_800, 2) is None
+    assert predict_grid(8, 65_600, 32_800, 2) is None
