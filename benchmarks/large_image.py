@@ -41,7 +41,8 @@ class Wallpaper:
 
     def __getitem__(self, index):
         rows, columns = (np.arange(*index[axis].indices(self.shape[axis])) for axis in (0, 1))
-        return self.pattern.take(columns, 1, mode="wrap").take(rows, 0, mode="wrap")
+        height, width, _ = self.pattern.shape
+        return self.pattern.take(columns % width, 1).take(rows % height, 0)
 
 
 def peak_gigabytes():
@@ -79,6 +80,11 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
+def show(name, seconds, gigabytes, count, yardstick):
+    figures = f"{count:,} | {gigabytes:.2f} | {seconds * 1e9:.0f} | {seconds / yardstick:.2f}"
+    print(f"| {name} | {figures} |", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("gigapixels", nargs="*", type=float, default=[0.1, 1.0])
@@ -88,20 +94,15 @@ def main():
     parser.add_argument("--backend", default="auto")
     args = parser.parse_args()
 
-    yardstick = in_new_process(single, args)
-
-    def show(name, seconds, gigabytes, count):
-        print(
-            f"| {name} | {count:,} | {gigabytes:.2f} | {seconds * 1e9:.0f} "
-            f"| {seconds / yardstick[0]:.2f} |",
-            flush=True,
-        )
-
     print("| Run | Superpixels | Peak memory, GB | CPU ns per pixel | Ratio to one call |")
     print("|---|---|---|---|---|")
-    show("segment, 12 MP", *yardstick)
+    before = in_new_process(single, args)
+    show("segment, 12 MP", *before, yardstick=before[0])
     for size in args.gigapixels:
-        show(f"segment_tiled, {size:g} GP", *in_new_process(tiled, args, size))
+        # The single call is timed on both sides of each run, as a machine's speed drifts.
+        measured, after = in_new_process(tiled, args, size), in_new_process(single, args)
+        show(f"segment_tiled, {size:g} GP", *measured, yardstick=(before[0] + after[0]) / 2)
+        before = after
 
 
 if __name__ == "__main__":

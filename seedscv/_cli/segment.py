@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from seedscv._cli import segment_large
 from seedscv._cli.options import add_segment_options, positive_integer
 
 _EXAMPLES = """\
@@ -11,6 +12,7 @@ examples:
   seedscv segment photo.jpg -n 400 -o labels.png --overlay overlay.png
   seedscv segment photos -o labels --format npy --regions regions.csv --skip-existing
   seedscv segment "scans/**/*.tif" -n 2000 -o labels --mask masks
+  seedscv segment big.tif --region-size 32 -o labels.zarr
 """
 
 
@@ -24,7 +26,8 @@ def add_parser(subparsers: Any) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help="image files, folders, patterns")
-    parser.add_argument(
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument(
         "-n",
         "--n-segments",
         type=positive_integer,
@@ -35,6 +38,7 @@ def add_parser(subparsers: Any) -> None:
     _add_outputs(parser.add_argument_group("outputs", "each a file for one image, or a folder"))
     _add_inputs(parser.add_argument_group("inputs"))
     _add_batch(parser.add_argument_group("many images"))
+    segment_large.add_flags(parser, size)
     add_segment_options(parser)
     parser.set_defaults(run=_run)
 
@@ -85,6 +89,8 @@ def _add_batch(group: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
+    if segment_large.is_asked_for(args):
+        return segment_large.segment_large(args)
     from seedscv._cli.segment_files import segment_files
 
     return segment_files(args)

@@ -51,8 +51,8 @@ def open_tiff(path: Path, channel_axis: int | None) -> tuple[TiffImage, TiffImag
     with _opened(name) as tiff:
         pages = _pages_of_image(tiff, channel_axis)
         for number in pages:
-            _check_page(tiff.pages[number], tiff.filehandle.size)
-        first = tiff.pages[pages[0]]
+            _check_page(tiff.pages[number].aspage(), tiff.filehandle.size)
+        first = tiff.pages[pages[0]].aspage()
         # One pixel tells what the colour model makes of the samples, and tries the decoder.
         pixel = _read(tiff, pages, Window(0, 1, 0, 1)).pixels
         size = first.imagelength, first.imagewidth
@@ -118,9 +118,9 @@ def _check_page(page: Any, file_size: int) -> None:
 
 
 def _read(tiff: Any, pages: tuple[int, ...], window: Window) -> Picture:
-    bands = [band for number in pages for band in _planes(tiff.pages[number], window)]
+    bands = [band for number in pages for band in _planes(tiff.pages[number].aspage(), window)]
     samples = bands[0] if len(bands) == 1 else np.concatenate(bands, axis=-1)
-    return _interpret(samples, tiff.pages[pages[0]], indices=False)
+    return _interpret(samples, tiff.pages[pages[0]].aspage(), indices=False)
 
 
 def _planes(page: Any, window: Window) -> NDArray[Any]:
