@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._checks import as_array
 
 
-def as_label_map(labels: ArrayLike) -> NDArray[Any]:
+def as_label_map(labels: ArrayLike, name: str = "labels") -> NDArray[Any]:
     """`labels` as a non-empty (H, W) array of integers."""
-    array = np.asarray(labels)
-    if array.dtype.kind not in "biu":
-        got = "None" if labels is None else array.dtype
-        remedy = "; convert it with labels.astype(int)" if array.dtype.kind == "f" else ""
+    if labels is None:
+        raise TypeError(f"{name} must be an array of integers, as from segment(), got None")
+    array = as_array(labels, name)
+    if array.dtype.kind == "f":
         raise TypeError(
-            f"labels must be an array of integers, as from segment(), got {got}{remedy}"
+            f"{name} must be an array of integers, got {array.dtype}; convert it with .astype(int)"
         )
     if array.ndim != 2 or array.size == 0:
         raise ValueError(
-            f"labels must be a non-empty (H, W) array, as from segment(), got shape {array.shape}"
+            f"{name} must be a non-empty (H, W) array of integers, got shape {array.shape}"
         )
     return array.astype(np.uint8) if array.dtype == bool else array
 

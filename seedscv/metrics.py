@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seedscv._evaluation import arguments, borders, regions
+from seedscv._labelled import as_label_map
 from seedscv_reference.pieces import connected_pieces
 
 __all__ = [
@@ -304,7 +305,7 @@ def is_connected(labels: ArrayLike, *, mask: ArrayLike | None = None) -> bool:
 def _checked(
     labels: ArrayLike, mask: ArrayLike | None
 ) -> tuple[arguments.Labels, arguments.Mask | None]:
-    labels = arguments.as_labels(labels)
+    labels = as_label_map(labels)
     return labels, arguments.as_mask(mask, labels.shape)
 
 

@@ -176,10 +176,10 @@ def test_memory_does_not_grow_as_labels_times_regions():
 @pytest.mark.parametrize(
     ("changes", "error", "message"),
     [
-        ({"labels": LABELS / 2}, TypeError, "labels has dtype float64"),
-        ({"labels": None}, ValueError, r"labels has shape \(\)"),
-        ({"labels": LABELS[:0]}, ValueError, r"labels has shape \(0, 4\)"),
-        ({"labels": [[0, 1], [2]]}, ValueError, "labels has rows of unequal length"),
+        ({"labels": LABELS / 2}, TypeError, "labels must be .* integers, got float64"),
+        ({"labels": None}, TypeError, "labels must be .* got None"),
+        ({"labels": LABELS[:0]}, ValueError, r"labels must be .* got shape \(0, 4\)"),
+        ({"labels": [[0, 1], [2]]}, ValueError, "labels could not be made into an array"),
         ({"truth": TRUTH[1:]}, ValueError, r"truth has shape \(3, 4\) but labels has \(4, 4\)"),
         ({"truth": [TRUTH, TRUTH[1:]]}, ValueError, r"truth\[1\] has shape \(3, 4\)"),
         ({"truth": np.dstack([TRUTH] * 3)}, ValueError, "colour-coded"),
@@ -205,7 +205,7 @@ def test_bad_tolerance_is_named(tolerance):
     ("image", "message"),
     [
         (np.zeros((3, 4, 4)), "channels on the last axis"),
-        (np.zeros((4, 4), complex), "image has dtype complex128"),
+        (np.zeros((4, 4), complex), "image must hold .* complex128"),
         (np.where(LABELS, 1, np.nan), "NaN or infinity"),
         (np.where(LABELS, 1, -np.inf), "NaN or infinity"),
     ],

@@ -6,26 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._checks import as_array
+from seedscv._labelled import as_label_map
+
 Labels: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Truths: TypeAlias = ArrayLike | Sequence[ArrayLike]
-
-
-def as_labels(value: ArrayLike, name: str = "labels") -> Labels:
-    """Return `value` as a non-empty (H, W) integer array."""
-    array = _as_array(value, name)
-    if array.ndim != 2 or array.size == 0:
-        raise ValueError(
-            f"{name} has shape {array.shape}; pass a non-empty (height, width) map with one "
-            "integer per pixel."
-        )
-    if array.dtype.kind == "b":
-        return array.astype(np.uint8)
-    if array.dtype.kind not in "iu":
-        raise TypeError(
-            f"{name} has dtype {array.dtype}; pass integers (.astype(int) converts whole numbers)."
-        )
-    return array
 
 
 def as_truths(truth: Truths, shape: tuple[int, ...]) -> list[Labels]:
@@ -34,7 +20,7 @@ def as_truths(truth: Truths, shape: tuple[int, ...]) -> list[Labels]:
     if isinstance(truth, Sequence) and (len(truth) == 0 or np.ndim(truth[0]) >= 2):
         several = truth
     else:
-        several = _as_array(truth, "truth")
+        several = as_array(truth, "truth")
         if several.ndim != 3:
             return [_as_truth(several, "truth", shape)]
         if several.shape[1:] != shape:
@@ -51,7 +37,7 @@ def as_mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> Mask | None:
     """Return `mask` as booleans that select at least one pixel."""
     if mask is None:
         return None
-    array = _as_array(mask, "mask")
+    array = as_array(mask, "mask")
     if array.dtype.kind not in "biu":
         raise TypeError(f"mask has dtype {array.dtype}; pass booleans, such as mask > 0.")
     _check_shape(array, "mask", shape)
@@ -62,9 +48,7 @@ def as_mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> Mask | None:
 
 def as_image(image: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
     """Return `image` as an (H, W, C) array of real numbers."""
-    array = _as_array(image, "image")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"image has dtype {array.dtype}; pass an array of integers or floats.")
+    array = as_array(image, "image")
     if array.ndim not in (2, 3) or array.shape[:2] != shape or array.size == 0:
         raise ValueError(
             f"image has shape {array.shape} but labels has {shape}; pass the image that was "
@@ -74,16 +58,9 @@ def as_image(image: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _as_truth(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Labels:
-    truth = as_labels(value, name)
+    truth = as_label_map(value, name)
     _check_shape(truth, name, shape)
     return truth
-
-
-def _as_array(value: Truths, name: str) -> NDArray[Any]:
-    try:
-        return np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} has rows of unequal length; pass a rectangular array.") from error
 
 
 def _check_shape(array: NDArray[Any], name: str, shape: tuple[int, ...]) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._evaluation.arguments import Mask, as_labels
+from seedscv._evaluation.arguments import Mask
 from seedscv._evaluation.borders import boundary_pixels
 from seedscv._evaluation.matching import Matcher
 from seedscv._evaluation.thinning import thin
+from seedscv._labelled import as_label_map
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
@@ -57,7 +58,7 @@ def contour_map(
         raise ValueError("scales is empty; pass at least one number of superpixels.")
     votes = np.zeros(image.shape[:2])
     for n in scales:
-        labels = as_labels(segmenter(image, n), "the segmenter's result")
+        labels = as_label_map(segmenter(image, n), "the segmenter's result")
         if labels.shape != votes.shape:
             raise ValueError(
                 f"segmenter returned shape {labels.shape} for an image of {votes.shape}; it must "

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._evaluation.arguments import Labels, Mask, as_labels
+from seedscv._evaluation.arguments import Labels, Mask
 from seedscv._evaluation.borders import boundary_pixels
 from seedscv._evaluation.layout import Entry
 from seedscv._evaluation.thinning import thin
 from seedscv._extras import require
 from seedscv._files import read_image, read_labels
+from seedscv._labelled import as_label_map
 
 
 class Truth(NamedTuple):
@@ -79,7 +80,7 @@ def read_berkeley(path: Path) -> list[Truth]:
 
 def _person(record: np.void) -> Truth:
     # MATLAB stores columns first, and every metric walks along rows.
-    segments = np.ascontiguousarray(as_labels(record["Segmentation"], "Segmentation"))
+    segments = np.ascontiguousarray(as_label_map(record["Segmentation"], "Segmentation"))
     if "Boundaries" not in (record.dtype.names or ()):
         return Truth(segments)
     boundaries = np.ascontiguousarray(record["Boundaries"], bool)

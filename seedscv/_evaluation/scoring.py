@@ -7,8 +7,9 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from seedscv import metrics
-from seedscv._evaluation.arguments import Labels, Mask, Truths, as_labels, as_mask, as_truths
+from seedscv._evaluation.arguments import Labels, Mask, Truths, as_mask, as_truths
 from seedscv._evaluation.regions import split_into_pieces
+from seedscv._labelled import as_label_map
 
 
 class Scores(NamedTuple):
@@ -38,7 +39,7 @@ def score(
     Pixels outside `mask` take part in nothing. Those that a ground truth marks `ignore_label` are
     left out of the comparison with it alone: they neither cut a superpixel nor alter its shape.
     """
-    labels = as_labels(labels)
+    labels = as_label_map(labels)
     inside = as_mask(mask, labels.shape)
     pieces, count = split_into_pieces(labels, inside)
     known = [(one, _known(one, inside, ignore_label)) for one in as_truths(truth, labels.shape)]
