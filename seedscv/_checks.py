@@ -17,13 +17,12 @@ _PIL_MODES_OF_OTHER_COLOURS = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
 
 def as_integer(value: Any, name: str, least: int, most: int | None = None) -> int:
     """A whole number within its limits."""
-    if (
-        isinstance(value, bool | np.bool_)
-        or not hasattr(value, "__index__")
-        or getattr(value, "ndim", 0)
-    ):
+    try:
+        number = None if isinstance(value, bool | np.bool_) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None:
         raise TypeError(f"{name} must be a whole number; got {value!r}. Use int() on it.")
-    number = operator.index(value)
     if number < least or (most is not None and number > most):
         limits = f"at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be {limits}; got {number}")
@@ -124,6 +123,17 @@ def as_mask(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_] | None:
         raise ValueError("mask has NaN; pass booleans, such as np.isfinite(mask)")
     inside = array != 0
     return None if inside.all() else inside
+
+
+def without_masked_values(
+    mask: NDArray[np.bool_] | None, image: Any, channel_axis: int | None
+) -> NDArray[np.bool_] | None:
+    """The mask, less the pixels that a numpy masked array hides in any channel."""
+    hidden = np.ma.getmask(image) if isinstance(image, np.ma.MaskedArray) else np.False_
+    if not hidden.any():
+        return mask
+    shown = np.asarray(~as_image(hidden, channel_axis).any(axis=2))
+    return shown if mask is None else shown & mask
 
 
 def as_init(init: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._checks import as_image, as_init, as_mask
+from seedscv._checks import as_image, as_init, as_mask, without_masked_values
 from seedscv._engines.job import Job
 from seedscv._options import Options
 from seedscv._prepare import calibrate, check_finite, take_sample
@@ -61,12 +61,13 @@ def run_pipeline(
 ) -> Labels:
     """Take an image as users hold it through an engine."""
     deadline = Deadline(options.time_budget)
-    image = as_image(image, options.channel_axis)
-    shape = image.shape[:2]
-    mask, init = as_mask(mask, shape), as_init(init, shape)
+    array = as_image(image, options.channel_axis)
+    shape = array.shape[:2]
+    mask = without_masked_values(as_mask(mask, shape), image, options.channel_axis)
+    init = as_init(init, shape)
     if mask is not None and not mask.any():
         return np.full(shape, options.start_label - 1, np.int32)
-    crop = _crop(image, mask, init)
+    crop = _crop(array, mask, init)
     check_finite(crop.image, crop.mask)
     calibration = calibrate(take_sample(crop.image, crop.mask), options.color, options.bins)
     pixels = crop.image.shape[0] * crop.image.shape[1]

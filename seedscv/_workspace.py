@@ -24,7 +24,8 @@ def with_slack(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
     whole = array.base
     if (
         isinstance(whole, np.ndarray)
-        and (whole.ndim, whole.dtype) == (1, np.uint8)
+        and whole.ndim == 1
+        and whole.dtype == np.uint8
         and whole.size >= array.size + _SLACK
         and array.flags.c_contiguous
         and whole.ctypes.data == array.ctypes.data

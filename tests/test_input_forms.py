@@ -155,3 +155,10 @@ def test_thumbnails_and_strips_follow_the_image(shape, count):
     labels = seedscv.segment(edge * 200, count)
     assert_partition(labels, count)
     assert asa(labels, edge) == 1
+
+
+def test_a_masked_array_brings_its_mask(photo):
+    bands = np.moveaxis(photo, -1, 0).astype(float)
+    bands[1, 20:70, 30:90] = np.nan
+    labels = seedscv.segment(np.ma.masked_invalid(bands), 80, channel_axis=0)
+    assert np.array_equal(labels, seedscv.segment(photo, 80, mask=np.isfinite(bands[1])))

@@ -103,6 +103,14 @@ def test_a_copy_goes_on_alike_and_a_bad_frame_loses_nothing(coffee):
     assert np.array_equal(segmenter(coffee[:150, 3:203]), copy(coffee[:150, 3:203]))
 
 
+def test_the_mask_of_a_masked_array_may_change(coffee):
+    segmenter = seedscv.Segmenter(60)
+    for hidden in np.s_[20:60, 20:60], np.s_[30:70, 25:65], np.s_[:0], np.s_[::2, 90], np.s_[:0]:
+        frame = np.ma.array(coffee[:150, :200], mask=False, copy=True)
+        frame[hidden] = np.ma.masked
+        assert_partition(segmenter(frame), 60, ~frame.mask[..., 0])
+
+
 def test_opencv_is_refused():
     with pytest.raises(ValueError, match=r"video.*'numba'"):
         seedscv.Segmenter(backend="opencv")

@@ -63,12 +63,12 @@ def _moved_labels(last: Frame, thumbnail: Thumbnail, rows: Ints, columns: Ints) 
     if is_cut(before, thumbnail.at(rows[sparse], columns[sparse])):
         return None
     moved = last.labels.take(from_rows * width + from_columns)
-    return np.where((moved < 0) | (unmoved < 0), unmoved, moved)
+    return np.where(moved < 0, unmoved, moved)
 
 
 def _with_old_names(new: Labels, old: Labels, count: int) -> Labels:
     """Name each new region after the old label that it shares most with; the rest get free ones."""
-    inside = new >= 0
+    inside = (new >= 0) & (old < count)
     pairs, shared = np.unique(
         old[inside].astype(np.int64) * count + new[inside], return_counts=True
     )
@@ -96,6 +96,11 @@ def carry_over(last: Frame, thumbnail: Thumbnail, job: Job, mean_size: int) -> S
     moved = _moved_labels(last, thumbnail, rows, columns)
     if moved is None:
         return None
+
+    if job.mask is not None:  # ground that the last frame's mask hid starts as one more label
+        moved = np.where(job.mask, np.where(moved < 0, last.count, moved), OUTSIDE)
+    else:
+        moved[moved < 0] = last.count
 
     # Superpixels stretch where new ground enters the picture, and vanish where it leaves.
     sizes = np.bincount(moved[moved >= 0])

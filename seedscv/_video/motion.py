@@ -31,7 +31,9 @@ class Thumbnail:
         height, width, channels = self.colours.shape
         place = np.minimum(rows // self.scale, height - 1) * width
         place = place + np.minimum(columns // self.scale, width - 1)
-        return self.colours.reshape(-1, channels).take(place.ravel(), 0).T.astype(np.float32, "C")
+        return np.array(
+            self.colours.reshape(-1, channels).take(place.ravel(), 0).T, "f4", order="C"
+        )
 
 
 def make_thumbnail(scene: Scene, mask: Bools | None, mean_size: int) -> Thumbnail:

@@ -85,7 +85,7 @@ class Segmenter:
     def _follow(self, job: Job) -> Labels:
         mean_size, compiled = job.area // job.count, choice.is_compiled(job)
         thumbnail = make_thumbnail(job.scene, job.mask, mean_size)
-        start = self._last and carry_over(self._last, thumbnail, job, mean_size)
+        start = None if self._last is None else carry_over(self._last, thumbnail, job, mean_size)
         if start is None:
             labels = climbing.run(job, compiled)
         else:
