@@ -22,6 +22,7 @@ from seedscv_reference.climb import climb
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.pieces import connected_pieces
 from seedscv_reference.settings import ONE, plan
+from seedscv_reference.start import make_start
 from strategies import PRIORS, counts, images, masks, rngs, sides
 
 
@@ -144,10 +145,10 @@ def test_every_step_is_valid_and_its_totals_equal_recomputed_ones(case):
 def test_exact_acceptance_never_lowers_the_energy(prior, seed):
     scene = reference.make_scene(make_scene("noise", seed, (24, 32))[0], 3)
     chosen = reference.Settings(prior=prior, schedule="random", exact=True, seed=seed)
-    grid = hierarchy.grid_lattice(24, 32, 6)
-    stages = plan(chosen, grid, 128, scene.bin_count)
+    start = make_start(scene, 6, None, None)
+    stages = plan(chosen, start, scene.bin_count)
     gamma, rng = moves.gamma(stages[-1]), np.random.default_rng(seed)
-    board = Board(scene, hierarchy.starting_grid(grid, 6), 6, stages)
+    board = Board(scene, start.partition, 6, stages)
     after_each_move = [reference.energy(board.pixels(), scene.bins, gamma)]
     for stage in stages:
         board.enter(stage)

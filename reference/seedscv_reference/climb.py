@@ -68,9 +68,7 @@ def climb_from(
     make_climber: MakeClimber = NumpyClimber,
 ) -> Iterator[Progress]:
     """Run the stages, and report at the start and after each sweep."""
-    stages = plan(settings, start.grid, start.mean_size, scene.bin_count)
-    if not start.partition.lattice.is_pixels:
-        stages = [stage for stage in stages if stage.lattice.cells >= start.partition.lattice.cells]
+    stages = plan(settings, start, scene.bin_count)
     climber = make_climber(scene, start, stages, settings)
     yield Progress(climber, None, 0)
     deadline.set_up_is_done(will_merge=settings.oversegment > 1)

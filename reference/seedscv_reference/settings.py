@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from .hierarchy import Lattice, block_levels
+from .start import Start
 
 Prior = Literal["none", "smooth", "compact", "edge", "combined"]
 
@@ -124,8 +125,9 @@ class Stage:
     largest: int
 
 
-def plan(settings: Settings, grid: Lattice, mean_size: int, bin_count: int) -> list[Stage]:
-    """The stages of a climb from this grid, coarse to fine."""
+def plan(settings: Settings, start: Start, bin_count: int) -> list[Stage]:
+    """The stages of a climb from this start, coarse to fine."""
+    grid, mean_size = start.grid, start.mean_size
     pixels = Lattice.of_pixels(grid.height, grid.width)
     room = max(_MOST_TABLE_ENTRIES, 16 * pixels.cells)
     smooths = settings.prior != "none"
@@ -133,7 +135,7 @@ def plan(settings: Settings, grid: Lattice, mean_size: int, bin_count: int) -> l
     snaps = settings.prior in ("edge", "combined")
 
     def stage(level: int, lattice: Lattice, sweeps: int, by_means: bool) -> Stage:
-        by_means |= (lattice if level else grid).cells * bin_count > room
+        by_means |= max(lattice.cells if level else 0, start.count) * bin_count > room
         return Stage(
             level,
             lattice,
@@ -156,7 +158,11 @@ def plan(settings: Settings, grid: Lattice, mean_size: int, bin_count: int) -> l
     for depth, lattice in enumerate(blocks):
         level = len(blocks) - depth
         is_small = depth >= _COARSE_LEVELS or level == 1
-        if settings.hierarchical or level == 1:
+        # A start given on blocks has nothing to gain from coarser ones.
+        is_passed = (
+            not start.partition.lattice.is_pixels and lattice.cells < start.partition.lattice.cells
+        )
+        if (settings.hierarchical or level == 1) and not is_passed:
             stages.append(stage(level, lattice, settings.block_iterations, only_means and is_small))
     stages.append(stage(0, pixels, on_histograms, by_means=False))
     stages.append(stage(0, pixels, settings.means_iterations, by_means=True))
