@@ -1,6 +1,6 @@
 """Other superpixel methods, each as a function of an RGB uint8 image and a count.
 
-The defaults are each library's own. `experiments/tuned.py` has the settings chosen on BSDS500.
+`experiments/tuned.py` has the settings chosen for them on BSDS500.
 """
 
 import functools
@@ -13,9 +13,9 @@ from skimage import segmentation
 
 from seedscv._cv import create_seeds
 from seedscv._opencv_grid import predict_grid
+from seedscv_reference.pieces import connected_pieces
 
-_FELZENSZWALB_TRIES = 6
-_FELZENSZWALB_TOLERANCE = 0.05
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
 def plain_recipe(image, count):
@@ -54,14 +54,21 @@ def skimage_slic(image, count, **settings):
     return segmentation.slic(image, count, **settings)
 
 
-def opencv_slic(image, count, algorithm="SLIC", ruler=10.0, iterations=10, smallest_percent=25):
+def opencv_slic(
+    image, count, algorithm="SLIC", ruler=10.0, iterations=10, smallest_percent=25, sigma=0
+):
     """OpenCV's SLIC on Lab. It takes a side instead of a count."""
     side = max(round(math.sqrt(image.shape[0] * image.shape[1] / count)), 2)
-    lab = cv2.cvtColor(image, cv2.COLOR_RGB2Lab)
+    lab = cv2.cvtColor(_blurred(image, sigma), cv2.COLOR_RGB2Lab)
     slic = cv2.ximgproc.createSuperpixelSLIC(lab, getattr(cv2.ximgproc, algorithm), side, ruler)
     slic.iterate(iterations)
     slic.enforceLabelConnectivity(smallest_percent)
     return slic.getLabels()
+
+
+def _blurred(image, sigma):
+    """The smoothing that scikit-image's SLIC has built in, for the SLICs that lack it."""
+    return cv2.GaussianBlur(image, (0, 0), sigma) if sigma else image
 
 
 @functools.cache
@@ -79,23 +86,35 @@ def has_fast_slic():
     return _fast_slic_class() is not None
 
 
-def fast_slic(image, count, iterations=10, **settings):
+def fast_slic(image, count, iterations=10, sigma=0, **settings):
     """fast-slic on one thread, with AVX2 where the processor has it."""
     if not has_fast_slic():
         raise ImportError("fast-slic is not installed; check has_fast_slic() first")
     slic = _fast_slic_class()(num_components=count, num_threads=1, **settings)
     # It takes only writable, contiguous arrays.
-    return slic.iterate(np.require(image, requirements="CW"), iterations)
+    return slic.iterate(np.require(_blurred(image, sigma), requirements="CW"), iterations)
 
 
-def felzenszwalb(image, count, scale=1.0, sigma=0.8):
-    """Felzenszwalb and Huttenlocher's method. It takes no count, so `min_size` is searched."""
-    min_size = image.shape[0] * image.shape[1] / count / 3
-    tries = []
-    for _ in range(_FELZENSZWALB_TRIES):
-        tries.append(segmentation.felzenszwalb(image, scale, sigma, max(round(min_size), 1)))
-        excess = (tries[-1].max() + 1) / count
-        if abs(excess - 1) <= _FELZENSZWALB_TOLERANCE:
-            break
-        min_size *= excess
-    return min(tries, key=lambda labels: abs(labels.max() + 1 - count))
+def felzenszwalb(image, count, relative_scale=1.0, sigma=0.8):
+    """Felzenszwalb and Huttenlocher's method, which takes two sizes in place of a count.
+
+    `min_size` follows from the count, and `scale` is `relative_scale` times that.
+    """
+    # Its segments come out at about six times the least size allowed.
+    min_size = max(round(image.shape[0] * image.shape[1] / count / 6), 1)
+    labels = segmentation.felzenszwalb(image, relative_scale * min_size, sigma, min_size)
+    return _absorb_specks(labels, min_size / 4)
+
+
+def _absorb_specks(labels, smallest):
+    """Give small pieces to their neighbours.
+
+    An 8-connected segment has specks that hang on by a corner. Scored as 4-connected pieces, they
+    would double the count and add nothing to the accuracy.
+    """
+    pieces, _ = connected_pieces(labels)
+    sizes = np.bincount(pieces.ravel())
+    grown = np.where(sizes[pieces] >= min(smallest, sizes.max()), pieces, -1).astype(np.float32)
+    while (unclaimed := grown < 0).any():
+        grown[unclaimed] = cv2.dilate(grown, _CROSS)[unclaimed]
+    return grown.astype(np.int32)

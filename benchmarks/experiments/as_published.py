@@ -1,0 +1,40 @@
+"""The paper's own configuration: true Lab, 5 bins a channel, and the reference's climb.
+
+It runs on the compiled board, which gives the labels of the numpy one.
+"""
+
+import cv2
+
+from seedscv._engines.climbing import climber_for
+from seedscv._workspace import Workspace
+from seedscv_reference import BASELINES, Scene
+from seedscv_reference.climb import climb, last_labels
+from seedscv_reference.deadline import Deadline
+from seedscv_reference.scene import LAB_WEIGHTS, bin_tables, value_counts
+
+COLOUR_SPACES = {"Lab": cv2.COLOR_RGB2Lab, "HSV": cv2.COLOR_RGB2HSV_FULL, "RGB": None}
+BINNINGS = ("quantile", "uniform")
+_SAMPLE_STEP = 3
+"""Quantiles come from every third row and column, which is plenty for a few bins."""
+
+
+def scene_of(image, bins=5, binning="quantile", space="Lab"):
+    """Like the reference's `make_scene`, whose colour conversion in numpy would swamp a timing."""
+    conversion = COLOUR_SPACES[space]
+    colours = image.copy() if conversion is None else cv2.cvtColor(image, conversion)
+    masses = value_counts(colours[::_SAMPLE_STEP, ::_SAMPLE_STEP].reshape(-1, 3))
+    if binning == "uniform":
+        masses[:] = 1
+    weights = LAB_WEIGHTS if space == "Lab" else (1, 1, 1)
+    return Scene(colours, weights, bin_tables(masses, [bins] * 3))
+
+
+def sweeps(image, count, settings, budget=None, **colour_options):
+    """The climb, which yields at its start and after each sweep."""
+    deadline = Deadline(budget)
+    scene = scene_of(image, **colour_options)
+    return climb(scene, count, settings, deadline, make_climber=climber_for(True, Workspace()))
+
+
+def segment(image, count, settings=BASELINES["SEEDS"], **options):
+    return last_labels(sweeps(image, count, settings, **options))

@@ -1,0 +1,54 @@
+"""Superpixels as contour detectors, scored by the Berkeley benchmark."""
+
+from matplotlib.figure import Figure
+
+from benchmarks.experiments import methods
+from benchmarks.experiments.measuring import by_key
+from benchmarks.experiments.plots import draw_line
+from seedscv._evaluation.contours import SCALES, contour_map, count_matches, summarise
+
+IMAGES = 25
+NAMES = (
+    methods.DEFAULT,
+    methods.ACCURATE,
+    methods.PAPER,
+    methods.FAST_SLIC,
+    methods.OPENCV_SLIC,
+    methods.FELZENSZWALB,
+)
+
+
+def match(sample):
+    people = [truth.boundaries() for truth in sample.truths]
+    return {
+        name: count_matches(contour_map(sample.image, methods.near_count(name)), people)
+        for name in methods.installed(NAMES)
+    }
+
+
+def plot(results):
+    figure = Figure((5.5, 4.6), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    for place, (name, scores) in enumerate(results.items()):
+        found = scores.recall > 0  # a threshold that finds nothing has no precision
+        draw_line(axes, place, name, scores.recall[found], scores.precision[found])
+    axes.set(xlabel="Recall", ylabel="Precision", xlim=(0, 1), ylim=(0, 1))
+    axes.legend(loc="lower left")
+    return figure
+
+
+def run(dataset, report):
+    dataset = dataset.at_most(IMAGES)
+    results = by_key(dataset.map(match), summarise)
+    report.plot("contours", plot(results))
+    rows = []
+    for name, scores in results.items():
+        figures = scores.ods.f, scores.ods.recall, scores.ods.precision, scores.ois.f
+        rows.append([methods.in_markdown(name), *(f"{figure:.3f}" for figure in figures)])
+    report.table(
+        "contours",
+        ["Method", "ODS", "Recall at ODS", "Precision at ODS", "OIS"],
+        rows,
+        f"Boundaries averaged over {len(SCALES)} counts from {SCALES[0]} to {SCALES[-1]}, on "
+        f"{dataset}.{methods.missing_note()}",
+    )

@@ -1,0 +1,34 @@
+"""Accuracy and time of our methods and the usual peers, all asked for the same count."""
+
+from benchmarks.experiments import methods
+from benchmarks.experiments.measuring import median_ms, score_and_time_jobs
+from benchmarks.experiments.report import ACCURACY, cells, timing_note
+
+TABLES = {"headline": 400, "headline-200": 200}
+NAMES = (*methods.OURS, methods.PLAIN_RECIPE, methods.FAST_SLIC, methods.SKIMAGE_SLIC)
+HEADINGS = ("Count", *ACCURACY)
+
+
+def run(dataset, report):
+    for table, count in TABLES.items():
+        names = methods.installed(NAMES)
+        jobs = {name: methods.job(methods.as_asked(name), count) for name in names}
+        scores, seconds = score_and_time_jobs(dataset, jobs)
+        yardstick = median_ms(seconds[methods.PLAIN_RECIPE])
+        rows = [
+            [
+                methods.in_markdown(name),
+                *cells(scores[name], HEADINGS),
+                f"{median_ms(seconds[name]) / yardstick:.2f}",
+            ]
+            for name in names
+        ]
+        report.table(
+            table,
+            ["Method", *HEADINGS, "Time"],
+            rows,
+            f"{count} superpixels asked, on {dataset}; the SLICs are tuned on train. Count is of "
+            "4-connected pieces, BR allows a 3×3 window, and Density is the share of pixels on a "
+            f"boundary. Time is a ratio to the plain recipe's {yardstick:.1f} ms in the same run. "
+            f"{timing_note()}{methods.missing_note()}",
+        )

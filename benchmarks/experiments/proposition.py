@@ -1,0 +1,102 @@
+"""How often Proposition 1, the histogram intersection, judges a move as the exact energy does."""
+
+import itertools
+from collections import defaultdict
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.experiments import as_published
+from benchmarks.experiments.measuring import COUNT
+from seedscv_reference import BASELINES, colour_term, moves, schedules
+from seedscv_reference.climb import NumpyClimber, climb
+from seedscv_reference.deadline import Deadline
+
+IMAGES = 25
+PROPOSALS_PER_SWEEP = 100
+_ROUNDING = 1e-12
+"""A change of H below this is a tie that floating point has blurred."""
+
+
+class Verdicts(NamedTuple):
+    """Whether one move gains, by each of three rules."""
+
+    intersection: bool
+    exact: bool
+    equal_sizes: bool
+
+
+def gain_at_equal_sizes(board, cell, target):
+    """The change in H as the proof takes it, as if both superpixels kept one and the same size.
+
+    Σ (n + m)² + Σ (k − m)² − Σ n² − Σ k² = 2 m · (n − k + m), for counts m that go from k to n.
+    """
+    moved = board.histograms_of(cell)[0]
+    source, destination = board.histograms[[board.labels[cell][0], target]]
+    return 2 * int(moved @ (destination - source + moved))
+
+
+def judge(board, cell, target):
+    return Verdicts(
+        schedules.score_gain(board, cell, target) > 0,
+        moves.exact_gain(board, cell, target, gamma=0) > _ROUNDING,
+        gain_at_equal_sizes(board, cell, target) > 0,
+    )
+
+
+class AuditedClimber(NumpyClimber):
+    """Before each sweep, judges some random proposals without making them."""
+
+    def __init__(self, verdicts_by_level, *arguments):
+        super().__init__(*arguments)
+        self._verdicts_by_level = verdicts_by_level
+        self._sampler = np.random.default_rng(0)
+
+    def sweep(self):
+        sample = itertools.islice(schedules.proposals(self, self._sampler), PROPOSALS_PER_SWEEP)
+        self._verdicts_by_level[self.stage.level] += [judge(self, *move) for move in sample]
+        return super().sweep()
+
+
+def audit(binning, sample):
+    """For each level of one climb, the verdicts, and whether each sweep raised H.
+
+    The climb has no prior, so H is the whole energy.
+    """
+    verdicts, rises = defaultdict(list), defaultdict(list)
+    scene = as_published.scene_of(sample.image, binning=binning)
+    climber = partial(AuditedClimber, verdicts)
+    energies = [
+        (progress.level, colour_term(progress.climber.pixels(), scene.bins))
+        for progress in climb(scene, COUNT, BASELINES["SEEDS"], Deadline(), make_climber=climber)
+    ]
+    for (_, before), (level, after) in itertools.pairwise(energies):
+        rises[level].append(after > before)
+    return verdicts, rises
+
+
+def summarise(verdicts, rises):
+    accepted, gains, gains_at_equal_sizes = np.array(verdicts, bool).reshape(-1, 3).T
+    samples = accepted == gains, accepted == gains_at_equal_sizes, gains[accepted], rises
+    return [f"{len(verdicts):,}", *(f"{np.mean(one):.0%}" if len(one) else "" for one in samples)]
+
+
+def pooled(per_image, level):
+    return [one for by_level in per_image for one in by_level[level]]
+
+
+def run(dataset, report):
+    dataset, rows = dataset.at_most(IMAGES), []
+    for binning in as_published.BINNINGS:
+        verdicts, rises = zip(*dataset.map(partial(audit, binning)), strict=True)
+        for level in sorted(set().union(*verdicts)):
+            shares = summarise(pooled(verdicts, level), pooled(rises, level))
+            rows.append([binning, f"blocks, level {level}" if level else "pixels", *shares])
+    report.table(
+        "proposition",
+        ["Bins", "Moves", "Proposals", "Agree", "At equal sizes", "Good moves", "Good sweeps"],
+        rows,
+        f"Up to {PROPOSALS_PER_SWEEP} random proposals before each sweep, with {COUNT} superpixels "
+        f"on {dataset}. Level 1 has the smallest blocks.",
+    )
