@@ -11,10 +11,11 @@ from seedscv_reference.climb import MakeClimber, NumpyClimber, climb, last_label
 from seedscv_reference.settings import Settings
 
 _PRESETS = {
-    "default": Settings(iterations=2),
-    "accurate": Settings(iterations=3, oversegment=1.5),
+    "default": Settings(iterations=2, shelter=True),
+    "accurate": Settings(iterations=3, shelter=True, oversegment=1.5),
 }
-# A frame that starts from the last one's labels has less far to go.
+# A frame that starts from the last one's labels has less far to go. It needs no shelter, which
+# would make it flicker: superpixels that shrink away are put to use elsewhere.
 _PRESETS_FOLLOWING_ON = {
     "default": Settings(block_iterations=1, iterations=1),
     "accurate": Settings(iterations=3),
@@ -28,7 +29,6 @@ def settings_for(options: Options, follows_on: bool = False) -> Settings:
     on_means = iterations if options.means_iterations is None else options.means_iterations
     return replace(
         preset,
-        shelter=True,
         prior=options.prior,
         levels=options.levels,
         iterations=iterations,

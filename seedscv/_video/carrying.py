@@ -1,6 +1,6 @@
 """Carrying the labels of one frame over to the next, as a start for its climb."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from seedscv._engines.job import Job
 from seedscv._video.motion import Thumbnail, is_cut, track
-from seedscv_reference.arrays import OUTSIDE, Floats, Ints, Labels
+from seedscv_reference.arrays import OUTSIDE, Bools, Floats, Ints, Labels
 from seedscv_reference.counting import split_largest, with_count
 from seedscv_reference.hierarchy import Lattice, Partition, block_levels, grid_lattice
 from seedscv_reference.scene import Scene
@@ -20,6 +20,8 @@ _SPARSE = 2
 """Centres and cuts are judged on every second block."""
 _OVERGROWN = 3.0
 """A superpixel of this many mean sizes is cut in two, even if that costs a merge elsewhere."""
+_UNLIKE = 120
+"""The colour distance at which part of a superpixel at the border bids for a label of its own."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,21 @@ def _moved_labels(last: Frame, thumbnail: Thumbnail, rows: Ints, columns: Ints) 
     return np.where(moved < 0, unmoved, moved)
 
 
+def _newcomers(labels: Labels, scene: Scene) -> Bools:
+    """Cells unlike their superpixel, in those at the border: something is entering there."""
+    at_border = np.zeros(labels.max() + 2, bool)
+    at_border[labels[[0, -1]]] = at_border[labels[:, [0, -1]]] = True
+    at_border[OUTSIDE] = False
+    places = np.flatnonzero(at_border.take(labels))
+    label, colours = labels.take(places), scene.colours.reshape(labels.size, -1).take(places, 0)
+    sizes, distance = np.bincount(label).clip(1), np.zeros(places.size)
+    for channel, weight in zip(colours.T, scene.weights, strict=True):
+        distance += weight * abs(channel - (np.bincount(label, channel) / sizes).take(label))
+    unlike = np.zeros(labels.shape, bool)
+    unlike.ravel()[places] = distance > _UNLIKE
+    return unlike
+
+
 def _with_old_names(new: Labels, old: Labels, count: int) -> Labels:
     """Name each new region after the old label that it shares most with; the rest get free ones."""
     inside = (new >= 0) & (old < count)
@@ -106,8 +123,6 @@ def carry_over(last: Frame, thumbnail: Thumbnail, job: Job, mean_size: int) -> S
     sizes = np.bincount(moved[moved >= 0])
     overgrown = np.count_nonzero(sizes > _OVERGROWN * sizes.sum() / job.count)
     cut = split_largest(moved, sizes.size, int(overgrown)) if overgrown else moved
-    colours = _at(job.scene.colours, rows, columns)
-    fitted, count = with_count(
-        cut, Scene(colours, job.scene.weights, job.scene.bin_tables), job.count
-    )
+    scene = replace(job.scene, colours=_at(job.scene.colours, rows, columns))
+    fitted, count = with_count(cut + _newcomers(cut, scene) * (cut.max() + 1), scene, job.count)
     return Start(Partition(lattice, _with_old_names(fitted, moved, count)), count, grid, mean_size)
