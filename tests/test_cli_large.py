@@ -240,3 +240,10 @@ def test_a_scheduler_that_is_not_there(run, monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert "no Dask scheduler answers" in run(f"a.tif -o l.zarr --scheduler {address}", 1)
     assert [path.name for path in Path().iterdir()] == ["a.tif"]
+
+
+def test_a_missing_package_says_what_to_install(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "pip install distributed" in run("a.tif -o l.zarr --scheduler unused", status=1)
+    monkeypatch.setitem(sys.modules, "zarr", None)
+    assert "pip install '.[large]'" in run("a.tif -o l.zarr", status=1)

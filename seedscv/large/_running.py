@@ -11,7 +11,6 @@ import dask.threaded
 from dask.callbacks import Callback
 from tqdm import tqdm
 
-from seedscv._extras import require
 from seedscv.large._graph import SURVEY_PREFIX
 from seedscv.large._inputs import Key
 
@@ -80,7 +79,13 @@ def on_threads(workers: int) -> Iterator[Get]:
 @contextmanager
 def on_cluster(address: str) -> Iterator[Get]:
     """The dask.distributed scheduler at this address."""
-    distributed = require("distributed", "large", "--scheduler")
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError(
+            f"--scheduler needs distributed, which did not import ({error}). Install the version "
+            "that the cluster runs: pip install distributed"
+        ) from error
     try:
         client = distributed.Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
