@@ -12,7 +12,8 @@ from seedscv_reference.settings import Settings
 
 _PRESETS = {
     "default": Settings(iterations=2, shelter=True),
-    "accurate": Settings(iterations=3, shelter=True, oversegment=1.5),
+    # No shelter: what shrinks away is merged, and its label is better used elsewhere.
+    "accurate": Settings(block_iterations=3, iterations=4, oversegment=1.75),
 }
 # A frame that starts from the last one's labels has less far to go. It needs no shelter, which
 # would make it flicker: superpixels that shrink away are put to use elsewhere.
