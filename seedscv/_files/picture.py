@@ -30,7 +30,7 @@ def check_size(height: int, width: int) -> None:
     if height * width > MAX_PIXELS:
         raise UnreadableError(
             f"too large: {width}×{height} is over the limit of {MAX_PIXELS:,} pixels; "
-            "scale it down or segment it in tiles"
+            "save it as a tiled TIFF and use --region-size, which works in tiles"
         )
     if height * width == 0:
         raise UnreadableError(f"the image is empty ({width}×{height} pixels)")
