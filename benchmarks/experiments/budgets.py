@@ -14,6 +14,7 @@ RATES = (None, 15, 30, 60, 120)
 SEEDS = BASELINES["SEEDS"]
 MEANS_SWEEPS = 2
 VARIANTS = {"no": SEEDS, "yes": replace(SEEDS, means_iterations=MEANS_SWEEPS)}
+HEADINGS = ("Count", *ACCURACY)
 
 
 def run(dataset, report):
@@ -30,7 +31,7 @@ def run(dataset, report):
         [
             f"{rate} Hz" if rate else "none",
             means,
-            *cells(scores[rate, means], ACCURACY),
+            *cells(scores[rate, means], HEADINGS),
             f"{median_ms(taken):.1f}",
             f"{statistics.fmean(one <= 1 / rate for one in taken):.0%}" if rate else "",
         ]
@@ -38,7 +39,7 @@ def run(dataset, report):
     ]
     report.table(
         "budgets",
-        ["Budget", "Means step", *ACCURACY, "ms", "In time"],
+        ["Budget", "Means step", *HEADINGS, "ms", "In time"],
         rows,
         f"{COUNT} superpixels on {dataset}. With the means step, the last {MEANS_SWEEPS} of "
         f"{SEEDS.iterations} pixel sweeps compare mean colours. In time is the share of images "

@@ -19,7 +19,7 @@ COLUMNS = {
     "Compactness": ("compactness", 3),
 }
 ACCURACY = ("ASA", "BR", "Density")
-_PALETTE_SIZE = 128
+_PALETTE_SIZE = 256
 
 
 def value(scores, heading):
