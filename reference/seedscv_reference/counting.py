@@ -13,7 +13,7 @@ from .arrays import OUTSIDE, Floats, Ints, Labels
 from .pieces import Runs, components, connected_pieces, find_runs, pieces_of_runs
 from .scene import Scene
 
-_SPECK = 0.125
+SPECK = 0.125
 """Regions under this share of the mean size are merged first, whatever their colour."""
 _EVENNESS = 40
 """The squared colour distance that a merge to twice the mean size must save: size against ASA."""
@@ -76,7 +76,7 @@ def _merged(labels: Ints, scene: Scene, count: int, no_specks: bool) -> tuple[La
     while regions.first.size:
         first, second, sizes = regions.first, regions.second, regions.sizes
         smaller = np.where(sizes[first] <= sizes[second], first, second)
-        is_speck = sizes[smaller] < _SPECK * mean_size
+        is_speck = sizes[smaller] < SPECK * mean_size
         if left <= count and not (no_specks and is_speck.any()):
             break
         # A region joins only its own cheapest neighbour, and only a larger one. Otherwise a
@@ -98,21 +98,25 @@ def _merged(labels: Ints, scene: Scene, count: int, no_specks: bool) -> tuple[La
 
 def split_largest(labels: Labels, present: int, wanted: int) -> Labels:
     """Cut up to `wanted` of the largest regions through their centres, across their long axes."""
-    places = np.nonzero(labels >= 0)
-    label = labels[places]
-    sizes = np.bincount(label, minlength=present).clip(1)
+    sizes = np.bincount(labels.ravel() + 1, minlength=present + 1)[1:]
     largest = np.argsort(-sizes, kind="stable")[:wanted]
-    is_cut = np.zeros(present, bool)
+    is_cut = np.zeros(present + 1, bool)  # the last is for OUTSIDE
     is_cut[largest[2 * sizes[largest] > sizes.max()]] = True
-    down, across = (place - (np.bincount(label, place) / sizes)[label] for place in places)
+    places = np.flatnonzero(is_cut.take(labels))
+    label = labels.take(places)
+    down, across = (
+        place - np.bincount(label, place)[label] / sizes[label]
+        for place in np.divmod(places, labels.shape[1])
+    )
     is_tall = np.bincount(label, down**2) > np.bincount(label, across**2)
-    beyond = is_cut[label] & (np.where(is_tall[label], down, across) > 0)
     result = labels.copy()
-    result[places] = label + present * beyond
+    result.ravel()[places] += present * (np.where(is_tall[label], down, across) > 0)
     return result
 
 
-def with_count(labels: Ints, scene: Scene, count: int) -> tuple[Labels, int]:
+def with_count(
+    labels: Ints, scene: Scene, count: int, no_specks: bool = True
+) -> tuple[Labels, int]:
     """Merge and split the connected pieces of a label map until there are `count` of them.
 
     Parameters
@@ -123,6 +127,8 @@ def with_count(labels: Ints, scene: Scene, count: int) -> tuple[Labels, int]:
         The image, whose colours decide what is merged.
     count : int
         The number of superpixels wanted.
+    no_specks : bool
+        Merge every speck, even if that takes a second pass to make up the count.
 
     Returns
     -------
@@ -131,7 +137,7 @@ def with_count(labels: Ints, scene: Scene, count: int) -> tuple[Labels, int]:
     count : int
         Their number: more than was asked only if the inside has more islands than that.
     """
-    result, present = _merged(labels, scene, count, no_specks=True)
+    result, present = _merged(labels, scene, count, no_specks)
     if present >= count:
         return result, present
     while present < count:

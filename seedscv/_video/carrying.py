@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from seedscv._engines.job import Job
 from seedscv._video.motion import Thumbnail, is_cut, track
 from seedscv_reference.arrays import OUTSIDE, Bools, Floats, Ints, Labels
-from seedscv_reference.counting import split_largest, with_count
+from seedscv_reference.counting import SPECK, split_largest, with_count
 from seedscv_reference.hierarchy import Lattice, Partition, block_levels, grid_lattice
 from seedscv_reference.scene import Scene
 from seedscv_reference.start import Start
@@ -95,7 +95,7 @@ def _with_old_names(new: Labels, old: Labels, count: int) -> Labels:
     chosen = heirs[np.unique(regions[heirs], return_index=True)[1]]
     name_of = np.full(count + 1, OUTSIDE, np.int32)
     name_of[regions[chosen]] = names[chosen]
-    name_of[np.flatnonzero(name_of[:count] < 0)] = np.setdiff1d(np.arange(count), names[chosen])
+    name_of[np.flatnonzero(name_of[:count] < 0)] = np.delete(np.arange(count), names[chosen])
     return name_of[new]
 
 
@@ -121,8 +121,11 @@ def carry_over(last: Frame, thumbnail: Thumbnail, job: Job, mean_size: int) -> S
 
     # Superpixels stretch where new ground enters the picture, and vanish where it leaves.
     sizes = np.bincount(moved[moved >= 0])
-    overgrown = np.count_nonzero(sizes > _OVERGROWN * sizes.sum() / job.count)
-    cut = split_largest(moved, sizes.size, int(overgrown)) if overgrown else moved
+    shares = sizes * job.count / sizes.sum()
+    lost = job.count - np.count_nonzero(shares >= SPECK)
+    cuts = int(max(lost, np.count_nonzero(shares > _OVERGROWN)))
+    cut = split_largest(moved, sizes.size, cuts) if cuts else moved
     scene = replace(job.scene, colours=_at(job.scene.colours, rows, columns))
-    fitted, count = with_count(cut + _newcomers(cut, scene) * (cut.max() + 1), scene, job.count)
+    cut = cut + _newcomers(cut, scene) * (cut.max() + 1)
+    fitted, count = with_count(cut, scene, job.count, no_specks=False)
     return Start(Partition(lattice, _with_old_names(fitted, moved, count)), count, grid, mean_size)
