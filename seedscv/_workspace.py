@@ -51,7 +51,7 @@ class Workspace:
     def __init__(self) -> None:
         self._arrays: dict[str, NDArray[np.uint8]] = {}
         self._pool: ThreadPoolExecutor | None = None
-        self._threads = 1
+        self.bands = 1
 
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """An uninitialised array, in the memory that was last given out under this name."""
@@ -68,16 +68,16 @@ class Workspace:
             yield
             return
         with ThreadPoolExecutor(count - 1) as pool:
-            self._pool, self._threads = pool, count
+            self._pool, self.bands = pool, count
             try:
                 yield
             finally:
-                self._pool, self._threads = None, 1
+                self._pool, self.bands = None, 1
 
     def in_bands(self, work: Callable[[int, int], Result], rows: int) -> list[Result]:
         """Call ``work(first, end)`` on bands that cover the rows, one for each thread."""
-        if self._pool is None or rows < self._threads:
+        if self._pool is None or rows < self.bands:
             return [work(0, rows)]
-        edges = [rows * band // self._threads for band in range(self._threads + 1)]
-        others = [self._pool.submit(work, *edges[i : i + 2]) for i in range(1, self._threads)]
+        edges = [rows * band // self.bands for band in range(self.bands + 1)]
+        others = [self._pool.submit(work, *edges[i : i + 2]) for i in range(1, self.bands)]
         return [work(0, edges[1]), *(other.result() for other in others)]

@@ -94,7 +94,7 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
         import numpy as np
         from seedscv._engines.compiled.tables import add_histograms
         sums = np.zeros(8, np.int32)
-        add_histograms(np.ones(16, np.int32), np.zeros(2, np.int32), 8, sums)
+        add_histograms(np.ones(16, np.int32), np.zeros(2, np.int64), 8, sums)
         print(sums[0], len(add_histograms.stats.cache_hits), add_histograms.stats.cache_path)
     """
     home = str(tmp_path / "home")

@@ -1,12 +1,13 @@
 """The compiled board: it lays out the arrays, and shares the kernels' work among threads."""
 
 from collections.abc import Iterator
-from functools import reduce
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
-from seedscv._engines.compiled import sweeping, tables
+from seedscv._engines.compiled import booking, sweeping, tables
+from seedscv._engines.compiled.planes import Plane, copy_labels, nesting
 from seedscv._engines.compiled.state import (
     CHANGED,
     MARGIN,
@@ -21,16 +22,17 @@ from seedscv._engines.compiled.state import (
 from seedscv._engines.compiled.vectors import BITS, LANES
 from seedscv._prepare.calibration import MOST_CHANNELS
 from seedscv._workspace import Workspace, with_slack
-from seedscv_reference.arrays import OUTSIDE, Labels
-from seedscv_reference.hierarchy import Lattice, Partition
+from seedscv_reference.arrays import Labels
+from seedscv_reference.hierarchy import Lattice
 from seedscv_reference.scene import Scene
 from seedscv_reference.schedules import PHASES
 from seedscv_reference.settings import Settings, Stage
 from seedscv_reference.start import Start
 
-_PIXELS_SWEPT_AT_ONCE = 300_000
+_PIXELS_SWEPT_AT_ONCE = 1_000_000
 """Up to here a sweep is one call. Past it each phase is, for threads and deadlines."""
 _NO_HISTOGRAMS = np.zeros(0, np.int32)
+_numbers_of = attrgetter(*Rule._fields[1:])
 
 
 def _flat_image(scene: Scene) -> Image:
@@ -42,37 +44,41 @@ def _flat_image(scene: Scene) -> Image:
     return Image(colours, scene.shape[1], channels, weights, bin_tables, histogram_size)
 
 
+def _zero_totals(count: int) -> Totals:
+    shapes, sums = np.zeros((count, SHAPE_COLUMNS), np.int64), np.zeros(count * LANES, np.int64)
+    return Totals(shapes, sums, np.zeros(count * LANES, np.int32), _NO_HISTOGRAMS)
+
+
 class CompiledClimber:
     """A `seedscv_reference.climb.Climber` for the sweep schedule."""
 
     def __init__(
         self, workspace: Workspace, scene: Scene, start: Start, stages: list[Stage], _: Settings
     ) -> None:
-        self._workspace, self._image = workspace, _flat_image(scene)
+        self._workspace, self._image, self._count = workspace, _flat_image(scene), start.count
         self._pixel_lattice = Lattice.of_pixels(*scene.shape)
-        self._label_type = np.int16 if start.count < 2**15 else np.int32
-        self._partition = start.partition
-        self._lattice, self._cells = start.partition.lattice, start.partition.labels
-        self._stage_number = 0
-        self._totals = self._count_totals(start)
+        # The finest labels so far, and those being moved, which are coarser after a given start.
+        self._finest = self._moving = Plane.of(start.partition)
+        self._stages_entered = 0
+        self._totals = self._count_totals()
+        self._gains = [_zero_totals(start.count) for _ in range(workspace.bands)]
         counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
         self._block_histograms = self._count_blocks(counted)
 
-    def _count_totals(self, start: Start) -> Totals:
-        lattice, owners = start.partition.lattice, start.partition.labels
-        down, across = lattice.edges(0), lattice.edges(1)
+    def _count_totals(self) -> Totals:
+        lattice, owners = self._finest.lattice, self._finest.padded
+        nested = nesting(lattice, self._pixel_lattice)
 
-        def count(top: int, end: int) -> tuple[Array, Array]:
-            shapes = np.zeros((start.count, SHAPE_COLUMNS), np.int64)
-            sums = np.zeros(start.count * LANES, np.int64)
-            tables.add_moments(self._image, owners[top:end], down[top:], across, shapes, sums)
-            return shapes, sums
+        def count(top: int, end: int) -> Totals:
+            totals, edges = _zero_totals(self._count), (nested.row_edges[top:], nested.column_edges)
+            tables.add_moments(self._image, owners[top:end], *edges, *totals[:2])
+            return totals
 
-        shapes, sums = (
-            reduce(np.add, bands)
-            for bands in zip(*self._workspace.in_bands(count, lattice.rows), strict=True)
-        )
-        return Totals(shapes, sums, np.zeros(sums.size, np.int32), _NO_HISTOGRAMS)
+        totals, *others = self._workspace.in_bands(count, lattice.rows)
+        for other in others:
+            totals.shapes[...] += other.shapes
+            totals.colour_sums[...] += other.colour_sums
+        return totals
 
     def _count_blocks(self, levels: list[Lattice]) -> dict[Lattice, Array]:
         """The histograms of all blocks: counted in the smallest, and summed from there up."""
@@ -81,106 +87,97 @@ class CompiledClimber:
             level: self._workspace.array(f"blocks {depth}", (level.cells * size,), np.int32)
             for depth, level in enumerate(levels)
         }
-        for table in histograms.values():
-            table.fill(0)
         if levels:
-            finest = levels[-1]
-            numbers, edges = finest.numbers(), finest.edges(0)
-            column_of = finest.owners_of(self._pixel_lattice, 1)
+            nested, finest = nesting(levels[-1], self._pixel_lattice), histograms[levels[-1]]
+            given = self._image, nested.row_edges, nested.column_of
             self._workspace.in_bands(
-                lambda top, end: tables.count_bins(
-                    self._image, numbers[top:end], edges[top:], column_of, histograms[finest]
-                ),
-                finest.rows,
+                lambda top, end: tables.count_blocks(*given, top, end, finest), levels[-1].rows
             )
         for below, level in pairwise(reversed(levels)):
-            parents = level.spread(below, level.numbers())
+            nested = nesting(level, below)
+            parents = np.add.outer(nested.row_of * level.columns, nested.column_of)
             tables.add_histograms(histograms[below], parents.ravel(), size, histograms[level])
         return histograms
 
     def _count_superpixels(self) -> Array:
-        size, lattice, partition = self._image.histogram_size, self._lattice, self._partition
-        histograms = np.zeros(len(self._totals.shapes) * size, np.int32)
-        if lattice in self._block_histograms and lattice.cells >= partition.lattice.cells:
-            owners = self._cells.astype(np.int32).ravel()
-            tables.add_histograms(self._block_histograms[lattice], owners, size, histograms)
+        size, moving, finest = self._image.histogram_size, self._moving, self._finest
+        histograms = np.zeros(self._count * size, np.int32)
+        if (
+            moving.lattice in self._block_histograms
+            and moving.lattice.cells >= finest.lattice.cells
+        ):
+            owners = moving.labels.astype(np.int64).ravel()
+            tables.add_histograms(self._block_histograms[moving.lattice], owners, size, histograms)
         else:
-            owners, edges = partition.labels.astype(np.int32), partition.lattice.edges(0)
-            column_of = partition.lattice.owners_of(self._pixel_lattice, 1)
-            tables.count_bins(self._image, owners, edges, column_of, histograms)
+            nested, owners = (
+                nesting(finest.lattice, self._pixel_lattice),
+                finest.labels.astype(np.int32),
+            )
+            tables.count_bins(self._image, owners, nested.row_edges, nested.column_of, histograms)
         return histograms
 
-    def _write_labels(self, partition: Partition, lattice: Lattice, out: Array) -> None:
-        """``out[...] = partition.at(lattice)``, in bands."""
-        source = partition.lattice
-        if lattice.cells < source.cells:
-            out[...] = partition.at(lattice)
-            return
-
-        def write(top: int, end: int) -> None:
-            if lattice == source:
-                out[top:end] = partition.labels[top:end]
-            else:
-                rows = source.owners_of(lattice, 0)[top:end]
-                needed = partition.labels[rows[0] : rows[-1] + 1]
-                out[top:end] = needed.take(source.owners_of(lattice, 1), 1).take(rows - rows[0], 0)
-
-        self._workspace.in_bands(write, lattice.rows)
+    def _settled(self) -> Plane:
+        """The finest labels, with the moves of the current stage."""
+        if self._moving.lattice.cells >= self._finest.lattice.cells:
+            return self._moving
+        return Plane.of(self._finest.partition.updated(self._moving.lattice, self._moving.labels))
 
     def enter(self, stage: Stage) -> None:
         """Go on to the next stage."""
-        self._partition = self._partition.updated(self._lattice, self._cells)
-        lattice = self._lattice = stage.lattice
-        self._stage_number += 1
+        lattice, self._finest = stage.lattice, self._settled()
+        self._stages_entered += 1
         height, width = lattice.rows + 2 * MARGIN, lattice.columns + 2 * MARGIN
         labels = self._workspace.array(
-            f"labels {self._stage_number}", (height * width + BITS,), self._label_type
+            f"labels {self._stages_entered}",
+            (height * width + BITS,),
+            np.int16 if self._count < 2**15 else np.int32,
         )
-        padded = labels[:-BITS].reshape(height, width)
-        padded[:MARGIN] = padded[-MARGIN:] = padded[:, :MARGIN] = padded[:, -MARGIN:] = OUTSIDE
-        self._cells = padded[MARGIN:-MARGIN, MARGIN:-MARGIN]
-        self._write_labels(self._partition, lattice, self._cells)
+        self._moving = Plane(lattice, labels[:-BITS].reshape(height, width), MARGIN)
+        copy_labels(self._finest, self._moving, self._workspace)
 
         # Histograms stay true from one stage to the next, until a stage moves cells without them.
         if stage.by_means:
             self._totals = self._totals._replace(histograms=_NO_HISTOGRAMS)
         elif self._totals.histograms is _NO_HISTOGRAMS:
-            self._totals = self._totals._replace(histograms=self._count_superpixels())
+            histograms = self._count_superpixels()
+            self._totals = self._totals._replace(histograms=histograms)
+            self._gains = [
+                g._replace(histograms=np.zeros(histograms.size, np.int32)) for g in self._gains
+            ]
+        self._gains[0].shapes[:, CHANGED] = 1  # so that the means are worked out for this rule
+
+        nested = nesting(lattice, self._pixel_lattice)
         blocks = self._block_histograms.get(lattice, _NO_HISTOGRAMS)
-        level = Level(labels, lattice.edges(0), lattice.edges(1), blocks)
-        rule = Rule(lattice.is_pixels, *(getattr(stage, name) for name in Rule._fields[1:]))
-        self._state = self._image, level, self._totals, rule
+        level = Level(labels, nested.row_edges, nested.column_edges, blocks)
+        self._state = self._image, level, self._totals, Rule(lattice.is_pixels, *_numbers_of(stage))
         most_moves = (lattice.rows + 1) // 2 * ((lattice.columns + 1) // 2)
         self._moves = self._workspace.array("moves", (most_moves, 3), np.int32)
-        self._totals.shapes[:, CHANGED] = 1
-        sweeping.apply(*self._state, self._moves[:0])  # no moves, but it works out the means
 
     def sweep(self) -> Iterator[int]:
         """Sweep once, yielding the moves of each part."""
         if self._pixel_lattice.cells <= _PIXELS_SWEPT_AT_ONCE:
-            yield sweeping.sweep(*self._state, self._moves)
-        else:
-            for first_row, first_column in PHASES:
-                yield self._phase(first_row, first_column)
+            yield sweeping.sweep(*self._state, self._moves, self._gains[0])
+            return
+        booking.commit(*self._state, self._moves[:0], self._gains[0])
+        for first_row, first_column in PHASES:
+            yield self._phase(first_row, first_column)
 
     def _phase(self, first_row: int, first_column: int) -> int:
-        moves_per_row = (self._lattice.columns + 1) // 2
+        lattice, unused_gains = self._moving.lattice, list(self._gains)
 
-        def decide(top: int, end: int) -> Array:
-            rows, moves = (
-                (first_row + 2 * top, first_row + 2 * end),
-                self._moves[top * moves_per_row :],
-            )
-            return moves[: sweeping.decide(*self._state, rows, first_column, moves)]
+        def decide(top: int, end: int) -> tuple[Array, Totals]:
+            cells = first_row + 2 * top, first_row + 2 * end, first_column
+            moves, gains = self._moves[top * ((lattice.columns + 1) // 2) :], unused_gains.pop()
+            return moves[: sweeping.decide(*self._state, cells, moves, gains)], gains
 
-        bands = self._workspace.in_bands(decide, (self._lattice.rows - first_row + 1) // 2)
-        for moves in bands:
-            sweeping.apply(*self._state, moves)
-        return sum(map(len, bands))
+        bands = self._workspace.in_bands(decide, (lattice.rows - first_row + 1) // 2)
+        for moves, gains in bands:
+            booking.commit(*self._state, moves, gains)
+        return sum(len(moves) for moves, _ in bands)
 
     def pixels(self) -> Labels:
         """The label map as it stands."""
         lattice = self._pixel_lattice
         labels = np.empty((lattice.rows, lattice.columns), np.int32)
-        self._write_labels(self._partition.updated(self._lattice, self._cells), lattice, labels)
+        copy_labels(self._settled(), Plane(lattice, labels), self._workspace)
         return labels

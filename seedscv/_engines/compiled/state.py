@@ -38,7 +38,10 @@ class Level(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """For each superpixel: a row of `shapes`, a vector of the next two, and a histogram."""
+    """For each superpixel: a row of `shapes`, a vector of the next two, and a histogram.
+
+    The same layout holds the gains of a phase, before they are committed.
+    """
 
     shapes: Array
     colour_sums: Array
@@ -77,6 +80,12 @@ def quotient(dividend: Any, divisor: Any) -> Any:
 def add_at(array: Array, place: Any, vector: Any) -> None:
     """``array[place : place + 8] += vector``."""
     store(array, place, plus(load(array, place), vector))
+
+
+@inlined
+def place_of(level: Level, row: Any, column: Any) -> Any:
+    """Where a cell is in the level's labels."""
+    return (row + MARGIN) * (len(level.column_edges) - 1 + 2 * MARGIN) + column + MARGIN
 
 
 @inlined

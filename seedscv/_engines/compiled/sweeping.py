@@ -1,46 +1,30 @@
-"""`seedscv_reference.schedules.sweep`: decide a phase's moves, then make them."""
+"""`seedscv_reference.schedules.sweep`: finding each phase's moves."""
 
 from typing import Any
 
 import numpy as np
 
+from seedscv._engines.compiled.booking import book, commit
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.scoring import describe, score
 from seedscv._engines.compiled.state import (
-    BONUS,
-    CENTRE_COLUMN,
-    CENTRE_ROW,
-    CHANGED,
-    COLUMN,
     MARGIN,
-    ROW,
     SIZE,
     Array,
     Image,
     Level,
     Rule,
     Totals,
-    add_at,
     at,
-    bin_of,
-    colour_sum,
-    extent_of,
-    quotient,
+    place_of,
 )
 from seedscv._engines.compiled.vectors import (
     BITS,
-    LANES,
     equal_bits,
-    load,
     lowest_bit,
-    minus,
-    ratio,
-    store,
-    zeros,
 )
 from seedscv_reference.arrays import MIXED
 from seedscv_reference.schedules import PHASES
-from seedscv_reference.settings import MEAN_STEPS
 
 _EVERY_OTHER = np.uint64(0x5555555555555555)
 _ONE_BIT = np.uint64(1)
@@ -69,7 +53,7 @@ def _free_to_leave(labels: Array, place: int, stride: int) -> Any:
 def _best_owner(
     image: Image, level: Level, totals: Totals, rule: Rule, row: int, column: int, stride: int
 ) -> Any:
-    labels, place = level.labels, (row + MARGIN) * stride + column + MARGIN
+    labels, place = level.labels, place_of(level, row, column)
     own = labels[at(place)]
     north, east = labels[at(place - stride)], labels[at(place + 1)]
     south, west = labels[at(place + stride)], labels[at(place - 1)]
@@ -104,14 +88,15 @@ def _decide_rows(
     level: Level,
     totals: Totals,
     rule: Rule,
-    rows: Any,
-    first_column: int,
+    cells: tuple[int, int, int],
     moves: Array,
+    gains: Totals,
 ) -> int:
     columns = len(level.column_edges) - 1
     stride, found = columns + 2 * MARGIN, 0
-    for row in range(rows[0], rows[1], 2):
-        origin = (row + MARGIN) * stride + MARGIN
+    first_row, end_row, first_column = cells
+    for row in range(first_row, end_row, 2):
+        origin, booked = place_of(level, row, 0), found
         for left in range(first_column, columns, BITS):
             candidates = _free_to_leave(level.labels, origin + left, stride)
             if columns - left < BITS:
@@ -123,6 +108,7 @@ def _decide_rows(
                 # Always written, and kept only if it is a move: again, no branch.
                 moves[at(found), 0], moves[at(found), 1], moves[at(found), 2] = row, column, best
                 found += best != level.labels[at(origin + column)]
+        book(image, level, rule, moves[booked:found], gains)
     return found
 
 
@@ -132,12 +118,13 @@ def decide(
     level: Level,
     totals: Totals,
     rule: Rule,
-    rows: Any,
-    first_column: int,
+    cells: tuple[int, int, int],
     moves: Array,
+    gains: Totals,
 ) -> int:
-    """List the moves, as (row, column, target), of every other cell in every other of these rows.
+    """List the moves, as (row, column, target), and book their gains.
 
+    `cells` is the first row, the end of the rows and the first column; every other one is taken.
     It only reads the board, so several threads may each take some rows.
     """
     if rule.by_means and not rule.compactness and not rule.snapping:
@@ -145,74 +132,22 @@ def decide(
         sizes = rule.shelter, rule.sheltered, rule.mean_size, rule.smallest, rule.largest
         if rule.is_pixels:
             pixels = Rule(True, True, rule.smoothing, 0, 0, *sizes)
-            return _decide_rows(image, level, totals, pixels, rows, first_column, moves)
+            return _decide_rows(image, level, totals, pixels, cells, moves, gains)
         blocks = Rule(False, True, rule.smoothing, 0, 0, *sizes)
-        return _decide_rows(image, level, totals, blocks, rows, first_column, moves)
-    return _decide_rows(image, level, totals, rule, rows, first_column, moves)
-
-
-@inlined
-def _transfer(totals: Array, source: Any, target: Any, vector: Any) -> None:
-    add_at(totals, source, minus(zeros(), vector))
-    add_at(totals, target, vector)
-
-
-@inlined
-def _refresh_means(totals: Totals, rule: Rule) -> None:
-    shapes = totals.shapes
-    for label in range(len(shapes)):
-        if shapes[label, CHANGED]:
-            shapes[label, CHANGED], size = 0, shapes[label, SIZE]
-            shortfall = max(rule.sheltered - size, 0)
-            shapes[label, BONUS] = shortfall and quotient(rule.shelter * shortfall, rule.sheltered)
-            if rule.compactness:
-                shapes[label, CENTRE_ROW] = quotient(2 * shapes[label, ROW], size)
-                shapes[label, CENTRE_COLUMN] = quotient(2 * shapes[label, COLUMN], size)
-            if rule.by_means:
-                mean = ratio(load(totals.colour_sums, label * LANES), MEAN_STEPS, size)
-                store(totals.means, label * LANES, mean)
+        return _decide_rows(image, level, totals, blocks, cells, moves, gains)
+    return _decide_rows(image, level, totals, rule, cells, moves, gains)
 
 
 @kernel
-def apply(image: Image, level: Level, totals: Totals, rule: Rule, moves: Array) -> None:
-    """Make the moves, and bring the totals up to date."""
-    columns, bins = len(level.column_edges) - 1, image.histogram_size
-    for move in range(len(moves)):
-        row, column = np.int64(moves[move, 0]), np.int64(moves[move, 1])
-        place = at((row + MARGIN) * (columns + 2 * MARGIN) + column + MARGIN)
-        source, target = np.int64(level.labels[place]), np.int64(moves[move, 2])
-        level.labels[place] = target
-
-        top, bottom, left, right = extent = extent_of(level, rule, row, column)
-        size = (bottom - top) * (right - left)
-        for label, gained in (source, -size), (target, size):
-            shape = totals.shapes[at(label)]
-            shape[SIZE] += gained
-            shape[ROW] += gained * (top + bottom)
-            shape[COLUMN] += gained * (left + right)
-            shape[CHANGED] = 1
-        _transfer(totals.colour_sums, source * LANES, target * LANES, colour_sum(image, extent))
-
-        if rule.by_means:
-            continue
-        number = row * columns + column
-        if rule.is_pixels:
-            totals.histograms[at(source * bins + bin_of(image, number))] -= 1
-            totals.histograms[at(target * bins + bin_of(image, number))] += 1
-        else:
-            for first in range(0, bins, LANES):
-                part = load(level.histograms, number * bins + first)
-                _transfer(totals.histograms, source * bins + first, target * bins + first, part)
-    _refresh_means(totals, rule)
-
-
-@kernel
-def sweep(image: Image, level: Level, totals: Totals, rule: Rule, moves: Array) -> int:
+def sweep(
+    image: Image, level: Level, totals: Totals, rule: Rule, moves: Array, gains: Totals
+) -> int:
     """All four phases on one thread. Returns the number of moves."""
+    commit(image, level, totals, rule, moves[:0], gains)  # what a new stage has marked as changed
     moved = 0
     for first_row, first_column in PHASES:
-        rows = first_row, len(level.row_edges) - 1
-        found = decide(image, level, totals, rule, rows, first_column, moves)
-        apply(image, level, totals, rule, moves[:found])
+        cells = first_row, len(level.row_edges) - 1, first_column
+        found = decide(image, level, totals, rule, cells, moves, gains)
+        commit(image, level, totals, rule, moves[:found], gains)
         moved += found
     return moved

@@ -39,7 +39,7 @@ def add_moments(
 def count_bins(
     image: Image, owners: Array, row_edges: Array, column_of: Array, histograms: Array
 ) -> None:
-    """Count the pixels of some rows of cells into their owners' histograms."""
+    """Count the pixels of each cell into its owner's histogram."""
     for row in range(len(owners)):
         in_row = owners[row]
         for y in range(row_edges[row], row_edges[row + 1]):
@@ -51,8 +51,24 @@ def count_bins(
 
 
 @kernel
+def count_blocks(
+    image: Image, row_edges: Array, column_of: Array, top: int, end: int, histograms: Array
+) -> None:
+    """Count the histograms of the blocks in these rows."""
+    size = image.histogram_size
+    length = (column_of[-1] + 1) * size
+    for row in range(top, end):
+        in_row = histograms[row * length : (row + 1) * length]
+        in_row[:] = 0
+        for y in range(row_edges[row], row_edges[row + 1]):
+            for x in range(image.width):
+                in_row[at(column_of[at(x)] * size + bin_of(image, y * image.width + x))] += 1
+
+
+@kernel
 def add_histograms(parts: Array, owners: Array, size: int, histograms: Array) -> None:
-    """Add the histogram of each cell to its owner's."""
+    """Set each owner's histogram to the sum of its cells'."""
+    histograms[:] = 0
     for cell in range(len(owners)):
         if owners[cell] >= 0:
             for first in range(0, size, LANES):
