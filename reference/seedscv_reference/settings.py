@@ -1,6 +1,7 @@
 """The choices of a run, and the stages that follow from them."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Literal, get_args
 
 from .hierarchy import Lattice, block_levels
@@ -29,6 +30,8 @@ _LARGEST = 2.5
 """No superpixel above this many mean sizes takes more blocks."""
 _COARSE_LEVELS = 2
 """The levels whose blocks have pixels enough for a histogram to say more than a mean."""
+_FULLY_SWEPT_LEVELS = 3
+"""Finer blocks, judged by means, get half the sweeps: they have many cells and little to mend."""
 _MOST_TABLE_ENTRIES = 2**26
 """A level is judged by means if its histograms would hold more than this, and 16 a pixel."""
 
@@ -163,7 +166,10 @@ def plan(settings: Settings, start: Start, bin_count: int) -> list[Stage]:
             not start.partition.lattice.is_pixels and lattice.cells < start.partition.lattice.cells
         )
         if (settings.hierarchical or level == 1) and not is_passed:
-            stages.append(stage(level, lattice, settings.block_iterations, only_means and is_small))
+            sweeps = settings.block_iterations
+            if only_means and depth >= _FULLY_SWEPT_LEVELS:
+                sweeps = ceil(sweeps / 2)
+            stages.append(stage(level, lattice, sweeps, only_means and is_small))
     stages.append(stage(0, pixels, on_histograms, by_means=False))
     stages.append(stage(0, pixels, settings.means_iterations, by_means=True))
     return [stage for stage in stages if stage.sweeps]

@@ -26,6 +26,8 @@ _USABLE_SURPLUS = (1.1, 4.0)
 _FEWEST_ASKED = 12
 _SMALLEST_BLOCK = 3
 """The side at which the hierarchy stops. Smaller blocks cost time and gain little."""
+_FULL_LEVELS, _SMALLEST_DEEP_BLOCK = 4, 5.5
+"""Past this many levels it stops sooner: by then the blocks' histograms are most of the time."""
 _SMALLEST_SUPERPIXEL = 16
 _BLOCK_SIDE_PER_ITERATION = 2.6
 """Pixel moves must cross half a block, so larger blocks need more iterations."""
@@ -73,7 +75,8 @@ def _choose_request(
     if pixels / aim < _SMALLEST_SUPERPIXEL:
         return None
     side = math.sqrt(pixels / aim)
-    usual = max(int(math.log2(side / _SMALLEST_BLOCK)) + 1, 2)
+    fine, deep = (int(math.log2(side / s)) + 1 for s in (_SMALLEST_BLOCK, _SMALLEST_DEEP_BLOCK))
+    usual = max(min(fine, _FULL_LEVELS), deep, 2)
     room = min(
         max(_HISTOGRAM_ALLOWANCE[0], _HISTOGRAM_ALLOWANCE[1] * pixels), _MOST_HISTOGRAM_BYTES
     )
@@ -107,7 +110,7 @@ def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
 def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
     block_side = math.sqrt(pixels / (grid.block_rows * grid.block_columns))
     least = _SMALL_IMAGE_ITERATIONS if pixels <= _SMALL_IMAGE else 2
-    return min(max(math.ceil(block_side / _BLOCK_SIDE_PER_ITERATION), least), 8)
+    return min(max(math.ceil(block_side / _BLOCK_SIDE_PER_ITERATION), least), 4)
 
 
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
