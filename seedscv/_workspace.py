@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 
 _PIXELS_PER_THREAD = 1_000_000
 """With less than this for each thread, waking it costs more than it saves."""
+_BANDS_PER_THREAD = 4
+"""Parts of an image differ in work, so threads take small bands as they come free."""
 _SLACK = 8
 
 
@@ -51,7 +53,7 @@ class Workspace:
     def __init__(self) -> None:
         self._arrays: dict[str, NDArray[np.uint8]] = {}
         self._pool: ThreadPoolExecutor | None = None
-        self.bands = 1
+        self.thread_count = 1
 
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """An uninitialised array, in the memory that was last given out under this name."""
@@ -68,16 +70,21 @@ class Workspace:
             yield
             return
         with ThreadPoolExecutor(count - 1) as pool:
-            self._pool, self.bands = pool, count
+            self._pool, self.thread_count = pool, count
             try:
                 yield
             finally:
-                self._pool, self.bands = None, 1
+                self._pool, self.thread_count = None, 1
 
     def in_bands(self, work: Callable[[int, int], Result], rows: int) -> list[Result]:
-        """Call ``work(first, end)`` on bands that cover the rows, one for each thread."""
-        if self._pool is None or rows < self.bands:
+        """Call ``work(first, end)`` on bands that cover the rows. Results come in any order."""
+        if self._pool is None:
             return [work(0, rows)]
-        edges = [rows * band // self.bands for band in range(self.bands + 1)]
-        others = [self._pool.submit(work, *edges[i : i + 2]) for i in range(1, self.bands)]
-        return [work(0, edges[1]), *(other.result() for other in others)]
+        count = min(self.thread_count * _BANDS_PER_THREAD, rows)
+        bands = iter([(rows * band // count, rows * (band + 1) // count) for band in range(count)])
+
+        def take_bands() -> list[Result]:
+            return [work(*band) for band in bands]
+
+        others = [self._pool.submit(take_bands) for _ in range(1, self.thread_count)]
+        return take_bands() + [result for other in others for result in other.result()]

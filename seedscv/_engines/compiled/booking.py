@@ -79,12 +79,15 @@ def _collect(totals: Array, gains: Array, first: Any, length: Any) -> None:
 
 
 @kernel
-def commit(
-    image: Image, level: Level, totals: Totals, rule: Rule, moves: Array, gains: Totals
-) -> None:
-    """Make the moves, empty the gains into the totals, and work out what follows from those."""
+def make_moves(level: Level, moves: Array) -> None:
+    """Give the cells their new labels."""
     for move in range(len(moves)):
         level.labels[at(place_of(level, moves[move, 0], moves[move, 1]))] = moves[move, 2]
+
+
+@kernel
+def collect_gains(image: Image, totals: Totals, rule: Rule, gains: Totals) -> None:
+    """Empty the gains into the totals, and work out what follows from those."""
     for label in range(len(totals.shapes)):
         shape, gained = totals.shapes[label], gains.shapes[label]
         if not gained[CHANGED]:

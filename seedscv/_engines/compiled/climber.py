@@ -61,7 +61,7 @@ class CompiledClimber:
         self._finest = self._moving = Plane.of(start.partition)
         self._stages_entered = 0
         self._totals = self._count_totals()
-        self._gains = [_zero_totals(start.count) for _ in range(workspace.bands)]
+        self._gains = [_zero_totals(start.count) for _ in range(workspace.thread_count)]
         counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
         self._block_histograms = self._count_blocks(counted)
 
@@ -148,8 +148,9 @@ class CompiledClimber:
 
         nested = nesting(lattice, self._pixel_lattice)
         blocks = self._block_histograms.get(lattice, _NO_HISTOGRAMS)
-        level = Level(labels, nested.row_edges, nested.column_edges, blocks)
-        self._state = self._image, level, self._totals, Rule(lattice.is_pixels, *_numbers_of(stage))
+        self._level = Level(labels, nested.row_edges, nested.column_edges, blocks)
+        self._rule = Rule(lattice.is_pixels, *_numbers_of(stage))
+        self._state = self._image, self._level, self._totals, self._rule
         most_moves = (lattice.rows + 1) // 2 * ((lattice.columns + 1) // 2)
         self._moves = self._workspace.array("moves", (most_moves, 3), np.int32)
 
@@ -158,22 +159,26 @@ class CompiledClimber:
         if self._pixel_lattice.cells <= _PIXELS_SWEPT_AT_ONCE:
             yield sweeping.sweep(*self._state, self._moves, self._gains[0])
             return
-        booking.commit(*self._state, self._moves[:0], self._gains[0])
+        booking.collect_gains(self._image, self._totals, self._rule, self._gains[0])
         for first_row, first_column in PHASES:
             yield self._phase(first_row, first_column)
 
     def _phase(self, first_row: int, first_column: int) -> int:
-        lattice, unused_gains = self._moving.lattice, list(self._gains)
+        lattice, idle_gains = self._moving.lattice, list(self._gains)
 
-        def decide(top: int, end: int) -> tuple[Array, Totals]:
+        def decide(top: int, end: int) -> Array:
             cells = first_row + 2 * top, first_row + 2 * end, first_column
-            moves, gains = self._moves[top * ((lattice.columns + 1) // 2) :], unused_gains.pop()
-            return moves[: sweeping.decide(*self._state, cells, moves, gains)], gains
+            moves, gains = self._moves[top * ((lattice.columns + 1) // 2) :], idle_gains.pop()
+            found = sweeping.decide(*self._state, cells, moves, gains)
+            idle_gains.append(gains)
+            return moves[:found]
 
         bands = self._workspace.in_bands(decide, (lattice.rows - first_row + 1) // 2)
-        for moves, gains in bands:
-            booking.commit(*self._state, moves, gains)
-        return sum(len(moves) for moves, _ in bands)
+        for moves in bands:
+            booking.make_moves(self._level, moves)
+        for gains in self._gains:
+            booking.collect_gains(self._image, self._totals, self._rule, gains)
+        return sum(map(len, bands))
 
     def pixels(self) -> Labels:
         """The label map as it stands."""

@@ -40,7 +40,7 @@ class Level(NamedTuple):
 class Totals(NamedTuple):
     """For each superpixel: a row of `shapes`, a vector of the next two, and a histogram.
 
-    The same layout holds the gains of a phase, before they are committed.
+    The same layout holds the gains of a phase, before they are collected.
     """
 
     shapes: Array

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._engines.compiled.booking import book, commit
+from seedscv._engines.compiled.booking import book, collect_gains, make_moves
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.scoring import describe, score
 from seedscv._engines.compiled.state import (
@@ -143,11 +143,12 @@ def sweep(
     image: Image, level: Level, totals: Totals, rule: Rule, moves: Array, gains: Totals
 ) -> int:
     """All four phases on one thread. Returns the number of moves."""
-    commit(image, level, totals, rule, moves[:0], gains)  # what a new stage has marked as changed
+    collect_gains(image, totals, rule, gains)  # what a new stage has marked as changed
     moved = 0
     for first_row, first_column in PHASES:
         cells = first_row, len(level.row_edges) - 1, first_column
         found = decide(image, level, totals, rule, cells, moves, gains)
-        commit(image, level, totals, rule, moves[:found], gains)
+        make_moves(level, moves[:found])
+        collect_gains(image, totals, rule, gains)
         moved += found
     return moved
