@@ -17,6 +17,7 @@ from seedscv._engines.job import Job
 from seedscv._engines.pool import Pool
 from seedscv._opencv_grid import OpenCVGrid, predict_grid
 from seedscv._options import Options
+from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
 from seedscv_reference.counting import with_count
 
@@ -29,8 +30,9 @@ _SMALLEST_BLOCK = 3
 _FULL_LEVELS, _SMALLEST_DEEP_BLOCK = 4, 5.5
 """Past this many levels it stops sooner: by then the blocks' histograms are most of the time."""
 _SMALLEST_SUPERPIXEL = 16
-_BLOCK_SIDE_PER_ITERATION = 2.6
-"""Pixel moves must cross half a block, so larger blocks need more iterations."""
+_ITERATIONS = 2
+_COARSE_BLOCK = 5.2
+"""Pixel moves must cross half a block. Above this side, with few levels, they get one more."""
 _SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
 """On a small image, more iterations cost little beside the rest of the call."""
 _SMOOTHING = {"none": 0, "smooth": 1}
@@ -97,20 +99,22 @@ def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
     """One channel whose values OpenCV's uniform binning turns back into our bins."""
     cv2, scene = load_cv2(), job.scene
     dtype, values = (np.uint8, 2**8) if histogram_size <= 2**8 else (np.uint16, 2**16)
-    planes = cv2.split(scene.colours)
-    bins = cv2.LUT(planes[0], scene.bin_tables[0].astype(dtype))
-    for plane, table in zip(planes[1:], scene.bin_tables[1:], strict=True):
-        bins += cv2.LUT(plane, table.astype(dtype))
+    step = values // histogram_size
+    tables, bins = (scene.bin_tables * step).astype(dtype), np.zeros(scene.shape, dtype)
+    for rows in slabs(bins):
+        for plane, table in zip(cv2.split(scene.colours[rows]), tables, strict=True):
+            bins[rows] += cv2.LUT(plane, table)
     if job.mask is not None:
-        bins[~job.mask] = scene.bin_count
-    bins *= dtype(values // histogram_size)
-    return np.asarray(bins)
+        bins[~job.mask] = scene.bin_count * step
+    return bins
 
 
 def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
+    if pixels <= _SMALL_IMAGE:
+        return _SMALL_IMAGE_ITERATIONS
     block_side = math.sqrt(pixels / (grid.block_rows * grid.block_columns))
-    least = _SMALL_IMAGE_ITERATIONS if pixels <= _SMALL_IMAGE else 2
-    return min(max(math.ceil(block_side / _BLOCK_SIDE_PER_ITERATION), least), 4)
+    is_coarse = block_side > _COARSE_BLOCK and grid.levels < _FULL_LEVELS
+    return _ITERATIONS + is_coarse
 
 
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
