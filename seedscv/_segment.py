@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._engines import choice
 from seedscv._options import Backend, Color, Options, Preset
 from seedscv._pipeline import run_pipeline
-from seedscv._workspace import Workspace
+from seedscv._workspace import borrowed_workspace
 from seedscv_reference.settings import Prior
 
 
@@ -115,6 +115,7 @@ def segment(
         threads=threads,
     )
     opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
-    return run_pipeline(
-        image, mask, init, options, lambda job: choice.run(job, opencv_first), Workspace()
-    )
+    with borrowed_workspace() as workspace:
+        return run_pipeline(
+            image, mask, init, options, lambda job: choice.run(job, opencv_first), workspace
+        )

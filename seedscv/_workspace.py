@@ -4,13 +4,14 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from seedscv._cv import load_cv2
+from seedscv._pool import Pool
 
 Result = TypeVar("Result")
 
@@ -55,6 +56,10 @@ class Workspace:
         self._pool: ThreadPoolExecutor | None = None
         self.thread_count = 1
 
+    def held_bytes(self) -> int:
+        """The memory of all its arrays."""
+        return sum(array.size for array in self._arrays.values())
+
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """An uninitialised array, in the memory that was last given out under this name."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
@@ -88,3 +93,11 @@ class Workspace:
 
         others = [self._pool.submit(take_bands) for _ in range(1, self.thread_count)]
         return take_bands() + [result for other in others for result in other.result()]
+
+
+_IDLE = Pool(most_bytes=64 * 2**20, most_objects=64)
+
+
+def borrowed_workspace() -> AbstractContextManager[Workspace]:
+    """A workspace for one call. Fresh memory would cost page faults, most of all on threads."""
+    return _IDLE.borrow(None, Workspace, Workspace.held_bytes)

@@ -1,17 +1,17 @@
 import pytest
 
-from seedscv._engines.pool import Pool
+from seedscv._pool import Pool
 
 
 def borrowed(pool, key, size):
-    with pool.borrow(key, size, object) as item:
+    with pool.borrow(key, object, lambda _: size) as item:
         return item
 
 
 def test_an_idle_object_is_reused_and_a_busy_one_is_not():
     pool = Pool(most_bytes=100, most_objects=9)
     first = borrowed(pool, "a", 10)
-    with pool.borrow("a", 10, object) as busy:
+    with pool.borrow("a", object, lambda _: 10) as busy:
         assert busy is first
         assert borrowed(pool, "a", 10) is not first
     assert borrowed(pool, "b", 10) is not first
@@ -28,6 +28,6 @@ def test_the_oldest_go_when_the_bytes_run_out():
 
 def test_an_object_that_failed_is_dropped():
     pool = Pool(most_bytes=100, most_objects=9)
-    with pytest.raises(ZeroDivisionError), pool.borrow("a", 10, object):
+    with pytest.raises(ZeroDivisionError), pool.borrow("a", object, lambda _: 10):
         _ = 1 / 0
     assert pool.held_bytes == 0

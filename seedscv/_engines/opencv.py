@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from seedscv._cv import create_seeds, load_cv2
 from seedscv._engines.job import Job
-from seedscv._engines.pool import Pool
 from seedscv._opencv_grid import OpenCVGrid, predict_grid
 from seedscv._options import Options
+from seedscv._pool import Pool
 from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
 from seedscv_reference.counting import with_count
@@ -125,7 +125,7 @@ def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
     iterations = options.iterations
     if iterations is None:
         iterations = _usual_iterations(width * height, request.grid)
-    with _POOL.borrow(arguments, size, lambda: create_seeds(*arguments)) as seeds:
+    with _POOL.borrow(arguments, lambda: create_seeds(*arguments), lambda _: size) as seeds:
         seeds.iterate(_bin_image(job, histogram_size), iterations)
         return np.asarray(seeds.getLabels())
 

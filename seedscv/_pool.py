@@ -1,4 +1,4 @@
-"""Idle OpenCV objects, kept because making one costs a quarter of a segmentation."""
+"""Idle objects, kept because making them anew costs a good part of a segmentation."""
 
 import os
 import threading
@@ -26,7 +26,9 @@ class Pool:
         return sum(size for _, _, size in self._idle)
 
     @contextmanager
-    def borrow(self, key: Hashable, size: int, make: Callable[[], Any]) -> Iterator[Any]:
+    def borrow(
+        self, key: Hashable, make: Callable[[], Any], size_of: Callable[[Any], int]
+    ) -> Iterator[Any]:
         """Lend an idle object with this key, or a new one. After an error it is not kept."""
         with self._lock:
             places = [place for place, entry in enumerate(self._idle) if entry[0] == key]
@@ -34,7 +36,7 @@ class Pool:
         if item is None:
             item = make()
         yield item
-        if size <= self._most_bytes:
+        if (size := size_of(item)) <= self._most_bytes:
             with self._lock:
                 self._idle.append((key, item, size))
                 while self.held_bytes > self._most_bytes or len(self._idle) > self._most_objects:
