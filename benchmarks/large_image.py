@@ -1,7 +1,7 @@
 """Peak memory and CPU time of segment_tiled on generated images, against one 12 MP segment().
 
-    python benchmarks/large_image.py               # 0.1 and 1 gigapixel
-    python benchmarks/large_image.py 0.02 0.05     # other sizes
+    python -m benchmarks.large_image               # 0.1 and 1 gigapixel
+    python -m benchmarks.large_image 0.02 0.05     # other sizes
 
 Each measurement has a process of its own, so that its peak memory is its own. The image is made
 window by window as it is read, and the labels are dropped chunk by chunk once they are counted.
@@ -16,15 +16,14 @@ import statistics
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 import seedscv
+from benchmarks.doc_tables import markdown_table
+from benchmarks.sample import sample_photograph
 from seedscv.large import segment_tiled
 
-PHOTOGRAPH = Path(__file__).parent.parent / "examples" / "coffee.png"
 SINGLE_SHAPE = (3000, 4000)
 
 
@@ -34,7 +33,7 @@ class Wallpaper:
     dtype = np.dtype(np.uint8)
 
     def __init__(self, height, width):
-        photograph = np.asarray(Image.open(PHOTOGRAPH).convert("RGB"))
+        photograph = sample_photograph()
         pair = np.hstack([photograph, photograph[:, ::-1]])
         self.pattern = np.vstack([pair, pair[::-1]])
         self.shape = (height, width, 3)
@@ -80,30 +79,35 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def show(name, seconds, gigabytes, count, yardstick):
-    figures = f"{count:,} | {gigabytes:.2f} | {seconds * 1e9:.0f} | {seconds / yardstick:.2f}"
-    print(f"| {name} | {figures} |", flush=True)
+def row(name, seconds, gigabytes, count, yardstick):
+    return [
+        name,
+        f"{count:,}",
+        f"{gigabytes:.2f}",
+        f"{seconds * 1e9:.0f}",
+        f"{seconds / yardstick:.2f}",
+    ]
 
 
-def main():
+def table(command_line=()):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("gigapixels", nargs="*", type=float, default=[0.1, 1.0])
     parser.add_argument("--region-size", type=int, default=32)
     parser.add_argument("--tile", type=int, default=2048)
     parser.add_argument("--workers", type=int, default=2, help="threads; memory grows with them")
     parser.add_argument("--backend", default="auto")
-    args = parser.parse_args()
+    args = parser.parse_args(command_line)
 
-    print("| Run | Superpixels | Peak memory, GB | CPU ns per pixel | Ratio to one call |")
-    print("|---|---|---|---|---|")
     before = in_new_process(single, args)
-    show("segment, 12 MP", *before, yardstick=before[0])
+    rows = [row("`segment`, 12 MP", *before, yardstick=before[0])]
     for size in args.gigapixels:
         # The single call is timed on both sides of each run, as a machine's speed drifts.
         measured, after = in_new_process(tiled, args, size), in_new_process(single, args)
-        show(f"segment_tiled, {size:g} GP", *measured, yardstick=(before[0] + after[0]) / 2)
+        rows.append(row(f"`segment_tiled`, {size:g} GP", *measured, (before[0] + after[0]) / 2))
         before = after
+    header = ["Run", "Superpixels", "Peak memory, GB", "CPU ns a pixel", "Ratio to one call"]
+    return markdown_table(header, rows)
 
 
 if __name__ == "__main__":
-    main()
+    print(table(sys.argv[1:]))

@@ -1,7 +1,6 @@
 """Draw the pictures of the README and of the lesson, from the sample photograph."""
 
 from itertools import groupby
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,15 +8,12 @@ from PIL import Image
 
 import seedscv
 import seedscv_reference as reference
+from benchmarks.doc_tables import ROOT
+from benchmarks.sample import sample_photograph
 from seedscv_reference.hierarchy import Partition, block_levels, grid_lattice
 
-ROOT = Path(__file__).parent.parent
 PRIORS = ["none", "smooth", "compact", "edge", "combined"]
 CYAN = (0, 255, 255)
-
-
-def sample_photograph():
-    return np.asarray(Image.open(ROOT / "examples" / "coffee.png").convert("RGB"))
 
 
 def save_panels(panels, columns, path):
