@@ -67,6 +67,10 @@ def test_channel_order_and_axis(photo):
     assert not np.array_equal(seedscv.segment(photo, 80, color="raw"), expected)
 
 
+def test_a_pil_image_knows_its_own_axes(photo):
+    assert seedscv.segment(Image.fromarray(photo), 80, channel_axis=0).shape == photo.shape[:2]
+
+
 def test_grey_is_grey_however_it_is_stored(photo):
     grey = photo[..., 0]
     expected = seedscv.segment(grey, 80, channel_axis=None)
@@ -90,6 +94,11 @@ def with_hot_pixels(image, value):
     return image
 
 
+def with_patch(image, value):
+    image[:, :12] = value
+    return image
+
+
 def in_one_band(edge, bands, band, noise):
     cube = 100 + noisy(noise, bands)
     cube[..., band] += 20 * edge
@@ -108,6 +117,15 @@ FAINT_EDGES = {
     "faint on a strong colour": lambda edge: np.uint8([200, 30, 30] + edge[..., None] * [0, 3, 0]),
     "hot pixels": lambda edge: with_hot_pixels(np.uint16(200 + 40 * edge + noisy(2)), 65535),
     "dead pixels": lambda edge: with_hot_pixels(0.5 + 0.1 * edge + noisy(0.005), -9999),
+    "a saturated lamp": lambda edge: with_patch(np.uint16(1000 + 100 * edge), 65535),
+    "a no-data border": lambda edge: with_patch(10 + 5 * edge + noisy(0.2), -9999),
+    "no-data and saturation": lambda edge: with_hot_pixels(
+        with_patch(1 + edge + noisy(0.05), -3e38), 1e9
+    ),
+    "depth with holes": lambda edge: np.dstack(
+        [128 + noisy(3, 3), with_patch(2000 + 50 * edge + noisy(2), 0)]
+    ),
+    "noise on an empty ground": lambda edge: edge * (1000 + noisy(5)),
     "depth": lambda edge: np.dstack([128 + noisy(3, 3), 2 + 0.3 * edge]),
     "flow": lambda edge: np.dstack([128 + noisy(3, 3), noisy(0.1), -4 * edge + noisy(0.1)]),
     "last of 200 bands": lambda edge: in_one_band(edge, 200, 199, 0),

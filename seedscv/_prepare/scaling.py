@@ -18,6 +18,8 @@ _TAIL = 0.01
 """The share of pixels at each end that may be hot or dead without deciding the range."""
 _HEADROOM = 1.5
 """How far the range grows to take in those tails: clipped highlights against contrast."""
+_FAR_OFF = 4
+"""An extreme value this many ranges from all others is no reading, however many pixels have it."""
 _AMPLE_CONTRAST = 128
 """An 8-bit picture that spans this many levels is left as it is."""
 _LOUDEST_NOISE = 16
@@ -100,6 +102,19 @@ def _bulk(ordered: NDArray[Any]) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def _bulk_of_readings(ordered: NDArray[Any]) -> tuple[float, float]:
+    """`_bulk`, less a lowest or highest value that stands far off: no-data, or saturation."""
+    lowest, highest = ordered[0], ordered[-1]
+    both = (ordered > lowest) & (ordered < highest)
+    for readings in ordered[both], ordered[ordered > lowest], ordered[ordered < highest]:
+        if readings.size and readings[0] < readings[-1]:
+            low, high = _bulk(readings)
+            gaps = float(readings[0]) - float(lowest), float(highest) - float(readings[-1])
+            if min(gap for gap in gaps if gap) > _FAR_OFF * (high - low):
+                return low, high
+    return _bulk(ordered)
+
+
 def fit_scales(sample: Sample, is_picture: bool) -> list[ChannelScale]:
     """Scales with one gain for all the sample's channels.
 
@@ -116,16 +131,17 @@ def fit_scales(sample: Sample, is_picture: bool) -> list[ChannelScale]:
 
     values, neighbours = _as_floats(sample.pixels), _as_floats(sample.neighbours)
     if unit is None:  # a power of two that brings any magnitude near 1, exactly
-        magnitude = abs(np.array([_bulk(channel) for channel in np.sort(values)])).max()
+        magnitude = abs(np.array([_bulk_of_readings(channel) for channel in np.sort(values)])).max()
         unit = float(np.ldexp(1.0, np.clip(-np.frexp(magnitude)[1], -1000, 1000)))
     with np.errstate(over="ignore"):
         values, neighbours = ((v * unit).clip(-_FAR_OUT, _FAR_OUT) for v in (values, neighbours))
     if is_8_bit:
         values, neighbours = np.rint(values), np.rint(neighbours)
 
-    low, high = np.array([_bulk(channel) for channel in np.sort(values)]).T
+    low, high = np.array([_bulk_of_readings(channel) for channel in np.sort(values)]).T
     bulk = (high - low).max()
-    noise = np.minimum(abs(values - neighbours), bulk).mean()
+    in_bulk = (values >= low[:, None]) & (values <= high[:, None])
+    noise = np.minimum(abs(values - neighbours), bulk)[in_bulk].mean()
     span = max(min(np.ptp(values, axis=1).max(), _HEADROOM * bulk), noise * 255 / _LOUDEST_NOISE)
     # What the bulk leaves of the span is shared between the two tails.
     spare = span - (high - low)
