@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._checks import as_integer
+from seedscv._engines import choice
 from seedscv._options import options_from
 from seedscv._segment import segment
 from seedscv._workspace import available_cores
@@ -18,6 +19,19 @@ Result = TypeVar("Result")
 
 _AHEAD = 2
 """Items in flight for each worker: enough that none waits behind one slow item."""
+
+
+def _submitted(
+    pool: ThreadPoolExecutor, function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Future[Result]]:
+    """A future for each item. An error in reading the items waits its turn, as one more."""
+    try:
+        for item in items:
+            yield pool.submit(function, item)
+    except Exception as error:
+        failed: Future[Result] = Future()
+        failed.set_exception(error)
+        yield failed
 
 
 def ordered_map(
@@ -30,8 +44,8 @@ def ordered_map(
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Result]] = deque()
     try:
-        for item in items:
-            pending.append(pool.submit(function, item))
+        for future in _submitted(pool, function, items):
+            pending.append(future)
             if len(pending) >= _AHEAD * workers:
                 yield pending.popleft().result()
         while pending:
@@ -75,9 +89,12 @@ def segment_many(
     [9, 9, 9]
     """
     threads = available_cores() if workers is None else as_integer(workers, "workers", 1)
-    options_from(n_segments, options)  # so that a mistake is raised here, not at the first result
+    # So that a mistake is raised here, not at the first result.
+    choice.prefers_opencv(options_from(n_segments, options), options.get("init") is not None)
     if isinstance(images, str | bytes) or not isinstance(images, Iterable):
         raise TypeError(f"images must be a list or another iterable of images; got {images!r}")
+    if isinstance(images, np.ndarray) and images.ndim == 3 and images.shape[2] <= 4:
+        raise ValueError(f"images has shape {images.shape}, which is one image: use segment()")
     if threads > 1 and options.get("threads") is None:
         options["threads"] = 1
 

@@ -10,8 +10,7 @@ MAX_PIXELS = 500_000_000
 """Keeps pixel indices within int32, and a call within about 20 GB."""
 MAX_CHANNELS = 4096
 
-_FEW_CHANNELS = 4
-_SHORTEST_SIDE = 8
+_FEW_CHANNELS, _SEVERAL_CHANNELS = 4, 16
 _PIL_MODES_OF_OTHER_COLOURS = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
 
 
@@ -22,7 +21,8 @@ def as_integer(value: Any, name: str, least: int, most: int | None = None) -> in
     except TypeError:
         number = None
     if number is None:
-        raise TypeError(f"{name} must be a whole number; got {value!r}. Use int() on it.")
+        remedy = ". Use round() on it." if isinstance(value, float | np.floating) else ""
+        raise TypeError(f"{name} must be a single whole number; got {value!r}{remedy}")
     if number < least or (most is not None and number > most):
         limits = f"at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be {limits}; got {number}")
@@ -63,11 +63,20 @@ def as_image(image: Any, channel_axis: int | None) -> NDArray[Any]:
     shape = getattr(image, "shape", None)
     if isinstance(shape, tuple) and len(shape) > 1:
         _check_shape(shape, channel_axis)
+    if hasattr(image, "getbands") and channel_axis is not None:  # PIL's channels come last
+        channel_axis = 2
     array = as_array(image)
     _check_shape(array.shape, channel_axis)
     if array.ndim == 2 or channel_axis is None:
         return array[..., None]
     return np.moveaxis(array, channel_axis, -1)
+
+
+def _looks_channel_first(shape: tuple[int, ...]) -> bool:
+    first, others = shape[0], min(shape[1:])
+    if first <= _FEW_CHANNELS:
+        return others > 2 * _FEW_CHANNELS
+    return first <= _SEVERAL_CHANNELS and others >= 4 * first
 
 
 def _check_shape(shape: tuple[int, ...], channel_axis: int | None) -> None:
@@ -83,7 +92,7 @@ def _check_shape(shape: tuple[int, ...], channel_axis: int | None) -> None:
                 f"channel_axis=None means a grey image, but image has shape {shape}. Give the axis "
                 "of its channels; volumes are not supported."
             )
-        if channel_axis == -1 and shape[0] <= _FEW_CHANNELS and min(shape[1:]) > _SHORTEST_SIDE:
+        if channel_axis == -1 and _looks_channel_first(shape):
             raise ValueError(
                 f"image has shape {shape}, which looks channel-first: pass channel_axis=0, or "
                 f"channel_axis=2 if it really is a strip with {shape[2]} bands"

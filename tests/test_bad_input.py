@@ -24,6 +24,7 @@ def with_value(value):
         (np.zeros(5), ValueError, r"image must have shape \(H, W\)"),
         (np.zeros((2, 5, 5, 3)), ValueError, "segment_many"),
         (np.zeros((3, 40, 50)), ValueError, "channel_axis=0"),
+        (np.zeros((13, 64, 64)), ValueError, "channel_axis=0"),
         (np.zeros((5, 5), complex), TypeError, "image must hold.*complex"),
         ([["a"]], TypeError, "image must hold"),
         ([[1, 2], [3]], ValueError, "image could not be made into an array"),

@@ -33,8 +33,29 @@ def test_a_bad_image_is_named_after_the_results_before_it():
 
 
 @pytest.mark.parametrize(
-    ("options", "error"), [({"workers": 0}, ValueError), ({"compactness": 9}, TypeError)]
+    ("options", "error"),
+    [
+        ({"workers": 0}, ValueError),
+        ({"compactness": 9}, TypeError),
+        ({"prior": "edge", "backend": "opencv"}, ValueError),
+    ],
 )
 def test_bad_options_raise_at_once(options, error):
     with pytest.raises(error, match=next(iter(options))):
         seedscv.segment_many([], **options)
+
+
+def test_a_failing_source_loses_no_earlier_result():
+    def source():
+        yield from [np.eye(20)] * 3
+        raise OSError("unreadable")
+
+    results = seedscv.segment_many(source(), 4, workers=2)
+    assert len(list(itertools.islice(results, 3))) == 3
+    with pytest.raises(OSError, match="unreadable"):
+        next(results)
+
+
+def test_one_image_is_no_batch(coffee):
+    with pytest.raises(ValueError, match="one image"):
+        seedscv.segment_many(coffee)
