@@ -1,6 +1,7 @@
 """Segmenter, and the command that draws with it."""
 
 import pickle
+import re
 
 import cv2
 import numpy as np
@@ -156,3 +157,11 @@ def test_the_command_names_a_mistake_and_writes_nothing(clip, capsys, damage, ou
     assert main(["video", str(clip), "-o", str(clip.with_name(output))]) == 1
     assert words in capsys.readouterr().err
     assert {path: path.read_bytes() for path in clip.parent.iterdir()} == before
+
+
+def test_the_command_tells_of_a_few_missing_frames(clip, capsys):
+    content = clip.read_bytes()
+    frames = [found.start() for found in re.finditer(b"00dc....\xff\xd8", content, re.DOTALL)]
+    clip.write_bytes(content[: frames[18]])
+    assert main(["video", str(clip), "-o", str(clip.with_name("out.mp4"))]) == 0
+    assert "read 18 frames of a stated 20" in capsys.readouterr().err

@@ -52,6 +52,11 @@ def _run(args: argparse.Namespace) -> int:
         with tqdm(video.frames, total=video.length, unit="frame", disable=silent) as frames:
             drawn = (overlay(f, segmenter(f), line_color=_YELLOW_IN_BGR) for f in frames)
             written = write_video(args.output, drawn, video.rate)
+    if video.length and written < video.length - 1:
+        print(
+            f"seedscv: {args.input}: read {written} frames of a stated {video.length}",
+            file=sys.stderr,
+        )
     if not args.quiet:
         print(f"{args.input}: {written} frames; wrote {args.output}")
     return 0
