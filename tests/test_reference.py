@@ -53,6 +53,11 @@ def test_lab_agrees_with_scikit_image(coffee):
     assert abs(reference.make_scene(coffee).colours - expected).max() < 0.6
 
 
+def test_floats_in_0_to_1_are_bytes(coffee):
+    dim = coffee[::4, ::4] // 2
+    assert np.array_equal(reference.make_scene(dim / 255).bins, reference.make_scene(dim).bins)
+
+
 def test_bins_are_uniform_or_at_the_quantiles():
     ramp = (np.linspace(0, 1, 10_000) ** 2 * 255).astype(np.uint8)[None]
     uniform = reference.make_scene(ramp, 4, "uniform").bins
@@ -231,6 +236,7 @@ def test_pieces_agree_with_scikit_image(rng, height, width, kinds):
         {"mask": np.ones((2, 2))},
         {"init": np.ones((2, 2), int)},
         {"n_segments": 0},
+        {"time_budget": -1},
     ],
     ids=lambda options: next(iter(options)),
 )

@@ -47,6 +47,8 @@ def _run(
     deadline = Deadline(time_budget)
     if operator.index(n_segments) < 1:
         raise ValueError(f"n_segments must be at least 1; got {n_segments}")
+    if time_budget is not None and not time_budget >= 0:
+        raise ValueError(f"time_budget must be 0 or more seconds; got {time_budget}")
     settings = replace(settings or Settings(), **changes)
     inside = None if mask is None else np.asarray(mask, bool)
     labels = None if init is None else np.asarray(init)

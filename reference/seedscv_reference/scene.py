@@ -104,8 +104,9 @@ def make_scene(
     Parameters
     ----------
     image : (H, W) or (H, W, C) array_like
-        uint8 is taken as it is; other types are scaled from their own range. More than four
-        channels are reduced to their first four principal components.
+        uint8 is taken as it is, and floats in 0..1 are multiplied by 255. Anything else is
+        scaled from its lowest to its highest value. More than four channels are reduced to their
+        first four principal components.
     bins : int
         Bins in each channel.
     binning : {"quantile", "uniform"}
@@ -142,7 +143,9 @@ def make_scene(
     if reduced:
         _, axes = np.linalg.eigh(np.cov(pixels.T, bias=True))
         pixels = pixels @ axes[:, -channels:]
-    if reduced or given.dtype != np.uint8:
+    if not reduced and given.dtype.kind == "f" and 0 <= pixels.min() <= pixels.max() <= 1:
+        pixels = (pixels * 255).round()
+    elif reduced or given.dtype != np.uint8:
         pixels -= pixels.min(axis=0 if reduced else None)
         pixels *= 255 / (pixels.max() or 1)
     if channels == 3:
