@@ -22,7 +22,7 @@ def as_integer(value: Any, name: str, least: int, most: int | None = None) -> in
         number = None
     if number is None:
         remedy = ". Use round() on it." if isinstance(value, float | np.floating) else ""
-        raise TypeError(f"{name} must be a single whole number; got {value!r}{remedy}")
+        raise TypeError(f"{name} must be a whole number; got {value!r}{remedy}")
     if number < least or (most is not None and number > most):
         limits = f"at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be {limits}; got {number}")

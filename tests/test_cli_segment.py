@@ -261,7 +261,8 @@ def test_an_interrupt_leaves_only_whole_files(coffee, stop, workers):
     os.mkdir("in")
     for index in range(300):
         os.link("a.png", f"in/{index}.png")
-    line = f"-m seedscv segment in -o out --overlay out --workers {workers}"
+    # A backend that every OpenCV wheel runs without a warning.
+    line = f"-m seedscv segment in -o out --overlay out --workers {workers} --backend reference"
     with subprocess.Popen(
         [sys.executable, *line.split()],
         stderr=subprocess.PIPE,

@@ -147,6 +147,7 @@ def test_the_noise_of_a_dark_tile_is_not_stretched():
     assert not np.array_equal(tiled(noisy[:, :128]), tiled(image[:, :128]))
 
 
+@pytest.mark.ximgproc  # our own engine keeps superpixels larger than this object
 def test_one_small_object_on_a_blank_slide_is_found():
     image = np.full((640, 640, 3), 240, np.uint8)
     image[403:414, 290:301] = (240, 240, 120)

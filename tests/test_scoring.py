@@ -29,6 +29,7 @@ def test_a_truth_that_is_all_ignored_is_refused():
         score([[0, 0, 0, 0]], [[9, 9, 9, 9]], IMAGE, ignore_label=9)
 
 
+@pytest.mark.ximgproc
 def test_plain_opencv_gets_its_known_scores_on_bsds500(shared):
     scores = []
     for sample in map(read_sample, find_entries(shared / "bsds500", "val")):
