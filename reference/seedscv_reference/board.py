@@ -87,10 +87,20 @@ class Board:
 
     def move(self, cells: Cells, targets: Ints) -> None:
         """Give the cells to the target superpixels: subtract them here, add them there."""
-        accounts = [(self.moments, self.moments_of(cells))]
+        sources, moments = self.labels[cells], self.moments_of(cells)
+        np.subtract.at(self.moments, sources, moments)
+        np.add.at(self.moments, targets, moments)
         if not self.stage.by_means:
-            accounts.append((self.histograms, self.histograms_of(cells)))
-        for totals, amounts in accounts:
-            np.subtract.at(totals, self.labels[cells], amounts)
-            np.add.at(totals, targets, amounts)
+            cell, in_bin, pixels = self._filled_bins(cells)
+            np.subtract.at(self.histograms, (sources[cell], in_bin), pixels)
+            np.add.at(self.histograms, (targets[cell], in_bin), pixels)
         self.labels[cells] = targets
+
+    def _filled_bins(self, cells: Cells) -> tuple[Ints, Ints, Ints]:
+        """`histograms_of` without its zeros: which cell, which bin, and how many pixels."""
+        if self.lattice.is_pixels:
+            bins = self.scene.bins[cells]
+            return np.arange(bins.size), bins, np.ones(bins.size, np.int64)
+        histograms = self.histograms_of(cells)
+        cell, in_bin = np.nonzero(histograms)
+        return cell, in_bin, histograms[cell, in_bin]

@@ -58,7 +58,7 @@ class Lattice:
 
     def join(self, finer: "Lattice", values: Ints, how: np.ufunc = np.add) -> Ints:
         """Combine a finer level's values, (rows, columns, ...), into one for each cell."""
-        for axis in (0, 1):
+        for axis in (1, 0):
             firsts = finer.edges(axis).searchsorted(self.edges(axis)[:-1])
             values = how.reduceat(values, firsts, axis, np.int64)
         return values

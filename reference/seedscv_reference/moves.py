@@ -55,8 +55,10 @@ def allowed(board: Board, cells: Cells) -> Bools:
 def intersection(superpixels: Ints, cells: Ints) -> Ints:
     """Proposition 1: Σ_j min(c_A(j), c_cell(j)) of normalised histograms, in units of 1 / ONE."""
     size, cell_size = superpixels.sum(axis=-1), cells.sum(axis=-1)
-    shared = np.minimum(superpixels * cell_size[..., None], cells * size[..., None]).sum(axis=-1)
-    return np.asarray(shared // cell_size * ONE // size)
+    # Cross-multiplying compares the two shares without dividing.
+    shared = superpixels * cell_size[..., None]
+    np.minimum(shared, cells * size[..., None], out=shared)
+    return np.asarray(shared.sum(axis=-1) // cell_size * ONE // size)
 
 
 def patch_support(windows: Ints, labels: Ints) -> Ints:
@@ -99,8 +101,9 @@ def _histogram_score(board: Board, cells: Cells, labels: Ints) -> Ints:
     if board.lattice.is_pixels:  # the intersection is then one look-up
         in_bin = board.histograms[labels, board.scene.bins[cells]]
         return np.asarray((in_bin - is_own) * ONE // (board.moments[labels, SIZE] - is_own))
-    blocks = board.histograms_of(cells)
-    return intersection(board.histograms[labels] - blocks * is_own[:, None], blocks)
+    blocks, superpixels = board.histograms_of(cells), board.histograms[labels]
+    np.subtract(superpixels, blocks, out=superpixels, where=is_own[:, None])
+    return intersection(superpixels, blocks)
 
 
 def score(board: Board, cells: Cells, labels: Ints) -> Ints:
