@@ -26,15 +26,16 @@ class _Crop:
     init: Ints | None
 
 
-def _extent(mask: Bools, across: int) -> slice:
-    places = np.flatnonzero(mask.any(axis=across))
-    return slice(int(places[0]), int(places[-1]) + 1)
+def bounding_box(mask: Bools) -> tuple[slice, slice]:
+    """The rows and the columns of the rectangle that holds a non-empty mask."""
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
 def _crop(image: NDArray[Any], mask: Bools | None, init: Ints | None) -> _Crop:
     if mask is None:
         return _Crop(np.s_[:, :], image, None, init)
-    window = _extent(mask, across=1), _extent(mask, across=0)
+    window = bounding_box(mask)
     inside = None if mask[window].all() else np.ascontiguousarray(mask[window])
     return _Crop(window, image[window], inside, None if init is None else init[window])
 

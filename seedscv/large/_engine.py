@@ -7,6 +7,7 @@ import numpy as np
 from seedscv._engines import choice
 from seedscv._engines.job import Job
 from seedscv._options import Options
+from seedscv._pipeline import bounding_box
 from seedscv._prepare import Calibration
 from seedscv._workspace import Workspace
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
@@ -41,8 +42,7 @@ class Engine:
         """Exactly `count` connected labels, with -1 outside. `shift` moves the starting grid."""
         if inside is None:
             return self._run(colours, None, count, calibration)
-        rows, columns = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
-        box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        box = bounding_box(inside)
         padding = (shift, 0), (shift, 0)
         mask = np.pad(inside[box], padding)
         padded = np.pad(colours[box], (*padding, (0, 0)))
