@@ -129,13 +129,16 @@ def starting_grid(grid: Lattice, count: int) -> Partition:
     return Partition(blocks, labels.astype(np.int32))
 
 
-def block_levels(grid: Lattice) -> list[Lattice]:
-    """The lattices of blocks, largest first: a quarter of a superpixel, down to 2 or 3 pixels."""
+def block_levels(grid: Lattice, most_levels: int | None = None) -> list[Lattice]:
+    """The lattices of blocks, largest first: a quarter of a superpixel, down to 2 or 3 pixels.
+
+    `most_levels` stops them sooner. It counts the grid itself, so 1 means no blocks.
+    """
     levels, blocks = [], grid.halved()
     while max(grid.height / blocks.rows, grid.width / blocks.columns) >= _SMALLEST_BLOCK_SIDE:
         levels.append(blocks)
         blocks = blocks.halved()
-    return levels
+    return levels if most_levels is None else levels[: most_levels - 1]
 
 
 def block_histograms(scene: Scene, levels: list[Lattice]) -> dict[Lattice, Ints]:

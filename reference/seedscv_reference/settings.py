@@ -154,7 +154,7 @@ def plan(settings: Settings, start: Start, bin_count: int) -> list[Stage]:
             largest=int(_LARGEST * mean_size) if level else pixels.cells,
         )
 
-    blocks = block_levels(grid)[: None if settings.levels is None else settings.levels - 1]
+    blocks = block_levels(grid, settings.levels)
     on_histograms = max(settings.iterations - settings.means_iterations, 0)
     only_means = settings.means_iterations > 0 and on_histograms == 0
     stages = []

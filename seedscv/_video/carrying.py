@@ -105,7 +105,7 @@ def carry_over(last: Frame, thumbnail: Thumbnail, job: Job, mean_size: int) -> S
         return None
     height, width = job.scene.shape
     grid = grid_lattice(height, width, max(height * width // mean_size, 1))
-    blocks = block_levels(grid)[: None if job.options.levels is None else job.options.levels - 1]
+    blocks = block_levels(grid, job.options.levels)
     # The edge of a mask cuts through blocks.
     on_blocks = blocks and job.mask is None
     lattice = blocks[:_START_DEPTH][-1] if on_blocks else Lattice.of_pixels(height, width)
@@ -114,10 +114,9 @@ def carry_over(last: Frame, thumbnail: Thumbnail, job: Job, mean_size: int) -> S
     if moved is None:
         return None
 
-    if job.mask is not None:  # ground that the last frame's mask hid starts as one more label
-        moved = np.where(job.mask, np.where(moved < 0, last.count, moved), OUTSIDE)
-    else:
-        moved[moved < 0] = last.count
+    moved[moved < 0] = last.count  # ground that the last frame's mask hid starts as one more label
+    if job.mask is not None:
+        moved[~job.mask] = OUTSIDE
 
     # Superpixels stretch where new ground enters the picture, and vanish where it leaves.
     sizes = np.bincount(moved[moved >= 0])
