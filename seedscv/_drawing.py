@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._evaluation.borders import boundary_pixels
 from seedscv._labelled import as_channels, as_label_map
 from seedscv._prepare import to_bytes
 
@@ -37,13 +38,9 @@ def boundaries(labels: ArrayLike, *, thick: bool = False) -> NDArray[np.bool_]:
     array([[False,  True,  True, False]])
     """
     labels = as_label_map(labels)
-    marked = np.zeros(labels.shape, bool)
-    np.not_equal(labels[:, :-1], labels[:, 1:], out=marked[:, :-1])
-    down = labels[:-1] != labels[1:]
-    if thick:
-        marked[:, 1:] |= marked[:, :-1].copy()
-        marked[1:] |= down
-    marked[:-1] |= down
+    marked = boundary_pixels(labels)
+    if thick:  # the other side of each line is the same rule on the map turned round
+        marked |= boundary_pixels(labels[::-1, ::-1])[::-1, ::-1]
     return marked
 
 
