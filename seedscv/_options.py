@@ -11,14 +11,14 @@ Color = Literal["auto", "rgb", "bgr", "raw"]
 Preset = Literal["default", "accurate"]
 Backend = Literal["auto", "opencv", "numba", "reference"]
 
-_MOST_SWEEPS = 1000
+MOST_SWEEPS = 1000
 _CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend}
 _OPTIONAL_INTEGERS = {
     "channel_axis": (-3, 2),
     "bins": (1, 256),
     "levels": (1, None),
-    "iterations": (0, _MOST_SWEEPS),
-    "means_iterations": (0, _MOST_SWEEPS),
+    "iterations": (0, MOST_SWEEPS),
+    "means_iterations": (0, MOST_SWEEPS),
     "threads": (1, None),
 }
 

@@ -11,12 +11,10 @@ import seedscv
 from seedscv._cv import has_seeds
 from seedscv._engines.choice import own_backend
 from seedscv._opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
-from seedscv._options import Backend
+from seedscv._options import MOST_SWEEPS, Backend
 from seedscv.compat._arguments import Settings
 from seedscv.compat._errors import refusal
 
-# OpenCV takes any number, and segment() no more than this.
-_MOST_ITERATIONS = 1000
 # Blocks cannot move where OpenCV's grid cuts them. More sweeps than this gain little accuracy.
 _SWEEPS_IN_PLACE_OF_BLOCKS = 4
 # Up to this many pixels, the reference is done before numba has even loaded.
@@ -45,7 +43,7 @@ def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) ->
             color="raw",
             channel_axis=2,
             prior="smooth" if settings.prior > 0 else "none",
-            iterations=min(sweeps, _MOST_ITERATIONS),
+            iterations=min(sweeps, MOST_SWEEPS),  # OpenCV takes any number
             init=start,
             backend=_backend_for(settings),
         )
