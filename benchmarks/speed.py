@@ -14,7 +14,7 @@ from benchmarks import large_image
 from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
 from benchmarks.peers import plain_recipe
 from benchmarks.sample import resized, sample_photograph
-from seedscv._cv import create_seeds
+from seedscv._core.cv import create_seeds
 
 SIZES = {"1.2 MP": (1344, 896), "12 MP": (4242, 2828)}
 CASES = [("1.2 MP", 2000), ("1.2 MP", 20_000), ("12 MP", 2000)]

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._checks import as_integer
+from seedscv._core.checks import as_integer
+from seedscv._core.options import options_from
+from seedscv._core.workspace import available_cores
 from seedscv._engines import choice
-from seedscv._options import options_from
 from seedscv._segment import segment
-from seedscv._workspace import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._checks import as_image, as_init, as_mask, without_masked_values
+from seedscv._core.checks import as_image, as_init, as_mask, without_masked_values
+from seedscv._core.options import Options
+from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
-from seedscv._options import Options
 from seedscv._prepare import calibrate, check_finite, take_sample
-from seedscv._workspace import Workspace
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv_reference.deadline import Deadline
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._checks import as_integer
-from seedscv._labelled import as_label_map
+from seedscv._core.checks import as_integer
+from seedscv._core.labelled import as_label_map
 from seedscv_reference.pieces import Runs, find_runs
 
 Ints = NDArray[np.int64]

@@ -9,8 +9,8 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._checks import as_array
-from seedscv._labelled import as_channels, as_label_map
+from seedscv._core.checks import as_array
+from seedscv._core.labelled import as_channels, as_label_map
 from seedscv._region_means import channel_moments
 from seedscv._region_runs import Floats, Ints, as_start_label, find_regions, number_labels
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.options import Backend, Color, Options, Preset
+from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
-from seedscv._options import Backend, Color, Options, Preset
 from seedscv._pipeline import run_pipeline
-from seedscv._workspace import borrowed_workspace
 from seedscv_reference.settings import Prior
 
 

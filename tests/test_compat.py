@@ -14,7 +14,7 @@ from skimage.measure import label as label_pieces
 
 import seedscv
 from seedscv import _cv, compat, metrics
-from seedscv._opencv_grid import predict_grid
+from seedscv._engines.opencv_grid import predict_grid
 from seedscv.compat import _fallback, createSuperpixelSEEDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:This OpenCV has no cv2.ximgproc")

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from seedscv._cv import create_seeds
-from seedscv._opencv_grid import predict_grid
+from seedscv._core.cv import create_seeds
+from seedscv._engines.opencv_grid import predict_grid
 from seedscv.compat import createSuperpixelSEEDS
 from seedscv.compat._contours import contour_mask
 

@@ -9,7 +9,7 @@ import seedscv
 import seedscv_reference as reference
 from partitions import assert_partition, plain_grid
 from scenes import KINDS, make_scene
-from seedscv._cv import create_seeds
+from seedscv._core.cv import create_seeds
 from seedscv.metrics import asa, boundary_recall
 from seedscv_reference import moves
 

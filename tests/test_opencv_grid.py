@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from seedscv._cv import create_seeds
-from seedscv._opencv_grid import OpenCVGrid, predict_grid
+from seedscv._core.cv import create_seeds
+from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 
 
 def safe_cases(number, longest):

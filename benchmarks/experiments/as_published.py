@@ -5,8 +5,8 @@ It runs on the compiled board, which gives the labels of the numpy one.
 
 import cv2
 
+from seedscv._core.workspace import Workspace
 from seedscv._engines.climbing import climber_for
-from seedscv._workspace import Workspace
 from seedscv_reference import BASELINES, Scene
 from seedscv_reference.climb import climb, last_labels
 from seedscv_reference.deadline import Deadline

@@ -8,8 +8,8 @@ import re
 import sys
 from typing import Any
 
-from seedscv._cv import has_seeds, load_cv2
-from seedscv._installation import conflict_advice, installed_wheels, repair_advice
+from seedscv._core.cv import has_seeds, load_cv2
+from seedscv._core.installation import conflict_advice, installed_wheels, repair_advice
 
 _OLDEST_OPENCV = (4, 10)
 

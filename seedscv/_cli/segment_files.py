@@ -17,8 +17,8 @@ from seedscv._cli.options import segment_options
 from seedscv._cli.plan import Job, Plan, make_plan
 from seedscv._cli.region_table import RegionTable
 from seedscv._cli.segment_job import Outcome, run_job
-from seedscv._options import options_from
-from seedscv._workspace import available_cores
+from seedscv._core.options import options_from
+from seedscv._core.workspace import available_cores
 
 
 def segment_files(args: argparse.Namespace) -> int:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._cli.options import positive_integer, segment_options
-from seedscv._extras import require
-from seedscv._workspace import available_cores
+from seedscv._core.extras import require
+from seedscv._core.workspace import available_cores
 
 _LARGE_ONLY = ("tile", "scheduler", "nodata")
 _NOT_FOR_LARGE = ("overlay", "mean_color", "regions", "init", "format", "recursive", "time_budget")

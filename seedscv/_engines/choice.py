@@ -7,11 +7,11 @@ import math
 import warnings
 from typing import Literal
 
-from seedscv._cv import has_seeds
+from seedscv._core.cv import has_seeds
+from seedscv._core.extras import require
+from seedscv._core.options import Options
 from seedscv._engines import climbing, opencv
 from seedscv._engines.job import Job
-from seedscv._extras import require
-from seedscv._options import Options
 from seedscv_reference.arrays import Labels
 
 # A few thumbnails take the reference less time than loading numba does, let alone compiling.

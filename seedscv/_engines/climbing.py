@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
+from seedscv._core.options import Options
+from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
-from seedscv._options import Options
-from seedscv._workspace import Workspace
 from seedscv_reference.arrays import Labels
 from seedscv_reference.climb import MakeClimber, NumpyClimber, climb, last_labels
 from seedscv_reference.settings import Settings

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seedscv._options import Options
-from seedscv._workspace import Workspace
+from seedscv._core.options import Options
+from seedscv._core.workspace import Workspace
 from seedscv_reference.arrays import Bools, Ints
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene

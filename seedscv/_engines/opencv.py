@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._cv import create_seeds, load_cv2
+from seedscv._core.cv import create_seeds, load_cv2
+from seedscv._core.options import Options
+from seedscv._core.pool import Pool
 from seedscv._engines.job import Job
-from seedscv._opencv_grid import OpenCVGrid, predict_grid
-from seedscv._options import Options
-from seedscv._pool import Pool
+from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
 from seedscv_reference.counting import with_count

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._checks import as_array
-from seedscv._labelled import as_label_map
+from seedscv._core.checks import as_array
+from seedscv._core.labelled import as_label_map
 
 Labels: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._checks import MAX_PIXELS
+from seedscv._core.checks import MAX_PIXELS
 
 ORIENTATION_TAG = 274
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._cv import load_cv2
+from seedscv._core.cv import load_cv2
 from seedscv._files.picture import (
     ORIENTATION_TAG,
     Picture,

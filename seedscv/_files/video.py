@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._cv import load_cv2
+from seedscv._core.cv import load_cv2
 from seedscv._files.atomic import atomic_write
 from seedscv_reference.arrays import Bytes
 

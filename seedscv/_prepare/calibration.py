@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._cv import load_cv2
-from seedscv._options import Color
+from seedscv._core.cv import load_cv2
+from seedscv._core.options import Color
+from seedscv._core.workspace import Workspace
 from seedscv._prepare.bands import Projection, fit_projection
 from seedscv._prepare.binning import fit_bins
 from seedscv._prepare.sampling import Sample, slabs
 from seedscv._prepare.scaling import ChannelScale, apply_scales, fit_scales
-from seedscv._workspace import Workspace
 from seedscv_reference.arrays import Bytes, Floats, Ints
 from seedscv_reference.scene import LAB_WEIGHTS, Scene
 

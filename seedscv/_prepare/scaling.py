@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._cv import load_cv2
+from seedscv._core.cv import load_cv2
 from seedscv._prepare.sampling import Sample, slabs, take_sample
 from seedscv_reference.arrays import Bytes, Floats
 

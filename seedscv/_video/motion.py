@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seedscv._cv import load_cv2
+from seedscv._core.cv import load_cv2
 from seedscv_reference.arrays import Bools, Bytes, Floats, Ints
 from seedscv_reference.scene import Scene
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.options import options_from
+from seedscv._core.workspace import Workspace
 from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
-from seedscv._options import options_from
 from seedscv._pipeline import run_pipeline
 from seedscv._video.carrying import Frame, carry_over
 from seedscv._video.motion import make_thumbnail
-from seedscv._workspace import Workspace
 from seedscv_reference.arrays import Labels
 from seedscv_reference.climb import climb_from, last_labels
 

@@ -4,7 +4,7 @@ Where OpenCV is safe, the results are OpenCV's own. New code is better served by
 :func:`seedscv.segment`, which always gives the count asked for and connected labels.
 """
 
-from seedscv._cv import replace_seeds as _replace_seeds
+from seedscv._core.cv import replace_seeds as _replace_seeds
 from seedscv.compat._seeds import SuperpixelSEEDS, createSuperpixelSEEDS
 
 __all__ = ["SuperpixelSEEDS", "createSuperpixelSEEDS", "install"]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._cv import load_cv2
+from seedscv._core.cv import load_cv2
 from seedscv.compat._errors import refusal
 
 INT32_MAX = 2**31 - 1

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import seedscv
-from seedscv._cv import has_seeds
+from seedscv._core.cv import has_seeds
+from seedscv._core.options import MOST_SWEEPS, Backend
 from seedscv._engines.choice import own_backend
-from seedscv._opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
-from seedscv._options import MOST_SWEEPS, Backend
+from seedscv._engines.opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
 from seedscv.compat._arguments import Settings
 from seedscv.compat._errors import refusal
 

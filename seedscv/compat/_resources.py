@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-from seedscv._opencv_grid import OpenCVGrid, predict_grid
+from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv.compat._arguments import INT32_MAX, Settings
 
 # Below this, asking the system costs a noticeable part of the call.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seedscv._core.options import Options
+from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Job
-from seedscv._options import Options
 from seedscv._pipeline import bounding_box
 from seedscv._prepare import Calibration
-from seedscv._workspace import Workspace
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene

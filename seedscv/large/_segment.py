@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._checks import MAX_PIXELS, as_integer
+from seedscv._core.checks import MAX_PIXELS, as_integer
+from seedscv._core.extras import require
+from seedscv._core.options import options_from
 from seedscv._engines import choice
-from seedscv._extras import require
-from seedscv._options import options_from
 from seedscv.large._engine import Engine
 from seedscv.large._source import Reader, as_nodata, as_sliceable, find_channels
 from seedscv.large._survey import count_for

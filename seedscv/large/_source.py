@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._checks import MAX_CHANNELS, as_array, as_mask
+from seedscv._core.checks import MAX_CHANNELS, as_array, as_mask
 from seedscv_reference.arrays import Bools
 
 _FEW_CHANNELS = 4

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._options import Options
+from seedscv._core.options import Options
 from seedscv._prepare import Calibration, Sample, calibrate, check_finite, take_sample
 from seedscv_reference.arrays import Bools, Ints
 from seedscv_reference.pieces import find_runs, pieces_of_runs

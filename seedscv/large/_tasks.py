@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._workspace import Workspace
+from seedscv._core.workspace import Workspace
 from seedscv.large._engine import Engine
 from seedscv.large._patches import Patch, colours_in, cut_tile, labels_in
 from seedscv.large._seams import mended

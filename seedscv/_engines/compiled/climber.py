@@ -6,6 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from seedscv._core.workspace import Workspace, with_slack
 from seedscv._engines.compiled import booking, sweeping, tables
 from seedscv._engines.compiled.planes import Plane, copy_labels, nesting
 from seedscv._engines.compiled.state import (
@@ -21,7 +22,6 @@ from seedscv._engines.compiled.state import (
 )
 from seedscv._engines.compiled.vectors import BITS, LANES
 from seedscv._prepare.calibration import MOST_CHANNELS
-from seedscv._workspace import Workspace, with_slack
 from seedscv_reference.arrays import Labels
 from seedscv_reference.hierarchy import Lattice
 from seedscv_reference.scene import Scene

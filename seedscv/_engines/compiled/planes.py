@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from seedscv._core.workspace import Workspace
 from seedscv._engines.compiled.jit import kernel
 from seedscv._engines.compiled.state import Array, at
-from seedscv._workspace import Workspace
 from seedscv_reference.arrays import OUTSIDE
 from seedscv_reference.hierarchy import Lattice, Partition
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._checks import as_array
+from seedscv._core.checks import as_array
 
 
 def as_label_map(labels: ArrayLike, name: str = "labels") -> NDArray[Any]:

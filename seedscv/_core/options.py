@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, get_args
 
-from seedscv._checks import MAX_PIXELS, as_integer
+from seedscv._core.checks import MAX_PIXELS, as_integer
 from seedscv_reference.settings import Prior
 
 Color = Literal["auto", "rgb", "bgr", "raw"]

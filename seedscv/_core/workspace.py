@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from seedscv._cv import load_cv2
-from seedscv._pool import Pool
+from seedscv._core.cv import load_cv2
+from seedscv._core.pool import Pool
 
 Result = TypeVar("Result")
 

@@ -1,0 +1,1 @@
+"""Checks, options, the workspace, and loading OpenCV and extras."""
