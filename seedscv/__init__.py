@@ -4,10 +4,10 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from seedscv._batch import segment_many
-from seedscv._drawing import boundaries, overlay
-from seedscv._regions import adjacency, mean_color, pixel_indices, region_stats
-from seedscv._segment import segment
+from seedscv._regions.drawing import boundaries, overlay
+from seedscv._regions.statistics import adjacency, mean_color, pixel_indices, region_stats
+from seedscv._segment.batch import segment_many
+from seedscv._segment.single import segment
 from seedscv._video import Segmenter
 
 if TYPE_CHECKING:

@@ -11,7 +11,6 @@ from typing import Any, cast
 
 from tqdm import tqdm
 
-from seedscv._batch import ordered_map
 from seedscv._cli.messages import USER_ERRORS, describe
 from seedscv._cli.options import segment_options
 from seedscv._cli.plan import Job, Plan, make_plan
@@ -19,6 +18,7 @@ from seedscv._cli.region_table import RegionTable
 from seedscv._cli.segment_job import Outcome, run_job
 from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
+from seedscv._segment.batch import ordered_map
 
 
 def segment_files(args: argparse.Namespace) -> int:

@@ -11,7 +11,7 @@ import seedscv
 from seedscv import _files
 from seedscv._cli.plan import Job
 from seedscv._cli.region_table import Stats, write_regions
-from seedscv._drawing import to_picture
+from seedscv._regions.drawing import to_picture
 
 
 class Outcome(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from seedscv._cli.options import add_segment_options, positive_integer, segment_options
-from seedscv._drawing import overlay
+from seedscv._regions.drawing import overlay
 from seedscv._video import Segmenter
 
 _YELLOW_IN_BGR = (0, 255, 255)

@@ -10,7 +10,7 @@ from seedscv._core.options import options_from
 from seedscv._core.workspace import Workspace
 from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
-from seedscv._pipeline import run_pipeline
+from seedscv._segment.pipeline import run_pipeline
 from seedscv._video.carrying import Frame, carry_over
 from seedscv._video.motion import make_thumbnail
 from seedscv_reference.arrays import Labels

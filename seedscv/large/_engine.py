@@ -8,8 +8,8 @@ from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Job
-from seedscv._pipeline import bounding_box
 from seedscv._prepare import Calibration
+from seedscv._segment.pipeline import bounding_box
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene

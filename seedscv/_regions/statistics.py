@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.checks import as_array
 from seedscv._core.labelled import as_channels, as_label_map
-from seedscv._region_means import channel_moments
-from seedscv._region_runs import Floats, Ints, as_start_label, find_regions, number_labels
+from seedscv._regions.means import channel_moments
+from seedscv._regions.runs import Floats, Ints, as_start_label, find_regions, number_labels
 
 
 def mean_color(

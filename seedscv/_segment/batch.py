@@ -12,7 +12,7 @@ from seedscv._core.checks import as_integer
 from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
 from seedscv._engines import choice
-from seedscv._segment import segment
+from seedscv._segment.single import segment
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

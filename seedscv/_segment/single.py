@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.options import Backend, Color, Options, Preset
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
-from seedscv._pipeline import run_pipeline
+from seedscv._segment.pipeline import run_pipeline
 from seedscv_reference.settings import Prior
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._region_runs import Floats, Ints, Regions
+from seedscv._regions.runs import Floats, Ints, Regions
 
 _CHANNELS_AT_ONCE = 8
 """Copied out together, since one band of many would use a few bytes of each cache line."""

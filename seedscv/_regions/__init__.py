@@ -1,0 +1,1 @@
+"""What is made from a label map: statistics, graphs and pictures."""

@@ -1,0 +1,1 @@
+"""The functions that segment images, and the pipeline that they share."""
