@@ -14,7 +14,7 @@ from skimage import measure, segmentation
 from skimage.metrics import contingency_table
 
 from seedscv import metrics
-from seedscv._evaluation.borders import boundary_pixels
+from seedscv._core.borders import boundary_pixels
 
 PHOTO = Path(__file__).parent.parent / "examples" / "coffee.png"
 

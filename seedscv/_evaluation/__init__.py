@@ -1,1 +1,1 @@
-"""What `seedscv.metrics` and ``seedscv evaluate`` are built from."""
+"""Data sets, experiments and reports: what ``seedscv evaluate`` is built from."""

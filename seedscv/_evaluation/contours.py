@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.borders import boundary_pixels
 from seedscv._core.labelled import as_label_map
-from seedscv._evaluation.arguments import Mask
-from seedscv._evaluation.borders import boundary_pixels
 from seedscv._evaluation.matching import Matcher
 from seedscv._evaluation.thinning import thin
+from seedscv.metrics._arguments import Mask
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]

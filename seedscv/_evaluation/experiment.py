@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import seedscv
-from seedscv._evaluation.arguments import Labels
-from seedscv._evaluation.borders import boundary_pixels
+from seedscv._core.borders import boundary_pixels
 from seedscv._evaluation.contours import Counts, contour_map, count_matches
 from seedscv._evaluation.layout import Entry, find_label_maps
 from seedscv._evaluation.report import Results
 from seedscv._evaluation.samples import Sample, read_label_map, read_sample
 from seedscv._evaluation.scoring import score
+from seedscv.metrics._arguments import Labels
 
 
 class Experiment:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.extras import require
-from seedscv._evaluation.arguments import Mask
-from seedscv._evaluation.regions import Indices
+from seedscv.metrics._arguments import Mask
+from seedscv.metrics._counting import Indices
 from seedscv_reference.pieces import components
 
 # Costs are whole hundredths of a pixel: rounding errors can keep scipy's solver from finishing.

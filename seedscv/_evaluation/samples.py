@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.borders import boundary_pixels
 from seedscv._core.extras import require
 from seedscv._core.labelled import as_label_map
-from seedscv._evaluation.arguments import Labels, Mask
-from seedscv._evaluation.borders import boundary_pixels
 from seedscv._evaluation.layout import Entry
 from seedscv._evaluation.thinning import thin
 from seedscv._files import read_image, read_labels
+from seedscv.metrics._arguments import Labels, Mask
 
 
 class Truth(NamedTuple):

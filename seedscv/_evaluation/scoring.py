@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from seedscv import metrics
 from seedscv._core.labelled import as_label_map
-from seedscv._evaluation.arguments import Labels, Mask, Truths, as_mask, as_truths
-from seedscv._evaluation.regions import split_into_pieces
+from seedscv.metrics._arguments import Labels, Mask, Truths, as_mask, as_truths
+from seedscv.metrics._counting import split_into_pieces
 
 
 class Scores(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seedscv._evaluation.arguments import Mask
+from seedscv.metrics._arguments import Mask
 
 # (dy, dx) of the eight neighbours, anticlockwise from the east.
 _RING = ((0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1))

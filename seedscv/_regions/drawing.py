@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.borders import boundary_pixels
 from seedscv._core.labelled import as_channels, as_label_map
-from seedscv._evaluation.borders import boundary_pixels
 from seedscv._prepare import to_bytes
 
 # Up to here, channels are taken for colour and then alpha, depth or flow; beyond, for a spectrum.

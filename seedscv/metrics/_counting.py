@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._evaluation.arguments import Labels, Mask
+from seedscv.metrics._arguments import Labels, Mask
 from seedscv_reference.pieces import connected_pieces
 
 Indices = NDArray[np.intp]

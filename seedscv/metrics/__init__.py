@@ -11,8 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from seedscv._core import borders
 from seedscv._core.labelled import as_label_map
-from seedscv._evaluation import arguments, borders, regions
+from seedscv.metrics import _arguments as arguments
+from seedscv.metrics import _counting as regions
 from seedscv_reference.pieces import connected_pieces
 
 __all__ = [

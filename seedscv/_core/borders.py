@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from seedscv._evaluation.arguments import Labels, Mask
+from seedscv_reference.arrays import Bools, Ints
 
 
-def boundary_pixels(labels: Labels, mask: Mask | None = None) -> Mask:
+def boundary_pixels(labels: Ints, mask: Bools | None = None) -> Bools:
     """Mark pixels whose right or lower neighbour has another label, both being inside the mask."""
     right = labels[:, :-1] != labels[:, 1:]
     lower = labels[:-1] != labels[1:]
@@ -20,7 +20,7 @@ def boundary_pixels(labels: Labels, mask: Mask | None = None) -> Mask:
     return boundary
 
 
-def closer_than(distance: float, marked: Mask) -> Mask:
+def closer_than(distance: float, marked: Bools) -> Bools:
     """Mark the pixels at a Euclidean distance strictly under `distance` from a marked one."""
     height, width = marked.shape
     if distance > math.hypot(height, width):
