@@ -14,8 +14,8 @@ from PIL import Image
 from clusters import local_cluster
 from seedscv._cli.main import main
 from seedscv._files import read_image
+from seedscv._files.tiff_image import open_tiff
 from seedscv.large import _running, segment_tiled
-from seedscv.large._tiff_image import open_tiff
 
 KEYS = (1, 1, 0, 4, 1024, 0, 1, 1, 1025, 0, 1, 1, 1026, 34737, 9, 0, 3072, 0, 1, 32633)
 GEOTIFF_TAGS = [

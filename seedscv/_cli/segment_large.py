@@ -45,30 +45,31 @@ def segment_large(args: argparse.Namespace) -> int:
     _check_flags(args)
     for module in "dask.array", "zarr":
         require(module, "large", "--region-size")
-    from seedscv.large import _opening, _running, _writing, segment_tiled
+    from seedscv._files import opening, writing
+    from seedscv.large import _running, segment_tiled
 
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # Real faults get our own message.
     path, output = (Path(os.path.expanduser(text)) for text in (args.inputs[0], args.output))
     is_zarr = output.suffix.lower() == ".zarr"
     _check_apart(output, [path] if args.mask is None else [path, args.mask])
-    if is_zarr and output.exists() and not _writing.is_zarr_array(output):
+    if is_zarr and output.exists() and not writing.is_zarr_array(output):
         raise ValueError(f"-o {output}: exists and is not a Zarr array; choose another name")
     if args.skip_existing and output.exists():
         _say(args, f"{path}: skipped")
         return 0
 
-    image = _opening.open_image(path, args.channel_axis)
+    image = opening.open_image(path, args.channel_axis)
     options = segment_options(args) | ({} if args.tile is None else {"tile": args.tile})
     labels = segment_tiled(
         image.array,
         args.region_size,
-        mask=image.shows if args.mask is None else _opening.open_mask(args.mask, image),
+        mask=image.shows if args.mask is None else opening.open_mask(args.mask, image),
         nodata=math.nan if args.nodata is None and image.array.dtype.kind == "f" else args.nodata,
         channel_axis=image.channel_axis,
         **options,
     )
     outside = options.get("start_label", 0) - 1
-    write = _writing.write_zarr if is_zarr else _writing.write_tiff
+    write = writing.write_zarr if is_zarr else writing.write_tiff
     with (
         _running.on_threads(args.workers or available_cores())
         if args.scheduler is None

@@ -10,11 +10,12 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
+from seedscv._core.window import Place, Window
 from seedscv.large._inputs import Graph, Input, Key, first_of
 from seedscv.large._source import Reader
 from seedscv.large._survey import conclude
 from seedscv.large._tasks import Tasks
-from seedscv.large._tiling import Place, Tiling, Window, sides, windows_between
+from seedscv.large._tiling import Tiling, sides, windows_between
 
 SURVEY_PREFIX = "survey-"
 

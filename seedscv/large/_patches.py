@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from seedscv.large._tiling import Window, windows_between
+from seedscv._core.window import Window
+from seedscv.large._tiling import windows_between
 from seedscv_reference.arrays import OUTSIDE, Bytes, Ints
 
 

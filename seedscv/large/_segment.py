@@ -6,10 +6,11 @@ import numpy as np
 
 from seedscv._core.checks import MAX_PIXELS, as_integer
 from seedscv._core.extras import require
+from seedscv._core.lazy import as_nodata, as_sliceable, find_channels
 from seedscv._core.options import options_from
 from seedscv._engines import choice
 from seedscv.large._engine import Engine
-from seedscv.large._source import Reader, as_nodata, as_sliceable, find_channels
+from seedscv.large._source import Reader
 from seedscv.large._survey import count_for
 from seedscv.large._tasks import Tasks
 from seedscv.large._tiling import Tiling

@@ -1,82 +1,13 @@
-"""The image and its mask: checked from their shapes alone, and read a tile at a time."""
+"""The image and its mask, read a tile at a time."""
 
-import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.checks import MAX_CHANNELS, as_array, as_mask
+from seedscv._core.checks import as_mask
 from seedscv_reference.arrays import Bools
-
-_FEW_CHANNELS = 4
-
-
-def as_sliceable(value: Any, name: str) -> Any:
-    """An array that can be read in parts, without reading any of it."""
-    if isinstance(value, str | bytes) or hasattr(value, "__fspath__"):
-        raise TypeError(
-            f"{name} must be an array, not a file name: open it with zarr.open_array(path), or "
-            "use the command `seedscv segment --region-size`"
-        )
-    if hasattr(value, "dims") and hasattr(value, "variable"):  # xarray, which may wrap Dask
-        value = value.data
-    if not (isinstance(getattr(value, "dtype", None), np.dtype) and hasattr(value, "shape")):
-        if hasattr(value, "keys"):
-            raise TypeError(f"{name} is a group of {list(value.keys())}; pass one of its arrays")
-        return as_array(value, name)
-    if value.dtype.kind not in "buif":
-        raise TypeError(
-            f"{name} must hold booleans, integers or floats; got {value.dtype}. Use astype()."
-        )
-    if any(math.isnan(side) for side in value.shape):
-        raise ValueError(f"{name} has an unknown shape, {value.shape}: call compute_chunk_sizes()")
-    return value
-
-
-def find_channels(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
-    """The axis of the channels, counted from 0, or None in a grey image."""
-    if len(shape) not in (2, 3) or 0 in shape:
-        raise ValueError(
-            f"array must have shape (H, W) or (H, W, C), and not be empty; got {shape}. "
-            "Index it down to one image."
-        )
-    if len(shape) == 2:
-        return None
-    if channel_axis is None:
-        raise ValueError(
-            f"array has shape {shape}, but channel_axis=None is for grey images: give the axis"
-        )
-    if shape[channel_axis] > MAX_CHANNELS or (
-        channel_axis == -1 and shape[0] <= _FEW_CHANNELS < min(shape[1:]) // 2
-    ):
-        raise ValueError(
-            f"array has shape {shape}, so channel_axis={channel_axis} would mean "
-            f"{shape[channel_axis]} channels. Pass channel_axis=0 if the channels come first."
-        )
-    return channel_axis % 3
-
-
-def as_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:
-    """A no-data value that pixels of this type can have, or NaN."""
-    if nodata is None:
-        return None
-    if not isinstance(nodata, Real | np.bool_):
-        raise TypeError(f"nodata must be one number or NaN; got {nodata!r}. For more, use mask.")
-    value: float = np.asarray(nodata).item()
-    if not can_hold(dtype, value):
-        raise ValueError(f"nodata={value} cannot occur in an array of {dtype}; check the value")
-    return value if dtype.kind == "f" or math.isnan(value) else int(value)
-
-
-def can_hold(dtype: np.dtype[Any], nodata: float) -> bool:
-    """Whether this is a sensible no-data value for the type. NaN always is."""
-    if dtype.kind == "f" or math.isnan(nodata):
-        return True
-    least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return least <= nodata <= most and nodata == int(nodata)
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
 from seedscv.large._engine import Engine
 from seedscv.large._patches import Patch, colours_in, cut_tile, labels_in
 from seedscv.large._seams import mended
 from seedscv.large._source import Reader
 from seedscv.large._survey import Report, Survey, report_on
-from seedscv.large._tiling import Seam, Window
+from seedscv.large._tiling import Seam
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 
 _CHANGED = (

@@ -4,45 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, product
 
-Place = tuple[int, int]
-"""The row and the column of a tile."""
+from seedscv._core.window import Place, Window
 
 _REACH = 4
 """How far a seam's window reaches into a tile, in region sizes. Longer superpixels stay cut."""
 _LEAST_REACH = 16
-
-
-@dataclass(frozen=True)
-class Window:
-    """A rectangle of the image, in pixels."""
-
-    top: int
-    bottom: int
-    left: int
-    right: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The height and the width."""
-        return self.bottom - self.top, self.right - self.left
-
-    @property
-    def slices(self) -> tuple[slice, slice]:
-        """Its index in the image."""
-        return slice(self.top, self.bottom), slice(self.left, self.right)
-
-    def within(self, outer: "Window") -> tuple[slice, slice]:
-        """Its index in an array that covers `outer`."""
-        return (
-            slice(self.top - outer.top, self.bottom - outer.top),
-            slice(self.left - outer.left, self.right - outer.left),
-        )
-
-    def overlap(self, other: "Window") -> "Window | None":
-        """What the two have in common."""
-        top, bottom = max(self.top, other.top), min(self.bottom, other.bottom)
-        left, right = max(self.left, other.left), min(self.right, other.right)
-        return Window(top, bottom, left, right) if top < bottom and left < right else None
 
 
 @dataclass(frozen=True)

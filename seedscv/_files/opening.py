@@ -9,10 +9,10 @@ import dask.array as da
 import numpy as np
 import zarr
 
+from seedscv._core.lazy import as_sliceable, find_channels
 from seedscv._files import read_image, read_mask
-from seedscv.large._georeferencing import Tags
-from seedscv.large._source import as_sliceable, find_channels
-from seedscv.large._tiff_image import open_tiff
+from seedscv._files.georeferencing import Tags
+from seedscv._files.tiff_image import open_tiff
 from seedscv_reference.arrays import Bools
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

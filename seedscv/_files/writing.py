@@ -19,10 +19,10 @@ import tifffile
 import zarr
 from numpy.typing import NDArray
 
+from seedscv._core.window import Place
 from seedscv._files import atomic_write
-from seedscv.large._georeferencing import NO_DATA_TAG, as_tiff_tags, as_zarr_attributes
-from seedscv.large._opening import Stored
-from seedscv.large._tiling import Place
+from seedscv._files.georeferencing import NO_DATA_TAG, as_tiff_tags, as_zarr_attributes
+from seedscv._files.opening import Stored
 
 Run = Callable[[Any, Callable[..., Any]], dict[Any, Any]]
 """Calls ``write(place, chunk)`` on each chunk of some labels, and returns the results by place."""

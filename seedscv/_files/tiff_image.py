@@ -13,10 +13,10 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from seedscv._core.window import Window
+from seedscv._files.georeferencing import NO_DATA_TAG, Tags, placing_tags
 from seedscv._files.picture import Picture, UnreadableError
 from seedscv._files.tiff_reader import _interpret
-from seedscv.large._georeferencing import NO_DATA_TAG, Tags, placing_tags
-from seedscv.large._tiling import Window
 
 _ALPHAS = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 _LARGEST_SEGMENT = 2**28
