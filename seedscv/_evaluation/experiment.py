@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import seedscv
 from seedscv._core.borders import boundary_pixels
 from seedscv._evaluation.contours import Counts, contour_map, count_matches
 from seedscv._evaluation.layout import Entry, find_label_maps
 from seedscv._evaluation.report import Results
 from seedscv._evaluation.samples import Sample, read_label_map, read_sample
 from seedscv._evaluation.scoring import score
+from seedscv._segment.single import segment
 from seedscv.metrics._arguments import Labels
 
 
@@ -71,9 +71,7 @@ class Experiment:
 
     def _segment(self, sample: Sample, n: int) -> Labels:
         axis = -1 if sample.image.ndim == 3 else None
-        return seedscv.segment(
-            sample.image, n, channel_axis=axis, mask=sample.mask, **self._options
-        )
+        return segment(sample.image, n, channel_axis=axis, mask=sample.mask, **self._options)
 
     def _record(self, results: Results, labels: Labels, sample: Sample) -> None:
         results.scores.append(

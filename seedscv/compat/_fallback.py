@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import seedscv
 from seedscv._core.cv import has_seeds
 from seedscv._core.options import MOST_SWEEPS, Backend
 from seedscv._engines.choice import own_backend
 from seedscv._engines.opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
+from seedscv._segment.single import segment
 from seedscv.compat._arguments import Settings
 from seedscv.compat._errors import refusal
 
@@ -37,7 +37,7 @@ def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) ->
         start = grid.labels(settings.width, settings.height)
         sweeps += _SWEEPS_IN_PLACE_OF_BLOCKS
     try:
-        return seedscv.segment(
+        return segment(
             frame,
             promised_count(settings),
             color="raw",
