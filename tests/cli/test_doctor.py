@@ -8,9 +8,9 @@ import sys
 import cv2
 import pytest
 
-from seedscv import _installation
 from seedscv._cli import doctor
 from seedscv._cli.main import main
+from seedscv._core import installation
 
 DESKTOP, HEADLESS = "opencv-contrib-python", "opencv-contrib-python-headless"
 PIP = shlex.join([sys.executable, "-m", "pip"])
@@ -33,8 +33,8 @@ def machine(monkeypatch):
 
         monkeypatch.setattr(importlib.metadata, "version", version)
         monkeypatch.setattr(importlib.util, "find_spec", lambda name: pip or None)
-        monkeypatch.setattr(_installation.shutil, "which", lambda name: uv)
-        monkeypatch.setattr(_installation.ctypes, "CDLL", load_library)
+        monkeypatch.setattr(installation.shutil, "which", lambda name: uv)
+        monkeypatch.setattr(installation.ctypes, "CDLL", load_library)
         monkeypatch.setattr(doctor, "has_seeds", lambda: seeds)
         monkeypatch.setattr(doctor, "_numba_status", lambda: "available")
 
@@ -95,14 +95,14 @@ def test_numba_is_optional(capsys, monkeypatch):
 
 def test_environments_without_pip(machine):
     machine(DESKTOP, pip=False, uv=True)
-    assert _installation.repair_command(headless=True).startswith("uv pip uninstall --python")
+    assert installation.repair_command(headless=True).startswith("uv pip uninstall --python")
     machine(DESKTOP, pip=False)
-    assert "-m ensurepip && " in _installation.repair_command(headless=True)
+    assert "-m ensurepip && " in installation.repair_command(headless=True)
 
 
 def test_no_opencv_at_all(machine):
     machine()
-    advice = _installation.import_advice(ModuleNotFoundError("No module named 'cv2'"))
+    advice = installation.import_advice(ModuleNotFoundError("No module named 'cv2'"))
     assert advice.endswith(f"not installed. To repair it, run:\n\n    {PIP} install {HEADLESS}")
 
 

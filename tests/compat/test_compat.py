@@ -13,7 +13,8 @@ import pytest
 from skimage.measure import label as label_pieces
 
 import seedscv
-from seedscv import _cv, compat, metrics
+from seedscv import compat, metrics
+from seedscv._core import cv
 from seedscv._engines.opencv_grid import predict_grid
 from seedscv.compat import _fallback, createSuperpixelSEEDS
 
@@ -50,7 +51,7 @@ def restored_cv2(monkeypatch):
     module = getattr(cv2, "ximgproc", None)
     monkeypatch.setattr(cv2, "ximgproc", module, raising=False)
     monkeypatch.setitem(sys.modules, "cv2.ximgproc", module)
-    if _cv.has_seeds():
+    if cv.has_seeds():
         monkeypatch.setattr(module, "createSuperpixelSEEDS", module.createSuperpixelSEEDS)
 
 
@@ -306,7 +307,7 @@ def test_install_provides_the_missing_function(without_seeds):
     from cv2.ximgproc import createSuperpixelSEEDS as imported
 
     assert imported is cv2.ximgproc.createSuperpixelSEEDS is createSuperpixelSEEDS
-    assert not _cv.has_seeds()
+    assert not cv.has_seeds()
     connected_labels(imported(60, 40, 3, 50, 2), NOISE)
 
 
@@ -321,7 +322,7 @@ def test_install_keeps_opencvs_own_function_in_use(restored_cv2):
     ours.iterate(NOISE)
     assert isinstance(ours, compat.SuperpixelSEEDS)
     assert np.array_equal(ours.getLabels(), theirs.getLabels())
-    assert type(_cv.create_seeds(60, 40, 3, 50, 2, 2, 5, False)) is type(theirs)
+    assert type(cv.create_seeds(60, 40, 3, 50, 2, 2, 5, False)) is type(theirs)
     assert np.array_equal(seedscv.segment(NOISE, 20, backend="opencv"), segmented)
 
 
@@ -339,7 +340,12 @@ assert found is not seedscv.compat.createSuperpixelSEEDS
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 def test_a_short_sweep_of_random_calls():
-    sweep = [sys.executable, Path(__file__).with_name("compat_sweep.py"), "--calls", "300"]
+    sweep = [
+        sys.executable,
+        Path(__file__).parents[1] / "support" / "compat_sweep.py",
+        "--calls",
+        "300",
+    ]
     result = subprocess.run(sweep, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     assert "served by the fallback: 0" not in result.stdout

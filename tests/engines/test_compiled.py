@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import seedscv
 from partitions import needs_numba
 from processes import run_python
-from seedscv import _workspace
+from seedscv._core import workspace
 from strategies import PRIORS, counts, images, masks, own_options
 
 pytestmark = needs_numba
@@ -31,7 +31,7 @@ def test_same_labels_as_the_reference(image, count, threads, data):
     mask, options = data.draw(masks(image.shape)), data.draw(own_options(image.shape))
     with pytest.MonkeyPatch.context() as patch:
         if threads > 1:  # treat a small image as a large one
-            patch.setattr(_workspace, "_PIXELS_PER_THREAD", 1)
+            patch.setattr(workspace, "_PIXELS_PER_THREAD", 1)
             patch.setattr(climber, "_PIXELS_SWEPT_AT_ONCE", 0)
         assert_same_labels(image, count, mask=mask, threads=threads, channel_axis=2, **options)
 

@@ -12,7 +12,7 @@ from PIL import Image
 import seedscv
 from seedscv import metrics
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = ("docs/accuracy.md", "docs/paper.md")
 TABLE = re.compile(r"<!-- table: (\S+) -->(.*?)<!-- end -->", re.DOTALL)
 

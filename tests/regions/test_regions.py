@@ -10,7 +10,7 @@ from PIL import Image
 from skimage import color, graph, measure
 
 import seedscv
-from seedscv import _drawing, _regions
+from seedscv._regions import drawing, statistics
 
 label_maps = hnp.arrays(
     st.sampled_from([np.int16, np.int64, ">i4"]),
@@ -37,7 +37,7 @@ def labels(photo, disc):
     return seedscv.segment(photo, 80, mask=disc, start_label=1)
 
 
-@pytest.mark.parametrize("module", [_drawing, _regions])
+@pytest.mark.parametrize("module", [drawing, statistics])
 def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed  # noqa: PT018

@@ -1,6 +1,6 @@
 """Random calls of the shim, unsafe and meaningless ones included, under caps on memory and time.
 
-    python tests/compat_sweep.py --calls 20000
+    python tests/support/compat_sweep.py --calls 20000
 
 The calls run in a child process, so a crash or a hang is reported and the sweep goes on. Call n is
 the same in every run: repeat it with --first n --calls 1. Needs Linux.
