@@ -163,7 +163,7 @@ OUTPUTS = {
 def test_output_arrays(monkeypatch, served_by, method, output):
     ours, theirs = run_both(NOISE)
     if served_by == "fallback":
-        monkeypatch.setattr("seedscv.segment", lambda *_, **__: theirs.getLabels())
+        monkeypatch.setattr("seedscv.compat._fallback.segment", lambda *_, **__: theirs.getLabels())
         ours.iterate(NOISE.astype(np.float64))
     our_output, their_output = OUTPUTS[output](), OUTPUTS[output]()
     our_result = getattr(ours, method)(our_output)

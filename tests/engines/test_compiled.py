@@ -48,6 +48,7 @@ def test_same_labels_with_bounds_checks():
             print("vectors are checked too")
         """,
         NUMBA_BOUNDSCHECK="1",
+        PYTHONPATH=os.pathsep.join(map(str, Path(__file__).parents[:2])),
     )
     assert printed == "vectors are checked too"
 

@@ -9,13 +9,14 @@ from textwrap import dedent
 
 def run_python(code, seconds=240, **environment):
     """What the code prints. A crash, a hang or an error fails the test."""
-    paths = os.pathsep.join([environment.pop("PYTHONPATH", ""), str(Path(__file__).parent)])
+    given = environment.pop("PYTHONPATH", ""), os.environ.get("PYTHONPATH", "")
+    paths = os.pathsep.join(filter(None, [*given, str(Path(__file__).parent)]))
     done = subprocess.run(
         [sys.executable, "-c", dedent(code)],
         capture_output=True,
         text=True,
         timeout=seconds,
-        env=os.environ | environment | {"PYTHONPATH": paths.lstrip(os.pathsep)},
+        env=os.environ | environment | {"PYTHONPATH": paths},
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
