@@ -1,6 +1,8 @@
 """Checks of the arrays and numbers that users pass."""
 
+import math
 import operator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,13 @@ _PIL_MODES_OF_OTHER_COLOURS = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
 
 
 def as_integer(value: Any, name: str, least: int, most: int | None = None) -> int:
-    """A whole number within its limits."""
+    """A whole number within its limits. It may be held as a float, as ``area / 100`` is."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # numpy's or a tensor
+        value = value.item()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
     try:
-        number = None if isinstance(value, bool | np.bool_) else operator.index(value)
+        number = None if isinstance(value, bool) else operator.index(value)
     except TypeError:
         number = None
     if number is None:
@@ -27,6 +33,17 @@ def as_integer(value: Any, name: str, least: int, most: int | None = None) -> in
         limits = f"at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be {limits}; got {number}")
     return number
+
+
+def as_number(value: Any, name: str) -> float:
+    """A finite number, 0 or more."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite, and 0 or more; got {value}")
+    return float(value)
 
 
 def as_array(value: Any, name: str = "image") -> NDArray[Any]:
@@ -153,3 +170,8 @@ def as_init(init: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
     if array.dtype.kind == "f":
         raise TypeError(f"init must hold integer labels; got {array.dtype}. Use astype(int).")
     return array
+
+
+def as_edges(edges: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
+    """The map of boundary strength."""
+    return None if edges is None else _as_plane(edges, "edges", shape)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, get_args
 
-from seedscv._core.checks import MAX_PIXELS, as_integer
+from seedscv._core.checks import MAX_PIXELS, as_integer, as_number
 from seedscv_reference.settings import Prior
 
 Color = Literal["auto", "rgb", "bgr", "raw"]
 Preset = Literal["default", "accurate"]
 Backend = Literal["auto", "opencv", "numba", "reference"]
+Specks = Literal["extra", "drop"]
 
 MOST_SWEEPS = 1000
 _CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend}
@@ -40,6 +41,9 @@ class Options:
     time_budget: float | None = None
     backend: Backend = "auto"
     threads: int | None = None
+    specks: Specks | None = None
+    compactness: float | None = None
+    sigma: float = 0.0
 
     def __post_init__(self) -> None:
         for name, kind in _CHOICES.items():
@@ -52,6 +56,9 @@ class Options:
         for name, (least, most) in _OPTIONAL_INTEGERS.items():
             if getattr(self, name) is not None:
                 self._keep_integer(name, least, most)
+        check_specks(self.specks)
+        object.__setattr__(self, "compactness", as_compactness(self.compactness))
+        object.__setattr__(self, "sigma", as_number(self.sigma, "sigma"))
         budget: object = self.time_budget
         if budget is not None:
             if isinstance(budget, bool) or not isinstance(budget, Real):
@@ -64,9 +71,29 @@ class Options:
         object.__setattr__(self, name, as_integer(getattr(self, name), name, least, most))
 
 
+def check_specks(specks: Any) -> None:
+    """Refuse an unknown way to treat a mask's specks."""
+    if specks is not None and not (isinstance(specks, str) and specks in get_args(Specks)):
+        raise ValueError(f"specks must be None, 'extra' or 'drop'; got {specks!r}")
+
+
+def as_compactness(value: Any) -> float | None:
+    """None, or a weight from 0 to 1."""
+    if value is None:
+        return None
+    weight = as_number(value, "compactness")
+    if weight > 1:
+        raise ValueError(
+            f"compactness must be from 0 (free-form) to 1 (nearly square); got {value}. This is "
+            "not the scale of scikit-image's slic: leave it out for the best boundaries, or call "
+            "seedscv.compat.slic, which takes slic's own values."
+        )
+    return weight
+
+
 def options_from(n_segments: int, keywords: dict[str, Any]) -> Options:
-    """Check keywords meant for `segment`. Its arrays, `mask` and `init`, are passed over."""
+    """Check keywords meant for `segment`. Its arrays (mask, init, edges) are passed over."""
     names = {field.name for field in fields(Options)}
-    for name in keywords.keys() - names - {"mask", "init"}:
+    for name in keywords.keys() - names - {"mask", "init", "edges"}:
         raise TypeError(f"{name!r} is not an option of segment(); see help(seedscv.segment)")
     return Options(n_segments, **{name: keywords[name] for name in keywords.keys() & names})

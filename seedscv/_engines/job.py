@@ -10,7 +10,7 @@ import numpy as np
 
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
-from seedscv_reference.arrays import Bools, Ints
+from seedscv_reference.arrays import Bools, Bytes, Ints
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene
 
@@ -26,6 +26,7 @@ class Job:
     options: Options
     deadline: Deadline
     workspace: Workspace
+    edges: Bytes | None = None
 
     @property
     def area(self) -> int:

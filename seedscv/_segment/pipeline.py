@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.checks import as_image, as_init, as_mask, without_masked_values
+from seedscv._core.checks import as_edges, as_image, as_init, as_mask, without_masked_values
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
 from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv_reference.deadline import Deadline
 
@@ -59,21 +60,27 @@ def run_pipeline(
     options: Options,
     engine: Callable[[Job], Labels],
     workspace: Workspace,
+    edges: Any = None,
 ) -> Labels:
     """Take an image as users hold it through an engine."""
     deadline = Deadline(options.time_budget)
     array = as_image(image, options.channel_axis)
     shape = array.shape[:2]
     mask = without_masked_values(as_mask(mask, shape), image, options.channel_axis)
-    init = as_init(init, shape)
+    init, edges = as_init(init, shape), as_edges(edges, shape)
     if mask is not None and not mask.any():
         return np.full(shape, options.start_label - 1, np.int32)
     crop = _crop(array, mask, init)
     check_finite(crop.image, crop.mask)
+    if edges is not None:
+        edges = edges[crop.window]
+        edges = edge_bytes(edges, crop.mask, edge_range(edges, crop.mask))
     calibration = calibrate(take_sample(crop.image, crop.mask), options.color, options.bins)
     pixels = crop.image.shape[0] * crop.image.shape[1]
     count = min(options.n_segments, pixels if mask is None else int(np.count_nonzero(mask)))
     with workspace.threads(options.threads, pixels):
         scene = calibration.scene(crop.image, workspace)
-        labels = engine(Job(scene, count, crop.mask, crop.init, options, deadline, workspace))
+        labels = engine(
+            Job(scene, count, crop.mask, crop.init, options, deadline, workspace, edges)
+        )
     return _finish(labels, crop, shape, options.start_label)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.options import Backend, Color, Options, Preset
+from seedscv._core.options import Backend, Color, Options, Preset, Specks
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
 from seedscv._segment.pipeline import run_pipeline
@@ -28,6 +28,10 @@ def segment(
     time_budget: float | None = None,
     backend: Backend = "auto",
     threads: int | None = None,
+    edges: ArrayLike | None = None,
+    specks: Specks | None = None,
+    compactness: float | None = None,
+    sigma: float = 0,
 ) -> NDArray[np.int32]:
     """Segment an image into an exact number of connected SEEDS superpixels.
 
@@ -74,6 +78,17 @@ def segment(
     threads : int, optional
         The most threads for an image of several megapixels. By default, ``cv2.getNumThreads()``.
         The labels do not depend on it.
+    edges : (H, W) array_like, optional
+        The strength of a boundary at each pixel, from any detector, of any type and range.
+        Superpixels are drawn to end where it is high.
+    specks : {None, "extra", "drop"}
+        What becomes of a mask's islands under a quarter of a mean superpixel. By default each
+        takes one of the `n_segments` labels. "extra" labels them on top of that count, and "drop"
+        leaves them outside.
+    compactness : float, optional
+        From 0, free-form, to 1, nearly square. By default, that of the prior.
+    sigma : float
+        The width in pixels of a Gaussian blur, applied first and only within the mask.
 
     Returns
     -------
@@ -113,9 +128,12 @@ def segment(
         time_budget=time_budget,
         backend=backend,
         threads=threads,
+        specks=specks,
+        compactness=compactness,
+        sigma=sigma,
     )
     opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
     with borrowed_workspace() as workspace:
         return run_pipeline(
-            image, mask, init, options, lambda job: choice.run(job, opencv_first), workspace
+            image, mask, init, options, lambda job: choice.run(job, opencv_first), workspace, edges
         )

@@ -20,6 +20,7 @@ _MOST_CHUNKS = 250_000
 """Dask takes gigabytes and minutes to plan more than this."""
 _NOT_FOR_TILES = {
     "n_segments": "the count follows from region_size, about sqrt(pixels / n_segments)",
+    "edges": "use segment() for a map of edges",
     "init": "use segment() to start from labels",
     "time_budget": "the labels would depend on the workers' speed; lower iterations instead",
 }

@@ -68,6 +68,14 @@ def test_bad_images(image, error, words):
         ("time_budget", float("nan"), ValueError),
         ("time_budget", "1", TypeError),
         ("threads", 0, ValueError),
+        ("edges", np.ones((30, 20)), ValueError),
+        ("edges", np.full((20, 30), np.nan), ValueError),
+        ("specks", "keep", ValueError),
+        ("compactness", 10, ValueError),
+        ("compactness", -0.1, ValueError),
+        ("compactness", "high", TypeError),
+        ("sigma", -1, ValueError),
+        ("sigma", float("nan"), ValueError),
     ],
 )
 def test_bad_options(name, value, error):

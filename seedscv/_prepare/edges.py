@@ -1,0 +1,36 @@
+"""A detector's map of boundary strength, as bytes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._prepare.sampling import slabs
+from seedscv_reference.arrays import Bools, Bytes
+
+
+def edge_range(edges: NDArray[Any], mask: Bools | None) -> tuple[float, float]:
+    """The weakest and the strongest value inside a mask that is not empty."""
+    inside = edges if mask is None else edges[mask]
+    low, high = float(inside.min()), float(inside.max())
+    if not np.isfinite([low, high]).all():
+        raise ValueError(
+            "edges has NaN or infinite values. Fill them in, with np.nan_to_num(edges, posinf=0, "
+            "neginf=0) for example, or leave them out with mask."
+        )
+    return low, high
+
+
+def edge_bytes(edges: NDArray[Any], mask: Bools | None, span: tuple[float, float]) -> Bytes | None:
+    """The span stretched over 0..255, with 0 outside the mask. None if the span is one value."""
+    low, high = span[0] / 2, span[1] / 2  # halves, whose difference cannot overflow
+    if low == high:
+        return None
+    strength = np.empty(edges.shape, np.uint8)
+    with np.errstate(all="ignore"):  # NaN outside the mask
+        for rows in slabs(edges):
+            share = (edges[rows].astype(np.float64) / 2 - low) / (high - low)
+            strength[rows] = np.rint(255 * share).clip(0, 255)
+    if mask is not None:
+        strength *= mask
+    return strength
