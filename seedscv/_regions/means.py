@@ -15,7 +15,7 @@ _CHANNELS_AT_ONCE = 8
 def channel_moments(
     regions: Regions, channels: NDArray[Any], with_variance: bool
 ) -> Iterator[tuple[Floats, ...]]:
-    """For each channel of an (H, W, C) image, ``(means,)`` or ``(means, variances)``."""
+    """For each channel of an image or volume, ``(means,)`` or ``(means, variances)``."""
     # The squares of 16-bit values add up exactly in int64, over more pixels than an image can have.
     is_exact = channels.dtype.kind != "f" and channels.itemsize <= 2
     moments = _exact_moments if is_exact else _centred_moments
@@ -23,9 +23,9 @@ def channel_moments(
 
 
 def _planes(channels: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    for first in range(0, channels.shape[2], _CHANNELS_AT_ONCE):
+    for first in range(0, channels.shape[-1], _CHANNELS_AT_ONCE):
         group = channels[..., first : first + _CHANNELS_AT_ONCE]
-        if channels.shape[2] > _CHANNELS_AT_ONCE:
+        if channels.shape[-1] > _CHANNELS_AT_ONCE:
             group = group.copy(order="K")
         yield from np.moveaxis(group, -1, 0)
 
@@ -35,8 +35,8 @@ def _exact_moments(
 ) -> Iterator[tuple[Floats, ...]]:
     """A run's sum is the difference of a running total at its two ends."""
     areas = regions.areas
-    running = np.zeros(np.prod(regions.runs.shape) + 1, np.int64)
-    values = running[1:].reshape(regions.runs.shape)
+    running = np.zeros(np.prod(regions.shape) + 1, np.int64)
+    values = running[1:].reshape(regions.shape)
     ends = np.append(regions.runs.starts, values.size)
 
     def total(plane: NDArray[Any], squared: bool) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.checks import as_integer
-from seedscv._core.labelled import as_label_map
+from seedscv._core.labelled import as_labels
 from seedscv_reference.pieces import Runs, find_runs
 
 Ints = NDArray[np.int64]
@@ -21,9 +21,11 @@ class Regions:
     """Runs, and the region that each is part of.
 
     Regions are numbered from 0 in the order of their labels. The outside of the mask is one more,
-    numbered `count`, so that it is dropped from the results and not from every pixel array.
+    numbered `count`, so that it is dropped from the results and not from every pixel array. The
+    runs of a volume are those of its slices, laid one below another.
     """
 
+    shape: tuple[int, ...]
     runs: Runs
     of_run: Ints
     labels: Ints
@@ -58,15 +60,16 @@ def as_start_label(start_label: int) -> int:
 
 
 def find_regions(labels: ArrayLike, start_label: int) -> Regions:
-    """Check a label map and group it. Labels below `start_label` are outside."""
+    """Check a label map or volume and group it. Labels below `start_label` are outside."""
     start_label = as_start_label(start_label)
-    runs = find_runs(as_label_map(labels))
+    labels = as_labels(labels)
+    runs = find_runs(labels.reshape(-1, labels.shape[-1]))
     in_use, of_run = number_labels(runs.labels)
     outside = int(np.count_nonzero(in_use < start_label))
     if outside:
         of_run -= outside
         of_run[of_run < 0] = in_use.size - outside
-    return Regions(runs, of_run, in_use[outside:])
+    return Regions(labels.shape, runs, of_run, in_use[outside:])
 
 
 def number_labels(labels: NDArray[Any]) -> tuple[Ints, Ints]:

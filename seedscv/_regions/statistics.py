@@ -1,8 +1,9 @@
-"""Measurements of superpixels, and the graph that they form.
+"""Measurements of superpixels and supervoxels, and the graph that they form.
 
 A label below `start_label` is outside the mask and belongs to no region.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, overload
 
@@ -10,9 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.checks import as_array
-from seedscv._core.labelled import as_channels, as_label_map
+from seedscv._core.labelled import as_channels, as_labels
 from seedscv._regions.means import channel_moments
-from seedscv._regions.runs import Floats, Ints, as_start_label, find_regions, number_labels
+from seedscv._regions.runs import Floats, Ints, Regions, as_start_label, find_regions, number_labels
+
+_AXIS_COLUMNS = (
+    ("centroid_slice", "front", "back"),
+    ("centroid_row", "top", "bottom"),
+    ("centroid_col", "left", "right"),
+)
 
 
 def mean_color(
@@ -22,14 +29,14 @@ def mean_color(
 
     Parameters
     ----------
-    image : (H, W) or (H, W, C) array_like
-        Any number of channels, of any real type.
-    labels : (H, W) array_like of int
-        A label map.
+    image : array_like
+        Of the labels' shape, with or without an axis of channels, and of any real type.
+    labels : (H, W) or (D, H, W) array_like of int
+        A label map or volume.
     start_label : int
         As given to `segment`. Pixels with a lower label are outside the mask, and become 0.
     channel_axis : int or None
-        The axis of the channels in a 3-D image.
+        The axis of the channels, if the image has one more axis than the labels.
 
     Returns
     -------
@@ -48,13 +55,13 @@ def mean_color(
     """
     regions = find_regions(labels, start_label)
     image = as_array(image)
-    channels = as_channels(image, regions.runs.shape, channel_axis)
-    colours = np.zeros((regions.count + 1, channels.shape[2]), channels.dtype)
+    channels = as_channels(image, regions.shape, channel_axis)
+    colours = np.zeros((regions.count + 1, channels.shape[-1]), channels.dtype)
     for channel, (means,) in enumerate(channel_moments(regions, channels, with_variance=False)):
         colours[:-1, channel] = _round_to(means, channels.dtype)
     of_runs = colours.take(regions.of_run, axis=0)
     painted = np.repeat(of_runs, regions.runs.lengths, axis=0).reshape(channels.shape)
-    if image.ndim == 2 or channel_axis is None:
+    if image.ndim < channels.ndim or channel_axis is None:
         return painted[..., 0]
     return np.moveaxis(painted, -1, channel_axis)
 
@@ -70,14 +77,14 @@ def region_stats(
 
     Parameters
     ----------
-    labels : (H, W) array_like of int
-        A label map. Its labels need not be consecutive or connected.
-    image : (H, W) or (H, W, C) array_like, optional
-        Values to summarise over each superpixel.
+    labels : (H, W) or (D, H, W) array_like of int
+        A label map or volume. Its labels need not be consecutive or connected.
+    image : array_like, optional
+        Values to summarise over each superpixel: of the labels' shape, with or without channels.
     start_label : int
         As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
     channel_axis : int or None
-        The axis of the channels in a 3-D image.
+        The axis of the channels, if the image has one more axis than the labels.
 
     Returns
     -------
@@ -85,7 +92,9 @@ def region_stats(
         Columns for ``pandas.DataFrame``, with a row for each label in use, in ascending order:
         ``label``, ``area``, ``centroid_row``, ``centroid_col``, and the bounding box
         ``[top:bottom, left:right]``. An image adds ``mean_0``, ``mean_1``, … and the population
-        standard deviations ``std_0``, ``std_1``, …, in its own units.
+        standard deviations ``std_0``, ``std_1``, …, in its own units. For a volume, ``area``
+        counts voxels, ``centroid_slice`` is added, and the box is
+        ``[front:back, top:bottom, left:right]``.
 
     Examples
     --------
@@ -95,23 +104,10 @@ def region_stats(
     ([2, 1], [15.0, 7.0], [5.0, 0.0])
     """
     regions = find_regions(labels, start_label)
-    starts, lengths = (np.asarray(a, np.int64) for a in (regions.runs.starts, regions.runs.lengths))
-    rows = starts // regions.runs.shape[1]
-    lefts = starts - rows * regions.runs.shape[1]
-    rights = lefts + lengths
-    stats: dict[str, NDArray[Any]] = {
-        "label": regions.labels,
-        "area": regions.areas,
-        "centroid_row": regions.total(rows * lengths) / regions.areas,
-        "centroid_col": regions.total((lefts + rights - 1) * lengths) / (2 * regions.areas),
-        "top": regions.extreme(np.minimum, rows),
-        "left": regions.extreme(np.minimum, lefts),
-        "bottom": regions.extreme(np.maximum, rows) + 1,
-        "right": regions.extreme(np.maximum, rights),
-    }
+    stats = {"label": regions.labels, "area": regions.areas} | _positions(regions)
     if image is None:
         return stats
-    channels = as_channels(image, regions.runs.shape, channel_axis)
+    channels = as_channels(image, regions.shape, channel_axis)
     deviations = {}
     for channel, moments in enumerate(channel_moments(regions, channels, with_variance=True)):
         stats[f"mean_{channel}"], deviations[f"std_{channel}"] = moments[0], np.sqrt(moments[1])
@@ -133,8 +129,8 @@ def adjacency(
 
     Parameters
     ----------
-    labels : (H, W) array_like of int
-        A label map.
+    labels : (H, W) or (D, H, W) array_like of int
+        A label map or volume.
     return_lengths : bool
         Also return the length of each shared boundary.
     start_label : int
@@ -145,7 +141,7 @@ def adjacency(
     pairs : (E, 2) ndarray of int64
         Each pair of labels once, the lower first, in ascending order.
     lengths : (E,) ndarray of int64
-        How many pixel edges each pair shares. Only with `return_lengths`.
+        How many pixel edges, or voxel faces, each pair shares. Only with `return_lengths`.
 
     Examples
     --------
@@ -154,7 +150,7 @@ def adjacency(
     >>> pairs.tolist(), lengths.tolist()
     ([[0, 1], [0, 2], [1, 2]], [1, 2, 1])
     """
-    sides = _sides_of_edges(as_label_map(labels), as_start_label(start_label))
+    sides = _sides_of_edges(as_labels(labels), as_start_label(start_label))
     if sides.size == 0:
         in_use, keys = np.empty(0, np.int64), np.empty(0, np.int64)
     else:
@@ -170,8 +166,8 @@ def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, In
 
     Parameters
     ----------
-    labels : (H, W) array_like of int
-        A label map.
+    labels : (H, W) or (D, H, W) array_like of int
+        A label map or volume.
     start_label : int
         As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
 
@@ -179,7 +175,7 @@ def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, In
     -------
     mapping of int to (area,) ndarray of int64
         For each label in use, ``np.flatnonzero(labels == label)``: indices into
-        ``image.reshape(H * W, -1)``, which ``np.unravel_index`` turns into rows and columns.
+        ``image.reshape(labels.size, -1)``, which ``np.unravel_index`` turns into coordinates.
 
     Examples
     --------
@@ -221,6 +217,21 @@ class _PixelIndices(Mapping[int, Ints]):
         return f"<mapping of {len(self)} labels to the indices of {self._indices.size} pixels>"
 
 
+def _positions(regions: Regions) -> dict[str, NDArray[Any]]:
+    """The columns of the centroid and of the bounding box."""
+    starts, lengths = (np.asarray(a, np.int64) for a in (regions.runs.starts, regions.runs.lengths))
+    rows = starts // regions.shape[-1]
+    lefts = starts - rows * regions.shape[-1]
+    across = np.divmod(rows, regions.shape[1]) if len(regions.shape) == 3 else (rows,)
+    spans = [*((place, place) for place in across), (lefts, lefts + lengths - 1)]
+    centroids, lows, highs = {}, {}, {}
+    for (axis, low, high), (first, last) in zip(_AXIS_COLUMNS[-len(spans) :], spans, strict=True):
+        centroids[axis] = regions.total((first + last) * lengths) / (2 * regions.areas)
+        lows[low] = regions.extreme(np.minimum, first)
+        highs[high] = regions.extreme(np.maximum, last) + 1
+    return {**centroids, **lows, **highs}
+
+
 def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
     if dtype.kind == "f":
         return means
@@ -232,12 +243,16 @@ def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
 
 def _sides_of_edges(labels: NDArray[Any], start_label: int) -> NDArray[Any]:
     """(2, edges): the lower and the higher label at each pixel edge between two regions."""
-    flat, width = labels.ravel(), labels.shape[1]
-    differs = flat[:-1] != flat[1:]
-    differs[width - 1 :: width] = False  # The end of a row does not touch the start of the next.
-    across, down = np.flatnonzero(differs), np.flatnonzero(flat[:-width] != flat[width:])
-    first = np.concatenate([flat[across], flat[down]])
-    second = np.concatenate([flat[1:][across], flat[width:][down]])
+    flat, differs = labels.ravel(), np.empty(labels.shape, bool)
+    firsts, seconds = [], []
+    for axis in range(labels.ndim):
+        step = math.prod(labels.shape[axis + 1 :])
+        np.not_equal(flat[:-step], flat[step:], out=differs.reshape(-1)[:-step])
+        differs.swapaxes(0, axis)[-1] = False  # The end of a row does not touch the next row.
+        edges = np.flatnonzero(differs)
+        firsts.append(flat[edges])
+        seconds.append(flat[step:][edges])
+    first, second = np.concatenate(firsts), np.concatenate(seconds)
     sides = np.stack([np.minimum(first, second), np.maximum(first, second)])
     inside = sides[0] >= start_label
     return sides if inside.all() else sides.compress(inside, axis=1)

@@ -2,6 +2,7 @@
 
 Every distinct integer in a label map is one region, whether it is negative, huge or in several
 pieces. To leave pixels out, pass `mask`. Memory grows with the number of pixels alone.
+Each measure also takes a (D, H, W) volume of labels, whose voxels it treats as cubes.
 """
 
 import numbers
@@ -12,10 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seedscv._core import borders
-from seedscv._core.labelled import as_label_map
+from seedscv._core.labelled import as_labels
 from seedscv.metrics import _arguments as arguments
 from seedscv.metrics import _counting as regions
-from seedscv_reference.pieces import connected_pieces
 
 __all__ = [
     "asa",
@@ -37,11 +37,11 @@ def asa(labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = 
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : (H, W) array of int, or a sequence of them
+    truth : array of int of the labels' shape, or a sequence of them
         The true segments. The scores against several ground truths are averaged.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -71,11 +71,11 @@ def undersegmentation_error(
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : (H, W) array of int, or a sequence of them
+    truth : array of int of the labels' shape, or a sequence of them
         The true segments. The scores against several ground truths are averaged.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -104,11 +104,11 @@ def corrected_undersegmentation_error(
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : (H, W) array of int, or a sequence of them
+    truth : array of int of the labels' shape, or a sequence of them
         The true segments. The scores against several ground truths are averaged.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -133,19 +133,19 @@ def boundary_recall(
 ) -> float:
     """Boundary recall (BR): the share of true boundary pixels near a superpixel boundary.
 
-    A boundary pixel is one whose right or lower neighbour has another label. Ragged superpixels
-    recall more by chance, so report `boundary_density` beside this.
+    A boundary pixel is one whose right or lower neighbour, or that in the next slice, has another
+    label. Ragged superpixels recall more by chance, so report `boundary_density` beside this.
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : (H, W) array of int, or a sequence of them
+    truth : array of int of the labels' shape, or a sequence of them
         The true segments. The scores against several ground truths are averaged.
     tolerance : float, optional
         "Near" is a Euclidean distance strictly under this many pixels: 2 gives a 3×3 window, and
         1 asks for the very same pixel.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Only boundaries between two pixels where it is true are scored.
 
     Returns
@@ -177,13 +177,13 @@ def boundary_recall(
 
 
 def boundary_density(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
-    """The share of pixels whose right or lower neighbour has another label.
+    """The share of pixels whose right or lower neighbour, or that in the next slice, differs.
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Only pixels where it is true are scored. Its own outline is not a boundary.
 
     Returns
@@ -205,18 +205,19 @@ def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
     """The mean of 4π · area / perimeter² over the superpixels, weighted by area.
 
     A perimeter counts pixel sides, those along the edge of the image or the mask included.
+    For a volume, the measure is 36π · volume² / surface³, with the surface in voxel faces.
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Only pixels where it is true are scored.
 
     Returns
     -------
     float
-        From 0 to π/4, which squares reach; higher is more regular.
+        From 0 to π/4, which squares reach, or to π/6, which cubes do; higher is more regular.
 
     Examples
     --------
@@ -224,15 +225,16 @@ def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
     0.785
     """
     indices = regions.index_map(*_checked(labels, mask))
-    padded = np.pad(indices, 1, constant_values=-1)
-    # Each closed outline has as many left sides as right ones, and as many top as bottom.
-    sides = np.concatenate(
-        [indices[indices != padded[1:-1, 2:]], indices[indices != padded[2:, 1:-1]]]
-    )
-    perimeters = 2.0 * np.bincount(sides + 1)[1:]
+    # Each closed outline has as many left sides as right ones, and so on along each axis.
+    sides = []
+    for axis in range(indices.ndim):
+        here, ahead = borders.neighbours_along(axis)
+        sides += [indices[here][indices[here] != indices[ahead]], indices.take(-1, axis).ravel()]
+    perimeters = 2.0 * np.bincount(np.concatenate(sides) + 1)[1:]
     areas = np.bincount(indices.ravel() + 1)[1:]
     used = areas > 0
-    return float(4 * np.pi * ((areas[used] / perimeters[used]) ** 2).sum() / areas.sum())
+    of_a_ball = 4 * np.pi if indices.ndim == 2 else 36 * np.pi
+    return float(of_a_ball * ((areas[used] / perimeters[used]) ** indices.ndim).sum() / areas.sum())
 
 
 def explained_variation(
@@ -244,11 +246,11 @@ def explained_variation(
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    image : (H, W) or (H, W, C) array
-        The image that was segmented.
-    mask : (H, W) array of bool, optional
+    image : array of the labels' shape
+        The image that was segmented, with any channels on a further, last axis.
+    mask : array of bool of the labels' shape, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -280,13 +282,13 @@ def explained_variation(
 
 
 def is_connected(labels: ArrayLike, *, mask: ArrayLike | None = None) -> bool:
-    """Whether every superpixel is one 4-connected piece.
+    """Whether every superpixel is one 4-connected piece, or 6-connected in a volume.
 
     Parameters
     ----------
-    labels : (H, W) array of int
+    labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    mask : (H, W) array of bool, optional
+    mask : array of bool of the labels' shape, optional
         Pixels where it is false belong to no superpixel and connect nothing.
 
     Returns
@@ -301,13 +303,13 @@ def is_connected(labels: ArrayLike, *, mask: ArrayLike | None = None) -> bool:
     """
     indices = regions.index_map(*_checked(labels, mask))
     distinct = np.count_nonzero(np.bincount(indices.ravel() + 1)[1:])
-    return bool(connected_pieces(indices)[1] == distinct)
+    return bool(regions.number_pieces(indices)[1] == distinct)
 
 
 def _checked(
     labels: ArrayLike, mask: ArrayLike | None
 ) -> tuple[arguments.Labels, arguments.Mask | None]:
-    labels = as_label_map(labels)
+    labels = as_labels(labels)
     return labels, arguments.as_mask(mask, labels.shape)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.checks import as_array
-from seedscv._core.labelled import as_label_map
+from seedscv._core.labelled import as_labels
 
 Labels: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -15,13 +15,13 @@ Truths: TypeAlias = ArrayLike | Sequence[ArrayLike]
 
 
 def as_truths(truth: Truths, shape: tuple[int, ...]) -> list[Labels]:
-    """Return one ground truth, a sequence of them or a (K, H, W) stack as a list of maps."""
+    """Return one ground truth, a sequence of them or a stack on the first axis as a list."""
     several: Sequence[ArrayLike] | NDArray[Any]
-    if isinstance(truth, Sequence) and (len(truth) == 0 or np.ndim(truth[0]) >= 2):
+    if isinstance(truth, Sequence) and (len(truth) == 0 or np.ndim(truth[0]) >= len(shape)):
         several = truth
     else:
         several = as_array(truth, "truth")
-        if several.ndim != 3:
+        if several.ndim != len(shape) + 1:
             return [_as_truth(several, "truth", shape)]
         if several.shape[1:] != shape:
             raise ValueError(
@@ -47,18 +47,18 @@ def as_mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> Mask | None:
 
 
 def as_image(image: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Return `image` as an (H, W, C) array of real numbers."""
+    """Return `image` as real numbers, with a last axis for the channels."""
     array = as_array(image, "image")
-    if array.ndim not in (2, 3) or array.shape[:2] != shape or array.size == 0:
+    if shape not in (array.shape, array.shape[:-1]) or array.size == 0:
         raise ValueError(
             f"image has shape {array.shape} but labels has {shape}; pass the image that was "
             "segmented, with any channels on the last axis."
         )
-    return np.atleast_3d(array)
+    return array[..., None] if array.shape == shape else array
 
 
 def _as_truth(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Labels:
-    truth = as_label_map(value, name)
+    truth = as_labels(value, name)
     _check_shape(truth, name, shape)
     return truth
 

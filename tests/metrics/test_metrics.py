@@ -7,8 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import ndimage
+from skimage import measure
 
 from seedscv import metrics
+from seedscv._core.borders import closer_than
+from seedscv.metrics._counting import split_into_pieces
 
 LABELS = np.array([[0, 0, 1, 1], [0, 0, 1, 1], [2, 2, 3, 3], [2, 2, 3, 3]])
 TRUTH = np.array([[7, 7, 7, 8], [7, 7, 8, 8], [7, 7, 8, 8], [9, 7, 8, 8]])
@@ -84,10 +87,10 @@ def test_corners_and_masked_pixels_do_not_connect():
 def scores_by_definition(labels, truth, image, mask, tolerance):
     def boundary(of):
         return [
-            (y, x)
-            for y, x in np.argwhere(mask)
-            for v, u in [(y + 1, x), (y, x + 1)]
-            if v < of.shape[0] and u < of.shape[1] and mask[v, u] and of[v, u] != of[y, x]
+            tuple(here)
+            for here in np.argwhere(mask)
+            for ahead in here + np.eye(of.ndim, dtype=int)
+            if (ahead < of.shape).all() and mask[*ahead] and of[*ahead] != of[*here]
         ]
 
     superpixels = [mask & (labels == k) for k in np.unique(labels[mask])]
@@ -95,8 +98,12 @@ def scores_by_definition(labels, truth, image, mask, tolerance):
     ours, true = set(boundary(labels)), set(boundary(truth))
     hits = [any(math.dist(p, q) < tolerance for q in ours) for p in true]
     outlines = [np.pad(s, 1) for s in superpixels]
-    perimeters = [np.diff(s, axis=0).sum() + np.diff(s, axis=1).sum() for s in outlines]
+    perimeters = np.array([sum(np.diff(s, axis=a).sum() for a in range(s.ndim)) for s in outlines])
     areas = np.array([s.sum() for s in superpixels])
+    if labels.ndim == 2:
+        roundness = 4 * math.pi * areas / perimeters**2
+    else:
+        roundness = 36 * math.pi * areas**2 / perimeters**3
     residual = sum(image[s].var(axis=0).sum() * s.sum() for s in superpixels)
     total = image[mask].var(axis=0).sum() * mask.sum()
     leaks = [[(s & ~g).sum() for g in segments if (s & g).any()] for s in superpixels]
@@ -106,15 +113,16 @@ def scores_by_definition(labels, truth, image, mask, tolerance):
         sum(map(min, leaks)) / mask.sum(),
         np.mean(hits) if hits else 1,
         len(ours) / mask.sum(),
-        np.average(4 * math.pi * areas / np.square(perimeters), weights=areas),
+        np.average(roundness, weights=areas),
         all(ndimage.label(s)[1] == 1 for s in superpixels),
         1 - residual / total if total else 1,
     ]
 
 
-@given(st.data(), st.integers(1, 9), st.integers(1, 9), st.booleans(), st.floats(0.5, 13))
-def test_metrics_follow_their_definitions(data, height, width, masked, tolerance):
-    shape = (height, width)
+@pytest.mark.parametrize(("axes", "side"), [(2, 9), (3, 5)])
+@given(st.data(), st.booleans(), st.floats(0.5, 13) | st.sampled_from([1, 1.5, 2, 3]))
+def test_metrics_follow_their_definitions(axes, side, data, masked, tolerance):
+    shape = data.draw(st.tuples(*[st.integers(1, side)] * axes))
     labels = data.draw(arrays(np.int64, shape, elements=st.sampled_from([-3, 0, 1, 2, 2**40])))
     truth = data.draw(arrays(np.int8, shape, elements=st.integers(-2, 2)))
     truth = truth.copy(order=data.draw(st.sampled_from("CF")))
@@ -152,6 +160,28 @@ def test_several_truths_are_averaged(metric, collect):
     apart = [metric(labels, truth) for truth in truths]
     assert apart[0] != apart[1]
     assert metric(labels, collect(truths)) == pytest.approx(np.mean(apart))
+
+
+@pytest.mark.parametrize("collect", [list, np.stack, lambda truths: np.array(truths).tolist()])
+def test_a_volume_is_one_truth_and_a_collection_is_several(collect):
+    labels = np.stack([LABELS, LABELS + 4])
+    truths = [np.stack([TRUTH, TRUTH]), labels]
+    assert metrics.asa(labels, collect(truths[0])) == 14 / 16
+    assert metrics.asa(labels, collect(truths)) == 15 / 16
+
+
+@pytest.mark.parametrize("tolerance", [1, 1.5, 2, 2.3, 3, 4.2])
+def test_near_is_a_ball_in_a_volume(tolerance):
+    marked = np.random.default_rng(0).random((9, 10, 11)) < 0.005
+    expected = ndimage.distance_transform_edt(~marked) < tolerance
+    np.testing.assert_array_equal(closer_than(tolerance, marked), expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pieces_of_a_volume_match_a_flood_fill(seed):
+    labels = np.random.default_rng(seed).integers(0, 4, (6, 7, 8))
+    expected, count = measure.label(labels, connectivity=1, return_num=True)
+    np.testing.assert_equal(split_into_pieces(labels, labels > 0), (expected - 1, count))
 
 
 def test_a_rectangular_mask_scores_like_a_crop():

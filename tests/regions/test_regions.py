@@ -7,14 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 from PIL import Image
-from skimage import color, graph, measure
+from skimage import color, graph, measure, segmentation
 
 import seedscv
 from seedscv._regions import drawing, statistics
+from seedscv._regions.boundaries import boundaries
 
 label_maps = hnp.arrays(
     st.sampled_from([np.int16, np.int64, ">i4"]),
-    hnp.array_shapes(min_dims=2, max_dims=2, max_side=7),
+    hnp.array_shapes(min_dims=2, max_dims=3, max_side=7),
     elements=st.sampled_from([-3, -1, 0, 1, 2, 5, 30000]),
 )
 start_labels = st.sampled_from([-1, 0, 1])
@@ -80,11 +81,11 @@ def test_pixels_stats_and_means_match_a_loop(labels, start, dtype):
     assert not painted[labels < start].any()
     for row, label in enumerate(pixels):
         inside = labels == label
-        rows, columns = np.nonzero(inside)
+        places = np.argwhere(inside)
         assert pixels[label].tolist() == np.flatnonzero(inside).tolist()
-        box = [rows.min(), columns.min(), rows.max() + 1, columns.max() + 1]
+        box = [*places.min(axis=0), *places.max(axis=0) + 1]
         values = [image[inside].mean(), image[inside].std()]
-        expected = [label, rows.size, rows.mean(), columns.mean(), *box, *values]
+        expected = [label, len(places), *places.mean(axis=0), *box, *values]
         assert [column[row] for column in stats.values()] == pytest.approx(expected)
         assert painted[inside] == pytest.approx(values[0] if dtype is float else round(values[0]))
 
@@ -92,13 +93,41 @@ def test_pixels_stats_and_means_match_a_loop(labels, start, dtype):
 @given(label_maps, start_labels)
 def test_adjacency_counts_every_shared_edge(labels, start):
     edges = {}
-    for grid in (labels, labels.T):
+    for grid in (labels.swapaxes(0, axis) for axis in range(labels.ndim)):
         for a, b in zip(grid[:-1].ravel().tolist(), grid[1:].ravel().tolist(), strict=True):
             if a != b and min(a, b) >= start:
                 edges[min(a, b), max(a, b)] = edges.get((min(a, b), max(a, b)), 0) + 1
     pairs, lengths = seedscv.adjacency(labels, return_lengths=True, start_label=start)
     assert pairs.shape == (len(edges), 2)
     assert list(zip(map(tuple, pairs), lengths, strict=True)) == sorted(edges.items())
+
+
+@given(label_maps)
+def test_boundaries_are_where_neighbours_differ(labels):
+    thick = segmentation.find_boundaries(labels.astype(int), connectivity=1, mode="thick")
+    np.testing.assert_array_equal(boundaries(labels, thick=True), thick)
+    steps = [
+        np.diff(labels, 1, axis, append=labels.take([-1], axis)) for axis in range(labels.ndim)
+    ]
+    np.testing.assert_array_equal(boundaries(labels), np.any(steps, axis=0))
+
+
+@pytest.mark.parametrize("channel_axis", [0, 1, -1])
+def test_a_volume_with_channels_matches_regionprops(channel_axis):
+    random = np.random.default_rng(0)
+    labels = random.integers(0, 9, (3, 4, 5)).repeat(2, 0).repeat(3, 2)
+    volume = random.random((*labels.shape, 2))
+    given = {"image": np.moveaxis(volume, -1, channel_axis), "channel_axis": channel_axis}
+    ours = pd.DataFrame(seedscv.region_stats(labels, start_label=1, **given))
+    properties = ["label", "area", "centroid", "bbox", "intensity_mean", "intensity_std"]
+    theirs = pd.DataFrame(measure.regionprops_table(labels, volume, properties))
+    assert list(ours)[2:11] == [
+        *("centroid_slice", "centroid_row", "centroid_col"),
+        *("front", "top", "left", "back", "bottom", "right"),
+    ]
+    np.testing.assert_allclose(ours.to_numpy(), theirs.to_numpy(), rtol=1e-10)
+    painted = np.moveaxis(seedscv.mean_color(labels=labels, **given), channel_axis, -1)
+    assert np.allclose(painted[labels == 4], volume[labels == 4].mean(axis=0))
 
 
 def test_more_labels_than_a_32_bit_pair_key_holds():
@@ -176,7 +205,8 @@ def test_inputs_are_not_modified(labels):
     [
         ({"labels": None}, TypeError, "labels.*None"),
         ({"labels": np.zeros((4, 5))}, TypeError, "astype"),
-        ({"labels": np.zeros((4, 5, 3), int)}, ValueError, r"labels.*\(4, 5, 3\)"),
+        ({"labels": np.zeros((4, 5, 3, 1), int)}, ValueError, r"labels.*\(4, 5, 3, 1\)"),
+        ({"labels": np.zeros((4, 5, 3), int), "image": np.eye(4, 5)}, ValueError, "order of the"),
         ({"labels": np.zeros((0, 5), int)}, ValueError, "non-empty"),
         ({"labels": np.full((4, 5), 2**63, np.uint64)}, ValueError, "int64"),
         ({"image": np.zeros((5, 4))}, ValueError, r"\(5, 4\).*\(4, 5\)"),
