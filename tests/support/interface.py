@@ -1,0 +1,73 @@
+"""The public interface as plain data. Run on a release, it prints tests/interface/released.json."""
+
+import argparse
+import dataclasses
+import importlib
+import inspect
+import json
+
+from seedscv._cli.main import build_parser
+
+MODULES = ["seedscv", "seedscv.compat", "seedscv.large", "seedscv.metrics", "seedscv_reference"]
+
+
+def arguments(function):
+    """[name, kind] for each argument, and then the default's repr if it has one."""
+    described = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        default = parameter.default
+        if isinstance(default, int) and not isinstance(default, bool):
+            default = int(default)  # A sentinel that equals a number is that number to a caller.
+        shown = [] if default is parameter.empty else [repr(default)]
+        described.append([name, parameter.kind.name, *shown])
+    return described
+
+
+def names():
+    """Each exported name and public member: its arguments, or None if it is not called."""
+    found = {}
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            found[path] = arguments(value) if callable(value) else None
+            if isinstance(value, dict):
+                found |= {f"{path}[{key!r}]": None for key in value}
+            if inspect.isclass(value):
+                found |= {f"{path}.{member}": shape for member, shape in _members(value)}
+    return found
+
+
+def _members(cls):
+    if dataclasses.is_dataclass(cls):
+        yield from ((field.name, None) for field in dataclasses.fields(cls))
+    for name in dir(cls):
+        if not name.startswith("_") or name == "__call__":
+            member = getattr(cls, name)
+            yield name, arguments(member) if inspect.isfunction(member) else None
+
+
+def flags(parser=None):
+    """Each spelling of each flag, and each positional argument by its place, of every command."""
+    parser = parser or build_parser()
+    found, place = {}, 0
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                found |= flags(command)
+            continue
+        place += not action.option_strings
+        for spelling in action.option_strings or [f"<argument {place}>"]:
+            found[f"{parser.prog} {spelling}"] = {
+                "nargs": action.nargs,
+                "required": action.required,
+                "default": action.default,
+                "choices": action.choices and list(action.choices),
+            }
+    return found
+
+
+if __name__ == "__main__":
+    entries = (
+        f"{json.dumps(key)}: {json.dumps(value)}" for key, value in (names() | flags()).items()
+    )
+    print("{", ",\n".join(entries), "}", sep="\n")
