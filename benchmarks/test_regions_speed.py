@@ -17,6 +17,7 @@ JOBS = {
     "region_stats": lambda image, labels, count: seedscv.region_stats(labels, image),
     "adjacency": lambda image, labels, count: seedscv.adjacency(labels, return_lengths=True),
     "pixel_indices": lambda image, labels, count: seedscv.pixel_indices(labels),
+    "polygons": lambda image, labels, count: seedscv.polygons(labels),
     "overlay": lambda image, labels, count: seedscv.overlay(image, labels),
 }
 
