@@ -3,14 +3,17 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import interface
 from processes import run_python
+from seedscv._cli.main import main
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 FLAGS = {key: value for key, value in RELEASED.items() if " " in key and "[" not in key}
 NAMES = {key: value for key, value in RELEASED.items() if key not in FLAGS}
+DEFAULT_DEPENDS_ON_INPUT = {"seedscv segment -n", "seedscv segment --n-segments"}
 
 
 def breaks(old, new):
@@ -46,13 +49,20 @@ def test_flags():
     assert sorted(FLAGS.keys() - today.keys()) == []
     for flag, old in FLAGS.items():
         new = today[flag]
-        assert (new["nargs"], new["default"]) == (old["nargs"], old["default"]), flag
+        assert new["nargs"] == old["nargs"], flag
+        assert new["default"] == old["default"] or flag in DEFAULT_DEPENDS_ON_INPUT, flag
         assert new["required"] <= old["required"], flag
         if new["choices"] is not None:
             assert set(old["choices"] or ["anything"]) <= set(new["choices"]), flag
     commands = {flag.split()[1] for flag in FLAGS}
     added = [flag for flag in today.keys() - FLAGS.keys() if flag.split()[1] in commands]
     assert [flag for flag in added if today[flag]["required"]] == []
+
+
+def test_an_image_gets_400_superpixels_by_default(tmp_path, coffee):
+    np.save(tmp_path / "in.npy", coffee[::4, ::4])
+    assert main(["segment", str(tmp_path / "in.npy"), "-o", str(tmp_path / "out.npy")]) == 0
+    assert np.load(tmp_path / "out.npy").max() == 399
 
 
 def test_subpackages_are_attributes_without_an_import_of_their_own():
