@@ -25,7 +25,7 @@ def add_parser(subparsers: Any) -> None:
     output.add_argument(
         "--per-image", type=_csv_path, metavar="CSV", help="save the scores of every image"
     )
-    output.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    output.add_argument("-q", "--quiet", action="store_true", help="show no progress or notes")
     add_segment_options(parser)
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
-from seedscv._files.read import looks_like_image
+from seedscv._files.kinds import is_other_image, is_zarr, looks_readable
 
 _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir")
 
@@ -43,7 +43,7 @@ def find_inputs(arguments: Sequence[str], recursive: bool, leave_out: Collection
             inputs.problems.append("an input is an empty string; give a file, folder or pattern")
             continue
         # What exists is never a pattern: "scan [1].png" is a common name.
-        if os.path.isdir(path):
+        if _is_folder(path):
             root, files = path, list(_walk(path, recursive, avoided, inputs.problems))
             nothing = "no images in this folder" + ("" if recursive else "; -r searches subfolders")
         elif os.path.lexists(path):
@@ -90,7 +90,7 @@ def _index_by_name(folder: Path) -> dict[str, list[Path]]:
         paths = sorted(folder.iterdir())
     except OSError:
         return {}
-    for path in _images(paths):
+    for path in filter(looks_readable, _images(paths)):
         for name in {path.stem.casefold(), path.name.casefold()}:
             index[name].append(path)
     return index
@@ -103,11 +103,12 @@ def _walk(
         problems.append(f"{error.filename}: {error.strerror}")
 
     for parent, folders, names in os.walk(folder, onerror=note):
-        yield from _images(Path(parent, name) for name in sorted(names))
+        kept = [name for name in sorted(folders) if absolute(Path(parent, name)) not in avoided]
+        yield from _images(Path(parent, name) for name in sorted(names + kept))
         folders[:] = [
             name
-            for name in sorted(folders)
-            if recursive and not _is_hidden(name) and absolute(Path(parent, name)) not in avoided
+            for name in kept
+            if recursive and not _is_hidden(name) and not is_zarr(Path(parent, name))
         ]
 
 
@@ -120,16 +121,21 @@ def _match(
         full = absolute(path)
         if below_root.intersection([full, *full.parents]):
             continue
-        if os.path.isdir(path):
+        if _is_folder(path):
             yield from _walk(path, recursive, avoided, problems)
         else:
             yield from _images([path])
 
 
 def _images(paths: Iterable[Path]) -> Iterator[Path]:
+    """Those that cannot be read too, so that each gets its message."""
     for path in paths:
-        if not _is_hidden(path.name) and not os.path.isdir(path) and looks_like_image(path):
+        if not _is_hidden(path.name) and (looks_readable(path) or is_other_image(path)):
             yield path
+
+
+def _is_folder(path: Path) -> bool:
+    return os.path.isdir(path) and not is_zarr(path)
 
 
 def _is_hidden(name: str) -> bool:
@@ -138,4 +144,5 @@ def _is_hidden(name: str) -> bool:
 
 def _is_clutter(path: Path) -> bool:
     name = path.name.lower()
-    return name.startswith("._") or name in ("thumbs.db", "desktop.ini", ".ds_store")
+    is_sidecar = name.endswith((".aux.xml", ".msk", ".ovr"))
+    return is_sidecar or name.startswith("._") or name in ("thumbs.db", "desktop.ini", ".ds_store")

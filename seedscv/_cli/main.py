@@ -8,18 +8,30 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from seedscv import __version__
 from seedscv._cli import doctor, evaluate, segment, video
 from seedscv._cli.messages import USER_ERRORS, describe
+from seedscv._cli.notes import warnings_as_notes
 
 _FAILED = 1
 _INTERRUPTED = 130
+_FLAGS_THAT_YIELD = {"--compactness", "--sigma", "--specks", "--spacing", "--edges", "--polygons"}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Keeps the abbreviations that scripts use: `--co` is --color, though --compactness exists."""
+
+    def _get_option_tuples(self, option_string: str) -> Any:
+        matches = super()._get_option_tuples(option_string)
+        preferred = [match for match in matches if match[1] not in _FLAGS_THAT_YIELD]
+        return preferred if len(preferred) == 1 else matches
 
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of the whole command."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="seedscv",
         description="SEEDS superpixels.",
         epilog="example: seedscv segment photo.jpg -n 400 -o labels.png --overlay overlay.png",
@@ -43,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     try:
-        with _termination_as_interrupt():
+        with _termination_as_interrupt(), warnings_as_notes(getattr(args, "quiet", False)):
             status: int = args.run(args)
             sys.stdout.flush()
             return status

@@ -1,13 +1,25 @@
 """The options of ``segment()`` as flags, for every subcommand that segments."""
 
 import argparse
-import math
+import re
+import sys
+from collections.abc import Callable
 from typing import Any
 
 
 def positive_integer(text: str) -> int:
     """An argparse type for counts."""
     return _integer(text, 1)
+
+
+def counts(text: str) -> tuple[int, ...]:
+    """An argparse type for one count, or several with commas between them."""
+    parts = text.split(",")
+    if any(len(part) > 1 and part.startswith("0") for part in parts[1:]):
+        raise argparse.ArgumentTypeError(
+            f"commas separate counts, as in 100,400; write thousands without one, got {text!r}"
+        )
+    return tuple(sorted({positive_integer(part) for part in parts}))
 
 
 def _non_negative_integer(text: str) -> int:
@@ -23,13 +35,16 @@ def _integer(text: str, least: int) -> int:
     raise argparse.ArgumentTypeError(f"needs a whole number of at least {least}, got {text!r}")
 
 
-def _seconds(text: str) -> float:
-    try:
-        if 0 <= float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"needs a number of seconds, such as 0.05, got {text!r}")
+def _number(wanted: str, most: float = sys.float_info.max) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if 0 <= float(text) <= most:
+                return float(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"needs {wanted}, got {text!r}")
+
+    return parse
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -38,9 +53,23 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "choices": ["none", "smooth", "compact", "edge", "combined"],
         "help": "the shape that superpixels favour (default: smooth)",
     },
+    "compactness": {
+        "type": _number("a weight from 0 (free-form) to 1 (nearly square)", 1),
+        "metavar": "WEIGHT",
+        "help": "from 0, free-form, to 1, nearly square",
+    },
+    "sigma": {
+        "type": _number("a number of pixels, such as 1.5"),
+        "metavar": "PIXELS",
+        "help": "blur the image first (default: 0)",
+    },
+    "specks": {
+        "choices": ["extra", "drop"],
+        "help": "a mask's tiny islands: label them on top of the count, or leave them out",
+    },
     "color": {
         "choices": ["auto", "rgb", "bgr", "raw"],
-        "help": "what the channels are; raw converts nothing (default: auto, three are RGB)",
+        "help": "what the channels are; raw converts nothing (default: as the file says)",
     },
     "start_label": {
         "type": int,
@@ -55,7 +84,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "final passes that compare mean colours",
     },
-    "time_budget": {"type": _seconds, "metavar": "SECONDS", "help": "time allowed for each image"},
+    "time_budget": {
+        "type": _number("a number of seconds, such as 0.05"),
+        "metavar": "SECONDS",
+        "help": "time allowed for each image",
+    },
     "backend": {
         "choices": ["auto", "opencv", "numba", "reference"],
         "help": "the implementation (default: auto)",
@@ -69,6 +102,12 @@ def add_segment_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("segmentation")
     for name, settings in _FLAGS.items():
         group.add_argument("--" + name.replace("_", "-"), **settings)
+
+
+def in_flags(advice: str) -> str:
+    """The library's advice with its keywords spelled as flags: specks="drop" as --specks drop."""
+    keyword = rf"""\b({"|".join([*_FLAGS, "channel_axis"])})=(["']?)(-?\w+(?:\.\d+)?)\2"""
+    return re.sub(keyword, lambda found: f"--{found[1].replace('_', '-')} {found[3]}", advice)
 
 
 def segment_options(args: argparse.Namespace) -> dict[str, Any]:

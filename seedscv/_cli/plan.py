@@ -4,10 +4,13 @@ import argparse
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from seedscv._cli.inputs import Listings, Source, find_inputs
-from seedscv._files import IMAGE_SUFFIXES, LABEL_SUFFIXES, PICTURE_SUFFIXES
+from seedscv._files import IMAGE_SUFFIXES, LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable
+from seedscv._files.geojson import GEOJSON_SUFFIXES
+from seedscv._files.kinds import OTHER_IMAGES, is_zarr
 
 
 @dataclass(frozen=True)
@@ -22,56 +25,55 @@ _PRODUCTS = {
     "overlay": _Product("--overlay", PICTURE_SUFFIXES, ".overlay.png"),
     "mean_color": _Product("--mean-color", PICTURE_SUFFIXES, ".mean.png"),
     "regions": _Product("--regions", (".csv",), ".regions.csv"),
+    "polygons": _Product("--polygons", GEOJSON_SUFFIXES, ".geojson"),
 }
+_COMPANIONS = ("mask", "init", "edges")
 # Such a name is a mistaken format and not a folder, unlike "run.2".
-_FILE_SUFFIXES = IMAGE_SUFFIXES | {
-    ".csv",
-    ".npz",
-    ".mat",
-    ".txt",
-    ".json",
-    ".xlsx",
-    ".zarr",
-    ".pdf",
-}
+_OTHER_FORMATS = (
+    ".csv .tsv .txt .xls .xlsx .parquet .feather .json .xml .pdf .svg .eps .html .mp4 .avi "
+    ".npz .mat .pkl .pt .h5 .hdf .hdf5 .nc .zarr .n5 .zip .gz .tar .roi .asc .cog .geotiff "
+    ".geojson .geojsonl .topojson .gpkg .shp .shx .dbf .gdb .kml .kmz .gml .fgb .dxf .sqlite .wkt"
+)
+_FILE_SUFFIXES = {*IMAGE_SUFFIXES, *OTHER_IMAGES, *_OTHER_FORMATS.split()}
 
 
 @dataclass(frozen=True)
 class Job:
-    """One image. `outputs` has the keys "output", "overlay", "mean_color" and "regions" in use.
+    """One image. `outputs` has for each count the products in use, such as "overlay".
 
-    `masks` and `inits` are None unless asked for, and else the files that match the image.
+    `companions` has those of "mask", "init" and "edges" in use, with the files that match.
     """
 
     image: Path
-    outputs: dict[str, Path]
-    masks: list[Path] | None
-    inits: list[Path] | None
+    outputs: dict[int, dict[str, Path]]
+    companions: dict[str, list[Path]]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The jobs, the arguments that gave none, and the CSV for the regions of all, if any."""
+    """The jobs, the arguments that gave none, and by count any CSV for the regions of all."""
 
     jobs: list[Job]
     problems: list[str]
-    table: Path | None
+    tables: dict[int, Path]
 
 
-def make_plan(args: argparse.Namespace) -> Plan:
+def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
     """Name every output, and refuse a plan that would lose a file."""
     given = {key: text for key in _PRODUCTS if (text := getattr(args, key)) is not None}
     if not given:
         raise ValueError("nothing to write; add -o labels.png, or -o FOLDER for several images")
     places = {key: Path(os.path.expanduser(text)) for key, text in given.items()}
     folders = {key: places[key] for key, text in given.items() if _is_folder(text, _PRODUCTS[key])}
-    companions = [path for path in (args.mask, args.init) if path is not None]
-    for path in companions:
+    companions = {key: path for key in _COMPANIONS if (path := getattr(args, key)) is not None}
+    for path in companions.values():
         path.stat()  # One message for a missing file, not one for each image.
-    inputs = find_inputs(args.inputs, args.recursive, [*folders.values(), *companions])
-    table = None
+    inputs = find_inputs(args.inputs, args.recursive, [*folders.values(), *companions.values()])
+    marks = {count: f".{count}" if len(counts) > 1 else "" for count in counts}
+    tables = {}
     if "regions" in places and "regions" not in folders and not inputs.is_one_file:
         table = places.pop("regions")
+        tables = {count: _marked(table, mark) for count, mark in marks.items()}
     _check_places(places, folders, inputs.sources, args.format)
 
     endings = {key: product.ending_in_folder for key, product in _PRODUCTS.items()}
@@ -82,28 +84,42 @@ def make_plan(args: argparse.Namespace) -> Plan:
     for source in inputs.sources:
         name = _output_name(source, listings)
         outputs = {
-            key: place / f"{name}{endings[key]}" if key in folders else place
-            for key, place in places.items()
+            count: {
+                key: place / f"{name}{mark}{endings[key]}"
+                if key in folders
+                else _marked(place, mark)
+                for key, place in places.items()
+            }
+            for count, mark in marks.items()
         }
-        masks, inits = (_companions(path, source, listings) for path in (args.mask, args.init))
-        jobs.append(Job(source.path, outputs, masks, inits))
-    plan = Plan(jobs, inputs.problems, table)
+        matches = {key: _companions(path, source, listings) for key, path in companions.items()}
+        jobs.append(Job(source.path, outputs, matches))
+    plan = Plan(jobs, inputs.problems, tables)
     _check_nothing_is_overwritten(plan)
     return plan
+
+
+def _marked(path: Path, mark: str) -> Path:
+    return path.with_name(f"{path.stem}{mark}{path.suffix}")
 
 
 def _is_folder(text: str, product: _Product) -> bool:
     path = Path(os.path.expanduser(text))
     if not text:
         raise ValueError(f"{product.flag} is an empty string; give a file or a folder")
-    if path.is_dir():
+    is_array = path.suffix.lower() == ".zarr" and is_zarr(path)
+    if path.is_dir() and not is_array:
         return True
-    suffix = "" if text.endswith(("/", os.sep)) else path.suffix.lower()
+    suffix = "" if text.endswith(("/", os.sep)) and not is_array else path.suffix.lower()
     if suffix in product.suffixes:
         return False
     if path.exists() or suffix in _FILE_SUFFIXES:
         endings = ", ".join(product.suffixes)
-        raise ValueError(f"{product.flag} {text}: give a folder, or a file ending in {endings}")
+        is_vector = product.flag == "-o" and suffix in (".geojson", ".gpkg", ".shp")
+        hint = "; for outlines, use --polygons outlines.geojson" if is_vector else ""
+        raise ValueError(
+            f"{product.flag} {text}: give a folder, or a file ending in {endings}{hint}"
+        )
     return True
 
 
@@ -119,7 +135,11 @@ def _check_places(
             raise ValueError(
                 f"{flag} {place} is one file, but there are {len(sources)} images; give a folder"
             )
-        if key in folders and key != "regions" and os.path.realpath(place) in homes:
+        if (
+            key in folders
+            and key not in ("regions", "polygons")
+            and os.path.realpath(place) in homes
+        ):
             raise ValueError(
                 f"{flag} {place} holds the input images, which results could replace or be "
                 f"mistaken for; give another folder, such as {place / 'superpixels'}"
@@ -141,10 +161,8 @@ def _output_name(source: Source, listings: Listings) -> Path:
     return source.relative.with_name(source.path.stem)
 
 
-def _companions(place: Path | None, source: Source, listings: Listings) -> list[Path] | None:
-    if place is None:
-        return None
-    if not place.is_dir():
+def _companions(place: Path, source: Source, listings: Listings) -> list[Path]:
+    if not place.is_dir() or is_zarr(place):
         return [place]
     folder = place / source.relative.parent
     name = source.path.name
@@ -155,8 +173,9 @@ def _check_nothing_is_overwritten(plan: Plan) -> None:
     read = {
         _identity(path): path
         for job in plan.jobs
-        for path in (job.image, *(job.masks or ()), *(job.inits or ()))
+        for path in chain([job.image], *job.companions.values())
     }
+    stores = {identity: path for identity, path in read.items() if is_zarr(path)}
     written: dict[object, str] = {}
     for path, purpose in _outputs(plan):
         identity = _identity(path)
@@ -170,14 +189,34 @@ def _check_nothing_is_overwritten(plan: Plan) -> None:
                 "give each its own name or folder"
             )
         written[identity] = purpose
+        if path.suffix.lower() == ".zarr":
+            check_apart(path, list(read.values()))
+        elif stores and not stores.keys().isdisjoint(map(_identity, path.parents)):
+            check_apart(path, list(stores.values()))
+
+
+def check_apart(output: Path, inputs: list[Path]) -> None:
+    """Refuse an output that is an input, holds one, or lies in one, under whatever name."""
+
+    def holds(outer: Path, inner: Path) -> bool:
+        inner = Path(os.path.realpath(inner))
+        places = (place for place in (inner, *inner.parents) if place.exists())
+        return outer.exists() and any(outer.samefile(place) for place in places)
+
+    for path in inputs:
+        path.stat()
+        if holds(output, path) or (is_zarr(path) and holds(path, output)):
+            raise ValueError(f"{output} would overwrite the input {path}; choose another name")
+    check_writable(output)
 
 
 def _outputs(plan: Plan) -> Iterator[tuple[Path, str]]:
     for job in plan.jobs:
-        for key, path in job.outputs.items():
-            yield path, f"{_PRODUCTS[key].flag} of {job.image}"
-    if plan.table is not None:
-        yield plan.table, "--regions"
+        for outputs in job.outputs.values():
+            for key, path in outputs.items():
+                yield path, f"{_PRODUCTS[key].flag} of {job.image}"
+    for path in plan.tables.values():
+        yield path, "--regions"
 
 
 def _identity(path: Path) -> object:

@@ -1,6 +1,7 @@
 """``seedscv segment`` on one image: read, segment, write."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,80 +12,131 @@ import seedscv
 from seedscv import _files
 from seedscv._cli.plan import Job
 from seedscv._cli.region_table import Stats, write_regions
+from seedscv._files.geojson import check_placement, write_geojson
 from seedscv._regions.drawing import to_picture
+
+Labels = NDArray[np.int32]
 
 
 class Outcome(NamedTuple):
-    """What became of a job. `superpixels` is None if all its files were there already."""
+    """What became of a job. `superpixels` is empty if all its files were there already."""
 
-    superpixels: int | None = None
-    written: tuple[Path, ...] = ()
-    stats: Stats | None = None
+    superpixels: list[int]
+    written: list[Path]
+    stats: dict[int, Stats]
 
 
 def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure: bool) -> Outcome:
     """Write the job's outputs. With `measure`, also return the statistics of its regions."""
-    wanted = {
-        key: path for key, path in job.outputs.items() if not (args.skip_existing and path.exists())
+    outcome = Outcome([], [], {})
+    missing = {
+        count: {
+            key: path for key, path in paths.items() if not (args.skip_existing and path.exists())
+        }
+        for count, paths in job.outputs.items()
     }
-    if not wanted and not measure:
-        return Outcome()
-    pixels, mask = _files.read_image(job.image, args.channel_axis)
+    if not any(missing.values()) and not measure:
+        return outcome
+    image = _files.open_image(job.image, args.channel_axis)
+    options = as_the_file_says(image) | options
+    if any("polygons" in wanted for wanted in missing.values()):
+        check_outlines(image)
+    picture = image.read()
     start = options.get("start_label", 0)
-    if "output" in job.outputs and "output" not in wanted:
-        # The missing outputs must show the labels that are kept, whatever options made them.
-        labels = _files.read_labels(job.outputs["output"])
-        _check_size(job.outputs["output"], labels, pixels)
-    else:
-        labels = _segment(job, pixels, mask, args.n_segments, options)
+    labels_for = None
+    for count, wanted in missing.items():
+        outputs = job.outputs[count]
+        if "output" in outputs and "output" not in wanted:
+            # The missing outputs must show the labels that are kept, whatever options made them.
+            labels = _files.read_labels(outputs["output"], start - 1)
+            check_size(outputs["output"], labels.shape, image)
+        else:
+            labels_for = labels_for or _segment(job, image, picture, options)
+            labels = labels_for(count)
+        if stats := write_products(wanted, labels, image, picture, options, measure):
+            outcome.stats[count] = stats
+        if wanted or not outputs:
+            outcome.superpixels.append(int(labels.max()) - start + 1)
+        outcome.written.extend(wanted.values())
+    return outcome
 
-    stats = None
-    if measure or "regions" in wanted:
-        stats = seedscv.region_stats(labels, pixels, start_label=start)
+
+def as_the_file_says(image: _files.Raster) -> dict[str, Any]:
+    """The options that a file settles, unless a flag says otherwise."""
+    is_told = image.stored.color != "auto" and image.channels >= 3
+    return {"color": image.stored.color} if is_told else {}
+
+
+def check_outlines(image: _files.Raster) -> None:
+    """Refuse, before the work, an image whose polygons could not be placed."""
+    with _files.blaming(image.stored.path):
+        placement = image.georeferencing.on_the_map()
+    check_placement(**placement)
+
+
+def write_products(
+    wanted: dict[str, Path],
+    labels: Labels,
+    image: _files.Raster,
+    picture: _files.Picture,
+    options: dict[str, Any],
+    measure: bool = False,
+) -> Stats:
+    """Write the files of one label map. With `measure`, return the statistics of its regions."""
+    start, place = options.get("start_label", 0), image.georeferencing
+    stats: Stats = {}
+    if measure or wanted.keys() & {"regions", "polygons"}:
+        stats = seedscv.region_stats(labels, picture.pixels, start_label=start)
     if "output" in wanted:
-        _files.write_labels(wanted["output"], labels)
+        _files.write_labels(wanted["output"], labels, start - 1, place)
     if wanted.keys() & {"overlay", "mean_color"}:
-        picture = _to_rgb(pixels, mask, options.get("color") == "bgr")
+        rgb = _to_rgb(*picture, options.get("color") == "bgr")
         if "overlay" in wanted:
-            _files.write_image(wanted["overlay"], seedscv.overlay(picture, labels))
+            _files.write_image(wanted["overlay"], seedscv.overlay(rgb, labels), place)
         if "mean_color" in wanted:
-            means = seedscv.mean_color(picture, labels, start_label=start)
-            _files.write_image(wanted["mean_color"], means)
-    if stats is not None and "regions" in wanted:
-        write_regions(wanted["regions"], list(stats), [(job.image, stats)])
-    count = int(labels.max()) - start + 1 if wanted or not job.outputs else None
-    return Outcome(count, tuple(wanted.values()), stats if measure else None)
+            means = seedscv.mean_color(rgb, labels, start_label=start)
+            _files.write_image(wanted["mean_color"], means, place)
+    if "regions" in wanted:
+        write_regions(wanted["regions"], list(stats), [(image.stored.path, stats)])
+    if "polygons" in wanted:
+        write_geojson(wanted["polygons"], labels, stats, start_label=start, **place.on_the_map())
+    return stats if measure else {}
 
 
 def _segment(
-    job: Job,
-    pixels: NDArray[Any],
-    mask: NDArray[np.bool_] | None,
-    n_segments: int,
-    options: dict[str, Any],
-) -> NDArray[np.int32]:
+    job: Job, image: _files.Raster, picture: _files.Picture, options: dict[str, Any]
+) -> Callable[[int], Labels]:
+    """Segment once, and return what gives the labels for each of the job's counts."""
+    pixels, mask = picture
     if mask is not None and not mask.any():
         raise ValueError(
             "every pixel is transparent or has no data, so there is nothing to segment"
         )
-    if job.masks is not None:
-        path = _only(job.masks, "--mask")
-        chosen = _files.read_mask(path)
-        _check_size(path, chosen, pixels)
-        mask = chosen if mask is None else mask & chosen
+    paths = {key: _only(matches, f"--{key}") for key, matches in job.companions.items()}
+    arrays: dict[str, Any] = {}
+    if "mask" in paths:
+        mask = _files.as_mask(open_beside(paths["mask"], image), mask)[:, :]
         if not mask.any():
-            raise ValueError(f"the mask {path} leaves no pixels; make the part to segment white")
-    if job.inits is not None:
-        path = _only(job.inits, "--init")
-        options = options | {"init": _files.read_labels(path)}
-        _check_size(path, options["init"], pixels)
-    if "output" in job.outputs:  # Refuse before the work, not after it.
+            raise ValueError(
+                f"the mask {paths['mask']} leaves no pixels; make the part to segment white"
+            )
+    if "init" in paths:
+        arrays["init"] = _files.read_labels(paths["init"])
+        check_size(paths["init"], arrays["init"].shape, image)
+    if "edges" in paths:
+        arrays["edges"] = _files.as_edges(open_beside(paths["edges"], image))[:, :]
+    most = max(job.outputs)
+    if "output" in job.outputs[most]:  # Refuse before the work, not after it.
         start = options.get("start_label", 0)
         inside = pixels.shape[0] * pixels.shape[1] if mask is None else int(mask.sum())
         lowest = start - (mask is not None and not mask.all())
-        _files.check_labels_fit(job.outputs["output"], lowest, start + min(n_segments, inside) - 1)
+        _files.check_labels_fit(job.outputs[most]["output"], lowest, start + min(most, inside) - 1)
     # 2 and not -1: the reader has settled the axes, so a strip is not to be doubted again.
-    return seedscv.segment(pixels, n_segments, channel_axis=2, mask=mask, **options)
+    options = options | arrays | {"channel_axis": 2, "mask": mask}
+    if len(job.outputs) == 1:
+        return lambda count: seedscv.segment(pixels, count, **options)
+    tree = seedscv.merge_tree(pixels, most, **options)  # type: ignore[operator, unused-ignore]
+    return lambda count: tree.labels(min(count, tree.n_segments))
 
 
 def _to_rgb(
@@ -108,9 +160,17 @@ def _only(matches: list[Path], flag: str) -> Path:
     return matches[0]
 
 
-def _check_size(path: Path, array: NDArray[Any], pixels: NDArray[Any]) -> None:
-    if array.shape != pixels.shape[:2]:
+def open_beside(path: Path, image: _files.Raster) -> _files.Raster:
+    """Open a file that must be of the image's size."""
+    other = _files.open_image(path)
+    check_size(path, other.size, image)
+    return other
+
+
+def check_size(path: Path, size: tuple[int, ...], image: _files.Raster) -> None:
+    """Refuse a file that goes with the image and is of another height or width."""
+    if size != image.size:
         raise ValueError(
-            f"the image is {pixels.shape[1]}×{pixels.shape[0]} but {path} is "
-            f"{array.shape[1]}×{array.shape[0]}; they must be of one size"
+            f"the image is {image.size[1]}×{image.size[0]} but {path} is {size[1]}×{size[0]}; "
+            "it must have the image's height and width"
         )

@@ -1,16 +1,19 @@
 """``seedscv segment --region-size``: one image of any size, tile by tile."""
 
 import argparse
-import logging
 import math
 import os
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from seedscv._cli.options import positive_integer, segment_options
+from seedscv._core.checks import MAX_PIXELS
 from seedscv._core.extras import require
 from seedscv._core.workspace import available_cores
+
+if TYPE_CHECKING:
+    from seedscv._files import Raster
 
 _LARGE_ONLY = ("tile", "scheduler", "nodata")
 _NOT_FOR_LARGE = ("overlay", "mean_color", "regions", "init", "format", "recursive", "time_budget")
@@ -45,40 +48,78 @@ def segment_large(args: argparse.Namespace) -> int:
     _check_flags(args)
     for module in "dask.array", "zarr":
         require(module, "large", "--region-size")
-    from seedscv._files import opening, writing
-    from seedscv.large import _running, segment_tiled
+    from seedscv import _files
+    from seedscv._cli.plan import check_apart
+    from seedscv._cli.segment_job import check_outlines, write_products
+    from seedscv.large import _running
 
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # Real faults get our own message.
     path, output = (Path(os.path.expanduser(text)) for text in (args.inputs[0], args.output))
-    is_zarr = output.suffix.lower() == ".zarr"
-    _check_apart(output, [path] if args.mask is None else [path, args.mask])
-    if is_zarr and output.exists() and not writing.is_zarr_array(output):
-        raise ValueError(f"-o {output}: exists and is not a Zarr array; choose another name")
-    if args.skip_existing and output.exists():
+    outlines = None if args.polygons is None else Path(os.path.expanduser(args.polygons))
+    targets = [output] if outlines is None else [output, outlines]
+    for target in targets:
+        check_apart(target, [each for each in (path, args.mask, args.edges) if each is not None])
+    missing = [target for target in targets if not (args.skip_existing and target.exists())]
+    if not missing:
         _say(args, f"{path}: skipped")
         return 0
 
-    image = opening.open_image(path, args.channel_axis)
-    options = segment_options(args) | ({} if args.tile is None else {"tile": args.tile})
-    labels = segment_tiled(
-        image.array,
-        args.region_size,
-        mask=image.shows if args.mask is None else opening.open_mask(args.mask, image),
-        nodata=math.nan if args.nodata is None and image.array.dtype.kind == "f" else args.nodata,
-        channel_axis=image.channel_axis,
-        **options,
-    )
+    image = _files.open_image(path, args.channel_axis)
+    if outlines in missing:
+        if math.prod(image.size) > MAX_PIXELS:
+            raise ValueError(
+                f"--polygons works in memory, on up to {MAX_PIXELS:,} pixels, and {path} has "
+                f"{math.prod(image.size):,}; leave it out"
+            )
+        check_outlines(image)
+    options = segment_options(args)
     outside = options.get("start_label", 0) - 1
-    write = writing.write_zarr if is_zarr else writing.write_tiff
-    with (
-        _running.on_threads(args.workers or available_cores())
-        if args.scheduler is None
-        else _running.on_cluster(args.scheduler)
-    ) as get:
-        run = partial(_running.run, get=get, quiet=args.quiet)
-        highest = write(output, labels, outside, image, run)
-    _say(args, f"{path}: {highest - outside} superpixels; wrote {output}")
+    if output in missing:
+        stored = _as_stored(image)
+        labels = _lazy_labels(stored, args)
+        with (
+            _running.on_threads(args.workers or available_cores())
+            if args.scheduler is None
+            else _running.on_cluster(args.scheduler)
+        ) as get:
+            run = partial(_running.run, get=get, quiet=args.quiet)
+            highest = _files.write_labels(output, labels, outside, stored.georeferencing, run)
+        _say(args, f"{path}: {highest - outside} superpixels; wrote {output}")
+    if outlines is not None and outlines in missing:
+        # A TIFF of labels declares the image's orientation, so it is read upright.
+        shown = _as_stored(image) if output.is_dir() else image
+        labels = _files.read_labels(output, outside)
+        write_products({"polygons": outlines}, labels, shown, shown.read(), options)
+        _say(args, f"wrote {outlines}")
     return 0
+
+
+def _as_stored(image: "Raster") -> "Raster":
+    """A file that is read in windows is not turned; its orientation goes on to the labels."""
+    return image.unturned() if image.stored.in_windows else image
+
+
+def _lazy_labels(image: "Raster", args: argparse.Namespace) -> Any:
+    from seedscv import _files
+    from seedscv._cli.segment_job import as_the_file_says, check_size
+    from seedscv.large import segment_tiled
+
+    def beside(path: Path) -> "Raster":
+        other = _as_stored(_files.open_image(path))
+        check_size(path, other.size, image)
+        return other
+
+    options = as_the_file_says(image) | segment_options(args)
+    pixels, mask = image.sliceable()
+    if args.tile is not None:
+        options["tile"] = args.tile
+    if args.mask is not None:
+        mask = _files.as_mask(beside(args.mask), mask)
+    if args.edges is not None:
+        options["edges"] = _files.as_edges(beside(args.edges))
+    nodata = math.nan if args.nodata is None and pixels.dtype.kind == "f" else args.nodata
+    return segment_tiled(
+        pixels, args.region_size, mask=mask, nodata=nodata, channel_axis=2, **options
+    )
 
 
 def _say(args: argparse.Namespace, text: str) -> None:
@@ -103,18 +144,5 @@ def _check_flags(args: argparse.Namespace) -> None:
     if Path(args.output or "").suffix.lower() not in _SUFFIXES:
         given = "" if args.output is None else f", got {args.output!r}"
         raise ValueError(f"with --region-size, -o needs a name ending in .zarr or .tif{given}")
-
-
-def _check_apart(output: Path, inputs: list[Path]) -> None:
-    """Refuse an output that is an input, holds one, or lies in one, under whatever name."""
-
-    def holds(outer: Path, inner: Path) -> bool:
-        inner = Path(os.path.realpath(inner))
-        places = (place for place in (inner, *inner.parents) if place.exists())
-        return outer.exists() and any(outer.samefile(place) for place in places)
-
-    for path in inputs:
-        path.stat()
-        is_store = any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
-        if holds(output, path) or (is_store and holds(path, output)):
-            raise ValueError(f"-o {output} would overwrite the input {path}; choose another name")
+    if args.polygons is not None and not args.polygons.lower().endswith((".geojson", ".json")):
+        raise ValueError(f"--polygons {args.polygons}: give a file ending in .geojson")

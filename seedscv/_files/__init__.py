@@ -1,13 +1,19 @@
-"""Images, label maps and tables on disk."""
+"""Images, label maps and tables on disk: one way to open a file, and one writer of labels."""
 
 from seedscv._files.atomic import atomic_write
+from seedscv._files.errors import UnreadableError, blaming
+from seedscv._files.kinds import IMAGE_SUFFIXES
+from seedscv._files.opening import open_file
 from seedscv._files.picture import Picture
-from seedscv._files.read import IMAGE_SUFFIXES, read_image, read_labels, read_mask
+from seedscv._files.raster import Raster, open_image
+from seedscv._files.read import as_edges, as_mask, read_image, read_labels, read_mask
+from seedscv._files.stored import Stored
 from seedscv._files.table import write_csv
 from seedscv._files.write import (
     LABEL_SUFFIXES,
     PICTURE_SUFFIXES,
     check_labels_fit,
+    check_writable,
     write_image,
     write_labels,
 )
@@ -17,8 +23,17 @@ __all__ = [
     "LABEL_SUFFIXES",
     "PICTURE_SUFFIXES",
     "Picture",
+    "Raster",
+    "Stored",
+    "UnreadableError",
+    "as_edges",
+    "as_mask",
     "atomic_write",
+    "blaming",
     "check_labels_fit",
+    "check_writable",
+    "open_file",
+    "open_image",
     "read_image",
     "read_labels",
     "read_mask",

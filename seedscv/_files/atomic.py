@@ -42,6 +42,20 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         _discard(draft)
 
 
+@contextmanager
+def draft_folder(target: Path) -> Iterator[Path]:
+    """Yield a hidden folder beside `target`, which is removed at the end of the block."""
+    draft = target.with_name(f".seedscv-{secrets.token_hex(6)}.partial")
+    try:
+        try:
+            draft.mkdir(parents=True)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(target)) from error
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
 def _check_replaceable(target: Path, name: str) -> None:
     # Renaming would replace a device or a write-protected file without complaint.
     if not target.exists():

@@ -1,60 +1,88 @@
-"""The samples of a TIFF page, with or without imagecodecs.
+"""Which library decodes a TIFF page, and one strip or tile through it.
 
-Without that optional package, tifffile lacks LZW, Zstandard, the floating-point predictor and odd
-bit depths. Pillow has the decompressors, but it cuts 16-bit colour to 8 bits and rejects most
-band counts. So it is shown each strip as plain 8-bit grey, and the samples are rebuilt here.
+tifffile decodes what it can, which is much more with the optional imagecodecs. Pillow brings
+libtiff, but it cuts 16-bit colour to 8 bits and rejects most band counts. So it is shown one strip
+at a time, as a small TIFF of a plain kind, and the samples are rebuilt here. GDAL takes the rest.
 """
 
 import io
 import struct
+from enum import Enum, auto
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
-from itertools import product
 from typing import Any
 
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._files.picture import UnreadableError
+from seedscv._files import gdal
+from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.pillow_reader import pillow_limit_lifted
 
 _NONE, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS, _LZMA, _ZSTD = 1, 5, 8, 32946, 32773, 34925, 50000
+_OLD_JPEG, _JPEG, _LERC, _WEBP, _FAX = 6, 7, 34887, 50001, (2, 3, 4)
 _BUILT_INTO_TIFFFILE = (_NONE, _DEFLATE, _OLD_DEFLATE, _PACKBITS, _LZMA)
 _BYTE_STREAMS = (*_BUILT_INTO_TIFFFILE, _LZW, _ZSTD)
 _NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3
+_GREY, _RGB, _CMYK, _YCBCR = 1, 2, 5, 6
+_FULL_RANGE = [0, 255, 128, 255, 128, 255]
 _HEADER_BYTES = 8
+
+
+class Decoder(Enum):
+    """Who decodes a page. The first three go by strip or tile, and Pillow takes the whole page."""
+
+    TIFFFILE = auto()
+    LIBTIFF_BYTES = auto()
+    LIBTIFF_PIXELS = auto()
+    PILLOW = auto()
+    GDAL = auto()
 
 
 @cache
 def has_imagecodecs() -> bool:
-    """Whether tifffile can decode everything itself."""
+    """Whether tifffile has its optional codecs."""
     return find_spec("imagecodecs") is not None
 
 
-def can_decode(page: Any) -> bool:
-    """Whether `decode_page` serves this page."""
-    return has_imagecodecs() or _is_built_in(page) or _can_rebuild(page)
-
-
-def decode_page(page: Any) -> NDArray[Any]:
-    """The samples of a tifffile page as stored, shaped (H, W, S)."""
-    if has_imagecodecs() or _is_built_in(page):
-        planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]
-    elif _can_rebuild(page):
-        planes = _rebuild(page)
-    else:
-        raise missing_codec(page)
-    return np.asarray(planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1))
-
-
-def missing_codec(page: Any) -> UnreadableError:
-    """The error for a page that only imagecodecs decodes."""
-    name = getattr(page.compression, "name", page.compression)
-    return UnreadableError(
-        f"this TIFF ({name} compression, {page.samplesperpixel} × {page.bitspersample} bits) needs "
-        "another decoder: pip install imagecodecs"
+def decoder_for(page: Any) -> Decoder:
+    """The decoder that gets this page right, or a refusal that names what to install."""
+    compression = page.compression
+    if compression in _FAX or (compression == _JPEG and _is_jpeg_for_libtiff(page)):
+        return Decoder.LIBTIFF_PIXELS
+    if compression == _OLD_JPEG and page.bitspersample == 8:
+        return Decoder.PILLOW
+    if compression == _LERC and gdal.has_gdal():
+        return Decoder.GDAL
+    if not _is_for_gdal_alone(page):
+        if _is_built_in(page) or (has_imagecodecs() and compression in tifffile.TIFF.DECOMPRESSORS):
+            return Decoder.TIFFFILE
+        if _can_rebuild(page):
+            return Decoder.LIBTIFF_BYTES
+    kind = (
+        f"this TIFF has {getattr(compression, 'name', compression)} compression and "
+        f"{page.samplesperpixel} × {page.bitspersample} bits of "
+        f"{getattr(page.photometric, 'name', page.photometric)}"
     )
+    if compression in (*_BYTE_STREAMS, _JPEG, _LERC, _WEBP):
+        if gdal.has_gdal():
+            return Decoder.GDAL
+        raise needs_gdal(kind, "" if _is_for_gdal_alone(page) else "; or pip install imagecodecs")
+    if has_imagecodecs() or not isinstance(compression, tifffile.COMPRESSION):
+        raise UnreadableError(f"{kind}, for which there is no decoder; save it with Deflate or LZW")
+    raise UnreadableError(
+        f"{kind}, which needs another decoder: pip install imagecodecs, or the 'large' extra"
+    )
+
+
+def yields_rgb(page: Any, decoder: Decoder) -> bool:
+    """Whether the decoder turns the page's YCbCr into RGB."""
+    is_whole_jpeg = page.compression in (_OLD_JPEG, _JPEG) and page.shaped[0] == 1
+    converts = is_whole_jpeg or decoder in (Decoder.PILLOW, Decoder.GDAL)
+    return bool(page.photometric == _YCBCR and converts)
 
 
 def _fills_its_type(page: Any) -> bool:
@@ -69,54 +97,102 @@ def _is_built_in(page: Any) -> bool:
     )
 
 
+def _tifffile_knows_colours(page: Any) -> bool:
+    """Elsewhere it lets the JPEG decoder guess, which takes any three bands for YCbCr."""
+    return bool(
+        page.shaped[-1] == 1 or (page.photometric in (_RGB, _YCBCR) and page.shaped[-1] == 3)
+    )
+
+
+def _is_jpeg_for_libtiff(page: Any) -> bool:
+    is_plain = page.bitspersample == 8 and page.shaped[-1] <= 4 and page.jpegheader is None
+    return is_plain and not (has_imagecodecs() and _tifffile_knows_colours(page))
+
+
+def _is_for_gdal_alone(page: Any) -> bool:
+    """What tifffile fails on or gets wrong, even with imagecodecs."""
+    if page.dtype is None:
+        return True
+    if page.compression == _JPEG:
+        return not _tifffile_knows_colours(page)
+    if page.compression not in _BYTE_STREAMS:
+        return False
+    if page.photometric == _YCBCR:
+        fractions = np.reshape(page.tags.valueof(532, ()), (-1, 2))  # ReferenceBlackWhite
+        levels = (fractions[:, 0] / np.maximum(fractions[:, 1], 1)).tolist()
+        return tuple(page.subsampling or (2, 2)) != (1, 1) or levels not in ([], _FULL_RANGE)
+    if page.bitspersample == 24:  # in the file's byte order, unlike other odd depths
+        return bool(page.dtype.kind != "f" or page.predictor != _NO_PREDICTOR)
+    return False
+
+
 def _can_rebuild(page: Any) -> bool:
-    if page.compression not in _BYTE_STREAMS or page.is_subsampled or page.dtype is None:
+    if page.compression not in _BYTE_STREAMS:
         return False
     if _fills_its_type(page):
         return page.predictor in (_NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES)
     is_packed = isinstance(page.bitspersample, int) and page.dtype.kind in "bu"
-    return is_packed and page.bitspersample < 16 and page.predictor == _NO_PREDICTOR
+    return is_packed and page.predictor == _NO_PREDICTOR
 
 
-def _rebuild(page: Any) -> NDArray[Any]:
-    """Decode strip by strip or tile by tile, to (planes, H, W, interleaved samples)."""
-    count, _, height, width, samples = page.shaped
-    rows, columns = (
-        (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, width)
-    )
-    row_bytes = -(-columns * samples * page.bitspersample // 8)
-    planes = np.full((count, height, width, samples), page.nodata, page.dtype)
-    places = product(range(count), range(0, height, rows), range(0, width, columns))
-    file = page.parent.filehandle
-    for (plane, top, left), offset, size in zip(
-        places, page.dataoffsets, page.databytecounts, strict=True
-    ):
-        if size == 0:  # Sparse files leave out the tiles that have no data.
-            continue
-        file.seek(offset)
-        target = planes[plane, top : top + rows, left : left + columns]
-        raw = _decompress(file.read(size), page, len(target), row_bytes)
-        target[...] = _to_samples(raw, page, columns, samples)[:, : target.shape[1]]
-    return planes
+def decode_segment(
+    page: Any, decoder: Decoder, data: bytes, number: int, shape: tuple[int, int]
+) -> NDArray[Any]:
+    """A strip or tile of this height and width, as (rows, columns, interleaved samples)."""
+    (rows, columns), samples = shape, page.shaped[-1]
+    if decoder is Decoder.LIBTIFF_BYTES:
+        row_bytes = -(-columns * samples * page.bitspersample // 8)
+        raw = _through_libtiff(data, page, (rows, row_bytes), {})
+        return _to_samples(raw, page, columns, samples)
+    if decoder is Decoder.LIBTIFF_PIXELS:
+        return np.atleast_3d(_through_libtiff(data, page, shape, _pixel_tags(page)))
+    if page.compression == _LERC:
+        _check_lerc_has_no_mask(data, page)
+    tables = {"jpegtables": page.jpegtables, "jpegheader": page.jpegheader}
+    return np.asarray(page.decode(data, number, **tables)[0][0])
 
 
-def _decompress(data: bytes, page: Any, rows: int, row_bytes: int) -> NDArray[np.uint8]:
+def _check_lerc_has_no_mask(data: bytes, page: Any) -> None:
+    """LERC keeps NaN and alpha in a mask of its own, which tifffile drops."""
+    values, valid = import_module("imagecodecs").lerc_decode(data, masks=True)
+    lacks_alpha = page.shaped[-1] > 1 and page.shaped[-1] != np.atleast_3d(values).shape[2]
+    if lacks_alpha or (valid is not None and not valid.all()):
+        raise needs_gdal("this TIFF has LERC compression with a mask")
+
+
+def _pixel_tags(page: Any) -> dict[int, int]:
+    """Describe fax or JPEG data as the kind that Pillow passes on unchanged, or YCbCr as RGB."""
+    if page.compression in _FAX:
+        return {258: 1, 292: page.tags.valueof(292, 0)}  # BitsPerSample, T4Options
+    samples = page.shaped[-1]
+    if page.photometric == _YCBCR and samples == 3:
+        return {262: _YCBCR, 277: samples}
+    model = {3: _RGB, 4: _CMYK}.get(samples, _GREY)
+    return {262: model, 277: samples} | ({338: 2} if samples == 2 else {})  # ExtraSamples: alpha
+
+
+def _through_libtiff(
+    data: bytes, page: Any, shape: tuple[int, int], changes: dict[int, int]
+) -> NDArray[Any]:
+    """Decode data as the one strip of a TIFF, which is 8-bit grey but for the `changes`."""
+    if page.jpegtables:
+        data = page.jpegtables[:-2] + data[2:]  # without the end of one and the start of the other
     tags = {
-        256: row_bytes,  # ImageWidth
-        257: rows,  # ImageLength
+        256: shape[1],  # ImageWidth
+        257: shape[0],  # ImageLength
         258: 8,  # BitsPerSample
         259: page.compression,
-        262: 1,  # PhotometricInterpretation: black is zero
+        262: _GREY,  # PhotometricInterpretation
         266: page.fillorder,
         273: _HEADER_BYTES,  # StripOffsets
-        278: rows,  # RowsPerStrip
+        278: shape[0],  # RowsPerStrip
         279: len(data),  # StripByteCounts
-    }
-    entries = b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags.items())
+    } | changes
+    entries = b"".join(struct.pack("<HHII", tag, 4, 1, tags[tag]) for tag in sorted(tags))
     header = struct.pack("<4sI", b"II*\0", _HEADER_BYTES + len(data))
     wrapped = b"".join([header, data, struct.pack("<H", len(tags)), entries, bytes(4)])
     with pillow_limit_lifted(), Image.open(io.BytesIO(wrapped), formats=["TIFF"]) as strip:
-        return np.asarray(strip)
+        return np.asarray(strip.convert("L")) != 0 if strip.mode == "1" else np.asarray(strip)
 
 
 def _to_samples(raw: NDArray[np.uint8], page: Any, columns: int, samples: int) -> NDArray[Any]:
@@ -125,8 +201,8 @@ def _to_samples(raw: NDArray[np.uint8], page: Any, columns: int, samples: int) -
     if not _fills_its_type(page):
         depth = page.bitspersample
         bits = np.unpackbits(raw, axis=1, count=columns * samples * depth)
-        weights = 1 << np.arange(depth, dtype=np.uint16)[::-1]
-        return np.asarray(bits.reshape(rows, columns, samples, depth) @ weights)
+        weights = 1 << np.arange(depth, dtype=f"u{size}")[::-1]
+        return np.asarray(bits.reshape(rows, columns, samples, depth) @ weights, page.dtype)
     if page.predictor == _FLOAT_DIFFERENCES:
         # A row holds the high bytes of all its values, then the next bytes, all as differences.
         sums = raw.reshape(rows, -1, samples).cumsum(axis=1, dtype=np.uint8)

@@ -1,19 +1,29 @@
 """Label maps and pictures to files, in the format that the extension names."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._files.atomic import atomic_write
+from seedscv._core.extras import require
+from seedscv._files.atomic import atomic_write, draft_folder
+from seedscv._files.chunks import TIFF_TILE, Run, compress_tiles, fill_zarr
+from seedscv._files.georeferencing import Georeferencing
+from seedscv._files.tiff_colours import NO_DATA_TAG
 
-LABEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy")
+LABEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".zarr")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".tif", ".tiff")
+_TIFF_SUFFIXES = (".tif", ".tiff")
+_NOWHERE = Georeferencing()
 _LARGEST_IN_PNG = 65535
+_LARGEST_CLASSIC_TIFF = 2**32 - 2**26
+_ZARR_CHUNK = 2048
 _LONGEST_SIDE = {".jpg": 65500, ".jpeg": 65500, ".webp": 16383}
 # Full-resolution colour keeps one-pixel lines sharp; PNG's higher levels are slow for little.
 _JPEG_OPTIONS: dict[str, Any] = {"quality": 92, "subsampling": 0}
@@ -39,24 +49,131 @@ def check_labels_fit(path: str | os.PathLike[str], lowest: int, highest: int) ->
             )
 
 
-def write_labels(path: str | os.PathLike[str], labels: NDArray[np.int32]) -> None:
-    """Write a label map atomically, as a 16-bit PNG or an int32 TIFF or .npy."""
-    lowest = int(labels.min())
-    check_labels_fit(path, lowest, int(labels.max()))
-    suffix = Path(path).suffix.lower()
+def check_writable(path: Path) -> None:
+    """Refuse a Zarr array that could not be written, or would replace something else."""
+    if path.suffix.lower() != ".zarr":
+        return
+    zarr = require("zarr", "large", f"Writing {path}")
+    try:
+        if path.exists():
+            zarr.open_array(path, mode="r")
+    except (ValueError, KeyError, TypeError, OSError) as error:
+        raise ValueError(f"{path}: exists and is not a Zarr array; choose another name") from error
+
+
+def write_labels(
+    path: str | os.PathLike[str],
+    labels: Any,
+    outside: int = -1,
+    place: Georeferencing = _NOWHERE,
+    run: Run | None = None,
+) -> int:
+    """Write a label map atomically, and return its highest label.
+
+    TIFF and Zarr declare `outside` to mean no data, and keep the `place`. Only they take a Dask
+    array, which `run` computes.
+    """
+    suffix = _suffix(path, LABEL_SUFFIXES, "labels")
+    if suffix == ".zarr":
+        return _write_zarr(Path(path), labels, outside, place, run)
+    if suffix in _TIFF_SUFFIXES:
+        return _write_label_tiff(Path(path), labels, outside, place, run)
+    lowest, highest = int(labels.min()), int(labels.max())
+    check_labels_fit(path, lowest, highest)
     with atomic_write(path) as draft, draft.open("wb") as file:
         if suffix == ".png":
-            outside = {"transparency": _LARGEST_IN_PNG} if lowest < 0 else {}
+            clear = {"transparency": _LARGEST_IN_PNG} if lowest < 0 else {}
             image = Image.fromarray(labels.astype(np.uint16))
-            image.save(file, "PNG", **outside, **_SAVE_OPTIONS[suffix])
-        elif suffix == ".npy":
-            np.save(file, labels)
+            image.save(file, "PNG", **clear, **_SAVE_OPTIONS[suffix])
         else:
-            tifffile.imwrite(file, labels, photometric="minisblack", compression="zlib")
+            np.save(file, labels)
+    return highest
 
 
-def write_image(path: str | os.PathLike[str], pixels: NDArray[np.uint8]) -> None:
-    """Write a grey or RGB picture atomically."""
+def _write_label_tiff(
+    path: Path, labels: Any, outside: int, place: Georeferencing, run: Run | None
+) -> int:
+    tags = [*_tags_of(place, path), (NO_DATA_TAG, "s", 0, str(outside), True)]
+    layout = {"photometric": "minisblack", "byteorder": "<", "extratags": tags}
+    with atomic_write(path) as file:
+        if run is None:  # In strips: ImageJ does not open tiles.
+            highest = int(labels.max())
+            _write_tiff(file, labels, **layout)
+        else:
+            with draft_folder(Path(os.path.realpath(path))) as draft:
+                tiles, size, highest = compress_tiles(draft, labels, outside, run)
+                layout |= {"shape": labels.shape, "dtype": labels.dtype, "tile": (TIFF_TILE,) * 2}
+                _write_tiff(file, tiles, bigtiff=size > _LARGEST_CLASSIC_TIFF, **layout)
+    _write_unusual_crs(path, place)
+    return highest
+
+
+def _write_tiff(file: Path, data: Any, **layout: Any) -> None:
+    tifffile.imwrite(file, data, compression="zlib", metadata=None, **layout)
+
+
+def _tags_of(place: Georeferencing, path: Path) -> list[Any]:
+    _warn_if_unread(place, path)
+    return place.as_tiff_tags()
+
+
+def _warn_if_unread(place: Georeferencing, path: Path) -> None:
+    if place.unread:
+        warnings.warn(
+            f"{path} lacks the georeferencing that the image has in {place.unread}, which takes "
+            "GDAL to read: pip install '.[geo]' in a clone",
+            stacklevel=1,
+        )
+
+
+def _write_unusual_crs(path: Path, place: Georeferencing) -> None:
+    """Beside the TIFF, which is where GDAL keeps what GeoTIFF cannot express."""
+    if place.unusual_crs:
+        with atomic_write(f"{path}.aux.xml") as draft:
+            text = f"<PAMDataset><SRS>{escape(place.unusual_crs)}</SRS></PAMDataset>\n"
+            draft.write_text(text, encoding="utf-8")
+
+
+def _write_zarr(
+    path: Path, labels: Any, outside: int, place: Georeferencing, run: Run | None
+) -> int:
+    check_writable(path)
+    _warn_if_unread(place, path)
+    target = Path(os.path.realpath(path))
+    with draft_folder(target) as draft:
+        new, old = draft / "new", draft / "old"
+        array = require("zarr", "large", "Zarr").create_array(
+            new,
+            shape=labels.shape,
+            chunks=labels.chunksize if run else tuple(min(n, _ZARR_CHUNK) for n in labels.shape),
+            dtype=labels.dtype,
+            fill_value=outside,
+            dimension_names=("y", "x"),
+            attributes=place.as_zarr_attributes(),
+        )
+        # Without its metadata, not even the draft of a killed run can be opened.
+        metadata = (new / "zarr.json").read_bytes()
+        (new / "zarr.json").unlink()
+        if run is None:
+            array[...], highest = labels, int(labels.max())
+        else:
+            highest = fill_zarr(draft, array, labels, run)
+        (new / "zarr.json").write_bytes(metadata)
+        check_writable(path)
+        try:
+            if target.exists():  # A folder cannot be replaced in one step.
+                target.rename(old)
+            new.rename(target)
+        finally:
+            if old.exists() and not target.exists():
+                old.rename(target)
+    return highest
+
+
+def write_image(
+    path: str | os.PathLike[str], pixels: NDArray[np.uint8], place: Georeferencing = _NOWHERE
+) -> None:
+    """Write a grey or RGB picture atomically. A TIFF keeps the `place`."""
     suffix = _suffix(path, PICTURE_SUFFIXES, "a picture")
     if suffix in _LONGEST_SIDE and max(pixels.shape[:2]) > _LONGEST_SIDE[suffix]:
         raise ValueError(
@@ -64,7 +181,11 @@ def write_image(path: str | os.PathLike[str], pixels: NDArray[np.uint8]) -> None
             f"picture is {pixels.shape[1]}×{pixels.shape[0]}; write .png instead"
         )
     with atomic_write(path) as draft:
-        Image.fromarray(pixels).save(draft, **_SAVE_OPTIONS.get(suffix, {}))
+        if suffix in _TIFF_SUFFIXES:
+            _write_tiff(draft, pixels, extratags=_tags_of(place, Path(path)))
+            _write_unusual_crs(Path(path), place)
+        else:
+            Image.fromarray(pixels).save(draft, **_SAVE_OPTIONS.get(suffix, {}))
 
 
 def _suffix(path: str | os.PathLike[str], allowed: tuple[str, ...], content: str) -> str:

@@ -12,9 +12,9 @@ import zarr
 from PIL import Image
 
 from clusters import local_cluster
+from seedscv import segment
 from seedscv._cli.main import main
-from seedscv._files import read_image
-from seedscv._files.tiff_image import open_tiff
+from seedscv._files import open_image, read_image
 from seedscv.large import _running, segment_tiled
 
 KEYS = (1, 1, 0, 4, 1024, 0, 1, 1, 1025, 0, 1, 1, 1026, 34737, 9, 0, 3072, 0, 1, 32633)
@@ -102,7 +102,7 @@ def test_any_window_of_a_tiff(photo, layout):
     pixels = photo.astype(layout.pop("dtype", np.uint8))
     stored = np.moveaxis(pixels, -1, 0) if "planarconfig" in layout else pixels
     tifffile.imwrite("b.tif", stored, photometric="rgb", **layout)
-    image, whole = open_tiff(Path("b.tif"), None)[0], read_image("b.tif").pixels
+    image, whole = open_image("b.tif").sliceable()[0], read_image("b.tif").pixels
     assert (image.shape, image.dtype) == (whole.shape, whole.dtype)
     for window in np.s_[:, :], np.s_[33:130, 95:97], np.s_[260:, 250:]:
         assert np.array_equal(image[window], whole[window])
@@ -123,8 +123,11 @@ def test_every_kind_of_input(run, photo, expected):
             slide.write(page, tile=(64, 64), metadata=None)
     np.save("a.npy", photo)
     Image.fromarray(photo).save("a.png")
+    whole = segment(photo, 50)
     for name in sorted(Path().iterdir()):
-        run(f"{name} -o labels.zarr")
+        run(f"{name} -o labels.zarr --color auto")
+        run(f"{name} -o whole.npy --color auto", flags="-n 50")
+        assert np.array_equal(np.load("whole.npy"), whole), name
         assert np.array_equal(zarr.open_array("labels.zarr")[:], expected), name
 
 
@@ -170,8 +173,8 @@ def test_alpha_nodata_nan_and_masks_are_left_out(run, photo):
         ("group.zarr -o l.zarr", "give the path of one array"),
         ("stack.tif -o l.zarr", "holds a stack"),
         ("cut.tif -o l.zarr", "cut.tif: truncated"),
-        ("damaged.tif -o l.tif", "damaged.tif: cannot be decoded"),
-        ("damaged.tif -o b.zarr", "damaged.tif: cannot be decoded"),
+        ("damaged.tif -o l.tif", "damaged.tif: truncated or damaged"),
+        ("damaged.tif -o b.zarr", "damaged.tif: truncated or damaged"),
         ("damaged.zarr -o l.zarr", "damaged.zarr: has a damaged chunk"),
     ],
 )

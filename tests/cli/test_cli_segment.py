@@ -81,9 +81,11 @@ def test_every_option_of_segment_has_a_flag_that_reaches_it(run, rgb, monkeypatc
     options = {"color": "raw", "start_label": 5, "preset": "accurate", "prior": "edge", "bins": 4}
     options |= {"levels": 2, "iterations": 0, "means_iterations": 3, "time_budget": 0.5}
     options |= {"backend": "reference", "threads": 2}
+    options |= {"compactness": 0.5, "sigma": 1.5, "specks": "drop"}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
-    run(f"a.npy -o l.png --channel-axis 0 --mask m.png --init m.png {flags}")
+    run(f"a.npy -o l.png --channel-axis 0 --mask m.png --init m.png --edges m.png {flags}")
     arrays = {"image": rgb, "mask": rgb[..., 0] > 127, "init": rgb[..., 0] // 128}
+    arrays["edges"] = arrays["init"]
     np.testing.assert_equal(seen, options | arrays | {"n_segments": 30, "channel_axis": 2})
     assert keywords <= set(seen)
 

@@ -132,9 +132,11 @@ def test_pages_are_bands_only_if_the_file_or_the_user_says_so(path):
 
 
 def test_a_stack_with_one_directory_is_not_taken_for_its_first_page(path):
-    tifffile.imwrite(path, np.ones((6, 30, 40), np.uint8), imagej=True, truncate=True)
+    stack = np.random.default_rng(0).integers(0, 256, (6, 30, 40), np.uint8)
+    tifffile.imwrite(path, stack, imagej=True, truncate=True, metadata={"axes": "ZYX"})
     with pytest.raises(ValueError, match="6 pages"):
         read_image(path)
+    assert_reads_as(path, stack.transpose(1, 2, 0), channel_axis=0)
 
 
 def test_a_stack_cut_after_its_first_page_is_refused(path, rgb):
@@ -164,7 +166,7 @@ def test_in_a_process_that_cannot_import_imagecodecs(tmp_path, rgb):
     tifffile.imwrite(tmp_path / "lerc", rgb, compression="lerc")
     script = """
 import json, os, sys
-sys.modules["imagecodecs"] = None
+sys.modules["imagecodecs"] = sys.modules["rasterio"] = None
 from seedscv._files import read_image
 def attempt(name):
     try:

@@ -1,0 +1,199 @@
+"""An opened file as one (H, W, C) image, read whole or by window."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._core.checks import MAX_CHANNELS, MAX_PIXELS
+from seedscv._files.errors import UnreadableError, blaming
+from seedscv._files.georeferencing import Georeferencing
+from seedscv._files.opening import open_file
+from seedscv._files.picture import ORIENTATION_TAG, Picture, common, flipped, turns
+from seedscv._files.stored import Index, Stored
+from seedscv_reference.arrays import Bools
+
+_FEW_CHANNELS = 4
+_SMALLEST_SLICE = 32
+"""An unnamed array that ends in a square of at least this side is taken for a stack of them."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """An array that is worked out for each window asked for."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[slice, slice], NDArray[Any]]
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        rows, columns = (slice(*index[axis].indices(self.shape[axis])[:2]) for axis in (0, 1))
+        return self.read(rows, columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """An image in a file, as a viewer shows it."""
+
+    stored: Stored
+    order: tuple[int, ...]
+    """The stored axes of the rows, the columns and any channels. The others have length 1."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The height and the width."""
+        height, width = (self.stored.shape[axis] for axis in self.order[:2])
+        return (width, height) if turns(self.stored.orientation)[0] else (height, width)
+
+    @property
+    def channels(self) -> int:
+        """The number of channels, alpha aside."""
+        return self.stored.shape[self.order[2]] if len(self.order) == 3 else 1
+
+    @property
+    def georeferencing(self) -> Georeferencing:
+        """Where the pixels lie, as they are read."""
+        return self.stored.georeferencing.turned(self.stored.orientation, self.size)
+
+    def unturned(self) -> "Raster":
+        """The pixels as they are stored, with the orientation left for the labels to declare."""
+        if (orientation := self.stored.orientation) == 1:
+            return self
+        place = self.stored.georeferencing
+        place = replace(place, tags=place.tags | {ORIENTATION_TAG: [orientation]})
+        return replace(self, stored=replace(self.stored, orientation=1, georeferencing=place))
+
+    def check_size(self) -> None:
+        """Refuse an image that is too large to be read whole."""
+        height, width = self.size
+        if height * width > MAX_PIXELS:
+            remedy = "" if self.stored.in_windows else "save it as a tiled TIFF and "
+            raise ValueError(
+                f"{self.stored.path}: too large: {width}×{height} is over the limit of "
+                f"{MAX_PIXELS:,} pixels; {remedy}use --region-size, which works in tiles"
+            )
+
+    def read(self) -> Picture:
+        """The whole image: (H, W) if it has one channel, and with no mask if all of it shows."""
+        self.check_size()
+        pixels, mask = self._read(*(slice(0, side) for side in self.size))
+        if pixels.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
+            mask = common(mask, np.asarray(finite.all(axis=2)))
+        pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels
+        return Picture(pixels, None if mask is None or mask.all() else mask)
+
+    def sliceable(self) -> tuple[Any, Any]:
+        """The (H, W, C) pixels and the mask or None, left on disk where the format allows.
+
+        NaN and infinity may be left for the caller to mask.
+        """
+        if not self.stored.in_windows:
+            pixels, mask = self.read()
+            return np.atleast_3d(pixels), mask
+        lazy = Windows((*self.size, self.channels), self.stored.dtype, self._pixels)
+        is_masked = self.stored.is_masked or self.stored.mask_band is not None
+        return lazy, Windows(self.size, np.dtype(bool), self._shows) if is_masked else None
+
+    def _pixels(self, rows: slice, columns: slice) -> NDArray[Any]:
+        unmasked = replace(self, stored=replace(self.stored, mask_band=None))
+        return unmasked._read(rows, columns).pixels
+
+    def _shows(self, rows: slice, columns: slice) -> Bools:
+        if self.stored.mask_band is not None and self.stored.orientation == 1:
+            with blaming(self.stored.path):
+                return self.stored.mask_band(rows, columns)
+        pixels, mask = self._read(rows, columns)
+        return np.ones(pixels.shape[:2], bool) if mask is None else mask
+
+    def _read(self, rows: slice, columns: slice) -> Picture:
+        transposes, *flips = turns(self.stored.orientation)
+        window = [
+            slice(side - part.stop, side - part.start) if flip else part
+            for part, side, flip in zip((rows, columns), self.size, flips, strict=True)
+        ]
+        index = [slice(0, side) for side in self.stored.shape]
+        index[self.order[0]], index[self.order[1]] = window[::-1] if transposes else window
+        pixels, mask = self.stored.read(tuple(index))
+
+        def arranged(array: NDArray[Any]) -> NDArray[Any]:
+            array = np.moveaxis(array, self.order, range(len(self.order)))
+            array = array.reshape(*array.shape[:2], -1)
+            array = array.swapaxes(0, 1) if transposes else array
+            return flipped(array, flips)
+
+        if mask is not None:
+            channels = [axis for axis, letter in enumerate(self.stored.axes) if letter == "C"]
+            mask = arranged(np.expand_dims(mask, channels)).max(axis=2)
+        return Picture(arranged(pixels), mask)
+
+
+def open_image(
+    path: str | os.PathLike[str], channel_axis: int | None = None, *, indices: bool = False
+) -> Raster:
+    """Open a file that holds one image, or raise a ValueError or OSError that names the file.
+
+    `channel_axis` applies to files that do not say where their channels are: plain arrays, where
+    the default is last, and stacks, which are otherwise refused.
+    """
+    stored = open_file(path, indices=indices)
+    with blaming(path):
+        image = Raster(stored, _order(stored, channel_axis))
+        if 0 in stored.shape:
+            raise UnreadableError(f"the image is empty (its shape is {stored.shape})")
+        if image.channels > MAX_CHANNELS:
+            raise UnreadableError(
+                f"has {image.channels:,} channels, over the limit of {MAX_CHANNELS}; check "
+                "--channel-axis, or average neighbouring bands"
+            )
+    return image
+
+
+def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
+    """The axes of the rows, the columns and the channels."""
+    kept = list(range(len(stored.shape)))
+    if len(kept) > 3 or stored.axes[:1] in ("Z", "T"):  # OME keeps axes of which it has just one
+        plane = [a for a in kept if stored.axes[a] in "YX"] or kept[-2:]
+        kept = [axis for axis in kept if stored.shape[axis] != 1 or axis in plane]
+    shape, axes = tuple(stored.shape[axis] for axis in kept), [stored.axes[axis] for axis in kept]
+    if len(kept) == 2:
+        return tuple(kept)
+    if len(kept) == 3 and sorted(axes) in (["C", "X", "Y"], ["?", "?", "C"]):
+        channel_axis = axes.index("C")
+    elif len(kept) != 3 or "C" in axes or (channel_axis is None and set(axes) != {"?"}):
+        raise _not_one_image(stored, shape, axes)
+    elif channel_axis is None:
+        channel_axis = _last_unless_doubtful(shape)
+    channels = kept.pop(channel_axis)
+    return (*kept, channels)
+
+
+def _last_unless_doubtful(shape: tuple[int, ...]) -> int:
+    if shape[0] <= _FEW_CHANNELS < min(shape[1:]):
+        raise UnreadableError(
+            f"its shape {shape} looks channel-first; pass --channel-axis 0, "
+            "or --channel-axis -1 if the channels are last"
+        )
+    if shape[1] == shape[2] >= _SMALLEST_SLICE:
+        raise UnreadableError(
+            f"its shape {shape} looks like a stack; pass --volume if it is a volume, "
+            "--channel-axis 0 if its planes are bands, or --channel-axis -1 if the bands are last"
+        )
+    return -1
+
+
+def _not_one_image(stored: Stored, shape: tuple[int, ...], axes: list[str]) -> UnreadableError:
+    if "Y" not in axes:
+        remedy = ". Pass --volume if it is a volume with channels" if len(shape) == 4 else ""
+        return UnreadableError(
+            f"holds an array of shape {stored.shape}; an image has 2 or 3 dimensions{remedy}"
+        )
+    planes = np.prod([side for side, axis in zip(shape, axes, strict=True) if axis not in "YXC"])
+    what = "" if stored.path.is_dir() else f"is a multi-page TIFF ({planes} pages) that "
+    as_bands = " --channel-axis 0 if they are the bands of one image," if "C" not in axes else ""
+    return UnreadableError(
+        f"{what}holds a stack of shape {shape}; pass --volume if they are the slices of a volume,"
+        f"{as_bands} or save each as its own file"
+    )
