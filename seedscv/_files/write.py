@@ -23,7 +23,6 @@ _TIFF_SUFFIXES = (".tif", ".tiff")
 _NOWHERE = Georeferencing()
 _LARGEST_IN_PNG = 65535
 _LARGEST_CLASSIC_TIFF = 2**32 - 2**26
-_ZARR_CHUNK = 2048
 _LONGEST_SIDE = {".jpg": 65500, ".jpeg": 65500, ".webp": 16383}
 # Full-resolution colour keeps one-pixel lines sharp; PNG's higher levels are slow for little.
 _JPEG_OPTIONS: dict[str, Any] = {"quality": 92, "subsampling": 0}
@@ -145,10 +144,10 @@ def _write_zarr(
         array = require("zarr", "large", "Zarr").create_array(
             new,
             shape=labels.shape,
-            chunks=labels.chunksize if run else tuple(min(n, _ZARR_CHUNK) for n in labels.shape),
+            chunks=labels.chunksize if run else "auto",
             dtype=labels.dtype,
             fill_value=outside,
-            dimension_names=("y", "x"),
+            dimension_names=tuple("zyx"[-labels.ndim :]),
             attributes=place.as_zarr_attributes(),
         )
         # Without its metadata, not even the draft of a killed run can be opened.
