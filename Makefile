@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := tools/install.py --quiet --editable
 
-.PHONY: demo test test-opencv lint
+.PHONY: demo test test-oldest test-opencv lint
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -21,11 +22,20 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python $(INSTALL) --opencv auto
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/python $(INSTALL) --opencv auto dev
+	touch $@
+
+# The suite on the lowest versions that pyproject.toml allows. Their wheels need Python 3.11.
+test-oldest: .venv-lowest/installed
+	.venv-lowest/bin/pytest -q -n auto $(TESTS)
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python $(INSTALL) --opencv auto --oldest dev
 	touch $@
 
 # The suite on each OpenCV wheel, in an environment of its own. TESTS narrows it.
@@ -41,10 +51,7 @@ $(WHEELS:%=test-opencv-%): test-opencv-%: .venv-%/installed
 	.venv-$*/bin/python -m pip list 2>/dev/null | grep opencv
 	.venv-$*/bin/pytest -q $(TESTS)
 
-# The wheels share the cv2 folder, so the default one goes before the chosen one comes.
 $(WHEELS:%=.venv-%/installed): .venv-%/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/pip install --quiet --editable '.[dev]'
-	.venv-$*/bin/pip uninstall --quiet --yes opencv-contrib-python
-	.venv-$*/bin/pip install --quiet --force-reinstall --no-deps '$(WHEEL_$*)'
+	.venv-$*/bin/python $(INSTALL) --opencv '$(WHEEL_$*)' dev
 	touch $@

@@ -1,4 +1,7 @@
-"""Which OpenCV wheels are installed, and the command that mends them."""
+"""Which OpenCV wheels are installed, and the command that mends them.
+
+tools/install.py runs this file before anything is installed, so it uses the standard library only.
+"""
 
 import ctypes
 import importlib.metadata
@@ -10,9 +13,10 @@ import shutil
 import subprocess
 import sys
 
-_DESKTOP = "opencv-contrib-python"
-_HEADLESS = "opencv-contrib-python-headless"
-_WHEELS = (_DESKTOP, _HEADLESS, "opencv-python", "opencv-python-headless")
+DESKTOP = "opencv-contrib-python"
+HEADLESS = "opencv-contrib-python-headless"
+_WHEELS = (DESKTOP, HEADLESS, "opencv-python", "opencv-python-headless")
+_LINUX_LIBRARIES = ("libGL.so.1", "libglib-2.0.so.0", "libgthread-2.0.so.0", "libxcb.so.1")
 _DISPLAY_LIBRARY = re.compile(r"lib(GL|gthread|glib|xcb|X11|Xext|Xrender|SM|ICE)[\w.-]*\.so[.\d]*")
 
 
@@ -56,32 +60,36 @@ def repair_advice(problem: str) -> str:
 
 def repair_command(*, headless: bool) -> str:
     """A shell line that leaves this interpreter with one wheel, which has SEEDS."""
+    steps, install, uninstall = package_manager()
     # Every wheel goes first: they share files, so removing only one breaks those that stay.
-    wheels = list(installed_wheels())
-    steps = []
-    has_pip = importlib.util.find_spec("pip") is not None
-    if not has_pip and shutil.which("uv"):
-        uninstall = ["uv", "pip", "uninstall", "--python", sys.executable]
-        install = ["uv", "pip", "install", "--python", sys.executable]
-    else:
-        if not has_pip:
-            steps.append([sys.executable, "-m", "ensurepip"])
-        uninstall = [sys.executable, "-m", "pip", "uninstall", "-y"]
-        install = [sys.executable, "-m", "pip", "install"]
-    if wheels:
+    if wheels := installed_wheels():
         steps.append([*uninstall, *wheels])
-    steps.append([*install, _HEADLESS if headless else _DESKTOP])
+    steps.append([*install, HEADLESS if headless else DESKTOP])
     quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return " && ".join(quote(step) for step in steps)
 
 
+def package_manager() -> tuple[list[list[str]], list[str], list[str]]:
+    """For this interpreter: any commands to run first, and those that install and uninstall."""
+    has_pip = importlib.util.find_spec("pip") is not None
+    if not has_pip and shutil.which("uv"):
+        target = ["--python", sys.executable]
+        return [], ["uv", "pip", "install", *target], ["uv", "pip", "uninstall", *target]
+    pip = [sys.executable, "-m", "pip"]
+    first = [] if has_pip else [[sys.executable, "-m", "ensurepip"]]
+    return first, [*pip, "install"], [*pip, "uninstall", "-y"]
+
+
+def can_open_windows() -> bool:
+    """Whether the system has the libraries without which a desktop wheel does not import."""
+    try:
+        for library in _LINUX_LIBRARIES if sys.platform == "linux" else ():
+            ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
 def _suits_headless() -> bool:
     """False where the user has a desktop wheel that can run: the repair must not cost imshow."""
-    if all(name.endswith("-headless") for name in installed_wheels()):
-        return True
-    if sys.platform == "linux":
-        try:
-            ctypes.CDLL("libGL.so.1")
-        except OSError:
-            return True
-    return False
+    return all(name.endswith("-headless") for name in installed_wheels()) or not can_open_windows()
