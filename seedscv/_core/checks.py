@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.axes import MAX_CHANNELS as MAX_CHANNELS
+from seedscv._core.axes import find_channel_axis
+
 MAX_PIXELS = 500_000_000
 """Keeps pixel indices within int32, and a call within about 20 GB."""
-MAX_CHANNELS = 4096
 
-_FEW_CHANNELS, _SEVERAL_CHANNELS = 4, 16
 _PIL_MODES_OF_OTHER_COLOURS = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
+_SHARED_FLOATS = ("torch.float16", "torch.float32", "torch.float64")
 
 
 def as_integer(value: Any, name: str, least: int, most: int | None = None) -> int:
@@ -47,7 +49,9 @@ def as_number(value: Any, name: str) -> float:
 
 
 def as_array(value: Any, name: str = "image") -> NDArray[Any]:
-    """An array of real numbers from an array-like or a PIL image."""
+    """An array of real numbers from an array-like, a tensor or a PIL image."""
+    if type(value) is np.ndarray and value.dtype.kind in "buif":
+        return value
     if value is None:
         raise TypeError(
             f"{name} is None. cv2.imread returns None when it cannot read a file: check the path."
@@ -63,9 +67,12 @@ def as_array(value: Any, name: str = "image") -> NDArray[Any]:
         elif value.mode in _PIL_MODES_OF_OTHER_COLOURS:
             value = value.convert("RGB")
     try:
-        array = np.asarray(value)
-    except (ValueError, TypeError) as error:
-        raise type(error)(f"{name} could not be made into an array: {error}") from error
+        array = np.asarray(_detached(value) if hasattr(value, "detach") else value)
+    except (ValueError, TypeError, RuntimeError) as error:
+        kind = ValueError if isinstance(error, ValueError) else TypeError
+        raise kind(f"{name} could not be made into an array: {error}") from error
+    if array.dtype.name == "bfloat16":  # as JAX and TensorFlow hand it over
+        array = array.astype(np.float32)
     if array.dtype.kind not in "buif":
         raise TypeError(
             f"{name} must hold booleans, integers or floats; got {type(value).__name__} of "
@@ -74,52 +81,35 @@ def as_array(value: Any, name: str = "image") -> NDArray[Any]:
     return array
 
 
-def as_image(image: Any, channel_axis: int | None) -> NDArray[Any]:
-    """An (H, W, C) view of an image."""
+def _detached(tensor: Any) -> Any:
+    """A torch tensor as numpy can take it: dense, on the CPU, and of a type that numpy has."""
+    tensor = tensor.detach()
+    if not hasattr(tensor, "is_floating_point"):
+        return tensor
+    if tensor.is_quantized:
+        tensor = tensor.dequantize()
+    tensor = tensor.cpu().to_dense()
+    is_foreign = tensor.is_floating_point() and str(tensor.dtype) not in _SHARED_FLOATS
+    return tensor.float() if is_foreign else tensor.resolve_neg()
+
+
+def as_image(image: Any, channel_axis: int | None) -> tuple[NDArray[Any], int | None]:
+    """An (H, W, C) view of an image, and the axis that its channels had: None if it had none."""
+    if not isinstance(getattr(image, "shape", None), tuple) or len(image.shape) < 2:
+        if hasattr(image, "getbands") and channel_axis is not None:  # PIL's channels come last
+            channel_axis = 2
+        image = as_array(image)
     # A lazy array (Dask, Zarr, h5py) tells its shape, so it can be refused before it is loaded.
-    shape = getattr(image, "shape", None)
-    if isinstance(shape, tuple) and len(shape) > 1:
-        _check_shape(shape, channel_axis)
-    if hasattr(image, "getbands") and channel_axis is not None:  # PIL's channels come last
-        channel_axis = 2
-    array = as_array(image)
-    _check_shape(array.shape, channel_axis)
-    if array.ndim == 2 or channel_axis is None:
+    axis, shape = find_channel_axis(image, channel_axis), image.shape
+    _check_size(shape[1 if axis == 0 else 0], shape[1 if axis in (None, 2) else 2], "image")
+    return channels_last(as_array(image), axis), axis
+
+
+def channels_last(array: NDArray[Any], axis: int | None) -> NDArray[Any]:
+    """A view with the channels last. None gives a grey array its one channel."""
+    if axis is None:
         return array[..., None]
-    return np.moveaxis(array, channel_axis, -1)
-
-
-def _looks_channel_first(shape: tuple[int, ...]) -> bool:
-    first, others = shape[0], min(shape[1:])
-    if first <= _FEW_CHANNELS:
-        return others > 2 * _FEW_CHANNELS
-    return first <= _SEVERAL_CHANNELS and others >= 4 * first
-
-
-def _check_shape(shape: tuple[int, ...], channel_axis: int | None) -> None:
-    if len(shape) not in (2, 3):
-        remedy = " For a batch, use segment_many()." if len(shape) == 4 else ""
-        raise ValueError(f"image must have shape (H, W) or (H, W, C); got {shape}.{remedy}")
-    if 0 in shape:
-        raise ValueError(f"image is empty, with shape {shape}: check the crop that made it")
-    sides = list(shape)
-    if len(shape) == 3:
-        if channel_axis is None:
-            raise ValueError(
-                f"channel_axis=None means a grey image, but image has shape {shape}. Give the axis "
-                "of its channels; volumes are not supported."
-            )
-        if channel_axis == -1 and _looks_channel_first(shape):
-            raise ValueError(
-                f"image has shape {shape}, which looks channel-first: pass channel_axis=0, or "
-                f"channel_axis=2 if it really is a strip with {shape[2]} bands"
-            )
-        if sides.pop(channel_axis) > MAX_CHANNELS:
-            raise ValueError(
-                f"image has shape {shape}, with more than {MAX_CHANNELS} channels along "
-                f"channel_axis={channel_axis}. Check the axis, or average neighbouring bands."
-            )
-    _check_size(sides[0], sides[1], "image")
+    return array if axis == array.ndim - 1 else np.moveaxis(array, axis, -1)
 
 
 def _check_size(height: int, width: int, name: str) -> None:
@@ -155,10 +145,12 @@ def without_masked_values(
     mask: NDArray[np.bool_] | None, image: Any, channel_axis: int | None
 ) -> NDArray[np.bool_] | None:
     """The mask, less the pixels that a numpy masked array hides in any channel."""
-    hidden = np.ma.getmask(image) if isinstance(image, np.ma.MaskedArray) else np.False_
+    if not isinstance(image, np.ndarray) or type(image) is np.ndarray:
+        return mask
+    hidden = np.ma.getmask(image)
     if not hidden.any():
         return mask
-    shown = np.asarray(~as_image(hidden, channel_axis).any(axis=2))
+    shown = np.asarray(~channels_last(np.asarray(hidden), channel_axis).any(axis=-1))
     return shown if mask is None else shown & mask
 
 
@@ -172,6 +164,16 @@ def as_init(init: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
     return array
 
 
-def as_edges(edges: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
-    """The map of boundary strength."""
-    return None if edges is None else _as_plane(edges, "edges", shape)
+def as_edges(
+    edges: Any, shape: tuple[int, ...], mask: NDArray[np.bool_] | None
+) -> NDArray[Any] | None:
+    """The map of boundary strength, which is finite inside the mask."""
+    if edges is None:
+        return None
+    array = _as_plane(edges, "edges", shape)
+    if array.dtype.kind == "f" and not np.isfinite(array).all(where=True if mask is None else mask):
+        raise ValueError(
+            "edges has NaN or infinite values. Fill them in, with np.nan_to_num(edges, posinf=0, "
+            "neginf=0) for example, or leave them out with mask."
+        )
+    return array

@@ -2,13 +2,13 @@
 
 import math
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from seedscv._core.checks import MAX_CHANNELS, as_array
-
-_FEW_CHANNELS = 4
+from seedscv._core.axes import find_channel_axis
+from seedscv._core.checks import as_array
 
 
 def as_sliceable(value: Any, name: str) -> Any:
@@ -35,25 +35,7 @@ def as_sliceable(value: Any, name: str) -> Any:
 
 def find_channels(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
     """The axis of the channels, counted from 0, or None in a grey image."""
-    if len(shape) not in (2, 3) or 0 in shape:
-        raise ValueError(
-            f"array must have shape (H, W) or (H, W, C), and not be empty; got {shape}. "
-            "Index it down to one image."
-        )
-    if len(shape) == 2:
-        return None
-    if channel_axis is None:
-        raise ValueError(
-            f"array has shape {shape}, but channel_axis=None is for grey images: give the axis"
-        )
-    if shape[channel_axis] > MAX_CHANNELS or (
-        channel_axis == -1 and shape[0] <= _FEW_CHANNELS < min(shape[1:]) // 2
-    ):
-        raise ValueError(
-            f"array has shape {shape}, so channel_axis={channel_axis} would mean "
-            f"{shape[channel_axis]} channels. Pass channel_axis=0 if the channels come first."
-        )
-    return channel_axis % 3
+    return find_channel_axis(SimpleNamespace(shape=shape), channel_axis, "array")
 
 
 def as_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:

@@ -1,9 +1,11 @@
 """The options of a segmentation, checked once and then passed along as one value."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Literal, get_args
 
+from seedscv._core.axes import LAST
 from seedscv._core.checks import MAX_PIXELS, as_integer, as_number
 from seedscv_reference.settings import Prior
 
@@ -13,7 +15,10 @@ Backend = Literal["auto", "opencv", "numba", "reference"]
 Specks = Literal["extra", "drop"]
 
 MOST_SWEEPS = 1000
+MOST_SIGMA = 100
+"""A blur takes time in proportion to its width."""
 _CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend}
+_IMMUTABLE = {int, float, str, type(None), type(LAST)}
 _OPTIONAL_INTEGERS = {
     "channel_axis": (-3, 2),
     "bins": (1, 256),
@@ -30,7 +35,7 @@ class Options:
 
     n_segments: int = 400
     color: Color = "auto"
-    channel_axis: int | None = -1
+    channel_axis: int | None = LAST
     start_label: int = 0
     preset: Preset = "default"
     prior: Prior = "smooth"
@@ -54,11 +59,11 @@ class Options:
         self._keep_integer("n_segments", 1, None)
         self._keep_integer("start_label", -(2**31) + 1, 2**31 - min(self.n_segments, MAX_PIXELS))
         for name, (least, most) in _OPTIONAL_INTEGERS.items():
-            if getattr(self, name) is not None:
+            if (value := getattr(self, name)) is not None and value is not LAST:
                 self._keep_integer(name, least, most)
         check_specks(self.specks)
         object.__setattr__(self, "compactness", as_compactness(self.compactness))
-        object.__setattr__(self, "sigma", as_number(self.sigma, "sigma"))
+        object.__setattr__(self, "sigma", as_sigma(self.sigma))
         budget: object = self.time_budget
         if budget is not None:
             if isinstance(budget, bool) or not isinstance(budget, Real):
@@ -89,6 +94,26 @@ def as_compactness(value: Any) -> float | None:
             "seedscv.compat.slic, which takes slic's own values."
         )
     return weight
+
+
+def as_sigma(value: Any) -> float:
+    """The width of a blur."""
+    sigma = as_number(value, "sigma")
+    if sigma > MOST_SIGMA:
+        raise ValueError(
+            f"sigma must be at most {MOST_SIGMA} pixels; got {value}. Shrink the image instead."
+        )
+    return sigma
+
+
+_remembered = lru_cache(maxsize=64, typed=True)(Options)
+
+
+def checked_options(*values: Any) -> Options:
+    """Options from values in the order of its fields. A loop's are checked only once."""
+    if _IMMUTABLE.issuperset(map(type, values)):
+        return _remembered(*values)
+    return Options(*values)
 
 
 def options_from(n_segments: int, keywords: dict[str, Any]) -> Options:

@@ -32,6 +32,11 @@ class Window:
             slice(self.left - outer.left, self.right - outer.left),
         )
 
+    def grown(self, by: int, shape: tuple[int, int]) -> "Window":
+        """With so many more pixels at each side, as far as an image of this shape has them."""
+        down = max(self.top - by, 0), min(self.bottom + by, shape[0])
+        return Window(*down, max(self.left - by, 0), min(self.right + by, shape[1]))
+
     def overlap(self, other: "Window") -> "Window | None":
         """What the two have in common."""
         top, bottom = max(self.top, other.top), min(self.bottom, other.bottom)

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ _PIXELS_PER_THREAD = 1_000_000
 _BANDS_PER_THREAD = 4
 """Parts of an image differ in work, so threads take small bands as they come free."""
 _SLACK = 8
+_ONE_THREAD = nullcontext()
 
 
 def with_slack(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -65,15 +66,17 @@ class Workspace:
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if name not in self._arrays or self._arrays[name].size < size + _SLACK:
             self._arrays[name] = np.empty(size + _SLACK, np.uint8)
-        return self._arrays[name][:size].view(dtype).reshape(shape)
+        return np.ndarray(shape, dtype, self._arrays[name])
 
-    @contextmanager
-    def threads(self, wanted: int | None, pixels: int) -> Iterator[None]:
+    def threads(self, wanted: int | None, pixels: int) -> AbstractContextManager[None]:
         """Share `in_bands` among threads. None follows ``cv2.setNumThreads``."""
         most = pixels // _PIXELS_PER_THREAD
         if most < 2 or (count := min(wanted or load_cv2().getNumThreads(), most)) < 2:
-            yield
-            return
+            return _ONE_THREAD
+        return self._several_threads(count)
+
+    @contextmanager
+    def _several_threads(self, count: int) -> Iterator[None]:
         with ThreadPoolExecutor(count - 1) as pool:
             self._pool, self.thread_count = pool, count
             try:

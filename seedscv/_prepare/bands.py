@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._prepare.ranges import fit_scales
 from seedscv._prepare.sampling import Sample
-from seedscv._prepare.scaling import ChannelScale, apply_scales, fit_scales
+from seedscv._prepare.scaling import ChannelScale, apply_scales
 from seedscv_reference.arrays import Bytes, Floats
 
 _STRUCTURED = 1.5
 """A component whose variance is this many times its noise shows something of the scene."""
+_MOST_SOLVED_IN_FULL = 256
+"""All components of this many bands take milliseconds; the time grows with the cube."""
+_LEADING_COMPONENTS, _REFINEMENTS = 48, 2
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,20 @@ def _project(bands: Bytes, matrix: Floats) -> Floats:
     return np.asarray(bands @ matrix)
 
 
-def _scales_of(sample: Sample, matrix: Floats) -> list[ChannelScale]:
-    projected = Sample(_project(sample.pixels, matrix), _project(sample.neighbours, matrix))
-    return [
-        fit_scales(projected.channels([channel]), is_picture=False)[0]
-        for channel in range(matrix.shape[1])
-    ]
+def _projected(sample: Sample, matrix: Floats) -> Sample:
+    foreground = sample.foreground and _projected(sample.foreground, matrix)
+    return Sample(_project(sample.pixels, matrix), _project(sample.neighbours, matrix), foreground)
+
+
+def _principal_axes(centred: Floats) -> Floats:
+    """As columns, strongest first. Of many bands, only the leading ones, by subspace iteration."""
+    bands = centred.shape[1]
+    if bands <= _MOST_SOLVED_IN_FULL:
+        return np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    basis = np.random.default_rng(0).standard_normal((bands, _LEADING_COMPONENTS))
+    for _ in range(_REFINEMENTS):
+        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
+    return np.asarray(basis @ _principal_axes(centred @ basis))
 
 
 def fit_projection(sample: Sample, channels: int) -> Projection:
@@ -42,11 +54,14 @@ def fit_projection(sample: Sample, channels: int) -> Projection:
     Where there are more of those than `channels`, the later ones are added onto the earlier, so
     that an edge in a single band still shows.
     """
-    pixels = sample.pixels.astype(np.float64)
-    centred = pixels - pixels.mean(axis=0)
-    variance, axes = np.linalg.eigh(centred.T @ centred / len(pixels))
-    variance, axes = variance[::-1], axes[:, ::-1]
-    noise = (((pixels - sample.neighbours) @ axes) ** 2).mean(axis=0) / 2
+    whole = sample.with_foreground_mixed_in()
+    mean = whole.pixels.mean(axis=0)
+    centred = whole.pixels - mean
+    axes = _principal_axes(centred)
+    own, beside = centred @ axes, (whole.neighbours - mean) @ axes
+    # With the neighbours: among many bands, the axes fit the noise of the pixels that chose them.
+    variance = (own**2 + beside**2).mean(axis=0) / 2
+    noise = ((own - beside) ** 2).mean(axis=0) / 2
     # Below one level of a byte, a component is rounding and nothing more.
     kept = (variance > _STRUCTURED * noise) & (variance > 1)
     kept[0] = True
@@ -58,4 +73,6 @@ def fit_projection(sample: Sample, channels: int) -> Projection:
         folded[:, component % channels] += axis
     # Whole numbers make the product exact, so it cannot depend on the BLAS or its threads.
     matrix = np.rint(folded * 1024 / abs(folded).max(axis=0))
-    return Projection(matrix, _scales_of(sample, matrix))
+    projected = _projected(sample, matrix)
+    parts = (projected.channels(channel, channel + 1) for channel in range(matrix.shape[1]))
+    return Projection(matrix, [fit_scales(part, is_picture=False)[0] for part in parts])

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from seedscv_reference.arrays import Bytes, Ints
-from seedscv_reference.scene import bin_tables, value_counts
+from seedscv._prepare.foreground import with_foreground
+from seedscv._prepare.sampling import take_sample
+from seedscv_reference.arrays import Bools, Bytes, Floats, Ints
+from seedscv_reference.scene import Scene, bin_tables, value_counts
 
 _USUAL_SIZE = 63
 """With one more for the outside of a mask, this fills whole vectors. More is slower, no better."""
@@ -15,14 +17,48 @@ _FLATTENING = 0.4
 """1 gives bins of equal population, which waste cuts on noise; 0 gives bins of equal width."""
 _FLOOR = 0.05
 """The mass of a value that the sample lacks, so that a rare colour still gets a bin of its own."""
+_FOREGROUND_WEIGHT = 0.5
+"""What a sparse foreground counts for beside the rest: its bins against the ground's."""
 
 
-def fit_bins(colours: Bytes, weights: tuple[int, ...], per_channel: int | None) -> Ints:
-    """The bin tables for a sample of colours, (S, C)."""
-    counts = value_counts(colours)
-    values = np.arange(256)
-    mean = counts @ values / len(colours)
-    spreads = np.sqrt(np.maximum(counts @ values**2 / len(colours) - mean**2, 0) * weights).tolist()
+class LazyScene(Scene):
+    """A scene whose bins are fitted to its colours when first read. Mean colours need none."""
+
+    def __init__(
+        self,
+        colours: Bytes,
+        weights: tuple[int, ...],
+        bin_tables: Ints | None = None,
+        mask: Bools | None = None,
+        per_channel: int | None = None,
+    ) -> None:
+        vars(self).update(colours=colours, weights=weights, _fitting=(mask, per_channel))
+        if bin_tables is not None:
+            vars(self)["bin_tables"] = bin_tables
+
+    def __getattr__(self, name: str) -> Ints:
+        if name != "bin_tables":
+            raise AttributeError(name)
+        mask, per_channel = vars(self)["_fitting"]
+        vars(self)[name] = fit_bins(_counts(self.colours, mask), self.weights, per_channel)
+        return self.bin_tables
+
+
+def _counts(colours: Bytes, mask: Bools | None) -> Floats:
+    """How often each value occurs in a sample, with a sparse foreground heard as a large one."""
+    sample = take_sample(colours, mask)
+    counts = value_counts(sample.pixels)
+    if (foreground := with_foreground(sample, together=True).foreground) is not None:
+        weight = _FOREGROUND_WEIGHT * len(sample.pixels) / len(foreground.pixels)
+        counts += weight * value_counts(foreground.pixels)
+    return counts
+
+
+def fit_bins(counts: Floats, weights: tuple[int, ...], per_channel: int | None) -> Ints:
+    """The bin tables for these counts of each value in each channel, (C, 256)."""
+    values, total = np.arange(256), counts[0].sum()
+    mean = counts @ values / total
+    spreads = np.sqrt(np.maximum(counts @ values**2 / total - mean**2, 0) * weights).tolist()
     if per_channel is None:
         most, size = _MOST_IN_A_CHANNEL, _USUAL_SIZE
     else:  # channels past the third share what three would take

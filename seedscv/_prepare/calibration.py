@@ -1,7 +1,7 @@
 """What the channels of an image are, and how they become the colours of a scene."""
 
-from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +10,13 @@ from seedscv._core.cv import load_cv2
 from seedscv._core.options import Color
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.bands import Projection, fit_projection
-from seedscv._prepare.binning import fit_bins
+from seedscv._prepare.binning import LazyScene
+from seedscv._prepare.blurring import blur
+from seedscv._prepare.foreground import with_foreground
+from seedscv._prepare.ranges import differ_in_units, fit_scales, ordinary_unit
 from seedscv._prepare.sampling import Sample, slabs
-from seedscv._prepare.scaling import ChannelScale, apply_scales, fit_scales
-from seedscv_reference.arrays import Bytes, Floats, Ints
+from seedscv._prepare.scaling import ChannelScale, apply_scales
+from seedscv_reference.arrays import Bools, Bytes, Floats
 from seedscv_reference.scene import LAB_WEIGHTS, Scene
 
 MOST_CHANNELS = 6
@@ -27,10 +30,10 @@ _LAB_FROM_RGB = np.array([[16, 44, 4, 0.5], [24, -35, 11, 8192.5], [10, 22, -32,
 It is over ten times faster than true Lab, and costs 0.0003 of ASA. Sixty-fourths are exact and the
 offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
 """
+_LAB_FROM_BGR = _LAB_FROM_RGB[:, [2, 1, 0, 3]]
 
 
-@dataclass(frozen=True)
-class _Part:
+class _Part(NamedTuple):
     """Some channels of an image, and their way to bytes."""
 
     channels: slice | list[int]
@@ -54,73 +57,100 @@ class _Part:
             out[...] = load_cv2().transform(scaled, self.mixing)
 
 
-def _convert(parts: list[_Part], image: NDArray[Any], out: Bytes) -> None:
-    first = 0
-    for part in parts:
-        part.convert(image, out[..., first : first + len(part.weights)])
-        first += len(part.weights)
-
-
-@dataclass(frozen=True)
-class Calibration:
+class Calibration(NamedTuple):
     """All that was decided about an image. It applies alike to the whole and to any tile."""
 
     parts: list[_Part]
     weights: tuple[int, ...]
-    bin_tables: Ints
+    bins: int | None
 
-    def scene(self, image: NDArray[Any], workspace: Workspace) -> Scene:
-        """Convert an (H, W, C) image."""
-        colours = workspace.array("colours", (*image.shape[:2], len(self.weights)), np.uint8)
+    def colours(self, image: NDArray[Any], workspace: Workspace) -> Bytes:
+        """Convert an image or a volume, (..., C), into the workspace's memory."""
+        colours = workspace.array("colours", (*image.shape[:-1], len(self.weights)), np.uint8)
         workspace.in_bands(
-            lambda top, end: _convert(self.parts, image[top:end], colours[top:end]), len(image)
+            lambda top, end: self._convert(image[top:end], colours[top:end]), len(image)
         )
-        return Scene(colours, self.weights, self.bin_tables)
+        return colours
+
+    def scene(
+        self, image: NDArray[Any], workspace: Workspace, mask: Bools | None = None, sigma: float = 0
+    ) -> Scene:
+        """Convert and blur an (H, W, C) image."""
+        colours = self.colours(image, workspace)
+        if sigma:
+            blur(colours, (sigma, sigma), mask)
+        return self.scene_of(colours, mask)
+
+    def scene_of(self, colours: Bytes, mask: Bools | None) -> Scene:
+        """The scene of colours that are already converted."""
+        return LazyScene(colours, self.weights, None, mask, self.bins)
+
+    def _convert(self, image: NDArray[Any], out: Bytes) -> None:
+        if image.ndim > 3:
+            for plane, converted in zip(image, out, strict=True):
+                self._convert(plane, converted)
+            return
+        first = 0
+        for part in self.parts:
+            part.convert(image, out[..., first : first + len(part.weights)])
+            first += len(part.weights)
 
 
-def _grey_part(sample: Sample, channel: int) -> _Part:
-    chosen = slice(channel, channel + 1)
-    return _Part(chosen, fit_scales(sample.channels(chosen), is_picture=True), (_BAND_WEIGHT,))
-
-
-def _colour_part(sample: Sample, color: Color) -> _Part:
-    if sample.is_grey:
-        return _grey_part(sample, 0)
-    chosen = slice(0, 3)
-    mixing = _LAB_FROM_RGB[:, [2, 1, 0, 3]] if color == "bgr" else _LAB_FROM_RGB
-    return _Part(chosen, fit_scales(sample.channels(chosen), is_picture=True), LAB_WEIGHTS, mixing)
+def _picture_part(scales: list[ChannelScale], color: Color, first: int = 0) -> _Part:
+    channels = slice(first, first + len(scales))
+    if len(scales) == 1:
+        return _Part(channels, scales, (_BAND_WEIGHT,))
+    return _Part(channels, scales, LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
 
 
 def _bands_part(sample: Sample, bands: list[int], room: int) -> _Part:
     # Each band has a scale of its own, as depth and flow come in their own units.
-    scales = [fit_scales(sample.channels([band]), is_picture=False)[0] for band in bands]
+    scales = [fit_scales(sample.channels(band, band + 1), is_picture=False)[0] for band in bands]
+    is_unbroken = bands[-1] - bands[0] + 1 == len(bands)
+    chosen = slice(bands[0], bands[-1] + 1) if is_unbroken else bands
     if len(bands) <= room:
-        return _Part(bands, scales, (_BAND_WEIGHT,) * len(bands))
-    pixels, neighbours = (
-        apply_scales(values[:, None, bands], scales)[:, 0]
-        for values in (sample.pixels, sample.neighbours)
-    )
-    projection = fit_projection(Sample(pixels, neighbours), room)
-    return _Part(bands, scales, (_BAND_WEIGHT,) * len(projection.scales), projection=projection)
+        return _Part(chosen, scales, (_BAND_WEIGHT,) * len(bands))
+
+    def scaled(some: Sample) -> Sample:
+        pixels, neighbours = (
+            apply_scales(values[:, None, chosen], scales)[:, 0]
+            for values in (some.pixels, some.neighbours)
+        )
+        return Sample(pixels, neighbours, some.foreground and scaled(some.foreground))
+
+    projection = fit_projection(scaled(sample), room)
+    return _Part(chosen, scales, (_BAND_WEIGHT,) * len(projection.scales), projection=projection)
+
+
+@lru_cache(maxsize=32)
+def _ordinary(unit: float, channels: int, color: Color, bins: int | None) -> Calibration:
+    part = _picture_part([ChannelScale(unit)] * channels, color)
+    return Calibration([part], part.weights, bins)
 
 
 def calibrate(sample: Sample, color: Color, bins: int | None) -> Calibration:
-    """Decide the ranges, the colour space and the bins from a sample of an image."""
+    """Decide the ranges and the colour space from a sample of an image."""
     channels = sample.pixels.shape[1]
-    is_led_by_rgb = channels <= _MOST_CHANNELS_LED_BY_RGB if color == "auto" else color != "raw"
-    parts = [_colour_part(sample, color)] if channels >= 3 and is_led_by_rgb else []
+    is_led_by_rgb = channels >= 3 and (
+        channels <= _MOST_CHANNELS_LED_BY_RGB and not differ_in_units(sample.channels(0, 3))
+        if color == "auto"
+        else color != "raw"
+    )
+    picture_channels = 3 if is_led_by_rgb and not sample.is_grey else 1
+    if channels == (3 if is_led_by_rgb else 1) and (unit := ordinary_unit(sample)):
+        return _ordinary(unit, picture_channels, color, bins)
+
+    sample, parts = with_foreground(sample), []
     # A constant channel, such as an opaque alpha, says nothing.
     bands = [
         band
-        for band in range(3 * len(parts), channels)
-        if (sample.pixels[:, band] != sample.pixels[0, band]).any()
+        for band in range(3 * is_led_by_rgb, channels)
+        if sample.extents[band].lowest < sample.extents[band].highest
     ]
-    if not parts and len(bands) <= 1:
-        parts = [_grey_part(sample, max(bands, default=0))]
-    elif bands:
+    if is_led_by_rgb or len(bands) <= 1:
+        first = bands.pop() if bands and not is_led_by_rgb else 0
+        scales = fit_scales(sample.channels(first, first + picture_channels), is_picture=True)
+        parts.append(_picture_part(scales, color, first))
+    if bands:
         parts.append(_bands_part(sample, bands, MOST_CHANNELS - 3 * len(parts)))
-    weights = tuple(weight for part in parts for weight in part.weights)
-    # As one row: OpenCV converts row by row.
-    colours = np.empty((1, len(sample.pixels), len(weights)), np.uint8)
-    _convert(parts, sample.pixels[None], colours)
-    return Calibration(parts, weights, fit_bins(colours[0], weights, bins))
+    return Calibration(parts, sum((part.weights for part in parts), ()), bins)

@@ -12,19 +12,13 @@ from seedscv_reference.arrays import Bools, Bytes
 def edge_range(edges: NDArray[Any], mask: Bools | None) -> tuple[float, float]:
     """The weakest and the strongest value inside a mask that is not empty."""
     inside = edges if mask is None else edges[mask]
-    low, high = float(inside.min()), float(inside.max())
-    if not np.isfinite([low, high]).all():
-        raise ValueError(
-            "edges has NaN or infinite values. Fill them in, with np.nan_to_num(edges, posinf=0, "
-            "neginf=0) for example, or leave them out with mask."
-        )
-    return low, high
+    return float(inside.min()), float(inside.max())
 
 
 def edge_bytes(edges: NDArray[Any], mask: Bools | None, span: tuple[float, float]) -> Bytes | None:
     """The span stretched over 0..255, with 0 outside the mask. None if the span is one value."""
     low, high = span[0] / 2, span[1] / 2  # halves, whose difference cannot overflow
-    if low == high:
+    if span[0] == span[1]:
         return None
     strength = np.empty(edges.shape, np.uint8)
     with np.errstate(all="ignore"):  # NaN outside the mask

@@ -1,13 +1,17 @@
-"""Looking over an image: a sample of its pixels, and a check that all are finite."""
+"""Looking over an image: a sample of its pixels, and a check that all are finite.
+
+An image here is (..., C): a plane or a volume, with its channels last.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._prepare.extents import Extent, measure
 from seedscv_reference.arrays import Bools, Ints
 
 _SAMPLE_SIZES = (3000, 30_000)
@@ -15,23 +19,70 @@ _PIXELS_PER_SAMPLE = 256
 _RARE_PIXELS = 64
 _VALUES_PER_SLAB = 2**16
 """A slab and its float64 copies stay in the processor's cache."""
+_PLACES_AT_A_TIME = 2**20
 
 
-@dataclass(frozen=True)
 class Sample:
-    """Some pixels of an image, (S, C), and a neighbour of each, which tells noise from signal."""
+    """Some pixels of an image, (S, C), and a neighbour of each, which tells noise from signal.
 
-    pixels: NDArray[Any]
-    neighbours: NDArray[Any]
+    `source` is the image and its mask, kept until they are searched for a `foreground`: pixels that
+    are too few to count in an even sample, and too far from it to be left out.
+    """
 
-    def channels(self, chosen: slice | list[int]) -> "Sample":
-        """The same pixels with only these channels."""
-        return Sample(self.pixels[:, chosen], self.neighbours[:, chosen])
+    def __init__(
+        self,
+        pixels: NDArray[Any],
+        neighbours: NDArray[Any],
+        foreground: "Sample | None" = None,
+        source: tuple[NDArray[Any], Bools | None] | None = None,
+        extents: list[Extent] | None = None,
+    ) -> None:
+        self.pixels, self.neighbours = pixels, neighbours
+        self.foreground, self.source = foreground, source
+        self._extents = extents
+
+    @property
+    def extents(self) -> list[Extent]:
+        """Where the values of each channel lie, the foreground aside."""
+        if self._extents is None:
+            self._extents = measure(self.pixels)
+        return self._extents
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has every pixel of its image."""
+        return self.source is not None and self.source[0].size == self.pixels.size
 
     @property
     def is_grey(self) -> bool:
         """Whether the first three channels are equal."""
-        return not _has_colour(self.pixels).any()
+        red, green, blue = self.extents[:3]
+        return red == green == blue and not _has_colour(self.pixels).any()
+
+    def channels(self, first: int, end: int) -> "Sample":
+        """The same pixels with only these channels."""
+        if end - first == self.pixels.shape[1]:
+            return self
+        chosen = slice(first, end)
+        foreground = self.foreground and self.foreground.channels(first, end)
+        extents = self._extents and self._extents[chosen]
+        return Sample(self.pixels[:, chosen], self.neighbours[:, chosen], foreground, None, extents)
+
+    def part(self, chosen: Ints) -> "Sample":
+        """Only these pixels."""
+        return Sample(self.pixels[chosen], self.neighbours[chosen])
+
+    def with_foreground_mixed_in(self) -> "Sample":
+        """All its pixels as one sample."""
+        return self if self.foreground is None else joined([self, self.foreground])
+
+
+def joined(samples: Sequence[Sample]) -> Sample:
+    """The pixels of several samples, without their foregrounds."""
+    return Sample(
+        np.concatenate([sample.pixels for sample in samples]),
+        np.concatenate([sample.neighbours for sample in samples]),
+    )
 
 
 def slabs(image: NDArray[Any]) -> Iterator[slice]:
@@ -40,61 +91,80 @@ def slabs(image: NDArray[Any]) -> Iterator[slice]:
     return (slice(top, top + step) for top in range(0, len(image), step))
 
 
-def check_finite(image: NDArray[Any], mask: Bools | None) -> None:
-    """Refuse NaN and infinity inside the mask."""
+def check_finite(
+    image: NDArray[Any], mask: Bools | None, name: str = "image", channel_axis: int | None = -1
+) -> None:
+    """Refuse NaN and infinity inside the mask. `channel_axis` is the user's, for the advice."""
     if image.dtype.kind != "f":
         return
     for rows in slabs(image):
         finite = np.isfinite(image[rows])
-        if not finite.all() and (mask is None or not finite[mask[rows]].all()):
+        if np.count_nonzero(finite) < finite.size and (
+            mask is None or not finite[mask[rows]].all()
+        ):
+            across = "" if channel_axis is None else f".all(axis={channel_axis})"
             raise ValueError(
-                "image has NaN or infinite values. Leave them out with mask=np.isfinite(image), "
-                "adding .all(axis=-1) if it has channels, or fill them in."
+                f"{name} has NaN or infinite values. Leave them out with "
+                f"mask=np.isfinite({name}){across}, or fill them in."
             )
+
+
+def take_sample(image: NDArray[Any], mask: Bools | None) -> Sample:
+    """Sample an image inside the mask. A channel is flat in the sample only if it is flat."""
+    area = image.size // image.shape[-1]
+    size = min(max(area // _PIXELS_PER_SAMPLE, _SAMPLE_SIZES[0]), _SAMPLE_SIZES[1])
+    if mask is None and area < 2 * size:
+        pixels = image.reshape(area, -1)
+        return Sample(pixels, np.concatenate([pixels[1:], pixels[-1:]]), None, (image, None))
+    places = _even_places(area, area // len(image), size) if mask is None else _some_of(mask, size)
+    sample = sample_at(image, mask, places)
+
+    # What the sample lacks altogether may still be there, as a small object on a plain ground.
+    inside = True if mask is None else mask
+    rare = [
+        _some_of((image[..., channel] != sample.pixels[0, channel]) & inside, _RARE_PIXELS)
+        for channel, extent in enumerate(sample.extents)
+        if extent.lowest == extent.highest
+    ]
+    if image.shape[-1] >= 3 and sample.is_grey:
+        rare.append(_some_of(_has_colour(image) & inside, _RARE_PIXELS))
+    if any(found.size for found in rare):
+        sample = sample_at(image, mask, np.unique(np.concatenate([places, *rare])))
+    sample.source = image, mask
+    return sample
+
+
+def sample_at(image: NDArray[Any], mask: Bools | None, places: Ints) -> Sample:
+    """The pixels at these places, counted in reading order."""
+    beside = np.minimum(places + 1, image.size // image.shape[-1] - 1)
+    if mask is not None:
+        beside = np.where(mask[np.unravel_index(beside, mask.shape)], beside, places)
+    return Sample(_pixels_at(image, places), _pixels_at(image, beside))
+
+
+@lru_cache(maxsize=16)
+def _even_places(area: int, row_size: int, size: int) -> Ints:
+    step = area // size
+    while math.gcd(step, row_size) > 1:  # or only a few columns would be seen
+        step += 1
+    return np.arange(0, area, step)
+
+
+def _some_of(chosen: Bools, size: int) -> Ints:
+    step, flat = max(int(np.count_nonzero(chosen)) // size, 1), chosen.ravel()
+    found, passed = [], 0
+    for start in range(0, flat.size, _PLACES_AT_A_TIME):
+        places = np.flatnonzero(flat[start : start + _PLACES_AT_A_TIME])
+        found.append(places[-passed % step :: step] + start)
+        passed += places.size
+    return np.concatenate(found)
 
 
 def _has_colour(pixels: NDArray[Any]) -> Bools:
     return np.asarray((pixels[..., 0] != pixels[..., 1]) | (pixels[..., 0] != pixels[..., 2]))
 
 
-def _some_of(chosen: Bools, size: int) -> Ints:
-    places = np.flatnonzero(chosen)
-    return places[:: max(places.size // size, 1)]
-
-
-def take_sample(image: NDArray[Any], mask: Bools | None) -> Sample:
-    """Sample an (H, W, C) image inside the mask. A channel is flat in it only if it is flat."""
-    height, width, channels = image.shape
-    size = min(max(height * width // _PIXELS_PER_SAMPLE, _SAMPLE_SIZES[0]), _SAMPLE_SIZES[1])
-    if mask is None:
-        step = max(height * width // size, 1)
-        while math.gcd(step, width) > 1:  # or only a few columns would be seen
-            step += 1
-        places: Ints = np.arange(0, height * width, step)
-    else:
-        places = _some_of(mask, size)
-    pixels = _pixels_at(image, places)
-
-    # What the sample lacks altogether may still be there, as a small object on a plain ground.
-    inside = True if mask is None else mask
-    is_flat = (np.ascontiguousarray(pixels.T) == pixels[0][:, None]).all(axis=1)
-    rare = [
-        _some_of((image[..., channel] != pixels[0, channel]) & inside, _RARE_PIXELS)
-        for channel in np.flatnonzero(is_flat)
-    ]
-    if channels >= 3 and not _has_colour(pixels).any():
-        rare.append(_some_of(_has_colour(image) & inside, _RARE_PIXELS))
-    if any(found.size for found in rare):
-        places = np.unique(np.concatenate([places, *rare]))
-        pixels = _pixels_at(image, places)
-
-    beside = np.minimum(places + 1, height * width - 1)
-    if mask is not None:
-        beside = np.where(mask.ravel()[beside], beside, places)
-    return Sample(pixels, _pixels_at(image, beside))
-
-
 def _pixels_at(image: NDArray[Any], places: Ints) -> NDArray[Any]:
     if image.flags.c_contiguous:  # several times faster than indexing by row and column
-        return image.reshape(-1, image.shape[2]).take(places, axis=0)
-    return image[np.divmod(places, image.shape[1])]
+        return image.reshape(-1, image.shape[-1]).take(places, axis=0)
+    return image[np.unravel_index(places, image.shape[:-1])]

@@ -6,42 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.borders import boundary_pixels
+from seedscv._core.axes import LAST
 from seedscv._core.labelled import as_channels, as_label_map
 from seedscv._prepare import to_bytes
+from seedscv._regions.boundaries import boundaries as boundaries
 
 # Up to here, channels are taken for colour and then alpha, depth or flow; beyond, for a spectrum.
 _MOST_CHANNELS_LED_BY_COLOUR = 5
-
-
-def boundaries(labels: ArrayLike, *, thick: bool = False) -> NDArray[np.bool_]:
-    """Mark the pixels where the label changes, the edge of a mask included.
-
-    Parameters
-    ----------
-    labels : (H, W) array_like of int
-        A label map.
-    thick : bool
-        By default a pixel is marked if its right or lower neighbour has another label, which
-        gives lines one pixel wide. If True, both sides are marked.
-
-    Returns
-    -------
-    (H, W) ndarray of bool
-
-    Examples
-    --------
-    >>> import seedscv
-    >>> seedscv.boundaries([[0, 0, 1, 1]])
-    array([[False,  True, False, False]])
-    >>> seedscv.boundaries([[0, 0, 1, 1]], thick=True)
-    array([[False,  True,  True, False]])
-    """
-    labels = as_label_map(labels)
-    marked = boundary_pixels(labels)
-    if thick:  # the other side of each line is the same rule on the map turned round
-        marked |= boundary_pixels(labels[::-1, ::-1])[::-1, ::-1]
-    return marked
 
 
 def overlay(
@@ -50,7 +21,7 @@ def overlay(
     *,
     line_color: Sequence[int] = (255, 255, 0),
     thick: bool = False,
-    channel_axis: int | None = -1,
+    channel_axis: int | None = LAST,
 ) -> NDArray[np.uint8]:
     """Draw the boundaries of superpixels on a copy of their image.
 
@@ -81,7 +52,7 @@ def overlay(
     [[[255, 255, 0], [9, 9, 9]]]
     """
     ink = _as_color(line_color)
-    marked = boundaries(labels, thick=thick)
+    marked = boundaries(as_label_map(labels), thick=thick)
     picture = to_picture(as_channels(image, marked.shape, channel_axis))
     # Whole pixels as single items: several times faster than picture[marked] = ink.
     picture.reshape(-1).view("V3")[np.flatnonzero(marked)] = ink.view("V3")
@@ -108,12 +79,11 @@ def to_picture(channels: NDArray[Any]) -> NDArray[np.uint8]:
 
 def _as_color(line_color: Sequence[int]) -> NDArray[np.uint8]:
     values = np.asarray(line_color)
-    if (
-        values.shape != (3,)
-        or values.dtype.kind not in "iu"
-        or values.min() < 0
-        or values.max() > 255
-    ):
+    # Floats up to 1 are matplotlib's colours, and would be drawn black.
+    is_whole = values.dtype.kind in "iu" or (
+        values.dtype.kind == "f" and (values == values.round()).all() and (values > 1).any()
+    )
+    if values.shape != (3,) or not is_whole or values.min() < 0 or values.max() > 255:
         raise ValueError(
             "line_color must be three integers from 0 to 255, such as (255, 0, 0), "
             f"got {line_color!r}"

@@ -1,56 +1,60 @@
 """The way an image goes: check, prepare, engine, finish."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.axes import in_order_of
 from seedscv._core.checks import as_edges, as_image, as_init, as_mask, without_masked_values
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.edges import edge_bytes, edge_range
+from seedscv._prepare.islands import Allotment, allot, bounding_box
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv_reference.deadline import Deadline
 
 
-@dataclass(frozen=True)
-class _Crop:
-    """The inputs, cut to the rectangle that holds the mask."""
+class Inputs(NamedTuple):
+    """The checked arrays of a call, at their full size. The image is (H, W, C)."""
 
-    window: tuple[slice, slice]
     image: NDArray[Any]
     mask: Bools | None
     init: Ints | None
+    edges: NDArray[Any] | None
+
+    def cut(self, window: tuple[slice, ...], mask: Bools) -> "Inputs":
+        """The part in a window, under another mask."""
+        inside = None if mask[window].all() else np.ascontiguousarray(mask[window])
+        init, edges = (None if plane is None else plane[window] for plane in self[2:])
+        return Inputs(self.image[window], inside, init, edges)
 
 
-def bounding_box(mask: Bools) -> tuple[slice, slice]:
-    """The rows and the columns of the rectangle that holds a non-empty mask."""
-    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options) -> Inputs:
+    """Check the arrays as users hold them."""
+    array, axis = as_image(image, options.channel_axis)
+    shape = array.shape[:2]
+    if hasattr(image, "dims"):
+        mask, init, edges = (in_order_of(plane, image) for plane in (mask, init, edges))
+    mask = without_masked_values(as_mask(mask, shape), image, axis)
+    inputs = Inputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))
+    check_finite(array, mask, "image", -1 if axis == 2 else axis)
+    return inputs
 
 
-def _crop(image: NDArray[Any], mask: Bools | None, init: Ints | None) -> _Crop:
-    if mask is None:
-        return _Crop(np.s_[:, :], image, None, init)
-    window = bounding_box(mask)
-    inside = None if mask[window].all() else np.ascontiguousarray(mask[window])
-    return _Crop(window, image[window], inside, None if init is None else init[window])
-
-
-def _finish(labels: Labels, crop: _Crop, shape: tuple[int, ...], start_label: int) -> Labels:
-    if labels.shape != shape:
-        whole = np.full(shape, OUTSIDE, np.int32)
-        whole[crop.window] = labels
-        labels = whole
-    if start_label:
-        if start_label > 0 and int(labels.max()) + start_label >= 2**31:  # a mask of many islands
-            raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
-        labels += start_label
-    return labels
+def make_job(
+    inputs: Inputs, count: int, options: Options, deadline: Deadline, workspace: Workspace
+) -> Job:
+    """Prepare checked inputs, whose mask is not empty, for an engine."""
+    image, mask, init, edges = inputs
+    if edges is not None:
+        edges = edge_bytes(edges, mask, edge_range(edges, mask))
+    calibration = calibrate(take_sample(image, mask), options.color, options.bins)
+    scene = calibration.scene(image, workspace, mask, options.sigma)
+    return Job(scene, count, mask, init, options, deadline, workspace, edges)
 
 
 def run_pipeline(
@@ -62,25 +66,41 @@ def run_pipeline(
     workspace: Workspace,
     edges: Any = None,
 ) -> Labels:
-    """Take an image as users hold it through an engine."""
+    """Take an image as users hold it through an engine.
+
+    Under a mask, the engine sees only the rectangle that holds the islands of several labels. It is
+    not called if there are none.
+    """
     deadline = Deadline(options.time_budget)
-    array = as_image(image, options.channel_axis)
-    shape = array.shape[:2]
-    mask = without_masked_values(as_mask(mask, shape), image, options.channel_axis)
-    init, edges = as_init(init, shape), as_edges(edges, shape)
-    if mask is not None and not mask.any():
-        return np.full(shape, options.start_label - 1, np.int32)
-    crop = _crop(array, mask, init)
-    check_finite(crop.image, crop.mask)
-    if edges is not None:
-        edges = edges[crop.window]
-        edges = edge_bytes(edges, crop.mask, edge_range(edges, crop.mask))
-    calibration = calibrate(take_sample(crop.image, crop.mask), options.color, options.bins)
-    pixels = crop.image.shape[0] * crop.image.shape[1]
-    count = min(options.n_segments, pixels if mask is None else int(np.count_nonzero(mask)))
-    with workspace.threads(options.threads, pixels):
-        scene = calibration.scene(crop.image, workspace)
-        labels = engine(
-            Job(scene, count, crop.mask, crop.init, options, deadline, workspace, edges)
-        )
-    return _finish(labels, crop, shape, options.start_label)
+    inputs = check_inputs(image, mask, init, edges, options)
+    height, width, _ = inputs.image.shape
+
+    def run(part: Inputs, count: int) -> Labels:
+        with workspace.threads(options.threads, part.image.shape[0] * part.image.shape[1]):
+            return engine(make_job(part, count, options, deadline, workspace))
+
+    if inputs.mask is None:
+        labels = run(inputs, min(options.n_segments, height * width))
+    else:
+        labels = np.full((height, width), OUTSIDE, np.int32)
+        if inputs.mask.any():
+            allotment = _allotted(inputs.mask, inputs.init is not None, options)
+            if allotment.count:
+                window = bounding_box(allotment.mask)
+                labels[window] = run(inputs.cut(window, allotment.mask), allotment.count)
+            allotment.complete(labels)
+    return _numbered_from(options.start_label, labels)
+
+
+def _allotted(mask: Bools, starts_from_labels: bool, options: Options) -> Allotment:
+    allotment = allot(mask, options.n_segments, options.specks)
+    # Given labels keep their order, and their share of each island, only if the engine has all.
+    return allotment.undivided() if starts_from_labels else allotment
+
+
+def _numbered_from(start_label: int, labels: Labels) -> Labels:
+    if start_label:
+        if start_label > 0 and int(labels.max()) + start_label >= 2**31:  # a mask of many islands
+            raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
+        labels += start_label
+    return labels

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.options import Backend, Color, Options, Preset, Specks
+from seedscv._core.axes import LAST
+from seedscv._core.options import Backend, Color, Preset, Specks, checked_options
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
 from seedscv._segment.pipeline import run_pipeline
@@ -15,7 +16,7 @@ def segment(
     n_segments: int = 400,
     *,
     color: Color = "auto",
-    channel_axis: int | None = -1,
+    channel_axis: int | None = LAST,
     mask: ArrayLike | None = None,
     start_label: int = 0,
     preset: Preset = "default",
@@ -114,23 +115,23 @@ def segment(
     >>> bool((labels[:, 32] != labels[:, 33]).all())
     True
     """
-    options = Options(
-        n_segments=n_segments,
-        color=color,
-        channel_axis=channel_axis,
-        start_label=start_label,
-        preset=preset,
-        prior=prior,
-        bins=bins,
-        levels=levels,
-        iterations=iterations,
-        means_iterations=means_iterations,
-        time_budget=time_budget,
-        backend=backend,
-        threads=threads,
-        specks=specks,
-        compactness=compactness,
-        sigma=sigma,
+    options = checked_options(
+        n_segments,
+        color,
+        channel_axis,
+        start_label,
+        preset,
+        prior,
+        bins,
+        levels,
+        iterations,
+        means_iterations,
+        time_budget,
+        backend,
+        threads,
+        specks,
+        compactness,
+        sigma,
     )
     opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
     with borrowed_workspace() as workspace:

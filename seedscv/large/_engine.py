@@ -9,10 +9,9 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Job
 from seedscv._prepare import Calibration
-from seedscv._segment.pipeline import bounding_box
+from seedscv._prepare.islands import bounding_box
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv_reference.deadline import Deadline
-from seedscv_reference.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,10 @@ class Engine:
         calibration: Calibration,
         shift: int = 0,
     ) -> Labels:
-        """Exactly `count` connected labels, with -1 outside. `shift` moves the starting grid."""
+        """Exactly `count` connected labels, with -1 outside. `shift` moves the starting grid.
+
+        A channel of `colours` beyond the calibration's is the map of edges.
+        """
         if inside is None:
             return self._run(colours, None, count, calibration)
         box = bounding_box(inside)
@@ -54,8 +56,11 @@ class Engine:
     def _run(
         self, colours: Bytes, mask: Bools | None, count: int, calibration: Calibration
     ) -> Labels:
-        scene, workspace = Scene(colours, calibration.weights, calibration.bin_tables), Workspace()
-        job = Job(scene, count, mask, None, self.options, Deadline(), workspace)
+        channels, edges, workspace = len(calibration.weights), None, Workspace()
+        if colours.shape[2] > channels:
+            edges = colours[..., channels] * (True if mask is None else mask)
+        scene = calibration.scene_of(np.ascontiguousarray(colours[..., :channels]), mask)
+        job = Job(scene, count, mask, None, self.options, Deadline(), workspace, edges)
         # One thread unless asked: Dask already runs a tile on each core.
         with workspace.threads(self.options.threads or 1, colours[..., 0].size):
             return choice.run(job, self.opencv_first)

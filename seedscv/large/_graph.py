@@ -50,7 +50,12 @@ def _chained(graph: Graph, keys: list[Key], name: str, by_columns: bool) -> list
     return [(name, *key[1:]) for key in keys]
 
 
-def build(array: Any, mask: Any, tiling: Tiling, chunk: int, tasks: Tasks) -> Any:
+def _inner(tiling: Tiling, tile: Window) -> tuple[slice, slice]:
+    """Where a tile lies in what is read for it."""
+    return tile.within(tiling.with_halo(tile))
+
+
+def build(array: Any, mask: Any, edges: Any, tiling: Tiling, chunk: int, tasks: Tasks) -> Any:
     """The lazy labels, in square chunks of this side."""
     token = uuid.uuid4().hex  # not a hash of the input, as that would read all of it
     graph: Graph = {}
@@ -58,19 +63,21 @@ def build(array: Any, mask: Any, tiling: Tiling, chunk: int, tasks: Tasks) -> An
     inputs = [
         Input(array, tasks.reader, tiling, f"image-{token}"),
         Input(mask, Reader(None, None), tiling, f"mask-{token}"),
+        Input(edges, Reader(None, None), tiling, f"edges-{token}"),
     ]
 
     reports, survey = [(SURVEY_PREFIX + token, *place) for place in tiles], (f"calibrate-{token}",)
-    for report, *blocks in zip(reports, *(each.first_pass(graph) for each in inputs), strict=True):
-        graph[report] = (tasks.survey, *blocks)
+    first = zip(reports, tiles.values(), *(each.first_pass(graph) for each in inputs), strict=True)
+    for report, tile, *blocks in first:
+        graph[report] = (partial(tasks.survey, _inner(tiling, tile)), *blocks)
     in_turn = _chained(graph, reports, f"gather-{token}", len(tiling.rows) < len(tiling.columns))
     graph[survey] = (partial(conclude, tasks.engine.options), in_turn)
 
     again = zip(tiles, *(each.second_pass(graph, survey) for each in inputs), strict=True)
     for number, (place, *blocks) in enumerate(again):
-        key = (f"segment-{token}", number)
-        graph[key] = (partial(tasks.segment, number, tiles[place]), survey, *blocks)
-        layers.add(key, tiles[place], [place])
+        key, tile = (f"segment-{token}", number), tiles[place]
+        graph[key] = (partial(tasks.segment, number, tile, _inner(tiling, tile)), survey, *blocks)
+        layers.add(key, tile, [place])
 
     for number, (seam, places) in enumerate(tiling.seams()):
         key = (f"mend-{token}", number)

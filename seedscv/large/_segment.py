@@ -1,17 +1,20 @@
 """The public function: its checks, and the choices that need no pixels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from seedscv._core.axes import find_channel_axis, in_order_of
 from seedscv._core.checks import MAX_PIXELS, as_integer
 from seedscv._core.extras import require
-from seedscv._core.lazy import as_nodata, as_sliceable, find_channels
-from seedscv._core.options import options_from
+from seedscv._core.lazy import as_nodata, as_sliceable
+from seedscv._core.options import Options, options_from
 from seedscv._engines import choice
+from seedscv._prepare.blurring import blur_reach
+from seedscv._prepare.islands import shares_by_area
 from seedscv.large._engine import Engine
 from seedscv.large._source import Reader
-from seedscv.large._survey import count_for
 from seedscv.large._tasks import Tasks
 from seedscv.large._tiling import Tiling
 
@@ -20,7 +23,6 @@ _MOST_CHUNKS = 250_000
 """Dask takes gigabytes and minutes to plan more than this."""
 _NOT_FOR_TILES = {
     "n_segments": "the count follows from region_size, about sqrt(pixels / n_segments)",
-    "edges": "use segment() for a map of edges",
     "init": "use segment() to start from labels",
     "time_budget": "the labels would depend on the workers' speed; lower iterations instead",
 }
@@ -44,8 +46,8 @@ def segment_tiled(
     ----------
     array : (H, W) or (H, W, C) numpy, Dask or Zarr array
         Of any boolean, integer or float type and any range. Any other array that has a shape and
-        a dtype and can be sliced will do. It is read twice: once to decide the range, the bins
-        and the count, and once to be segmented.
+        a dtype and can be sliced will do. It is read twice: once to decide the range and the
+        count, and once to be segmented.
     region_size : int
         The side of a superpixel of mean size, in pixels.
     tile : int
@@ -57,7 +59,9 @@ def segment_tiled(
         Leave out the pixels that have this value in every channel, and those that have NaN or
         infinity in any. ``np.nan`` leaves out just the latter.
     **options
-        Those of `seedscv.segment`, except `init` and `time_budget`.
+        Those of `seedscv.segment`, except `init` and `time_budget`. `edges` is an array like
+        `mask`, with one scale for all tiles. Specks are labelled on top of the count unless
+        ``specks="drop"``, which may keep one that is over ``4 * region_size`` long.
 
     Returns
     -------
@@ -94,26 +98,46 @@ def segment_tiled(
     settings = options_from(1, options)
     region_size = as_integer(region_size, "region_size", 1, 2**31)
     tile = as_integer(tile, "tile", 1)
-    array = as_sliceable(array, "array")
-    channel_axis = find_channels(tuple(array.shape), settings.channel_axis)
+    named, array = array, as_sliceable(array, "array")
+    described = named if hasattr(named, "dims") else array
+    channel_axis = find_channel_axis(described, settings.channel_axis, "array")
     height, width = (int(side) for axis, side in enumerate(array.shape) if axis != channel_axis)
-    if mask is not None and tuple((mask := as_sliceable(mask, "mask")).shape) != (height, width):
-        raise ValueError(
-            f"mask must have the array's height and width, {(height, width)}, and no channels; "
-            f"got shape {mask.shape}"
-        )
+    mask = _checked_plane(in_order_of(mask, named), "mask", (height, width))
+    edges = _checked_plane(in_order_of(options.get("edges"), named), "edges", (height, width))
     reader = Reader(channel_axis, as_nodata(nodata, array.dtype))
     tiling = _checked_tiling(height, width, tile, region_size)
+    tiling = replace(tiling, halo=_halo(tiling, settings))
 
     areas = np.outer(np.diff(tiling.rows), np.diff(tiling.columns))
     if mask is None and nodata is None:
-        most = int(count_for(areas, region_size).sum())
+        most = int(shares_by_area(areas, region_size**2).sum())
     else:  # The mask is not read yet. A chequerboard would have a label for every other pixel.
-        most = int(count_for(areas, 1).sum() if region_size == 1 else ((areas + 1) // 2).sum())
+        most = int(areas.sum() if region_size == 1 else ((areas + 1) // 2).sum())
     dtype = np.dtype(np.int32 if max(settings.start_label, 0) + most <= 2**31 else np.int64)
     engine = Engine(settings, choice.prefers_opencv(settings, starts_from_labels=False))
     tasks = Tasks(reader, engine, region_size, tiling.reach, areas.size, dtype)
-    return build(array, mask, tiling, tile, tasks)
+    return build(array, mask, edges, tiling, tile, tasks)
+
+
+def _checked_plane(plane: Any, name: str, shape: tuple[int, int]) -> Any:
+    if plane is not None and tuple((plane := as_sliceable(plane, name)).shape) != shape:
+        raise ValueError(
+            f"{name} must have the array's height and width, {shape}, and no channels; "
+            f"got shape {plane.shape}"
+        )
+    return plane
+
+
+def _halo(tiling: Tiling, options: Options) -> int:
+    """What a blur takes in from the next tile, or the room in which to tell that a speck ends."""
+    if len(tiling.tiles()) == 1:
+        return 0
+    if blur_reach(options.sigma) > tiling.reach:
+        raise ValueError(
+            f"sigma={options.sigma:g} is wider than the superpixels, and too wide for tiles: use "
+            f"at most {tiling.reach // 3}, or a larger region_size"
+        )
+    return tiling.reach if options.specks == "drop" else blur_reach(options.sigma)
 
 
 def _checked_tiling(height: int, width: int, tile: int, region_size: int) -> Tiling:

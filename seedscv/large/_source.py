@@ -38,8 +38,10 @@ class Reader:
         bands = np.moveaxis(image, -1, 0)
         has_data = np.zeros(image.shape[:2], bool)
         with np.errstate(over="ignore"):
+            # In the array's own type: float32 has no -3.4e38, only a number near it.
+            nodata = image.dtype.type(self.nodata) if image.dtype.kind == "f" else self.nodata
             for band in bands:
-                has_data |= band != self.nodata
+                has_data |= band != nodata
         if image.dtype.kind == "f":
             for band in bands:
                 has_data &= np.isfinite(band)

@@ -10,10 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.checks import as_edges
 from seedscv._core.options import Options
 from seedscv._prepare import Calibration, Sample, calibrate, check_finite, take_sample
+from seedscv._prepare.edges import edge_range
+from seedscv._prepare.foreground import (
+    MOST_PIXELS,
+    ground_limits,
+    is_far,
+    search_limits,
+    with_foreground,
+)
+from seedscv._prepare.islands import find_islands, shares_by_area
+from seedscv._prepare.sampling import joined
 from seedscv_reference.arrays import Bools, Ints
-from seedscv_reference.pieces import find_runs, pieces_of_runs
 
 _SAMPLE_SIZE = 60_000
 """The pixels that the calibration sees."""
@@ -24,11 +34,16 @@ _FEWEST_FROM_A_TILE = 64
 
 @dataclass(frozen=True)
 class Report:
-    """What one tile holds. The sample is None if all of it is masked."""
+    """What one tile holds. The sample is None if all of it is masked.
+
+    The sample's foreground is what may turn out to be that of the image: the tile's own, and some
+    of its ground, as an object that is small on a slide can fill a tile.
+    """
 
     area: int
     count: int
     sample: Sample | None
+    edge_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,21 +52,21 @@ class Survey:
 
     calibration: Calibration | None
     first_labels: Ints
+    edge_range: tuple[float, float] | None = None
+
+    @property
+    def has_edges(self) -> bool:
+        """Whether there is a map of edges that is not constant."""
+        return self.edge_range is not None
 
 
-def count_for(area: Any, region_size: int) -> Any:
-    """The superpixels that a connected area gets, or each of an array of areas."""
-    return np.maximum((area + region_size**2 // 2) // region_size**2, 1)
-
-
-def island_areas(inside: Bools) -> Ints:
-    """The size of each 4-connected piece of a mask."""
-    runs = find_runs(inside.astype(np.int8) - 1)
-    piece, _ = pieces_of_runs(runs)
-    return np.bincount(piece + 1, runs.lengths)[1:].astype(np.int64)
-
-
-def report_on(image: NDArray[Any], inside: Bools | None, region_size: int, tiles: int) -> Report:
+def report_on(
+    image: NDArray[Any],
+    inside: Bools | None,
+    edges: NDArray[Any] | None,
+    region_size: int,
+    tiles: int,
+) -> Report:
     """Look over one of so many tiles."""
     if inside is not None and not inside.any():
         return Report(0, 0, None)
@@ -61,31 +76,46 @@ def report_on(image: NDArray[Any], inside: Bools | None, region_size: int, tiles
         raise ValueError(
             "array has NaN or infinite values. Leave them out with nodata=np.nan, or fill them in."
         ) from None
-    # Island by island, or specks would use up the superpixels of the land beside them.
-    areas = np.array([image[..., 0].size]) if inside is None else island_areas(inside)
-    sample = _thinned(take_sample(image, inside), max(_GATHERED // tiles, _FEWEST_FROM_A_TILE))
-    return Report(int(areas.sum()), int(count_for(areas, region_size).sum()), sample)
+    edges = as_edges(edges, image.shape[:2], inside)
+    areas = np.array([image[..., 0].size]) if inside is None else find_islands(inside).areas
+    size = max(_GATHERED // tiles, _FEWEST_FROM_A_TILE)
+    own = with_foreground(take_sample(image, inside))
+    sample = _with_extremes(own, _some(len(own.pixels), size))
+    sample.foreground = _candidates(own, min(size // 4, MOST_PIXELS))
+    count = int(shares_by_area(areas, region_size**2).sum())
+    return Report(
+        int(areas.sum()), count, sample, None if edges is None else edge_range(edges, inside)
+    )
+
+
+def _candidates(sample: Sample, size: int) -> Sample:
+    is_stray = is_far(sample.pixels, np.array(ground_limits(sample.extents)).T).any(axis=1)
+    parts = sample.part(np.flatnonzero(~is_stray)), sample.foreground
+    return joined([part.part(_some(len(part.pixels), size)) for part in parts if part])
 
 
 def conclude(options: Options, reports: list[Report]) -> Survey:
     """Join the reports of all tiles. Each is heard in proportion to its area."""
     first_labels = np.cumsum([0, *(report.count for report in reports)], dtype=np.int64)
-    area = sum(report.area for report in reports)
-    if not area:
+    samples = [report.sample for report in reports if report.sample is not None]
+    if not samples:
         return Survey(None, first_labels)
-    samples = [(report.sample, report.area) for report in reports if report.sample is not None]
-    pixels = np.concatenate([sample.pixels for sample, _ in samples])
-    neighbours = np.concatenate([sample.neighbours for sample, _ in samples])
     # Pixels for each unit of area: no more than the tiles of most of the area can give.
-    offered = np.array([len(sample.pixels) for sample, _ in samples])
-    areas = np.array([share for _, share in samples])
-    rate = min(_SAMPLE_SIZE / area, offered[areas.argmax()] / areas.max())
+    offered = np.array([len(sample.pixels) for sample in samples])
+    areas = np.array([report.area for report in reports if report.sample is not None])
+    rate = min(_SAMPLE_SIZE / areas.sum(), offered[areas.argmax()] / areas.max())
     chosen = [
         start + _some(size, round(rate * share))
         for start, size, share in zip(offered.cumsum() - offered, offered, areas, strict=True)
     ]
-    sample = _with_extremes(Sample(pixels, neighbours), np.concatenate(chosen))
-    return Survey(calibrate(sample, options.color, options.bins), first_labels)
+    sample = _with_extremes(joined(samples), np.concatenate(chosen))
+    candidates = joined([each.foreground for each in samples if each.foreground])
+    far = np.flatnonzero(is_far(candidates.pixels, search_limits(sample)).any(axis=1))
+    if far.size:
+        sample.foreground = candidates.part(far[_some(far.size, MOST_PIXELS)])
+    strengths = {end for report in reports for end in report.edge_range or ()}
+    edges = (min(strengths), max(strengths)) if len(strengths) > 1 else None
+    return Survey(calibrate(sample, options.color, options.bins), first_labels, edges)
 
 
 def _some(size: int, wanted: int) -> Ints:
@@ -93,14 +123,9 @@ def _some(size: int, wanted: int) -> Ints:
     return np.random.default_rng(size).permutation(size)[:wanted]
 
 
-def _thinned(sample: Sample, size: int) -> Sample:
-    return _with_extremes(sample, _some(len(sample.pixels), size))
-
-
 def _with_extremes(sample: Sample, chosen: Ints) -> Sample:
     """The chosen pixels, and those without which a channel could pass for flat or grey."""
     pixels = sample.pixels
     most_unlike_grey = (pixels[:, :3] != pixels[:, :1]).any(axis=1).argmax()
     extremes = [pixels.argmin(axis=0), pixels.argmax(axis=0), [most_unlike_grey]]
-    kept = np.unique(np.concatenate([chosen, *extremes]))
-    return Sample(pixels[kept], sample.neighbours[kept])
+    return sample.part(np.unique(np.concatenate([chosen, *extremes])))

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
+from seedscv._prepare.edges import edge_bytes
+from seedscv._prepare.islands import SPECK, allot_by_size, find_islands
 from seedscv.large._engine import Engine
 from seedscv.large._patches import Patch, colours_in, cut_tile, labels_in
 from seedscv.large._seams import mended
@@ -16,6 +18,9 @@ from seedscv.large._source import Reader
 from seedscv.large._survey import Report, Survey, report_on
 from seedscv.large._tiling import Seam
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+
+Inner = tuple[slice, slice]
+"""Where a tile lies in its block, which has a halo."""
 
 _CHANGED = (
     "the array or its mask changed between the two passes over it; segment_tiled needs the same "
@@ -34,22 +39,51 @@ class Tasks:
     tiles: int
     dtype: np.dtype[Any]
 
-    def survey(self, block: Any, mask: Any) -> Report:
+    def _read(
+        self, inner: Inner, block: Any, mask: Any
+    ) -> tuple[NDArray[Any], Bools | None, Bools | None]:
+        """A tile and its mask, both with their halo, and the mask of the tile alone."""
+        image, around = self.reader.interpret(block, mask)
+        if around is not None and self.engine.options.specks == "drop":
+            around = _without_specks(around, inner, self.region_size)
+        return image, around, None if around is None or around[inner].all() else around[inner]
+
+    def survey(self, inner: Inner, block: Any, mask: Any, edges: Any) -> Report:
         """Look over a tile."""
-        return report_on(*self.reader.interpret(block, mask), self.region_size, self.tiles)
+        image, _, inside = self._read(inner, block, mask)
+        strengths = None if edges is None else np.asarray(edges)[inner]
+        return report_on(image[inner], inside, strengths, self.region_size, self.tiles)
 
     def segment(
-        self, number: int, tile: Window, survey: Survey, block: Any, mask: Any
+        self,
+        number: int,
+        tile: Window,
+        inner: Inner,
+        survey: Survey,
+        block: Any,
+        mask: Any,
+        edges: Any,
     ) -> list[Patch]:
         """Segment a tile by itself."""
         names = np.arange(*survey.first_labels[number : number + 2], dtype=self.dtype)
-        if survey.calibration is None or not names.size:
+        calibration = survey.calibration
+        if calibration is None or not names.size:
             return []
-        image, inside = self.reader.interpret(block, mask)
-        if inside is not None and np.count_nonzero(inside) < names.size:
-            raise ValueError(_CHANGED)
-        colours = survey.calibration.scene(image, Workspace()).colours
-        labels = self.engine.segment(colours, inside, names.size, survey.calibration)
+        image, around, inside = self._read(inner, block, mask)
+        scene = calibration.scene(image, Workspace(), around, self.engine.options.sigma)
+        colours = scene.colours[inner]
+        if survey.edge_range is not None:
+            strengths = edge_bytes(np.asarray(edges)[inner], inside, survey.edge_range)
+            colours = colours if strengths is None else np.dstack([colours, strengths])
+        if inside is None:
+            labels = self.engine.segment(colours, None, names.size, calibration)
+        else:
+            allotment = allot_by_size(inside, self.region_size**2)
+            if allotment.count:
+                labels = self.engine.segment(colours, allotment.mask, allotment.count, calibration)
+            else:
+                labels = np.full(tile.shape, OUTSIDE, np.int32)
+            allotment.complete(labels)
         if labels.max() + 1 != names.size:
             raise ValueError(_CHANGED)
         return cut_tile(tile, self.reach, labels, names, colours)
@@ -60,7 +94,7 @@ class Tasks:
         if calibration is None or not patches:
             return []
         labels, names = _renumbered(labels_in(seam.window, patches, self.dtype))
-        colours = colours_in(seam.window, patches, len(calibration.weights))
+        colours = colours_in(seam.window, patches, len(calibration.weights) + survey.has_edges)
 
         def segment(inside: Bools, count: int, shift: int) -> Labels:
             return self.engine.for_seams().segment(colours, inside, count, calibration, shift)
@@ -73,6 +107,18 @@ class Tasks:
         if start_label := self.engine.options.start_label:
             labels += start_label
         return labels
+
+
+def _without_specks(mask: Bools, inner: Inner, region_size: int) -> Bools:
+    """The mask less its specks. An island that runs on beyond the halo may be of any size."""
+    islands = find_islands(mask)
+    numbers = islands.paint(np.arange(1, islands.areas.size + 1, dtype=np.int32))
+    is_kept = np.append(False, islands.areas >= SPECK * region_size**2)
+    for lines, part in zip((numbers, numbers.T), inner, strict=True):
+        # A side without a halo is the image's own.
+        is_kept[lines[0]] |= part.start > 0
+        is_kept[lines[-1]] |= part.stop < len(lines)
+    return islands.paint(is_kept[1:])
 
 
 def _renumbered(labels: Ints) -> tuple[Labels, Ints]:

@@ -38,11 +38,15 @@ def windows_between(rows: list[int], columns: list[int]) -> Iterator[tuple[Place
 
 @dataclass(frozen=True)
 class Tiling:
-    """The edges of the tiles, with those of the image, and the reach of the seams' windows."""
+    """The edges of the tiles, with those of the image, and the reach of the seams' windows.
+
+    A tile is read with a `halo` of pixels around it, which is no wider than the reach.
+    """
 
     rows: list[int]
     columns: list[int]
     reach: int
+    halo: int = 0
 
     @classmethod
     def of(cls, shape: tuple[int, int], tile: int, region_size: int) -> "Tiling":
@@ -56,6 +60,10 @@ class Tiling:
     def tiles(self) -> dict[Place, Window]:
         """Every tile, in reading order."""
         return dict(windows_between(self.rows, self.columns))
+
+    def with_halo(self, tile: Window) -> Window:
+        """What is read for a tile."""
+        return tile.grown(self.halo, (self.rows[-1], self.columns[-1]))
 
     def seams(self) -> list[tuple[Seam, list[Place]]]:
         """Every seam and the tiles that it joins, in the order of mending.

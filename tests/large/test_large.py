@@ -262,7 +262,10 @@ def test_an_input_that_changes_is_refused():
         ({"n_segments": 400}, "follows from region_size"),
         ({"time_budget": 1}, "takes no time_budget"),
         ({"init": np.zeros((200, 200), int)}, "takes no init"),
-        ({"compactness": 10}, "not an option"),
+        ({"convert2lab": True}, "not an option"),
+        ({"edges": np.ones((9, 9))}, r"edges must have .* \(200, 200\)"),
+        ({"edges": np.full((200, 200), np.nan)}, "edges has NaN"),
+        ({"sigma": 30, "tile": 100}, "too wide for tiles"),
         ({"backend": "opencv", "prior": "edge"}, "cannot honour"),
     ],
 )

@@ -11,7 +11,9 @@ import seedscv
 from partitions import BACKENDS, assert_partition
 from strategies import counts, images, masks, own_options
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:This OpenCV has no SEEDS")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:This OpenCV has no SEEDS", "ignore:mask has"
+)
 
 
 @settings(max_examples=300)

@@ -14,10 +14,17 @@ BACKENDS = [
 ]
 
 
+def promised_count(inside, n_segments):
+    """Exact, unless there are more islands than that: then each has its share, and at least one."""
+    areas = np.bincount(label_pieces(inside, connectivity=1).ravel())[1:]
+    if areas.size <= n_segments:
+        return min(n_segments, areas.sum())
+    return int(np.maximum(np.floor(areas / (areas.sum() / n_segments) + 0.5), 1).sum())
+
+
 def assert_partition(labels, n_segments, mask=None, start_label=0):
     inside = np.ones(labels.shape, bool) if mask is None else np.asarray(mask, bool)
-    islands = label_pieces(inside, connectivity=1).max()
-    count = max(min(n_segments, inside.sum()), islands)
+    count = promised_count(inside, n_segments)
     assert labels.dtype == np.int32
     assert (labels[~inside] == start_label - 1).all()
     assert np.array_equal(np.unique(labels[inside]), np.arange(count) + start_label)
