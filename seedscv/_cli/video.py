@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from seedscv._files.video import read_video, write_video
+    from seedscv._files.video_frames import Frame
 
     options = segment_options(args)
     if options.get("color") != "raw":
@@ -47,16 +49,17 @@ def _run(args: argparse.Namespace) -> int:
     segmenter = Segmenter(args.n_segments, **options)
     if args.output.exists() and args.input.exists() and args.output.samefile(args.input):
         raise ValueError(f"{args.output}: is the input; choose another name for the output")
+
+    def drawn(frame: Frame) -> Frame:
+        labels = segmenter(frame.picture)
+        return replace(frame, picture=overlay(frame.picture, labels, line_color=_YELLOW_IN_BGR))
+
     with read_video(args.input) as video:
         silent = args.quiet or not sys.stderr.isatty()
         with tqdm(video.frames, total=video.length, unit="frame", disable=silent) as frames:
-            drawn = (overlay(f, segmenter(f), line_color=_YELLOW_IN_BGR) for f in frames)
-            written = write_video(args.output, drawn, video.rate)
-    if video.length and written < video.length - 1:
-        print(
-            f"seedscv: {args.input}: read {written} frames of a stated {video.length}",
-            file=sys.stderr,
-        )
+            written = write_video(args.output, replace(video, frames=map(drawn, frames)))
+    for remark in video.remarks:
+        print(f"seedscv: {remark}", file=sys.stderr)
     if not args.quiet:
         print(f"{args.input}: {written} frames; wrote {args.output}")
     return 0

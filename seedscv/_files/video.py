@@ -1,97 +1,48 @@
-"""Video files, through OpenCV's FFmpeg."""
+"""Video files: through PyAV if it is installed, and otherwise through OpenCV's FFmpeg."""
 
-import math
-import os
+import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from seedscv._core.cv import load_cv2
+from seedscv._files import video_av, video_opencv
 from seedscv._files.atomic import atomic_write
-from seedscv_reference.arrays import Bytes
+from seedscv._files.video_frames import Frame, Video
 
-_CODECS = {".mp4": "mp4v", ".mov": "mp4v", ".mkv": "mp4v", ".avi": "MJPG"}
-_USUAL_RATE = 25.0
-_COMPLETE = 0.9
-"""Headers only estimate a length, so a video counts as cut short below this share of it."""
+_SUFFIXES = (".mp4", ".mov", ".mkv", ".avi")
 
 
-@dataclass(frozen=True)
-class Video:
-    """BGR frames, their rate in Hz, and their number if the file tells it."""
-
-    frames: Iterator[Bytes]
-    rate: float
-    length: int | None
-
-
-def _open(path: Path) -> Any:
-    # We name the cause ourselves; FFmpeg and OpenCV would add lines of their own.
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    cv2 = load_cv2()
-    if logging := getattr(cv2.utils, "logging", None):
-        logging.setLogLevel(logging.LOG_LEVEL_SILENT)
-    return cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)  # absolute: never taken for a URL
-
-
-def _frames(capture: Any, path: Path, rate: float, length: int | None) -> Iterator[Bytes]:
-    count, reached = 0, 0.0
-    while (frame := capture.read()[1]) is not None:
-        count, reached = count + 1, capture.get(load_cv2().CAP_PROP_POS_MSEC) / 1000
-        yield frame
-    if not count:
-        raise ValueError(f"{path}: has no frames that can be decoded")
-    # By time as well as by count, as a variable frame rate makes the header's count too high.
-    if length and max(count, reached * rate + 1) < _COMPLETE * length:
-        raise ValueError(f"{path}: is truncated or damaged: it ends at frame {count} of {length}")
+def _has_av() -> bool:
+    try:
+        importlib.import_module("av")
+    except ImportError:
+        return False
+    return True
 
 
 @contextmanager
 def read_video(path: Path) -> Iterator[Video]:
     """Open a video file."""
     path.open("rb").close()  # the system's own message for a missing or unreadable file
-    cv2, capture = load_cv2(), _open(path)
-    try:
-        if not capture.isOpened():
-            raise ValueError(f"{path}: is not a video that OpenCV can read, or is damaged")
-        rate, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
-        rate = rate if 0 < rate < math.inf else _USUAL_RATE
-        length = int(count) if 0 < count < 2**31 else None
-        yield Video(_frames(capture, path, rate, length), rate, length)
-    finally:
-        capture.release()
+    with (video_av if _has_av() else video_opencv).read(path) as video:
+        yield video
 
 
-def write_video(path: Path, frames: Iterator[Bytes], rate: float) -> int:
-    """Write BGR frames, whole or not at all, and return their number."""
-    cv2, codec = load_cv2(), _CODECS.get(path.suffix.lower())
-    if codec is None:
-        raise ValueError(f"{path}: a video's name must end in one of {', '.join(_CODECS)}")
+def _with_even_sides(frame: Frame) -> Frame:
+    # Codecs need them, and OpenCV would drop the odd row or column.
+    odd = [(0, side % 2) for side in frame.picture.shape[:2]]
+    return replace(frame, picture=np.pad(frame.picture, [*odd, (0, 0)], "edge"))
+
+
+def write_video(path: Path, video: Video) -> int:
+    """Write a video, whole or not at all, and return the number of frames that it gave."""
+    suffix = path.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ValueError(f"{path}: a video's name must end in one of {', '.join(_SUFFIXES)}")
+    # AVI has no times of its own for its frames.
+    write = video_av.write if suffix != ".avi" and _has_av() else video_opencv.write
     with atomic_write(path) as draft:
-        first = next(frames)
-        # Codecs need even sides, and OpenCV would drop the odd row or column.
-        height, width = (side + side % 2 for side in first.shape[:2])
-        code = cv2.VideoWriter.fourcc(*codec)
-        writer = cv2.VideoWriter(str(draft), cv2.CAP_FFMPEG, code, rate, (width, height))
-        if not writer.isOpened():
-            raise ValueError(f"{path}: OpenCV cannot encode {width}×{height} as {codec}; try .avi")
-        count = 0
-        try:
-            for frame in chain([first], frames):
-                odd = (0, frame.shape[0] % 2), (0, frame.shape[1] % 2), (0, 0)
-                writer.write(np.pad(frame, odd, "edge"))
-                count += 1
-        finally:
-            writer.release()
-        # The writer reports no errors, so a full disk shows only on reading back.
-        written = _open(draft)
-        stored = written.get(cv2.CAP_PROP_FRAME_COUNT)
-        written.release()
-        if stored < count - 1:
-            raise OSError(f"only {max(stored, 0):.0f} of {count} frames reached the disk")
-    return count
+        return write(draft, path, replace(video, frames=map(_with_even_sides, video.frames)))

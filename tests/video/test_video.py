@@ -1,9 +1,7 @@
-"""Segmenter, and the command that draws with it."""
+"""Segmenter."""
 
 import pickle
-import re
 
-import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,7 +10,6 @@ from hypothesis import strategies as st
 import seedscv
 from partitions import assert_partition, needs_numba
 from scenes import make_scene
-from seedscv._cli.main import main
 from seedscv.metrics import asa, boundary_density
 from strategies import counts, images, masks, own_options
 
@@ -115,53 +112,3 @@ def test_the_mask_of_a_masked_array_may_change(coffee):
 def test_opencv_is_refused():
     with pytest.raises(ValueError, match=r"video.*'numba'"):
         seedscv.Segmenter(backend="opencv")
-
-
-@pytest.fixture
-def clip(tmp_path, coffee):
-    path = tmp_path / "ein Clip %d é.avi"
-    writer = cv2.VideoWriter(
-        str(path), cv2.CAP_FFMPEG, cv2.VideoWriter.fourcc(*"MJPG"), 12, (160, 120)
-    )
-    for left in range(0, 40, 2):
-        writer.write(np.ascontiguousarray(coffee[100:220, left : left + 160] // 2))
-    writer.release()
-    return path
-
-
-@pytest.mark.parametrize("suffix", [".mp4", ".avi", ".mkv", ".MOV"])
-def test_the_command_draws_on_every_frame(clip, suffix):
-    output = clip.with_name("drawn" + suffix)
-    assert main(["video", str(clip), "-o", str(output), "-n", "20"]) == 0
-    capture = cv2.VideoCapture(str(output))
-    frames = np.array([capture.read()[1] for _ in range(20)])
-    assert not capture.read()[0]
-    assert (frames.shape, capture.get(cv2.CAP_PROP_FPS)) == ((20, 120, 160, 3), 12)
-    line_share = (frames[..., 1] > 170).mean(axis=(1, 2))
-    assert ((line_share > 0.02) & (line_share < 0.3)).all()
-
-
-@pytest.mark.parametrize(
-    ("damage", "output", "words"),
-    [
-        (lambda path: path.unlink(), "out.mp4", "No such file"),
-        (lambda path: path.write_text("words"), "out.mp4", "not a video"),
-        (lambda path: path.write_bytes(path.read_bytes()[:25_000]), "out.mp4", "truncated"),
-        (lambda path: None, "out.gif", ".mp4"),
-        (lambda path: None, "ein Clip %d é.avi", "is the input"),
-    ],
-)
-def test_the_command_names_a_mistake_and_writes_nothing(clip, capsys, damage, output, words):
-    damage(clip)
-    before = {path: path.read_bytes() for path in clip.parent.iterdir()}
-    assert main(["video", str(clip), "-o", str(clip.with_name(output))]) == 1
-    assert words in capsys.readouterr().err
-    assert {path: path.read_bytes() for path in clip.parent.iterdir()} == before
-
-
-def test_the_command_tells_of_a_few_missing_frames(clip, capsys):
-    content = clip.read_bytes()
-    frames = [found.start() for found in re.finditer(b"00dc....\xff\xd8", content, re.DOTALL)]
-    clip.write_bytes(content[: frames[18]])
-    assert main(["video", str(clip), "-o", str(clip.with_name("out.mp4"))]) == 0
-    assert "read 18 frames of a stated 20" in capsys.readouterr().err

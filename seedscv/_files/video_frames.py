@@ -1,0 +1,66 @@
+"""Frames with their times, whichever library reads or writes them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from seedscv_reference.arrays import Bytes
+
+USUAL_RATE = 25.0
+_COMPLETE = 0.9
+"""Headers only estimate a length, so a video counts as cut short below this share of it."""
+_LONGEST_PAUSE = 3600
+"""Seconds between two frames beyond which the clock is taken to have jumped. MPEG-4 has no more."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A BGR picture, shown from `time` after the first, and for `duration` if it is the last."""
+
+    picture: Bytes
+    time: float
+    duration: float
+
+
+@dataclass(frozen=True)
+class Video:
+    """Frames, their usual rate in Hz, and their number if the file tells it.
+
+    `remarks` fills with what the user should know, as the frames are read and written.
+    """
+
+    frames: Iterator[Frame]
+    rate: float
+    length: int | None
+    remarks: list[str]
+
+
+class Clock:
+    """Turns a file's time stamps, which may be missing or jump, into times that rise from 0."""
+
+    def __init__(self, rate: float) -> None:
+        self._step = 1 / rate
+        self._origin: float | None = None
+        self._time = -self._step
+
+    def time_of(self, stamp: float | None) -> float:
+        """The time of the next frame."""
+        expected = self._time + self._step
+        if stamp is not None:
+            if self._origin is None or stamp - self._origin - self._time >= _LONGEST_PAUSE:
+                self._origin = stamp - expected
+            if stamp - self._origin > self._time:
+                expected = stamp - self._origin
+        self._time = expected
+        return expected
+
+
+def shortfall(path: Path, count: int, stated: int, advice: str = "") -> list[str]:
+    """Refuse a video of which much is missing. If it is only a little, return a remark."""
+    if not count:
+        raise ValueError(f"{path}: has no frames that can be decoded")
+    if count < _COMPLETE * stated and count < stated - 1:
+        raise ValueError(
+            f"{path}: is truncated or damaged: it has {count} frames of a stated {stated}{advice}"
+        )
+    return [f"{path}: read {count} frames of a stated {stated}"] if count < stated - 1 else []
