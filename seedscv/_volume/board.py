@@ -1,0 +1,141 @@
+"""The cells of one level with their labels, and the passes over them, shared among threads."""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._core.workspace import Workspace
+from seedscv._volume.grid import Level
+from seedscv._volume.kernels import borders, cells, moves, pieces
+from seedscv._volume.kernels.lanes import WIDTH
+from seedscv_reference.arrays import Bools, Bytes, Ints
+
+_NO_MASK = np.ones((0, 0, 0), bool)
+_ROWS_PER_LABEL = 16
+"""A supervoxel has about seven borders of its own, and a hash table should be half empty."""
+
+
+def empty_values(channels: int, level: Level) -> Bytes:
+    """Room for a level's values: a flat row for each channel, and spare entries for the kernels."""
+    return np.zeros((channels, math.prod(level.shape) + WIDTH), np.uint8)
+
+
+def unflattened(values: Bytes, level: Level) -> Bytes:
+    """A (C, D, H, W) view of a level's values."""
+    return values[:, :-WIDTH].reshape(len(values), *level.shape)
+
+
+class Board:
+    """Labels run from 1 to `count`. 0 is the frame around the cells, and the outside of a mask."""
+
+    def __init__(self, level: Level, values: Bytes, inside: Bools | None, workspace: Workspace):
+        self.level, self.values, self.inside, self.count = level, values, inside, 0
+        self._workspace = workspace
+        framed = tuple(side + 2 for side in level.shape)
+        self._flat = np.zeros(math.prod(framed) + 2 * WIDTH, np.int32)
+        self._framed = self._flat[: -2 * WIDTH].reshape(framed)
+        self.labels = self._framed[1:-1, 1:-1, 1:-1]
+
+    def _in_bands(self, work: Callable[[int, int], Any]) -> list[Any]:
+        return self._workspace.in_bands(work, self.level.shape[0])
+
+    def _for_each_thread(
+        self, shape: tuple[int, int], work: Callable[[Ints, int, int], Any]
+    ) -> tuple[list[Ints], list[Any]]:
+        """Run ``work(table, first, end)`` in bands. Gives the threads' tables, and the results."""
+        tables: dict[int, Ints] = {}
+
+        def band(first: int, end: int) -> Any:
+            if (thread := threading.get_ident()) not in tables:
+                tables[thread] = np.zeros(shape, np.int64)
+            return work(tables[thread], first, end)
+
+        results = self._in_bands(band)
+        return list(tables.values()), results
+
+    def coarser(self, level: Level) -> "Board":
+        """A board of blocks, each with the mean of its cells that are inside."""
+        shifts, values = level.shifts_from(self.level), empty_values(len(self.values), level)
+        channels = unflattened(self.values, self.level), unflattened(values, level)
+        inside = _NO_MASK if self.inside is None else self.inside
+
+        def shrink(first: int, end: int) -> None:
+            sums = np.empty((2, self.level.shape[2] + 1), np.uint16)
+            for fine, coarse in zip(*channels, strict=True):
+                cells.shrink(fine, inside, shifts, coarse, sums, first, end)
+
+        self._workspace.in_bands(shrink, level.shape[0])
+        return Board(level, values, _any_in_block(self.inside, shifts), self._workspace)
+
+    def start_from(self, labels: NDArray[np.int32]) -> None:
+        """Take these labels, less those that lie wholly outside."""
+        if self.inside is None:
+            self.labels[...], self.count = labels, int(labels.max())
+        else:
+            used, numbers = np.unique(labels[self.inside], return_inverse=True)
+            self.labels[self.inside], self.count = numbers + 1, len(used)
+
+    def inherit(self, coarser: "Board") -> None:
+        """Give each cell the label of its block."""
+        shifts = coarser.level.shifts_from(self.level)
+        inside = _NO_MASK if self.inside is None else self.inside
+        self._in_bands(partial(cells.inherit, coarser._framed, shifts, inside, self._framed))
+        self.count = coarser.count
+
+    def separate_pieces(self) -> None:
+        """Give a label to each piece, as a mask may cut through a block."""
+        owners, parents = np.empty((2, pieces.count_runs(self._flat) + 1), np.int32)
+        self.count = pieces.number_pieces(self._flat, self.level.shape, owners, parents)
+
+    def sweep(self, energy: moves.Energy, backwards: bool) -> None:
+        """Offer each cell a move."""
+        shape = self.level.shape
+        for parity in range(min(shape[0], 2)):
+            work = partial(moves.sweep, self.values, self._flat, shape, energy, parity, backwards)
+            self._workspace.in_bands(work, (shape[0] + 1 - parity) // 2)
+
+    def tally(self) -> Ints:
+        """The sums of each label, and of 0, in the columns that `cells` names."""
+        channels, shape = len(self.values), self.level.shape
+
+        def add(sums: Ints, first: int, end: int) -> None:
+            running = np.zeros((channels, shape[2] + 1), np.int64)
+            cells.tally(self.values, self._flat, shape, sums, running, first, end)
+
+        (sums, *others), _ = self._for_each_thread((self.count + 1, cells.VALUES + channels), add)
+        for other in others:
+            sums += other
+        return sums
+
+    def borders(self, areas: tuple[int, int, int]) -> tuple[Ints, Ints, Ints]:
+        """Stretches of border: their two labels, and their area, given a face's along each axis."""
+        rows = 1 << (_ROWS_PER_LABEL * self.count).bit_length()
+        find = partial(borders.find_borders, self._flat, self.level.shape, areas)
+        while True:
+            tables, had_room = self._for_each_thread((rows, 2), find)
+            if all(had_room):
+                break
+            rows *= 4
+        used = (table.compress(table[:, borders.PAIR] != 0, axis=0) for table in tables)
+        pairs, area = np.concatenate(list(used)).T
+        return pairs >> 32, pairs & (2**32 - 1), area
+
+    def rename(self, names: NDArray[np.int32], out: NDArray[np.int32]) -> None:
+        """Write ``names[labels]`` to `out`, which may be the labels."""
+        self._in_bands(partial(cells.rename, self.labels, names, out))
+
+
+def _any_in_block(inside: Bools | None, shifts: tuple[int, ...]) -> Bools | None:
+    if inside is None:
+        return None
+    for axis in np.flatnonzero(shifts):
+        along = np.moveaxis(inside, axis, 0)
+        blocks = along[::2].copy(order="K")
+        blocks[: len(along) // 2] |= along[1::2]
+        inside = np.moveaxis(blocks, 0, axis)
+    return np.ascontiguousarray(inside)

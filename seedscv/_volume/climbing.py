@@ -1,0 +1,104 @@
+"""The schedule: a surplus of supervoxels, blocks from coarse to fine, a merge, and voxels."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from seedscv._volume import grid
+from seedscv._volume.board import Board
+from seedscv._volume.energy import Weights
+from seedscv._volume.merging import merged_names
+from seedscv_reference.arrays import Floats, Ints
+
+Progress = Callable[[float], None]
+
+_SURPLUS = 6
+"""The climb starts with this many times the count. More finds smaller things, and takes longer."""
+_LEAST_START_VOXELS = 8
+"""Smaller supervoxels would only follow the noise."""
+_LEAST_CELLS_TO_MERGE = 60
+"""The merge is on the largest blocks of which a supervoxel has this many: time against detail."""
+_SWEEPS = 2
+"""At each level. More change little."""
+_VOXEL_SWEEPS_BEFORE_MERGE = 1
+
+
+class _Climb:
+    """A stack of boards that is worked off from the top, and the sums of the supervoxels."""
+
+    def __init__(self, boards: list[Board], weights: Weights, progress: Progress) -> None:
+        self._finer, self.board = boards[:-1], boards[-1]
+        self._weights, self._progress, self._sweeps = weights, progress, 0
+        self._counted: tuple[Ints, grid.Level] | None = None
+        self._cells_swept = 0
+        self._cells_to_sweep = (_SWEEPS + 1) * sum(math.prod(b.level.shape) for b in boards)
+
+    def _sums(self) -> tuple[Ints, grid.Level]:
+        if self._counted is None:
+            self._counted = self.board.tally(), self.board.level
+        return self._counted
+
+    def sweep(self, sides: Floats, times: int) -> None:
+        for _ in range(times):
+            energy = self._weights.energy(*self._sums(), self.board.level, sides)
+            self.board.sweep(energy, backwards=self._sweeps % 2 == 1)
+            self._counted, self._sweeps = None, self._sweeps + 1
+            self._cells_swept += math.prod(self.board.level.shape)
+            self._progress(min(self._cells_swept / self._cells_to_sweep, 1))
+
+    def descend(self) -> None:
+        self._sums()  # cheaper here than on the finer level
+        self._finer[-1].inherit(self.board)
+        self.board = self._finer.pop()
+
+    def separate_pieces(self) -> None:
+        self.board.separate_pieces()
+        self._counted = None
+
+    def merge(self, count: int, sides: Floats) -> None:
+        names = merged_names(self.board, self.board.tally(), count, self._weights, sides)
+        self.board.rename(names, self.board.labels)
+        self.board.count, self._counted = count, None
+
+
+def _start(voxels: Board, count: int, size: float, spacing: Floats) -> tuple[list[Board], Floats]:
+    """Boards from voxels to the largest blocks, and the sides of the boxes on the last one."""
+    shape = voxels.level.shape
+    while True:
+        sides = grid.box_sides(shape, spacing, size)
+        counts, boards = grid.box_counts(shape, sides), [voxels]
+        for level in grid.levels(shape, spacing, counts)[1:]:
+            boards.append(boards[-1].coarser(level))
+        boards[-1].start_from(grid.boxes(boards[-1].level.shape, counts))
+        if boards[-1].count >= count:
+            return boards, sides
+        size *= 0.7
+
+
+def climb(voxels: Board, count: int, weights: Weights, progress: Progress) -> None:
+    """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask."""
+    shape, inside = voxels.level.shape, voxels.inside
+    size = (math.prod(shape) if inside is None else np.count_nonzero(inside)) / count
+    surplus = _SURPLUS ** min(1 - weights.stiffness, 1)  # merged boxes would be no cubes
+    start_size = max(size / surplus, min(size, _LEAST_START_VOXELS))
+    boards, sides = _start(voxels, count, start_size, weights.spacing)
+    state = _Climb(boards, weights, progress)
+    del boards  # each is freed when the climb leaves it
+
+    # A block that a mask cuts may be two pieces, which only its voxels can tell.
+    largest_to_merge = start_size / _LEAST_CELLS_TO_MERGE if inside is None else 1
+    while state.board.level.block.prod() > max(largest_to_merge, 1):
+        state.sweep(sides, _SWEEPS)
+        state.descend()
+    if inside is not None:
+        state.separate_pieces()
+    state.sweep(sides, _VOXEL_SWEEPS_BEFORE_MERGE if state.board is voxels else _SWEEPS)
+
+    sides = grid.box_sides(shape, weights.spacing, size)
+    state.merge(count, sides)
+    if state.board is voxels:
+        state.sweep(sides, _SWEEPS)
+    while state.board is not voxels:
+        state.descend()
+        state.sweep(sides, _SWEEPS)

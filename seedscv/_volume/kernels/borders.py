@@ -1,0 +1,63 @@
+"""Which supervoxels touch, and over what area."""
+
+from typing import Any
+
+import numpy as np
+
+from seedscv._engines.compiled.jit import inlined, kernel
+from seedscv._engines.compiled.vectors import lowest_bit
+from seedscv._volume.kernels.cells import label_steps, row_start, run_ends
+from seedscv._volume.kernels.lanes import WIDTH, bits, highest_bit, load
+
+PAIR, AREA = 0, 1
+"""The columns of a table of borders: both labels in one number (0 is a free row), and the area."""
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_MOST_PROBES = 64
+
+
+@inlined
+def _add(table: Any, pair: int, area: int) -> bool:
+    """Add to a border in a hash table whose length is a power of two. False if it is too full."""
+    slot = np.uint64(pair) * _MIXER >> np.uint64(32)
+    for probe in range(_MOST_PROBES):
+        entry = table[(slot + np.uint64(probe)) & np.uint64(len(table) - 1)]
+        if entry[PAIR] == pair or entry[PAIR] == 0:
+            entry[PAIR] = pair
+            entry[AREA] += area
+            return True
+    return False
+
+
+@kernel
+def find_borders(labels: Any, shape: Any, areas: Any, table: Any, first: int, end: int) -> bool:
+    """Enter each cell's faces with the next cell along each axis. False if the table is full."""
+    _, height, width = shape
+    steps = label_steps(shape)
+    for z in range(first, end):
+        for y in range(height):
+            at = row_start(shape, z, y)
+            for axis in range(3):
+                beside, start = at + steps[axis], 0
+                for x in range(0, width, WIDTH):
+                    own, other = load(labels, at + x), load(labels, beside + x)
+                    changes = (own != load(labels, at + x + 1)) | (
+                        other != load(labels, beside + x + 1)
+                    )
+                    ends = run_ends(bits(changes), x, width)
+                    wanted = ends & bits((own != other) & (own != 0) & (other != 0))
+                    while wanted:
+                        last = lowest_bit(wanted)
+                        wanted &= wanted - 1
+                        before = ends & ((1 << last) - 1)
+                        length = last - highest_bit(before) if before else x + last + 1 - start
+                        one, two = (
+                            labels[np.uint64(at + x + last)],
+                            labels[np.uint64(beside + x + last)],
+                        )
+                        if not _add(
+                            table, min(one, two) << 32 | max(one, two), length * areas[axis]
+                        ):
+                            return False
+                    if ends:
+                        start = x + highest_bit(ends) + 1
+    return True

@@ -1,0 +1,93 @@
+"""The function for volumes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seedscv._core.options import Specks
+from seedscv._volume.options import VolumeOptions
+from seedscv._volume.pipeline import run_pipeline
+
+
+def segment_volume(
+    volume: ArrayLike,
+    n_segments: int = 1000,
+    *,
+    spacing: Sequence[float] | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    start_label: int = 0,
+    specks: Specks | None = None,
+    compactness: float | None = None,
+    sigma: float | Sequence[float] = 0,
+    threads: int | None = None,
+) -> NDArray[np.int32]:
+    """Segment a volume into an exact number of connected SEEDS supervoxels.
+
+    It needs the ``fast`` extra.
+
+    Parameters
+    ----------
+    volume : (D, H, W) array_like, or 4-D with `channel_axis`
+        Of any boolean, integer or float type and any range, with up to a billion voxels. Pass raw
+        values, such as Hounsfield units. It is not modified.
+    n_segments : int
+        The number of supervoxels.
+    spacing : three numbers, optional
+        The size of a voxel along each axis, in any one unit. Supervoxels are roughly cubic in it.
+    mask : (D, H, W) array_like of bool, optional
+        The voxels to segment. The values of the others, NaN too, have no influence.
+    channel_axis : int, optional
+        The axis of the channels in a 4-D volume. Each channel is scaled by itself.
+    start_label : int
+        The first label. Voxels outside the mask get ``start_label - 1``.
+    specks : {None, "extra", "drop"}
+        What becomes of a mask's islands under a quarter of a mean supervoxel. By default each
+        takes one of the `n_segments` labels. "extra" labels them on top of that count, and "drop"
+        leaves them outside.
+    compactness : float, optional
+        From 0, free-form, to 1, nearly cubes. The default is 0.2.
+    sigma : float or three floats
+        The width of a Gaussian blur within the mask, on top of the one that follows the noise.
+        One number is in the unit of `spacing`; three are in voxels along each axis.
+    threads : int, optional
+        The most threads for a volume of two million voxels or more. By default,
+        ``cv2.getNumThreads()``. The labels do not depend on it.
+
+    Returns
+    -------
+    (D, H, W) ndarray of int32
+        ``min(n_segments, voxels)`` labels, consecutive from `start_label`, each one 6-connected
+        piece. If a mask has more islands than `n_segments`, each gets its share by volume and at
+        least one label.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad input.
+    ImportError
+        If numba is not installed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> scan = np.full((12, 40, 40), -1000, np.int16)
+    >>> scan[:, :, 17:] = 40
+    >>> labels = segment_volume(scan, 20, spacing=(3, 1, 1))
+    >>> labels.shape, len(np.unique(labels))
+    ((12, 40, 40), 20)
+    >>> bool((labels[:, :, 16] != labels[:, :, 17]).all())
+    True
+    """
+    options = VolumeOptions(
+        n_segments=n_segments,
+        spacing=spacing,
+        channel_axis=channel_axis,
+        start_label=start_label,
+        specks=specks,
+        compactness=compactness,
+        sigma=sigma,
+        threads=threads,
+    )
+    return run_pipeline(volume, mask, options)

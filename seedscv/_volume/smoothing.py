@@ -1,0 +1,65 @@
+"""How noisy a volume is, and the blur that follows from that."""
+
+import numpy as np
+
+from seedscv._core.workspace import Workspace
+from seedscv._prepare.blurring import blur, blur_reach
+from seedscv_reference.arrays import Bools, Bytes, Floats
+
+_WINDOWS = 4000
+_STEPS, _QUIET_STEPS = 8, 6
+"""Of the steps in a window, the largest are left out: they may be edges."""
+_QUIET_STEP_OF_NOISE = 0.8
+"""The mean of those steps in Gaussian noise with a deviation of 1."""
+_NOISE_AT_ONE_VOXEL = 30
+"""Noise of this many levels is blurred by one voxel. A lower figure loses thin structures."""
+_LEAST_SIGMA = 0.35
+"""A narrower blur changes too little to be worth its time."""
+_SLAB_VOXELS, _LEAST_SLAB_REACHES = 2**19, 8
+"""Slabs bound the memory of the blur's floats. Thin ones would be mostly overlap."""
+
+
+def measure_noise(colours: Bytes, inside: Bools | None) -> float:
+    """The typical deviation between neighbours along rows, in levels, over all the channels.
+
+    Flat stretches, such as the ground around a stripped brain, have no say.
+    """
+    voxels = colours.reshape(-1, colours.shape[-1])
+    if len(voxels) <= _STEPS:
+        return 0.0
+    count = _WINDOWS if inside is None else _WINDOWS * inside.size // np.count_nonzero(inside)
+    # Steps of the golden ratio fall in step with no side of the volume.
+    shares = np.arange(min(count, 64 * _WINDOWS, len(voxels))) * (5**0.5 - 1) / 2 % 1
+    places = (shares * (len(voxels) - _STEPS)).astype(np.int64)[:, None] + np.arange(_STEPS + 1)
+    if inside is not None:
+        places = places[inside.ravel()[places].all(axis=1)]
+    steps = abs(np.diff(voxels[places].astype(np.int16), axis=1))
+    steps = steps[steps.any(axis=(1, 2))]
+    if not len(steps):
+        return 0.0
+    quiet = np.median(np.sort(steps, axis=1)[:, :_QUIET_STEPS].mean(axis=1), axis=0)
+    return float(np.sqrt((quiet**2).sum()) / _QUIET_STEP_OF_NOISE)
+
+
+def blur_widths(noise: float, spacing: Floats, asked: Floats) -> Floats:
+    """The sigma along each axis, in voxels: that for the noise, and the caller's on top."""
+    needed = np.sqrt(noise / _NOISE_AT_ONE_VOXEL) / spacing
+    return np.asarray(np.sqrt(np.where(needed < _LEAST_SIGMA, 0, needed) ** 2 + asked**2))
+
+
+def blur_into(
+    out: Bytes, colours: Bytes, sigmas: Floats, inside: Bools | None, workspace: Workspace
+) -> None:
+    """Blur (D, H, W, C) colours into (C, D, H, W), in slabs that do not depend on the threads."""
+    reach = blur_reach(sigmas[0])
+    thickness = max(_SLAB_VOXELS // colours[0, ..., 0].size, _LEAST_SLAB_REACHES * reach, 1)
+
+    def blur_slabs(first: int, end: int) -> None:
+        for top in range(first * thickness, end * thickness, thickness):
+            start = max(top - reach, 0)
+            wider = slice(start, top + thickness + reach)
+            slab = colours[wider].copy()
+            blur(slab, sigmas.tolist(), None if inside is None else inside[wider])
+            out[:, top : top + thickness] = np.moveaxis(slab[top - start :][:thickness], -1, 0)
+
+    workspace.in_bands(blur_slabs, -(-len(colours) // thickness))
