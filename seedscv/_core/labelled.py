@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.axes import LAST, named_channel_axis
 from seedscv._core.checks import as_array
 
 _AXES = {2: "H, W", 3: "D, H, W"}
@@ -34,9 +35,17 @@ def as_label_map(labels: ArrayLike, name: str = "labels") -> NDArray[Any]:
     return as_labels(labels, name, (2,))
 
 
+def axis_of_channels(image: ArrayLike, channel_axis: int | None) -> Any:
+    """The axis that was given, or if none was, the one that an xarray's dimensions name."""
+    if channel_axis is LAST and (named := named_channel_axis(image)) is not None:
+        return named
+    is_whole = isinstance(channel_axis, float | np.floating) and channel_axis.is_integer()
+    return int(channel_axis or 0) if is_whole else channel_axis
+
+
 def as_channels(image: ArrayLike, shape: tuple[int, ...], channel_axis: int | None) -> NDArray[Any]:
     """`image` viewed as (H, W, C) or (D, H, W, C), given that its labels have this `shape`."""
-    array = as_array(image)
+    array, channel_axis = as_array(image), axis_of_channels(image, channel_axis)
     has_channels = array.ndim == len(shape) + 1
     if has_channels and channel_axis not in range(-array.ndim, array.ndim):
         raise ValueError(

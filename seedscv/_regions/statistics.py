@@ -10,8 +10,9 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array
-from seedscv._core.labelled import as_channels, as_labels
+from seedscv._core.labelled import as_channels, as_labels, axis_of_channels
 from seedscv._regions.means import channel_moments
 from seedscv._regions.runs import Floats, Ints, Regions, as_start_label, find_regions, number_labels
 
@@ -23,7 +24,7 @@ _AXIS_COLUMNS = (
 
 
 def mean_color(
-    image: ArrayLike, labels: ArrayLike, *, start_label: int = 0, channel_axis: int | None = -1
+    image: ArrayLike, labels: ArrayLike, *, start_label: int = 0, channel_axis: int | None = LAST
 ) -> NDArray[Any]:
     """Paint each superpixel with its mean colour.
 
@@ -36,7 +37,8 @@ def mean_color(
     start_label : int
         As given to `segment`. Pixels with a lower label are outside the mask, and become 0.
     channel_axis : int or None
-        The axis of the channels, if the image has one more axis than the labels.
+        The axis of the channels, if the image has one more axis than the labels. By default it
+        is the last, or the one that an xarray names.
 
     Returns
     -------
@@ -54,7 +56,7 @@ def mean_color(
     [[15, 15, 7, 0]]
     """
     regions = find_regions(labels, start_label)
-    image = as_array(image)
+    image, channel_axis = as_array(image), axis_of_channels(image, channel_axis)
     channels = as_channels(image, regions.shape, channel_axis)
     colours = np.zeros((regions.count + 1, channels.shape[-1]), channels.dtype)
     for channel, (means,) in enumerate(channel_moments(regions, channels, with_variance=False)):
@@ -71,7 +73,7 @@ def region_stats(
     image: ArrayLike | None = None,
     *,
     start_label: int = 0,
-    channel_axis: int | None = -1,
+    channel_axis: int | None = LAST,
 ) -> dict[str, NDArray[Any]]:
     """Measure every superpixel.
 
@@ -84,7 +86,8 @@ def region_stats(
     start_label : int
         As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
     channel_axis : int or None
-        The axis of the channels, if the image has one more axis than the labels.
+        The axis of the channels, if the image has one more axis than the labels. By default it
+        is the last, or the one that an xarray names.
 
     Returns
     -------

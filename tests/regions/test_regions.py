@@ -1,8 +1,9 @@
-import doctest
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
@@ -10,7 +11,7 @@ from PIL import Image
 from skimage import color, graph, measure, segmentation
 
 import seedscv
-from seedscv._regions import drawing, statistics
+from pages import run_page
 from seedscv._regions.boundaries import boundaries
 
 label_maps = hnp.arrays(
@@ -38,10 +39,11 @@ def labels(photo, disc):
     return seedscv.segment(photo, 80, mask=disc, start_label=1)
 
 
-@pytest.mark.parametrize("module", [drawing, statistics])
-def test_docstring_examples_run(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted and not failed  # noqa: PT018
+def test_the_page_runs_and_its_mask_gives_even_superpixels():
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        areas = run_page("docs/regions.md")["stats"]["area"]
+    assert len(areas) == 400
+    assert np.median(areas) > 0.5 * areas.mean()
 
 
 def test_stats_match_regionprops(photo, labels):
@@ -174,6 +176,19 @@ def test_channels_first_and_palette_images(photo, labels):
     palette = Image.fromarray(photo).quantize(16)
     np.testing.assert_array_equal(
         seedscv.mean_color(palette, labels), seedscv.mean_color(palette.convert("RGB"), labels)
+    )
+
+
+def test_named_dimensions_and_a_whole_float_say_where_the_channels_are(photo, labels):
+    first, expected = photo.transpose(2, 0, 1), seedscv.mean_color(photo, labels)
+    named = xarray.DataArray(first, dims=("band", "y", "x"))
+    for means in (
+        seedscv.mean_color(named, labels),
+        seedscv.mean_color(first, labels, channel_axis=0.0),
+    ):
+        np.testing.assert_array_equal(means, expected.transpose(2, 0, 1))
+    np.testing.assert_equal(
+        seedscv.region_stats(labels, named), seedscv.region_stats(labels, photo)
     )
 
 
