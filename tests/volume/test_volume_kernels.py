@@ -13,6 +13,7 @@ from seedscv._core.workspace import Workspace  # noqa: E402
 from seedscv._volume import grid  # noqa: E402
 from seedscv._volume.board import Board, empty_values, unflattened  # noqa: E402
 from seedscv._volume.energy import Weights  # noqa: E402
+from seedscv._volume.kernels import lanes  # noqa: E402
 from seedscv._volume.kernels.moves import stays_connected  # noqa: E402
 
 SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50)]
@@ -20,7 +21,7 @@ SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50)]
 
 @numba.njit
 def may_leave(same):
-    return stays_connected(same)
+    return lanes.bits(stays_connected(lanes.counting() * 0 + same)) != 0
 
 
 def as_bits(cube):

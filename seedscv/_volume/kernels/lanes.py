@@ -70,6 +70,7 @@ _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
 _define(operator.lshift, "shl")
+_define(operator.rshift, "lshr")
 _define(operator.and_, "and_")
 _define(operator.or_, "or_")
 _define(operator.eq, "==")
@@ -103,6 +104,18 @@ def load(typing: Any, array: Any, place: Any) -> Any:
         return builder.zext(loaded, _INTS.vector)
 
     return _INTS(array, types.int64), generate
+
+
+@_intrinsic
+def store(typing: Any, array: Any, place: Any, integers: Any) -> Any:
+    """``array[place : place + 16] = integers``, for int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], WIDTH)
+        builder.store(values[2], builder.bitcast(address, _INTS.vector.as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, _INTS), generate
 
 
 @_intrinsic
@@ -152,12 +165,6 @@ def bits(typing: Any, flags: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), _INT64)
 
     return types.int64(_FLAGS), generate
-
-
-@_intrinsic
-def lane(typing: Any, integers: Any, place: Any) -> Any:
-    """``integers[place]``."""
-    return types.int32(_INTS, types.int64), lambda _, builder, __, v: builder.extract_element(*v)
 
 
 @_intrinsic

@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.vectors import lowest_bit
 from seedscv._volume.kernels.cells import label_steps, row_start
-from seedscv._volume.kernels.lanes import WIDTH, bits, counting, floats, lane, load, look_up, where
+from seedscv._volume.kernels.lanes import WIDTH, bits, counting, floats, load, look_up, store, where
 
 CENTRE_BITS = 10
 """A centre is three coordinates of this many bits in one word. They wrap around."""
 
 # A 3×3×3 neighbourhood as 27 bits: bit 9z + 3y + x.
-_CENTRE = 1 << 13
+_LEFT, _CENTRE, _RIGHT = 1 << 12, 1 << 13, 1 << 14
 _FACES = sum(1 << (13 + step) for step in (-9, -3, -1, 1, 3, 9))
 _NOT_FIRST_COLUMN, _NOT_LAST_COLUMN = 0o666_666_666, 0o333_333_333
 _NOT_FIRST_ROW, _NOT_LAST_ROW = 0o770_770_770, 0o077_077_077
@@ -35,34 +34,42 @@ class Energy(NamedTuple):
 
 
 @inlined
-def stays_connected(same: int) -> bool:
-    """Whether the centre's face neighbours among these 27 bits reach each other without it."""
-    same &= ~_CENTRE
+def stays_connected(same: Any) -> Any:
+    """Whether the centre has face neighbours among these 27 bits, which meet without it."""
+    same = same & ~_CENTRE
     faces = same & _FACES
-    reached = faces & -faces
-    while reached & faces != faces:
+    reached, before = faces & (faces * -1), faces * 0
+    while bits((reached != before) & (reached & faces != faces)):
+        before = reached
         along = (reached << 1) & _NOT_FIRST_COLUMN | (reached >> 1) & _NOT_LAST_COLUMN
+        reached = reached | along & same
         across = (reached << 3) & _NOT_FIRST_ROW | (reached >> 3) & _NOT_LAST_ROW
-        grown = (reached | along | across | reached << 9 | reached >> 9) & same
-        if grown == reached:
-            return False
-        reached = grown
-    return faces != 0  # the last cell of a supervoxel stays
+        reached = reached | across & same
+        reached = reached | (reached << 9 | reached >> 9) & same
+    return (reached & faces == faces) & (faces != 0)
 
 
 @inlined
-def _move(labels: Any, steps: Any, at: int, target: int) -> None:
-    """Relabel a cell, unless that would split its supervoxel or the target has just left."""
-    own, same, touches = labels[np.uint64(at)], 0, False
+def _move(labels: Any, steps: Any, at: int, own: Any, target: Any) -> None:
+    """Relabel cells, unless that would split a supervoxel, end it, or start a new piece."""
+    same = own * 0
+    plane, row, _ = steps
     for z in range(3):
         for y in range(3):
-            three = load(labels, at + (z - 1) * steps[0] + (y - 1) * steps[1] - 1)
-            same |= (bits(three == own) & 7) << (9 * z + 3 * y)
-    for step in steps:
-        touches |= labels[np.uint64(at - step)] == target
-        touches |= labels[np.uint64(at + step)] == target
-    if touches and stays_connected(same):
-        labels[np.uint64(at)] = target
+            first, bit = at + (z - 1) * plane + (y - 1) * row - 1, 1 << (9 * z + 3 * y)
+            for x in range(3):
+                same = where(load(labels, first + x) == own, same | bit << x, same)
+    touches = (load(labels, at - plane) == target) | (load(labels, at + plane) == target)
+    touches = touches | (load(labels, at - row) == target) | (load(labels, at + row) == target)
+    now = own
+    for turn in range(2):  # neighbours in the row must not move at once
+        left, right = load(labels, at - 1), load(labels, at + 1)
+        same = where(left == own, same | _LEFT, same & ~_LEFT)
+        same = where(right == own, same | _RIGHT, same & ~_RIGHT)
+        wants = (counting() & 1 == turn) & (target != own)
+        wants = wants & (touches | (left == target) | (right == target))
+        now = where(stays_connected(where(wants, same, 0)), target, now)
+        store(labels, at, now)
 
 
 @inlined
@@ -136,8 +143,5 @@ def sweep(
                     better = (cost < least) & (rival != 0)
                     best, least = where(better, rival, best), where(better, cost, least)
                     rival = _next_rival(faces, own, rival)
-                movers = bits(best != own)
-                while movers:
-                    mover = lowest_bit(movers)
-                    movers &= movers - 1
-                    _move(labels, steps, at + mover, lane(best, mover))
+                if bits(best != own):
+                    _move(labels, steps, at, own, best)
