@@ -33,7 +33,7 @@ def assert_covers(frame, labels, transform, crs):
     assert frame.crs == "EPSG:4326"
     assert frame.is_valid.all()
     assert (abs(frame.total_bounds) <= [180, 90, 180, 90]).all()
-    for part in shapely.get_parts(frame.geometry):
+    for part in shapely.get_parts(list(frame.geometry)):
         assert part.exterior.is_ccw
         assert not any(hole.is_ccw for hole in part.interiors)
     assert shapely.area(frame.geometry.array).sum() == pytest.approx(frame.union_all().area)
