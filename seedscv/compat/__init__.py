@@ -1,13 +1,14 @@
-"""A drop-in for ``cv2.ximgproc.createSuperpixelSEEDS`` that does not crash.
+"""Drop-ins for ``cv2.ximgproc.createSuperpixelSEEDS`` and ``skimage.segmentation.slic``.
 
-Where OpenCV is safe, the results are OpenCV's own. New code is better served by
-:func:`seedscv.segment`, which always gives the count asked for and connected labels.
+The first does not crash, and where OpenCV is safe its results are OpenCV's own. The second takes
+slic's arguments and gives SEEDS superpixels. New code is better served by :func:`seedscv.segment`.
 """
 
 from seedscv._core.cv import replace_seeds as _replace_seeds
 from seedscv.compat._seeds import SuperpixelSEEDS, createSuperpixelSEEDS
+from seedscv.compat._slic import slic
 
-__all__ = ["SuperpixelSEEDS", "createSuperpixelSEEDS", "install"]
+__all__ = ["SuperpixelSEEDS", "createSuperpixelSEEDS", "install", "slic"]
 
 
 def install() -> None:
