@@ -177,3 +177,12 @@ def as_edges(
             "neginf=0) for example, or leave them out with mask."
         )
     return array
+
+
+def numbered_from(start_label: int, labels: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Shift labels that run from 0, in place."""
+    if start_label:
+        if start_label > 0 and int(labels.max()) + start_label >= 2**31:  # a mask of many islands
+            raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
+        labels += start_label
+    return labels

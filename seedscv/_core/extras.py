@@ -11,5 +11,6 @@ def require(module: str, extra: str, feature: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{feature} needs {module}, which did not import ({error}). Install seedscv with its "
-            f"'{extra}' extra: pip install '.[{extra}]' in a clone."
+            f"'{extra}' extra: pip install '.[{extra}]' in a clone, or python tools/install.py "
+            f"{extra} to keep your OpenCV and numpy."
         ) from error

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.cv import load_cv2
+from seedscv._prepare.scaling import as_levels
 from seedscv_reference.arrays import Bools, Bytes
 
 _SIGMAS_REACHED = 3
@@ -21,13 +22,19 @@ def blur(colours: Bytes, sigmas: Sequence[float], mask: Bools | None) -> None:
     """Blur (..., C) bytes in place, with a sigma for each of the other axes."""
     if not any(map(blur_reach, sigmas)):
         return
-    inside = np.ones(colours.shape[:-1], bool) if mask is None else mask
-    weight = _smoothed(inside.astype(np.float32), sigmas)
-    weight[~inside] = np.inf
+    shape = colours.shape[:-1]
+    if mask is None:  # the weight is then a product, of one factor for each axis
+        lines = np.ix_(*(np.ones(side, np.intp) for side in shape))
+        weights = [_smoothed(line.astype(np.float32), sigmas) for line in lines]
+        weights = [weights[0], math.prod(weights[2:], start=weights[1])]
+    else:
+        weights = [np.where(mask, _smoothed(mask.astype(np.float32, order="C"), sigmas), np.inf)]
     for channel in np.moveaxis(colours, -1, 0):
-        mean = _smoothed(np.multiply(channel, inside, dtype=np.float32), sigmas)
-        mean /= weight
-        channel[...] = np.rint(mean, out=mean)
+        values = channel if mask is None else channel * mask
+        mean = _smoothed(values.astype(np.float32, order="C"), sigmas)
+        for weight in weights:
+            mean /= weight
+        channel[...] = as_levels(mean, 1)
 
 
 def _smoothed(values: NDArray[np.float32], sigmas: Sequence[float]) -> NDArray[np.float32]:

@@ -67,9 +67,12 @@ class Calibration(NamedTuple):
     def colours(self, image: NDArray[Any], workspace: Workspace) -> Bytes:
         """Convert an image or a volume, (..., C), into the workspace's memory."""
         colours = workspace.array("colours", (*image.shape[:-1], len(self.weights)), np.uint8)
-        workspace.in_bands(
-            lambda top, end: self._convert(image[top:end], colours[top:end]), len(image)
-        )
+        if workspace.thread_count == 1:
+            self._convert(image, colours)
+        else:
+            workspace.in_bands(
+                lambda top, end: self._convert(image[top:end], colours[top:end]), len(image)
+            )
         return colours
 
     def scene(

@@ -6,8 +6,8 @@ the values that occur are shortened, and a ground that shows more than noise has
 
 import numpy as np
 
-from seedscv._prepare.extents import Extent, as_numbers
-from seedscv._prepare.foreground import ground_limits
+from seedscv._prepare.extents import TAIL, Extent, as_numbers
+from seedscv._prepare.foreground import ground_limits, is_far
 from seedscv._prepare.sampling import Sample
 from seedscv._prepare.scaling import Knots
 from seedscv_reference.arrays import Floats
@@ -21,42 +21,60 @@ _LEAST_GAP = 48
 _MOST_FOR_THE_GROUND = 128
 _BULK_OF_NOISE = 4.5
 """In mean steps between neighbours. A ground that spans more has structure."""
+_HOT_STEP = 4
+"""A hot pixel's step is this many times the usual, and over this fraction of its height."""
 _SHRINKING = 0.8
 _FARTHEST = 1e150
 
 
-def fit_curves(ground: Sample, far: Sample, ground_noise: float) -> list[Knots] | None:
+def fit_curves(ground: Sample, far: Sample) -> list[Knots] | None:
     """The knots for each channel. None if the foreground has only one value on either side."""
-    near_values, far_values, beside = (
-        as_numbers(pixels).T.astype(np.float64).clip(-_FARTHEST, _FARTHEST)
-        for pixels in (ground.pixels, far.pixels, far.neighbours)
-    )
-    limits = ground_limits(ground.extents, together=True)
+    limits = ground_limits(ground.extents, together=True)[..., None]
+    limits = limits.clip(-_FARTHEST, _FARTHEST)
+    far_values, far_steps = _values_and_steps(far)
+    # A hot pixel on an object has far neighbours too, but stands out from them.
+    height = abs(far_values - limits.mean(axis=0))
+    usual = np.quantile(far_steps, 0.75, axis=1, keepdims=True)
+    is_sound = far_steps <= np.maximum(_HOT_STEP * usual, height / _HOT_STEP)
+    objects = [values[sound] for values, sound in zip(far_values, is_sound, strict=True)]
     sides = [
         side
-        for values, (low, high) in zip(far_values, limits, strict=True)
+        for values, low, high in zip(objects, *limits, strict=True)
         for side in (values[values < low], values[values > high])
     ]
     if not any(side.size and side.min() < side.max() for side in sides):
         return None
-    near = [v[(v >= low) & (v <= high)] for v, (low, high) in zip(near_values, limits, strict=True)]
-    occurring = [
-        np.unique(np.concatenate([*values, _fills(extent)]))
-        for *values, extent in zip(near, far_values, ground.extents, strict=True)
-    ]
-    bulk = max(0 if extent.is_plain else extent.high - extent.low for extent in ground.extents)
+
+    values, steps = _values_and_steps(ground)
+    is_near = ~is_far(values, limits)
+    near = [channel[chosen] for channel, chosen in zip(values, is_near, strict=True)]
+    bulk = max(float(np.ptp(np.quantile(channel, (TAIL, 1 - TAIL)))) for channel in near)
+    ground_noise = float(np.minimum(steps[is_near], bulk).mean())
     structure = bulk / ground_noise - _BULK_OF_NOISE if ground_noise else np.inf if bulk else 0
     set_aside = min(max(LOUDEST_NOISE * structure, 0), _MOST_FOR_THE_GROUND)
     ground_gain = set_aside / (max(map(np.ptp, near)) or 1)
 
-    noise = float(np.median(abs(far_values - beside)))
-    gap, gain = _longest_gap([np.diff(values) for values in occurring], 255 - set_aside, noise)
-    if loudest := max(noise, ground_noise if bulk else 0):
+    occurring = [
+        np.unique(np.concatenate([*parts, _fills(extent)]))
+        for *parts, extent in zip(near, objects, ground.extents, strict=True)
+    ]
+    noise = float(np.median(far_steps))
+    gap, gain = _longest_gap([np.diff(each) for each in occurring], 255 - set_aside, noise)
+    if loudest := max(noise, ground_noise):
         gain = min(gain, LOUDEST_NOISE / loudest)
     return [
-        _knots(values, gap, gain, (own.min(), own.max()), ground_gain)
-        for values, own in zip(occurring, near, strict=True)
+        _knots(each, gap, gain, (own.min(), own.max()), ground_gain)
+        for each, own in zip(occurring, near, strict=True)
     ]
+
+
+def _values_and_steps(sample: Sample) -> tuple[Floats, Floats]:
+    """(C, S) values, and how far each is from its neighbour."""
+    values, beside = (
+        as_numbers(pixels).T.astype(np.float64).clip(-_FARTHEST, _FARTHEST)
+        for pixels in (sample.pixels, sample.neighbours)
+    )
+    return values, abs(values - beside)
 
 
 def _fills(extent: Extent) -> Floats:

@@ -17,6 +17,8 @@ _FAR_OFF = 4.001
 
 It is not a whole number, so that no tie can fall one way in integers and the other in floats.
 """
+_CORE_TAIL, _NARROW_CORE = 0.08, 12.001
+"""If all but these tails lies in a range this many times narrower than the bulk, it is a ground."""
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -24,7 +26,8 @@ class Extent(NamedTuple):
     """The values of one channel.
 
     `low` to `high` is its bulk: all but the tails, and but no-data or saturation. `most` is all but
-    the tails alone, and `contrast` the same unless that is a single value.
+    the tails alone, and `contrast` the same unless that is a single value. `ground` is what a
+    sparse foreground would stand out from.
     """
 
     lowest: float
@@ -33,6 +36,7 @@ class Extent(NamedTuple):
     highest: float
     most: tuple[float, float]
     contrast: tuple[float, float]
+    ground: tuple[float, float]
 
     @property
     def is_plain(self) -> bool:
@@ -41,13 +45,14 @@ class Extent(NamedTuple):
 
     def rounded(self, unit: float) -> "Extent":
         """The extent of the whole numbers nearest to value × unit."""
-        a, b, c, d, e, f, g, h = [round(x * unit) for x in (*self[:4], *self.most, *self.contrast)]
-        return Extent(a, b, c, d, (e, f), (g, h))
+        values = *self[:4], *self.most, *self.contrast, *self.ground
+        levels: Any = tuple([round(value * unit) for value in values])
+        return Extent._make((*levels[:4], levels[4:6], levels[6:8], levels[8:]))
 
 
 def as_numbers(pixels: NDArray[Any]) -> NDArray[Any]:
     """The same values in uint8, float32 or float64, which are quick to work on."""
-    if pixels.dtype == np.uint8 or pixels.dtype == np.float32 or pixels.dtype == np.float64:
+    if pixels.dtype.char in "Bfd" and pixels.dtype.isnative:
         return pixels
     if pixels.itemsize > 8:
         pixels = pixels.clip(-_LARGEST, _LARGEST)
@@ -72,7 +77,7 @@ def _extent(ordered: Sequence[float]) -> Extent:
         below, above = ordered[first] - lowest, highest - ordered[end - 1]
         # No bulk is narrower than this, so most channels need no closer look.
         least = ordered[end - 1 - tail] - ordered[first + tail] if end - first > tail else 0
-        if max(below, above) > _FAR_OFF * least:
+        if below > _FAR_OFF * least or above > _FAR_OFF * least:
             for start, stop, gap in (
                 (first, end, min(below, above)),
                 (first, size, below),
@@ -82,7 +87,11 @@ def _extent(ordered: Sequence[float]) -> Extent:
                 if ordered[start] < ordered[stop - 1] and gap > _FAR_OFF * (high - low):
                     bulk = low, high
                     break
-    return Extent(lowest, *bulk, highest, most, contrast)
+    tail = int(size * _CORE_TAIL)
+    low, high = ordered[tail], ordered[-1 - tail]
+    if _NARROW_CORE * (high - low) < bulk[1] - bulk[0] and (bulk == most or most[0] == most[1]):
+        return Extent(lowest, *bulk, highest, most, contrast, (low, high))
+    return Extent(lowest, *bulk, highest, most, contrast, bulk)
 
 
 def _bulk(ordered: Sequence[float]) -> tuple[float, float]:

@@ -5,7 +5,6 @@ held as uint8, as uint16 or as floats.
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -32,8 +31,9 @@ _STRUCTURED = 5
 
 
 def _likely_unit(extents: list[Extent]) -> float | None:
-    top = max(extent.highest for extent in extents)
-    if min(extent.lowest for extent in extents) < 0 or top > 65535:
+    lowest, _, _, highest, *_ = zip(*extents, strict=True)
+    top = max(highest)
+    if min(lowest) < 0 or top > 65535:
         return None
     return 255.0 if top <= 1 else 1.0 if top <= 255 else 1 / 257
 
@@ -53,8 +53,8 @@ def eight_bit_unit(sample: Sample) -> float | None:
     return unit if cv2.norm(levels, np.rint(levels), cv2.NORM_INF) <= 255 * precision else None
 
 
-def _is_ample(spans: Iterable[tuple[float, float]], unit: float) -> bool:
-    return max(high - low for low, high in spans) * unit > _AMPLE_CONTRAST - 0.5
+def _is_ample(spans: list[tuple[float, float]], unit: float) -> bool:
+    return max([high - low for low, high in spans]) * unit > _AMPLE_CONTRAST - 0.5
 
 
 def ordinary_unit(sample: Sample) -> float | None:
@@ -79,23 +79,22 @@ def fit_scales(sample: Sample, is_picture: bool, is_shown: bool = False) -> list
     if may_stay and _is_ample([extent.most for extent in sample.extents], unit):
         return [ChannelScale(unit)] * channels
     sample = _in_unit(sample, unit, is_8_bit)
-    noise = _noise(sample)
-    ends = [(extent.lowest, extent.highest) for extent in sample.extents]
+    whole = sample
     if (far := _far_part(sample)) is not None:
-        if curves := fit_curves(sample, far, noise):
+        if curves := fit_curves(sample, far):
             return [ChannelScale(unit, is_8_bit, knots=knots) for knots in curves]
         # It is one value, which may as well be no-data: it is clipped, unless there is little else.
         whole = sample.with_foreground_mixed_in()
-        ends = [(extent.lowest, extent.highest) for extent in whole.extents]
         if all(extent.is_plain for extent in sample.extents):
             sample = whole
     if may_stay and _is_ample([extent.contrast for extent in sample.extents], 1):
         return [ChannelScale(unit)] * channels
 
+    ends = [(extent.lowest, extent.highest) for extent in whole.extents]
     bulk = max(extent.high - extent.low for extent in sample.extents)
     span = min(max(highest - lowest for lowest, highest in ends), _HEADROOM * bulk)
     if not is_shown:
-        span = max(span, noise * 255 / LOUDEST_NOISE)
+        span = max(span, _noise(sample) * 255 / LOUDEST_NOISE)
     gain = 255 / span if span > 1e-300 else 1.0
     return [
         ChannelScale(unit, is_8_bit, _start(extent, *end, span), gain)
@@ -152,7 +151,7 @@ def _far_part(sample: Sample) -> Sample | None:
     """The pixels of the foreground that stand out in these channels."""
     if sample.foreground is None:
         return None
-    limits = np.array(ground_limits(sample.extents, together=True)).T
+    limits = ground_limits(sample.extents, together=True)
     far = np.flatnonzero(is_far(sample.foreground.pixels, limits).any(axis=1))
     return sample.foreground.part(far) if far.size else None
 

@@ -4,7 +4,7 @@ An image here is (..., C): a plane or a volume, with its channels last.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +19,6 @@ _PIXELS_PER_SAMPLE = 256
 _RARE_PIXELS = 64
 _VALUES_PER_SLAB = 2**16
 """A slab and its float64 copies stay in the processor's cache."""
-_PLACES_AT_A_TIME = 2**20
 
 
 class Sample:
@@ -85,10 +84,12 @@ def joined(samples: Sequence[Sample]) -> Sample:
     )
 
 
-def slabs(image: NDArray[Any]) -> Iterator[slice]:
+def slabs(image: NDArray[Any]) -> list[slice]:
     """Ranges of rows in which to work on an image without copying it whole."""
+    if image.size <= _VALUES_PER_SLAB:
+        return [slice(0, len(image))]
     step = max(_VALUES_PER_SLAB // math.prod(image.shape[1:]), 1)
-    return (slice(top, top + step) for top in range(0, len(image), step))
+    return [slice(top, top + step) for top in range(0, len(image), step)]
 
 
 def check_finite(
@@ -120,14 +121,13 @@ def take_sample(image: NDArray[Any], mask: Bools | None) -> Sample:
     sample = sample_at(image, mask, places)
 
     # What the sample lacks altogether may still be there, as a small object on a plain ground.
-    inside = True if mask is None else mask
     rare = [
-        _some_of((image[..., channel] != sample.pixels[0, channel]) & inside, _RARE_PIXELS)
+        _some_where(image, mask, lambda part, at=channel: part[..., at] != sample.pixels[0, at])
         for channel, extent in enumerate(sample.extents)
         if extent.lowest == extent.highest
     ]
     if image.shape[-1] >= 3 and sample.is_grey:
-        rare.append(_some_of(_has_colour(image) & inside, _RARE_PIXELS))
+        rare.append(_some_where(image, mask, _has_colour))
     if any(found.size for found in rare):
         sample = sample_at(image, mask, np.unique(np.concatenate([places, *rare])))
     sample.source = image, mask
@@ -151,13 +151,28 @@ def _even_places(area: int, row_size: int, size: int) -> Ints:
 
 
 def _some_of(chosen: Bools, size: int) -> Ints:
-    step, flat = max(int(np.count_nonzero(chosen)) // size, 1), chosen.ravel()
+    step, row_size = max(int(np.count_nonzero(chosen)) // size, 1), chosen[0].size
     found, passed = [], 0
-    for start in range(0, flat.size, _PLACES_AT_A_TIME):
-        places = np.flatnonzero(flat[start : start + _PLACES_AT_A_TIME])
-        found.append(places[-passed % step :: step] + start)
+    for rows in slabs(chosen):
+        places = np.flatnonzero(chosen[rows])
+        found.append(places[-passed % step :: step] + rows.start * row_size)
         passed += places.size
     return np.concatenate(found)
+
+
+def _some_where(image: NDArray[Any], mask: Bools | None, test: Callable[..., Bools]) -> Ints:
+    """A few places inside the mask that pass a test, found without a copy of the image's size."""
+    found, row_size = [], math.prod(image.shape[1:-1])
+    for rows in slabs(image[..., 0]):
+        passed = test(image[rows]) if mask is None else test(image[rows]) & mask[rows]
+        found.append(thinned(np.flatnonzero(passed), _RARE_PIXELS) + rows.start * row_size)
+    return thinned(np.concatenate(found), _RARE_PIXELS)
+
+
+def thinned(places: Ints, size: int) -> Ints:
+    """At most so many, by a stride with no factor of 2 or 3, which follows no one channel."""
+    step = -(-places.size // size)
+    return places if step < 2 else places[:: step + (1, 0, 3, 2, 1, 0)[step % 6]]
 
 
 def _has_colour(pixels: NDArray[Any]) -> Bools:

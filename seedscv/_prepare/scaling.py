@@ -1,6 +1,5 @@
 """Mapping values of any type and range to bytes, by scales that are already decided."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from seedscv_reference.arrays import Bytes
 Knots = tuple[tuple[float, ...], tuple[float, ...]]
 """Rising values, and the byte for each. Straight lines join them."""
 
-_LEVELS = np.arange(256.0)
+_LEVELS = np.arange(256.0)[:, None]
 _MOST_LOOKED_UP = 4
 """OpenCV's table look-up takes this many channels."""
 
@@ -33,33 +32,26 @@ class ChannelScale(NamedTuple):
 
 def apply_scales(image: NDArray[Any], scales: list[ChannelScale]) -> Bytes:
     """Scale an (H, W, C) image. The result may be the image itself."""
-    unit = scales[0].unit
-    if len(scales) > _MOST_LOOKED_UP or any(not s.is_8_bit or s.unit != unit for s in scales):
+    units, are_8_bit, lows, gains, knots = zip(*scales, strict=True)
+    if len(scales) > _MOST_LOOKED_UP or not all(are_8_bit) or len(set(units)) > 1:
         return _scaled(image, scales)
-    levels = as_levels(image, unit)
-    if scales.count(_unscaled(unit)) == len(scales):
+    levels = as_levels(image, units[0])
+    if any(knots) or len(set(gains)) > 1:
+        every_level = _LEVELS[:, None].repeat(len(scales), axis=2)
+        table = _scaled(every_level, [scale._replace(unit=1.0) for scale in scales])
+    elif gains[0] != 1 or any(lows):
+        table = as_levels(_LEVELS - lows, gains[0])[:, None]
+    else:
         return levels
-    return np.asarray(load_cv2().LUT(levels, _table(scales))).reshape(image.shape)
-
-
-@lru_cache(maxsize=4)
-def _unscaled(unit: float) -> ChannelScale:
-    return ChannelScale(unit)
-
-
-def _table(scales: list[ChannelScale]) -> Bytes:
-    if scales[0].knots or scales[-1].knots or len({scale.gain for scale in scales}) > 1:
-        every_level = _LEVELS[:, None, None].repeat(len(scales), axis=2)
-        return _scaled(every_level, [scale._replace(unit=1.0) for scale in scales])
-    above_low = _LEVELS - np.array([scale.low for scale in scales])[:, None]
-    return np.ascontiguousarray(as_levels(above_low, scales[0].gain).T)[:, None]
+    looked_up: Bytes = load_cv2().LUT(levels, table)
+    return looked_up.reshape(image.shape)
 
 
 def as_levels(values: NDArray[Any], unit: float) -> Bytes:
     """The nearest bytes to values × unit, in one contiguous array."""
-    if values.dtype == np.uint8 and unit == 1:
+    if unit == 1 and values.dtype.char == "B":
         return np.ascontiguousarray(values)
-    if values.dtype == np.float32 or values.dtype == np.float64:
+    if values.dtype.char in "fd" and values.dtype.isnative:
         cv2, rows = load_cv2(), values.reshape(len(values), -1)
         levels: Bytes = cv2.addWeighted(rows, unit, rows, 0, 0, dtype=cv2.CV_8U)
         return levels.reshape(values.shape)
@@ -89,5 +81,6 @@ def _scaled(image: NDArray[Any], scales: list[ChannelScale]) -> Bytes:
             values *= gain
             for channel, curve in curves:
                 values[..., channel] = np.interp(values[..., channel], *curve)
-            result[rows] = np.rint(values.clip(0.0, 255.0, out=values), out=values)
+            # OpenCV saturates, but only within the range of int32.
+            result[rows] = as_levels(np.minimum(values, 255.0, out=values), 1)
     return result

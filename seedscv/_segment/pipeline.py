@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.axes import in_order_of
-from seedscv._core.checks import as_edges, as_image, as_init, as_mask, without_masked_values
+from seedscv._core.checks import (
+    as_edges,
+    as_image,
+    as_init,
+    as_mask,
+    numbered_from,
+    without_masked_values,
+)
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
@@ -89,18 +96,10 @@ def run_pipeline(
                 window = bounding_box(allotment.mask)
                 labels[window] = run(inputs.cut(window, allotment.mask), allotment.count)
             allotment.complete(labels)
-    return _numbered_from(options.start_label, labels)
+    return numbered_from(options.start_label, labels)
 
 
 def _allotted(mask: Bools, starts_from_labels: bool, options: Options) -> Allotment:
     allotment = allot(mask, options.n_segments, options.specks)
     # Given labels keep their order, and their share of each island, only if the engine has all.
     return allotment.undivided() if starts_from_labels else allotment
-
-
-def _numbered_from(start_label: int, labels: Labels) -> Labels:
-    if start_label:
-        if start_label > 0 and int(labels.max()) + start_label >= 2**31:  # a mask of many islands
-            raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
-        labels += start_label
-    return labels

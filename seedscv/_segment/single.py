@@ -38,16 +38,18 @@ def segment(
 
     Parameters
     ----------
-    image : (H, W) or (H, W, C) array_like, or PIL image
+    image : (H, W) or (H, W, C) array_like, tensor or PIL image
         Of any boolean, integer or float type and any range, with up to 500 million pixels and
         4,096 channels. It is not modified.
     n_segments : int
         The number of superpixels.
     color : {"auto", "rgb", "bgr", "raw"}
         What the first three channels are. "auto" takes them for RGB in an image of three to five
-        channels. "raw" converts nothing: use it for Lab, HSV or bands that are not colours.
+        channels, unless their ranges show them to be in different units. "raw" converts nothing:
+        use it for Lab, HSV or bands that are not colours.
     channel_axis : int or None
-        The axis of the channels in a 3-D image. None insists on a grey image.
+        The axis of the channels in a 3-D image. By default it is the one that an xarray names, or
+        else the last, with a warning if the shape suggests otherwise. None insists on a grey image.
     mask : (H, W) array_like of bool, optional
         The pixels to segment. The values of the others, NaN too, have no influence.
     start_label : int
@@ -95,7 +97,8 @@ def segment(
     -------
     (H, W) ndarray of int32
         ``min(n_segments, pixels)`` labels, consecutive from `start_label`, each one 4-connected
-        piece. A mask with more islands than `n_segments` gets one label for each island.
+        piece. If a mask has more islands than `n_segments`, each gets its share by area and at
+        least one label.
 
     Raises
     ------

@@ -89,7 +89,7 @@ def report_on(
 
 
 def _candidates(sample: Sample, size: int) -> Sample:
-    is_stray = is_far(sample.pixels, np.array(ground_limits(sample.extents)).T).any(axis=1)
+    is_stray = is_far(sample.pixels, ground_limits(sample.extents)).any(axis=1)
     parts = sample.part(np.flatnonzero(~is_stray)), sample.foreground
     return joined([part.part(_some(len(part.pixels), size)) for part in parts if part])
 

@@ -41,3 +41,25 @@ def slanted_edge(shape=(72, 96)):
     """Two regions whose border lies on no grid."""
     rows, columns = np.indices(shape)
     return columns + 0.37 * rows > 0.55 * shape[1] + 3 * np.sin(rows / 4)
+
+
+def small_cell(shape=(360, 400), radius=19):
+    """A ground of 0, and a disc whose halves are 1 and 2."""
+    rows, columns = np.indices(shape) - np.reshape((97, 103), (2, 1, 1))
+    return (np.hypot(rows, columns) < radius) * (1 + (columns + 0.4 * rows > 0))
+
+
+def painted(truth, values, noise, dtype, seed=0):
+    """Each region in its value or colour, with Gaussian noise."""
+    image = np.array(values, float)[truth.astype(int)]
+    image += np.random.default_rng(seed).normal(0, noise, image.shape)
+    if np.dtype(dtype).kind != "f":
+        image = image.round().clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
+    return image.astype(dtype)
+
+
+def fields(shape, count, seed=0):
+    """Polygons of random sizes, numbered from 0."""
+    centres = np.random.default_rng(seed).random((count, 2, 1, 1)) * np.reshape(shape, (2, 1, 1))
+    rows, columns = np.indices(shape)
+    return np.hypot(rows - centres[:, 0], columns - centres[:, 1]).argmin(axis=0)

@@ -1,0 +1,101 @@
+"""`sigma`, and what engines are given for `edges`."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import seedscv
+from scenes import painted, slanted_edge
+from seedscv._engines import choice
+from seedscv._prepare.blurring import blur
+from seedscv.large import _tasks, segment_tiled
+from seedscv.metrics import asa
+
+
+@pytest.mark.parametrize("is_masked", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "sigmas"), [((30, 41), (2, 2)), ((1, 9), (5, 5)), ((7, 20, 23), (0.6, 0, 3))]
+)
+def test_the_blur_is_a_weighted_mean_of_the_inside(shape, sigmas, is_masked):
+    rng = np.random.default_rng(0)
+    colours = rng.integers(0, 256, (*shape, 2), np.uint8)
+    mask = rng.random(shape) < (0.6 if is_masked else 1)
+
+    def smoothed(values):
+        return ndimage.gaussian_filter(values * 1.0, sigmas, mode="constant", truncate=3)[mask]
+
+    expected = smoothed(colours[..., 1] * mask) / smoothed(mask)
+    blur(colours, sigmas, mask if is_masked else None)
+    assert abs(colours[..., 1][mask] - expected).max() < 0.51
+
+
+def test_nothing_leaks_in_from_outside_the_mask(coffee):
+    image, mask = coffee[::4, ::4] / 255, slanted_edge((100, 150))
+    expected = seedscv.segment(image, 30, mask=mask, sigma=3)
+    assert not np.array_equal(expected, seedscv.segment(image, 30, mask=mask))
+    image[~mask] = np.nan
+    assert np.array_equal(seedscv.segment(image, 30, mask=mask, sigma=3), expected)
+
+
+def test_an_edge_is_found_in_heavy_noise():
+    edge = slanted_edge()
+    assert asa(seedscv.segment(painted(edge, [0, 1], 0.8, "f4"), 24, sigma=2), edge) > 0.98
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_tiles_are_blurred_as_the_whole_is(coffee, monkeypatch, lazy):
+    image = coffee[:150, :200]
+    cut_tile, seen = _tasks.cut_tile, {}
+
+    def watched(tile, reach, labels, names, colours):
+        seen[tiles, tile] = colours.copy()
+        return cut_tile(tile, reach, labels, names, colours)
+
+    monkeypatch.setattr(_tasks, "cut_tile", watched)
+    for tiles in 200, 64:
+        given = da.from_array(image, 50) if lazy else image
+        segment_tiled(given, 8, tile=tiles, sigma=2.5).compute()
+    whole, *parts = seen.items()
+    assert len(parts) == 6
+    for (_, tile), colours in parts:
+        assert abs(colours.astype(int) - whole[1][tile.slices]).max() <= 1
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    run, seen = choice.run, []
+    monkeypatch.setattr(choice, "run", lambda job, *rest: seen.append(job) or run(job, *rest))
+    return seen
+
+
+RISING = np.arange(256).repeat(40).reshape(256, 40)
+
+
+@pytest.mark.parametrize(
+    "edges", [RISING, RISING / 255, (RISING - 128) * 1e306, np.float16(RISING), RISING.tolist()]
+)
+def test_edges_of_any_type_and_range_become_bytes(jobs, edges):
+    seedscv.segment(np.zeros(RISING.shape), 10, edges=edges)
+    assert jobs[0].edges.dtype == np.uint8
+    assert np.array_equal(jobs[0].edges, RISING)
+
+
+def test_edges_count_only_inside_the_mask(jobs):
+    mask = (RISING >= 100) & (RISING <= 151)
+    seedscv.segment(np.zeros(mask.shape), 10, mask=mask, edges=np.where(mask, RISING, np.nan))
+    assert np.array_equal(jobs[0].edges, 5 * (RISING[100:152] - 100))
+
+
+def test_a_constant_map_changes_nothing(coffee):
+    image = coffee[::4, ::4]
+    constant = np.full(image.shape[:2], 0.7)
+    assert np.array_equal(seedscv.segment(image, 50, edges=constant), seedscv.segment(image, 50))
+
+
+def test_all_tiles_have_one_scale_for_edges(jobs):
+    edges = da.from_array(RISING / 7, 50)
+    segment_tiled(np.zeros(RISING.shape), 8, tile=128, edges=edges).compute(scheduler="sync")
+    tiles = sorted((job.edges for job in jobs[:2]), key=np.max)
+    assert np.array_equal(np.concatenate(tiles), RISING)
+    assert 90 < jobs[2].edges.max() < 170  # the seam
