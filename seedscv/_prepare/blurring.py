@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.cv import load_cv2
-from seedscv._prepare.scaling import as_levels
+from seedscv._prepare.scaling import rounded
 from seedscv_reference.arrays import Bools, Bytes
 
 _SIGMAS_REACHED = 3
@@ -34,7 +34,7 @@ def blur(colours: Bytes, sigmas: Sequence[float], mask: Bools | None) -> None:
         mean = _smoothed(values.astype(np.float32, order="C"), sigmas)
         for weight in weights:
             mean /= weight
-        channel[...] = as_levels(mean, 1)
+        channel[...] = rounded(mean)
 
 
 def _smoothed(values: NDArray[np.float32], sigmas: Sequence[float]) -> NDArray[np.float32]:

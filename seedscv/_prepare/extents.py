@@ -89,9 +89,9 @@ def _extent(ordered: Sequence[float]) -> Extent:
                     break
     tail = int(size * _CORE_TAIL)
     low, high = ordered[tail], ordered[-1 - tail]
-    if _NARROW_CORE * (high - low) < bulk[1] - bulk[0] and (bulk == most or most[0] == most[1]):
-        return Extent(lowest, *bulk, highest, most, contrast, (low, high))
-    return Extent(lowest, *bulk, highest, most, contrast, bulk)
+    is_no_data = most[0] < most[1] and not bulk[0] <= low <= bulk[1]
+    is_narrow = _NARROW_CORE * (high - low) < bulk[1] - bulk[0] and not is_no_data
+    return Extent(lowest, *bulk, highest, most, contrast, (low, high) if is_narrow else bulk)
 
 
 def _bulk(ordered: Sequence[float]) -> tuple[float, float]:

@@ -100,7 +100,9 @@ def test_overlay_shows_it(name):
 @pytest.mark.parametrize("radius", [4, 17, 40])
 def test_it_need_not_be_in_the_sample_nor_under_one_percent(radius):
     cell = small_cell(radius=radius)
-    colours = as_bytes(painted(cell, [100, 30_000, 30_300], 8, "u2")).colours
+    image = painted(cell, [100, 30_000, 30_300], 8, "f4")
+    image[::17, ::23] = 1e9
+    colours = as_bytes(image).colours
     assert np.median(colours[cell == 2]) - np.median(colours[cell == 1]) > 50
 
 
