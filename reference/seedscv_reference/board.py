@@ -26,7 +26,8 @@ class Board:
     windows : (rows, columns, 5, 5) ndarray of int32
         A live view of the labels around each cell.
     moments : (count, 3 + C) ndarray of int64
-        The size, summed position and summed colour of each superpixel.
+        The size, summed position and summed colour of each superpixel. If any stage weighs
+        texture, that is one more channel.
     histograms : (count, bins) ndarray of int64
         The colour histogram of each superpixel, in stages that go by histograms.
     """
@@ -35,10 +36,13 @@ class Board:
         self.scene, self.count = scene, count
         counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
         self._block_histograms = block_histograms(scene, counted)
+        self._values: Ints = scene.colours
+        if any(stage.texture for stage in stages):
+            self._values = np.dstack([scene.colours, scene.texture])
         self._partition = start
         self._lay_out(start.lattice)
         rows, columns = np.nonzero(self.labels >= 0)
-        self.moments: Ints = np.zeros((count, 3 + len(scene.weights)), np.int64)
+        self.moments: Ints = np.zeros((count, 3 + self._values.shape[2]), np.int64)
         for total, values in zip(self.moments.T, self.moments_of((rows, columns)).T, strict=True):
             np.add.at(total, self.labels[rows, columns], values)
 
@@ -47,15 +51,16 @@ class Board:
         padded = np.pad(self._partition.at(lattice), 2, constant_values=OUTSIDE)
         self.labels: Labels = padded[2:-2, 2:-2]
         self.windows = sliding_window_view(padded, (5, 5))
-        self._colour_sums: Ints = self.scene.colours
+        self._colour_sums = self._values
         if not lattice.is_pixels:
             pixels = Lattice.of_pixels(*self.scene.shape)
-            self._colour_sums = lattice.join(pixels, self.scene.colours)
+            self._colour_sums = lattice.join(pixels, self._values)
 
     def enter(self, stage: Stage) -> None:
         """Go on to the next stage."""
         self._partition = self._partition.updated(self.lattice, self.labels)
         self.stage = stage
+        self.weights = (*self.scene.weights, stage.texture)[: self._values.shape[2]]
         self._lay_out(stage.lattice)
         if not stage.by_means:
             self.histograms = colour_histograms(

@@ -68,7 +68,7 @@ def climb_from(
     make_climber: MakeClimber = NumpyClimber,
 ) -> Iterator[Progress]:
     """Run the stages, and report at the start and after each sweep."""
-    stages = plan(settings, start, scene.bin_count)
+    stages = plan(settings, start, scene)
     climber = make_climber(scene, start, stages, settings)
     yield Progress(climber, None, 0)
     deadline.set_up_is_done(will_merge=settings.oversegment > 1)

@@ -85,14 +85,29 @@ def centre_distance(superpixels: Ints, cells: Ints) -> Ints:
     return np.asarray(np.minimum((gap**2).sum(axis=1), FARTHEST))
 
 
+def _steps_to_sides(image: Ints, pixels: Cells) -> Ints:
+    rows = (pixels[0][:, None] + SIDES[:, 0]).clip(0, image.shape[0] - 1)
+    columns = (pixels[1][:, None] + SIDES[:, 1]).clip(0, image.shape[1] - 1)
+    return np.asarray(image[rows, columns].astype(int) - image[pixels][:, None])
+
+
+def _over_sides_with(labels: Ints, board: Board, pixels: Cells, values: Ints) -> Ints:
+    return np.asarray((values * (neighbours(board.windows[pixels]) == labels[:, None])).sum(1))
+
+
 def edges_crossed(board: Board, pixels: Cells, labels: Ints) -> Ints:
     """The edge prior: the contrast of the edges between each pixel and its sides with the label."""
-    colours, (height, width) = board.scene.colours, board.scene.shape
-    rows = (pixels[0][:, None] + SIDES[:, 0]).clip(0, height - 1)
-    columns = (pixels[1][:, None] + SIDES[:, 1]).clip(0, width - 1)
-    gap = colours[rows, columns].astype(int) - colours[pixels][:, None]
-    contrast = (abs(gap) * board.scene.weights).sum(axis=2).clip(*EDGE_CONTRAST) - EDGE_CONTRAST[0]
-    return np.asarray((contrast * (neighbours(board.windows[pixels]) == labels[:, None])).sum(1))
+    gaps = abs(_steps_to_sides(board.scene.colours, pixels)) * board.scene.weights
+    contrast = gaps.sum(axis=2).clip(*EDGE_CONTRAST) - EDGE_CONTRAST[0]
+    return _over_sides_with(labels, board, pixels, contrast)
+
+
+def edges_climbed(board: Board, edges: Ints, pixels: Cells, labels: Ints) -> Ints:
+    """The edge prior from a detector's map: its rise toward the sides with the label.
+
+    Each pixel then leans to the superpixel downhill, so boundaries settle on the map's ridges.
+    """
+    return _over_sides_with(labels, board, pixels, _steps_to_sides(edges, pixels))
 
 
 def _histogram_score(board: Board, cells: Cells, labels: Ints) -> Ints:
@@ -110,7 +125,7 @@ def score(board: Board, cells: Cells, labels: Ints) -> Ints:
     """How well each cell fits the superpixel with its label. A move must raise this."""
     stage, superpixels, moments = board.stage, board.moments[labels], board.moments_of(cells)
     if stage.by_means:
-        total = -colour_distance(superpixels, moments, board.scene.weights)
+        total = -colour_distance(superpixels, moments, board.weights)
     else:
         total = _histogram_score(board, cells, labels)
     if stage.smoothing:
@@ -119,6 +134,8 @@ def score(board: Board, cells: Cells, labels: Ints) -> Ints:
         total -= stage.compactness * centre_distance(superpixels, moments) // (16 * stage.mean_size)
     if stage.snapping:
         total -= stage.snapping * edges_crossed(board, cells, labels)
+    if stage.steering and board.scene.edges is not None:
+        total -= stage.steering * edges_climbed(board, board.scene.edges, cells, labels)
     if stage.shelter:
         total += stage.shelter * (stage.sheltered - superpixels[:, SIZE]).clip(0) // stage.sheltered
     return total

@@ -32,11 +32,14 @@ class Scene:
         What a step in each channel adds to the distance between two colours.
     bin_tables : (C, 256) ndarray of int
         What each value of each channel adds to a pixel's bin number.
+    edges : (H, W) ndarray of uint8, optional
+        The strength of a boundary at each pixel, from any detector.
     """
 
     colours: Bytes
     weights: tuple[int, ...]
     bin_tables: Ints
+    edges: Bytes | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,6 +58,12 @@ class Scene:
         for channel, table in enumerate(self.bin_tables):
             bins += table[self.colours[..., channel]]
         return bins
+
+    @cached_property
+    def texture(self) -> Ints:
+        """How far each pixel's first channel is from that of the pixel above, (H, W)."""
+        first = self.colours[..., 0].astype(np.int16)
+        return abs(np.diff(first, axis=0, prepend=first[:1]))
 
 
 def lab_from_rgb(rgb: Floats) -> Floats:

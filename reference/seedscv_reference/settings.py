@@ -5,6 +5,7 @@ from math import ceil
 from typing import Literal, get_args
 
 from .hierarchy import Lattice, block_levels
+from .scene import Scene
 from .start import Start
 
 Prior = Literal["none", "smooth", "compact", "edge", "combined"]
@@ -19,6 +20,11 @@ _PIXEL_SMOOTHING = (36, 8)
 _BLOCK_SMOOTHING = (8, 7)
 _COMPACTNESS = (1200, 800)
 _SNAPPING = (10, 6)
+_STEERING = (16, 12)
+
+TEXTURE_WEIGHTS = (4, 2, 1)
+"""What texture counts for in each of the largest blocks. Smaller ones show too little of it."""
+MOST_SMOOTHING = 16
 
 _SHELTER = (4096, 4000)
 """The bonus of a superpixel that has nearly vanished. More gives more even sizes."""
@@ -65,6 +71,13 @@ class Settings:
         Judge the random schedule's proposals by the change in E itself.
     seed : int
         The seed of the random schedule.
+    smoothing : float
+        A factor on the weight of the boundary term, up to 16. Noisy images want more.
+    compactness : float or None
+        A factor on the weight of the compactness prior. None is 1 for the priors that have it.
+    texture : bool
+        If all pixel sweeps go by mean colour, judge the large blocks by mean colour and mean
+        texture, instead of by histograms.
     """
 
     prior: Prior = "smooth"
@@ -78,6 +91,9 @@ class Settings:
     schedule: Literal["sweep", "random"] = "sweep"
     exact: bool = False
     seed: int = 0
+    smoothing: float = 1.0
+    compactness: float | None = None
+    texture: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in ("prior", get_args(Prior)), ("schedule", ("sweep", "random")):
@@ -88,8 +104,12 @@ class Settings:
             value = getattr(self, name)
             if value is not None and not value >= lowest.get(name, 0):
                 raise ValueError(f"{name} must be at least {lowest.get(name, 0)}; got {value}")
+        for name, most in ("smoothing", MOST_SMOOTHING), ("compactness", 1000):
+            if not 0 <= (getattr(self, name) or 0) <= most:
+                raise ValueError(f"{name} must be from 0 to {most}; got {getattr(self, name)}")
         if self.exact and (
             self.schedule != "random"
+            or self.compactness
             or self.means_iterations
             or self.shelter
             or self.prior not in ("none", "smooth")
@@ -121,6 +141,8 @@ class Stage:
     smoothing: int
     compactness: int
     snapping: int
+    steering: int
+    texture: int
     shelter: int
     sheltered: int
     mean_size: int
@@ -128,25 +150,32 @@ class Stage:
     largest: int
 
 
-def plan(settings: Settings, start: Start, bin_count: int) -> list[Stage]:
+def plan(settings: Settings, start: Start, scene: Scene) -> list[Stage]:
     """The stages of a climb from this start, coarse to fine."""
-    grid, mean_size = start.grid, start.mean_size
+    grid, mean_size, given = start.grid, start.mean_size, start.partition.lattice
     pixels = Lattice.of_pixels(grid.height, grid.width)
     room = max(_MOST_TABLE_ENTRIES, 16 * pixels.cells)
-    smooths = settings.prior != "none"
-    compacts = settings.prior in ("compact", "combined")
+    smoothing = settings.smoothing * (settings.prior != "none")
+    compactness = settings.compactness
+    if compactness is None:
+        compactness = settings.prior in ("compact", "combined")
     snaps = settings.prior in ("edge", "combined")
 
-    def stage(level: int, lattice: Lattice, sweeps: int, by_means: bool) -> Stage:
-        by_means |= max(lattice.cells if level else 0, start.count) * bin_count > room
+    def stage(level: int, lattice: Lattice, sweeps: int, by_means: bool, texture: int = 0) -> Stage:
+        histograms = max(lattice.cells if level else 0, start.count)
+        by_means = by_means or histograms * scene.bin_count > room
         return Stage(
             level,
             lattice,
             sweeps,
             by_means,
-            smoothing=(_BLOCK_SMOOTHING if level else _PIXEL_SMOOTHING)[by_means] * smooths,
-            compactness=_COMPACTNESS[by_means] * compacts,
+            smoothing=round(
+                (_BLOCK_SMOOTHING if level else _PIXEL_SMOOTHING)[by_means] * smoothing
+            ),
+            compactness=round(_COMPACTNESS[by_means] * compactness),
             snapping=0 if level else _SNAPPING[by_means] * snaps,
+            steering=0 if level else _STEERING[by_means],
+            texture=texture,
             shelter=_SHELTER[by_means] * settings.shelter,
             sheltered=max(int(_SHELTERED * mean_size), 1),
             mean_size=mean_size,
@@ -157,19 +186,23 @@ def plan(settings: Settings, start: Start, bin_count: int) -> list[Stage]:
     blocks = block_levels(grid, settings.levels)
     on_histograms = max(settings.iterations - settings.means_iterations, 0)
     only_means = settings.means_iterations > 0 and on_histograms == 0
+    no_histograms = only_means and settings.texture
+    # Texture is summed on blocks. Under a mask, it would let the outside have a say.
+    textured = dict(zip(blocks, TEXTURE_WEIGHTS, strict=False)) if no_histograms else {}
     stages = []
     for depth, lattice in enumerate(blocks):
         level = len(blocks) - depth
         is_small = depth >= _COARSE_LEVELS or level == 1
         # A start given on blocks has nothing to gain from coarser ones.
-        is_passed = (
-            not start.partition.lattice.is_pixels and lattice.cells < start.partition.lattice.cells
-        )
+        is_passed = not given.is_pixels and lattice.cells < given.cells
         if (settings.hierarchical or level == 1) and not is_passed:
             sweeps = settings.block_iterations
             if only_means and depth >= _FULLY_SWEPT_LEVELS:
                 sweeps = ceil(sweeps / 2)
-            stages.append(stage(level, lattice, sweeps, only_means and is_small))
-    stages.append(stage(0, pixels, on_histograms, by_means=False))
+            by_means = no_histograms or (only_means and is_small)
+            texture = 0 if given.is_pixels else textured.get(lattice, 0)
+            stages.append(stage(level, lattice, sweeps, by_means, texture))
+    if on_histograms:
+        stages.append(stage(0, pixels, on_histograms, by_means=False))
     stages.append(stage(0, pixels, settings.means_iterations, by_means=True))
     return [stage for stage in stages if stage.sweeps]

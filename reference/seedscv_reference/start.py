@@ -10,9 +10,6 @@ from .hierarchy import Lattice, Partition, grid_lattice, starting_grid
 from .pieces import connected_pieces
 from .scene import Scene
 
-_TINY = 8
-"""Superpixels under this many pixels start from merged pixels: a grid has no room to move."""
-
 
 @dataclass(frozen=True)
 class Start:
@@ -35,8 +32,6 @@ def make_start(scene: Scene, count: int, mask: Bools | None, init: Ints | None) 
     labels: Ints
     if init is not None:
         labels = np.unique(init, return_inverse=True)[1].reshape(init.shape)
-    elif mean_size < _TINY:
-        labels = np.arange(height * width).reshape(height, width)
     elif mask is None:
         return Start(starting_grid(grid, count), count, grid, mean_size)
     else:

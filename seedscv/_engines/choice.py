@@ -10,13 +10,15 @@ from typing import Literal
 from seedscv._core.cv import has_seeds
 from seedscv._core.extras import require
 from seedscv._core.options import Options
-from seedscv._engines import climbing, opencv
+from seedscv._engines import opencv, own
 from seedscv._engines.job import Job
+from seedscv._merging.flats import cut_along_flats
 from seedscv_reference.arrays import Labels
 
 # A few thumbnails take the reference less time than loading numba does, let alone compiling.
 _THUMBNAIL, _THUMBNAILS_BEFORE_COMPILING = 128 * 128, 20
 _thumbnails = itertools.count()
+_MOST_COMPACT_ON_FLATS = 0.5
 
 
 @functools.cache
@@ -80,4 +82,15 @@ def is_compiled(job: Job) -> bool:
 def run(job: Job, opencv_first: bool) -> Labels:
     """Segment with OpenCV if it can serve this size, and otherwise with our own engine."""
     labels = opencv.run(job) if opencv_first else None
-    return climbing.run(job, is_compiled(job)) if labels is None else labels
+    return with_clean_edges(own.run(job, is_compiled(job)) if labels is None else labels, job)
+
+
+def with_clean_edges(labels: Labels, job: Job) -> Labels:
+    """Cut a flat image exactly, unless the options ask for something else than its edges."""
+    options = job.options
+    if job.init is not None or options.iterations == 0 or options.time_budget is not None:
+        return labels
+    if options.compactness and options.compactness > _MOST_COMPACT_ON_FLATS:
+        return labels
+    count = job.count if job.mask is None else int(labels.max()) + 1
+    return cut_along_flats(labels, job.scene.colours, job.mask, count, job.variation)

@@ -1,39 +1,52 @@
 """Our own engine: the reference's climb, on its numpy board or on the compiled one."""
 
-from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from math import sqrt
 
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
 from seedscv_reference.arrays import Labels
-from seedscv_reference.climb import MakeClimber, NumpyClimber, climb, last_labels
+from seedscv_reference.climb import MakeClimber, NumpyClimber, climb_from, last_labels
 from seedscv_reference.settings import Settings
+from seedscv_reference.start import make_start
 
-_PRESETS = {
-    "default": Settings(iterations=2, shelter=True),
-    # No shelter: what shrinks away is merged, and its label is better used elsewhere.
-    "accurate": Settings(block_iterations=3, iterations=4, oversegment=1.75),
-}
-# A frame that starts from the last one's labels has less far to go. It needs no shelter, which
-# would make it flicker: superpixels that shrink away are put to use elsewhere.
-_PRESETS_FOLLOWING_ON = {
-    "default": Settings(block_iterations=1, iterations=1),
-    "accurate": Settings(iterations=3),
-}
+_SWEEPS = {"default": (2, 2), "accurate": (3, 4)}
+"""Sweeps over each level of blocks, and over the pixels."""
+_USUAL_ROUGHNESS = 12
+"""That of a colour photograph. Smoothing grows as the root of the ratio to it."""
+_SMOOTHING = (0.75, 3.0)
+"""Its limits. Less leaves flat ground ragged, and more rounds corners off."""
+_SQUARE = 125
+"""The factor on the compactness prior at which superpixels are nearly square."""
+_FREE = 1000
+"""How many times that factor grows over the range of `compactness`."""
 
 
-def settings_for(options: Options, follows_on: bool = False) -> Settings:
+def smoothing_for(job: Job) -> float:
+    """The factor on the boundary term that suits the image's noise and texture, in quarters."""
+    wanted = sqrt(job.variation.roughness * job.scene.weights[0] / _USUAL_ROUGHNESS)
+    return round(4 * min(max(wanted, _SMOOTHING[0]), _SMOOTHING[1])) / 4
+
+
+@lru_cache(maxsize=256)
+def settings_for(options: Options, smoothing: float = 1.0) -> Settings:
     """The preset, with the options that were given."""
-    preset = (_PRESETS_FOLLOWING_ON if follows_on else _PRESETS)[options.preset]
-    iterations = preset.iterations if options.iterations is None else options.iterations
-    on_means = iterations if options.means_iterations is None else options.means_iterations
-    return replace(
-        preset,
+    block_iterations, iterations = _SWEEPS[options.preset]
+    iterations = iterations if options.iterations is None else options.iterations
+    weight = options.compactness
+    return Settings(
         prior=options.prior,
         levels=options.levels,
+        block_iterations=block_iterations,
         iterations=iterations,
-        means_iterations=on_means,
+        means_iterations=iterations
+        if options.means_iterations is None
+        else options.means_iterations,
+        shelter=True,
+        smoothing=smoothing,
+        compactness=None if weight is None else _SQUARE * (_FREE**weight - 1) / (_FREE - 1),
+        texture=options.bins is None,
     )
 
 
@@ -46,9 +59,15 @@ def climber_for(compiled: bool, workspace: Workspace) -> MakeClimber:
     return partial(CompiledClimber, workspace)
 
 
-def run(job: Job, compiled: bool) -> Labels:
-    """Segment. Every option and every size is served."""
-    settings, climber = settings_for(job.options), climber_for(compiled, job.workspace)
-    return last_labels(
-        climb(job.scene, job.count, settings, job.deadline, job.mask, job.init, climber)
+def climb_to(count: int, job: Job, settings: Settings, compiled: bool) -> Labels:
+    """One climb to this count, from the job's `init` or else from a grid."""
+    if compiled and job.is_plain:
+        from seedscv._engines.compiled import one_call
+
+        if one_call.can_climb(settings):
+            return one_call.climb(job.scene, count, settings, job.workspace)
+    start, climber = (
+        make_start(job.scene, count, job.mask, job.init),
+        climber_for(compiled, job.workspace),
     )
+    return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))

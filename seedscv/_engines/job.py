@@ -4,12 +4,15 @@ An engine's ``run(job)`` returns a new array of `job.count` connected labels fro
 the mask.
 """
 
-from dataclasses import dataclass
+import math
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
+from seedscv._merging.variation import Variation, measure_variation
 from seedscv_reference.arrays import Bools, Bytes, Ints
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene
@@ -17,7 +20,7 @@ from seedscv_reference.scene import Scene
 
 @dataclass(frozen=True)
 class Job:
-    """One prepared image. `count` is at most the number of pixels inside the mask."""
+    """One prepared image. `count` is at most `area`, the number of pixels inside the mask."""
 
     scene: Scene
     count: int
@@ -27,9 +30,19 @@ class Job:
     deadline: Deadline
     workspace: Workspace
     edges: Bytes | None = None
+    area: int = field(init=False)
+    variation: Variation = field(init=False)
+
+    def __post_init__(self) -> None:
+        scene, mask = self.scene, self.mask
+        if self.edges is not None:
+            scene = copy(scene)
+            vars(scene)["edges"] = self.edges
+        area = math.prod(scene.shape) if mask is None else int(np.count_nonzero(mask))
+        vars(self).update(scene=scene, area=area, variation=measure_variation(scene, mask))
 
     @property
-    def area(self) -> int:
-        """The number of pixels to segment."""
-        height, width = self.scene.shape
-        return height * width if self.mask is None else int(np.count_nonzero(self.mask))
+    def is_plain(self) -> bool:
+        """Whether it starts from a whole grid, and runs to its end on one thread."""
+        is_whole = self.mask is None and self.init is None
+        return is_whole and self.options.time_budget is None and self.workspace.thread_count == 1

@@ -19,9 +19,9 @@ from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
-from seedscv_reference.counting import with_count
+from seedscv._merging.merger import Fine
 
-_SURPLUS = 1.7
+_SURPLUS = 3.0
 """Superpixels asked of OpenCV for each one wanted. More gives higher ASA and less even sizes."""
 _USABLE_SURPLUS = (1.1, 4.0)
 _FEWEST_ASKED = 12
@@ -51,6 +51,7 @@ def lacks(options: Options, starts_from_labels: bool) -> str | None:
     beyond = {
         f"prior={options.prior!r}": options.prior not in _SMOOTHING,
         f"preset={options.preset!r}": options.preset != "default",
+        "compactness": bool(options.compactness),
         "means_iterations": bool(options.means_iterations),
         "time_budget": options.time_budget is not None,
         "a start from given labels (init, or video)": starts_from_labels,
@@ -130,8 +131,8 @@ def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
         return np.asarray(seeds.getLabels())
 
 
-def run(job: Job) -> Labels | None:
-    """Segment, or return None where no call to OpenCV is both safe and useful."""
+def fine_labels(job: Job) -> tuple[Labels, int] | None:
+    """OpenCV's labels and about how many lie in the mask; None if no call is safe and useful."""
     height, width = job.scene.shape
     # A power of two, so that bins map to values exactly and images of one size share an object.
     histogram_size = max(1 << job.scene.bin_count.bit_length(), 16)
@@ -142,4 +143,12 @@ def run(job: Job) -> Labels | None:
     labels = _optimise(job, request, histogram_size)
     if job.mask is not None:
         labels[~job.mask] = OUTSIDE
-    return with_count(labels, job.scene, job.count)[0]
+    return labels, max(request.grid.count * job.area // labels.size, 1)
+
+
+def run(job: Job) -> Labels | None:
+    """Segment, or return None where OpenCV cannot serve."""
+    if (found := fine_labels(job)) is None:
+        return None
+    labels, count = found
+    return Fine.of(labels, job.scene, job.mask, count).merged(job.count)[0]

@@ -1,29 +1,17 @@
-"""The compiled board: it lays out the arrays, and shares the kernels' work among threads."""
+"""The compiled board: it holds the arrays, and shares the kernel's work among threads."""
 
-from collections.abc import Iterator
-from itertools import pairwise
-from operator import attrgetter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from seedscv._core.workspace import Workspace, with_slack
-from seedscv._engines.compiled import booking, sweeping, tables
-from seedscv._engines.compiled.planes import Plane, copy_labels, nesting
-from seedscv._engines.compiled.state import (
-    CHANGED,
-    MARGIN,
-    SHAPE_COLUMNS,
-    Array,
-    Image,
-    Level,
-    Rule,
-    Totals,
-    whole_vectors,
-)
-from seedscv._engines.compiled.vectors import BITS, LANES
-from seedscv._prepare.calibration import MOST_CHANNELS
-from seedscv_reference.arrays import Labels
-from seedscv_reference.hierarchy import Lattice
+from seedscv._engines.compiled import program
+from seedscv._engines.compiled.histograms import count_bins
+from seedscv._engines.compiled.layout import Course, Layout, Level, Step, layout_of
+from seedscv._engines.compiled.state import SHAPE, Array, Board, Histograms
+from seedscv._engines.compiled.vectors import LANES
+from seedscv_reference.arrays import OUTSIDE, Labels
+from seedscv_reference.hierarchy import Partition
 from seedscv_reference.scene import Scene
 from seedscv_reference.schedules import PHASES
 from seedscv_reference.settings import Settings, Stage
@@ -31,22 +19,28 @@ from seedscv_reference.start import Start
 
 _PIXELS_SWEPT_AT_ONCE = 1_000_000
 """Up to here a sweep is one call. Past it each phase is, for threads and deadlines."""
-_NO_HISTOGRAMS = np.zeros(0, np.int32)
-_numbers_of = attrgetter(*Rule._fields[1:])
+_NO_EDGES = np.zeros(0, np.uint8)
 
 
-def _flat_image(scene: Scene) -> Image:
-    channels = len(scene.weights)
-    weights, bin_tables = np.zeros(LANES, np.int32), np.zeros((MOST_CHANNELS, 256), np.int32)
-    weights[:channels], bin_tables[:channels] = scene.weights, scene.bin_tables
-    histogram_size = whole_vectors(scene.bin_count)
-    colours = with_slack(scene.colours)
-    return Image(colours, scene.shape[1], channels, weights, bin_tables, histogram_size)
+def new_board(layout: Layout, scene: Scene, workspace: Workspace) -> Board:
+    """The arrays of a climb, without its starting labels."""
+    count, slots = layout.course.count, layout.course.count * layout.course.threads
+    return Board(
+        layout.array,
+        with_slack(scene.colours),
+        _NO_EDGES if scene.edges is None else np.require(scene.edges, requirements="CW").ravel(),
+        workspace.array("table", (layout.table_size,), np.int32),
+        workspace.array("labels", (layout.label_count,), np.int16 if count < 2**15 else np.int32),
+        np.zeros(slots * LANES),
+        np.zeros(slots * 2, np.int64),
+        np.empty(count * LANES, np.int16),
+        np.zeros(count * SHAPE, np.int64),
+    )
 
 
-def _zero_totals(count: int) -> Totals:
-    shapes, sums = np.zeros((count, SHAPE_COLUMNS), np.int64), np.zeros(count * LANES, np.int64)
-    return Totals(shapes, sums, np.zeros(count * LANES, np.int32), _NO_HISTOGRAMS)
+def as_program(steps: Sequence[Step]) -> Array:
+    """The steps as the kernel takes them."""
+    return np.array(steps, np.int64).ravel()
 
 
 class CompiledClimber:
@@ -55,134 +49,110 @@ class CompiledClimber:
     def __init__(
         self, workspace: Workspace, scene: Scene, start: Start, stages: list[Stage], _: Settings
     ) -> None:
-        self._workspace, self._image, self._count = workspace, _flat_image(scene), start.count
-        self._pixel_lattice = Lattice.of_pixels(*scene.shape)
+        self._workspace, self._scene = workspace, scene
+        self._course = course = Course.of(scene, start, stages, workspace.thread_count)
+        self._layout = layout = layout_of(course)
+        self._board = new_board(layout, scene, workspace)
+        self._moves = workspace.array("moves", (3 * layout.most_moves,), np.int32)
+        self._scratch = workspace.array("scratch", (course.threads, layout.scratch_size), np.int32)
+        self._histograms = self._count_blocks() if course.bin_count else None
+        self._has_histograms = False
         # The finest labels so far, and those being moved, which are coarser after a given start.
-        self._finest = self._moving = Plane.of(start.partition)
-        self._stages_entered = 0
-        self._totals = self._count_totals()
-        self._gains = [_zero_totals(start.count) for _ in range(workspace.thread_count)]
-        counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
-        self._block_histograms = self._count_blocks(counted)
+        self._finest = self._moving = layout.start
+        self._write(layout.start, start.partition.labels)
+        self._in_bands(layout.first_steps)
 
-    def _count_totals(self) -> Totals:
-        lattice, owners = self._finest.lattice, self._finest.padded
-        nested = nesting(lattice, self._pixel_lattice)
+    def _write(self, level: Level, labels: Labels) -> None:
+        level.padded(self._board.labels).fill(OUTSIDE)
+        level.inside(self._board.labels)[...] = labels
 
-        def count(top: int, end: int) -> Totals:
-            totals, edges = _zero_totals(self._count), (nested.row_edges[top:], nested.column_edges)
-            tables.add_moments(self._image, owners[top:end], *edges, *totals[:2])
-            return totals
+    def _partition(self, level: Level) -> Partition:
+        return Partition(level.lattice, level.inside(self._board.labels))
 
-        totals, *others = self._workspace.in_bands(count, lattice.rows)
-        for other in others:
-            totals.shapes[...] += other.shapes
-            totals.colour_sums[...] += other.colour_sums
-        return totals
+    def _count_blocks(self) -> Histograms:
+        layout, size = self._layout, self._course.bin_count
+        cells = sum(lattice.cells for lattice in layout.blocks)
+        blocks = self._workspace.array("blocks", (cells, size), np.int32)
+        for lattice, (first, end) in layout.blocks.items():
+            count_bins(self._scene.bins, lattice, lattice.numbers(), blocks[first:end])
+        return Histograms(
+            size, self._scene.bins, blocks, np.empty((self._course.count, size), np.int32)
+        )
 
-    def _count_blocks(self, levels: list[Lattice]) -> dict[Lattice, Array]:
-        """The histograms of all blocks: counted in the smallest, and summed from there up."""
-        size = self._image.histogram_size
-        histograms = {
-            level: self._workspace.array(f"blocks {depth}", (level.cells * size,), np.int32)
-            for depth, level in enumerate(levels)
-        }
-        if levels:
-            nested, finest = nesting(levels[-1], self._pixel_lattice), histograms[levels[-1]]
-            given = self._image, nested.row_edges, nested.column_of
-            self._workspace.in_bands(
-                lambda top, end: tables.count_blocks(*given, top, end, finest), levels[-1].rows
-            )
-        for below, level in pairwise(reversed(levels)):
-            nested = nesting(level, below)
-            parents = np.add.outer(nested.row_of * level.columns, nested.column_of)
-            tables.add_histograms(histograms[below], parents.ravel(), size, histograms[level])
-        return histograms
+    def _follow(self, steps: Sequence[Step], thread: int = 0, first_move: int = 0) -> int:
+        return program.follow(
+            as_program(steps),
+            self._board,
+            self._histograms,
+            self._layout.has_priors or None,
+            thread,
+            self._scratch[thread],
+            self._moves[3 * first_move :],
+        )
 
-    def _count_superpixels(self) -> Array:
-        size, moving, finest = self._image.histogram_size, self._moving, self._finest
-        histograms = np.zeros(self._count * size, np.int32)
-        if (
-            moving.lattice in self._block_histograms
-            and moving.lattice.cells >= finest.lattice.cells
-        ):
-            owners = moving.labels.astype(np.int64).ravel()
-            tables.add_histograms(self._block_histograms[moving.lattice], owners, size, histograms)
+    def _in_bands(self, steps: Sequence[Step]) -> None:
+        for step in steps:
+            self._share(step, step[3], every=1)
+
+    def _share(self, step: Step, rows: int, every: int) -> list[tuple[int, int]]:
+        """Take a step on bands of rows. Returns where each listed its moves, and how many."""
+        (what, level, first, _, *rest), idle = step, list(range(self._course.threads))
+        in_a_row = (self._moving.lattice.columns + 1) // 2 if what == program.DECIDE else 0
+
+        def take(top: int, end: int) -> tuple[int, int]:
+            thread = idle.pop()
+            band = what, level, first + every * top, first + every * end, rest[0], rest[1]
+            found = self._follow([band], thread, top * in_a_row)
+            idle.append(thread)
+            return top * in_a_row, found
+
+        return self._workspace.in_bands(take, rows)
+
+    def _settle(self) -> None:
+        """Bring the moves of the current stage into the finest labels."""
+        moving = self._partition(self._moving)
+        if moving.lattice.cells >= self._finest.lattice.cells:
+            self._finest = self._moving
         else:
-            nested, owners = (
-                nesting(finest.lattice, self._pixel_lattice),
-                finest.labels.astype(np.int32),
-            )
-            tables.count_bins(self._image, owners, nested.row_edges, nested.column_of, histograms)
-        return histograms
-
-    def _settled(self) -> Plane:
-        """The finest labels, with the moves of the current stage."""
-        if self._moving.lattice.cells >= self._finest.lattice.cells:
-            return self._moving
-        return Plane.of(self._finest.partition.updated(self._moving.lattice, self._moving.labels))
+            settled = self._partition(self._finest).updated(moving.lattice, moving.labels)
+            self._write(self._finest, settled.labels)
 
     def enter(self, stage: Stage) -> None:
         """Go on to the next stage."""
-        lattice, self._finest = stage.lattice, self._settled()
-        self._stages_entered += 1
-        height, width = lattice.rows + 2 * MARGIN, lattice.columns + 2 * MARGIN
-        labels = self._workspace.array(
-            f"labels {self._stages_entered}",
-            (height * width + BITS,),
-            np.int16 if self._count < 2**15 else np.int32,
-        )
-        self._moving = Plane(lattice, labels[:-BITS].reshape(height, width), MARGIN)
-        copy_labels(self._finest, self._moving, self._workspace)
-
+        self._settle()
+        self._moving, finest = self._layout.levels[stage], self._partition(self._finest)
+        if stage.lattice.cells < finest.lattice.cells:
+            self._write(self._moving, finest.at(stage.lattice))
+        else:
+            self._in_bands(self._layout.handing_down(self._finest, self._moving))
         # Histograms stay true from one stage to the next, until a stage moves cells without them.
-        if stage.by_means:
-            self._totals = self._totals._replace(histograms=_NO_HISTOGRAMS)
-        elif self._totals.histograms is _NO_HISTOGRAMS:
-            histograms = self._count_superpixels()
-            self._totals = self._totals._replace(histograms=histograms)
-            self._gains = [
-                g._replace(histograms=np.zeros(histograms.size, np.int32)) for g in self._gains
-            ]
-        self._gains[0].shapes[:, CHANGED] = 1  # so that the means are worked out for this rule
-
-        nested = nesting(lattice, self._pixel_lattice)
-        blocks = self._block_histograms.get(lattice, _NO_HISTOGRAMS)
-        self._level = Level(labels, nested.row_edges, nested.column_edges, blocks)
-        self._rule = Rule(lattice.is_pixels, *_numbers_of(stage))
-        self._state = self._image, self._level, self._totals, self._rule
-        most_moves = (lattice.rows + 1) // 2 * ((lattice.columns + 1) // 2)
-        self._moves = self._workspace.array("moves", (most_moves, 3), np.int32)
+        if self._histograms and not stage.by_means and not self._has_histograms:
+            counts = self._histograms.superpixels
+            count_bins(self._scene.bins, finest.lattice, finest.labels, counts)
+        self._has_histograms = not stage.by_means
 
     def sweep(self) -> Iterator[int]:
         """Sweep once, yielding the moves of each part."""
-        if self._pixel_lattice.cells <= _PIXELS_SWEPT_AT_ONCE:
-            yield sweeping.sweep(*self._state, self._moves, self._gains[0])
+        level = self._moving
+        if self._layout.end.lattice.cells <= _PIXELS_SWEPT_AT_ONCE:
+            yield self._follow([step for phase in PHASES for step in level.phase(*phase)])
             return
-        booking.collect_gains(self._image, self._totals, self._rule, self._gains[0])
         for first_row, first_column in PHASES:
-            yield self._phase(first_row, first_column)
-
-    def _phase(self, first_row: int, first_column: int) -> int:
-        lattice, idle_gains = self._moving.lattice, list(self._gains)
-
-        def decide(top: int, end: int) -> Array:
-            cells = first_row + 2 * top, first_row + 2 * end, first_column
-            moves, gains = self._moves[top * ((lattice.columns + 1) // 2) :], idle_gains.pop()
-            found = sweeping.decide(*self._state, cells, moves, gains)
-            idle_gains.append(gains)
-            return moves[:found]
-
-        bands = self._workspace.in_bands(decide, (lattice.rows - first_row + 1) // 2)
-        for moves in bands:
-            booking.make_moves(self._level, moves)
-        for gains in self._gains:
-            booking.collect_gains(self._image, self._totals, self._rule, gains)
-        return sum(map(len, bands))
+            refresh, decide, _ = level.phase(first_row, first_column)
+            self._follow([refresh])
+            bands = self._share(decide, (level.lattice.rows - first_row + 1) // 2, every=2)
+            for first_move, found in bands:
+                self._follow([level.step(program.MOVE, found)], first_move=first_move)
+            yield sum(found for _, found in bands)
 
     def pixels(self) -> Labels:
         """The label map as it stands."""
-        lattice = self._pixel_lattice
-        labels = np.empty((lattice.rows, lattice.columns), np.int32)
-        copy_labels(self._settled(), Plane(lattice, labels), self._workspace)
+        self._settle()
+        end = self._layout.end
+        self._in_bands(self._layout.handing_down(self._finest, end))
+        inside = end.inside(self._board.labels)
+        labels = np.empty(inside.shape, np.int32)
+        self._workspace.in_bands(
+            lambda top, end: np.copyto(labels[top:end], inside[top:end]), len(labels)
+        )
         return labels

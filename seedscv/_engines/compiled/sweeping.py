@@ -1,154 +1,172 @@
-"""`seedscv_reference.schedules.sweep`: finding each phase's moves."""
+"""`seedscv_reference.schedules.sweep`: finding the moves of a phase."""
 
 from typing import Any
 
 import numpy as np
 
-from seedscv._engines.compiled.booking import book, collect_gains, make_moves
-from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.scoring import describe, score
-from seedscv._engines.compiled.state import (
-    MARGIN,
-    SIZE,
-    Array,
-    Image,
-    Level,
-    Rule,
-    Totals,
-    at,
-    place_of,
-)
+from seedscv._engines.compiled import state as at
+from seedscv._engines.compiled.booking import add_position
+from seedscv._engines.compiled.cells import sum_of
+from seedscv._engines.compiled.histograms import intersection
+from seedscv._engines.compiled.jit import inlined
+from seedscv._engines.compiled.priors import penalty
+from seedscv._engines.compiled.state import MARGIN, Array, Board, Histograms
 from seedscv._engines.compiled.vectors import (
     BITS,
+    LANES,
     equal_bits,
+    gaps,
+    get,
+    last_lane,
+    load_scores,
+    load_sums,
     lowest_bit,
+    mean_of,
+    minus,
+    patch_support,
+    plus,
+    put,
+    store,
+    times,
+    total,
+    with_lane,
 )
 from seedscv_reference.arrays import MIXED
-from seedscv_reference.schedules import PHASES
+from seedscv_reference.settings import MEAN_STEPS
 
 _EVERY_OTHER = np.uint64(0x5555555555555555)
 _ONE_BIT = np.uint64(1)
 
 
 @inlined
-def _free_to_leave(labels: Array, place: int, stride: int) -> Any:
-    """A bit for every other one of the next 64 cells: on a boundary, and `stays_connected`."""
-    north, south = (
-        equal_bits(labels, place, place - stride),
-        equal_bits(labels, place, place + stride),
-    )
-    east, west = equal_bits(labels, place, place + 1), equal_bits(labels, place, place - 1)
-    on_boundary = ~(north & east & south & west) & _EVERY_OTHER
-    if not on_boundary:
-        return on_boundary
-    # Each chain of sides has one last side, and there must be exactly one chain.
-    first = north & ~(east & equal_bits(labels, place, place - stride + 1))
-    second = east & ~(south & equal_bits(labels, place, place + stride + 1))
-    third = south & ~(west & equal_bits(labels, place, place + stride - 1))
-    fourth = west & ~(north & equal_bits(labels, place, place - stride - 1))
-    return on_boundary & (first ^ second ^ third ^ fourth) & ~(first & second | third & fourth)
-
-
-@inlined
-def _best_owner(
-    image: Image, level: Level, totals: Totals, rule: Rule, row: int, column: int, stride: int
-) -> Any:
-    labels, place = level.labels, place_of(level, row, column)
-    own = labels[at(place)]
-    north, east = labels[at(place - stride)], labels[at(place + 1)]
-    south, west = labels[at(place + stride)], labels[at(place - 1)]
-    if min(north, east, south, west, own) < 0:
-        if own < 0 or min(north, east, south, west) == MIXED:
-            return own
-        north, east = own if north < 0 else north, own if east < 0 else east
-        south, west = own if south < 0 else south, own if west < 0 else west
-    cell = describe(image, level, rule, row, column, place, stride)
-    if totals.shapes[at(own), SIZE] - cell.size < rule.smallest:
-        return own
-
-    best, best_score = own, score(image, level, totals, rule, cell, own, True)
-    while True:
-        # Mostly there is one rival. Picking it by selection, not by a loop over the sides, leaves
-        # the processor no branch to guess wrong.
-        rival = south if south != own else west
-        rival = east if east != own else rival
-        rival = north if north != own else rival
-        if rival == own:
-            return best
-        rival_score = score(image, level, totals, rule, cell, rival, False)
-        wins = (rival_score > best_score) & (totals.shapes[at(rival), SIZE] <= rule.largest)
-        best, best_score = rival if wins else best, rival_score if wins else best_score
-        north, east = own if north == rival else north, own if east == rival else east
-        south, west = own if south == rival else south, own if west == rival else west
-
-
-@inlined
-def _decide_rows(
-    image: Image,
-    level: Level,
-    totals: Totals,
-    rule: Rule,
-    cells: tuple[int, int, int],
-    moves: Array,
-    gains: Totals,
-) -> int:
-    columns = len(level.column_edges) - 1
-    stride, found = columns + 2 * MARGIN, 0
-    first_row, end_row, first_column = cells
-    for row in range(first_row, end_row, 2):
-        origin, booked = place_of(level, row, 0), found
-        for left in range(first_column, columns, BITS):
-            candidates = _free_to_leave(level.labels, origin + left, stride)
-            if columns - left < BITS:
-                candidates &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
-            while candidates:
-                column = left + lowest_bit(candidates)
-                candidates &= candidates - _ONE_BIT
-                best = _best_owner(image, level, totals, rule, row, column, stride)
-                # Always written, and kept only if it is a move: again, no branch.
-                moves[at(found), 0], moves[at(found), 1], moves[at(found), 2] = row, column, best
-                found += best != level.labels[at(origin + column)]
-        book(image, level, rule, moves[booked:found], gains)
+def _list_free(labels: Array, origin: int, stride: int, first: int, free: Array) -> int:
+    """List every other cell of a row that is on a boundary and `stays_connected`."""
+    columns, found, left = stride - 2 * MARGIN, 0, first
+    while left < columns:
+        place = origin + left
+        north, east = (
+            equal_bits(labels, place, place - stride),
+            equal_bits(labels, place, place + 1),
+        )
+        south, west = (
+            equal_bits(labels, place, place + stride),
+            equal_bits(labels, place, place - 1),
+        )
+        bits = ~(north & east & south & west) & _EVERY_OTHER
+        # Each chain of sides has one last side, and there must be exactly one chain.
+        one = north & ~(east & equal_bits(labels, place, place - stride + 1))
+        two = east & ~(south & equal_bits(labels, place, place + stride + 1))
+        three = south & ~(west & equal_bits(labels, place, place + stride - 1))
+        four = west & ~(north & equal_bits(labels, place, place - stride - 1))
+        bits &= (one ^ two ^ three ^ four) & ~(one & two | three & four)
+        if columns - left < BITS:
+            bits &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
+        while bits:
+            put(free, found, left + lowest_bit(bits))
+            bits &= bits - _ONE_BIT
+            found += 1
+        left += BITS
     return found
 
 
-@kernel
+@inlined
 def decide(
-    image: Image,
-    level: Level,
-    totals: Totals,
-    rule: Rule,
-    cells: tuple[int, int, int],
+    board: Board,
+    histograms: Histograms | None,
+    priors: bool | None,
+    level: int,
+    cells: tuple[Any, ...],
+    thread: int,
+    free: Array,
     moves: Array,
-    gains: Totals,
 ) -> int:
-    """List the moves, as (row, column, target), and book their gains.
+    """List the moves, as (row, column, target), and book them in the thread's sums.
 
     `cells` is the first row, the end of the rows and the first column; every other one is taken.
-    It only reads the board, so several threads may each take some rows.
+    The code for `histograms` and `priors` is compiled only where they are not None.
     """
-    if rule.by_means and not rule.compactness and not rule.snapping:
-        # Most of the time goes here. With their switches as constants, other rules compile away.
-        sizes = rule.shelter, rule.sheltered, rule.mean_size, rule.smallest, rule.largest
-        if rule.is_pixels:
-            pixels = Rule(True, True, rule.smoothing, 0, 0, *sizes)
-            return _decide_rows(image, level, totals, pixels, cells, moves, gains)
-        blocks = Rule(False, True, rule.smoothing, 0, 0, *sizes)
-        return _decide_rows(image, level, totals, blocks, cells, moves, gains)
-    return _decide_rows(image, level, totals, rule, cells, moves, gains)
+    layout, colours, _, table, labels, sums, positions, means, shapes = board
+    columns, channels = get(layout, level + at.COLUMNS), get(layout, at.CHANNELS)
+    is_pixels, smoothing = get(layout, level + at.IS_PIXELS), get(layout, level + at.SMOOTHING)
+    smallest, largest = get(layout, level + at.SMALLEST), get(layout, level + at.LARGEST)
+    weights = times(load_scores(layout, level + at.WEIGHTS), get(layout, level + at.BY_MEANS))
+    steps, slots = times(weights, MEAN_STEPS), thread * get(layout, at.COUNT)
+    stride, found, row = columns + 2 * MARGIN, 0, cells[0]
+    while row < cells[1]:
+        origin, booked = get(layout, level + at.ORIGIN) + row * stride, found
+        for candidate in range(_list_free(labels, origin, stride, cells[2], free)):
+            column = get(free, candidate)
+            place, cell = origin + column, row * columns + column
+            own = get(labels, place)
+            north, east = get(labels, place - stride), get(labels, place + 1)
+            south, west = get(labels, place + stride), get(labels, place - 1)
+            if (own | north | east | south | west) < 0:
+                if own < 0 or min(north, east, south, west) == MIXED:
+                    continue
+                north, east = own if north < 0 else north, own if east < 0 else east
+                south, west = own if south < 0 else south, own if west < 0 else west
+            if is_pixels:
+                size, colour = 1, times(load_scores(colours, cell * channels), steps)
+            else:
+                summed = sum_of(layout, colours, table, level, row, column, column + 1)
+                size = last_lane(summed)
+                colour = times(mean_of(summed, size), weights)
+            own_size = get(shapes, own * at.SHAPE + at.SIZE)
+            if own_size - size < smallest:
+                continue
 
+            # A score is a vector, to be totalled, and a number for the rarer terms.
+            here = times(patch_support(labels, place, stride, own), smoothing)
+            here = minus(here, gaps(colour, load_scores(means, own * LANES)))
+            best, best_score = own, 0
+            if priors is not None:
+                best_score -= penalty(board, level, row, column, own)
+            if histograms is not None and not get(layout, level + at.BY_MEANS):
+                best_score += intersection(
+                    layout, histograms, level, cell, (size, own_size), own, 1
+                )
+            while True:
+                # Mostly there is one rival. Picking it by selection, not by a loop over the sides,
+                # leaves the processor no branch to guess wrong.
+                rival = south if south != own else west
+                rival = east if east != own else rival
+                rival = north if north != own else rival
+                if rival == own:
+                    break
+                rival_size = get(shapes, rival * at.SHAPE + at.SIZE)
+                there = times(patch_support(labels, place, stride, rival), smoothing)
+                there = minus(there, gaps(colour, load_scores(means, rival * LANES)))
+                score = total(minus(there, here))
+                if priors is not None:
+                    score -= penalty(board, level, row, column, rival)
+                if histograms is not None and not get(layout, level + at.BY_MEANS):
+                    score += intersection(
+                        layout, histograms, level, cell, (size, rival_size), rival, 0
+                    )
+                wins = (score > best_score) & (rival_size <= largest)
+                best, best_score = rival if wins else best, score if wins else best_score
+                north, east = own if north == rival else north, own if east == rival else east
+                south, west = own if south == rival else south, own if west == rival else west
+            # Always written, and kept only if it is a move: again, no branch.
+            put(moves, 3 * found, row)
+            put(moves, 3 * found + 1, column)
+            put(moves, 3 * found + 2, best)
+            found += best != own
 
-@kernel
-def sweep(
-    image: Image, level: Level, totals: Totals, rule: Rule, moves: Array, gains: Totals
-) -> int:
-    """All four phases on one thread. Returns the number of moves."""
-    collect_gains(image, totals, rule, gains)  # what a new stage has marked as changed
-    moved = 0
-    for first_row, first_column in PHASES:
-        cells = first_row, len(level.row_edges) - 1, first_column
-        found = decide(image, level, totals, rule, cells, moves, gains)
-        make_moves(level, moves[:found])
-        collect_gains(image, totals, rule, gains)
-        moved += found
-    return moved
+        for move in range(booked, found):
+            column = get(moves, 3 * move + 1)
+            source, target = slots + get(labels, origin + column), slots + get(moves, 3 * move + 2)
+            if is_pixels:
+                summed = with_lane(
+                    load_sums(colours, (row * columns + column) * channels), at.LAST, 1
+                )
+            else:
+                summed = sum_of(layout, colours, table, level, row, column, column + 1)
+            store(sums, source * LANES, minus(load_sums(sums, source * LANES), summed))
+            store(sums, target * LANES, plus(load_sums(sums, target * LANES), summed))
+            if priors is not None:
+                moved, size = (row, column, column + 1), last_lane(summed)
+                add_position(layout, positions, source, level, moved, -size)
+                add_position(layout, positions, target, level, moved, size)
+        row += 2
+    return found

@@ -1,7 +1,8 @@
 """Vector operations for the kernels, written as portable LLVM.
 
 numba vectorises long loops by itself, but not the work on one cell. These read whole vectors from
-flat arrays, which must have spare entries at their ends.
+flat arrays, which must have spare entries at their ends. There are two kinds of vector: sums, which
+are doubles that hold whole numbers, and scores, which are 16-bit integers.
 """
 
 import functools
@@ -15,22 +16,27 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from seedscv_reference.moves import PATCHES_SHARED
+from seedscv_reference.settings import MEAN_STEPS
 
 LANES = 8
-"""The entries of a vector: all channels of a colour, or a stretch of a histogram."""
+"""The entries of a vector: all channels of a colour, and two more."""
 BITS = 64
 """The cells that `equal_bits` compares at once."""
 
-_INT64, _INT32 = ir.IntType(64), ir.IntType(32)
-_VECTOR = ir.VectorType(_INT64, LANES)
+_INT64, _INT32, _INT16 = ir.IntType(64), ir.IntType(32), ir.IntType(16)
+_DOUBLES, _INTS, _SHORTS = (ir.VectorType(e, LANES) for e in (ir.DoubleType(), _INT32, _INT16))
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    """numba's name for eight 64-bit integers in registers."""
+    """numba's name for a vector in registers."""
 
 
-_vector = _VectorType("seedscv_vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_sums, _scores = _VectorType("seedscv_sums"), _VectorType("seedscv_scores")
+register_model(_VectorType)(
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, _DOUBLES if kind == _sums else _SHORTS
+    )
+)
 
 
 class _Emitter:
@@ -42,35 +48,43 @@ class _Emitter:
     def address(self, array: tuple[Any, Any], place: Any, lanes: int) -> Any:
         """A pointer to ``array[place : place + lanes]``, checked where numba checks its own."""
         kind, value = array
-        view = self.context.make_array(kind)(self.context, self.builder, value)
+        field = functools.partial(self.context.data_model_manager[kind].get, self.builder, value)
         if numba.config.BOUNDSCHECK:
             for end in place, self.builder.add(place, _INT64(lanes - 1)):
-                cgutils.do_boundscheck(self.context, self.builder, end, view.nitems)
+                cgutils.do_boundscheck(self.context, self.builder, end, field("nitems"))
+        first = self.builder.gep(field("data"), [place])
         vector = ir.VectorType(self.context.get_data_type(kind.dtype), lanes)
-        return self.builder.bitcast(self.builder.gep(view.data, [place]), vector.as_pointer())
+        return first if lanes == 1 else self.builder.bitcast(first, vector.as_pointer())
 
     def load(self, array: tuple[Any, Any], place: Any, lanes: int = LANES) -> Any:
-        return self.builder.load(self.address(array, place, lanes), align=1)
+        loaded = self.builder.load(self.address(array, place, lanes), align=1)
+        if not array[0].mutable:  # so that it need not be read again after each store
+            loaded.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return loaded
 
-    def splat(self, value: Any) -> Any:
-        vector = ir.VectorType(value.type, LANES)(None)
-        for lane in range(LANES):
-            vector = self.builder.insert_element(vector, value, _INT32(lane))
-        return vector
+    def converted(self, value: Any, kind: Any) -> Any:
+        """A number or a vector as another type. Only bytes are unsigned."""
+        old, new = (getattr(each, "element", each) for each in (value.type, kind))
+        if old == new:
+            return value
+        if isinstance(old, ir.DoubleType):
+            return self.converted(self.builder.fptosi(value, _INTS), kind)
+        if isinstance(new, ir.DoubleType):
+            return self.builder.sitofp(
+                self.converted(value, _INTS) if old.width < 32 else value, kind
+            )
+        widen = self.builder.zext if old.width == 8 else self.builder.sext
+        return (widen if old.width < new.width else self.builder.trunc)(value, kind)
 
-    def narrowed(self, vector: Any, element: Any = _INT32) -> Any:
-        return self.builder.trunc(vector, ir.VectorType(element, LANES))
-
-    def total(self, vector: Any) -> Any:
-        element = vector.type.element
-        name = f"llvm.vector.reduce.add.v{LANES}i{element.width}"
-        kind = ir.FunctionType(element, [vector.type])
-        add_up = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        return self.builder.zext(self.builder.call(add_up, [vector]), _INT64)
+    def splat(self, value: Any, kind: Any) -> Any:
+        first = self.builder.insert_element(
+            kind(None), self.converted(value, kind.element), _INT32(0)
+        )
+        return self.builder.shuffle_vector(first, first, _INTS(None))
 
 
-def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Make ``emit(emitter, *arguments)`` callable in kernels.
+def _operation(result: Any = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make ``emit(emitter, *arguments)`` callable in kernels. None gives its first one's type.
 
     Integers arrive as 64 bits, and an array as its numba type and its value.
     """
@@ -81,7 +95,7 @@ def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
                 (kind, value)
                 if isinstance(kind, types.Array)
                 else value
-                if kind == _vector
+                if isinstance(kind, _VectorType)
                 else context.cast(builder, value, kind, types.int64)
                 for kind, value in zip(
                     signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
@@ -92,7 +106,7 @@ def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
         @functools.wraps(emit, assigned=("__name__", "__doc__"), updated=())
         def typed(typing_context: Any, *kinds: Any) -> Any:
-            return result(types.StarArgTuple.from_types(kinds)), generate
+            return (result or kinds[0])(types.StarArgTuple.from_types(kinds)), generate
 
         del typed.__wrapped__  # numba would take its signature from there
         operation: Callable[..., Any] = intrinsic(typed)
@@ -101,72 +115,99 @@ def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
     return decorate
 
 
-@_operation(_vector)
-def zeros(emit: _Emitter) -> Any:
+@_operation(types.int64)
+def get(emit: _Emitter, array: Any, place: Any) -> Any:
+    """``array.flat[place]`` of integers. Indexing takes numba many times as long to compile."""
+    return emit.converted(emit.load(array, place, 1), _INT64)
+
+
+@_operation(types.void)
+def put(emit: _Emitter, array: Any, place: Any, value: Any) -> None:
+    """``array.flat[place] = value``, likewise."""
+    element = emit.context.get_data_type(array[0].dtype)
+    emit.builder.store(emit.converted(value, element), emit.address(array, place, 1))
+
+
+@_operation(_sums)
+def no_sums(emit: _Emitter) -> Any:
     """A vector of zeros."""
-    return _VECTOR(None)
+    return _DOUBLES(None)
 
 
-@_operation(_vector)
-def load(emit: _Emitter, array: Any, place: Any) -> Any:
-    """``array[place : place + 8]``, which holds nothing negative."""
-    return emit.builder.zext(emit.load(array, place), _VECTOR)
+@_operation(_sums)
+def load_sums(emit: _Emitter, array: Any, place: Any) -> Any:
+    """``array[place : place + 8]``."""
+    return emit.converted(emit.load(array, place), _DOUBLES)
+
+
+@_operation(_scores)
+def load_scores(emit: _Emitter, array: Any, place: Any) -> Any:
+    """``array[place : place + 8]``."""
+    return emit.converted(emit.load(array, place), _SHORTS)
 
 
 @_operation(types.void)
 def store(emit: _Emitter, array: Any, place: Any, vector: Any) -> None:
     """``array[place : place + 8] = vector``."""
-    narrowed = emit.narrowed(vector, ir.IntType(array[0].dtype.bitwidth))
-    emit.builder.store(narrowed, emit.address(array, place, LANES), align=1)
+    address = emit.address(array, place, LANES)
+    kind = ir.VectorType(emit.context.get_data_type(array[0].dtype), LANES)
+    emit.builder.store(emit.converted(vector, kind), address, align=1)
 
 
-@_operation(_vector)
+@_operation()
 def plus(emit: _Emitter, one: Any, other: Any) -> Any:
     """``one + other``."""
-    return emit.builder.add(one, other)
+    return (emit.builder.fadd if one.type == _DOUBLES else emit.builder.add)(one, other)
 
 
-@_operation(_vector)
+@_operation()
 def minus(emit: _Emitter, one: Any, other: Any) -> Any:
     """``one - other``."""
-    return emit.builder.sub(one, other)
+    return (emit.builder.fsub if one.type == _DOUBLES else emit.builder.sub)(one, other)
 
 
-@_operation(_vector)
-def times(emit: _Emitter, vector: Any, factor: Any) -> Any:
-    """``vector * factor``. Both fit 32 bits, which allows the cheap widening multiplication."""
-    factors = (emit.builder.zext(emit.narrowed(v), _VECTOR) for v in (vector, emit.splat(factor)))
-    return emit.builder.mul(*factors)
+@_operation(_scores)
+def times(emit: _Emitter, one: Any, other: Any) -> Any:
+    """``one * other``, of scores, or of scores and a number."""
+    return emit.builder.mul(one, other if other.type == _SHORTS else emit.splat(other, _SHORTS))
 
 
-@_operation(_vector)
-def least(emit: _Emitter, one: Any, other: Any) -> Any:
-    """``np.minimum(one, other)``."""
-    return emit.builder.select(emit.builder.icmp_signed("<", one, other), one, other)
-
-
-@_operation(_vector)
-def ratio(emit: _Emitter, vector: Any, factor: Any, divisor: Any) -> Any:
-    """``vector * factor // divisor``, in doubles: exact while the product is below 2^53."""
-    doubles, builder = ir.VectorType(ir.DoubleType(), LANES), emit.builder
-    dividend = builder.sitofp(builder.mul(vector, emit.splat(factor)), doubles)
-    quotient = builder.fdiv(dividend, emit.splat(builder.sitofp(divisor, ir.DoubleType())))
-    return builder.zext(builder.fptosi(quotient, ir.VectorType(_INT32, LANES)), _VECTOR)
+@_operation()
+def with_lane(emit: _Emitter, vector: Any, lane: Any, value: Any) -> Any:
+    """The vector, with this value in one lane."""
+    return emit.builder.insert_element(vector, emit.converted(value, vector.type.element), lane)
 
 
 @_operation(types.int64)
-def total(emit: _Emitter, vector: Any) -> Any:
-    """``vector.sum()``."""
-    return emit.total(vector)
+def last_lane(emit: _Emitter, sums: Any) -> Any:
+    """``sums[-1]``."""
+    return emit.builder.fptosi(emit.builder.extract_element(sums, _INT32(LANES - 1)), _INT64)
 
 
-@_operation(types.int64)
-def distance(emit: _Emitter, one: Any, other: Any, weights: Any) -> Any:
-    """``(abs(one - other) * weights).sum()``, in 32 bits."""
+@_operation(_scores)
+def mean_of(emit: _Emitter, sums: Any, size: Any) -> Any:
+    """``sums * MEAN_STEPS // size``. Adding a half makes it exact to multiply by ``1 / size``."""
+    builder, double = emit.builder, _DOUBLES.element
+    dividend = builder.fadd(builder.fmul(sums, _DOUBLES(float(MEAN_STEPS))), _DOUBLES(0.5))
+    inverse = emit.splat(builder.fdiv(double(1), builder.sitofp(size, double)), _DOUBLES)
+    return emit.converted(builder.fmul(dividend, inverse), _SHORTS)
+
+
+@_operation(_scores)
+def gaps(emit: _Emitter, one: Any, other: Any) -> Any:
+    """``abs(one - other)``."""
     builder = emit.builder
-    gap = builder.sub(emit.narrowed(one), emit.narrowed(other))
-    size = builder.select(builder.icmp_signed("<", gap, gap.type(None)), builder.neg(gap), gap)
-    return emit.total(builder.mul(size, emit.narrowed(weights)))
+    gap = builder.sub(one, other)
+    return builder.select(builder.icmp_signed("<", gap, _SHORTS(None)), builder.neg(gap), gap)
+
+
+@_operation(types.int64)
+def total(emit: _Emitter, scores: Any) -> Any:
+    """``scores.sum()``, which need not fit 16 bits."""
+    kind = ir.FunctionType(_INT32, [_INTS])
+    name = f"llvm.vector.reduce.add.v{LANES}i32"
+    add_up = cgutils.get_or_insert_function(emit.builder.module, kind, name)
+    return emit.builder.sext(emit.builder.call(add_up, [emit.converted(scores, _INTS)]), _INT64)
 
 
 @_operation(types.uint64)
@@ -182,15 +223,20 @@ def lowest_bit(emit: _Emitter, bits: Any) -> Any:
     return emit.builder.cttz(bits, cgutils.true_bit)
 
 
-@_operation(types.int64)
+@_operation(_scores)
 def patch_support(emit: _Emitter, labels: Any, centre: Any, stride: Any, label: Any) -> Any:
-    """`moves.patch_support` of the window around ``labels[centre]``: one vector for each row."""
-    builder = emit.builder
-    wanted = emit.splat(builder.trunc(label, ir.IntType(labels[0].dtype.bitwidth)))
-    support = none = wanted.type(None)
+    """`moves.patch_support` of the window around ``labels[centre]``, column by column."""
+    builder, rows = emit.builder, []
     for row, shared in enumerate(PATCHES_SHARED.tolist(), -2):
         left = builder.add(builder.mul(stride, _INT64(row)), builder.sub(centre, _INT64(2)))
-        matches = builder.icmp_signed("==", emit.load(labels, left), wanted)
-        weights = wanted.type(shared + [0] * (LANES - len(shared)))
-        support = builder.add(support, builder.select(matches, weights, none))
-    return emit.total(support)
+        there = emit.load(labels, left)
+        matches = builder.icmp_signed("==", there, emit.splat(label, there.type))
+        weights = _SHORTS(shared + [0] * (LANES - len(shared)))
+        rows.append(builder.select(matches, weights, _SHORTS(None)))
+    return functools.reduce(builder.add, rows)
+
+
+@_operation(types.int64)
+def quotient(emit: _Emitter, dividend: Any, divisor: Any) -> Any:
+    """Floor division of numbers that are not negative."""
+    return emit.builder.udiv(dividend, divisor)

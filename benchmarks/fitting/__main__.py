@@ -1,0 +1,66 @@
+"""Refit seedscv/_merging/score.json on BSDS500 train. It needs the `dev` extra."""
+
+import argparse
+import json
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+from tqdm import tqdm
+
+from benchmarks.fitting import network
+from benchmarks.fitting.pairs import pairs_of
+from benchmarks.fitting.variants import Example, generated, variant_of
+from seedscv._evaluation.layout import find_entries
+from seedscv._evaluation.samples import read_sample
+from seedscv._merging import score
+
+PASSES = ((0.2, 3), (1, 4), (1, 6))
+"""The share of the photographs that each pass takes, and its epochs. Each merges by the last fit."""
+_GENERATED_SHARE = 0.5
+
+
+def by_colour(seen):
+    """The log-odds to begin with: the differences of mean lightness and colour."""
+    return 2 * np.maximum(seen[-3], seen[-2]) - 14 * score.LOG_STEPS
+
+
+def examples(entries, share, rng):
+    for entry in tqdm(entries[:: round(1 / share)], leave=False, disable=None):
+        sample = read_sample(entry)
+        yield Example(sample.image, sample.segments)
+        yield variant_of(sample.image, sample.segments, rng)
+        if rng.random() < _GENERATED_SHARE:
+            yield generated(rng)
+
+
+def fit(entries, seed):
+    rng, log_odds, pairs = np.random.default_rng(seed), by_colour, []
+    for share, epochs in PASSES:
+        pairs += [pairs_of(example, log_odds, rng) for example in examples(entries, share, rng)]
+        inputs, shares = map(np.concatenate, zip(*pairs, strict=True))
+        layers = network.rounded(network.train(inputs, shares, epochs, rng))
+        log_odds = partial(score.log_odds, layers=score.as_matrices(layers))
+        print(f"Fitted on {len(shares):,} pairs", flush=True)
+    return layers
+
+
+def as_text(layers):
+    """JSON with a line for each unit."""
+    text = json.dumps({"layers": layers}, separators=(",", ":"))
+    return text.replace("[[", "[\n[").replace("],[", "],\n[") + "\n"
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser("python -m benchmarks.fitting", description=__doc__)
+    parser.add_argument("dataset", type=Path, metavar="BSDS500", help="the data set's folder")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--output", type=Path, default=score.FILE)
+    args = parser.parse_args(arguments)
+    cv2.setNumThreads(1)
+    args.output.write_text(as_text(fit(find_entries(args.dataset, "train"), args.seed)))
+
+
+if __name__ == "__main__":
+    main()

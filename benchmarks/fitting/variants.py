@@ -1,0 +1,125 @@
+"""What the score is fitted on: photographs in other guises, and generated scenes.
+
+Each is an `Example`. Nothing here looks at a real image from outside BSDS500.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+
+class Example(NamedTuple):
+    image: np.ndarray
+    truths: list
+    color: str = "auto"
+
+
+def _bytes(values):
+    return values.round().clip(0, 255).astype(np.uint8)
+
+
+def _noisy(image, rng):
+    return _bytes(image + rng.normal(0, rng.uniform(4, 24), image.shape))
+
+
+def _rescaled(image, truths, rng):
+    factor = rng.choice([0.5, 0.7, 1.5, 2])
+    height, width = image.shape[:2]
+    size, window = (round(width * factor), round(height * factor)), np.s_[:520, :520]
+    how = cv2.INTER_AREA if factor < 1 else cv2.INTER_CUBIC
+    exact = cv2.INTER_NEAREST_EXACT
+    truths = [cv2.resize(truth.astype("u2"), size, interpolation=exact)[window] for truth in truths]
+    return cv2.resize(image, size, interpolation=how)[window], truths
+
+
+def variant_of(image, truths, rng):
+    """A photograph in some of these guises: rescaled, grey or as bands, and noisy."""
+    if rng.random() < 0.35:
+        image, truths = _rescaled(image, truths, rng)
+    guise = rng.choice(["colour", "grey", "bands"], p=[0.4, 0.45, 0.15])
+    if guise == "grey":
+        image = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+    if rng.random() < (0.8 if guise == "colour" else 0.35):
+        image = _noisy(image, rng)
+    if guise == "bands":
+        return Example(image @ rng.normal(size=(3, rng.integers(2, 9))), truths, "raw")
+    return Example(image, truths)
+
+
+def _field(shape, scale, rng):
+    """Smooth noise of unit deviation."""
+    field = cv2.GaussianBlur(rng.normal(size=shape).astype("f4"), (0, 0), scale).reshape(shape)
+    return field / field.std()
+
+
+def _tiling(shape, rng):
+    """Cells with wavy outlines, crowded in some places and sparse in others."""
+    spacing = rng.uniform(18, 60)
+    density = np.exp(rng.uniform(0, 1) * _field(shape, 30, rng))
+    is_ground = rng.random(shape) > density / density.mean() / spacing**2
+    is_ground[shape[0] // 2, shape[1] // 2] = False
+    _, cells = cv2.distanceTransformWithLabels(
+        is_ground.astype("u1"), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    rows, columns = (
+        (place + spacing / 10 * _field(shape, spacing / 4, rng)).clip(0, side - 1).astype(int)
+        for place, side in zip(np.indices(shape), shape, strict=True)
+    )
+    return cells[rows, columns]
+
+
+def _objects(shape, rng, count, radius):
+    """Ellipses, numbered from 1, on a ground of 0."""
+    objects = np.zeros(shape, np.int32)
+    for label in range(1, count + 1):
+        centre = rng.integers(shape[::-1]).tolist()
+        axes = np.ceil(radius * rng.uniform(0.6, 1.5, 2)).astype(int).tolist()
+        cv2.ellipse(objects, centre, axes, rng.uniform(0, 180), 0, 360, label, -1)
+    return objects
+
+
+def _walled(shape, channels, rng):
+    """Cells that look alike, told apart by the dark or bright walls between them."""
+    cells = _tiling(shape, rng)
+    inside = cv2.morphologyEx(cells.astype("u2"), cv2.MORPH_GRADIENT, np.ones((2, 2))) == 0
+    depth = cv2.distanceTransform(inside.astype("u1"), cv2.DIST_L2, 5)
+    is_wall = depth < rng.uniform(0.8, 3) * np.exp(0.35 * _field(shape, 8, rng))
+    contrast = rng.uniform(40, 110) * np.exp(0.25 * _field(shape, 10, rng))
+    clutter = _objects(shape, rng, rng.integers(200), rng.uniform(1.5, 5)) > 0
+    light = rng.normal(0, 12, cells.max() + 1)[cells]
+    light -= contrast * np.where(is_wall, 1, clutter * rng.uniform(0.2, 0.8))
+    image = 128 + rng.choice([1, 1, -1]) * (light[..., None] + 30) * rng.uniform(0.6, 1, channels)
+    return image, np.where(is_wall, 0, cells) if rng.random() < 0.5 else cells
+
+
+def _scattered(shape, channels, rng):
+    """Small objects of one kind, on a ground that has a pattern of its own."""
+    radius = rng.uniform(4, 14)
+    objects = _objects(
+        shape, rng, int(rng.uniform(0.02, 0.3) * np.prod(shape) / 3 / radius**2), radius
+    )
+    sign = rng.choice([-1, 1])
+    colour = sign * rng.uniform(30, 100) * rng.uniform(0.5, 1, channels)
+    strengths = np.append(0, rng.uniform(0.6, 1.3, objects.max()))
+    pattern = rng.uniform(0, 18) * _field(shape, rng.uniform(2, 12), rng)
+    ground = 128 - colour / 2 + pattern[..., None] * rng.uniform(0.5, 1, channels)
+    return ground + strengths[objects][..., None] * colour, objects
+
+
+def _patchwork(shape, channels, rng):
+    """Flat fields."""
+    cells = _tiling(shape, rng)
+    return rng.normal(128, rng.uniform(15, 50), (cells.max() + 1, channels))[cells], cells
+
+
+def generated(rng, shape=(400, 400)):
+    """A scene with any of several layouts, blurs, textures and noises."""
+    channels = rng.choice([1, 1, 3, 3, 5])
+    layout = rng.choice([_walled, _scattered, _patchwork], p=[0.4, 0.4, 0.2])
+    image, truth = layout(shape, channels, rng)
+    image = cv2.GaussianBlur(image, (0, 0), rng.uniform(0.3, 1.6)).reshape(image.shape)
+    if rng.random() < 0.85:
+        image += rng.uniform(0, 16) * _field(shape, rng.uniform(0.7, 3), rng)[..., None]
+        image += rng.normal(0, rng.uniform(0, 14 if channels == 1 else 6), image.shape)
+    return Example(_bytes(image), [truth], "raw" if channels == 5 else "auto")

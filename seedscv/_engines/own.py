@@ -1,0 +1,78 @@
+"""The presets on our own engine: one climb, or a fine climb, a merge and a last few sweeps."""
+
+from dataclasses import replace
+
+from seedscv._core.options import Options
+from seedscv._engines.climbing import climb_to, climber_for, settings_for, smoothing_for
+from seedscv._engines.job import Job
+from seedscv._merging.merger import Fine
+from seedscv_reference.arrays import Labels
+from seedscv_reference.climb import climb_from, last_labels
+from seedscv_reference.hierarchy import Partition, grid_lattice
+from seedscv_reference.settings import Settings
+from seedscv_reference.start import Start
+
+_SURPLUS = 11
+"""Fine superpixels for each one wanted: ASA against time."""
+_FEWEST_FINE, _USUAL_FINE_SIZE = 3000, 50
+"""A low count still starts from this many, if they have this many pixels each."""
+_SMALLEST_FINE_SIZE = 6
+_FINE_SWEEPS = 2
+_LAST_SWEEPS = 2
+_ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
+"""Merged regions are not round. The surplus under a compact prior, and where it ends."""
+
+
+def _fine_count(options: Options, count: int, area: int) -> int:
+    wanted = max(_SURPLUS * count, min(_FEWEST_FINE, area // _USUAL_FINE_SIZE))
+    if options.compactness is not None:
+        wanted = round(count * (wanted / count) ** max(1 - options.compactness / _SQUARE_FROM, 0))
+    elif options.prior in ("compact", "combined"):
+        wanted = round(count * _ROUND_SURPLUS)
+    return min(wanted, area // _SMALLEST_FINE_SIZE)
+
+
+def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
+    """So many superpixels to merge from. None is sheltered, as what shrinks away gets merged."""
+    settings = settings_for(job.options, smoothing_for(job))
+    settings = replace(
+        settings,
+        block_iterations=_FINE_SWEEPS,
+        iterations=min(settings.iterations, _FINE_SWEEPS),
+        means_iterations=min(settings.means_iterations, _FINE_SWEEPS),
+        shelter=False,
+        oversegment=_SURPLUS,  # so that a deadline keeps time for the merge
+    )
+    return climb_to(count, job, settings, compiled)
+
+
+def graph_of(labels: Labels, job: Job, count: int, compiled: bool) -> Fine:
+    """The graph of `count` connected superpixels."""
+    if not compiled:
+        return Fine.of(labels, job.scene, job.mask, count)
+    return Fine.of(labels, job.scene, job.mask, count)
+
+
+def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled: bool) -> Labels:
+    height, width = labels.shape
+    grid = grid_lattice(height, width, job.count * height * width // job.area)
+    start = Start(Partition.of_pixels(labels), count, grid, job.area // job.count)
+    if job.options.iterations is None and not (
+        settings.compactness or job.options.prior != "smooth"
+    ):
+        on_means = min(settings.means_iterations, _LAST_SWEEPS)
+        settings = replace(settings, iterations=_LAST_SWEEPS, means_iterations=on_means)
+    settings = replace(settings, levels=1, shelter=False)
+    climber = climber_for(compiled, job.workspace)
+    return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
+
+
+def run(job: Job, compiled: bool) -> Labels:
+    """Segment. Every option and every size is served."""
+    settings = settings_for(job.options, smoothing_for(job))
+    if job.options.preset == "accurate" and job.init is None:
+        finer = _fine_count(job.options, job.count, job.area)
+        if finer > job.count:
+            fine = graph_of(fine_labels(job, finer, compiled), job, finer, compiled)
+            return _refined(*fine.merged(job.count), job, settings, compiled)
+    return climb_to(job.count, job, settings, compiled)

@@ -1,0 +1,69 @@
+"""What a merge costs: the pixels that it would mislabel, and terms for even sizes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from seedscv._merging import score
+from seedscv._merging.evidence import GIVEN
+from seedscv._merging.graph import Graph
+from seedscv_reference.arrays import Floats, Ints
+from seedscv_reference.counting import SPECK
+
+_EVENNESS, _OVERSIZED = 0.002, 3.2
+"""The risk that a result of so many mean sizes is worth, rising as its fourth power."""
+_SPECKS_FROM = 2
+"""Specks go first once there are no more than this many times the regions wanted."""
+_STANDS_OUT, _SMALLEST_SPOT = 16, 1 / 64
+"""A speck this many times as unlike its neighbours as is usual is an object, down to this size."""
+_TRUST = 10 * score.LOG_STEPS
+"""How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The share of each pair's smaller region that a merge would mislabel."""
+
+    weights: tuple[int, ...]
+    halvings: int
+    has_edges: bool
+    log_odds: Callable[[Floats], Floats] = score.log_odds
+
+    def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+        """The risk of each pair of a graph."""
+        seen = score.inputs(graph, smaller, larger, self.weights, self.halvings)
+        log_odds = self.log_odds(seen)[: smaller.size]
+        if self.has_edges:
+            given = np.sqrt(graph.borders[1 + GIVEN] / graph.borders[0] / 255)
+            log_odds = log_odds + (_TRUST * (given - np.sort(given)[given.size // 2])).astype("f4")
+        return score.share_of(log_odds)
+
+
+@dataclass(frozen=True)
+class EvenCost:
+    """The cost of merges toward `count` superpixels of about `mean_size`, with no specks."""
+
+    risk: Risk
+    count: int
+    mean_size: float
+
+    def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+        """The cost of each pair of a graph."""
+        shares = (graph.sizes / self.mean_size).astype(np.float32)
+        small = shares.take(smaller)
+        excess = np.square(np.square((small + shares.take(larger)) / np.float32(_OVERSIZED)))
+        costs = small * (self.risk(graph, smaller, larger) + np.float32(_EVENNESS) * excess)
+        if graph.count <= _SPECKS_FROM * self.count and shares.min() < SPECK:
+            costs[self._ways_out(graph, smaller, small, costs)] *= np.float32(2.0**-30)
+        return np.asarray(costs)
+
+    def _ways_out(self, graph: Graph, smaller: Ints, small: Floats, costs: Floats) -> Ints:
+        """The cheapest pair of each speck that is no object."""
+        pairs = np.flatnonzero(small < SPECK)
+        cheapest = np.full(graph.count, np.inf, np.float32)
+        np.minimum.at(cheapest, smaller[pairs], costs[pairs])
+        pairs = pairs[costs[pairs] == cheapest[smaller[pairs]]]
+        gaps = score.colour_gaps(graph, self.risk.weights).sum(axis=0)
+        usual = np.sort(gaps)[gaps.size // 2] + 4
+        return pairs[(gaps[pairs] < _STANDS_OUT * usual) | (small[pairs] < _SMALLEST_SPOT)]

@@ -1,0 +1,98 @@
+"""What an image says, at each pixel, for and against a boundary there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seedscv._core.cv import load_cv2
+from seedscv_reference.arrays import Bools, Bytes, Ints
+from seedscv_reference.scene import Scene
+
+# The planes. The first channel of a scene counts as lightness, and the others as colour.
+FINE, MEDIUM, COLOUR, COARSE, TEXTURE, COLOUR_TEXTURE, RIDGE, GIVEN, PLANES = range(9)
+
+_LARGEST_REGION, _FEWEST_PIXELS = 256, 300_000
+"""Evidence is taken at half the size while both the regions and the image are larger than this."""
+_TEXTURE_WINDOW = (11, 11)
+_TWO, _FOUR = np.ones((2, 2), np.uint8), np.ones((4, 4), np.uint8)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """(h, w, PLANES) bytes, of an image that was halved so many times."""
+
+    planes: Bytes
+    halvings: int
+
+    def at(self, places: Ints, width: int) -> Bytes:
+        """The planes at some pixels, counted in reading order, as (PLANES, pixels)."""
+        if self.halvings:
+            rows, columns = np.divmod(places, width)
+            places = (rows >> self.halvings) * self.planes.shape[1] + (columns >> self.halvings)
+        return self.planes.view(np.uint64).take(places).view(np.uint8).reshape(-1, PLANES).T
+
+
+def gather_evidence(scene: Scene, mask: Bools | None, regions: int) -> Evidence:
+    """The evidence for merging so many regions. It is in whole numbers on every processor."""
+    cv2, colours, given = load_cv2(), scene.colours, scene.edges
+    area = colours[..., 0].size if mask is None else np.count_nonzero(mask)
+    halvings = 0
+    while area > 4**halvings * max(_LARGEST_REGION * regions, _FEWEST_PIXELS):
+        halvings += 1
+    if mask is None:
+        channels = cv2.split(_halved(colours, halvings))
+    else:
+        channels = _continued(cv2.split(colours), mask, halvings)
+
+    light = channels[0]
+    soft = cv2.GaussianBlur(light, (5, 5), 0)
+    softer = cv2.blur(soft, (5, 5))
+    medium = _contrast(soft, _TWO)
+    colour = np.zeros_like(light)
+    for channel, weight in zip(channels[1:], scene.weights[1:], strict=True):
+        contrast = _contrast(cv2.GaussianBlur(channel, (5, 5), 0), _FOUR)
+        colour = cv2.addWeighted(colour, 1, contrast, weight, 0)
+    planes = {
+        FINE: _contrast(light, _TWO),
+        MEDIUM: medium,
+        COLOUR: colour,
+        COARSE: _contrast(softer, _FOUR),
+        TEXTURE: cv2.blur(medium, _TEXTURE_WINDOW),
+        COLOUR_TEXTURE: cv2.blur(colour, _TEXTURE_WINDOW),
+        RIDGE: cv2.addWeighted(soft, 2, softer, -2, 128),
+        GIVEN: np.zeros_like(light) if given is None else _strongest(given, halvings),
+    }
+    return Evidence(cv2.merge([planes[plane] for plane in range(PLANES)]), halvings)
+
+
+def _contrast(plane: Bytes, window: Bytes) -> Any:
+    """The range of values in an even window, centred on each pixel's lower right corner."""
+    cv2, anchor = load_cv2(), len(window) // 2 - 1
+    return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, window, anchor=(anchor, anchor))
+
+
+def _halved(image: Bytes, times: int) -> Any:
+    for _ in range(times):
+        image = load_cv2().pyrDown(image)
+    return image
+
+
+def _strongest(edges: Bytes, halvings: int) -> Any:
+    """The strongest edge under each pixel of evidence, and on the far side of its borders."""
+    step = 1 << halvings
+    window = np.ones((step + 1, step + 1), np.uint8)
+    return np.ascontiguousarray(load_cv2().dilate(edges, window, anchor=(0, 0))[::step, ::step])
+
+
+def _continued(channels: list[Bytes], mask: Bools, halvings: int) -> list[Bytes]:
+    """The channels halved, with the inside carried on past the mask, whose rim is no edge."""
+    cv2, inside = load_cv2(), mask.view(np.uint8)
+    cover = _halved(inside * np.uint8(255), halvings)
+    nearby_cover, is_rim = cv2.blur(cover, _TEXTURE_WINDOW), cv2.compare(cover, 255, cv2.CMP_LT)
+    continued = []
+    for channel in channels:
+        small = _halved(channel * inside, halvings)
+        nearby = cv2.divide(cv2.blur(small, _TEXTURE_WINDOW), nearby_cover, scale=255)
+        continued.append(cv2.copyTo(nearby, is_rim, small))
+    return continued

@@ -1,0 +1,81 @@
+"""A graph of regions, in any number of dimensions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv_reference.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Regions and the borders between them, with sums that add up when regions merge.
+
+    The sums are whole numbers held as float64, so the order of adding does not matter.
+
+    Attributes
+    ----------
+    regions : (columns, count) ndarray
+        The size of each region, then anything else that is summed over it.
+    first, second : (pairs,) ndarray of int
+        The regions that touch: each pair once, with ``first < second``, in ascending order.
+    borders : (columns, pairs) ndarray
+        The length of each pair's border, then anything else that is summed along it.
+    """
+
+    regions: Floats
+    first: Ints
+    second: Ints
+    borders: Floats
+
+    @classmethod
+    def of(cls, regions: Floats, one: Ints, other: Ints, borders: NDArray[Any]) -> "Graph":
+        """The graph of some stretches of border, in any order. Those within a region are dropped."""
+        count = regions.shape[1]
+        first, second = np.minimum(one, other), np.maximum(one, other)
+        pairs, pair_of = _distinct(np.where(first < second, first * np.int64(count) + second, 0))
+        sums = sums_by(pair_of, borders, pairs.size)
+        within = int(pairs.size > 0 and pairs[0] == 0)
+        first = pairs[within:] // count
+        return cls(regions, first, pairs[within:] - first * count, sums[:, within:])
+
+    @property
+    def count(self) -> int:
+        """The number of regions."""
+        return self.regions.shape[1]
+
+    @property
+    def sizes(self) -> Floats:
+        """The size of each region."""
+        return np.asarray(self.regions[0])
+
+    def grouped(self, group: Ints, count: int) -> "Graph":
+        """The graph in which the regions of each of `count` groups are one."""
+        regions = sums_by(group, self.regions, count)
+        return Graph.of(regions, group.take(self.first), group.take(self.second), self.borders)
+
+
+def sums_by(group: Ints, columns: NDArray[Any], count: int) -> Floats:
+    """Each column's total in each of `count` groups, (columns, count)."""
+    sums = np.empty((len(columns), count))
+    for total, column in zip(sums, columns, strict=True):
+        total[:] = np.bincount(group, column, count)
+    return sums
+
+
+def _distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """``np.unique(keys, return_inverse=True)``, by a plain sort, which is several times faster."""
+    shift = keys.size.bit_length()
+    if not keys.size or int(keys.max()).bit_length() + shift > 63:
+        return np.unique(keys, return_inverse=True)
+    packed = np.sort(keys << shift | np.arange(keys.size))
+    ordered = packed >> shift
+    is_new = np.empty(keys.size, bool)
+    is_new[0] = False
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    inverse = np.empty(keys.size, np.intp)
+    inverse[packed & (1 << shift) - 1] = is_new.cumsum()
+    is_new[0] = True
+    return ordered.compress(is_new), inverse

@@ -1,0 +1,121 @@
+"""Merging a graph's regions, many pairs a round, the cheapest first."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from seedscv._merging.graph import Graph
+from seedscv_reference.arrays import Bools, Floats, Ints
+from seedscv_reference.pieces import components
+
+Cost = Callable[[Graph, Ints, Ints], Floats]
+"""What it costs to merge each pair of a graph, given its smaller and its larger regions.
+
+Costs are not negative. They are compared as float32.
+"""
+
+_ROUND_SHARE = 0.3
+"""The most regions that one round merges away: speed against strictly cheapest first."""
+_CANDIDATES = 3
+"""The cheapest pairs that are looked at for each merge wanted. Many share a region."""
+_DEARER = 8
+"""A pair does not stand in for blocked ones that are this many times cheaper. It waits."""
+_TINY = 8
+"""A region may take in any number of neighbours this many times smaller in one round."""
+
+
+@dataclass(frozen=True)
+class Merges:
+    """The merges of `count` regions, in order. Each takes one region away.
+
+    A merged region goes by the name of its larger part, so `smaller` holds no name twice.
+    """
+
+    count: int
+    smaller: Ints
+    larger: Ints
+    costs: Floats
+
+    def owners(self, left: int) -> Ints:
+        """The group of each region when `left` remain, in the order of their lowest members."""
+        made = max(self.count - left, 0)
+        return components(self.count, self.smaller[:made], self.larger[:made])[0]
+
+    def joining(self, one: Ints, other: Ints) -> Ints:
+        """The merge that joins each of these pairs of regions; one past the last if none does."""
+        never = self.smaller.size
+        parent, lost_at = np.arange(self.count), np.full(self.count, never)
+        parent[self.smaller], lost_at[self.smaller] = self.larger, np.arange(never)
+        joined, apart = np.full(one.size, never), np.arange(one.size)
+        while apart.size:
+            step = np.minimum(lost_at[one], lost_at[other])
+            one, other = (np.where(lost_at[end] == step, parent[end], end) for end in (one, other))
+            joined[apart] = step
+            goes_on = (one != other) & (step < never)
+            apart, one, other = apart[goes_on], one[goes_on], other[goes_on]
+        return joined
+
+
+def disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
+    """The first `wanted` of these pairs of `count` regions that do not upset an earlier one."""
+    is_gone, has_grown, taken = bytearray(count), bytearray(count), []
+    pairs = zip(smaller.tolist(), larger.tolist(), is_tiny.tolist(), strict=True)
+    for place, (one, other, tiny) in enumerate(pairs):
+        if is_gone[one] or is_gone[other] or has_grown[one] or (has_grown[other] and not tiny):
+            continue
+        is_gone[one], has_grown[other] = True, has_grown[other] or not tiny
+        taken.append(place)
+        if len(taken) == wanted:
+            break
+    return np.array(taken, np.intp)
+
+
+class Steps(NamedTuple):
+    """The two steps of a round that compiled code can take faster, with the same results."""
+
+    disjoint: Callable[[Ints, Ints, Bools, int, int], Ints] = disjoint
+    grouped: Callable[[Graph, Ints, int], Graph] = Graph.grouped
+
+
+def _cheapest(costs: Floats, wanted: int) -> Ints:
+    """The pairs worth trying for so many merges, cheapest first."""
+    # Floats that are not negative sort as their bits do. The pair's number settles ties.
+    keys = costs.view(np.int32).astype(np.int64) << 32 | np.arange(costs.size)
+    order = np.sort(keys)[: _CANDIDATES * wanted] & 0xFFFFFFFF
+    ordered = costs.take(order)
+    limit = _DEARER * ordered[min(wanted, order.size) - 1]
+    return order[: ordered.searchsorted(limit, "right")]
+
+
+def merge(graph: Graph, count: int, cost: Cost, steps: Steps | None = None) -> Merges:
+    """Merge until `count` regions are left, or no two touch."""
+    steps, at_first = steps or Steps(), graph.count
+    names = np.arange(at_first)
+    made: list[tuple[Ints, Ints, Floats]] = [(names[:0], names[:0], np.zeros(0, np.float32))]
+    while graph.count > count and graph.first.size:
+        first, second, sizes = graph.first, graph.second, graph.sizes
+        smaller = np.where(sizes.take(first) <= sizes.take(second), first, second)
+        larger = first + second - smaller
+        costs = cost(graph, smaller, larger).astype(np.float32, copy=False)
+        wanted = min(graph.count - count, ceil(graph.count * _ROUND_SHARE))
+        tried = _cheapest(costs, wanted)
+        smaller, larger = smaller.take(tried), larger.take(tried)
+        is_tiny = sizes.take(smaller) * _TINY <= sizes.take(larger)
+        taken = steps.disjoint(smaller, larger, is_tiny, graph.count, wanted)
+        smaller, larger = smaller.take(taken), larger.take(taken)
+        made.append((names.take(smaller), names.take(larger), costs.take(tried.take(taken))))
+        if graph.count - taken.size == count:
+            break
+
+        stays = np.ones(graph.count, bool)
+        stays[smaller] = False
+        root = np.arange(graph.count)
+        root[smaller] = larger
+        while not stays.take(root).all():  # a tiny region joined one that then joined a third
+            root = root.take(root)
+        names = names.compress(stays)
+        graph = steps.grouped(graph, (stays.cumsum() - 1).take(root), names.size)
+    return Merges(at_first, *map(np.concatenate, zip(*made, strict=True)))

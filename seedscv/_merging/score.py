@@ -1,0 +1,108 @@
+"""The fitted score: what share of the smaller of two regions a merge would mislabel.
+
+It is a small network, whose numbers are in ``score.json``; ``python -m benchmarks.fitting`` refits
+them. Inputs and weights are whole numbers, and no sum reaches 2^24. So float32 holds every step
+exactly, and the result is the same from every BLAS on any number of threads.
+"""
+
+import functools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seedscv._merging.evidence import GIVEN, RIDGE
+from seedscv._merging.graph import Graph
+from seedscv._merging.pixels import CHANNELS, SQUARES
+from seedscv_reference.arrays import Floats, Ints
+
+FILE = Path(__file__).with_name("score.json")
+LOG_STEPS = 16
+"""The steps of an input, and of the output, for each doubling."""
+LARGEST_ACTIVE = 2047
+"""The ceiling of a hidden unit, which bounds the sums. Real inputs stay below it."""
+
+_OF_A_REGION, _OF_A_BORDER = SQUARES + 2, GIVEN + 4
+INPUTS = 2 * _OF_A_REGION + _OF_A_BORDER
+_MANTISSA, _BIAS = 19, 127 * LOG_STEPS
+_ACTIVE_RANGE = np.float32(0), np.float32(LARGEST_ACTIVE)
+_BATCH = 256
+"""Pairs in one product. OpenBLAS would start threads for more."""
+_SLAB = 16 * _BATCH
+"""Pairs whose hidden units stay in the processor's cache."""
+_SUREST = 20 * LOG_STEPS
+
+
+def as_matrices(layers: list[dict[str, Any]]) -> list[Floats]:
+    """For each layer of the file, a row of weights for each unit, whose last is the bias."""
+    return [np.float32(2.0 ** -layer["shift"]) * np.array(layer["units"], "f4") for layer in layers]
+
+
+@functools.cache
+def _fitted() -> list[Floats]:
+    return as_matrices(json.loads(FILE.read_text(encoding="utf-8"))["layers"])
+
+
+def _to_logs(values: Floats) -> None:
+    """LOG_STEPS × log2(1 + x), in place, read off the float's bits: exact, and quick."""
+    values += 1
+    bits = values.view(np.int32)
+    bits >>= _MANTISSA
+    bits -= _BIAS
+    values[...] = bits
+
+
+def colour_gaps(graph: Graph, weights: tuple[int, ...]) -> Floats:
+    """How far apart the means of each pair are in each channel, weighted: (channels, pairs)."""
+    means = (graph.regions[CHANNELS:] / graph.sizes).astype(np.float32)
+    means *= np.array(weights, np.float32)[:, None]
+    return np.asarray(abs(means.take(graph.first, 1) - means.take(graph.second, 1)))
+
+
+def inputs(
+    graph: Graph, smaller: Ints, larger: Ints, weights: tuple[int, ...], halvings: int
+) -> Floats:
+    """What the score sees of each pair, then a 1: (INPUTS + 1, whole batches of pairs)."""
+    means = graph.regions[: CHANNELS + 1] / graph.sizes
+    means[0] = graph.sizes / 4**halvings
+    means[SQUARES] = np.sqrt(np.maximum(means[SQUARES] - means[CHANNELS] ** 2, 0))
+    regions = means.astype(np.float32)
+    _to_logs(regions[:CHANNELS])
+    np.floor(regions[CHANNELS], out=regions[CHANNELS])
+
+    pairs = smaller.size
+    seen = np.empty((INPUTS + 1, -(-pairs // _BATCH) * _BATCH), np.float32)
+    seen[:, pairs:], seen[-1] = 0, 1
+    seen[:_OF_A_REGION, :pairs] = regions.take(smaller, 1)
+    seen[_OF_A_REGION : 2 * _OF_A_REGION, :pairs] = regions.take(larger, 1)
+    border = seen[2 * _OF_A_REGION : -1, :pairs]
+    border[: 1 + GIVEN] = graph.borders[: 1 + GIVEN]
+    border[1 : 1 + GIVEN] /= border[0]
+    border[0] /= 2**halvings
+    ridge = border[1 + RIDGE] - 128
+    border[1 + RIDGE], border[-3] = np.maximum(ridge, 0), np.maximum(-ridge, 0)
+    gaps = colour_gaps(graph, (1, *weights[1:]))
+    border[-2], border[-1] = gaps[0], sum(gaps[1:])
+    _to_logs(seen[2 * _OF_A_REGION : -1])
+    return seen
+
+
+def log_odds(seen: Floats, layers: list[Floats] | None = None) -> Floats:
+    """The network's output for each column of `inputs`, in LOG_STEPS."""
+    *hidden, last = layers or _fitted()
+    result = np.empty(seen.shape[1], np.float32)
+    for first in range(0, result.size, _SLAB):
+        active = seen[:, first : first + _SLAB].reshape(len(seen), -1, _BATCH).swapaxes(0, 1)
+        for layer in hidden:  # the last unit of each stays 1, for the next one's bias
+            active = layer @ active
+            np.floor(active.clip(*_ACTIVE_RANGE, out=active), out=active)
+        result[first : first + _SLAB] = (last @ active).ravel()
+    return result
+
+
+def share_of(log_odds: Floats) -> Floats:
+    """odds / (1 + odds), with the power of two made from bits as well."""
+    steps = np.minimum(np.maximum(log_odds, -_SUREST), _SUREST) + np.float32(_BIAS)
+    odds = (steps * np.float32(1 << _MANTISSA)).astype(np.int32).view(np.float32)
+    return np.asarray(odds / (odds + np.float32(1)))
