@@ -4,11 +4,14 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from seedscv._regions.drawing import boundaries, overlay
+from seedscv._regions.boundaries import boundaries
+from seedscv._regions.drawing import overlay
+from seedscv._regions.polygons import polygons
 from seedscv._regions.statistics import adjacency, mean_color, pixel_indices, region_stats
 from seedscv._segment.batch import segment_many
 from seedscv._segment.single import segment
 from seedscv._video import Segmenter
+from seedscv._volume import segment_volume
 
 if TYPE_CHECKING:
     from seedscv import compat as compat
@@ -22,9 +25,11 @@ __all__ = [
     "mean_color",
     "overlay",
     "pixel_indices",
+    "polygons",
     "region_stats",
     "segment",
     "segment_many",
+    "segment_volume",
 ]
 
 
