@@ -13,29 +13,21 @@ from seedscv._core.workspace import Workspace
 from seedscv._volume.grid import Level
 from seedscv._volume.kernels import borders, cells, moves, pieces
 from seedscv._volume.kernels.lanes import WIDTH
-from seedscv_reference.arrays import Bools, Bytes, Ints
+from seedscv_reference.arrays import Bools, Ints
 
 _NO_MASK = np.ones((0, 0, 0), bool)
 _ROWS_PER_LABEL = 16
 """A supervoxel has about seven borders of its own, and a hash table should be half empty."""
 
 
-def empty_values(channels: int, level: Level) -> Bytes:
-    """Room for a level's values: a flat row for each channel, and spare entries for the kernels."""
-    return np.zeros((channels, math.prod(level.shape) + WIDTH), np.uint8)
-
-
-def unflattened(values: Bytes, level: Level) -> Bytes:
-    """A (C, D, H, W) view of a level's values."""
-    return values[:, :-WIDTH].reshape(len(values), *level.shape)
-
-
 class Board:
-    """Labels run from 1 to `count`. 0 is the frame around the cells, and the outside of a mask."""
+    """Cells with `values`, (C, D, H, W) bytes, and `labels` from 1 to `count`, or 0 outside."""
 
-    def __init__(self, level: Level, values: Bytes, inside: Bools | None, workspace: Workspace):
-        self.level, self.values, self.inside, self.count = level, values, inside, 0
+    def __init__(self, level: Level, channels: int, inside: Bools | None, workspace: Workspace):
+        self.level, self.inside, self.count = level, inside, 0
         self._workspace = workspace
+        self._flat_values = np.zeros((channels, math.prod(level.shape) + WIDTH), np.uint8)
+        self.values = self._flat_values[:, :-WIDTH].reshape(channels, *level.shape)
         framed = tuple(side + 2 for side in level.shape)
         self._flat = np.zeros(math.prod(framed) + 2 * WIDTH, np.int32)
         self._framed = self._flat[: -2 * WIDTH].reshape(framed)
@@ -60,17 +52,17 @@ class Board:
 
     def coarser(self, level: Level) -> "Board":
         """A board of blocks, each with the mean of its cells that are inside."""
-        shifts, values = level.shifts_from(self.level), empty_values(len(self.values), level)
-        channels = unflattened(self.values, self.level), unflattened(values, level)
+        shifts = level.shifts_from(self.level)
+        blocks = Board(level, len(self.values), _any_in_block(self.inside, shifts), self._workspace)
         inside = _NO_MASK if self.inside is None else self.inside
 
         def shrink(first: int, end: int) -> None:
             sums = np.empty((2, self.level.shape[2] + 1), np.uint16)
-            for fine, coarse in zip(*channels, strict=True):
+            for fine, coarse in zip(self.values, blocks.values, strict=True):
                 cells.shrink(fine, inside, shifts, coarse, sums, first, end)
 
         self._workspace.in_bands(shrink, level.shape[0])
-        return Board(level, values, _any_in_block(self.inside, shifts), self._workspace)
+        return blocks
 
     def start_from(self, labels: NDArray[np.int32]) -> None:
         """Take these labels, less those that lie wholly outside."""
@@ -96,7 +88,9 @@ class Board:
         """Offer each cell a move."""
         shape = self.level.shape
         for parity in range(min(shape[0], 2)):
-            work = partial(moves.sweep, self.values, self._flat, shape, energy, parity, backwards)
+            work = partial(
+                moves.sweep, self._flat_values, self._flat, shape, energy, parity, backwards
+            )
             self._workspace.in_bands(work, (shape[0] + 1 - parity) // 2)
 
     def tally(self) -> Ints:
@@ -105,7 +99,7 @@ class Board:
 
         def add(sums: Ints, first: int, end: int) -> None:
             running = np.zeros((channels, shape[2] + 1), np.int64)
-            cells.tally(self.values, self._flat, shape, sums, running, first, end)
+            cells.tally(self._flat_values, self._flat, shape, sums, running, first, end)
 
         (sums, *others), _ = self._for_each_thread((self.count + 1, cells.VALUES + channels), add)
         for other in others:
@@ -114,7 +108,7 @@ class Board:
 
     def borders(self, areas: tuple[int, int, int]) -> tuple[Ints, Ints, Ints]:
         """Stretches of border: their two labels, and their area, given a face's along each axis."""
-        rows = 1 << (_ROWS_PER_LABEL * self.count).bit_length()
+        rows = 1 << (_ROWS_PER_LABEL * self.count // self._workspace.thread_count).bit_length()
         find = partial(borders.find_borders, self._flat, self.level.shape, areas)
         while True:
             tables, had_room = self._for_each_thread((rows, 2), find)

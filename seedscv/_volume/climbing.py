@@ -17,6 +17,8 @@ _SURPLUS = 6
 """The climb starts with this many times the count. More finds smaller things, and takes longer."""
 _LEAST_START_VOXELS = 8
 """Smaller supervoxels would only follow the noise."""
+_MOST_START_VOXELS = 700
+"""Larger ones would miss small things. With smaller ones the merge would take much of the time."""
 _LEAST_CELLS_TO_MERGE = 60
 """The merge is on the largest blocks of which a supervoxel has this many: time against detail."""
 _SWEEPS = 2
@@ -80,7 +82,8 @@ def climb(voxels: Board, count: int, weights: Weights, progress: Progress) -> No
     """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask."""
     shape, inside = voxels.level.shape, voxels.inside
     size = (math.prod(shape) if inside is None else np.count_nonzero(inside)) / count
-    surplus = _SURPLUS ** min(1 - weights.stiffness, 1)  # merged boxes would be no cubes
+    surplus = max(_SURPLUS, size / _MOST_START_VOXELS)
+    surplus **= min(1 - weights.stiffness, 1)  # merged boxes would be no cubes
     start_size = max(size / surplus, min(size, _LEAST_START_VOXELS))
     boards, sides = _start(voxels, count, start_size, weights.spacing)
     state = _Climb(boards, weights, progress)

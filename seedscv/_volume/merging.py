@@ -1,13 +1,46 @@
-"""Merging a board's supervoxels down to the count."""
+"""Merging a board's supervoxels down to the count: their graph, and what a merge costs."""
+
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._merging.graph import Graph
+from seedscv._merging.rounds import merge
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.grid import triple
-from seedscv._volume.kernels.cells import PLACE, SIZE, VALUES
+from seedscv._volume.kernels.cells import PLACE
 from seedscv_reference.arrays import Floats, Ints
+
+_LARGEST_FACE = 64
+"""Areas are whole numbers, in which a cell's largest face has this much."""
+_MOST_CONTRAST = 20
+"""Contrast levels off here, or the blur between skin and air would take the soft tissues' share."""
+_DISTANCE = 0.25
+"""The weight of the squared distance between two centres: round against true to contrast."""
+_EVENNESS = 0.05
+"""The weight of the squared joint size: even sizes against more supervoxels where detail is."""
+_LARGEST = 4
+"""Past this many mean sizes the cost soars, or an empty ground would become one supervoxel."""
+
+
+def _cost(
+    pull: float, per_side: Floats, mean_size: float, graph: Graph, smaller: Ints, larger: Ints
+) -> Floats:
+    """How unlike two regions are, times the surface that is at stake, over how well they touch."""
+    means = graph.regions[PLACE:] / graph.sizes
+    means[:3] *= per_side[:, None]
+    squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
+    distance, contrast = sum(squares[:3]), np.sqrt(sum(squares[3:])) / pull
+    contrast /= 1 + contrast / _MOST_CONTRAST
+    sizes = (graph.sizes / mean_size).astype(np.float32)
+    small, joint = sizes.take(smaller), sizes.take(smaller) + sizes.take(larger)
+    unlike = contrast + _DISTANCE * distance + _EVENNESS * joint**2
+    at_stake = np.cbrt(small * (1 - small / joint)) ** 2
+    contact = graph.borders[0].astype(np.float32) / np.cbrt(small) ** 2
+    oversize = np.square(np.square(np.square(joint / _LARGEST)))
+    return np.asarray(unlike * at_stake / contact * (1 + oversize))
 
 
 def merged_names(
@@ -15,31 +48,8 @@ def merged_names(
 ) -> NDArray[np.int32]:
     """For each label, and for 0, its label from 1 to `count` after the merge."""
     cell = board.level.block * weights.spacing
-    first, second, faces = board.borders(triple(np.ceil(64 * cell.min() / cell)))
-    totals, names, left = sums.astype(float), np.arange(len(sums)), board.count
-    mean_size, area = totals[1:, SIZE].sum() / count, faces.astype(float)
-    reach = weights.per_side(sides) * board.level.block
-    while left > count:
-        apart = first != second
-        pairs = (np.minimum(first, second) << 32 | np.maximum(first, second))[apart]
-        pairs, places = np.unique(pairs, return_inverse=True)
-        first, second = pairs >> 32, pairs & (2**32 - 1)
-        area, size = np.bincount(places, area[apart]).astype(float), totals[:, SIZE]
-        means = totals / np.maximum(size, 1)[:, None]
-        gaps, one, two = means[first] - means[second], size[first], size[second]
-        cost = np.sqrt((gaps[:, VALUES:] ** 2).sum(axis=1)) / weights.pull
-        cost += 0.5 * ((gaps[:, PLACE:VALUES] * reach) ** 2).sum(axis=1)
-        cost += 0.05 * ((one + two) / mean_size) ** 2
-        cost *= one * two / (one + two) * np.minimum(one, two) ** (2 / 3) / area
-        order = np.argsort(cost, kind="stable")
-        used: set[int] = set()
-        new, todo = np.arange(len(sums)), min(left - count, max(left // 6, 1))
-        for kept, gone in zip(first[order].tolist(), second[order].tolist(), strict=True):
-            if kept not in used and gone not in used:
-                used |= {kept, gone}
-                new[gone], left, todo = kept, left - 1, todo - 1
-                totals[kept] += totals[gone]
-                if not todo:
-                    break
-        names, first, second = new[names], new[first], new[second]
-    return np.unique(names, return_inverse=True)[1].astype(np.int32)
+    one, other, area = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
+    per_side = weights.per_side(sides) * board.level.block
+    graph = Graph.of(np.ascontiguousarray(sums[1:].T, float), one - 1, other - 1, area[None])
+    cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
+    return np.append(0, merge(graph, count, cost).owners(count) + 1).astype(np.int32)

@@ -71,10 +71,10 @@ def segment_volume(
 
     Examples
     --------
-    >>> import numpy as np
+    >>> import numpy as np, seedscv
     >>> scan = np.full((12, 40, 40), -1000, np.int16)
     >>> scan[:, :, 17:] = 40
-    >>> labels = segment_volume(scan, 20, spacing=(3, 1, 1))
+    >>> labels = seedscv.segment_volume(scan, 20, spacing=(3, 1, 1))
     >>> labels.shape, len(np.unique(labels))
     ((12, 40, 40), 20)
     >>> bool((labels[:, :, 16] != labels[:, :, 17]).all())

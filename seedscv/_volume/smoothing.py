@@ -11,7 +11,7 @@ _STEPS, _QUIET_STEPS = 8, 6
 """Of the steps in a window, the largest are left out: they may be edges."""
 _QUIET_STEP_OF_NOISE = 0.8
 """The mean of those steps in Gaussian noise with a deviation of 1."""
-_NOISE_AT_ONE_VOXEL = 30
+_NOISE_AT_ONE_VOXEL = 45
 """Noise of this many levels is blurred by one voxel. A lower figure loses thin structures."""
 _LEAST_SIGMA = 0.35
 """A narrower blur changes too little to be worth its time."""
@@ -43,7 +43,7 @@ def measure_noise(colours: Bytes, inside: Bools | None) -> float:
 
 def blur_widths(noise: float, spacing: Floats, asked: Floats) -> Floats:
     """The sigma along each axis, in voxels: that for the noise, and the caller's on top."""
-    needed = np.sqrt(noise / _NOISE_AT_ONE_VOXEL) / spacing
+    needed = np.cbrt(noise / _NOISE_AT_ONE_VOXEL) / spacing
     return np.asarray(np.sqrt(np.where(needed < _LEAST_SIGMA, 0, needed) ** 2 + asked**2))
 
 

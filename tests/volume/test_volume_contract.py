@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from partitions import assert_partition, needs_numba
-from seedscv._volume import segment_volume
+from seedscv import segment_volume
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import run_pipeline
 

@@ -5,7 +5,7 @@ import pytest
 
 from partitions import needs_numba
 from processes import run_python
-from seedscv._volume import segment_volume
+from seedscv import segment_volume
 
 VOLUME = np.zeros((4, 5, 6))
 
@@ -58,9 +58,9 @@ def test_without_numba_the_extra_is_named():
     printed = run_python("""
         import sys
         sys.modules["numba"] = None
-        import numpy, seedscv._volume
+        import numpy, seedscv
         try:
-            seedscv._volume.segment_volume(numpy.zeros((4, 4, 4)))
+            seedscv.segment_volume(numpy.zeros((4, 4, 4)))
         except ImportError as error:
             print(error)
     """)

@@ -11,7 +11,7 @@ numba = pytest.importorskip("numba")
 
 from seedscv._core.workspace import Workspace  # noqa: E402
 from seedscv._volume import grid  # noqa: E402
-from seedscv._volume.board import Board, empty_values, unflattened  # noqa: E402
+from seedscv._volume.board import Board  # noqa: E402
 from seedscv._volume.energy import Weights  # noqa: E402
 from seedscv._volume.kernels import lanes  # noqa: E402
 from seedscv._volume.kernels.moves import stays_connected  # noqa: E402
@@ -29,10 +29,9 @@ def as_bits(cube):
 
 
 def board_of(shape, inside=None, channels=2):
-    level = grid.Level(shape)
-    values = empty_values(channels, level)
-    unflattened(values, level)[...] = np.random.default_rng(1).integers(0, 256, (channels, *shape))
-    return Board(level, values, inside, Workspace())
+    board = Board(grid.Level(shape), channels, inside, Workspace())
+    board.values[...] = np.random.default_rng(1).integers(0, 256, (channels, *shape))
+    return board
 
 
 def scribbled(shape, count=5):
@@ -80,7 +79,7 @@ def test_sweeps_on_pure_noise_move_voxels_and_split_nothing():
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_tally(shape):
     board = scribbled(shape)
-    columns = np.ones(shape), *np.indices(shape), *unflattened(board.values, board.level)
+    columns = np.ones(shape), *np.indices(shape), *board.values
     expected = [np.bincount(board.labels.ravel(), column.ravel(), 6) for column in columns]
     assert np.array_equal(board.tally(), np.transpose(expected))
 
@@ -120,9 +119,9 @@ def test_blocks_average_their_inside_and_hand_down_their_labels(shifts):
     cells = [index >> shift for index, shift in zip(np.indices(shape), shifts, strict=True)]
     block = np.ravel_multi_index(cells, coarse.level.shape)
     counts = np.bincount(block.ravel(), inside.ravel())
-    sums = np.bincount(block.ravel(), (unflattened(fine.values, fine.level)[1] * inside).ravel())
+    sums = np.bincount(block.ravel(), (fine.values[1] * inside).ravel())
     assert np.array_equal(coarse.inside.ravel(), counts > 0)
-    assert np.array_equal(coarse.values[1, : sums.size], np.floor(sums / counts.clip(1) + 0.5))
+    assert np.array_equal(coarse.values[1].ravel(), np.floor(sums / counts.clip(1) + 0.5))
     coarse.labels[...] = np.arange(counts.size).reshape(coarse.level.shape) + 1
     fine.inherit(coarse)
     assert np.array_equal(fine.labels, (block + 1) * inside)

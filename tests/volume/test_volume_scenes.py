@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import phantoms
+from pages import run_page
 from partitions import needs_numba
 from seedscv._volume import grid, segment_volume
 from seedscv.metrics import asa
@@ -121,3 +122,9 @@ def test_real_volumes_reach_the_asa_of_simpleitk(shared, name, count, peer):
     with np.load(shared / "volumes" / f"{name}.npz") as data:
         labels = segment_volume(data["image"], count, spacing=data["spacing"])
         assert asa(labels, data["truth"]) >= peer
+
+
+def test_the_page():
+    page = run_page("docs/volumes.md")
+    assert_found(page["labels"], page["organ"].astype(int), 0.1, (4, 1, 1))
+    assert np.array_equal(page["body"] >= 0, page["scan"] > -500)

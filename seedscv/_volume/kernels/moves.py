@@ -51,7 +51,11 @@ def stays_connected(same: Any) -> Any:
 
 @inlined
 def _move(labels: Any, steps: Any, at: int, own: Any, target: Any) -> None:
-    """Relabel cells, unless that would split a supervoxel, end it, or start a new piece."""
+    """Relabel cells, unless that would split a supervoxel, end it, or start a new piece.
+
+    Lanes past the row's end are stored unchanged. They lie within the plane and its frame wherever
+    a volume is large enough for threads.
+    """
     same = own * 0
     plane, row, _ = steps
     for z in range(3):
