@@ -15,7 +15,8 @@ from seedscv._volume import segment_volume
 
 _USUAL_COMPACTNESS, _SQUARE_COMPACTNESS = 10, 100
 """On slic's scale: its default, and where its superpixels of a photograph are nearly squares."""
-_OUR_USUAL_COMPACTNESS = 0.2
+_USUAL_FOR_VOLUMES = 0.2
+"""The default of `segment_volume`, on our scale. That of `segment` is 0."""
 _ZERO_COMPACTNESS = 30
 """What `slic_zero` stands for. SLICO's superpixels are regular even in texture."""
 _USUAL_ITERATIONS, _ITERATIONS_PER_SWEEP, _MOST_SWEEPS = 10, 4, 25
@@ -90,16 +91,17 @@ def slic(
     if not hasattr(image, "shape") and not hasattr(image, "getbands"):
         image = as_array(image)
     axes = len(getattr(image, "shape", ()))
+    is_volume = axes > 3 or (axes == 3 and channel_axis is None)
     start_label = as_integer(start_label, "start_label", -(2**31), 2**31)
     shared: dict[str, Any] = {
         "n_segments": math.ceil(as_number(n_segments, "n_segments")),
-        "compactness": _our_compactness(as_number(compactness, "compactness"), slic_zero),
+        "compactness": _our_compactness(compactness, slic_zero, _USUAL_FOR_VOLUMES * is_volume),
         "mask": mask,
         "specks": "extra",
         "channel_axis": channel_axis,
     }
     iterations = as_integer(max_num_iter, "max_num_iter", 0)
-    if axes > 3 or (axes == 3 and channel_axis is None):
+    if is_volume:
         labels = segment_volume(image, spacing=spacing, sigma=sigma, **shared)
     else:
         sweeps = min(-(-iterations // _ITERATIONS_PER_SWEEP), _MOST_SWEEPS)
@@ -114,14 +116,15 @@ def slic(
     return _in_reading_order(labels, start_label)
 
 
-def _our_compactness(compactness: float, slic_zero: bool) -> float | None:
+def _our_compactness(compactness: float, slic_zero: bool, usual: float) -> float | None:
     """Equal factors on slic's scale are equal steps on ours."""
+    compactness = as_number(compactness, "compactness")
     if slic_zero:
         compactness = max(compactness, _ZERO_COMPACTNESS)
     if compactness <= _USUAL_COMPACTNESS:
         return None
     share = math.log(compactness / _USUAL_COMPACTNESS, _SQUARE_COMPACTNESS / _USUAL_COMPACTNESS)
-    return min(_OUR_USUAL_COMPACTNESS + (1 - _OUR_USUAL_COMPACTNESS) * share, 1.0)
+    return min(usual + (1 - usual) * share, 1.0)
 
 
 def _plane_sigma(sigma: Any, spacing: Any) -> float:

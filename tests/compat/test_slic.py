@@ -11,7 +11,7 @@ from PIL import Image
 import seedscv
 from partitions import assert_partition, needs_numba
 from seedscv.compat import slic
-from seedscv.metrics import asa
+from seedscv.metrics import asa, compactness
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +62,13 @@ def test_the_defaults_give_our_own_superpixels_in_slics_form(photo):
 )
 def test_each_argument_has_its_nearest_meaning(photo, theirs, ours):
     assert_same_superpixels(slic(photo, **theirs), seedscv.segment(photo, 100, **ours))
+
+
+def test_shapes_grow_regular_with_compactness(photo):
+    usual, rounder, square = (compactness(slic(photo, compactness=c)) for c in (10, 30, 100))
+    assert usual < rounder < square
+    assert square > 0.6
+    assert compactness(slic(photo, slic_zero=True)) == rounder
 
 
 @pytest.mark.filterwarnings("error", "ignore:This OpenCV has no SEEDS")
