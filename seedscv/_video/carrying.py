@@ -1,130 +1,148 @@
-"""Carrying the labels of one frame over to the next, as a start for its climb."""
+"""Moving each superpixel as one piece, and settling where they collide or part."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from seedscv._engines.job import Job
-from seedscv._video.motion import Thumbnail, is_cut, track
-from seedscv_reference.arrays import OUTSIDE, Bools, Floats, Ints, Labels
-from seedscv_reference.counting import SPECK, split_largest, with_count
-from seedscv_reference.hierarchy import Lattice, Partition, block_levels, grid_lattice
-from seedscv_reference.scene import Scene
-from seedscv_reference.start import Start
+from seedscv._video.cells import Singles, at, blurred, distance, warped
+from seedscv._video.memory import Memory
+from seedscv._video.motion import Motion, camera_shift
+from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 
-_START_DEPTH = 3
-"""Labels are carried on blocks an eighth of a superpixel across. Finer is steadier and slower."""
-_SPARSE = 2
-"""Centres and cuts are judged on every second block."""
-_OVERGROWN = 3.0
-"""A superpixel of this many mean sizes is cut in two, even if that costs a merge elsewhere."""
-_UNLIKE = 120
-"""The colour distance at which part of a superpixel at the border bids for a label of its own."""
+_DOUBT = 30
+"""The surprise from which a cell's owner is in doubt."""
+_MOST_DOUBTS = 0.1
+"""The share of the cells that may be in doubt: accuracy in wild motion against time."""
+_RIVALS = np.array([(0, 2), (2, 0), (0, -2), (-2, 0), (4, 4), (4, -4), (-4, 4), (-4, -4)]).T
+"""Where, in cells, the other superpixels that may take such a cell are sought."""
+_PER_CELL_AWAY, _UNCLAIMED, _MOST_MISMATCH = 2, 15, 50
+"""What a rival pays beside its distance in colour: for lying away, for not moving onto the cell,
+and at most for what its motion would bring there."""
 
 
 @dataclass(frozen=True)
-class Frame:
-    """What is remembered of the last frame."""
+class Carried:
+    """The cells after the move, each array (rows, columns).
 
-    labels: Labels
-    count: int
-    thumbnail: Thumbnail
+    Attributes
+    ----------
+    movers, arrivals : ndarray of int
+        The superpixel whose motion each cell follows, and the label which that brings to it.
+    owners : ndarray of int
+        The label that the cell should have, or -1 if none is known.
+    surprise : ndarray of float
+        The distance between the colours around the cell and those that were brought there.
+    """
 
-
-def _centres_of_cells(lattice: Lattice) -> tuple[Ints, Ints]:
-    down, across = lattice.edges(0), lattice.edges(1)
-    return ((down[:-1] + down[1:]) // 2)[:, None], ((across[:-1] + across[1:]) // 2)[None]
-
-
-def _at(image: NDArray[Any], rows: Ints, columns: Ints) -> NDArray[Any]:
-    """The values where these rows and columns cross, or at the nearest edge."""
-    return image.take(rows.ravel(), 0, mode="clip").take(columns.ravel(), 1, mode="clip")
-
-
-def _centres_of_labels(labels: Labels, rows: Ints, columns: Ints, count: int) -> Floats:
-    inside = labels >= 0
-    sizes = np.maximum(np.bincount(labels[inside], minlength=count), 1)
-    places = (np.broadcast_to(place, labels.shape)[inside] for place in (rows, columns))
-    return np.column_stack([np.bincount(labels[inside], place, count) / sizes for place in places])
+    movers: Ints
+    arrivals: Labels
+    owners: Ints
+    surprise: Singles
 
 
-def _moved_labels(last: Frame, thumbnail: Thumbnail, rows: Ints, columns: Ints) -> Labels | None:
-    """The label that has moved to each of these pixels; None after a cut."""
-    height, width = last.labels.shape
-    unmoved, sparse = _at(last.labels, rows, columns), np.s_[::_SPARSE, ::_SPARSE]
-    centres = _centres_of_labels(unmoved[sparse], rows[sparse], columns[sparse], last.count)
-    shifts = np.rint(track(last.thumbnail, thumbnail, centres)).astype(np.intp)
-    # Which superpixel arrives is known only from its shift, so guess by the median shift first.
-    down, across = np.median(shifts, axis=0).astype(np.intp)
-    guess = _at(last.labels, rows - down, columns - across)
-    from_rows = (rows - shifts[:, 0].take(guess)).clip(0, height - 1)
-    from_columns = (columns - shifts[:, 1].take(guess)).clip(0, width - 1)
-    before = last.thumbnail.at(from_rows[sparse], from_columns[sparse])
-    if is_cut(before, thumbnail.at(rows[sparse], columns[sparse])):
-        return None
-    moved = last.labels.take(from_rows * width + from_columns)
-    return np.where(moved < 0, unmoved, moved)
+def _grid(image: Ints) -> tuple[Ints, Ints]:
+    return np.arange(image.shape[0])[:, None], np.arange(image.shape[1])
 
 
-def _newcomers(labels: Labels, scene: Scene) -> Bools:
-    """Cells unlike their superpixel, in those at the border: something is entering there."""
-    at_border = np.zeros(labels.max() + 2, bool)
-    at_border[labels[[0, -1]]] = at_border[labels[:, [0, -1]]] = True
-    at_border[OUTSIDE] = False
-    places = np.flatnonzero(at_border.take(labels))
-    label, colours = labels.take(places), scene.colours.reshape(labels.size, -1).take(places, 0)
-    sizes, distance = np.bincount(label).clip(1), np.zeros(places.size)
-    for channel, weight in zip(colours.T, scene.weights, strict=True):
-        distance += weight * abs(channel - (np.bincount(label, channel) / sizes).take(label))
-    unlike = np.zeros(labels.shape, bool)
-    unlike.ravel()[places] = distance > _UNLIKE
-    return unlike
+def _thrown(last: Memory, shifts: Singles) -> Ints:
+    """The owners after each has moved by whole cells. Gaps hold what the camera's motion brings."""
+    whole, (height, width) = np.rint(shifts).astype(np.intp), last.owners.shape
+    camera = np.rint(camera_shift(shifts))
+    down, across = camera.astype(np.intp)
+    thrown: Ints = last.owners.take(np.arange(height) - down, 0, mode="clip")
+    thrown = thrown.take(np.arange(width) - across, 1, mode="clip")
+    is_apart = np.append(distance(shifts, camera[:, None]) > 1, False)
+    places = np.flatnonzero(is_apart.take(last.owners))
+    labels, rows = last.owners.take(places), places // width
+    rows, columns = rows + whole[0].take(labels), places - rows * width + whole[1].take(labels)
+    lands = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+    thrown.put((rows * width + columns)[lands], labels[lands])
+    return thrown
 
 
-def _with_old_names(new: Labels, old: Labels, count: int) -> Labels:
-    """Name each new region after the old label that it shares most with; the rest get free ones."""
-    inside = (new >= 0) & (old < count)
-    pairs, shared = np.unique(
-        old[inside].astype(np.int64) * count + new[inside], return_counts=True
-    )
-    names, regions = np.divmod(pairs[np.argsort(-shared, kind="stable")], count)
-    # The first mention of a label is its largest part; the first of a region among those, its own.
-    heirs = np.sort(np.unique(names, return_index=True)[1])
-    chosen = heirs[np.unique(regions[heirs], return_index=True)[1]]
-    name_of = np.full(count + 1, OUTSIDE, np.int32)
-    name_of[regions[chosen]] = names[chosen]
-    name_of[np.flatnonzero(name_of[:count] < 0)] = np.delete(np.arange(count), names[chosen])
-    return name_of[new]
+def _in_doubt(carried: Carried, shifts: Singles) -> Ints:
+    """The places of the cells that are surprising, or lie between superpixels that part."""
+    doubt = (carried.surprise * (carried.owners >= 0)).ravel()
+    strays = np.flatnonzero((carried.movers != carried.owners) & (carried.owners >= 0))
+    one, other = (shifts.take(x.take(strays), 1) for x in (carried.movers, carried.owners))
+    doubt[strays[distance(one, other) > 1]] += _DOUBT
+    places, most = np.flatnonzero(doubt >= _DOUBT), int(_MOST_DOUBTS * doubt.size)
+    if places.size <= most:
+        return places
+    doubts = doubt.take(places)
+    return places.compress(doubts > np.partition(doubts, -most - 1)[-most - 1])
 
 
-def carry_over(last: Frame, thumbnail: Thumbnail, job: Job, mean_size: int) -> Start | None:
-    """A valid start that follows on from the last frame; None if this frame is unrelated."""
-    if last.labels.shape != job.scene.shape:
-        return None
-    height, width = job.scene.shape
-    grid = grid_lattice(height, width, max(height * width // mean_size, 1))
-    blocks = block_levels(grid, job.options.levels)
-    # The edge of a mask cuts through blocks.
-    on_blocks = blocks and job.mask is None
-    lattice = blocks[:_START_DEPTH][-1] if on_blocks else Lattice.of_pixels(height, width)
-    rows, columns = _centres_of_cells(lattice)
-    moved = _moved_labels(last, thumbnail, rows, columns)
-    if moved is None:
-        return None
+def _settle(last: Memory, planes: Singles, motion: Motion, carried: Carried) -> None:
+    """Give each cell that is in doubt to the superpixel nearby that explains it best."""
+    places, owners = _in_doubt(carried, motion.shifts), carried.owners
+    rows, columns = np.divmod(places, owners.shape[1])
+    own = owners.take(places)
+    offers = np.vstack([own, at(owners, rows + _RIVALS[0, :, None], columns + _RIVALS[1, :, None])])
+    is_offer = (offers != own) & (offers >= 0)
+    is_offer[0] = is_offer.any(axis=0)
+    offered = np.flatnonzero(is_offer)
+    option = offered // max(places.size, 1)
+    cell, labels = offered - option * places.size, offers.take(offered)
+    down, across = rows.take(cell), columns.take(cell)
 
-    moved[moved < 0] = last.count  # ground that the last frame's mask hid starts as one more label
-    if job.mask is not None:
-        moved[~job.mask] = OUTSIDE
+    colours = planes.reshape(len(planes), -1).take(places, 1).take(cell, 1)
+    shifts = np.rint(motion.shifts).astype(np.intp).take(labels, 1)
+    mismatch = distance(at(last.planes, down - shifts[0], across - shifts[1]), colours)
+    cost = distance(last.colours.take(labels, 1), colours) + np.minimum(mismatch, _MOST_MISMATCH)
+    cost += np.float32(_UNCLAIMED) * (motion.arrivals(last, labels, down, across) != labels)
+    cost += np.append(0, _PER_CELL_AWAY * np.hypot(*_RIVALS)).astype(np.float32).take(option)
+    costs = np.full(offers.shape, np.inf, np.float32)
+    costs.put(offered, cost)
 
-    # Superpixels stretch where new ground enters the picture, and vanish where it leaves.
-    sizes = np.bincount(moved[moved >= 0])
-    shares = sizes * job.count / sizes.sum()
-    lost = job.count - np.count_nonzero(shares >= SPECK)
-    cuts = int(max(lost, np.count_nonzero(shares > _OVERGROWN)))
-    cut = split_largest(moved, sizes.size, cuts) if cuts else moved
-    scene = replace(job.scene, colours=_at(job.scene.colours, rows, columns))
-    cut = cut + _newcomers(cut, scene) * (cut.max() + 1)
-    fitted, count = with_count(cut, scene, job.count, no_specks=False)
-    return Start(Partition(lattice, _with_old_names(fitted, moved, count)), count, grid, mean_size)
+    winners = offers[costs.argmin(axis=0), np.arange(places.size)]
+    owners.put(places, winners)
+    carried.movers.put(places, winners)
+    carried.arrivals.put(places, motion.arrivals(last, winners, rows, columns))
+
+
+def carry_cells(
+    last: Memory, planes: Singles, motion: Motion, resting: Bools, closed: Bools | None
+) -> Carried:
+    """Move the labels of the cells. Those that are closed, by a mask or by rest, get none."""
+    movers = _thrown(last, motion.shifts)
+    arrivals = motion.arrivals(last, movers, *_grid(movers))
+    owners = arrivals.astype(np.intp)
+    if closed is not None:
+        # Nothing comes out from under a mask or a superpixel at rest.
+        np.copyto(owners, last.owners, where=np.append(resting, True).take(owners))
+        owners[closed] = OUTSIDE
+    sources = last.cells.places - motion.shifts.take(movers, 1)
+    brought = warped(last.planes, sources)
+    carried = Carried(movers, arrivals, owners, blurred(distance(brought, planes)))
+    _settle(last, planes, motion, carried)
+    return carried
+
+
+def carry_pixels(
+    last: Memory, motion: Motion, carried: Carried, owners: Labels, goes_on: Bools, compiled: bool
+) -> Labels:
+    """The labels of the pixels, given the final owners of the cells.
+
+    A cell whose owner arrived there takes the last frame's pixels along, so that boundaries keep
+    their detail. Any other is filled with its owner. `last.count` stands for no label.
+    """
+    keeps_detail = (owners == carried.arrivals) | (owners < 0)
+    movers = np.where(keeps_detail, carried.movers + 1, -1)
+    fillers = np.where(owners < 0, np.int32(last.count), owners)
+    # Both have a first entry for the outside.
+    steps, goes_on = np.pad(motion.steps, ((0, 0), (1, 0))), np.append(False, goes_on)
+    row_of, column_of = last.cells.owners
+    if compiled:
+        from seedscv._video.kernels import move_pixels
+
+        moved, edges = (
+            np.empty_like(last.labels),
+            column_of.searchsorted(range(owners.shape[1] + 1)),
+        )
+        move_pixels(last.labels, goes_on, steps, movers, fillers, row_of, edges, moved)
+        return moved
+    movers, fillers = (cells.take(row_of, 0).take(column_of, 1) for cells in (movers, fillers))
+    rows, columns = _grid(last.labels)
+    moved = at(last.labels, rows - steps[0].take(movers), columns - steps[1].take(movers))
+    return np.where((movers >= 0) & goes_on.take(moved + 1), moved, fillers)

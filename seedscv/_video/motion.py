@@ -1,80 +1,80 @@
-"""How the superpixels of one frame moved in the next, judged on thumbnails."""
+"""How each superpixel moved."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from seedscv._core.cv import load_cv2
-from seedscv_reference.arrays import Bools, Bytes, Floats, Ints
-from seedscv_reference.scene import Scene
+from seedscv._video.cells import Singles, at
+from seedscv._video.memory import Memory
+from seedscv_reference.arrays import Bytes, Ints, Labels
 
-_THUMBNAIL_SUPERPIXEL = 6
-"""The least side of a superpixel in a thumbnail: the precision of motion against its cost."""
-_WINDOW = (9, 9)
-_STEPS, _PRECISION = 8, 0.05
-_PYRAMID_LEVELS = 3
-_RELIT = 4
-_CUT_RESIDUAL = 0.58
-"""Frames are unrelated if, after motion, they differ by this share of their own contrast."""
-_NOISE = 1
+_LEAST_SIDE = 32
+"""OpenCV's DIS can crash on a smaller picture."""
+_SPREAD, _FAINT = 48, 4
+"""Frames are brought to this deviation, but no noise is raised as if it were under the second."""
+_PATCH_STRIDE, _DESCENT_STEPS = 6, 12
+"""How densely and how long DIS searches: small objects against time."""
 
 
 @dataclass(frozen=True)
-class Thumbnail:
-    """Up to three channels of a scene, `scale` times smaller."""
+class Motion:
+    """How far each superpixel goes down and across, (2, count): in cells, and in whole pixels."""
 
-    colours: Bytes
-    scale: int
+    shifts: Singles
+    steps: Ints
 
-    def at(self, rows: Ints, columns: Ints) -> Floats:
-        """The colours at these pixels of the scene."""
-        height, width, channels = self.colours.shape
-        place = np.minimum(rows // self.scale, height - 1) * width
-        place = place + np.minimum(columns // self.scale, width - 1)
-        return np.array(
-            self.colours.reshape(-1, channels).take(place.ravel(), 0).T, "f4", order="C"
-        )
+    def arrivals(self, last: Memory, movers: Ints, rows: Ints, columns: Ints) -> Labels:
+        """The label that comes to the middle of each cell, if it moves as its mover does."""
+        down = last.cells.centres[0].take(rows) - self.steps[0].take(movers)
+        across = last.cells.centres[1].take(columns) - self.steps[1].take(movers)
+        return at(last.labels, down, across)
 
 
-def make_thumbnail(scene: Scene, mask: Bools | None, mean_size: int) -> Thumbnail:
-    """Shrink a scene until its superpixels are a few pixels across."""
-    cv2, small, scale = load_cv2(), scene.colours[..., :3], 1
-    if mask is not None:
-        small = small * mask[..., None]
-    while mean_size >= (2 * scale * _THUMBNAIL_SUPERPIXEL) ** 2 and min(small.shape[:2]) >= 2:
-        height, width = small.shape[0] // 2, small.shape[1] // 2
-        even = small[: 2 * height, : 2 * width]
-        small = np.atleast_3d(cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA))
-        scale *= 2
-    return Thumbnail(small.copy(), scale)
-
-
-def track(before: Thumbnail, after: Thumbnail, centres: Floats) -> Floats:
-    """How far each (row, column) moved, in pixels. One that is lost moves with the majority."""
+def _grey(plane: Singles) -> Bytes:
+    """A plane at half its size and a standard exposure."""
     cv2 = load_cv2()
-    points = np.ascontiguousarray(centres[:, ::-1] / before.scale, np.float32)
-    frames = [np.ascontiguousarray(thumbnail.colours[..., 0]) for thumbnail in (before, after)]
-    if min(frames[0].shape) < _WINDOW[0]:
-        return np.zeros_like(centres)
-    # The tracker assumes constant brightness, which exposure and a newly stretched range break.
-    (mean, spread), (new_mean, new_spread) = (np.ravel(cv2.meanStdDev(frame)) for frame in frames)
-    gain = (new_spread + 1) / (spread + 1)
-    if abs(new_mean - mean) + abs(new_spread - spread) > _RELIT:
-        frames[0] = cv2.addWeighted(frames[0], gain, frames[0], 0, new_mean - gain * mean)
-    until = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, _STEPS, _PRECISION
-    moved, status, _ = cv2.calcOpticalFlowPyrLK(
-        *frames, points, None, winSize=_WINDOW, maxLevel=_PYRAMID_LEVELS, criteria=until
-    )
-    shifts = (moved.reshape(-1, 2) - points)[:, ::-1] * before.scale
-    found = (status.ravel() > 0) & np.isfinite(shifts).all(axis=1)
-    shifts[~found] = np.median(shifts[found], axis=0) if found.any() else 0
-    return np.asarray(shifts)
+    odd = cv2.copyMakeBorder(plane, 0, len(plane) % 2, 0, plane.shape[1] % 2, cv2.BORDER_REPLICATE)
+    half = cv2.resize(odd, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    mean, spread = (value.item() for value in cv2.meanStdDev(half))
+    gain = _SPREAD / (spread + _FAINT)
+    grey = np.rint(gain * half + (128 - gain * mean)).clip(0, 255).astype(np.uint8)
+    below, beside = (max(_LEAST_SIDE - side, 0) for side in grey.shape)
+    return np.asarray(cv2.copyMakeBorder(grey, 0, below, 0, beside, cv2.BORDER_REPLICATE))
 
 
-def is_cut(before: Floats, after: Floats) -> bool:
-    """Whether two (channels, N) sets of colours, matched by motion, show different scenes."""
-    if before.shape != after.shape:
-        return True
-    centred = [side - side.mean(axis=1, keepdims=True) for side in (before, after)]
-    old, new = (side / (abs(side).mean() + _NOISE) for side in centred)
-    return bool(abs(old - new).mean() > _CUT_RESIDUAL)
+def _flow(before: Singles, after: Singles) -> Singles:
+    """Where every second cell went, across and down, by the channel with the most contrast."""
+    cv2 = load_cv2()
+    channel = after[:, ::8, ::8].std(axis=(1, 2)).argmax()
+    search = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    search.setFinestScale(0)
+    search.setPatchStride(_PATCH_STRIDE)
+    search.setGradientDescentIterations(_DESCENT_STEPS)
+    flow = search.calc(_grey(before[channel]), _grey(after[channel]), None)
+    return np.asarray(2 * cv2.patchNaNs(flow, 0))
+
+
+def shifts_of(last: Memory, planes: Singles) -> Singles:
+    """How many cells down and across each superpixel went, (2, count): the median of its flow.
+
+    The flow itself is blurred across the outline of a moving object, and would drag labels over.
+    """
+    owners, reach = last.owners[::2, ::2], max(last.owners.shape)
+    flow = _flow(last.planes, planes).clip(-reach, reach)[: len(owners), : owners.shape[1]]
+    sizes = np.bincount((owners + 1).ravel(), minlength=last.count + 1)
+    is_seen = sizes[1:] > 0
+    seen, shifts = np.flatnonzero(is_seen), np.zeros((2, last.count), np.float32)
+    if seen.size:
+        middles, apart = (sizes.cumsum() - (sizes + 1) // 2)[seen + 1], 4.0 * reach
+        # Set apart by their labels, the flows of all superpixels are ordered by one sort.
+        offsets = owners * apart
+        for shift, axis in zip(shifts, (1, 0), strict=True):
+            shift[seen] = np.sort(offsets + flow[..., axis], axis=None)[middles] - seen * apart
+        shifts[:, ~is_seen] = camera_shift(shifts[:, seen])[:, None]
+    return shifts
+
+
+def camera_shift(shifts: Singles) -> Singles:
+    """How most superpixels moved."""
+    return np.sort(shifts, axis=1)[:, shifts.shape[1] // 2]

@@ -8,20 +8,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.options import options_from
 from seedscv._core.workspace import Workspace
-from seedscv._engines import choice, climbing
+from seedscv._engines import choice
 from seedscv._engines.job import Job
 from seedscv._segment.pipeline import run_pipeline
-from seedscv._video.carrying import Frame, carry_over
-from seedscv._video.motion import make_thumbnail
-from seedscv_reference.arrays import Labels
-from seedscv_reference.climb import climb_from, last_labels
+from seedscv._video.cells import sizes_of
+from seedscv._video.following import next_frame
+from seedscv._video.memory import Memory
+from seedscv_reference.arrays import Bools, Labels
 
 
 class Segmenter:
-    """Segment the frames of a video, so that each label stays on its surface.
+    """Segment the frames of a video, so that each label stays on its object.
 
-    Each frame starts from the labels of the last, moved as the picture moved. A label that leaves
-    the picture is given to a new superpixel. At a scene cut or a change of size it starts afresh.
+    Each frame starts from the labels of the last, moved as the picture moved. Where nothing moves,
+    nothing changes. A label that ends is given to a new superpixel, and listed in `new_labels`. At
+    a scene cut or a change of size it starts afresh.
 
     Parameters
     ----------
@@ -32,6 +33,12 @@ class Segmenter:
         frame. OpenCV cannot start from given labels, so the backend is numba, or without the
         ``fast`` extra the much slower reference.
 
+    Attributes
+    ----------
+    new_labels : (N,) ndarray of int32
+        The labels that began anew in the latest frame, in ascending order. They have nothing to do
+        with the superpixels that bore them before. After a fresh start, these are all the labels.
+
     Examples
     --------
     >>> import numpy as np, seedscv
@@ -40,38 +47,53 @@ class Segmenter:
     >>> first, second = segmenter(scene[:, :80]), segmenter(scene[:, 2:82])
     >>> bool(first[25, 35] == second[25, 33])
     True
+    >>> bool(second[25, 33] in segmenter.new_labels)
+    False
     """
 
     def __init__(self, n_segments: int = 400, **options: Any) -> None:
         self._options = options_from(n_segments, options)
         choice.prefers_opencv(self._options, starts_from_labels=True)  # refuses a wrong backend
-        self._mask, self._init = options.get("mask"), options.get("init")
+        self._mask, self._init, self._edges = map(options.get, ("mask", "init", "edges"))
         self._workspace, self._lock = Workspace(), threading.Lock()
-        self._last: Frame | None = None
+        self._last: Memory | None = None
+        self._islands: Labels | None = None
+        self.new_labels: NDArray[np.int32] = np.zeros(0, np.int32)
 
-    def __call__(self, frame: ArrayLike) -> NDArray[np.int32]:
+    def __call__(self, frame: ArrayLike, *, edges: ArrayLike | None = None) -> NDArray[np.int32]:
         """Segment the next frame.
 
         Parameters
         ----------
         frame : (H, W) or (H, W, C) array_like
             Any image that `segment` takes.
+        edges : (H, W) array_like, optional
+            This frame's `edges`, in place of any that were given for all frames.
 
         Returns
         -------
         (H, W) ndarray of int32
             A new array, under the same contract as that of `segment`.
         """
+        memory = None
+
+        def follow(job: Job) -> Labels:
+            nonlocal memory
+            memory = next_frame(self._last, job)
+            return memory.labels.copy()
+
         with self._lock:  # the buffers are shared, and the compiled code trusts them
-            labels = run_pipeline(
-                frame, self._mask, self._init, self._options, self._follow, self._workspace
-            )
-            self._init = None
+            given = frame, self._mask, self._init, self._options
+            edges = self._edges if edges is None else edges
+            labels = run_pipeline(*given, follow, self._workspace, edges)
+            self._last, self._init = memory, None
+            new = np.flatnonzero(self._new_among(labels)) + self._options.start_label
+            self.new_labels = new.astype(np.int32)
             return labels
 
     def reset(self) -> None:
         """Forget the last frame, so that the next starts afresh."""
-        self._last = None
+        self._last = self._islands = None
 
     def __getstate__(self) -> dict[str, Any]:
         # Data loaders pickle their transforms; a lock cannot go along, and buffers need not.
@@ -82,19 +104,15 @@ class Segmenter:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _workspace=Workspace(), _lock=threading.Lock())
 
-    def _follow(self, job: Job) -> Labels:
-        mean_size, compiled = job.area // job.count, choice.is_compiled(job)
-        thumbnail = make_thumbnail(job.scene, job.mask, mean_size)
-        start = None if self._last is None else carry_over(self._last, thumbnail, job, mean_size)
-        if start is None:
-            labels = climbing.run(job, compiled)
-        else:
-            settings = climbing.settings_for(job.options, follows_on=True)
-            climber = climbing.climber_for(compiled, job.workspace)
-            labels = last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
-        remembered = job.workspace.array("last labels", labels.shape, np.int32)
-        remembered[...] = labels
-        self._last = Frame(
-            remembered, int(labels.max()) + 1 if start is None else start.count, thumbnail
-        )
-        return labels
+    def _new_among(self, labels: Labels) -> Bools:
+        """Whether each label is new. The last may be small islands, which no engine sees."""
+        new = np.zeros(0, bool) if self._last is None else self._last.new
+        count = int(labels.max()) + 1 - self._options.start_label
+        before, self._islands = self._islands, None
+        if count == new.size:
+            return new
+        self._islands = islands = labels - np.int32(self._options.start_label)
+        is_kept = np.zeros(count, bool)
+        if before is not None and before.shape == islands.shape and not (new.size and new.all()):
+            is_kept = sizes_of(islands[islands == before], count) > 0
+        return np.append(new, ~is_kept[new.size :])

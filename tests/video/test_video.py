@@ -80,9 +80,11 @@ def test_a_cut_a_new_size_or_a_reset_starts_afresh(coffee):
     first, second, larger = coffee[:150, :200], coffee[220:370, 250:450], coffee[220:380, 250:450]
     for frame in first, second, larger:
         assert np.array_equal(segmenter(frame), own_segment(frame, 60))
-    assert not np.array_equal(segmenter(larger), own_segment(larger, 60))
+        assert segmenter.new_labels.tolist() == list(range(60))
+    moved = coffee[220:380, 253:453]
+    assert not np.array_equal(segmenter(moved), own_segment(moved, 60))
     segmenter.reset()
-    assert np.array_equal(segmenter(larger), own_segment(larger, 60))
+    assert np.array_equal(segmenter(moved), own_segment(moved, 60))
 
 
 def test_a_change_of_exposure_is_no_cut(coffee):
