@@ -123,9 +123,9 @@ def _check_size(height: int, width: int, name: str) -> None:
 def _as_plane(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
     array = as_array(value, name)
     if array.shape != shape:
+        sides = "the image's height and width" if len(shape) == 2 else "the volume's shape"
         raise ValueError(
-            f"{name} must have the image's height and width, {shape}, and no channels; "
-            f"got shape {array.shape}"
+            f"{name} must have {sides}, {shape}, and no channels; got shape {array.shape}"
         )
     return array
 

@@ -9,9 +9,9 @@ from seedscv._prepare.sampling import Sample, take_sample
 from seedscv_reference.arrays import Bools, Bytes, Floats, Ints
 from seedscv_reference.scene import Scene, bin_tables, value_counts
 
-_USUAL_SIZE = 63
+_USUAL_SIZE = 31
 """With one more for the outside of a mask, this fills whole vectors. More is slower, no better."""
-_MOST_IN_A_CHANNEL = 16
+_MOST_IN_A_CHANNEL = 15
 _LARGEST_SIZE = 4096
 _FLATTENING = 0.4
 """1 gives bins of equal population, which waste cuts on noise; 0 gives bins of equal width."""
@@ -33,10 +33,13 @@ class LazyScene(Scene):
         colours: Bytes,
         weights: tuple[int, ...],
         bin_tables: Ints | None = None,
+        edges: Bytes | None = None,
         mask: Bools | None = None,
         per_channel: int | None = None,
     ) -> None:
-        vars(self).update(colours=colours, weights=weights, _fitting=(mask, per_channel))
+        vars(self).update(
+            colours=colours, weights=weights, edges=edges, _fitting=(mask, per_channel)
+        )
         if bin_tables is not None:
             vars(self)["bin_tables"] = bin_tables
 

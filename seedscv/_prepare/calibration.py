@@ -76,17 +76,22 @@ class Calibration(NamedTuple):
         return colours
 
     def scene(
-        self, image: NDArray[Any], workspace: Workspace, mask: Bools | None = None, sigma: float = 0
+        self,
+        image: NDArray[Any],
+        workspace: Workspace,
+        mask: Bools | None = None,
+        sigma: float = 0,
+        edges: Bytes | None = None,
     ) -> Scene:
         """Convert and blur an (H, W, C) image."""
         colours = self.colours(image, workspace)
         if sigma:
             blur(colours, (sigma, sigma), mask)
-        return self.scene_of(colours, mask)
+        return self.scene_of(colours, mask, edges)
 
-    def scene_of(self, colours: Bytes, mask: Bools | None) -> Scene:
+    def scene_of(self, colours: Bytes, mask: Bools | None, edges: Bytes | None) -> Scene:
         """The scene of colours that are already converted."""
-        return LazyScene(colours, self.weights, None, mask, self.bins)
+        return LazyScene(colours, self.weights, None, edges, mask, self.bins)
 
     def _convert(self, image: NDArray[Any], out: Bytes) -> None:
         if image.ndim > 3:

@@ -60,8 +60,8 @@ def make_job(
     if edges is not None:
         edges = edge_bytes(edges, mask, edge_range(edges, mask))
     calibration = calibrate(take_sample(image, mask), options.color, options.bins)
-    scene = calibration.scene(image, workspace, mask, options.sigma)
-    return Job(scene, count, mask, init, options, deadline, workspace, edges)
+    scene = calibration.scene(image, workspace, mask, options.sigma, edges)
+    return Job(scene, count, mask, init, options, deadline, workspace)
 
 
 def run_pipeline(

@@ -60,7 +60,7 @@ def segment(
         The shape to favour: short boundaries, none, round superpixels, boundaries on strong edges,
         or all three.
     bins : int, optional
-        Histogram bins in each channel, up to 256, within 4,096 in all. By default, about 60 in all
+        Histogram bins in each channel, up to 256, within 4,096 in all. By default, about 30 in all
         are shared among the channels by their spread.
     levels : int, optional
         The most levels of the hierarchy, counting the superpixels themselves: 1 moves only pixels.

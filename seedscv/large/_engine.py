@@ -59,8 +59,8 @@ class Engine:
         channels, edges, workspace = len(calibration.weights), None, Workspace()
         if colours.shape[2] > channels:
             edges = colours[..., channels] * (True if mask is None else mask)
-        scene = calibration.scene_of(np.ascontiguousarray(colours[..., :channels]), mask)
-        job = Job(scene, count, mask, None, self.options, Deadline(), workspace, edges)
+        scene = calibration.scene_of(np.ascontiguousarray(colours[..., :channels]), mask, edges)
+        job = Job(scene, count, mask, None, self.options, Deadline(), workspace)
         # One thread unless asked: Dask already runs a tile on each core.
         with workspace.threads(self.options.threads or 1, colours[..., 0].size):
             return choice.run(job, self.opencv_first)

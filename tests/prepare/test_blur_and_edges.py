@@ -77,14 +77,14 @@ RISING = np.arange(256).repeat(40).reshape(256, 40)
 )
 def test_edges_of_any_type_and_range_become_bytes(jobs, edges):
     seedscv.segment(np.zeros(RISING.shape), 10, edges=edges)
-    assert jobs[0].edges.dtype == np.uint8
-    assert np.array_equal(jobs[0].edges, RISING)
+    assert jobs[0].scene.edges.dtype == np.uint8
+    assert np.array_equal(jobs[0].scene.edges, RISING)
 
 
 def test_edges_count_only_inside_the_mask(jobs):
     mask = (RISING >= 100) & (RISING <= 151)
     seedscv.segment(np.zeros(mask.shape), 10, mask=mask, edges=np.where(mask, RISING, np.nan))
-    assert np.array_equal(jobs[0].edges, 5 * (RISING[100:152] - 100))
+    assert np.array_equal(jobs[0].scene.edges, 5 * (RISING[100:152] - 100))
 
 
 def test_a_constant_map_changes_nothing(coffee):
@@ -96,6 +96,6 @@ def test_a_constant_map_changes_nothing(coffee):
 def test_all_tiles_have_one_scale_for_edges(jobs):
     edges = da.from_array(RISING / 7, 50)
     segment_tiled(np.zeros(RISING.shape), 8, tile=128, edges=edges).compute(scheduler="sync")
-    tiles = sorted((job.edges for job in jobs[:2]), key=np.max)
+    tiles = sorted((job.scene.edges for job in jobs[:2]), key=np.max)
     assert np.array_equal(np.concatenate(tiles), RISING)
-    assert 90 < jobs[2].edges.max() < 170  # the seam
+    assert 90 < jobs[2].scene.edges.max() < 170  # the seam
