@@ -13,11 +13,9 @@ from seedscv_reference.arrays import Bools, Bytes, Ints
 
 Singles = NDArray[np.float32]
 
-_CELLS_ACROSS = 12
-"""Cells across a superpixel: thin limbs and precise motion against time."""
 _FEWEST_ACROSS, _SMALL_CELL = 6, 2.5
 """Small superpixels make do with fewer cells, rather than with cells under this many pixels."""
-_LARGEST_CELL = 4
+_LARGEST_CELL = 6
 """The sweep over the pixels cannot smooth away the corners of larger cells."""
 _MOST_CELLS_ALONG = 2**14
 """OpenCV cannot warp a much longer side."""
@@ -33,11 +31,11 @@ class Cells:
     columns: int
 
     @classmethod
-    def for_superpixels(cls, shape: tuple[int, int], mean_size: float) -> "Cells":
-        """The cells that suit superpixels of this many pixels."""
+    def for_superpixels(cls, shape: tuple[int, int], mean_size: float, across: int) -> "Cells":
+        """The cells that suit superpixels of this many pixels, about so many across each."""
         side = math.sqrt(mean_size)
         least = max(min(side / _FEWEST_ACROSS, _SMALL_CELL), 1)
-        cell = min(max(side / _CELLS_ACROSS, least), _LARGEST_CELL)
+        cell = min(max(side / across, least), _LARGEST_CELL)
         rows, columns = (min(max(round(length / cell), 1), _MOST_CELLS_ALONG) for length in shape)
         return cls(*shape, rows, columns)
 
@@ -86,13 +84,6 @@ class Cells:
 def _nearest(steps: int, others: int) -> Ints:
     """For each of `steps` along a line, the one of `others` along it that holds its middle."""
     return (2 * np.arange(steps) + 1) * others // (2 * steps)
-
-
-def planes_of(colours: Bytes, weights: tuple[int, ...]) -> Singles:
-    """(C, rows, columns) weighted colours: their distance is a plain sum of differences."""
-    planes = np.ascontiguousarray(np.moveaxis(colours, 2, 0), np.float32)
-    planes *= np.array(weights, np.float32)[:, None, None]
-    return planes
 
 
 def distance(one: Singles, other: Singles) -> Singles:

@@ -7,11 +7,12 @@ import numpy as np
 
 from seedscv._core.cv import load_cv2
 from seedscv._video.cells import Singles, blurred, distance, sizes_of, warped
+from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.motion import camera_shift
 from seedscv_reference.arrays import Bools
 
-_SAMPLES = 1000
+_SAMPLES = 600
 _CUT_RESIDUAL = 0.58
 """Frames are unrelated if, after motion, they differ by this share of their own contrast."""
 _FAINT = 4
@@ -20,6 +21,8 @@ _RELIT = 0.9
 """A change of light is believed if it leaves less than this share of the difference."""
 _STIR, _LEAST_STIR = 4.0, 3.0
 """A change counts from this many times the noise, and this distance: flicker against delay."""
+_EDGE_STIR = 24
+"""The same for the mean of a cell's given edges, of 255."""
 _STEADY_CAMERA = 0.5
 """If most of the picture moves more pixels than this, its plain parts are moving too."""
 
@@ -74,12 +77,19 @@ def in_new_light(last: Memory, planes: Singles, shifts: Singles) -> tuple[Memory
     return replace(last, planes=relit, colours=gain * last.colours + offset), lit
 
 
-def at_rest(last: Memory, planes: Singles, shifts: Singles, noise: float) -> Bools:
+def at_rest(last: Memory, frame: Frame, shifts: Singles, noise: float) -> Bools:
     """The superpixels in and around which nothing has changed by more than noise."""
     if abs(camera_shift(shifts * last.cells.size)).max() > _STEADY_CAMERA:
         return np.zeros(last.count, bool)
-    change, inside = sum(abs(blurred(plane)) for plane in planes - last.planes), last.owners >= 0
-    stirred = (change > max(_STIR * noise, _LEAST_STIR)) & inside
+    change, inside = (
+        sum(abs(blurred(plane)) for plane in frame.planes - last.planes),
+        last.owners >= 0,
+    )
+    stirred = change > max(_STIR * noise, _LEAST_STIR)
+    if frame.edges is not None or last.edges is not None:
+        now, then = (0 if x is None else x[..., 0].astype(int) for x in (frame.edges, last.edges))
+        stirred |= abs(now - then) > _EDGE_STIR
+    stirred &= inside
     if not stirred.any():
         return np.ones(last.count, bool)
     side = round(math.sqrt(np.count_nonzero(inside) / last.count))

@@ -1,100 +1,110 @@
 """One frame's labels from the last frame's: move, renew, mend and climb."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
-from seedscv._prepare.binning import LazyScene
 from seedscv._video.carrying import carry_cells, carry_pixels
-from seedscv._video.cells import Cells, Singles, planes_of
+from seedscv._video.cells import Cells
 from seedscv._video.change import at_rest, in_new_light
+from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.mending import mend
 from seedscv._video.motion import Motion, shifts_of
 from seedscv._video.renewing import renew
-from seedscv_reference.arrays import OUTSIDE, Bools, Labels
+from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv_reference.climb import climb_from, last_labels
 from seedscv_reference.hierarchy import Lattice, Partition
-from seedscv_reference.scene import Scene
 from seedscv_reference.start import Start
 
-
-def _climbed(labels: Labels, moving: Bools, job: Job, compiled: bool) -> Labels:
-    """Sweep the pixels of the moving labels. The others must be outside."""
-    settings, count = climbing.settings_for(job.options, climbing.smoothing_for(job)), moving.sum()
-    # Blocks would undo the carried detail, and shelter would keep covered superpixels alive.
-    settings = replace(settings, levels=1, shelter=False)
-    if count < moving.size:
-        labels = np.append(moving.cumsum() - 1, OUTSIDE).astype(np.int32).take(labels)
-    grid = Lattice(*job.scene.shape, 1, 1)
-    # The climb keeps a superpixel above a share of this size, which newcomers must get under.
-    is_round = settings.compactness or settings.prior in ("compact", "combined")
-    size = max(job.area // job.count // (1 if is_round else 5), 1)
-    start = Start(Partition.of_pixels(labels), int(count), grid, size)
-    climber = climbing.climber_for(compiled, job.workspace)
-    labels = last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
-    if count < moving.size:
-        labels = np.append(np.flatnonzero(moving), OUTSIDE).astype(np.int32).take(labels)
-    return labels
+_CELLS_ACROSS = {"default": 8, "accurate": 12}
+"""Cells across a superpixel: thin limbs and precise motion against time."""
+_SMALLER = 5
+"""The climb takes superpixels for so many times smaller than they are, and so protects only the
+smallest. Newcomers could otherwise not shed pixels, and covered superpixels would never end."""
 
 
-def _moved(
-    last: Memory, job: Job, thumbnail: Scene, planes: Singles, shifts: Singles, resting: Bools
-) -> Memory:
-    """The next frame, in which the labels at rest stay as they are."""
-    compiled, cells, shifts = choice.is_compiled(job), last.cells, shifts * ~resting
-    exact = shifts * cells.size + last.remainders
-    motion = Motion(shifts, np.rint(exact).astype(np.intp))
-    # Superpixels at rest are set aside as if they were masked.
-    held = np.append(resting, False).take(last.labels) if resting.any() else None
-    shut = held
-    if job.mask is not None or last.mask is not None:
-        shut = np.zeros(job.scene.shape, bool) if job.mask is None else ~job.mask
-        shut = shut if held is None else shut | held
-    closed = None if shut is None else cells.sample(shut)
+def _looked_up(table: NDArray[Any], outside: int, labels: Ints, compiled: bool) -> NDArray[Any]:
+    """The table's entry for the label of each pixel."""
+    table = np.insert(table, 0, outside)
+    if not compiled:
+        return np.asarray(table.take(labels + 1))
+    from seedscv._video.kernels import look_up
 
-    carried = carry_cells(last, planes, motion, resting, closed)
-    renewal = renew(last, thumbnail, planes, carried, shifts, resting, closed, compiled)
-    labels = carry_pixels(last, motion, carried, renewal.owners, ~(resting | renewal.new), compiled)
+    values = np.empty(labels.shape, table.dtype)
+    look_up(table, labels.ravel(), values.ravel())
+    return values
+
+
+def _climbed(labels: NDArray[Any], moving: Bools, frame: Frame) -> Labels:
+    """Sweep the pixels of the moving labels. Blocks would undo the detail that was carried."""
+    job, names = frame.job, np.flatnonzero(moving).astype(np.int32)
+    settings = climbing.settings_for(job.options, frame.smoothing)
+    roundness = settings.compactness
+    if roundness is None:
+        roundness = settings.prior in ("compact", "combined")
+    settings = replace(settings, levels=1, compactness=roundness / _SMALLER)
+    if names.size < moving.size:
+        labels = _looked_up(moving.cumsum(dtype=np.int32) - 1, OUTSIDE, labels, frame.compiled)
+    grid, size = Lattice(*job.scene.shape, 1, 1), max(job.area // job.count // _SMALLER, 1)
+    start = Start(Partition.of_pixels(labels), names.size, grid, size)
+    climber = climbing.climber_for(frame.compiled, job.workspace)
+    climbed = last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
+    if names.size < moving.size:
+        return _looked_up(names, OUTSIDE, climbed, frame.compiled)
+    return climbed
+
+
+def _moved(last: Memory, frame: Frame, motion: Motion) -> tuple[Labels, Memory]:
+    """The labels of a frame in which something moves."""
+    mask, resting = frame.job.mask, motion.resting
+    # Superpixels at rest are shut away as if they were masked.
+    shut = held = _looked_up(resting, False, last.labels, frame.compiled) if resting.any() else None
+    if mask is not None or last.mask is not None:
+        hidden = np.zeros(last.labels.shape, bool) if mask is None else ~mask
+        shut = hidden if held is None else hidden | held
+
+    carried = carry_cells(last, frame, motion, None if shut is None else frame.cells.sample(shut))
+    renewal = renew(last, frame, motion, carried)
+    labels = carry_pixels(last, frame, motion, carried, renewal.owners)
     if shut is not None:
+        # What came out from there gets a label that nothing keeps.
+        names = np.where(resting, last.count, np.arange(last.count)).astype(labels.dtype)
+        labels = _looked_up(names, last.count, labels, frame.compiled)
         np.copyto(labels, OUTSIDE, where=shut)
-    renewal.new[mend(labels, ~resting, job.scene, renewal.colours, compiled)] = True
-    labels = _climbed(labels, ~resting, job, compiled)
+    renewal.new[mend(labels, ~resting, frame, renewal.colours)] = True
+    climbed = _climbed(labels, ~resting, frame)
     if held is not None:
-        np.copyto(labels, last.labels, where=held)
-    remainders = (exact - np.rint(exact)) * ~renewal.new
-    last = replace(last, mask=job.mask, colours=renewal.colours, remainders=remainders)
-    return last.after(labels, planes, resting, renewal.new)
+        np.copyto(climbed, last.labels, where=held)
+    last = replace(last, colours=renewal.colours, remainders=motion.remainders * ~renewal.new)
+    return climbed, last.after(climbed, frame, resting, renewal.new)
 
 
-def _are_equal(mask: Bools | None, other: Bools | None) -> bool:
-    return mask is other if mask is None or other is None else np.array_equal(mask, other)
-
-
-def _followed(last: Memory, job: Job, thumbnail: Scene, planes: Singles) -> Memory | None:
-    """The next frame, or None if it is unrelated to the last."""
-    is_same_ground = last.count == job.count and _are_equal(last.mask, job.mask)
-    last = last.for_count(job.count)
-    shifts = shifts_of(last, planes)
-    if (lit := in_new_light(last, planes, shifts)) is None:
+def _followed(last: Memory, frame: Frame) -> tuple[Labels, Memory] | None:
+    """The labels of a frame, or None if it is unrelated to the last."""
+    may_rest = last.has_ground_of(frame.job)
+    last = last.for_count(frame.job.count)
+    shifts = shifts_of(last, frame.planes)
+    if (lit := in_new_light(last, frame.planes, shifts)) is None:
         return None
     last, noise = lit
-    resting = at_rest(last, planes, shifts, noise) if is_same_ground else np.zeros(last.count, bool)
+    resting = at_rest(last, frame, shifts, noise) if may_rest else np.zeros(last.count, bool)
     if resting.all():
-        return replace(last, new=~resting)
-    return _moved(last, job, thumbnail, planes, shifts, resting)
+        return last.labels.astype(np.int32), replace(last, new=~resting)
+    return _moved(last, frame, Motion.of(last, shifts, resting))
 
 
-def next_frame(last: Memory | None, job: Job) -> Memory:
+def next_frame(last: Memory | None, job: Job) -> tuple[Labels, Memory]:
     """Segment a frame: on from the last if that is related to it, and otherwise afresh."""
-    scene = job.scene
-    if last is not None and (*last.labels.shape, len(last.planes)) != scene.colours.shape:
-        last = None
-    cells = last.cells if last else Cells.for_superpixels(scene.shape, job.area / job.count)
-    thumbnail = LazyScene(cells.average(scene.colours, job.mask), scene.weights)
-    planes = planes_of(thumbnail.colours, scene.weights)
-    if last is not None and (followed := _followed(last, job, thumbnail, planes)):
-        return followed
-    return Memory.of(choice.run(job, opencv_first=False), job.mask, cells, planes)
+    if last is not None and (*last.labels.shape, len(last.planes)) == job.scene.colours.shape:
+        frame = Frame.of(job, last.cells)
+        if followed := _followed(last, frame):
+            return followed
+    across = _CELLS_ACROSS[job.options.preset]
+    frame = Frame.of(job, Cells.for_superpixels(job.scene.shape, job.area / job.count, across))
+    labels = choice.run(job, opencv_first=False)
+    return labels, Memory.of(labels, frame)

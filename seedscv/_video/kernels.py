@@ -1,11 +1,11 @@
-"""The two steps of following that visit every pixel, compiled. Their callers have numpy twins."""
+"""The steps of following that visit every pixel, compiled. Their callers have numpy twins."""
 
 import numpy as np
 
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.state import Array
 from seedscv._engines.compiled.vectors import BITS, equal_bits, lowest_bit
-from seedscv_reference.arrays import OUTSIDE, Ints, Labels
+from seedscv_reference.arrays import OUTSIDE, Ints
 
 _ONE_BIT = np.uint64(1)
 _at = np.uint64
@@ -13,35 +13,38 @@ _at = np.uint64
 
 
 @kernel
+def look_up(table: Array, labels: Array, values: Array) -> None:
+    """`following._looked_up`, on flat arrays and with the outside first in the table."""
+    for place in range(len(labels)):
+        values[place] = table[_at(labels[place] + 1)]
+
+
+@kernel
 def move_pixels(
-    labels: Array,
-    goes_on: Array,
-    steps: Array,
-    movers: Array,
-    fillers: Array,
-    row_of: Array,
-    column_edges: Array,
-    moved: Array,
+    labels: Array, orders: Array, steps: Array, row_of: Array, column_edges: Array, moved: Array
 ) -> None:
-    """The end of `carrying.carry_pixels`, a patch of cells that are alike at a time."""
+    """The end of `carrying.carry_pixels`, a patch of cells with the same order at a time."""
     (height, width), top = labels.shape, 0
     while top < height:
-        cells, bottom, first = row_of[top], top, 0
-        while bottom < height and row_of[bottom] == cells:
+        cells, bottom, first = orders[row_of[top]], top, 0
+        while bottom < height and row_of[bottom] == row_of[top]:
             bottom += 1
-        while first < movers.shape[1]:
-            mover, filler, end = movers[cells, first], fillers[cells, first], first + 1
-            while end < movers.shape[1] and (
-                (movers[cells, _at(end)] == mover) & (fillers[cells, _at(end)] == filler)
-            ):
+        while first < len(cells):
+            order, end = cells[first], first + 1
+            while end < len(cells) and cells[_at(end)] == order:
                 end += 1
             left, right, first = column_edges[first], column_edges[end], end
-            down, across = steps[0, mover], steps[1, mover]
+            down, across = steps[0, max(order, 0)], steps[1, max(order, 0)]
             for row in range(top, bottom):
                 line, source = moved[_at(row)], labels[_at(min(max(row - down, 0), height - 1))]
-                for column in range(left, right):
-                    label = source[_at(min(max(column - across, 0), width - 1))]
-                    line[_at(column)] = label if (mover >= 0) & goes_on[_at(label + 1)] else filler
+                if order < 0:
+                    line[left:right] = ~order
+                elif across <= left and right - across <= width:
+                    for column in range(left, right):
+                        line[_at(column)] = source[_at(column - across)]
+                else:
+                    for column in range(left, right):
+                        line[column] = source[min(max(column - across, 0), width - 1)]
         top = bottom
 
 
@@ -103,7 +106,7 @@ def _link_runs(
     return pieces
 
 
-def find_pieces(labels: Labels) -> tuple[Ints, Ints, Ints, Ints]:
+def find_pieces(labels: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """The arrays of `pieces.Pieces`."""
     flat, width = labels.ravel(), labels.shape[1]
     bounds = np.empty(flat.size + 1, np.intp)  # only the pages that are written take memory

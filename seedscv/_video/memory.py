@@ -1,11 +1,13 @@
 """What is remembered from one frame to the next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._engines.job import Job
 from seedscv._video.cells import Cells, Singles
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._video.frame import Frame
+from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 
 _LEARNING = 0.15
 """The share of a frame in a remembered colour: following the light against slipping off."""
@@ -26,6 +28,8 @@ class Memory:
     planes : (C, rows, columns) ndarray
         The colours of the cells. A superpixel at rest keeps those with which it came to rest, so
         that slow change adds up until it shows.
+    edges : (rows, columns, 1) ndarray or None
+        Those of the last frame in which something moved.
     colours : (C, count) ndarray
         The colour of each superpixel, averaged over its recent frames.
     remainders : (2, count) ndarray
@@ -35,10 +39,11 @@ class Memory:
     """
 
     cells: Cells
-    labels: Labels
+    labels: Ints
     mask: Bools | None
     owners: Ints
     planes: Singles
+    edges: Bytes | None
     colours: Singles
     remainders: Singles
     new: Bools
@@ -49,12 +54,19 @@ class Memory:
         return self.new.size
 
     @classmethod
-    def of(cls, labels: Labels, mask: Bools | None, cells: Cells, planes: Singles) -> "Memory":
+    def of(cls, labels: Labels, frame: Frame) -> "Memory":
         """The memory of a frame that started afresh."""
-        count, owners = int(labels.max()) + 1, cells.sample(labels).astype(np.intp)
-        colours = _mean_colours(owners, planes, np.zeros((len(planes), count), np.float32))
-        remainders = np.zeros((2, count), np.float32)
-        return cls(cells, labels, mask, owners, planes, colours, remainders, np.ones(count, bool))
+        count, owners = int(labels.max()) + 1, frame.cells.sample(labels).astype(np.intp)
+        none = np.zeros((len(frame.planes), count), np.float32)
+        seen = _kept(labels, count), _copied(frame.job.mask), owners, frame.planes, frame.edges
+        known = _mean_colours(owners, frame.planes, none), np.zeros((2, count), np.float32)
+        return cls(frame.cells, *seen, *known, np.ones(count, bool))
+
+    def has_ground_of(self, job: Job) -> bool:
+        """Whether a job has the same pixels to segment, into as many superpixels."""
+        if self.mask is None or job.mask is None:
+            return self.mask is job.mask and self.count == job.count
+        return self.count == job.count and np.array_equal(self.mask, job.mask)
 
     def for_count(self, count: int) -> "Memory":
         """The same, with the highest labels forgotten or with unused ones added."""
@@ -63,17 +75,27 @@ class Memory:
         labels, owners = (np.where(x < count, x, OUTSIDE) for x in (self.labels, self.owners))
         room = (0, 0), (0, max(count - self.count, 0))
         colours, remainders = (np.pad(x[:, :count], room) for x in (self.colours, self.remainders))
-        known = colours, remainders, np.zeros(count, bool)
-        return Memory(self.cells, labels, labels >= 0, owners, self.planes, *known)
+        seen = _kept(labels, count), labels >= 0, owners, self.planes, self.edges
+        return Memory(self.cells, *seen, colours, remainders, np.zeros(count, bool))
 
-    def after(self, labels: Labels, planes: Singles, resting: Bools, new: Bools) -> "Memory":
+    def after(self, labels: Labels, frame: Frame, resting: Bools, new: Bools) -> "Memory":
         """The memory of the next frame, in which some labels were at rest and some are new."""
-        owners = self.cells.sample(labels).astype(np.intp)
-        seen = _mean_colours(owners, planes, self.colours)
-        colours = np.where(new, seen, self.colours + _LEARNING * (seen - self.colours))
+        owners, planes = self.cells.sample(labels).astype(np.intp), frame.planes
+        now = _mean_colours(owners, planes, self.colours)
+        colours = np.where(new, now, self.colours + _LEARNING * (now - self.colours))
         if resting.any():
             planes = np.where(np.append(resting, False).take(owners), self.planes, planes)
-        return replace(self, labels=labels, owners=owners, planes=planes, colours=colours, new=new)
+        seen = _kept(labels, self.count), _copied(frame.job.mask), owners, planes, frame.edges
+        return Memory(self.cells, *seen, colours, self.remainders, new)
+
+
+def _copied(mask: Bools | None) -> Bools | None:
+    return None if mask is None else mask.copy()  # the caller may refill its own
+
+
+def _kept(labels: Ints, count: int) -> Ints:
+    """A copy, in as few bytes as will hold `count` too: moving them is much of a frame's time."""
+    return labels.astype(np.int16 if count < 2**15 else np.int32)
 
 
 def _mean_colours(owners: Ints, planes: Singles, if_unseen: Singles) -> Singles:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from seedscv._video.cells import Singles, sizes_of
+from seedscv._video.frame import Frame
 from seedscv._video.pieces import Pieces
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv_reference.counting import with_count
-from seedscv_reference.scene import Scene
 
 
-def _old_names(regions: Labels, old: Labels, wanted: Bools) -> tuple[Ints, Ints]:
+def _old_names(regions: Labels, old: Ints, wanted: Bools) -> tuple[Ints, Ints]:
     """Name each region after the old label that it shares most with. The rest get free ones.
 
     Returns the names, and those that were free.
@@ -27,10 +27,12 @@ def _old_names(regions: Labels, old: Labels, wanted: Bools) -> tuple[Ints, Ints]
     return name_of, free
 
 
-def mend(labels: Labels, wanted: Bools, scene: Scene, colours: Singles, compiled: bool) -> Ints:
+def mend(labels: Ints, wanted: Bools, frame: Frame, remembered: Singles) -> Ints:
     """Make each wanted label one piece, in place, and return those that had to begin anew."""
-    pieces = Pieces.of(labels, compiled)
-    names, _ = pieces.adoption(pieces.heirs(wanted.size), scene, colours)
+    pieces, scene = Pieces.of(labels, frame.compiled), frame.job.scene
+    heirs = pieces.heirs(wanted.size)
+    colours = pieces.colours(heirs < 0, scene.colours, scene.weights)
+    names = pieces.adopted(heirs, colours, remembered)
     if names.min() >= 0 and np.array_equal(sizes_of(names, wanted.size) > 0, wanted):
         pieces.rename(labels, names)
         return np.zeros(0, np.intp)

@@ -5,26 +5,53 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._core.cv import load_cv2
-from seedscv._video.cells import Singles, at
+from seedscv._video.cells import Singles, at, distance
 from seedscv._video.memory import Memory
-from seedscv_reference.arrays import Bytes, Ints, Labels
+from seedscv_reference.arrays import Bools, Bytes, Ints
 
 _LEAST_SIDE = 32
 """OpenCV's DIS can crash on a smaller picture."""
 _SPREAD, _FAINT = 48, 4
-"""Frames are brought to this deviation, but no noise is raised as if it were under the second."""
+"""Frames are brought to the first deviation, from their own plus the second, which spares noise."""
+_BY_ITSELF = 0.25
+"""The cells a frame by which a superpixel must leave the camera's motion to count as an object."""
 _PATCH_STRIDE, _DESCENT_STEPS = 6, 12
 """How densely and how long DIS searches: small objects against time."""
 
 
 @dataclass(frozen=True)
 class Motion:
-    """How far each superpixel goes down and across, (2, count): in cells, and in whole pixels."""
+    """How the superpixels move. Pairs are (2, count), down and across.
+
+    Attributes
+    ----------
+    shifts, steps, remainders : (2, count) ndarray
+        How far each goes in cells, how far in whole pixels, and what that leaves over.
+    resting : (count,) ndarray of bool
+        Those that stay exactly as they are.
+    camera : (2,) ndarray
+        The shift of most.
+    independence : (count,) ndarray
+        From 0 for one that moves with the camera to 1 for one that clearly moves by itself.
+    """
 
     shifts: Singles
     steps: Ints
+    remainders: Singles
+    resting: Bools
+    camera: Singles
+    independence: Singles
 
-    def arrivals(self, last: Memory, movers: Ints, rows: Ints, columns: Ints) -> Labels:
+    @classmethod
+    def of(cls, last: Memory, shifts: Singles, resting: Bools) -> "Motion":
+        """The motion by these shifts, and by what the last frame left over."""
+        shifts = shifts * ~resting
+        exact, camera = shifts * last.cells.size + last.remainders, camera_shift(shifts)
+        steps = np.rint(exact)
+        independence = np.minimum(distance(shifts, camera[:, None]) / _BY_ITSELF, 1)
+        return cls(shifts, steps.astype(np.intp), exact - steps, resting, camera, independence)
+
+    def arrivals(self, last: Memory, movers: Ints, rows: Ints, columns: Ints) -> Ints:
         """The label that comes to the middle of each cell, if it moves as its mover does."""
         down = last.cells.centres[0].take(rows) - self.steps[0].take(movers)
         across = last.cells.centres[1].take(columns) - self.steps[1].take(movers)

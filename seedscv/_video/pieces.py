@@ -5,9 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._video.cells import Singles, distance
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints
 from seedscv_reference.pieces import find_runs, pieces_of_runs
-from seedscv_reference.scene import Scene
+
+_SHORT_RUN = 4
+
+
+def distinct_pairs(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints]:
+    """Pairs of numbers below `count`, without their repeats."""
+    keys = np.sort(first * count + second)
+    keys = keys.compress(keys != np.append(keys[1:], -1))
+    first = keys // count
+    return first, keys - first * count
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Pieces:
     sizes: Ints
 
     @classmethod
-    def of(cls, labels: Labels, compiled: bool) -> "Pieces":
+    def of(cls, labels: Ints, compiled: bool) -> "Pieces":
         """Find them."""
         if compiled:
             from seedscv._video.kernels import find_pieces
@@ -44,12 +53,12 @@ class Pieces:
         sizes = np.bincount(of_run + 1, runs.lengths, count + 1)[1:].astype(np.intp)
         return cls(labels.shape[1], np.append(runs.starts, labels.size), of_run, names[:-1], sizes)
 
-    def heirs(self, count: int, least: float = 0) -> Ints:
+    def heirs(self, count: int) -> Ints:
         """For each piece its label, if that is below `count` and has no larger piece; else -1."""
         ranks = self.sizes * self.sizes.size - np.arange(self.sizes.size)
         best = np.zeros(self.labels.max(initial=0) + 1, np.intp)
         np.maximum.at(best, self.labels, ranks)
-        is_heir = (ranks == best[self.labels]) & (self.labels < count) & (self.sizes >= least)
+        is_heir = (ranks == best[self.labels]) & (self.labels < count)
         return np.where(is_heir, self.labels, OUTSIDE)
 
     def side_by_side(self) -> tuple[Ints, Ints]:
@@ -63,29 +72,37 @@ class Pieces:
         starts = self.bounds.take(runs)
         return runs, starts, self.bounds.take(runs + 1) - starts
 
-    def adoption(self, heirs: Ints, scene: Scene, remembered: Singles) -> tuple[Ints, Singles]:
+    def colours(self, chosen: Bools, image: Bytes, weights: tuple[int, ...]) -> Singles:
+        """The weighted colours, (C, pieces), of the chosen pieces, by the middles of their runs."""
+        runs, starts, lengths = self._runs_of(chosen)
+        channels = image.reshape(-1, len(weights)).take(starts + lengths // 2, 0).T * lengths
+        sums = [np.bincount(self.of_run.take(runs), channel, chosen.size) for channel in channels]
+        return np.asarray(sums * np.array(weights)[:, None] / self.sizes, np.float32)
+
+    def _touching(self, chosen: Bools) -> tuple[Ints, Ints]:
+        """Pairs of a chosen piece and a neighbour: beside a run, or over or under its middle."""
+        runs, starts, lengths = self._runs_of(chosen)
+        columns = starts % self.width
+        left = np.where(columns > 0, self.of_run.take(runs - 1), OUTSIDE)
+        right = np.where(
+            columns + lengths < self.width, self.of_run.take(runs + 1, mode="clip"), OUTSIDE
+        )
+        # Searching takes time, and tells little new about a short run that has both sides.
+        is_searched = (lengths > _SHORT_RUN) | (left < 0) | (right < 0)
+        places = (starts + lengths // 2)[is_searched] + np.array([[-self.width], [self.width]])
+        found = self.of_run.take(self.bounds.searchsorted(places, "right") - 1, mode="clip")
+        over, under = np.where((places >= 0) & (places < self.bounds[-1]), found, OUTSIDE)
+        pieces = self.of_run.take(runs)
+        pieces = np.concatenate([pieces, pieces, *[pieces[is_searched]] * 2])
+        others = np.concatenate([left, right, over, under])
+        return distinct_pairs(pieces[others >= 0], others[others >= 0], chosen.size)
+
+    def adopted(self, heirs: Ints, colours: Singles, remembered: Singles) -> Ints:
         """The label of each piece once those without one have joined their likest neighbour.
 
-        Also returns their colours, (C, pieces). Pieces that reach no heir keep -1.
+        Pieces that reach no heir keep -1.
         """
-        runs, starts, lengths = self._runs_of(heirs < 0)
-        middles, pieces = starts + lengths // 2, self.of_run.take(runs)
-        channels = scene.colours.reshape(-1, len(scene.weights)).take(middles, 0).T
-        sums = [np.bincount(pieces, channel * lengths, heirs.size) for channel in channels]
-        colours = (sums * np.array(scene.weights)[:, None] / self.sizes).astype(np.float32)
-
-        # Each run looks to its left and its right, and up and down from its middle.
-        ends, over, under = starts + lengths, middles - self.width, middles + self.width
-        exists = starts % self.width > 0, ends % self.width > 0, over >= 0, under < self.bounds[-1]
-        around = (
-            runs - 1,
-            runs + 1,
-            *(self.bounds.searchsorted(x, "right") - 1 for x in (over, under)),
-        )
-        neighbours = np.where(exists, self.of_run.take(around, mode="clip"), OUTSIDE)
-        pairs = np.sort((pieces * heirs.size + neighbours)[neighbours >= 0])
-        orphans, neighbours = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], heirs.size)
-
+        orphans, neighbours = self._touching(heirs < 0)
         names = heirs.copy()
         while (ready := np.flatnonzero((names[orphans] < 0) & (names[neighbours] >= 0))).size:
             orphan, name = orphans[ready], names[neighbours[ready]]
@@ -94,9 +111,9 @@ class Pieces:
             np.minimum.at(least, orphan, cost)
             is_likest = cost == least[orphan]
             np.maximum.at(names, orphan[is_likest], name[is_likest])
-        return names, colours
+        return names
 
-    def rename(self, labels: Labels, names: Ints) -> None:
+    def rename(self, labels: Ints, names: Ints) -> None:
         """Give the pieces these names in their label map."""
         runs, starts, lengths = self._runs_of(names != self.labels)
         places = np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(

@@ -1,4 +1,7 @@
-"""Keeping the count: which labels end, and where they begin anew."""
+"""Keeping the count: which labels end, and where they begin anew.
+
+Sizes are in mean superpixels. Gains and costs are a size times a distance in colour.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,24 +11,28 @@ import numpy as np
 
 from seedscv._video.carrying import Carried
 from seedscv._video.cells import Singles, distance, sizes_of
+from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
-from seedscv._video.pieces import Pieces
+from seedscv._video.motion import Motion
+from seedscv._video.pieces import Pieces, distinct_pairs
 from seedscv_reference.arrays import OUTSIDE, Bools, Floats, Ints, Labels
-from seedscv_reference.scene import Scene
 
-# Sizes are in mean superpixels, and gains and costs are a size times a distance in colour.
-_SPECK = 0.015
-"""A superpixel that shrinks below this has been covered, and ends."""
-_OVERGROWN = 5
-"""One that grows beyond this is cut in two, even if that costs a merge elsewhere."""
 _SURPRISE, _UNLIKE = 25, 50
 """Cells break away if they differ so much from the last frame, and from their superpixel."""
+_UNLIKE_ON_ENTRY = 30
+"""The same for ground that enters the picture, where a new label takes nothing from an old one."""
+_ENTRY_FRAMES, _ENTRY_CELLS = 3, 4
+"""Ground counts as entering for so many more frames, up to so many cells deep."""
 _SMALLEST_NEWCOMER, _LEAST_GAIN = 0.08, 4
 """What a piece needs for a label of its own. Less raises ASA, and ends more labels."""
-_ENDING, _UNLIKE_ANYWAY, _PER_CELL_OF_MOTION, _EVENNESS = 4, 10, 20, 5
-"""What a merge costs in itself, and what is added to the distance between the two colours."""
-_AT_BORDER = 1
-"""The size that is added in choosing what to cut: new ground enters at the picture's border."""
+_OVERGROWN = 5
+"""A superpixel beyond this size is cut, even if that costs a merge: even sizes against identity."""
+_ENDING, _ENDING_ON_OBJECT = 4, 4
+"""What it costs to end a label, and what more on something that moves by itself."""
+_UNLIKE_ANYWAY, _PER_CELL_OF_MOTION, _EVENNESS = 3, 20, 2
+"""What a merge adds to the distance between two colours: always, by motion, and by joint size."""
+_SPARED = 3
+"""A superpixel that moves by itself counts as so much smaller in choosing what to cut."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +52,9 @@ class _Stock:
         self.successors = np.append(np.arange(count), OUTSIDE)
         self._merges = merges
 
-    def has_one(self, worth: float = math.inf, beyond: int = 0) -> bool:
-        """Whether more than `beyond` labels are free, after a merge if that is worth its cost."""
-        if len(self.free) <= beyond:
+    def provide(self, wanted: int, worth: float = math.inf) -> bool:
+        """Merge until so many labels are free, and tell whether that was worth its cost."""
+        while len(self.free) < wanted:
             cost, ending, successor = next(self._merges, (math.inf, 0, 0))
             if cost >= worth:
                 return False
@@ -57,31 +64,31 @@ class _Stock:
 
 
 def _merges(
-    pieces: Pieces, names: Ints, sizes: Floats, last: Memory, shifts: Singles
+    pieces: Pieces, names: Ints, sizes: Floats, last: Memory, motion: Motion
 ) -> Iterator[tuple[float, int, int]]:
     """Disjoint pairs of neighbours as (cost, smaller, larger), the cheapest first."""
-    one, other = (np.append(names, OUTSIDE).take(side) for side in pieces.side_by_side())
-    one, other = np.minimum(one, other), np.maximum(one, other)
-    pairs = np.sort((one * last.count + other)[(one >= 0) & (one != other)])
-    one, other = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], last.count)
-    unlikeness = _UNLIKE_ANYWAY + _EVENNESS * (sizes[one] + sizes[other]) ** 2
-    unlikeness += distance(last.colours.take(one, 1), last.colours.take(other, 1))
-    unlikeness += _PER_CELL_OF_MOTION * distance(shifts.take(one, 1), shifts.take(other, 1))
-    costs = _ENDING + np.minimum(sizes[one], sizes[other]) * unlikeness
+    left, right = (np.append(names, OUTSIDE).take(side) for side in pieces.side_by_side())
+    apart = (left != right) & (left >= 0) & (right >= 0)
+    left, right = distinct_pairs(left[apart], right[apart], last.count)
+    smaller = np.where(sizes[left] <= sizes[right], left, right)
+    unlikeness = _UNLIKE_ANYWAY + _EVENNESS * (sizes[left] + sizes[right]) ** 2
+    for weight, traits in (1, last.colours), (_PER_CELL_OF_MOTION, motion.shifts):
+        unlikeness += weight * distance(traits.take(left, 1), traits.take(right, 1))
+    costs = _ENDING + _ENDING_ON_OBJECT * motion.independence[smaller] + sizes[smaller] * unlikeness
     used: set[int] = set()
     for pair in np.argsort(costs, kind="stable"):
-        smaller, larger = sorted((int(one[pair]), int(other[pair])), key=sizes.__getitem__)
-        if used.isdisjoint((smaller, larger)):
-            used.update((smaller, larger))
-            yield float(costs[pair]), smaller, larger
+        labels = int(smaller[pair]), int(left[pair] + right[pair] - smaller[pair])
+        if used.isdisjoint(labels):
+            used.update(labels)
+            yield float(costs[pair]), *labels
 
 
-def _halve(renewal: Renewal, free: list[int], mean_size: float) -> None:
+def _halve(renewal: Renewal, free: list[int], mean_size: float, motion: Motion) -> None:
     """Give each free label half of a large superpixel, cut across its long axis."""
     owners, count = renewal.owners, renewal.new.size
-    sizes, urge = sizes_of(owners, count), np.zeros(count + 1)
-    urge[owners[[0, -1]]] = urge[owners[:, [0, -1]]] = _AT_BORDER
-    urge = sizes / mean_size + urge[:-1] * (2 * sizes > mean_size)
+    sizes = sizes_of(owners, count)
+    shares = sizes / mean_size
+    urge = shares - _SPARED * np.where(shares > 1, motion.independence * (shares <= _OVERGROWN), 1)
     cut = np.argsort(-urge, kind="stable")[: len(free)]
     cut = cut[sizes[cut] > 1]
     labels, number = np.array(free[: cut.size], np.intp), np.full(count + 1, -1)
@@ -98,54 +105,56 @@ def _halve(renewal: Renewal, free: list[int], mean_size: float) -> None:
     renewal.new[labels], renewal.colours[:, labels] = True, renewal.colours[:, cut]
 
 
-def _with_newcomers(
-    last: Memory, planes: Singles, carried: Carried, closed: Bools | None
-) -> Labels:
+def _entering(shape: tuple[int, ...], camera: Singles) -> Bools:
+    """The cells that the camera has lately brought into view."""
+    entering = np.zeros(shape, bool)
+    for lines, shift in zip((entering, entering.T), camera.tolist(), strict=True):
+        depth = round(abs(shift) + min(_ENTRY_FRAMES * abs(shift), _ENTRY_CELLS))
+        (lines if shift > 0 else lines[::-1])[:depth] = True
+    return entering
+
+
+def _with_newcomers(last: Memory, frame: Frame, motion: Motion, carried: Carried) -> Labels:
     """The owners, with labels from `last.count` up on cells that show something new."""
     marked = carried.owners.astype(np.int32)
-    places = np.flatnonzero((carried.surprise > _SURPRISE) & (marked >= 0))
-    colours = planes.reshape(len(planes), -1).take(places, 1)
-    is_unlike = distance(last.colours.take(marked.take(places), 1), colours) > _UNLIKE
+    entering = _entering(marked.shape, motion.camera)
+    places = np.flatnonzero(((carried.surprise > _SURPRISE) | entering) & (marked >= 0))
+    colours = frame.planes.reshape(len(frame.planes), -1).take(places, 1)
+    limits = np.where(entering.take(places), _UNLIKE_ON_ENTRY, _UNLIKE) * max(frame.smoothing, 1)
+    is_unlike = distance(last.colours.take(marked.take(places), 1), colours) > limits
     marked.ravel()[places[is_unlike]] += last.count
-    if closed is not None:
-        marked[(marked < 0) & ~closed] = 2 * last.count  # ground that a mask hid
+    if carried.closed is not None:
+        marked[(marked < 0) & ~carried.closed] = 2 * last.count  # ground that a mask hid
     return marked
 
 
-def renew(
-    last: Memory,
-    thumbnail: Scene,
-    planes: Singles,
-    carried: Carried,
-    shifts: Singles,
-    resting: Bools,
-    closed: Bools | None,
-    compiled: bool,
-) -> Renewal:
+def renew(last: Memory, frame: Frame, motion: Motion, carried: Carried) -> Renewal:
     """Give each label that is not at rest one piece of the cells, as far as they allow."""
-    owners = _with_newcomers(last, planes, carried, closed)
-    pieces = Pieces.of(owners, compiled)
-    mean_size = max(pieces.sizes.sum(), 1) / np.count_nonzero(~resting)
-    heirs, shares = pieces.heirs(last.count, _SPECK * mean_size), pieces.sizes / mean_size
-    names, colours = pieces.adoption(heirs, thumbnail, last.colours)
+    owners = _with_newcomers(last, frame, motion, carried)
+    pieces = Pieces.of(owners, frame.compiled)
+    mean_size = max(pieces.sizes.sum(), 1) / np.count_nonzero(~motion.resting)
+    heirs, shares = pieces.heirs(last.count), pieces.sizes / mean_size
+    colours = pieces.colours(heirs < 0, frame.thumbnail, frame.job.scene.weights)
+    names = pieces.adopted(heirs, colours, last.colours)
     sizes = np.bincount(names + 1, shares, last.count + 1)[1:].astype(float)
-    merges = _merges(pieces, names, sizes, last, shifts)
-    stock = _Stock(np.flatnonzero((sizes == 0) & ~resting), merges, last.count)
+    free = np.flatnonzero((sizes == 0) & ~motion.resting)
+    stock = _Stock(free, _merges(pieces, names, sizes, last, motion), last.count)
 
-    gains = np.where(names < 0, 1e9, shares * distance(colours, last.colours.take(names, 1)))
+    # A piece that nothing can adopt gains more than any merge costs.
+    gains = np.where(names < 0, np.inf, shares * distance(colours, last.colours.take(names, 1)))
     bids = np.flatnonzero((heirs < 0) & (shares >= _SMALLEST_NEWCOMER) & (gains > _LEAST_GAIN))
     newcomers: dict[int, int] = {}
     for piece in bids[np.argsort(-gains[bids], kind="stable")]:
-        if not stock.has_one(gains[piece]):
+        if not stock.provide(1, gains[piece]):
             break
         newcomers[piece] = stock.free.pop()
-    for earlier in range(np.count_nonzero(sizes > _OVERGROWN)):
-        stock.has_one(beyond=earlier)
+    stock.provide(int(np.count_nonzero(sizes > _OVERGROWN)))
 
     renewal = Renewal(owners, np.zeros(last.count, bool), last.colours.copy())
     names, born, labels = stock.successors.take(names), list(newcomers), list(newcomers.values())
     names[born], renewal.new[labels], renewal.colours[:, labels] = labels, True, colours[:, born]
     pieces.rename(owners, names)
     if stock.free:
-        _halve(renewal, stock.free, mean_size)
+        renewal.new[stock.free] = True
+        _halve(renewal, stock.free, mean_size, motion)
     return renewal

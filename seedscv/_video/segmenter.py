@@ -79,8 +79,8 @@ class Segmenter:
 
         def follow(job: Job) -> Labels:
             nonlocal memory
-            memory = next_frame(self._last, job)
-            return memory.labels.copy()
+            labels, memory = next_frame(self._last, job)
+            return labels
 
         with self._lock:  # the buffers are shared, and the compiled code trusts them
             given = frame, self._mask, self._init, self._options

@@ -1,0 +1,43 @@
+"""A frame as following sees it: the job, and its colours on cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seedscv._engines import choice, climbing
+from seedscv._engines.job import Job
+from seedscv._video.cells import Cells, Singles
+from seedscv_reference.arrays import Bytes
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One frame.
+
+    Attributes
+    ----------
+    thumbnail, edges : (rows, columns, C) and (rows, columns, 1) ndarray of uint8
+        The mean colour of each cell, and its mean in the job's `edges` if there are any.
+    planes : (C, rows, columns) ndarray
+        The same colours, weighted so that their distance is a plain sum of differences.
+    smoothing : float
+        The climb's factor on its boundary term, which rises with noise and texture.
+    """
+
+    job: Job
+    cells: Cells
+    thumbnail: Bytes
+    edges: Bytes | None
+    planes: Singles
+    smoothing: float
+    compiled: bool
+
+    @classmethod
+    def of(cls, job: Job, cells: Cells) -> "Frame":
+        """Shrink a job's scene to these cells."""
+        thumbnail = cells.average(job.scene.colours, job.mask)
+        edges = None if job.edges is None else cells.average(job.edges[..., None], job.mask)
+        planes = np.ascontiguousarray(np.moveaxis(thumbnail, 2, 0), np.float32)
+        planes *= np.array(job.scene.weights, np.float32)[:, None, None]
+        engine = climbing.smoothing_for(job), choice.is_compiled(job)
+        return cls(job, cells, thumbnail, edges, planes, *engine)
