@@ -66,6 +66,8 @@ def fit_projection(sample: Sample, channels: int) -> Projection:
     kept = (variance > _STRUCTURED * noise) & (variance > 1)
     kept[0] = True
     axes = axes[:, kept]
+    # eigh's signs are arbitrary, and a video needs them steady.
+    axes = axes * np.where((axes**3).sum(axis=0) < 0, -1, 1)
     # Each counts in proportion to the root of its spread: strong ones lead, weak ones are heard.
     axes = axes * np.maximum(variance[kept], 1) ** -0.25
     folded = np.zeros((len(axes), min(channels, axes.shape[1])))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.axes import LAST
 from seedscv._core.labelled import as_channels, as_label_map
 from seedscv._prepare import to_bytes
-from seedscv._regions.boundaries import boundaries as boundaries
+from seedscv._regions.boundaries import boundaries
 
 # Up to here, channels are taken for colour and then alpha, depth or flow; beyond, for a spectrum.
 _MOST_CHANNELS_LED_BY_COLOUR = 5
