@@ -107,6 +107,7 @@ def add_segment_options(parser: argparse.ArgumentParser) -> None:
 def in_flags(advice: str) -> str:
     """The library's advice with its keywords spelled as flags: specks="drop" as --specks drop."""
     keyword = rf"""\b({"|".join([*_FLAGS, "channel_axis"])})=(["']?)(-?\w+(?:\.\d+)?)\2"""
+    advice = advice.replace("segment_volume()", "--volume")
     return re.sub(keyword, lambda found: f"--{found[1].replace('_', '-')} {found[3]}", advice)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 from seedscv._cli import segment_large
 from seedscv._cli.options import add_segment_options, counts, positive_integer
 
-_NIFTI_SUFFIXES = (".nii", ".nii.gz")
 _EXAMPLES = """\
 examples:
   seedscv segment photo.jpg -n 400 -o labels.png --overlay overlay.png
@@ -50,7 +49,10 @@ def add_parser(subparsers: Any) -> None:
 
 def _add_outputs(group: Any) -> None:
     group.add_argument(
-        "-o", "--output", metavar="PATH", help="labels: .png (16-bit), .tif, .npy or .zarr"
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="labels: .png (16-bit), .tif, .npy, .zarr; .nii.gz for a volume",
     )
     group.add_argument(
         "--format",
@@ -81,7 +83,7 @@ def _add_inputs(group: Any) -> None:
     group.add_argument(
         "--channel-axis",
         type=int,
-        choices=range(-3, 3),
+        choices=range(-4, 4),
         metavar="AXIS",
         help="the axis of the channels in .npy files and TIFF stacks: 0 first, -1 last",
     )
@@ -128,16 +130,16 @@ class _Spacing(argparse.Action):
 
 
 def _run(args: argparse.Namespace) -> int:
-    if args.volume or any(name.lower().endswith(_NIFTI_SUFFIXES) for name in args.inputs):
-        from seedscv._cli.segment_volume import (  # type: ignore[import-not-found, unused-ignore]
-            segment_volume_file,
-        )
+    from seedscv._files.volume_nifti import NIFTI_SUFFIXES
+
+    if args.volume or any(name.lower().endswith(NIFTI_SUFFIXES) for name in args.inputs):
+        from seedscv._cli.segment_volume import segment_volume_file
 
         if args.n_segments is not None:
             if len(args.n_segments) > 1:
                 raise ValueError("-n takes one count for a volume; run the command once for each")
             [args.n_segments] = args.n_segments
-        return int(segment_volume_file(args))
+        return segment_volume_file(args)
     if args.spacing is not None:
         raise ValueError("--spacing is for volumes; add --volume, or leave it out")
     if segment_large.is_asked_for(args):

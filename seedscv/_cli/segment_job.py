@@ -63,8 +63,7 @@ def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure
 
 def as_the_file_says(image: _files.Raster) -> dict[str, Any]:
     """The options that a file settles, unless a flag says otherwise."""
-    is_told = image.stored.color != "auto" and image.channels >= 3
-    return {"color": image.stored.color} if is_told else {}
+    return {} if image.color == "auto" else {"color": image.color}
 
 
 def check_outlines(image: _files.Raster) -> None:

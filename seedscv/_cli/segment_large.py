@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from seedscv._cli.notes import notes_about
 from seedscv._cli.options import positive_integer, segment_options
 from seedscv._core.checks import MAX_PIXELS
 from seedscv._core.extras import require
@@ -63,7 +64,8 @@ def segment_large(args: argparse.Namespace) -> int:
         _say(args, f"{path}: skipped")
         return 0
 
-    image = _files.open_image(path, args.channel_axis)
+    with notes_about(path):
+        image = _files.open_image(path, args.channel_axis)
     if outlines in missing:
         if math.prod(image.size) > MAX_PIXELS:
             raise ValueError(

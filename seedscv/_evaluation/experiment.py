@@ -71,7 +71,8 @@ class Experiment:
 
     def _segment(self, sample: Sample, n: int) -> Labels:
         axis = -1 if sample.image.ndim == 3 else None
-        return segment(sample.image, n, channel_axis=axis, mask=sample.mask, **self._options)
+        options: dict[str, Any] = {"color": sample.color, **self._options}
+        return segment(sample.image, n, channel_axis=axis, mask=sample.mask, **options)
 
     def _record(self, results: Results, labels: Labels, sample: Sample) -> None:
         results.scores.append(

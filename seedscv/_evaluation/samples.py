@@ -1,6 +1,5 @@
 """Reading an image together with its ground truths."""
 
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +9,11 @@ from numpy.typing import NDArray
 from seedscv._core.borders import boundary_pixels
 from seedscv._core.extras import require
 from seedscv._core.labelled import as_label_map
+from seedscv._core.options import Color
 from seedscv._evaluation.layout import Entry
 from seedscv._evaluation.thinning import thin
-from seedscv._files import read_image, read_labels
+from seedscv._files import open_image, read_labels
+from seedscv._files.table import read_label_table
 from seedscv.metrics._arguments import Labels, Mask
 
 
@@ -36,6 +37,7 @@ class Sample(NamedTuple):
     image: NDArray[Any]
     mask: Mask | None
     truths: list[Truth]
+    color: Color = "auto"
 
     @property
     def segments(self) -> list[Labels]:
@@ -45,7 +47,8 @@ class Sample(NamedTuple):
 
 def read_sample(entry: Entry) -> Sample:
     """Read an entry's files, or raise an error that names the one at fault."""
-    sample = Sample(entry.image, *read_image(entry.image), truths=[])
+    image = open_image(entry.image)
+    sample = Sample(entry.image, *image.read(), truths=[], color=image.color)
     for path in entry.truths:
         is_berkeley = path.suffix.lower() == ".mat"
         for truth in read_berkeley(path) if is_berkeley else [Truth(_read_map(path))]:
@@ -93,14 +96,7 @@ def _read_map(path: Path) -> Labels:
     if path.suffix.lower() != ".csv":
         return read_labels(path)
     _check_ordinary(path)
-    try:
-        with warnings.catch_warnings(action="error", category=UserWarning):  # An empty file warns.
-            return np.loadtxt(path, np.int64, delimiter=",", ndmin=2, encoding="utf-8-sig")
-    except (ValueError, UserWarning) as error:
-        raise ValueError(
-            f"{path}: not a label map ({error}); it needs a line of comma-separated integers for "
-            "each row of pixels"
-        ) from error
+    return read_label_table(path)
 
 
 def _check_ordinary(path: Path) -> None:

@@ -55,7 +55,7 @@ def open_jpeg2000(path: Path, indices: bool) -> Stored:
     """Open a .jp2 file or a bare codestream."""
     with path.open("rb") as file:
         header = _read_header(file)
-    if header.is_plain or max(header.depths) > 8:
+    if header.is_plain or max(header.depths) > 8 or len(header.depths) > 4:
         stored = _open_bands(path, header)
     else:
         stored = open_with_pillow(path, head_of(path), indices)
@@ -68,7 +68,7 @@ def _open_bands(path: Path, header: _Header) -> Stored:
     count, name = len(header.depths), path.absolute()
     bits = max(header.depths)
     read: Callable[[Index], NDArray[Any]]
-    if by_gdal := header.is_plain and gdal.has_gdal():
+    if by_gdal := header.is_plain and min(header.depths) == bits and gdal.has_gdal():
         read = partial(_read_by_gdal, name)
     elif header.is_plain and ((count <= 4 and bits <= 8) or (count == 1 and bits <= 16)):
         read = partial(_read_by_pillow, name, header)

@@ -23,7 +23,8 @@ class Picture(NamedTuple):
 
 def split_alpha(samples: NDArray[Any], channel: int = -1) -> Picture:
     """Turn a channel into a mask of the pixels that show at all."""
-    return Picture(np.delete(samples, channel, axis=-1), samples[..., channel] != 0)
+    others = samples[..., :-1] if channel == -1 else np.delete(samples, channel, axis=-1)
+    return Picture(others, samples[..., channel] != 0)
 
 
 def common(first: Bools | None, second: Bools | None) -> Bools | None:

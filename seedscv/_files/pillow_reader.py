@@ -43,6 +43,14 @@ def pillow_limit_lifted() -> Iterator[None]:
 
 def open_with_pillow(path: Path, head: bytes, indices: bool) -> Stored:
     """Open the file that starts with `head`. These formats can only be decoded whole."""
+    stored = _from_header(path, head, indices)
+    if head.startswith(JPEG_START) and _has_appended_mask(path):
+        mask = gdal.mask_reader(path, stored.shape[:2], "has a mask band")
+        return replace(stored, mask_band=mask)
+    return stored
+
+
+def _from_header(path: Path, head: bytes, indices: bool) -> Stored:
     try:
         image = _open(path)
     except UnidentifiedImageError:
@@ -60,7 +68,7 @@ def open_with_pillow(path: Path, head: bytes, indices: bool) -> Stored:
         is_deep = _has_deep_colour(image, head)
         if is_deep and image.format == "PNG" and not head[_PNG_DEPTH_OFFSET + 1] & 2:
             shape = shape[:2]  # Pillow takes 16-bit grey with alpha for colour.
-        stored = Stored(
+        return Stored(
             path,
             shape,
             np.dtype(np.uint16) if is_deep else pixel.dtype,
@@ -70,9 +78,6 @@ def open_with_pillow(path: Path, head: bytes, indices: bool) -> Stored:
             is_masked=image.mode in ("LA", "PA", "RGBA") or "transparency" in image.info,
             orientation=_orientation(image, path),
         )
-    if head.startswith(JPEG_START) and _has_appended_mask(path):
-        return replace(stored, mask_band=gdal.mask_reader(path, shape[:2], "has a mask band"))
-    return stored
 
 
 def _decode(path: Path, head: bytes, shape: tuple[int, ...], indices: bool, _: Index) -> Picture:

@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.checks import MAX_CHANNELS, MAX_PIXELS
+from seedscv._core.axes import LAST, MAX_CHANNELS
+from seedscv._core.checks import MAX_PIXELS
+from seedscv._core.lazy import find_channels
+from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError, blaming
 from seedscv._files.georeferencing import Georeferencing
 from seedscv._files.opening import open_file
@@ -52,6 +56,11 @@ class Raster:
     def channels(self) -> int:
         """The number of channels, alpha aside."""
         return self.stored.shape[self.order[2]] if len(self.order) == 3 else 1
+
+    @property
+    def color(self) -> Color:
+        """What the file says of its channels, where they are enough to be taken for colours."""
+        return self.stored.color if self.channels >= 3 else "auto"
 
     @property
     def georeferencing(self) -> Georeferencing:
@@ -166,22 +175,24 @@ def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
         raise _not_one_image(stored, shape, axes)
     elif channel_axis is None:
         channel_axis = _last_unless_doubtful(shape)
+    if not -3 <= channel_axis < 3:
+        raise UnreadableError(f"has 3 axes, so --channel-axis {channel_axis} is none of them")
     channels = kept.pop(channel_axis)
     return (*kept, channels)
 
 
 def _last_unless_doubtful(shape: tuple[int, ...]) -> int:
-    if shape[0] <= _FEW_CHANNELS < min(shape[1:]):
-        raise UnreadableError(
-            f"its shape {shape} looks channel-first; pass --channel-axis 0, "
-            "or --channel-axis -1 if the channels are last"
-        )
-    if shape[1] == shape[2] >= _SMALLEST_SLICE:
-        raise UnreadableError(
-            f"its shape {shape} looks like a stack; pass --volume if it is a volume, "
-            "--channel-axis 0 if its planes are bands, or --channel-axis -1 if the bands are last"
-        )
-    return -1
+    if shape[2] > MAX_CHANNELS or 0 in shape:  # These have their own refusals.
+        return -1
+    ends_in_a_square = shape[1] == shape[2] >= _SMALLEST_SLICE
+    if not (ends_in_a_square or shape[0] <= _FEW_CHANNELS < min(shape[1:])):
+        with suppress(ValueError):  # It refuses further shapes, and warns of the less clear ones.
+            find_channels(shape, LAST)
+            return -1
+    raise UnreadableError(
+        f"its shape {shape} looks channel-first, or like a stack; pass --channel-axis 0 if its "
+        "planes are bands, --volume if they are slices, or --channel-axis -1 if the bands are last"
+    )
 
 
 def _not_one_image(stored: Stored, shape: tuple[int, ...], axes: list[str]) -> UnreadableError:

@@ -58,6 +58,8 @@ def decoder_for(page: Any) -> Decoder:
     if compression == _LERC and gdal.has_gdal():
         return Decoder.GDAL
     if not _is_for_gdal_alone(page):
+        if page.bitspersample == 24 and _can_rebuild(page):  # imagecodecs mixes up their bytes
+            return Decoder.LIBTIFF_BYTES
         if _is_built_in(page) or (has_imagecodecs() and compression in tifffile.TIFF.DECOMPRESSORS):
             return Decoder.TIFFFILE
         if _can_rebuild(page):
@@ -98,15 +100,16 @@ def _is_built_in(page: Any) -> bool:
 
 
 def _tifffile_knows_colours(page: Any) -> bool:
-    """Elsewhere it lets the JPEG decoder guess, which takes any three bands for YCbCr."""
-    return bool(
-        page.shaped[-1] == 1 or (page.photometric in (_RGB, _YCBCR) and page.shaped[-1] == 3)
-    )
+    """Its JPEG decoder takes any three bands for YCbCr, and fails on the planes of RGB."""
+    if page.photometric == _RGB:
+        return bool(page.shaped[0] == 1)
+    return bool(page.shaped[-1] != 3 or page.photometric == _YCBCR)
 
 
 def _is_jpeg_for_libtiff(page: Any) -> bool:
     is_plain = page.bitspersample == 8 and page.shaped[-1] <= 4 and page.jpegheader is None
-    return is_plain and not (has_imagecodecs() and _tifffile_knows_colours(page))
+    is_everyday = page.shaped[-1] in (1, 3) and _tifffile_knows_colours(page)
+    return is_plain and not (has_imagecodecs() and is_everyday)
 
 
 def _is_for_gdal_alone(page: Any) -> bool:
@@ -121,8 +124,8 @@ def _is_for_gdal_alone(page: Any) -> bool:
         fractions = np.reshape(page.tags.valueof(532, ()), (-1, 2))  # ReferenceBlackWhite
         levels = (fractions[:, 0] / np.maximum(fractions[:, 1], 1)).tolist()
         return tuple(page.subsampling or (2, 2)) != (1, 1) or levels not in ([], _FULL_RANGE)
-    if page.bitspersample == 24:  # in the file's byte order, unlike other odd depths
-        return bool(page.dtype.kind != "f" or page.predictor != _NO_PREDICTOR)
+    if page.bitspersample == 24:
+        return bool(page.dtype.kind == "i" or page.predictor != _NO_PREDICTOR)
     return False
 
 
@@ -146,18 +149,19 @@ def decode_segment(
         return _to_samples(raw, page, columns, samples)
     if decoder is Decoder.LIBTIFF_PIXELS:
         return np.atleast_3d(_through_libtiff(data, page, shape, _pixel_tags(page)))
-    if page.compression == _LERC:
-        _check_lerc_has_no_mask(data, page)
+    valid = _valid_in_lerc(data, page) if page.compression == _LERC else None
     tables = {"jpegtables": page.jpegtables, "jpegheader": page.jpegheader}
-    return np.asarray(page.decode(data, number, **tables)[0][0])
+    segment = np.asarray(page.decode(data, number, **tables)[0][0])
+    return segment if valid is None else np.where(valid[..., None], segment, np.nan)
 
 
-def _check_lerc_has_no_mask(data: bytes, page: Any) -> None:
-    """LERC keeps NaN and alpha in a mask of its own, which tifffile drops."""
+def _valid_in_lerc(data: bytes, page: Any) -> Any:
+    """LERC keeps NaN, or an alpha band, in a mask of its own, which tifffile drops."""
     values, valid = import_module("imagecodecs").lerc_decode(data, masks=True)
-    lacks_alpha = page.shaped[-1] > 1 and page.shaped[-1] != np.atleast_3d(values).shape[2]
-    if lacks_alpha or (valid is not None and not valid.all()):
+    is_plain = valid is None or (values.dtype.kind == "f" and valid.ndim == 2)
+    if not is_plain or np.atleast_3d(values).shape[2] != page.shaped[-1]:
         raise needs_gdal("this TIFF has LERC compression with a mask")
+    return valid
 
 
 def _pixel_tags(page: Any) -> dict[int, int]:
@@ -200,6 +204,8 @@ def _to_samples(raw: NDArray[np.uint8], page: Any, columns: int, samples: int) -
     rows, size = len(raw), page.dtype.itemsize
     if not _fills_its_type(page):
         depth = page.bitspersample
+        if depth == 24 and page.parent.byteorder == ">":  # Backwards, but GDAL writes them so.
+            raw = raw.reshape(rows, -1, 3)[..., ::-1].reshape(rows, -1)
         bits = np.unpackbits(raw, axis=1, count=columns * samples * depth)
         weights = 1 << np.arange(depth, dtype=f"u{size}")[::-1]
         return np.asarray(bits.reshape(rows, columns, samples, depth) @ weights, page.dtype)

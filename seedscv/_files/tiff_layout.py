@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
+from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
 from seedscv._files.kinds import RAW_FILE
 from seedscv._files.stored import spacing_from
@@ -11,6 +12,8 @@ from seedscv._files.stored import spacing_from
 _DNG_VERSION_TAG, _CANON_SLICES_TAG, _SENSOR_PATTERN = 50706, 50752, 32803
 # tifffile saves an (H, W, C) array as H pages, C pixels wide. No real stack is this narrow.
 _WIDEST_PAGE_OF_BANDS = 16
+_PREVIEW_SHARE = 0.25
+"""A page with more of the image's area than this is an image of its own."""
 _LETTERS = {"Z": "Z", "T": "T", "C": "C", "S": "C", "Y": "Y", "X": "X"}
 
 
@@ -31,7 +34,7 @@ def find_layout(tiff: Any) -> Layout:
     """The image at full size. Thumbnails, pyramid levels and a slide's label are passed over."""
     if not tiff.pages:
         raise UnreadableError("truncated or damaged: the TIFF's directory is missing")
-    pages = [page.aspage() for page in tiff.pages]
+    pages = _all_pages(tiff)
     if any(map(_is_from_a_sensor, pages)):
         raise UnreadableError(RAW_FILE)
     _check_last_link(tiff)
@@ -44,6 +47,8 @@ def find_layout(tiff: Any) -> Layout:
             "has only a preview where a TIFF has its image, like a camera's raw file; "
             "export it as a TIFF or PNG"
         )
+    if tiff.is_ome and len(tiff.series) > 1:
+        images = _first_scene(tiff) or images
     first = max(images, key=lambda page: math.prod(_size(page)))
     planes = [page for page in images if not _is_preview(page, first)]
     if any((page.shape, page.dtype) != (first.shape, first.dtype) for page in planes):
@@ -55,6 +60,15 @@ def find_layout(tiff: Any) -> Layout:
     _check_complete(layout.pages + masks, tiff.filehandle.size)
     mask = next((page for page in masks if _size(page) == _size(first)), None)
     return layout._replace(mask=mask if layout.axes == "YX" else None)
+
+
+def _all_pages(tiff: Any) -> list[Any]:
+    pages = {}
+    for page in tiff.pages:
+        if page.offset in pages:  # tifffile would go round for ever.
+            raise UnreadableError("damaged: its directories form a loop; save it again")
+        pages[page.offset] = page.aspage()
+    return list(pages.values())
 
 
 def _size(page: Any) -> tuple[int, int]:
@@ -70,15 +84,27 @@ def _is_slide(tiff: Any) -> bool:
     return any(getattr(tiff, f"is_{maker}") for maker in ("svs", "ndpi", "scn", "bif", "qpi"))
 
 
+def _first_scene(tiff: Any) -> list[Any]:
+    """The pages of the first of an OME-TIFF's images that is not a label or an overview."""
+    areas = [math.prod(_size(series.keyframe)) for series in tiff.series]
+    least = _PREVIEW_SHARE * max(areas)
+    scenes = [series for series, area in zip(tiff.series, areas, strict=True) if area > least]
+    if len(scenes) > 1:
+        warn(f"holds {len(scenes)} images, of which only the first is read")
+    return [page.aspage() for page in scenes[0].pages if page is not None and page.parent is tiff]
+
+
 def _is_preview(page: Any, image: Any) -> bool:
     """Whether a page that is not marked as reduced still only goes with the image."""
     (height, width), (full_height, full_width) = _size(page), _size(image)
     if height * width >= full_height * full_width:
         return False
-    if image.is_tiled or _is_slide(image.parent):
+    is_small = _PREVIEW_SHARE * full_height * full_width >= height * width
+    if _is_slide(image.parent) or (image.is_tiled and is_small):
         return True
     is_to_scale = abs(height * full_width - width * full_height) <= full_height + full_width
-    return is_to_scale and 2 * width <= full_width + 1
+    # A pyramid follows its image, and halves it. Only a thumbnail comes first.
+    return is_to_scale and (2 if page.index > image.index else 3) * (width - 1) < full_width
 
 
 def _arrange(tiff: Any, planes: list[Any]) -> Layout:

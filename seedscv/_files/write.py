@@ -1,7 +1,6 @@
 """Label maps and pictures to files, in the format that the extension names."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from seedscv._core.extras import require
+from seedscv._core.warning import warn
 from seedscv._files.atomic import atomic_write, draft_folder
 from seedscv._files.chunks import TIFF_TILE, Run, compress_tiles, fill_zarr
 from seedscv._files.georeferencing import Georeferencing
@@ -20,6 +20,7 @@ from seedscv._files.tiff_colours import NO_DATA_TAG
 LABEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".zarr")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".tif", ".tiff")
 _TIFF_SUFFIXES = (".tif", ".tiff")
+_SIDECAR_START = "<PAMDataset><SRS>"
 _NOWHERE = Georeferencing()
 _LARGEST_IN_PNG = 65535
 _LARGEST_CLASSIC_TIFF = 2**32 - 2**26
@@ -118,19 +119,21 @@ def _tags_of(place: Georeferencing, path: Path) -> list[Any]:
 
 def _warn_if_unread(place: Georeferencing, path: Path) -> None:
     if place.unread:
-        warnings.warn(
+        warn(
             f"{path} lacks the georeferencing that the image has in {place.unread}, which takes "
-            "GDAL to read: pip install '.[geo]' in a clone",
-            stacklevel=1,
+            "GDAL to read: pip install '.[geo]' in a clone"
         )
 
 
 def _write_unusual_crs(path: Path, place: Georeferencing) -> None:
     """Beside the TIFF, which is where GDAL keeps what GeoTIFF cannot express."""
+    sidecar = Path(f"{path}.aux.xml")
     if place.unusual_crs:
-        with atomic_write(f"{path}.aux.xml") as draft:
-            text = f"<PAMDataset><SRS>{escape(place.unusual_crs)}</SRS></PAMDataset>\n"
+        with atomic_write(sidecar) as draft:
+            text = f"{_SIDECAR_START}{escape(place.unusual_crs)}</SRS></PAMDataset>\n"
             draft.write_text(text, encoding="utf-8")
+    elif sidecar.is_file() and sidecar.read_bytes().startswith(_SIDECAR_START.encode()):
+        sidecar.unlink()  # An earlier run's, which would misplace this file.
 
 
 def _write_zarr(

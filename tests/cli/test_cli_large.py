@@ -114,9 +114,9 @@ def test_every_kind_of_input(run, photo, expected):
     zarr.create_array("old.zarr", data=photo, zarr_format=2)
     zarr.create_array("named.zarr", data=planes, dimension_names=("band", "y", "x"))
     pyramid = {"axes": [{"name": axis} for axis in "tczyx"], "datasets": [{"path": "0"}]}
-    group = zarr.create_group("ome.zarr", attributes={"ome": {"multiscales": [pyramid]}})
-    group.create_array("0", data=planes[None, :, None], chunks=(1, 1, 1, 90, 90))
-    group.create_array("1", data=planes[None, :, None, ::2, ::2])
+    zarr.create_group("ome.zarr", attributes={"ome": {"multiscales": [pyramid]}})
+    zarr.create_array("ome.zarr/0", data=planes[None, :, None], chunks=(1, 1, 1, 90, 90))
+    zarr.create_array("ome.zarr/1", data=planes[None, :, None, ::2, ::2])
     tifffile.imwrite("b.ome.tif", planes, photometric="minisblack", metadata={"axes": "CYX"})
     with tifffile.TiffWriter("slide.tif") as slide:
         for page in photo, photo[::4, ::4], photo[:50, :20]:

@@ -124,7 +124,7 @@ def test_bgr_arrays_are_drawn_in_their_true_colours(run, rgb):
 
 
 def test_no_data_does_not_wash_out_the_picture(run, rgb):
-    heights = rgb[..., 1] * np.int16(3) + 500
+    heights = rgb[..., 1].astype(np.int16) * 3 + 500
     heights[:20] = -32768
     tifffile.imwrite("a.tif", heights, extratags=[(42113, "s", 0, "-32768")])
     run("a.tif --overlay o.png")

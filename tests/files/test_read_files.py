@@ -91,7 +91,7 @@ def test_16_bit_png_keeps_every_bit(tmp_path, colour_type, channels):
 
 
 def test_16_bit_ppm_keeps_every_bit(tmp_path, rgb):
-    deep = rgb * np.uint16(16) + 5
+    deep = rgb.astype(np.uint16) * 16 + 5
     (tmp_path / "a.ppm").write_bytes(b"P6 75 50 65535\n" + deep.astype(">u2").tobytes())
     assert_reads_as(tmp_path / "a.ppm", deep)
 

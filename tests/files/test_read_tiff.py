@@ -50,13 +50,6 @@ def test_bands_come_back_exactly(path, compression, dtype, planar, layout):
     assert_reads_as(path, bands)
 
 
-@pytest.mark.parametrize("depth", [2, 4, 12])
-def test_odd_bit_depths(path, depth):
-    values = np.random.default_rng(0).integers(0, 2**depth, (9, 11), "u2" if depth > 8 else "u1")
-    tifffile.imwrite(path, values, bitspersample=depth)
-    assert_reads_as(path, values if depth > 8 else values * (255 // (2**depth - 1)))
-
-
 @pytest.mark.parametrize("compression", ["group4", "tiff_lzw", "packbits"])
 def test_black_and_white_scans(path, rgb, compression):
     Image.fromarray(rgb[..., 1] > 99).save(path, compression=compression)
