@@ -1,0 +1,44 @@
+"""What the release wrote still opens whole, and still goes with what is written today."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from seedscv._cli.main import main
+from seedscv._files import open_image, read_labels
+
+ROWS, COLUMNS = np.mgrid[:24, :36]
+SQUARES = np.where((ROWS < 4) & (COLUMNS < 6), -1, ROWS // 12 * 3 + COLUMNS // 12)
+FIRST_LABELS = dict.fromkeys(
+    ["labels.png", "labels.tif", "labels.npy", "tiles.tif", "tiles.zarr"], 0
+)
+FIRST_LABELS |= {"from-one.tif": 1, "tiles-from-one.tif": 1}
+
+
+@pytest.fixture(autouse=True)
+def among_copies(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("released"), tmp_path / "copies"))
+
+
+@pytest.mark.parametrize(("name", "start"), FIRST_LABELS.items())
+def test_labels_open_whole(name, start, extras):
+    assert np.array_equal(read_labels(name, outside=start - 1), SQUARES + start)
+
+
+@pytest.mark.parametrize(("name", "start"), FIRST_LABELS.items())
+def test_kept_labels_give_the_table_with_its_columns(name, start):
+    line = f"segment scene.tif -o {name} --start-label {start} --skip-existing --regions new.csv"
+    assert main(line.split()) == 0
+    old, new = pd.read_csv("regions.csv"), pd.read_csv("new.csv")
+    old["label"] += start
+    pd.testing.assert_frame_equal(new.iloc[:, : len(old.columns)], old)
+    assert Path("new.csv").read_bytes()[:13] == Path("regions.csv").read_bytes()[:13]
+
+
+@pytest.mark.parametrize("name", ["tiles.tif", "tiles.zarr"])
+def test_labels_still_lie_on_the_map(name):
+    place = open_image(name).georeferencing.on_the_map()
+    assert place == {"crs": "EPSG:32633", "transform": (10, 0, 5e5, 0, -10, 4e6)}
