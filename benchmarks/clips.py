@@ -83,3 +83,27 @@ def generated_clip(background, figures, rng, size=(854, 480), length=20, speed=1
         frames.append(with_noise(frame, rng, noise))
         truths.append(truth)
     return frames, truths
+
+
+def kept_iou(labels, truths, later, new=None):
+    """Mark the superpixels mostly on an object: their IoU with it so many frames later.
+
+    It is the mean over the objects and a start at every third frame. With `new`, the labels that
+    began anew in each frame, those lose their mark.
+    """
+    count, objects = max(int(x.max()) for x in labels) + 1, max(int(x.max()) for x in truths) + 1
+    overlaps = [
+        np.bincount((x.astype(int) * objects + truth).ravel(), minlength=count * objects)
+        for x, truth in zip(labels, truths, strict=True)
+    ]
+    overlaps, scores = np.reshape(overlaps, (-1, count, objects)), []
+    for start in range(0, len(labels) - later, 3):
+        then, now = overlaps[start], overlaps[start + later]
+        for number in range(1, objects):
+            marked = 2 * then[:, number] > then.sum(axis=1)
+            if marked.any():  # it may be covered, or out of view
+                if new is not None:
+                    marked[np.concatenate(new[start + 1 : start + later + 1])] = False
+                shared = now[marked, number].sum()
+                scores.append(shared / max(now[marked].sum() + now[:, number].sum() - shared, 1))
+    return np.mean(scores)

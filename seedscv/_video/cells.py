@@ -69,8 +69,12 @@ class Cells:
             return self._shrunk(image)
         inside = mask[..., None]
         cover, sums = self._shrunk(inside * np.uint8(255)), self._shrunk(image * inside)
-        means = sums * (np.float32(255) / np.maximum(cover, 1))
-        return np.asarray(np.rint(means).clip(0, 255), np.uint8)
+        # A cell on the rim borrows from its neighbours, and one further out gets the mean of all,
+        # so that the rim is neither noisy nor an edge that holds the flow still.
+        overall = sums.sum(axis=(0, 1)) / max(cover.sum(), 1)
+        near, nearby = (np.atleast_3d(blurred(x.astype(np.float32))) for x in (cover, sums))
+        borrowed = np.rint(255 * (nearby + overall.astype(np.float32)) / (near + 1))
+        return np.where(cover == 255, sums, borrowed.clip(0, 255).astype(np.uint8))
 
     def _shrunk(self, image: Bytes) -> Bytes:
         cv2 = load_cv2()
@@ -97,7 +101,7 @@ def blurred(plane: Singles) -> Singles:
     return np.asarray(load_cv2().blur(plane, (3, 3)))
 
 
-def warped(planes: Singles | list[Singles], places: Singles) -> Singles:
+def warped(planes: Singles, places: Singles) -> Singles:
     """The colours at (2, rows, columns) places between the cells."""
     cv2, result = load_cv2(), np.empty((len(planes), *places.shape[1:]), np.float32)
     for plane, out in zip(planes, result, strict=True):

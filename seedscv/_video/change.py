@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,83 +10,129 @@ from seedscv._core.cv import load_cv2
 from seedscv._video.cells import Singles, blurred, distance, sizes_of, warped
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
-from seedscv._video.motion import camera_shift
 from seedscv_reference.arrays import Bools
 
 _SAMPLES = 600
 _CUT_RESIDUAL = 0.58
 """Frames are unrelated if, after motion, they differ by this share of their own contrast."""
-_FAINT = 4
-"""Added to that contrast, or the noise on a plain wall would be a cut."""
+_FAINT, _GRAIN = 4, 0.6
+"""The contrast gains this, and this share of the grain, or noise on a plain wall would be a cut."""
 _RELIT = 0.9
 """A change of light is believed if it leaves less than this share of the difference."""
-_STIR, _LEAST_STIR = 4.0, 3.0
+_PANNING, _PANNING_ON_GRAIN = 0.87, 0.6
+"""The same for motion all over, which leaves nothing at rest. On mere grain, flow fits noise."""
+_LEAST_PAN = 0.3
+"""The pixels a frame that such motion must also reach."""
+_STIR, _LEAST_STIR = 4.5, 3.0
 """A change counts from this many times the noise, and this distance: flicker against delay."""
+_PLAIN, _TEXTURE_NOISE = 0.25, 1.5
+"""This share of the picture, the plainest, tells noise from motion all over. Codecs add so many
+times as much to the rest."""
+_MOST_LOCAL_NOISE = 3.0
+"""Where most of the picture has no noise, as with black bars, the rest may have up to this."""
+_ROUNDING = 0.01
 _EDGE_STIR = 24
-"""The same for the mean of a cell's given edges, of 255."""
-_STEADY_CAMERA = 0.5
-"""If most of the picture moves more pixels than this, its plain parts are moving too."""
+"""The change that counts in the mean of a cell's given edges, of 255."""
 
 
-def _matched(last: Memory, planes: Singles, shifts: Singles) -> tuple[Singles, Singles]:
-    """The colours around some cells, (C, N), and those around the places that they moved to."""
+class Comparison(NamedTuple):
+    """The memory in a new frame's light, and the noise between them unless the camera moves."""
+
+    relit: Memory
+    noise: float | None
+
+
+class _Matches(NamedTuple):
+    """The colours around some cells, (C, N): last frame, where they moved to, and in their place.
+
+    `grain` is the mean difference of a cell from its surroundings, and `slopes` that between each
+    one's surroundings and the next.
+    """
+
+    before: Singles
+    after: Singles
+    unmoved: Singles
+    grain: float
+    slopes: Singles
+
+
+def _matches(last: Memory, planes: Singles, shifts: Singles) -> _Matches | None:
     step = max(math.isqrt(np.count_nonzero(last.owners >= 0) // _SAMPLES), 1)
-    owners = last.owners[::step, ::step]
-    places = last.cells.places[:, ::step, ::step] + shifts.take(owners, 1)
+    sparse = np.s_[..., ::step, ::step]
+    places = last.cells.places[sparse] + shifts.take(last.owners[sparse], 1)
     is_in_view = (places > -1) & (places < np.reshape(last.owners.shape, (2, 1, 1)))
-    chosen = np.flatnonzero((owners >= 0) & is_in_view.all(axis=0))
-    before = np.array([blurred(plane)[::step, ::step] for plane in last.planes])
-    after = warped([blurred(plane) for plane in planes], places)
-    old, new = (side.reshape(len(planes), -1).take(chosen, 1) for side in (before, after))
-    return old, new
+    chosen = np.flatnonzero((last.owners[sparse] >= 0) & is_in_view.all(axis=0))
+    if not chosen.size:
+        return None
+    old, new = (np.array([blurred(plane) for plane in side]) for side in (last.planes, planes))
+    both, here = old + new, last.cells.places[sparse]
+    further = warped(both, here + 2), warped(both, here + np.array([[[2]], [[-2]]], "f4"))
+    sides = np.array([old[sparse], warped(new, places), new[sparse], planes[sparse], *further])
+    before, after, unmoved, sharp, *around = sides.reshape(6, len(planes), -1).take(chosen, 2)
+    slopes = np.maximum(*(distance(before + unmoved, side) for side in around))
+    return _Matches(before, after, unmoved, float(abs(sharp - unmoved).mean()), slopes)
 
 
 def _centred(colours: Singles) -> tuple[Singles, Singles, Singles]:
     """The colours less their mean, that mean, and their mean distance from it, for each channel."""
     mean = colours.mean(axis=1, keepdims=True)
-    return colours - mean, mean, abs(colours - mean).mean(axis=1, keepdims=True)
+    centred = colours - mean
+    return centred, mean, abs(centred).mean(axis=1, keepdims=True)
 
 
 def _quantile(values: Singles, share: float) -> float:
     rank = int(share * values.size)
-    return float(np.partition(values, rank)[rank])
+    return float(np.partition(values, rank)[rank]) if values.size else 0.0
 
 
-def in_new_light(last: Memory, planes: Singles, shifts: Singles) -> tuple[Memory, float] | None:
-    """The memory as this frame's exposure and range would show it, and the noise; None at a cut."""
-    before, after = _matched(last, planes, shifts)
-    if not before.size:
+def _difference(one: Singles, other: Singles) -> float:
+    """The upper quartile of the distances: what moves by itself is mostly under a quarter."""
+    return _quantile(distance(one, other), 0.75)
+
+
+def _noise(gaps: Singles, slopes: Singles) -> float:
+    """The upper quartile of the distances that noise causes."""
+    overall, is_noisy = _quantile(gaps, 0.75), gaps > _ROUNDING
+    gaps, slopes = gaps[is_noisy], slopes[is_noisy]
+    plain = _TEXTURE_NOISE * _quantile(gaps[slopes <= _quantile(slopes, _PLAIN)], 0.75)
+    return min(plain, max(overall, min(_quantile(gaps, 0.75), _MOST_LOCAL_NOISE)))
+
+
+def compare(last: Memory, planes: Singles, shifts: Singles) -> Comparison | None:
+    """Compare a frame with the last, whose superpixels moved by these shifts. None at a cut."""
+    if (matches := _matches(last, planes, shifts)) is None:
         return None
+    before, after, unmoved, grain, slopes = matches
     old, new = (
-        side / (spread.mean() + _FAINT) for side, _, spread in map(_centred, (before, after))
+        centred / (spread.mean() + _FAINT + _GRAIN * grain)
+        for centred, _, spread in map(_centred, (before, after))
     )
     misfit = distance(old, new)
     if misfit.mean() > _CUT_RESIDUAL * len(planes):
         return None
 
-    # The half that fits worse may show other things in the two frames.
-    fitting = misfit <= _quantile(misfit, 0.5)
-    (_, mean, spread), (_, new_mean, new_spread) = (
-        _centred(x[:, fitting]) for x in (before, after)
-    )
+    # Exposure changes, and so does the range that each frame is scaled to. The cells that fit
+    # worst may show other things in the two frames.
+    fitting = misfit <= _quantile(misfit, 0.8)
+    _, mean, spread = _centred(before.compress(fitting, 1))
+    _, new_mean, new_spread = _centred(after.compress(fitting, 1))
     gain = (new_spread + 1) / (spread + 1)
     offset = new_mean - gain * mean
-    unlit, lit = (_quantile(distance(x, after), 0.75) for x in (before, gain * before + offset))
-    if lit >= _RELIT * unlit:
-        return last, unlit
-    relit = gain[..., None] * last.planes + offset[..., None]
-    return replace(last, planes=relit, colours=gain * last.colours + offset), lit
+    lit = gain * before + offset
+    if _difference(lit, after) < _RELIT * _difference(before, after):
+        planes = gain[..., None] * last.planes + offset[..., None]
+        before, last = lit, replace(last, planes=planes, colours=gain * last.colours + offset)
+    pan = _quantile(abs(shifts * last.cells.size).max(axis=0), 0.5)
+    enough = _PANNING if spread.mean() > grain else _PANNING_ON_GRAIN
+    if pan > _LEAST_PAN and _difference(before, after) < enough * _difference(before, unmoved):
+        return Comparison(last, None)
+    return Comparison(last, _noise(distance(before, unmoved), slopes))
 
 
-def at_rest(last: Memory, frame: Frame, shifts: Singles, noise: float) -> Bools:
+def at_rest(last: Memory, frame: Frame, noise: float) -> Bools:
     """The superpixels in and around which nothing has changed by more than noise."""
-    if abs(camera_shift(shifts * last.cells.size)).max() > _STEADY_CAMERA:
-        return np.zeros(last.count, bool)
-    change, inside = (
-        sum(abs(blurred(plane)) for plane in frame.planes - last.planes),
-        last.owners >= 0,
-    )
-    stirred = change > max(_STIR * noise, _LEAST_STIR)
+    change = sum(abs(blurred(plane)) for plane in frame.planes - last.planes)
+    stirred, inside = change > max(_STIR * noise, _LEAST_STIR), last.owners >= 0
     if frame.edges is not None or last.edges is not None:
         now, then = (0 if x is None else x[..., 0].astype(int) for x in (frame.edges, last.edges))
         stirred |= abs(now - then) > _EDGE_STIR

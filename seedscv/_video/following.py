@@ -10,7 +10,7 @@ from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
 from seedscv._video.carrying import carry_cells, carry_pixels
 from seedscv._video.cells import Cells
-from seedscv._video.change import at_rest, in_new_light
+from seedscv._video.change import at_rest, compare
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.mending import mend
@@ -87,12 +87,13 @@ def _moved(last: Memory, frame: Frame, motion: Motion) -> tuple[Labels, Memory]:
 def _followed(last: Memory, frame: Frame) -> tuple[Labels, Memory] | None:
     """The labels of a frame, or None if it is unrelated to the last."""
     may_rest = last.has_ground_of(frame.job)
-    last = last.for_count(frame.job.count)
+    last = last.for_count(frame.job.count).in_channels_of(frame)
     shifts = shifts_of(last, frame.planes)
-    if (lit := in_new_light(last, frame.planes, shifts)) is None:
+    if (comparison := compare(last, frame.planes, shifts)) is None:
         return None
-    last, noise = lit
-    resting = at_rest(last, frame, shifts, noise) if may_rest else np.zeros(last.count, bool)
+    (last, noise), resting = comparison, np.zeros(last.count, bool)
+    if may_rest and noise is not None:
+        resting = at_rest(last, frame, noise)
     if resting.all():
         return last.labels.astype(np.int32), replace(last, new=~resting)
     return _moved(last, frame, Motion.of(last, shifts, resting))
@@ -100,7 +101,7 @@ def _followed(last: Memory, frame: Frame) -> tuple[Labels, Memory] | None:
 
 def next_frame(last: Memory | None, job: Job) -> tuple[Labels, Memory]:
     """Segment a frame: on from the last if that is related to it, and otherwise afresh."""
-    if last is not None and (*last.labels.shape, len(last.planes)) == job.scene.colours.shape:
+    if last is not None and last.labels.shape == job.scene.shape:
         frame = Frame.of(job, last.cells)
         if followed := _followed(last, frame):
             return followed

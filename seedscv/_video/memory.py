@@ -1,6 +1,6 @@
 """What is remembered from one frame to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,6 +77,15 @@ class Memory:
         colours, remainders = (np.pad(x[:, :count], room) for x in (self.colours, self.remainders))
         seen = _kept(labels, count), labels >= 0, owners, self.planes, self.edges
         return Memory(self.cells, *seen, colours, remainders, np.zeros(count, bool))
+
+    def in_channels_of(self, frame: Frame) -> "Memory":
+        """The same with a frame's number of channels, which many bands can project onto anew."""
+        channels = len(frame.planes)
+        if channels == len(self.planes):
+            return self
+        planes = np.concatenate([self.planes, frame.planes[len(self.planes) :]])[:channels]
+        colours = _mean_colours(self.owners, planes, np.zeros((channels, self.count), np.float32))
+        return replace(self, planes=planes, colours=colours)
 
     def after(self, labels: Labels, frame: Frame, resting: Bools, new: Bools) -> "Memory":
         """The memory of the next frame, in which some labels were at rest and some are new."""

@@ -11,6 +11,13 @@ from seedscv_reference.pieces import find_runs, pieces_of_runs
 _SHORT_RUN = 4
 
 
+def _ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The numbers of all these ranges, one after another."""
+    return np.asarray(
+        (starts - (lengths.cumsum() - lengths)).repeat(lengths) + np.arange(lengths.sum())
+    )
+
+
 def distinct_pairs(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints]:
     """Pairs of numbers below `count`, without their repeats."""
     keys = np.sort(first * count + second)
@@ -80,7 +87,7 @@ class Pieces:
         return np.asarray(sums * np.array(weights)[:, None] / self.sizes, np.float32)
 
     def _touching(self, chosen: Bools) -> tuple[Ints, Ints]:
-        """Pairs of a chosen piece and a neighbour: beside a run, or over or under its middle."""
+        """Pairs of a chosen piece and one that it touches."""
         runs, starts, lengths = self._runs_of(chosen)
         columns = starts % self.width
         left = np.where(columns > 0, self.of_run.take(runs - 1), OUTSIDE)
@@ -89,12 +96,15 @@ class Pieces:
         )
         # Searching takes time, and tells little new about a short run that has both sides.
         is_searched = (lengths > _SHORT_RUN) | (left < 0) | (right < 0)
-        places = (starts + lengths // 2)[is_searched] + np.array([[-self.width], [self.width]])
-        found = self.of_run.take(self.bounds.searchsorted(places, "right") - 1, mode="clip")
-        over, under = np.where((places >= 0) & (places < self.bounds[-1]), found, OUTSIDE)
         pieces = self.of_run.take(runs)
-        pieces = np.concatenate([pieces, pieces, *[pieces[is_searched]] * 2])
-        others = np.concatenate([left, right, over, under])
+        firsts = (starts[is_searched] + np.array([[-self.width], [self.width]])).ravel()
+        ends = firsts + np.tile(lengths[is_searched], 2)
+        lowest = self.bounds.searchsorted(firsts, "right") - 1
+        spans = (self.bounds.searchsorted(ends) - lowest) * (
+            (firsts >= 0) & (ends <= self.bounds[-1])
+        )
+        others = np.concatenate([left, right, self.of_run.take(_ranges(lowest, spans))])
+        pieces = np.concatenate([pieces, pieces, np.tile(pieces[is_searched], 2).repeat(spans)])
         return distinct_pairs(pieces[others >= 0], others[others >= 0], chosen.size)
 
     def adopted(self, heirs: Ints, colours: Singles, remembered: Singles) -> Ints:
@@ -116,7 +126,4 @@ class Pieces:
     def rename(self, labels: Ints, names: Ints) -> None:
         """Give the pieces these names in their label map."""
         runs, starts, lengths = self._runs_of(names != self.labels)
-        places = np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(
-            lengths.sum()
-        )
-        labels.put(places, np.repeat(names.take(self.of_run.take(runs)), lengths))
+        labels.put(_ranges(starts, lengths), np.repeat(names.take(self.of_run.take(runs)), lengths))
