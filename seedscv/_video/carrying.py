@@ -63,12 +63,9 @@ def _thrown(last: Memory, motion: Motion) -> Ints:
     return np.asarray(thrown)
 
 
-def _in_doubt(carried: Carried, shifts: Singles) -> Ints:
-    """The places of the cells that are surprising, or lie between superpixels that part."""
+def _in_doubt(carried: Carried) -> Ints:
+    """The places of the most surprising cells."""
     doubt = (carried.surprise * (carried.owners >= 0)).ravel()
-    strays = np.flatnonzero((carried.movers != carried.owners) & (carried.owners >= 0))
-    one, other = (shifts.take(x.take(strays), 1) for x in (carried.movers, carried.owners))
-    doubt[strays[distance(one, other) > 1]] += _DOUBT
     places, most = np.flatnonzero(doubt >= _DOUBT), int(_MOST_DOUBTS * doubt.size)
     if places.size <= most:
         return places
@@ -78,7 +75,7 @@ def _in_doubt(carried: Carried, shifts: Singles) -> Ints:
 
 def _settle(last: Memory, planes: Singles, motion: Motion, carried: Carried) -> None:
     """Give each cell that is in doubt to the superpixel nearby whose colour is most like it."""
-    places, owners = _in_doubt(carried, motion.shifts), carried.owners
+    places, owners = _in_doubt(carried), carried.owners
     rows, columns = np.divmod(places, owners.shape[1])
     rivals = at(owners, rows + _RIVALS[0, :, None], columns + _RIVALS[1, :, None])
     offers = np.vstack([owners.take(places), rivals])

@@ -30,6 +30,7 @@ _PLAIN, _TEXTURE_NOISE = 0.25, 1.5
 times as much to the rest."""
 _MOST_LOCAL_NOISE = 3.0
 """Where most of the picture has no noise, as with black bars, the rest may have up to this."""
+_DIAGONALS = np.array([(2, 2), (2, -2)], np.float32).reshape(2, 2, 1, 1)
 _ROUNDING = 0.01
 _EDGE_STIR = 24
 """The change that counts in the mean of a cell's given edges, of 255."""
@@ -40,37 +41,6 @@ class Comparison(NamedTuple):
 
     relit: Memory
     noise: float | None
-
-
-class _Matches(NamedTuple):
-    """The colours around some cells, (C, N): last frame, where they moved to, and in their place.
-
-    `grain` is the mean difference of a cell from its surroundings, and `slopes` that between each
-    one's surroundings and the next.
-    """
-
-    before: Singles
-    after: Singles
-    unmoved: Singles
-    grain: float
-    slopes: Singles
-
-
-def _matches(last: Memory, planes: Singles, shifts: Singles) -> _Matches | None:
-    step = max(math.isqrt(np.count_nonzero(last.owners >= 0) // _SAMPLES), 1)
-    sparse = np.s_[..., ::step, ::step]
-    places = last.cells.places[sparse] + shifts.take(last.owners[sparse], 1)
-    is_in_view = (places > -1) & (places < np.reshape(last.owners.shape, (2, 1, 1)))
-    chosen = np.flatnonzero((last.owners[sparse] >= 0) & is_in_view.all(axis=0))
-    if not chosen.size:
-        return None
-    old, new = (np.array([blurred(plane) for plane in side]) for side in (last.planes, planes))
-    both, here = old + new, last.cells.places[sparse]
-    further = warped(both, here + 2), warped(both, here + np.array([[[2]], [[-2]]], "f4"))
-    sides = np.array([old[sparse], warped(new, places), new[sparse], planes[sparse], *further])
-    before, after, unmoved, sharp, *around = sides.reshape(6, len(planes), -1).take(chosen, 2)
-    slopes = np.maximum(*(distance(before + unmoved, side) for side in around))
-    return _Matches(before, after, unmoved, float(abs(sharp - unmoved).mean()), slopes)
 
 
 def _centred(colours: Singles) -> tuple[Singles, Singles, Singles]:
@@ -100,9 +70,21 @@ def _noise(gaps: Singles, slopes: Singles) -> float:
 
 def compare(last: Memory, planes: Singles, shifts: Singles) -> Comparison | None:
     """Compare a frame with the last, whose superpixels moved by these shifts. None at a cut."""
-    if (matches := _matches(last, planes, shifts)) is None:
+    step = max(math.isqrt(np.count_nonzero(last.owners >= 0) // _SAMPLES), 1)
+    here, owners = last.cells.places[:, ::step, ::step], last.owners[::step, ::step]
+    there = here + shifts.take(owners, 1)
+    is_in_view = (there > -1) & (there < np.reshape(last.owners.shape, (2, 1, 1)))
+    chosen = np.flatnonzero((owners >= 0) & is_in_view.all(axis=0))
+    if not chosen.size:
         return None
-    before, after, unmoved, grain, slopes = matches
+
+    def sample(side: Singles, places: Singles | None = None) -> Singles:
+        sparse = side[:, ::step, ::step] if places is None else warped(side, places)
+        return sparse.reshape(len(side), -1).take(chosen, 1)
+
+    soft = [np.array([blurred(plane) for plane in side]) for side in (last.planes, planes)]
+    before, unmoved, after = sample(soft[0]), sample(soft[1]), sample(soft[1], there)
+    grain = abs(sample(planes) - unmoved).mean()
     old, new = (
         centred / (spread.mean() + _FAINT + _GRAIN * grain)
         for centred, _, spread in map(_centred, (before, after))
@@ -126,20 +108,27 @@ def compare(last: Memory, planes: Singles, shifts: Singles) -> Comparison | None
     enough = _PANNING if spread.mean() > grain else _PANNING_ON_GRAIN
     if pan > _LEAST_PAN and _difference(before, after) < enough * _difference(before, unmoved):
         return Comparison(last, None)
+    both = soft[0] + soft[1]
+    slopes = np.maximum(*(distance(sample(both), sample(both, here + way)) for way in _DIAGONALS))
     return Comparison(last, _noise(distance(before, unmoved), slopes))
 
 
-def at_rest(last: Memory, frame: Frame, noise: float) -> Bools:
-    """The superpixels in and around which nothing has changed by more than noise."""
+def stirred_cells(last: Memory, frame: Frame, noise: float) -> Bools:
+    """The cells that have changed by more than noise."""
     change = sum(abs(blurred(plane)) for plane in frame.planes - last.planes)
-    stirred, inside = change > max(_STIR * noise, _LEAST_STIR), last.owners >= 0
+    stirred = change > max(_STIR * noise, _LEAST_STIR)
     if frame.edges is not None or last.edges is not None:
         now, then = (0 if x is None else x[..., 0].astype(int) for x in (frame.edges, last.edges))
         stirred |= abs(now - then) > _EDGE_STIR
-    stirred &= inside
-    if not stirred.any():
+    return np.asarray(stirred & (last.owners >= 0))
+
+
+def at_rest(last: Memory, stirred: Bools) -> Bools:
+    """The superpixels with no stirred cell and no settling newcomer in them or around them."""
+    awake = stirred | np.append(last.settling > 0, False).take(last.owners)
+    if not awake.any():
         return np.ones(last.count, bool)
-    side = round(math.sqrt(np.count_nonzero(inside) / last.count))
-    around = load_cv2().dilate(stirred.view(np.uint8), np.ones((2 * side + 1,) * 2, np.uint8))
-    is_seen = sizes_of(last.owners, last.count) > 0
-    return np.asarray(is_seen & (sizes_of(last.owners[around.view(bool)], last.count) == 0))
+    sizes = sizes_of(last.owners, last.count)
+    window = np.ones((2 * round(math.sqrt(sizes.mean())) + 1,) * 2, np.uint8)
+    around = load_cv2().dilate(awake.view(np.uint8), window).view(bool)
+    return np.asarray((sizes > 0) & (sizes_of(last.owners[around], last.count) == 0))

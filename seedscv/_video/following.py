@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
 from seedscv._video.carrying import carry_cells, carry_pixels
-from seedscv._video.cells import Cells
-from seedscv._video.change import at_rest, compare
+from seedscv._video.cells import Cells, sizes_of
+from seedscv._video.change import at_rest, compare, stirred_cells
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.mending import mend
@@ -23,6 +23,8 @@ from seedscv_reference.start import Start
 
 _CELLS_ACROSS = {"default": 8, "accurate": 12}
 """Cells across a superpixel: thin limbs and precise motion against time."""
+_LEAST_SMOOTHING = 1.25
+"""Boundaries that are swept in every frame fray. More is steadier and faster, and loses detail."""
 _SMALLER = 5
 """The climb takes superpixels for so many times smaller than they are, and so protects only the
 smallest. Newcomers could otherwise not shed pixels, and covered superpixels would never end."""
@@ -43,7 +45,7 @@ def _looked_up(table: NDArray[Any], outside: int, labels: Ints, compiled: bool) 
 def _climbed(labels: NDArray[Any], moving: Bools, frame: Frame) -> Labels:
     """Sweep the pixels of the moving labels. Blocks would undo the detail that was carried."""
     job, names = frame.job, np.flatnonzero(moving).astype(np.int32)
-    settings = climbing.settings_for(job.options, frame.smoothing)
+    settings = climbing.settings_for(job.options, max(frame.smoothing, _LEAST_SMOOTHING))
     roundness = settings.compactness
     if roundness is None:
         roundness = settings.prior in ("compact", "combined")
@@ -91,12 +93,17 @@ def _followed(last: Memory, frame: Frame) -> tuple[Labels, Memory] | None:
     shifts = shifts_of(last, frame.planes)
     if (comparison := compare(last, frame.planes, shifts)) is None:
         return None
-    (last, noise), resting = comparison, np.zeros(last.count, bool)
-    if may_rest and noise is not None:
-        resting = at_rest(last, frame, noise)
+    last, noise = comparison
+    if noise is None or not may_rest:
+        return _moved(last, frame, Motion.of(last, shifts, np.zeros(last.count, bool)))
+    stirred = stirred_cells(last, frame, noise)
+    resting = at_rest(last, stirred)
     if resting.all():
-        return last.labels.astype(np.int32), replace(last, new=~resting)
-    return _moved(last, frame, Motion.of(last, shifts, resting))
+        return last.labels.astype(np.int32), replace(last, new=~resting, settling=0 * last.settling)
+    labels, memory = _moved(last, frame, Motion.of(last, shifts, resting))
+    # A label that began where nothing changed must not keep the scene awake for the next.
+    is_idle = memory.new & (sizes_of(memory.owners[stirred], last.count) == 0)
+    return labels, replace(memory, settling=memory.settling * ~is_idle)
 
 
 def next_frame(last: Memory | None, job: Job) -> tuple[Labels, Memory]:

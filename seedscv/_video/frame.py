@@ -17,7 +17,7 @@ class Frame:
     Attributes
     ----------
     thumbnail, edges : (rows, columns, C) and (rows, columns, 1) ndarray of uint8
-        The mean colour of each cell, and its mean in the job's `edges` if there are any.
+        The mean colour of each cell, and its mean in the given `edges` if there are any.
     planes : (C, rows, columns) ndarray
         The same colours, weighted so that their distance is a plain sum of differences.
     smoothing : float
@@ -36,7 +36,8 @@ class Frame:
     def of(cls, job: Job, cells: Cells) -> "Frame":
         """Shrink a job's scene to these cells."""
         thumbnail = cells.average(job.scene.colours, job.mask)
-        edges = None if job.edges is None else cells.average(job.edges[..., None], job.mask)
+        given = job.scene.edges
+        edges = None if given is None else cells.average(given[..., None], job.mask)
         planes = np.ascontiguousarray(np.moveaxis(thumbnail, 2, 0), np.float32)
         planes *= np.array(job.scene.weights, np.float32)[:, None, None]
         engine = climbing.smoothing_for(job), choice.is_compiled(job)

@@ -1,11 +1,11 @@
-"""The steps of following that visit every pixel, compiled. Their callers have numpy twins."""
+"""The steps of following that visit every pixel or run, compiled. Each has a numpy twin."""
 
 import numpy as np
 
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.state import Array
 from seedscv._engines.compiled.vectors import BITS, equal_bits, lowest_bit
-from seedscv_reference.arrays import OUTSIDE, Ints
+from seedscv_reference.arrays import OUTSIDE, Bytes, Ints
 
 _ONE_BIT = np.uint64(1)
 _at = np.uint64
@@ -79,19 +79,22 @@ def _root(parents: Array, run: int) -> int:
 
 @kernel
 def _link_runs(
-    flat: Array, width: int, bounds: Array, piece: Array, names: Array, sizes: Array
+    flat: Array, width: int, bounds: Array, piece: Array, names: Array, sizes: Array, linked: Array
 ) -> int:
     # Until the pieces are numbered, `piece` holds each run's parent and `names` its label.
-    above = below = 0
+    above = below = links = 0
     for run in range(len(piece)):
         names[run], piece[run] = flat[_at(bounds[run])], run
         below += bounds[run] < width
     while below < len(piece):
-        if names[_at(above)] == names[_at(below)]:
-            one, other = _root(piece, above), _root(piece, below)
-            piece[_at(max(one, other))] = min(one, other)
+        # Always written, and kept only where the labels agree, which no processor could guess.
+        linked[_at(links), 0], linked[_at(links), 1] = above, below
+        links += names[_at(above)] == names[_at(below)]
         lead = bounds[_at(above + 1)] + width - bounds[_at(below + 1)]
         above, below = above + (lead <= 0), below + (lead >= 0)
+    for link in range(links):
+        one, other = _root(piece, linked[link, 0]), _root(piece, linked[link, 1])
+        piece[_at(max(one, other))] = min(one, other)
     pieces = 0
     for run in range(len(piece)):  # a parent comes before its children, so it has its number
         if names[run] < 0:
@@ -112,5 +115,79 @@ def find_pieces(labels: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     bounds = np.empty(flat.size + 1, np.intp)  # only the pages that are written take memory
     runs = _find_runs(flat, width, bounds)
     piece, names, sizes = np.empty((3, runs), np.intp)
-    pieces = _link_runs(flat, width, bounds, piece, names, sizes)
+    pieces = _link_runs(flat, width, bounds, piece, names, sizes, np.empty((2 * runs, 2), np.int32))
     return bounds[: runs + 1], piece, names[:pieces], sizes[:pieces]
+
+
+@kernel
+def _survey_orphans(
+    width: int, bounds: Array, of_run: Array, image: Array, names: Array, sums: Array, pairs: Array
+) -> int:
+    """Sum the colours of the pieces without a name, and list what they touch."""
+    found = over = under = 0
+    for run in range(len(of_run)):
+        piece = of_run[run]
+        if piece < 0 or names[_at(piece)] >= 0:
+            continue
+        start, end = bounds[run], bounds[run + 1]
+        for channel in range(len(sums)):
+            sums[channel, piece] += image[(start + end) >> 1, channel] * (end - start)
+        while bounds[_at(over + 1)] <= start - width:
+            over += 1
+        while under < len(of_run) and bounds[_at(under + 1)] <= start + width:
+            under += 1
+        row = start - start % width
+        beside = run - (start > row), min(end + 1, row + width)
+        for other, stop in beside, (over, end - width), (under, end + width):
+            while other < len(of_run) and bounds[_at(other)] < stop:
+                if of_run[_at(other)] >= 0 and other != run:
+                    pairs[found, 0], pairs[found, 1], found = piece, of_run[_at(other)], found + 1
+                other += 1
+    return found
+
+
+@kernel
+def _join_likest(pairs: Array, colours: Array, known: Array, names: Array, best: Array) -> None:
+    count, has_joined = known.shape[1], True
+    while has_joined:
+        has_joined = False
+        for pair in range(len(pairs)):
+            orphan, name = pairs[pair, 0], names[pairs[pair, 1]]
+            if names[orphan] < 0 and name >= 0:
+                rank, has_joined = name, True
+                for channel in range(len(known)):
+                    rank += count * abs(colours[channel, orphan] - known[channel, name])
+                if best[orphan] < 0 or rank < best[orphan]:
+                    best[orphan] = rank
+        for piece in range(len(names)):
+            if names[piece] < 0 and best[piece] >= 0:
+                names[piece] = best[piece] % count
+
+
+def adopt(
+    width: int,
+    bounds: Ints,
+    of_run: Ints,
+    sizes: Ints,
+    image: Bytes,
+    weights: tuple[int, ...],
+    known: Ints,
+    names: Ints,
+) -> Ints:
+    """`Pieces.adoption`: completes the names in place, and returns the colours."""
+    sums = np.zeros((len(weights), names.size), np.intp)
+    # Runs touch in fewer than three pairs each, and a pair is listed from at most both sides.
+    pairs = np.empty((6 * of_run.size, 2), np.int32)
+    found = _survey_orphans(width, bounds, of_run, image, names, sums, pairs)
+    colours: Ints = sums * np.array(weights)[:, None] // sizes
+    _join_likest(pairs[:found], colours, known, names, np.full(names.size, -1))
+    return colours
+
+
+@kernel
+def rename(flat: Array, bounds: Array, of_run: Array, labels: Array, names: Array) -> None:
+    """`Pieces.rename`."""
+    for run in range(len(of_run)):
+        piece = of_run[run]
+        if piece >= 0 and names[_at(piece)] != labels[_at(piece)]:
+            flat[bounds[run] : bounds[run + 1]] = names[_at(piece)]

@@ -11,6 +11,8 @@ from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 
 _LEARNING = 0.15
 """The share of a frame in a remembered colour: following the light against slipping off."""
+_SETTLING = 2
+"""A newcomer starts as blocks, and needs the sweeps of so many more frames to find its outline."""
 _ENOUGH_CELLS = 16
 """A mean colour is taken from a quarter of the cells if that leaves a superpixel this many."""
 
@@ -36,6 +38,8 @@ class Memory:
         The part of a pixel by which each superpixel is behind its motion.
     new : (count,) ndarray of bool
         The labels that began in the last frame.
+    settling : (count,) ndarray of int
+        The frames for which each newcomer, and what is around it, may not yet rest.
     """
 
     cells: Cells
@@ -47,6 +51,7 @@ class Memory:
     colours: Singles
     remainders: Singles
     new: Bools
+    settling: Ints
 
     @property
     def count(self) -> int:
@@ -60,7 +65,7 @@ class Memory:
         none = np.zeros((len(frame.planes), count), np.float32)
         seen = _kept(labels, count), _copied(frame.job.mask), owners, frame.planes, frame.edges
         known = _mean_colours(owners, frame.planes, none), np.zeros((2, count), np.float32)
-        return cls(frame.cells, *seen, *known, np.ones(count, bool))
+        return cls(frame.cells, *seen, *known, np.ones(count, bool), np.zeros(count, int))
 
     def has_ground_of(self, job: Job) -> bool:
         """Whether a job has the same pixels to segment, into as many superpixels."""
@@ -75,8 +80,9 @@ class Memory:
         labels, owners = (np.where(x < count, x, OUTSIDE) for x in (self.labels, self.owners))
         room = (0, 0), (0, max(count - self.count, 0))
         colours, remainders = (np.pad(x[:, :count], room) for x in (self.colours, self.remainders))
+        none = np.zeros(count, int)
         seen = _kept(labels, count), labels >= 0, owners, self.planes, self.edges
-        return Memory(self.cells, *seen, colours, remainders, np.zeros(count, bool))
+        return Memory(self.cells, *seen, colours, remainders, none > 0, none)
 
     def in_channels_of(self, frame: Frame) -> "Memory":
         """The same with a frame's number of channels, which many bands can project onto anew."""
@@ -89,13 +95,15 @@ class Memory:
 
     def after(self, labels: Labels, frame: Frame, resting: Bools, new: Bools) -> "Memory":
         """The memory of the next frame, in which some labels were at rest and some are new."""
-        owners, planes = self.cells.sample(labels).astype(np.intp), frame.planes
+        kept, planes = _kept(labels, self.count), frame.planes
+        owners = self.cells.sample(kept).astype(np.intp)
         now = _mean_colours(owners, planes, self.colours)
         colours = np.where(new, now, self.colours + _LEARNING * (now - self.colours))
         if resting.any():
             planes = np.where(np.append(resting, False).take(owners), self.planes, planes)
-        seen = _kept(labels, self.count), _copied(frame.job.mask), owners, planes, frame.edges
-        return Memory(self.cells, *seen, colours, self.remainders, new)
+        seen = kept, _copied(frame.job.mask), owners, planes, frame.edges
+        settling = np.where(new, _SETTLING, np.maximum(self.settling - 1, 0))
+        return Memory(self.cells, *seen, colours, self.remainders, new, settling)
 
 
 def _copied(mask: Bools | None) -> Bools | None:

@@ -30,9 +30,7 @@ def _old_names(regions: Labels, old: Ints, wanted: Bools) -> tuple[Ints, Ints]:
 def mend(labels: Ints, wanted: Bools, frame: Frame, remembered: Singles) -> Ints:
     """Make each wanted label one piece, in place, and return those that had to begin anew."""
     pieces, scene = Pieces.of(labels, frame.compiled), frame.job.scene
-    heirs = pieces.heirs(wanted.size)
-    colours = pieces.colours(heirs < 0, scene.colours, scene.weights)
-    names = pieces.adopted(heirs, colours, remembered)
+    names, _ = pieces.adoption(pieces.heirs(wanted.size), scene.colours, scene.weights, remembered)
     if names.min() >= 0 and np.array_equal(sizes_of(names, wanted.size) > 0, wanted):
         pieces.rename(labels, names)
         return np.zeros(0, np.intp)

@@ -15,7 +15,7 @@ _SPREAD, _FAINT = 48, 4
 """Frames are brought to the first deviation, from their own plus the second, which spares noise."""
 _BY_ITSELF = 0.25
 """The cells a frame by which a superpixel must leave the camera's motion to count as an object."""
-_PATCH_STRIDE, _DESCENT_STEPS = 6, 12
+_PATCH_STRIDE, _DESCENT_STEPS = 6, 8
 """How densely and how long DIS searches: small objects against time."""
 
 

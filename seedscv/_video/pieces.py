@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seedscv._video.cells import Singles, distance
+from seedscv._video.cells import Singles
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints
 from seedscv_reference.pieces import find_runs, pieces_of_runs
-
-_SHORT_RUN = 4
 
 
 def _ranges(starts: Ints, lengths: Ints) -> Ints:
@@ -45,6 +43,7 @@ class Pieces:
     of_run: Ints
     labels: Ints
     sizes: Ints
+    compiled: bool
 
     @classmethod
     def of(cls, labels: Ints, compiled: bool) -> "Pieces":
@@ -52,13 +51,14 @@ class Pieces:
         if compiled:
             from seedscv._video.kernels import find_pieces
 
-            return cls(labels.shape[1], *find_pieces(labels))
+            return cls(labels.shape[1], *find_pieces(labels), compiled)
         runs = find_runs(labels)
         of_run, count = pieces_of_runs(runs)
         names = np.empty(count + 1, np.intp)
         names[of_run] = runs.labels
         sizes = np.bincount(of_run + 1, runs.lengths, count + 1)[1:].astype(np.intp)
-        return cls(labels.shape[1], np.append(runs.starts, labels.size), of_run, names[:-1], sizes)
+        bounds = np.append(runs.starts, labels.size)
+        return cls(labels.shape[1], bounds, of_run, names[:-1], sizes, compiled)
 
     def heirs(self, count: int) -> Ints:
         """For each piece its label, if that is below `count` and has no larger piece; else -1."""
@@ -79,51 +79,55 @@ class Pieces:
         starts = self.bounds.take(runs)
         return runs, starts, self.bounds.take(runs + 1) - starts
 
-    def colours(self, chosen: Bools, image: Bytes, weights: tuple[int, ...]) -> Singles:
-        """The weighted colours, (C, pieces), of the chosen pieces, by the middles of their runs."""
-        runs, starts, lengths = self._runs_of(chosen)
-        channels = image.reshape(-1, len(weights)).take(starts + lengths // 2, 0).T * lengths
-        sums = [np.bincount(self.of_run.take(runs), channel, chosen.size) for channel in channels]
-        return np.asarray(sums * np.array(weights)[:, None] / self.sizes, np.float32)
-
-    def _touching(self, chosen: Bools) -> tuple[Ints, Ints]:
-        """Pairs of a chosen piece and one that it touches."""
-        runs, starts, lengths = self._runs_of(chosen)
-        columns = starts % self.width
-        left = np.where(columns > 0, self.of_run.take(runs - 1), OUTSIDE)
-        right = np.where(
-            columns + lengths < self.width, self.of_run.take(runs + 1, mode="clip"), OUTSIDE
+    def _touching(self, runs: Ints, starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+        """Pairs of the piece of one of these runs and a piece that the run touches."""
+        ends, pieces = starts + lengths, self.of_run.take(runs)
+        # The pixel before each run and the one after it, and the stretches over and under it.
+        firsts = np.concatenate([starts - 1, ends, starts - self.width, starts + self.width])
+        lasts = np.concatenate([starts, ends + 1, ends - self.width, ends + self.width])
+        in_row = starts % self.width > 0, ends % self.width > 0
+        exist = np.concatenate(
+            [*in_row, starts >= self.width, ends + self.width <= self.bounds[-1]]
         )
-        # Searching takes time, and tells little new about a short run that has both sides.
-        is_searched = (lengths > _SHORT_RUN) | (left < 0) | (right < 0)
-        pieces = self.of_run.take(runs)
-        firsts = (starts[is_searched] + np.array([[-self.width], [self.width]])).ravel()
-        ends = firsts + np.tile(lengths[is_searched], 2)
         lowest = self.bounds.searchsorted(firsts, "right") - 1
-        spans = (self.bounds.searchsorted(ends) - lowest) * (
-            (firsts >= 0) & (ends <= self.bounds[-1])
-        )
-        others = np.concatenate([left, right, self.of_run.take(_ranges(lowest, spans))])
-        pieces = np.concatenate([pieces, pieces, np.tile(pieces[is_searched], 2).repeat(spans)])
-        return distinct_pairs(pieces[others >= 0], others[others >= 0], chosen.size)
+        spans = (self.bounds.searchsorted(lasts) - lowest) * exist
+        pieces, others = np.tile(pieces, 4).repeat(spans), self.of_run.take(_ranges(lowest, spans))
+        return distinct_pairs(pieces[others >= 0], others[others >= 0], self.sizes.size)
 
-    def adopted(self, heirs: Ints, colours: Singles, remembered: Singles) -> Ints:
+    def adoption(
+        self, heirs: Ints, image: Bytes, weights: tuple[int, ...], remembered: Singles
+    ) -> tuple[Ints, Ints]:
         """The label of each piece once those without one have joined their likest neighbour.
 
-        Pieces that reach no heir keep -1.
+        Pieces that reach no heir keep -1. Also returns the weighted colours of those without one,
+        (C, pieces), judged by the middles of their runs.
         """
-        orphans, neighbours = self._touching(heirs < 0)
-        names = heirs.copy()
-        while (ready := np.flatnonzero((names[orphans] < 0) & (names[neighbours] >= 0))).size:
+        names, known = heirs.copy(), np.rint(remembered).astype(np.intp, order="C")
+        if self.compiled:
+            from seedscv._video.kernels import adopt
+
+            layout = self.width, self.bounds, self.of_run, self.sizes
+            return names, adopt(*layout, image.reshape(-1, len(weights)), weights, known, names)
+        runs, starts, lengths = self._runs_of(heirs < 0)
+        channels = image.reshape(-1, len(weights)).take(starts + lengths // 2, 0).T * lengths
+        sums = np.array([np.bincount(self.of_run[runs], one, heirs.size) for one in channels])
+        colours = sums.astype(np.intp) * np.array(weights)[:, None] // self.sizes
+        orphans, neighbours = self._touching(runs, starts, lengths)
+        while (ready := (names[orphans] < 0) & (names[neighbours] >= 0)).any():
             orphan, name = orphans[ready], names[neighbours[ready]]
-            cost = distance(colours.take(orphan, 1), remembered.take(name, 1))
-            least = np.full(heirs.size, np.inf, np.float32)
-            np.minimum.at(least, orphan, cost)
-            is_likest = cost == least[orphan]
-            np.maximum.at(names, orphan[is_likest], name[is_likest])
-        return names
+            # One number ranks by colour first, and by label among equals.
+            ranks = abs(colours[:, orphan] - known[:, name]).sum(axis=0) * known.shape[1] + name
+            best = np.full(heirs.size, ranks.max())
+            np.minimum.at(best, orphan, ranks)
+            names[orphan] = best[orphan] % known.shape[1]
+        return names, colours
 
     def rename(self, labels: Ints, names: Ints) -> None:
         """Give the pieces these names in their label map."""
+        if self.compiled:
+            from seedscv._video.kernels import rename
+
+            rename(labels.reshape(-1), self.bounds, self.of_run, self.labels, names)
+            return
         runs, starts, lengths = self._runs_of(names != self.labels)
         labels.put(_ranges(starts, lengths), np.repeat(names.take(self.of_run.take(runs)), lengths))

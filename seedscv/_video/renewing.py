@@ -134,8 +134,8 @@ def renew(last: Memory, frame: Frame, motion: Motion, carried: Carried) -> Renew
     pieces = Pieces.of(owners, frame.compiled)
     mean_size = max(pieces.sizes.sum(), 1) / np.count_nonzero(~motion.resting)
     heirs, shares = pieces.heirs(last.count), pieces.sizes / mean_size
-    colours = pieces.colours(heirs < 0, frame.thumbnail, frame.job.scene.weights)
-    names = pieces.adopted(heirs, colours, last.colours)
+    names, whole = pieces.adoption(heirs, frame.thumbnail, frame.job.scene.weights, last.colours)
+    colours = whole.astype(np.float32)
     sizes = np.bincount(names + 1, shares, last.count + 1)[1:].astype(float)
     free = np.flatnonzero((sizes == 0) & ~motion.resting)
     stock = _Stock(free, _merges(pieces, names, sizes, last, motion), last.count)

@@ -107,10 +107,10 @@ class Segmenter:
     def _new_among(self, labels: Labels) -> Bools:
         """Whether each label is new. The last may be small islands, which no engine sees."""
         new = np.zeros(0, bool) if self._last is None else self._last.new
-        count = int(labels.max()) + 1 - self._options.start_label
         before, self._islands = self._islands, None
-        if count == new.size:
+        if self._last and self._last.mask is None and self._last.labels.shape == labels.shape:
             return new
+        count = int(labels.max()) + 1 - self._options.start_label
         self._islands = islands = labels - np.int32(self._options.start_label)
         is_kept = np.zeros(count, bool)
         if before is not None and before.shape == islands.shape and not (new.size and new.all()):
