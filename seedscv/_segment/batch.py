@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.axes import axis_in_each
 from seedscv._core.checks import as_integer
 from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
@@ -19,15 +20,24 @@ Result = TypeVar("Result")
 
 _AHEAD = 2
 """Items in flight for each worker: enough that none waits behind one slow item."""
+_THUMBNAIL_VALUES = 48 * 48 * 3
 
 
 def _submitted(
-    pool: ThreadPoolExecutor, function: Callable[[Item], Result], items: Iterable[Item]
+    pool: ThreadPoolExecutor,
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    is_quick: Callable[[Item], bool],
 ) -> Iterator[Future[Result]]:
     """A future for each item. An error in reading the items waits its turn, as one more."""
     try:
         for item in items:
-            yield pool.submit(function, item)
+            if is_quick(item):
+                done: Future[Result] = Future()
+                done.set_result(function(item))
+                yield done
+            else:
+                yield pool.submit(function, item)
     except Exception as error:
         failed: Future[Result] = Future()
         failed.set_exception(error)
@@ -35,16 +45,22 @@ def _submitted(
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int,
+    is_quick: Callable[[Item], bool] = lambda _: False,
 ) -> Iterator[Result]:
-    """Like `map`, on threads. It reads only a few items ahead of the results taken."""
+    """Like `map`, on threads. It reads only a few items ahead of the results taken.
+
+    Quick items are done on the calling thread, as handing them over would take longer.
+    """
     if workers == 1:
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Result]] = deque()
     try:
-        for future in _submitted(pool, function, items):
+        for future in _submitted(pool, function, items, is_quick):
             pending.append(future)
             if len(pending) >= _AHEAD * workers:
                 yield pending.popleft().result()
@@ -66,7 +82,8 @@ def segment_many(
     Parameters
     ----------
     images : iterable of images
-        A list, a generator or an (N, H, W, C) array. They may differ in size and type. Only two
+        A list, a generator or an (N, H, W, C) array. For (N, C, H, W), pass
+        ``channel_axis=0`` or 1. They may differ in size and type. Only two
         for each worker are held at a time, so a generator must not reuse its array.
     n_segments : int
         The number of superpixels in each.
@@ -88,6 +105,8 @@ def segment_many(
     >>> [int(labels.max()) + 1 for labels in seedscv.segment_many(images, 9)]
     [9, 9, 9]
     """
+    if "channel_axis" in options:
+        options["channel_axis"] = axis_in_each(images, options["channel_axis"])
     threads = available_cores() if workers is None else as_integer(workers, "workers", 1)
     # So that a mistake is raised here, not at the first result.
     choice.prefers_opencv(options_from(n_segments, options), options.get("init") is not None)
@@ -105,4 +124,7 @@ def segment_many(
             error.add_note(f"in images[{numbered[0]}]")
             raise
 
-    return ordered_map(segment_one, enumerate(images), threads)
+    def is_thumbnail(numbered: tuple[int, ArrayLike]) -> bool:
+        return isinstance(numbered[1], np.ndarray) and numbered[1].size <= _THUMBNAIL_VALUES
+
+    return ordered_map(segment_one, enumerate(images), threads, is_thumbnail)

@@ -36,7 +36,7 @@ def test_a_bad_image_is_named_after_the_results_before_it():
     ("options", "error"),
     [
         ({"workers": 0}, ValueError),
-        ({"compactness": 9}, TypeError),
+        ({"roundness": 9}, TypeError),
         ({"prior": "edge", "backend": "opencv"}, ValueError),
     ],
 )
