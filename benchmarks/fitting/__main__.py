@@ -16,8 +16,8 @@ from seedscv._evaluation.layout import find_entries
 from seedscv._evaluation.samples import read_sample
 from seedscv._merging import score
 
-PASSES = ((0.2, 3), (1, 4), (1, 6))
-"""The share of the photographs that each pass takes, and its epochs. Each merges by the last fit."""
+PASSES = ((0.2, 3), (1, 3), (1, 10))
+"""Each pass's share of the photographs, and its epochs. Each merges by the last fit."""
 _GENERATED_SHARE = 0.5
 
 

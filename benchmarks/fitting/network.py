@@ -15,7 +15,7 @@ _EXACT = 2**24
 
 
 def train(inputs, shares, epochs, rng):
-    """Adam on the cross-entropy. Returns (weights, biases) of each layer, for inputs as they are."""
+    """Adam on the cross-entropy. Returns each layer's weights and biases, for raw inputs."""
     mean, spread = inputs.mean(axis=0, dtype=float), inputs.std(axis=0, dtype=float) + 1
     inputs = (inputs - mean.astype("f4")) / spread.astype("f4")
     numbers = []

@@ -17,7 +17,7 @@ from seedscv_reference.deadline import Deadline
 
 _PAIRS_A_ROUND = 400
 _LAST_COUNT = 12
-_FINE_SIZES = (30, 60)
+_FINE_SIZES = (40, 90)
 _SUPERPIXEL_SIZES = (300, 1600)
 
 
@@ -34,7 +34,7 @@ def start_of(example, rng):
         count = int(area / rng.uniform(*_FINE_SIZES))
         found = own.fine_labels(job, count, compiled=True), count
     fine = Fine.of(found[0], job.scene, None, found[1])
-    labels, overlaps = fine.painted(np.arange(fine.graph.count)).ravel(), []
+    labels, overlaps = fine.painter.paint(np.arange(fine.graph.count)).ravel(), []
     for truth in example.truths:
         segments = np.unique(truth, return_inverse=True)[1].ravel().astype(np.int64)
         table = np.bincount(

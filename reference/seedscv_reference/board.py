@@ -5,9 +5,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .arrays import OUTSIDE, Ints, Labels
 from .energy import colour_histograms
-from .hierarchy import Lattice, Partition, block_histograms
+from .hierarchy import Lattice, block_histograms
+from .regrouping import regrouped
 from .scene import Scene
 from .settings import Stage
+from .start import Start
 
 Cells = tuple[Ints, Ints]
 """The rows and the columns of some cells."""
@@ -32,19 +34,24 @@ class Board:
         The colour histogram of each superpixel, in stages that go by histograms.
     """
 
-    def __init__(self, scene: Scene, start: Partition, count: int, stages: list[Stage]) -> None:
-        self.scene, self.count = scene, count
+    def __init__(self, scene: Scene, start: Start, stages: list[Stage]) -> None:
+        self.scene, self.count = scene, start.count
         counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
         self._block_histograms = block_histograms(scene, counted)
         self._values: Ints = scene.colours
         if any(stage.texture for stage in stages):
             self._values = np.dstack([scene.colours, scene.texture])
-        self._partition = start
-        self._lay_out(start.lattice)
+        self._partition, lattice = start.partition, start.partition.lattice
+        if start.regroups and stages:
+            self._partition = regrouped(lattice, self._values, self._weights(stages[0]), self.count)
+        self._lay_out(lattice)
         rows, columns = np.nonzero(self.labels >= 0)
-        self.moments: Ints = np.zeros((count, 3 + self._values.shape[2]), np.int64)
+        self.moments: Ints = np.zeros((self.count, 3 + self._values.shape[2]), np.int64)
         for total, values in zip(self.moments.T, self.moments_of((rows, columns)).T, strict=True):
             np.add.at(total, self.labels[rows, columns], values)
+
+    def _weights(self, stage: Stage) -> tuple[int, ...]:
+        return (*self.scene.weights, stage.texture)[: self._values.shape[2]]
 
     def _lay_out(self, lattice: Lattice) -> None:
         self.lattice = lattice
@@ -60,7 +67,7 @@ class Board:
         """Go on to the next stage."""
         self._partition = self._partition.updated(self.lattice, self.labels)
         self.stage = stage
-        self.weights = (*self.scene.weights, stage.texture)[: self._values.shape[2]]
+        self.weights = self._weights(stage)
         self._lay_out(stage.lattice)
         if not stage.by_means:
             self.histograms = colour_histograms(

@@ -39,7 +39,7 @@ class NumpyClimber(Board):
     """A board with the schedule that the settings name."""
 
     def __init__(self, scene: Scene, start: Start, stages: list[Stage], settings: Settings) -> None:
-        super().__init__(scene, start.partition, start.count, stages)
+        super().__init__(scene, start, stages)
         self._settings, self._rng = settings, np.random.default_rng(settings.seed)
         # One γ for all levels, or they would not climb the same energy.
         self._gamma = moves.gamma(stages[-1]) if settings.exact and stages else None
@@ -100,7 +100,7 @@ def climb(
 ) -> Iterator[Progress]:
     """The whole run: one climb, or with `oversegment` a finer one, a merge, and pixel sweeps."""
     if settings.oversegment > 1 and init is None:
-        start = make_start(scene, round(count * settings.oversegment), mask, None)
+        start = make_start(scene, round(count * settings.oversegment), mask, None, settings.regroup)
         finer = replace(
             settings,
             iterations=min(settings.iterations, _SWEEPS_BEFORE_MERGING),
@@ -113,7 +113,7 @@ def climb(
         start = Start(Partition.of_pixels(labels), count, start.grid, mean_size)
         settings = replace(settings, levels=1)
     else:
-        start = make_start(scene, count, mask, init)
+        start = make_start(scene, count, mask, init, settings.regroup)
     yield from climb_from(scene, start, replace(settings, oversegment=1), deadline, make_climber)
 
 

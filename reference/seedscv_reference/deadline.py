@@ -18,6 +18,7 @@ class Deadline:
         self._began = self._last = perf_counter()
         self._end = inf if budget is None else self._began + budget
         self._set_up = self._reserve = self._step = 0.0
+        self.has_cut_short = False
 
     def set_up_is_done(self, will_merge: bool) -> None:
         """Keep time back for the work after the climb, in proportion to the work before it."""
@@ -33,4 +34,6 @@ class Deadline:
         expected = (
             self._step * _LEVEL_GROWTH + self._set_up * _HANDING_BACK if new_level else self._step
         )
-        return now + expected + self._reserve < self._end
+        in_time = now + expected + self._reserve < self._end
+        self.has_cut_short |= not in_time
+        return in_time

@@ -24,11 +24,13 @@ _STEERING = (16, 12)
 
 TEXTURE_WEIGHTS = (4, 2, 1)
 """What texture counts for in each of the largest blocks. Smaller ones show too little of it."""
-MOST_SMOOTHING = 16
+MOST_SMOOTHING, MOST_SHELTER = 16, 3
+"""Within these, each part of a score fits 16 bits, as a compiled board needs."""
 
 _SHELTER = (4096, 4000)
-"""The bonus of a superpixel that has nearly vanished. More gives more even sizes."""
-_SHELTERED = 0.5
+"""The bonus of a superpixel that has nearly vanished. It must outweigh the contrast of an edge.
+More gives more even sizes, and less ASA."""
+_SHELTERED = 0.3
 """The share of the mean size below which that bonus sets in."""
 _SMALLEST = 0.15
 """No superpixel shrinks below this share of the mean size. Lower gains a little ASA, and specks."""
@@ -60,9 +62,9 @@ class Settings:
         Sweeps over the pixels.
     means_iterations : int
         How many of the last pixel sweeps go by mean colour. If all do, so do the small blocks.
-    shelter : bool
+    shelter : bool or float
         Favour superpixels that have become small. Without this, one that straddles an edge is
-        eaten from both sides, and ends as a sliver along the edge.
+        eaten from both sides, and ends as a sliver along the edge. A number, up to 3, scales it.
     oversegment : float
         Above 1, climb first with this many times the superpixels, and merge the surplus.
     schedule : {"sweep", "random"}
@@ -78,6 +80,8 @@ class Settings:
     texture : bool
         If all pixel sweeps go by mean colour, judge the large blocks by mean colour and mean
         texture, instead of by histograms.
+    regroup : bool
+        Start from blocks grouped by likeness, where a whole grid would be the start.
     """
 
     prior: Prior = "smooth"
@@ -86,7 +90,7 @@ class Settings:
     block_iterations: int = 2
     iterations: int = 4
     means_iterations: int = 0
-    shelter: bool = False
+    shelter: float = False
     oversegment: float = 1.0
     schedule: Literal["sweep", "random"] = "sweep"
     exact: bool = False
@@ -94,6 +98,7 @@ class Settings:
     smoothing: float = 1.0
     compactness: float | None = None
     texture: bool = False
+    regroup: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in ("prior", get_args(Prior)), ("schedule", ("sweep", "random")):
@@ -104,7 +109,11 @@ class Settings:
             value = getattr(self, name)
             if value is not None and not value >= lowest.get(name, 0):
                 raise ValueError(f"{name} must be at least {lowest.get(name, 0)}; got {value}")
-        for name, most in ("smoothing", MOST_SMOOTHING), ("compactness", 1000):
+        for name, most in (
+            ("smoothing", MOST_SMOOTHING),
+            ("compactness", 1000),
+            ("shelter", MOST_SHELTER),
+        ):
             if not 0 <= (getattr(self, name) or 0) <= most:
                 raise ValueError(f"{name} must be from 0 to {most}; got {getattr(self, name)}")
         if self.exact and (
@@ -176,7 +185,7 @@ def plan(settings: Settings, start: Start, scene: Scene) -> list[Stage]:
             snapping=0 if level else _SNAPPING[by_means] * snaps,
             steering=0 if level else _STEERING[by_means],
             texture=texture,
-            shelter=_SHELTER[by_means] * settings.shelter,
+            shelter=round(_SHELTER[by_means] * settings.shelter),
             sheltered=max(int(_SHELTERED * mean_size), 1),
             mean_size=mean_size,
             smallest=int(_SMALLEST * mean_size),

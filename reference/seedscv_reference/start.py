@@ -1,6 +1,7 @@
 """Where a climb starts: a grid, the part of it inside a mask, or labels that are given."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -10,18 +11,27 @@ from .hierarchy import Lattice, Partition, grid_lattice, starting_grid
 from .pieces import connected_pieces
 from .scene import Scene
 
+_FINELY_REGROUPED, _BLOCKS_EACH = 160, 10
+"""Superpixels of this many pixels are regrouped from so many blocks, and smaller ones from 4."""
+
 
 @dataclass(frozen=True)
 class Start:
-    """A valid partition into `count` superpixels, and the grid whose blocks may move in it."""
+    """A valid partition into `count` superpixels, and the grid whose blocks may move in it.
+
+    With `regroups`, the board first groups the partition's cells anew.
+    """
 
     partition: Partition
     count: int
     grid: Lattice
     mean_size: int
+    regroups: bool = False
 
 
-def make_start(scene: Scene, count: int, mask: Bools | None, init: Ints | None) -> Start:
+def make_start(
+    scene: Scene, count: int, mask: Bools | None, init: Ints | None, regroup: bool = False
+) -> Start:
     """Start with `count` superpixels, or one for each pixel or each island where that binds."""
     height, width = scene.shape
     area = height * width if mask is None else int(np.count_nonzero(mask))
@@ -33,7 +43,15 @@ def make_start(scene: Scene, count: int, mask: Bools | None, init: Ints | None) 
     if init is not None:
         labels = np.unique(init, return_inverse=True)[1].reshape(init.shape)
     elif mask is None:
-        return Start(starting_grid(grid, count), count, grid, mean_size)
+        is_fine = regroup and mean_size >= _FINELY_REGROUPED
+        if is_fine:  # a cell of the grid has 16 blocks of the second size
+            grid = grid_lattice(height, width, ceil(count * _BLOCKS_EACH / 16))
+        partition = starting_grid(grid, count)
+        if is_fine:
+            partition = Partition(
+                partition.lattice.halved(), partition.at(partition.lattice.halved())
+            )
+        return Start(partition, count, grid, mean_size, regroup)
     else:
         labels = starting_grid(grid, grid_count).pixels()
     if mask is not None:

@@ -4,6 +4,7 @@ import functools
 import importlib
 import itertools
 import math
+import sys
 import warnings
 from typing import Literal
 
@@ -13,6 +14,7 @@ from seedscv._core.options import Options
 from seedscv._engines import opencv, own
 from seedscv._engines.job import Job
 from seedscv._merging.flats import cut_along_flats
+from seedscv._merging.merger import Fine
 from seedscv_reference.arrays import Labels
 
 # A few thumbnails take the reference less time than loading numba does, let alone compiling.
@@ -25,10 +27,10 @@ _MOST_COMPACT_ON_FLATS = 0.5
 def own_backend() -> Literal["numba", "reference"]:
     """The faster of our own two backends that can run here. Both give the same labels."""
     try:
-        importlib.import_module("numba")
+        numba = importlib.import_module("numba")
     except ImportError:
         return "reference"
-    return "numba"
+    return "reference" if numba.config.DISABLE_JIT else "numba"
 
 
 @functools.cache
@@ -43,7 +45,7 @@ def _warn_once_of_missing_seeds() -> None:
 
 def prefers_opencv(options: Options, starts_from_labels: bool) -> bool:
     """Whether to try OpenCV first. Raises if the named backend cannot do what is asked."""
-    if options.backend == "numba":
+    if options.backend == "numba" and sys.modules.get("numba") is None:
         require("numba", "fast", "backend='numba'")
     if options.backend in ("numba", "reference"):
         return False
@@ -69,12 +71,10 @@ def prefers_opencv(options: Options, starts_from_labels: bool) -> bool:
 
 def is_compiled(job: Job) -> bool:
     """Whether our own engine runs compiled for this job. The labels are the same either way."""
-    if job.options.backend in ("numba", "reference"):
-        return job.options.backend == "numba"
-    if (
-        math.prod(job.scene.shape) <= _THUMBNAIL
-        and next(_thumbnails) < _THUMBNAILS_BEFORE_COMPILING
-    ):
+    if job.options.backend == "reference":
+        return False
+    is_thumbnail = job.options.backend != "numba" and math.prod(job.scene.shape) <= _THUMBNAIL
+    if is_thumbnail and next(_thumbnails) < _THUMBNAILS_BEFORE_COMPILING:
         return False
     return own_backend() == "numba"
 
@@ -85,12 +85,28 @@ def run(job: Job, opencv_first: bool) -> Labels:
     return with_clean_edges(own.run(job, is_compiled(job)) if labels is None else labels, job)
 
 
+def fine_start(job: Job, opencv_first: bool) -> Fine:
+    """The job's count of superpixels, as the leaves of a tree."""
+    labels = opencv.run(job) if opencv_first else None
+    compiled = labels is None and is_compiled(job)
+    if labels is None:
+        labels = own.fine_labels(job, job.count, compiled)
+    return own.graph_of(with_clean_edges(labels, job), job, job.count, compiled)
+
+
 def with_clean_edges(labels: Labels, job: Job) -> Labels:
     """Cut a flat image exactly, unless the options ask for something else than its edges."""
     options = job.options
-    if job.init is not None or options.iterations == 0 or options.time_budget is not None:
+    if job.init is not None or options.iterations == 0 or job.deadline.has_cut_short:
         return labels
     if options.compactness and options.compactness > _MOST_COMPACT_ON_FLATS:
         return labels
     count = job.count if job.mask is None else int(labels.max()) + 1
     return cut_along_flats(labels, job.scene.colours, job.mask, count, job.variation)
+
+
+def compile_ahead() -> None:
+    """Compile every form of the kernels that a 2-D image can need."""
+    from seedscv._engines.compiled.ahead import compile_all
+
+    compile_all()

@@ -8,17 +8,19 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
 from seedscv_reference.arrays import Labels
 from seedscv_reference.climb import MakeClimber, NumpyClimber, climb_from, last_labels
-from seedscv_reference.settings import Settings
+from seedscv_reference.settings import MOST_SHELTER, Settings
 from seedscv_reference.start import make_start
 
-_SWEEPS = {"default": (2, 2), "accurate": (3, 4)}
-"""Sweeps over each level of blocks, and over the pixels."""
+_SWEEPS = {"default": (1, 2), "accurate": (2, 4)}
+"""Sweeps over each level of blocks, and over the pixels. Blocks get one more from a plain grid."""
 _USUAL_ROUGHNESS = 12
 """That of a colour photograph. Smoothing grows as the root of the ratio to it."""
 _SMOOTHING = (0.75, 3.0)
 """Its limits. Less leaves flat ground ragged, and more rounds corners off."""
-_SQUARE = 125
-"""The factor on the compactness prior at which superpixels are nearly square."""
+_SHELTERED_CONTRAST = 110
+"""Shelter has to outweigh an edge, so it is in proportion to contrast, and 1 at this."""
+_ROUND, _SQUARE = 1.75, 125
+"""The factors on the compactness prior that make superpixels round, and nearly square."""
 _FREE = 1000
 """How many times that factor grows over the range of `compactness`."""
 
@@ -29,24 +31,37 @@ def smoothing_for(job: Job) -> float:
     return round(4 * min(max(wanted, _SMOOTHING[0]), _SMOOTHING[1])) / 4
 
 
+def settings_of(job: Job) -> Settings:
+    """The settings that suit the job's options and its image."""
+    shelter = min(
+        max(round(2 * job.variation.contrast / _SHELTERED_CONTRAST) / 2, 0.5), MOST_SHELTER
+    )
+    return settings_for(job.options, smoothing_for(job), shelter)
+
+
 @lru_cache(maxsize=256)
-def settings_for(options: Options, smoothing: float = 1.0) -> Settings:
+def settings_for(options: Options, smoothing: float = 1.0, shelter: float = 1.0) -> Settings:
     """The preset, with the options that were given."""
     block_iterations, iterations = _SWEEPS[options.preset]
     iterations = iterations if options.iterations is None else options.iterations
-    weight = options.compactness
+    if options.compactness is None:
+        compactness = _ROUND * (options.prior in ("compact", "combined"))
+    else:
+        compactness = _SQUARE * (_FREE**options.compactness - 1) / (_FREE - 1)
+    regroup = options.levels is None and not compactness
     return Settings(
         prior=options.prior,
         levels=options.levels,
-        block_iterations=block_iterations,
+        block_iterations=block_iterations + (not regroup),
         iterations=iterations,
         means_iterations=iterations
         if options.means_iterations is None
         else options.means_iterations,
-        shelter=True,
+        shelter=shelter,
         smoothing=smoothing,
-        compactness=None if weight is None else _SQUARE * (_FREE**weight - 1) / (_FREE - 1),
+        compactness=compactness,
         texture=options.bins is None,
+        regroup=regroup,
     )
 
 
@@ -67,7 +82,7 @@ def climb_to(count: int, job: Job, settings: Settings, compiled: bool) -> Labels
         if one_call.can_climb(settings):
             return one_call.climb(job.scene, count, settings, job.workspace)
     start, climber = (
-        make_start(job.scene, count, job.mask, job.init),
+        make_start(job.scene, count, job.mask, job.init, settings.regroup),
         climber_for(compiled, job.workspace),
     )
     return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))

@@ -5,7 +5,6 @@ the mask.
 """
 
 import math
-from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._merging.variation import Variation, measure_variation
-from seedscv_reference.arrays import Bools, Bytes, Ints
+from seedscv_reference.arrays import Bools, Ints
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene
 
@@ -29,17 +28,13 @@ class Job:
     options: Options
     deadline: Deadline
     workspace: Workspace
-    edges: Bytes | None = None
     area: int = field(init=False)
     variation: Variation = field(init=False)
 
     def __post_init__(self) -> None:
         scene, mask = self.scene, self.mask
-        if self.edges is not None:
-            scene = copy(scene)
-            vars(scene)["edges"] = self.edges
         area = math.prod(scene.shape) if mask is None else int(np.count_nonzero(mask))
-        vars(self).update(scene=scene, area=area, variation=measure_variation(scene, mask))
+        vars(self).update(area=area, variation=measure_variation(scene, mask))
 
     @property
     def is_plain(self) -> bool:

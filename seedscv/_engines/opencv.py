@@ -17,22 +17,24 @@ from seedscv._core.options import Options
 from seedscv._core.pool import Pool
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
+from seedscv._merging.merger import Fine
 from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
-from seedscv._merging.merger import Fine
 
-_SURPLUS = 3.0
-"""Superpixels asked of OpenCV for each one wanted. More gives higher ASA and less even sizes."""
-_USABLE_SURPLUS = (1.1, 4.0)
+_SURPLUS = (2.6, 7.0)
+"""The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""
+_FINE_SIZE = 150
+"""Between those, they have this many pixels each, so that the cost of a pixel stays the same."""
+_LEAST_SURPLUS, _MOST_EXCESS = 1.1, 2.35
 _FEWEST_ASKED = 12
-_SMALLEST_BLOCK = 3
+_SMALLEST_BLOCK = 2.8
 """The side at which the hierarchy stops. Smaller blocks cost time and gain little."""
 _FULL_LEVELS, _SMALLEST_DEEP_BLOCK = 4, 5.5
 """Past this many levels it stops sooner: by then the blocks' histograms are most of the time."""
-_SMALLEST_SUPERPIXEL = 16
-_ITERATIONS = 2
-_COARSE_BLOCK = 5.2
-"""Pixel moves must cross half a block. Above this side, with few levels, they get one more."""
+_SMALLEST_SUPERPIXEL, _SMALLEST_WANTED = 16, 27
+_ITERATIONS = 1
+_COARSE_BLOCK = 3.5
+"""Pixel moves must cross half a block. Above this side, or with two levels, they get one more."""
 _SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
 """On a small image, more iterations cost little beside the rest of the call."""
 _SMOOTHING = {"none": 0, "smooth": 1}
@@ -74,9 +76,11 @@ def _choose_request(
     width: int, height: int, wanted: int, levels: int | None, histogram_size: int
 ) -> _Request | None:
     """Of the few grids that OpenCV can make, the one nearest the surplus that we want."""
-    pixels, aim = width * height, max(wanted * _SURPLUS, _FEWEST_ASKED)
-    if pixels / aim < _SMALLEST_SUPERPIXEL:
+    pixels = width * height
+    if pixels < _FEWEST_ASKED * _SMALLEST_SUPERPIXEL:
         return None
+    aim = min(max(pixels / _FINE_SIZE, wanted * _SURPLUS[0]), wanted * _SURPLUS[1])
+    aim = min(max(aim, _FEWEST_ASKED), pixels / _SMALLEST_SUPERPIXEL)
     side = math.sqrt(pixels / aim)
     fine, deep = (int(math.log2(side / s)) + 1 for s in (_SMALLEST_BLOCK, _SMALLEST_DEEP_BLOCK))
     usual = max(min(fine, _FULL_LEVELS), deep, 2)
@@ -88,7 +92,7 @@ def _choose_request(
             _Request(count, tried, grid)
             for count in sorted({round(aim * 1.06**step) for step in range(-6, 18)})
             if (grid := predict_grid(width, height, count, tried)) is not None
-            and wanted * _USABLE_SURPLUS[0] <= grid.count <= aim / _SURPLUS * _USABLE_SURPLUS[1]
+            and wanted * _LEAST_SURPLUS <= grid.count <= aim * _MOST_EXCESS
             and grid.histogram_bytes(histogram_size) <= room
         ]
         if requests:
@@ -114,7 +118,7 @@ def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
     if pixels <= _SMALL_IMAGE:
         return _SMALL_IMAGE_ITERATIONS
     block_side = math.sqrt(pixels / (grid.block_rows * grid.block_columns))
-    is_coarse = block_side > _COARSE_BLOCK and grid.levels < _FULL_LEVELS
+    is_coarse = block_side > _COARSE_BLOCK or grid.levels == 2
     return _ITERATIONS + is_coarse
 
 
@@ -134,6 +138,8 @@ def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
 def fine_labels(job: Job) -> tuple[Labels, int] | None:
     """OpenCV's labels and about how many lie in the mask; None if no call is safe and useful."""
     height, width = job.scene.shape
+    if job.area < job.count * _SMALLEST_WANTED:  # before the bins are fitted for nothing
+        return None
     # A power of two, so that bins map to values exactly and images of one size share an object.
     histogram_size = max(1 << job.scene.bin_count.bit_length(), 16)
     wanted = job.count * height * width // job.area

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from seedscv._core.options import Options
-from seedscv._engines.climbing import climb_to, climber_for, settings_for, smoothing_for
+from seedscv._engines.climbing import climb_to, climber_for, settings_of
 from seedscv._engines.job import Job
 from seedscv._merging.merger import Fine
 from seedscv_reference.arrays import Labels
@@ -12,13 +12,14 @@ from seedscv_reference.hierarchy import Partition, grid_lattice
 from seedscv_reference.settings import Settings
 from seedscv_reference.start import Start
 
-_SURPLUS = 11
+_SURPLUS = 6
 """Fine superpixels for each one wanted: ASA against time."""
-_FEWEST_FINE, _USUAL_FINE_SIZE = 3000, 50
+_FEWEST_FINE, _USUAL_FINE_SIZE = 2400, 64
 """A low count still starts from this many, if they have this many pixels each."""
 _SMALLEST_FINE_SIZE = 6
-_FINE_SWEEPS = 2
-_LAST_SWEEPS = 2
+_FINE_SWEEPS, _LAST_SWEEPS = 1, 2
+_LAST_SMOOTHING = 1.25
+"""Merged superpixels get this much more smoothing: ASA against recall."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
@@ -34,12 +35,12 @@ def _fine_count(options: Options, count: int, area: int) -> int:
 
 def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
     """So many superpixels to merge from. None is sheltered, as what shrinks away gets merged."""
-    settings = settings_for(job.options, smoothing_for(job))
+    settings = settings_of(job)
     settings = replace(
         settings,
         block_iterations=_FINE_SWEEPS,
-        iterations=min(settings.iterations, _FINE_SWEEPS),
-        means_iterations=min(settings.means_iterations, _FINE_SWEEPS),
+        iterations=min(settings.iterations, _LAST_SWEEPS),
+        means_iterations=min(settings.means_iterations, _LAST_SWEEPS),
         shelter=False,
         oversegment=_SURPLUS,  # so that a deadline keeps time for the merge
     )
@@ -50,7 +51,9 @@ def graph_of(labels: Labels, job: Job, count: int, compiled: bool) -> Fine:
     """The graph of `count` connected superpixels."""
     if not compiled:
         return Fine.of(labels, job.scene, job.mask, count)
-    return Fine.of(labels, job.scene, job.mask, count)
+    from seedscv._engines.compiled.graphs import fine_of
+
+    return fine_of(labels, job.scene, job.mask, count)
 
 
 def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled: bool) -> Labels:
@@ -62,14 +65,15 @@ def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled:
     ):
         on_means = min(settings.means_iterations, _LAST_SWEEPS)
         settings = replace(settings, iterations=_LAST_SWEEPS, means_iterations=on_means)
-    settings = replace(settings, levels=1, shelter=False)
+    smoothing = settings.smoothing * _LAST_SMOOTHING
+    settings = replace(settings, levels=1, shelter=False, smoothing=smoothing)
     climber = climber_for(compiled, job.workspace)
     return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
 
 
 def run(job: Job, compiled: bool) -> Labels:
     """Segment. Every option and every size is served."""
-    settings = settings_for(job.options, smoothing_for(job))
+    settings = settings_of(job)
     if job.options.preset == "accurate" and job.init is None:
         finer = _fine_count(job.options, job.count, job.area)
         if finer > job.count:

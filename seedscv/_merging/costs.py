@@ -11,12 +11,15 @@ from seedscv._merging.graph import Graph
 from seedscv_reference.arrays import Floats, Ints
 from seedscv_reference.counting import SPECK
 
-_EVENNESS, _OVERSIZED = 0.002, 3.2
+_EVENNESS, _OVERSIZED = 0.002, 3.8
 """The risk that a result of so many mean sizes is worth, rising as its fourth power."""
+_TREE_EVENNESS, _TREE_OVERSIZED = 0.002, 3.0
+"""The same in a tree, for the mean size so far, and rising as its square."""
 _SPECKS_FROM = 2
 """Specks go first once there are no more than this many times the regions wanted."""
-_STANDS_OUT, _SMALLEST_SPOT = 16, 1 / 64
-"""A speck this many times as unlike its neighbours as is usual is an object, down to this size."""
+_STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
+"""A speck this many times as unlike its neighbours as most are is an object, down to this
+share of the mean size and this many pixels."""
 _TRUST = 10 * score.LOG_STEPS
 """How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
 
@@ -48,6 +51,11 @@ class EvenCost:
     count: int
     mean_size: float
 
+    @property
+    def smallest(self) -> float:
+        """The size below which a region is a speck, however it stands out."""
+        return min(max(_SMALLEST_SPOT * self.mean_size, _FEWEST_IN_A_SPOT), SPECK * self.mean_size)
+
     def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
         """The cost of each pair of a graph."""
         shares = (graph.sizes / self.mean_size).astype(np.float32)
@@ -55,15 +63,30 @@ class EvenCost:
         excess = np.square(np.square((small + shares.take(larger)) / np.float32(_OVERSIZED)))
         costs = small * (self.risk(graph, smaller, larger) + np.float32(_EVENNESS) * excess)
         if graph.count <= _SPECKS_FROM * self.count and shares.min() < SPECK:
-            costs[self._ways_out(graph, smaller, small, costs)] *= np.float32(2.0**-30)
+            costs[self._of_specks(graph, smaller, small)] *= np.float32(2.0**-30)
         return np.asarray(costs)
 
-    def _ways_out(self, graph: Graph, smaller: Ints, small: Floats, costs: Floats) -> Ints:
-        """The cheapest pair of each speck that is no object."""
+    def _of_specks(self, graph: Graph, smaller: Ints, small: Floats) -> Ints:
+        """The pairs whose smaller region is a speck, and no object."""
         pairs = np.flatnonzero(small < SPECK)
-        cheapest = np.full(graph.count, np.inf, np.float32)
-        np.minimum.at(cheapest, smaller[pairs], costs[pairs])
-        pairs = pairs[costs[pairs] == cheapest[smaller[pairs]]]
         gaps = score.colour_gaps(graph, self.risk.weights).sum(axis=0)
-        usual = np.sort(gaps)[gaps.size // 2] + 4
-        return pairs[(gaps[pairs] < _STANDS_OUT * usual) | (small[pairs] < _SMALLEST_SPOT)]
+        usual = np.sort(gaps)[gaps.size * 3 // 4] + 4
+        is_speck = graph.sizes < self.smallest
+        is_speck[smaller[pairs[gaps[pairs] < _STANDS_OUT * usual]]] = True
+        return np.asarray(pairs[is_speck[smaller[pairs]]])
+
+
+@dataclass(frozen=True)
+class TreeCost:
+    """The cost of merges with no count in view, so that the last are across the clearest edges."""
+
+    risk: Risk
+    area: int
+
+    def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+        """The cost of each pair of a graph."""
+        shares = (graph.sizes / self.area).astype(np.float32)
+        small = shares.take(smaller)
+        joint = (small + shares.take(larger)) * np.float32(graph.count / _TREE_OVERSIZED)
+        evenness = np.float32(_TREE_EVENNESS) * np.square(joint)
+        return np.asarray(np.sqrt(small) * (self.risk(graph, smaller, larger) + evenness))

@@ -10,11 +10,12 @@ from seedscv_reference.arrays import Bools, Bytes, Ints
 from seedscv_reference.scene import Scene
 
 # The planes. The first channel of a scene counts as lightness, and the others as colour.
-FINE, MEDIUM, COLOUR, COARSE, TEXTURE, COLOUR_TEXTURE, RIDGE, GIVEN, PLANES = range(9)
+# The first four are worked out at half the size.
+COARSE_COLOUR, COARSE, TEXTURE, COLOUR, FINE, MEDIUM, RIDGE, GIVEN, PLANES = range(9)
 
 _LARGEST_REGION, _FEWEST_PIXELS = 256, 300_000
 """Evidence is taken at half the size while both the regions and the image are larger than this."""
-_TEXTURE_WINDOW = (11, 11)
+_RIM_WINDOW = (11, 11)
 _TWO, _FOUR = np.ones((2, 2), np.uint8), np.ones((4, 4), np.uint8)
 
 
@@ -47,23 +48,24 @@ def gather_evidence(scene: Scene, mask: Bools | None, regions: int) -> Evidence:
 
     light = channels[0]
     soft = cv2.GaussianBlur(light, (5, 5), 0)
-    softer = cv2.blur(soft, (5, 5))
     medium = _contrast(soft, _TWO)
-    colour = np.zeros_like(light)
+    ridge = cv2.addWeighted(soft, 2, cv2.blur(soft, (5, 5)), -2, 128)
+    strongest = np.zeros_like(light) if given is None else _strongest(given, halvings)
+    fine = cv2.merge([_contrast(light, _TWO), medium, ridge, strongest])
+
+    coarse = _contrast(cv2.blur(np.ascontiguousarray(soft[::2, ::2]), (3, 3)), _TWO)
+    colour = coarse_colour = np.zeros_like(coarse)
     for channel, weight in zip(channels[1:], scene.weights[1:], strict=True):
-        contrast = _contrast(cv2.GaussianBlur(channel, (5, 5), 0), _FOUR)
-        colour = cv2.addWeighted(colour, 1, contrast, weight, 0)
-    planes = {
-        FINE: _contrast(light, _TWO),
-        MEDIUM: medium,
-        COLOUR: colour,
-        COARSE: _contrast(softer, _FOUR),
-        TEXTURE: cv2.blur(medium, _TEXTURE_WINDOW),
-        COLOUR_TEXTURE: cv2.blur(colour, _TEXTURE_WINDOW),
-        RIDGE: cv2.addWeighted(soft, 2, softer, -2, 128),
-        GIVEN: np.zeros_like(light) if given is None else _strongest(given, halvings),
-    }
-    return Evidence(cv2.merge([planes[plane] for plane in range(PLANES)]), halvings)
+        half = cv2.pyrDown(channel)
+        colour = cv2.addWeighted(colour, 1, _contrast(half, _TWO), weight, 0)
+        wide = _contrast(cv2.blur(half, (3, 3)), _FOUR)
+        coarse_colour = cv2.addWeighted(coarse_colour, 1, wide, weight, 0)
+    texture = cv2.blur(cv2.pyrDown(medium), (5, 5))
+    halves = cv2.merge([coarse_colour, coarse, texture, colour])
+    doubled = cv2.resize(halves, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
+    # Four planes are one 32-bit number, which is several times quicker to interleave.
+    words = [four.view(np.int32) for four in (doubled[: len(light), : light.shape[1]], fine)]
+    return Evidence(cv2.merge(words).view(np.uint8), halvings)
 
 
 def _contrast(plane: Bytes, window: Bytes) -> Any:
@@ -89,10 +91,10 @@ def _continued(channels: list[Bytes], mask: Bools, halvings: int) -> list[Bytes]
     """The channels halved, with the inside carried on past the mask, whose rim is no edge."""
     cv2, inside = load_cv2(), mask.view(np.uint8)
     cover = _halved(inside * np.uint8(255), halvings)
-    nearby_cover, is_rim = cv2.blur(cover, _TEXTURE_WINDOW), cv2.compare(cover, 255, cv2.CMP_LT)
+    nearby_cover, is_rim = cv2.blur(cover, _RIM_WINDOW), cv2.compare(cover, 255, cv2.CMP_LT)
     continued = []
     for channel in channels:
         small = _halved(channel * inside, halvings)
-        nearby = cv2.divide(cv2.blur(small, _TEXTURE_WINDOW), nearby_cover, scale=255)
+        nearby = cv2.divide(cv2.blur(small, _RIM_WINDOW), nearby_cover, scale=255)
         continued.append(cv2.copyTo(nearby, is_rim, small))
     return continued

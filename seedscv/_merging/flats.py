@@ -13,19 +13,22 @@ from seedscv._merging.pixels import CHANNELS, graph_of_runs
 from seedscv._merging.rounds import merge
 from seedscv._merging.variation import Variation
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Floats, Ints, Labels
-from seedscv_reference.pieces import components, find_runs, pieces_of_runs
+from seedscv_reference.counting import SPECK, split_largest
+from seedscv_reference.pieces import components, connected_pieces, find_runs, pieces_of_runs
 
 _SHARP = 1.67
 """The least `Variation.sharpness` of flat zones: noise has √3, a step 2, a photograph under 1.6."""
 _LOUDEST = 64
 """Neighbours that differ by this much on average, in the weights of a scene, are not flat."""
 _NOISE_QUANTILE, _NOISE_SPAN = 0.8, 1.6
-"""Neighbours are linked within this multiple of this quantile of their differences: 2 deviations."""
+"""Neighbours are linked within this multiple of this quantile of all steps: two deviations."""
 _FLAT = 0.35
 """Half of the pixels must be within this share of that tolerance of their stretch's mean."""
 _SMALLEST_ZONE, _AMPLE = 12, 0.45
 """A zone counts from so many pixels if it is thicker than a line, and always from this share of a
 mean superpixel."""
+_ATTEMPTS = 4
+"""Merging slivers away and splitting to make up for them can leave new ones."""
 _COVERED = 0.9
 """The share of the image that zones must cover. The rest is noise, and joins the likeliest zone."""
 
@@ -40,13 +43,36 @@ def cut_along_flats(
     zones = None if tolerance is None else _zones(colours, mask, tolerance, count)
     if zones is None:
         return labels
-    runs = find_runs(np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * count + labels))
+    for _ in range(_ATTEMPTS):
+        labels, present = _merged_within(zones, labels, colours, count, no_specks=True)
+        if present >= count:
+            return labels
+        while present < count:
+            labels, present = connected_pieces(split_largest(labels, present, count - present))
+    return _merged_within(zones, labels, colours, count, no_specks=False)[0]
+
+
+def _merged_within(
+    zones: Labels, labels: Labels, colours: Bytes, count: int, no_specks: bool
+) -> tuple[Labels, int]:
+    """Cut labels along the zones, and merge the pieces of each down to `count` or fewer in all."""
+    names = int(labels.max()) + 1
+    runs = find_runs(np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * names + labels))
     piece, pieces = pieces_of_runs(runs)
     graph, zone = graph_of_runs(runs, piece, pieces, colours), np.empty(pieces + 1, np.int64)
-    zone[piece] = runs.labels // count
+    zone[piece] = runs.labels // names
     kept = zone[graph.first] == zone[graph.second]
     within = Graph(graph.regions[:1], graph.first[kept], graph.second[kept], graph.borders[:, kept])
-    return runs.paint(np.append(merge(within, count, _by_size).owners(count), OUTSIDE)[piece])
+    merges = merge(within, count, _by_size)
+    if no_specks:
+        owners = merges.owners(count)
+        one, other = owners[within.first], owners[within.second]
+        is_speck = np.bincount(owners, graph.sizes) < SPECK * graph.sizes.sum() / count
+        if specks := np.count_nonzero(is_speck[np.union1d(one[one != other], other[one != other])]):
+            count -= int(specks)
+            merges = merge(within, count, _by_size)
+    owners = np.append(merges.owners(count), OUTSIDE)
+    return runs.paint(owners[piece]), pieces - merges.smaller.size
 
 
 def _by_size(graph: Graph, smaller: Ints, larger: Ints) -> Floats:

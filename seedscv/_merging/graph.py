@@ -32,7 +32,7 @@ class Graph:
 
     @classmethod
     def of(cls, regions: Floats, one: Ints, other: Ints, borders: NDArray[Any]) -> "Graph":
-        """The graph of some stretches of border, in any order. Those within a region are dropped."""
+        """The graph of some stretches of border, in any order, less those within a region."""
         count = regions.shape[1]
         first, second = np.minimum(one, other), np.maximum(one, other)
         pairs, pair_of = _distinct(np.where(first < second, first * np.int64(count) + second, 0))
@@ -44,7 +44,7 @@ class Graph:
     @property
     def count(self) -> int:
         """The number of regions."""
-        return self.regions.shape[1]
+        return int(self.regions.shape[1])
 
     @property
     def sizes(self) -> Floats:

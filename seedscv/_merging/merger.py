@@ -1,6 +1,7 @@
 """The merging stage: from fine labels to an exact count."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +16,27 @@ from seedscv_reference.pieces import find_runs, pieces_of_runs
 from seedscv_reference.scene import Scene
 
 
+class Painter(NamedTuple):
+    """A label map as runs in reading order: the length and the region of each."""
+
+    shape: tuple[int, int]
+    lengths: Ints
+    regions: Ints
+
+    def paint(self, owners: Ints) -> Labels:
+        """The label map in which each region has its owner's number."""
+        labels = np.append(owners, OUTSIDE).astype(np.int32).take(self.regions)
+        return labels.repeat(self.lengths).reshape(self.shape)
+
+
 @dataclass(frozen=True)
 class Fine:
-    """Fine superpixels as a graph, and as runs in reading order: their lengths and regions."""
+    """Fine superpixels, ready to merge."""
 
     scene: Scene
     graph: Graph
     evidence: Evidence
-    lengths: Ints
-    regions: Ints
+    painter: Painter
     steps: Steps | None = None
 
     @classmethod
@@ -32,22 +45,22 @@ class Fine:
         evidence, runs = gather_evidence(scene, mask, count), find_runs(labels)
         piece, pieces = pieces_of_runs(runs)
         graph = graph_of_runs(runs, piece, pieces, scene.colours, evidence)
-        return cls(scene, graph, evidence, runs.lengths, piece)
+        return cls(scene, graph, evidence, Painter(scene.shape, runs.lengths, piece))
 
     @property
     def risk(self) -> Risk:
         """The fitted score, set to this image."""
         return Risk(self.scene.weights, self.evidence.halvings, self.scene.edges is not None)
 
-    def painted(self, owners: Ints) -> Labels:
-        """The label map in which each region has its owner's number."""
-        labels = np.append(owners, OUTSIDE).astype(np.int32).take(self.regions)
-        return labels.repeat(self.lengths).reshape(self.scene.shape)
-
     def merged(self, count: int) -> tuple[Labels, int]:
         """`count` superpixels in reading order, or one for each island; and their number."""
-        if self.graph.count < count:
-            return with_count(self.painted(np.arange(self.graph.count)), self.scene, count)
-        cost = EvenCost(self.risk, count, self.graph.sizes.sum() / count)
-        merges = merge(self.graph, count, cost, self.steps)
-        return self.painted(merges.owners(count)), merges.count - merges.smaller.size
+        graph = self.graph
+        cost = EvenCost(self.risk, count, graph.sizes.sum() / count)
+        owners = merge(graph, count, cost, self.steps).owners(count)
+        labels, sizes = self.painter.paint(owners), np.bincount(owners, graph.sizes)
+        one, other = owners.take(graph.first), owners.take(graph.second)
+        smaller = np.minimum(sizes.take(one), sizes.take(other))
+        # Both are rare: too few to begin with, or more specks than there were merges to make.
+        if sizes.size < count or ((smaller < cost.smallest) & (one != other)).any():
+            return with_count(labels, self.scene, count)
+        return labels, sizes.size

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from seedscv._merging.evidence import COLOUR, PLANES, Evidence
+from seedscv._merging.evidence import FINE, PLANES, TEXTURE, Evidence
 from seedscv._merging.graph import Graph, sums_by
 from seedscv_reference.arrays import Bytes, Ints
 from seedscv_reference.pieces import Runs
 
-# What is summed over a region: its size, the first planes of evidence, its squared lightness,
+# What is summed over a region: its size, some planes of evidence, its squared lightness,
 # and its channels. Along a border it is the length, then every plane.
-INNER_PLANES = COLOUR + 1
-SQUARES = 1 + INNER_PLANES
+INNER_PLANES = slice(TEXTURE, FINE + 1)
+SQUARES = 1 + INNER_PLANES.stop - INNER_PLANES.start
 CHANNELS = SQUARES + 1
 
 
@@ -26,7 +26,7 @@ def graph_of_runs(
     middles = starts + (lengths >> 1)
     channels = colours.reshape(-1, colours.shape[2]).take(middles, 0).T
     sums = np.empty((CHANNELS + len(channels), starts.size))
-    sums[0], sums[1:SQUARES] = 1, evidence.at(middles, width)[:INNER_PLANES] if evidence else 0
+    sums[0], sums[1:SQUARES] = 1, evidence.at(middles, width)[INNER_PLANES] if evidence else 0
     sums[CHANNELS:] = channels
     np.square(sums[CHANNELS], out=sums[SQUARES])
     sums *= lengths.astype(float)

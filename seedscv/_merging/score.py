@@ -102,7 +102,7 @@ def log_odds(seen: Floats, layers: list[Floats] | None = None) -> Floats:
 
 
 def share_of(log_odds: Floats) -> Floats:
-    """odds / (1 + odds), with the power of two made from bits as well."""
+    """Odds / (1 + odds), with the power of two made from bits as well."""
     steps = np.minimum(np.maximum(log_odds, -_SUREST), _SUREST) + np.float32(_BIAS)
     odds = (steps * np.float32(1 << _MANTISSA)).astype(np.int32).view(np.float32)
     return np.asarray(odds / (odds + np.float32(1)))

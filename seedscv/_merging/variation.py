@@ -1,8 +1,7 @@
 """How an image varies from pixel to pixel, judged on a few of its rows."""
 
+import operator
 from typing import NamedTuple
-
-import numpy as np
 
 from seedscv._core.cv import load_cv2
 from seedscv_reference.arrays import Bools, Bytes
@@ -18,6 +17,8 @@ class Variation(NamedTuple):
     ----------
     roughness : float
         The mean colour distance between neighbours.
+    contrast : float
+        The deviation of the colours, as a colour distance.
     sharpness : float
         The mean change of their difference from one pair to the next, over its mean size. It is
         infinite where nothing changes.
@@ -26,6 +27,7 @@ class Variation(NamedTuple):
     """
 
     roughness: float
+    contrast: float
     sharpness: float
     rows: Bytes
 
@@ -46,11 +48,13 @@ def measure_variation(scene: Scene, mask: Bools | None) -> Variation:
     if rows.shape[1] > _LONGEST * _ROWS:
         rows = rows[:, : _LONGEST * _ROWS]
     if rows.shape[1] < 3:
-        return Variation(0.0, float("inf"), rows)
+        return Variation(0.0, 0.0, float("inf"), rows)
     steps = cv2.subtract(rows[:, 1:], rows[:, :-1], dtype=cv2.CV_16S)
     moved = cv2.norm(steps, cv2.NORM_L1) / (rows.shape[1] - 1)
     turned = cv2.norm(steps[:, 1:], steps[:, :-1], cv2.NORM_L1) / (rows.shape[1] - 2)
     # Every channel but the first has the last one's weight, near enough.
     first = cv2.norm(steps[..., 0], cv2.NORM_L1) / (rows.shape[1] - 1) if steps.ndim > 2 else moved
     roughness = (scene.weights[0] * first + scene.weights[-1] * (moved - first)) / len(rows)
-    return Variation(roughness, turned / moved if moved else float("inf"), rows)
+    deviations = cv2.meanStdDev(rows)[1].ravel().tolist()
+    contrast = sum(map(operator.mul, deviations, scene.weights))
+    return Variation(roughness, contrast, turned / moved if moved else float("inf"), rows)

@@ -40,10 +40,10 @@ def test_same_labels_with_bounds_checks():
     printed = run_python(
         """
         import conftest, numba, numpy as np, test_compiled
-        from seedscv._engines.compiled.vectors import load, total
+        from seedscv._engines.compiled.vectors import load_scores, total
         test_compiled.test_same_labels_as_the_reference()
         try:
-            numba.njit(lambda array: total(load(array, 1)))(np.zeros(8, np.uint8))
+            numba.njit(lambda array: total(load_scores(array, 1)))(np.zeros(8, np.uint8))
         except IndexError:
             print("vectors are checked too")
         """,
@@ -93,10 +93,9 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
         import sys
         sys.path.insert(0, {str(package.parent)!r})
         import numpy as np
-        from seedscv._engines.compiled.tables import add_histograms
-        sums = np.zeros(8, np.int32)
-        add_histograms(np.ones(16, np.int32), np.zeros(2, np.int64), 8, sums)
-        print(sums[0], len(add_histograms.stats.cache_hits), add_histograms.stats.cache_path)
+        from seedscv._engines.compiled.graphs import _disjoint, _take_disjoint as kernel
+        taken = _disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
+        print(len(taken), len(kernel.stats.cache_hits), kernel.stats.cache_path)
     """
     home = str(tmp_path / "home")
     places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path)}

@@ -10,6 +10,7 @@ import seedscv_reference as reference
 from partitions import assert_partition, plain_grid
 from scenes import KINDS, make_scene
 from seedscv._core.cv import create_seeds
+from seedscv._engines import choice
 from seedscv.metrics import asa, boundary_recall
 from seedscv_reference import moves
 
@@ -40,7 +41,10 @@ def assert_equivalent(one, other, image, truth, tolerance):
 
 
 def wrapped(image):
-    return [seedscv.segment(image, COUNT, backend=name) for name in ("opencv", "reference")]
+    """As segment() runs them, but for the exact cut of flat scenes, which would hide any fault."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(choice, "with_clean_edges", lambda labels, _: labels)
+        return [seedscv.segment(image, COUNT, backend=name) for name in ("opencv", "reference")]
 
 
 def bare_opencv(bins, bin_count, count, levels=4):

@@ -22,7 +22,7 @@ from seedscv_reference.climb import climb
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.pieces import connected_pieces
 from seedscv_reference.settings import ONE, plan
-from seedscv_reference.start import make_start
+from seedscv_reference.start import Start, make_start
 from strategies import PRIORS, counts, images, masks, rngs, sides
 
 
@@ -138,7 +138,8 @@ def test_every_step_is_valid_and_its_totals_equal_recomputed_ones(case):
     for progress in climb(scene, count, chosen, Deadline(), mask):
         board, labels = progress.climber, progress.climber.pixels()
         assert_partition(labels, count, mask)
-        recounted = Board(scene, hierarchy.Partition.of_pixels(labels), board.count, [])
+        start = Start(hierarchy.Partition.of_pixels(labels), board.count, board.lattice, 1)
+        recounted = Board(scene, start, [])
         assert np.array_equal(board.moments, recounted.moments)
         if progress.level is not None and not board.stage.by_means:
             expected = reference.colour_histograms(labels, scene.bins, board.count, scene.bin_count)
@@ -151,9 +152,9 @@ def test_exact_acceptance_never_lowers_the_energy(prior, seed):
     scene = reference.make_scene(make_scene("noise", seed, (24, 32))[0], 3)
     chosen = reference.Settings(prior=prior, schedule="random", exact=True, seed=seed)
     start = make_start(scene, 6, None, None)
-    stages = plan(chosen, start, scene.bin_count)
+    stages = plan(chosen, start, scene)
     gamma, rng = moves.gamma(stages[-1]), np.random.default_rng(seed)
-    board = Board(scene, start.partition, 6, stages)
+    board = Board(scene, start, stages)
     after_each_move = [reference.energy(board.pixels(), scene.bins, gamma)]
     for stage in stages:
         board.enter(stage)

@@ -8,6 +8,7 @@ from seedscv._core.workspace import Workspace, with_slack
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled.histograms import count_bins
 from seedscv._engines.compiled.layout import Course, Layout, Level, Step, layout_of
+from seedscv._engines.compiled.regrouping import regrouper
 from seedscv._engines.compiled.state import SHAPE, Array, Board, Histograms
 from seedscv._engines.compiled.vectors import LANES
 from seedscv_reference.arrays import OUTSIDE, Labels
@@ -28,7 +29,9 @@ def new_board(layout: Layout, scene: Scene, workspace: Workspace) -> Board:
     return Board(
         layout.array,
         with_slack(scene.colours),
-        _NO_EDGES if scene.edges is None else np.require(scene.edges, requirements="CW").ravel(),
+        _NO_EDGES
+        if scene.edges is None
+        else np.require(scene.edges, requirements=["C", "W"]).ravel(),
         workspace.array("table", (layout.table_size,), np.int32),
         workspace.array("labels", (layout.label_count,), np.int16 if count < 2**15 else np.int32),
         np.zeros(slots * LANES),
@@ -53,14 +56,17 @@ class CompiledClimber:
         self._course = course = Course.of(scene, start, stages, workspace.thread_count)
         self._layout = layout = layout_of(course)
         self._board = new_board(layout, scene, workspace)
-        self._moves = workspace.array("moves", (3 * layout.most_moves,), np.int32)
+        self._moves = workspace.array("moves", (layout.moves_size,), np.int32)
         self._scratch = workspace.array("scratch", (course.threads, layout.scratch_size), np.int32)
         self._histograms = self._count_blocks() if course.bin_count else None
         self._has_histograms = False
         # The finest labels so far, and those being moved, which are coarser after a given start.
         self._finest = self._moving = layout.start
         self._write(layout.start, start.partition.labels)
-        self._in_bands(layout.first_steps)
+        self._in_bands(layout.tabling)
+        if layout.regrouping:
+            regrouper(self._board, workspace, *layout.regrouping)()
+        self._in_bands(layout.adding_up)
 
     def _write(self, level: Level, labels: Labels) -> None:
         level.padded(self._board.labels).fill(OUTSIDE)

@@ -38,7 +38,7 @@ def intersection(
     label: int,
     is_own: int,
 ) -> int:
-    """`moves.intersection` of a cell and a superpixel, which is left without the cell if `is_own`."""
+    """`moves.intersection` of a cell and a superpixel, less the cell if `is_own`."""
     size, whole = sizes[0], sizes[1] - is_own * sizes[0]
     first, shared = label * histograms.size, 0
     if get(layout, level + at.IS_PIXELS):

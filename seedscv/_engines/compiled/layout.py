@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
@@ -64,12 +63,14 @@ class Level:
         return [self.step(program.REFRESH), decide, self.step(program.MOVE)]
 
 
-class Course(NamedTuple):
+@dataclass(frozen=True)
+class Course:
     """All that a layout depends on: sizes and stages, and no pixel's value."""
 
     start: Lattice
     count: int
     grid: Lattice
+    regroups: bool
     stages: tuple[Stage, ...]
     weights: tuple[int, ...]
     bin_count: int
@@ -80,7 +81,7 @@ class Course(NamedTuple):
     def of(cls, scene: Scene, start: Start, stages: list[Stage], threads: int) -> "Course":
         """The course of a climb."""
         bin_count = 0 if all(stage.by_means for stage in stages) else scene.bin_count
-        sizes = start.partition.lattice, start.count, start.grid, tuple(stages)
+        sizes = start.partition.lattice, start.count, start.grid, start.regroups, tuple(stages)
         return cls(*sizes, scene.weights, bin_count, scene.edges is not None, threads)
 
 
@@ -106,9 +107,12 @@ class Layout:
         self.end = self._level(Lattice.of_pixels(height, width))
         ordered = sorted(self._by_lattice.values(), key=lambda level: level.lattice.cells)
         self._ladder = [self._rung(*pair) for pair in pairwise(ordered)]
-        self.first_steps = [self.start.step(program.ADD_UP)] if stages else []
-        if self._tabled:
-            self.first_steps.insert(0, self._level(self._tabled).step(program.FILL_TABLE))
+        self.tabling = [self._level(self._tabled).step(program.FILL_TABLE)] if self._tabled else []
+        self.adding_up = [self.start.step(program.ADD_UP)] if stages else []
+        self.regrouping = None
+        if course.regroups and stages:
+            weights = self.levels[stages[0]].place + at.WEIGHTS
+            self.regrouping = self.start.place, weights, course.start.cells
 
         self.array = np.concatenate(self._parts)
         self.array.flags.writeable = False
@@ -116,7 +120,7 @@ class Layout:
         self.label_count += BITS
         self.table_size = self._tabled.cells * LANES if self._tabled else 0
         self.scratch_size = 2 * width * channels + LANES
-        self.most_moves = ceil(height / 2) * ceil(width / 2)
+        self.moves_size = 3 * ceil(height / 2) * ceil(width / 2)
         self.has_priors = any(
             stage.compactness or stage.snapping or (stage.steering and course.has_edges)
             for stage in stages
@@ -165,7 +169,7 @@ class Layout:
 
     def whole_climb(self) -> list[Step]:
         """All steps from the start to pixels, for stages that get ever finer and go by means."""
-        steps, last = list(self.first_steps), self.start
+        steps, last = list(self.adding_up), self.start
         for stage, level in self.levels.items():
             sweep = [step for phase in PHASES for step in level.phase(*phase)]
             steps += self.handing_down(last, level) + sweep * stage.sweeps

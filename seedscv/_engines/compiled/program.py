@@ -21,8 +21,8 @@ from seedscv._engines.compiled.vectors import LANES, get, last_lane, load_sums, 
     REFRESH,
     DECIDE,  # from a first column
     MOVE,  # what the last step decided, and so many more
-    STEP,
-) = range(7)
+) = range(6)
+_STEP = 6
 
 
 @kernel
@@ -77,5 +77,5 @@ def follow(
                     add_cell(layout, histograms, level, cell, get(labels, place), -1)
                     add_cell(layout, histograms, level, cell, target, 1)
                 put(labels, place, target)
-        step += STEP
+        step += _STEP
     return decided

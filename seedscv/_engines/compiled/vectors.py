@@ -166,10 +166,11 @@ def minus(emit: _Emitter, one: Any, other: Any) -> Any:
     return (emit.builder.fsub if one.type == _DOUBLES else emit.builder.sub)(one, other)
 
 
-@_operation(_scores)
+@_operation()
 def times(emit: _Emitter, one: Any, other: Any) -> Any:
-    """``one * other``, of scores, or of scores and a number."""
-    return emit.builder.mul(one, other if other.type == _SHORTS else emit.splat(other, _SHORTS))
+    """``one * other``, of two vectors or of a vector and a number."""
+    factor = other if other.type == one.type else emit.splat(other, one.type)
+    return (emit.builder.fmul if one.type == _DOUBLES else emit.builder.mul)(one, factor)
 
 
 @_operation()

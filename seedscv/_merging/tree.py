@@ -1,0 +1,70 @@
+"""All the merges from fine superpixels to one, and the label maps and contours that they give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._merging.costs import TreeCost
+from seedscv._merging.merger import Fine, Painter
+from seedscv._merging.rounds import Merges, merge
+from seedscv_reference.arrays import OUTSIDE, Labels
+
+_HALF_STRENGTH = 0.05
+"""The cost of a merge whose border has a strength of one half."""
+_FAINTEST = 1e-4
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Fine regions, and the order in which they merge."""
+
+    painter: Painter
+    merges: Merges
+    area: int
+
+    @classmethod
+    def of(cls, fine: Fine) -> "Tree":
+        """Merge until no two regions touch."""
+        area = int(fine.graph.sizes.sum())
+        merges = merge(fine.graph, 1, TreeCost(fine.risk, area), fine.steps)
+        return cls(fine.painter, merges, area)
+
+    @classmethod
+    def empty(cls, shape: tuple[int, int]) -> "Tree":
+        """The tree under a mask that selects nothing."""
+        painter = Painter(shape, np.array([shape[0] * shape[1]]), np.array([OUTSIDE]))
+        none = np.zeros(0, int)
+        return cls(painter, Merges(0, none, none, np.zeros(0)), 0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The height and the width."""
+        return self.painter.shape
+
+    @property
+    def finest(self) -> int:
+        """The number of regions before any merge."""
+        return self.merges.count
+
+    @property
+    def coarsest(self) -> int:
+        """The number after all: one for each island."""
+        return self.merges.count - self.merges.smaller.size
+
+    def labels(self, count: int) -> Labels:
+        """The label map when so many regions are left."""
+        return self.painter.paint(self.merges.owners(count) if self.area else np.zeros(0, int))
+
+    def contours(self, finest: int) -> NDArray[np.float32]:
+        """For the boundaries at a count, the highest cost paid up to the merge that ends each."""
+        regions, contours = self.labels(self.finest), np.zeros(self.shape, np.float32)
+        level = np.sqrt(np.maximum.accumulate(self.merges.costs.astype(float)) / _HALF_STRENGTH)
+        strengths = (level / (1 + level)).astype(np.float32).clip(_FAINTEST)
+        strengths[: self.finest - finest] = 0
+        for here, there in (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:]):
+            one, other, drawn = regions[here], regions[there], contours[here]
+            apart = (one != other) & ((one | other) >= 0)
+            joined = self.merges.joining(one[apart], other[apart])
+            drawn[apart] = np.maximum(drawn[apart], strengths[joined])
+        return contours
