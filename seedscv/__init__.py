@@ -10,6 +10,7 @@ from seedscv._regions.polygons import polygons
 from seedscv._regions.statistics import adjacency, mean_color, pixel_indices, region_stats
 from seedscv._segment.batch import segment_many
 from seedscv._segment.single import segment
+from seedscv._segment.tree import merge_tree
 from seedscv._video import Segmenter
 from seedscv._volume import segment_volume
 
@@ -23,6 +24,7 @@ __all__ = [
     "adjacency",
     "boundaries",
     "mean_color",
+    "merge_tree",
     "overlay",
     "pixel_indices",
     "polygons",
