@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._engines.compiled.graphs import STEPS
 from seedscv._merging.graph import Graph
 from seedscv._merging.rounds import merge
 from seedscv._volume.board import Board
@@ -52,4 +53,4 @@ def merged_names(
     per_side = weights.per_side(sides) * board.level.block
     graph = Graph.of(np.ascontiguousarray(sums[1:].T, float), one - 1, other - 1, area[None])
     cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
-    return np.append(0, merge(graph, count, cost).owners(count) + 1).astype(np.int32)
+    return np.append(0, merge(graph, count, cost, STEPS).owners(count) + 1).astype(np.int32)

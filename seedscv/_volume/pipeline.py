@@ -29,8 +29,9 @@ _PREPARED, _CLIMBING = 0.2, 0.77
 
 
 def require_numba() -> None:
-    """Say which extra is missing, if it is."""
-    require("numba", "fast", "segment_volume")
+    """Say why the kernels cannot run, if they cannot."""
+    if require("numba", "fast", "segment_volume").config.DISABLE_JIT:
+        raise ImportError("segment_volume needs numba's compiler: unset NUMBA_DISABLE_JIT")
 
 
 def _as_volume(volume: Any, channel_axis: int | None) -> tuple[NDArray[Any], int | None]:
@@ -69,14 +70,14 @@ def _segment(
     array, out, spacing = array.transpose(*order, 3), out.transpose(order), spacing[order]
     inside = None if inside is None else np.ascontiguousarray(inside.transpose(order))
     colours, workspace = _as_bytes(array, inside, options.threads), Workspace()
-    noise, channels = smoothing.measure_noise(colours, inside), colours.shape[3]
+    (noise, faint_edge), channels = smoothing.measure_steps(colours, inside), colours.shape[3]
     sigmas = smoothing.blur_widths(noise / channels**0.5, spacing, np.array(options.sigma)[order])
     with workspace.threads(options.threads, out.size):
         board = Board(grid.Level(grid.triple(out.shape)), channels, inside, workspace)
         smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
         del colours
         progress(_PREPARED)
-        weights = Weights.following(noise, spacing, options.compactness)
+        weights = Weights.following(noise, faint_edge, spacing, options.compactness)
         climb(board, count, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
         board.rename(np.arange(OUTSIDE, count, dtype=np.int32), out)
 

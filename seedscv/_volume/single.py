@@ -67,7 +67,7 @@ def segment_volume(
     TypeError, ValueError
         For bad input.
     ImportError
-        If numba is not installed.
+        If numba is not installed, or its compiler is turned off.
 
     Examples
     --------

@@ -75,3 +75,10 @@ def test_an_image_loads_no_kernel_for_volumes():
         print([name for name in sys.modules if "_volume.kernels" in name])
     """)
     assert printed == "[]"
+
+
+@needs_numba
+def test_numba_without_its_compiler_is_named(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    with pytest.raises(ImportError, match="NUMBA_DISABLE_JIT"):
+        segment_volume(VOLUME)

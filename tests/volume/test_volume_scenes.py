@@ -128,3 +128,9 @@ def test_the_page():
     page = run_page("docs/volumes.md")
     assert_found(page["labels"], page["organ"].astype(int), 0.1, (4, 1, 1))
     assert np.array_equal(page["body"] >= 0, page["scan"] > -500)
+
+
+def test_a_clean_edge_does_not_bend_the_supervoxels_beside_it():
+    step = np.indices((40, 40, 40))[2] >= 17
+    blurred, sharp = (segment_volume(step, 64, sigma=sigma) for sigma in (0.5, 0))
+    assert surface(blurred) < 1.35 * surface(sharp)
