@@ -134,8 +134,8 @@ def _segment(
     options = options | arrays | {"channel_axis": 2, "mask": mask}
     if len(job.outputs) == 1:
         return lambda count: seedscv.segment(pixels, count, **options)
-    tree = seedscv.merge_tree(pixels, most, **options)  # type: ignore[operator, unused-ignore]
-    return lambda count: tree.labels(min(count, tree.n_segments))
+    tree = seedscv.merge_tree(pixels, most, **options)
+    return lambda count: tree.labels(min(count, max(tree.n_segments, 1)))
 
 
 def _to_rgb(

@@ -178,3 +178,31 @@ def test_quiet_silences_notes_in_every_command(monkeypatch, capsys, line):
 )
 def test_abbreviations_keep_their_meaning(line, name, value):
     assert getattr(build_parser().parse_args(line.split()), name) == value
+
+
+def test_several_counts_are_the_levels_of_one_tree(run, rgb):
+    run("a.png -n 40,5,12 -o l.png --overlay o.png --start-label 1")
+    tree = seedscv.merge_tree(rgb, 40, start_label=1)
+    for count in 5, 12, 40:
+        labels = read_labels(f"l.{count}.png")
+        assert np.array_equal(labels, tree.labels(count))
+        assert len(np.unique(labels)) == count
+        assert np.array_equal(Image.open(f"o.{count}.png"), seedscv.overlay(rgb, labels))
+
+
+def test_several_counts_of_a_folder_and_a_run_that_completes_them(run):
+    line = "in -n 5,12 -o out --polygons out --regions all.csv --skip-existing"
+    run(line)
+    made = {f"{stem}.{n}.{kind}" for stem in "bc" for n in (5, 12) for kind in ("png", "geojson")}
+    lost = Path("out/c.5.png").read_bytes()
+    Path("out/c.5.png").unlink()
+    run(line)
+    assert names_in("out") == made
+    assert Path("out/c.5.png").read_bytes() == lost
+    assert [len(Path(f"all.{n}.csv").read_text().splitlines()) for n in (5, 12)] == [11, 25]
+
+
+def test_counts_beyond_the_pixels_give_a_label_to_each(run):
+    np.save("tiny.npy", np.arange(12).reshape(3, 4))
+    run("tiny.npy -n 2,100 -o l.npy")
+    assert [np.load(f"l.{n}.npy").max() for n in (2, 100)] == [1, 11]
