@@ -20,7 +20,12 @@ def add_parser(subparsers: Any) -> None:
         "doctor",
         help="check the OpenCV installation and print the repair command",
         description="Print the OpenCV wheels, whether SEEDS is there, and the backends that can "
-        "run. Changes nothing. Exits with 1 if OpenCV needs a repair, and prints the command.",
+        "run. Installs nothing. Exits with 1 if OpenCV needs a repair, and prints the command.",
+    )
+    parser.add_argument(
+        "--compile",
+        action="store_true",
+        help="then compile and cache numba's kernels, so that no first call has to wait",
     )
     parser.set_defaults(run=run)
 
@@ -53,6 +58,10 @@ def run(args: argparse.Namespace) -> int:
     for name, value in rows.items():
         print(f"{name:<19}{value}")
     print(f"\n{problem or 'No problems found.'}")
+    if args.compile:
+        from seedscv._cli.compiling import compile_everything
+
+        compile_everything()
     return 1 if problem else 0
 
 
