@@ -89,4 +89,6 @@ class TreeCost:
         small = shares.take(smaller)
         joint = (small + shares.take(larger)) * np.float32(graph.count / _TREE_OVERSIZED)
         evenness = np.float32(_TREE_EVENNESS) * np.square(joint)
-        return np.asarray(np.sqrt(small) * (self.risk(graph, smaller, larger) + evenness))
+        # The size to the power 3/4: 1 is best for ASA, and less for contours.
+        weight = np.sqrt(small * np.sqrt(small))
+        return np.asarray(weight * (self.risk(graph, smaller, larger) + evenness))
