@@ -30,6 +30,7 @@ def examples(entries, share, rng):
     for entry in tqdm(entries[:: round(1 / share)], leave=False, disable=None):
         sample = read_sample(entry)
         yield Example(sample.image, sample.segments)
+        yield Example(sample.image[:, ::-1], [truth[:, ::-1] for truth in sample.segments])
         yield variant_of(sample.image, sample.segments, rng)
         if rng.random() < _GENERATED_SHARE:
             yield generated(rng)

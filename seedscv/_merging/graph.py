@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from seedscv_reference.arrays import Floats, Ints
 
+_SPARSEST_TABLE = 24
+"""Regions in reading order touch only near numbers, so a table of their pairs is often small."""
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -33,13 +36,13 @@ class Graph:
     @classmethod
     def of(cls, regions: Floats, one: Ints, other: Ints, borders: NDArray[Any]) -> "Graph":
         """The graph of some stretches of border, in any order, less those within a region."""
-        count = regions.shape[1]
-        first, second = np.minimum(one, other), np.maximum(one, other)
-        pairs, pair_of = _distinct(np.where(first < second, first * np.int64(count) + second, 0))
+        first, gap = np.minimum(one, other), abs(one - other)
+        span = np.int64(gap.max(initial=0) + 1)
+        pairs, pair_of = _distinct((first * span + gap) * (gap > 0))
         sums = sums_by(pair_of, borders, pairs.size)
         within = int(pairs.size > 0 and pairs[0] == 0)
-        first = pairs[within:] // count
-        return cls(regions, first, pairs[within:] - first * count, sums[:, within:])
+        first, gap = np.divmod(pairs[within:], span)
+        return cls(regions, first, first + gap, sums[:, within:])
 
     @property
     def count(self) -> int:
@@ -66,9 +69,15 @@ def sums_by(group: Ints, columns: NDArray[Any], count: int) -> Floats:
 
 
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:
-    """``np.unique(keys, return_inverse=True)``, by a plain sort, which is several times faster."""
-    shift = keys.size.bit_length()
-    if not keys.size or int(keys.max()).bit_length() + shift > 63:
+    """``np.unique(keys, return_inverse=True)``, several times faster by a table or a plain sort."""
+    shift, largest = keys.size.bit_length(), int(keys.max(initial=0))
+    if largest <= _SPARSEST_TABLE * keys.size:
+        is_used, number = np.zeros(largest + 1, bool), np.empty(largest + 1, np.int32)
+        is_used[keys] = True
+        distinct = np.flatnonzero(is_used)
+        number[distinct] = np.arange(distinct.size)
+        return distinct, number.take(keys).astype(np.intp)
+    if largest.bit_length() + shift > 63:
         return np.unique(keys, return_inverse=True)
     packed = np.sort(keys << shift | np.arange(keys.size))
     ordered = packed >> shift

@@ -21,7 +21,7 @@ _ROUND_SHARE = 0.3
 """The most regions that one round merges away: speed against strictly cheapest first."""
 _CANDIDATES = 3
 """The cheapest pairs that are looked at for each merge wanted. Many share a region."""
-_DEARER = 8
+_DEARER = 2
 """A pair does not stand in for blocked ones that are this many times cheaper. It waits."""
 _TINY = 8
 """A region may take in any number of neighbours this many times smaller in one round."""
