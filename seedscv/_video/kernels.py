@@ -124,7 +124,7 @@ def _survey_orphans(
     width: int, bounds: Array, of_run: Array, image: Array, names: Array, sums: Array, pairs: Array
 ) -> int:
     """Sum the colours of the pieces without a name, and list what they touch."""
-    found = over = under = 0
+    found = over = under = row = 0
     for run in range(len(of_run)):
         piece = of_run[run]
         if piece < 0 or names[_at(piece)] >= 0:
@@ -136,13 +136,14 @@ def _survey_orphans(
             over += 1
         while under < len(of_run) and bounds[_at(under + 1)] <= start + width:
             under += 1
-        row = start - start % width
+        while row + width <= start:
+            row += width
         beside = run - (start > row), min(end + 1, row + width)
         for other, stop in beside, (over, end - width), (under, end + width):
             while other < len(of_run) and bounds[_at(other)] < stop:
-                if of_run[_at(other)] >= 0 and other != run:
-                    pairs[found, 0], pairs[found, 1], found = piece, of_run[_at(other)], found + 1
-                other += 1
+                neighbour, other = of_run[_at(other)], other + 1
+                pairs[_at(found), 0], pairs[_at(found), 1] = piece, neighbour
+                found += (neighbour >= 0) & (neighbour != piece)
     return found
 
 
@@ -177,7 +178,7 @@ def adopt(
     """`Pieces.adoption`: completes the names in place, and returns the colours."""
     sums = np.zeros((len(weights), names.size), np.intp)
     # Runs touch in fewer than three pairs each, and a pair is listed from at most both sides.
-    pairs = np.empty((6 * of_run.size, 2), np.int32)
+    pairs = np.empty((6 * of_run.size + 1, 2), np.int32)
     found = _survey_orphans(width, bounds, of_run, image, names, sums, pairs)
     colours: Ints = sums * np.array(weights)[:, None] // sizes
     _join_likest(pairs[:found], colours, known, names, np.full(names.size, -1))

@@ -19,19 +19,19 @@ from seedscv_reference.arrays import OUTSIDE, Bools, Floats, Ints, Labels
 
 _SURPRISE, _UNLIKE = 25, 50
 """Cells break away if they differ so much from the last frame, and from their superpixel."""
-_UNLIKE_ON_ENTRY = 30
+_UNLIKE_ON_ENTRY = 25
 """The same for ground that enters the picture, where a new label takes nothing from an old one."""
-_ENTRY_FRAMES, _ENTRY_CELLS = 3, 4
+_ENTRY_FRAMES, _ENTRY_CELLS = 6, 8
 """Ground counts as entering for so many more frames, up to so many cells deep."""
 _SMALLEST_NEWCOMER, _LEAST_GAIN = 0.08, 4
 """What a piece needs for a label of its own. Less raises ASA, and ends more labels."""
-_OVERGROWN = 5
+_OVERGROWN = 3.5
 """A superpixel beyond this size is cut, even if that costs a merge: even sizes against identity."""
 _ENDING, _ENDING_ON_OBJECT = 4, 4
 """What it costs to end a label, and what more on something that moves by itself."""
 _UNLIKE_ANYWAY, _PER_CELL_OF_MOTION, _EVENNESS = 3, 20, 2
 """What a merge adds to the distance between two colours: always, by motion, and by joint size."""
-_SPARED = 3
+_SPARED = 2.5
 """A superpixel that moves by itself counts as so much smaller in choosing what to cut."""
 
 
@@ -87,8 +87,7 @@ def _halve(renewal: Renewal, free: list[int], mean_size: float, motion: Motion) 
     """Give each free label half of a large superpixel, cut across its long axis."""
     owners, count = renewal.owners, renewal.new.size
     sizes = sizes_of(owners, count)
-    shares = sizes / mean_size
-    urge = shares - _SPARED * np.where(shares > 1, motion.independence * (shares <= _OVERGROWN), 1)
+    urge = sizes / mean_size - _SPARED * np.where(sizes > mean_size, motion.independence, 1)
     cut = np.argsort(-urge, kind="stable")[: len(free)]
     cut = cut[sizes[cut] > 1]
     labels, number = np.array(free[: cut.size], np.intp), np.full(count + 1, -1)
@@ -148,7 +147,7 @@ def renew(last: Memory, frame: Frame, motion: Motion, carried: Carried) -> Renew
         if not stock.provide(1, gains[piece]):
             break
         newcomers[piece] = stock.free.pop()
-    stock.provide(int(np.count_nonzero(sizes > _OVERGROWN)))
+    stock.provide(int(np.count_nonzero(sizes - _SPARED * motion.independence > _OVERGROWN)))
 
     renewal = Renewal(owners, np.zeros(last.count, bool), last.colours.copy())
     names, born, labels = stock.successors.take(names), list(newcomers), list(newcomers.values())
