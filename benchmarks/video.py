@@ -159,7 +159,7 @@ def speed(photos, folders):
     rows = []
     for name, frames in clips.items():
         peer, own = frame_rates(frames)
-        rows.append([name, f"{peer:.0f}", f"{own:.0f}", f"{own / peer:.1f}×"])
+        rows.append([name, f"{peer:.0f}", f"{own:.0f}", f"{own / peer:.2f}×"])
     header = ["Clip", "One OpenCV object, reused", "`Segmenter`", "Ratio"]
     return f"{markdown_table(header, rows)}\n\nMeasured on {hardware()}."
 

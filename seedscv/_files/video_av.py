@@ -76,7 +76,10 @@ def _frames(decoded: Iterator[Any], stream: Any) -> Iterator[Frame]:
         upright = np.rot90(frame.to_ndarray(format="bgr24", **size), round(frame.rotation / 90))
         ticks = getattr(frame, "duration", None) or 0  # older PyAV does not tell
         duration = float(ticks * stream.time_base) or 1 / rate
-        yield Frame(np.ascontiguousarray(upright), clock.time_of(frame.time), duration)
+        # AVI stores only the times of decoding; those of showing are FFmpeg's guess, and jumbled.
+        stamp = frame.dts if stream.container.format.name == "avi" else frame.pts
+        time = clock.time_of(None if stamp is None else float(stamp * stream.time_base))
+        yield Frame(np.ascontiguousarray(upright), time, duration)
 
 
 @contextmanager

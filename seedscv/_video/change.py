@@ -23,7 +23,7 @@ _PANNING, _PANNING_ON_GRAIN = 0.87, 0.6
 """The same for motion all over, which leaves nothing at rest. On mere grain, flow fits noise."""
 _LEAST_PAN = 0.3
 """The pixels a frame that such motion must also reach."""
-_STIR, _LEAST_STIR = 4.5, 3.0
+_STIR, _LEAST_STIR = 4.5, 6.0
 """A change counts from this many times the noise, and this distance: flicker against delay."""
 _PLAIN, _TEXTURE_NOISE = 0.25, 1.5
 """This share of the picture, the plainest, tells noise from motion all over. Codecs add so many

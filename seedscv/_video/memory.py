@@ -9,7 +9,7 @@ from seedscv._video.cells import Cells, Singles
 from seedscv._video.frame import Frame
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 
-_LEARNING = 0.15
+_LEARNING = 0.25
 """The share of a frame in a remembered colour: following the light against slipping off."""
 _SETTLING = 2
 """A newcomer starts as blocks, and needs the sweeps of so many more frames to find its outline."""

@@ -27,7 +27,7 @@ _SMALLEST_NEWCOMER, _LEAST_GAIN = 0.08, 4
 """What a piece needs for a label of its own. Less raises ASA, and ends more labels."""
 _OVERGROWN = 3.5
 """A superpixel beyond this size is cut, even if that costs a merge: even sizes against identity."""
-_ENDING, _ENDING_ON_OBJECT = 4, 4
+_ENDING, _ENDING_ON_OBJECT = 4, 12
 """What it costs to end a label, and what more on something that moves by itself."""
 _UNLIKE_ANYWAY, _PER_CELL_OF_MOTION, _EVENNESS = 3, 20, 2
 """What a merge adds to the distance between two colours: always, by motion, and by joint size."""

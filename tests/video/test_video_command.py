@@ -164,6 +164,13 @@ def test_a_phone_held_upright_stays_upright(av, library, tmp_path, rotation, cor
     assert picture[corner].min() > 200
 
 
+@pytest.mark.parametrize("name", ["in.avi", "in.mkv", "in.ts"])
+def test_a_constant_rate_stays_constant(av, tmp_path, name):
+    assert draw(record(av, tmp_path / name, STEADY)) == 0
+    times = [frame.time for frame in frames_of(av, tmp_path / "out.mp4")]
+    assert times == pytest.approx(np.arange(30) / 30, abs=1e-4)
+
+
 def test_times_rise_whatever_the_stamps():
     clock = Clock(10)
     times = [clock.time_of(stamp) for stamp in (7.0, 7.5, None, 0.0, 8.0, 1e6, 1e6 + 0.3)]
