@@ -1,7 +1,9 @@
 """``seedscv doctor --compile``: run every kernel once, so that numba caches it."""
 
+import io
 import time
 import warnings
+from functools import partial
 from itertools import permutations, starmap
 
 import numpy as np
@@ -12,19 +14,20 @@ from seedscv._video import Segmenter
 from seedscv._volume import segment_volume
 
 
-def compile_everything() -> None:
+def compile_everything(quiet: bool) -> None:
     """Compile the kernels for images, video and volumes, and say how long each took."""
     numba = require("numba", "fast", "--compile")
     if numba.config.DISABLE_JIT:
         raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled; unset it")
     steps = {"images": choice.compile_ahead, "video": _run_video, "volumes": _run_volumes}
-    print()
+    say = partial(print, file=io.StringIO() if quiet else None, flush=True)
+    say()
     for name, step in steps.items():
-        print(f"Compiling for {name} ...", end=" ", flush=True)
+        say(f"Compiling for {name} ...", end=" ")
         start = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):  # The line above is notice enough.
             step()
-        print(f"{time.perf_counter() - start:.1f} s")
+        say(f"{time.perf_counter() - start:.1f} s")
 
 
 def _blocks(*shape: int) -> np.ndarray:

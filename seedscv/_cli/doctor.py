@@ -27,6 +27,7 @@ def add_parser(subparsers: Any) -> None:
         action="store_true",
         help="then compile and cache numba's kernels, so that no first call has to wait",
     )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only problems")
     parser.set_defaults(run=run)
 
 
@@ -55,13 +56,14 @@ def run(args: argparse.Namespace) -> int:
         "Backend numba": numba,
         "Backend reference": reference,
     }
-    for name, value in rows.items():
-        print(f"{name:<19}{value}")
-    print(f"\n{problem or 'No problems found.'}")
+    if problem or not args.quiet:
+        for name, value in rows.items():
+            print(f"{name:<19}{value}")
+        print(f"\n{problem or 'No problems found.'}")
     if args.compile:
         from seedscv._cli.compiling import compile_everything
 
-        compile_everything()
+        compile_everything(args.quiet)
     return 1 if problem else 0
 
 

@@ -79,6 +79,13 @@ def test_the_repair_command(machine, capsys, wheels, state, cause, replacement):
     assert text.endswith(f"{PIP} uninstall -y {' '.join(wheels)} && {PIP} install {replacement}")
 
 
+def test_quiet_prints_only_problems(machine, capsys):
+    machine(HEADLESS)
+    assert (main(["doctor", "-q"]), capsys.readouterr().out) == (0, "")
+    machine(HEADLESS, DESKTOP)
+    assert (main(["doctor", "-q"]), "overwrite" in capsys.readouterr().out) == (1, True)
+
+
 def test_an_old_opencv(machine, capsys, monkeypatch):
     machine(HEADLESS)
     monkeypatch.setattr(cv2, "__version__", "4.9.0")
