@@ -49,7 +49,9 @@ def _as_volume(volume: Any, channel_axis: int | None) -> tuple[NDArray[Any], int
 def _as_bytes(array: NDArray[Any], inside: Bools | None, threads: int | None) -> Bytes:
     workspace = Workspace()  # of its own, so that the bytes are freed once they are blurred
     with workspace.threads(threads, array[..., 0].size):
-        return calibrate(take_sample(array, inside), "raw", None).colours(array, workspace)
+        calibration = calibrate(take_sample(array, inside), "raw", None)
+        across = int(array.shape[1] < array.shape[0])  # few large planes convert faster
+        return calibration.colours(array.swapaxes(0, across), workspace).swapaxes(0, across)
 
 
 def _segment(

@@ -24,16 +24,17 @@ def measure_steps(colours: Bytes, inside: Bools | None) -> tuple[float, float]:
 
     Flat stretches, such as the ground around a stripped brain, have no say.
     """
-    voxels = colours.reshape(-1, colours.shape[-1])
-    if len(voxels) <= _STEPS:
+    voxels = colours[..., 0].size
+    if voxels <= _STEPS:
         return 0.0, 0.0
     count = _WINDOWS if inside is None else _WINDOWS * inside.size // np.count_nonzero(inside)
     # Steps of the golden ratio fall in step with no side of the volume.
-    shares = np.arange(min(count, 64 * _WINDOWS, len(voxels))) * (5**0.5 - 1) / 2 % 1
-    places = (shares * (len(voxels) - _STEPS)).astype(np.int64)[:, None] + np.arange(_STEPS + 1)
+    shares = np.arange(min(count, 64 * _WINDOWS, voxels)) * (5**0.5 - 1) / 2 % 1
+    places = (shares * (voxels - _STEPS)).astype(np.int64)[:, None] + np.arange(_STEPS + 1)
     if inside is not None:
         places = places[inside.ravel()[places].all(axis=1)]
-    steps = abs(np.diff(voxels[places].astype(np.int16), axis=1))
+    windows = colours[np.unravel_index(places, colours.shape[:3])]
+    steps = abs(np.diff(windows.astype(np.int16), axis=1))
     steps = steps[steps.any(axis=(1, 2))]
     if not len(steps):
         return 0.0, 0.0
