@@ -12,15 +12,14 @@ from seedscv._core.cv import has_seeds
 from seedscv._core.extras import require
 from seedscv._core.options import Options
 from seedscv._engines import opencv, own
+from seedscv._engines.clean_edges import cut_along_flats, with_clean_edges
 from seedscv._engines.job import Job
-from seedscv._merging.flats import cut_along_flats
-from seedscv._merging.merger import Fine
+from seedscv._merging.tree import Tree
 from seedscv_reference.arrays import Labels
 
 # A few thumbnails take the reference less time than loading numba does, let alone compiling.
 _THUMBNAIL, _THUMBNAILS_BEFORE_COMPILING = 128 * 128, 20
 _thumbnails = itertools.count()
-_MOST_COMPACT_ON_FLATS = 0.5
 
 
 @functools.cache
@@ -85,24 +84,14 @@ def run(job: Job, opencv_first: bool) -> Labels:
     return with_clean_edges(own.run(job, is_compiled(job)) if labels is None else labels, job)
 
 
-def fine_start(job: Job, opencv_first: bool) -> Fine:
-    """The job's count of superpixels, as the leaves of a tree."""
+def grow_tree(job: Job, opencv_first: bool) -> Tree:
+    """The tree whose leaves are the job's count of superpixels."""
     labels = opencv.run(job) if opencv_first else None
     compiled = labels is None and is_compiled(job)
     if labels is None:
         labels = own.fine_labels(job, job.count, compiled)
-    return own.graph_of(with_clean_edges(labels, job), job, job.count, compiled)
-
-
-def with_clean_edges(labels: Labels, job: Job) -> Labels:
-    """Cut a flat image exactly, unless the options ask for something else than its edges."""
-    options = job.options
-    if job.init is not None or options.iterations == 0 or job.deadline.has_cut_short:
-        return labels
-    if options.compactness and options.compactness > _MOST_COMPACT_ON_FLATS:
-        return labels
-    count = job.count if job.mask is None else int(labels.max()) + 1
-    return cut_along_flats(labels, job.scene.colours, job.mask, count, job.variation)
+    labels, zones = cut_along_flats(labels, job)
+    return Tree.of(own.graph_of(labels, job, job.count, compiled), zones)
 
 
 def compile_ahead() -> None:

@@ -18,8 +18,6 @@ _FEWEST_FINE, _USUAL_FINE_SIZE = 2400, 64
 """A low count still starts from this many, if they have this many pixels each."""
 _SMALLEST_FINE_SIZE = 6
 _FINE_SWEEPS, _LAST_SWEEPS = 1, 2
-_LAST_SMOOTHING = 1.25
-"""Merged superpixels get this much more smoothing: ASA against recall."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
@@ -65,8 +63,7 @@ def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled:
     ):
         on_means = min(settings.means_iterations, _LAST_SWEEPS)
         settings = replace(settings, iterations=_LAST_SWEEPS, means_iterations=on_means)
-    smoothing = settings.smoothing * _LAST_SMOOTHING
-    settings = replace(settings, levels=1, shelter=False, smoothing=smoothing)
+    settings = replace(settings, levels=1, shelter=False)
     climber = climber_for(compiled, job.workspace)
     return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
 

@@ -54,6 +54,11 @@ class Graph:
         """The size of each region."""
         return np.asarray(self.regions[0])
 
+    def within(self, zone: Ints) -> "Graph":
+        """The graph without the borders between regions of different zones."""
+        kept = zone[self.first] == zone[self.second]
+        return Graph(self.regions, self.first[kept], self.second[kept], self.borders[:, kept])
+
     def grouped(self, group: Ints, count: int) -> "Graph":
         """The graph in which the regions of each of `count` groups are one."""
         regions = sums_by(group, self.regions, count)

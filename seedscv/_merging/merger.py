@@ -28,6 +28,12 @@ class Painter(NamedTuple):
         labels = np.append(owners, OUTSIDE).astype(np.int32).take(self.regions)
         return labels.repeat(self.lengths).reshape(self.shape)
 
+    def read(self, values: Ints, count: int) -> Ints:
+        """The value of each of `count` regions, in a map that has one for each."""
+        found = np.empty(count + 1, values.dtype)  # the last is for OUTSIDE
+        found[self.regions] = values.take(self.lengths.cumsum() - 1)
+        return found[:-1]
+
 
 @dataclass(frozen=True)
 class Fine:

@@ -44,6 +44,18 @@ class Merges:
         made = max(self.count - left, 0)
         return components(self.count, self.smaller[:made], self.larger[:made])[0]
 
+    def followed_by(self, later: "Merges") -> "Merges":
+        """These merges, and then some of the groups that they leave."""
+        kept = np.delete(np.arange(self.count), self.smaller)
+        name = np.empty(later.count, np.intp)
+        name[self.owners(0)[kept]] = kept
+        return Merges(
+            self.count,
+            np.append(self.smaller, name[later.smaller]),
+            np.append(self.larger, name[later.larger]),
+            np.append(self.costs, later.costs),
+        )
+
     def joining(self, one: Ints, other: Ints) -> Ints:
         """The merge that joins each of these pairs of regions; one past the last if none does."""
         never = self.smaller.size

@@ -24,11 +24,16 @@ class Tree:
     area: int
 
     @classmethod
-    def of(cls, fine: Fine) -> "Tree":
-        """Merge until no two regions touch."""
-        area = int(fine.graph.sizes.sum())
-        merges = merge(fine.graph, 1, TreeCost(fine.risk, area), fine.steps)
-        return cls(fine.painter, merges, area)
+    def of(cls, fine: Fine, zones: Labels | None) -> "Tree":
+        """Merge until no two regions touch. Merges across `zones` come last."""
+        graph, area = fine.graph, int(fine.graph.sizes.sum())
+        cost = TreeCost(fine.risk, area)
+        if zones is None:
+            return cls(fine.painter, merge(graph, 1, cost, fine.steps), area)
+        within = merge(graph.within(fine.painter.read(zones, graph.count)), 1, cost, fine.steps)
+        groups = within.owners(1)
+        across = merge(graph.grouped(groups, int(groups.max()) + 1), 1, cost, fine.steps)
+        return cls(fine.painter, within.followed_by(across), area)
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "Tree":

@@ -120,7 +120,7 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
         job = make_job(inputs, finest, checked, deadline, workspace)
         # A low count is still reached by merging, which is what makes it accurate.
         start = finest if init is not None else min(max(finest, usual), job.area)
-        tree = Tree.of(choice.fine_start(replace(job, count=start), opencv_first))
+        tree = choice.grow_tree(replace(job, count=start), opencv_first)
     return MergeTree(tree, max(min(finest, tree.finest), tree.coarsest), checked.start_label)
 
 

@@ -1,0 +1,83 @@
+"""Cutting superpixels along zones that are known exactly.
+
+A hill climb leaves a tooth or a sliver here and there, and cannot move a label to where it is
+needed. Two kinds of image show their regions plainly enough to do better: `flats` and `spots`.
+"""
+
+import numpy as np
+
+from seedscv._merging.graph import Graph
+from seedscv._merging.merger import Painter
+from seedscv._merging.pixels import CHANNELS, graph_of_runs
+from seedscv._merging.rounds import merge
+from seedscv_reference.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
+from seedscv_reference.counting import SPECK, split_largest
+from seedscv_reference.pieces import connected_pieces, find_runs, pieces_of_runs
+
+SMALLEST_ZONE, _AMPLE = 12, 0.45
+"""A zone counts from so many pixels if it is thicker than a line, and always from this share of a
+mean superpixel."""
+_COVERED = 0.9
+"""The share of the image that zones must cover. The rest is noise, and joins the likeliest zone."""
+_ATTEMPTS = 4
+"""Merging slivers away and splitting to make up for them can leave new ones."""
+
+
+def zones_of(patches: Labels, colours: Bytes, count: int) -> Labels | None:
+    """The patches, less the tiny ones; None unless `count` superpixels can follow them all."""
+    runs = find_runs(patches)
+    piece, pieces = pieces_of_runs(runs)
+    graph = graph_of_runs(runs, piece, pieces, colours)
+    sizes, ends = graph.sizes, (graph.first, graph.second)
+    rims = sum(np.bincount(end, graph.borders[0], pieces) for end in ends)
+    is_ample = sizes >= _AMPLE * sizes.sum() / count
+    is_zone = is_ample | ((sizes >= SMALLEST_ZONE) & (rims < 1.5 * sizes))
+    zones, small = np.count_nonzero(is_zone), np.count_nonzero(is_zone & ~is_ample)
+    if not 1 < zones <= count or 2 * small > count or sizes[is_zone].sum() < _COVERED * sizes.sum():
+        return None
+    marked = Graph(np.vstack([sizes, is_zone, graph.regions[CHANNELS:]]), *ends, graph.borders)
+    owners = merge(marked, int(zones), _by_colour).owners(int(zones))
+    return runs.paint(np.append(owners, OUTSIDE)[piece])
+
+
+def _by_colour(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    """Two zones merge only if nothing else can, and noise joins the nearest colour."""
+    means, is_zone = graph.regions[2:] / graph.sizes, graph.regions[1] > 0
+    gaps = abs(means[:, smaller] - means[:, larger]).sum(axis=0) + 1
+    return np.where(is_zone[smaller] & is_zone[larger], np.inf, gaps)
+
+
+def cut_along(zones: Labels, labels: Labels, colours: Bytes, count: int) -> Labels:
+    """As many superpixels as before, none across two zones."""
+    for _ in range(_ATTEMPTS):
+        labels, present = _merged_within(zones, labels, colours, count, no_specks=True)
+        if present >= count:
+            return labels
+        while present < count:
+            labels, present = connected_pieces(split_largest(labels, present, count - present))
+    return _merged_within(zones, labels, colours, count, no_specks=False)[0]
+
+
+def _merged_within(
+    zones: Labels, labels: Labels, colours: Bytes, count: int, no_specks: bool
+) -> tuple[Labels, int]:
+    """Cut labels along the zones, and merge the pieces of each down to `count` or fewer in all."""
+    names = int(labels.max()) + 1
+    runs = find_runs(np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * names + labels))
+    piece, pieces = pieces_of_runs(runs)
+    graph = graph_of_runs(runs, piece, pieces, colours)
+    within = graph.within(Painter(labels.shape, runs.lengths, piece).read(zones, pieces))
+    merges = merge(within, count, _by_size)
+    if no_specks:
+        owners = merges.owners(count)
+        one, other = owners[within.first], owners[within.second]
+        is_speck = np.bincount(owners, graph.sizes) < SPECK * graph.sizes.sum() / count
+        if specks := np.count_nonzero(is_speck[np.union1d(one[one != other], other[one != other])]):
+            count -= int(specks)
+            merges = merge(within, count, _by_size)
+    owners = np.append(merges.owners(count), OUTSIDE)
+    return runs.paint(owners[piece]), pieces - merges.smaller.size
+
+
+def _by_size(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    return np.asarray(graph.sizes[smaller] * (graph.sizes[smaller] + graph.sizes[larger]))
