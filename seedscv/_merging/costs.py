@@ -20,7 +20,7 @@ _SPECKS_FROM = 2
 _STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
 """A speck this many times as unlike its neighbours as most are is an object, down to this
 share of the mean size and this many pixels."""
-_TRUST = 10 * score.LOG_STEPS
+_TRUST = 7 * score.LOG_STEPS
 """How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
 
 

@@ -11,10 +11,10 @@ from seedscv_reference.pieces import components
 
 _SHARP = 1.67
 """The least `Variation.sharpness` of flat zones: noise has √3, a step 2, a photograph under 1.6."""
-_LOUDEST = 64
+_LOUDEST = 120
 """Neighbours that differ by this much on average, in the weights of a scene, are not flat."""
-_NOISE_QUANTILE, _NOISE_SPAN = 0.8, 1.6
-"""Neighbours are linked within this multiple of this quantile of all steps: two deviations."""
+_NOISE_SPANS = (0.8, 1.6), (0.5, 3.0)
+"""Neighbours are linked within two deviations of noise: these quantiles, times these factors."""
 _FLAT = 0.35
 """Half of the pixels must be within this share of that tolerance of their stretch's mean."""
 _STRAY = 1.2
@@ -53,9 +53,9 @@ def _tolerance(variation: Variation) -> Ints | None:
     steps = abs(np.diff(values, axis=0))
     ordered = np.sort(steps.T, kind="stable")
     has_noise = ordered[:, len(steps) * 2 // 5].any()
-    tolerance = (_NOISE_SPAN * has_noise * ordered[:, int(len(steps) * _NOISE_QUANTILE)]).astype(
-        int
-    )
+    # The higher quantile sees past clipped noise, and the lower one past crowded edges.
+    high, low = (span * ordered[:, int(len(steps) * share)] for share, span in _NOISE_SPANS)
+    tolerance = (np.where(high > 2 * low + 4, low, high) * has_noise).astype(int)
     stretch = np.append(0, (steps > 2 * tolerance + 2).any(axis=1).cumsum())
     lengths = np.bincount(stretch)
     for channel, limit in zip(values.T, _FLAT * (tolerance + 1) + 0.5, strict=True):
