@@ -7,12 +7,23 @@ from pathlib import Path
 
 from benchmarks.doc_tables import ROOT
 
+
+def absolute(text):
+    return str(Path(text).absolute())
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("dataset", type=Path, metavar="BSDS500", help="the data set's folder")
-    dataset = str(parser.parse_args().dataset.absolute())
+    parser.add_argument("dataset", type=absolute, metavar="BSDS500", help="the data set's folder")
+    for name in "domains", "volumes", "video":
+        parser.add_argument(f"--{name}", type=absolute, help=f"the data of docs/{name}.md")
+    args = parser.parse_args()
+    runs = [["experiments", args.dataset], ["speed"], ["pictures"]]
+    runs += [["domains", args.dataset, args.domains]] if args.domains else []
+    runs += [["volumes", args.volumes]] if args.volumes else []
+    runs += [["video", args.dataset, args.video]] if args.video else []
     # A process for each, so that none inherits another's memory or thread settings.
-    for module, *arguments in ["experiments", dataset], ["speed"], ["pictures"]:
+    for module, *arguments in runs:
         command = [sys.executable, "-m", f"benchmarks.{module}", *arguments]
         if status := subprocess.run(command, cwd=ROOT).returncode:
             sys.exit(status)

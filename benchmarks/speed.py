@@ -1,20 +1,22 @@
 """Time and memory beyond single small photographs. Rewrites the tables of docs/performance.md."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import cv2
 import numpy as np
+from skimage.segmentation import slic
 
 import seedscv
-from benchmarks import large_image
+from benchmarks import large_image, stages
 from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
 from benchmarks.peers import plain_recipe
 from benchmarks.sample import resized, sample_photograph
-from seedscv._core.cv import create_seeds
 
 SIZES = {"1.2 MP": (1344, 896), "12 MP": (4242, 2828)}
 CASES = [("1.2 MP", 2000), ("1.2 MP", 20_000), ("12 MP", 2000)]
@@ -31,8 +33,9 @@ def medians(jobs, rounds):
     return np.median([[seconds(job) for job in jobs] for _ in range(rounds + 1)][1:], axis=0)
 
 
-def in_new_process(code):
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, check=True)
+def in_new_process(code, **variables):
+    command, environment = [sys.executable, "-c", code], os.environ | variables
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, check=True)
     return float(done.stdout)
 
 
@@ -60,13 +63,14 @@ def large_images():
         "Plain recipe": "plain_recipe(image, count)",
         "`segment()`": "seedscv.segment(image, count)",
         '`backend="numba"`': "seedscv.segment(image, count, backend='numba')",
+        '`preset="accurate"`': "seedscv.segment(image, count, preset='accurate')",
+        "`merge_tree(image, 20_000)`": "seedscv.merge_tree(image, 20_000).labels(count)",
     }
     rows = []
     for name, count in CASES:
         image = resized(SIZES[name])
-        run = partial(seedscv.segment, image, count)
-        jobs = [partial(plain_recipe, image, count), run, partial(run, backend="numba")]
-        times = medians(jobs, 9)
+        names = {"image": image, "count": count}
+        times = medians([partial(eval, call, globals(), names) for call in calls.values()], 7)
         for (method, call), taken in zip(calls.items(), times, strict=True):
             memory = peak_bytes_per_pixel(SIZES[name], count, call)
             per_pixel = taken * 1e9 / (image.size // 3)
@@ -106,36 +110,54 @@ def two_cores():
     return markdown_table(["Work", "Speed-up on two threads"], rows)
 
 
-def video(step=4, count=400):
-    scene = resized((1800, 1200))
-    frames = [scene[200:920, left : left + 1280].copy() for left in range(0, 100 * step, step)]
-    reused, segmenter = create_seeds(1280, 720, 3, count, 4, 2, 5, False), seedscv.Segmenter(count)
-
-    def opencv(frame):
-        reused.iterate(cv2.cvtColor(frame, cv2.COLOR_RGB2Lab), 4)
-        return reused.getLabels()
-
-    methods = {
-        "One OpenCV object, reused": opencv,
-        '`segment(backend="numba")` on each frame': partial(seedscv.segment, backend="numba"),
-        "`Segmenter`": segmenter,
-    }
-    times, kept, last = ({name: [] for name in methods} for _ in range(3))
-    for frame in frames:
-        for name, method in methods.items():
-            began = time.perf_counter()
-            labels = method(frame)
-            times[name].append(time.perf_counter() - began)
-            if len(last[name]):
-                kept[name].append((last[name][:, step:] == labels[:, :-step]).mean())
-            last[name] = labels
-    rates = {name: 1 / np.median(taken) for name, taken in times.items()}
-    peer = next(iter(rates.values()))
-    rows = [
-        [name, f"{rate:.0f}", f"{rate / peer:.1f}×", f"{np.mean(kept[name]):.0%}"]
-        for name, rate in rates.items()
+def thumbnails():
+    rng, photo = np.random.default_rng(0), sample_photograph()
+    corners = rng.integers((400 - 160, 600 - 160), size=(200, 2))
+    crops = [photo[top : top + 160, left : left + 160] for top, left in corners]
+    colour = [cv2.resize(crop, (32, 32), interpolation=cv2.INTER_AREA) for crop in crops]
+    grey = [
+        cv2.resize(cv2.cvtColor(crop, cv2.COLOR_RGB2GRAY), (28, 28), interpolation=cv2.INTER_AREA)
+        for crop in crops
     ]
-    return markdown_table(["Method", "Frames a second", "Against OpenCV", "Labels kept"], rows)
+    methods, rows = (slic, partial(seedscv.segment, backend="numba"), seedscv.segment), []
+    for name, images, count in [
+        ("32×32 RGB", colour, 75),
+        ("32×32 RGB", colour, 150),
+        ("28×28 grey", grey, 75),
+        ("28×28 grey, as floats", [image / 255 for image in grey], 75),
+    ]:
+        each = {"n_segments": count, "channel_axis": -1 if images[0].ndim == 3 else None}
+        jobs = [partial(_on_each, partial(method, **each), images) for method in methods]
+        peer, *ours = medians(jobs, 7)
+        ratios = (f"{taken / peer:.2f}" for taken in ours)
+        rows.append([name, count, f"{peer / len(images) * 1e6:.0f} µs", *ratios])
+    header = ["Image", "Count", "scikit-image's `slic`", '`backend="numba"`', "`segment()`"]
+    return markdown_table(header, rows)
+
+
+def _on_each(method, images):
+    return [method(image) for image in images]
+
+
+def tiny_superpixels():
+    image = resized(SIZES["1.2 MP"])
+    count = image.size // 3 // 4
+    jobs = partial(plain_recipe, image, 2000), partial(seedscv.segment, image, count)
+    peer, ours = medians(jobs, 5)
+    header = ["Image", "Count", "Seconds", "Against the plain recipe at 2,000"]
+    return markdown_table(header, [["1.2 MP", f"{count:,}", f"{ours:.2f}", f"{ours / peer:.2f}"]])
+
+
+def tree_counts():
+    rows = []
+    for name, image in ("600×400", sample_photograph()), ("12 MP", resized(SIZES["12 MP"])):
+        tree = seedscv.merge_tree(image)
+        jobs = [partial(tree.labels, count) for count in (2, 400, tree.n_segments)]
+        run, *cuts = medians([partial(seedscv.merge_tree, image), *jobs], 5)
+        rows.append(
+            [name, f"{tree.n_segments:,}", f"{run * 1000:.0f} ms", f"{max(cuts) / run:.3f}"]
+        )
+    return markdown_table(["Image", "Finest count", "The run", "`labels(n)` against it"], rows)
 
 
 def budgets():
@@ -156,24 +178,32 @@ def budgets():
 
 def first_result():
     code = """
-import time
+import time, warnings
 began = time.perf_counter()
 import numpy as np, seedscv
-seedscv.segment(np.random.default_rng(0).integers(0, 256, (321, 481, 3), "u1"), backend={!r})
+warnings.simplefilter("ignore")
+seedscv.segment(np.random.default_rng(0).integers(0, 256, (321, 481, 3), "u1"), {})
 print(time.perf_counter() - began)
 """
-    rows = [
-        [backend, f"{np.median([in_new_process(code.format(backend)) for _ in range(5)]):.2f} s"]
-        for backend in ("opencv", "numba")
-    ]
-    return markdown_table(["Backend", "From `import` to the first result"], rows)
+    rows = []
+    for options in 'backend="opencv"', 'backend="numba"', 'preset="accurate"':
+        times = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                run = partial(in_new_process, code.format(options), NUMBA_CACHE_DIR=cache)
+                times.append([run(), run()])
+        rows.append([f"`{options}`", *(f"{taken:.2f} s" for taken in np.median(times, axis=0))])
+    return markdown_table(["Options", "The first time ever", "With the cache"], rows)
 
 
 TABLES = {
     "speed-hardware": lambda: f"Measured on {hardware()}.",
     "large-images": large_images,
     "two-cores": two_cores,
-    "video": video,
+    "stages": stages.table,
+    "thumbnails": thumbnails,
+    "tiny": tiny_superpixels,
+    "tree-counts": tree_counts,
     "time-budget": budgets,
     "first-result": first_result,
     "tiled": large_image.table,

@@ -2,12 +2,14 @@
 
 from matplotlib.figure import Figure
 
+import seedscv
 from benchmarks.experiments import methods
 from benchmarks.experiments.measuring import by_key
 from benchmarks.experiments.plots import draw_line
 from seedscv._evaluation.contours import SCALES, contour_map, count_matches, summarise
 
 IMAGES = 25
+TREE = "`merge_tree().contours()`"
 NAMES = (
     methods.DEFAULT,
     methods.ACCURATE,
@@ -20,10 +22,11 @@ NAMES = (
 
 def match(sample):
     people = [truth.boundaries() for truth in sample.truths]
-    return {
-        name: count_matches(contour_map(sample.image, methods.near_count(name)), people)
+    maps = {TREE: seedscv.merge_tree(sample.image).contours()} | {
+        name: contour_map(sample.image, methods.near_count(name))
         for name in methods.installed(NAMES)
     }
+    return {name: count_matches(strength, people) for name, strength in maps.items()}
 
 
 def plot(results):
@@ -31,7 +34,7 @@ def plot(results):
     axes = figure.subplots()
     for place, (name, scores) in enumerate(results.items()):
         found = scores.recall > 0  # a threshold that finds nothing has no precision
-        draw_line(axes, place, name, scores.recall[found], scores.precision[found])
+        draw_line(axes, place, name.strip("`"), scores.recall[found], scores.precision[found])
     axes.set(xlabel="Recall", ylabel="Precision", xlim=(0, 1), ylim=(0, 1))
     axes.legend(loc="lower left")
     return figure
@@ -49,6 +52,6 @@ def run(dataset, report):
         "contours",
         ["Method", "ODS", "Recall at ODS", "Precision at ODS", "OIS"],
         rows,
-        f"Boundaries averaged over {len(SCALES)} counts from {SCALES[0]} to {SCALES[-1]}, on "
-        f"{dataset}.{methods.missing_note()}",
+        f"But for the tree's, boundaries are averaged over {len(SCALES)} counts from "
+        f"{SCALES[0]} to {SCALES[-1]}. On {dataset}.{methods.missing_note()}",
     )

@@ -4,8 +4,15 @@ from benchmarks.experiments import methods
 from benchmarks.experiments.measuring import median_ms, score_and_time_jobs
 from benchmarks.experiments.report import ACCURACY, cells, timing_note
 
-TABLES = {"headline": 400, "headline-200": 200}
-NAMES = (*methods.OURS, methods.PLAIN_RECIPE, methods.FAST_SLIC, methods.SKIMAGE_SLIC)
+TABLES = {"headline": 400, "headline-200": 200, "headline-100": 100}
+NAMES = (
+    *methods.OURS,
+    methods.TREE,
+    methods.PLAIN_RECIPE,
+    methods.UNTUNED_FAST_SLIC,
+    methods.FAST_SLIC,
+    methods.SKIMAGE_SLIC,
+)
 HEADINGS = ("Count", *ACCURACY)
 
 
@@ -27,8 +34,9 @@ def run(dataset, report):
             table,
             ["Method", *HEADINGS, "Time"],
             rows,
-            f"{count} superpixels asked, on {dataset}; the SLICs are tuned on train. Count is of "
-            "4-connected pieces, BR allows a 3×3 window, and Density is the share of pixels on a "
-            f"boundary. Time is a ratio to the plain recipe's {yardstick:.1f} ms in the same run. "
+            f"{count} superpixels asked, on {dataset}; the SLICs are tuned on train "
+            "unless stated. Count is of 4-connected pieces, BR allows a 3×3 window, and Density is "
+            "the share of pixels on a boundary. "
+            f"Time is a ratio to the plain recipe's {yardstick:.1f} ms in the same run. "
             f"{timing_note()}{methods.missing_note()}",
         )

@@ -10,6 +10,8 @@ from seedscv_reference import BASELINES
 DEFAULT = "segment()"
 NUMBA = 'backend="numba"'
 ACCURATE = 'preset="accurate"'
+TREE = "merge_tree().labels()"
+UNTUNED_FAST_SLIC = "fast-slic, its defaults"
 PAPER = "SEEDS as in the paper"
 OPENCV_SEEDS = "OpenCV SEEDS, tuned"
 PLAIN_RECIPE = "OpenCV SEEDS, plain recipe"
@@ -33,6 +35,8 @@ PEERS = {
 }
 _UNTUNED = {
     **OURS,
+    TREE: lambda image, count: seedscv.merge_tree(image).labels(count),
+    UNTUNED_FAST_SLIC: peers.fast_slic,
     PAPER: as_published.segment,
     PLAIN_RECIPE: peers.plain_recipe,
     GRID: partial(as_published.segment, settings=BASELINES["GRID"]),
@@ -40,11 +44,11 @@ _UNTUNED = {
 
 
 def installed(names):
-    return [name for name in names if name != FAST_SLIC or peers.has_fast_slic()]
+    return [name for name in names if not name.startswith(FAST_SLIC) or peers.has_fast_slic()]
 
 
 def in_markdown(name):
-    return f"`{name}`" if name in OURS else name
+    return f"`{name}`" if name in (*OURS, TREE) else name
 
 
 def missing_note():

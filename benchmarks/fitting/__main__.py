@@ -18,6 +18,7 @@ from seedscv._merging import score
 
 PASSES = ((0.2, 3), (1, 3), (1, 10))
 """Each pass's share of the photographs, and its epochs. Each merges by the last fit."""
+_GENERATED_SHARE = 0.75
 
 
 def by_colour(seen):
@@ -31,7 +32,8 @@ def examples(entries, share, rng):
         yield Example(sample.image, sample.segments)
         yield Example(sample.image[:, ::-1], [truth[:, ::-1] for truth in sample.segments])
         yield variant_of(sample.image, sample.segments, rng)
-        yield generated(rng)
+        if rng.random() < _GENERATED_SHARE:
+            yield generated(rng)
 
 
 def fit(entries, seed):

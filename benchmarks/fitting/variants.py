@@ -53,6 +53,14 @@ def _field(shape, scale, rng):
     return field / field.std()
 
 
+def _warped(labels, reach, scale, rng):
+    rows, columns = (
+        (place + reach * _field(labels.shape, scale, rng)).round().clip(0, side - 1).astype(int)
+        for place, side in zip(np.indices(labels.shape), labels.shape, strict=True)
+    )
+    return labels[rows, columns]
+
+
 def _tiling(shape, rng):
     """Cells with wavy outlines, crowded in some places and sparse in others."""
     spacing = rng.uniform(18, 60)
@@ -62,11 +70,7 @@ def _tiling(shape, rng):
     _, cells = cv2.distanceTransformWithLabels(
         is_ground.astype("u1"), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
     )
-    rows, columns = (
-        (place + spacing / 10 * _field(shape, spacing / 4, rng)).clip(0, side - 1).astype(int)
-        for place, side in zip(np.indices(shape), shape, strict=True)
-    )
-    return cells[rows, columns]
+    return _warped(cells, spacing / 10, spacing / 4, rng)
 
 
 def _objects(shape, rng, count, radius):
@@ -100,11 +104,12 @@ def _scattered(shape, channels, rng):
         shape, rng, int(rng.uniform(0.02, 0.3) * np.prod(shape) / 3 / radius**2), radius
     )
     sign = rng.choice([-1, 1])
-    colour = sign * rng.uniform(30, 100) * rng.uniform(0.5, 1, channels)
-    strengths = np.append(0, rng.uniform(0.6, 1.3, objects.max()))
+    colour = sign * rng.uniform(20, 100) * rng.uniform(0.5, 1, channels)
+    strengths = np.append(0, rng.uniform(0.3, 1.3, objects.max()))
     pattern = rng.uniform(0, 18) * _field(shape, rng.uniform(2, 12), rng)
     ground = 128 - colour / 2 + pattern[..., None] * rng.uniform(0.5, 1, channels)
-    return ground + strengths[objects][..., None] * colour, objects
+    mottled = strengths[objects] * (1 + rng.uniform(0, 0.4) * _field(shape, 2, rng))
+    return ground + mottled[..., None] * colour, objects
 
 
 def _patchwork(shape, channels, rng):
@@ -122,4 +127,6 @@ def generated(rng, shape=(400, 400)):
     if rng.random() < 0.85:
         image += rng.uniform(0, 16) * _field(shape, rng.uniform(0.7, 3), rng)[..., None]
         image += rng.normal(0, rng.uniform(0, 14 if channels == 1 else 6), image.shape)
+    # Outlines that people draw are a pixel or so off, and a score must not count on better.
+    truth = _warped(truth, rng.uniform(0, 1.2), 5, rng)
     return Example(_bytes(image), [truth], "raw" if channels == 5 else "auto")

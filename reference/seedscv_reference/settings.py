@@ -81,7 +81,7 @@ class Settings:
         If all pixel sweeps go by mean colour, judge the large blocks by mean colour and mean
         texture, instead of by histograms.
     regroup : bool
-        Start from blocks grouped by likeness, where a whole grid would be the start.
+        Start from blocks grouped by likeness, instead of from the grid.
     """
 
     prior: Prior = "smooth"

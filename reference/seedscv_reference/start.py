@@ -39,19 +39,18 @@ def make_start(
     # Inside a mask, the grid is as much finer as the mask is smaller than the image.
     grid_count = count * height * width // area
     grid, mean_size = grid_lattice(height, width, grid_count), area // count
+    is_fine = regroup and init is None and mean_size >= _FINELY_REGROUPED
+    if is_fine:  # a cell of the grid has 16 blocks of the second size
+        grid = grid_lattice(height, width, ceil(grid_count * _BLOCKS_EACH / 16))
+    blocks = grid.halved().halved() if is_fine else grid.halved()
     labels: Ints
     if init is not None:
         labels = np.unique(init, return_inverse=True)[1].reshape(init.shape)
     elif mask is None:
-        is_fine = regroup and mean_size >= _FINELY_REGROUPED
-        if is_fine:  # a cell of the grid has 16 blocks of the second size
-            grid = grid_lattice(height, width, ceil(count * _BLOCKS_EACH / 16))
-        partition = starting_grid(grid, count)
-        if is_fine:
-            partition = Partition(
-                partition.lattice.halved(), partition.at(partition.lattice.halved())
-            )
+        partition = Partition(blocks, starting_grid(grid, count).at(blocks))
         return Start(partition, count, grid, mean_size, regroup)
+    elif regroup:  # what the mask leaves of each block is merged below
+        labels = Partition(blocks, blocks.numbers()).pixels()
     else:
         labels = starting_grid(grid, grid_count).pixels()
     if mask is not None:

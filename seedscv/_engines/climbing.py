@@ -17,6 +17,8 @@ _USUAL_ROUGHNESS = 12
 """That of a colour photograph. Smoothing grows as the root of the ratio to it."""
 _SMOOTHING = (0.75, 3.0)
 """Its limits. Less leaves flat ground ragged, and more rounds corners off."""
+_SMOOTHED_SIDE = 4
+"""Superpixels need this side for each unit of it, or their shape would ignore the image."""
 _SHELTERED_CONTRAST = 110
 """Shelter has to outweigh an edge, so it is in proportion to contrast, and 1 at this."""
 _ROUND, _SQUARE = 1.75, 125
@@ -28,6 +30,7 @@ _FREE = 1000
 def smoothing_for(job: Job) -> float:
     """The factor on the boundary term that suits the image's noise and texture, in quarters."""
     wanted = sqrt(job.variation.roughness * job.scene.weights[0] / _USUAL_ROUGHNESS)
+    wanted = min(wanted, sqrt(job.area / job.count) / _SMOOTHED_SIDE)
     return round(4 * min(max(wanted, _SMOOTHING[0]), _SMOOTHING[1])) / 4
 
 

@@ -18,6 +18,7 @@ _FEWEST_FINE, _USUAL_FINE_SIZE = 2400, 64
 """A low count still starts from this many, if they have this many pixels each."""
 _SMALLEST_FINE_SIZE = 6
 _FINE_SWEEPS, _LAST_SWEEPS = 1, 2
+"""Sweeps over the fine start's blocks, and over pixels before and after the merge."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 

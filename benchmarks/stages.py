@@ -1,0 +1,77 @@
+"""Where the time of a call goes, beside one bare pass over the pixels."""
+
+import time
+from collections import defaultdict
+from contextlib import ExitStack
+from functools import partial
+from unittest import mock
+
+import numpy as np
+
+import seedscv
+from benchmarks.doc_tables import markdown_table
+from benchmarks.sample import sample_photograph
+from seedscv._engines import choice, opencv, own
+from seedscv._engines.compiled import program, regrouping
+from seedscv._merging import merger
+from seedscv._segment import pipeline
+
+CALLS = {
+    "`segment()`": {},
+    '`backend="numba"`': {"backend": "numba"},
+    '`preset="accurate"`': {"preset": "accurate"},
+}
+STAGES = {
+    "Calibrating, and converting colours": [(pipeline, "make_job")],
+    "Bins, and OpenCV's SEEDS": [(opencv, "fine_labels")],
+    "Regrouping blocks": [(regrouping, "_regroup")],
+    "Summing blocks, and sweeping blocks and pixels": [(program, "follow")],
+    "Evidence, and the graph": [(merger.Fine, "of"), (own, "graph_of")],
+    "Merging": [(merger.Fine, "merged")],
+    "Looking for flat regions and spots": [(choice, "with_clean_edges")],
+}
+_REST, _WHOLE = "The rest", "The whole call"
+
+
+def _timed(spent, name, function, *arguments, **keywords):
+    began = time.perf_counter()
+    result = function(*arguments, **keywords)
+    spent[name] += time.perf_counter() - began
+    return result
+
+
+def _stages_of(image, options):
+    spent = defaultdict(float)
+    with ExitStack() as patches:
+        for name, places in STAGES.items():
+            for owner, attribute in places:
+                timed = partial(_timed, spent, name, getattr(owner, attribute))
+                # A lambda, as only a function binds to an instance.
+                patch = mock.patch.object(owner, attribute, lambda *given, f=timed: f(*given))
+                patches.enter_context(patch)
+        _timed(spent, _WHOLE, seedscv.segment, image, 400, **options)
+    return [
+        *(spent[name] for name in STAGES),
+        2 * spent[_WHOLE] - sum(spent.values()),
+        spent[_WHOLE],
+    ]
+
+
+def table():
+    photo = sample_photograph()
+    crops = [photo[top : top + 321, top : top + 481].copy() for top in range(60)]
+    columns = [np.median([_stages_of(crop, each) for crop in crops], 0) for each in CALLS.values()]
+    rows = [
+        [name, *(f"{1000 * taken:.2f}" if taken else "" for taken in row)]
+        for name, row in zip([*STAGES, _REST, _WHOLE], np.transpose(columns), strict=True)
+    ]
+    labels, passes = np.empty(crops[0].shape[:2], np.int32), []
+    for crop in crops:
+        began = time.perf_counter()
+        labels.fill(crop.max())
+        passes.append(time.perf_counter() - began)
+    bare = (
+        "A bare pass, which reads every byte and writes every label, takes "
+        f"{1000 * np.median(passes):.2f} ms."
+    )
+    return f"{markdown_table(['Stage', *CALLS], rows)}\n\n{bare}"
