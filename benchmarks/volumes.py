@@ -97,7 +97,7 @@ def compare(folder):
             peers[name] = count, seconds
         if image.size >= TIMED_FROM_VOXELS:
             count, itk = peers["SimpleITK"]
-            one, two = (quickest(5, image, count, spacing=spacing, threads=n) for n in (1, 2))
+            one, two = (quickest(10, image, count, spacing=spacing, threads=n) for n in (1, 2))
             times = (f"{seconds:.2f} s" for seconds in (peers["scikit-image"][1], itk, one))
             speed.append([path.stem, *times, f"{one / itk:.3f}", f"{one / two:.2f}×"])
     for name, pairs in dice.items():
