@@ -35,12 +35,14 @@ def spot_zones(scene: Scene, mask: Bools | None, count: int, variation: Variatio
         return None
     cv2, side = load_cv2(), min(int(0.8 * math.sqrt(area / count)), _WIDEST) | 1
     heights, window = _distance_from_ground(scene, mask, variation), np.ones((side, side), np.uint8)
-    heights = cv2.morphologyEx(cv2.GaussianBlur(heights, (3, 3), 0), cv2.MORPH_TOPHAT, window)
+    raised = cv2.GaussianBlur(heights, (3, 3), 0)
+    heights = cv2.morphologyEx(raised, cv2.MORPH_TOPHAT, window)
     sample = np.sort(heights[::3, ::3] if mask is None else heights[mask][::9], None, "stable")
     ground, above = (int(sample[int(sample.size * share)]) for share in (0.5, 0.84))
     heights = cv2.subtract(heights, np.full_like(heights, ground))
     peaks = cv2.dilate(heights, np.ones((side // 2 | 1,) * 2, np.uint8))
     is_raised = (heights > peaks >> 1) & (peaks > max(_ABOVE_NOISE * (above - ground), _FAINTEST))
+    is_raised &= peaks > raised - heights  # or it is the texture of something larger
 
     _, blobs, stats, _ = cv2.connectedComponentsWithStats(is_raised.view(np.uint8), connectivity=4)
     width, height, size = stats[:, 2:].T

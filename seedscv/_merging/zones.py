@@ -19,6 +19,8 @@ SMALLEST_ZONE, _AMPLE = 12, 0.45
 mean superpixel."""
 _COVERED = 0.9
 """The share of the image that zones must cover. The rest is noise, and joins the likeliest zone."""
+_ALIKE = 4
+"""The difference of colour that counts as much as twice the size, in choosing a neighbour."""
 _ATTEMPTS = 4
 """Merging slivers away and splitting to make up for them can leave new ones."""
 
@@ -67,17 +69,21 @@ def _merged_within(
     piece, pieces = pieces_of_runs(runs)
     graph = graph_of_runs(runs, piece, pieces, colours)
     within = graph.within(Painter(labels.shape, runs.lengths, piece).read(zones, pieces))
-    merges = merge(within, count, _by_size)
+    merges = merge(within, count, _by_size_and_colour)
     if no_specks:
         owners = merges.owners(count)
         one, other = owners[within.first], owners[within.second]
         is_speck = np.bincount(owners, graph.sizes) < SPECK * graph.sizes.sum() / count
         if specks := np.count_nonzero(is_speck[np.union1d(one[one != other], other[one != other])]):
             count -= int(specks)
-            merges = merge(within, count, _by_size)
+            merges = merge(within, count, _by_size_and_colour)
     owners = np.append(merges.owners(count), OUTSIDE)
     return runs.paint(owners[piece]), pieces - merges.smaller.size
 
 
-def _by_size(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
-    return np.asarray(graph.sizes[smaller] * (graph.sizes[smaller] + graph.sizes[larger]))
+def _by_size_and_colour(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    """The smallest go first, each to a small neighbour of its own colour."""
+    small, joint = graph.sizes[smaller], graph.sizes[smaller] + graph.sizes[larger]
+    means = graph.regions[CHANNELS:] / graph.sizes
+    gaps = abs(means[:, smaller] - means[:, larger]).sum(axis=0)
+    return np.asarray(small * small * joint * (1 + gaps / _ALIKE))
