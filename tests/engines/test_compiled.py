@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -102,3 +103,11 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
     first, second = (run_python(code, **places).split() for _ in range(2))
     assert (first[:2], second[:2]) == (["2", "0"], ["2", "1"])
     assert second[2].startswith(str(tmp_path / "seedscv-cache"))
+
+
+def test_thumbnails_on_threads_do_not_share_arrays(coffee):
+    crops = [coffee[top : top + 32, 200:232] for top in range(0, 360, 9)]
+    alone = [seedscv.segment(crop, 75, backend="reference") for crop in crops]
+    with ThreadPoolExecutor(4) as pool:
+        together = pool.map(lambda crop: seedscv.segment(crop, 75, backend="numba"), crops * 10)
+        assert np.array_equal(list(together), alone * 10)

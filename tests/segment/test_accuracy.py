@@ -2,10 +2,12 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
 import seedscv
 from partitions import needs_numba
+from seedscv import metrics
 from seedscv._evaluation.layout import find_entries
 from seedscv._evaluation.samples import read_sample
 from seedscv._evaluation.scoring import mean_scores, score
@@ -24,11 +26,11 @@ def scores(shared, count, **options):
 @pytest.mark.parametrize(
     ("count", "options", "asa", "recall", "density"),
     [
-        (400, {"backend": "opencv"}, 0.956, 0.74, 0.18),
-        (200, {"backend": "opencv"}, 0.941, 0.65, 0.135),
-        (400, {"backend": "numba"}, 0.957, 0.76, 0.18),
-        (400, {"preset": "accurate"}, 0.961, 0.82, 0.19),
-        (200, {"preset": "accurate"}, 0.947, 0.65, 0.19),
+        (400, {"backend": "opencv"}, 0.962, 0.76, 0.165),
+        (200, {"backend": "opencv"}, 0.952, 0.65, 0.135),
+        (400, {"backend": "numba"}, 0.963, 0.76, 0.165),
+        (400, {"preset": "accurate"}, 0.968, 0.81, 0.155),
+        (200, {"preset": "accurate"}, 0.960, 0.65, 0.155),
     ],
 )
 def test_targets(shared, count, options, asa, recall, density):
@@ -42,3 +44,11 @@ def test_targets(shared, count, options, asa, recall, density):
 def test_the_backends_agree(shared):
     opencv, own = (scores(shared, 400, backend=backend) for backend in ("opencv", "numba"))
     assert abs(opencv.asa - own.asa) <= 0.004
+
+
+def test_the_tree(shared):
+    targets, reached = {400: 0.966, 200: 0.957, 100: 0.944}, []
+    for sample in map(read_sample, find_entries(shared / "bsds500", "val")):
+        tree = seedscv.merge_tree(sample.image)
+        reached.append([metrics.asa(tree.labels(count), sample.segments) for count in targets])
+    assert (np.mean(reached, axis=0) >= list(targets.values())).all()

@@ -59,3 +59,16 @@ def test_a_failing_source_loses_no_earlier_result():
 def test_one_image_is_no_batch(coffee):
     with pytest.raises(ValueError, match="one image"):
         seedscv.segment_many(coffee)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_batch_with_its_channels_first(axis):
+    batch = np.random.default_rng(0).random((2, 3, 40, 60))
+    results = list(seedscv.segment_many(batch, 20, channel_axis=axis, workers=2))
+    assert np.array_equal(results, [seedscv.segment(image, 20, channel_axis=0) for image in batch])
+
+
+def test_thumbnails_keep_their_place_among_large_images(coffee):
+    images = [coffee[:200, :200], coffee[:20, :20], coffee[200:, :200], coffee[20:40, :20]] * 2
+    for labels, image in zip(seedscv.segment_many(images, 9, workers=2), images, strict=True):
+        assert np.array_equal(labels, seedscv.segment(image, 9))

@@ -148,3 +148,40 @@ def test_extras_are_neither_loaded_nor_needed():
             print("[fast]" in str(error))
     """)
     assert printed.split() == ["set()", "9", "True"]
+
+
+@pytest.mark.parametrize("preset", ["default", "accurate"])
+def test_roundness_rises_steadily_with_compactness(coffee, preset):
+    roundness = [
+        metrics.compactness(seedscv.segment(coffee[::2, ::2], 150, compactness=c, preset=preset))
+        for c in np.linspace(0, 1, 6)
+    ]
+    assert (np.diff(roundness) > 0.01).all()
+    assert roundness[-1] > 0.95 * np.pi / 4  # that of a square
+
+
+@pytest.mark.parametrize("preset", ["default", "accurate"])
+def test_edges_reveal_boundaries_that_the_image_hides(preset):
+    _, truth = make_scene("polygons", 1)
+    image = np.random.default_rng(0).normal(128, 6, (*truth.shape, 3)).astype(np.uint8)
+    edges = ndimage.gaussian_filter(seedscv.boundaries(truth, thick=True) * 1.0, 1.5)
+    blind, constant, guided = (
+        seedscv.segment(image, 24, preset=preset, edges=given)
+        for given in (None, np.full(truth.shape, 7), edges)
+    )
+    assert np.array_equal(blind, constant)
+    assert metrics.asa(guided, truth) > metrics.asa(blind, truth) + 0.06
+
+
+def test_edges_steer_pixel_moves_onto_their_ridge():
+    columns = np.indices((20, 40))[1]
+    edges, init = np.exp(-(((columns - 22.5) / 4) ** 2)), columns // 20
+    labels = seedscv.segment(0 * columns, 2, init=init, levels=1, iterations=6, edges=edges)
+    assert np.array_equal(labels, columns > 22)
+
+
+@pytest.mark.parametrize("noise", [0, 15])
+def test_smoothing_follows_the_noise(coffee, noise):
+    grey = coffee.mean(axis=2) + np.random.default_rng(0).normal(0, noise, coffee.shape[:2])
+    labels = seedscv.segment(grey[:321, :481].clip(0, 255).astype("u1"), 400, backend="reference")
+    assert metrics.boundary_density(labels) < 0.18

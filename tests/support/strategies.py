@@ -54,6 +54,8 @@ def own_options(draw, shape):
         "levels": st.integers(1, 6),
         "iterations": st.integers(0, 4),
         "means_iterations": st.integers(0, 3),
+        "compactness": st.sampled_from([0, 0.3, 1]),
+        "edges": rngs.map(lambda rng: ndimage.gaussian_filter(rng.random(shape[:2]), 2)),
     }
     options = draw(st.fixed_dictionaries({}, optional=optional))
     if draw(st.integers(0, 3)) == 0:

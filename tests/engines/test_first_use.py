@@ -1,0 +1,67 @@
+"""Compiling is announced, and nothing about its cache fails a call."""
+
+import pytest
+
+from partitions import needs_numba
+from processes import run_python
+
+pytestmark = needs_numba
+
+# The smallest kernel stands for all, as they share one decorator.
+CALL = """
+import warnings, numpy as np
+from seedscv._engines.compiled import graphs, histograms
+from seedscv_reference.hierarchy import Lattice
+{before}
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter({filter!r})
+    taken = graphs._disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
+    {after}
+print(taken.tolist(), [note.category.__name__ for note in caught])
+"""
+NOTED, SILENT = "[0, 2] ['CompilingWarning']", "[0, 2] []"
+
+
+def call(cache, before="", after="", filter="always"):
+    return run_python(CALL.format(**locals()), NUMBA_CACHE_DIR=str(cache))
+
+
+def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
+    another = "one = np.zeros((1, 1), 'i4'); histograms.count_bins(one, Lattice(1, 1, 1, 1), one, one * 1)"
+    assert [call(tmp_path, after=another) for _ in range(2)] == [NOTED, SILENT]
+
+
+@pytest.mark.parametrize("filter", ["ignore", "error"])
+def test_filters_silence_the_notice(tmp_path, filter):
+    assert call(tmp_path, filter=filter) == SILENT
+
+
+def flipped(data):
+    return data[:900] + bytes(byte ^ 255 for byte in data[900:1000]) + data[1000:]
+
+
+@pytest.mark.parametrize(
+    ("files", "damage"),
+    [("*.nbi", lambda _: b""), ("*.nbc", lambda data: data[:99]), ("*.nbc", flipped)],
+)
+def test_a_damaged_cache_is_made_anew(tmp_path, files, damage):
+    call(tmp_path)
+    for file in tmp_path.rglob(files):
+        file.write_bytes(damage(file.read_bytes()))
+    assert [call(tmp_path) for _ in range(2)] == [NOTED, SILENT]
+
+
+def test_a_cache_that_cannot_be_written(tmp_path):
+    pytest.importorskip("resource")
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
+    assert [call(tmp_path, before=limit) for _ in range(2)] == [NOTED, NOTED]
+
+
+def test_without_the_jit_the_reference_serves():
+    code = """
+        import numpy as np, seedscv
+        image = np.random.default_rng(0).random((140, 140, 3))
+        results = [seedscv.segment(image, 9, backend=name) for name in ("numba", "reference")]
+        print(np.array_equal(*results), seedscv.merge_tree(image, 9).n_segments)
+    """
+    assert run_python(code, NUMBA_DISABLE_JIT="1") == "True 9"

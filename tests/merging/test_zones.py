@@ -1,0 +1,100 @@
+"""Flat regions are cut exactly, and small spots get superpixels of their own."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+import seedscv
+from partitions import BACKENDS, assert_partition, needs_numba
+from seedscv import metrics
+from strategies import rngs
+
+LAYOUTS = {
+    "quadrants": lambda y, x: 2 * (y >= 0.47) + (x >= 0.52),
+    "stripes": lambda y, x: (5 * y).astype(int),
+    "slanted": lambda y, x: (x + 0.4 * y > 0.7) * 1,
+    "disc": lambda y, x: (np.hypot(y - 0.5, x - 0.5) < 0.36) * 1,
+}
+OPTIONS = [
+    pytest.param({"backend": "opencv"}, marks=pytest.mark.ximgproc, id="opencv"),
+    pytest.param({"backend": "numba"}, marks=needs_numba, id="numba"),
+    pytest.param({"backend": "reference"}, id="reference"),
+    pytest.param({"preset": "accurate"}, id="accurate"),
+]
+
+
+@st.composite
+def flat_scenes(draw):
+    rng, shape = draw(rngs), (draw(st.integers(20, 150)), draw(st.integers(20, 150)))
+    truth = LAYOUTS[draw(st.sampled_from(list(LAYOUTS)))](*(np.indices(shape).T / shape).T)
+    levels = np.tile(np.linspace(30, 225, truth.max() + 1), (draw(st.sampled_from([1, 3])), 1))
+    image = rng.permuted(levels, axis=1).T[truth]
+    image = image + rng.normal(0, draw(st.sampled_from([0, 1, 3])), image.shape)
+    return image / 255, truth, (truth.max() + 1) * draw(st.sampled_from([1, 2, 9]))
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@settings(max_examples=30)
+@given(flat_scenes())
+def test_flat_regions_are_cut_exactly(options, scene):
+    image, truth, count = scene
+    labels = seedscv.segment(image, count, **options)
+    assert_partition(labels, count)
+    assert metrics.asa(labels, truth) == 1
+
+
+@settings(max_examples=20)
+@given(flat_scenes())
+def test_a_tree_keeps_flat_regions_to_the_last(scene):
+    image, truth, count = scene
+    assert metrics.asa(seedscv.merge_tree(image, 60).labels(count), truth) == 1
+
+
+@pytest.mark.parametrize("backend", BACKENDS[:2])
+def test_flat_regions_under_a_mask(backend):
+    y, x = np.indices((90, 90)) / 90
+    truth, mask = LAYOUTS["quadrants"](y, x), LAYOUTS["disc"](y, x) > 0
+    labels = seedscv.segment(np.where(mask, truth * 60.0, np.nan), 4, mask=mask, backend=backend)
+    assert np.array_equal(labels[mask], truth[mask])
+
+
+def spots(count, rng):
+    rows, columns = np.indices((512, 512))
+    centres = rng.uniform(8, 504, (count, 2))
+    return np.any([np.hypot(rows - y, columns - x) <= 5 for y, x in centres], axis=0)
+
+
+def achievable_iou(labels, truth):
+    chosen = (2 * np.bincount(labels.ravel(), truth.ravel()) > np.bincount(labels.ravel()))[labels]
+    return (chosen & truth).sum() / (chosen | truth).sum()
+
+
+@pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1]])
+@pytest.mark.parametrize(
+    ("count", "height", "blur", "noise", "slope"),
+    [
+        (30, 200, 0, 0, 0),
+        (30, 200, 0, 30, 0),
+        (10, 2000, 1, 8, 0),
+        (100, 200, 1, 3, 0),
+        (30, 150, 0.7, 3, 0.12),
+        (30, -200, 1, 3, 0),
+    ],
+)
+def test_small_spots_get_superpixels_of_their_own(options, count, height, blur, noise, slope):
+    rng = np.random.default_rng(count)
+    truth = spots(count, rng)
+    image = 300 + height * ndimage.gaussian_filter(truth * 1.0, blur) + slope * np.arange(512)
+    labels = seedscv.segment((image + rng.normal(0, noise, truth.shape)).astype("u2"), **options)
+    assert_partition(labels, 400)
+    assert achievable_iou(labels, truth) >= 0.85
+
+
+@pytest.mark.parametrize("backend", BACKENDS[:2])
+def test_a_textured_thing_on_flat_regions_is_not_swallowed(backend):
+    rng, (y, x) = np.random.default_rng(0), np.indices((200, 200))
+    thing = np.hypot(y - 60, x - 50) < 12
+    image = np.where(thing, rng.integers(150, 256, thing.shape), 20 + 50 * (x > 100)).astype("u1")
+    assert achievable_iou(seedscv.segment(image, 100, backend=backend), thing) > 0.85
