@@ -25,6 +25,12 @@ def test_the_page_on_segment():
     assert len(page["results"]) == 4
 
 
+def test_the_page_on_merging():
+    page = run_page("docs/merging.md")
+    assert_partition(page["fine"], 1600)
+    assert_partition(page["labels"], 100)
+
+
 def test_the_page_on_video():
     *_, before, after = run_page("docs/video.md")["labels"]
     assert (before[:, 4:] == after[:, :-4]).mean() > 0.8
