@@ -10,7 +10,8 @@ pytestmark = needs_numba
 # The smallest kernel stands for all, as they share one decorator.
 CALL = """
 import warnings, numpy as np
-from seedscv._engines.compiled import graphs, histograms
+from seedscv._engines.compiled import graphs
+from seedscv._engines.compiled.histograms import count_bins
 from seedscv_reference.hierarchy import Lattice
 {before}
 with warnings.catch_warnings(record=True) as caught:
@@ -27,7 +28,7 @@ def call(cache, before="", after="", filter="always"):
 
 
 def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
-    another = "one = np.zeros((1, 1), 'i4'); histograms.count_bins(one, Lattice(1, 1, 1, 1), one, one * 1)"
+    another = "one = np.zeros((1, 1), 'i4'); count_bins(one, Lattice(1, 1, 1, 1), one, +one)"
     assert [call(tmp_path, after=another) for _ in range(2)] == [NOTED, SILENT]
 
 
