@@ -17,6 +17,8 @@ EVENNESS, NEARNESS = 5, 5
 squared, and trade ASA for shape."""
 UNLIKE = 2000
 """The ceiling of a colour distance. Without it, the blocks across a strong edge form a sliver."""
+OVERGROWN = 3
+"""A merge to more than this many mean sizes comes last, whatever its colours."""
 CENTRE_STEPS = 4
 RANKS = 256
 
@@ -37,7 +39,9 @@ def _ranks(sums: Ints, weights: tuple[int, ...], one: Ints, other: Ints, usual: 
     costs = np.minimum(blocks[one], blocks[other]) * (
         UNLIKE * distance / (UNLIKE + distance) + shape
     )
-    return np.asarray(np.sqrt(costs).clip(0, RANKS - 1), int)
+    return np.where(joint > OVERGROWN * usual, RANKS - 1, np.sqrt(costs).clip(0, RANKS - 2)).astype(
+        int
+    )
 
 
 def regrouped(blocks: Lattice, values: Ints, weights: tuple[int, ...], count: int) -> Partition:

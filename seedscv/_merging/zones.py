@@ -4,6 +4,8 @@ A hill climb leaves a tooth or a sliver here and there, and cannot move a label 
 needed. Two kinds of image show their regions plainly enough to do better: `flats` and `spots`.
 """
 
+from functools import partial
+
 import numpy as np
 
 from seedscv._merging.graph import Graph
@@ -69,21 +71,23 @@ def _merged_within(
     piece, pieces = pieces_of_runs(runs)
     graph = graph_of_runs(runs, piece, pieces, colours)
     within = graph.within(Painter(labels.shape, runs.lengths, piece).read(zones, pieces))
-    merges = merge(within, count, _by_size_and_colour)
+    speck = SPECK * graph.sizes.sum() / count
+    cost = partial(_by_size_and_colour, speck)
+    merges = merge(within, count, cost)
     if no_specks:
         owners = merges.owners(count)
         one, other = owners[within.first], owners[within.second]
-        is_speck = np.bincount(owners, graph.sizes) < SPECK * graph.sizes.sum() / count
+        is_speck = np.bincount(owners, graph.sizes) < speck
         if specks := np.count_nonzero(is_speck[np.union1d(one[one != other], other[one != other])]):
             count -= int(specks)
-            merges = merge(within, count, _by_size_and_colour)
+            merges = merge(within, count, cost)
     owners = np.append(merges.owners(count), OUTSIDE)
     return runs.paint(owners[piece]), pieces - merges.smaller.size
 
 
-def _by_size_and_colour(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
-    """The smallest go first, each to a small neighbour of its own colour."""
+def _by_size_and_colour(speck: float, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    """Specks go first and then the smallest, each to a small neighbour of its own colour."""
     small, joint = graph.sizes[smaller], graph.sizes[smaller] + graph.sizes[larger]
     means = graph.regions[CHANNELS:] / graph.sizes
     gaps = abs(means[:, smaller] - means[:, larger]).sum(axis=0)
-    return np.asarray(small * small * joint * (1 + gaps / _ALIKE))
+    return np.asarray(small * joint * (1 + gaps / _ALIKE) * np.where(small < speck, 2.0**-30, 1))

@@ -30,6 +30,7 @@ from seedscv_reference.regrouping import (
     CENTRE_STEPS,
     EVENNESS,
     NEARNESS,
+    OVERGROWN,
     RANKS,
     ROUND_SHARE,
     UNLIKE,
@@ -122,7 +123,7 @@ def _regroup(
             shape = EVENNESS * (few + more) * (few + more)
             shape += NEARNESS * usual * (down * down + across * across)
             cost = min(few, more) * (UNLIKE * distance / (UNLIKE + distance) + shape * unit)
-            rank = min(int(sqrt(cost)), RANKS - 1)
+            rank = RANKS - 1 if few + more > OVERGROWN * usual else min(int(sqrt(cost)), RANKS - 2)
             put(pairs, 3 * pair + 2, rank)
             put(ranks, rank + 1, get(ranks, rank + 1) + 1)
             pair += 1
