@@ -5,9 +5,12 @@ from seedscv._merging.flats import flat_zones
 from seedscv._merging.spots import spot_zones
 from seedscv._merging.zones import cut_along
 from seedscv_reference.arrays import Labels
+from seedscv_reference.counting import SPECK
 
 _MOST_COMPACT = 0.5
 """Above this compactness, shape was asked for rather than edges."""
+_SLIVER = 0.42
+"""On flat ground, a superpixel under this share of the mean size is what an edge left over."""
 
 
 def with_clean_edges(labels: Labels, job: Job) -> Labels:
@@ -17,14 +20,14 @@ def with_clean_edges(labels: Labels, job: Job) -> Labels:
         return labels
     count = _count_of(labels, job)
     zones = spot_zones(job.scene, job.mask, count, job.variation)
-    return labels if zones is None else cut_along(zones, labels, job.scene.colours, count)
+    return labels if zones is None else cut_along(zones, labels, job.scene.colours, count, SPECK)
 
 
 def cut_along_flats(labels: Labels, job: Job) -> tuple[Labels, Labels | None]:
     """The labels, and the flat zones along which they were cut, if there are any."""
     colours, count = job.scene.colours, _count_of(labels, job)
     zones = flat_zones(colours, job.mask, count, job.variation) if _seeks_edges(job) else None
-    return labels if zones is None else cut_along(zones, labels, colours, count), zones
+    return labels if zones is None else cut_along(zones, labels, colours, count, _SLIVER), zones
 
 
 def _seeks_edges(job: Job) -> bool:

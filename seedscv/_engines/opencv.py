@@ -25,6 +25,8 @@ _SURPLUS = (2.6, 7.0)
 """The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""
 _FINE_SIZE = 150
 """Between those, they have this many pixels each, so that the cost of a pixel stays the same."""
+_LOW_COUNT = 30
+"""Lower counts start as this one does: a coarser start would hide whole objects from the merge."""
 _LEAST_SURPLUS, _MOST_EXCESS = 1.1, 2.35
 _FEWEST_ASKED = 12
 _SMALLEST_BLOCK = 2.8
@@ -79,7 +81,7 @@ def _choose_request(
     pixels = width * height
     if pixels < _FEWEST_ASKED * _SMALLEST_SUPERPIXEL:
         return None
-    aim = min(max(pixels / _FINE_SIZE, wanted * _SURPLUS[0]), wanted * _SURPLUS[1])
+    aim = min(max(pixels / _FINE_SIZE, wanted * _SURPLUS[0]), max(wanted, _LOW_COUNT) * _SURPLUS[1])
     aim = min(max(aim, _FEWEST_ASKED), pixels / _SMALLEST_SUPERPIXEL)
     side = math.sqrt(pixels / aim)
     fine, deep = (int(math.log2(side / s)) + 1 for s in (_SMALLEST_BLOCK, _SMALLEST_DEEP_BLOCK))

@@ -72,7 +72,8 @@ def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled:
 def run(job: Job, compiled: bool) -> Labels:
     """Segment. Every option and every size is served."""
     settings = settings_of(job)
-    if job.options.preset == "accurate" and job.init is None:
+    # Pixel moves alone cannot bring a boundary to a given edge from afar.
+    if (job.options.preset == "accurate" or job.scene.edges is not None) and job.init is None:
         finer = _fine_count(job.options, job.count, job.area)
         if finer > job.count:
             fine = graph_of(fine_labels(job, finer, compiled), job, finer, compiled)

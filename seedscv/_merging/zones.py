@@ -13,12 +13,14 @@ from seedscv._merging.merger import Painter
 from seedscv._merging.pixels import CHANNELS, graph_of_runs
 from seedscv._merging.rounds import merge
 from seedscv_reference.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
-from seedscv_reference.counting import SPECK, split_largest
+from seedscv_reference.counting import split_largest
 from seedscv_reference.pieces import connected_pieces, find_runs, pieces_of_runs
 
 SMALLEST_ZONE, _AMPLE = 12, 0.45
 """A zone counts from so many pixels if it is thicker than a line, and always from this share of a
 mean superpixel."""
+_MOST_SMALL = 0.78
+"""The share of the count that small zones may take, largest first. The ground needs the rest."""
 _COVERED = 0.9
 """The share of the image that zones must cover. The rest is noise, and joins the likeliest zone."""
 _ALIKE = 4
@@ -35,9 +37,12 @@ def zones_of(patches: Labels, colours: Bytes, count: int) -> Labels | None:
     sizes, ends = graph.sizes, (graph.first, graph.second)
     rims = sum(np.bincount(end, graph.borders[0], pieces) for end in ends)
     is_ample = sizes >= _AMPLE * sizes.sum() / count
-    is_zone = is_ample | ((sizes >= SMALLEST_ZONE) & (rims < 1.5 * sizes))
-    zones, small = np.count_nonzero(is_zone), np.count_nonzero(is_zone & ~is_ample)
-    if not 1 < zones <= count or 2 * small > count or sizes[is_zone].sum() < _COVERED * sizes.sum():
+    small = np.flatnonzero(~is_ample & (sizes >= SMALLEST_ZONE) & (rims < 1.5 * sizes))
+    room = min(int(_MOST_SMALL * count), count - np.count_nonzero(is_ample))
+    is_zone = is_ample.copy()
+    is_zone[small[np.argsort(-sizes[small], kind="stable")[: max(room, 0)]]] = True
+    zones = np.count_nonzero(is_zone)
+    if not 1 < zones <= count or sizes[is_zone].sum() < _COVERED * sizes.sum():
         return None
     marked = Graph(np.vstack([sizes, is_zone, graph.regions[CHANNELS:]]), *ends, graph.borders)
     owners = merge(marked, int(zones), _by_colour).owners(int(zones))
@@ -51,19 +56,23 @@ def _by_colour(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
     return np.where(is_zone[smaller] & is_zone[larger], np.inf, gaps)
 
 
-def cut_along(zones: Labels, labels: Labels, colours: Bytes, count: int) -> Labels:
-    """As many superpixels as before, none across two zones."""
+def cut_along(zones: Labels, labels: Labels, colours: Bytes, count: int, least: float) -> Labels:
+    """As many superpixels as before, none across two zones.
+
+    Within a zone, those under the share `least` of the mean size are merged away.
+    """
+    merged = partial(_merged_within, zones, colours, count, least)
     for _ in range(_ATTEMPTS):
-        labels, present = _merged_within(zones, labels, colours, count, no_specks=True)
+        labels, present = merged(labels, no_specks=True)
         if present >= count:
             return labels
         while present < count:
             labels, present = connected_pieces(split_largest(labels, present, count - present))
-    return _merged_within(zones, labels, colours, count, no_specks=False)[0]
+    return merged(labels, no_specks=False)[0]
 
 
 def _merged_within(
-    zones: Labels, labels: Labels, colours: Bytes, count: int, no_specks: bool
+    zones: Labels, colours: Bytes, count: int, least: float, labels: Labels, no_specks: bool
 ) -> tuple[Labels, int]:
     """Cut labels along the zones, and merge the pieces of each down to `count` or fewer in all."""
     names = int(labels.max()) + 1
@@ -71,7 +80,7 @@ def _merged_within(
     piece, pieces = pieces_of_runs(runs)
     graph = graph_of_runs(runs, piece, pieces, colours)
     within = graph.within(Painter(labels.shape, runs.lengths, piece).read(zones, pieces))
-    speck = SPECK * graph.sizes.sum() / count
+    speck = least * graph.sizes.sum() / count
     cost = partial(_by_size_and_colour, speck)
     merges = merge(within, count, cost)
     if no_specks:

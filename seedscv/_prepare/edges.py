@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import Bools, Bytes
 
+_HOT_PIXELS, _FAR_OFF = 16, 4
+"""So few values, so many times as strong as all others, would leave those no range."""
+
 
 def edge_range(edges: NDArray[Any], mask: Bools | None) -> tuple[float, float]:
-    """The weakest and the strongest value inside a mask that is not empty."""
+    """The weakest and the strongest value inside a mask that is not empty, less hot pixels."""
     inside = edges if mask is None else edges[mask]
-    return float(inside.min()), float(inside.max())
+    low, high = float(inside.min()), float(inside.max())
+    near_top = inside > low + (high / _FAR_OFF - low / _FAR_OFF)
+    if 0 < np.count_nonzero(near_top) <= min(_HOT_PIXELS, inside.size // 1000):
+        rest = float(inside[~near_top].max())
+        high = rest if rest > low else high
+    return low, high
 
 
 def edge_bytes(edges: NDArray[Any], mask: Bools | None, span: tuple[float, float]) -> Bytes | None:

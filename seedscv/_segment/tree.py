@@ -83,7 +83,8 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
     image : (H, W) or (H, W, C) array_like
         Any image that `segment` takes.
     n_segments : int, optional
-        The finest count. By default, one for every 64 pixels, from 1,600 to 20,000.
+        The finest count. By default, one for every 64 pixels, from 1,600 to 20,000, or with `init`
+        its own count.
     **options
         The other arguments of `segment`. They shape the finest superpixels, which come from numba,
         or from the slower reference without the ``fast`` extra, unless ``backend="opencv"``.
@@ -112,7 +113,9 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
     area = height * width if inputs.mask is None else int(np.count_nonzero(inputs.mask))
     usual = min(max(area // _USUAL_SIZE, _USUAL_COUNTS[0]), _USUAL_COUNTS[1])
     if n_segments is None:
-        checked = replace(checked, n_segments=usual)
+        if inputs.init is not None:
+            usual = np.unique(inputs.init if inputs.mask is None else inputs.init[inputs.mask]).size
+        checked = replace(checked, n_segments=max(usual, 1))
     inputs, finest = _with_islands(inputs, checked, area)
     if not finest:
         return MergeTree(Tree.empty((height, width)), 0, checked.start_label)

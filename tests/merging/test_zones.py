@@ -98,3 +98,27 @@ def test_a_textured_thing_on_flat_regions_is_not_swallowed(backend):
     thing = np.hypot(y - 60, x - 50) < 12
     image = np.where(thing, rng.integers(150, 256, thing.shape), 20 + 50 * (x > 100)).astype("u1")
     assert achievable_iou(seedscv.segment(image, 100, backend=backend), thing) > 0.85
+
+
+@pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1]])
+def test_spots_that_take_most_of_the_count(options):
+    y, x = np.indices((512, 512))
+    truth = np.hypot(y % 32 - 16, x % 32 - 16) <= 5
+    assert achievable_iou(seedscv.segment(truth * 1.0, 400, **options), truth) == 1
+    assert achievable_iou(seedscv.segment(truth * 1.0, 300, **options), truth) > 0.85
+
+
+@pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1]])
+def test_no_slivers_lie_along_straight_edges(options):
+    y, x = np.indices((400, 400))
+    labels = seedscv.segment((y // 40 + x // 40) % 2 * 255.0, 200, **options)
+    depth = ndimage.distance_transform_edt(~seedscv.boundaries(labels, thick=True))
+    assert ndimage.maximum(depth, labels, range(200)).min() >= 3
+
+
+@pytest.mark.parametrize("backend", BACKENDS[:2])
+def test_the_faintest_edge_without_noise(backend):
+    y, x = np.indices((200, 200))
+    truth = 2 * (y >= 80) + (x >= 130)
+    image = np.array([0, 255, 100, 101], np.uint8)[truth]
+    assert np.array_equal(seedscv.segment(image, 4, backend=backend), truth)

@@ -170,6 +170,9 @@ def test_edges_reveal_boundaries_that_the_image_hides(preset):
         for given in (None, np.full(truth.shape, 7), edges)
     )
     assert np.array_equal(blind, constant)
+    edges[0, 0] = 100  # a hot pixel
+    spoilt = seedscv.segment(image, 24, preset=preset, edges=edges)
+    assert metrics.asa(spoilt, truth) > metrics.asa(guided, truth) - 0.01
     assert metrics.asa(guided, truth) > metrics.asa(blind, truth) + 0.06
 
 

@@ -91,3 +91,10 @@ def test_specks_that_take_the_labels_are_named(coffee):
         seedscv.merge_tree(coffee[:200, :200], mask=mask).labels(300)
     labels = seedscv.merge_tree(coffee[:200, :200], mask=mask, specks="drop").labels(300)
     assert np.array_equal(np.unique(labels[:120]), range(300))
+
+
+def test_given_labels_are_the_leaves(coffee):
+    init = seedscv.segment(coffee[::2, ::2], 50)
+    tree = seedscv.merge_tree(coffee[::2, ::2], init=init, levels=1, iterations=0)
+    assert tree.n_segments == 50
+    assert metrics.asa(init, tree.labels(50)) == metrics.asa(init, tree.labels(7)) == 1
