@@ -42,10 +42,10 @@ def find_runs(labels: Ints) -> Runs:
     # Two rows form a new pair of runs wherever either of them begins one.
     above, below = begins[:-width], begins[width:]
     pairs = np.flatnonzero(above | below)
-    upper = np.cumsum(above[pairs]) - 1
-    lower = np.cumsum(below[pairs]) + (np.count_nonzero(begins[:width]) - 1)
+    upper = above.take(pairs).astype(np.intp).cumsum() - 1
+    lower = below.take(pairs).astype(np.intp).cumsum() + (np.count_nonzero(begins[:width]) - 1)
     lengths = np.diff(starts, append=flat.size)
-    return Runs(labels.shape, starts, lengths, flat[starts], upper, lower)
+    return Runs(labels.shape, starts, lengths, flat.take(starts), upper, lower)
 
 
 def components(count: int, first: Ints, second: Ints) -> tuple[Ints, int]:
@@ -54,19 +54,19 @@ def components(count: int, first: Ints, second: Ints) -> tuple[Ints, int]:
     root = nodes.copy()
     while first.size:
         np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(higher := root[root], root):
+        while not np.array_equal(higher := root.take(root), root):
             root = higher
-        first, second = root[first], root[second]
+        first, second = root.take(first), root.take(second)
         apart = np.flatnonzero(first != second)
         first, second = first[apart], second[apart]
     number = np.cumsum(root == nodes)
-    return (number - 1)[root], int(number[-1])
+    return (number - 1).take(root), int(number[-1])
 
 
 def pieces_of_runs(runs: Runs) -> tuple[Ints, int]:
     """The piece that each run belongs to, and how many pieces there are."""
-    same = np.flatnonzero(runs.labels[runs.upper] == runs.labels[runs.lower])
-    piece, count = components(runs.labels.size, runs.upper[same], runs.lower[same])
+    same = np.flatnonzero(runs.labels.take(runs.upper) == runs.labels.take(runs.lower))
+    piece, count = components(runs.labels.size, runs.upper.take(same), runs.lower.take(same))
     outside = runs.labels < 0
     if outside.any():
         kept = np.ones(count, bool)

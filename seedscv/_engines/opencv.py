@@ -35,8 +35,9 @@ _FULL_LEVELS, _SMALLEST_DEEP_BLOCK = 4, 5.5
 """Past this many levels it stops sooner: by then the blocks' histograms are most of the time."""
 _SMALLEST_SUPERPIXEL, _SMALLEST_WANTED = 16, 27
 _ITERATIONS = 1
-_COARSE_BLOCK = 3.5
-"""Pixel moves must cross half a block. Above this side, or with two levels, they get one more."""
+_COARSE_BLOCK = (3.5, 5.5)
+"""Pixel moves must cross half a block. Above this side, or with two levels, they get one more.
+The second is for deep hierarchies, whose superpixels are large beside a block."""
 _SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
 """On a small image, more iterations cost little beside the rest of the call."""
 _SMOOTHING = {"none": 0, "smooth": 1}
@@ -98,8 +99,13 @@ def _choose_request(
             and grid.histogram_bytes(histogram_size) <= room
         ]
         if requests:
-            return min(requests, key=lambda request: abs(math.log(request.grid.count / aim)))
+            return min(requests, key=lambda request: _miss(request.grid.count / aim))
     return None
+
+
+def _miss(ratio: float) -> float:
+    """Too many superpixels cost more, in time, than too few do in accuracy."""
+    return max(ratio**2, 1 / ratio)
 
 
 def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
@@ -120,7 +126,7 @@ def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
     if pixels <= _SMALL_IMAGE:
         return _SMALL_IMAGE_ITERATIONS
     block_side = math.sqrt(pixels / (grid.block_rows * grid.block_columns))
-    is_coarse = block_side > _COARSE_BLOCK or grid.levels == 2
+    is_coarse = block_side > _COARSE_BLOCK[grid.levels >= _FULL_LEVELS] or grid.levels == 2
     return _ITERATIONS + is_coarse
 
 

@@ -18,7 +18,7 @@ _FEWEST_FINE, _USUAL_FINE_SIZE = 2400, 64
 """A low count still starts from this many, if they have this many pixels each."""
 _SMALLEST_FINE_SIZE = 6
 _FINE_SWEEPS, _LAST_SWEEPS = 1, 2
-"""Sweeps over the fine start's blocks, and over pixels before and after the merge."""
+"""Sweeps at each level of the fine start, and over the pixels after the merge."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
@@ -38,8 +38,8 @@ def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
     settings = replace(
         settings,
         block_iterations=_FINE_SWEEPS,
-        iterations=min(settings.iterations, _LAST_SWEEPS),
-        means_iterations=min(settings.means_iterations, _LAST_SWEEPS),
+        iterations=min(settings.iterations, _FINE_SWEEPS),
+        means_iterations=min(settings.means_iterations, _FINE_SWEEPS),
         shelter=False,
         oversegment=_SURPLUS,  # so that a deadline keeps time for the merge
     )

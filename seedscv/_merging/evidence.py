@@ -27,11 +27,11 @@ class Evidence:
     halvings: int
 
     def at(self, places: Ints, width: int) -> Bytes:
-        """The planes at some pixels, counted in reading order, as (PLANES, pixels)."""
-        if self.halvings:
-            rows, columns = np.divmod(places, width)
-            places = (rows >> self.halvings) * self.planes.shape[1] + (columns >> self.halvings)
-        return self.planes.view(np.uint64).take(places).view(np.uint8).reshape(-1, PLANES).T
+        """The planes at some pixels, counted in reading order, as (pixels, PLANES)."""
+        if shift := self.halvings:
+            rows = places // width
+            places = (rows >> shift) * self.planes.shape[1] + (places - rows * width >> shift)
+        return self.planes.view(np.uint64).take(places).view(np.uint8).reshape(-1, PLANES)
 
 
 def gather_evidence(scene: Scene, mask: Bools | None, regions: int) -> Evidence:
@@ -62,10 +62,13 @@ def gather_evidence(scene: Scene, mask: Bools | None, regions: int) -> Evidence:
         coarse_colour = cv2.addWeighted(coarse_colour, 1, wide, weight, 0)
     texture = cv2.blur(cv2.pyrDown(medium), (5, 5))
     halves = cv2.merge([coarse_colour, coarse, texture, colour])
-    doubled = cv2.resize(halves, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
     # Four planes are one 32-bit number, which is several times quicker to interleave.
-    words = [four.view(np.int32) for four in (doubled[: len(light), : light.shape[1]], fine)]
-    return Evidence(cv2.merge(words).view(np.uint8), halvings)
+    words = np.empty((*light.shape, 2), np.uint32)
+    words[..., 1] = fine.view(np.uint32)[..., 0]
+    for row, column in np.ndindex(2, 2):
+        quarter = words[row::2, column::2, 0]
+        quarter[...] = halves.view(np.uint32)[: len(quarter), : quarter.shape[1], 0]
+    return Evidence(words.view(np.uint8), halvings)
 
 
 def _contrast(plane: Bytes, window: Bytes) -> Any:

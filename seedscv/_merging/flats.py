@@ -48,7 +48,7 @@ def flat_zones(
 
 
 def _thick_strays(zones: Labels, colours: Bytes, tolerance: Ints) -> Bools:
-    """The 2×2 blocks that are unlike the rest of their label. Noise and softened edges are thinner."""
+    """The 2×2 blocks unlike the rest of their label. Noise and softened edges are thinner."""
     zone, is_stray = zones.ravel() + 1, np.zeros(zones.shape, bool)
     sizes = np.bincount(zone).clip(1)
     for channel, most in zip(np.moveaxis(colours, 2, 0), tolerance * _STRAY + 0.5, strict=True):

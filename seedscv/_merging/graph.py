@@ -1,5 +1,6 @@
 """A graph of regions, in any number of dimensions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,15 +35,12 @@ class Graph:
     borders: Floats
 
     @classmethod
-    def of(cls, regions: Floats, one: Ints, other: Ints, borders: NDArray[Any]) -> "Graph":
+    def of(
+        cls, regions: Floats, one: Ints, other: Ints, borders: Iterable[NDArray[Any]]
+    ) -> "Graph":
         """The graph of some stretches of border, in any order, less those within a region."""
-        first, gap = np.minimum(one, other), abs(one - other)
-        span = np.int64(gap.max(initial=0) + 1)
-        pairs, pair_of = _distinct((first * span + gap) * (gap > 0))
-        sums = sums_by(pair_of, borders, pairs.size)
-        within = int(pairs.size > 0 and pairs[0] == 0)
-        first, gap = np.divmod(pairs[within:], span)
-        return cls(regions, first, first + gap, sums[:, within:])
+        first, second, pair_of = pairs_of(one, other)
+        return cls(regions, first, second, sums_by(pair_of, borders, first.size + 1)[:, 1:])
 
     @property
     def count(self) -> int:
@@ -65,23 +63,31 @@ class Graph:
         return Graph.of(regions, group.take(self.first), group.take(self.second), self.borders)
 
 
-def sums_by(group: Ints, columns: NDArray[Any], count: int) -> Floats:
+def pairs_of(one: Ints, other: Ints) -> tuple[Ints, Ints, Ints]:
+    """The distinct pairs, in order, and each stretch's: counted from 1, with 0 for no pair."""
+    first, gap = np.minimum(one, other), abs(one - other)
+    span = np.int64(gap.max(initial=0) + 1)
+    keys = np.zeros(one.size + 1, np.int64)  # the last makes sure that there is a 0
+    np.multiply(first * span + gap, gap > 0, out=keys[:-1])
+    pairs, pair_of = _distinct(keys)
+    first, gap = np.divmod(pairs[1:], span)
+    return first, first + gap, pair_of[:-1]
+
+
+def sums_by(group: Ints, columns: Iterable[NDArray[Any]], count: int) -> Floats:
     """Each column's total in each of `count` groups, (columns, count)."""
-    sums = np.empty((len(columns), count))
-    for total, column in zip(sums, columns, strict=True):
-        total[:] = np.bincount(group, column, count)
-    return sums
+    return np.array([np.bincount(group, column, count) for column in columns], float)
 
 
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:
     """``np.unique(keys, return_inverse=True)``, several times faster by a table or a plain sort."""
     shift, largest = keys.size.bit_length(), int(keys.max(initial=0))
     if largest <= _SPARSEST_TABLE * keys.size:
-        is_used, number = np.zeros(largest + 1, bool), np.empty(largest + 1, np.int32)
+        is_used, number = np.zeros(largest + 1, bool), np.empty(largest + 1, np.intp)
         is_used[keys] = True
         distinct = np.flatnonzero(is_used)
         number[distinct] = np.arange(distinct.size)
-        return distinct, number.take(keys).astype(np.intp)
+        return distinct, number.take(keys)
     if largest.bit_length() + shift > 63:
         return np.unique(keys, return_inverse=True)
     packed = np.sort(keys << shift | np.arange(keys.size))

@@ -1,10 +1,12 @@
 """The graph of a label map."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
-from seedscv._merging.evidence import FINE, PLANES, TEXTURE, Evidence
-from seedscv._merging.graph import Graph, sums_by
-from seedscv_reference.arrays import Bytes, Ints
+from seedscv._merging.evidence import FINE, TEXTURE, Evidence
+from seedscv._merging.graph import Graph, pairs_of, sums_by
+from seedscv_reference.arrays import Bytes, Floats, Ints
 from seedscv_reference.pieces import Runs
 
 # What is summed over a region: its size, some planes of evidence, its squared lightness,
@@ -21,33 +23,59 @@ def graph_of_runs(
 
     Without evidence, its borders have only their lengths.
     """
-    width, starts, lengths = runs.shape[1], runs.starts, runs.lengths
-    # A run's middle pixel stands for it: a fraction of the work, and clear of the region's rim.
-    middles = starts + (lengths >> 1)
-    channels = colours.reshape(-1, colours.shape[2]).take(middles, 0).T
-    sums = np.empty((CHANNELS + len(channels), starts.size))
-    sums[0], sums[1:SQUARES] = 1, evidence.at(middles, width)[INNER_PLANES] if evidence else 0
-    sums[CHANNELS:] = channels
-    np.square(sums[CHANNELS], out=sums[SQUARES])
-    sums *= lengths.astype(float)
-    regions = sums_by(piece + 1, sums, count + 1)[:, 1:]
+    regions = sums_by(piece + 1, _over_runs(runs, colours, evidence), count + 1)[:, 1:]
+    width, starts, ends = runs.shape[1], runs.starts, runs.starts + runs.lengths
 
-    # Likewise the middle of each stretch along which two runs lie one above the other.
+    # The stretches along which two runs lie one above the other, each seen at its middle.
     above, below = piece.take(runs.upper), piece.take(runs.lower)
     apart = np.flatnonzero((above != below) & ((above | below) >= 0))
-    upper, lower, ends = runs.upper.take(apart), runs.lower.take(apart), starts + lengths
+    upper, lower = runs.upper.take(apart), runs.lower.take(apart)
     left = np.maximum(starts.take(upper), starts.take(lower) - width)
     spans = np.minimum(ends.take(upper), ends.take(lower) - width) - left
     is_beside = (piece[:-1] | piece[1:]) >= 0
     is_beside[starts.searchsorted(np.arange(width, ends[-1], width)) - 1] = False
     beside = np.flatnonzero(is_beside)
 
-    sums = np.empty((1 + PLANES if evidence else 1, apart.size + beside.size))
-    sums[0] = 1
+    lengths = np.concatenate([spans, np.ones(beside.size, np.intp)])
+    first, second, pair_of = pairs_of(
+        np.concatenate([above.take(apart), piece.take(beside)]),
+        np.concatenate([below.take(apart), piece.take(beside + 1)]),
+    )
+    borders = sums_by(pair_of, [lengths], first.size + 1)
     if evidence:
-        places = np.concatenate([left + (spans >> 1), ends.take(beside) - 1])
-        sums[1:] = evidence.at(places, width)
-    sums[:, : apart.size] *= spans.astype(float)
-    one = np.concatenate([above.take(apart), piece.take(beside)])
-    other = np.concatenate([below.take(apart), piece.take(beside + 1)])
-    return Graph.of(regions, one, other, sums)
+        seen = evidence.at(np.concatenate([left + (spans >> 1), ends.take(beside) - 1]), width)
+        borders = np.vstack([borders, _plane_sums(pair_of, seen, lengths, first.size + 1)])
+    return Graph(regions, first, second, borders[:, 1:])
+
+
+def _plane_sums(group: Ints, seen: Bytes, lengths: Ints, count: int) -> Ints:
+    """`sums_by` of eight planes times lengths, two planes at a time in the halves of a word."""
+    words, weights = seen.view("<u8").ravel(), lengths.astype(np.uint64)
+    sums = np.zeros((4, count), np.uint64)
+    for plane, total in enumerate(sums):
+        both = words >> np.uint64(8 * plane)
+        both &= np.uint64(0xFF_0000_00FF)
+        both *= weights
+        np.add.at(total, group, both)
+    return np.vstack([sums & np.uint64(0xFFFF_FFFF), sums >> np.uint64(32)])
+
+
+def _over_runs(runs: Runs, colours: Bytes, evidence: Evidence | None) -> Iterator[Floats]:
+    # A run's middle pixel stands for it: a fraction of the work, and clear of the region's rim.
+    middles, lengths = runs.starts + (runs.lengths >> 1), runs.lengths.astype(float)
+    channels = colours.reshape(-1, colours.shape[2]).take(middles, 0).T
+    yield lengths
+    if evidence:
+        yield from _times(lengths, evidence.at(middles, runs.shape[1]).T[INNER_PLANES])
+    else:
+        yield from [0 * lengths] * (SQUARES - 1)
+    yield from _times(lengths, [np.square(channels[0], dtype=np.uint16), *channels])
+
+
+def _times(lengths: Floats, columns: Iterable[Ints]) -> Iterator[Floats]:
+    """Each column times the lengths, in one array that is reused: fresh memory is slow."""
+    product = np.empty_like(lengths)
+    for column in columns:
+        product[:] = column
+        product *= lengths
+        yield product

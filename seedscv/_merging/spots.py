@@ -17,11 +17,11 @@ from seedscv_reference.scene import Scene
 
 _LEAST_MEAN_SIZE = 100
 """Smaller superpixels follow spots by themselves."""
-_WIDEST = 45
-"""The widest spot, in pixels. Below that, it is narrower than a mean superpixel."""
-_REACH, _PLAIN_SHARE, _PLAIN = 6, 0.85, (44, 20)
-"""On a plain ground, this share of pixels twice that far apart differ by less than so many steps,
-in grey and in colour. More makes photographs pay for a closer look."""
+_WINDOW, _WIDEST = 0.8, 45
+"""A spot is narrower than this share of a superpixel's side, and than this many pixels."""
+_LEAST_REACH, _PLAIN_SHARE, _PLAIN = 6, 0.85, (44, 20)
+"""On a plain ground, this share of pixels a window apart differ by less than so many steps, in grey
+and in colour. More makes photographs pay for a closer look."""
 _ABOVE_NOISE, _FAINTEST = 6, 12
 """A spot rises by this many deviations of the ground, and by this many steps of a byte."""
 _IN_SPOTS = 0.6
@@ -31,9 +31,10 @@ _IN_SPOTS = 0.6
 def spot_zones(scene: Scene, mask: Bools | None, count: int, variation: Variation) -> Labels | None:
     """Each spot, and the ground; None for any other kind of image."""
     area = math.prod(scene.shape) if mask is None else np.count_nonzero(mask)
-    if area < _LEAST_MEAN_SIZE * count or not _is_plain(scene, variation):
+    side = int(_WINDOW * math.sqrt(area / count))
+    if area < _LEAST_MEAN_SIZE * count or not _is_plain(scene, variation, side):
         return None
-    cv2, side = load_cv2(), min(int(0.8 * math.sqrt(area / count)), _WIDEST) | 1
+    cv2, side = load_cv2(), min(side, _WIDEST) | 1
     heights, window = _distance_from_ground(scene, mask, variation), np.ones((side, side), np.uint8)
     raised = cv2.GaussianBlur(heights, (3, 3), 0)
     heights = cv2.morphologyEx(raised, cv2.MORPH_TOPHAT, window)
@@ -58,13 +59,13 @@ def spot_zones(scene: Scene, mask: Bools | None, count: int, variation: Variatio
     return zones_of(patches, scene.colours, count)
 
 
-def _is_plain(scene: Scene, variation: Variation) -> bool:
+def _is_plain(scene: Scene, variation: Variation, reach: int) -> bool:
     """A quick look at the sample, which turns most photographs away."""
-    cv2, rows = load_cv2(), variation.rows[:, ::2]
-    if rows.shape[1] <= 2 * _REACH:
+    cv2, rows, reach = load_cv2(), variation.rows[:, ::2], max(reach // 2, _LEAST_REACH)
+    if rows.shape[1] <= 2 * reach:
         return False
     soft = cv2.blur(np.ascontiguousarray(rows[..., 0]), (3, 1))
-    is_plain = cv2.absdiff(soft[:, _REACH:], soft[:, :-_REACH]) < _PLAIN[len(scene.weights) > 1]
+    is_plain = cv2.absdiff(soft[:, reach:], soft[:, :-reach]) < _PLAIN[len(scene.weights) > 1]
     return bool(np.count_nonzero(is_plain) >= _PLAIN_SHARE * is_plain.size)
 
 

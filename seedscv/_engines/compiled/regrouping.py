@@ -39,6 +39,8 @@ from seedscv_reference.regrouping import (
 # A group: its blocks, their summed and their mean position, the group that it has joined, and
 # marks of when it was last merged and paired.
 BLOCKS, ROWS, COLUMNS, ROW, COLUMN, JOINED, MERGED_IN, SEEN, ALSO_SEEN, GROUP = range(10)
+_LONG = 2**20
+"""Below this many blocks to a side, a group's summed position fits 32 bits."""
 _PAIR_ROOM = 8
 """The entries for each block: its two pairs, each as two groups, a rank and a place in order."""
 
@@ -47,7 +49,8 @@ def regrouper(
     board: Board, workspace: Workspace, level: int, weights_at: int, cells: int
 ) -> Callable[[], None]:
     """A call that labels a level's blocks with their groups, by the weights at a place."""
-    groups = workspace.array("groups", (cells * GROUP,), np.int64)
+    longest = max(board.layout[level + at.ROWS], board.layout[level + at.COLUMNS])
+    groups = workspace.array("groups", (cells * GROUP,), np.int32 if longest < _LONG else np.int64)
     sums = workspace.array("group sums", (cells * LANES,), np.float64)
     means = workspace.array("group means", (cells * LANES,), np.int16)
     pairs = workspace.array("pairs", (cells * _PAIR_ROOM,), np.int32)
@@ -96,7 +99,9 @@ def _regroup(
 
     left, order, usual = cells, 3 * listed, quotient(cells, count)
     unit = 1 / (usual * usual)
+    parity = 0
     while left > count:
+        parity ^= 1
         for rank in range(RANKS + 1):
             put(ranks, rank, 0)
         pair = kept = 0
@@ -107,7 +112,7 @@ def _regroup(
             put(pairs, 3 * kept, one)
             put(pairs, 3 * kept + 1, other)
             # A pair that was just listed could never be taken again, so it may as well go.
-            seen, mark = one * GROUP + SEEN + (other & 1), other * cells + left
+            seen, mark = one * GROUP + SEEN + (other & 1), 2 * other + 2 + parity
             pair, kept = pair + 1, kept + ((one != other) & (get(groups, seen) != mark))
             put(groups, seen, mark)
         listed, pair = kept, 0
