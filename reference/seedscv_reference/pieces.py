@@ -54,7 +54,7 @@ def components(count: int, first: Ints, second: Ints) -> tuple[Ints, int]:
     root = nodes.copy()
     while first.size:
         np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(higher := root.take(root), root):
+        while not np.array_equal(higher := root.take(root.take(root)), root):
             root = higher
         first, second = root.take(first), root.take(second)
         apart = np.flatnonzero(first != second)

@@ -17,6 +17,9 @@ Cost = Callable[[Graph, Ints, Ints], Floats]
 Costs are not negative. They are compared as float32.
 """
 
+FREE, GROWN, GONE = range(3)
+"""What has become of a region in this round."""
+
 _ROUND_SHARE = 1 / 3
 """The most regions that one round merges away: speed against strictly cheapest first."""
 _CANDIDATES = 3
@@ -74,15 +77,16 @@ class Merges:
 
 def disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
     """The first `wanted` of these pairs of `count` regions that do not upset an earlier one."""
-    is_gone, has_grown, taken = bytearray(count), bytearray(count), []
-    pairs = zip(smaller.tolist(), larger.tolist(), is_tiny.tolist(), strict=True)
-    for place, (one, other, tiny) in enumerate(pairs):
-        if is_gone[one] or is_gone[other] or has_grown[one] or (has_grown[other] and not tiny):
-            continue
-        is_gone[one], has_grown[other] = True, has_grown[other] or not tiny
-        taken.append(place)
-        if len(taken) == wanted:
-            break
+    states, taken = [FREE] * count, []
+    pairs = zip(
+        range(smaller.size), smaller.tolist(), larger.tolist(), is_tiny.tolist(), strict=True
+    )
+    for place, one, other, tiny in pairs:
+        if not states[one] and states[other] <= tiny:  # a tiny one may also join one that has GROWN
+            states[one], states[other] = GONE, states[other] if tiny else GROWN
+            taken.append(place)
+            if len(taken) == wanted:
+                break
     return np.array(taken, np.intp)
 
 

@@ -22,14 +22,13 @@ from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine, Painter
 from seedscv._merging.pixels import INNER_PLANES
-from seedscv._merging.rounds import Steps
+from seedscv._merging.rounds import FREE, GONE, GROWN, Steps
 from seedscv_reference.arrays import Bools, Ints, Labels
 from seedscv_reference.scene import Scene
 
 _ONE_BIT = np.uint64(1)
 _SQUARE, _SIZE = LANES - 2, LANES - 1
 _FIRST, _SECOND, _NEXT, _LENGTH, _PAIR = range(5)
-_FREE, _GROWN, _GONE = range(3)
 
 
 @inlined
@@ -149,9 +148,9 @@ def _take_disjoint(
     while place < len(smaller) and found < len(taken):
         one, other, tiny = get(smaller, place), get(larger, place), get(is_tiny, place)
         state = get(states, other)
-        if get(states, one) == _FREE and (state == _FREE or (state == _GROWN and tiny)):
-            put(states, one, _GONE)
-            put(states, other, state if tiny else _GROWN)
+        if get(states, one) == FREE and state <= tiny:
+            put(states, one, GONE)
+            put(states, other, state if tiny else GROWN)
             put(taken, found, place)
             found += 1
         place += 1
@@ -159,7 +158,7 @@ def _take_disjoint(
 
 
 def _disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
-    states, taken = np.full(count, _FREE, np.uint8), np.empty(wanted, np.int64)
+    states, taken = np.full(count, FREE, np.uint8), np.empty(wanted, np.int64)
     one, other = (np.ascontiguousarray(ends, np.int64) for ends in (smaller, larger))
     return taken[: _take_disjoint(one, other, is_tiny.view(np.uint8), states, taken)]
 
