@@ -51,7 +51,7 @@ def settings_for(options: Options, smoothing: float = 1.0, shelter: float = 1.0)
         compactness = _ROUND * (options.prior in ("compact", "combined"))
     else:
         compactness = _SQUARE * (_FREE**options.compactness - 1) / (_FREE - 1)
-    regroup = options.levels is None and not compactness
+    regroup = options.levels is None and compactness <= _ROUND
     return Settings(
         prior=options.prior,
         levels=options.levels,

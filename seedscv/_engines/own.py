@@ -17,8 +17,8 @@ _SURPLUS = 6
 _FEWEST_FINE, _USUAL_FINE_SIZE = 2400, 64
 """A low count still starts from this many, if they have this many pixels each."""
 _SMALLEST_FINE_SIZE = 6
-_FINE_SWEEPS, _LAST_SWEEPS = 1, 2
-"""Sweeps at each level of the fine start, and over the pixels after the merge."""
+_BLOCK_SWEEPS, _PIXEL_SWEEPS = 1, 2
+"""Sweeps over the fine start's blocks, and over pixels both before and after the merge."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
@@ -37,9 +37,9 @@ def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
     settings = settings_of(job)
     settings = replace(
         settings,
-        block_iterations=_FINE_SWEEPS,
-        iterations=min(settings.iterations, _FINE_SWEEPS),
-        means_iterations=min(settings.means_iterations, _FINE_SWEEPS),
+        block_iterations=_BLOCK_SWEEPS,
+        iterations=min(settings.iterations, _PIXEL_SWEEPS),
+        means_iterations=min(settings.means_iterations, _PIXEL_SWEEPS),
         shelter=False,
         oversegment=_SURPLUS,  # so that a deadline keeps time for the merge
     )
@@ -62,8 +62,8 @@ def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled:
     if job.options.iterations is None and not (
         settings.compactness or job.options.prior != "smooth"
     ):
-        on_means = min(settings.means_iterations, _LAST_SWEEPS)
-        settings = replace(settings, iterations=_LAST_SWEEPS, means_iterations=on_means)
+        on_means = min(settings.means_iterations, _PIXEL_SWEEPS)
+        settings = replace(settings, iterations=_PIXEL_SWEEPS, means_iterations=on_means)
     settings = replace(settings, levels=1, shelter=False)
     climber = climber_for(compiled, job.workspace)
     return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))

@@ -15,6 +15,8 @@ _EVENNESS, _OVERSIZED = 0.002, 3.8
 """The risk that a result of so many mean sizes is worth, rising as its fourth power."""
 _TREE_EVENNESS, _TREE_OVERSIZED = 0.002, 3.0
 """The same in a tree, for the mean size so far, and rising as its square."""
+_OBJECTS = 90
+"""From so few regions on, a tree weighs size to the power 1/4, not 3/4: contours against ASA."""
 _SPECKS_FROM = 2
 """Specks go first once there are no more than this many times the regions wanted."""
 _STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
@@ -87,8 +89,9 @@ class TreeCost:
         """The cost of each pair of a graph."""
         shares = (graph.sizes / self.area).astype(np.float32)
         small = shares.take(smaller)
+        risk, root = self.risk(graph, smaller, larger), np.sqrt(small)
+        if graph.count <= _OBJECTS:  # scaled to meet the other cost at half the mean size
+            return np.asarray(np.sqrt(root / np.float32(2 * _OBJECTS)) * risk)
         joint = (small + shares.take(larger)) * np.float32(graph.count / _TREE_OVERSIZED)
         evenness = np.float32(_TREE_EVENNESS) * np.square(joint)
-        # The size to the power 3/4: 1 is best for ASA, and less for contours.
-        weight = np.sqrt(small * np.sqrt(small))
-        return np.asarray(weight * (self.risk(graph, smaller, larger) + evenness))
+        return np.asarray(np.sqrt(small * root) * (risk + evenness))

@@ -10,7 +10,7 @@ from seedscv._merging.merger import Fine, Painter
 from seedscv._merging.rounds import Merges, merge
 from seedscv_reference.arrays import OUTSIDE, Labels
 
-_HALF_STRENGTH = 0.02
+_HALF_STRENGTH = 0.01
 """The cost of a merge whose border has a strength of one half."""
 _FAINTEST = 1e-4
 
