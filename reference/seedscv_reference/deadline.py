@@ -5,7 +5,7 @@ from time import perf_counter
 
 _HANDING_BACK = 0.4
 """Making the label map at the end takes up to this share of the set-up: both visit each pixel."""
-_MERGING = 3.5
+_MERGING = 4.5
 """The same for merging a surplus of superpixels and setting up again."""
 _LEVEL_GROWTH = 3.0
 """A step at the next level is expected to take this many times as long as one at this level."""

@@ -12,7 +12,7 @@ from seedscv_reference.settings import MOST_SHELTER, Settings
 from seedscv_reference.start import make_start
 
 _SWEEPS = {"default": (1, 2), "accurate": (2, 4)}
-"""Sweeps over each level of blocks, and over the pixels. Blocks get one more from a plain grid."""
+"""Sweeps over each level of blocks, one more from a grid or to a shape; and over the pixels."""
 _USUAL_ROUGHNESS = 12
 """That of a colour photograph. Smoothing grows as the root of the ratio to it."""
 _SMOOTHING = (0.75, 3.0)
@@ -55,7 +55,7 @@ def settings_for(options: Options, smoothing: float = 1.0, shelter: float = 1.0)
     return Settings(
         prior=options.prior,
         levels=options.levels,
-        block_iterations=block_iterations + (not regroup),
+        block_iterations=block_iterations + (compactness > 0 or not regroup),
         iterations=iterations,
         means_iterations=iterations
         if options.means_iterations is None

@@ -21,11 +21,11 @@ from seedscv._merging.merger import Fine
 from seedscv._prepare.sampling import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
 
-_SURPLUS = (2.6, 7.0)
+_SURPLUS = (2.6, 4.5)
 """The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""
 _FINE_SIZE = 150
 """Between those, they have this many pixels each, so that the cost of a pixel stays the same."""
-_LOW_COUNT = 30
+_LOW_COUNT = 45
 """Lower counts start as this one does: a coarser start would hide whole objects from the merge."""
 _LEAST_SURPLUS, _MOST_EXCESS = 1.1, 2.35
 _FEWEST_ASKED = 12
