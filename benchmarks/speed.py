@@ -102,11 +102,9 @@ def two_cores():
         "`segment_many`, 481×321, numba": partial(batch, "numba", crops * 3),
         "`segment_many`, 481×321, the reference": partial(batch, "reference", crops[:8]),
     }
-    times = medians([partial(job, threads) for job in jobs.values() for threads in (1, 2)], 11)
-    rows = [
-        [name, f"{one / two:.2f}×"]
-        for name, (one, two) in zip(jobs, times.reshape(-1, 2), strict=True)
-    ]
+    # Job by job: what one leaves in the allocator would count against the next one's first run.
+    times = {name: medians([partial(job, 1), partial(job, 2)], 11) for name, job in jobs.items()}
+    rows = [[name, f"{one / two:.2f}×"] for name, (one, two) in times.items()]
     return markdown_table(["Work", "Speed-up on two threads"], rows)
 
 
