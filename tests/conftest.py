@@ -1,3 +1,4 @@
+import importlib.util
 from pathlib import Path
 
 import numpy as np
@@ -41,3 +42,12 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the BSDS500 data is not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_notice_of_compiling():
+    """Use up the one notice, which would otherwise fall on whichever test compiles first."""
+    if importlib.util.find_spec("numba"):
+        from seedscv._engines.compiled import jit
+
+        jit._unannounced.acquire(blocking=False)
