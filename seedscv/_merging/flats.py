@@ -3,7 +3,6 @@
 import numpy as np
 
 from seedscv._core.cv import load_cv2
-from seedscv._merging.graph import sums_by
 from seedscv._merging.variation import Variation
 from seedscv._merging.zones import zones_of
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
@@ -52,7 +51,7 @@ def _thick_strays(zones: Labels, colours: Bytes, tolerance: Ints) -> Bools:
     zone, is_stray = zones.ravel() + 1, np.zeros(zones.shape, bool)
     sizes = np.bincount(zone).clip(1)
     for channel, most in zip(np.moveaxis(colours, 2, 0), tolerance * _STRAY + 0.5, strict=True):
-        means = sums_by(zone, channel.reshape(1, -1), sizes.size)[0] / sizes
+        means = np.bincount(zone, channel.ravel()) / sizes
         is_stray |= abs(channel - means.astype(np.float32).take(zones + 1)) > most
     is_stray &= zones >= 0
     is_stray = is_stray[1:] & is_stray[:-1]

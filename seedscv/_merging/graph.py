@@ -52,6 +52,14 @@ class Graph:
         """The size of each region."""
         return np.asarray(self.regions[0])
 
+    def count_specks(self, group: Ints, size: float) -> int:
+        """How many of the groups are under this size and touch another."""
+        one, other = group.take(self.first), group.take(self.second)
+        is_speck, apart = np.bincount(group, self.sizes) < size, one != other
+        touches = np.zeros_like(is_speck)
+        touches[one[apart]] = touches[other[apart]] = True
+        return int(np.count_nonzero(is_speck & touches))
+
     def within(self, zone: Ints) -> "Graph":
         """The graph without the borders between regions of different zones."""
         kept = zone[self.first] == zone[self.second]

@@ -1,13 +1,14 @@
 """The graph of a label map."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from seedscv._merging.evidence import FINE, TEXTURE, Evidence
 from seedscv._merging.graph import Graph, pairs_of, sums_by
-from seedscv_reference.arrays import Bytes, Floats, Ints
-from seedscv_reference.pieces import Runs
+from seedscv_reference.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
+from seedscv_reference.pieces import Runs, find_runs, pieces_of_runs
 
 # What is summed over a region: its size, some planes of evidence, its squared lightness,
 # and its channels. Along a border it is the length, then every plane.
@@ -16,13 +17,34 @@ SQUARES = 1 + INNER_PLANES.stop - INNER_PLANES.start
 CHANNELS = SQUARES + 1
 
 
-def graph_of_runs(
-    runs: Runs, piece: Ints, count: int, colours: Bytes, evidence: Evidence | None = None
-) -> Graph:
-    """The graph of `count` pieces, given the piece of each run. Negative ones are outside.
+class Painter(NamedTuple):
+    """A label map as runs in reading order: the length and the region of each."""
 
-    Without evidence, its borders have only their lengths.
+    shape: tuple[int, ...]
+    lengths: Ints
+    regions: Ints
+
+    def paint(self, owners: Ints) -> Labels:
+        """The label map in which each region has its owner's number."""
+        labels = np.append(owners, OUTSIDE).astype(np.int32).take(self.regions)
+        return labels.repeat(self.lengths).reshape(self.shape)
+
+    def read(self, values: Ints, count: int) -> Ints:
+        """The value of each of `count` regions, in a map that has one for each."""
+        found = np.empty(count + 1, values.dtype)  # the last is for OUTSIDE
+        found[self.regions] = values.take(self.lengths.cumsum() - 1)
+        return found[:-1]
+
+
+def graph_of_pieces(
+    labels: Ints, colours: Bytes, evidence: Evidence | None = None
+) -> tuple[Graph, Painter]:
+    """The graph of a label map's connected pieces, and the way back to pixels.
+
+    Negative labels are outside. Without evidence, borders have only their lengths.
     """
+    runs = find_runs(labels)
+    piece, count = pieces_of_runs(runs)
     regions = sums_by(piece + 1, _over_runs(runs, colours, evidence), count + 1)[:, 1:]
     width, starts, ends = runs.shape[1], runs.starts, runs.starts + runs.lengths
 
@@ -45,7 +67,7 @@ def graph_of_runs(
     if evidence:
         seen = evidence.at(np.concatenate([left + (spans >> 1), ends.take(beside) - 1]), width)
         borders = np.vstack([borders, _plane_sums(pair_of, seen, lengths, first.size + 1)])
-    return Graph(regions, first, second, borders[:, 1:])
+    return Graph(regions, first, second, borders[:, 1:]), Painter(labels.shape, runs.lengths, piece)
 
 
 def _plane_sums(group: Ints, seen: Bytes, lengths: Ints, count: int) -> Ints:

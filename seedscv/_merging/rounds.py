@@ -91,7 +91,10 @@ def disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: in
 
 
 class Steps(NamedTuple):
-    """The two steps of a round that compiled code can take faster, with the same results."""
+    """The steps of a round that a caller may replace, with the same results.
+
+    Compiled code takes the first faster, and the fitting follows the second.
+    """
 
     disjoint: Callable[[Ints, Ints, Bools, int, int], Ints] = disjoint
     grouped: Callable[[Graph, Ints, int], Graph] = Graph.grouped

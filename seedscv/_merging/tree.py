@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._merging.costs import TreeCost
-from seedscv._merging.merger import Fine, Painter
+from seedscv._merging.merger import Fine
+from seedscv._merging.pixels import Painter
 from seedscv._merging.rounds import Merges, merge
 from seedscv_reference.arrays import OUTSIDE, Labels
 
@@ -43,7 +44,7 @@ class Tree:
         return cls(painter, Merges(0, none, none, np.zeros(0)), 0)
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> tuple[int, ...]:
         """The height and the width."""
         return self.painter.shape
 

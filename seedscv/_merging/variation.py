@@ -45,8 +45,7 @@ def measure_variation(scene: Scene, mask: Bools | None) -> Variation:
     rows = colours[step // 2 :: step]
     if mask is not None:  # joined into one row, with a false step at each gap
         rows = rows[mask[step // 2 :: step]][None]
-    if rows.shape[1] > _LONGEST * _ROWS:
-        rows = rows[:, : _LONGEST * _ROWS]
+    rows = rows[:, : _LONGEST * _ROWS]
     if rows.shape[1] < 3:
         return Variation(0.0, 0.0, float("inf"), rows)
     steps = cv2.subtract(rows[:, 1:], rows[:, :-1], dtype=cv2.CV_16S)

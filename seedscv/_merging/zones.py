@@ -9,12 +9,11 @@ from functools import partial
 import numpy as np
 
 from seedscv._merging.graph import Graph
-from seedscv._merging.merger import Painter
-from seedscv._merging.pixels import CHANNELS, graph_of_runs
+from seedscv._merging.pixels import CHANNELS, graph_of_pieces
 from seedscv._merging.rounds import merge
 from seedscv_reference.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
 from seedscv_reference.counting import split_largest
-from seedscv_reference.pieces import connected_pieces, find_runs, pieces_of_runs
+from seedscv_reference.pieces import connected_pieces
 
 SMALLEST_ZONE, _AMPLE = 12, 0.45
 """A zone counts from so many pixels if it is thicker than a line, and always from this share of a
@@ -31,11 +30,9 @@ _ATTEMPTS = 4
 
 def zones_of(patches: Labels, colours: Bytes, count: int) -> Labels | None:
     """The patches, less the tiny ones; None unless `count` superpixels can follow them all."""
-    runs = find_runs(patches)
-    piece, pieces = pieces_of_runs(runs)
-    graph = graph_of_runs(runs, piece, pieces, colours)
+    graph, painter = graph_of_pieces(patches, colours)
     sizes, ends = graph.sizes, (graph.first, graph.second)
-    rims = sum(np.bincount(end, graph.borders[0], pieces) for end in ends)
+    rims = sum(np.bincount(end, graph.borders[0], graph.count) for end in ends)
     is_ample = sizes >= _AMPLE * sizes.sum() / count
     small = np.flatnonzero(~is_ample & (sizes >= SMALLEST_ZONE) & (rims < 1.5 * sizes))
     room = min(int(_MOST_SMALL * count), count - np.count_nonzero(is_ample))
@@ -45,8 +42,7 @@ def zones_of(patches: Labels, colours: Bytes, count: int) -> Labels | None:
     if not 1 < zones <= count or sizes[is_zone].sum() < _COVERED * sizes.sum():
         return None
     marked = Graph(np.vstack([sizes, is_zone, graph.regions[CHANNELS:]]), *ends, graph.borders)
-    owners = merge(marked, int(zones), _by_colour).owners(int(zones))
-    return runs.paint(np.append(owners, OUTSIDE)[piece])
+    return painter.paint(merge(marked, int(zones), _by_colour).owners(int(zones)))
 
 
 def _by_colour(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
@@ -76,22 +72,15 @@ def _merged_within(
 ) -> tuple[Labels, int]:
     """Cut labels along the zones, and merge the pieces of each down to `count` or fewer in all."""
     names = int(labels.max()) + 1
-    runs = find_runs(np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * names + labels))
-    piece, pieces = pieces_of_runs(runs)
-    graph = graph_of_runs(runs, piece, pieces, colours)
-    within = graph.within(Painter(labels.shape, runs.lengths, piece).read(zones, pieces))
+    cut = np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * names + labels)
+    graph, painter = graph_of_pieces(cut, colours)
+    within = graph.within(painter.read(zones, graph.count))
     speck = least * graph.sizes.sum() / count
     cost = partial(_by_size_and_colour, speck)
-    merges = merge(within, count, cost)
-    if no_specks:
-        owners = merges.owners(count)
-        one, other = owners[within.first], owners[within.second]
-        is_speck = np.bincount(owners, graph.sizes) < speck
-        if specks := np.count_nonzero(is_speck[np.union1d(one[one != other], other[one != other])]):
-            count -= int(specks)
-            merges = merge(within, count, cost)
-    owners = np.append(merges.owners(count), OUTSIDE)
-    return runs.paint(owners[piece]), pieces - merges.smaller.size
+    owners = merge(within, count, cost).owners(count)
+    if no_specks and (specks := within.count_specks(owners, speck)):
+        owners = merge(within, count - specks, cost).owners(count - specks)
+    return painter.paint(owners), int(owners.max()) + 1
 
 
 def _by_size_and_colour(speck: float, graph: Graph, smaller: Ints, larger: Ints) -> Floats:

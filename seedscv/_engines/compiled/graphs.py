@@ -20,8 +20,8 @@ from seedscv._engines.compiled.vectors import (
 )
 from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
-from seedscv._merging.merger import Fine, Painter
-from seedscv._merging.pixels import INNER_PLANES
+from seedscv._merging.merger import Fine
+from seedscv._merging.pixels import INNER_PLANES, Painter
 from seedscv._merging.rounds import FREE, GONE, GROWN, Steps
 from seedscv_reference.arrays import Bools, Ints, Labels
 from seedscv_reference.scene import Scene
@@ -59,7 +59,7 @@ def _walk(
     links: Array,
     borders: Array,
 ) -> int:
-    """`graph_of_runs`, with regions numbered as they are met. Returns the number of pairs."""
+    """`graph_of_pieces`, with regions numbered as they are met. Returns the number of pairs."""
     height, width, channels, halvings, planes_width = shape
     found = met = linked = above = 0
     for row in range(height):
