@@ -9,7 +9,7 @@ from seedscv._engines.job import Job
 from seedscv_reference.arrays import Labels
 from seedscv_reference.climb import MakeClimber, NumpyClimber, climb_from, last_labels
 from seedscv_reference.settings import MOST_SHELTER, Settings
-from seedscv_reference.start import make_start
+from seedscv_reference.start import Start, make_start
 
 _SWEEPS = {"default": (1, 2), "accurate": (2, 4)}
 """Sweeps over each level of blocks, one more from a grid or to a shape; and over the pixels."""
@@ -84,8 +84,11 @@ def climb_to(count: int, job: Job, settings: Settings, compiled: bool) -> Labels
 
         if one_call.can_climb(settings):
             return one_call.climb(job.scene, count, settings, job.workspace)
-    start, climber = (
-        make_start(job.scene, count, job.mask, job.init, settings.regroup),
-        climber_for(compiled, job.workspace),
-    )
+    start = make_start(job.scene, count, job.mask, job.init, settings.regroup)
+    return climb_on(start, job, settings, compiled)
+
+
+def climb_on(start: Start, job: Job, settings: Settings, compiled: bool) -> Labels:
+    """One climb from this start."""
+    climber = climber_for(compiled, job.workspace)
     return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))

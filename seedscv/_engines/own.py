@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 from seedscv._core.options import Options
-from seedscv._engines.climbing import climb_to, climber_for, settings_of
+from seedscv._engines.climbing import climb_on, climb_to, settings_of
 from seedscv._engines.job import Job
 from seedscv._merging.merger import Fine
 from seedscv_reference.arrays import Labels
-from seedscv_reference.climb import climb_from, last_labels
 from seedscv_reference.hierarchy import Partition, grid_lattice
 from seedscv_reference.settings import Settings
 from seedscv_reference.start import Start
@@ -59,14 +58,10 @@ def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled:
     height, width = labels.shape
     grid = grid_lattice(height, width, job.count * height * width // job.area)
     start = Start(Partition.of_pixels(labels), count, grid, job.area // job.count)
-    if job.options.iterations is None and not (
-        settings.compactness or job.options.prior != "smooth"
-    ):
+    if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
         on_means = min(settings.means_iterations, _PIXEL_SWEEPS)
         settings = replace(settings, iterations=_PIXEL_SWEEPS, means_iterations=on_means)
-    settings = replace(settings, levels=1, shelter=False)
-    climber = climber_for(compiled, job.workspace)
-    return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
+    return climb_on(start, job, replace(settings, levels=1, shelter=False), compiled)
 
 
 def run(job: Job, compiled: bool) -> Labels:

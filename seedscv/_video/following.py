@@ -17,7 +17,6 @@ from seedscv._video.mending import mend
 from seedscv._video.motion import Motion, shifts_of
 from seedscv._video.renewing import renew
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
-from seedscv_reference.climb import climb_from, last_labels
 from seedscv_reference.hierarchy import Lattice, Partition
 from seedscv_reference.start import Start
 
@@ -46,16 +45,12 @@ def _climbed(labels: NDArray[Any], moving: Bools, frame: Frame) -> Labels:
     """Sweep the pixels of the moving labels. Blocks would undo the detail that was carried."""
     job, names = frame.job, np.flatnonzero(moving).astype(np.int32)
     settings = climbing.settings_for(job.options, max(frame.smoothing, _LEAST_SMOOTHING))
-    roundness = settings.compactness
-    if roundness is None:
-        roundness = settings.prior in ("compact", "combined")
-    settings = replace(settings, levels=1, compactness=roundness / _SMALLER)
+    settings = replace(settings, levels=1, compactness=(settings.compactness or 0) / _SMALLER)
     if names.size < moving.size:
         labels = _looked_up(moving.cumsum(dtype=np.int32) - 1, OUTSIDE, labels, frame.compiled)
     grid, size = Lattice(*job.scene.shape, 1, 1), max(job.area // job.count // _SMALLER, 1)
     start = Start(Partition.of_pixels(labels), names.size, grid, size)
-    climber = climbing.climber_for(frame.compiled, job.workspace)
-    climbed = last_labels(climb_from(job.scene, start, settings, job.deadline, climber))
+    climbed = climbing.climb_on(start, job, settings, frame.compiled)
     if names.size < moving.size:
         return _looked_up(names, OUTSIDE, climbed, frame.compiled)
     return climbed

@@ -141,7 +141,7 @@ class CompiledClimber:
         """Sweep once, yielding the moves of each part."""
         level = self._moving
         if self._layout.end.lattice.cells <= _PIXELS_SWEPT_AT_ONCE:
-            yield self._follow([step for phase in PHASES for step in level.phase(*phase)])
+            yield self._follow(level.sweep())
             return
         for first_row, first_column in PHASES:
             refresh, decide, _ = level.phase(first_row, first_column)

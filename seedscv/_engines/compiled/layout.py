@@ -62,6 +62,10 @@ class Level:
         decide = program.DECIDE, self.place, first_row, self.lattice.rows, first_column, 0
         return [self.step(program.REFRESH), decide, self.step(program.MOVE)]
 
+    def sweep(self) -> list[Step]:
+        """The steps of all four phases."""
+        return [step for phase in PHASES for step in self.phase(*phase)]
+
 
 @dataclass(frozen=True)
 class Course:
@@ -171,8 +175,7 @@ class Layout:
         """All steps from the start to pixels, for stages that get ever finer and go by means."""
         steps, last = list(self.adding_up), self.start
         for stage, level in self.levels.items():
-            sweep = [step for phase in PHASES for step in level.phase(*phase)]
-            steps += self.handing_down(last, level) + sweep * stage.sweeps
+            steps += self.handing_down(last, level) + level.sweep() * stage.sweeps
             last = level
         return steps + self.handing_down(last, self.end)
 
