@@ -1,4 +1,4 @@
-"""Every call and command line that the release took is still taken, with the same defaults."""
+"""Every call and command line that a release took is still taken, with the same defaults."""
 
 import json
 from pathlib import Path
@@ -10,10 +10,16 @@ import interface
 from processes import run_python
 from seedscv._cli.main import main
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
-FLAGS = {key: value for key, value in RELEASED.items() if " " in key and "[" not in key}
-NAMES = {key: value for key, value in RELEASED.items() if key not in FLAGS}
+RELEASES = sorted(Path(__file__).with_name("releases").glob("*.json"))
 DEFAULT_DEPENDS_ON_INPUT = {"seedscv segment -n", "seedscv segment --n-segments"}
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    """A release's names and its flags."""
+    entries = json.loads(request.param.read_text())
+    flags = {key: value for key, value in entries.items() if " " in key and "[" not in key}
+    return {key: value for key, value in entries.items() if key not in flags}, flags
 
 
 def breaks(old, new):
@@ -37,25 +43,25 @@ def breaks(old, new):
     return broken + [name for name, kind, *default in added if not default and "VAR_" not in kind]
 
 
-def test_names_and_arguments():
-    today = interface.names()
-    assert sorted(NAMES.keys() - today.keys()) == []
-    broken = {name: breaks(old, today[name]) for name, old in NAMES.items() if old is not None}
+def test_names_and_arguments(released):
+    today, names = interface.names(), released[0]
+    assert sorted(names.keys() - today.keys()) == []
+    broken = {name: breaks(old, today[name]) for name, old in names.items() if old is not None}
     assert {name: arguments for name, arguments in broken.items() if arguments} == {}
 
 
-def test_flags():
-    today = interface.flags()
-    assert sorted(FLAGS.keys() - today.keys()) == []
-    for flag, old in FLAGS.items():
+def test_flags(released):
+    today, flags = interface.flags(), released[1]
+    assert sorted(flags.keys() - today.keys()) == []
+    for flag, old in flags.items():
         new = today[flag]
         assert new["nargs"] == old["nargs"], flag
         assert new["default"] == old["default"] or flag in DEFAULT_DEPENDS_ON_INPUT, flag
         assert new["required"] <= old["required"], flag
         if new["choices"] is not None:
             assert set(old["choices"] or ["anything"]) <= set(new["choices"]), flag
-    commands = {flag.split()[1] for flag in FLAGS}
-    added = [flag for flag in today.keys() - FLAGS.keys() if flag.split()[1] in commands]
+    commands = {flag.split()[1] for flag in flags}
+    added = [flag for flag in today.keys() - flags.keys() if flag.split()[1] in commands]
     assert [flag for flag in added if today[flag]["required"]] == []
 
 

@@ -1,4 +1,4 @@
-"""The public interface as plain data. Run on a release, it prints tests/interface/released.json."""
+"""The public interface as plain data. Run on a release, it prints its file in tests/interface."""
 
 import argparse
 import dataclasses
@@ -7,6 +7,7 @@ import inspect
 import json
 
 from seedscv._cli.main import build_parser
+from seedscv._segment.tree import MergeTree
 
 MODULES = ["seedscv", "seedscv.compat", "seedscv.large", "seedscv.metrics", "seedscv_reference"]
 
@@ -34,7 +35,8 @@ def names():
                 found |= {f"{path}[{key!r}]": None for key in value}
             if inspect.isclass(value):
                 found |= {f"{path}.{member}": shape for member, shape in _members(value)}
-    return found
+    # It is not exported, but merge_tree returns one.
+    return found | {f"MergeTree.{member}": shape for member, shape in _members(MergeTree)}
 
 
 def _members(cls):
