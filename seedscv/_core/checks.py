@@ -49,9 +49,9 @@ def as_number(value: Any, name: str) -> float:
 
 
 def as_array(value: Any, name: str = "image") -> NDArray[Any]:
-    """An array of real numbers from an array-like, a tensor or a PIL image."""
+    """A plain array of real numbers from an array-like, a tensor or a PIL image."""
     if type(value) is np.ndarray and value.dtype.kind in "buif":
-        return value
+        return plain(value)
     if value is None:
         raise TypeError(
             f"{name} is None. cv2.imread returns None when it cannot read a file: check the path."
@@ -78,7 +78,18 @@ def as_array(value: Any, name: str = "image") -> NDArray[Any]:
             f"{name} must hold booleans, integers or floats; got {type(value).__name__} of "
             f"{array.dtype}. Convert it, with astype(float) or abs() for example."
         )
-    return array
+    return plain(array)
+
+
+def plain(array: NDArray[Any]) -> NDArray[Any]:
+    """The same numbers, aligned and in the machine's byte order, as every later step assumes.
+
+    nibabel and Zarr spell out the byte order even where it is the machine's. Those are not copied.
+    """
+    if array.dtype.byteorder in "=|" and array.flags.aligned:
+        return array
+    native = np.dtype(array.dtype.char)
+    return array.view(native) if array.dtype.isnative and array.flags.aligned else array.astype(native)
 
 
 def _detached(tensor: Any) -> Any:

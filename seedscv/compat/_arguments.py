@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.checks import plain
 from seedscv._core.cv import load_cv2
 from seedscv.compat._errors import refusal
 
@@ -98,7 +99,7 @@ def as_frame(img: object, settings: Settings) -> NDArray[Any]:
         )
     if frame.ndim == 2:
         frame = frame[..., None]
-    return frame if frame.dtype.isnative else frame.astype(frame.dtype.newbyteorder("="))
+    return plain(frame)
 
 
 def require_finite(frame: NDArray[Any]) -> None:

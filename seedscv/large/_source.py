@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.checks import as_mask
+from seedscv._core.checks import as_array, as_mask
 from seedscv_reference.arrays import Bools
 
 
@@ -24,7 +24,7 @@ class Reader:
 
     def interpret(self, block: Any, mask: Any) -> tuple[NDArray[Any], Bools | None]:
         """A tile as (H, W, C), and its pixels to segment; None if that is all of them."""
-        image = np.asarray(block)
+        image = as_array(block, "array")
         axis = self.channel_axis
         image = image[..., None] if axis is None else np.moveaxis(image, axis, -1)
         inside = as_mask(mask, image.shape[:2])
