@@ -89,7 +89,9 @@ def plain(array: NDArray[Any]) -> NDArray[Any]:
     if array.dtype.byteorder in "=|" and array.flags.aligned:
         return array
     native = np.dtype(array.dtype.char)
-    return array.view(native) if array.dtype.isnative and array.flags.aligned else array.astype(native)
+    return (
+        array.view(native) if array.dtype.isnative and array.flags.aligned else array.astype(native)
+    )
 
 
 def _detached(tensor: Any) -> Any:

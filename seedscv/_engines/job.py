@@ -5,16 +5,22 @@ the mask.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._merging.variation import Variation, measure_variation
+from seedscv._prepare.binning import LazyScene
+from seedscv._prepare.grain import measure_grain
+from seedscv._prepare.sampling import square_sides
 from seedscv_reference.arrays import Bools, Ints
 from seedscv_reference.deadline import Deadline
 from seedscv_reference.scene import Scene
+
+_COMPACTNESS_IN_GRAIN = 0.3
+"""Without it, superpixels would follow the grain's blobs across the faint borders."""
 
 
 @dataclass(frozen=True)
@@ -41,3 +47,18 @@ class Job:
         """Whether it starts from a whole grid, and runs to its end on one thread."""
         is_whole = self.mask is None and self.init is None
         return is_whole and self.options.time_budget is None and self.workspace.thread_count == 1
+
+    def without_grain(self) -> "Job":
+        """The job for an image that noise may drown. A `sigma` that is given is trusted instead."""
+        scene, mask, options = self.scene, self.mask, self.options
+        if options.sigma:
+            return self
+        sides = square_sides(scene.shape, self.area / self.count)
+        if (grain := measure_grain(scene.colours, mask, sides)) is None:
+            return self
+        colours = grain.smoothed(scene.colours, mask)
+        is_free = options.compactness is None and options.prior == "smooth" and scene.edges is None
+        if grain.coarseness and is_free and options.backend != "opencv":
+            options = replace(options, compactness=_COMPACTNESS_IN_GRAIN * grain.coarseness)
+        scene = LazyScene(colours, scene.weights, None, scene.edges, mask, options.bins)
+        return replace(self, scene=scene, options=options)

@@ -18,7 +18,8 @@ from seedscv._core.pool import Pool
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv._merging.merger import Fine
-from seedscv._prepare.sampling import slabs
+from seedscv._prepare.binning import cluster_bins
+from seedscv._prepare.scanning import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
 
 _SURPLUS = (2.6, 4.5)
@@ -113,10 +114,13 @@ def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
     cv2, scene = load_cv2(), job.scene
     dtype, values = (np.uint8, 2**8) if histogram_size <= 2**8 else (np.uint16, 2**16)
     step = values // histogram_size
-    tables, bins = (scene.bin_tables * step).astype(dtype), np.zeros(scene.shape, dtype)
-    for rows in slabs(bins):
-        for plane, table in zip(cv2.split(scene.colours[rows]), tables, strict=True):
-            bins[rows] += cv2.LUT(plane, table)
+    if job.options.bins is None and len(scene.weights) > 3 and len(set(scene.weights)) == 1:
+        bins = cluster_bins(scene, job.mask) * step  # many bands, of which none leads
+    else:
+        tables, bins = (scene.bin_tables * step).astype(dtype), np.zeros(scene.shape, dtype)
+        for rows in slabs(bins):
+            for plane, table in zip(cv2.split(scene.colours[rows]), tables, strict=True):
+                bins[rows] += cv2.LUT(plane, table)
     if job.mask is not None:
         bins[~job.mask] = scene.bin_count * step
     return bins
@@ -146,7 +150,8 @@ def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
 def fine_labels(job: Job) -> tuple[Labels, int] | None:
     """OpenCV's labels and about how many lie in the mask; None if no call is safe and useful."""
     height, width = job.scene.shape
-    if job.area < job.count * _SMALLEST_WANTED:  # before the bins are fitted for nothing
+    # Before the bins are fitted for nothing. Grain may have made the job a compact one.
+    if job.area < job.count * _SMALLEST_WANTED or job.options.compactness:
         return None
     # A power of two, so that bins map to values exactly and images of one size share an object.
     histogram_size = max(1 << job.scene.bin_count.bit_length(), 16)

@@ -4,7 +4,8 @@ Every decision is taken on a sample of the pixels, and then applied to all of th
 """
 
 from seedscv._prepare.calibration import Calibration, calibrate
-from seedscv._prepare.sampling import Sample, check_finite, take_sample
+from seedscv._prepare.sampling import Sample, take_sample
+from seedscv._prepare.scanning import check_finite
 from seedscv._prepare.showing import to_bytes
 
 __all__ = ["Calibration", "Sample", "calibrate", "check_finite", "take_sample", "to_bytes"]

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from seedscv._prepare.foreground import ground_limits, with_foreground
-from seedscv._prepare.sampling import Sample, take_sample
+from seedscv._prepare.pairs import rare_places
+from seedscv._prepare.sampling import some_pixels
+from seedscv._prepare.scanning import slabs, values_at
 from seedscv_reference.arrays import Bools, Bytes, Floats, Ints
 from seedscv_reference.scene import Scene, bin_tables, value_counts
 
@@ -17,12 +18,13 @@ _FLATTENING = 0.4
 """1 gives bins of equal population, which waste cuts on noise; 0 gives bins of equal width."""
 _FLOOR = 0.05
 """The mass of a value that the sample lacks, so that a rare colour still gets a bin of its own."""
-_DETACHED = 24
-"""So many unused levels part a foreground from the ground. Fewer waste bins on a photo's tails."""
-_PLAIN_GROUND = 160
-"""Within limits this narrow, the image is searched even if the sample shows nothing beyond."""
-_FOREGROUND_WEIGHT = 0.5
-"""What a sparse foreground counts for beside the rest: its bins against the ground's."""
+_CLUSTER_ROUNDS = 6
+_TAIL, _DETACHED = 0.01, 24
+"""A rare thing lies at least so many levels beyond all but these tails, or it is a highlight."""
+_PLAIN_GROUND = (112, 176)
+"""Only an image that spans fewer levels is searched for one. The second is for a single channel."""
+_RARE_WEIGHT = 0.5
+"""What rare things count for beside the rest: their bins against the ground's."""
 
 
 class LazyScene(Scene):
@@ -54,12 +56,11 @@ class LazyScene(Scene):
 def fit_bins(
     colours: Bytes, mask: Bools | None, weights: tuple[int, ...], per_channel: int | None
 ) -> Ints:
-    """The bin tables for a sample of the colours. A sparse foreground is heard as a large one."""
-    sample = take_sample(colours, mask)
-    counts = value_counts(sample.pixels)
+    """The bin tables for a sample of the colours. A rare thing is heard as a large one."""
+    counts = value_counts(some_pixels(colours, mask))
     masses = counts**_FLATTENING
-    if (foreground := _foreground(sample, counts)) is not None:
-        rare = value_counts(foreground.pixels)
+    if (places := _rare_things(colours, mask, counts)).size:
+        rare = value_counts(values_at(colours, places))
         counts, masses = _mixed(counts, rare), _mixed(masses, rare**_FLATTENING)
     values, total = np.arange(256), counts[0].sum()
     mean = counts @ values / total
@@ -80,23 +81,41 @@ def fit_bins(
     return bin_tables(masses + _FLOOR, bins)
 
 
-def _foreground(sample: Sample, counts: Floats) -> Sample | None:
-    """What lies beyond the usual limits, or beyond nearer ones where the ground ends at a gap."""
-    limits, gap, is_likely = [], bytes(_DETACHED), False
-    wide = ground_limits(sample.extents, together=True).T.tolist()
-    for (low, high), extent, is_used in zip(wide, sample.extents, counts > 0, strict=True):
-        used = is_used.tobytes()
-        if (below := used.rfind(gap, 0, int(extent.low))) >= 0:
-            low = max(low, below)
-        if (above := used.find(gap, int(extent.high))) >= 0:
-            high = min(high, above + _DETACHED - 1)
-        limits.append((low, high))
-        is_likely |= extent.lowest < low or extent.highest > high
-    if is_likely or max(high - low for low, high in wide) < _PLAIN_GROUND:
-        return with_foreground(sample, np.array(limits, float).T).foreground
-    return None
+def cluster_bins(scene: Scene, mask: Bools | None) -> Ints:
+    """The bin of each pixel, as the nearest of some colours that are fitted to a sample.
+
+    A few dozen bins cannot cut each of many channels even once, but clusters follow them all.
+    """
+    pixels = some_pixels(scene.colours, mask)
+    channels = list(enumerate(scene.bin_tables))
+    bins, pixels = sum(table[pixels[:, at]] for at, table in channels), pixels.astype(np.float32)
+    for _ in range(_CLUSTER_ROUNDS):
+        sizes = np.bincount(bins)
+        sums = np.array([np.bincount(bins, channel) for channel in pixels.T])
+        centres = np.rint(sums[:, sizes > 0] / sizes[sizes > 0]).astype(np.float32)
+        bins = _nearest(pixels, centres)
+    found = np.empty(scene.shape, np.uint8)
+    for rows in slabs(scene.colours):
+        found[rows] = _nearest(scene.colours[rows].astype(np.float32), centres)
+    return found
 
 
-def _mixed(ground: Floats, foreground: Floats) -> Floats:
-    weight = _FOREGROUND_WEIGHT * ground.sum(axis=1) / foreground.sum(axis=1)
-    return np.asarray(ground + weight[:, None] * foreground)
+def _nearest(pixels: Floats, centres: Floats) -> Ints:
+    # Whole numbers this small are exact in float32, whatever the BLAS does.
+    return np.asarray((np.square(centres).sum(axis=0) - pixels @ (2 * centres)).argmin(axis=-1))
+
+
+def _rare_things(colours: Bytes, mask: Bools | None, counts: Floats) -> Ints:
+    usual = counts + 1e-9
+    usual[:, [0, -1]] *= _TAIL  # either may be no-data or saturation
+    below = usual.cumsum(axis=1) / usual.sum(axis=1, keepdims=True)
+    low, high = (np.count_nonzero(below < share, axis=1) for share in (_TAIL, 1 - _TAIL))
+    if (span := (high - low).max()) >= _PLAIN_GROUND[len(counts) == 1]:
+        return np.empty(0, int)
+    gap = max(_DETACHED, span / 3)
+    return rare_places(colours, mask, np.array([low - gap, high + gap], float))[0]
+
+
+def _mixed(ground: Floats, rare: Floats) -> Floats:
+    weight = _RARE_WEIGHT * ground.sum(axis=1) / rare.sum(axis=1)
+    return np.asarray(ground + weight[:, None] * rare)

@@ -1,5 +1,6 @@
 """What the channels of an image are, and how they become the colours of a scene."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,15 +10,12 @@ from numpy.typing import NDArray
 from seedscv._core.cv import load_cv2
 from seedscv._core.options import Color
 from seedscv._core.workspace import Workspace
-from seedscv._prepare.bands import Projection, fit_projection
-from seedscv._prepare.binning import LazyScene
-from seedscv._prepare.blurring import blur
-from seedscv._prepare.foreground import with_foreground
-from seedscv._prepare.ranges import differ_in_units, fit_scales, ordinary_unit
-from seedscv._prepare.sampling import Sample, slabs
-from seedscv._prepare.scaling import ChannelScale, apply_scales
-from seedscv_reference.arrays import Bools, Bytes, Floats
-from seedscv_reference.scene import LAB_WEIGHTS, Scene
+from seedscv._prepare.sampling import Sample
+from seedscv._prepare.scales import Scale, fit_scale
+from seedscv._prepare.trend import is_steep
+from seedscv._prepare.units import differ_in_units
+from seedscv_reference.arrays import Bytes, Floats
+from seedscv_reference.scene import LAB_WEIGHTS
 
 MOST_CHANNELS = 6
 """The most that a scene has. Further bands are projected onto these."""
@@ -31,27 +29,23 @@ It is over ten times faster than true Lab, and costs 0.0003 of ASA. Sixty-fourth
 offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
 """
 _LAB_FROM_BGR = _LAB_FROM_RGB[:, [2, 1, 0, 3]]
+_AMPLE_CONTRAST = 128
+"""An 8-bit picture that spans this many levels is left as it is: a camera has scaled it already."""
 
 
 class _Part(NamedTuple):
     """Some channels of an image, and their way to bytes."""
 
     channels: slice | list[int]
-    scales: list[ChannelScale]
+    scale: Scale
     weights: tuple[int, ...]
     mixing: Floats | None = None
-    projection: Projection | None = None
 
-    def convert(self, image: NDArray[Any], out: Bytes) -> None:
-        if self.projection is not None:
-            for rows in slabs(image):
-                bands = apply_scales(image[rows][..., self.channels], self.scales)
-                out[rows] = self.projection.apply(bands)
-            return
-        scaled = apply_scales(image[..., self.channels], self.scales)
+    def convert(self, image: NDArray[Any], first: Sequence[int], out: Bytes) -> None:
+        scaled = self.scale.apply(image[..., self.channels], first)
         if self.mixing is None:
             out[...] = scaled
-        elif out.strides[1] == 3:  # OpenCV can write in place
+        elif out.ndim == 3 and out.strides[1] == 3:  # OpenCV can write in place
             load_cv2().transform(scaled, self.mixing, dst=out)
         else:
             out[...] = load_cv2().transform(scaled, self.mixing)
@@ -62,103 +56,80 @@ class Calibration(NamedTuple):
 
     parts: list[_Part]
     weights: tuple[int, ...]
-    bins: int | None
 
-    def colours(self, image: NDArray[Any], workspace: Workspace) -> Bytes:
-        """Convert an image or a volume, (..., C), into the workspace's memory."""
+    @property
+    def is_photograph(self) -> bool:
+        """Whether it has colours as a camera left them, in which all that is grainy is texture."""
+        return self.parts[0].mixing is not None and not self.parts[0].scale.curves
+
+    def colours(
+        self, image: NDArray[Any], workspace: Workspace, first: Sequence[int] = (0, 0, 0)
+    ) -> Bytes:
+        """Convert a (..., C) box that starts at this pixel, into the workspace's memory."""
         colours = workspace.array("colours", (*image.shape[:-1], len(self.weights)), np.uint8)
-        if workspace.thread_count == 1:
-            self._convert(image, colours)
-        else:
-            workspace.in_bands(
-                lambda top, end: self._convert(image[top:end], colours[top:end]), len(image)
-            )
+
+        def convert(top: int, end: int) -> None:
+            channel, corner = 0, (first[0] + top, *first[1 : image.ndim - 1])
+            for part in self.parts:
+                out = colours[top:end, ..., channel : channel + len(part.weights)]
+                part.convert(image[top:end], corner, out)
+                channel += len(part.weights)
+
+        workspace.in_bands(convert, len(image))
         return colours
 
-    def scene(
-        self,
-        image: NDArray[Any],
-        workspace: Workspace,
-        mask: Bools | None = None,
-        sigma: float = 0,
-        edges: Bytes | None = None,
-    ) -> Scene:
-        """Convert and blur an (H, W, C) image."""
-        colours = self.colours(image, workspace)
-        if sigma:
-            blur(colours, (sigma, sigma), mask)
-        return self.scene_of(colours, mask, edges)
 
-    def scene_of(self, colours: Bytes, mask: Bools | None, edges: Bytes | None) -> Scene:
-        """The scene of colours that are already converted."""
-        return LazyScene(colours, self.weights, None, edges, mask, self.bins)
-
-    def _convert(self, image: NDArray[Any], out: Bytes) -> None:
-        if image.ndim > 3:
-            for plane, converted in zip(image, out, strict=True):
-                self._convert(plane, converted)
-            return
-        first = 0
-        for part in self.parts:
-            part.convert(image, out[..., first : first + len(part.weights)])
-            first += len(part.weights)
-
-
-def _picture_part(scales: list[ChannelScale], color: Color, first: int = 0) -> _Part:
-    channels = slice(first, first + len(scales))
-    if len(scales) == 1:
-        return _Part(channels, scales, (_BAND_WEIGHT,))
-    return _Part(channels, scales, LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
-
-
-def _bands_part(sample: Sample, bands: list[int], room: int) -> _Part:
-    # Each band has a scale of its own, as depth and flow come in their own units.
-    scales = [fit_scales(sample.channels(band, band + 1), is_picture=False)[0] for band in bands]
-    is_unbroken = bands[-1] - bands[0] + 1 == len(bands)
-    chosen = slice(bands[0], bands[-1] + 1) if is_unbroken else bands
-    if len(bands) <= room:
-        return _Part(chosen, scales, (_BAND_WEIGHT,) * len(bands))
-
-    def scaled(some: Sample) -> Sample:
-        pixels, neighbours = (
-            apply_scales(values[:, None, chosen], scales)[:, 0]
-            for values in (some.pixels, some.neighbours)
-        )
-        return Sample(pixels, neighbours, some.foreground and scaled(some.foreground))
-
-    projection = fit_projection(scaled(sample), room)
-    return _Part(chosen, scales, (_BAND_WEIGHT,) * len(projection.scales), projection=projection)
+def _picture_part(channels: slice, scale: Scale, color: Color) -> _Part:
+    if channels.stop - channels.start == 1:
+        return _Part(channels, scale, (_BAND_WEIGHT,))
+    return _Part(channels, scale, LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
 
 
 @lru_cache(maxsize=32)
-def _ordinary(unit: float, channels: int, color: Color, bins: int | None) -> Calibration:
-    part = _picture_part([ChannelScale(unit)] * channels, color)
-    return Calibration([part], part.weights, bins)
+def _as_it_is(unit: float, channels: int, color: Color) -> _Part:
+    return _picture_part(slice(0, channels), Scale(unit), color)
 
 
-def calibrate(sample: Sample, color: Color, bins: int | None) -> Calibration:
-    """Decide the ranges and the colour space from a sample of an image."""
+def _picture(sample: Sample, channels: int, color: Color) -> _Part:
+    """The first channel, or the first three, with one scale."""
+    unit, lattice = sample.unit, sample.overview
+    if (
+        unit is not None
+        and max(sample.widths[:channels]) * unit > _AMPLE_CONTRAST - 0.5
+        and sample.eight_bit_unit(with_pairs=False)
+    ):
+        if not lattice.can_show_a_trend or not is_steep(lattice.floats(channels // 2, unit)):
+            return _as_it_is(unit, channels, color)
+        scale = fit_scale(sample, slice(0, channels), None)
+        return _picture_part(slice(0, channels), scale if scale.trend else Scale(unit), color)
+    return _picture_part(slice(0, channels), fit_scale(sample, slice(0, channels), None), color)
+
+
+def _bands(sample: Sample, bands: list[int], room: int) -> _Part:
+    is_unbroken = bands[-1] - bands[0] + 1 == len(bands)
+    chosen = slice(bands[0], bands[-1] + 1) if is_unbroken else bands
+    scale = fit_scale(sample, chosen, room)
+    return _Part(chosen, scale, (_BAND_WEIGHT,) * len(scale.curves))
+
+
+def calibrate(sample: Sample, color: Color) -> Calibration:
+    """Decide the colour space and the scales from a sample of an image."""
     channels = sample.pixels.shape[1]
     is_led_by_rgb = channels >= 3 and (
-        channels <= _MOST_CHANNELS_LED_BY_RGB and not differ_in_units(sample.channels(0, 3))
+        channels <= _MOST_CHANNELS_LED_BY_RGB and not differ_in_units(sample)
         if color == "auto"
         else color != "raw"
     )
-    picture_channels = 3 if is_led_by_rgb and not sample.is_grey else 1
-    if channels == (3 if is_led_by_rgb else 1) and (unit := ordinary_unit(sample)):
-        return _ordinary(unit, picture_channels, color, bins)
-
-    sample, parts = with_foreground(sample), []
-    # A constant channel, such as an opaque alpha, says nothing.
-    bands = [
-        band
-        for band in range(3 * is_led_by_rgb, channels)
-        if sample.extents[band].lowest < sample.extents[band].highest
-    ]
-    if is_led_by_rgb or len(bands) <= 1:
-        first = bands.pop() if bands and not is_led_by_rgb else 0
-        scales = fit_scales(sample.channels(first, first + picture_channels), is_picture=True)
-        parts.append(_picture_part(scales, color, first))
+    bands = list(range(3 if is_led_by_rgb else channels == 1, channels))
+    if bands:  # A constant one, such as an opaque alpha, says nothing.
+        patches = sample.pairs.patches
+        is_varied = (patches != patches[0, 0, 0]).any(axis=(0, 1, 2))
+        bands = [band for band in bands if is_varied[band]]
+    parts = []
+    if is_led_by_rgb:
+        parts.append(_picture(sample, 1 if sample.is_grey else 3, color))
+    elif bands in ([], [0]):
+        parts, bands = [_picture(sample, 1, color)], []
     if bands:
-        parts.append(_bands_part(sample, bands, MOST_CHANNELS - 3 * len(parts)))
-    return Calibration(parts, sum((part.weights for part in parts), ()), bins)
+        parts.append(_bands(sample, bands, MOST_CHANNELS - 3 * len(parts)))
+    return Calibration(parts, sum((part.weights for part in parts), ()))

@@ -1,110 +1,115 @@
-"""Scales for a ground and a sparse foreground, which may lie any distance apart.
+"""The curve that makes bytes of a channel, by the contrast between nearby places.
 
-One straight line over both could leave either with a level or two. So the empty stretches between
-the values that occur are shortened, and a ground that shows more than noise has levels set aside.
+Each pair of patches claims the values between its two, as far as they differ by more than noise.
+The levels follow the claims. So padding, bone, no-data and hot pixels get few, however far off they
+lie, and the narrow range in which the regions differ gets many.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from seedscv._prepare.extents import TAIL, Extent, as_numbers
-from seedscv._prepare.foreground import ground_limits, is_far
-from seedscv._prepare.sampling import Sample
-from seedscv._prepare.scaling import Knots
-from seedscv_reference.arrays import Floats
+from seedscv._prepare.pairs import level_and_noise
+from seedscv._prepare.values import rounded
+from seedscv_reference.arrays import Bools, Bytes, Floats
 
-LOUDEST_NOISE = 16
-"""Nothing is stretched until neighbours differ by more than this on average."""
-_CLEAR_NOISE = 5
-"""Gaps are shortened until the foreground's neighbours differ by this: more would show no more."""
-_LEAST_GAP = 48
-"""The levels that a shortened gap keeps: the outline of an object against what is inside it."""
-_MOST_FOR_THE_GROUND = 128
-_BULK_OF_NOISE = 4.5
-"""In mean steps between neighbours. A ground that spans more has structure."""
-_HOT_STEP = 4
-"""A hot pixel's step is this many times the usual, and over this fraction of its height."""
-_SHRINKING = 0.8
-_FARTHEST = 1e150
-
-
-def fit_curves(ground: Sample, far: Sample) -> list[Knots] | None:
-    """The knots for each channel. None if the foreground has only one value on either side."""
-    limits = ground_limits(ground.extents, together=True)[..., None]
-    limits = limits.clip(-_FARTHEST, _FARTHEST)
-    far_values, far_steps = _values_and_steps(far)
-    # A hot pixel on an object has far neighbours too, but stands out from them.
-    height = abs(far_values - limits.mean(axis=0))
-    usual = np.quantile(far_steps, 0.75, axis=1, keepdims=True)
-    is_sound = far_steps <= np.maximum(_HOT_STEP * usual, height / _HOT_STEP)
-    objects = [values[sound] for values, sound in zip(far_values, is_sound, strict=True)]
-    sides = [
-        side
-        for values, low, high in zip(objects, *limits, strict=True)
-        for side in (values[values < low], values[values > high])
-    ]
-    if not any(side.size and side.min() < side.max() for side in sides):
-        return None
-
-    values, steps = _values_and_steps(ground)
-    is_near = ~is_far(values, limits)
-    near = [channel[chosen] for channel, chosen in zip(values, is_near, strict=True)]
-    bulk = max(float(np.ptp(np.quantile(channel, (TAIL, 1 - TAIL)))) for channel in near)
-    ground_noise = float(np.minimum(steps[is_near], bulk).mean())
-    structure = bulk / ground_noise - _BULK_OF_NOISE if ground_noise else np.inf if bulk else 0
-    set_aside = min(max(LOUDEST_NOISE * structure, 0), _MOST_FOR_THE_GROUND)
-    ground_gain = set_aside / (max(map(np.ptp, near)) or 1)
-
-    occurring = [
-        np.unique(np.concatenate([*parts, _fills(extent)]))
-        for *parts, extent in zip(near, objects, ground.extents, strict=True)
-    ]
-    noise = float(np.median(far_steps))
-    gap, gain = _longest_gap([np.diff(each) for each in occurring], 255 - set_aside, noise)
-    if loudest := max(noise, ground_noise):
-        gain = min(gain, LOUDEST_NOISE / loudest)
-    return [
-        _knots(each, gap, gain, (own.min(), own.max()), ground_gain)
-        for each, own in zip(occurring, near, strict=True)
-    ]
+_STRETCHES = 96
+"""The values are cut into so many stretches with equal claims."""
+_POINTS = 4
+_CHANCE, _SIGNIFICANT = 0.7, 2
+"""In deviations of the noise: a contrast that claims nothing, and what more makes half a claim."""
+_NOISE_REACH = 1.5
+"""A claim reaches so many deviations past its two patches, whose pixels scatter that far."""
+_FAINT, _LEAST_CLAIM = 0.06, 0.05
+"""Contrasts above this quantile show with fewer levels. Their claims fall, down to this share."""
+_OBVIOUS = 8
+"""That fall begins at this many times the faint contrast."""
+_RARE_CLAIM, _PLAIN = 0.7, 0.02
+"""What all rare things together claim beside the rest, or beside this much for each pair."""
+_FAINT_LEVELS, _NOISE_LEVELS = 32.0, 3.0
+"""A straight line is the curve if it gives a faint contrast these levels, or the noise these."""
+_BOLDEST = 3
+"""The further it falls short, the more than these they get: up to so many times."""
+_VISIBLE = 3
+"""The levels of a faint contrast in a picture to look at, which a curve would make strange."""
+_LOUDEST_NOISE = 14.0
+"""Nothing is stretched until its noise has a deviation of more levels than this."""
+_SMALLEST = 2.0**-1000
 
 
-def _values_and_steps(sample: Sample) -> tuple[Floats, Floats]:
-    """(C, S) values, and how far each is from its neighbour."""
-    values, beside = (
-        as_numbers(pixels).T.astype(np.float64).clip(-_FARTHEST, _FARTHEST)
-        for pixels in (sample.pixels, sample.neighbours)
-    )
-    return values, abs(values - beside)
+class Curve(NamedTuple):
+    """Rising values, and the level of each. Straight lines join them."""
+
+    values: Floats
+    levels: Floats
+
+    def apply(self, values: Floats) -> Bytes:
+        """The bytes for an array of floats, which may be overwritten."""
+        if len(self.values) > 2:
+            return rounded(np.interp(values, self.values, self.levels))
+        (low, high), (first, last) = self.values.tolist(), self.levels.tolist()
+        values.clip(low, high, out=values)
+        values -= low
+        return rounded(values, (last - first) / max(high - low, _SMALLEST), first)
 
 
-def _fills(extent: Extent) -> Floats:
-    """A lowest or highest value that is common, as no-data is. It must not join the foreground."""
-    ends = np.array([extent.lowest, extent.highest], float)
-    return np.asarray(ends[ends == extent.most].clip(-_FARTHEST, _FARTHEST))
+def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:
+    """One curve for all channels of some pairs of patches, (S, 2, PATCH, C)."""
+    levels, noises = level_and_noise(patches.transpose(1, 0, 3, 2))
+    (one, other), noise = levels.reshape(2, -1), noises.reshape(2, -1).mean(axis=0)
+    contrast, is_rare = abs(one - other), is_rare.repeat(patches.shape[3])
+    noise = np.maximum(noise, np.median(noise))  # nine pixels often look quieter than they are
+    beyond = np.maximum(contrast - _CHANCE * noise, 0)
+    claims = (beyond / (np.hypot(beyond, _SIGNIFICANT * noise) + _SMALLEST)) ** 2
+    lowest, highest = float(patches.min()), float(patches.max())
+    if not claims.any():
+        return Curve(np.array([lowest, highest]), np.array([0.0, 255.0]))
+    faint = np.inf
+    for kind in ~is_rare, is_rare:
+        if claims[kind].any():
+            least = float(_quantiles(contrast[kind], claims[kind], _FAINT))
+            faint, obvious = min(faint, least), np.maximum(contrast[kind] / _OBVIOUS, least)
+            claims[kind] *= np.sqrt(least / obvious).clip(_LEAST_CLAIM)
+    if rare := claims[is_rare].sum():
+        claims[is_rare] *= _RARE_CLAIM * max(claims[~is_rare].sum(), _PLAIN * claims.size) / rare
+    usual_noise = float(_quantiles(noise, claims, 0.5))
+
+    low = np.minimum(one, other) - _NOISE_REACH * np.minimum(noise, usual_noise)
+    high = np.maximum(one, other) + _NOISE_REACH * np.minimum(noise, usual_noise)
+    # Each claim is some points along it. The golden ratio keeps those of like pairs apart.
+    along = (np.arange(_POINTS)[:, None] + np.arange(low.size) * (5**0.5 - 1) / 2 % 1) / _POINTS
+    points, shares = (low + along * (high - low)).ravel(), np.linspace(0, 1, _STRETCHES + 1)
+    knots = _quantiles(points, np.tile(claims, _POINTS), shares).clip(lowest, highest)
+    # What lies further out, such as a thin line, has one stretch at each end.
+    spare = (knots[-1] - knots[0]) / 4 or np.inf
+    knots = np.unique([max(lowest, knots[0] - spare), *knots, min(highest, knots[-1] + spare)])
+    if knots.size < 2:
+        return Curve(knots.repeat(2), np.zeros(2))
+    # In values for each level, which cannot overflow as its inverse could.
+    straight = float(knots[-1] - knots[0]) / 255
+    finest = min(straight, max(faint / _FAINT_LEVELS, usual_noise / _NOISE_LEVELS))
+    finest *= max((finest / straight) ** 0.5, 1 / _BOLDEST)
+    if not is_shown:
+        finest = max(finest, usual_noise / _LOUDEST_NOISE, _SMALLEST)
+    elif straight * _VISIBLE < faint:
+        finest = straight
+    if finest >= straight:
+        return Curve(knots[[0, -1]], np.array([0, 255 * straight / finest]))
+    return _shared_out(knots, finest)
 
 
-def _longest_gap(steps: list[Floats], room: float, noise: float) -> tuple[float, float]:
-    """The length to which steps between values are cut, and the gain that then fills the room."""
-
-    def gain_with(gap: float) -> float:
-        return room / max(float(np.minimum(channel, gap).sum()) for channel in steps)
-
-    every = np.concatenate(steps)
-    gap, shortest = float(every.max()), every.min()
-    while gap > shortest:
-        shorter = gap * _SHRINKING
-        gain = gain_with(shorter)
-        if gain * shorter < _LEAST_GAP or gain * noise > _CLEAR_NOISE:
-            break
-        gap = shorter
-    return gap, gain_with(gap)
+def _quantiles(values: Floats, weights: Floats, shares: float | Floats) -> Floats:
+    order = np.argsort(values, kind="stable")
+    total = weights.take(order).cumsum()
+    ranks = total.searchsorted(np.maximum(shares * total[-1], _SMALLEST))
+    return np.asarray(values.take(order.take(ranks, mode="clip")))
 
 
-def _knots(
-    values: Floats, gap: float, gain: float, ground: tuple[float, float], ground_gain: float
-) -> Knots:
-    steps = np.diff(values)
-    levels = gain * np.append(0, np.minimum(steps, gap).cumsum())
-    levels += ground_gain * (values.clip(*ground) - ground[0])
-    is_bend = np.append(True, steps > gap) | np.append(steps > gap, True) | np.isin(values, ground)
-    return tuple(values[is_bend].tolist()), tuple(levels[is_bend].tolist())
+def _shared_out(knots: Floats, finest: float) -> Curve:
+    """Equal levels for each stretch, but for the narrow ones, where a level would be too fine."""
+    needs = np.minimum(np.diff(knots), 255 * finest) / finest
+    ascending = np.sort(needs)
+    left = (255 - ascending.cumsum() + ascending) / np.arange(needs.size, 0, -1)
+    is_cut = needs > (most := left.max())
+    is_bend = np.concatenate([[True], is_cut[1:] | is_cut[:-1], [True]])
+    return Curve(knots[is_bend], np.append(0, np.minimum(needs, most).cumsum())[is_bend])

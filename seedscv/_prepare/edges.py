@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._prepare.sampling import slabs
+from seedscv._prepare.scanning import slabs
 from seedscv_reference.arrays import Bools, Bytes
 
 _HOT_PIXELS, _FAR_OFF = 16, 4

@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._prepare.foreground import with_foreground
-from seedscv._prepare.ranges import differ_in_units, eight_bit_unit, fit_scales
-from seedscv._prepare.sampling import Sample, take_sample
-from seedscv._prepare.scaling import ChannelScale, apply_scales
+from seedscv._prepare.curves import fit_curve
+from seedscv._prepare.sampling import square_sides, take_sample
+from seedscv._prepare.scales import Scale
+from seedscv._prepare.units import differ_in_units
+from seedscv._prepare.values import as_floats
 from seedscv_reference.arrays import Bytes
+
+_THINGS = 400
+"""Contrast is judged as for so many superpixels."""
 
 
 def to_bytes(image: NDArray[Any]) -> Bytes:
@@ -17,21 +21,14 @@ def to_bytes(image: NDArray[Any]) -> Bytes:
     finite = np.isfinite(image).all(axis=2) if image.dtype.kind == "f" else None
     if finite is not None and not finite.any():
         return np.zeros(image.shape, np.uint8)
-    mask = None if finite is None or finite.all() else finite
-    sample, channels = with_foreground(take_sample(image, mask)), image.shape[2]
-    if (unit := eight_bit_unit(sample)) is not None:
-        scales = [ChannelScale(unit)] * channels
-    elif channels == 3 and differ_in_units(sample):
-        bands = (sample.channels(band, band + 1) for band in range(channels))
-        scales = [fit_scales(band, is_picture=False, is_shown=True)[0] for band in bands]
-    else:
-        scales = fit_scales(_as_one_channel(sample), is_picture=False, is_shown=True) * channels
-    shown = apply_scales(image, scales)
+    mask, shape = None if finite is None or finite.all() else finite, image.shape[:2]
+    sample = take_sample(image, mask, square_sides(shape, shape[0] * shape[1] / _THINGS))
+    curves = []
+    if (unit := sample.eight_bit_unit(with_pairs=True)) is None:
+        parts = 3 if image.shape[2] == 3 and differ_in_units(sample) else 1
+        groups = np.split(as_floats(sample.pairs.patches), parts, -1)
+        curves = [fit_curve(group, sample.pairs.is_rare, is_shown=True) for group in groups]
+    shown = Scale(unit, curves).apply(image, (0, 0))
     if mask is not None:
         shown[~mask] = 0
     return shown
-
-
-def _as_one_channel(sample: Sample) -> Sample:
-    foreground = sample.foreground and _as_one_channel(sample.foreground)
-    return Sample(sample.pixels.reshape(-1, 1), sample.neighbours.reshape(-1, 1), foreground)

@@ -56,6 +56,7 @@ def mean_color(
     [[15, 15, 7, 0]]
     """
     regions = find_regions(labels, start_label)
+    given_type = image.dtype if isinstance(image, np.ndarray) else None
     image, channel_axis = as_array(image), axis_of_channels(image, channel_axis)
     channels = as_channels(image, regions.shape, channel_axis)
     colours = np.zeros((regions.count + 1, channels.shape[-1]), channels.dtype)
@@ -63,6 +64,8 @@ def mean_color(
         colours[:-1, channel] = _round_to(means, channels.dtype)
     of_runs = colours.take(regions.of_run, axis=0)
     painted = np.repeat(of_runs, regions.runs.lengths, axis=0).reshape(channels.shape)
+    if given_type is not None and not given_type.isnative:
+        painted = painted.astype(given_type)
     if image.ndim < channels.ndim or channel_axis is None:
         return painted[..., 0]
     return np.moveaxis(painted, -1, channel_axis)

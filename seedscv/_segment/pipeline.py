@@ -19,8 +19,11 @@ from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
 from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._prepare.binning import LazyScene
+from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv._prepare.islands import Allotment, allot, bounding_box
+from seedscv._prepare.sampling import square_sides
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv_reference.deadline import Deadline
 
@@ -59,9 +62,15 @@ def make_job(
     image, mask, init, edges = inputs
     if edges is not None:
         edges = edge_bytes(edges, mask, edge_range(edges, mask))
-    calibration = calibrate(take_sample(image, mask), options.color, options.bins)
-    scene = calibration.scene(image, workspace, mask, options.sigma, edges)
-    return Job(scene, count, mask, init, options, deadline, workspace)
+    area = image[..., 0].size if mask is None else np.count_nonzero(mask)
+    sample = take_sample(image, mask, square_sides(image.shape[:2], area / count))
+    calibration = calibrate(sample, options.color)
+    colours = calibration.colours(image, workspace)
+    if options.sigma:
+        blur(colours, (options.sigma, options.sigma), mask)
+    scene = LazyScene(colours, calibration.weights, None, edges, mask, options.bins)
+    job = Job(scene, count, mask, init, options, deadline, workspace)
+    return job if calibration.is_photograph else job.without_grain()
 
 
 def run_pipeline(

@@ -9,7 +9,7 @@ from seedscv._volume.kernels.cells import PLACE, SIZE, VALUES
 from seedscv._volume.kernels.moves import CENTRE_BITS, Energy
 from seedscv_reference.arrays import Floats, Ints
 
-_USUAL_COMPACTNESS = 0.2
+_USUAL_COMPACTNESS, _COMPACTNESS_IN_GRAIN = 0.2, 0.4
 _LEAST_NOISE = 0.5
 """In levels, of which rounding alone gives most. Clean data too needs a scale for its shapes."""
 _LEAST_NOISE_PER_EDGE = 0.02
@@ -22,6 +22,11 @@ _BOND_PER_LEVEL, _BOND_PER_VARIANCE = 2.5, 0.03
 """What a voxel's face costs, by the noise: smooth borders against detailed ones."""
 _STEPS_PER_SIDE = 32
 """Centres are rounded to this part of a side, and so wrap around 16 sides away."""
+
+
+def compactness_in_grain(coarseness: float) -> float:
+    """That which keeps supervoxels from following the blobs of coarse noise."""
+    return _USUAL_COMPACTNESS + coarseness * (_COMPACTNESS_IN_GRAIN - _USUAL_COMPACTNESS)
 
 
 @dataclass(frozen=True)

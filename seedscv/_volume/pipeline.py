@@ -17,6 +17,7 @@ from seedscv._core.checks import (
 from seedscv._core.extras import require
 from seedscv._core.workspace import Workspace
 from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.islands import allot, bounding_box
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
@@ -46,12 +47,12 @@ def _as_volume(volume: Any, channel_axis: int | None) -> tuple[NDArray[Any], int
     return channels_last(array, channel_axis), channel_axis
 
 
-def _as_bytes(array: NDArray[Any], inside: Bools | None, threads: int | None) -> Bytes:
+def _as_bytes(
+    array: NDArray[Any], inside: Bools | None, sides: grid.Triple, threads: int | None
+) -> Bytes:
     workspace = Workspace()  # of its own, so that the bytes are freed once they are blurred
     with workspace.threads(threads, array[..., 0].size):
-        calibration = calibrate(take_sample(array, inside), "raw", None)
-        across = int(array.shape[1] < array.shape[0])  # few large planes convert faster
-        return calibration.colours(array.swapaxes(0, across), workspace).swapaxes(0, across)
+        return calibrate(take_sample(array, inside, sides), "raw").colours(array, workspace)
 
 
 def _segment(
@@ -65,21 +66,27 @@ def _segment(
     """Write `count` labels from 0 to `out`, and -1 where it is not inside."""
     from seedscv._volume.board import Board
     from seedscv._volume.climbing import climb
-    from seedscv._volume.energy import Weights
+    from seedscv._volume.energy import Weights, compactness_in_grain
 
     spacing = options.relative_spacing(out.shape)
     order = grid.axis_order(out.shape, spacing)
     array, out, spacing = array.transpose(*order, 3), out.transpose(order), spacing[order]
     inside = None if inside is None else np.ascontiguousarray(inside.transpose(order))
-    colours, workspace = _as_bytes(array, inside, options.threads), Workspace()
+    size = (out.size if inside is None else np.count_nonzero(inside)) / count
+    sides = grid.triple(grid.box_sides(grid.triple(out.shape), spacing, size).round())
+    colours, workspace = _as_bytes(array, inside, sides, options.threads), Workspace()
     (noise, faint_edge), channels = smoothing.measure_steps(colours, inside), colours.shape[3]
     sigmas = smoothing.blur_widths(noise / channels**0.5, spacing, np.array(options.sigma)[order])
+    compactness, grain = options.compactness, measure_grain(colours, inside, sides)
+    if grain is not None and grain.coarseness and not np.any(options.sigma):
+        sigmas = np.maximum(sigmas, grain.sigmas)
+        compactness = compactness_in_grain(grain.coarseness) if compactness is None else compactness
     with workspace.threads(options.threads, out.size):
         board = Board(grid.Level(grid.triple(out.shape)), channels, inside, workspace)
         smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
         del colours
         progress(_PREPARED)
-        weights = Weights.following(noise, faint_edge, spacing, options.compactness)
+        weights = Weights.following(noise, faint_edge, spacing, compactness)
         climb(board, count, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
         board.rename(np.arange(OUTSIDE, count, dtype=np.int32), out)
 

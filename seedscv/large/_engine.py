@@ -9,6 +9,7 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Job
 from seedscv._prepare import Calibration
+from seedscv._prepare.binning import LazyScene
 from seedscv._prepare.islands import bounding_box
 from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv_reference.deadline import Deadline
@@ -59,8 +60,10 @@ class Engine:
         channels, edges, workspace = len(calibration.weights), None, Workspace()
         if colours.shape[2] > channels:
             edges = colours[..., channels] * (True if mask is None else mask)
-        scene = calibration.scene_of(np.ascontiguousarray(colours[..., :channels]), mask, edges)
+        colours = np.ascontiguousarray(colours[..., :channels])
+        scene = LazyScene(colours, calibration.weights, None, edges, mask, self.options.bins)
         job = Job(scene, count, mask, None, self.options, Deadline(), workspace)
         # One thread unless asked: Dask already runs a tile on each core.
         with workspace.threads(self.options.threads or 1, colours[..., 0].size):
+            job = job if calibration.is_photograph else job.without_grain()
             return choice.run(job, self.opencv_first)

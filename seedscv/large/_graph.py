@@ -13,7 +13,6 @@ from dask.highlevelgraph import HighLevelGraph
 from seedscv._core.window import Place, Window
 from seedscv.large._inputs import Graph, Input, Key, first_of
 from seedscv.large._source import Reader
-from seedscv.large._survey import conclude
 from seedscv.large._tasks import Tasks
 from seedscv.large._tiling import Tiling, sides, windows_between
 
@@ -69,9 +68,9 @@ def build(array: Any, mask: Any, edges: Any, tiling: Tiling, chunk: int, tasks: 
     reports, survey = [(SURVEY_PREFIX + token, *place) for place in tiles], (f"calibrate-{token}",)
     first = zip(reports, tiles.values(), *(each.first_pass(graph) for each in inputs), strict=True)
     for report, tile, *blocks in first:
-        graph[report] = (partial(tasks.survey, _inner(tiling, tile)), *blocks)
+        graph[report] = (partial(tasks.survey, tile, _inner(tiling, tile)), *blocks)
     in_turn = _chained(graph, reports, f"gather-{token}", len(tiling.rows) < len(tiling.columns))
-    graph[survey] = (partial(conclude, tasks.engine.options), in_turn)
+    graph[survey] = (partial(tasks.surveyor.conclude, tasks.engine.options), in_turn)
 
     again = zip(tiles, *(each.second_pass(graph, survey) for each in inputs), strict=True)
     for number, (place, *blocks) in enumerate(again):

@@ -15,6 +15,7 @@ from seedscv._prepare.blurring import blur_reach
 from seedscv._prepare.islands import shares_by_area
 from seedscv.large._engine import Engine
 from seedscv.large._source import Reader
+from seedscv.large._survey import Surveyor
 from seedscv.large._tasks import Tasks
 from seedscv.large._tiling import Tiling
 
@@ -115,7 +116,9 @@ def segment_tiled(
         most = int(areas.sum() if region_size == 1 else ((areas + 1) // 2).sum())
     dtype = np.dtype(np.int32 if max(settings.start_label, 0) + most <= 2**31 else np.int64)
     engine = Engine(settings, choice.prefers_opencv(settings, starts_from_labels=False))
-    tasks = Tasks(reader, engine, region_size, tiling.reach, areas.size, dtype)
+    tasks = Tasks(
+        reader, engine, Surveyor((height, width), areas.size, region_size), tiling.reach, dtype
+    )
     return build(array, mask, edges, tiling, tile, tasks)
 
 

@@ -4,45 +4,51 @@ It gives one calibration, and the number of superpixels in each tile. Nothing la
 there are, so every tile can number its own without waiting for the others.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.checks import as_edges
 from seedscv._core.options import Options
-from seedscv._prepare import Calibration, Sample, calibrate, check_finite, take_sample
+from seedscv._core.window import Window
+from seedscv._prepare import Calibration, Sample, calibrate, check_finite
 from seedscv._prepare.edges import edge_range
-from seedscv._prepare.foreground import (
-    MOST_PIXELS,
-    ground_limits,
-    is_far,
-    search_limits,
-    with_foreground,
-)
 from seedscv._prepare.islands import find_islands, shares_by_area
-from seedscv._prepare.sampling import joined
+from seedscv._prepare.pairs import Pairs, is_beyond, pair_count, take_pairs, usual_limits
+from seedscv._prepare.sampling import some_pixels
+from seedscv._prepare.scanning import extremes, has_colour
+from seedscv._prepare.trend import Overview, cell_of
+from seedscv._prepare.values import as_floats, likely_unit
 from seedscv_reference.arrays import Bools, Ints
 
-_SAMPLE_SIZE = 60_000
+_PIXELS = 30_000
 """The pixels that the calibration sees."""
-_GATHERED = 1_000_000
-"""The pixels that all tiles hand in: more than are used, as a mask may leave few tiles."""
-_FEWEST_FROM_A_TILE = 64
+_SPARE = 8
+"""The tiles hand in this many times what is used, as a mask may leave few of them."""
+_FEWEST_PIXELS, _FEWEST_PAIRS = 64, 4
+
+
+class _Seen(NamedTuple):
+    """A tile's share of the sample. The overview's part starts at the cell `first`."""
+
+    area: int
+    pixels: NDArray[Any]
+    pairs: Pairs
+    extremes: tuple[float, float]
+    has_colour: bool
+    overview: Overview
+    first: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Report:
-    """What one tile holds. The sample is None if all of it is masked.
+    """What one tile holds. Nothing is seen if all of it is masked."""
 
-    The sample's foreground is what may turn out to be that of the image: the tile's own, and some
-    of its ground, as an object that is small on a slide can fill a tile.
-    """
-
-    area: int
     count: int
-    sample: Sample | None
+    seen: _Seen | None = None
     edge_range: tuple[float, float] | None = None
 
 
@@ -60,72 +66,109 @@ class Survey:
         return self.edge_range is not None
 
 
-def report_on(
-    image: NDArray[Any],
-    inside: Bools | None,
-    edges: NDArray[Any] | None,
-    region_size: int,
-    tiles: int,
-) -> Report:
-    """Look over one of so many tiles."""
-    if inside is not None and not inside.any():
-        return Report(0, 0, None)
-    try:
-        check_finite(image, inside)
-    except ValueError:
-        raise ValueError(
-            "array has NaN or infinite values. Leave them out with nodata=np.nan, or fill them in."
-        ) from None
-    edges = as_edges(edges, image.shape[:2], inside)
-    areas = np.array([image[..., 0].size]) if inside is None else find_islands(inside).areas
-    size = max(_GATHERED // tiles, _FEWEST_FROM_A_TILE)
-    own = with_foreground(take_sample(image, inside))
-    sample = _with_extremes(own, _some(len(own.pixels), size))
-    sample.foreground = _candidates(own, min(size // 4, MOST_PIXELS))
-    count = int(shares_by_area(areas, region_size**2).sum())
-    return Report(
-        int(areas.sum()), count, sample, None if edges is None else edge_range(edges, inside)
-    )
+@dataclass(frozen=True)
+class Surveyor:
+    """Surveys an image of this height and width, in so many tiles."""
+
+    shape: tuple[int, int]
+    tiles: int
+    region_size: int
+
+    def report_on(
+        self, tile: Window, image: NDArray[Any], inside: Bools | None, edges: NDArray[Any] | None
+    ) -> Report:
+        """Look over one tile."""
+        if inside is not None and not inside.any():
+            return Report(0)
+        try:
+            check_finite(image, inside)
+        except ValueError:
+            raise ValueError(
+                "array has NaN or infinite values. Leave them out with nodata=np.nan, or pass "
+                'gaps="fill".'
+            ) from None
+        edges = as_edges(edges, image.shape[:2], inside)
+        areas = np.array([image[..., 0].size]) if inside is None else find_islands(inside).areas
+        return Report(
+            int(shares_by_area(areas, self.region_size**2).sum()),
+            self._seen(tile, image, inside, int(areas.sum())),
+            None if edges is None else edge_range(edges, inside),
+        )
+
+    def _seen(self, tile: Window, image: NDArray[Any], inside: Bools | None, area: int) -> _Seen:
+        sides, corner = (self.region_size,) * 2, np.array([tile.top, tile.left])
+        pixels = some_pixels(image, inside)
+        pairs = take_pairs(image, inside, sides, pixels)
+        most = max(_SPARE * self._pair_count(image) // self.tiles, _FEWEST_PAIRS)
+        kinds = np.flatnonzero(~pairs.is_rare), np.flatnonzero(pairs.is_rare)
+        pairs = pairs.part(np.concatenate([kind[_some(kind.size, most)] for kind in kinds]))
+        cell = cell_of((*self.shape, image.shape[2]), sides)
+        rest = tuple(slice(skipped, None) for skipped in -corner % cell)
+        view = Overview.of(image[rest], None if inside is None else inside[rest], cell)
+        return _Seen(
+            area,
+            pixels[_some(len(pixels), max(_SPARE * _PIXELS // self.tiles, _FEWEST_PIXELS))],
+            pairs._replace(centres=pairs.centres + corner),
+            extremes(image, inside),
+            image.shape[2] < 3 or has_colour(image, inside),
+            # Copies, or the reports would hold on to the whole image.
+            Overview(view.values.copy(), None if view.inside is None else view.inside.copy(), cell),
+            tuple(-(-corner // cell)),
+        )
+
+    def _pair_count(self, values: NDArray[Any]) -> int:
+        return pair_count(self.shape[0] * self.shape[1], values.shape[-1])
+
+    def conclude(self, options: Options, reports: list[Report]) -> Survey:
+        """Join the reports of all tiles."""
+        first_labels = np.cumsum([0, *(report.count for report in reports)], dtype=np.int64)
+        if not (tiles := [report.seen for report in reports if report.seen is not None]):
+            return Survey(None, first_labels)
+        areas = np.array([tile.area for tile in tiles])
+        heard = _by_area([len(tile.pixels) for tile in tiles], areas, _PIXELS)
+        pixels = np.concatenate([tile.pixels for tile in tiles])[heard]
+        lows, highs = zip(*(tile.extremes for tile in tiles), strict=True)
+        sample = Sample(
+            self.shape,
+            pixels,
+            likely_unit(min(lows), max(highs)),
+            not any(tile.has_colour for tile in tiles),
+            self._overview(tiles),
+            lambda: self._pairs(tiles, areas, pixels),
+        )
+        strengths = {end for report in reports for end in report.edge_range or ()}
+        edges = (min(strengths), max(strengths)) if len(strengths) > 1 else None
+        return Survey(calibrate(sample, options.color), first_labels, edges)
+
+    def _pairs(self, tiles: list[_Seen], areas: Ints, pixels: NDArray[Any]) -> Pairs:
+        """What is rare is judged anew: a thing that is small on a slide can fill a tile."""
+        pairs, count = Pairs.joined([tile.pairs for tile in tiles]), self._pair_count(pixels)
+        offered = [int(np.count_nonzero(~tile.pairs.is_rare)) for tile in tiles]
+        even = np.flatnonzero(~pairs.is_rare)[_by_area(offered, areas, count)]
+        rare = np.flatnonzero(is_beyond(as_floats(pairs.patches[:, 0]), usual_limits(pixels)))
+        chosen = np.append(even, rare[_some(rare.size, count // 2)])
+        return pairs.part(chosen)._replace(is_rare=np.arange(chosen.size) >= even.size)
+
+    def _overview(self, tiles: list[_Seen]) -> Overview:
+        some, _, cell = tiles[0].overview
+        shape = [-(-side // step) for side, step in zip(self.shape, cell, strict=True)]
+        values, inside = np.zeros((*shape, some.shape[2]), some.dtype), np.zeros(shape, bool)
+        for tile in tiles:
+            part, (top, left) = tile.overview, tile.first
+            box = np.s_[top : top + part.values.shape[0], left : left + part.values.shape[1]]
+            values[box], inside[box] = part.values, True if part.inside is None else part.inside
+        return Overview(values, None if inside.all() else inside, cell)
 
 
-def _candidates(sample: Sample, size: int) -> Sample:
-    is_stray = is_far(sample.pixels, ground_limits(sample.extents)).any(axis=1)
-    parts = sample.part(np.flatnonzero(~is_stray)), sample.foreground
-    return joined([part.part(_some(len(part.pixels), size)) for part in parts if part])
-
-
-def conclude(options: Options, reports: list[Report]) -> Survey:
-    """Join the reports of all tiles. Each is heard in proportion to its area."""
-    first_labels = np.cumsum([0, *(report.count for report in reports)], dtype=np.int64)
-    samples = [report.sample for report in reports if report.sample is not None]
-    if not samples:
-        return Survey(None, first_labels)
-    # Pixels for each unit of area: no more than the tiles of most of the area can give.
-    offered = np.array([len(sample.pixels) for sample in samples])
-    areas = np.array([report.area for report in reports if report.sample is not None])
-    rate = min(_SAMPLE_SIZE / areas.sum(), offered[areas.argmax()] / areas.max())
-    chosen = [
-        start + _some(size, round(rate * share))
-        for start, size, share in zip(offered.cumsum() - offered, offered, areas, strict=True)
-    ]
-    sample = _with_extremes(joined(samples), np.concatenate(chosen))
-    candidates = joined([each.foreground for each in samples if each.foreground])
-    far = np.flatnonzero(is_far(candidates.pixels, search_limits(sample)).any(axis=1))
-    if far.size:
-        sample.foreground = candidates.part(far[_some(far.size, MOST_PIXELS)])
-    strengths = {end for report in reports for end in report.edge_range or ()}
-    edges = (min(strengths), max(strengths)) if len(strengths) > 1 else None
-    return Survey(calibrate(sample, options.color, options.bins), first_labels, edges)
+def _by_area(offered: Sequence[int], areas: Ints, wanted: int) -> Ints:
+    """Which of the things that the tiles offer to take, so that each is heard by its area."""
+    # Things for each unit of area: no more than the tiles of most of the area can give.
+    rate = min(wanted / areas.sum(), offered[int(areas.argmax())] / areas.max())
+    shares = np.diff(np.ceil(rate * areas.cumsum()), prepend=0).astype(int)
+    tiles = zip(np.cumsum(offered) - offered, offered, shares, strict=True)
+    return np.concatenate([start + _some(size, share) for start, size, share in tiles])
 
 
 def _some(size: int, wanted: int) -> Ints:
     # At random, but always the same: a stride on top of the sample's own could follow a column.
-    return np.random.default_rng(size).permutation(size)[:wanted]
-
-
-def _with_extremes(sample: Sample, chosen: Ints) -> Sample:
-    """The chosen pixels, and those without which a channel could pass for flat or grey."""
-    pixels = sample.pixels
-    most_unlike_grey = (pixels[:, :3] != pixels[:, :1]).any(axis=1).argmax()
-    extremes = [pixels.argmin(axis=0), pixels.argmax(axis=0), [most_unlike_grey]]
-    return sample.part(np.unique(np.concatenate([chosen, *extremes])))
+    return np.sort(np.random.default_rng(size).permutation(size)[:wanted])

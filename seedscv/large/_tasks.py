@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
+from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes
 from seedscv._prepare.islands import SPECK, allot_by_size, find_islands
 from seedscv.large._engine import Engine
 from seedscv.large._patches import Patch, colours_in, cut_tile, labels_in
 from seedscv.large._seams import mended
 from seedscv.large._source import Reader
-from seedscv.large._survey import Report, Survey, report_on
+from seedscv.large._survey import Report, Survey, Surveyor
 from seedscv.large._tiling import Seam
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 
@@ -34,10 +35,14 @@ class Tasks:
 
     reader: Reader
     engine: Engine
-    region_size: int
+    surveyor: Surveyor
     reach: int
-    tiles: int
     dtype: np.dtype[Any]
+
+    @property
+    def region_size(self) -> int:
+        """The side of a superpixel of mean size."""
+        return self.surveyor.region_size
 
     def _read(
         self, inner: Inner, block: Any, mask: Any
@@ -48,11 +53,11 @@ class Tasks:
             around = _without_specks(around, inner, self.region_size)
         return image, around, None if around is None or around[inner].all() else around[inner]
 
-    def survey(self, inner: Inner, block: Any, mask: Any, edges: Any) -> Report:
+    def survey(self, tile: Window, inner: Inner, block: Any, mask: Any, edges: Any) -> Report:
         """Look over a tile."""
         image, _, inside = self._read(inner, block, mask)
         strengths = None if edges is None else np.asarray(edges)[inner]
-        return report_on(image[inner], inside, strengths, self.region_size, self.tiles)
+        return self.surveyor.report_on(tile, image[inner], inside, strengths)
 
     def segment(
         self,
@@ -70,8 +75,10 @@ class Tasks:
         if calibration is None or not names.size:
             return []
         image, around, inside = self._read(inner, block, mask)
-        scene = calibration.scene(image, Workspace(), around, self.engine.options.sigma)
-        colours = scene.colours[inner]
+        corner = tile.top - inner[0].start, tile.left - inner[1].start
+        colours = calibration.colours(image, Workspace(), corner)
+        blur(colours, [self.engine.options.sigma] * 2, around)
+        colours = colours[inner]
         if survey.edge_range is not None:
             strengths = edge_bytes(np.asarray(edges)[inner], inside, survey.edge_range)
             colours = colours if strengths is None else np.dstack([colours, strengths])

@@ -140,9 +140,9 @@ def test_a_real_edge_on_a_seam_stays():
 def test_the_noise_of_a_dark_tile_is_not_stretched():
     rng = np.random.default_rng(0)
     image = np.zeros((128, 256))
-    image[:, 128:] = np.linspace(5000, 60000, 128)
+    image[:, 128:] = np.kron(rng.uniform(5000, 60000, (16, 16)), np.ones((8, 8)))
     noisy = image.copy()
-    noisy[:, :128] += rng.uniform(0, 1, (128, 128)) + 3 * (np.arange(128) % 29 < 9)
+    noisy[:, :128] += rng.uniform(0, 1, (128, 128))
     assert np.array_equal(tiled(noisy)[:, :64], tiled(image)[:, :64])
     assert not np.array_equal(tiled(noisy[:, :128]), tiled(image[:, :128]))
 

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seedscv
-from seedscv._core.workspace import Workspace
-from seedscv._prepare import calibrate, take_sample
+from scenes import scene_of
 from strategies import DTYPES, masks, rngs
 
 
@@ -38,7 +37,7 @@ def mixtures(draw):
 
 
 def prepared(image, mask):
-    scene = calibrate(take_sample(image, mask), "auto", None).scene(image, Workspace(), mask)
+    scene = scene_of(image, mask, 40)
     return (scene.colours if mask is None else scene.colours[mask]), scene.bin_tables
 
 

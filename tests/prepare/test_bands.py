@@ -7,7 +7,7 @@ import seedscv
 from partitions import plain_grid
 from scenes import fields, painted, slanted_edge
 from seedscv._prepare import take_sample
-from seedscv._prepare.ranges import differ_in_units
+from seedscv._prepare.units import differ_in_units
 from seedscv.large import segment_tiled
 from seedscv.metrics import asa
 
@@ -54,7 +54,7 @@ def test_colours_stay_colours(coffee):
     red_on_black = painted(slanted_edge(), [(0.1, 0.1, 0.1), (0.9, 0.1, 0.1)], 0.01, "f4")
     normalised = (coffee / 255 - (0.485, 0.456, 0.406)) / (0.229, 0.224, 0.225)
     for image in red_on_black, normalised, coffee * np.uint16(16), (coffee / 255) ** 2.2:
-        assert not differ_in_units(take_sample(image, None))
+        assert not differ_in_units(take_sample(image, None, (20, 20)))
 
 
 def test_no_large_matrix_is_solved_for_many_bands(monkeypatch):

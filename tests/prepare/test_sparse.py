@@ -5,9 +5,7 @@ import pytest
 
 import seedscv
 from partitions import BACKENDS
-from scenes import painted, small_cell
-from seedscv._core.workspace import Workspace
-from seedscv._prepare import calibrate, take_sample
+from scenes import painted, scene_of, small_cell
 from seedscv.large import segment_tiled
 
 CELL = small_cell()
@@ -59,9 +57,7 @@ def mislabelled(labels, truth=CELL):
 
 
 def as_bytes(image):
-    channels = np.atleast_3d(image)
-    calibration = calibrate(take_sample(channels, None), "auto", None)
-    return calibration.scene(channels, Workspace())
+    return scene_of(np.atleast_3d(image), None, COUNT)
 
 
 @pytest.mark.parametrize("backend", BACKENDS[:2])

@@ -3,6 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from seedscv._core.workspace import Workspace
+from seedscv._prepare import calibrate, take_sample
+from seedscv._prepare.binning import LazyScene
+from seedscv._prepare.sampling import square_sides
+
 KINDS = ["polygons", "blobs", "noise", "texture"]
 _PALETTE = np.array(
     [
@@ -47,6 +52,13 @@ def small_cell(shape=(360, 400), radius=19):
     """A ground of 0, and a disc whose halves are 1 and 2."""
     rows, columns = np.indices(shape) - np.reshape((97, 103), (2, 1, 1))
     return (np.hypot(rows, columns) < radius) * (1 + (columns + 0.4 * rows > 0))
+
+
+def scene_of(image, mask, count):
+    """The bytes and bins that the preparation makes of an (H, W, C) image, before any blur."""
+    sides = square_sides(image.shape[:2], image[..., 0].size / count)
+    calibration = calibrate(take_sample(image, mask, sides), "auto")
+    return LazyScene(calibration.colours(image, Workspace()), calibration.weights, mask=mask)
 
 
 def painted(truth, values, noise, dtype, seed=0):
