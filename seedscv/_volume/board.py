@@ -106,6 +106,12 @@ class Board:
             sums += other
         return sums
 
+    def solid(self) -> Bools:
+        """Whether each label, from 1, is anywhere more than one cell thick along every axis."""
+        is_solid = np.zeros(self.count + 1, bool)
+        self._in_bands(partial(cells.find_solid, self._flat, self.level.shape, is_solid))
+        return is_solid[1:]
+
     def borders(self, areas: tuple[int, int, int]) -> tuple[Ints, Ints, Ints]:
         """Stretches of border: their two labels, and their area, given a face's along each axis."""
         rows = 1 << (_ROWS_PER_LABEL * self.count // self._workspace.thread_count).bit_length()

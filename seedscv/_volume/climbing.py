@@ -9,6 +9,7 @@ from seedscv._volume import grid
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.merging import merged_names
+from seedscv._volume.skins import shed_skins
 from seedscv_reference.arrays import Floats, Ints
 
 Progress = Callable[[float], None]
@@ -24,6 +25,8 @@ _LEAST_CELLS_TO_MERGE = 60
 _SWEEPS = 2
 """At each level. More change little."""
 _VOXEL_SWEEPS_BEFORE_MERGE = 1
+_SKINS_TOLERATED = (0.08, 0.02, 0.02)
+"""The share of skins that is not worth shedding: at first, and when sweeps have made new ones."""
 
 
 class _Climb:
@@ -57,6 +60,13 @@ class _Climb:
     def separate_pieces(self) -> None:
         self.board.separate_pieces()
         self._counted = None
+
+    def shed_skins(self, sides: Floats) -> None:
+        for turn, tolerated in enumerate(_SKINS_TOLERATED, 1):
+            if not shed_skins(self.board, self._weights, sides, tolerated):
+                return
+            self._counted = None
+            self.sweep(sides, _SWEEPS if turn < len(_SKINS_TOLERATED) else 0)
 
     def merge(self, count: int, sides: Floats) -> None:
         names = merged_names(self.board, self.board.tally(), count, self._weights, sides)
@@ -105,3 +115,4 @@ def climb(voxels: Board, count: int, weights: Weights, progress: Progress) -> No
     while state.board is not voxels:
         state.descend()
         state.sweep(sides, _SWEEPS)
+    state.shed_skins(sides)

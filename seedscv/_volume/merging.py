@@ -11,7 +11,7 @@ from seedscv._merging.rounds import merge
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.grid import triple
-from seedscv._volume.kernels.cells import PLACE
+from seedscv._volume.kernels.cells import PLACE, VALUES
 from seedscv_reference.arrays import Floats, Ints
 
 _LARGEST_FACE = 64
@@ -44,13 +44,22 @@ def _cost(
     return np.asarray(unlike * at_stake / contact * (1 + oversize))
 
 
+def _graph_of(board: Board, sums: Ints, spacing: Floats) -> Graph:
+    cell = board.level.block * spacing
+    one, other, area = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
+    return Graph.of(np.ascontiguousarray(sums[1:].T, float), one - 1, other - 1, area[None])
+
+
+def graph_of_values(board: Board, spacing: Floats) -> Graph:
+    """The graph of the supervoxels' sizes and of the sums of their channels."""
+    return _graph_of(board, np.delete(board.tally(), slice(PLACE, VALUES), axis=1), spacing)
+
+
 def merged_names(
     board: Board, sums: Ints, count: int, weights: Weights, sides: Floats
 ) -> NDArray[np.int32]:
     """For each label, and for 0, its label from 1 to `count` after the merge."""
-    cell = board.level.block * weights.spacing
-    one, other, area = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
     per_side = weights.per_side(sides) * board.level.block
-    graph = Graph.of(np.ascontiguousarray(sums[1:].T, float), one - 1, other - 1, area[None])
+    graph = _graph_of(board, sums, weights.spacing)
     cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
     return np.append(0, merge(graph, count, cost, STEPS).owners(count) + 1).astype(np.int32)

@@ -64,6 +64,27 @@ def tally(
 
 
 @kernel
+def find_solid(labels: Any, shape: Any, is_solid: Any, first: int, end: int) -> None:
+    """Mark each label that fills a block of 2×2×2 cells."""
+    _, height, width = shape
+    plane, row, _ = label_steps(shape)
+    for z in range(first, min(end, shape[0] - 1)):
+        for y in range(height - 1):
+            for x in range(0, width, WIDTH):
+                at = row_start(shape, z, y) + x
+                own = load(labels, at)
+                fills = own == load(labels, at + 1)
+                for step in (row, plane, row + plane):
+                    fills = fills & (own == load(labels, at + step))
+                    fills = fills & (own == load(labels, at + step + 1))
+                found = bits(fills)
+                found &= ~(found << 1)  # the first of each run
+                while found:
+                    is_solid[np.uint32(labels[np.uint64(at + lowest_bit(found))])] = True
+                    found &= found - 1
+
+
+@kernel
 def inherit(coarse: Any, shifts: Any, inside: Any, fine: Any, first: int, end: int) -> None:
     """Give each cell the label of its block. All three arrays are 3-D, the labels with frames."""
     width = fine.shape[2] - 2
