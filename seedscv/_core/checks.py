@@ -154,19 +154,6 @@ def as_mask(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_] | None:
     return None if inside.all() else inside
 
 
-def without_masked_values(
-    mask: NDArray[np.bool_] | None, image: Any, channel_axis: int | None
-) -> NDArray[np.bool_] | None:
-    """The mask, less the pixels that a numpy masked array hides in any channel."""
-    if not isinstance(image, np.ndarray) or type(image) is np.ndarray:
-        return mask
-    hidden = np.ma.getmask(image)
-    if not hidden.any():
-        return mask
-    shown = np.asarray(~channels_last(np.asarray(hidden), channel_axis).any(axis=-1))
-    return shown if mask is None else shown & mask
-
-
 def as_init(init: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
     """The label map to start from."""
     if init is None:

@@ -13,11 +13,12 @@ Color = Literal["auto", "rgb", "bgr", "raw"]
 Preset = Literal["default", "accurate"]
 Backend = Literal["auto", "opencv", "numba", "reference"]
 Specks = Literal["extra", "drop"]
+Gaps = Literal["drop", "fill"]
 
 MOST_SWEEPS = 1000
 MOST_SIGMA = 100
 """A blur takes time in proportion to its width."""
-_CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend}
+_CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend, "gaps": Gaps}
 _IMMUTABLE = {int, float, str, type(None), type(LAST)}
 _OPTIONAL_INTEGERS = {
     "channel_axis": (-3, 2),
@@ -26,6 +27,7 @@ _OPTIONAL_INTEGERS = {
     "iterations": (0, MOST_SWEEPS),
     "means_iterations": (0, MOST_SWEEPS),
     "threads": (1, None),
+    "min_size": (0, None),
 }
 
 
@@ -49,6 +51,8 @@ class Options:
     specks: Specks | None = None
     compactness: float | None = None
     sigma: float = 0.0
+    gaps: Gaps = "drop"
+    min_size: int | None = None
 
     def __post_init__(self) -> None:
         for name, kind in _CHOICES.items():
@@ -109,11 +113,10 @@ def as_sigma(value: Any) -> float:
 _remembered = lru_cache(maxsize=64, typed=True)(Options)
 
 
-def checked_options(*values: Any) -> Options:
-    """Options from values in the order of its fields. A loop's are checked only once."""
-    if _IMMUTABLE.issuperset(map(type, values)):
-        return _remembered(*values)
-    return Options(*values)
+def checked_options(**values: Any) -> Options:
+    """`Options`, where those of a loop are checked only once."""
+    is_hashable = _IMMUTABLE.issuperset(map(type, values.values()))
+    return _remembered(**values) if is_hashable else Options(**values)
 
 
 def options_from(n_segments: int, keywords: dict[str, Any]) -> Options:

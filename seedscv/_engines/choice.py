@@ -14,6 +14,8 @@ from seedscv._core.options import Options
 from seedscv._engines import opencv, own
 from seedscv._engines.clean_edges import cut_along_flats, with_clean_edges
 from seedscv._engines.job import Job
+from seedscv._merging.resizing import with_min_size
+from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.tree import Tree
 from seedscv_reference.arrays import Labels
 
@@ -81,7 +83,8 @@ def is_compiled(job: Job) -> bool:
 def run(job: Job, opencv_first: bool) -> Labels:
     """Segment with OpenCV if it can serve this size, and otherwise with our own engine."""
     labels = opencv.run(job) if opencv_first else None
-    return with_clean_edges(own.run(job, is_compiled(job)) if labels is None else labels, job)
+    labels = with_clean_edges(own.run(job, is_compiled(job)) if labels is None else labels, job)
+    return with_min_size(labels, job.scene.colours, job.options.min_size)
 
 
 def grow_tree(job: Job, opencv_first: bool) -> Tree:
@@ -90,7 +93,11 @@ def grow_tree(job: Job, opencv_first: bool) -> Tree:
     compiled = labels is None and is_compiled(job)
     if labels is None:
         labels = own.fine_labels(job, job.count, compiled)
+        if job.scene.edges is not None and job.init is None:
+            pieces, count = cut_along_ridges(labels, job.scene.edges)
+            labels, _ = own.graph_of(pieces, job, count, compiled).merged(job.count)
     labels, zones = cut_along_flats(labels, job)
+    labels = with_min_size(labels, job.scene.colours, job.options.min_size)
     return Tree.of(own.graph_of(labels, job, job.count, compiled), zones)
 
 

@@ -18,6 +18,7 @@ from seedscv._core.pool import Pool
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv._merging.merger import Fine
+from seedscv._merging.ridges import cut_along_ridges
 from seedscv._prepare.binning import cluster_bins
 from seedscv._prepare.scanning import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
@@ -170,4 +171,6 @@ def run(job: Job) -> Labels | None:
     if (found := fine_labels(job)) is None:
         return None
     labels, count = found
-    return Fine.of(labels, job.scene, job.mask, count).merged(job.count)[0]
+    if job.scene.edges is not None:
+        labels, _ = cut_along_ridges(labels, job.scene.edges)
+    return Fine.of(labels, job.scene, job.mask, count).merged(job.count, job.options.min_size)[0]

@@ -6,6 +6,7 @@ from seedscv._core.options import Options
 from seedscv._engines.climbing import climb_on, climb_to, settings_of
 from seedscv._engines.job import Job
 from seedscv._merging.merger import Fine
+from seedscv._merging.ridges import cut_along_ridges
 from seedscv_reference.arrays import Labels
 from seedscv_reference.hierarchy import Partition, grid_lattice
 from seedscv_reference.settings import Settings
@@ -71,6 +72,9 @@ def run(job: Job, compiled: bool) -> Labels:
     if (job.options.preset == "accurate" or job.scene.edges is not None) and job.init is None:
         finer = _fine_count(job.options, job.count, job.area)
         if finer > job.count:
-            fine = graph_of(fine_labels(job, finer, compiled), job, finer, compiled)
-            return _refined(*fine.merged(job.count), job, settings, compiled)
+            labels = fine_labels(job, finer, compiled)
+            if job.scene.edges is not None:
+                labels, finer = cut_along_ridges(labels, job.scene.edges)
+            merged = graph_of(labels, job, finer, compiled).merged(job.count, job.options.min_size)
+            return _refined(*merged, job, settings, compiled)
     return climb_to(job.count, job, settings, compiled)

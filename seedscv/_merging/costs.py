@@ -8,6 +8,7 @@ import numpy as np
 from seedscv._merging import score
 from seedscv._merging.evidence import GIVEN
 from seedscv._merging.graph import Graph
+from seedscv._merging.rounds import Cost
 from seedscv_reference.arrays import Floats, Ints
 from seedscv_reference.counting import SPECK
 
@@ -22,6 +23,7 @@ _SPECKS_FROM = 2
 _STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
 """A speck this many times as unlike its neighbours as most are is an object, down to this
 share of the mean size and this many pixels."""
+_SPARE_MERGES = 1.0
 _TRUST = 7 * score.LOG_STEPS
 """How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
 
@@ -76,6 +78,18 @@ class EvenCost:
         is_speck = graph.sizes < self.smallest
         is_speck[smaller[pairs[gaps[pairs] < _STANDS_OUT * usual]]] = True
         return np.asarray(pairs[is_speck[smaller[pairs]]])
+
+
+def undersized_first(cost: Cost, least: float, count: int) -> Cost:
+    """The same, but regions under `least` go first while just enough merges are left for them."""
+
+    def changed(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+        costs, is_under = cost(graph, smaller, larger), graph.sizes < least
+        if _SPARE_MERGES * np.count_nonzero(is_under) >= graph.count - count:
+            costs[is_under.take(smaller)] *= np.float32(2.0**-20)
+        return costs
+
+    return changed if least else cost
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from seedscv._merging.costs import EvenCost, Risk
+from seedscv._merging.costs import EvenCost, Risk, undersized_first
 from seedscv._merging.evidence import Evidence, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import Painter, graph_of_pieces
@@ -34,11 +34,15 @@ class Fine:
         """The fitted score, set to this image."""
         return Risk(self.scene.weights, self.evidence.halvings, self.scene.edges is not None)
 
-    def merged(self, count: int) -> tuple[Labels, int]:
-        """`count` superpixels in reading order, or one for each island; and their number."""
+    def merged(self, count: int, least: int | None = None) -> tuple[Labels, int]:
+        """`count` superpixels in reading order, or one for each island; and their number.
+
+        Few, if any, are under `least`.
+        """
         graph = self.graph
         cost = EvenCost(self.risk, count, graph.sizes.sum() / count)
-        owners = merge(graph, count, cost, self.steps).owners(count)
+        merges = merge(graph, count, undersized_first(cost, least or 0, count), self.steps)
+        owners = merges.owners(count)
         labels, left = self.painter.paint(owners), int(owners.max()) + 1
         # Both are rare: too few to begin with, or more specks than there were merges to make.
         if left < count or graph.count_specks(owners, cost.smallest):

@@ -28,12 +28,17 @@ _FEWEST_MERGED = 16
 """Where room is short, at least one in so many regions is merged before the next try."""
 
 
-def cannot_fit(min_size: int, count: int, room: str) -> ValueError:
-    """The error for a `min_size` that is too large."""
-    return ValueError(
-        f"min_size={min_size} does not fit {count:,} labels into {room}. Lower min_size, or ask "
-        "for fewer."
-    )
+class NoRoomError(ValueError):
+    """So many labels cannot all have `min_size` pixels."""
+
+
+def check_room(min_size: int | None, count: int, area: int, unit: str = "pixels") -> None:
+    """Refuse a `min_size` above the mean size. One label is a whole island, of any size."""
+    if min_size and count > (room := max(area // min_size, 1)):
+        raise NoRoomError(
+            f"min_size={min_size} does not fit {count:,} labels into {area:,} {unit}. Use a "
+            f"min_size of at most {area // count}, or ask for {room:,} or fewer."
+        )
 
 
 def with_min_size(labels: Labels, colours: Bytes, min_size: int | None) -> Labels:
@@ -63,7 +68,10 @@ class Resizer:
     def enforce(self, graph: Graph) -> None:
         """Replace all labels under `least` but whole islands, or raise."""
         if not self.replace(graph, np.zeros(graph.count, bool)):
-            raise cannot_fit(self.least, graph.count, "the shapes of this mask")
+            raise NoRoomError(
+                f"min_size={self.least} does not fit {graph.count:,} labels into the shapes of "
+                "this mask. Lower min_size, or ask for fewer."
+            )
 
     def replace(self, graph: Graph, is_unfit: Bools) -> bool:
         """Replace these, and those under `least`. If they do not fit, change nothing."""
@@ -147,7 +155,7 @@ def _gaps(graph: Graph) -> Floats:
 
 def _absorbed(graph: Graph, least: int) -> tuple[Graph, Ints]:
     """The graph once no unfit region touches another, and the group of each that there was."""
-    group = np.arange(graph.count)
+    group: Ints = np.arange(graph.count)
     while True:
         one, other = np.append(graph.first, graph.second), np.append(graph.second, graph.first)
         offers = np.flatnonzero(graph.regions[_FITNESS].take(one) < least)
@@ -177,7 +185,7 @@ def _shares(sizes: Floats, room: Ints, count: int) -> Ints:
         middle = (low + high) / 2
         is_too_fine = np.minimum(np.ceil(sizes / middle), room).sum() > count
         low, high = (middle, high) if is_too_fine else (low, middle)
-    shares = np.minimum(np.ceil(sizes / high), room).astype(np.intp)
+    shares: Ints = np.minimum(np.ceil(sizes / high), room).astype(np.intp)
     next_in_line = np.argsort(-sizes / shares * (shares < room), kind="stable")
     shares[next_in_line[: count - shares.sum()]] += 1
     return shares

@@ -17,6 +17,8 @@ from seedscv_reference.pieces import components
 
 SPECK = 0.25
 """An island under this share of a mean superpixel is a speck."""
+_ROOMY = 1.5
+"""Where the count is free, a mean superpixel has at least this many times `min_size`."""
 _REMEDY = (
     'Pass specks="extra" to label them on top of the count, or specks="drop" to leave them out.'
 )
@@ -133,10 +135,10 @@ def allot(
     return _allotment(mask, count, islands, is_single, is_counted)
 
 
-def allot_by_size(mask: Bools, mean_size: int) -> Allotment:
+def allot_by_size(mask: Bools, mean_size: int, min_size: int | None = None) -> Allotment:
     """Give each island its share by area, whatever the count comes to."""
     islands = find_islands(mask)
-    shares = shares_by_area(islands.areas, mean_size)
+    shares = shares_by_area(islands.areas, mean_size, min_size)
     return _allotment(mask, int(shares[shares > 1].sum()), islands, shares == 1, shares > 0)
 
 
@@ -149,9 +151,12 @@ def _allotment(
     )
 
 
-def shares_by_area(areas: Any, mean_size: float) -> Any:
+def shares_by_area(areas: Any, mean_size: float, min_size: int | None = None) -> Any:
     """The labels that a connected area gets, or each of an array of areas: at least one."""
-    return np.maximum(np.floor(areas / mean_size + 0.5), 1).astype(np.int64)
+    shares = np.floor(areas / mean_size + 0.5)
+    if min_size:
+        shares = np.minimum(shares, areas // (_ROOMY * min_size))
+    return np.maximum(shares, 1).astype(np.int64)
 
 
 def _get_one_label(areas: Ints, count: int) -> Bools:

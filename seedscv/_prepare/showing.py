@@ -6,22 +6,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._prepare.curves import fit_curve
+from seedscv._prepare.gaps import without_gaps
 from seedscv._prepare.sampling import square_sides, take_sample
 from seedscv._prepare.scales import Scale
 from seedscv._prepare.units import differ_in_units
 from seedscv._prepare.values import as_floats
-from seedscv_reference.arrays import Bytes
+from seedscv_reference.arrays import Bools, Bytes
 
 _THINGS = 400
 """Contrast is judged as for so many superpixels."""
 
 
-def to_bytes(image: NDArray[Any]) -> Bytes:
-    """An (H, W, 1 or 3) image as bytes to look at. Its colours stay true, and NaN is black."""
-    finite = np.isfinite(image).all(axis=2) if image.dtype.kind == "f" else None
-    if finite is not None and not finite.any():
+def to_bytes(image: NDArray[Any], hidden: Bools | None = None) -> Bytes:
+    """An (H, W, 1 or 3) image as bytes to look at. Its colours stay true, and NaN is black.
+
+    Hidden values have no say in the scale.
+    """
+    mask, shape = None, image.shape[:2]
+    if image.dtype.kind == "f":
+        mask = (np.isfinite(image) | (False if hidden is None else hidden)).all(axis=2)
+    if hidden is not None:  # a pixel's other bands still count
+        image, mask = without_gaps(image, hidden, mask, "fill")
+    if mask is not None and not mask.any():
         return np.zeros(image.shape, np.uint8)
-    mask, shape = None if finite is None or finite.all() else finite, image.shape[:2]
+    mask = None if mask is None or mask.all() else mask
     sample = take_sample(image, mask, square_sides(shape, shape[0] * shape[1] / _THINGS))
     curves = []
     if (unit := sample.eight_bit_unit(with_pairs=True)) is None:

@@ -7,15 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._regions.runs import Floats, Ints, Regions
+from seedscv_reference.arrays import Bools
 
 _CHANNELS_AT_ONCE = 8
 """Copied out together, since one band of many would use a few bytes of each cache line."""
 
 
 def channel_moments(
-    regions: Regions, channels: NDArray[Any], with_variance: bool
+    regions: Regions, channels: NDArray[Any], hidden: Bools | None, with_variance: bool
 ) -> Iterator[tuple[Floats, ...]]:
-    """For each channel of an image or volume, ``(means,)`` or ``(means, variances)``."""
+    """For each channel of an image or volume, ``(means,)`` or ``(means, variances)``.
+
+    Hidden values are left out. A region that has no others gets NaN.
+    """
+    if hidden is not None:
+        return _centred_moments(regions, _planes(channels), with_variance, _planes(hidden))
     # The squares of 16-bit values add up exactly in int64, over more pixels than an image can have.
     is_exact = channels.dtype.kind != "f" and channels.itemsize <= 2
     moments = _exact_moments if is_exact else _centred_moments
@@ -57,22 +63,30 @@ def _exact_moments(
 
 
 def _centred_moments(
-    regions: Regions, planes: Iterator[NDArray[Any]], with_variance: bool
+    regions: Regions,
+    planes: Iterator[NDArray[Any]],
+    with_variance: bool,
+    hidden: Iterator[Bools] | None = None,
 ) -> Iterator[tuple[Floats, ...]]:
     """Two passes: the mean square less the squared mean would lose all digits far from zero."""
     of_pixel = np.repeat(regions.of_run, regions.runs.lengths)
     values, centres = np.empty(of_pixel.size), np.empty(of_pixel.size)
 
-    def mean() -> Floats:
-        return np.bincount(of_pixel, values)[: regions.count] / regions.areas
+    def mean(left_out: Ints) -> Floats:
+        values[left_out] = 0
+        counts = (
+            regions.areas - np.bincount(of_pixel[left_out], None, regions.count)[: regions.count]
+        )
+        return np.asarray(np.bincount(of_pixel, values)[: regions.count] / counts)
 
     for plane in planes:
+        left_out = np.flatnonzero([] if hidden is None else next(hidden))
         with np.errstate(invalid="ignore", over="ignore"):  # The outside may hold anything.
             values.reshape(plane.shape)[...] = plane
-            moments = [mean()]
+            moments = [mean(left_out)]
             if with_variance:
                 # "clip" only spares numpy a buffer: every index is in range.
                 values -= np.append(moments[0], 0).take(of_pixel, out=centres, mode="clip")
                 np.square(values, out=values)
-                moments.append(mean())
+                moments.append(mean(left_out))
         yield tuple(moments)

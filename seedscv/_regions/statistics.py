@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array
 from seedscv._core.labelled import as_channels, as_labels, axis_of_channels
+from seedscv._prepare.gaps import hidden_channels
 from seedscv._regions.means import channel_moments
 from seedscv._regions.runs import Floats, Ints, Regions, as_start_label, find_regions, number_labels
 
@@ -31,7 +32,9 @@ def mean_color(
     Parameters
     ----------
     image : array_like
-        Of the labels' shape, with or without an axis of channels, and of any real type.
+        Of the labels' shape, with or without an axis of channels, and of any real type. What a
+        masked array hides is left out, band by band; where that is all, the mean is NaN, or 0 for
+        integers.
     labels : (H, W) or (D, H, W) array_like of int
         A label map or volume.
     start_label : int
@@ -57,10 +60,13 @@ def mean_color(
     """
     regions = find_regions(labels, start_label)
     given_type = image.dtype if isinstance(image, np.ndarray) else None
+    hidden = hidden_channels(image, regions.shape, channel_axis)
     image, channel_axis = as_array(image), axis_of_channels(image, channel_axis)
     channels = as_channels(image, regions.shape, channel_axis)
     colours = np.zeros((regions.count + 1, channels.shape[-1]), channels.dtype)
-    for channel, (means,) in enumerate(channel_moments(regions, channels, with_variance=False)):
+    for channel, (means,) in enumerate(
+        channel_moments(regions, channels, hidden, with_variance=False)
+    ):
         colours[:-1, channel] = _round_to(means, channels.dtype)
     of_runs = colours.take(regions.of_run, axis=0)
     painted = np.repeat(of_runs, regions.runs.lengths, axis=0).reshape(channels.shape)
@@ -86,6 +92,7 @@ def region_stats(
         A label map or volume. Its labels need not be consecutive or connected.
     image : array_like, optional
         Values to summarise over each superpixel: of the labels' shape, with or without channels.
+        What a masked array hides is left out, band by band; where that is all, the figures are NaN.
     start_label : int
         As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
     channel_axis : int or None
@@ -114,8 +121,10 @@ def region_stats(
     if image is None:
         return stats
     channels = as_channels(image, regions.shape, channel_axis)
-    deviations = {}
-    for channel, moments in enumerate(channel_moments(regions, channels, with_variance=True)):
+    hidden, deviations = hidden_channels(image, regions.shape, channel_axis), {}
+    for channel, moments in enumerate(
+        channel_moments(regions, channels, hidden, with_variance=True)
+    ):
         stats[f"mean_{channel}"], deviations[f"std_{channel}"] = moments[0], np.sqrt(moments[1])
     return stats | deviations
 
@@ -244,7 +253,7 @@ def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
     if dtype.itemsize == 8:
         # The largest 64-bit integers round up in float64, to a value that would wrap.
         means = np.minimum(means, np.nextafter(float(np.iinfo(dtype).max), 0))
-    return np.rint(means)
+    return np.rint(np.nan_to_num(means))
 
 
 def _sides_of_edges(labels: NDArray[Any], start_label: int) -> NDArray[Any]:

@@ -13,15 +13,16 @@ from seedscv._core.checks import (
     as_init,
     as_mask,
     numbered_from,
-    without_masked_values,
 )
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
+from seedscv._merging.resizing import check_room
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.binning import LazyScene
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes, edge_range
+from seedscv._prepare.gaps import hidden_values, without_gaps
 from seedscv._prepare.islands import Allotment, allot, bounding_box
 from seedscv._prepare.sampling import square_sides
 from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
@@ -49,7 +50,9 @@ def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options)
     shape = array.shape[:2]
     if hasattr(image, "dims"):
         mask, init, edges = (in_order_of(plane, image) for plane in (mask, init, edges))
-    mask = without_masked_values(as_mask(mask, shape), image, axis)
+    array, mask = without_gaps(
+        array, hidden_values(image, axis), as_mask(mask, shape), options.gaps
+    )
     inputs = Inputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))
     check_finite(array, mask, "image", -1 if axis == 2 else axis)
     return inputs
@@ -62,7 +65,9 @@ def make_job(
     image, mask, init, edges = inputs
     if edges is not None:
         edges = edge_bytes(edges, mask, edge_range(edges, mask))
-    area = image[..., 0].size if mask is None else np.count_nonzero(mask)
+    area = image[..., 0].size if mask is None else int(np.count_nonzero(mask))
+    if mask is None:  # islands are judged when their sizes are known
+        check_room(options.min_size, count, area)
     sample = take_sample(image, mask, square_sides(image.shape[:2], area / count))
     calibration = calibrate(sample, options.color)
     colours = calibration.colours(image, workspace)

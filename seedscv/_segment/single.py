@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import LAST
-from seedscv._core.options import Backend, Color, Preset, Specks, checked_options
+from seedscv._core.options import Backend, Color, Gaps, Preset, Specks, checked_options
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
 from seedscv._segment.pipeline import run_pipeline
@@ -33,6 +33,8 @@ def segment(
     specks: Specks | None = None,
     compactness: float | None = None,
     sigma: float = 0,
+    gaps: Gaps = "drop",
+    min_size: int | None = None,
 ) -> NDArray[np.int32]:
     """Segment an image into an exact number of connected SEEDS superpixels.
 
@@ -92,7 +94,15 @@ def segment(
     compactness : float, optional
         From 0, free-form, to 1, nearly square. By default, that of the prior.
     sigma : float
-        The width in pixels of a Gaussian blur, applied first and only within the mask.
+        The width in pixels of a Gaussian blur, applied first and only within the mask. With 0, an
+        image is blurred only where noise drowns its contrast.
+    gaps : {"drop", "fill"}
+        What becomes of a pixel that lacks only some bands, such as those that a masked array
+        hides. "drop" leaves it outside. "fill" judges it by its other bands, and takes NaN and
+        infinity for missing too.
+    min_size : int, optional
+        The fewest pixels in a superpixel, unless it is a whole island of the mask. The count
+        stays exact, so this may not be above the mean size. Up to half of that costs little.
 
     Returns
     -------
@@ -120,22 +130,24 @@ def segment(
     True
     """
     options = checked_options(
-        n_segments,
-        color,
-        channel_axis,
-        start_label,
-        preset,
-        prior,
-        bins,
-        levels,
-        iterations,
-        means_iterations,
-        time_budget,
-        backend,
-        threads,
-        specks,
-        compactness,
-        sigma,
+        n_segments=n_segments,
+        color=color,
+        channel_axis=channel_axis,
+        start_label=start_label,
+        preset=preset,
+        prior=prior,
+        bins=bins,
+        levels=levels,
+        iterations=iterations,
+        means_iterations=means_iterations,
+        time_budget=time_budget,
+        backend=backend,
+        threads=threads,
+        specks=specks,
+        compactness=compactness,
+        sigma=sigma,
+        gaps=gaps,
+        min_size=min_size,
     )
     opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
     with borrowed_workspace() as workspace:

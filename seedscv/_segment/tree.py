@@ -112,6 +112,8 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
     height, width, _ = inputs.image.shape
     area = height * width if inputs.mask is None else int(np.count_nonzero(inputs.mask))
     usual = min(max(area // _USUAL_SIZE, _USUAL_COUNTS[0]), _USUAL_COUNTS[1])
+    if checked.min_size:  # room to spare, or the finest superpixels could not follow the image
+        usual = max(min(usual, area // (2 * checked.min_size)), 1)
     if n_segments is None:
         if inputs.init is not None:
             usual = np.unique(inputs.init if inputs.mask is None else inputs.init[inputs.mask]).size

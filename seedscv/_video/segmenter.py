@@ -29,9 +29,9 @@ class Segmenter:
     n_segments : int
         The number of superpixels in every frame.
     **options
-        The other arguments of `segment`. `init` serves the first frame, and `time_budget` each
-        frame. OpenCV cannot start from given labels, so the backend is numba, or without the
-        ``fast`` extra the much slower reference.
+        The other arguments of `segment`, but for `min_size`. `init` serves the first frame, and
+        `time_budget` each frame. OpenCV cannot start from given labels, so the backend is numba,
+        or without the ``fast`` extra the much slower reference.
 
     Attributes
     ----------
@@ -53,6 +53,10 @@ class Segmenter:
 
     def __init__(self, n_segments: int = 400, **options: Any) -> None:
         self._options = options_from(n_segments, options)
+        if self._options.min_size:
+            raise ValueError(
+                "a video takes no min_size: a label has to shrink and grow with its object"
+            )
         choice.prefers_opencv(self._options, starts_from_labels=True)  # refuses a wrong backend
         self._mask, self._init, self._edges = map(options.get, ("mask", "init", "edges"))
         self._workspace, self._lock = Workspace(), threading.Lock()

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from seedscv._merging.resizing import Resizer
 from seedscv._volume import grid
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
-from seedscv._volume.merging import merged_names
+from seedscv._volume.merging import graph_of_values, merged_names
 from seedscv._volume.skins import shed_skins
 from seedscv_reference.arrays import Floats, Ints
 
@@ -68,8 +69,8 @@ class _Climb:
             self._counted = None
             self.sweep(sides, _SWEEPS if turn < len(_SKINS_TOLERATED) else 0)
 
-    def merge(self, count: int, sides: Floats) -> None:
-        names = merged_names(self.board, self.board.tally(), count, self._weights, sides)
+    def merge(self, count: int, least: int, sides: Floats) -> None:
+        names = merged_names(self.board, self.board.tally(), count, least, self._weights, sides)
         self.board.rename(names, self.board.labels)
         self.board.count, self._counted = count, None
 
@@ -88,8 +89,11 @@ def _start(voxels: Board, count: int, size: float, spacing: Floats) -> tuple[lis
         size *= 0.7
 
 
-def climb(voxels: Board, count: int, weights: Weights, progress: Progress) -> None:
-    """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask."""
+def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Progress) -> None:
+    """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask.
+
+    None has under `least` voxels, but for a whole island.
+    """
     shape, inside = voxels.level.shape, voxels.inside
     size = (math.prod(shape) if inside is None else np.count_nonzero(inside)) / count
     surplus = max(_SURPLUS, size / _MOST_START_VOXELS)
@@ -109,10 +113,13 @@ def climb(voxels: Board, count: int, weights: Weights, progress: Progress) -> No
     state.sweep(sides, _VOXEL_SWEEPS_BEFORE_MERGE if state.board is voxels else _SWEEPS)
 
     sides = grid.box_sides(shape, weights.spacing, size)
-    state.merge(count, sides)
+    state.merge(count, least, sides)
     if state.board is voxels:
         state.sweep(sides, _SWEEPS)
     while state.board is not voxels:
         state.descend()
         state.sweep(sides, _SWEEPS)
     state.shed_skins(sides)
+    if least:
+        graph = graph_of_values(voxels, weights.spacing)
+        Resizer(voxels.labels, 1, least, weights.spacing).enforce(graph)

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._engines.compiled.graphs import STEPS
+from seedscv._merging.costs import undersized_first
 from seedscv._merging.graph import Graph
-from seedscv._merging.rounds import merge
+from seedscv._merging.rounds import Cost, merge
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.grid import triple
@@ -56,10 +57,11 @@ def graph_of_values(board: Board, spacing: Floats) -> Graph:
 
 
 def merged_names(
-    board: Board, sums: Ints, count: int, weights: Weights, sides: Floats
+    board: Board, sums: Ints, count: int, least: int, weights: Weights, sides: Floats
 ) -> NDArray[np.int32]:
     """For each label, and for 0, its label from 1 to `count` after the merge."""
     per_side = weights.per_side(sides) * board.level.block
     graph = _graph_of(board, sums, weights.spacing)
-    cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
+    cost: Cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
+    cost = undersized_first(cost, least / board.level.block.prod(), count)
     return np.append(0, merge(graph, count, cost, STEPS).owners(count) + 1).astype(np.int32)

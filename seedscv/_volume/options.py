@@ -9,7 +9,7 @@ import numpy as np
 
 from seedscv._core.axes import MAX_CHANNELS
 from seedscv._core.checks import as_integer, as_number
-from seedscv._core.options import MOST_SIGMA, Options, Specks
+from seedscv._core.options import MOST_SIGMA, Gaps, Options, Specks
 from seedscv_reference.arrays import Floats
 
 MAX_VOXELS = 1_000_000_000
@@ -30,9 +30,11 @@ class VolumeOptions:
     compactness: float | None = None
     sigma: float | Sequence[float] = 0
     threads: int | None = None
+    gaps: Gaps = "drop"
+    min_size: int | None = None
 
     def __post_init__(self) -> None:
-        as_for_images = ("n_segments", "start_label", "specks", "compactness", "threads")
+        as_for_images = vars(self).keys() - {"spacing", "channel_axis", "sigma"}
         shared = Options(**{name: getattr(self, name) for name in as_for_images})
         checked = {name: getattr(shared, name) for name in as_for_images}
         if self.channel_axis is not None:

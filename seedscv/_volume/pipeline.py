@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.axes import named_channel_axis
 from seedscv._core.checks import (
     as_array,
     as_mask,
     channels_last,
     numbered_from,
-    without_masked_values,
 )
 from seedscv._core.extras import require
 from seedscv._core.workspace import Workspace
+from seedscv._merging.resizing import check_room
 from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._prepare.gaps import hidden_values, without_gaps
 from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.islands import allot, bounding_box
 from seedscv._volume import grid, smoothing
@@ -35,16 +35,25 @@ def require_numba() -> None:
         raise ImportError("segment_volume needs numba's compiler: unset NUMBA_DISABLE_JIT")
 
 
-def _as_volume(volume: Any, channel_axis: int | None) -> tuple[NDArray[Any], int | None]:
-    """A (D, H, W, C) view of a volume, and the axis where its channels were."""
+def _as_volume(volume: Any, channel_axis: int | None) -> NDArray[Any]:
+    """A (D, H, W, C) view of a volume."""
     # A lazy array (Dask, Zarr, h5py) tells its shape, so it can be refused before it is loaded.
     if isinstance(shape := getattr(volume, "shape", None), tuple):
-        if channel_axis is None and len(shape) == 4:
-            channel_axis = named_channel_axis(volume)
         check_shape(tuple(shape), channel_axis)
     array = as_array(volume, "volume")
     check_shape(array.shape, channel_axis)
-    return channels_last(array, channel_axis), channel_axis
+    return channels_last(array, channel_axis)
+
+
+def check_inputs(
+    volume: Any, mask: Any, options: VolumeOptions
+) -> tuple[NDArray[Any], Bools | None]:
+    """A volume as users hold it as (D, H, W, C), and the mask in which its values are known."""
+    array, axis = _as_volume(volume, options.channel_axis), options.channel_axis
+    mask = as_mask(mask, array.shape[:3])
+    array, mask = without_gaps(array, hidden_values(volume, axis), mask, options.gaps)
+    check_finite(array, mask, name="volume", channel_axis=axis)
+    return array, mask
 
 
 def _as_bytes(
@@ -72,7 +81,9 @@ def _segment(
     order = grid.axis_order(out.shape, spacing)
     array, out, spacing = array.transpose(*order, 3), out.transpose(order), spacing[order]
     inside = None if inside is None else np.ascontiguousarray(inside.transpose(order))
-    size = (out.size if inside is None else np.count_nonzero(inside)) / count
+    voxels = out.size if inside is None else int(np.count_nonzero(inside))
+    check_room(options.min_size, count, voxels, "voxels")
+    size = voxels / count
     sides = grid.triple(grid.box_sides(grid.triple(out.shape), spacing, size).round())
     colours, workspace = _as_bytes(array, inside, sides, options.threads), Workspace()
     (noise, faint_edge), channels = smoothing.measure_steps(colours, inside), colours.shape[3]
@@ -87,7 +98,8 @@ def _segment(
         del colours
         progress(_PREPARED)
         weights = Weights.following(noise, faint_edge, spacing, compactness)
-        climb(board, count, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
+        least = options.min_size or 0
+        climb(board, count, least, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
         board.rename(np.arange(OUTSIDE, count, dtype=np.int32), out)
 
 
@@ -96,10 +108,8 @@ def run_pipeline(
 ) -> Labels:
     """Segment a volume as users hold it. `progress` is told the share that is done, up to 1."""
     require_numba()
-    array, channel_axis = _as_volume(volume, options.channel_axis)
+    array, mask = check_inputs(volume, mask, options)
     shape = array.shape[:3]
-    mask = without_masked_values(as_mask(mask, shape), volume, channel_axis)
-    check_finite(array, mask, name="volume", channel_axis=channel_axis)
     if mask is None:
         labels = np.empty(shape, np.int32)  # which takes no memory until the end
         _segment(array, None, min(options.n_segments, labels.size), options, progress, labels)

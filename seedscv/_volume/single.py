@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.options import Specks
+from seedscv._core.options import Gaps, Specks
+from seedscv._volume.geometry import described
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import run_pipeline
 
@@ -22,6 +23,8 @@ def segment_volume(
     compactness: float | None = None,
     sigma: float | Sequence[float] = 0,
     threads: int | None = None,
+    gaps: Gaps = "drop",
+    min_size: int | None = None,
 ) -> NDArray[np.int32]:
     """Segment a volume into an exact number of connected SEEDS supervoxels.
 
@@ -31,15 +34,18 @@ def segment_volume(
     ----------
     volume : (D, H, W) array_like, or 4-D with `channel_axis`
         Of any boolean, integer or float type and any range, with up to a billion voxels. Pass raw
-        values, such as Hounsfield units. It is not modified.
+        values, such as Hounsfield units. It is not modified. A SimpleITK image gives labels in
+        the order of its array, (z, y, x), and a nibabel image in that of its own, (i, j, k).
     n_segments : int
         The number of supervoxels.
     spacing : three numbers, optional
         The size of a voxel along each axis, in any one unit. Supervoxels are roughly cubic in it.
+        By default, that of a SimpleITK or nibabel image, or of an xarray's coordinates.
     mask : (D, H, W) array_like of bool, optional
         The voxels to segment. The values of the others, NaN too, have no influence.
     channel_axis : int, optional
-        The axis of the channels in a 4-D volume. Each channel is scaled by itself.
+        The axis of the channels in a 4-D volume. Each channel is scaled by itself. Those three
+        kinds of volume tell it themselves.
     start_label : int
         The first label. Voxels outside the mask get ``start_label - 1``.
     specks : {None, "extra", "drop"}
@@ -54,6 +60,13 @@ def segment_volume(
     threads : int, optional
         The most threads for a volume of two million voxels or more. By default,
         ``cv2.getNumThreads()``. The labels do not depend on it.
+    gaps : {"drop", "fill"}
+        What becomes of a voxel that lacks only some bands, such as those that a masked array
+        hides. "drop" leaves it outside. "fill" judges it by its other bands, and takes NaN and
+        infinity for missing too.
+    min_size : int, optional
+        The fewest voxels in a supervoxel, unless it is a whole island of the mask. The count
+        stays exact, so this may not be above the mean size. Up to half of that costs little.
 
     Returns
     -------
@@ -80,14 +93,17 @@ def segment_volume(
     >>> bool((labels[:, :, 16] != labels[:, :, 17]).all())
     True
     """
+    known = described(volume, channel_axis)
     options = VolumeOptions(
         n_segments=n_segments,
-        spacing=spacing,
-        channel_axis=channel_axis,
+        spacing=known.spacing if spacing is None else spacing,
+        channel_axis=known.channel_axis if channel_axis is None else channel_axis,
         start_label=start_label,
         specks=specks,
         compactness=compactness,
         sigma=sigma,
         threads=threads,
+        gaps=gaps,
+        min_size=min_size,
     )
-    return run_pipeline(volume, mask, options)
+    return run_pipeline(known.values, described(mask).values, options)

@@ -1,17 +1,27 @@
 """scikit-image's ``slic`` call, answered with SEEDS superpixels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.axes import LAST
+from seedscv._core.axes import LAST, named_channel_axis
 from seedscv._core.checks import as_array, as_integer, as_number
-from seedscv._core.options import Color
-from seedscv._segment.single import segment
+from seedscv._core.options import Options
+from seedscv._merging.resizing import NoRoomError
+from seedscv._prepare.islands import SPECK, bounding_box, find_islands
+from seedscv._segment.pipeline import check_inputs
 from seedscv._volume import segment_volume
+from seedscv._volume.options import VolumeOptions
+from seedscv._volume.pipeline import check_inputs as check_volume
+from seedscv.compat._nearest import nearest_marked
+from seedscv.compat._stretching import segment_stretched
+from seedscv_reference.arrays import OUTSIDE, Bools, Labels
+
+Run = Callable[..., Labels]
 
 _USUAL_COMPACTNESS, _SQUARE_COMPACTNESS = 10, 100
 """On slic's scale: its default, and where its superpixels of a photograph are nearly squares."""
@@ -20,6 +30,8 @@ _USUAL_FOR_VOLUMES = 0.2
 _ZERO_COMPACTNESS = 30
 """What `slic_zero` stands for. SLICO's superpixels are regular even in texture."""
 _USUAL_ITERATIONS, _ITERATIONS_PER_SWEEP, _MOST_SWEEPS = 10, 4, 25
+_LARGEST_FACTOR = 0.75
+"""Above this share of the mean size, a least size would leave no freedom to follow the image."""
 
 
 def slic(
@@ -48,7 +60,8 @@ def slic(
     image : (H, W), (H, W, C), (D, H, W) or (D, H, W, C) array_like
         An image, or a volume, which needs the ``fast`` extra.
     n_segments : int
-        The number of superpixels. It is exact, but for a mask's specks, which come on top.
+        The number of superpixels. It is exact, but for a large `min_size_factor` and for a mask's
+        specks. Those come on top, or if they outnumber it, each takes the nearest label.
     compactness : float
         Up to 10 gives the best boundaries. Above that shapes grow regular, and at 100 they are
         nearly squares.
@@ -57,14 +70,20 @@ def slic(
         effect on volumes.
     sigma : float, or one for each axis
         The width of a Gaussian blur. One number is in the unit of `spacing`. An image is blurred
-        alike along both axes, by the root mean square of the two widths.
+        alike in that unit along both axes, by the root mean square of the two widths.
     spacing : one number for each axis, optional
-        The size of a voxel. In an image it only scales `sigma`.
+        The size of a pixel. Superpixels are roughly square in it, up to pixels 16 times as long as
+        they are wide.
     convert2lab : bool, optional
         False takes the channels as they are, and True insists on RGB. A volume's channels are
         always taken as they are.
-    enforce_connectivity, min_size_factor, max_size_factor
-        No effect: labels are always connected, and of comparable sizes.
+    enforce_connectivity : bool
+        Labels are connected either way. False turns `min_size_factor` off.
+    min_size_factor : float
+        No superpixel is smaller than this share of the mean size, but for a whole island of the
+        mask. Above 0.75, the count is lowered to make room.
+    max_size_factor : float
+        No effect.
     slic_zero : bool
         Raises `compactness` to at least 30.
     start_label : int
@@ -77,7 +96,8 @@ def slic(
     Returns
     -------
     (H, W) or (D, H, W) ndarray of intp
-        Connected labels, numbered in the order in which their first pixels are read.
+        Labels, numbered in the order in which their first pixels are read. Each is connected,
+        but for the specks that it has taken in.
 
     Examples
     --------
@@ -93,27 +113,71 @@ def slic(
     axes = len(getattr(image, "shape", ()))
     is_volume = axes > 3 or (axes == 3 and channel_axis is None)
     start_label = as_integer(start_label, "start_label", -(2**31), 2**31)
-    shared: dict[str, Any] = {
-        "n_segments": math.ceil(as_number(n_segments, "n_segments")),
-        "compactness": _our_compactness(compactness, slic_zero, _USUAL_FOR_VOLUMES * is_volume),
-        "mask": mask,
-        "specks": "extra",
-        "channel_axis": channel_axis,
-    }
+    count = as_integer(math.ceil(as_number(n_segments, "n_segments")), "n_segments", 1)
+    ours = _our_compactness(compactness, slic_zero, _USUAL_FOR_VOLUMES * is_volume)
     iterations = as_integer(max_num_iter, "max_num_iter", 0)
+    factor = as_number(min_size_factor, "min_size_factor") * bool(enforce_connectivity)
     if is_volume:
-        labels = segment_volume(image, spacing=spacing, sigma=sigma, **shared)
+        options = VolumeOptions(spacing=spacing, channel_axis=_axis_in(image, channel_axis))
+        values, inside = check_volume(image, mask, options)
+        sides = list(options.spacing or ())
+        run: Run = partial(segment_volume, spacing=spacing, sigma=sigma, channel_axis=3)
     else:
-        sweeps = min(-(-iterations // _ITERATIONS_PER_SWEEP), _MOST_SWEEPS)
-        color: Color = "auto" if convert2lab is None else "rgb" if convert2lab else "raw"
-        labels = segment(
-            image,
-            color=color,
-            iterations=None if iterations == _USUAL_ITERATIONS else sweeps,
-            sigma=_plane_sigma(sigma, spacing),
-            **shared,
+        values, inside, *_ = check_inputs(
+            image, mask, None, None, Options(channel_axis=channel_axis)
         )
-    return _in_reading_order(labels, start_label)
+        sides = _plane_spacing(spacing)
+        sweeps = min(-(-iterations // _ITERATIONS_PER_SWEEP), _MOST_SWEEPS)
+        run = partial(
+            segment_stretched,
+            spacing=sides,
+            sigmas=_plane_sigmas(sigma, sides),
+            color="auto" if convert2lab is None else "rgb" if convert2lab else "raw",
+            iterations=None if iterations == _USUAL_ITERATIONS else sweeps,
+        )
+    run = partial(_with_sizes, partial(run, compactness=ours), factor)
+    return _in_reading_order(_under_mask(run, values, count, inside, sides), start_label)
+
+
+def _axis_in(volume: Any, channel_axis: int | None) -> int | None:
+    named = named_channel_axis(volume) if channel_axis is None and len(volume.shape) > 3 else None
+    return channel_axis if named is None else named
+
+
+def _with_sizes(
+    run: Run, factor: float, values: NDArray[Any], count: int, mask: Bools | None, **options: Any
+) -> Labels:
+    """No superpixel under `factor` times the mean size that was asked. The count gives way."""
+    area = values[..., 0].size if mask is None else int(np.count_nonzero(mask))
+    min_size = int(min(factor * area / count, area))
+    if factor > _LARGEST_FACTOR:
+        count = max(int(count * _LARGEST_FACTOR / factor), 1)
+    while True:
+        try:
+            return run(values, count, mask=mask, min_size=min_size, **options)
+        except NoRoomError:
+            if count == 1:  # the mask has more islands than that, and each takes its share
+                return run(values, count, mask=mask, **options)
+            count = min(int(count * 0.9), count - 1)
+
+
+def _under_mask(
+    run: Run, values: NDArray[Any], count: int, mask: Bools | None, spacing: list[float]
+) -> Labels:
+    """Specks get labels on top of the count, or if they outnumber it the nearest label."""
+    if mask is None or not mask.any():
+        return run(values, count, mask)
+    islands = find_islands(mask)
+    is_kept = islands.areas >= SPECK * islands.areas.sum() / count
+    if np.count_nonzero(~is_kept) <= count:
+        return run(values, count, mask, specks="extra")
+    if is_kept.sum() <= count / 2 and 2 * islands.areas[is_kept].sum() >= islands.areas.sum():
+        kept = islands.paint(is_kept)
+        labels = run(values, count, kept)[nearest_marked(kept, spacing)]
+    else:  # too little hangs together, so the gaps are bridged
+        labels, box = np.zeros(mask.shape, np.int32), bounding_box(mask)
+        labels[box] = run(values[box][nearest_marked(mask[box], spacing)], count, None)
+    return np.where(mask, labels, OUTSIDE)
 
 
 def _our_compactness(compactness: float, slic_zero: bool, usual: float) -> float | None:
@@ -127,15 +191,17 @@ def _our_compactness(compactness: float, slic_zero: bool, usual: float) -> float
     return min(usual + (1 - usual) * share, 1.0)
 
 
-def _plane_sigma(sigma: Any, spacing: Any) -> float:
+def _plane_spacing(spacing: Any) -> list[float]:
     sides = [1.0, 1.0] if spacing is None else _for_a_plane(spacing, "spacing")
     if not all(sides):
         raise ValueError(f"spacing must be above 0 along each axis; got {spacing}")
+    return sides
+
+
+def _plane_sigmas(sigma: Any, sides: list[float]) -> list[float]:
     if np.iterable(sigma):
-        down, across = _for_a_plane(sigma, "sigma")
-    else:
-        down, across = (as_number(sigma, "sigma") / side for side in sides)
-    return down if down == across else math.hypot(down, across) / math.sqrt(2)
+        return _for_a_plane(sigma, "sigma")
+    return [as_number(sigma, "sigma") / side for side in sides]
 
 
 def _for_a_plane(values: Any, name: str) -> list[float]:
@@ -150,6 +216,7 @@ def _for_a_plane(values: Any, name: str) -> list[float]:
 def _in_reading_order(labels: NDArray[np.int32], start_label: int) -> NDArray[np.intp]:
     flat = labels.ravel()
     runs = flat[np.append(True, flat[1:] != flat[:-1])]  # fewer to sort than pixels
-    _, firsts = np.unique(runs[runs >= 0], return_index=True)
-    numbers = np.append(firsts.argsort().argsort(), -1) + start_label
+    used, firsts = np.unique(runs[runs >= 0], return_index=True)
+    numbers = np.full(runs.max() + 2, start_label - 1)
+    numbers[used] = firsts.argsort().argsort() + start_label
     return np.asarray(numbers[labels], np.intp)

@@ -58,11 +58,13 @@ def segment_tiled(
         The pixels to segment.
     nodata : number, optional
         Leave out the pixels that have this value in every channel, and those that have NaN or
-        infinity in any. ``np.nan`` leaves out just the latter.
+        infinity in any. ``np.nan`` leaves out just the latter. With ``gaps="fill"``, each band
+        that has one of these is missing, and only pixels with no band are left out.
     **options
         Those of `seedscv.segment`, except `init` and `time_budget`. `edges` is an array like
         `mask`, with one scale for all tiles. Specks are labelled on top of the count unless
-        ``specks="drop"``, which may keep one that is over ``4 * region_size`` long.
+        ``specks="drop"``, which may keep one that is over ``4 * region_size`` long. A `min_size`
+        above two thirds of ``region_size**2`` lowers the count.
 
     Returns
     -------
@@ -98,6 +100,11 @@ def segment_tiled(
             raise TypeError(f"segment_tiled takes no {name}: {remedy}")
     settings = options_from(1, options)
     region_size = as_integer(region_size, "region_size", 1, 2**31)
+    if (settings.min_size or 0) > region_size**2:
+        raise ValueError(
+            f"min_size={settings.min_size} does not fit superpixels of region_size={region_size}: "
+            f"use a min_size of at most {region_size**2}, or a larger region_size"
+        )
     tile = as_integer(tile, "tile", 1)
     named, array = array, as_sliceable(array, "array")
     described = named if hasattr(named, "dims") else array
@@ -105,7 +112,7 @@ def segment_tiled(
     height, width = (int(side) for axis, side in enumerate(array.shape) if axis != channel_axis)
     mask = _checked_plane(in_order_of(mask, named), "mask", (height, width))
     edges = _checked_plane(in_order_of(options.get("edges"), named), "edges", (height, width))
-    reader = Reader(channel_axis, as_nodata(nodata, array.dtype))
+    reader = Reader(channel_axis, as_nodata(nodata, array.dtype), settings.gaps)
     tiling = _checked_tiling(height, width, tile, region_size)
     tiling = replace(tiling, halo=_halo(tiling, settings))
 
@@ -117,7 +124,11 @@ def segment_tiled(
     dtype = np.dtype(np.int32 if max(settings.start_label, 0) + most <= 2**31 else np.int64)
     engine = Engine(settings, choice.prefers_opencv(settings, starts_from_labels=False))
     tasks = Tasks(
-        reader, engine, Surveyor((height, width), areas.size, region_size), tiling.reach, dtype
+        reader,
+        engine,
+        Surveyor((height, width), areas.size, region_size, settings.min_size),
+        tiling.reach,
+        dtype,
     )
     return build(array, mask, edges, tiling, tile, tasks)
 

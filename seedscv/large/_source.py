@@ -1,12 +1,15 @@
 """The image and its mask, read a tile at a time."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.checks import as_array, as_mask
+from seedscv._core.checks import as_array, as_mask, channels_last
+from seedscv._core.options import Gaps
+from seedscv._prepare.gaps import hidden_values, mended
 from seedscv_reference.arrays import Bools
 
 
@@ -16,33 +19,28 @@ class Reader:
 
     channel_axis: int | None
     nodata: float | None
+    gaps: Gaps = "drop"
 
     def index(self, slices: tuple[Any, Any], channels: Any = slice(None)) -> tuple[Any, ...]:
         """Something for the rows and the columns, with `channels` put in at their axis."""
         axis = self.channel_axis
         return slices if axis is None else (*slices[:axis], channels, *slices[axis:])
 
-    def interpret(self, block: Any, mask: Any) -> tuple[NDArray[Any], Bools | None]:
-        """A tile as (H, W, C), and its pixels to segment; None if that is all of them."""
-        image = as_array(block, "array")
-        axis = self.channel_axis
-        image = image[..., None] if axis is None else np.moveaxis(image, axis, -1)
-        inside = as_mask(mask, image.shape[:2])
-        if self.nodata is not None:
-            has_data = self._has_data(image)
-            inside = has_data if inside is None else inside & has_data
-        return image, None if inside is None or inside.all() else inside
+    def interpret(self, block: Any, mask: Any) -> tuple[NDArray[Any], Bools | None, int]:
+        """A tile as (H, W, C), its pixels to segment, and how many were dropped for their gaps."""
+        image = channels_last(as_array(block, "array"), self.channel_axis)
+        hidden, inside = hidden_values(block, self.channel_axis), as_mask(mask, image.shape[:2])
+        if self.nodata is not None and (missing := self._missing(image)).any():
+            hidden = missing if hidden is None else missing | hidden
+        return mended(image, hidden, inside, self.gaps)
 
-    def _has_data(self, image: NDArray[Any]) -> Bools:
-        # Band by band: numpy is slow to reduce along a short last axis.
-        bands = np.moveaxis(image, -1, 0)
-        has_data = np.zeros(image.shape[:2], bool)
+    def _missing(self, image: NDArray[Any]) -> Bools:
+        is_float = image.dtype.kind == "f"
         with np.errstate(over="ignore"):
             # In the array's own type: float32 has no -3.4e38, only a number near it.
-            nodata = image.dtype.type(self.nodata) if image.dtype.kind == "f" else self.nodata
-            for band in bands:
-                has_data |= band != nodata
-        if image.dtype.kind == "f":
-            for band in bands:
-                has_data &= np.isfinite(band)
-        return has_data
+            nodata = image.dtype.type(self.nodata) if is_float else self.nodata
+            bands = np.moveaxis(image, -1, 0) == nodata
+        if self.gaps == "drop":  # 0 in one band of a picture is a colour
+            bands = np.broadcast_to(reduce(np.logical_and, bands), bands.shape)
+        missing: Bools = np.moveaxis(bands, 0, -1)
+        return missing | ~np.isfinite(image) if is_float else missing

@@ -16,6 +16,7 @@ from seedscv._core.options import Options
 from seedscv._core.window import Window
 from seedscv._prepare import Calibration, Sample, calibrate, check_finite
 from seedscv._prepare.edges import edge_range
+from seedscv._prepare.gaps import warn_of_dropped
 from seedscv._prepare.islands import find_islands, shares_by_area
 from seedscv._prepare.pairs import Pairs, is_beyond, pair_count, take_pairs, usual_limits
 from seedscv._prepare.sampling import some_pixels
@@ -50,6 +51,7 @@ class Report:
     count: int
     seen: _Seen | None = None
     edge_range: tuple[float, float] | None = None
+    dropped: int = 0
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Surveyor:
     shape: tuple[int, int]
     tiles: int
     region_size: int
+    min_size: int | None
 
     def report_on(
         self, tile: Window, image: NDArray[Any], inside: Bools | None, edges: NDArray[Any] | None
@@ -90,7 +93,7 @@ class Surveyor:
         edges = as_edges(edges, image.shape[:2], inside)
         areas = np.array([image[..., 0].size]) if inside is None else find_islands(inside).areas
         return Report(
-            int(shares_by_area(areas, self.region_size**2).sum()),
+            int(shares_by_area(areas, self.region_size**2, self.min_size).sum()),
             self._seen(tile, image, inside, int(areas.sum())),
             None if edges is None else edge_range(edges, inside),
         )
@@ -122,7 +125,9 @@ class Surveyor:
     def conclude(self, options: Options, reports: list[Report]) -> Survey:
         """Join the reports of all tiles."""
         first_labels = np.cumsum([0, *(report.count for report in reports)], dtype=np.int64)
-        if not (tiles := [report.seen for report in reports if report.seen is not None]):
+        tiles = [report.seen for report in reports if report.seen is not None]
+        warn_of_dropped(sum(each.dropped for each in reports), sum(tile.area for tile in tiles))
+        if not tiles:
             return Survey(None, first_labels)
         areas = np.array([tile.area for tile in tiles])
         heard = _by_area([len(tile.pixels) for tile in tiles], areas, _PIXELS)

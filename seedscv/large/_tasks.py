@@ -1,6 +1,6 @@
 """The work of each kind of task. All are pure, so a lost result can be computed again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -46,18 +46,21 @@ class Tasks:
 
     def _read(
         self, inner: Inner, block: Any, mask: Any
-    ) -> tuple[NDArray[Any], Bools | None, Bools | None]:
-        """A tile and its mask, both with their halo, and the mask of the tile alone."""
-        image, around = self.reader.interpret(block, mask)
+    ) -> tuple[NDArray[Any], Bools | None, Bools | None, int]:
+        """A tile and its mask with their halo, the tile's own mask, and what gaps took from it."""
+        image, around, dropped = self.reader.interpret(block, mask)
         if around is not None and self.engine.options.specks == "drop":
             around = _without_specks(around, inner, self.region_size)
-        return image, around, None if around is None or around[inner].all() else around[inner]
+        inside = None if around is None or around[inner].all() else around[inner]
+        return image, around, inside, dropped
 
     def survey(self, tile: Window, inner: Inner, block: Any, mask: Any, edges: Any) -> Report:
         """Look over a tile."""
-        image, _, inside = self._read(inner, block, mask)
+        image, _, inside, dropped = self._read(inner, block, mask)
         strengths = None if edges is None else np.asarray(edges)[inner]
-        return self.surveyor.report_on(tile, image[inner], inside, strengths)
+        return replace(
+            self.surveyor.report_on(tile, image[inner], inside, strengths), dropped=dropped
+        )
 
     def segment(
         self,
@@ -74,7 +77,7 @@ class Tasks:
         calibration = survey.calibration
         if calibration is None or not names.size:
             return []
-        image, around, inside = self._read(inner, block, mask)
+        image, around, inside, _ = self._read(inner, block, mask)
         corner = tile.top - inner[0].start, tile.left - inner[1].start
         colours = calibration.colours(image, Workspace(), corner)
         blur(colours, [self.engine.options.sigma] * 2, around)
@@ -85,7 +88,7 @@ class Tasks:
         if inside is None:
             labels = self.engine.segment(colours, None, names.size, calibration)
         else:
-            allotment = allot_by_size(inside, self.region_size**2)
+            allotment = allot_by_size(inside, self.region_size**2, self.surveyor.min_size)
             if allotment.count:
                 labels = self.engine.segment(colours, allotment.mask, allotment.count, calibration)
             else:

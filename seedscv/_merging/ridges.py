@@ -1,0 +1,37 @@
+"""Cutting fine superpixels along the ridges of a given map of edges.
+
+A merge can only remove boundaries, so those that the map shows must be there before it.
+"""
+
+import numpy as np
+
+from seedscv_reference.arrays import OUTSIDE, Bytes, Labels
+from seedscv_reference.pieces import connected_pieces
+
+_RIDGE = 64
+"""Edges from this strength part superpixels. Weaker ones would shatter them."""
+_MOST_COVERED = 0.3
+"""Of a map that is strong nearly everywhere, only this share counts as ridges."""
+
+
+def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
+    """Connected labels from 0, and their count. Each pixel of a ridge goes with those downhill."""
+    usual = np.quantile(edges[::3, ::3], 1 - _MOST_COVERED)
+    is_ridge = (edges > max(usual, _RIDGE)) & (labels >= 0)
+    pieces, count = connected_pieces(np.where(is_ridge, OUTSIDE, labels))
+    heights = np.pad(np.where(labels < 0, np.uint8(255), edges), 1, constant_values=255)
+    (rows, columns), width = np.nonzero(is_ridge), labels.shape[1]
+    places = rows * width + columns
+    lowest, downhill = edges[rows, columns], np.arange(labels.size, dtype=np.int32)
+    for down, across in (-1, 0), (0, -1), (0, 1), (1, 0):
+        beside = heights[rows + 1 + down, columns + 1 + across]
+        is_lower = beside < lowest
+        downhill[places[is_lower]] = places[is_lower] + down * width + across
+        lowest = np.minimum(lowest, beside)
+    ends = downhill[places]
+    while not np.array_equal(further := downhill[ends], ends):
+        downhill[places] = ends = further
+    # A hollow or a flat top on a ridge has nothing downhill, and is a piece of its own.
+    found = pieces.ravel()
+    found[places] = np.where(found[ends] < 0, count + labels.ravel()[ends], found[ends])
+    return connected_pieces(pieces)

@@ -1,0 +1,42 @@
+"""Superpixels of an image whose pixels are not square."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._segment.single import segment
+from seedscv_reference.arrays import Bools, Labels
+
+_MOST_STRETCH, _MOST_PIXELS = 16, 2**26
+"""Time and memory grow with the stretch."""
+
+
+def segment_stretched(
+    image: NDArray[Any],
+    count: int,
+    spacing: list[float],
+    sigmas: list[float],
+    mask: Bools | None,
+    min_size: int | None = None,
+    **options: Any,
+) -> Labels:
+    """Segment an (H, W, C) image with its lines repeated until its pixels are square."""
+    shape, axis = image.shape[:2], int(spacing[1] > spacing[0])
+    stretch = min(max(spacing) / min(spacing), _MOST_STRETCH, _MOST_PIXELS / math.prod(shape))
+    side, longer = shape[axis], max(round(shape[axis] * stretch), shape[axis])
+    down, across = sigmas[1 - axis], sigmas[axis] * longer / side
+    sigma = down if down == across else math.hypot(down, across) / math.sqrt(2)
+    options |= {"channel_axis": 2}
+    if longer == side:
+        return segment(image, count, mask=mask, sigma=sigma, min_size=min_size, **options)
+    lines, middles = (
+        np.arange(longer) * side // longer,
+        (2 * np.arange(side) + 1) * longer // (2 * side),
+    )
+    wide, inside = image.take(lines, axis), None if mask is None else mask.take(lines, axis)
+    found = segment(wide, count, mask=inside, sigma=sigma, **options).take(middles, axis)
+    # Without the lines between, a label may have come apart or gone. No sweep is made.
+    options |= {"iterations": 0, "levels": 1, "backend": "reference", "compactness": None}
+    return segment(image, count, mask=mask, init=found, min_size=min_size, **options)
