@@ -15,7 +15,6 @@ from seedscv._engines import opencv, own
 from seedscv._engines.clean_edges import cut_along_flats, with_clean_edges
 from seedscv._engines.job import Job
 from seedscv._merging.resizing import with_min_size
-from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.tree import Tree
 from seedscv_reference.arrays import Labels
 
@@ -94,8 +93,7 @@ def grow_tree(job: Job, opencv_first: bool) -> Tree:
     if labels is None:
         labels = own.fine_labels(job, job.count, compiled)
         if job.scene.edges is not None and job.init is None:
-            pieces, count = cut_along_ridges(labels, job.scene.edges)
-            labels, _ = own.graph_of(pieces, job, count, compiled).merged(job.count)
+            labels = own.merged_and_refined(labels, job.count, job, compiled)
     labels, zones = cut_along_flats(labels, job)
     labels = with_min_size(labels, job.scene.colours, job.options.min_size)
     return Tree.of(own.graph_of(labels, job, job.count, compiled), zones)

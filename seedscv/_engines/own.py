@@ -9,7 +9,6 @@ from seedscv._merging.merger import Fine
 from seedscv._merging.ridges import cut_along_ridges
 from seedscv_reference.arrays import Labels
 from seedscv_reference.hierarchy import Partition, grid_lattice
-from seedscv_reference.settings import Settings
 from seedscv_reference.start import Start
 
 _SURPLUS = 6
@@ -55,8 +54,12 @@ def graph_of(labels: Labels, job: Job, count: int, compiled: bool) -> Fine:
     return fine_of(labels, job.scene, job.mask, count)
 
 
-def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled: bool) -> Labels:
-    height, width = labels.shape
+def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> Labels:
+    """The job's superpixels from `count` fine ones, which a map of edges first cuts finer."""
+    if job.scene.edges is not None:
+        labels, count = cut_along_ridges(labels, job.scene.edges)
+    labels, count = graph_of(labels, job, count, compiled).merged(job.count, job.options.min_size)
+    (height, width), settings = labels.shape, settings_of(job)
     grid = grid_lattice(height, width, job.count * height * width // job.area)
     start = Start(Partition.of_pixels(labels), count, grid, job.area // job.count)
     if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
@@ -67,14 +70,9 @@ def _refined(labels: Labels, count: int, job: Job, settings: Settings, compiled:
 
 def run(job: Job, compiled: bool) -> Labels:
     """Segment. Every option and every size is served."""
-    settings = settings_of(job)
     # Pixel moves alone cannot bring a boundary to a given edge from afar.
     if (job.options.preset == "accurate" or job.scene.edges is not None) and job.init is None:
         finer = _fine_count(job.options, job.count, job.area)
         if finer > job.count:
-            labels = fine_labels(job, finer, compiled)
-            if job.scene.edges is not None:
-                labels, finer = cut_along_ridges(labels, job.scene.edges)
-            merged = graph_of(labels, job, finer, compiled).merged(job.count, job.options.min_size)
-            return _refined(*merged, job, settings, compiled)
-    return climb_to(job.count, job, settings, compiled)
+            return merged_and_refined(fine_labels(job, finer, compiled), finer, job, compiled)
+    return climb_to(job.count, job, settings_of(job), compiled)

@@ -23,8 +23,7 @@ _SPECKS_FROM = 2
 _STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
 """A speck this many times as unlike its neighbours as most are is an object, down to this
 share of the mean size and this many pixels."""
-_SPARE_MERGES = 1.0
-_TRUST = 7 * score.LOG_STEPS
+_TRUST = 6 * score.LOG_STEPS
 """How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
 
 
@@ -85,7 +84,7 @@ def undersized_first(cost: Cost, least: float, count: int) -> Cost:
 
     def changed(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
         costs, is_under = cost(graph, smaller, larger), graph.sizes < least
-        if _SPARE_MERGES * np.count_nonzero(is_under) >= graph.count - count:
+        if np.count_nonzero(is_under) >= graph.count - count:
             costs[is_under.take(smaller)] *= np.float32(2.0**-20)
         return costs
 

@@ -8,8 +8,10 @@ import numpy as np
 from seedscv_reference.arrays import OUTSIDE, Bytes, Labels
 from seedscv_reference.pieces import connected_pieces
 
-_RIDGE = 64
+_RIDGE = 48
 """Edges from this strength part superpixels. Weaker ones would shatter them."""
+_FLANK = 5
+"""Further up a slope than this, pixels keep the boundaries that they had as well."""
 _MOST_COVERED = 0.3
 """Of a map that is strong nearly everywhere, only this share counts as ridges."""
 
@@ -32,6 +34,8 @@ def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
     while not np.array_equal(further := downhill[ends], ends):
         downhill[places] = ends = further
     # A hollow or a flat top on a ridge has nothing downhill, and is a piece of its own.
-    found = pieces.ravel()
-    found[places] = np.where(found[ends] < 0, count + labels.ravel()[ends], found[ends])
-    return connected_pieces(pieces)
+    found = pieces.ravel().astype(np.int64)
+    foot = np.where(found[ends] < 0, count + labels.ravel()[ends], found[ends])
+    is_far = abs(ends // width - rows) + abs(ends % width - columns) > _FLANK
+    found[places] = foot + is_far * (foot.max(initial=count) + count) * (1 + labels[rows, columns])
+    return connected_pieces(found.reshape(labels.shape))

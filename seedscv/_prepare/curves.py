@@ -34,6 +34,8 @@ _VISIBLE = 3
 """The levels of a faint contrast in a picture to look at, which a curve would make strange."""
 _LOUDEST_NOISE = 14.0
 """Nothing is stretched until its noise has a deviation of more levels than this."""
+_LINES = 0.015
+"""No more than this share of the pixels is cut off at either end."""
 _SMALLEST = 2.0**-1000
 
 
@@ -80,9 +82,11 @@ def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:
     along = (np.arange(_POINTS)[:, None] + np.arange(low.size) * (5**0.5 - 1) / 2 % 1) / _POINTS
     points, shares = (low + along * (high - low)).ravel(), np.linspace(0, 1, _STRETCHES + 1)
     knots = _quantiles(points, np.tile(claims, _POINTS), shares).clip(lowest, highest)
-    # What lies further out, such as a thin line, has one stretch at each end.
+    # What lies further out has one stretch at each end. Thin lines make no claim, but may be many.
+    dark, bright = np.quantile(patches[~is_rare[:: patches.shape[3]]], (_LINES, 1 - _LINES))
     spare = (knots[-1] - knots[0]) / 4 or np.inf
-    knots = np.unique([max(lowest, knots[0] - spare), *knots, min(highest, knots[-1] + spare)])
+    ends = max(lowest, min(knots[0] - spare, dark)), min(highest, max(knots[-1] + spare, bright))
+    knots = np.unique([*ends, *knots])
     if knots.size < 2:
         return Curve(knots.repeat(2), np.zeros(2))
     # In values for each level, which cannot overflow as its inverse could.

@@ -29,7 +29,7 @@ _DROWNED = (0.6, 0.72)
 """Between these shares of noise in the differences, the remedy grows from none to the full."""
 _COARSE = (1.45, 2.0)
 """The widths between which noise turns from white to grainy."""
-_SIGMA_PER_WIDTH, _SIGMAS_IN_A_SIDE = 1.2, 5.5
+_SIGMA_PER_WIDTH, _SIGMAS_IN_A_SIDE = 1.0, 5.5
 _CLEAR = 5
 """A step of so many deviations of the noise needs no blur to be found."""
 
@@ -100,7 +100,7 @@ def measure_grain(colours: Bytes, mask: Bools | None, sides: Sequence[int]) -> G
     each = np.array([along(axis, _MEASURED) for axis in axes])
     mean, widths = _Spreads(*each.mean(axis=0).tolist()), np.zeros(len(sides))
     widths[axes] = each[:, -1]
-    most = np.minimum(_SIGMA_PER_WIDTH * widths**1.25, np.divide(sides, _SIGMAS_IN_A_SIDE))
+    most = np.minimum(_SIGMA_PER_WIDTH * widths**1.4, np.divide(sides, _SIGMAS_IN_A_SIDE))
     # In quarters, so that the frames of a clip are treated alike.
     remedy = np.round(4 * mean.strength * np.append(most, _ramp(mean.width, _COARSE))) / 4
     *sigmas, coarseness = remedy.tolist()

@@ -17,6 +17,8 @@ from seedscv_reference.arrays import Bools, Floats
 
 _THINNEST_SIDE = 3
 """Supervoxels with shorter sides than this are thin by nature."""
+_BOTH_SIDES = 0.75
+"""The share of its surface along which a thin thing stands out. A skin has about a half."""
 _SMALLEST_PART = 8
 
 
@@ -53,11 +55,12 @@ def _sharpen(board: Board, is_skin: Bools) -> None:
 
 
 def _stands_out(graph: Graph, margin: float) -> Bools:
-    """Whether each is brighter or darker than all its neighbours, as vessels and membranes are."""
+    """Whether each is brighter or darker than both its sides, as vessels and membranes are."""
     one, other = np.append(graph.first, graph.second), np.append(graph.second, graph.first)
-    stands_out = np.zeros(graph.count, bool)
+    areas, stands_out = np.tile(graph.borders[0], 2), np.zeros(graph.count, bool)
+    needed = _BOTH_SIDES * np.bincount(one, areas, graph.count)
     for means in graph.regions[1:] / graph.sizes:
         for sign in 1, -1:
-            rivals = one[sign * (means[one] - means[other]) < margin]
-            stands_out |= np.bincount(rivals, minlength=graph.count) == 0
+            exceeds = sign * (means[one] - means[other]) > margin
+            stands_out |= np.bincount(one, areas * exceeds, graph.count) >= needed
     return stands_out

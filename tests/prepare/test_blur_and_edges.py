@@ -4,9 +4,10 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage.segmentation import find_boundaries, watershed
 
 import seedscv
-from scenes import painted, slanted_edge
+from scenes import fields, painted, slanted_edge
 from seedscv._engines import choice
 from seedscv._prepare.blurring import blur
 from seedscv.large import _tasks, segment_tiled
@@ -85,6 +86,17 @@ def test_edges_count_only_inside_the_mask(jobs):
     mask = (RISING >= 100) & (RISING <= 151)
     seedscv.segment(np.zeros(mask.shape), 10, mask=mask, edges=np.where(mask, RISING, np.nan))
     assert np.array_equal(jobs[0].scene.edges, 5 * (RISING[100:152] - 100))
+
+
+@pytest.mark.parametrize(("blur", "noise"), [(1, 0), (2, 0), (1, 0.08)])
+def test_a_good_map_is_followed_as_well_as_by_a_watershed(blur, noise):
+    rng, truth = np.random.default_rng(0), fields((256, 256), 60)
+    edges = ndimage.gaussian_filter(find_boundaries(truth) * 1.0, blur)
+    edges += rng.normal(0, noise, truth.shape)
+    image = rng.normal(128, 10, truth.shape).astype("u1")
+    least = max(asa(watershed(edges, 144), truth), 0.965)
+    assert asa(seedscv.segment(image, 144, edges=edges), truth) >= least
+    assert asa(seedscv.merge_tree(image, edges=edges).labels(144), truth) >= least
 
 
 def test_a_constant_map_changes_nothing(coffee):

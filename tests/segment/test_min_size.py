@@ -1,0 +1,128 @@
+"""No superpixel is under `min_size`, a whole island aside, and the count stays exact."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+import seedscv
+from partitions import BACKENDS, assert_partition, needs_numba
+from scenes import fields, painted
+from seedscv.large import segment_tiled
+from seedscv.metrics import asa
+from strategies import counts, images, masks
+
+
+def assert_sizes(labels, least):
+    inside = labels >= 0
+    islands = ndimage.label(inside)[0][inside]
+    sizes = np.bincount(labels[inside])[labels[inside]]
+    assert ((sizes >= least) | (sizes == np.bincount(islands)[islands])).all()
+
+
+def blobs(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    field = ndimage.gaussian_filter(rng.random(shape), 5)
+    return (field > np.quantile(field, 0.4)) | (rng.random(shape) < 0.0005)
+
+
+@pytest.mark.parametrize("backend", BACKENDS[:2])
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
+def test_it_costs_little_accuracy(backend, share):
+    truth = fields((200, 240), 14)
+    image = painted(truth, np.random.default_rng(0).uniform(0, 255, (14, 3)), 10, "u1")
+    labels = seedscv.segment(image, 200, min_size=int(240 * share), backend=backend)
+    assert_partition(labels, 200)
+    assert_sizes(labels, int(240 * share))
+    assert asa(labels, truth) > 0.99 - 0.03 * (share > 0.5)
+
+
+@settings(max_examples=60)
+@given(images(["u1"]), counts, st.sampled_from([0.5, 1, 0.9, 0.1]))
+def test_any_size_up_to_the_mean_fits_a_rectangle(image, count, share):
+    count = min(count, 300, image[..., 0].size)
+    least = int(image[..., 0].size // count * share)
+    labels = seedscv.segment(image, count, channel_axis=2, min_size=least)
+    assert_partition(labels, count)
+    assert_sizes(labels, least)
+
+
+@pytest.mark.filterwarnings("ignore:mask ")
+@settings(max_examples=60)
+@given(images(["u1"]), st.integers(1, 60), st.integers(1, 60), st.data())
+def test_under_any_mask_it_holds_or_is_refused(image, count, least, data):
+    mask = data.draw(masks(image.shape))
+    try:
+        labels = seedscv.segment(image, count, channel_axis=2, mask=mask, min_size=least)
+    except ValueError as error:
+        refusal = str(error)
+        assert refusal.startswith(f"min_size={least} does not fit")
+    else:
+        assert_partition(labels, count, mask)
+        assert_sizes(labels, least)
+
+
+@pytest.mark.parametrize("options", [{}, {"preset": "accurate"}, {"compactness": 0.5}])
+@pytest.mark.parametrize("share", [0.5, 0.7])
+def test_a_ragged_mask(coffee, options, share):
+    mask = blobs(coffee.shape[:2])
+    least = int(share * mask.sum() / 300)
+    labels = seedscv.segment(coffee, 300, mask=mask, min_size=least, **options)
+    assert_partition(labels, 300, mask)
+    assert_sizes(labels, least)
+
+
+def test_labels_that_are_large_enough_keep_their_numbers(coffee):
+    start = seedscv.segment(coffee, 200)
+    sizes = np.bincount(start.ravel())
+    labels = seedscv.segment(
+        coffee, 200, init=start, iterations=0, levels=1, min_size=sizes.min() + 1
+    )
+    assert_sizes(labels, sizes.min() + 1)
+    assert 0.98 < (labels == start).mean() < 1
+
+
+def test_a_tree(coffee):
+    tree = seedscv.merge_tree(coffee[::2, ::2], min_size=90)
+    for count in tree.n_segments, 100:
+        assert_partition(tree.labels(count), count)
+        assert_sizes(tree.labels(count), 90)
+
+
+@needs_numba
+@pytest.mark.parametrize(("share", "is_masked"), [(0.5, False), (1, False), (0.5, True)])
+def test_a_volume(share, is_masked):
+    volume = ndimage.gaussian_filter(np.random.default_rng(1).random((20, 40, 50)), 1.5)
+    mask = blobs(volume.shape) if is_masked else np.ones(volume.shape, bool)
+    least = int(share * mask.sum() / 100)
+    labels = seedscv.segment_volume(volume, 100, mask=mask, spacing=(2, 1, 1), min_size=least)
+    assert_partition(labels, 100, mask)
+    assert_sizes(labels, least)
+
+
+@pytest.mark.parametrize(("least", "seed"), [(70, None), (144, None), (40, 0), (70, 1), (70, 2)])
+def test_tiles(coffee, least, seed):
+    mask = None if seed is None else blobs(coffee.shape[:2], seed)
+    labels = segment_tiled(coffee, 12, tile=128, mask=mask, min_size=least).compute()
+    assert_partition(labels, labels.max() + 1, mask)
+    assert_sizes(labels, least)
+
+
+def test_sizes_that_cannot_fit_are_refused():
+    image = np.zeros((20, 30))
+    with pytest.raises(ValueError, match=r"min_size=61 .* at most 60, or ask for 9 or fewer"):
+        seedscv.segment(image, 10, min_size=61)
+    with pytest.raises(ValueError, match=r"min_size=26 .*region_size=5"):
+        segment_tiled(image, 5, min_size=26)
+    with pytest.raises(ValueError, match="min_size must be at least 0"):
+        seedscv.segment(image, 10, min_size=-1)
+    with pytest.raises(ValueError, match="a video takes no min_size"):
+        seedscv.Segmenter(10, min_size=5)
+    assert seedscv.segment(image, 1, min_size=10**6).max() == 0
+
+
+@needs_numba
+def test_in_a_volume_too():
+    with pytest.raises(ValueError, match="min_size=101 does not fit 10 labels into 1,000 voxels"):
+        seedscv.segment_volume(np.zeros((10, 10, 10)), 10, min_size=101)
