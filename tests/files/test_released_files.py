@@ -1,5 +1,6 @@
-"""What the release wrote still opens whole, and still goes with what is written today."""
+"""What the releases wrote still opens whole, and still goes with what is written today."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -20,7 +21,8 @@ FIRST_LABELS |= {"from-one.tif": 1, "tiles-from-one.tif": 1}
 
 @pytest.fixture(autouse=True)
 def among_copies(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("released"), tmp_path / "copies"))
+    copies = shutil.copytree(Path(__file__).with_name("released"), tmp_path / "copies")
+    monkeypatch.chdir(copies / "version-1")
 
 
 @pytest.mark.parametrize(("name", "start"), FIRST_LABELS.items())
@@ -42,3 +44,33 @@ def test_kept_labels_give_the_table_with_its_columns(name, start):
 def test_labels_still_lie_on_the_map(name):
     place = open_image(name).georeferencing.on_the_map()
     assert place == {"crs": "EPSG:32633", "transform": (10, 0, 5e5, 0, -10, 4e6)}
+
+
+@pytest.mark.parametrize("name", ["labels.nii.gz", "labels.ome.tif", "labels.npy", "labels.zarr"])
+def test_kept_label_volumes_give_the_table_with_its_columns(name, monkeypatch):
+    monkeypatch.chdir("../version-2")
+    assert main(f"segment scan.nii.gz -o {name} --skip-existing --regions new.csv".split()) == 0
+    old, new = pd.read_csv("regions.csv"), pd.read_csv("new.csv")
+    assert old["area"].tolist() == [224] + [256] * 11
+    pd.testing.assert_frame_equal(new.iloc[:, : len(old.columns)], old)
+
+
+@pytest.mark.parametrize("name", ["labels.nii.gz", "labels.ome.tif", "labels.zarr"])
+def test_a_label_volume_is_replaced_by_a_new_run(name, monkeypatch):
+    monkeypatch.chdir("../version-2")
+    assert main(f"segment scan.nii.gz -n 2 -o {name}".split()) == 0
+    assert main(f"segment scan.nii.gz -o {name} --skip-existing --regions new.csv".split()) == 0
+    assert len(pd.read_csv("new.csv")) == 2
+
+
+def test_kept_labels_give_the_same_outlines():
+    assert main("segment scene.tif -o labels.tif --skip-existing --polygons new.json".split()) == 0
+    old, new = (
+        json.loads(Path(name).read_text())["features"]
+        for name in ("../version-2/outlines.geojson", "new.json")
+    )
+    assert len(old) == 6
+    for before, now in zip(old, new, strict=True):
+        rings = (feature["geometry"]["coordinates"] for feature in (before, now))
+        np.testing.assert_allclose(*rings, atol=1e-8, rtol=0)
+        assert before["properties"].items() <= now["properties"].items()
