@@ -9,7 +9,7 @@ from pathlib import Path
 
 from seedscv._cli.inputs import Listings, Source, find_inputs
 from seedscv._files import IMAGE_SUFFIXES, LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable
-from seedscv._files.geojson import GEOJSON_SUFFIXES
+from seedscv._files.geo.polygons import GEOJSON_SUFFIXES
 from seedscv._files.kinds import OTHER_IMAGES, is_zarr
 
 

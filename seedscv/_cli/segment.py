@@ -130,7 +130,7 @@ class _Spacing(argparse.Action):
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._files.volume_nifti import NIFTI_SUFFIXES
+    from seedscv._files.medical.nifti import NIFTI_SUFFIXES
 
     if args.volume or any(name.lower().endswith(NIFTI_SUFFIXES) for name in args.inputs):
         from seedscv._cli.segment_volume import segment_volume_file

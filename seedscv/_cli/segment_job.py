@@ -12,7 +12,7 @@ import seedscv
 from seedscv import _files
 from seedscv._cli.plan import Job
 from seedscv._cli.region_table import Stats, write_regions
-from seedscv._files.geojson import check_placement, write_geojson
+from seedscv._files.geo.polygons import check_placement, write_geojson
 from seedscv._regions.drawing import to_picture
 
 Labels = NDArray[np.int32]

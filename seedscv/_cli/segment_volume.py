@@ -18,8 +18,8 @@ from seedscv._cli.notes import notes_about
 from seedscv._cli.options import segment_options
 from seedscv._cli.plan import check_apart
 from seedscv._cli.region_table import write_regions
-from seedscv._files import volume_nifti as nifti
 from seedscv._files.kinds import is_zarr
+from seedscv._files.medical import nifti
 from seedscv._files.volume import (
     VOLUME_SUFFIXES,
     Volume,

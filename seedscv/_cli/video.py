@@ -40,8 +40,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._files.video import read_video, write_video
-    from seedscv._files.video_frames import Frame
+    from seedscv._files.video.files import read_video, write_video
+    from seedscv._files.video.frames import Frame
 
     options = segment_options(args)
     if options.get("color") != "raw":

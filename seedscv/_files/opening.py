@@ -6,16 +6,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from seedscv._files import gdal, kinds
+from seedscv._files import kinds
 from seedscv._files.errors import UnreadableError, blaming
-from seedscv._files.georeferencing import read_by_gdal
-from seedscv._files.jpeg2000_reader import open_jpeg2000
-from seedscv._files.npy_reader import open_npy
-from seedscv._files.pillow_reader import open_with_pillow
+from seedscv._files.geo import gdal
+from seedscv._files.geo.georeferencing import read_by_gdal
+from seedscv._files.picture import Bools
+from seedscv._files.plain.jpeg2000 import open_jpeg2000
+from seedscv._files.plain.npy import open_npy
+from seedscv._files.plain.pillow import open_with_pillow
+from seedscv._files.plain.zarr_store import open_zarr
 from seedscv._files.stored import Stored
-from seedscv._files.tiff_reader import open_tiff
-from seedscv._files.zarr_reader import open_zarr
-from seedscv_reference.arrays import Bools
+from seedscv._files.tiff.reader import open_tiff
 
 _DECLARES_NO_DATA = re.compile(rb"<NoDataValue|NODATA_VALUES")
 _DECLARES_PLACE = re.compile(rb"<(SRS|GeoTransform|GCPList)")

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv_reference.arrays import Bools
-
+Bools = NDArray[np.bool_]
 ORIENTATION_TAG = 274
 
 

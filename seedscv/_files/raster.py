@@ -14,11 +14,10 @@ from seedscv._core.checks import MAX_PIXELS
 from seedscv._core.lazy import find_channels
 from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError, blaming
-from seedscv._files.georeferencing import Georeferencing
+from seedscv._files.geo.georeferencing import Georeferencing
 from seedscv._files.opening import open_file
-from seedscv._files.picture import ORIENTATION_TAG, Picture, common, flipped, turns
+from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, common, flipped, turns
 from seedscv._files.stored import Index, Stored
-from seedscv_reference.arrays import Bools
 
 _FEW_CHANNELS = 4
 _SMALLEST_SLICE = 32

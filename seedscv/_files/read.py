@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._files.kinds import JPEG_START, head_of
-from seedscv._files.picture import Picture
+from seedscv._files.picture import Bools, Picture
 from seedscv._files.raster import Raster, Windows, open_image
-from seedscv_reference.arrays import Bools
 
 _SEARCH_WINDOW = 2048
 

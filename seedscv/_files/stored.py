@@ -9,9 +9,8 @@ import numpy as np
 
 from seedscv._core.options import Color
 from seedscv._files.errors import blaming
-from seedscv._files.georeferencing import Georeferencing
-from seedscv._files.picture import Picture
-from seedscv_reference.arrays import Bools
+from seedscv._files.geo.georeferencing import Georeferencing
+from seedscv._files.picture import Bools, Picture
 
 Index = tuple[slice, ...]
 """A slice with a start and a stop for each axis. That of the channels takes them all."""

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._files.atomic import atomic_write
+from seedscv._files.writing.atomic import atomic_write
 
 # What a spreadsheet takes for a formula, a number, a date, a time or a truth value.
 _NOT_LEFT_AS_TEXT = re.compile(

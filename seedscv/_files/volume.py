@@ -9,13 +9,13 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from seedscv._files import volume_nifti as nifti
-from seedscv._files.atomic import atomic_write
+from seedscv._files.medical import nifti
 from seedscv._files.opening import open_file
 from seedscv._files.picture import Picture, common
 from seedscv._files.stored import Stored
-from seedscv._files.tiff_colours import NO_DATA_TAG
-from seedscv._files.write import write_labels
+from seedscv._files.tiff.colours import NO_DATA_TAG
+from seedscv._files.writing.atomic import atomic_write
+from seedscv._files.writing.labels import write_labels
 
 VOLUME_SUFFIXES = (*nifti.NIFTI_SUFFIXES, ".tif", ".tiff", ".zarr", ".npy")
 

@@ -1,6 +1,7 @@
 import pytest
 
-from seedscv._files import gdal, tiff_codecs
+from seedscv._files.geo import gdal
+from seedscv._files.tiff import codecs as tiff_codecs
 
 
 @pytest.fixture

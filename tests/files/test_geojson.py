@@ -11,7 +11,7 @@ from pyproj import Transformer
 from rasterio.control import GroundControlPoint
 
 import seedscv
-from seedscv._files.geojson import check_placement, write_geojson
+from seedscv._files.geo.polygons import check_placement, write_geojson
 
 UTM = Affine(30, 0, 500_000, 0, -30, 4_600_000)
 

@@ -7,7 +7,8 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from seedscv._files import read_image, tiff_codecs
+from seedscv._files import read_image
+from seedscv._files.tiff import codecs as tiff_codecs
 
 
 @pytest.fixture(autouse=True, params=["imagecodecs", "no imagecodecs"])

@@ -64,7 +64,20 @@ def test_a_label_volume_is_replaced_by_a_new_run(name, monkeypatch):
 
 
 def test_kept_labels_give_the_same_outlines():
-    assert main("segment scene.tif -o labels.tif --skip-existing --polygons new.json".split()) == 0
+    assert (
+        main(
+            [
+                "segment",
+                "scene.tif",
+                "-o",
+                "labels.tif",
+                "--skip-existing",
+                "--polygons",
+                "new.json",
+            ]
+        )
+        == 0
+    )
     old, new = (
         json.loads(Path(name).read_text())["features"]
         for name in ("../version-2/outlines.geojson", "new.json")

@@ -7,8 +7,8 @@ import pytest
 import tifffile
 import zarr
 
+from seedscv._files.medical.nifti import viewing_order
 from seedscv._files.volume import open_volume, read_beside, write_label_volume
-from seedscv._files.volume_nifti import viewing_order
 
 GREY = np.arange(5 * 20 * 24, dtype=np.uint16).reshape(5, 20, 24)
 TWO = np.stack([GREY, GREY[::-1]], axis=-1)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from seedscv_reference.arrays import Bytes
+import numpy as np
+from numpy.typing import NDArray
 
 USUAL_RATE = 25.0
 _COMPLETE = 0.9
@@ -17,7 +18,7 @@ _LONGEST_PAUSE = 3600
 class Frame:
     """A BGR picture, shown from `time` after the first, and for `duration` if it is the last."""
 
-    picture: Bytes
+    picture: NDArray[np.uint8]
     time: float
     duration: float
 

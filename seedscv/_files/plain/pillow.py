@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin, UnidentifiedImageError
 
 from seedscv._core.cv import load_cv2
-from seedscv._files import gdal
 from seedscv._files.errors import UnreadableError, needs_gdal
+from seedscv._files.geo import gdal
 from seedscv._files.kinds import JPEG_START, unknown_format
 from seedscv._files.picture import ORIENTATION_TAG, Picture, as_orientation, split_alpha
 from seedscv._files.stored import Index, Stored

@@ -13,22 +13,21 @@ import numpy as np
 import tifffile
 
 from seedscv._core.window import Window
-from seedscv._files import gdal
 from seedscv._files.errors import UnreadableError
-from seedscv._files.georeferencing import from_tiff
-from seedscv._files.picture import ORIENTATION_TAG, Picture, as_orientation
+from seedscv._files.geo import gdal
+from seedscv._files.geo.georeferencing import from_tiff
+from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, as_orientation
 from seedscv._files.stored import Index, Stored
-from seedscv._files.tiff_codecs import Decoder, decoder_for, yields_rgb
-from seedscv._files.tiff_colours import (
+from seedscv._files.tiff.codecs import Decoder, decoder_for, yields_rgb
+from seedscv._files.tiff.colours import (
     GDAL_METADATA_TAG,
     alpha_of,
     color_of,
     interpret,
     nodata_of,
 )
-from seedscv._files.tiff_layout import Layout, find_layout, spacing_of
-from seedscv._files.tiff_samples import read_samples, suits_windows
-from seedscv_reference.arrays import Bools
+from seedscv._files.tiff.layout import Layout, find_layout, spacing_of
+from seedscv._files.tiff.samples import read_samples, suits_windows
 
 
 def open_tiff(path: Path, indices: bool) -> Stored:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from seedscv._files import video_av, video_opencv
-from seedscv._files.atomic import atomic_write
-from seedscv._files.video_frames import Frame, Video
+from seedscv._files.video import opencv, pyav
+from seedscv._files.video.frames import Frame, Video
+from seedscv._files.writing.atomic import atomic_write
 
 _SUFFIXES = (".mp4", ".mov", ".mkv", ".avi")
 
@@ -27,7 +27,7 @@ def _has_av() -> bool:
 def read_video(path: Path) -> Iterator[Video]:
     """Open a video file."""
     path.open("rb").close()  # the system's own message for a missing or unreadable file
-    with (video_av if _has_av() else video_opencv).read(path) as video:
+    with (pyav if _has_av() else opencv).read(path) as video:
         yield video
 
 
@@ -43,6 +43,6 @@ def write_video(path: Path, video: Video) -> int:
     if suffix not in _SUFFIXES:
         raise ValueError(f"{path}: a video's name must end in one of {', '.join(_SUFFIXES)}")
     # AVI has no times of its own for its frames.
-    write = video_av.write if suffix != ".avi" and _has_av() else video_opencv.write
+    write = pyav.write if suffix != ".avi" and _has_av() else opencv.write
     with atomic_write(path) as draft:
         return write(draft, path, replace(video, frames=map(_with_even_sides, video.frames)))

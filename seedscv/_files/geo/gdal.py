@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._files.errors import UnreadableError, needs_gdal
-from seedscv_reference.arrays import Bools
+from seedscv._files.picture import Bools
 
 # Not all that GDAL knows: some of its formats refer to other files, or to servers.
 _DRIVERS = ["GTiff", "JP2OpenJPEG", "JPEG", "PNG", "WEBP", "BMP", "GIF", "PNM", "TGA", "Zarr"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._core.cv import load_cv2
-from seedscv._files.video_frames import USUAL_RATE, Clock, Frame, Video, shortfall
+from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall
 
 _EXTRA = "the 'video' extra (pip install '.[video]' in a clone)"
 _SLACK = 1.5

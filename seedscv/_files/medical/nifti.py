@@ -13,11 +13,11 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
 from seedscv._core.extras import require
-from seedscv._files.atomic import atomic_write
 from seedscv._files.errors import UnreadableError, blaming
 from seedscv._files.kinds import head_of
 from seedscv._files.picture import Picture
 from seedscv._files.stored import Index, Stored, spacing_from
+from seedscv._files.writing.atomic import atomic_write
 
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
 _GZIP_START = b"\x1f\x8b"

@@ -18,9 +18,9 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._files import gdal
 from seedscv._files.errors import UnreadableError, needs_gdal
-from seedscv._files.pillow_reader import pillow_limit_lifted
+from seedscv._files.geo import gdal
+from seedscv._files.plain.pillow import pillow_limit_lifted
 
 _NONE, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS, _LZMA, _ZSTD = 1, 5, 8, 32946, 32773, 34925, 50000
 _OLD_JPEG, _JPEG, _LERC, _WEBP, _FAX = 6, 7, 34887, 50001, (2, 3, 4)

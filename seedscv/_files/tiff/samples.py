@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
 from seedscv._core.window import Window
-from seedscv._files import gdal
 from seedscv._files.errors import UnreadableError
+from seedscv._files.geo import gdal
 from seedscv._files.picture import ORIENTATION_TAG, as_orientation, flipped, turns
-from seedscv._files.pillow_reader import pillow_limit_lifted
-from seedscv._files.tiff_codecs import Decoder, decode_segment
-from seedscv._files.tiff_colours import nodata_of
+from seedscv._files.plain.pillow import pillow_limit_lifted
+from seedscv._files.tiff.codecs import Decoder, decode_segment
+from seedscv._files.tiff.colours import nodata_of
 
 _LARGEST_SEGMENT = 2**28
 """The most bytes in a compressed strip or tile: each is decoded whole for every window it meets."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.extras import require
-from seedscv._files.atomic import atomic_write
+from seedscv._files.writing.atomic import atomic_write
 from seedscv._regions.globe import outlines_on_globe
 from seedscv._regions.outlines import trace
 from seedscv._regions.polygons import apply_affine, as_affine

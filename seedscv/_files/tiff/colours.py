@@ -11,9 +11,8 @@ from PIL import Image
 from seedscv._core.lazy import can_hold
 from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError
-from seedscv._files.picture import Picture, common, split_alpha
-from seedscv._files.pillow_reader import cmyk_to_rgb, to_picture
-from seedscv_reference.arrays import Bools
+from seedscv._files.picture import Bools, Picture, common, split_alpha
+from seedscv._files.plain.pillow import cmyk_to_rgb, to_picture
 
 NO_DATA_TAG, GDAL_METADATA_TAG, _PROFILE_TAG = 42113, 42112, 34675
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 5, 6, 8

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from seedscv._files import gdal
 from seedscv._files.errors import UnreadableError, needs_gdal
+from seedscv._files.geo import gdal
 from seedscv._files.picture import ORIENTATION_TAG, turns
 
 Tags = dict[int, Any]

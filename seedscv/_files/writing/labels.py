@@ -12,10 +12,10 @@ from PIL import Image
 
 from seedscv._core.extras import require
 from seedscv._core.warning import warn
-from seedscv._files.atomic import atomic_write, draft_folder
-from seedscv._files.chunks import TIFF_TILE, Run, compress_tiles, fill_zarr
-from seedscv._files.georeferencing import Georeferencing
-from seedscv._files.tiff_colours import NO_DATA_TAG
+from seedscv._files.geo.georeferencing import Georeferencing
+from seedscv._files.tiff.colours import NO_DATA_TAG
+from seedscv._files.writing.atomic import atomic_write, draft_folder
+from seedscv._files.writing.chunks import TIFF_TILE, Run, compress_tiles, fill_zarr
 
 LABEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".zarr")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".tif", ".tiff")

@@ -7,7 +7,7 @@ from typing import Any
 
 from seedscv._core.extras import require
 from seedscv._files.errors import UnreadableError
-from seedscv._files.georeferencing import from_zarr
+from seedscv._files.geo.georeferencing import from_zarr
 from seedscv._files.kinds import is_zarr
 from seedscv._files.picture import Picture
 from seedscv._files.stored import Index, Stored, spacing_from

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.extras import require
-from seedscv._files.video_frames import USUAL_RATE, Clock, Frame, Video, shortfall
+from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall
 
 _FASTEST_RATE = 240
 """A guess above this is the tick of a variable-rate file's clock, and no frame rate."""

@@ -1,0 +1,1 @@
+"""Rasters on a map, through GDAL."""

@@ -1,0 +1,1 @@
+"""Scans of patients, through nibabel and SimpleITK."""

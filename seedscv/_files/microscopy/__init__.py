@@ -1,0 +1,1 @@
+"""What microscopes and slide scanners write."""

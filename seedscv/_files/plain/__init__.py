@@ -1,0 +1,1 @@
+"""Everyday pictures, and arrays."""

@@ -1,0 +1,1 @@
+"""TIFF, through tifffile, with libtiff and GDAL for the codecs that it lacks."""

@@ -1,0 +1,1 @@
+"""Labels and pictures, in files that appear whole or not at all."""
