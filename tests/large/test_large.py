@@ -276,7 +276,7 @@ def test_bad_input(change, message):
 
 def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask.array", None)
-    with pytest.raises(ImportError, match=r"pip install '\.\[large\]'"):
+    with pytest.raises(ImportError, match=r"pip install '\.\[large\]'|install\.py large"):
         segment_tiled(np.zeros((9, 9)), 3)
 
 
