@@ -12,6 +12,7 @@ import runpy
 import shlex
 import subprocess
 import sys
+import tempfile
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -35,9 +36,21 @@ def requirements(extras: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(needed))
 
 
-def commands(args: argparse.Namespace) -> list[list[str]]:
-    """The commands to run, in order."""
-    steps, install, uninstall = installation.package_manager()
+def swap(wheel: str, present: list[str], folder: str) -> list[list[str]]:
+    """Replace the OpenCV wheels. The new one is fetched first, so a failure costs nothing."""
+    _, install, uninstall = installation.package_manager()
+    if install[0] == "uv":  # It has no download command, but its cache keeps what it installs.
+        fetch, offline = [*install, "--target", folder], ["--offline"]
+    else:
+        fetch = [*install[:-1], "download", "--dest", folder]
+        offline = ["--no-index", "--find-links", folder]
+    alone = ["--quiet", "--no-deps", wheel]
+    return [[*fetch, *alone], [*uninstall, *present], [*install, *offline, *alone]]
+
+
+def commands(args: argparse.Namespace, folder: str) -> list[list[str]]:
+    """The commands to run, in order. They may download into `folder`."""
+    steps, install, _ = installation.package_manager()
     needed = requirements(args.extras)
     (declared,) = (one for one in needed if one.startswith(installation.DESKTOP))
     needed.remove(declared)
@@ -53,7 +66,7 @@ def commands(args: argparse.Namespace) -> list[list[str]]:
         # The wheels share their files, so if one has to go, all do.
         present = list(installation.installed_wheels())
         if present and present != [re.split(r"[<>=~!]", wheel)[0]]:
-            steps.append([*uninstall, *present])
+            steps += swap(wheel.replace(">=", "==") if args.oldest else wheel, present, folder)
     if args.oldest:
         needed = [one.replace(">=", "==") for one in needed]
     elif args.opencv is None and importlib.util.find_spec("numpy") is not None:
@@ -81,7 +94,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
     return args
 
 
+def main(argv: list[str]) -> None:
+    """Run the commands, up to the first that fails."""
+    with tempfile.TemporaryDirectory() as folder:
+        for command in commands(parse(argv), folder):
+            if subprocess.run(command).returncode:
+                sys.exit(f"seedscv was not installed, as this failed:\n    {shlex.join(command)}")
+
+
 if __name__ == "__main__":
-    for command in commands(parse(sys.argv[1:])):
-        if subprocess.run(command).returncode:
-            sys.exit(f"seedscv was not installed, as this failed:\n    {shlex.join(command)}")
+    main(sys.argv[1:])

@@ -9,7 +9,12 @@ import sys
 from typing import Any
 
 from seedscv._core.cv import has_seeds, load_cv2
-from seedscv._core.installation import conflict_advice, installed_wheels, repair_advice
+from seedscv._core.installation import (
+    conflict_advice,
+    extra_command,
+    installed_wheels,
+    repair_advice,
+)
 
 _OLDEST_OPENCV = (4, 10)
 
@@ -89,5 +94,5 @@ def _numba_status() -> str:
     try:
         numba = importlib.import_module("numba")
     except Exception as error:  # A numba built for another numpy fails in many ways.
-        return f"unavailable ({error}); run pip install '.[fast]' in a clone"
+        return f"unavailable ({error}); run {extra_command('fast')}"
     return f"available (numba {numba.__version__})"

@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+from seedscv._core.installation import extra_command
+
 
 def require(module: str, extra: str, feature: str) -> ModuleType:
     """Import `module`, or say which extra brings it."""
@@ -11,6 +13,5 @@ def require(module: str, extra: str, feature: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{feature} needs {module}, which did not import ({error}). Install seedscv with its "
-            f"'{extra}' extra: pip install '.[{extra}]' in a clone, or python tools/install.py "
-            f"{extra} to keep your OpenCV and numpy."
+            f"'{extra}' extra: {extra_command(extra)}"
         ) from error

@@ -69,6 +69,13 @@ def repair_command(*, headless: bool) -> str:
     return " && ".join(quote(step) for step in steps)
 
 
+def extra_command(extra: str) -> str:
+    """How to add an extra. pip would put the desktop wheel over any other OpenCV."""
+    if list(installed_wheels()) == [DESKTOP]:
+        return f"pip install '.[{extra}]' in a clone"
+    return f"python tools/install.py {extra} in a clone, which keeps your OpenCV"
+
+
 def package_manager() -> tuple[list[list[str]], list[str], list[str]]:
     """For this interpreter: any commands to run first, and those that install and uninstall."""
     has_pip = importlib.util.find_spec("pip") is not None

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from seedscv._core.installation import extra_command
+
 # How decoders say that the file is beyond them, and not at fault.
 _BEYOND_THE_DECODER = re.compile(
     r"unsupported|not supported|not implemented|cannot handle|not available|too large", re.I
@@ -19,7 +21,7 @@ def needs_gdal(feature: str, alternative: str = "") -> UnreadableError:
     """The refusal of a sound file that the `geo` extra would read."""
     return UnreadableError(
         f"{feature}, which takes GDAL to read. Install seedscv with its 'geo' extra: "
-        f"pip install '.[geo]' in a clone{alternative}"
+        f"{extra_command('geo')}{alternative}"
     )
 
 

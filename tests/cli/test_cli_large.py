@@ -14,6 +14,7 @@ from PIL import Image
 from clusters import local_cluster
 from seedscv import segment
 from seedscv._cli.main import main
+from seedscv._core.installation import extra_command
 from seedscv._files import open_image, read_image
 from seedscv.large import _running, segment_tiled
 
@@ -209,19 +210,25 @@ def test_skip_existing(run):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
-    ("name", "how"), [("l.zarr", "SIGTERM"), ("l.tif", "SIGTERM"), ("l.zarr", "SIGKILL")]
+    ("name", "how"),
+    [("l.zarr", "SIGTERM"), ("l.tif", "SIGTERM"), ("l.tif", "SIGHUP"), ("l.zarr", "SIGKILL")],
 )
 def test_an_interrupted_run_leaves_nothing_that_looks_finished(photo, name, how):
     np.save("big.npy", np.tile(photo[..., 0], (30, 4)))
     flags = f"segment big.npy --region-size 12 --tile 256 -q -o {name}".split()
-    with subprocess.Popen([sys.executable, "-m", "seedscv", *flags]) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "seedscv", *flags],
+        preexec_fn=lambda: signal.signal(
+            signal.SIGHUP, signal.SIG_DFL
+        ),  # The suite may be in nohup.
+    ) as process:
         while not [*Path().glob(".*/new/c/*/*"), *Path().glob(".*/*-*")]:
             assert process.poll() is None
             time.sleep(0.01)
         process.send_signal(getattr(signal, how))
     assert not Path(name).exists()
     assert not list(Path().rglob("zarr.json"))
-    if how == "SIGTERM":
+    if how != "SIGKILL":
         assert process.returncode == 130
         assert sorted(path.name for path in Path().iterdir()) == ["a.tif", "big.npy"]
 
@@ -249,4 +256,4 @@ def test_a_missing_package_says_what_to_install(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "pip install distributed" in run("a.tif -o l.zarr --scheduler unused", status=1)
     monkeypatch.setitem(sys.modules, "zarr", None)
-    assert "pip install '.[large]'" in run("a.tif -o l.zarr", status=1)
+    assert extra_command("large") in run("a.tif -o l.zarr", status=1)

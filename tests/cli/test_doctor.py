@@ -97,7 +97,7 @@ def test_numba_is_optional(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
     _, text = report(capsys)
     assert "Backend numba unavailable" in text
-    assert ".[fast]" in text
+    assert installation.extra_command("fast") in text
 
 
 def test_environments_without_pip(machine):

@@ -12,6 +12,7 @@ from rasterio.control import GroundControlPoint
 
 from file_matrix import HEIGHT, PLACE, VALID, WIDTH, scene
 from seedscv._cli.main import main
+from seedscv._core.installation import extra_command
 from seedscv._files import read_image, read_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -106,7 +107,7 @@ def test_a_world_file_is_read_or_said_to_be_left(only_extras, capsys, tmp_path):
     run("a.jpg -n 5 -o l.png")
     assert capsys.readouterr().err == ""
     run("a.jpg -n 5 -o l.tif")
-    assert "a.jgw, which takes GDAL to read: pip install '.[geo]'" in capsys.readouterr().err
+    assert f"a.jgw, which takes GDAL to read: {extra_command('geo')}" in capsys.readouterr().err
     run("a.jpg -n 5 --polygons p.geojson", status=1)
     assert "'geo' extra" in capsys.readouterr().err
 

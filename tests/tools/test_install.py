@@ -1,9 +1,11 @@
 import importlib.metadata
 import importlib.util
+import subprocess
 import sys
 
 import pytest
 
+from seedscv._core import extras, installation
 from tools import install
 
 DESKTOP, HEADLESS = "opencv-contrib-python", "opencv-contrib-python-headless"
@@ -27,7 +29,8 @@ def planned(monkeypatch):
         monkeypatch.setattr("ctypes.CDLL", load_library)
         monkeypatch.setattr(importlib.metadata, "version", version)
         monkeypatch.setattr(importlib.util, "find_spec", lambda m: m in ("pip", *modules) or None)
-        *removals, needed, package = install.commands(install.parse(argv))
+        *first, needed, package = install.commands(install.parse(argv), "downloads")
+        removals = [command for command in first if "uninstall" in command]
         assert package[4:] == ["--no-deps", str(install.ROOT)]
         return [name for removal in removals for name in removal[5:]], needed[4:]
 
@@ -66,3 +69,38 @@ def test_the_extras_within_dev_are_spelt_out(planned):
     _, needed = planned("dev")
     assert set(install.EXTRAS["large"]) < set(needed)
     assert not any("seedscv" in one for one in needed)
+
+
+@pytest.mark.parametrize("is_online", [True, False])
+def test_the_old_opencv_goes_only_once_the_new_one_is_in_hand(monkeypatch, is_online):
+    ran = []
+
+    def pip(command):
+        ran.append(command[3:])
+        return subprocess.CompletedProcess(command, not (is_online or "uninstall" in command))
+
+    monkeypatch.setattr(install.installation, "installed_wheels", lambda: {DESKTOP: "4.10"})
+    monkeypatch.setattr(subprocess, "run", pip)
+    if not is_online:
+        with pytest.raises(SystemExit, match="was not installed"):
+            install.main(["--opencv", HEADLESS])
+        assert [command[0] for command in ran] == ["download"]
+        return
+    install.main(["--opencv", HEADLESS])
+    download, removal, offline, *_ = ran
+    assert (download[0], download[-1], removal) == (
+        "download",
+        HEADLESS,
+        ["uninstall", "-y", DESKTOP],
+    )
+    assert (offline[1:4], offline[-1]) == (["--no-index", "--find-links", download[2]], HEADLESS)
+
+
+@pytest.mark.parametrize("wheels", [[DESKTOP], [HEADLESS], ["opencv-python"], []])
+def test_the_advice_for_an_extra_names_pip_only_where_it_keeps_opencv(monkeypatch, wheels):
+    monkeypatch.setattr(installation, "installed_wheels", lambda: dict.fromkeys(wheels, "4.10"))
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.raises(ImportError, match="'geo' extra") as caught:
+        extras.require("rasterio", "geo", "This")
+    assert ("pip install '.[geo]'" in str(caught.value)) == (wheels == [DESKTOP])
+    assert ("tools/install.py geo" in str(caught.value)) == (wheels != [DESKTOP])

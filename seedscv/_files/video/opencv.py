@@ -9,11 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._core.cv import load_cv2
+from seedscv._core.installation import extra_command
 from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall
 
-_EXTRA = "the 'video' extra (pip install '.[video]' in a clone)"
 _SLACK = 1.5
 """How many frames early or late a picture may be before one is left out or repeated."""
+
+
+def _extra() -> str:
+    return f"the 'video' extra ({extra_command('video')})"
 
 
 def _quiet_cv2() -> Any:
@@ -39,7 +43,7 @@ def _frames(
         yield Frame(picture, time, 1 / rate)
     # The header's count may be a duration times the rate, and so include pauses.
     paused = max(round(time * rate) + 1 - count, 0)
-    advice = f". If it is only that its sound outlasts its picture, it can be read with {_EXTRA}"
+    advice = f". If it is only that its sound outlasts its picture, it can be read with {_extra()}"
     remarks += shortfall(path, count, (length or 0) - paused, advice)
 
 
@@ -104,6 +108,6 @@ def write(draft: Path, path: Path, video: Video) -> int:
     if left_out:
         video.remarks.append(
             f"{path}: {left_out} frames came too fast for its constant rate and were left out. "
-            f"To keep all, write .mp4, .mov or .mkv with {_EXTRA}"
+            f"To keep all, write .mp4, .mov or .mkv with {_extra()}"
         )
     return given

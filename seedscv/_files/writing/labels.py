@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from seedscv._core.extras import require
+from seedscv._core.installation import extra_command
 from seedscv._core.warning import warn
 from seedscv._files.geo.georeferencing import Georeferencing
 from seedscv._files.tiff.colours import NO_DATA_TAG
@@ -121,7 +122,7 @@ def _warn_if_unread(place: Georeferencing, path: Path) -> None:
     if place.unread:
         warn(
             f"{path} lacks the georeferencing that the image has in {place.unread}, which takes "
-            "GDAL to read: pip install '.[geo]' in a clone"
+            f"GDAL to read: {extra_command('geo')}"
         )
 
 
