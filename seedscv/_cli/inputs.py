@@ -9,9 +9,16 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
-from seedscv._files.kinds import is_other_image, is_zarr, looks_readable
-
-_SYSTEM_FOLDERS = ("__MACOSX", "@eaDir")
+from seedscv._files.kinds import (
+    dicom_files,
+    is_hidden,
+    is_other_image,
+    is_zarr,
+    looks_readable,
+    stem_of,
+)
+from seedscv._files.request import Request
+from seedscv._files.slices import are_slices, images_in
 
 
 @dataclass(frozen=True)
@@ -31,12 +38,25 @@ class Inputs:
     is_one_file: bool = False
 
 
-def find_inputs(arguments: Sequence[str], recursive: bool, leave_out: Collection[Path]) -> Inputs:
-    """Expand the arguments, not descending into the folders in `leave_out`."""
+@dataclass(frozen=True)
+class Search:
+    """How folders are searched."""
+
+    recursive: bool
+    avoided: Collection[Path]
+    """Absolute paths, of outputs and masks."""
+    stacks_slices: bool
+    """Whether a folder of flat images is one volume, as a folder of DICOM slices always is."""
+    wants_one: bool
+    """Whether the outputs are files, so that a series is meant and not what lies beside it."""
+    request: Request
+
+
+def find_inputs(arguments: Sequence[str], search: Search) -> Inputs:
+    """Expand the arguments."""
     inputs = Inputs()
     found: dict[Path, Path] = {}
     roots = set()
-    avoided = {absolute(folder) for folder in leave_out}
     for argument in arguments:
         path = Path(os.path.expanduser(argument))
         if not argument:
@@ -44,14 +64,19 @@ def find_inputs(arguments: Sequence[str], recursive: bool, leave_out: Collection
             continue
         # What exists is never a pattern: "scan [1].png" is a common name.
         if _is_folder(path):
-            root, files = path, list(_walk(path, recursive, avoided, inputs.problems))
-            nothing = "no images in this folder" + ("" if recursive else "; -r searches subfolders")
+            root, files = path, list(_walk(path, search, inputs.problems))
+            if path in files:
+                root = absolute(path).parent
+                inputs.is_one_file = len(arguments) == len(files) == 1
+            nothing = "no images in this folder" + (
+                "" if search.recursive else "; -r searches subfolders"
+            )
         elif os.path.lexists(path):
             root, files, nothing = path.parent, [path], ""
             inputs.is_one_file = len(arguments) == 1
         else:
             root = Path(*takewhile(lambda part: not glob.has_magic(part), path.parent.parts))
-            files = list(_match(path, root, recursive, avoided, inputs.problems))
+            files = list(_match(path, root, search, inputs.problems))
             nothing = "no images match" if glob.has_magic(argument) else "no such file or folder"
         # The shell's `photos/*` brings the same clutter as the folder would.
         if len(arguments) > 1 and files == [path] and _is_clutter(path):
@@ -91,38 +116,47 @@ def _index_by_name(folder: Path) -> dict[str, list[Path]]:
     except OSError:
         return {}
     for path in filter(looks_readable, _images(paths)):
-        for name in {path.stem.casefold(), path.name.casefold()}:
+        for name in {stem_of(path).casefold(), path.name.casefold()}:
             index[name].append(path)
     return index
 
 
-def _walk(
-    folder: Path, recursive: bool, avoided: Collection[Path], problems: list[str]
-) -> Iterator[Path]:
+def _walk(folder: Path, search: Search, problems: list[str]) -> Iterator[Path]:
     def note(error: OSError) -> None:
         problems.append(f"{error.filename}: {error.strerror}")
 
     for parent, folders, names in os.walk(folder, onerror=note):
-        kept = [name for name in sorted(folders) if absolute(Path(parent, name)) not in avoided]
-        yield from _images(Path(parent, name) for name in sorted(names + kept))
+        kept = [
+            name for name in sorted(folders) if absolute(Path(parent, name)) not in search.avoided
+        ]
+        files = list(_images(Path(parent, name) for name in sorted(names + kept)))
+        if slices := _slices_in(Path(parent), search):
+            yield Path(parent)
+            files = [] if search.wants_one else [file for file in files if file not in slices]
+        yield from files
         folders[:] = [
             name
             for name in kept
-            if recursive and not _is_hidden(name) and not is_zarr(Path(parent, name))
+            if search.recursive and not is_hidden(name) and not is_zarr(Path(parent, name))
         ]
 
 
-def _match(
-    pattern: Path, root: Path, recursive: bool, avoided: Collection[Path], problems: list[str]
-) -> Iterator[Path]:
+def _slices_in(folder: Path, search: Search) -> set[Path]:
+    if (slices := dicom_files(folder)) or not search.stacks_slices:
+        return set(slices)
+    slices = images_in(folder)
+    return set(slices) if are_slices(slices, search.request) else set()
+
+
+def _match(pattern: Path, root: Path, search: Search, problems: list[str]) -> Iterator[Path]:
     """Expand a pattern here, since Windows shells do not and long lists overflow the others."""
-    below_root = {folder for folder in avoided if absolute(root) in folder.parents}
+    below_root = {folder for folder in search.avoided if absolute(root) in folder.parents}
     for path in map(Path, sorted(glob.glob(str(pattern), recursive=True))):
         full = absolute(path)
         if below_root.intersection([full, *full.parents]):
             continue
         if _is_folder(path):
-            yield from _walk(path, recursive, avoided, problems)
+            yield from _walk(path, search, problems)
         else:
             yield from _images([path])
 
@@ -130,16 +164,12 @@ def _match(
 def _images(paths: Iterable[Path]) -> Iterator[Path]:
     """Those that cannot be read too, so that each gets its message."""
     for path in paths:
-        if not _is_hidden(path.name) and (looks_readable(path) or is_other_image(path)):
+        if not is_hidden(path.name) and (looks_readable(path) or is_other_image(path)):
             yield path
 
 
 def _is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not is_zarr(path)
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith(".") or name in _SYSTEM_FOLDERS
 
 
 def _is_clutter(path: Path) -> bool:

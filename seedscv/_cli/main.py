@@ -14,6 +14,7 @@ from seedscv import __version__
 from seedscv._cli import doctor, evaluate, segment, video
 from seedscv._cli.messages import USER_ERRORS, describe
 from seedscv._cli.notes import warnings_as_notes
+from seedscv._core.offline import without_network
 
 _FAILED = 1
 _INTERRUPTED = 130
@@ -55,7 +56,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     try:
-        with _termination_as_interrupt(), warnings_as_notes(getattr(args, "quiet", False)):
+        with (
+            _termination_as_interrupt(),
+            without_network(),
+            warnings_as_notes(getattr(args, "quiet", False)),
+        ):
             status: int = args.run(args)
             sys.stdout.flush()
             return status

@@ -2,15 +2,23 @@
 
 import argparse
 import os
+import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 
-from seedscv._cli.inputs import Listings, Source, find_inputs
-from seedscv._files import IMAGE_SUFFIXES, LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable
-from seedscv._files.geo.polygons import GEOJSON_SUFFIXES
-from seedscv._files.kinds import OTHER_IMAGES, is_zarr
+from seedscv._cli.inputs import Listings, Search, Source, absolute, find_inputs
+from seedscv._cli.messages import USER_ERRORS
+from seedscv._files import LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable, open_file
+from seedscv._files.geo.polygons import POLYGON_SUFFIXES
+from seedscv._files.kinds import OTHER_IMAGES, READ_SUFFIXES, is_zarr, stem_of, suffix_of
+from seedscv._files.opening import files_of, is_scan
+from seedscv._files.request import Request
+from seedscv._files.slices import are_slices, images_in
+from seedscv._files.volume import VOLUME_SUFFIXES
+from seedscv._files.writing.labels import SCAN_ENDINGS, files_touched_by
 
 
 @dataclass(frozen=True)
@@ -21,11 +29,11 @@ class _Product:
 
 
 _PRODUCTS = {
-    "output": _Product("-o", LABEL_SUFFIXES, ".png"),
+    "output": _Product("-o", (*LABEL_SUFFIXES, *SCAN_ENDINGS), ".png"),
     "overlay": _Product("--overlay", PICTURE_SUFFIXES, ".overlay.png"),
     "mean_color": _Product("--mean-color", PICTURE_SUFFIXES, ".mean.png"),
     "regions": _Product("--regions", (".csv",), ".regions.csv"),
-    "polygons": _Product("--polygons", GEOJSON_SUFFIXES, ".geojson"),
+    "polygons": _Product("--polygons", POLYGON_SUFFIXES, ".geojson"),
 }
 _COMPANIONS = ("mask", "init", "edges")
 # Such a name is a mistaken format and not a folder, unlike "run.2".
@@ -34,7 +42,7 @@ _OTHER_FORMATS = (
     ".npz .mat .pkl .pt .h5 .hdf .hdf5 .nc .zarr .n5 .zip .gz .tar .roi .asc .cog .geotiff "
     ".geojson .geojsonl .topojson .gpkg .shp .shx .dbf .gdb .kml .kmz .gml .fgb .dxf .sqlite .wkt"
 )
-_FILE_SUFFIXES = {*IMAGE_SUFFIXES, *OTHER_IMAGES, *_OTHER_FORMATS.split()}
+_FILE_SUFFIXES = {*READ_SUFFIXES, *OTHER_IMAGES, ".hdr", *_OTHER_FORMATS.split()}
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,7 @@ class Job:
     image: Path
     outputs: dict[int, dict[str, Path]]
     companions: dict[str, list[Path]]
+    is_volume: bool
 
 
 @dataclass(frozen=True)
@@ -62,27 +71,39 @@ def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
     """Name every output, and refuse a plan that would lose a file."""
     given = {key: text for key in _PRODUCTS if (text := getattr(args, key)) is not None}
     if not given:
-        raise ValueError("nothing to write; add -o labels.png, or -o FOLDER for several images")
+        raise ValueError(
+            "nothing to write; add -o labels.png, -o labels.nii.gz for a volume, or -o FOLDER"
+        )
     places = {key: Path(os.path.expanduser(text)) for key, text in given.items()}
     folders = {key: places[key] for key, text in given.items() if _is_folder(text, _PRODUCTS[key])}
     companions = {key: path for key in _COMPANIONS if (path := getattr(args, key)) is not None}
     for path in companions.values():
         path.stat()  # One message for a missing file, not one for each image.
-    inputs = find_inputs(args.inputs, args.recursive, [*folders.values(), *companions.values()])
+    avoided = {absolute(path) for path in [*folders.values(), *companions.values()]}
+    search = Search(args.recursive, avoided, args.volume, not folders, args.select)
+    with warnings.catch_warnings(action="ignore"):  # The jobs open the files again, and name them.
+        inputs = find_inputs(args.inputs, search)
+        volumes = {s for s in inputs.sources if args.volume or _is_volume(s.path, args.select)}
+    sources = _without_parts(inputs.sources, volumes)
     marks = {count: f".{count}" if len(counts) > 1 else "" for count in counts}
     tables = {}
     if "regions" in places and "regions" not in folders and not inputs.is_one_file:
         table = places.pop("regions")
         tables = {count: _marked(table, mark) for count, mark in marks.items()}
-    _check_places(places, folders, inputs.sources, args.format)
+    _check_places(places, folders, sources, args.format)
+    if "output" in places and "output" not in folders:
+        for source in sources:
+            _check_labels_suit(places["output"], source.path, source in volumes)
 
     endings = {key: product.ending_in_folder for key, product in _PRODUCTS.items()}
-    if args.format:
-        endings["output"] = f".{args.format}"
     listings = Listings()
     jobs = []
-    for source in inputs.sources:
-        name = _output_name(source, listings)
+    for source in sources:
+        name, is_volume = _output_name(source, listings), source in volumes
+        usual = _usual_format(source.path) if is_volume else "png"
+        endings["output"] = f".{args.format or usual}"
+        if args.format:
+            _check_labels_suit(Path(f"labels.{args.format}"), source.path, is_volume)
         outputs = {
             count: {
                 key: place / f"{name}{mark}{endings[key]}"
@@ -93,14 +114,56 @@ def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
             for count, mark in marks.items()
         }
         matches = {key: _companions(path, source, listings) for key, path in companions.items()}
-        jobs.append(Job(source.path, outputs, matches))
+        if is_volume and len(sources) == 1 and matches.get("mask") == []:
+            is_stack = are_slices(images_in(companions["mask"]))  # and not masks, by name
+            matches["mask"] = [companions["mask"]] * is_stack
+        jobs.append(Job(source.path, outputs, matches, is_volume))
     plan = Plan(jobs, inputs.problems, tables)
     _check_nothing_is_overwritten(plan)
     return plan
 
 
+def _is_volume(path: Path, request: Request) -> bool:
+    """Without --volume, scans are volumes unless they are flat."""
+    if path.is_dir():
+        return not is_zarr(path)
+    if not is_scan(path):
+        return False
+    try:
+        stored = open_file(path, request)
+    except USER_ERRORS:
+        return True
+    depths = [side for axis, side in zip(stored.axes, stored.shape, strict=True) if axis in "ZT"]
+    return max(depths, default=0) > (0 if suffix_of(path) == ".nii" and "Z" in stored.axes else 1)
+
+
+def _without_parts(sources: list[Source], volumes: set[Source]) -> list[Source]:
+    """A volume in several files is one input, however many of them were found."""
+    parts: dict[Path, Source] = {}
+    for source in sources:
+        if source in volumes and absolute(source.path) not in parts:
+            parts = dict.fromkeys(map(absolute, files_of(source.path)), source) | parts
+    return [source for source in sources if parts.get(absolute(source.path), source) is source]
+
+
+def _usual_format(volume: Path) -> str:
+    own = {".nrrd": "nrrd", ".nhdr": "nrrd", ".mha": "mha", ".mhd": "mha"}.get(suffix_of(volume))
+    return own or ("nii.gz" if is_scan(volume) else "tif")
+
+
+def _check_labels_suit(labels: Path, source: Path, is_volume: bool) -> None:
+    flat = (*LABEL_SUFFIXES, *SCAN_ENDINGS) if is_scan(source) else LABEL_SUFFIXES
+    if not labels.name.lower().endswith(endings := VOLUME_SUFFIXES if is_volume else flat):
+        raise ValueError(
+            f"-o {labels}: for {'a volume' if is_volume else 'an image'} such as {source}, give a "
+            f"file ending in {', '.join(endings)}"
+        )
+
+
 def _marked(path: Path, mark: str) -> Path:
-    return path.with_name(f"{path.stem}{mark}{path.suffix}")
+    ending = re.search(r"(\.nii\.gz|\.ome\.zarr|\.[^.]*)?$", path.name, re.IGNORECASE)
+    start = ending.start() if ending else len(path.name)
+    return path.with_name(f"{path.name[:start]}{mark}{path.name[start:]}")
 
 
 def _is_folder(text: str, product: _Product) -> bool:
@@ -111,7 +174,7 @@ def _is_folder(text: str, product: _Product) -> bool:
     if path.is_dir() and not is_array:
         return True
     suffix = "" if text.endswith(("/", os.sep)) and not is_array else path.suffix.lower()
-    if suffix in product.suffixes:
+    if suffix and path.name.lower().endswith(product.suffixes):
         return False
     if path.exists() or suffix in _FILE_SUFFIXES:
         endings = ", ".join(product.suffixes)
@@ -133,7 +196,8 @@ def _check_places(
             raise ValueError(f"{flag} {place}: {blocker} is a file, not a folder")
         if key not in folders and len(sources) > 1:
             raise ValueError(
-                f"{flag} {place} is one file, but there are {len(sources)} images; give a folder"
+                f"{flag} {place} is one file, for one image or one volume, but there are "
+                f"{len(sources)}; give a folder"
             )
         if (
             key in folders
@@ -145,7 +209,7 @@ def _check_places(
                 f"mistaken for; give another folder, such as {place / 'superpixels'}"
             )
     labels = None if "output" in folders else places.get("output")
-    if format and labels and not labels.suffix.lower().startswith(f".{format[:3]}"):
+    if format and labels and f".{format[:3]}" not in "".join(labels.suffixes[-2:]).lower():
         raise ValueError(f"--format {format} contradicts -o {labels}; leave it out")
 
 
@@ -155,25 +219,28 @@ def _output_name(source: Source, listings: Listings) -> Path:
     Neighbours count whether they are inputs or not, so that runs on `*.jpg` and on `*.png` do
     not write the same names.
     """
-    namesakes = listings.named(source.path.parent, source.path.stem)
+    namesakes = listings.named(source.path.parent, stem_of(source.path))
+    if source.path.is_dir() and not is_zarr(source.path):
+        return source.relative
     if any(path.name != source.path.name for path in namesakes):
         return source.relative
-    return source.relative.with_name(source.path.stem)
+    return source.relative.with_name(stem_of(source.path))
 
 
 def _companions(place: Path, source: Source, listings: Listings) -> list[Path]:
     if not place.is_dir() or is_zarr(place):
         return [place]
     folder = place / source.relative.parent
-    name = source.path.name
-    return listings.named(folder, name) or listings.named(folder, source.path.stem)
+    name = source.relative.name
+    return listings.named(folder, name) or listings.named(folder, stem_of(source.path))
 
 
 def _check_nothing_is_overwritten(plan: Plan) -> None:
+    inputs = {path for job in plan.jobs for path in chain([job.image], *job.companions.values())}
+    # Only a file that exists can be a part of one, and finding the parts means opening them all.
+    is_rerun = any(os.path.exists(path) for path, _ in _outputs(plan))
     read = {
-        _identity(path): path
-        for job in plan.jobs
-        for path in chain([job.image], *job.companions.values())
+        _identity(part): part for path in inputs for part in (_parts(path) if is_rerun else [path])
     }
     stores = {identity: path for identity, path in read.items() if is_zarr(path)}
     written: dict[object, str] = {}
@@ -189,10 +256,16 @@ def _check_nothing_is_overwritten(plan: Plan) -> None:
                 "give each its own name or folder"
             )
         written[identity] = purpose
-        if path.suffix.lower() == ".zarr":
-            check_apart(path, list(read.values()))
+        if path.suffix.lower() == ".zarr" and path.exists():
+            check_apart(path, list(inputs))
         elif stores and not stores.keys().isdisjoint(map(_identity, path.parents)):
             check_apart(path, list(stores.values()))
+        check_writable(path)
+
+
+def _parts(path: Path) -> set[Path]:
+    is_of_slices = path.is_dir() and not is_zarr(path) and not is_scan(path)
+    return {path, *images_in(path)} if is_of_slices else files_of(path)
 
 
 def check_apart(output: Path, inputs: list[Path]) -> None:
@@ -205,8 +278,9 @@ def check_apart(output: Path, inputs: list[Path]) -> None:
 
     for path in inputs:
         path.stat()
-        if holds(output, path) or (is_zarr(path) and holds(path, output)):
-            raise ValueError(f"{output} would overwrite the input {path}; choose another name")
+        for part, touched in product(_parts(path), [output, *files_touched_by(output)]):
+            if holds(touched, part) or (is_zarr(part) and holds(part, touched)):
+                raise ValueError(f"{output} would overwrite the input {part}; choose another name")
     check_writable(output)
 
 
@@ -214,7 +288,8 @@ def _outputs(plan: Plan) -> Iterator[tuple[Path, str]]:
     for job in plan.jobs:
         for outputs in job.outputs.values():
             for key, path in outputs.items():
-                yield path, f"{_PRODUCTS[key].flag} of {job.image}"
+                for touched in path, *files_touched_by(path):
+                    yield touched, f"{_PRODUCTS[key].flag} of {job.image}"
     for path in plan.tables.values():
         yield path, "--regions"
 

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Iterable, Iterator
-from itertools import repeat
+from itertools import chain, repeat
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,7 +35,9 @@ class RegionTable:
     def add(self, image: Path, stats: Stats) -> None:
         """Keep the regions of one more image."""
         pickle.dump((image, stats), self._spool)
-        self._columns = max(self._columns, list(stats), key=len)
+        self._columns = list(
+            dict.fromkeys(chain(*sorted([self._columns, list(stats)], key=len, reverse=True)))
+        )
         self.images += 1
 
     def write(self, path: Path) -> None:

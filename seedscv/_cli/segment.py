@@ -16,6 +16,7 @@ examples:
   seedscv segment photo.jpg -n 100,400,1600 -o labels.png
   seedscv segment scene.tif -n 5000 -o labels.tif --polygons outlines.geojson
   seedscv segment scan.nii.gz -n 2000 -o labels.nii.gz
+  seedscv segment dicom-folder --select series=1 -o labels.nrrd
   seedscv segment big.tif --region-size 32 -o labels.zarr
 """
 
@@ -42,7 +43,11 @@ def add_parser(subparsers: Any) -> None:
     _add_inputs(parser.add_argument_group("inputs"))
     _add_batch(parser.add_argument_group("many images"))
     segment_large.add_flags(parser, size)
-    _add_volumes(parser.add_argument_group("volumes", "a .nii or .nii.gz file is one as it is"))
+    _add_volumes(
+        parser.add_argument_group(
+            "volumes", "a medical scan or a folder of DICOM slices is one as it is"
+        )
+    )
     add_segment_options(parser)
     parser.set_defaults(run=_run)
 
@@ -52,19 +57,22 @@ def _add_outputs(group: Any) -> None:
         "-o",
         "--output",
         metavar="PATH",
-        help="labels: .png (16-bit), .tif, .npy, .zarr; .nii.gz for a volume",
+        help="labels: .png (16-bit), .tif, .npy, .zarr; for a scan also .nii.gz, .nrrd, .mha",
     )
     group.add_argument(
         "--format",
-        choices=["png", "tif", "tiff", "npy"],
-        help="the format of labels in a folder (default: png)",
+        choices=["png", "tif", "tiff", "npy", "zarr", "ome.zarr", "nii", "nii.gz", "nrrd", "mha"],
+        metavar="ENDING",
+        help="the format of labels in a folder: %(choices)s (default: png, or as suits a volume)",
     )
     group.add_argument("--overlay", metavar="PATH", help="the image with boundaries drawn on it")
     group.add_argument("--mean-color", metavar="PATH", help="each superpixel in its mean colour")
     group.add_argument(
         "--regions", metavar="PATH", help="a CSV of measurements; one .csv can take all images"
     )
-    group.add_argument("--polygons", metavar="PATH", help="outlines and measurements as .geojson")
+    group.add_argument(
+        "--polygons", metavar="PATH", help="outlines and measurements as .geojson or .gpkg"
+    )
 
 
 def _add_inputs(group: Any) -> None:
@@ -81,6 +89,12 @@ def _add_inputs(group: Any) -> None:
         "--edges", type=Path, metavar="PATH", help="a map of boundary strength; or a folder of them"
     )
     group.add_argument(
+        "--select",
+        type=_selection,
+        metavar="WHAT=N",
+        help="in a file that has several: series=1, time=0 or level=2, with commas between them",
+    )
+    group.add_argument(
         "--channel-axis",
         type=int,
         choices=range(-4, 4),
@@ -95,7 +109,7 @@ def _add_batch(group: Any) -> None:
         "--workers",
         type=positive_integer,
         metavar="N",
-        help="images at a time (default: one for each core)",
+        help="images at a time (default: one for each core, but one volume)",
     )
     group.add_argument("--skip-existing", action="store_true", help="write only what is missing")
     group.add_argument("-q", "--quiet", action="store_true", help="print only errors")
@@ -103,7 +117,9 @@ def _add_batch(group: Any) -> None:
 
 def _add_volumes(group: Any) -> None:
     group.add_argument(
-        "--volume", action="store_true", help="take a TIFF stack, OME-Zarr or .npy as a volume"
+        "--volume",
+        action="store_true",
+        help="take a TIFF stack, OME-Zarr, .npy or folder of slices as a volume",
     )
     group.add_argument(
         "--spacing",
@@ -129,21 +145,25 @@ class _Spacing(argparse.Action):
         setattr(args, self.dest, sizes)
 
 
+def _selection(text: str) -> dict[str, Any]:
+    chosen: dict[str, Any] = {}
+    for part in text.split(","):
+        key, _, value = (word.strip() for word in part.partition("="))
+        is_number = key in ("time", "level") and value.isdecimal()
+        if key in chosen or not (is_number or (key == "series" and value)):
+            raise argparse.ArgumentTypeError(
+                "needs series=NUMBER or NAME, time=NUMBER or level=NUMBER, counted from 0 and with "
+                f"commas between them, got {text!r}"
+            )
+        chosen[key] = int(value) if is_number else value
+    return chosen
+
+
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._files.medical.nifti import NIFTI_SUFFIXES
+    from seedscv._cli.segment_files import segment_files
+    from seedscv._files.request import Request
 
-    if args.volume or any(name.lower().endswith(NIFTI_SUFFIXES) for name in args.inputs):
-        from seedscv._cli.segment_volume import segment_volume_file
-
-        if args.n_segments is not None:
-            if len(args.n_segments) > 1:
-                raise ValueError("-n takes one count for a volume; run the command once for each")
-            [args.n_segments] = args.n_segments
-        return segment_volume_file(args)
-    if args.spacing is not None:
-        raise ValueError("--spacing is for volumes; add --volume, or leave it out")
+    args.select = Request(**args.select or {})
     if segment_large.is_asked_for(args):
         return segment_large.segment_large(args)
-    from seedscv._cli.segment_files import segment_files
-
     return segment_files(args)

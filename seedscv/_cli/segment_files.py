@@ -15,6 +15,7 @@ from seedscv._cli.options import segment_options
 from seedscv._cli.plan import Job, Plan, make_plan
 from seedscv._cli.region_table import RegionTable
 from seedscv._cli.segment_job import Outcome, run_job
+from seedscv._cli.segment_volume import check_volume_flags, run_volume
 from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
 from seedscv._segment.batch import ordered_map
@@ -26,8 +27,14 @@ def segment_files(args: argparse.Namespace) -> int:
     """Run every job, going on past those that fail. Return 1 if any did, else 0."""
     counts = args.n_segments or (_DEFAULT_COUNT,)
     options = segment_options(args)
-    options_from(max(counts), options)  # One message for a bad option, not one for each image.
     plan = make_plan(args, counts)
+    # One message for a bad option, not one for each image.
+    if _noun(plan) == "volume":
+        check_volume_flags(args)
+    else:
+        options_from(max(counts), options)
+    if args.spacing is not None and plan.jobs and not any(job.is_volume for job in plan.jobs):
+        raise ValueError("--spacing is for volumes; add --volume, or leave it out")
     for problem in plan.problems:
         print(f"seedscv: {problem}", file=sys.stderr)
     if not plan.jobs:
@@ -47,20 +54,27 @@ def segment_files(args: argparse.Namespace) -> int:
     return 1 if failed or plan.problems else 0
 
 
+def _noun(plan: Plan) -> str:
+    return "volume" if plan.jobs and all(job.is_volume for job in plan.jobs) else "image"
+
+
 def _run_jobs(
     plan: Plan, args: argparse.Namespace, options: dict[str, Any], tables: dict[int, RegionTable]
 ) -> tuple[list[Outcome], int]:
-    workers = min(args.workers or available_cores(), len(plan.jobs))
+    usual = 1 if any(job.is_volume for job in plan.jobs) else available_cores()  # for memory
+    workers = min(args.workers or usual, len(plan.jobs))
     if workers > 1:
         options = {"threads": 1} | options  # The images already keep the cores busy.
 
     def attempt(job: Job) -> tuple[Job, Outcome | str]:
         try:
             with notes_about(job.image):
+                if job.is_volume:
+                    return job, run_volume(job, args, options, bool(tables), len(plan.jobs) == 1)
                 return job, run_job(job, args, options, measure=bool(tables))
-        except ImportError:
-            raise  # No fault of this image: it would only be repeated for each of the others.
         except USER_ERRORS as error:
+            if isinstance(error, ImportError) and job.is_volume == (_noun(plan) == "volume"):
+                raise  # No fault of this one: it would only be repeated for each of the others.
             message = describe(error)
             return job, message if message.startswith(
                 f"{job.image}: "
@@ -72,7 +86,7 @@ def _run_jobs(
     with (
         # After Ctrl-C, closing drops the waiting jobs and lets the running ones finish.
         closing(cast(Generator[object, None, None], results)),
-        tqdm(results, total=len(plan.jobs), unit="image", disable=silent) as progress,
+        tqdm(results, total=len(plan.jobs), unit=_noun(plan), disable=silent) as progress,
     ):
         for job, outcome in progress:
             if isinstance(outcome, str):
@@ -90,11 +104,11 @@ def _report(plan: Plan, done: list[Outcome], failed: int) -> None:
     if len(plan.jobs) > 1:
         counts = {"done": len(done) - skipped, "skipped": skipped, "failed": failed}
         parts = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
-        print(f"{len(plan.jobs)} images: {parts}")
+        print(f"{len(plan.jobs)} {_noun(plan)}s: {parts}")
     elif skipped:
         print(f"{plan.jobs[0].image}: skipped")
     elif done:
-        print(f"{plan.jobs[0].image}: {', '.join(map(str, done[0].superpixels))} superpixels")
+        print(f"{plan.jobs[0].image}: {', '.join(map(str, done[0].superpixels))} {done[0].what}")
         for path in done[0].written:
             print(f"wrote {path}")
     for path in plan.tables.values() if done else ():

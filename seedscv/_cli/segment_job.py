@@ -12,7 +12,7 @@ import seedscv
 from seedscv import _files
 from seedscv._cli.plan import Job
 from seedscv._cli.region_table import Stats, write_regions
-from seedscv._files.geo.polygons import check_placement, write_geojson
+from seedscv._files.geo.polygons import check_polygons, write_polygons
 from seedscv._regions.drawing import to_picture
 
 Labels = NDArray[np.int32]
@@ -24,23 +24,20 @@ class Outcome(NamedTuple):
     superpixels: list[int]
     written: list[Path]
     stats: dict[int, Stats]
+    what: str = "superpixels"
 
 
 def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure: bool) -> Outcome:
     """Write the job's outputs. With `measure`, also return the statistics of its regions."""
     outcome = Outcome([], [], {})
-    missing = {
-        count: {
-            key: path for key, path in paths.items() if not (args.skip_existing and path.exists())
-        }
-        for count, paths in job.outputs.items()
-    }
+    missing = missing_outputs(job, args)
     if not any(missing.values()) and not measure:
         return outcome
-    image = _files.open_image(job.image, args.channel_axis)
+    image = _files.open_image(job.image, args.channel_axis, args.select)
     options = as_the_file_says(image) | options
-    if any("polygons" in wanted for wanted in missing.values()):
-        check_outlines(image)
+    for wanted in missing.values():
+        if "polygons" in wanted:
+            check_outlines(wanted["polygons"], image)
     picture = image.read()
     start = options.get("start_label", 0)
     labels_for = None
@@ -61,16 +58,24 @@ def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure
     return outcome
 
 
+def missing_outputs(job: Job, args: argparse.Namespace) -> dict[int, dict[str, Path]]:
+    """Those of the job's outputs that are to be written."""
+    return {
+        count: {key: to for key, to in paths.items() if not (args.skip_existing and to.exists())}
+        for count, paths in job.outputs.items()
+    }
+
+
 def as_the_file_says(image: _files.Raster) -> dict[str, Any]:
     """The options that a file settles, unless a flag says otherwise."""
     return {} if image.color == "auto" else {"color": image.color}
 
 
-def check_outlines(image: _files.Raster) -> None:
+def check_outlines(path: Path, image: _files.Raster) -> None:
     """Refuse, before the work, an image whose polygons could not be placed."""
     with _files.blaming(image.stored.path):
         placement = image.georeferencing.on_the_map()
-    check_placement(**placement)
+    check_polygons(path, placement)
 
 
 def write_products(
@@ -87,7 +92,7 @@ def write_products(
     if measure or wanted.keys() & {"regions", "polygons"}:
         stats = seedscv.region_stats(labels, picture.pixels, start_label=start)
     if "output" in wanted:
-        _files.write_labels(wanted["output"], labels, start - 1, place)
+        _files.write_labels(wanted["output"], labels, start - 1, place, grid=image.grid)
     if wanted.keys() & {"overlay", "mean_color"}:
         rgb = _to_rgb(*picture, options.get("color") == "bgr")
         if "overlay" in wanted:
@@ -98,7 +103,7 @@ def write_products(
     if "regions" in wanted:
         write_regions(wanted["regions"], list(stats), [(image.stored.path, stats)])
     if "polygons" in wanted:
-        write_geojson(wanted["polygons"], labels, stats, start_label=start, **place.on_the_map())
+        write_polygons(wanted["polygons"], labels, stats, start, place.on_the_map())
     return stats if measure else {}
 
 
@@ -111,10 +116,10 @@ def _segment(
         raise ValueError(
             "every pixel is transparent or has no data, so there is nothing to segment"
         )
-    paths = {key: _only(matches, f"--{key}") for key, matches in job.companions.items()}
+    paths = {key: only(matches, f"--{key}") for key, matches in job.companions.items()}
     arrays: dict[str, Any] = {}
     if "mask" in paths:
-        mask = _files.as_mask(open_beside(paths["mask"], image), mask)[:, :]
+        mask = _files.mask_over(image, _files.open_image(paths["mask"]), mask)[:, :]
         if not mask.any():
             raise ValueError(
                 f"the mask {paths['mask']} leaves no pixels; make the part to segment white"
@@ -151,7 +156,8 @@ def _to_rgb(
     return picture[..., ::-1] if is_bgr else picture
 
 
-def _only(matches: list[Path], flag: str) -> Path:
+def only(matches: list[Path], flag: str) -> Path:
+    """The one file that a flag's folder has for an image."""
     if not matches:
         raise ValueError(f"the {flag} folder has no file of this name")
     if len(matches) > 1:

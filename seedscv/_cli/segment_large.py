@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,26 +66,29 @@ def segment_large(args: argparse.Namespace) -> int:
         return 0
 
     with notes_about(path):
-        image = _files.open_image(path, args.channel_axis)
-    if outlines in missing:
+        image = _files.open_image(path, args.channel_axis, args.select)
+    if outlines is not None and outlines in missing:
         if math.prod(image.size) > MAX_PIXELS:
             raise ValueError(
                 f"--polygons works in memory, on up to {MAX_PIXELS:,} pixels, and {path} has "
                 f"{math.prod(image.size):,}; leave it out"
             )
-        check_outlines(image)
+        check_outlines(outlines, image)
     options = segment_options(args)
     outside = options.get("start_label", 0) - 1
     if output in missing:
         stored = _as_stored(image)
-        labels = _lazy_labels(stored, args)
+        with notes_about(path):
+            labels = _lazy_labels(stored, args)
         with (
             _running.on_threads(args.workers or available_cores())
             if args.scheduler is None
             else _running.on_cluster(args.scheduler)
         ) as get:
             run = partial(_running.run, get=get, quiet=args.quiet)
-            highest = _files.write_labels(output, labels, outside, stored.georeferencing, run)
+            highest = _files.write_labels(
+                output, labels, outside, stored.georeferencing, run, stored.grid
+            )
         _say(args, f"{path}: {highest - outside} superpixels; wrote {output}")
     if outlines is not None and outlines in missing:
         # A TIFF of labels declares the image's orientation, so it is read upright.
@@ -110,15 +114,18 @@ def _lazy_labels(image: "Raster", args: argparse.Namespace) -> Any:
         check_size(path, other.size, image)
         return other
 
-    options = as_the_file_says(image) | segment_options(args)
+    options, nodata = as_the_file_says(image) | segment_options(args), args.nodata
+    if nodata is not None and (packing := image.stored.packing).is_scaled:  # It is a stored number.
+        packing = replace(packing, nodata=tuple((*band, nodata) for band in packing.nodata))
+        image, nodata = replace(image, stored=replace(image.stored, packing=packing)), None
     pixels, mask = image.sliceable()
     if args.tile is not None:
         options["tile"] = args.tile
     if args.mask is not None:
-        mask = _files.as_mask(beside(args.mask), mask)
+        mask = _files.mask_over(image, _as_stored(_files.open_image(args.mask)), mask)
     if args.edges is not None:
         options["edges"] = _files.as_edges(beside(args.edges))
-    nodata = math.nan if args.nodata is None and pixels.dtype.kind == "f" else args.nodata
+    nodata = math.nan if nodata is None and pixels.dtype.kind == "f" else nodata
     return segment_tiled(
         pixels, args.region_size, mask=mask, nodata=nodata, channel_axis=2, **options
     )
@@ -130,6 +137,9 @@ def _say(args: argparse.Namespace, text: str) -> None:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
+    if args.volume or args.spacing is not None:
+        name = next(n for n in ("region_size", *_LARGE_ONLY) if getattr(args, n) is not None)
+        raise ValueError(f"--{name.replace('_', '-')} does not work on a volume; leave it out")
     if args.region_size is None:
         name = next(name for name in _LARGE_ONLY if getattr(args, name) is not None)
         raise ValueError(f"--{name} is for large images; add --region-size, such as 32")
@@ -146,5 +156,7 @@ def _check_flags(args: argparse.Namespace) -> None:
     if Path(args.output or "").suffix.lower() not in _SUFFIXES:
         given = "" if args.output is None else f", got {args.output!r}"
         raise ValueError(f"with --region-size, -o needs a name ending in .zarr or .tif{given}")
-    if args.polygons is not None and not args.polygons.lower().endswith((".geojson", ".json")):
-        raise ValueError(f"--polygons {args.polygons}: give a file ending in .geojson")
+    if args.polygons is not None and not args.polygons.lower().endswith(
+        (".geojson", ".json", ".gpkg")
+    ):
+        raise ValueError(f"--polygons {args.polygons}: give a file ending in .geojson or .gpkg")

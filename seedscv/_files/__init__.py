@@ -5,7 +5,7 @@ from seedscv._files.kinds import IMAGE_SUFFIXES
 from seedscv._files.opening import open_file
 from seedscv._files.picture import Picture
 from seedscv._files.raster import Raster, open_image
-from seedscv._files.read import as_edges, as_mask, read_image, read_labels, read_mask
+from seedscv._files.read import as_edges, as_mask, mask_over, read_image, read_labels, read_mask
 from seedscv._files.stored import Stored
 from seedscv._files.table import write_csv
 from seedscv._files.writing.atomic import atomic_write
@@ -32,6 +32,7 @@ __all__ = [
     "blaming",
     "check_labels_fit",
     "check_writable",
+    "mask_over",
     "open_file",
     "open_image",
     "read_image",

@@ -1,5 +1,7 @@
 """Decoded pixels, and the steps that the readers share."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +31,20 @@ def split_alpha(samples: NDArray[Any], channel: int = -1) -> Picture:
 def common(first: Bools | None, second: Bools | None) -> Bools | None:
     """Where two masks both show."""
     return second if first is None else first if second is None else first & second
+
+
+def stacked(planes: Iterator[Picture], shape: tuple[int, ...]) -> Picture:
+    """(H, W, C) planes along further axes. Unlike `np.stack`, this never holds them twice."""
+    first = next(planes)
+    pixels = np.empty(shape + first.pixels.shape, first.pixels.dtype)
+    mask = None
+    for place, plane in zip(np.ndindex(shape), chain([first], planes), strict=True):
+        pixels = pixels.astype(np.promote_types(pixels.dtype, plane.pixels.dtype), copy=False)
+        pixels[place] = plane.pixels
+        if plane.mask is not None:
+            mask = np.ones(pixels.shape[:-1], bool) if mask is None else mask
+            mask[place] = plane.mask
+    return Picture(pixels, mask)
 
 
 def turns(orientation: int) -> tuple[bool, bool, bool]:

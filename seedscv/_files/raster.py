@@ -15,8 +15,12 @@ from seedscv._core.lazy import find_channels
 from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError, blaming
 from seedscv._files.geo.georeferencing import Georeferencing
+from seedscv._files.grid import Grid
+from seedscv._files.kinds import TIFF_STARTS, head_of
+from seedscv._files.medical.nifti import is_nifti
 from seedscv._files.opening import open_file
 from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, common, flipped, turns
+from seedscv._files.request import WHOLE, Request
 from seedscv._files.stored import Index, Stored
 
 _FEW_CHANNELS = 4
@@ -66,6 +70,12 @@ class Raster:
         """Where the pixels lie, as they are read."""
         return self.stored.georeferencing.turned(self.stored.orientation, self.size)
 
+    @property
+    def grid(self) -> Grid:
+        """The size of the pixels, as they are read."""
+        grid = self.stored.grid
+        return grid.transposed() if turns(self.stored.orientation)[0] else grid
+
     def unturned(self) -> "Raster":
         """The pixels as they are stored, with the orientation left for the labels to declare."""
         if (orientation := self.stored.orientation) == 1:
@@ -93,6 +103,13 @@ class Raster:
         pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels
         return Picture(pixels, None if mask is None or mask.all() else mask)
 
+    def read_masked(self) -> np.ma.MaskedArray[Any, Any]:
+        """The whole (H, W, C) image, with each value hidden that has no data in its own band."""
+        self.check_size()
+        return np.ma.asarray(
+            self._read(*(slice(0, side) for side in self.size), by_band=True).pixels
+        )
+
     def sliceable(self) -> tuple[Any, Any]:
         """The (H, W, C) pixels and the mask or None, left on disk where the format allows.
 
@@ -102,8 +119,9 @@ class Raster:
             pixels, mask = self.read()
             return np.atleast_3d(pixels), mask
         lazy = Windows((*self.size, self.channels), self.stored.dtype, self._pixels)
-        is_masked = self.stored.is_masked or self.stored.mask_band is not None
-        return lazy, Windows(self.size, np.dtype(bool), self._shows) if is_masked else None
+        return lazy, Windows(
+            self.size, np.dtype(bool), self._shows
+        ) if self.stored.is_masked else None
 
     def _pixels(self, rows: slice, columns: slice) -> NDArray[Any]:
         unmasked = replace(self, stored=replace(self.stored, mask_band=None))
@@ -116,7 +134,7 @@ class Raster:
         pixels, mask = self._read(rows, columns)
         return np.ones(pixels.shape[:2], bool) if mask is None else mask
 
-    def _read(self, rows: slice, columns: slice) -> Picture:
+    def _read(self, rows: slice, columns: slice, *, by_band: bool = False) -> Picture:
         transposes, *flips = turns(self.stored.orientation)
         window = [
             slice(side - part.stop, side - part.start) if flip else part
@@ -124,7 +142,7 @@ class Raster:
         ]
         index = [slice(0, side) for side in self.stored.shape]
         index[self.order[0]], index[self.order[1]] = window[::-1] if transposes else window
-        pixels, mask = self.stored.read(tuple(index))
+        pixels, mask = self.stored.read(tuple(index), by_band=by_band)
 
         def arranged(array: NDArray[Any]) -> NDArray[Any]:
             array = np.moveaxis(array, self.order, range(len(self.order)))
@@ -139,14 +157,14 @@ class Raster:
 
 
 def open_image(
-    path: str | os.PathLike[str], channel_axis: int | None = None, *, indices: bool = False
+    path: str | os.PathLike[str], channel_axis: int | None = None, request: Request = WHOLE
 ) -> Raster:
     """Open a file that holds one image, or raise a ValueError or OSError that names the file.
 
     `channel_axis` applies to files that do not say where their channels are: plain arrays, where
     the default is last, and stacks, which are otherwise refused.
     """
-    stored = open_file(path, indices=indices)
+    stored = open_file(path, request)
     with blaming(path):
         image = Raster(stored, _order(stored, channel_axis))
         if 0 in stored.shape:
@@ -162,10 +180,12 @@ def open_image(
 def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
     """The axes of the rows, the columns and the channels."""
     kept = list(range(len(stored.shape)))
-    if len(kept) > 3 or stored.axes[:1] in ("Z", "T"):  # OME keeps axes of which it has just one
+    if len(kept) > 3 or {"Z", "T"} & set(stored.axes):  # OME keeps axes of which it has just one
         plane = [a for a in kept if stored.axes[a] in "YX"] or kept[-2:]
         kept = [axis for axis in kept if stored.shape[axis] != 1 or axis in plane]
     shape, axes = tuple(stored.shape[axis] for axis in kept), [stored.axes[axis] for axis in kept]
+    if is_nifti(stored.path) and len(kept) > 1:  # It has X first.
+        kept[:2] = kept[1::-1]
     if len(kept) == 2:
         return tuple(kept)
     if len(kept) == 3 and sorted(axes) in (["C", "X", "Y"], ["?", "?", "C"]):
@@ -201,9 +221,11 @@ def _not_one_image(stored: Stored, shape: tuple[int, ...], axes: list[str]) -> U
             f"holds an array of shape {stored.shape}; an image has 2 or 3 dimensions{remedy}"
         )
     planes = np.prod([side for side, axis in zip(shape, axes, strict=True) if axis not in "YXC"])
-    what = "" if stored.path.is_dir() else f"is a multi-page TIFF ({planes} pages) that "
+    is_tiff = stored.path.is_file() and head_of(stored.path).startswith(TIFF_STARTS)
+    what = f"is a multi-page TIFF ({planes} pages) that " if is_tiff else ""
+    in_time = " --select time=0 for one time point," if {"T", "?"} & set(axes) else ""
     as_bands = " --channel-axis 0 if they are the bands of one image," if "C" not in axes else ""
     return UnreadableError(
         f"{what}holds a stack of shape {shape}; pass --volume if they are the slices of a volume,"
-        f"{as_bands} or save each as its own file"
+        f"{as_bands}{in_time} or save each as its own file"
     )

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._files.fitting import fit_image
 from seedscv._files.kinds import JPEG_START, head_of
 from seedscv._files.picture import Bools, Picture
 from seedscv._files.raster import Raster, Windows, open_image
+from seedscv._files.request import Request
 
 _SEARCH_WINDOW = 2048
 
@@ -28,8 +30,15 @@ def read_mask(path: str | os.PathLike[str]) -> Bools:
     return as_mask(image)[:, :]
 
 
-def as_mask(image: Raster, *others: Any) -> Windows:
-    """True where the image is neither black nor transparent, and where the `others` are true."""
+def mask_over(image: Raster, mask: Raster, shows: Any = None) -> Windows:
+    """A mask on the grid of an image, and false also where the image's own `shows` is."""
+    fit = fit_image(mask, image)
+    parts = [Windows(image.size, np.dtype(bool), partial(fit.window, as_mask(mask)))]
+    return Windows(image.size, np.dtype(bool), partial(_lit, parts + [shows] * (shows is not None)))
+
+
+def as_mask(image: Raster) -> Windows:
+    """True where the image is neither black nor transparent."""
     pixels, shows = image.sliceable()
     if pixels.dtype == np.uint8 and _is_jpeg(image):
         pixels = pixels[:, :] > 127  # JPEG scatters faint values over the black around every edge.
@@ -37,7 +46,6 @@ def as_mask(image: Raster, *others: Any) -> Windows:
     # A shape painted in black on a transparent layer is a mask too.
     if shows is not None and not _any_lit(parts, image.size):
         parts = [shows]
-    parts += [other for other in others if other is not None]
     return Windows(image.size, np.dtype(bool), partial(_lit, parts))
 
 
@@ -77,7 +85,7 @@ def _one_channel(values: NDArray[Any], path: Path, content: str) -> NDArray[Any]
 
 def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.int32]:
     """Read an (H, W) label map. A palette gives its indices, and masked pixels give `outside`."""
-    image = open_image(path, indices=True)
+    image = open_image(path, request=Request(indices=True))
     if _is_jpeg(image):
         raise ValueError(f"{path}: JPEG alters values, so it cannot hold labels; use PNG or TIFF")
     values, shows = image.read()

@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 from numpy.typing import NDArray
 
-from seedscv._files.medical import nifti
+from seedscv._files import kinds
+from seedscv._files.fitting import fit, in_the_patient
+from seedscv._files.medical.nifti import is_nifti
 from seedscv._files.opening import open_file
 from seedscv._files.picture import Picture, common
+from seedscv._files.request import WHOLE, Request
+from seedscv._files.slices import open_slices
 from seedscv._files.stored import Stored
-from seedscv._files.tiff.colours import NO_DATA_TAG
-from seedscv._files.writing.atomic import atomic_write
-from seedscv._files.writing.labels import write_labels
+from seedscv._files.writing.labels import LABEL_SUFFIXES, SCAN_ENDINGS, write_labels
 
-VOLUME_SUFFIXES = (*nifti.NIFTI_SUFFIXES, ".tif", ".tiff", ".zarr", ".npy")
+VOLUME_SUFFIXES = (*SCAN_ENDINGS, *(suffix for suffix in LABEL_SUFFIXES if suffix != ".png"))
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,6 @@ class Volume:
 
     stored: Stored
     order: tuple[int, ...]
-    header: Any = None
-    """A NIfTI file's."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -46,24 +45,25 @@ class Volume:
         voxels = self._arranged(pixels)
         if shows is not None:
             bands = tuple(axis for axis, name in enumerate(self.stored.axes) if name == "C")
-            shows = self._arranged(np.expand_dims(shows, bands))[..., 0]
+            shows = self._arranged(np.expand_dims(shows, bands)).max(axis=3)
         if voxels.dtype.kind == "f" and not (finite := np.isfinite(voxels)).all():
             shows = common(shows, np.asarray(finite.all(axis=3)))
         return Picture(voxels, shows)
+
+    def read_masked(self) -> np.ma.MaskedArray[Any, Any]:
+        """The voxels, with each value hidden that has no data in its own channel."""
+        return np.ma.asarray(self._arranged(self.stored.read(by_band=True).pixels))
 
     def _arranged(self, array: NDArray[Any]) -> NDArray[Any]:
         moved = np.moveaxis(array, self.order, range(len(self.order)))
         return moved.reshape(*moved.shape[:3], -1)
 
 
-def open_volume(path: Path, channel_axis: int | None = None, *, indices: bool = False) -> Volume:
-    """Read the header of a NIfTI file, a TIFF stack, a Zarr array or a .npy."""
-    header = None
-    if nifti.is_nifti(path):
-        stored, header = nifti.open_nifti(path)
-    else:
-        stored = open_file(path, indices=indices)
-    return Volume(stored, _order(stored, channel_axis), header)
+def open_volume(path: Path, channel_axis: int | None = None, request: Request = WHOLE) -> Volume:
+    """Read the header of a scan, a stack or an array, or those of a folder of slices."""
+    is_of_slices = path.is_dir() and not kinds.is_zarr(path) and not kinds.dicom_files(path)
+    stored = open_slices(path, request) if is_of_slices else open_file(path, request)
+    return Volume(stored, _order(stored, channel_axis))
 
 
 def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
@@ -88,12 +88,12 @@ def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
     space = [axis for axis in kept if axis not in channels]
     if len(space) < 3:
         raise ValueError(
-            f"{path}: holds one image, of shape {shape}, and no volume; use a TIFF or .npy of it "
-            "without --volume"
+            f"{path}: holds one image, of shape {shape}, and no volume; leave out --volume, or "
+            "give the folder of all the slices"
         )
     if len(space) > 3 or len(channels) > 1:
         spare = [place for place, axis in enumerate(kept) if names[axis] not in "ZYX"]
-        remedy = "if an axis is time, save one time point by itself"
+        remedy = "if an axis is time, choose a point as in --select time=0"
         if len(kept) == 4 and spare:
             place = min(spare, key=lambda place: shape[kept[place]])
             remedy += f", or take it for channels with --channel-axis {-1 if place == 3 else place}"
@@ -105,19 +105,13 @@ def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
 
 def read_beside(path: Path, volume: Volume) -> Picture:
     """Read a mask or labels that go with a volume, as (D, H, W, C) on its grid."""
-    other = open_volume(path, indices=True)
-    if sorted(other.shape[:3]) == sorted(volume.shape[:3]):
+    other = open_volume(path, request=Request(indices=True))
+    if _is_indexed_as_nifti(path, volume):
+        other = Volume(other.stored, (*other.order[2::-1], *other.order[3:]))
+    to_other = in_the_patient(path, other.stored.grid.affine, volume.stored.grid.affine)
+    if found := fit(path, other.shape[:3], volume.shape[:3], to_other, "in the patient"):
         voxels, shows = other.read()
-        if _is_indexed_as_nifti(path, volume):
-            voxels, shows = voxels.swapaxes(0, 2), None if shows is None else shows.T
-        elif other.header is not None and volume.header is not None:
-            turned = nifti.turned_like(voxels, other.header, volume.header)
-            if turned is None:
-                warnings.warn(f"{path} has another affine; taking it voxel for voxel", stacklevel=1)
-            else:  # NIfTI hides voxels by NaN alone, which stays with them.
-                voxels, shows = turned, None
-        if voxels.shape[:3] == volume.shape[:3]:
-            return Picture(voxels, shows)
+        return Picture(found.window(voxels), None if shows is None else found.window(shows))
     raise ValueError(
         f"{path}: has shape {other.stored.shape}, which does not match the volume's "
         f"{volume.stored.shape}; resample it, or correct the order of its axes"
@@ -126,33 +120,13 @@ def read_beside(path: Path, volume: Volume) -> Picture:
 
 def _is_indexed_as_nifti(path: Path, volume: Volume) -> bool:
     """A .npy names no axes, so beside a NIfTI file it has those of nibabel's array."""
-    return volume.header is not None and path.suffix.lower() == ".npy"
+    return is_nifti(volume.stored.path) and path.suffix.lower() == ".npy"
 
 
 def write_label_volume(
     path: Path, labels: NDArray[np.int32], outside: int, like: Volume, spacing: Any = None
 ) -> None:
     """Write labels atomically, placed like the volume. A `spacing` replaces all but an affine."""
-    unit = "micron" if spacing is None and like.spacing else "unknown"
-    spacing = spacing or like.spacing
-    if nifti.is_nifti(path):
-        nifti.write_nifti(path, labels, like.header, spacing or (1, 1, 1), unit)
-    elif path.suffix.lower() in (".tif", ".tiff"):
-        _write_ome_tiff(path, labels, outside, spacing or ())
-    else:
-        write_labels(path, labels.T if _is_indexed_as_nifti(path, like) else labels, outside)
-
-
-def _write_ome_tiff(path: Path, labels: NDArray[np.int32], outside: int, spacing: Any) -> None:
-    """OME and not ImageJ's own layout, which has no 32-bit integers."""
-    sizes = {f"PhysicalSize{axis}": size for axis, size in zip("ZYX", spacing, strict=False)}
-    with atomic_write(path) as draft:
-        tifffile.imwrite(
-            draft,
-            labels,
-            ome=True,
-            photometric="minisblack",
-            compression="zlib",
-            metadata={"axes": "ZYX", **sizes},
-            extratags=[(NO_DATA_TAG, "s", 0, str(outside), False)],
-        )
+    grid = like.stored.grid.with_spacing(spacing) if spacing else like.stored.grid
+    labels = labels.T if _is_indexed_as_nifti(path, like) else labels
+    write_labels(path, labels, outside, like.stored.georeferencing, grid=grid)

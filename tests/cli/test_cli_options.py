@@ -52,7 +52,7 @@ def names_in(folder):
 def test_a_format_that_is_not_written_is_no_folder(run, name):
     assert "a file ending in .png, .tif" in run(f"a.png -o {name}", status=1)
     assert names_in(".") == {"a.png", "in"}
-    assert "ending in .geojson" in run("a.png --polygons p.gpkg", status=1)
+    assert "ending in .geojson" in run("a.png --polygons p.shp", status=1)
 
 
 @pytest.mark.parametrize("name", ["run.2", "v1.final", "l.gpkg/"])

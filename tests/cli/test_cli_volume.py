@@ -128,8 +128,8 @@ def test_the_limit_is_checked_on_the_header(run):
         ("scan.nii.gz -o a.nii --mask scan.npy", "order of its axes"),
         ("scan.nii.gz -o a.nii --channel-axis 0", "no channels"),
         ("scan.nii.gz scan.npy -o a.nii", "one volume"),
-        ("absent.nii -o a.nii", "absent.nii: No such file"),
-        (". --volume -o a.nii", "is a folder"),
+        ("absent.nii -o a.nii", "absent.nii: no such file"),
+        (". --volume -o a.nii", "give a folder"),
         ("scan.npy --volume --mask zeros.npy -o a.nii", "leaves no voxels"),
     ],
 )

@@ -105,7 +105,7 @@ def test_a_world_file_is_read_or_said_to_be_left(only_extras, capsys, tmp_path):
     assert place_of("l.tif") == (None, PLACE["transform"], [])
     only_extras("none")
     run("a.jpg -n 5 -o l.png")
-    assert capsys.readouterr().err == ""
+    assert ".png cannot hold the input's place on the map" in capsys.readouterr().err
     run("a.jpg -n 5 -o l.tif")
     assert f"a.jgw, which takes GDAL to read: {extra_command('geo')}" in capsys.readouterr().err
     run("a.jpg -n 5 --polygons p.geojson", status=1)

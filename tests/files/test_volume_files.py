@@ -1,5 +1,6 @@
 import gzip
 import sys
+from contextlib import nullcontext
 
 import nibabel
 import numpy as np
@@ -107,7 +108,8 @@ def test_npy(tmp_path):
 @pytest.mark.parametrize("name", ["b.nii", "b.nii.gz", "b.tif", "b.zarr", "b.npy"])
 def test_labels_come_back_from_each_format(tmp_path, name):
     scan = open_volume(nifti(tmp_path / "a.nii"))
-    write_label_volume(tmp_path / name, LABELS, -1, scan)
+    with nullcontext() if ".nii" in name else pytest.warns(UserWarning, match="in the patient"):
+        write_label_volume(tmp_path / name, LABELS, -1, scan)
     np.testing.assert_array_equal(read_beside(tmp_path / name, scan).pixels[..., 0], LABELS)
 
 
@@ -129,7 +131,8 @@ def test_nifti_labels_keep_both_affines_and_not_the_scaling(tmp_path, codes):
 
 
 def test_spacing_passes_between_tiff_and_nifti(tmp_path):
-    write_label_volume(tmp_path / "b.tif", LABELS, -1, open_volume(nifti(tmp_path / "a.nii")))
+    with pytest.warns(UserWarning, match="cannot hold the input's place in the patient"):
+        write_label_volume(tmp_path / "b.tif", LABELS, -1, open_volume(nifti(tmp_path / "a.nii")))
     np.testing.assert_array_equal(tifffile.imread("b.tif"), LABELS)
     stack = open_volume(tmp_path / "b.tif")
     np.testing.assert_array_equal(stack.read().mask, LABELS >= 0)
@@ -152,8 +155,8 @@ def test_a_mask_in_another_orientation_is_turned(tmp_path):
 
 
 def test_the_viewing_order_runs_down_back_and_right(tmp_path):
-    header = nibabel.load(nifti(tmp_path / "a.nii")).header
-    steps = [direction * AFFINE[:3, 2 - axis] for axis, direction in viewing_order(header)]
+    affine = open_volume(nifti(tmp_path / "a.nii")).stored.grid.affine
+    steps = [direction * AFFINE[:3, 2 - axis] for axis, direction in viewing_order(affine)]
     down, back, right = (step / np.linalg.norm(step) for step in steps)
     assert min(-down[2], -back[1], right[0]) > 0.7
 

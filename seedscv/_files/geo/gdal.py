@@ -1,4 +1,4 @@
-"""GDAL, through rasterio, for the parts of files that GDAL defines. It is the `geo` extra."""
+"""GDAL, through rasterio, which is the `geo` extra."""
 
 import os
 import warnings
@@ -12,11 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.offline import NO_WAY_OUT
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.picture import Bools
 
-# Not all that GDAL knows: some of its formats refer to other files, or to servers.
-_DRIVERS = ["GTiff", "JP2OpenJPEG", "JPEG", "PNG", "WEBP", "BMP", "GIF", "PNM", "TGA", "Zarr"]
+_SERVICES = {"DAAS", "EEDA", "EEDAI", "HTTP", "NGW", "OGCAPI", "PLMOSAIC", "WCS", "WMS", "WMTS"}
+"""The drivers whose files only describe a server."""
+_OPTIONS = {
+    "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # Its warnings are of missing data, which it makes up.
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "GDAL_HTTP_PROXY": NO_WAY_OUT,
+    "GDAL_HTTPS_PROXY": NO_WAY_OUT,
+}
 
 
 @cache
@@ -37,23 +45,28 @@ def without_remarks() -> None:
 
 
 @contextmanager
-def opened(name: str | Path) -> Iterator[Any]:
-    """A file, or a name in GDAL's own syntax, as a rasterio data set."""
-    rasterio = import_module("rasterio")
+def environment() -> Iterator[Any]:
+    """GDAL, set up to stay on this machine."""
     without_remarks()
+    with import_module("rasterio").Env(**_OPTIONS) as gdal:
+        yield gdal
+
+
+@contextmanager
+def opened(name: str | Path, level: int = 0) -> Iterator[Any]:
+    """A file, or a name in GDAL's own syntax, as a rasterio data set."""
     name = os.path.abspath(name) if isinstance(name, Path) else name
-    # libjpeg's warnings are of missing data, which it makes up.
-    with (
-        rasterio.Env(GDAL_ERROR_ON_LIBJPEG_WARNING=True),
-        rasterio.DatasetReader(name, driver=_DRIVERS) as dataset,
-    ):
-        yield dataset
+    overview = {"OVERVIEW_LEVEL": level - 1} if level else {}
+    with environment() as gdal:
+        drivers = [driver for driver in gdal.drivers() if driver not in _SERVICES]
+        with import_module("rasterio").DatasetReader(name, driver=drivers, **overview) as dataset:
+            yield dataset
 
 
 def read_samples(name: str | Path, rows: slice, columns: slice) -> NDArray[Any]:
     """A window of all bands, as (H, W, S)."""
     with opened(name) as dataset:
-        return np.asarray(dataset.read(window=_window(rows, columns))).transpose(1, 2, 0)
+        return np.asarray(dataset.read(window=window(rows, columns))).transpose(1, 2, 0)
 
 
 def mask_reader(path: Path, size: tuple[int, ...], why: str) -> Callable[[slice, slice], Bools]:
@@ -68,10 +81,16 @@ def mask_reader(path: Path, size: tuple[int, ...], why: str) -> Callable[[slice,
 
 def _read_mask(path: Path, rows: slice, columns: slice) -> Bools:
     with opened(path) as dataset:
-        is_shared = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0])
-        bands = [1] if is_shared else None
-        return np.asarray(dataset.read_masks(bands, window=_window(rows, columns)).any(axis=0))
+        return shown(dataset, rows, columns)
 
 
-def _window(rows: slice, columns: slice) -> tuple[tuple[int, int], ...]:
+def shown(dataset: Any, rows: slice, columns: slice) -> Bools:
+    """Where GDAL's masks show any band."""
+    is_shared = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0])
+    masks = dataset.read_masks([1] if is_shared else None, window=window(rows, columns))
+    return np.asarray(masks.any(axis=0))
+
+
+def window(rows: slice, columns: slice) -> tuple[tuple[int, int], ...]:
+    """As rasterio takes it."""
     return (rows.start, rows.stop), (columns.start, columns.stop)

@@ -5,6 +5,7 @@ it into these tags, and the tags into a coordinate system.
 """
 
 import io
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.picture import ORIENTATION_TAG, turns
@@ -20,7 +22,6 @@ from seedscv._files.picture import ORIENTATION_TAG, turns
 Tags = dict[int, Any]
 """The values of TIFF tags, by their codes."""
 
-_PLACING_ATTRIBUTES = ("proj:", "spatial:", "tiff_tags", "_CRS")
 _SCALE, _TIE_POINTS, _MATRIX, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
 _NAMES_AND_TYPES = {
     ORIENTATION_TAG: ("Orientation", "H"),
@@ -48,6 +49,24 @@ class Georeferencing:
     unread: str | None = None
     """What holds georeferencing that it would take GDAL to read."""
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether the file says where its pixels lie, in whatever way."""
+        return bool(self.unread or self.tags.keys() & {_MATRIX, _TIE_POINTS, _RPC})
+
+    @property
+    def transform(self) -> Any:
+        """From (column, row, 1), counted from the first pixel's corner, to (x, y, 1); or None."""
+        return None if (matrix := self._matrix()) is None else matrix @ self._from_corners()
+
+    @property
+    def epsg(self) -> int | None:
+        """The code of the coordinate system, if it has one."""
+        keys = self._keys()
+        is_projected = _PROJECTED_KEY in keys or keys.get(_MODEL_TYPE_KEY) == _PROJECTED_MODEL
+        code = keys.get(_PROJECTED_KEY if is_projected else _GEOGRAPHIC_KEY, 0)
+        return code if 0 < code < _USER_DEFINED else None
+
     def as_tiff_tags(self) -> list[tuple[int, str, int, Any, bool]]:
         """The tags as tifffile's `extratags`."""
         tags = self.tags.items()
@@ -64,20 +83,17 @@ class Georeferencing:
             for code, value in self.tags.items()
         }
         attributes: dict[str, Any] = {"tiff_tags": named}
-        keys = self._keys()
-        is_projected = _PROJECTED_KEY in keys or keys.get(_MODEL_TYPE_KEY) == _PROJECTED_MODEL
-        epsg = keys.get(_PROJECTED_KEY if is_projected else _GEOGRAPHIC_KEY, 0)
         if self.unusual_crs:
             attributes["proj:wkt2"] = self.unusual_crs
-        elif 0 < epsg < _USER_DEFINED:
-            attributes["proj:code"] = f"EPSG:{epsg}"
-        if (matrix := self._matrix()) is not None:
-            attributes["spatial:transform"] = (matrix @ self._from_corners())[:2].ravel().tolist()
+        elif self.epsg:
+            attributes["proj:code"] = f"EPSG:{self.epsg}"
+        if self.transform is not None:
+            attributes["spatial:transform"] = self.transform[:2].ravel().tolist()
         return attributes | self.attributes
 
     def on_the_map(self) -> dict[str, Any]:
         """The `transform`, `crs` and `gcps` as rasterio has them; nothing if it is on no map."""
-        if not self.unread and not self.tags.keys() & {_MATRIX, _TIE_POINTS, _RPC}:
+        if not self.is_placed:
             return {}
         if not gdal.has_gdal():
             raise needs_gdal("its outlines need its coordinate system")
@@ -103,6 +119,17 @@ class Georeferencing:
             if flips:
                 to_stored[axis, [axis, 2]] = -1, size[1 - axis]
         to_stored = to_stored[[1, 0, 2]] if transposes else to_stored
+        return self._resampled(to_stored)
+
+    def reduced(self, down: float, across: float) -> "Georeferencing":
+        """That of a pyramid's level, whose pixels are so many times as high and as wide."""
+        if (down, across) == (1, 1) or not self.tags:
+            return self
+        return self._resampled(np.diag([across, down, 1]))
+
+    def _resampled(self, to_stored: Any) -> "Georeferencing":
+        if _RPC in self.tags:
+            warn("its sensor model is for its pixels as they are stored, so the labels lack it")
         to_stored = self._from_corners() @ to_stored @ np.linalg.inv(self._from_corners())
         tags = {k: v for k, v in self.tags.items() if k not in (_SCALE, _TIE_POINTS, _RPC)}
         if (matrix := self._matrix()) is not None:
@@ -149,53 +176,42 @@ def from_tiff(page: Any) -> Georeferencing:
     return Georeferencing(tags)
 
 
-def from_zarr(path: Path, array: Any, group: Any) -> Georeferencing:
-    """The place that a Zarr array's attributes give: ours, GDAL's or rioxarray's."""
-    attributes = {k: v for k, v in array.attrs.items() if k.startswith(_PLACING_ATTRIBUTES)}
-    if named := attributes.get("tiff_tags"):
-        tags = {
-            code: named[name].encode("latin-1") + b"\0" if kind == "s" else named[name]
-            for code, (name, kind) in _NAMES_AND_TYPES.items()
-            if name in named
-        }
-        return Georeferencing(tags, attributes, attributes.get("proj:wkt2"))
-    found = Georeferencing(attributes=attributes)
-    crs = attributes.get("proj:code") or attributes.get("proj:wkt2")
-    transform = attributes.get("spatial:transform") or attributes.get("proj:transform")
-    if group is not None and (name := array.attrs.get("grid_mapping", "spatial_ref")) in group:
-        crs = group[name].attrs.get("crs_wkt", crs)
-        if text := group[name].attrs.get("GeoTransform"):
-            transform = [float(text.split()[place]) for place in (1, 2, 0, 4, 5, 3)]
-    if transform is None:
-        return read_by_gdal(path, "its attributes", found) if "_CRS" in attributes else found
-    if not gdal.has_gdal():
-        return replace(found, unread="its attributes")
-    affine = import_module("rasterio").Affine(*transform[:6])
-    return replace(_as_tags(crs=crs, transform=affine), attributes=attributes)
+def from_attributes(attributes: dict[str, Any]) -> Georeferencing:
+    """The place that `as_zarr_attributes` wrote."""
+    named = attributes["tiff_tags"]
+    tags = {
+        code: named[name].encode("latin-1") + b"\0" if kind == "s" else named[name]
+        for code, (name, kind) in _NAMES_AND_TYPES.items()
+        if name in named
+    }
+    return Georeferencing(tags, attributes, attributes.get("proj:wkt2"))
+
+
+def from_dataset(dataset: Any) -> Georeferencing:
+    """The place of a rasterio data set."""
+    points, crs = dataset.gcps
+    place = {} if dataset.transform.is_identity else {"transform": dataset.transform}
+    place = {"gcps": points} if points and not place else place
+    if not (place or dataset.crs or dataset.rpcs):
+        return Georeferencing()
+    return through_gdal(crs if "gcps" in place else dataset.crs, rpcs=dataset.rpcs, **place)
 
 
 def read_by_gdal(path: Path, holder: str, otherwise: Georeferencing) -> Georeferencing:
     """The place that GDAL finds for a file, given that `holder` has something to say on it."""
-    if not gdal.has_gdal():
-        return replace(otherwise, unread=holder)
-    try:
-        with gdal.opened(path) as dataset:
-            points, crs = dataset.gcps
-            place = {"gcps": points} if points else {"transform": dataset.transform}
-            if not points and dataset.transform.is_identity:
-                place = {}
-            crs, rpcs = crs or dataset.crs, dataset.rpcs
-    except OSError:  # The pixels are in a form that GDAL does not open.
-        return replace(otherwise, unread=holder)
-    return replace(_as_tags(crs=crs, rpcs=rpcs, **place), attributes=otherwise.attributes)
+    if gdal.has_gdal():
+        with suppress(OSError), gdal.opened(path) as dataset:  # GDAL may not open the pixels.
+            return from_dataset(dataset)
+    return replace(otherwise, unread=holder)
 
 
-def _as_tags(crs: Any, **place: Any) -> Georeferencing:
+def through_gdal(crs: Any, **place: Any) -> Georeferencing:
     """Have GDAL write a GeoTIFF of one pixel, and take its tags."""
     rasterio = import_module("rasterio")
-    gdal.without_remarks()
-    crs = rasterio.CRS.from_user_input(crs) if crs else rasterio.CRS()
-    with rasterio.MemoryFile() as file:
+    if "transform" in place:
+        place["transform"] = rasterio.Affine(*place["transform"][:6])
+    with gdal.environment(), rasterio.MemoryFile() as file:
+        crs = rasterio.CRS.from_user_input(crs) if crs else rasterio.CRS()
         file.open("GTiff", 1, 1, 1, crs=crs, dtype="uint8", **place).close()
         with tifffile.TiffFile(io.BytesIO(file.read())) as tiff:
             found = from_tiff(tiff.pages[0])

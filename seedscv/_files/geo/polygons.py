@@ -1,26 +1,94 @@
-"""Superpixels as GeoJSON: in longitude and latitude (RFC 7946), or else in pixels."""
+"""Superpixels as GeoJSON in longitude and latitude, or as a GeoPackage in their own system."""
 
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.extras import require
+from seedscv._core.warning import warn
 from seedscv._files.writing.atomic import atomic_write
 from seedscv._regions.globe import outlines_on_globe
 from seedscv._regions.outlines import trace
 from seedscv._regions.polygons import apply_affine, as_affine
 from seedscv._regions.runs import Floats, Ints
 
-GEOJSON_SUFFIXES = (".geojson", ".json")
+POLYGON_SUFFIXES = (".geojson", ".json", ".gpkg")
 _LONGITUDE_LATITUDE = "EPSG:4326"
 _FEATURE = "GeoJSON of a georeferenced image"
 _POINTS_AT_ONCE = 1 << 18
 """rasterio returns Python lists, which take four times the memory of an array."""
+
+
+def check_polygons(path: Path, placement: dict[str, Any]) -> None:
+    """Raise what `write_polygons` would about extras or the place, before any work is done."""
+    if path.suffix.lower() != ".gpkg":
+        check_placement(**placement)
+        return
+    for module in "shapely", "pyogrio":
+        require(module, "geo", "A GeoPackage")
+    if "transform" in placement:
+        as_affine(placement["transform"])
+
+
+def write_polygons(
+    path: Path,
+    labels: NDArray[Any],
+    stats: Mapping[str, NDArray[Any]],
+    start_label: int,
+    placement: dict[str, Any],
+) -> None:
+    """Write a feature for each label, in the format that the name's ending stands for."""
+    if path.suffix.lower() == ".gpkg":
+        _write_geopackage(path, labels, stats, start_label, **placement)
+        return
+    if placement and not placement["crs"]:
+        warn("has no coordinate system, so its GeoJSON is in pixels; a .gpkg keeps its place")
+    write_geojson(path, labels, stats, start_label=start_label, **placement)
+
+
+def _write_geopackage(
+    path: Path,
+    labels: NDArray[Any],
+    stats: Mapping[str, NDArray[Any]],
+    start_label: int,
+    transform: Any = None,
+    crs: Any = None,
+    gcps: Any = None,
+) -> None:
+    import pyogrio.raw
+    import rasterio
+    import shapely.geometry
+
+    outlines = trace(labels, start_label)
+    is_placed = transform is not None or gcps
+    places = _on_the_map(outlines.nodes, transform, gcps) if is_placed else outlines.nodes
+    shapes = [shapely.geometry.shape(geometry) for _, geometry in outlines.geometries(places)]
+    has_pieces = any(shape.geom_type != "Polygon" for shape in shapes)
+    warnings.filterwarnings("ignore", "'crs' was not provided")
+    with atomic_write(path) as draft:
+        try:
+            pyogrio.raw.write(
+                str(draft),
+                shapely.to_wkb(shapes),
+                list(stats.values()),
+                list(stats),
+                layer="superpixels",
+                driver="GPKG",
+                geometry_type="MultiPolygon" if has_pieces else "Polygon",
+                promote_to_multi=has_pieces,
+                crs=rasterio.CRS.from_user_input(crs).to_wkt(version="WKT2_2019") if crs else None,
+            )
+        except RuntimeError as error:
+            raise OSError(str(error)) from error
+    for journal in "-wal", "-shm":  # SQLite would replay the earlier file's changes into this one.
+        Path(f"{path}{journal}").unlink(missing_ok=True)
 
 
 def check_placement(transform: Any = None, crs: Any = None, gcps: Any = None) -> None:
@@ -36,7 +104,7 @@ def check_placement(transform: Any = None, crs: Any = None, gcps: Any = None) ->
     if not (system.is_projected or system.is_geographic):
         raise ValueError(
             "the image's coordinate system is a local one, so it has no longitude and latitude for "
-            "GeoJSON; write the labels as .tif, or use seedscv.polygons() with its transform"
+            "GeoJSON; write a .gpkg, or use seedscv.polygons() with its transform"
         )
 
 
@@ -82,8 +150,15 @@ def _rows(stats: Mapping[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(stats, row, strict=True)) for row in zip(*columns, strict=True))
 
 
-def _to_degrees(nodes: Ints, transform: Any, crs: Any, gcps: Any) -> Floats:
+def _on_the_map(nodes: Ints, transform: Any, gcps: Any) -> Floats:
     import rasterio.transform
+
+    if gcps:
+        return np.column_stack(rasterio.transform.xy(gcps, *nodes.T[::-1], offset="ul"))
+    return apply_affine(as_affine(transform), nodes)
+
+
+def _to_degrees(nodes: Ints, transform: Any, crs: Any, gcps: Any) -> Floats:
     import rasterio.warp
 
     degrees = np.empty(nodes.shape)
@@ -91,10 +166,7 @@ def _to_degrees(nodes: Ints, transform: Any, crs: Any, gcps: Any) -> Floats:
         with rasterio.Env():
             for start in range(0, len(nodes), _POINTS_AT_ONCE):
                 some = slice(start, start + _POINTS_AT_ONCE)
-                if gcps:
-                    xs, ys = rasterio.transform.xy(gcps, *nodes[some].T[::-1], offset="ul")
-                else:
-                    xs, ys = apply_affine(as_affine(transform), nodes[some]).T
+                xs, ys = _on_the_map(nodes[some], transform, gcps).T
                 degrees[some].T[:] = rasterio.warp.transform(crs, _LONGITUDE_LATITUDE, xs, ys)
         if not np.isfinite(degrees).all():
             raise ValueError("some lie off the Earth")

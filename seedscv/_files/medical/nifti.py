@@ -4,6 +4,7 @@ import gzip
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,18 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
 from seedscv._core.extras import require
-from seedscv._files.errors import UnreadableError, blaming
+from seedscv._files.errors import UnreadableError
+from seedscv._files.grid import Grid, placed
 from seedscv._files.kinds import head_of
 from seedscv._files.picture import Picture
-from seedscv._files.stored import Index, Stored, spacing_from
+from seedscv._files.stored import Index, Stored
 from seedscv._files.writing.atomic import atomic_write
 
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
 _GZIP_START = b"\x1f\x8b"
 _BEST_GZIP_RATIO = 1032
 _LONGEST_SIDE_IN_NIFTI_1 = 32767
-_LENGTH_BITS, _UNITS = 0b111, {1: "m", 2: "mm", 3: "micron"}
+_LENGTH_BITS, _UNITS = 0b111, {1: "meter", 2: "millimeter", 3: "micrometer"}
 _PLACING_FIELDS = (
     *("pixdim", "xyzt_units", "qform_code", "sform_code", "srow_x", "srow_y", "srow_z"),
     *("quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
@@ -42,9 +44,9 @@ def load_nibabel() -> Any:
     return require("nibabel", "nifti", "NIfTI")
 
 
-def open_nifti(path: Path) -> tuple[Stored, Any]:
-    """The array in a file, unread, and its header."""
-    with blaming(path), _opened(path) as (image, _):
+def open_nifti(path: Path) -> Stored:
+    """Read a file's header."""
+    with _opened(path) as (image, _):
         header, shape, dtype = image.header, image.shape, image.get_data_dtype()
         if len(shape) > 5 or min(shape, default=-1) < 0:
             raise UnreadableError(f"holds an array of shape {shape}, which is no volume")
@@ -55,11 +57,12 @@ def open_nifti(path: Path) -> tuple[Stored, Any]:
             shape, axes, dtype = (*shape, len(dtype.names)), axes + "C", np.dtype(np.uint8)
         if dtype.kind not in "uif":
             raise UnreadableError(f"holds {dtype} values; a volume needs real numbers")
-        unit = _UNITS.get(int(header["xyzt_units"]) & _LENGTH_BITS, "mm")
-        sizes = np.linalg.norm(image.affine[:3, :3], axis=0)
-        spacing = spacing_from({a: (size, unit) for a, size in zip("XYZ", sizes, strict=True)})
+        unit = _UNITS.get(int(header["xyzt_units"]) & _LENGTH_BITS, "millimeter")
+        grid = replace(placed(image.affine, axes, unit), header=header)
+        if not (header["qform_code"] or header["sform_code"]) or _orientation(image.affine) is None:
+            grid = replace(grid, affine=None)
     decode = partial(_decode, path, is_cut_short)
-    return Stored(path, shape, dtype, axes, decode, in_windows=False, spacing=spacing), header
+    return Stored(path, shape, dtype, axes, decode, in_windows=False, grid=grid)
 
 
 def _is_compressed(path: Path) -> bool:
@@ -79,40 +82,28 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
         yield kind.from_stream(stream), stream
 
 
-def _decode(path: Path, is_cut_short: bool, _: Index) -> Picture:
+def _decode(path: Path, is_cut_short: bool, index: Index) -> Picture:
     if is_cut_short:  # nibabel would first take all the memory that the header asks for.
         raise UnreadableError("truncated: its voxels run past the end of the file; copy it again")
     with _opened(path) as (image, stream):
         voxels = image.dataobj
         is_scaled = (voxels.slope, voxels.inter) != (1, 0) and not voxels.dtype.names
-        if is_scaled:  # in half the memory of nibabel's float64, where that holds every value
-            values = np.asarray(voxels, np.promote_types(voxels.dtype, np.float32))
+        # Half the memory of nibabel's float64, where that holds every value.
+        dtype = np.promote_types(voxels.dtype, np.float32) if is_scaled else None
+        index = index[: voxels.ndim]
+        if index != tuple(slice(0, side) for side in voxels.shape):
+            values = np.asarray(voxels[index], dtype)
+        elif is_scaled:
+            values = np.asarray(voxels, dtype)
         else:
             values = np.asarray(voxels.get_unscaled())
         stream.read(1)  # gzip compares its checksum only at the end.
     return Picture(structured_to_unstructured(values) if values.dtype.names else values)
 
 
-def turned_like(voxels: NDArray[Any], header: Any, other: Any) -> NDArray[Any] | None:
-    """(Z, Y, X, ...) voxels flipped onto the grid of another header; None if no flips do that."""
-    orientations = load_nibabel().orientations
-    affine, wanted = header.get_best_affine(), other.get_best_affine()
-    if np.array_equal(affine, wanted, equal_nan=True):
-        return voxels
-    if (start := _orientation(affine)) is None or (end := _orientation(wanted)) is None:
-        return None
-    turn = orientations.ornt_transform(start, end)
-    turned = affine @ orientations.inv_ornt_aff(turn, voxels.shape[2::-1])
-    if not np.allclose(turned, wanted, atol=0.01 * abs(wanted[:3, :3]).max()):
-        return None
-    return np.asarray(orientations.apply_orientation(voxels.swapaxes(0, 2), turn)).swapaxes(0, 2)
-
-
-def viewing_order(header: Any) -> list[tuple[int, int]] | None:
+def viewing_order(affine: Any) -> list[tuple[int, int]] | None:
     """Which of the axes Z, Y and X, in which direction, run down, back and right in the body."""
-    if not (header["qform_code"] or header["sform_code"]):
-        return None
-    if (stored := _orientation(header.get_best_affine())) is None:
+    if affine is None or (stored := _orientation(affine)) is None:
         return None
     turn = load_nibabel().orientations.ornt_transform(_AS_VIEWED, stored[::-1])
     return [(int(axis), int(direction)) for axis, direction in turn]
@@ -125,21 +116,22 @@ def _orientation(affine: NDArray[Any]) -> Any:
     return found if np.isfinite(found).all() else None
 
 
-def write_nifti(
-    path: Path, labels: NDArray[Any], like: Any, spacing: tuple[float, ...], unit: str
-) -> None:
-    """Write (Z, Y, X) labels in the place of the header `like`, or else with this spacing."""
-    nibabel = load_nibabel()
+def write_nifti(path: Path, labels: NDArray[Any], grid: Grid) -> None:
+    """Write (Y, X) or (Z, Y, X) labels atomically, with the place of their image and no more."""
+    nibabel, like = load_nibabel(), grid.header
     is_wide = isinstance(like, nibabel.Nifti2Header) or max(labels.shape) > _LONGEST_SIDE_IN_NIFTI_1
     kind = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
-    if like is None:
-        image = kind(labels.T, np.diag([*spacing[::-1], 1]))
-        image.header.set_xyzt_units(unit)
-    else:
-        # Only the place is copied: the scaling, the display range and any notes are the scan's.
-        image = kind(labels.T, None)
-        for name in _PLACING_FIELDS:
+    image = kind(labels.T, None)
+    if isinstance(like, nibabel.Nifti1Header):
+        for name in _PLACING_FIELDS:  # The scaling, the display range and any notes are the scan's.
             image.header[name] = like[name]
+    elif grid.affine is not None:
+        image.set_qform(grid.affine, "scanner")
+        image.set_sform(grid.affine, "scanner")
+        image.header.set_xyzt_units("mm")
+    else:
+        image = kind(labels.T, grid.upright_affine())
+        image.header.set_xyzt_units("micron" if grid.has_unit else "unknown")
     image.header.set_intent("label")
     with atomic_write(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() == ".gz":

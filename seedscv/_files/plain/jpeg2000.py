@@ -94,7 +94,7 @@ def _open_bands(path: Path, header: _Header) -> Stored:
         "YXC",
         partial(_decode, read, header),
         in_windows=by_gdal,
-        is_masked=header.alpha is not None,
+        is_transparent=header.alpha is not None,
         color="raw" if header.space == _GREY and bands > 1 else "auto",
     )
 

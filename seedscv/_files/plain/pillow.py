@@ -41,6 +41,15 @@ def pillow_limit_lifted() -> Iterator[None]:
             Image.MAX_IMAGE_PIXELS = _lifted_limits.pop()
 
 
+def is_for_pillow(path: Path) -> bool:
+    """Whether Pillow takes the file for one of these formats, even if a damaged one."""
+    try:
+        _open(path).close()
+    except Exception as error:
+        return not isinstance(error, UnidentifiedImageError)
+    return True
+
+
 def open_with_pillow(path: Path, head: bytes, indices: bool) -> Stored:
     """Open the file that starts with `head`. These formats can only be decoded whole."""
     stored = _from_header(path, head, indices)
@@ -75,7 +84,7 @@ def _from_header(path: Path, head: bytes, indices: bool) -> Stored:
             "YXC"[: len(shape)],
             partial(_decode, path, head, shape, indices),
             in_windows=False,
-            is_masked=image.mode in ("LA", "PA", "RGBA") or "transparency" in image.info,
+            is_transparent=image.mode in ("LA", "PA", "RGBA") or "transparency" in image.info,
             orientation=_orientation(image, path),
         )
 

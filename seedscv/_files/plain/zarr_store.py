@@ -1,4 +1,4 @@
-"""Zarr arrays, groups that hold one image, and OME-Zarr pyramids."""
+"""Zarr arrays, alone or in groups: xarray's data sets, and OME-Zarr's pyramids and plates."""
 
 import os
 from functools import partial
@@ -6,17 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._core.extras import require
+from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
-from seedscv._files.geo.georeferencing import from_zarr
-from seedscv._files.kinds import is_zarr
+from seedscv._files.geo import labelled
+from seedscv._files.grid import Grid
+from seedscv._files.kinds import in_natural_order, is_zarr
+from seedscv._files.microscopy import ome_zarr
 from seedscv._files.picture import Picture
-from seedscv._files.stored import Index, Stored, spacing_from
+from seedscv._files.request import Request
+from seedscv._files.stored import Index, Stored
 
 _LETTERS = {
     name: letter
     for letter, names in {
-        "Y": "y lat latitude row rows height",
-        "X": "x lon longitude col column columns width",
+        "Y": "y lat latitude rlat northing row rows height",
+        "X": "x lon longitude rlon easting col column columns width",
         "Z": "z depth slice plane",
         "T": "t time frame",
         "C": "c channel channels band bands rgb wavelength",
@@ -25,38 +29,101 @@ _LETTERS = {
 }
 
 
-def open_zarr(path: Path) -> Stored:
-    """Open the array in a folder, or the image at full size in a group."""
+def open_zarr(path: Path, request: Request) -> Stored:
+    """Open the array in a folder, or an image in a group."""
     if not is_zarr(path):
         raise UnreadableError("is a folder but not a readable Zarr array; give one image")
+    folder = Path(os.path.abspath(path))
+    if _is_group(node := _open(folder)):
+        folder /= _series_in(node, request)
+    else:
+        request.series_among([folder.name])
+    if levels := ome_zarr.levels_of(node := _open(folder)):
+        folder /= levels[request.level_among(len(levels))].path
+        node = _open(folder)
+    else:
+        request.level_among(1)
+    # An array is described by the groups above it, however it was reached.
+    level = _as_level(folder)
+    group = _open(folder.parent) if level is None and is_zarr(folder.parent) else None
+    dimensions = node.attrs.get("_ARRAY_DIMENSIONS")
+    names = getattr(node.metadata, "dimension_names", None) or dimensions or ()
+    axes = _axes(level.names if level else names, node.ndim)
+    lengths = zip(axes, names, node.shape, strict=False)
+    plane = {letter: (name, length) for letter, name, length in lengths if letter in "YX"}
+    return Stored(
+        path,
+        node.shape,
+        labelled.number_type(node),
+        axes,
+        partial(_decode, node),
+        packing=labelled.packing_of(node, is_variable=bool(dimensions) and level is None),
+        grid=level.grid if level else _own_grid(node),
+        georeferencing=labelled.place_of(node, group, plane),
+    )
+
+
+def _open(folder: Path) -> Any:
     try:
         zarr = require("zarr", "large", "Reading Zarr")
     except ImportError as error:  # In a folder, this is one file's trouble.
         raise UnreadableError(str(error)) from error
     try:
-        node = zarr.open(Path(os.path.abspath(path)), mode="r")
+        return zarr.open(folder, mode="r")
     except (ValueError, KeyError, TypeError, FileNotFoundError) as error:
         raise UnreadableError(f"is not a readable Zarr array ({error})") from error
-    names: Any = None
-    spacing: dict[str, float] = {}
-    group = node if isinstance(node, zarr.Group) else None
-    if group is not None:
-        node, names, spacing = _pyramid_in(group) or (_only_image_in(group), None, {})
-    names = names or getattr(node.metadata, "dimension_names", None)
-    return Stored(
-        path,
-        node.shape,
-        node.dtype,
-        _axes(names or node.attrs.get("_ARRAY_DIMENSIONS") or (), node.ndim),
-        partial(_decode, node),
-        spacing=spacing,
-        georeferencing=from_zarr(path, node, group),
-    )
+
+
+def _is_group(node: Any) -> bool:
+    return not hasattr(node, "shape")
+
+
+def _series_in(group: Any, request: Request) -> str:
+    names, notes = _images_in(group), ome_zarr.notes_of(group)
+    if not names:
+        raise UnreadableError("is a Zarr group with no image in it")
+    # A converted slide has its image first, and then a label and an overview.
+    if request.series is None and "bioformats2raw.layout" in notes and "plate" not in notes:
+        if len(names) > 1:
+            warn(
+                f"holds {len(names)} images, of which only series 0 is read; choose another as in "
+                "--select series=1"
+            )
+        return names[0]
+    try:
+        return names[request.series_among(names)]
+    except UnreadableError as error:
+        raise UnreadableError(f"{error}, or give the path of one array in it") from error
+
+
+def _images_in(group: Any) -> list[str]:
+    """The paths of a group's arrays, or else of the images in the groups below it."""
+    if ome_zarr.levels_of(group):
+        return [""]
+    arrays = dict(group.arrays())
+    names = {name for name, array in arrays.items() if array.ndim >= 2}
+    names -= labelled.auxiliaries(list(arrays.values()), group)
+    below = (f"{name}/{n}".rstrip("/") for name, one in group.groups() for n in _images_in(one))
+    return sorted(names or below, key=in_natural_order)
+
+
+def _as_level(folder: Path) -> ome_zarr.Level | None:
+    for parent in filter(is_zarr, folder.parents[:2]):
+        for level in ome_zarr.levels_of(_open(parent)):
+            if parent / level.path == folder:
+                return level
+    return None
+
+
+def _own_grid(array: Any) -> Grid:
+    """Labels in a plain array have OME-Zarr's attributes of a level."""
+    steps = array.attrs.get("coordinateTransformations")
+    return ome_zarr.grid_of(array.attrs.get("axes", []), steps) if steps else Grid()
 
 
 def _decode(array: Any, index: Index) -> Picture:
     try:
-        return Picture(array[index])
+        return Picture(array[index].astype(labelled.number_type(array), copy=False))
     except (MemoryError, OSError):
         raise
     except Exception as error:  # Each codec has its own type of exception.
@@ -69,36 +136,3 @@ def _axes(names: Any, count: int) -> str:
     )
     # Beside rows and columns, an axis that is neither depth nor time holds the bands.
     return axes.replace("?", "C") if sorted(axes) == ["?", "X", "Y"] else axes
-
-
-def _pyramid_in(group: Any) -> tuple[Any, list[str], dict[str, float]] | None:
-    """The first level of an OME-Zarr pyramid, the names of its axes, and their spacing."""
-    attributes = group.attrs.get("ome", group.attrs)
-    if "bioformats2raw.layout" in attributes and "0" in group and "1" not in group:
-        return _pyramid_in(group["0"])
-    try:
-        pyramid = attributes["multiscales"][0]
-        level = pyramid["datasets"][0]
-        array = group[level["path"]]
-        axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes") or "tczyx"]
-        names = [axis["name"] for axis in axes]
-    except (KeyError, IndexError, TypeError):
-        return None
-    spacing: dict[str, float] = {}
-    for owner in level, pyramid:
-        for step in owner.get("coordinateTransformations", ()):
-            # The level's scale gives the unit, and the pyramid's is a further factor.
-            units = [axis.get("unit") if owner is level else None for axis in axes]
-            sizes = zip(step.get("scale", ()), units, strict=False)
-            found = spacing_from(dict(zip(_axes(names, len(names)), sizes, strict=False)))
-            spacing |= {axis: size * spacing.get(axis, 1) for axis, size in found.items()}
-    return array, names, spacing
-
-
-def _only_image_in(group: Any) -> Any:
-    images = [array for _, array in group.arrays() if array.ndim >= 2]
-    if len(images) != 1:
-        raise UnreadableError(
-            f"is a Zarr group of {sorted(group.keys())}; give the path of one array in it"
-        )
-    return images[0]

@@ -18,12 +18,14 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
+from seedscv._core.installation import extra_command
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.plain.pillow import pillow_limit_lifted
 
 _NONE, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS, _LZMA, _ZSTD = 1, 5, 8, 32946, 32773, 34925, 50000
 _OLD_JPEG, _JPEG, _LERC, _WEBP, _FAX = 6, 7, 34887, 50001, (2, 3, 4)
+_APERIO_YCBCR = 33003
 _BUILT_INTO_TIFFFILE = (_NONE, _DEFLATE, _OLD_DEFLATE, _PACKBITS, _LZMA)
 _BYTE_STREAMS = (*_BUILT_INTO_TIFFFILE, _LZW, _ZSTD)
 _NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3
@@ -53,6 +55,13 @@ def decoder_for(page: Any) -> Decoder:
     compression = page.compression
     if compression in _FAX or (compression == _JPEG and _is_jpeg_for_libtiff(page)):
         return Decoder.LIBTIFF_PIXELS
+    if (
+        compression == _APERIO_YCBCR and page.parent.is_svs and page.samplesperpixel == 3
+    ):  # Its tiles do not say that they are YCbCr.
+        raise UnreadableError(
+            "is an Aperio slide in JPEG 2000, whose colours take OpenSlide, and that is missing or "
+            f"fails on it. It comes with the 'large' extra: {extra_command('large')}"
+        )
     if compression == _OLD_JPEG and page.bitspersample == 8:
         return Decoder.PILLOW
     if compression == _LERC and gdal.has_gdal():

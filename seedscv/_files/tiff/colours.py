@@ -11,13 +11,16 @@ from PIL import Image
 from seedscv._core.lazy import can_hold
 from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError
-from seedscv._files.picture import Bools, Picture, common, split_alpha
+from seedscv._files.packing import Packing, matches
+from seedscv._files.picture import Picture, common, split_alpha
 from seedscv._files.plain.pillow import cmyk_to_rgb, to_picture
 
 NO_DATA_TAG, GDAL_METADATA_TAG, _PROFILE_TAG = 42113, 42112, 34675
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 5, 6, 8
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 _BAND_COLOUR = re.compile(r'sample="([012])" role="colorinterp">(\w+)<')
+_BAND_SCALING = re.compile(r'sample="(\d+)" role="(scale|offset)">([^<]+)<')
+_MICROSCOPY = ("imagej", "ome", "lsm", "stk", "micromanager", "fluoview", "nih")
 
 
 def nodata_of(page: Any) -> float | None:
@@ -40,45 +43,55 @@ def alpha_of(page: Any) -> int | None:
     return next((n for n, kind in extras if kind in (_PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA)), None)
 
 
-def color_of(page: Any) -> Color:
+def model_of(page: Any, tiff: Any) -> int:
+    """The colour model. In microscopy, a palette or white for zero only sets the display."""
+    is_for_display = any(getattr(tiff, f"is_{kind}") for kind in _MICROSCOPY)
+    if is_for_display and page.photometric in (_PALETTE, _WHITE_IS_ZERO):
+        return _BLACK_IS_ZERO
+    return int(page.photometric)
+
+
+def keeps_numbers(page: Any, model: int) -> bool:
+    """Whether the picture's values are the stored ones, and not colours worked out from them."""
+    is_stretched = page.bitspersample in (1, 2, 4) or _PREMULTIPLIED_ALPHA in page.extrasamples
+    return model in (_BLACK_IS_ZERO, _RGB) and not is_stretched
+
+
+def packing_of(page: Any, bands: int) -> Packing:
+    """The no-data value, and the scales and offsets that GDAL has noted."""
+    noted = _BAND_SCALING.findall(str(page.tags.valueof(GDAL_METADATA_TAG)))
+    given = {(role, int(band)): float(text) for band, role, text in noted}
+    return Packing(
+        ((),) if (nodata := nodata_of(page)) is None else ((nodata,),),
+        tuple(given.get(("scale", band), 1) for band in range(bands)),
+        tuple(given.get(("offset", band), 0) for band in range(bands)),
+    )
+
+
+def color_of(page: Any, model: int) -> Color:
     """What the bands are. Those of a grey page are no colours, unless GDAL has noted that."""
-    if page.photometric not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO):
+    if model not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO):
         return "auto"
     noted = sorted(_BAND_COLOUR.findall(str(page.tags.valueof(GDAL_METADATA_TAG))))
     orders: dict[str, Color] = {"red green blue": "auto", "blue green red": "bgr"}
     return orders.get(" ".join(name.lower() for _, name in noted), "raw")
 
 
-def interpret(samples: NDArray[Any], page: Any, *, is_rgb: bool, indices: bool) -> Picture:
+def interpret(
+    samples: NDArray[Any], page: Any, model: int, *, is_rgb: bool, indices: bool
+) -> Picture:
     """The picture in (H, W, S) samples. `is_rgb` says that the decoder has converted them."""
-    mask = _has_data(samples, nodata_of(page))
+    mask: Any = None
+    if (nodata := nodata_of(page)) is not None and not keeps_numbers(page, model):
+        mask = ~matches(samples, nodata).all(axis=2)  # It cannot be told from the colours later.
     if (channel := alpha_of(page)) is not None:
         alpha = samples[..., channel]
         samples, shows = split_alpha(samples, channel)
         if page.extrasamples[channel] == _PREMULTIPLIED_ALPHA:
             samples = _divide_by_alpha(samples, alpha, _full_scale(samples, page))
         mask = common(mask, shows)
-    model = _RGB if is_rgb else page.photometric
+    model = _RGB if is_rgb else model
     return Picture(samples if indices else _to_grey_or_rgb(samples, page, model), mask)
-
-
-def _has_data(samples: NDArray[Any], nodata: float | None) -> Bools | None:
-    """False where every band of (H, W, S) samples has the no-data value."""
-    if nodata is None:
-        return None
-    found = np.zeros(samples.shape[:2], bool)
-    for band in np.moveaxis(samples, -1, 0):
-        found |= ~_is_about(band, nodata) if band.dtype.kind == "f" else band != int(nodata)
-    return found
-
-
-def _is_about(band: NDArray[Any], value: float) -> Bools:
-    """Equality as GDAL has it, for files that declare -3.40282e+38 and mean -3.4028235e+38."""
-    band = band.astype(np.result_type(band.dtype, np.float32), copy=False)
-    with np.errstate(over="ignore", invalid="ignore"):
-        rounded = band.dtype.type(value)
-        tolerance = 2 * np.finfo(np.float32).eps * np.abs(band + rounded)
-        return np.asarray((band == rounded) | (np.abs(band - rounded) < tolerance))
 
 
 def _divide_by_alpha(colours: NDArray[Any], alpha: NDArray[Any], opaque: int) -> NDArray[Any]:
@@ -114,9 +127,10 @@ def _to_grey_or_rgb(samples: NDArray[Any], page: Any, model: int) -> NDArray[Any
         samples = (samples >> 8).astype(np.uint8)
     mode = {(_CMYK, 4): "CMYK", (_YCBCR, 3): "YCbCr", (_LAB, 3): "LAB"}.get((model, bands))
     if mode is None or samples.itemsize != 1:
+        name = getattr(page.photometric, "name", model)
         raise UnreadableError(
-            f"its colour model ({getattr(model, 'name', model)}, {page.bitspersample} bits) is "
-            "not supported; export it as RGB"
+            f"its colour model ({name}, {page.bitspersample} bits) is not supported; "
+            "export it as RGB"
         )
     image = Image.frombytes(mode, samples.shape[1::-1], samples.tobytes())
     if mode == "CMYK":

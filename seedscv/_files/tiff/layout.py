@@ -2,12 +2,11 @@
 
 import math
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
 
 from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
 from seedscv._files.kinds import RAW_FILE
-from seedscv._files.stored import spacing_from
+from seedscv._files.request import Request
 
 _DNG_VERSION_TAG, _CANON_SLICES_TAG, _SENSOR_PATTERN = 50706, 50752, 32803
 # tifffile saves an (H, W, C) array as H pages, C pixels wide. No real stack is this narrow.
@@ -30,7 +29,7 @@ class Layout(NamedTuple):
     mask: Any = None
 
 
-def find_layout(tiff: Any) -> Layout:
+def find_layout(tiff: Any, request: Request) -> Layout:
     """The image at full size. Thumbnails, pyramid levels and a slide's label are passed over."""
     if not tiff.pages:
         raise UnreadableError("truncated or damaged: the TIFF's directory is missing")
@@ -47,19 +46,18 @@ def find_layout(tiff: Any) -> Layout:
             "has only a preview where a TIFF has its image, like a camera's raw file; "
             "export it as a TIFF or PNG"
         )
-    if tiff.is_ome and len(tiff.series) > 1:
-        images = _first_scene(tiff) or images
+    images = _scene(tiff, request) or images
     first = max(images, key=lambda page: math.prod(_size(page)))
     planes = [page for page in images if not _is_preview(page, first)]
     if any((page.shape, page.dtype) != (first.shape, first.dtype) for page in planes):
         raise UnreadableError(
             f"is a multi-page TIFF ({len(planes)} pages of different sizes or types); "
-            "save each page as its own file"
+            "choose one as in --select series=0, or save each page as its own file"
         )
     layout = _arrange(tiff, planes)
     _check_complete(layout.pages + masks, tiff.filehandle.size)
-    mask = next((page for page in masks if _size(page) == _size(first)), None)
-    return layout._replace(mask=mask if layout.axes == "YX" else None)
+    _check_all_planes(tiff, layout)
+    return layout._replace(mask=_mask_for(first, masks) if layout.axes == "YX" else None)
 
 
 def _all_pages(tiff: Any) -> list[Any]:
@@ -84,14 +82,46 @@ def _is_slide(tiff: Any) -> bool:
     return any(getattr(tiff, f"is_{maker}") for maker in ("svs", "ndpi", "scn", "bif", "qpi"))
 
 
-def _first_scene(tiff: Any) -> list[Any]:
-    """The pages of the first of an OME-TIFF's images that is not a label or an overview."""
+def _scene(tiff: Any, request: Request) -> list[Any]:
+    """The pages of the series that is asked for, or of an OME-TIFF's first that is no overview."""
+    if request.series is not None:
+        names = [series.name for series in tiff.series]
+        details = [f"{series.name} {series.shape}".strip() for series in tiff.series]
+        if pages := _own_pages(tiff.series[request.series_among(names, details)], tiff):
+            return pages
+        raise UnreadableError(f"its series {request.series} is in another file; give that one")
+    if not tiff.is_ome or len(tiff.series) == 1:
+        return []
     areas = [math.prod(_size(series.keyframe)) for series in tiff.series]
-    least = _PREVIEW_SHARE * max(areas)
-    scenes = [series for series, area in zip(tiff.series, areas, strict=True) if area > least]
-    if len(scenes) > 1:
-        warn(f"holds {len(scenes)} images, of which only the first is read")
-    return [page.aspage() for page in scenes[0].pages if page is not None and page.parent is tiff]
+    scenes = [n for n, area in enumerate(areas) if area > _PREVIEW_SHARE * max(areas)]
+    number = next((n for n in scenes if _own_pages(tiff.series[n], tiff)), None)
+    if len(scenes) > 1 and number is not None:
+        warn(
+            f"holds {len(scenes)} images, of which only series {number} is read; choose another "
+            f"as in --select series={max(set(scenes) - {number})}"
+        )
+    return [] if number is None else _own_pages(tiff.series[number], tiff)
+
+
+def _own_pages(series: Any, tiff: Any) -> list[Any]:
+    return [page.aspage() for page in series.pages if page is not None and page.parent is tiff]
+
+
+def at_level(tiff: Any, layout: Layout, request: Request) -> Layout:
+    """The same image at the level of its pyramid that is asked for."""
+    if not request.level:
+        return layout
+    levels = tiff.series[layout.series].levels
+    pages = _own_pages(levels[request.level_among(len(levels))], tiff)
+    if len(pages) != len(layout.pages):
+        raise UnreadableError(f"its level {request.level} has other planes than its image")
+    _check_complete(pages, tiff.filehandle.size)
+    mask = layout.mask and _mask_for(pages[0], _all_pages(tiff))
+    return layout._replace(pages=pages, shape=(*layout.shape[:-2], *_size(pages[0])), mask=mask)
+
+
+def _mask_for(image: Any, pages: list[Any]) -> Any:
+    return next((page for page in pages if page.is_mask and _size(page) == _size(image)), None)
 
 
 def _is_preview(page: Any, image: Any) -> bool:
@@ -144,31 +174,30 @@ def _check_complete(pages: list[Any], size: int) -> None:
             )
 
 
+def _check_all_planes(tiff: Any, layout: Layout) -> None:
+    """Where a stack's planes have no directories, tifffile makes do with those that it finds."""
+    series, page, size = tiff.series[layout.series], layout.pages[0], tiff.filehandle.size
+    found = math.prod(layout.shape[:-2]) * page.samplesperpixel
+    stated = (tiff.imagej_metadata or {}).get("images", 1) if len(tiff.series) == 1 else 1
+    if found < stated:
+        # A program that saves some slices may copy the description, but leaves no part of another.
+        end = max(tag.valueoffset + tag.valuebytecount for tag in page.tags)
+        is_cut = len(tiff.pages) == 1 and end <= page.dataoffsets[0] < size - page.nbytes - 1
+        if not is_cut:
+            warn(f"has {found} of the {stated} planes that it describes; is it truncated?")
+    elif len(series.pages) == 1 and series.dataoffset is not None:
+        is_cut = series.dataoffset + series.nbytes > size
+    else:
+        is_cut = series.kind == "ome" and any(part is None for part in series.pages)
+    if is_cut:
+        raise UnreadableError(
+            "truncated: some of its planes, or the files that hold them, are missing; copy it again"
+        )
+
+
 def _check_last_link(tiff: Any) -> None:
     """A stack cut off after its first page would otherwise pass for a single image."""
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     link = tiff.filehandle.read(tiff.tiff.offsetsize)
     if int.from_bytes(link, "little" if tiff.byteorder == "<" else "big") >= tiff.filehandle.size:
         raise UnreadableError("truncated: it points to a further page that is missing")
-
-
-def spacing_of(tiff: Any, page: Any) -> dict[str, float]:
-    """The size of a pixel that OME or ImageJ metadata states."""
-    if tiff.is_ome:
-        try:
-            pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
-        except ElementTree.ParseError:
-            return {}
-        given = {} if pixels is None else pixels.attrib
-        keys = {axis: f"PhysicalSize{axis}" for axis in "ZYX"}
-        return spacing_from({a: (given.get(k), given.get(f"{k}Unit")) for a, k in keys.items()})
-    if not tiff.is_imagej:
-        return {}
-    notes = tiff.imagej_metadata or {}
-    unit = notes.get("unit")
-    # ImageJ leaves out a depth of one unit.
-    sizes = {"Z": (notes.get("spacing", unit and 1), notes.get("zunit", unit))}
-    for axis, tag in ("Y", "YResolution"), ("X", "XResolution"):
-        count, length = page.tags.valueof(tag, (1, 1))
-        sizes[axis] = count and length / count, notes.get(f"{axis.lower()}unit", unit)
-    return spacing_from(sizes)

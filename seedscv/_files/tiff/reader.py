@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,10 @@ from seedscv._core.window import Window
 from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import from_tiff
-from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, as_orientation
+from seedscv._files.microscopy.tiff_notes import grid_of
+from seedscv._files.packing import Packing
+from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, as_orientation, stacked
+from seedscv._files.request import Request
 from seedscv._files.stored import Index, Stored
 from seedscv._files.tiff.codecs import Decoder, decoder_for, yields_rgb
 from seedscv._files.tiff.colours import (
@@ -24,40 +26,54 @@ from seedscv._files.tiff.colours import (
     alpha_of,
     color_of,
     interpret,
+    keeps_numbers,
+    model_of,
     nodata_of,
+    packing_of,
 )
-from seedscv._files.tiff.layout import Layout, find_layout, spacing_of
+from seedscv._files.tiff.layout import at_level, find_layout
 from seedscv._files.tiff.samples import read_samples, suits_windows
 
 
-def open_tiff(path: Path, indices: bool) -> Stored:
-    """Read a TIFF's directories; with `indices`, leave a palette unapplied."""
+def open_tiff(path: Path, request: Request) -> Stored:
+    """Read a TIFF's directories."""
     name = os.path.abspath(path)  # Workers have their own working folders.
     with tifffile.TiffFile(name) as tiff:
-        layout = find_layout(tiff)
-        first = layout.pages[0]
-        decoder = decoder_for(first)
+        full = find_layout(tiff, request)
+        layout = at_level(tiff, full, request)
+        base, first = full.pages[0], layout.pages[0]
+        reduction = [full.shape[axis] / max(layout.shape[axis], 1) for axis in (-2, -1)]
+        decoder, model = decoder_for(first), model_of(first, tiff)
+        is_paged = len(layout.pages) == math.prod(layout.shape[:-2])
+        places = tuple((page.offset, page.treeindex) for page in layout.pages) if is_paged else None
+        pages = _Pages(name, places, layout.series, layout.shape, layout.axes, model, request)
         # A blank pixel tells what the colour model makes of the samples.
         blank = np.zeros((1, 1, first.samplesperpixel), _sample_type(first, decoder))
-        pixel = _interpret(blank, first, decoder, indices).pixels[0, 0]
+        pixel = pages.interpret(blank, first, decoder).pixels[0, 0]
         bands = (len(pixel),) if len(pixel) > 1 else ()
-        is_paged = len(layout.pages) == math.prod(layout.shape[:-2])
-        numbers = tuple(page.index for page in layout.pages) if is_paged else None
-        pages = _Pages(name, numbers, layout.series, layout.shape, layout.axes, indices)
-        return Stored(
+        is_plain = keeps_numbers(first, model)
+        packing = packing_of(base, len(pixel)) if is_plain else Packing()
+        hides = not is_plain and nodata_of(first) is not None
+        stored = Stored(
             path,
             layout.shape + bands,
             pixel.dtype,
             layout.axes + "C" * len(bands),
             pages.decode,
             in_windows=is_paged and layout.axes.endswith("YX") and suits_windows(first, decoder),
-            is_masked=nodata_of(first) is not None or alpha_of(first) is not None,
-            mask_band=_mask_band(path, layout),
-            color=color_of(first) if bands or layout.axes == "CYX" else "auto",
+            is_transparent=hides or alpha_of(first) is not None,
+            packing=packing,
+            color=color_of(base, model) if bands or "C" in layout.axes else "auto",
             orientation=as_orientation(first.tags.valueof(ORIENTATION_TAG)),
-            spacing=spacing_of(tiff, first),
-            georeferencing=from_tiff(first),
+            grid=grid_of(tiff, base, layout.series).reduced(*reduction),
+            georeferencing=from_tiff(base).reduced(*reduction),
         )
+        if layout.mask is not None:
+            return stored.masked_by(partial(_read_mask_page, name, layout.mask.index))
+        if "NODATA_VALUES" in str(base.tags.valueof(GDAL_METADATA_TAG)):
+            why = "has a no-data value for each band"
+            return stored.masked_by(gdal.mask_reader(path, layout.shape, why))
+        return stored
 
 
 def _sample_type(page: Any, decoder: Decoder) -> Any:
@@ -68,20 +84,22 @@ def _sample_type(page: Any, decoder: Decoder) -> Any:
     return read_samples(page, decoder, Window(0, 1, 0, 1)).dtype
 
 
-def _interpret(samples: Any, page: Any, decoder: Decoder, indices: bool) -> Picture:
-    return interpret(samples, page, is_rgb=yields_rgb(page, decoder), indices=indices)
-
-
 @dataclass(frozen=True)
 class _Pages:
-    """The planes of a TIFF. Without `numbers` they are not one to a page, and are read whole."""
+    """The planes of a TIFF. Without `places` they are not one to a page, and are read whole."""
 
     path: str
-    numbers: tuple[int, ...] | None
+    places: tuple[tuple[int, Any], ...] | None
+    """The offset and the index of each page."""
     series: int
     shape: tuple[int, ...]
     axes: str
-    indices: bool
+    model: int
+    request: Request
+
+    def interpret(self, samples: Any, page: Any, decoder: Decoder) -> Picture:
+        is_rgb = yields_rgb(page, decoder)
+        return interpret(samples, page, self.model, is_rgb=is_rgb, indices=self.request.indices)
 
     def decode(self, index: Index) -> Picture:
         *outer, rows, columns = index[: len(self.shape)]
@@ -89,47 +107,26 @@ class _Pages:
         chosen = np.arange(math.prod(self.shape[:-2])).reshape(self.shape[:-2])[tuple(outer)]
         with tifffile.TiffFile(self.path) as tiff:
             planes = self._planes(tiff, chosen, window)
-            pixels, mask = _stacked(planes, chosen.shape) if outer else next(planes)
+            pixels, mask = stacked(planes, chosen.shape) if outer else next(planes)
         if mask is not None and "C" in self.axes:
             mask = mask.max(axis=self.axes.index("C"))
         return Picture(pixels[..., 0] if pixels.shape[-1] == 1 else pixels, mask)
 
     def _planes(self, tiff: Any, chosen: Any, window: Window) -> Iterator[Picture]:
-        if self.numbers is not None:
+        if self.places is not None:
             for plane in chosen.flat:
-                page = tiff.pages[self.numbers[plane]].aspage()
+                offset, index = self.places[plane]
+                tiff.filehandle.seek(offset)
+                page = tifffile.TiffPage(tiff, index)
                 decoder = decoder_for(page)
-                yield _interpret(read_samples(page, decoder, window), page, decoder, self.indices)
+                yield self.interpret(read_samples(page, decoder, window), page, decoder)
             return
-        series = tiff.series[self.series]
+        series = tiff.series[self.series].levels[self.request.level]
         page = series.keyframe
-        if any(part is None for part in series.pages):
-            raise UnreadableError("some of its planes are in other files, which are missing")
         samples = np.moveaxis(series.asarray(maxworkers=1).reshape(-1, *page.shaped), 1, -1)
         samples = samples.reshape(-1, *self.shape[-2:], page.samplesperpixel)
         for plane in chosen.flat:
-            yield _interpret(samples[plane][window.slices], page, Decoder.TIFFFILE, self.indices)
-
-
-def _stacked(planes: Iterator[Picture], shape: tuple[int, ...]) -> Picture:
-    """Unlike `np.stack`, this never holds the planes twice."""
-    first = next(planes)
-    pixels = np.empty(shape + first.pixels.shape, first.pixels.dtype)
-    mask = None
-    for place, plane in zip(np.ndindex(shape), chain([first], planes), strict=True):
-        pixels[place] = plane.pixels
-        if plane.mask is not None:
-            mask = np.ones(pixels.shape[:-1], bool) if mask is None else mask
-            mask[place] = plane.mask
-    return Picture(pixels, mask)
-
-
-def _mask_band(path: Path, layout: Layout) -> Any:
-    if layout.mask is not None:
-        return partial(_read_mask_page, os.path.abspath(path), layout.mask.index)
-    if "NODATA_VALUES" in str(layout.pages[0].tags.valueof(GDAL_METADATA_TAG)):
-        return gdal.mask_reader(path, layout.shape, "has a no-data value for each band")
-    return None
+            yield self.interpret(samples[plane][window.slices], page, Decoder.TIFFFILE)
 
 
 def _read_mask_page(path: str, number: int, rows: slice, columns: slice) -> Bools:

@@ -1,6 +1,7 @@
 """Label maps and pictures to files, in the format that the extension names."""
 
 import os
+from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -10,19 +11,24 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._core.extras import require
 from seedscv._core.installation import extra_command
 from seedscv._core.warning import warn
 from seedscv._files.geo.georeferencing import Georeferencing
+from seedscv._files.grid import Grid
+from seedscv._files.medical import itk, nifti
+from seedscv._files.microscopy.tiff_notes import ome_notes, resolution_of
 from seedscv._files.tiff.colours import NO_DATA_TAG
 from seedscv._files.writing.atomic import atomic_write, draft_folder
-from seedscv._files.writing.chunks import TIFF_TILE, Run, compress_tiles, fill_zarr
+from seedscv._files.writing.chunks import TIFF_TILE, Run, compress_tiles
+from seedscv._files.writing.zarr_labels import check_zarr_writable, write_zarr
 
 LABEL_SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".zarr")
+SCAN_ENDINGS = (*nifti.NIFTI_SUFFIXES, *itk.ITK_SUFFIXES)
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".tif", ".tiff")
 _TIFF_SUFFIXES = (".tif", ".tiff")
-_SIDECAR_START = "<PAMDataset><SRS>"
-_NOWHERE = Georeferencing()
+_ALL_SUFFIXES = (*LABEL_SUFFIXES, *SCAN_ENDINGS)
+_DERIVED = (".ovr", ".aux.xml", ".msk", ".msk.ovr", ".ovr.aux.xml")
+_NOWHERE, _NO_GRID = Georeferencing(), Grid()
 _LARGEST_IN_PNG = 65535
 _LARGEST_CLASSIC_TIFF = 2**32 - 2**26
 _LONGEST_SIDE = {".jpg": 65500, ".jpeg": 65500, ".webp": 16383}
@@ -41,7 +47,7 @@ def check_labels_fit(path: str | os.PathLike[str], lowest: int, highest: int) ->
 
     PNG has no negative numbers, so it holds -1, the outside of a mask, as a transparent 65535.
     """
-    if _suffix(path, LABEL_SUFFIXES, "labels") == ".png":
+    if Path(path).suffix.lower() == ".png":
         limit = _LARGEST_IN_PNG - (lowest < 0)
         if lowest < -1 or highest > limit:
             raise ValueError(
@@ -51,15 +57,18 @@ def check_labels_fit(path: str | os.PathLike[str], lowest: int, highest: int) ->
 
 
 def check_writable(path: Path) -> None:
-    """Refuse a Zarr array that could not be written, or would replace something else."""
-    if path.suffix.lower() != ".zarr":
-        return
-    zarr = require("zarr", "large", f"Writing {path}")
-    try:
-        if path.exists():
-            zarr.open_array(path, mode="r")
-    except (ValueError, KeyError, TypeError, OSError) as error:
-        raise ValueError(f"{path}: exists and is not a Zarr array; choose another name") from error
+    """Refuse labels whose format lacks its extra, or a Zarr that would replace something else."""
+    if nifti.is_nifti(path):
+        nifti.load_nibabel()
+    elif path.suffix.lower() in itk.ITK_SUFFIXES:
+        itk.check_installed()
+    elif path.suffix.lower() == ".zarr":
+        check_zarr_writable(path)
+
+
+def files_touched_by(path: Path) -> list[Path]:
+    """The other files that writing `path` would replace or remove."""
+    return [*itk.written_with(path), *(Path(f"{path}{ending}") for ending in _DERIVED)]
 
 
 def write_labels(
@@ -68,17 +77,26 @@ def write_labels(
     outside: int = -1,
     place: Georeferencing = _NOWHERE,
     run: Run | None = None,
+    grid: Grid = _NO_GRID,
 ) -> int:
-    """Write a label map atomically, and return its highest label.
+    """Write a label map or volume atomically, and return its highest label.
 
-    TIFF and Zarr declare `outside` to mean no data, and keep the `place`. Only they take a Dask
-    array, which `run` computes.
+    It keeps what its format can of the `place` and the `grid`, and warns of the rest. TIFF and Zarr
+    declare `outside` to mean no data. Only they take a Dask array, which `run` computes.
     """
-    suffix = _suffix(path, LABEL_SUFFIXES, "labels")
+    path = Path(path)
+    suffix = ".nii" if nifti.is_nifti(path) else _suffix(path, _ALL_SUFFIXES, "labels")
+    _warn_of_losses(suffix, place, grid, labels.ndim)
     if suffix == ".zarr":
-        return _write_zarr(Path(path), labels, outside, place, run)
+        _warn_if_unread(place, path)
+        return write_zarr(path, labels, outside, place, grid, run)
     if suffix in _TIFF_SUFFIXES:
-        return _write_label_tiff(Path(path), labels, outside, place, run)
+        return _write_label_tiff(path, labels, outside, place, grid, run)
+    if suffix in SCAN_ENDINGS:
+        is_one_slice = labels.ndim == 2 and grid.affine is not None and "Z" in grid.spacing
+        write = nifti.write_nifti if suffix == ".nii" else itk.write_with_itk
+        write(path, labels[None] if is_one_slice else labels, grid)
+        return int(labels.max())
     lowest, highest = int(labels.min()), int(labels.max())
     check_labels_fit(path, lowest, highest)
     with atomic_write(path) as draft, draft.open("wb") as file:
@@ -88,14 +106,42 @@ def write_labels(
             image.save(file, "PNG", **clear, **_SAVE_OPTIONS[suffix])
         else:
             np.save(file, labels)
+    _renew_sidecars(path, _NOWHERE)
     return highest
 
 
+def _warn_of_losses(suffix: str, place: Georeferencing, grid: Grid, dimensions: int) -> None:
+    """In words that name no file, so that a batch shows each once."""
+    is_scan, is_tiff, is_zarr = suffix in SCAN_ENDINGS, suffix in _TIFF_SUFFIXES, suffix == ".zarr"
+    if place.is_placed and not (is_tiff or is_zarr):
+        lost, remedy = "place on the map", ".tif"
+    elif grid.affine is not None and not is_scan:
+        lost = "place in the patient" if is_tiff or is_zarr else "spacing or place in the patient"
+        remedy = ".nii.gz or .nrrd"
+    elif _has_spacing(grid, dimensions) and not (is_scan or is_tiff or is_zarr):
+        lost, remedy = "spacing", ".tif"
+    elif grid.origin and not (is_scan or is_zarr):
+        lost, remedy = "place in the specimen", ".ome.zarr"
+    else:
+        return
+    warn(f"labels as {suffix} cannot hold the input's {lost}; write {remedy} to keep it")
+
+
+def _has_spacing(grid: Grid, dimensions: int) -> bool:
+    return (
+        grid.has_unit or len({grid.spacing.get(axis) for axis in "ZYX"[-dimensions:]} - {None}) > 1
+    )
+
+
 def _write_label_tiff(
-    path: Path, labels: Any, outside: int, place: Georeferencing, run: Run | None
+    path: Path, labels: Any, outside: int, place: Georeferencing, grid: Grid, run: Run | None
 ) -> int:
-    tags = [*_tags_of(place, path), (NO_DATA_TAG, "s", 0, str(outside), True)]
-    layout = {"photometric": "minisblack", "byteorder": "<", "extratags": tags}
+    tags = [*_tags_of(place, path), (NO_DATA_TAG, "s", 0, str(outside), False)]
+    layout: dict[str, Any] = {"photometric": "minisblack", "byteorder": "<", "extratags": tags}
+    # OME and not ImageJ's own layout, which has no 32-bit integers. Neither has any of 64 bits.
+    if (labels.ndim == 3 or _has_spacing(grid, 2)) and labels.dtype.itemsize <= 4:
+        layout |= {"ome": True, "metadata": ome_notes(grid, "ZYX"[-labels.ndim :])}
+    layout |= resolution_of(grid)
     with atomic_write(path) as file:
         if run is None:  # In strips: ImageJ does not open tiles.
             highest = int(labels.max())
@@ -105,12 +151,12 @@ def _write_label_tiff(
                 tiles, size, highest = compress_tiles(draft, labels, outside, run)
                 layout |= {"shape": labels.shape, "dtype": labels.dtype, "tile": (TIFF_TILE,) * 2}
                 _write_tiff(file, tiles, bigtiff=size > _LARGEST_CLASSIC_TIFF, **layout)
-    _write_unusual_crs(path, place)
+    _renew_sidecars(path, place)
     return highest
 
 
 def _write_tiff(file: Path, data: Any, **layout: Any) -> None:
-    tifffile.imwrite(file, data, compression="zlib", metadata=None, **layout)
+    tifffile.imwrite(file, data, compression="zlib", **{"metadata": None} | layout)
 
 
 def _tags_of(place: Georeferencing, path: Path) -> list[Any]:
@@ -126,51 +172,15 @@ def _warn_if_unread(place: Georeferencing, path: Path) -> None:
         )
 
 
-def _write_unusual_crs(path: Path, place: Georeferencing) -> None:
-    """Beside the TIFF, which is where GDAL keeps what GeoTIFF cannot express."""
-    sidecar = Path(f"{path}.aux.xml")
+def _renew_sidecars(path: Path, place: Georeferencing) -> None:
+    """Remove what GDAL derived from the earlier file, and note a CRS beyond GeoTIFF."""
+    for name, ending in product({path, Path(os.path.realpath(path))}, _DERIVED):
+        if os.path.isfile(stale := f"{name}{ending}"):
+            os.unlink(stale)
     if place.unusual_crs:
-        with atomic_write(sidecar) as draft:
-            text = f"{_SIDECAR_START}{escape(place.unusual_crs)}</SRS></PAMDataset>\n"
+        with atomic_write(f"{path}.aux.xml") as draft:
+            text = f"<PAMDataset><SRS>{escape(place.unusual_crs)}</SRS></PAMDataset>\n"
             draft.write_text(text, encoding="utf-8")
-    elif sidecar.is_file() and sidecar.read_bytes().startswith(_SIDECAR_START.encode()):
-        sidecar.unlink()  # An earlier run's, which would misplace this file.
-
-
-def _write_zarr(
-    path: Path, labels: Any, outside: int, place: Georeferencing, run: Run | None
-) -> int:
-    check_writable(path)
-    _warn_if_unread(place, path)
-    target = Path(os.path.realpath(path))
-    with draft_folder(target) as draft:
-        new, old = draft / "new", draft / "old"
-        array = require("zarr", "large", "Zarr").create_array(
-            new,
-            shape=labels.shape,
-            chunks=labels.chunksize if run else "auto",
-            dtype=labels.dtype,
-            fill_value=outside,
-            dimension_names=tuple("zyx"[-labels.ndim :]),
-            attributes=place.as_zarr_attributes(),
-        )
-        # Without its metadata, not even the draft of a killed run can be opened.
-        metadata = (new / "zarr.json").read_bytes()
-        (new / "zarr.json").unlink()
-        if run is None:
-            array[...], highest = labels, int(labels.max())
-        else:
-            highest = fill_zarr(draft, array, labels, run)
-        (new / "zarr.json").write_bytes(metadata)
-        check_writable(path)
-        try:
-            if target.exists():  # A folder cannot be replaced in one step.
-                target.rename(old)
-            new.rename(target)
-        finally:
-            if old.exists() and not target.exists():
-                old.rename(target)
-    return highest
 
 
 def write_image(
@@ -186,9 +196,9 @@ def write_image(
     with atomic_write(path) as draft:
         if suffix in _TIFF_SUFFIXES:
             _write_tiff(draft, pixels, extratags=_tags_of(place, Path(path)))
-            _write_unusual_crs(Path(path), place)
         else:
             Image.fromarray(pixels).save(draft, **_SAVE_OPTIONS.get(suffix, {}))
+    _renew_sidecars(Path(path), place if suffix in _TIFF_SUFFIXES else _NOWHERE)
 
 
 def _suffix(path: str | os.PathLike[str], allowed: tuple[str, ...], content: str) -> str:
