@@ -35,10 +35,12 @@ def _integer(text: str, least: int) -> int:
     raise argparse.ArgumentTypeError(f"needs a whole number of at least {least}, got {text!r}")
 
 
-def _number(wanted: str, most: float = sys.float_info.max) -> Callable[[str], float]:
+def _number(
+    wanted: str, most: float = sys.float_info.max, least: float = 0
+) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:
-            if 0 <= float(text) <= most:
+            if least <= float(text) <= most:
                 return float(text)
         except ValueError:
             pass
@@ -46,6 +48,8 @@ def _number(wanted: str, most: float = sys.float_info.max) -> Callable[[str], fl
 
     return parse
 
+
+frame_rate = _number("a number of frames a second, from 0.01 to 1000", 1000, 0.01)
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "preset": {"choices": ["default", "accurate"], "help": "trade time for accuracy"},

@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from seedscv._cli.options import add_segment_options, positive_integer, segment_options
+from seedscv._cli.options import add_segment_options, frame_rate, positive_integer, segment_options
 from seedscv._regions.drawing import overlay
 from seedscv._video import Segmenter
 
@@ -22,7 +22,9 @@ def add_parser(subparsers: Any) -> None:
         help="draw superpixels on a video",
         description="Draw superpixels that follow the picture on a video. Sound is not copied.",
     )
-    parser.add_argument("input", type=Path, metavar="IN", help="a video file")
+    parser.add_argument(
+        "input", type=Path, metavar="IN", help="a video file, or a folder of frames"
+    )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT", help=".mp4, .mov, .mkv or .avi"
     )
@@ -33,6 +35,9 @@ def add_parser(subparsers: Any) -> None:
         default=400,
         metavar="N",
         help="superpixels in each frame (default: 400)",
+    )
+    parser.add_argument(
+        "--fps", type=frame_rate, metavar="RATE", help="a folder's frames a second (default: 25)"
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors")
     add_segment_options(parser)
@@ -54,7 +59,7 @@ def _run(args: argparse.Namespace) -> int:
         labels = segmenter(frame.picture)
         return replace(frame, picture=overlay(frame.picture, labels, line_color=_YELLOW_IN_BGR))
 
-    with read_video(args.input) as video:
+    with read_video(args.input, args.fps) as video:
         silent = args.quiet or not sys.stderr.isatty()
         with tqdm(video.frames, total=video.length, unit="frame", disable=silent) as frames:
             written = write_video(args.output, replace(video, frames=map(drawn, frames)))

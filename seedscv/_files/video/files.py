@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from seedscv._files.video import opencv, pyav
-from seedscv._files.video.frames import Frame, Video
+from seedscv._files.video import folder, opencv, pyav
+from seedscv._files.video.frames import USUAL_RATE, Frame, Video
 from seedscv._files.writing.atomic import atomic_write
 
 _SUFFIXES = (".mp4", ".mov", ".mkv", ".avi")
@@ -24,8 +24,13 @@ def _has_av() -> bool:
 
 
 @contextmanager
-def read_video(path: Path) -> Iterator[Video]:
-    """Open a video file."""
+def read_video(path: Path, rate: float | None = None) -> Iterator[Video]:
+    """Open a video file, or a folder of frames that follow each other at this rate."""
+    if path.is_dir():
+        yield folder.read(path, rate or USUAL_RATE)
+        return
+    if rate is not None:
+        raise ValueError(f"{path}: has a frame rate of its own; --fps is for a folder of frames")
     path.open("rb").close()  # the system's own message for a missing or unreadable file
     with (pyav if _has_av() else opencv).read(path) as video:
         yield video

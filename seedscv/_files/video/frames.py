@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 USUAL_RATE = 25.0
+MOST_PIXELS = 8192 * 8192
+"""The limit on a frame: twice 8K. A few bytes can declare one that would take gigabytes."""
 _COMPLETE = 0.9
 """Headers only estimate a length, so a video counts as cut short below this share of it."""
 _LONGEST_PAUSE = 3600
@@ -56,10 +58,23 @@ class Clock:
         return expected
 
 
+def shown_size(path: Path, width: int, height: int, aspect: float = 1) -> tuple[int, int]:
+    """The width and the height of a frame in square pixels. Refuses one that is over the limit."""
+    shown = max(round(width * aspect), 1) if aspect > 0 else width
+    if max(width, shown) * height > MOST_PIXELS:
+        raise ValueError(
+            f"{path}: too large: its frames of {max(width, shown)}×{height} are over the limit of "
+            f"{MOST_PIXELS:,} pixels; scale it down"
+        )
+    return shown, height
+
+
 def shortfall(path: Path, count: int, stated: int, advice: str = "") -> list[str]:
     """Refuse a video of which much is missing. If it is only a little, return a remark."""
     if not count:
-        raise ValueError(f"{path}: has no frames that can be decoded")
+        raise ValueError(
+            f"{path}: has no frames, of up to {MOST_PIXELS:,} pixels, that can be decoded"
+        )
     if count < _COMPLETE * stated and count < stated - 1:
         raise ValueError(
             f"{path}: is truncated or damaged: it has {count} frames of a stated {stated}{advice}"

@@ -10,7 +10,7 @@ from typing import Any
 
 from seedscv._core.cv import load_cv2
 from seedscv._core.installation import extra_command
-from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall
+from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall, shown_size
 
 _SLACK = 1.5
 """How many frames early or late a picture may be before one is left out or repeated."""
@@ -34,11 +34,30 @@ def _open(path: Path) -> Any:
     return cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)  # absolute: never taken for a URL
 
 
+def _size(capture: Any, path: Path) -> tuple[int, int]:
+    """Of the frames as they are shown. OpenCV turns them, but leaves oblong pixels as they are."""
+    cv2 = load_cv2()
+    sides = [int(capture.get(key)) for key in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)]
+    aspect = capture.get(cv2.CAP_PROP_SAR_NUM) / (capture.get(cv2.CAP_PROP_SAR_DEN) or math.inf)
+    if (
+        capture.get(cv2.CAP_PROP_ORIENTATION_AUTO)
+        and capture.get(cv2.CAP_PROP_ORIENTATION_META) % 180
+    ):
+        return shown_size(path, sides[1], sides[0], aspect)[::-1]
+    return shown_size(path, sides[0], sides[1], aspect)
+
+
 def _frames(
-    capture: Any, path: Path, rate: float, length: int | None, remarks: list[str]
+    capture: Any,
+    path: Path,
+    rate: float,
+    length: int | None,
+    size: tuple[int, int],
+    remarks: list[str],
 ) -> Iterator[Frame]:
     clock, count, time = Clock(rate), 0, 0.0
     while (picture := capture.read()[1]) is not None:
+        picture = picture if picture.shape[1::-1] == size else load_cv2().resize(picture, size)
         count, time = count + 1, clock.time_of(capture.get(load_cv2().CAP_PROP_POS_MSEC) / 1000)
         yield Frame(picture, time, 1 / rate)
     # The header's count may be a duration times the rate, and so include pauses.
@@ -58,7 +77,12 @@ def read(path: Path) -> Iterator[Video]:
         rate = rate if 0 < rate < math.inf else USUAL_RATE
         length = int(count) if 0 < count < 2**31 else None
         remarks: list[str] = []
-        yield Video(_frames(capture, path, rate, length, remarks), rate, length, remarks)
+        yield Video(
+            _frames(capture, path, rate, length, _size(capture, path), remarks),
+            rate,
+            length,
+            remarks,
+        )
     finally:
         capture.release()
 

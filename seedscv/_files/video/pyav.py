@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.extras import require
-from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall
+from seedscv._files.video.frames import (
+    MOST_PIXELS,
+    USUAL_RATE,
+    Clock,
+    Frame,
+    Video,
+    shortfall,
+    shown_size,
+)
 
 _FASTEST_RATE = 240
 """A guess above this is the tick of a variable-rate file's clock, and no frame rate."""
@@ -18,6 +26,7 @@ _MOST_TICKS = 65535
 """The finest clock of MPEG-4, in ticks a second."""
 _ROUNDING = 0.001
 """Matroska rounds times to this, which must not make a constant rate variable."""
+_LIMIT = {"max_pixels": str(MOST_PIXELS)}
 _QUALITY = {"qmin": "3", "qmax": "3"}
 """A fixed quantiser, fine enough for lines of one pixel."""
 
@@ -67,13 +76,24 @@ def _decoded(file: Any, stream: Any, path: Path, remarks: list[str]) -> Iterator
     remarks += shortfall(path, count, count + undecodable + missing)
 
 
-def _frames(decoded: Iterator[Any], stream: Any) -> Iterator[Frame]:
-    rate = _rate(stream)
+def _as_shown(picture: Any, frame: Any) -> Any:
+    """Turned and mirrored as the display matrix says, to the nearest quarter turn."""
+    if (stated := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return picture
+    # A pixel at (x, y) is shown at (a x + c y, b x + d y).
+    a, b, _, c, d = np.frombuffer(bytes(stated), np.int32)[:5].tolist()
+    if abs(b) + abs(c) > abs(a) + abs(d):
+        picture, a, d = picture.swapaxes(0, 1), c, b
+    return picture[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
+
+
+def _frames(decoded: Iterator[Any], stream: Any, path: Path) -> Iterator[Frame]:
+    rate, aspect = _rate(stream), float(stream.sample_aspect_ratio or 1)
     clock, size = Clock(rate), None
     for frame in decoded:
         # A recorded window may be resized, and a phone stores how it was held.
-        size = size or {"width": frame.width, "height": frame.height}
-        upright = np.rot90(frame.to_ndarray(format="bgr24", **size), round(frame.rotation / 90))
+        width, height = size = size or shown_size(path, frame.width, frame.height, aspect)
+        upright = _as_shown(frame.to_ndarray(format="bgr24", width=width, height=height), frame)
         ticks = getattr(frame, "duration", None) or 0  # older PyAV does not tell
         duration = float(ticks * stream.time_base) or 1 / rate
         # AVI stores only the times of decoding; those of showing are FFmpeg's guess, and jumbled.
@@ -82,22 +102,38 @@ def _frames(decoded: Iterator[Any], stream: Any) -> Iterator[Frame]:
         yield Frame(np.ascontiguousarray(upright), time, duration)
 
 
-@contextmanager
-def read(path: Path) -> Iterator[Video]:
-    """Open a video file."""
+def _open(path: Path, decoding: dict[str, str]) -> Any:
+    """FFmpeg decodes a few frames to learn about the streams, with these options."""
     av = _av()
     try:
         # Never taken for a URL, and a playlist cannot name one.
         local = {"protocol_whitelist": "file"}
-        file = av.open(f"file:{path}", container_options=local, metadata_errors="replace")
+        return av.open(f"file:{path}", "r", None, dict(decoding), local, metadata_errors="replace")
     except av.FFmpegError as error:
         raise ValueError(f"{path}: is not a video, or is damaged: {error.strerror}") from error
-    with file:
+
+
+def _check_size(path: Path, stream: Any) -> None:
+    """A decoder that meets its limit forgets the size, which the container may still state."""
+    if stream.codec_context.width:
+        shown_size(path, stream.codec_context.width, stream.codec_context.height)
+        return
+    with _open(path, {"codec_whitelist": "none"}) as file:
+        stated = file.streams[stream.index].codec_context
+        shown_size(path, stated.width, stated.height)
+
+
+@contextmanager
+def read(path: Path) -> Iterator[Video]:
+    """Open a video file."""
+    with _open(path, _LIMIT) as file:
         stream = file.streams.best("video")
         if stream is None or stream.codec_context is None:
             raise ValueError(f"{path}: is not a video: it has no picture that can be decoded")
+        _check_size(path, stream)
+        stream.codec_context.options = dict(_LIMIT)  # for a stream that grows on the way
         remarks: list[str] = []
-        frames = _frames(_decoded(file, stream, path, remarks), stream)
+        frames = _frames(_decoded(file, stream, path, remarks), stream, path)
         yield Video(frames, _rate(stream), stream.frames or None, remarks)
 
 
