@@ -13,6 +13,7 @@ from seedscv._files.kinds import (
     dicom_files,
     is_hidden,
     is_other_image,
+    is_plain_folder,
     is_zarr,
     looks_readable,
     stem_of,
@@ -63,10 +64,9 @@ def find_inputs(arguments: Sequence[str], search: Search) -> Inputs:
             inputs.problems.append("an input is an empty string; give a file, folder or pattern")
             continue
         # What exists is never a pattern: "scan [1].png" is a common name.
-        if _is_folder(path):
+        if is_plain_folder(path):
             root, files = path, list(_walk(path, search, inputs.problems))
             if path in files:
-                root = absolute(path).parent
                 inputs.is_one_file = len(arguments) == len(files) == 1
             nothing = "no images in this folder" + (
                 "" if search.recursive else "; -r searches subfolders"
@@ -88,8 +88,11 @@ def find_inputs(arguments: Sequence[str], search: Search) -> Inputs:
         for file in files:
             found.setdefault(absolute(file), file)
     if found:
-        base = os.path.commonpath(list(roots))
-        inputs.sources = [Source(path, full.relative_to(base)) for full, path in found.items()]
+        base = Path(os.path.commonpath(list(roots)))
+        for full, path in found.items():  # A folder of slices may be the base itself.
+            inputs.sources.append(
+                Source(path, Path(full.name) if full == base else full.relative_to(base))
+            )
     return inputs
 
 
@@ -155,7 +158,7 @@ def _match(pattern: Path, root: Path, search: Search, problems: list[str]) -> It
         full = absolute(path)
         if below_root.intersection([full, *full.parents]):
             continue
-        if _is_folder(path):
+        if is_plain_folder(path):
             yield from _walk(path, search, problems)
         else:
             yield from _images([path])
@@ -166,10 +169,6 @@ def _images(paths: Iterable[Path]) -> Iterator[Path]:
     for path in paths:
         if not is_hidden(path.name) and (looks_readable(path) or is_other_image(path)):
             yield path
-
-
-def _is_folder(path: Path) -> bool:
-    return os.path.isdir(path) and not is_zarr(path)
 
 
 def _is_clutter(path: Path) -> bool:

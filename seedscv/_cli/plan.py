@@ -13,7 +13,14 @@ from seedscv._cli.inputs import Listings, Search, Source, absolute, find_inputs
 from seedscv._cli.messages import USER_ERRORS
 from seedscv._files import LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable, open_file
 from seedscv._files.geo.polygons import POLYGON_SUFFIXES
-from seedscv._files.kinds import OTHER_IMAGES, READ_SUFFIXES, is_zarr, stem_of, suffix_of
+from seedscv._files.kinds import (
+    OTHER_IMAGES,
+    READ_SUFFIXES,
+    is_plain_folder,
+    is_zarr,
+    stem_of,
+    suffix_of,
+)
 from seedscv._files.opening import files_of, is_scan
 from seedscv._files.request import Request
 from seedscv._files.slices import are_slices, images_in
@@ -142,7 +149,8 @@ def _without_parts(sources: list[Source], volumes: set[Source]) -> list[Source]:
     parts: dict[Path, Source] = {}
     for source in sources:
         if source in volumes and absolute(source.path) not in parts:
-            parts = dict.fromkeys(map(absolute, files_of(source.path)), source) | parts
+            for part in files_of(source.path):
+                parts.setdefault(absolute(part), source)
     return [source for source in sources if parts.get(absolute(source.path), source) is source]
 
 
@@ -189,7 +197,8 @@ def _is_folder(text: str, product: _Product) -> bool:
 def _check_places(
     places: dict[str, Path], folders: dict[str, Path], sources: list[Source], format: str | None
 ) -> None:
-    homes = {os.path.realpath(parent) for parent in {source.path.parent for source in sources}}
+    parents = {s.path if is_plain_folder(s.path) else s.path.parent for s in sources}
+    homes = set(map(os.path.realpath, parents))
     for key, place in places.items():
         flag = _PRODUCTS[key].flag
         if blocker := next(filter(Path.is_file, place.parents), None):
@@ -220,9 +229,12 @@ def _output_name(source: Source, listings: Listings) -> Path:
     not write the same names.
     """
     namesakes = listings.named(source.path.parent, stem_of(source.path))
-    if source.path.is_dir() and not is_zarr(source.path):
+    if is_plain_folder(source.path):
         return source.relative
-    if any(path.name != source.path.name for path in namesakes):
+    others = {path.name for path in namesakes} - {source.path.name}
+    if others and is_scan(source.path):  # An Analyze header's voxels are no other image.
+        others -= {path.name for path in files_of(source.path)}
+    if others:
         return source.relative
     return source.relative.with_name(stem_of(source.path))
 
@@ -264,7 +276,7 @@ def _check_nothing_is_overwritten(plan: Plan) -> None:
 
 
 def _parts(path: Path) -> set[Path]:
-    is_of_slices = path.is_dir() and not is_zarr(path) and not is_scan(path)
+    is_of_slices = is_plain_folder(path) and not is_scan(path)
     return {path, *images_in(path)} if is_of_slices else files_of(path)
 
 

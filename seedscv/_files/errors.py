@@ -9,7 +9,7 @@ from seedscv._core.installation import extra_command
 
 # How decoders say that the file is beyond them, and not at fault.
 _BEYOND_THE_DECODER = re.compile(
-    r"unsupported|not supported|not implemented|cannot handle|not available|too large", re.I
+    r"unsupported|not (supported|implemented|available)|cannot handle|too large|invalid logic", re.I
 )
 
 

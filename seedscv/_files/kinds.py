@@ -79,6 +79,11 @@ def is_zarr(path: Path) -> bool:
         return False
 
 
+def is_plain_folder(path: Path) -> bool:
+    """Whether this is a folder, and no Zarr store."""
+    return os.path.isdir(path) and not is_zarr(path)
+
+
 def is_photo(head: bytes) -> bool:
     """Whether a file starts like one of the everyday formats."""
     return head.startswith(_PHOTO_STARTS) or head[8:12] == b"WEBP"
@@ -87,7 +92,8 @@ def is_photo(head: bytes) -> bool:
 def is_dicom(path: Path, head: bytes) -> bool:
     """Whether a file is DICOM, which often has no ending. Old files start with their first tag."""
     if head[128:132] == b"DICM":
-        return not head.startswith(TIFF_STARTS)  # A slide can be both.
+        # The first 128 bytes are free, and some make them a TIFF's.
+        return not (head.startswith(TIFF_STARTS) and path.suffix.lower() in IMAGE_SUFFIXES)
     is_bare = head[:4] in (b"\x08\0\0\0", b"\x08\0\x05\0", b"\x08\0\x08\0", b"\x08\0\x16\0")
     is_named = path.suffix.lower() in DICOM_SUFFIXES
     is_other = is_photo(head) or head.startswith((NPY_START, *TIFF_STARTS))
@@ -175,6 +181,6 @@ def suffix_of(path: Path) -> str:
 
 def stem_of(path: Path) -> str:
     """The name without its ending and any .gz. The dots in a plain folder's name are its own."""
-    if path.is_dir() and not is_zarr(path):
+    if is_plain_folder(path):
         return path.name
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem

@@ -57,8 +57,11 @@ def _open(path: Path, request: Request) -> Stored:
     has_overviews = head.startswith(kinds.JPEG2000_STARTS) or beside(path, f"{path.suffix}.ovr")
     if request.level and has_overviews:
         return _open_with_gdal(path, request)
-    if is_tiff:
+    if is_tiff and not kinds.is_dicom(path, head):
         return _with_sidecars(open_tiff(path, request), request)
+    if is_tiff and not itk.is_installed():
+        with suppress(ValueError):  # Some DICOM files are whole TIFFs too.
+            return open_tiff(path, request)
     if head.startswith(kinds.NPY_START):
         stored = open_npy(path)
     elif head.startswith(kinds.JPEG2000_STARTS):

@@ -61,7 +61,7 @@ class Volume:
 
 def open_volume(path: Path, channel_axis: int | None = None, request: Request = WHOLE) -> Volume:
     """Read the header of a scan, a stack or an array, or those of a folder of slices."""
-    is_of_slices = path.is_dir() and not kinds.is_zarr(path) and not kinds.dicom_files(path)
+    is_of_slices = kinds.is_plain_folder(path) and not kinds.dicom_files(path)
     stored = open_slices(path, request) if is_of_slices else open_file(path, request)
     return Volume(stored, _order(stored, channel_axis))
 

@@ -124,7 +124,18 @@ def test_bad_edges_are_named(run, rgb):
 
 
 @pytest.mark.parametrize(
-    "flag", ["--compactness 10", "--sigma -1", "--sigma nan", "-n 1,000", "-n 9,", "--spacing 1,2"]
+    "flag",
+    [
+        "--compactness 10",
+        "--sigma -1",
+        "--sigma nan",
+        "-n 1,000",
+        "-n 9,",
+        "--spacing 1,2",
+        "--select 1",
+        "--select time=-1",
+        "--select level=1,level=2",
+    ],
 )
 def test_a_bad_value_is_a_usage_error(run, flag):
     assert flag.split()[0] in run(f"a.png -o l.png {flag}", status=2).splitlines()[-1]

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+import zarr
 from PIL import Image
 
 from seedscv._cli.main import main
+from seedscv._files.volume import open_volume
 from seedscv._volume import segment_volume
 
 Z, Y, X = np.mgrid[:12, :40, :48]
@@ -145,3 +147,47 @@ def test_a_stack_without_the_flag_is_refused_with_it(run):
     tifffile.imwrite("scan.tif", SCAN, imagej=True, metadata={"axes": "ZYX"})
     status, text = run("scan.tif -o labels.tif")
     assert (status, "--volume" in text) == (1, True)
+
+
+def test_many_volumes_with_progress_masks_and_a_summary(run, monkeypatch):
+    for folder, voxels in ("in", SCAN), ("masks", BALL.astype(np.uint8)):
+        Path(folder).mkdir()
+        for name in "a.nii.gz", "b.nii", "c.nii":
+            nibabel.Nifti1Image(voxels.T, AFFINE).to_filename(f"{folder}/{name}")
+    whole = Path("in/b.nii").read_bytes()
+    Path("in/b.nii").write_bytes(whole[:999])
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    line = "in -n 5 --mask masks -o out --overlay out --skip-existing"
+    status, text = run(line)
+    assert (status, "3/3" in text, "in/b.nii: truncated" in text) == (1, True, True)
+    assert "3 volumes: 2 done, 1 failed" in text
+    Path("in/b.nii").write_bytes(whole)
+    assert "3 volumes: 1 done, 2 skipped" in run(f"{line} --workers 2")[1]
+    for name in "abc":
+        np.testing.assert_array_equal(nibabel.load(f"out/{name}.nii.gz").get_fdata().T >= 0, BALL)
+        assert Path(f"out/{name}.overlay.png").exists()
+
+
+def test_a_folder_of_stacks_is_many_volumes(run):
+    Path("in").mkdir()
+    for name in "a.tif", "b.tif":
+        tifffile.imwrite(f"in/{name}", SCAN, imagej=True, metadata={"axes": "ZYX"})
+    assert run("in --volume -n 5 -o out") == (0, "2 volumes: 2 done\n")
+    np.testing.assert_array_equal(tifffile.imread("out/b.tif"), segment_volume(SCAN, 5))
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("dtype", ["i2", "f4", "f8"])
+def test_voxels_in_either_byte_order(run, order, dtype):
+    voxels = SCAN.astype(order + dtype)
+    header = nibabel.Nifti1Header(endianness=order)
+    nibabel.Nifti1Image(voxels.T, np.eye(4), header, dtype=voxels.dtype).to_filename("a.nii")
+    zarr.create_array("a.zarr", data=voxels, zarr_format=2)
+    np.save("a.npy", voxels)
+    tifffile.imwrite("a.tif", voxels, byteorder=order)
+    for name in "a.nii", "a.zarr", "a.npy", "a.tif":
+        assert open_volume(Path(name)).read().pixels.dtype.byteorder == "="
+        assert run(f"{name} --volume -n 5 -o l.tif -q") == (0, "")
+        np.testing.assert_array_equal(
+            tifffile.imread("l.tif"), segment_volume(SCAN.astype(dtype), 5)
+        )

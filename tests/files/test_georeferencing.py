@@ -10,7 +10,7 @@ import zarr
 from PIL import Image
 from rasterio.control import GroundControlPoint
 
-from file_matrix import HEIGHT, PLACE, VALID, WIDTH, scene
+from file_matrix import HEIGHT, PLACE, VALID, WIDTH, scene, write_raster
 from seedscv._cli.main import main
 from seedscv._core.installation import extra_command
 from seedscv._files import read_image, read_labels
@@ -30,11 +30,8 @@ def run(line, status=0):
     assert main(["segment", *line.split()]) == status
 
 
-def write(name, pixels=RGB, driver="GTiff", tags=None, **options):
-    profile = {"width": WIDTH, "height": HEIGHT, "count": pixels.shape[2], "dtype": pixels.dtype}
-    with rasterio.open(name, "w", driver, **profile, **options) as file:
-        file.update_tags(**tags or {})
-        file.write(np.moveaxis(pixels, -1, 0))
+def write(name, pixels=RGB, **options):
+    write_raster(name, pixels, **options)
 
 
 def place_of(name):

@@ -43,6 +43,14 @@ def scene(bands, dtype, bits=None):
     return np.where(COLUMNS[..., None] % 2, values, -values) if dtype.kind == "i" else values
 
 
+def write_raster(name, pixels, driver="GTiff", tags=None, **options):
+    """An (H, W) or (H, W, C) array, through GDAL."""
+    bands = np.moveaxis(np.atleast_3d(pixels), -1, 0)
+    with rasterio.open(name, "w", driver, *bands.shape[::-1], dtype=bands.dtype, **options) as file:
+        file.update_tags(**tags or {})
+        file.write(bands)
+
+
 def draw_tiff(pick):
     dtypes = ["int8", "int16", "uint32", "int32", "int64", "float32", "float32", "float64"]
     compress = pick(["NONE", "LZW", "DEFLATE", "ZSTD", "PACKBITS", "LZMA", "JPEG", "JPEG", "LERC"])

@@ -1,12 +1,14 @@
 """The command that draws on a video, with PyAV and without."""
 
 import re
+import struct
 import sys
 from fractions import Fraction
 
 import cv2
 import numpy as np
 import pytest
+from PIL import Image
 
 from seedscv._cli.main import main
 from seedscv._files.video.frames import Clock
@@ -31,14 +33,15 @@ def library(request, monkeypatch):
     return request.param
 
 
-def record(av, path, ticks, sound=0.0, codec="libx264", rotation=0):
+def record(av, path, ticks, sound=0.0, codec="libx264", rotation=0, aspect=1, **flips):
     """A noisy 64×48 video, bright at its top left, with frames at these 600ths of a second."""
     rng = np.random.default_rng(0)
     with av.open(str(path), "w") as file:
         video = file.add_stream(codec, rate=30, width=64, height=48)
         video.time_base = video.codec_context.time_base = Fraction(1, 600)
-        if rotation:
-            video.set_display_rotation(rotation)
+        video.codec_context.sample_aspect_ratio = Fraction(aspect)
+        if rotation or flips:
+            video.set_display_rotation(rotation, **flips)
         audio = file.add_stream("aac", rate=44100) if sound else None
         for tick in ticks:
             picture = rng.integers(0, 120, (48, 64, 3), np.uint8)
@@ -175,3 +178,56 @@ def test_times_rise_whatever_the_stamps():
     clock = Clock(10)
     times = [clock.time_of(stamp) for stamp in (7.0, 7.5, None, 0.0, 8.0, 1e6, 1e6 + 0.3)]
     assert times == pytest.approx([0, 0.5, 0.6, 0.7, 1, 1.1, 1.4])
+
+
+@pytest.mark.parametrize("rotation", [0, 90, 180, -90])
+@pytest.mark.parametrize("flip", ["hflip", "vflip"])
+def test_a_mirrored_clip_is_shown_mirrored(av, tmp_path, rotation, flip):
+    if not hasattr(av.VideoStream, "set_display_rotation"):
+        pytest.skip("this PyAV cannot write a rotation")
+    source = record(av, tmp_path / "in.mp4", STEADY[:3], rotation=rotation, **{flip: True})
+    assert draw(source) == 0
+    stored, shown = (frames_of(av, tmp_path / name)[0] for name in ("in.mp4", "out.mp4"))
+    expected = np.flip(
+        np.rot90(stored.to_ndarray(format="gray"), rotation // 90), int(flip == "hflip")
+    )
+    assert shown.to_ndarray(format="gray")[expected > 240].mean() > 200
+
+
+@pytest.mark.parametrize(
+    ("aspect", "rotation", "size"),
+    [("3/2", 0, (96, 48)), ("3/4", 90, (48, 48)), ("2", 90, (48, 128))],
+)
+@pytest.mark.parametrize("name", ["out.mp4", "out.avi"])
+def test_oblong_pixels_are_made_square(av, library, tmp_path, aspect, rotation, size, name):
+    if rotation and not hasattr(av.VideoStream, "set_display_rotation"):
+        pytest.skip("this PyAV cannot write a rotation")
+    assert (
+        draw(record(av, tmp_path / "in.mp4", STEADY[:3], rotation=rotation, aspect=aspect), name)
+        == 0
+    )
+    [frame, *_] = frames_of(av, tmp_path / name)
+    assert (frame.width, frame.height) == size
+
+
+def test_a_frame_over_the_limit_is_refused(library, tmp_path, capsys):
+    screen = b"GIF89a" + struct.pack("<HH", 9000, 9000) + b"\x80" + bytes(8)
+    (tmp_path / "in.gif").write_bytes(screen + b",\0\0\0\0\1\0\1\0\0\2\2D\1\0" * 2 + b";")
+    assert draw(tmp_path / "in.gif") == 1
+    assert "9000×9000 are over the limit of 67,108,864" in capsys.readouterr().err
+
+
+def test_a_folder_of_frames_is_a_clip(av, library, tmp_path, capsys):
+    (folder := tmp_path / "frames").mkdir()
+    for number in range(8, 12):
+        Image.new("RGB", (64, 48), (20 * number, 0, 60)).save(folder / f"{number}.png")
+    assert (
+        main(["video", str(folder), "-n", "1", "--fps", "10", "-o", str(tmp_path / "a.mp4")]) == 0
+    )
+    frames = frames_of(av, tmp_path / "a.mp4")
+    assert [frame.time for frame in frames] == pytest.approx([0, 0.1, 0.2, 0.3])
+    reds = [frame.to_ndarray(format="rgb24")[..., 0].mean() for frame in frames]
+    assert reds == pytest.approx([160, 180, 200, 220], abs=6)
+    Image.new("RGB", (64, 50)).save(folder / "12.png")
+    assert draw(folder) == 1
+    assert "12.png is 64×50" in capsys.readouterr().err

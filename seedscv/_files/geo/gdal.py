@@ -20,6 +20,8 @@ _SERVICES = {"DAAS", "EEDA", "EEDAI", "HTTP", "NGW", "OGCAPI", "PLMOSAIC", "WCS"
 """The drivers whose files only describe a server."""
 _OPTIONS = {
     "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # Its warnings are of missing data, which it makes up.
+    # Or it takes a stale transform over coordinates that lack the CF conventions' attributes.
+    "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": True,
     "GDAL_VRT_ENABLE_PYTHON": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GDAL_HTTP_PROXY": NO_WAY_OUT,

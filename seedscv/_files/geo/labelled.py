@@ -28,17 +28,21 @@ def number_type(array: Any) -> np.dtype[Any]:
 def packing_of(array: Any, *, is_variable: bool) -> Packing:
     """The CF conventions' attributes. In Zarr 2, a variable's fill value is its _FillValue."""
     fill = array.attrs.get("_FillValue")
-    if isinstance(fill, str):  # JSON has no NaN, so xarray writes any float as bytes.
-        is_bytes = fill.endswith("=")
-        fill = np.frombuffer(base64.b64decode(fill), "<f8")[0] if is_bytes else float(fill)
-    elif fill is None and is_variable and array.metadata.zarr_format == 2:
+    if fill is None and is_variable and array.metadata.zarr_format == 2:
         fill = array.metadata.fill_value
-    given = [fill, *np.ravel(array.attrs.get("missing_value", []))]
-    nodata = np.array([value for value in given if value is not None and array.dtype.kind in "iuf"])
+    given = [] if fill is None or array.dtype.kind == "b" else [fill]
+    nodata = np.array([*map(_number, [*given, *np.ravel(array.attrs.get("missing_value", []))])])
     if number_type(array) != array.dtype:
-        nodata = nodata.astype(number_type(array))
+        nodata = nodata.astype(np.int64).astype(number_type(array))
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
-    return Packing((tuple(nodata.tolist()),), (np.ravel(scale)[0],), (np.ravel(offset)[0],))
+    return Packing((tuple(nodata.tolist()),), (_number(scale),), (_number(offset),))
+
+
+def _number(value: Any) -> Any:
+    value = np.ravel(value)[0].item()
+    if isinstance(value, str) and value.endswith("="):  # JSON has no NaN, so xarray writes bytes.
+        return np.frombuffer(base64.b64decode(value), "<f8")[0]
+    return float(value) if isinstance(value, str) else value
 
 
 def auxiliaries(arrays: list[Any], group: Any) -> set[str]:
@@ -80,7 +84,8 @@ def _stated(array: Any, group: Any) -> tuple[Any, list[float] | None]:
         notes = dict(group.attrs) | notes
         names = str(notes.get("grid_mapping", "spatial_ref")).split(":")[0], "crs"
         mapping = next((dict(group[name].attrs) for name in names if name in group), {})
-    systems = [mapping.get("crs_wkt"), mapping.get("spatial_ref"), notes.get("_CRS", {}).get("wkt")]
+    systems = [mapping.get("crs_wkt"), mapping.get("spatial_ref")]
+    systems += [*map(notes.get("_CRS", {}).get, ("wkt", "url"))]  # GDAL's
     systems += [notes.get("proj:code"), notes.get("proj:wkt2")]
     crs = next(filter(None, systems), mapping if "grid_mapping_name" in mapping else None)
     if text := mapping.get("GeoTransform"):

@@ -24,7 +24,6 @@ _STRAY = 0.1
 """The share of a step by which a slice may be off an even grid. Scanners round positions."""
 _SAME_PLACE = 1e-3
 """Millimetres."""
-_META_BYTES = 512
 
 
 def open_series(folder: Path, request: Request) -> Stored:
@@ -64,9 +63,8 @@ def _headers_in(folder: Path) -> list[Header]:
             others.append(path)
     classes = {header.tags.get("class", "").encode() for header in headers} - {b""}
     for path in others:  # A report or a plan is of another class than the images.
-        with path.open("rb") as file:
-            start = file.read(_META_BYTES)
-        if not headers or len(start) < _META_BYTES or any(name in start for name in classes):
+        start = itk.start_of(path)
+        if not headers or len(start) < itk.START_BYTES or any(name in start for name in classes):
             raise UnreadableError(
                 f"its {path.name} is truncated, damaged or no image; copy it again"
             )

@@ -29,7 +29,8 @@ _NRRD, _META, _ANALYZE = "NrrdImageIO", "MetaImageIO", "NiftiImageIO"
 _DATA_SUFFIXES = {".nhdr": ".raw.gz", ".mhd": ".zraw"}
 _TO_RAS = np.diag([-1.0, -1, 1, 1])
 """ITK's world runs leftwards and backwards, and NIfTI's the other way. This is its own inverse."""
-_LONGEST_HEADER = 2**20
+_LONGEST_HEADER, START_BYTES = 2**20, 512
+_RLE = b"1.2.840.10008.1.2.5"
 TAGS = {
     "class": "0008|0016",
     "instance": "0008|0018",
@@ -68,6 +69,8 @@ class Header:
 
     def read(self) -> NDArray[Any]:
         """The voxels, with a DICOM's slope and intercept applied."""
+        if self.channels > 1 and self.dtype.itemsize > 1 and _RLE in start_of(self.path):
+            raise NotImplementedError("GDCM mixes up the bytes of deep colour in RLE")
         size = math.prod(self.size) * self.channels * self.dtype.itemsize
         values: NDArray[Any] = itk_process.call(size, "voxels", str(self.path), self.kind)
         if self.tags.get("model") != "MONOCHROME1":
@@ -81,9 +84,20 @@ class Header:
         return np.asarray(slope * inverse_of_zero + 2 * intercept - values, values.dtype)
 
 
+def start_of(path: Path) -> bytes:
+    """Enough of a DICOM file for the identifiers of its class and its encoding."""
+    with path.open("rb") as file:
+        return file.read(START_BYTES)
+
+
+def is_installed() -> bool:
+    """Whether SimpleITK is there. It is loaded in another process."""
+    return find_spec("SimpleITK") is not None
+
+
 def check_installed() -> None:
-    """Raise an ImportError that names the extra. The library itself is loaded elsewhere."""
-    if find_spec("SimpleITK") is None:
+    """Raise an ImportError that names the extra."""
+    if not is_installed():
         require("SimpleITK", "medical", "DICOM, NRRD, MetaImage or Analyze")
 
 
@@ -118,7 +132,10 @@ def open_with_itk(path: Path, kind: str) -> Stored:
         if not part.exists():
             raise UnreadableError(f"has its voxels in {part.name}, which is missing")
         kinds.head_of(part)
-    header = read_header(_analyze_pair(path)[0] if kind == _ANALYZE else path, kind)
+    try:
+        header = read_header(_analyze_pair(path)[0] if kind == _ANALYZE else path, kind)
+    except RuntimeError as error:
+        raise UnreadableError(f"is truncated, damaged or holds no image ({error})") from error
     if len(header.size) > 4:
         raise UnreadableError(f"holds an array of shape {header.size}, which is no volume")
     bands = (header.channels,) * (header.channels > 1)

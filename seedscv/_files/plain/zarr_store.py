@@ -1,6 +1,7 @@
 """Zarr arrays, alone or in groups: xarray's data sets, and OME-Zarr's pyramids and plates."""
 
 import os
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,8 +45,12 @@ def open_zarr(path: Path, request: Request) -> Stored:
     else:
         request.level_among(1)
     # An array is described by the groups above it, however it was reached.
-    level = _as_level(folder)
-    group = _open(folder.parent) if level is None and is_zarr(folder.parent) else None
+    groups = _groups_above(folder)
+    levels_above = (
+        (at / one.path, one) for at, group in groups.items() for one in ome_zarr.levels_of(group)
+    )
+    level = next((one for at, one in levels_above if at == folder), None)
+    group = None if level else groups.get(folder.parent)
     dimensions = node.attrs.get("_ARRAY_DIMENSIONS")
     names = getattr(node.metadata, "dimension_names", None) or dimensions or ()
     axes = _axes(level.names if level else names, node.ndim)
@@ -107,12 +112,12 @@ def _images_in(group: Any) -> list[str]:
     return sorted(names or below, key=in_natural_order)
 
 
-def _as_level(folder: Path) -> ome_zarr.Level | None:
+def _groups_above(folder: Path) -> dict[Path, Any]:
+    groups = {}
     for parent in filter(is_zarr, folder.parents[:2]):
-        for level in ome_zarr.levels_of(_open(parent)):
-            if parent / level.path == folder:
-                return level
-    return None
+        with suppress(UnreadableError):
+            groups[parent] = _open(parent)
+    return groups
 
 
 def _own_grid(array: Any) -> Grid:
