@@ -171,7 +171,7 @@ def test_many_volumes_with_progress_masks_and_a_summary(run, monkeypatch):
 def test_a_folder_of_stacks_is_many_volumes(run):
     Path("in").mkdir()
     for name in "a.tif", "b.tif":
-        tifffile.imwrite(f"in/{name}", SCAN, imagej=True, metadata={"axes": "ZYX"})
+        tifffile.imwrite(f"in/{name}", SCAN)
     assert run("in --volume -n 5 -o out") == (0, "2 volumes: 2 done\n")
     np.testing.assert_array_equal(tifffile.imread("out/b.tif"), segment_volume(SCAN, 5))
 

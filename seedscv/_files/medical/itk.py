@@ -191,7 +191,8 @@ def _analyze_pair(path: Path) -> list[Path]:
 
 def _text_of(path: Path) -> str:
     with path.open("rb") as file:
-        return os.fsdecode(re.split(rb"\r?\n\r?\n|\0", file.read(_LONGEST_HEADER))[0])
+        start = file.read(_LONGEST_HEADER)
+    return os.fsdecode(re.split(rb"\r?\n\r?\n" if start[:4] == b"NRRD" else rb"\0", start)[0])
 
 
 def files_of(path: Path, kind: str) -> list[Path]:
