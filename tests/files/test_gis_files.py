@@ -1,6 +1,7 @@
 """GDAL's formats and xarray's stores, judged by rasterio, rioxarray and GeoPandas."""
 
 import os
+import shutil
 from pathlib import Path
 
 import geopandas
@@ -265,6 +266,24 @@ def test_a_variable_and_a_time_point_are_chosen(segment, name):
     labels_at()
     pixels = open_image(name, request=Request("1", 2)).read().pixels
     np.testing.assert_array_equal(pixels, 2 * (HEIGHTS + 2))
+    if name == "a.nc":
+        os.truncate(name, int(0.8 * os.path.getsize(name)))
+        assert "truncated" in segment(f"{name} --select series=rain,time=2 -o l.tif", status=1)
+
+
+def test_a_vrt_over_raw_values_and_into_an_archive(segment):
+    os.mkdir("in")
+    HEIGHTS.tofile("in/values")
+    write_raster("a.tif", HEIGHTS)
+    shutil.make_archive("a", "zip", base_dir="a.tif")
+    zipped = "<SimpleSource><SourceFilename>/vsizip/a.zip/a.tif</SourceFilename></SimpleSource>"
+    for band in 'subClass="VRTRawRasterBand"><SourceFilename>values</SourceFilename>', f">{zipped}":
+        Path("in/a.vrt").write_text(
+            f'<VRTDataset rasterXSize="{WIDTH}" rasterYSize="{HEIGHT}">'
+            f'<VRTRasterBand dataType="Float32" band="1" {band}</VRTRasterBand></VRTDataset>',
+            encoding="utf-8-sig",
+        )
+        np.testing.assert_array_equal(read_image("in/a.vrt").pixels, HEIGHTS)
 
 
 @pytest.mark.parametrize("options", [{"RPB": "YES"}, {"RPCTXT": "YES"}])

@@ -13,7 +13,7 @@ from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import from_dataset
 from seedscv._files.geo.sources import sources_of
-from seedscv._files.kinds import has_header_beside, head_of, listed
+from seedscv._files.kinds import has_header_beside, head_of, in_natural_order, listed
 from seedscv._files.packing import Packing
 from seedscv._files.picture import Picture
 from seedscv._files.request import Request
@@ -50,10 +50,9 @@ def files_of(path: Path) -> set[Path]:
 def open_with_gdal(path: Path, request: Request) -> Stored:
     """Read a raster's header. Its variables or subdatasets are series, and its overviews levels."""
     sources_of(path)
-    name = _series(os.path.abspath(path), request)
+    name = _series(path, request)
     with gdal.opened(name) as dataset:
         level = request.level and request.level_among(1 + len(dataset.overviews(1)))
-        _check_whole(path, dataset)
         roles = [role.name for role in dataset.colorinterp]
         bands = [n for n, role in enumerate(roles) if role != "alpha"] or [0]
         packing, palette = packing_of(dataset, bands), None
@@ -63,8 +62,8 @@ def open_with_gdal(path: Path, request: Request) -> Stored:
         if any("complex" in kind for kind in dataset.dtypes):
             raise UnreadableError("holds complex values; an image needs real numbers")
         dtype = np.result_type(*(dataset.dtypes[n] for n in bands))
-        is_in_time = "time" in dataset.tags().get("NETCDF_DIM_EXTRA", "").lower().strip("{}")
-        is_in_time &= "," not in dataset.tags().get("NETCDF_DIM_EXTRA", "")
+        further = dataset.tags().get("NETCDF_DIM_EXTRA", "").lower()  # GDAL makes bands of these.
+        is_in_time = "time" in further and "," not in further
     has_mask = "per_dataset" in flags or (palette is not None and "nodata" in flags)
     if has_mask:
         packing = Packing(scale=packing.scale, offset=packing.offset)
@@ -100,28 +99,29 @@ def packing_of(dataset: Any, bands: list[int]) -> Packing:
     )
 
 
-def _series(name: str, request: Request) -> str:
-    with gdal.opened(name) as dataset:
-        listed = dataset.tags(ns="SUBDATASETS")
-        parts = [part for key, part in listed.items() if key.endswith("_NAME")]
-        has_own = dataset.count > 0
-    parts.sort(key=lambda part: next(int(k.split("_")[1]) for k, v in listed.items() if v == part))
-    parts = [part for part in parts if not part.endswith(("_bnds", "_bounds"))]
+def _series(path: Path, request: Request) -> str:
+    """GDAL's name for the raster that is asked for."""
+    with gdal.opened(name := os.path.abspath(path)) as dataset:
+        notes, has_own = dataset.tags(ns="SUBDATASETS"), dataset.count > 0
+        is_raw = dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression") != "1"
+    keys = sorted((key for key in notes if key.endswith("_NAME")), key=in_natural_order)
+    parts = [str(notes[key]) for key in keys if not notes[key].endswith(("_bnds", "_bounds"))]
+    # In these formats GDAL would take what is cut off for zeros.
+    is_raw |= head_of(path).startswith(b"CDF")
+    if is_raw and sum(map(_bytes_in, parts or [name])) > path.stat().st_size:
+        raise UnreadableError("truncated: its pixels run past its end; copy it again")
     if has_own and (request.series is None or not parts):
         request.series_among([""])
         return name
     if not parts:
         raise UnreadableError("holds no raster")
-    return str(parts[request.series_among([part.rsplit(":")[-1].lstrip("/") for part in parts])])
+    return parts[request.series_among([part.rsplit(":")[-1].lstrip("/") for part in parts])]
 
 
-def _check_whole(path: Path, dataset: Any) -> None:
-    """In these formats GDAL would take what is cut off for zeros."""
-    is_raw = dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression") != "1"
-    if is_raw or head_of(path).startswith(b"CDF"):
+def _bytes_in(name: str) -> int:
+    with gdal.opened(name) as dataset:
         depth = sum(np.dtype(kind).itemsize for kind in dataset.dtypes if "complex" not in kind)
-        if math.prod(dataset.shape) * depth > path.stat().st_size:
-            raise UnreadableError("truncated: its pixels run past its end; copy it again")
+        return int(math.prod(dataset.shape) * depth)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -27,13 +28,19 @@ def sources_of(path: Path, seen: set[Path] | None = None) -> set[Path]:
     if re.match(rb"\s*(<\?xml[^>]*>)?\s*<(GDAL_WMS|GDAL_WMTS|WCS_GDAL)", head):
         raise _remote(f"the server in {path.name}")
     if b"<VRTDataset" in head:
-        for element in ElementTree.fromstring(path.read_text("utf-8-sig", "replace")).iter():
-            if element.tag.lower() in ("sourcefilename", "sourcedataset"):
-                is_relative = {k.lower(): v for k, v in element.items()}.get("relativetovrt") == "1"
-                sources_of(
-                    _file_in(element.text or "", real.parent if is_relative else Path()), seen
-                )
+        for name, is_relative in _named_in(path):
+            sources_of(_file_in(name, real.parent if is_relative else Path()), seen)
     return seen
+
+
+def _named_in(vrt: Path) -> Iterator[tuple[str, bool]]:
+    """The name of each source, and whether it counts from the VRT's folder."""
+    for parent in ElementTree.fromstring(vrt.read_text("utf-8-sig", "replace")).iter():
+        usual = "1" if parent.get("subClass") == "VRTRawRasterBand" else "0"
+        for element in parent:
+            if element.tag.lower() in ("sourcefilename", "sourcedataset"):
+                notes = {key.lower(): value for key, value in element.items()}
+                yield element.text or "", notes.get("relativetovrt", usual) != "0"
 
 
 def _file_in(name: str, folder: Path) -> Path:
@@ -44,9 +51,8 @@ def _file_in(name: str, folder: Path) -> Path:
         inner = Path(re.sub(r"^(/vsi\w+)+/|[{}]", "", name))
         names = [inner, *inner.parents]
     else:
-        names = list(
-            map(Path, [name.strip(), *re.findall(r'[^":?]+', name.removeprefix("vrt://"))])
-        )
+        parts = re.findall(r'[^":?]+', name.removeprefix("vrt://"))
+        names = [Path(part) for part in (name.strip(), *parts)]
     for candidate in names:
         if os.path.isfile(folder / candidate) or is_zarr(folder / candidate):
             return folder / candidate
