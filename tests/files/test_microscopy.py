@@ -184,7 +184,8 @@ def pyramid(group, pixels, **notes):
         levels = [{"path": level["path"]} for level in levels]
     group.attrs["multiscales"] = [{"datasets": levels} | notes]
     for n in 0, 1:
-        group.create_array(str(n), data=pixels[None, None, None, :: 2**n, :: 2**n])
+        level = pixels[None, None, None, :: 2**n, :: 2**n]
+        group.create_array(str(n), shape=level.shape, dtype=level.dtype)[...] = level
 
 
 @pytest.mark.parametrize(

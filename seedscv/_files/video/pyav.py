@@ -26,7 +26,6 @@ _MOST_TICKS = 65535
 """The finest clock of MPEG-4, in ticks a second."""
 _ROUNDING = 0.001
 """Matroska rounds times to this, which must not make a constant rate variable."""
-_LIMIT = {"max_pixels": str(MOST_PIXELS)}
 _QUALITY = {"qmin": "3", "qmax": "3"}
 """A fixed quantiser, fine enough for lines of one pixel."""
 
@@ -102,36 +101,32 @@ def _frames(decoded: Iterator[Any], stream: Any, path: Path) -> Iterator[Frame]:
         yield Frame(np.ascontiguousarray(upright), time, duration)
 
 
-def _open(path: Path, decoding: dict[str, str]) -> Any:
-    """FFmpeg decodes a few frames to learn about the streams, with these options."""
+@contextmanager
+def _opened(path: Path, **options: str) -> Iterator[tuple[Any, Any]]:
+    """A file and its picture's stream, whose decoder is held to the limit."""
     av = _av()
     try:
         # Never taken for a URL, and a playlist cannot name one.
-        local = {"protocol_whitelist": "file"}
-        return av.open(f"file:{path}", "r", None, dict(decoding), local, metadata_errors="replace")
+        options["protocol_whitelist"] = "file"
+        file = av.open(f"file:{path}", container_options=options, metadata_errors="replace")
     except av.FFmpegError as error:
         raise ValueError(f"{path}: is not a video, or is damaged: {error.strerror}") from error
-
-
-def _check_size(path: Path, stream: Any) -> None:
-    """A decoder that meets its limit forgets the size, which the container may still state."""
-    if stream.codec_context.width:
+    with file:
+        stream = file.streams.best("video") or next(iter(file.streams.video), None)
+        if stream is None or stream.codec_context is None:
+            raise ValueError(f"{path}: is not a video: it has no picture that can be decoded")
         shown_size(path, stream.codec_context.width, stream.codec_context.height)
-        return
-    with _open(path, {"codec_whitelist": "none"}) as file:
-        stated = file.streams[stream.index].codec_context
-        shown_size(path, stated.width, stated.height)
+        stream.codec_context.options = {"max_pixels": str(MOST_PIXELS)}
+        yield file, stream
 
 
 @contextmanager
 def read(path: Path) -> Iterator[Video]:
     """Open a video file."""
-    with _open(path, _LIMIT) as file:
-        stream = file.streams.best("video")
-        if stream is None or stream.codec_context is None:
-            raise ValueError(f"{path}: is not a video: it has no picture that can be decoded")
-        _check_size(path, stream)
-        stream.codec_context.options = dict(_LIMIT)  # for a stream that grows on the way
+    # On opening, FFmpeg decodes frames of any size. So a first try allows it no decoder for that.
+    with _opened(path, codec_whitelist="none") as (file, stream):
+        next(_decoded(file, stream, path, []))
+    with _opened(path) as (file, stream):
         remarks: list[str] = []
         frames = _frames(_decoded(file, stream, path, remarks), stream, path)
         yield Video(frames, _rate(stream), stream.frames or None, remarks)
