@@ -132,6 +132,9 @@ def test_compressed_slices(segment, syntax, encode):
         one.file_meta.TransferSyntaxUID = syntax
     save(slices)
     np.testing.assert_array_equal(voxels_of("series"), SCAN)
+    os.truncate("series/IM0", os.path.getsize("series/IM0") - 30)
+    for name in "series", "series/IM0":
+        assert "truncated" in segment(f"{name} -o l.nii", status=1)
 
 
 @pytest.mark.parametrize(("dtype", "bits"), [("u1", 8), ("u2", 12), ("u2", 16), ("i2", 16)])

@@ -3,6 +3,7 @@
 import glob
 import gzip
 import math
+import mmap
 import os
 import re
 from dataclasses import dataclass, replace
@@ -30,6 +31,9 @@ _DATA_SUFFIXES = {".nhdr": ".raw.gz", ".mhd": ".zraw"}
 _TO_RAS = np.diag([-1.0, -1, 1, 1])
 """ITK's world runs leftwards and backwards, and NIfTI's the other way. This is its own inverse."""
 _LONGEST_HEADER, START_BYTES = 2**20, 512
+_PIXELS = re.compile(rb"\xe0\x7f\x10\0(?:O[BW]\0\0)?(....)", re.DOTALL)
+"""The tag of the pixel data, any type, and the length."""
+_IN_FRAGMENTS, _FRAGMENT, _END_OF_FRAGMENTS = 2**32 - 1, b"\xfe\xff\0\xe0", b"\xfe\xff\xdd\xe0"
 _RLE = b"1.2.840.10008.1.2.5"
 TAGS = {
     "class": "0008|0016",
@@ -117,6 +121,8 @@ def read_header(path: Path, kind: str) -> Header:
     check_installed()
     path = Path(os.path.abspath(path))
     found = itk_process.call(path.stat().st_size, "header", str(path), kind, list(TAGS.values()))
+    if kind == DICOM and _ends_in_its_pixels(path, math.prod(found["size"]) * found["channels"]):
+        raise RuntimeError("its pixels run past its end")
     count = len(found["size"])
     affine, space = np.eye(4), slice(min(count, 3))
     steps = np.reshape(found["direction"], (count, count)) * found["spacing"]
@@ -124,6 +130,20 @@ def read_header(path: Path, kind: str) -> Header:
     tags = {name: found["tags"][tag] for name, tag in TAGS.items() if tag in found["tags"]}
     size, channels, dtype = found["size"], found["channels"], found["dtype"]
     return Header(path, kind, size, channels, dtype, _TO_RAS @ affine, tags)
+
+
+def _ends_in_its_pixels(path: Path, count: int) -> bool:
+    """Whether a DICOM file of so many values is cut short, which some GDCMs fill up in silence."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        for start, size in [
+            (m.end(), int.from_bytes(m[1], "little")) for m in _PIXELS.finditer(data)
+        ]:
+            if size == _IN_FRAGMENTS and data[start : start + 4] == _FRAGMENT:
+                if data.find(_END_OF_FRAGMENTS, start) < 0:
+                    return True
+            elif size - count in (0, 1, count, 3 * count):  # Not an icon, nor a chance match.
+                return start + size > len(data)
+    return False
 
 
 def open_with_itk(path: Path, kind: str) -> Stored:
