@@ -170,7 +170,8 @@ def unknown_format(path: Path, head: bytes) -> UnreadableError:
             f"{extra_command('large')}"
         )
     return UnreadableError(
-        f"is {kind}, not an image that can be read; use PNG, JPEG, TIFF, WebP, BMP or .npy"
+        f"is {kind}, not an image that can be read; use PNG, JPEG, TIFF, WebP, BMP or .npy. "
+        "With the 'geo' extra, GDAL's formats open too"
     )
 
 

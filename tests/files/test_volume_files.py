@@ -189,3 +189,12 @@ def test_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
     with pytest.raises(ImportError, match="'nifti' extra"):
         open_volume(path)
+
+
+def test_no_data_channel_by_channel(tmp_path):
+    voxels = np.moveaxis(TWO, 3, 0).astype("f4")
+    voxels[0, 1], voxels[:, 2], voxels[1, 3, 4] = -9, -9, np.nan
+    notes = {"metadata": {"axes": "CZYX"}, "extratags": [(42113, "s", 0, "-9", False)]}
+    tifffile.imwrite("a.tif", voxels, ome=True, **notes)
+    values, expected = open_volume(tmp_path / "a.tif").read_masked(), np.moveaxis(voxels, 0, 3)
+    np.testing.assert_equal((values.data, values.mask), (expected, ~(expected >= 0)))
