@@ -26,6 +26,7 @@ from seedscv._files.request import Request
 pytestmark = [
     pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning"),
     pytest.mark.filterwarnings("ignore:Consolidated metadata"),
+    pytest.mark.filterwarnings("ignore:Use `@` matmul"),  # Older versions of affine lack it.
 ]
 HEIGHTS = scene(1, "float32")[..., 0]
 

@@ -321,6 +321,7 @@ def test_a_stalled_library_is_stopped(segment, monkeypatch):
     os.mkfifo("pipe")
     with pytest.raises(RuntimeError, match="stalled"):
         itk_process.call(0, "voxels", os.path.abspath("pipe"), "NrrdImageIO")
+    monkeypatch.setattr(itk_process, "_SECONDS", 15)
     assert open_file("a.nrrd").shape == SCAN.shape
 
 
