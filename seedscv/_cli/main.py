@@ -18,7 +18,15 @@ from seedscv._core.offline import without_network
 
 _FAILED = 1
 _INTERRUPTED = 130
-_FLAGS_THAT_YIELD = {"--compactness", "--sigma", "--specks", "--spacing", "--edges", "--polygons"}
+_FLAGS_THAT_YIELD = {
+    "--compactness",
+    "--sigma",
+    "--specks",
+    "--spacing",
+    "--edges",
+    "--polygons",
+    "--min-size",
+}
 
 
 class _Parser(argparse.ArgumentParser):

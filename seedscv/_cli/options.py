@@ -71,6 +71,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "choices": ["extra", "drop"],
         "help": "a mask's tiny islands: label them on top of the count, or leave them out",
     },
+    "gaps": {
+        "choices": ["drop", "fill"],
+        "help": "fill: judge a pixel that lacks some bands by the others, and give it a label",
+    },
+    "min_size": {
+        "type": _non_negative_integer,
+        "metavar": "PIXELS",
+        "help": "the fewest pixels or voxels in a superpixel; the count stays exact",
+    },
     "color": {
         "choices": ["auto", "rgb", "bgr", "raw"],
         "help": "what the channels are; raw converts nothing (default: as the file says)",

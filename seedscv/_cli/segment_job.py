@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 import seedscv
 from seedscv import _files
+from seedscv._cli.gaps import read_values
 from seedscv._cli.plan import Job
 from seedscv._cli.region_table import Stats, write_regions
 from seedscv._files.geo.polygons import check_polygons, write_polygons
@@ -38,7 +39,7 @@ def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure
     for wanted in missing.values():
         if "polygons" in wanted:
             check_outlines(wanted["polygons"], image)
-    picture = image.read()
+    values, picture = read_values(image, options.get("gaps"))
     start = options.get("start_label", 0)
     labels_for = None
     for count, wanted in missing.items():
@@ -50,7 +51,7 @@ def run_job(job: Job, args: argparse.Namespace, options: dict[str, Any], measure
         else:
             labels_for = labels_for or _segment(job, image, picture, options)
             labels = labels_for(count)
-        if stats := write_products(wanted, labels, image, picture, options, measure):
+        if stats := write_products(wanted, labels, image, values, options, measure):
             outcome.stats[count] = stats
         if wanted or not outputs:
             outcome.superpixels.append(int(labels.max()) - start + 1)
@@ -82,7 +83,7 @@ def write_products(
     wanted: dict[str, Path],
     labels: Labels,
     image: _files.Raster,
-    picture: _files.Picture,
+    values: NDArray[Any],
     options: dict[str, Any],
     measure: bool = False,
 ) -> Stats:
@@ -90,11 +91,12 @@ def write_products(
     start, place = options.get("start_label", 0), image.georeferencing
     stats: Stats = {}
     if measure or wanted.keys() & {"regions", "polygons"}:
-        stats = seedscv.region_stats(labels, picture.pixels, start_label=start)
+        stats = seedscv.region_stats(labels, values, start_label=start)
     if "output" in wanted:
         _files.write_labels(wanted["output"], labels, start - 1, place, grid=image.grid)
     if wanted.keys() & {"overlay", "mean_color"}:
-        rgb = _to_rgb(*picture, options.get("color") == "bgr")
+        rgb = to_picture(values)
+        rgb = rgb[..., ::-1] if options.get("color") == "bgr" else rgb
         if "overlay" in wanted:
             _files.write_image(wanted["overlay"], seedscv.overlay(rgb, labels), place)
         if "mean_color" in wanted:
@@ -141,19 +143,6 @@ def _segment(
         return lambda count: seedscv.segment(pixels, count, **options)
     tree = seedscv.merge_tree(pixels, most, **options)
     return lambda count: tree.labels(min(count, max(tree.n_segments, 1)))
-
-
-def _to_rgb(
-    pixels: NDArray[Any], shows: NDArray[np.bool_] | None, is_bgr: bool
-) -> NDArray[np.uint8]:
-    """The image as 8-bit RGB, and black where its file is transparent or has no data."""
-    channels = np.atleast_3d(pixels)
-    if shows is not None:
-        # NaN keeps a no-data value such as -9999 from deciding the brightness of the rest.
-        blank = np.uint8(0) if channels.dtype == np.uint8 else np.float32("nan")
-        channels = np.where(shows[..., None], channels, blank)
-    picture = to_picture(channels)
-    return picture[..., ::-1] if is_bgr else picture
 
 
 def only(matches: list[Path], flag: str) -> Path:

@@ -51,6 +51,7 @@ def segment_large(args: argparse.Namespace) -> int:
     for module in "dask.array", "zarr":
         require(module, "large", "--region-size")
     from seedscv import _files
+    from seedscv._cli.gaps import read_values
     from seedscv._cli.plan import check_apart
     from seedscv._cli.segment_job import check_outlines, write_products
     from seedscv.large import _running
@@ -94,7 +95,8 @@ def segment_large(args: argparse.Namespace) -> int:
         # A TIFF of labels declares the image's orientation, so it is read upright.
         shown = _as_stored(image) if output.is_dir() else image
         labels = _files.read_labels(output, outside)
-        write_products({"polygons": outlines}, labels, shown, shown.read(), options)
+        values = read_values(shown, args.gaps).measured
+        write_products({"polygons": outlines}, labels, shown, values, options)
         _say(args, f"wrote {outlines}")
     return 0
 
@@ -118,7 +120,7 @@ def _lazy_labels(image: "Raster", args: argparse.Namespace) -> Any:
     if nodata is not None and (packing := image.stored.packing).is_scaled:  # It is a stored number.
         packing = replace(packing, nodata=tuple((*band, nodata) for band in packing.nodata))
         image, nodata = replace(image, stored=replace(image.stored, packing=packing)), None
-    pixels, mask = image.sliceable()
+    pixels, mask = (image.by_band(), None) if args.gaps == "fill" else image.sliceable()
     if args.tile is not None:
         options["tile"] = args.tile
     if args.mask is not None:

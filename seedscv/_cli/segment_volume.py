@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 import seedscv
 from seedscv import _files
+from seedscv._cli.gaps import read_values
 from seedscv._cli.options import segment_options
 from seedscv._cli.plan import Job
 from seedscv._cli.region_table import write_regions
@@ -55,7 +56,7 @@ def run_volume(
     count = {"n_segments": args.n_segments[0]} if args.n_segments else {}
     options = VolumeOptions(spacing=spacing, channel_axis=3, **count, **given)
     require_numba()
-    picture = volume.read()
+    values, picture = read_values(volume, options.gaps)
     if "output" in outputs and "output" not in wanted:
         # The missing outputs must show the labels that are kept, whatever options made them.
         labels = read_beside(outputs["output"], volume).pixels[..., 0]
@@ -66,10 +67,10 @@ def run_volume(
         write_label_volume(wanted["output"], labels, start - 1, volume, args.spacing)
     stats = {}
     if measure or "regions" in wanted:
-        stats = seedscv.region_stats(labels, picture.pixels, start_label=start)
+        stats = seedscv.region_stats(labels, values, start_label=start)
     if "regions" in wanted:
         write_regions(wanted["regions"], list(stats), [(job.image, stats)])
-    _write_pictures(wanted, volume, picture, labels, spacing, start)
+    _write_pictures(wanted, volume, values, labels, spacing, start)
     return Outcome(
         [int(labels.max()) - start + 1] if wanted or not outputs else [],
         list(wanted.values()),
@@ -113,7 +114,7 @@ def _segment(
 def _write_pictures(
     wanted: dict[str, Path],
     volume: Volume,
-    picture: _files.Picture,
+    values: NDArray[Any],
     labels: Labels,
     spacing: list[float],
     start: int,
@@ -122,16 +123,11 @@ def _write_pictures(
     axes, directions = zip(*view or [(0, 1), (1, 1), (2, 1)], strict=True)
 
     def upright(array: Any) -> Any:
-        if array is None:
-            return None
-        return np.moveaxis(array, axes, range(3))[tuple(slice(None, None, d) for d in directions)]
+        turned = array.transpose(*axes, *range(3, array.ndim))
+        return turned[tuple(slice(None, None, d) for d in directions)]
 
-    voxels, shows, labels = map(upright, (*picture, labels))
+    voxels, labels = upright(values), upright(labels)
     spacing = [spacing[axis] for axis in axes]
-    if "overlay" in wanted:
-        drawn = draw_sections(voxels, labels, spacing, start, shows, lines=True)
-        _files.write_image(wanted["overlay"], drawn)
-    if "mean_color" in wanted:
-        means = seedscv.mean_color(voxels, labels, start_label=start)
-        drawn = draw_sections(means, labels, spacing, start, labels >= start, lines=False)
-        _files.write_image(wanted["mean_color"], drawn)
+    for name in wanted.keys() & {"overlay", "mean_color"}:
+        drawn = draw_sections(voxels, labels, spacing, start, lines=name == "overlay")
+        _files.write_image(wanted[name], drawn)

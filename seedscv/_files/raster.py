@@ -110,6 +110,15 @@ class Raster:
             self._read(*(slice(0, side) for side in self.size), by_band=True).pixels
         )
 
+    def by_band(self) -> Any:
+        """The same, left on disk where the format allows."""
+        if not self.stored.in_windows:
+            return self.read_masked()
+        return Windows((*self.size, self.channels), self.stored.dtype, self._masked)
+
+    def _masked(self, rows: slice, columns: slice) -> NDArray[Any]:
+        return self._read(rows, columns, by_band=True).pixels
+
     def sliceable(self) -> tuple[Any, Any]:
         """The (H, W, C) pixels and the mask or None, left on disk where the format allows.
 

@@ -19,7 +19,7 @@ from seedscv._prepare.scanning import even_places, values_at
 from seedscv._prepare.values import as_floats
 from seedscv_reference.arrays import Bools, Bytes
 
-_MANY = 0.05
+MANY = 0.05
 """A warning is due if this share of the pixels is dropped although they have some bands."""
 _MOST_GUIDES, _SAMPLED, _LEVELS_IN_BULK = 24, 2000, 120
 _UNRELATED, _PER_STEP, _UNREACHED = 40, 0.25, np.float32(1e30)
@@ -71,7 +71,7 @@ def mended(
 
 def warn_of_dropped(dropped: int, kept: int) -> None:
     """Name the remedy, if many pixels were left out for want of some bands."""
-    if dropped > _MANY * (dropped + kept):
+    if dropped > MANY * (dropped + kept):
         warn(
             f"{dropped / (dropped + kept):.0%} of the pixels lack only some bands, and get no "
             'label. Pass gaps="fill" to judge them by their other bands.'

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.axes import LAST
 from seedscv._core.labelled import as_channels, as_label_map
 from seedscv._prepare import to_bytes
-from seedscv._prepare.gaps import hidden_channels
+from seedscv._prepare.gaps import hidden_channels, hidden_values
 from seedscv._regions.boundaries import boundaries
 
 # Up to here, channels are taken for colour and then alpha, depth or flow; beyond, for a spectrum.
@@ -56,44 +56,34 @@ def overlay(
     ink = _as_color(line_color)
     marked = boundaries(as_label_map(labels), thick=thick)
     channels = as_channels(image, marked.shape, channel_axis)
-    picture = to_picture(channels, hidden_channels(image, marked.shape, channel_axis))
+    if (hidden := hidden_channels(image, marked.shape, channel_axis)) is not None:
+        channels = np.ma.array(channels, mask=hidden)
+    picture = np.ma.getdata(to_picture(channels))
     # Whole pixels as single items: several times faster than picture[marked] = ink.
     picture.reshape(-1).view("V3")[np.flatnonzero(marked)] = ink.view("V3")
     return picture
 
 
-def to_picture(
-    channels: NDArray[Any], hidden: NDArray[np.bool_] | None = None
-) -> NDArray[np.uint8]:
-    """A new, contiguous (H, W, 3) picture of an (H, W, C) image."""
+def to_picture(channels: NDArray[Any]) -> NDArray[np.uint8]:
+    """A new, contiguous (H, W, 3) picture of an (H, W, C) image. What is hidden is so here too."""
     count = channels.shape[2]
     if count > _MOST_CHANNELS_LED_BY_COLOUR:
-        channels, hidden = _thirds(channels, hidden)
-    first = np.s_[..., : 1 if count < 3 else 3]
-    shown, hidden = channels[first], None if hidden is None else hidden[first]
+        with np.errstate(invalid="ignore", over="ignore"):
+            thirds = [part.mean(axis=-1) for part in np.array_split(channels, 3, axis=-1)]
+        channels = (np.ma if np.ma.isMaskedArray(channels) else np).stack(thirds, axis=-1)
+    shown = channels[..., : 1 if count < 3 else 3]
+    shown, hidden = np.ma.getdata(shown), hidden_values(shown, 2)
     if shown.dtype != np.uint8:
         shown = to_bytes(shown, hidden)
-    if hidden is not None:
-        shown = shown * ~hidden
-    if shown.shape[2] == 3 and shown.flags.c_contiguous:
-        return shown.copy()
     picture = np.empty((*shown.shape[:2], 3), np.uint8)
-    for channel in range(3):  # numpy copies long strided planes faster than short pixels.
-        picture[..., channel] = shown[..., channel % shown.shape[2]]
-    return picture
-
-
-def _thirds(
-    bands: NDArray[Any], hidden: NDArray[np.bool_] | None
-) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
-    """Three averages of neighbouring bands, and where one has none to go by."""
-    values = bands if hidden is None else np.ma.array(bands, mask=hidden)
-    with np.errstate(invalid="ignore", over="ignore"):
-        thirds = [part.mean(axis=-1) for part in np.array_split(values, 3, axis=-1)]
+    if shown.shape[2] == 3 and shown.flags.c_contiguous:
+        picture[...] = shown
+    else:
+        for channel in range(3):  # numpy copies long strided planes faster than short pixels.
+            picture[..., channel] = shown[..., channel % shown.shape[2]]
     if hidden is None:
-        return np.stack(thirds, axis=-1), None
-    stacked = np.ma.stack(thirds, axis=-1)
-    return stacked.data, np.ma.getmaskarray(stacked)
+        return picture
+    return np.ma.array(picture * ~hidden, mask=np.broadcast_to(hidden, picture.shape))
 
 
 def _as_color(line_color: Sequence[int]) -> NDArray[np.uint8]:

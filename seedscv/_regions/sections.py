@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._regions.drawing import overlay, to_picture
+from seedscv._regions.statistics import mean_color
 
 _SHORTEST, _LONGEST = 600, 2400
 """Pixels along the volume's longest side: small ones grow, so that lines do not hide them."""
@@ -20,20 +21,22 @@ def draw_sections(
     labels: NDArray[Any],
     spacing: Sequence[float],
     start_label: int,
-    shows: NDArray[np.bool_] | None,
     *,
     lines: bool,
 ) -> NDArray[np.uint8]:
-    """Cut a (D, H, W, C) volume along each axis, to scale, and black where it does not show."""
+    """Cut a (D, H, W, C) volume along each axis, to scale, and black where it is masked.
+
+    Without `lines`, each supervoxel has the mean colour that the cuts show of it.
+    """
     cuts = [(slice(None),) * axis + (at,) for axis, at in enumerate(_middle(labels >= start_label))]
     # One strip of all three, so that they share their brightness.
-    strip = np.concatenate([volume[cut].reshape(-1, 1, volume.shape[3]) for cut in cuts])
-    if shows is not None:
-        blank = np.uint8(0) if strip.dtype == np.uint8 else np.float32("nan")
-        strip = np.where(
-            np.concatenate([shows[cut].reshape(-1, 1, 1) for cut in cuts]), strip, blank
-        )
-    colours = np.split(_colours(strip), np.cumsum([labels[cut].size for cut in cuts[:2]]))
+    join: Any = np.ma.concatenate
+    strip = join([volume[cut].reshape(-1, 1, volume.shape[3]) for cut in cuts])
+    shown = _colours(strip)
+    if not lines:
+        owners = np.concatenate([labels[cut].reshape(-1, 1) for cut in cuts])
+        shown = mean_color(shown, owners, start_label=start_label, channel_axis=2)
+    colours = np.split(shown, np.cumsum([labels[cut].size for cut in cuts[:2]]))
 
     samples = _to_scale(labels.shape, spacing)
     panels = []
@@ -47,10 +50,10 @@ def draw_sections(
 
 
 def _colours(strip: NDArray[Any]) -> NDArray[np.uint8]:
-    if strip.shape[2] == 1 and _is_ct(strip[np.isfinite(strip)].astype(float)):
-        greys = np.interp(strip.astype(float), _HOUNSFIELD, _GREYS)
-        strip = np.nan_to_num(greys).astype(np.uint8)
-    return to_picture(strip)
+    values = np.ma.filled(strip[..., :1].astype(float), np.nan)
+    if strip.shape[2] == 1 and _is_ct(values[np.isfinite(values)]):
+        strip = np.nan_to_num(np.interp(values, _HOUNSFIELD, _GREYS)).astype(np.uint8)
+    return np.asarray(to_picture(strip))
 
 
 def _is_ct(values: NDArray[np.float64]) -> bool:

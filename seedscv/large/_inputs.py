@@ -39,7 +39,7 @@ class Input:
             return [(array.name, *index(place, 0)) for place in tiles]
         if isinstance(array, np.ndarray):  # views, so that a worker is sent its own tiles only
             views = {
-                (self._name, *place): np.asarray(array[index(window.slices)])
+                (self._name, *place): np.asanyarray(array[index(window.slices)])
                 for place, window in tiles.items()
             }
             graph.update(views)

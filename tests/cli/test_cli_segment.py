@@ -81,7 +81,7 @@ def test_every_option_of_segment_has_a_flag_that_reaches_it(run, rgb, monkeypatc
     options = {"color": "raw", "start_label": 5, "preset": "accurate", "prior": "edge", "bins": 4}
     options |= {"levels": 2, "iterations": 0, "means_iterations": 3, "time_budget": 0.5}
     options |= {"backend": "reference", "threads": 2}
-    options |= {"compactness": 0.5, "sigma": 1.5, "specks": "drop"}
+    options |= {"compactness": 0.5, "sigma": 1.5, "specks": "drop", "gaps": "fill", "min_size": 7}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
     run(f"a.npy -o l.png --channel-axis 0 --mask m.png --init m.png --edges m.png {flags}")
     arrays = {"image": rgb, "mask": rgb[..., 0] > 127, "init": rgb[..., 0] // 128}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import skimage.graph
 import skimage.segmentation
-from scipy import ndimage
 from PIL import Image
+from scipy import ndimage
 
 import seedscv
 from partitions import assert_partition, needs_numba

@@ -105,13 +105,13 @@ def test_hidden_values_stay_out_of_statistics_band_by_band(dtype, channel_axis):
         seedscv.mean_color(image, TRUTH, channel_axis=channel_axis), channel_axis, 2
     )
     for label, band in np.ndindex(30, 3):
-        values = series[..., band][TRUTH == label].compressed().astype(float)
+        values = series[..., band][label == TRUTH].compressed().astype(float)
         expected = (values.mean(), values.std()) if values.size else (np.nan, np.nan)
         np.testing.assert_allclose(
             [stats[f"{of}_{band}"][label] for of in ("mean", "std")], expected
         )
         shown = expected[0] if dtype == "f4" else np.rint(np.nan_to_num(expected[0]))
-        np.testing.assert_allclose(painted[TRUTH == label, band], shown, rtol=1e-6)
+        np.testing.assert_allclose(painted[label == TRUTH, band], shown, rtol=1e-6)
     assert np.array_equal(stats["area"], np.bincount(TRUTH.ravel()))
 
 

@@ -1,0 +1,44 @@
+"""What a file lacks, band by band, and what ``--gaps`` makes of it."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv import _files
+from seedscv._files.volume import Volume
+from seedscv._prepare.gaps import MANY, warn_of_dropped
+
+
+class Values(NamedTuple):
+    """A file's (..., C) values, masked where it has no data, and what is to be segmented."""
+
+    measured: NDArray[Any]
+    segmented: _files.Picture
+
+
+def read_values(source: _files.Raster | Volume, gaps: str | None) -> Values:
+    """Read an image or a volume. Unless gaps are filled, only NaN or a lack of all bands drops."""
+    pixels, shows = source.read()
+    pixels = np.atleast_3d(pixels)
+    if shows is None and not source.stored.is_masked:
+        return Values(pixels, _files.Picture(pixels, None))
+    if pixels.shape[-1] == 1:
+        masked = np.ma.array(pixels, mask=np.ma.nomask if shows is None else ~shows[..., None])
+        return Values(masked, _files.Picture(pixels, shows))
+    masked = source.read_masked()
+    hidden = np.ma.getmaskarray(masked)
+    has_data = np.asarray(~hidden.all(axis=-1))
+    if gaps == "fill":
+        return Values(masked, _files.Picture(masked, None if has_data.all() else has_data))
+    kept = has_data if shows is None else has_data & shows
+    area = int(np.count_nonzero(kept))
+    warn_of_dropped(int(np.count_nonzero(has_data)) - area, area)
+    if (partial := np.count_nonzero(hidden.any(axis=-1) & kept)) > MANY * area:
+        warnings.warn(
+            f"{partial / area:.0%} of the pixels have the no-data value in only some bands, and "
+            "are segmented with it. Pass --gaps fill to judge them by their other bands.",
+            stacklevel=1,
+        )
+    return Values(masked, _files.Picture(pixels, shows))
