@@ -19,7 +19,7 @@ from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv._merging.merger import Fine
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv._prepare.binning import cluster_bins
+from seedscv._prepare.binning import are_many_bands, cluster_bins
 from seedscv._prepare.scanning import slabs
 from seedscv_reference.arrays import OUTSIDE, Labels
 
@@ -115,8 +115,8 @@ def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
     cv2, scene = load_cv2(), job.scene
     dtype, values = (np.uint8, 2**8) if histogram_size <= 2**8 else (np.uint16, 2**16)
     step = values // histogram_size
-    if job.options.bins is None and len(scene.weights) > 3 and len(set(scene.weights)) == 1:
-        bins = cluster_bins(scene, job.mask) * step  # many bands, of which none leads
+    if job.options.bins is None and are_many_bands(scene.weights):
+        bins = cluster_bins(scene, job.mask) * step
     else:
         tables, bins = (scene.bin_tables * step).astype(dtype), np.zeros(scene.shape, dtype)
         for rows in slabs(bins):

@@ -12,6 +12,7 @@ from seedscv_reference.scene import Scene, bin_tables, value_counts
 
 _USUAL_SIZE = 31
 """With one more for the outside of a mask, this fills whole vectors. More is slower, no better."""
+_SIZE_FOR_BANDS = 63
 _MOST_IN_A_CHANNEL = 15
 _LARGEST_SIZE = 4096
 _FLATTENING = 0.4
@@ -53,6 +54,11 @@ class LazyScene(Scene):
         return self.bin_tables
 
 
+def are_many_bands(weights: tuple[int, ...]) -> bool:
+    """Whether a scene has more than three channels, of which none leads."""
+    return len(weights) > 3 and len(set(weights)) == 1
+
+
 def fit_bins(
     colours: Bytes, mask: Bools | None, weights: tuple[int, ...], per_channel: int | None
 ) -> Ints:
@@ -66,7 +72,7 @@ def fit_bins(
     mean = counts @ values / total
     spreads = np.sqrt(np.maximum(counts @ values**2 / total - mean**2, 0) * weights).tolist()
     if per_channel is None:
-        most, size = _MOST_IN_A_CHANNEL, _USUAL_SIZE
+        most, size = _MOST_IN_A_CHANNEL, _SIZE_FOR_BANDS if are_many_bands(weights) else _USUAL_SIZE
     else:  # channels past the third share what three would take
         most, size = per_channel, min(max(per_channel**3, _USUAL_SIZE), _LARGEST_SIZE)
 
