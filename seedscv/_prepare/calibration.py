@@ -1,7 +1,7 @@
 """What the channels of an image are, and how they become the colours of a scene."""
 
+import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from seedscv._core.cv import load_cv2
 from seedscv._core.options import Color
 from seedscv._core.workspace import Workspace
+from seedscv._prepare.curves import Curve
 from seedscv._prepare.sampling import Sample
 from seedscv._prepare.scales import Scale, fit_scale
 from seedscv._prepare.trend import is_steep
@@ -29,8 +30,10 @@ It is over ten times faster than true Lab, and costs 0.0003 of ASA. Sixty-fourth
 offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
 """
 _LAB_FROM_BGR = _LAB_FROM_RGB[:, [2, 1, 0, 3]]
-_AMPLE_CONTRAST = 128
-"""An 8-bit picture that spans this many levels is left as it is: a camera has scaled it already."""
+_AMPLE_CONTRAST, _FAINT_CONTRAST, _FLAT_CONTRAST = 128, 64, 8
+"""An 8-bit picture that spans the first many levels is left as it is. From the second it is only
+stretched, and so is a thumbnail from the third."""
+_MOST_GAIN, _THUMBNAIL = 4, 128 * 128
 
 
 class _Part(NamedTuple):
@@ -59,8 +62,8 @@ class Calibration(NamedTuple):
 
     @property
     def is_photograph(self) -> bool:
-        """Whether it has colours as a camera left them, in which all that is grainy is texture."""
-        return self.parts[0].mixing is not None and not self.parts[0].scale.curves
+        """Whether it has 8-bit colours, as from a camera, in which all that is grainy is texture."""
+        return self.parts[0].mixing is not None and self.parts[0].scale.unit is not None
 
     def colours(
         self, image: NDArray[Any], workspace: Workspace, first: Sequence[int] = (0, 0, 0)
@@ -85,24 +88,29 @@ def _picture_part(channels: slice, scale: Scale, color: Color) -> _Part:
     return _Part(channels, scale, LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
 
 
-@lru_cache(maxsize=32)
-def _as_it_is(unit: float, channels: int, color: Color) -> _Part:
-    return _picture_part(slice(0, channels), Scale(unit), color)
-
-
 def _picture(sample: Sample, channels: int, color: Color) -> _Part:
     """The first channel, or the first three, with one scale."""
-    unit, lattice = sample.unit, sample.overview
-    if (
-        unit is not None
-        and max(sample.widths[:channels]) * unit > _AMPLE_CONTRAST - 0.5
-        and sample.eight_bit_unit(with_pairs=False)
-    ):
-        if not lattice.can_show_a_trend or not is_steep(lattice.floats(channels // 2, unit)):
-            return _as_it_is(unit, channels, color)
-        scale = fit_scale(sample, slice(0, channels), None)
-        return _picture_part(slice(0, channels), scale if scale.trend else Scale(unit), color)
-    return _picture_part(slice(0, channels), fit_scale(sample, slice(0, channels), None), color)
+    chosen, lattice, plain = slice(0, channels), sample.overview, _camera_scale(sample, channels)
+    if plain is None:
+        return _picture_part(chosen, fit_scale(sample, chosen, None), color)
+    if lattice.can_show_a_trend and is_steep(lattice.floats(channels // 2, plain.unit)):
+        fitted = fit_scale(sample, chosen, None)
+        return _picture_part(chosen, fitted if fitted.trend else plain, color)
+    return _picture_part(chosen, plain, color)
+
+
+def _camera_scale(sample: Sample, channels: int) -> Scale | None:
+    """That of 8-bit data, which has been scaled once already, where a fit is not worth its time."""
+    if (unit := sample.eight_bit_unit(with_pairs=False)) is None:
+        return None
+    width, (lowest, highest) = max(sample.widths[:channels]) * unit, sample.extremes
+    if width > _AMPLE_CONTRAST - 0.5:
+        return Scale(unit)
+    if width < _FAINT_CONTRAST - 0.5 and math.prod(sample.shape) > _THUMBNAIL:
+        return None
+    ends = np.rint([lowest * unit, highest * unit])
+    levels = np.array([0, min(_MOST_GAIN * (ends[1] - ends[0]), 255)])
+    return Scale(unit, [Curve(ends, levels)]) if width >= _FLAT_CONTRAST - 0.5 else None
 
 
 def _bands(sample: Sample, bands: list[int], room: int) -> _Part:

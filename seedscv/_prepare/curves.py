@@ -60,7 +60,7 @@ def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:
     levels, noises = level_and_noise(patches.transpose(1, 0, 3, 2))
     (one, other), noise = levels.reshape(2, -1), noises.reshape(2, -1).mean(axis=0)
     contrast, is_rare = abs(one - other), is_rare.repeat(patches.shape[3])
-    noise = np.maximum(noise, np.median(noise))  # nine pixels often look quieter than they are
+    noise = np.maximum(noise, np.sort(noise)[noise.size // 2])  # nine pixels often look too quiet
     beyond = np.maximum(contrast - _CHANCE * noise, 0)
     claims = (beyond / (np.hypot(beyond, _SIGNIFICANT * noise) + _SMALLEST)) ** 2
     lowest, highest = float(patches.min()), float(patches.max())
@@ -83,7 +83,8 @@ def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:
     points, shares = (low + along * (high - low)).ravel(), np.linspace(0, 1, _STRETCHES + 1)
     knots = _quantiles(points, np.tile(claims, _POINTS), shares).clip(lowest, highest)
     # What lies further out has one stretch at each end. Thin lines make no claim, but may be many.
-    dark, bright = np.quantile(patches[~is_rare[:: patches.shape[3]]], (_LINES, 1 - _LINES))
+    usual = np.sort(patches[~is_rare[:: patches.shape[3]], 0], axis=None)
+    dark, bright = usual[[int(_LINES * usual.size), -1 - int(_LINES * usual.size)]]
     spare = (knots[-1] - knots[0]) / 4 or np.inf
     ends = max(lowest, min(knots[0] - spare, dark)), min(highest, max(knots[-1] + spare, bright))
     knots = np.unique([*ends, *knots])
@@ -103,7 +104,7 @@ def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:
 
 
 def _quantiles(values: Floats, weights: Floats, shares: float | Floats) -> Floats:
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values)
     total = weights.take(order).cumsum()
     ranks = total.searchsorted(np.maximum(shares * total[-1], _SMALLEST))
     return np.asarray(values.take(order.take(ranks, mode="clip")))

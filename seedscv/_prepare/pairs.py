@@ -71,7 +71,8 @@ def level_and_noise(patches: Floats) -> tuple[Floats, Floats]:
 def pair_count(area: int, channels: int) -> int:
     """How many even pairs an image gets."""
     wanted = max(
-        min(_MOST_PAIRS, area // _PIXELS_PER_PAIR), min(_PAIRS_PER_BAND * channels, area // 4)
+        min(_MOST_PAIRS // (2 if channels == 3 else 1), area // _PIXELS_PER_PAIR),
+        min(_PAIRS_PER_BAND * channels, area // 4),
     )
     return max(min(wanted, _MOST_VALUES // (2 * PATCH * channels)), _FEWEST_PAIRS)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._prepare.pairs import Pairs, take_pairs
@@ -25,16 +24,20 @@ _TAIL = 0.01
 class Sample:
     """Some pixels of an image, (S, C), with what is known of all the others.
 
-    `unit` is the factor that would make bytes of its extremes, if there is one. The pairs are taken
-    only when they are asked for: a photograph needs none.
+    The pairs are taken only when they are asked for: a photograph needs none.
     """
 
     shape: tuple[int, ...]
     pixels: NDArray[Any]
-    unit: float | None
+    extremes: tuple[float, float]
     is_grey: bool
     overview: Overview
     take_pairs: Callable[[], Pairs]
+
+    @property
+    def unit(self) -> float | None:
+        """The factor that would make bytes of its extremes, if there is one."""
+        return likely_unit(*self.extremes)
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -73,12 +76,10 @@ def square_sides(shape: tuple[int, ...], size: float) -> tuple[int, ...]:
 def take_sample(image: NDArray[Any], mask: Bools | None, sides: tuple[int, ...]) -> Sample:
     """Sample an image inside a mask that is not empty, for superpixels with these sides."""
     pixels = some_pixels(image, mask)
-    # Bytes keep their values, unless the sample suggests that they are 0 and 1 for black and white.
-    is_bytes = image.dtype == np.uint8 and pixels.max() > 1
     return Sample(
         image.shape[:-1],
         pixels,
-        1.0 if is_bytes else likely_unit(*extremes(image, mask)),
+        extremes(image, mask),
         image.shape[-1] >= 3 and not (has_colour(pixels, None) or has_colour(image, mask)),
         Overview.of(image, mask, cell_of(image.shape, sides)),
         partial(take_pairs, image, mask, sides, pixels),

@@ -62,8 +62,8 @@ class Overview(NamedTuple):
 
     @property
     def can_show_a_trend(self) -> bool:
-        """Whether it is wider than the window of a slope."""
-        return bool(max(self.values.shape[:-1]) > 2 * _WINDOW)
+        """Whether it is several times as wide as the window of a slope."""
+        return bool(max(self.values.shape[:-1]) > 3 * _WINDOW)
 
 
 class Trend(NamedTuple):

@@ -22,7 +22,7 @@ from seedscv._prepare.pairs import Pairs, is_beyond, pair_count, take_pairs, usu
 from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import extremes, has_colour
 from seedscv._prepare.trend import Overview, cell_of
-from seedscv._prepare.values import as_floats, likely_unit
+from seedscv._prepare.values import as_floats
 from seedscv_reference.arrays import Bools, Ints
 
 _PIXELS = 30_000
@@ -136,7 +136,7 @@ class Surveyor:
         sample = Sample(
             self.shape,
             pixels,
-            likely_unit(min(lows), max(highs)),
+            (min(lows), max(highs)),
             not any(tile.has_colour for tile in tiles),
             self._overview(tiles),
             lambda: self._pairs(tiles, areas, pixels),
