@@ -62,7 +62,7 @@ class Calibration(NamedTuple):
 
     @property
     def is_photograph(self) -> bool:
-        """Whether it has 8-bit colours, as from a camera, in which all that is grainy is texture."""
+        """Whether it has 8-bit colours, as from a camera. What is grainy there is texture."""
         return self.parts[0].mixing is not None and self.parts[0].scale.unit is not None
 
     def colours(
