@@ -12,8 +12,8 @@ import numpy as np
 from skimage import segmentation
 
 from seedscv._core.cv import create_seeds
+from seedscv._core.pieces import connected_pieces
 from seedscv._engines.opencv_grid import predict_grid
-from seedscv_reference.pieces import connected_pieces
 
 _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 

@@ -8,9 +8,9 @@ import cv2
 from seedscv._core.workspace import Workspace
 from seedscv._engines.climbing import climber_for
 from seedscv_reference import BASELINES, Scene
-from seedscv_reference.climb import climb, last_labels
-from seedscv_reference.deadline import Deadline
-from seedscv_reference.scene import LAB_WEIGHTS, bin_tables, value_counts
+from seedscv_reference.colours import LAB_WEIGHTS, bin_tables, value_counts
+from seedscv_reference.extensions.climb import climb, last_labels
+from seedscv_reference.extensions.deadline import Deadline
 
 COLOUR_SPACES = {"Lab": cv2.COLOR_RGB2Lab, "HSV": cv2.COLOR_RGB2HSV_FULL, "RGB": None}
 BINNINGS = ("quantile", "uniform")

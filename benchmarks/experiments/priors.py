@@ -14,7 +14,7 @@ from benchmarks.experiments.measuring import COUNT, by_key, score_on
 from benchmarks.experiments.report import ACCURACY, cells
 from seedscv._evaluation.scoring import mean_scores
 from seedscv_reference import BASELINES
-from seedscv_reference.settings import Prior
+from seedscv_reference.plan import Prior
 
 HEADINGS = ("UE", *ACCURACY, "Compactness")
 

@@ -10,8 +10,9 @@ import numpy as np
 from benchmarks.experiments import as_published
 from benchmarks.experiments.measuring import COUNT
 from seedscv_reference import BASELINES, colour_term, moves, schedules
-from seedscv_reference.climb import NumpyClimber, climb
-from seedscv_reference.deadline import Deadline
+from seedscv_reference.extensions.board import NumpyClimber
+from seedscv_reference.extensions.climb import climb
+from seedscv_reference.extensions.deadline import Deadline
 
 IMAGES = 25
 PROPOSALS_PER_SWEEP = 100

@@ -13,7 +13,7 @@ from seedscv._merging.graph import Graph, sums_by
 from seedscv._merging.merger import Fine
 from seedscv._merging.rounds import Steps, merge
 from seedscv._segment.pipeline import check_inputs, make_job
-from seedscv_reference.deadline import Deadline
+from seedscv_reference.extensions.deadline import Deadline
 
 _PAIRS_A_ROUND = 400
 _LAST_COUNT = 12

@@ -12,7 +12,4 @@ Bytes = NDArray[np.uint8]
 Labels = NDArray[np.int32]
 
 OUTSIDE = -1
-"""The label of pixels that belong to no superpixel: those outside the mask or the image."""
-
-MIXED = -2
-"""The label of a block that holds several labels. It and its four neighbours never move."""
+"""The label of pixels that belong to no superpixel, such as those beyond the image."""

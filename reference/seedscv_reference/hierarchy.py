@@ -5,9 +5,9 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from .arrays import MIXED, Ints, Labels
+from .arrays import Ints, Labels
+from .colours import Picture
 from .energy import colour_histograms
-from .scene import Scene
 
 _SMALLEST_BLOCK_SIDE = 2
 _SHORT_ROW_COST = 6
@@ -82,24 +82,13 @@ class Partition:
         """The partition that a label map describes."""
         return cls(Lattice.of_pixels(*labels.shape), labels)
 
+    def at(self, finer: Lattice) -> Labels:
+        """The label of each cell of a finer level."""
+        return self.lattice.spread(finer, self.labels)
+
     def pixels(self) -> Labels:
         """The label map."""
         return self.at(Lattice.of_pixels(self.lattice.height, self.lattice.width))
-
-    def at(self, lattice: Lattice) -> Labels:
-        """The label of each cell of another level; MIXED where a coarser cell has several."""
-        if lattice.cells >= self.lattice.cells:
-            return self.lattice.spread(lattice, self.labels)
-        lowest = lattice.join(self.lattice, self.labels, np.minimum)
-        highest = lattice.join(self.lattice, self.labels, np.maximum)
-        return np.where(lowest == highest, lowest, MIXED).astype(np.int32)
-
-    def updated(self, lattice: Lattice, labels: Labels) -> "Partition":
-        """The partition after the cells from `at` were given these labels."""
-        if lattice.cells >= self.lattice.cells:
-            return Partition(lattice, labels)
-        moved = lattice.spread(self.lattice, labels)
-        return Partition(self.lattice, np.where(moved == MIXED, self.labels, moved))
 
 
 def grid_lattice(height: int, width: int, count: int) -> Lattice:
@@ -141,14 +130,14 @@ def block_levels(grid: Lattice, most_levels: int | None = None) -> list[Lattice]
     return levels if most_levels is None else levels[: most_levels - 1]
 
 
-def block_histograms(scene: Scene, levels: list[Lattice]) -> dict[Lattice, Ints]:
+def block_histograms(picture: Picture, levels: list[Lattice]) -> dict[Lattice, Ints]:
     """The histograms of all blocks: counted in the smallest, and summed 2×2 from there up."""
     histograms: dict[Lattice, Ints] = {}
     below = None
     for level in reversed(levels):
         if below is None:
             block = Partition(level, level.numbers()).pixels()
-            counts = colour_histograms(block, scene.bins, level.cells, scene.bin_count)
+            counts = colour_histograms(block, picture.bins, level.cells, picture.bin_count)
             histograms[level] = counts.reshape(level.rows, level.columns, -1)
         else:
             histograms[level] = level.join(below, histograms[below])

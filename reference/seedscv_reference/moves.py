@@ -1,33 +1,22 @@
 """Which moves are allowed, and how good they are. A move gives one cell to a neighbour."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from .arrays import MIXED, Bools, Ints
-from .board import COLOUR, POSITION, SIZE, Board, Cells
+from .arrays import Bools, Ints
+from .board import COLOUR, SIDES, SIZE, Board, Cells, mean_of, neighbours
 from .energy import boundary_term, concentration
-from .settings import MEAN_STEPS, ONE, Stage
+from .plan import Stage
+from .priors import shape_score
 
-SIDES = np.array([(-1, 0), (0, 1), (1, 0), (0, -1)])
-"""The four neighbours, clockwise from above. Of equally good ones, the first wins."""
+ONE = 4096
+"""The score of a histogram intersection of 1. Scores are integers, so that they are exact."""
+MEAN_STEPS = 16
+"""The steps in which mean colours are kept, for each step of a byte."""
+
 _CORNERS = SIDES + np.roll(SIDES, -1, axis=0)
-
-PATCHES_SHARED = np.outer([1, 2, 3, 2, 1], [1, 2, 3, 2, 1])
-"""How many 3×3 patches hold both the centre of a 5×5 window and each other cell of it."""
-PATCHES_SHARED[2, 2] = 0
-
-EDGE_CONTRAST = (20, 160)
-"""The colour distance from which two neighbours have an edge between them, and its ceiling."""
-FARTHEST = 2**40
-"""The ceiling of a squared distance to a centre, which keeps its product within 64 bits."""
-
-
-def _around(windows: Ints, offsets: Ints) -> Ints:
-    return windows[..., 2 + offsets[:, 0], 2 + offsets[:, 1]]
-
-
-def neighbours(windows: Ints) -> Ints:
-    """The labels on the four sides of each window's centre."""
-    return _around(windows, SIDES)
 
 
 def stays_connected(windows: Ints) -> Bools:
@@ -37,7 +26,7 @@ def stays_connected(windows: Ints) -> Bools:
     no side there is no chain, so a superpixel also keeps its last cell.
     """
     own = windows[..., 2, 2, None]
-    side, corner = neighbours(windows) == own, _around(windows, _CORNERS) == own
+    side, corner = neighbours(windows) == own, neighbours(windows, _CORNERS) == own
     linked_to_next = corner & np.roll(side, -1, axis=-1)
     return np.asarray((side & ~linked_to_next).sum(axis=-1) == 1)
 
@@ -46,7 +35,7 @@ def allowed(board: Board, cells: Cells) -> Bools:
     """Whether each cell may go to the superpixel on each of its sides, (cells, 4)."""
     windows, own, sizes = board.windows[cells], board.labels[cells], board.moments[:, SIZE]
     targets = neighbours(windows)
-    may_leave = (own >= 0) & stays_connected(windows) & (targets != MIXED).all(axis=1)
+    may_leave = (own >= 0) & stays_connected(windows)
     may_leave &= sizes[own.clip(0)] - board.moments_of(cells)[:, SIZE] >= board.stage.smallest
     may_take = (targets >= 0) & (sizes[targets.clip(0)] <= board.stage.largest)
     return np.asarray(may_leave[:, None] & may_take & (targets != own[:, None]))
@@ -61,60 +50,20 @@ def intersection(superpixels: Ints, cells: Ints) -> Ints:
     return np.asarray(shared.sum(axis=-1) // cell_size * ONE // size)
 
 
-def patch_support(windows: Ints, labels: Ints) -> Ints:
-    """Proposition 2: Σ_i b_i(label) over the patches that hold the centre, not counting it.
-
-    Moving the centre from k to n changes G by 2 (support of n − support of k) / 81.
-    """
-    return np.asarray(((windows == labels[..., None, None]) * PATCHES_SHARED).sum(axis=(-2, -1)))
-
-
-def _mean(moments: Ints, part: slice, steps: int) -> Ints:
-    return np.asarray(moments[:, part] * steps // moments[:, SIZE, None])
-
-
 def colour_distance(superpixels: Ints, cells: Ints, weights: tuple[int, ...]) -> Ints:
     """The means step: how far each cell's mean colour is from the superpixel's."""
-    gap = _mean(superpixels, COLOUR, MEAN_STEPS) - _mean(cells, COLOUR, MEAN_STEPS)
+    gap = mean_of(superpixels, COLOUR, MEAN_STEPS) - mean_of(cells, COLOUR, MEAN_STEPS)
     return np.asarray((abs(gap) * weights).sum(axis=1))
 
 
-def centre_distance(superpixels: Ints, cells: Ints) -> Ints:
-    """The compactness prior: the squared distance between centres, in quarter pixels."""
-    gap = _mean(superpixels, POSITION, 2) - _mean(cells, POSITION, 2)
-    return np.asarray(np.minimum((gap**2).sum(axis=1), FARTHEST))
-
-
-def _steps_to_sides(image: Ints, pixels: Cells) -> Ints:
-    rows = (pixels[0][:, None] + SIDES[:, 0]).clip(0, image.shape[0] - 1)
-    columns = (pixels[1][:, None] + SIDES[:, 1]).clip(0, image.shape[1] - 1)
-    return np.asarray(image[rows, columns].astype(int) - image[pixels][:, None])
-
-
-def _over_sides_with(labels: Ints, board: Board, pixels: Cells, values: Ints) -> Ints:
-    return np.asarray((values * (neighbours(board.windows[pixels]) == labels[:, None])).sum(1))
-
-
-def edges_crossed(board: Board, pixels: Cells, labels: Ints) -> Ints:
-    """The edge prior: the contrast of the edges between each pixel and its sides with the label."""
-    gaps = abs(_steps_to_sides(board.scene.colours, pixels)) * board.scene.weights
-    contrast = gaps.sum(axis=2).clip(*EDGE_CONTRAST) - EDGE_CONTRAST[0]
-    return _over_sides_with(labels, board, pixels, contrast)
-
-
-def edges_climbed(board: Board, edges: Ints, pixels: Cells, labels: Ints) -> Ints:
-    """The edge prior from a detector's map: its rise toward the sides with the label.
-
-    Each pixel then leans to the superpixel downhill, so boundaries settle on the map's ridges.
-    """
-    return _over_sides_with(labels, board, pixels, _steps_to_sides(edges, pixels))
-
-
-def _histogram_score(board: Board, cells: Cells, labels: Ints) -> Ints:
+def colour_score(board: Board, cells: Cells, labels: Ints) -> Ints:
+    """How well each block's or pixel's colours fit the superpixel with its label."""
+    if board.stage.by_means:
+        return -colour_distance(board.moments[labels], board.moments_of(cells), board.weights)
     # A cell is compared with the rest of its own superpixel, not with itself.
     is_own = labels == board.labels[cells]
     if board.lattice.is_pixels:  # the intersection is then one look-up
-        in_bin = board.histograms[labels, board.scene.bins[cells]]
+        in_bin = board.histograms[labels, board.picture.bins[cells]]
         return np.asarray((in_bin - is_own) * ONE // (board.moments[labels, SIZE] - is_own))
     blocks, superpixels = board.histograms_of(cells), board.histograms[labels]
     np.subtract(superpixels, blocks, out=superpixels, where=is_own[:, None])
@@ -122,23 +71,18 @@ def _histogram_score(board: Board, cells: Cells, labels: Ints) -> Ints:
 
 
 def score(board: Board, cells: Cells, labels: Ints) -> Ints:
-    """How well each cell fits the superpixel with its label. A move must raise this."""
-    stage, superpixels, moments = board.stage, board.moments[labels], board.moments_of(cells)
-    if stage.by_means:
-        total = -colour_distance(superpixels, moments, board.weights)
-    else:
-        total = _histogram_score(board, cells, labels)
-    if stage.smoothing:
-        total += stage.smoothing * patch_support(board.windows[cells], labels)
-    if stage.compactness:
-        total -= stage.compactness * centre_distance(superpixels, moments) // (16 * stage.mean_size)
-    if stage.snapping:
-        total -= stage.snapping * edges_crossed(board, cells, labels)
-    if stage.steering and board.scene.edges is not None:
-        total -= stage.steering * edges_climbed(board, board.scene.edges, cells, labels)
-    if stage.shelter:
-        total += stage.shelter * (stage.sheltered - superpixels[:, SIZE]).clip(0) // stage.sheltered
-    return total
+    """The colour fit and the priors. A move must raise this."""
+    return colour_score(board, cells, labels) + shape_score(board, cells, labels)
+
+
+class Rules(NamedTuple):
+    """What a schedule asks about a move. Replace either to try an idea of your own."""
+
+    allowed: Callable[[Board, Cells], Bools] = allowed
+    score: Callable[[Board, Cells, Ints], Ints] = score
+
+
+PAPER = Rules()
 
 
 def gamma(stage: Stage) -> float:

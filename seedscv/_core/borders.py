@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seedscv_reference.arrays import Bools, Ints
+from seedscv._core.arrays import Bools, Ints
 
 
 def boundary_pixels(labels: Ints, mask: Bools | None = None) -> Bools:

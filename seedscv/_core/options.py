@@ -7,9 +7,9 @@ from typing import Any, Literal, get_args
 
 from seedscv._core.axes import LAST
 from seedscv._core.checks import MAX_PIXELS, as_integer, as_number
-from seedscv_reference.settings import Prior
 
 Color = Literal["auto", "rgb", "bgr", "raw"]
+Prior = Literal["none", "smooth", "compact", "edge", "combined"]
 Preset = Literal["default", "accurate"]
 Backend = Literal["auto", "opencv", "numba", "reference"]
 Specks = Literal["extra", "drop"]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from seedscv._core.cv import load_cv2
-from seedscv._core.pool import Pool
+from seedscv._core.process import IDLE_WORKSPACES
 
 Result = TypeVar("Result")
 
@@ -98,9 +98,6 @@ class Workspace:
         return take_bands() + [result for other in others for result in other.result()]
 
 
-_IDLE = Pool(most_bytes=64 * 2**20, most_objects=64)
-
-
 def borrowed_workspace() -> AbstractContextManager[Workspace]:
-    """A workspace for one call. Fresh memory would cost page faults, most of all on threads."""
-    return _IDLE.borrow(None, Workspace, Workspace.held_bytes)
+    """A workspace for one call."""
+    return IDLE_WORKSPACES.borrow(None, Workspace, Workspace.held_bytes)

@@ -2,25 +2,23 @@
 
 import functools
 import importlib
-import itertools
 import math
 import sys
 import warnings
 from typing import Literal
 
+from seedscv._core.arrays import Labels
 from seedscv._core.cv import has_seeds
 from seedscv._core.extras import require
 from seedscv._core.options import Options
+from seedscv._core.process import THUMBNAILS_SEEN
 from seedscv._engines import opencv, own
-from seedscv._engines.clean_edges import cut_along_flats, with_clean_edges
+from seedscv._engines.exact.cutting import cut_along_flats, with_clean_edges
 from seedscv._engines.job import Job
 from seedscv._merging.resizing import with_min_size
 from seedscv._merging.tree import Tree
-from seedscv_reference.arrays import Labels
 
-# A few thumbnails take the reference less time than loading numba does, let alone compiling.
 _THUMBNAIL, _THUMBNAILS_BEFORE_COMPILING = 128 * 128, 20
-_thumbnails = itertools.count()
 
 
 @functools.cache
@@ -74,7 +72,7 @@ def is_compiled(job: Job) -> bool:
     if job.options.backend == "reference":
         return False
     is_thumbnail = job.options.backend != "numba" and math.prod(job.scene.shape) <= _THUMBNAIL
-    if is_thumbnail and next(_thumbnails) < _THUMBNAILS_BEFORE_COMPILING:
+    if is_thumbnail and next(THUMBNAILS_SEEN) < _THUMBNAILS_BEFORE_COMPILING:
         return False
     return own_backend() == "numba"
 

@@ -3,13 +3,15 @@
 from functools import lru_cache, partial
 from math import sqrt
 
+from seedscv._core.arrays import Labels
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
-from seedscv_reference.arrays import Labels
-from seedscv_reference.climb import MakeClimber, NumpyClimber, climb_from, last_labels
-from seedscv_reference.settings import MOST_SHELTER, Settings
-from seedscv_reference.start import Start, make_start
+from seedscv_reference import Settings
+from seedscv_reference.extensions.board import NumpyClimber
+from seedscv_reference.extensions.climb import MakeClimber, climb_from, last_labels
+from seedscv_reference.extensions.settings import MOST_SHELTER
+from seedscv_reference.extensions.start import Start, make_start
 
 _SWEEPS = {"default": (1, 2), "accurate": (2, 4)}
 """Sweeps over each level of blocks, one more from a grid or to a shape; and over the pixels."""

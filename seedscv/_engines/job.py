@@ -9,15 +9,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Ints, Labels
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
-from seedscv._merging.variation import Variation, measure_variation
-from seedscv._prepare.binning import LazyScene
+from seedscv._engines.binning import LazyScene
+from seedscv._engines.variation import Variation, measure_variation
+from seedscv._merging.merger import Fine
 from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.sampling import square_sides
-from seedscv_reference.arrays import Bools, Ints
-from seedscv_reference.deadline import Deadline
-from seedscv_reference.scene import Scene
+from seedscv_reference import Scene
+from seedscv_reference.extensions.counting import with_count
+from seedscv_reference.extensions.deadline import Deadline as Deadline
 
 _COMPACTNESS_IN_GRAIN = 0.3
 """Without it, superpixels would follow the grain's blobs across the faint borders."""
@@ -47,6 +49,11 @@ class Job:
         """Whether it starts from a whole grid, and runs to its end on one thread."""
         is_whole = self.mask is None and self.init is None
         return is_whole and self.options.time_budget is None and self.workspace.thread_count == 1
+
+    def merged(self, fine: Fine) -> tuple[Labels, int]:
+        """The job's superpixels from fine ones, and their number."""
+        labels, count, falls_short = fine.merged(self.count, self.options.min_size)
+        return with_count(labels, self.scene, self.count) if falls_short else (labels, count)
 
     def without_grain(self) -> "Job":
         """The job for an image that noise may drown. A `sigma` that is given is trusted instead."""

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import OUTSIDE, Labels
 from seedscv._core.cv import create_seeds, load_cv2
 from seedscv._core.options import Options
-from seedscv._core.pool import Pool
+from seedscv._core.process import IDLE_SEEDS
+from seedscv._engines.binning import are_many_bands, cluster_bins
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 from seedscv._merging.merger import Fine
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv._prepare.binning import are_many_bands, cluster_bins
 from seedscv._prepare.scanning import slabs
-from seedscv_reference.arrays import OUTSIDE, Labels
 
 _SURPLUS = (2.6, 4.5)
 """The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""
@@ -49,8 +49,6 @@ _HISTOGRAM_ALLOWANCE = (256 * 2**20, 32)
 """The histograms may take this many bytes, or this many for each pixel if that is more."""
 _MOST_HISTOGRAM_BYTES = 2**32
 """OpenCV indexes its histograms with 32-bit integers."""
-
-_POOL = Pool(most_bytes=128 * 2**20, most_objects=16)
 
 
 def lacks(options: Options, starts_from_labels: bool) -> str | None:
@@ -143,7 +141,7 @@ def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
     iterations = options.iterations
     if iterations is None:
         iterations = _usual_iterations(width * height, request.grid)
-    with _POOL.borrow(arguments, lambda: create_seeds(*arguments), lambda _: size) as seeds:
+    with IDLE_SEEDS.borrow(arguments, lambda: create_seeds(*arguments), lambda _: size) as seeds:
         seeds.iterate(_bin_image(job, histogram_size), iterations)
         return np.asarray(seeds.getLabels())
 
@@ -173,4 +171,4 @@ def run(job: Job) -> Labels | None:
     labels, count = found
     if job.scene.edges is not None:
         labels, _ = cut_along_ridges(labels, job.scene.edges)
-    return Fine.of(labels, job.scene, job.mask, count).merged(job.count, job.options.min_size)[0]
+    return job.merged(Fine.of(labels, job.scene, job.mask, count))[0]

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from seedscv._core.arrays import Labels
 from seedscv._core.options import Options
 from seedscv._engines.climbing import climb_on, climb_to, settings_of
 from seedscv._engines.job import Job
 from seedscv._merging.merger import Fine
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv_reference.arrays import Labels
+from seedscv_reference.extensions.start import Start
 from seedscv_reference.hierarchy import Partition, grid_lattice
-from seedscv_reference.start import Start
 
 _SURPLUS = 6
 """Fine superpixels for each one wanted: ASA against time."""
@@ -58,7 +58,7 @@ def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> 
     """The job's superpixels from `count` fine ones, which a map of edges first cuts finer."""
     if job.scene.edges is not None:
         labels, count = cut_along_ridges(labels, job.scene.edges)
-    labels, count = graph_of(labels, job, count, compiled).merged(job.count, job.options.min_size)
+    labels, count = job.merged(graph_of(labels, job, count, compiled))
     (height, width), settings = labels.shape, settings_of(job)
     grid = grid_lattice(height, width, job.count * height * width // job.area)
     start = Start(Partition.of_pixels(labels), count, grid, job.area // job.count)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.extras import require
+from seedscv._core.pieces import components
 from seedscv.metrics._arguments import Mask
 from seedscv.metrics._counting import Indices
-from seedscv_reference.pieces import components
 
 # Costs are whole hundredths of a pixel: rounding errors can keep scipy's solver from finishing.
 _COST_PER_PIXEL = 100

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import Floats, Ints
 from seedscv._merging import score
 from seedscv._merging.evidence import GIVEN
 from seedscv._merging.graph import Graph
 from seedscv._merging.rounds import Cost
-from seedscv_reference.arrays import Floats, Ints
-from seedscv_reference.counting import SPECK
 
+SPECK = 0.125
+"""Regions under this share of the mean size are merged first, unless they stand out."""
 _EVENNESS, _OVERSIZED = 0.002, 3.8
 """The risk that a result of so many mean sizes is worth, rising as its fourth power."""
 _TREE_EVENNESS, _TREE_OVERSIZED = 0.002, 3.0

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Floats, Labels
 from seedscv._prepare.islands import bounding_box, find_islands
-from seedscv_reference.arrays import Bools, Floats, Labels
 
 
 def cut_into(count: int, region: Bools, least: int, spacing: Floats) -> Labels | None:

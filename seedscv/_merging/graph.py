@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv_reference.arrays import Floats, Ints
+from seedscv._core.arrays import Floats, Ints
 
 _SPARSEST_TABLE = 24
 """Regions in reading order touch only near numbers, so a table of their pairs is often small."""

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
+from seedscv._core.arrays import Bools, Labels
 from seedscv._merging.costs import EvenCost, Risk, undersized_first
 from seedscv._merging.evidence import Evidence, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import Painter, graph_of_pieces
 from seedscv._merging.rounds import Steps, merge
-from seedscv_reference.arrays import Bools, Labels
-from seedscv_reference.counting import with_count
-from seedscv_reference.scene import Scene
+from seedscv_reference import Scene
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,15 @@ class Fine:
         """The fitted score, set to this image."""
         return Risk(self.scene.weights, self.evidence.halvings, self.scene.edges is not None)
 
-    def merged(self, count: int, least: int | None = None) -> tuple[Labels, int]:
+    def merged(self, count: int, least: int | None = None) -> tuple[Labels, int, bool]:
         """`count` superpixels in reading order, or one for each island; and their number.
 
-        Few, if any, are under `least`.
+        Few, if any, are under `least`. The last says whether they fall short, which is rare: too
+        few to begin with, or more specks than there were merges to make.
         """
         graph = self.graph
         cost = EvenCost(self.risk, count, graph.sizes.sum() / count)
         merges = merge(graph, count, undersized_first(cost, least or 0, count), self.steps)
         owners = merges.owners(count)
         labels, left = self.painter.paint(owners), int(owners.max()) + 1
-        # Both are rare: too few to begin with, or more specks than there were merges to make.
-        if left < count or graph.count_specks(owners, cost.smallest):
-            return with_count(labels, self.scene, count)
-        return labels, left
+        return labels, left, left < count or graph.count_specks(owners, cost.smallest) > 0

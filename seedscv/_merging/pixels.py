@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
+from seedscv._core.pieces import Runs, find_runs, pieces_of_runs
 from seedscv._merging.evidence import FINE, TEXTURE, Evidence
 from seedscv._merging.graph import Graph, pairs_of, sums_by
-from seedscv_reference.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
-from seedscv_reference.pieces import Runs, find_runs, pieces_of_runs
 
 # What is summed over a region: its size, some planes of evidence, its squared lightness,
 # and its channels. Along a border it is the length, then every plane.
@@ -49,9 +49,9 @@ def graph_of_pieces(
     width, starts, ends = runs.shape[1], runs.starts, runs.starts + runs.lengths
 
     # The stretches along which two runs lie one above the other, each seen at its middle.
-    above, below = piece.take(runs.upper), piece.take(runs.lower)
+    above, below = (piece.take(each) for each in runs.stacked)
     apart = np.flatnonzero((above != below) & ((above | below) >= 0))
-    upper, lower = runs.upper.take(apart), runs.lower.take(apart)
+    upper, lower = (each.take(apart) for each in runs.stacked)
     left = np.maximum(starts.take(upper), starts.take(lower) - width)
     spans = np.minimum(ends.take(upper), ends.take(lower) - width) - left
     is_beside = (piece[:-1] | piece[1:]) >= 0

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Bytes, Floats, Ints, Labels
+from seedscv._core.pieces import components
 from seedscv._merging.cutting import cut_into
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import CHANNELS, graph_of_pieces
 from seedscv._merging.rounds import merge
 from seedscv._prepare.scanning import slabs
-from seedscv_reference.arrays import Bools, Bytes, Floats, Ints, Labels
-from seedscv_reference.pieces import components
 
 _FITNESS, _VALUES = 1, 2
 """The rows of a graph here: the size, the pixels that count toward `least`, and the channels."""

@@ -5,8 +5,8 @@ A merge can only remove boundaries, so those that the map shows must be there be
 
 import numpy as np
 
-from seedscv_reference.arrays import OUTSIDE, Bytes, Labels
-from seedscv_reference.pieces import connected_pieces
+from seedscv._core.arrays import OUTSIDE, Bytes, Labels
+from seedscv._core.pieces import connected_pieces
 
 _RIDGE = 48
 """Edges from this strength part superpixels. Weaker ones would shatter them."""

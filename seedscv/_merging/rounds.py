@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Floats, Ints
+from seedscv._core.pieces import components
 from seedscv._merging.graph import Graph
-from seedscv_reference.arrays import Bools, Floats, Ints
-from seedscv_reference.pieces import components
 
 Cost = Callable[[Graph, Ints, Ints], Floats]
 """What it costs to merge each pair of a graph, given its smaller and its larger regions.

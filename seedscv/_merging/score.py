@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from seedscv._core.arrays import Floats, Ints
 from seedscv._merging.evidence import GIVEN, RIDGE
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import CHANNELS, SQUARES
-from seedscv_reference.arrays import Floats, Ints
 
 FILE = Path(__file__).with_name("score.json")
 LOG_STEPS = 16

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import OUTSIDE, Labels
 from seedscv._merging.costs import TreeCost
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import Painter
 from seedscv._merging.rounds import Merges, merge
-from seedscv_reference.arrays import OUTSIDE, Labels
 
 _HALF_STRENGTH = 0.01
 """The cost of a merge whose border has a strength of one half."""

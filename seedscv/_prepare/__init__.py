@@ -3,9 +3,9 @@
 Every decision is taken on a sample of the pixels, and then applied to all of them.
 """
 
-from seedscv._prepare.calibration import Calibration, calibrate
+from seedscv._prepare.levels.calibration import Calibration, calibrate
+from seedscv._prepare.levels.showing import to_bytes
 from seedscv._prepare.sampling import Sample, take_sample
 from seedscv._prepare.scanning import check_finite
-from seedscv._prepare.showing import to_bytes
 
 __all__ = ["Calibration", "Sample", "calibrate", "check_finite", "take_sample", "to_bytes"]

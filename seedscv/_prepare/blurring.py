@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Bytes
 from seedscv._core.cv import load_cv2
 from seedscv._prepare.values import rounded
-from seedscv_reference.arrays import Bools, Bytes
 
 _SIGMAS_REACHED = 3
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Bytes
 from seedscv._prepare.scanning import slabs
-from seedscv_reference.arrays import Bools, Bytes
 
 _HOT_PIXELS, _FAR_OFF = 16, 4
 """So few values, so many times as strong as all others, would leave those no range."""

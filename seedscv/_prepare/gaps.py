@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Bytes
 from seedscv._core.checks import channels_last
 from seedscv._core.labelled import as_channels
 from seedscv._core.options import Gaps
 from seedscv._core.warning import warn
 from seedscv._prepare.scanning import even_places, values_at
 from seedscv._prepare.values import as_floats
-from seedscv_reference.arrays import Bools, Bytes
 
 MANY = 0.05
 """A warning is due if this share of the pixels is dropped although they have some bands."""

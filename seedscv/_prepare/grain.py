@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.cv import load_cv2
 from seedscv._prepare.blurring import blur, blur_reach
-from seedscv_reference.arrays import Bools, Bytes, Floats
 
 _SMALLEST_SIDE, _FEWEST_PIXELS = 5, 6000
 """Smaller superpixels leave no room for a blur, and fewer pixels hold too few grains to tell."""

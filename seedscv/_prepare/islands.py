@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Ints, Labels
 from seedscv._core.options import Specks
+from seedscv._core.pieces import find_runs, pieces_of_runs
 from seedscv._core.warning import warn
-from seedscv_reference.arrays import Bools, Ints, Labels
-from seedscv_reference.pieces import components
 
 SPECK = 0.25
 """An island under this share of a mean superpixel is a speck."""
@@ -41,27 +41,10 @@ class Islands:
 
 def find_islands(mask: Bools) -> Islands:
     """The pieces of a mask that hang together by faces, numbered in reading order."""
-    flat = mask.ravel()
-    begins = np.empty(flat.size, bool)
-    np.not_equal(flat[1:], flat[:-1], out=begins[1:])
-    begins[:: mask.shape[-1]] = True
-    starts = np.flatnonzero(begins)
-    is_inside = flat[starts]
-    inner = starts[is_inside]
-    # Where two runs in neighbouring lines overlap, one of them begins beside the other.
-    first, second, stride = [inner[:0]], [inner[:0]], mask.shape[-1]
-    for side in mask.shape[-2::-1]:
-        line = inner // stride % side
-        for step, has_line in (stride, line < side - 1), (-stride, line > 0):
-            runs = np.flatnonzero(has_line)
-            runs = runs[flat[inner[runs] + step]]
-            first.append(runs)
-            second.append(np.searchsorted(inner, inner[runs] + step, side="right") - 1)
-        stride *= side
-    lengths, of_run = np.diff(starts, append=flat.size), np.full(starts.size, -1)
-    if inner.size:
-        of_run[is_inside] = components(inner.size, np.concatenate(first), np.concatenate(second))[0]
-    return Islands(mask.shape, lengths, of_run, np.bincount(of_run + 1, lengths)[1:].astype(int))
+    runs = find_runs(mask)
+    of_run, _ = pieces_of_runs(runs)
+    areas = np.bincount(of_run + 1, runs.lengths)[1:].astype(int)
+    return Islands(mask.shape, runs.lengths, of_run, areas)
 
 
 def bounding_box(mask: Bools) -> tuple[slice, ...]:

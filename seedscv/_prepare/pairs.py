@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Floats, Ints
 from seedscv._prepare.scanning import even_places, places_beyond, thinned, values_at
 from seedscv._prepare.values import as_floats
-from seedscv_reference.arrays import Bools, Floats, Ints
 
 PATCH = 9
 """3×3 pixels in a plane. Its median passes over a hot pixel, and over a hot row or column."""

@@ -8,11 +8,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools
 from seedscv._prepare.pairs import Pairs, take_pairs
 from seedscv._prepare.scanning import even_places, extremes, has_colour, values_at
 from seedscv._prepare.trend import Overview, cell_of
 from seedscv._prepare.values import are_levels, as_floats, likely_unit
-from seedscv_reference.arrays import Bools
 
 _SAMPLE_SIZES = (3000, 30_000)
 _PIXELS_PER_SAMPLE = 256

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv_reference.arrays import Bools, Floats, Ints
+from seedscv._core.arrays import Bools, Floats, Ints
 
 _VALUES_PER_SLAB = 2**16
 """A slab and its float64 copies stay in the processor's cache."""

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Floats, Ints
 from seedscv._core.borders import neighbours_along
 from seedscv._prepare.values import as_floats
-from seedscv_reference.arrays import Bools, Floats, Ints
 
 _CELLS_IN_A_SIDE, _SMALLEST_CELL = 3, 3
 _MOST_CELLS, _MOST_VALUES = 2**18, 2**23

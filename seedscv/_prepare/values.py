@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bytes, Floats
 from seedscv._core.cv import load_cv2
 from seedscv._prepare.scanning import slabs
-from seedscv_reference.arrays import Bytes, Floats
 
 _LARGEST = 2.0**1015
 """Sums and differences of a few hundred such values still fit in float64."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools
 from seedscv._regions.runs import Floats, Ints, Regions
-from seedscv_reference.arrays import Bools
 
 _CHANNELS_AT_ONCE = 8
 """Copied out together, since one band of many would use a few bytes of each cache line."""

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.labelled import as_label_map
+from seedscv._core.pieces import connected_pieces
 from seedscv._regions.runs import Ints, find_regions
-from seedscv_reference.pieces import connected_pieces
 
 Geometry = dict[str, Any]
 

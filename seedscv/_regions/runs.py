@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.checks import as_integer
 from seedscv._core.labelled import as_labels
-from seedscv_reference.pieces import Runs, find_runs
+from seedscv._core.pieces import Runs, find_runs
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -21,8 +21,7 @@ class Regions:
     """Runs, and the region that each is part of.
 
     Regions are numbered from 0 in the order of their labels. The outside of the mask is one more,
-    numbered `count`, so that it is dropped from the results and not from every pixel array. The
-    runs of a volume are those of its slices, laid one below another.
+    numbered `count`, so that it is dropped from the results and not from every pixel array.
     """
 
     shape: tuple[int, ...]
@@ -63,7 +62,7 @@ def find_regions(labels: ArrayLike, start_label: int) -> Regions:
     """Check a label map or volume and group it. Labels below `start_label` are outside."""
     start_label = as_start_label(start_label)
     labels = as_labels(labels)
-    runs = find_runs(labels.reshape(-1, labels.shape[-1]))
+    runs = find_runs(labels)
     in_use, of_run = number_labels(runs.labels)
     outside = int(np.count_nonzero(in_use < start_label))
     if outside:

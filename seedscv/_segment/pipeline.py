@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._core.axes import in_order_of
 from seedscv._core.checks import (
     as_edges,
@@ -16,17 +17,15 @@ from seedscv._core.checks import (
 )
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
-from seedscv._engines.job import Job
+from seedscv._engines.binning import LazyScene
+from seedscv._engines.job import Deadline, Job
 from seedscv._merging.resizing import check_room
 from seedscv._prepare import calibrate, check_finite, take_sample
-from seedscv._prepare.binning import LazyScene
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv._prepare.gaps import hidden_values, without_gaps
 from seedscv._prepare.islands import Allotment, allot, bounding_box
 from seedscv._prepare.sampling import square_sides
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
-from seedscv_reference.deadline import Deadline
 
 
 class Inputs(NamedTuple):

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import LAST
-from seedscv._core.options import Backend, Color, Gaps, Preset, Specks, checked_options
+from seedscv._core.options import Backend, Color, Gaps, Preset, Prior, Specks, checked_options
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
 from seedscv._segment.pipeline import run_pipeline
-from seedscv_reference.settings import Prior
 
 
 def segment(

@@ -11,10 +11,10 @@ from seedscv._core.options import Options, options_from
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
+from seedscv._engines.job import Deadline
 from seedscv._merging.tree import Tree
 from seedscv._prepare.islands import allot
 from seedscv._segment.pipeline import Inputs, check_inputs, make_job
-from seedscv_reference.deadline import Deadline
 
 _USUAL_SIZE, _USUAL_COUNTS = 64, (1600, 20_000)
 """By default the finest superpixels have this many pixels, within these counts."""

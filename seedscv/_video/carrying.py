@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._video.cells import Singles, at, blurred, distance, warped
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.motion import Motion
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 
 _DOUBT = 30
 """The surprise from which a cell's owner is in doubt."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Bytes, Ints
 from seedscv._core.cv import load_cv2
-from seedscv_reference.arrays import Bools, Bytes, Ints
 
 Singles = NDArray[np.float32]
 

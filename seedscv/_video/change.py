@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import Bools
 from seedscv._core.cv import load_cv2
 from seedscv._video.cells import Singles, blurred, distance, sizes_of, warped
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
-from seedscv_reference.arrays import Bools
 
 _SAMPLES = 600
 _CUT_RESIDUAL = 0.58

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
 from seedscv._video.carrying import carry_cells, carry_pixels
@@ -16,9 +17,8 @@ from seedscv._video.memory import Memory
 from seedscv._video.mending import mend
 from seedscv._video.motion import Motion, shifts_of
 from seedscv._video.renewing import renew
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv_reference.extensions.start import Start
 from seedscv_reference.hierarchy import Lattice, Partition
-from seedscv_reference.start import Start
 
 _CELLS_ACROSS = {"default": 8, "accurate": 12}
 """Cells across a superpixel: thin limbs and precise motion against time."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import Bytes
 from seedscv._engines import choice, climbing
 from seedscv._engines.job import Job
 from seedscv._video.cells import Cells, Singles
-from seedscv_reference.arrays import Bytes
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bytes, Ints
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.state import Array
 from seedscv._engines.compiled.vectors import BITS, equal_bits, lowest_bit
-from seedscv_reference.arrays import OUTSIDE, Bytes, Ints
 
 _ONE_BIT = np.uint64(1)
 _at = np.uint64

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 from seedscv._engines.job import Job
 from seedscv._video.cells import Cells, Singles
 from seedscv._video.frame import Frame
-from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 
 _LEARNING = 0.25
 """The share of a frame in a remembered colour: following the light against slipping off."""

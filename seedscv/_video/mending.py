@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._video.cells import Singles, sizes_of
 from seedscv._video.frame import Frame
 from seedscv._video.pieces import Pieces
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
-from seedscv_reference.counting import with_count
+from seedscv_reference.extensions.counting import with_count
 
 
 def _old_names(regions: Labels, old: Ints, wanted: Bools) -> tuple[Ints, Ints]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Bytes, Ints
 from seedscv._core.cv import load_cv2
 from seedscv._video.cells import Singles, at, distance
 from seedscv._video.memory import Memory
-from seedscv_reference.arrays import Bools, Bytes, Ints
 
 _LEAST_SIDE = 32
 """OpenCV's DIS can crash on a smaller picture."""

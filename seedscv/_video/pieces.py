@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints
+from seedscv._core.pieces import find_runs, pieces_of_runs
 from seedscv._video.cells import Singles
-from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints
-from seedscv_reference.pieces import find_runs, pieces_of_runs
 
 
 def _ranges(starts: Ints, lengths: Ints) -> Ints:

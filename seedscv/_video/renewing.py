@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Floats, Ints, Labels
 from seedscv._video.carrying import Carried
 from seedscv._video.cells import Singles, distance, sizes_of
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.motion import Motion
 from seedscv._video.pieces import Pieces, distinct_pairs
-from seedscv_reference.arrays import OUTSIDE, Bools, Floats, Ints, Labels
 
 _SURPRISE, _UNLIKE = 25, 50
 """Cells break away if they differ so much from the last frame, and from their superpixel."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.arrays import Bools, Labels
 from seedscv._core.options import options_from
 from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
@@ -14,7 +15,6 @@ from seedscv._segment.pipeline import run_pipeline
 from seedscv._video.cells import sizes_of
 from seedscv._video.following import next_frame
 from seedscv._video.memory import Memory
-from seedscv_reference.arrays import Bools, Labels
 
 
 class Segmenter:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from seedscv._core.arrays import Floats, Ints
 from seedscv._merging.resizing import Resizer
 from seedscv._volume import grid
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.merging import graph_of_values, merged_names
 from seedscv._volume.skins import shed_skins
-from seedscv_reference.arrays import Floats, Ints
 
 Progress = Callable[[float], None]
 

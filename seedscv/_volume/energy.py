@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seedscv._core.arrays import Floats, Ints
 from seedscv._volume.grid import Level, triple
 from seedscv._volume.kernels.cells import PLACE, SIZE, VALUES
 from seedscv._volume.kernels.moves import CENTRE_BITS, Energy
-from seedscv_reference.arrays import Floats, Ints
 
 _USUAL_COMPACTNESS, _COMPACTNESS_IN_GRAIN = 0.2, 0.4
 _LEAST_NOISE = 0.5

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv_reference.arrays import Floats
+from seedscv._core.arrays import Floats
 
 Triple = tuple[int, int, int]
 

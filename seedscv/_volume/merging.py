@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Floats, Ints
 from seedscv._engines.compiled.graphs import STEPS
 from seedscv._merging.costs import undersized_first
 from seedscv._merging.graph import Graph
@@ -13,7 +14,6 @@ from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.grid import triple
 from seedscv._volume.kernels.cells import PLACE, VALUES
-from seedscv_reference.arrays import Floats, Ints
 
 _LARGEST_FACE = 64
 """Areas are whole numbers, in which a cell's largest face has this much."""

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from seedscv._core.arrays import Floats
 from seedscv._core.axes import MAX_CHANNELS
 from seedscv._core.checks import as_integer, as_number
 from seedscv._core.options import MOST_SIGMA, Gaps, Options, Specks
-from seedscv_reference.arrays import Floats
 
 MAX_VOXELS = 1_000_000_000
 """Keeps labels within int32, and a call within about 12 GB."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv._core.checks import (
     as_array,
     as_mask,
@@ -21,7 +22,6 @@ from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.islands import allot, bounding_box
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
-from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
 
 Progress = Callable[[float], None]
 

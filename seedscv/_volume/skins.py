@@ -7,13 +7,13 @@ import itertools
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Floats
 from seedscv._merging.graph import Graph
 from seedscv._merging.resizing import Resizer
 from seedscv._prepare.scanning import slabs
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.merging import graph_of_values
-from seedscv_reference.arrays import Bools, Floats
 
 _THINNEST_SIDE = 3
 """Supervoxels with shorter sides than this are thin by nature."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.blurring import blur, blur_reach
-from seedscv_reference.arrays import Bools, Bytes, Floats
 
 _WINDOWS = 4000
 _STEPS, _QUIET_STEPS = 8, 6

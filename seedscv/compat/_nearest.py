@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seedscv_reference.arrays import Bools, Ints
+from seedscv._core.arrays import Bools, Ints
 
 _NOWHERE = 2**30
 

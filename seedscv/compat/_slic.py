@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.arrays import OUTSIDE, Bools, Labels
 from seedscv._core.axes import LAST, named_channel_axis
 from seedscv._core.checks import as_array, as_integer, as_number
 from seedscv._core.options import Options
@@ -19,7 +20,6 @@ from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import check_inputs as check_volume
 from seedscv.compat._nearest import nearest_marked
 from seedscv.compat._stretching import segment_stretched
-from seedscv_reference.arrays import OUTSIDE, Bools, Labels
 
 Run = Callable[..., Labels]
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Labels
 from seedscv._segment.single import segment
-from seedscv_reference.arrays import Bools, Labels
 
 _MOST_STRETCH, _MOST_PIXELS = 16, 2**26
 """Time and memory grow with the stretch."""

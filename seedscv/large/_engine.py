@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
-from seedscv._engines.job import Job
+from seedscv._engines.binning import LazyScene
+from seedscv._engines.job import Deadline, Job
 from seedscv._prepare import Calibration
-from seedscv._prepare.binning import LazyScene
 from seedscv._prepare.islands import bounding_box
-from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
-from seedscv_reference.deadline import Deadline
 
 
 @dataclass(frozen=True)

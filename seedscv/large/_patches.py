@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from seedscv._core.arrays import OUTSIDE, Bytes, Ints
 from seedscv._core.window import Window
 from seedscv.large._tiling import windows_between
-from seedscv_reference.arrays import OUTSIDE, Bytes, Ints
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv.large._tiling import Seam
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 
 Segment = Callable[[Bools, int, int], Labels]
 """Segments the pixels of a mask into a count, from a starting grid with a shift."""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools
 from seedscv._core.checks import as_array, as_mask, channels_last
 from seedscv._core.options import Gaps
 from seedscv._prepare.gaps import hidden_values, mended
-from seedscv_reference.arrays import Bools
 
 
 @dataclass(frozen=True)

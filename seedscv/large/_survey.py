@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bools, Ints
 from seedscv._core.checks import as_edges
 from seedscv._core.options import Options
 from seedscv._core.window import Window
@@ -23,7 +24,6 @@ from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import extremes, has_colour
 from seedscv._prepare.trend import Overview, cell_of
 from seedscv._prepare.values import as_floats
-from seedscv_reference.arrays import Bools, Ints
 
 _PIXELS = 30_000
 """The pixels that the calibration sees."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.blurring import blur
@@ -18,7 +19,6 @@ from seedscv.large._seams import mended
 from seedscv.large._source import Reader
 from seedscv.large._survey import Report, Survey, Surveyor
 from seedscv.large._tiling import Seam
-from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
 
 Inner = tuple[slice, slice]
 """Where a tile lies in its block, which has a halo."""

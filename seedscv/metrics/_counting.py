@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.pieces import connected_pieces
 from seedscv.metrics._arguments import Labels, Mask
-from seedscv_reference.pieces import components, connected_pieces
 
 Indices = NDArray[np.intp]
 
@@ -76,19 +76,4 @@ def index_map(labels: Labels, mask: Mask | None) -> Indices:
 
 def split_into_pieces(labels: Labels, mask: Mask | None = None) -> tuple[NDArray[np.int32], int]:
     """Number the 4- or 6-connected pieces of every label, negative ones too, and count them."""
-    return number_pieces(index_map(labels, mask))
-
-
-def number_pieces(indices: Indices) -> tuple[NDArray[np.int32], int]:
-    """Number the connected pieces of an index map or volume, with -1 outside, and count them."""
-    if indices.ndim == 2:
-        return connected_pieces(indices)
-    # The slices as one map, kept apart by rows of outside; then their pieces are joined in depth.
-    stacked = np.pad(indices, ((0, 0), (0, 1), (0, 0)), constant_values=-1)
-    flat_pieces, count = connected_pieces(stacked.reshape(-1, indices.shape[2]))
-    pieces = flat_pieces.reshape(stacked.shape)[:, :-1]
-    joined = (indices[:-1] == indices[1:]) & (indices[1:] >= 0)
-    # One pair for each run is enough.
-    joined[..., 1:] &= ~(joined[..., :-1] & (indices[1:, :, 1:] == indices[1:, :, :-1]))
-    whole, count = components(count, pieces[:-1][joined], pieces[1:][joined])
-    return np.append(whole, -1).astype(np.int32)[pieces], count
+    return connected_pieces(index_map(labels, mask))

@@ -13,6 +13,7 @@ from seedscv._core.cv import create_seeds
 from seedscv._engines import choice
 from seedscv.metrics import asa, boundary_recall
 from seedscv_reference import moves
+from seedscv_reference.climb import seeds
 
 pytestmark = pytest.mark.ximgproc
 
@@ -48,15 +49,15 @@ def wrapped(image):
 
 
 def bare_opencv(bins, bin_count, count, levels=4):
-    seeds = create_seeds(bins.shape[1], bins.shape[0], 1, count, levels, 1, bin_count, False)
-    seeds.iterate(((bins * 256 + 128) // bin_count).astype(np.uint8), 4)
-    return seeds.getLabels()
+    theirs = create_seeds(bins.shape[1], bins.shape[0], 1, count, levels, 1, bin_count, False)
+    theirs.iterate(((bins * 256 + 128) // bin_count).astype(np.uint8), 4)
+    return theirs.getLabels()
 
 
 def bare(image):
-    """Both on the same bins and grid, with none of seedscv's preparing or merging."""
+    """Both on the same bins and grid, with nothing but the lesson's own code."""
     scene = reference.make_scene(image, binning="uniform")
-    return [bare_opencv(scene.bins, scene.bin_count, COUNT), reference.segment(scene, COUNT)]
+    return [bare_opencv(scene.bins, scene.bin_count, COUNT), seeds(scene, COUNT)]
 
 
 @settings(max_examples=40)
@@ -99,8 +100,8 @@ class TestImpostorsAreRejected:
 
     def test_a_reversed_move_rule(self, run, tolerance, kind, monkeypatch):
         image, truth = make_scene(kind, 0)
-        score = moves.score
-        monkeypatch.setattr(moves, "score", lambda *arguments: -score(*arguments))
+        score = moves.colour_score
+        monkeypatch.setattr(moves, "colour_score", lambda *arguments: -score(*arguments))
         results = run(image)
         with pytest.raises(AssertionError, match="they disagree"):
             assert_equivalent(*results, image, truth, tolerance)

@@ -14,8 +14,8 @@ import seedscv
 from clusters import local_cluster
 from mosaic import bsds_mosaic, seam_ratios
 from seedscv import metrics
+from seedscv._core.pieces import connected_pieces
 from seedscv.large import _segment, segment_tiled
-from seedscv_reference.pieces import connected_pieces
 
 
 def tiled(array, region_size=12, tile=128, **options):

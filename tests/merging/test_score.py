@@ -14,7 +14,7 @@ from seedscv import metrics
 from seedscv._merging import evidence, score
 from seedscv._merging.merger import Fine
 from seedscv_reference import make_scene as as_scene
-from seedscv_reference.counting import with_count
+from seedscv_reference.extensions.counting import with_count
 
 LAYERS = json.loads(score.FILE.read_text())["layers"]
 

@@ -16,13 +16,14 @@ from partitions import assert_partition, plain_grid
 from processes import run_python
 from scenes import make_scene
 from seedscv.metrics import asa
-from seedscv_reference import hierarchy, moves, schedules
+from seedscv_reference import hierarchy, moves, priors, schedules
 from seedscv_reference.board import Board
-from seedscv_reference.climb import climb
-from seedscv_reference.deadline import Deadline
-from seedscv_reference.pieces import connected_pieces
-from seedscv_reference.settings import ONE, plan
-from seedscv_reference.start import Start, make_start
+from seedscv_reference.extensions.climb import climb
+from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.pieces import connected_pieces
+from seedscv_reference.extensions.stages import plan
+from seedscv_reference.extensions.start import make_start
+from seedscv_reference.moves import ONE
 from strategies import PRIORS, counts, images, masks, rngs, sides
 
 
@@ -82,7 +83,7 @@ def test_proposition_2_agrees_with_brute_force(rng):
     window = np.pad(labels, 2, constant_values=-1)[row : row + 5, column : column + 5]
     moved = labels.copy()
     moved[row, column] = (labels[row, column] + 1) % 3
-    here, there = moves.patch_support(window, np.array([labels[row, column], moved[row, column]]))
+    here, there = priors.patch_support(window, np.array([labels[row, column], moved[row, column]]))
     gain = reference.boundary_term(moved) - reference.boundary_term(labels)
     assert gain == pytest.approx(2 * (there - here) / 81)
 
@@ -137,9 +138,9 @@ def test_every_step_is_valid_and_its_totals_equal_recomputed_ones(case):
     scene, count, chosen, mask = case
     for progress in climb(scene, count, chosen, Deadline(), mask):
         board, labels = progress.climber, progress.climber.pixels()
-        assert_partition(labels, count, mask)
-        start = Start(hierarchy.Partition.of_pixels(labels), board.count, board.lattice, 1)
-        recounted = Board(scene, start, [])
+        islands = 1 if mask is None else ndimage.label(mask)[1]  # each gets a label, and no more
+        assert_partition(labels, max(count, islands), mask)
+        recounted = Board(scene, hierarchy.Partition.of_pixels(labels), board.count, [])
         assert np.array_equal(board.moments, recounted.moments)
         if progress.level is not None and not board.stage.by_means:
             expected = reference.colour_histograms(labels, scene.bins, board.count, scene.bin_count)
@@ -154,7 +155,7 @@ def test_exact_acceptance_never_lowers_the_energy(prior, seed):
     start = make_start(scene, 6, None, None)
     stages = plan(chosen, start, scene)
     gamma, rng = moves.gamma(stages[-1]), np.random.default_rng(seed)
-    board = Board(scene, start, stages)
+    board = Board(scene, start.partition, 6, stages)
     after_each_move = [reference.energy(board.pixels(), scene.bins, gamma)]
     for stage in stages:
         board.enter(stage)

@@ -11,8 +11,9 @@ from partitions import assert_partition, plain_grid
 from processes import run_python
 from scenes import make_scene
 from seedscv import metrics
+from seedscv._core.pool import Pool
 from seedscv._engines import opencv
-from seedscv_reference import deadline
+from seedscv_reference.extensions import deadline
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +109,7 @@ def test_auto_serves_what_opencv_refuses(option):
 
 @pytest.mark.ximgproc
 def test_opencv_does_the_default_work(coffee, monkeypatch):
-    monkeypatch.setattr(opencv, "_POOL", opencv.Pool(0, 0))
+    monkeypatch.setattr(opencv, "IDLE_SEEDS", Pool(0, 0))
     calls, create = [], opencv.create_seeds
     monkeypatch.setattr(opencv, "create_seeds", lambda *args: calls.append(args) or create(*args))
     for count in 1, 6, 400, 5000:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from seedscv._core.workspace import Workspace
+from seedscv._engines.binning import LazyScene
 from seedscv._prepare import calibrate, take_sample
-from seedscv._prepare.binning import LazyScene
 from seedscv._prepare.sampling import square_sides
 
 KINDS = ["polygons", "blobs", "noise", "texture"]

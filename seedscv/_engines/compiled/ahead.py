@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
+from seedscv._core.options import Prior
 from seedscv._core.workspace import Workspace
 from seedscv._engines.compiled.climber import CompiledClimber
 from seedscv._engines.compiled.graphs import fine_of
-from seedscv_reference.climb import climb, last_labels
-from seedscv_reference.deadline import Deadline
-from seedscv_reference.scene import make_scene
-from seedscv_reference.settings import Prior, Settings
+from seedscv_reference import Settings, make_scene
+from seedscv_reference.extensions.climb import climb, last_labels
+from seedscv_reference.extensions.deadline import Deadline
 
 
 def compile_all() -> None:

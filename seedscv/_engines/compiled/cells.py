@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.jit import inlined
 from seedscv._engines.compiled.state import MARGIN, Array
@@ -17,7 +18,6 @@ from seedscv._engines.compiled.vectors import (
     store,
     with_lane,
 )
-from seedscv_reference.arrays import OUTSIDE
 
 
 @inlined

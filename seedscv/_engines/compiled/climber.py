@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Labels
 from seedscv._core.workspace import Workspace, with_slack
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled.histograms import count_bins
@@ -11,12 +12,12 @@ from seedscv._engines.compiled.layout import Course, Layout, Level, Step, layout
 from seedscv._engines.compiled.regrouping import regrouper
 from seedscv._engines.compiled.state import SHAPE, Array, Board, Histograms
 from seedscv._engines.compiled.vectors import LANES
-from seedscv_reference.arrays import OUTSIDE, Labels
+from seedscv_reference import Scene, Settings
+from seedscv_reference.extensions.mixed import labels_at, updated
+from seedscv_reference.extensions.stages import Stage
+from seedscv_reference.extensions.start import Start
 from seedscv_reference.hierarchy import Partition
-from seedscv_reference.scene import Scene
 from seedscv_reference.schedules import PHASES
-from seedscv_reference.settings import Settings, Stage
-from seedscv_reference.start import Start
 
 _PIXELS_SWEPT_AT_ONCE = 1_000_000
 """Up to here a sweep is one call. Past it each phase is, for threads and deadlines."""
@@ -47,7 +48,7 @@ def as_program(steps: Sequence[Step]) -> Array:
 
 
 class CompiledClimber:
-    """A `seedscv_reference.climb.Climber` for the sweep schedule."""
+    """A `seedscv_reference.extensions.climb.Climber` for the sweep schedule."""
 
     def __init__(
         self, workspace: Workspace, scene: Scene, start: Start, stages: list[Stage], _: Settings
@@ -120,7 +121,7 @@ class CompiledClimber:
         if moving.lattice.cells >= self._finest.lattice.cells:
             self._finest = self._moving
         else:
-            settled = self._partition(self._finest).updated(moving.lattice, moving.labels)
+            settled = updated(self._partition(self._finest), moving.lattice, moving.labels)
             self._write(self._finest, settled.labels)
 
     def enter(self, stage: Stage) -> None:
@@ -128,7 +129,7 @@ class CompiledClimber:
         self._settle()
         self._moving, finest = self._layout.levels[stage], self._partition(self._finest)
         if stage.lattice.cells < finest.lattice.cells:
-            self._write(self._moving, finest.at(stage.lattice))
+            self._write(self._moving, labels_at(finest, stage.lattice))
         else:
             self._in_bands(self._layout.handing_down(self._finest, self._moving))
         # Histograms stay true from one stage to the next, until a stage moves cells without them.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Ints, Labels
 from seedscv._core.workspace import with_slack
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.state import Array
@@ -23,8 +24,7 @@ from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import INNER_PLANES, Painter
 from seedscv._merging.rounds import FREE, GONE, GROWN, Steps
-from seedscv_reference.arrays import Bools, Ints, Labels
-from seedscv_reference.scene import Scene
+from seedscv_reference import Scene
 
 _ONE_BIT = np.uint64(1)
 _SQUARE, _SIZE = LANES - 2, LANES - 1

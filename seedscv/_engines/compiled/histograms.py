@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from seedscv._core.arrays import Ints
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.jit import inlined, kernel
 from seedscv._engines.compiled.state import Array, Histograms
 from seedscv._engines.compiled.vectors import get, put, quotient
-from seedscv_reference.arrays import Ints
 from seedscv_reference.hierarchy import Lattice
-from seedscv_reference.settings import ONE
+from seedscv_reference.moves import ONE
 
 
 @kernel

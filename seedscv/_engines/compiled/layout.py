@@ -7,16 +7,16 @@ from math import ceil
 
 import numpy as np
 
+from seedscv._core.arrays import Ints
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.state import MARGIN, Array
 from seedscv._engines.compiled.vectors import BITS, LANES
-from seedscv_reference.arrays import Ints
+from seedscv_reference import Scene
+from seedscv_reference.extensions.stages import TEXTURE_WEIGHTS, Stage
+from seedscv_reference.extensions.start import Start
 from seedscv_reference.hierarchy import Lattice, block_levels
-from seedscv_reference.scene import Scene
 from seedscv_reference.schedules import PHASES
-from seedscv_reference.settings import TEXTURE_WEIGHTS, Stage
-from seedscv_reference.start import Start
 
 Step = tuple[int, int, int, int, int, int]
 

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bytes, Labels
 from seedscv._core.workspace import Workspace
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled.climber import as_program, new_board
 from seedscv._engines.compiled.layout import Course, Layout, layout_of
 from seedscv._engines.compiled.regrouping import regrouper
 from seedscv._engines.compiled.state import MARGIN, Array
-from seedscv_reference.arrays import OUTSIDE, Bytes, Labels
-from seedscv_reference.scene import Scene
-from seedscv_reference.settings import Settings, plan
-from seedscv_reference.start import make_start
+from seedscv_reference import Scene, Settings
+from seedscv_reference.extensions.stages import plan
+from seedscv_reference.extensions.start import make_start
 
 _MOST_SWEEPS = 16
 """One call does not stop when nothing moves, so longer climbs go sweep by sweep."""

@@ -1,4 +1,4 @@
-"""The terms of `seedscv_reference.moves.score` that the default does without."""
+"""The terms of the reference's score that the default does without."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.jit import inlined
 from seedscv._engines.compiled.state import MARGIN
 from seedscv._engines.compiled.vectors import gaps, get, load_scores, quotient, times, total
-from seedscv_reference.moves import EDGE_CONTRAST, FARTHEST
+from seedscv_reference.priors import EDGE_CONTRAST, FARTHEST
 
 _FAINTEST, _STRONGEST = EDGE_CONTRAST
 

@@ -1,4 +1,4 @@
-"""`seedscv_reference.regrouping`."""
+"""`seedscv_reference.extensions.regrouping`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +26,7 @@ from seedscv._engines.compiled.vectors import (
     times,
     total,
 )
-from seedscv_reference.regrouping import (
+from seedscv_reference.extensions.regrouping import (
     CENTRE_STEPS,
     EVENNESS,
     NEARNESS,

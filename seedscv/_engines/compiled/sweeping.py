@@ -31,8 +31,8 @@ from seedscv._engines.compiled.vectors import (
     total,
     with_lane,
 )
-from seedscv_reference.arrays import MIXED
-from seedscv_reference.settings import MEAN_STEPS
+from seedscv_reference.extensions.mixed import MIXED
+from seedscv_reference.moves import MEAN_STEPS
 
 _EVERY_OTHER = np.uint64(0x5555555555555555)
 _ONE_BIT = np.uint64(1)

@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from seedscv_reference.moves import PATCHES_SHARED
-from seedscv_reference.settings import MEAN_STEPS
+from seedscv_reference.moves import MEAN_STEPS
+from seedscv_reference.priors import PATCHES_SHARED
 
 LANES = 8
 """The entries of a vector: all channels of a colour, and two more."""

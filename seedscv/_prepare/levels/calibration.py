@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.arrays import Bytes, Floats
 from seedscv._core.cv import load_cv2
 from seedscv._core.options import Color
 from seedscv._core.workspace import Workspace
-from seedscv._prepare.curves import Curve
+from seedscv._prepare.levels.curves import Curve
+from seedscv._prepare.levels.scales import Scale, fit_scale
+from seedscv._prepare.levels.units import differ_in_units
 from seedscv._prepare.sampling import Sample
-from seedscv._prepare.scales import Scale, fit_scale
 from seedscv._prepare.trend import is_steep
-from seedscv._prepare.units import differ_in_units
-from seedscv_reference.arrays import Bytes, Floats
-from seedscv_reference.scene import LAB_WEIGHTS
 
 MOST_CHANNELS = 6
 """The most that a scene has. Further bands are projected onto these."""
 _MOST_CHANNELS_LED_BY_RGB = 5
 """Up to RGB with optical flow, color="auto" takes the first three for colour."""
-_BAND_WEIGHT = 2
+_BAND_WEIGHT, _LAB_WEIGHTS = 2, (1, 4, 4)
+"""What a step adds to a colour distance. Shadows change L, and objects a and b."""
 _LAB_FROM_RGB = np.array([[16, 44, 4, 0.5], [24, -35, 11, 8192.5], [10, 22, -32, 8192.5]]) / 64
 """A linear fit to 8-bit Lab, whose cube root and sRGB's gamma nearly cancel.
 
@@ -85,7 +85,7 @@ class Calibration(NamedTuple):
 def _picture_part(channels: slice, scale: Scale, color: Color) -> _Part:
     if channels.stop - channels.start == 1:
         return _Part(channels, scale, (_BAND_WEIGHT,))
-    return _Part(channels, scale, LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
+    return _Part(channels, scale, _LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
 
 
 def _picture(sample: Sample, channels: int, color: Color) -> _Part:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._prepare.bands import Projection, fit_projection
-from seedscv._prepare.curves import Curve, fit_curve
+from seedscv._core.arrays import Bytes
+from seedscv._prepare.levels.bands import Projection, fit_projection
+from seedscv._prepare.levels.curves import Curve, fit_curve
 from seedscv._prepare.sampling import Sample
 from seedscv._prepare.scanning import slabs
 from seedscv._prepare.trend import Trend, fit_trend
 from seedscv._prepare.values import as_floats, as_levels
-from seedscv_reference.arrays import Bytes
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 from seedscv._core.cv import load_cv2
-from seedscv._merging.variation import Variation
-from seedscv._merging.zones import zones_of
-from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
-from seedscv_reference.pieces import components
+from seedscv._core.pieces import components
+from seedscv._engines.exact.zones import zones_of
+from seedscv._engines.variation import Variation
 
 _SHARP = 1.67
 """The least `Variation.sharpness` of flat zones: noise has √3, a step 2, a photograph under 1.6."""

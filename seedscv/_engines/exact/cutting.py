@@ -1,11 +1,11 @@
-"""Making any engine's labels exact, on the images whose regions are plain to see."""
+"""Which exact cut a job gets, if any."""
 
+from seedscv._core.arrays import Labels
+from seedscv._engines.exact.flats import flat_zones
+from seedscv._engines.exact.spots import spot_zones
+from seedscv._engines.exact.zones import cut_along
 from seedscv._engines.job import Job
-from seedscv._merging.flats import flat_zones
-from seedscv._merging.spots import spot_zones
-from seedscv._merging.zones import cut_along
-from seedscv_reference.arrays import Labels
-from seedscv_reference.counting import SPECK
+from seedscv._merging.costs import SPECK
 
 _MOST_COMPACT = 0.5
 """Above this compactness, shape was asked for rather than edges."""

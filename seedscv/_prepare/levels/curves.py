@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._prepare.pairs import level_and_noise
 from seedscv._prepare.values import rounded
-from seedscv_reference.arrays import Bools, Bytes, Floats
 
 _STRETCHES = 96
 """The values are cut into so many stretches with equal claims."""

@@ -5,9 +5,9 @@ from math import ceil
 
 import numpy as np
 
-from .arrays import OUTSIDE, Bools, Ints
+from ..arrays import OUTSIDE, Bools, Ints
+from ..hierarchy import Lattice, Partition, grid_lattice, starting_grid
 from .counting import with_count
-from .hierarchy import Lattice, Partition, grid_lattice, starting_grid
 from .pieces import connected_pieces
 from .scene import Scene
 

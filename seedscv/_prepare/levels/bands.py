@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seedscv._core.arrays import Floats
 from seedscv._prepare.pairs import PATCH, level_and_noise
-from seedscv_reference.arrays import Floats
 
 _STEPS, _FARTHEST = 16, 2.0**28
 """Bands are rounded to this part of their noise, within these limits."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import OUTSIDE, Ints, Labels
+from ..arrays import OUTSIDE, Ints, Labels
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import operator
 from typing import NamedTuple
 
+from seedscv._core.arrays import Bools, Bytes
 from seedscv._core.cv import load_cv2
-from seedscv_reference.arrays import Bools, Bytes
-from seedscv_reference.scene import Scene
+from seedscv_reference import Scene
 
 _ROWS, _LONGEST = 12, 4096
 

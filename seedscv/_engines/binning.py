@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._prepare.pairs import rare_places
 from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import slabs, values_at
-from seedscv_reference.arrays import Bools, Bytes, Floats, Ints
-from seedscv_reference.scene import Scene, bin_tables, value_counts
+from seedscv_reference import Scene
+from seedscv_reference.colours import bin_tables, value_counts
 
 _USUAL_SIZE = 31
 """With one more for the outside of a mask, this fills whole vectors. More is slower, no better."""

@@ -6,9 +6,9 @@ likeness first spends fewer of them on plain ground, and more where there is det
 
 import numpy as np
 
-from .arrays import Ints
-from .hierarchy import Lattice, Partition
-from .settings import MEAN_STEPS
+from ..arrays import Ints
+from ..hierarchy import Lattice, Partition
+from ..moves import MEAN_STEPS
 
 ROUND_SHARE = 3
 """A round merges away one in so many groups: speed against strictly cheapest first."""

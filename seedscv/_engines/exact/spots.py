@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv._core.cv import load_cv2
-from seedscv._merging.variation import Variation
-from seedscv._merging.zones import SMALLEST_ZONE, zones_of
-from seedscv_reference.arrays import OUTSIDE, Bools, Bytes, Labels
-from seedscv_reference.scene import Scene
+from seedscv._engines.exact.zones import SMALLEST_ZONE, zones_of
+from seedscv._engines.variation import Variation
+from seedscv_reference import Scene
 
 _LEAST_MEAN_SIZE = 100
 """Smaller superpixels follow spots by themselves."""

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._prepare.curves import fit_curve
+from seedscv._core.arrays import Bools, Bytes
 from seedscv._prepare.gaps import without_gaps
+from seedscv._prepare.levels.curves import fit_curve
+from seedscv._prepare.levels.scales import Scale
+from seedscv._prepare.levels.units import differ_in_units
 from seedscv._prepare.sampling import square_sides, take_sample
-from seedscv._prepare.scales import Scale
-from seedscv._prepare.units import differ_in_units
 from seedscv._prepare.values import as_floats
-from seedscv_reference.arrays import Bools, Bytes
 
 _THINGS = 400
 """Contrast is judged as for so many superpixels."""

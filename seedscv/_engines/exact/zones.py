@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from seedscv._core.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
+from seedscv._core.pieces import connected_pieces
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import CHANNELS, graph_of_pieces
 from seedscv._merging.rounds import merge
-from seedscv_reference.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
-from seedscv_reference.counting import split_largest
-from seedscv_reference.pieces import connected_pieces
+from seedscv_reference.extensions.counting import split_largest
 
 SMALLEST_ZONE, _AMPLE = 12, 0.45
 """A zone counts from so many pixels if it is thicker than a line, and always from this share of a

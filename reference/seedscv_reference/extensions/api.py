@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Labels
+from ..arrays import Labels
 from .climb import Progress, climb, last_labels
 from .deadline import Deadline
 from .scene import Scene, make_scene

@@ -9,7 +9,7 @@ from math import ceil
 
 import numpy as np
 
-from .arrays import OUTSIDE, Floats, Ints, Labels
+from ..arrays import OUTSIDE, Floats, Ints, Labels
 from .pieces import Runs, components, connected_pieces, find_runs, pieces_of_runs
 from .scene import Scene
 

@@ -1,0 +1,18 @@
+"""All that one call leaves behind for the next. None of it can change a label.
+
+What is kept elsewhere only remembers results of pure functions, that a library is loaded or a
+notice given, or is the lock of a library that allows one caller at a time.
+"""
+
+import itertools
+
+from seedscv._core.pool import Pool
+
+IDLE_WORKSPACES = Pool(most_bytes=64 * 2**20, most_objects=64)
+"""Fresh memory would cost page faults, most of all on threads."""
+
+IDLE_SEEDS = Pool(most_bytes=128 * 2**20, most_objects=16)
+"""Making one of OpenCV's objects costs a good part of a segmentation."""
+
+THUMBNAILS_SEEN = itertools.count()
+"""A few thumbnails take the reference less time than loading numba does. Many do not."""

@@ -1,0 +1,1 @@
+"""Deciding, from a sample, how the values of an image become bytes."""
