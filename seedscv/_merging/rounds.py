@@ -24,9 +24,8 @@ _ROUND_SHARE = 1 / 3
 """The most regions that one round merges away: speed against strictly cheapest first."""
 _CANDIDATES = 3
 """The cheapest pairs that are looked at for each merge wanted. Many share a region."""
-_DEARER = (2, 8)
-"""A pair does not stand in for blocked ones that are this many times cheaper. It waits.
-The second is for what should be the last round."""
+_DEARER = 2
+"""A pair does not stand in for blocked ones that are this many times cheaper. It waits."""
 _TINY = 8
 """A region may take in any number of neighbours this many times smaller in one round."""
 
@@ -100,13 +99,13 @@ class Steps(NamedTuple):
     grouped: Callable[[Graph, Ints, int], Graph] = Graph.grouped
 
 
-def _cheapest(costs: Floats, wanted: int, is_last: bool) -> Ints:
+def _cheapest(costs: Floats, wanted: int) -> Ints:
     """The pairs worth trying for so many merges, cheapest first."""
     # Floats that are not negative sort as their bits do. The pair's number settles ties.
     keys = costs.view(np.int32).astype(np.int64) << 32 | np.arange(costs.size)
     order = np.sort(keys)[: _CANDIDATES * wanted] & 0xFFFFFFFF
     ordered = costs.take(order)
-    limit = _DEARER[bool(is_last)] * ordered[min(wanted, order.size) - 1]
+    limit = _DEARER * ordered[min(wanted, order.size) - 1]
     return order[: ordered.searchsorted(limit, "right")]
 
 
@@ -121,7 +120,7 @@ def merge(graph: Graph, count: int, cost: Cost, steps: Steps | None = None) -> M
         larger = first + second - smaller
         costs = cost(graph, smaller, larger).astype(np.float32, copy=False)
         wanted = min(graph.count - count, ceil(graph.count * _ROUND_SHARE))
-        tried = _cheapest(costs, wanted, is_last=wanted == graph.count - count)
+        tried = _cheapest(costs, wanted)
         smaller, larger = smaller.take(tried), larger.take(tried)
         is_tiny = sizes.take(smaller) * _TINY <= sizes.take(larger)
         taken = steps.disjoint(smaller, larger, is_tiny, graph.count, wanted)

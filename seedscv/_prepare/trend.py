@@ -27,8 +27,6 @@ _STEEP = 1.0
 _GLANCED = 400
 _EXPLAINED = 0.5
 """A trend is taken out if it leaves less than this share of the differences."""
-_TAKEN = 63 / 64
-"""The rest orders the superpixels where there is nothing but the trend."""
 
 
 def cell_of(shape: tuple[int, ...], sides: Sequence[int]) -> tuple[int, ...]:
@@ -105,7 +103,7 @@ def fit_trend(values: Floats, cell: tuple[int, ...]) -> Trend | None:
         return None
     trends = np.zeros(values.shape)
     for at, trend in found.items():
-        trends[..., at] = 0 if trend is None else _TAKEN * trend
+        trends[..., at] = 0 if trend is None else trend
     return Trend(trends, cell)
 
 

@@ -17,8 +17,6 @@ _STRUCTURED = 1.15
 """A component shows something of the scene if patches differ by this many times its noise."""
 _CLEAN = 8
 """One that has no channel of its own needs so many, as it brings its noise into another's."""
-_FAINTEST = 1e-4
-"""The least variance of a component that is kept, as a share of the first one's."""
 _MOST_SOLVED_IN_FULL = 256
 """All components of this many bands take milliseconds; the time grows with the cube."""
 _LEADING_COMPONENTS, _REFINEMENTS = 48, 3
@@ -75,7 +73,7 @@ def fit_projection(patches: Floats, says: Floats, channels: int) -> Projection:
     # Among many bands, the leading axes fit the noise of the pairs that chose them.
     noise *= (1 + np.sqrt(len(steps) / len(patches))) ** 2
     needed = np.where(np.arange(variance.size) < channels, _STRUCTURED, _CLEAN)
-    kept = (variance > needed * noise) & (variance > _FAINTEST * variance[0])
+    kept = variance > needed * noise
     kept[0] = True
     axes = axes[:, kept]
     # eigh's signs are arbitrary, and a video needs them steady.
