@@ -31,7 +31,11 @@ _EXPLAINED = 0.5
 
 def cell_of(shape: tuple[int, ...], sides: Sequence[int]) -> tuple[int, ...]:
     """The step of the lattice along each axis of a (..., C) image."""
-    cell = [max(round(side / _CELLS_IN_A_SIDE), min(side, _SMALLEST_CELL)) for side in sides]
+    largest = max(shape[:-1]) // (4 * _WINDOW)  # or few superpixels would see no trend
+    cell = [
+        max(min(round(side / _CELLS_IN_A_SIDE), largest), min(side, _SMALLEST_CELL))
+        for side in sides
+    ]
     most = min(_MOST_CELLS, _MOST_VALUES // shape[-1])
     while math.prod(-(-n // step) for n, step in zip(shape, cell, strict=False)) > most:
         cell = [step + -(-step // 4) for step in cell]

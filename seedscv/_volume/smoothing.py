@@ -11,6 +11,8 @@ _STEPS, _QUIET_STEPS = 8, 6
 """Of the steps in a window, the largest are left out: they may be edges."""
 _QUIET_STEP_OF_NOISE = 0.8
 """The mean of those steps in Gaussian noise with a deviation of 1."""
+_LOUD, _LOUDER = 0.8, 1.6
+"""If this quantile of the noise is over so many times the median, the curve has hushed air and bone."""
 _NOISE_AT_ONE_VOXEL = 45
 """Noise of this many levels is blurred by one voxel. A lower figure loses thin structures."""
 _LEAST_SIGMA = 0.35
@@ -38,7 +40,9 @@ def measure_steps(colours: Bytes, inside: Bools | None) -> tuple[float, float]:
     steps = steps[steps.any(axis=(1, 2))]
     if not len(steps):
         return 0.0, 0.0
-    quiet = np.median(np.sort(steps, axis=1)[:, :_QUIET_STEPS].mean(axis=1), axis=0)
+    each = np.sort(steps, axis=1)[:, :_QUIET_STEPS].mean(axis=1)
+    usual, loud = np.quantile(each, (0.5, _LOUD), axis=0)
+    quiet = np.maximum(usual, loud / _LOUDER)
     faint_edge = np.quantile(steps.max(axis=(1, 2)), 0.25)
     return float(np.sqrt((quiet**2).sum()) / _QUIET_STEP_OF_NOISE), float(faint_edge)
 

@@ -43,9 +43,9 @@ def test_a_raw_slice_is_as_good_as_a_windowed_one(way, padding, metal):
 
 
 @needs_numba
-@pytest.mark.parametrize("metal", [True, False])
-def test_a_raw_head_is_as_good_as_a_windowed_one(metal):
-    scan, truth = instruments.head(0, (32, 128, 128), metal=metal)
+@pytest.mark.parametrize(("metal", "noise"), [(True, 3), (False, 3), (False, 4.5)])
+def test_a_raw_head_is_as_good_as_a_windowed_one(metal, noise):
+    scan, truth = instruments.head(0, (32, 128, 128), noise=noise, metal=metal)
     raw, windowed = (
         score(seedscv.segment_volume(values, 1000), truth) for values in (scan, scan.clip(-20, 100))
     )
@@ -95,6 +95,10 @@ def test_a_clear_edge_in_grain_is_not_blurred():
 @pytest.mark.parametrize(("ground", "least"), [("plane", 0.96), ("bowl", 0.94), ("hills", 0.9)])
 def test_steps_on_a_slope(way, ground, least):
     assert mean_score(way, instruments.terraces, 225, ground=ground) >= least
+
+
+def test_a_slope_under_few_superpixels():
+    assert mean_score(seedscv.segment, instruments.terraces, 36) >= 0.9
 
 
 def test_fields_in_uneven_light():
