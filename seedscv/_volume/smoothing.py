@@ -12,7 +12,7 @@ _STEPS, _QUIET_STEPS = 8, 6
 _QUIET_STEP_OF_NOISE = 0.8
 """The mean of those steps in Gaussian noise with a deviation of 1."""
 _LOUD, _LOUDER = 0.8, 1.6
-"""If this quantile of the noise is over so many times the median, the curve has hushed air and bone."""
+"""Where this quantile of the noise is over so many times the median, air and bone are hushed."""
 _NOISE_AT_ONE_VOXEL = 45
 """Noise of this many levels is blurred by one voxel. A lower figure loses thin structures."""
 _LEAST_SIGMA = 0.35

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._merging.resizing import NoRoomError
 from seedscv.large._tiling import Seam
 
 Segment = Callable[[Bools, int, int], Labels]
@@ -23,7 +24,17 @@ _CONSPICUOUS = 2.0
 
 def mended(seam: Seam, labels: Labels, region_size: int, segment: Segment) -> Labels:
     """The labels of a seam's window, which run from 0, with no trace of the seam."""
-    loose = _loose_labels(seam, labels)
+    touching = [labels.take([at - 1, at], axis).ravel() for axis, at in _lines(seam)]
+    try:
+        return _formed_anew(np.concatenate(touching), seam, labels, region_size, segment)
+    except NoRoomError:  # for the scraps of a mask, so the other superpixels make some
+        return _formed_anew(labels, seam, labels, region_size, segment)
+
+
+def _formed_anew(
+    chosen: Ints, seam: Seam, labels: Labels, region_size: int, segment: Segment
+) -> Labels:
+    loose = _loose_among(chosen, seam, labels)
     is_loose = np.zeros(labels.max() + 2, bool)  # the last is for the outside
     is_loose[loose] = True
     dissolved = is_loose[labels]
@@ -50,13 +61,12 @@ def _pairs(values: Ints | Bools, axis: int, at: int, how: np.ufunc) -> Bools:
     return np.asarray(how(values.take(at - 1, axis), values.take(at, axis)))
 
 
-def _loose_labels(seam: Seam, labels: Labels) -> Labels:
-    """The superpixels that touch the seam and lie wholly in the window."""
-    touching = [labels.take([at - 1, at], axis).ravel() for axis, at in _lines(seam)]
+def _loose_among(chosen: Ints, seam: Seam, labels: Labels) -> Labels:
+    """Those that lie wholly in the window."""
     sides = labels[0], labels[-1], labels[:, 0], labels[:, -1]
     leaving = [side for side, is_open in zip(sides, seam.open_sides, strict=True) if is_open]
     held = np.append(np.concatenate(leaving), OUTSIDE)
-    return np.setdiff1d(np.concatenate(touching), held).astype(np.int32)
+    return np.setdiff1d(chosen, held).astype(np.int32)
 
 
 def _excess(labels: Labels, axis: int, at: int) -> float:

@@ -101,7 +101,9 @@ def test_a_volume(share, is_masked):
     assert_sizes(labels, least)
 
 
-@pytest.mark.parametrize(("least", "seed"), [(70, None), (144, None), (40, 0), (70, 1), (70, 2)])
+@pytest.mark.parametrize(
+    ("least", "seed"), [(70, None), (144, None), (40, 0), (70, 1), (100, 2), (140, 3)]
+)
 def test_tiles(coffee, least, seed):
     mask = None if seed is None else blobs(coffee.shape[:2], seed)
     labels = segment_tiled(coffee, 12, tile=128, mask=mask, min_size=least).compute()
