@@ -48,6 +48,6 @@ def shared():
 def _no_notice_of_compiling():
     """Use up the one notice, which would otherwise fall on whichever test compiles first."""
     if importlib.util.find_spec("numba"):
-        from seedscv._engines.compiled import jit
+        from seedscv._kernels import jit
 
         jit._unannounced.acquire(blocking=False)

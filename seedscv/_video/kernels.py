@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.state import Array
-from seedscv._engines.compiled.vectors import BITS, equal_bits, lowest_bit
+from seedscv._kernels.jit import Array, inlined, kernel
+from seedscv._kernels.vectors import BITS, equal_bits, lowest_bit
 from seedscv_reference.arrays import OUTSIDE, Bytes, Ints
 
 _ONE_BIT = np.uint64(1)

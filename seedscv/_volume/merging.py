@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._engines.compiled.graphs import STEPS
+from seedscv._kernels.rounds import STEPS
 from seedscv._merging.costs import undersized_first
 from seedscv._merging.graph import Graph
 from seedscv._merging.rounds import Cost, merge

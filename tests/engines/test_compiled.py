@@ -41,7 +41,7 @@ def test_same_labels_with_bounds_checks():
     printed = run_python(
         """
         import conftest, numba, numpy as np, test_compiled
-        from seedscv._engines.compiled.vectors import load_scores, total
+        from seedscv._kernels.vectors import load_scores, total
         test_compiled.test_same_labels_as_the_reference()
         try:
             numba.njit(lambda array: total(load_scores(array, 1)))(np.zeros(8, np.uint8))
@@ -88,13 +88,13 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
     # Files where the cache folders would go block them even for root.
     package = tmp_path / "site" / "seedscv"
     shutil.copytree(Path(seedscv.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
-    (package / "_engines" / "compiled" / "__pycache__").touch()
+    (package / "_kernels" / "__pycache__").touch()
     (tmp_path / "home").touch()
     code = f"""
         import sys
         sys.path.insert(0, {str(package.parent)!r})
         import numpy as np
-        from seedscv._engines.compiled.graphs import _disjoint, _take_disjoint as kernel
+        from seedscv._kernels.rounds import _disjoint, _take_disjoint as kernel
         taken = _disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
         print(len(taken), len(kernel.stats.cache_hits), kernel.stats.cache_path)
     """

@@ -10,13 +10,13 @@ pytestmark = needs_numba
 # The smallest kernel stands for all, as they share one decorator.
 CALL = """
 import warnings, numpy as np
-from seedscv._engines.compiled import graphs
+from seedscv._kernels import rounds
 from seedscv._engines.compiled.histograms import count_bins
 from seedscv_reference.hierarchy import Lattice
 {before}
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter({filter!r})
-    taken = graphs._disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
+    taken = rounds._disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
     {after}
 print(taken.tolist(), [note.category.__name__ for note in caught])
 """

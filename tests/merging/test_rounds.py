@@ -64,7 +64,7 @@ def test_awkward_graphs_take_few_rounds(shape):
 @needs_numba
 @given(rngs, st.integers(2, 200))
 def test_compiled_steps_make_the_same_merges(rng, count):
-    from seedscv._engines.compiled.graphs import STEPS
+    from seedscv._kernels.rounds import STEPS
 
     made = random_graph(rng, count, 3 * count)[0]
     plain, compiled = (rounds.merge(made, 2, by_size, steps) for steps in (None, STEPS))

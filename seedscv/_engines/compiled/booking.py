@@ -7,9 +7,8 @@ and while its pixels are in the cache. What moves are judged by changes only aft
 from typing import Any
 
 from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.jit import inlined
-from seedscv._engines.compiled.state import Array
-from seedscv._engines.compiled.vectors import (
+from seedscv._kernels.jit import Array, inlined
+from seedscv._kernels.vectors import (
     LANES,
     get,
     last_lane,

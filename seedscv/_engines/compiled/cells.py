@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.jit import inlined
-from seedscv._engines.compiled.state import MARGIN, Array
-from seedscv._engines.compiled.vectors import (
+from seedscv._engines.compiled.state import MARGIN
+from seedscv._kernels.jit import Array, inlined
+from seedscv._kernels.vectors import (
     LANES,
     get,
     load_sums,

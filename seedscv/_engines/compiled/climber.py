@@ -9,8 +9,9 @@ from seedscv._engines.compiled import program
 from seedscv._engines.compiled.histograms import count_bins
 from seedscv._engines.compiled.layout import Course, Layout, Level, Step, layout_of
 from seedscv._engines.compiled.regrouping import regrouper
-from seedscv._engines.compiled.state import SHAPE, Array, Board, Histograms
-from seedscv._engines.compiled.vectors import LANES
+from seedscv._engines.compiled.state import SHAPE, Board, Histograms
+from seedscv._kernels.jit import Array
+from seedscv._kernels.vectors import LANES
 from seedscv_reference.arrays import OUTSIDE, Labels
 from seedscv_reference.hierarchy import Partition
 from seedscv_reference.scene import Scene

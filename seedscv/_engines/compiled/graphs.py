@@ -1,11 +1,11 @@
-"""The loops of `seedscv._merging`, compiled. The graphs and the merges are the same."""
+"""The graph of an image's superpixels, compiled. It is the same as that of `seedscv._merging`."""
 
 import numpy as np
 
 from seedscv._core.workspace import with_slack
-from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.state import Array
-from seedscv._engines.compiled.vectors import (
+from seedscv._kernels.jit import Array, inlined, kernel
+from seedscv._kernels.rounds import STEPS
+from seedscv._kernels.vectors import (
     BITS,
     LANES,
     equal_bits,
@@ -22,8 +22,7 @@ from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import INNER_PLANES, Painter
-from seedscv._merging.rounds import FREE, GONE, GROWN, Steps
-from seedscv_reference.arrays import Bools, Ints, Labels
+from seedscv_reference.arrays import Bools, Labels
 from seedscv_reference.scene import Scene
 
 _ONE_BIT = np.uint64(1)
@@ -138,29 +137,3 @@ def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int) -> Fin
     run_lengths = np.diff(ends, prepend=0)
     run_lengths += width * (run_lengths <= 0)  # the first of a row
     return Fine(scene, graph, evidence, Painter(scene.shape, run_lengths, runs[:, 0]), STEPS)
-
-
-@kernel
-def _take_disjoint(
-    smaller: Array, larger: Array, is_tiny: Array, states: Array, taken: Array
-) -> int:
-    found = place = 0
-    while place < len(smaller) and found < len(taken):
-        one, other, tiny = get(smaller, place), get(larger, place), get(is_tiny, place)
-        state = get(states, other)
-        if get(states, one) == FREE and state <= tiny:
-            put(states, one, GONE)
-            put(states, other, state if tiny else GROWN)
-            put(taken, found, place)
-            found += 1
-        place += 1
-    return found
-
-
-def _disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
-    states, taken = np.full(count, FREE, np.uint8), np.empty(wanted, np.int64)
-    one, other = (np.ascontiguousarray(ends, np.int64) for ends in (smaller, larger))
-    return taken[: _take_disjoint(one, other, is_tiny.view(np.uint8), states, taken)]
-
-
-STEPS = Steps(disjoint=_disjoint)

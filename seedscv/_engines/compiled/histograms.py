@@ -3,9 +3,9 @@
 import numpy as np
 
 from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.state import Array, Histograms
-from seedscv._engines.compiled.vectors import get, put, quotient
+from seedscv._engines.compiled.state import Histograms
+from seedscv._kernels.jit import Array, inlined, kernel
+from seedscv._kernels.vectors import get, put, quotient
 from seedscv_reference.arrays import Ints
 from seedscv_reference.hierarchy import Lattice
 from seedscv_reference.settings import ONE

@@ -9,8 +9,9 @@ import numpy as np
 
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.state import MARGIN, Array
-from seedscv._engines.compiled.vectors import BITS, LANES
+from seedscv._engines.compiled.state import MARGIN
+from seedscv._kernels.jit import Array
+from seedscv._kernels.vectors import BITS, LANES
 from seedscv_reference.arrays import Ints
 from seedscv_reference.hierarchy import Lattice, block_levels
 from seedscv_reference.scene import Scene

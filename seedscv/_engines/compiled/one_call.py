@@ -11,7 +11,8 @@ from seedscv._engines.compiled import program
 from seedscv._engines.compiled.climber import as_program, new_board
 from seedscv._engines.compiled.layout import Course, Layout, layout_of
 from seedscv._engines.compiled.regrouping import regrouper
-from seedscv._engines.compiled.state import MARGIN, Array
+from seedscv._engines.compiled.state import MARGIN
+from seedscv._kernels.jit import Array
 from seedscv_reference.arrays import OUTSIDE, Bytes, Labels
 from seedscv_reference.scene import Scene
 from seedscv_reference.settings import Settings, plan

@@ -3,9 +3,9 @@
 from typing import Any
 
 from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.jit import inlined
 from seedscv._engines.compiled.state import MARGIN
-from seedscv._engines.compiled.vectors import gaps, get, load_scores, quotient, times, total
+from seedscv._kernels.jit import inlined
+from seedscv._kernels.vectors import gaps, get, load_scores, quotient, times, total
 from seedscv_reference.moves import EDGE_CONTRAST, FARTHEST
 
 _FAINTEST, _STRONGEST = EDGE_CONTRAST

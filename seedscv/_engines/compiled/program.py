@@ -8,10 +8,10 @@ from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.booking import add_position, refresh
 from seedscv._engines.compiled.cells import fill_table, hand_down, sum_of
 from seedscv._engines.compiled.histograms import add_cell
-from seedscv._engines.compiled.jit import kernel
-from seedscv._engines.compiled.state import MARGIN, Array, Board, Histograms
+from seedscv._engines.compiled.state import MARGIN, Board, Histograms
 from seedscv._engines.compiled.sweeping import decide
-from seedscv._engines.compiled.vectors import LANES, get, last_lane, load_sums, plus, put, store
+from seedscv._kernels.jit import Array, kernel
+from seedscv._kernels.vectors import LANES, get, last_lane, load_sums, plus, put, store
 
 # A step is (what, level, first row, end of the rows, one more number, and another).
 (

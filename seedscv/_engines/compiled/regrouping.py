@@ -9,9 +9,9 @@ import numpy as np
 from seedscv._core.workspace import Workspace
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.cells import sum_of
-from seedscv._engines.compiled.jit import kernel
-from seedscv._engines.compiled.state import MARGIN, Array, Board
-from seedscv._engines.compiled.vectors import (
+from seedscv._engines.compiled.state import MARGIN, Board
+from seedscv._kernels.jit import Array, kernel
+from seedscv._kernels.vectors import (
     LANES,
     gaps,
     get,

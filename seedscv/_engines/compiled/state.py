@@ -1,12 +1,9 @@
 """What the kernel works on. Every array is flat, and is read by `vectors.get` or as vectors."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numpy.typing import NDArray
-
-from seedscv._engines.compiled.vectors import LANES
-
-Array = NDArray[Any]
+from seedscv._kernels.jit import Array
+from seedscv._kernels.vectors import LANES
 
 MARGIN = 2
 """Cells of OUTSIDE around the labels, so that every cell has a whole 5×5 window."""

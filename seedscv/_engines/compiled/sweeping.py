@@ -8,10 +8,10 @@ from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.booking import add_position
 from seedscv._engines.compiled.cells import sum_of
 from seedscv._engines.compiled.histograms import intersection
-from seedscv._engines.compiled.jit import inlined
 from seedscv._engines.compiled.priors import penalty
-from seedscv._engines.compiled.state import MARGIN, Array, Board, Histograms
-from seedscv._engines.compiled.vectors import (
+from seedscv._engines.compiled.state import MARGIN, Board, Histograms
+from seedscv._kernels.jit import Array, inlined
+from seedscv._kernels.vectors import (
     BITS,
     LANES,
     equal_bits,

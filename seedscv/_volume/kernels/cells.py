@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.vectors import lowest_bit
+from seedscv._kernels.jit import inlined, kernel
+from seedscv._kernels.vectors import lowest_bit
 from seedscv._volume.kernels.lanes import WIDTH, bits, load
 
 SIZE, PLACE, VALUES = 0, 1, 4

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._engines.compiled.jit import inlined, kernel
+from seedscv._kernels.jit import inlined, kernel
 from seedscv._volume.kernels.cells import label_steps, row_start
 from seedscv._volume.kernels.lanes import WIDTH, bits, counting, floats, load, look_up, store, where
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seedscv._engines.compiled.jit import inlined, kernel
+from seedscv._kernels.jit import inlined, kernel
 from seedscv._volume.kernels.cells import label_steps
 
 

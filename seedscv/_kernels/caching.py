@@ -82,8 +82,8 @@ def _check_data(cache: Any) -> None:
 def _source_digest(folder: Path) -> str:
     """A short hash of every file whose code or constants can end up in a folder's kernels."""
     here = Path(__file__).parent
-    folders = folder, here, here.parents[1] / "_merging", Path(seedscv_reference.__file__).parent
-    files = (file for each in folders for file in sorted(each.glob("*.py")))
+    folders = folder, here, here.parent / "_merging", Path(seedscv_reference.__file__).parent
+    files = (file for each in folders for file in sorted(each.rglob("*.py")))
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 
 
