@@ -1,11 +1,15 @@
 """Vector operations for the kernels, written as portable LLVM.
 
-numba vectorises long loops by itself, but not the work on one cell. These read whole vectors from
-flat arrays, which must have spare entries at their ends. There are two kinds of vector: sums, which
-are doubles that hold whole numbers, and scores, which are 16-bit integers.
+numba vectorises long loops by itself, but not the work on one cell, nor a loop that looks values up
+by label. These read whole vectors from flat arrays, which must have spare entries at their ends.
+
+A vector holds either one cell's channels, as sums (doubles that hold whole numbers) or as scores
+(16-bit integers), or neighbouring cells of a row, as 32-bit integers, single floats or flags. All
+take numpy's operators. Nothing is fused or reordered, so every processor gives the same results.
 """
 
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -13,30 +17,35 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from seedscv_reference.moves import PATCHES_SHARED
 from seedscv_reference.settings import MEAN_STEPS
 
 LANES = 8
-"""The entries of a vector: all channels of a colour, and two more."""
+"""The entries of a vector of channels: all those of a colour, and two more."""
+WIDTH = 16
+"""The entries of a vector of cells."""
 BITS = 64
 """The cells that `equal_bits` compares at once."""
 
-_INT64, _INT32, _INT16 = ir.IntType(64), ir.IntType(32), ir.IntType(16)
-_DOUBLES, _INTS, _SHORTS = (ir.VectorType(e, LANES) for e in (ir.DoubleType(), _INT32, _INT16))
+_INT64, _INT32 = ir.IntType(64), ir.IntType(32)
 
 
-class _VectorType(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):  # type: ignore[misc]
     """numba's name for a vector in registers."""
 
+    def __init__(self, scalar: Any, element: Any, count: int) -> None:
+        self.scalar, self.vector = scalar, ir.VectorType(element, count)
+        super().__init__(f"seedscv_{count}_{scalar}")
 
-_sums, _scores = _VectorType("seedscv_sums"), _VectorType("seedscv_scores")
-register_model(_VectorType)(
-    lambda manager, kind: models.PrimitiveModel(
-        manager, kind, _DOUBLES if kind == _sums else _SHORTS
-    )
-)
+
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+_SUMS = _Vector(types.float64, ir.DoubleType(), LANES)
+_SCORES = _Vector(types.int16, ir.IntType(16), LANES)
+_INTS = _Vector(types.int32, _INT32, WIDTH)
+_FLOATS = _Vector(types.float32, ir.FloatType(), WIDTH)
+_DOUBLES, _SHORTS, _WORDS = _SUMS.vector, _SCORES.vector, ir.VectorType(_INT32, LANES)
 
 
 class _Emitter:
@@ -68,10 +77,10 @@ class _Emitter:
         if old == new:
             return value
         if isinstance(old, ir.DoubleType):
-            return self.converted(self.builder.fptosi(value, _INTS), kind)
+            return self.converted(self.builder.fptosi(value, _WORDS), kind)
         if isinstance(new, ir.DoubleType):
             return self.builder.sitofp(
-                self.converted(value, _INTS) if old.width < 32 else value, kind
+                self.converted(value, _WORDS) if old.width < 32 else value, kind
             )
         widen = self.builder.zext if old.width == 8 else self.builder.sext
         return (widen if old.width < new.width else self.builder.trunc)(value, kind)
@@ -80,13 +89,51 @@ class _Emitter:
         first = self.builder.insert_element(
             kind(None), self.converted(value, kind.element), _INT32(0)
         )
-        return self.builder.shuffle_vector(first, first, _INTS(None))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(_INT32, kind.count)(None))
 
 
-def _operation(result: Any = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Make ``emit(emitter, *arguments)`` callable in kernels. None gives its first one's type.
+def _define(operation: Any, on_ints: str, on_floats: str | None = None) -> None:
+    """Give vectors an operator, by its LLVM name or its comparison. A number may stand right."""
+    compares = not on_ints.rstrip("_").isalpha()
 
-    Integers arrive as 64 bits, and an array as its numba type and its value.
+    def result(left: Any, right: Any) -> Any:
+        if isinstance(left, _Vector) and (right == left or isinstance(right, types.Number)):
+            return _Vector(types.boolean, ir.IntType(1), left.vector.count) if compares else left
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (kind, right_kind), (left, right) = signature.args, values
+        if right_kind != kind:
+            number = context.cast(builder, right, right_kind, kind.scalar)
+            right = _Emitter(context, builder).splat(number, kind.vector)
+        is_float = isinstance(kind.scalar, types.Float)
+        if compares:
+            return (builder.fcmp_ordered if is_float else builder.icmp_signed)(on_ints, left, right)
+        return getattr(builder, str(on_floats) if is_float else on_ints)(left, right)
+
+    type_callable(operation)(lambda context: result)
+    for right in _Vector, types.Number:
+        lower_builtin(operation, _Vector, right)(generate)
+
+
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.lshift, "shl")
+_define(operator.rshift, "lshr")
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.eq, "==")
+_define(operator.ne, "!=")
+_define(operator.lt, "<")
+_define(operator.gt, ">")
+
+
+def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make ``emit(emitter, *arguments)`` callable in kernels.
+
+    `result` is a type, or a function from the arguments' types to one. Integers arrive as 64 bits,
+    and an array as its numba type and its value.
     """
 
     def decorate(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -95,7 +142,7 @@ def _operation(result: Any = None) -> Callable[[Callable[..., Any]], Callable[..
                 (kind, value)
                 if isinstance(kind, types.Array)
                 else value
-                if isinstance(kind, _VectorType)
+                if isinstance(kind, _Vector)
                 else context.cast(builder, value, kind, types.int64)
                 for kind, value in zip(
                     signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
@@ -106,7 +153,8 @@ def _operation(result: Any = None) -> Callable[[Callable[..., Any]], Callable[..
 
         @functools.wraps(emit, assigned=("__name__", "__doc__"), updated=())
         def typed(typing_context: Any, *kinds: Any) -> Any:
-            return (result or kinds[0])(types.StarArgTuple.from_types(kinds)), generate
+            returned = result if isinstance(result, types.Type) else result(*kinds)
+            return returned(types.StarArgTuple.from_types(kinds)), generate
 
         del typed.__wrapped__  # numba would take its signature from there
         operation: Callable[..., Any] = intrinsic(typed)
@@ -128,52 +176,75 @@ def put(emit: _Emitter, array: Any, place: Any, value: Any) -> None:
     emit.builder.store(emit.converted(value, element), emit.address(array, place, 1))
 
 
-@_operation(_sums)
+@_operation(_SUMS)
 def no_sums(emit: _Emitter) -> Any:
     """A vector of zeros."""
     return _DOUBLES(None)
 
 
-@_operation(_sums)
+@_operation(_SUMS)
 def load_sums(emit: _Emitter, array: Any, place: Any) -> Any:
     """``array[place : place + 8]``."""
     return emit.converted(emit.load(array, place), _DOUBLES)
 
 
-@_operation(_scores)
+@_operation(_SCORES)
 def load_scores(emit: _Emitter, array: Any, place: Any) -> Any:
     """``array[place : place + 8]``."""
     return emit.converted(emit.load(array, place), _SHORTS)
 
 
+@_operation(_INTS)
+def load_cells(emit: _Emitter, array: Any, place: Any) -> Any:
+    """``array[place : place + 16]`` of bytes or int32."""
+    return emit.converted(emit.load(array, place, WIDTH), _INTS.vector)
+
+
 @_operation(types.void)
 def store(emit: _Emitter, array: Any, place: Any, vector: Any) -> None:
-    """``array[place : place + 8] = vector``."""
-    address = emit.address(array, place, LANES)
-    kind = ir.VectorType(emit.context.get_data_type(array[0].dtype), LANES)
+    """``array[place : place + len(vector)] = vector``."""
+    address = emit.address(array, place, vector.type.count)
+    kind = ir.VectorType(emit.context.get_data_type(array[0].dtype), vector.type.count)
     emit.builder.store(emit.converted(vector, kind), address, align=1)
 
 
-@_operation()
-def plus(emit: _Emitter, one: Any, other: Any) -> Any:
-    """``one + other``."""
-    return (emit.builder.fadd if one.type == _DOUBLES else emit.builder.add)(one, other)
+@_operation(lambda table, places: _FLOATS if table.dtype == types.float32 else _INTS)
+def look_up(emit: _Emitter, table: Any, places: Any) -> Any:
+    """``table[places]`` of int32 or float32. Gather instructions are slow on many processors."""
+    builder = emit.builder
+    found = ir.VectorType(emit.context.get_data_type(table[0].dtype), WIDTH)(None)
+    for lane in map(_INT32, range(WIDTH)):
+        place = builder.zext(builder.extract_element(places, lane), _INT64)
+        found = builder.insert_element(found, emit.load(table, place, 1), lane)
+    return found
 
 
-@_operation()
-def minus(emit: _Emitter, one: Any, other: Any) -> Any:
-    """``one - other``."""
-    return (emit.builder.fsub if one.type == _DOUBLES else emit.builder.sub)(one, other)
+@_operation(_INTS)
+def counting(emit: _Emitter) -> Any:
+    """``np.arange(16)``."""
+    return _INTS.vector(list(range(WIDTH)))
 
 
-@_operation()
-def times(emit: _Emitter, one: Any, other: Any) -> Any:
-    """``one * other``, of two vectors or of a vector and a number."""
-    factor = other if other.type == one.type else emit.splat(other, one.type)
-    return (emit.builder.fmul if one.type == _DOUBLES else emit.builder.mul)(one, factor)
+@_operation(_FLOATS)
+def floats(emit: _Emitter, integers: Any) -> Any:
+    """``integers.astype(np.float32)``."""
+    return emit.builder.sitofp(integers, _FLOATS.vector)
 
 
-@_operation()
+@_operation(lambda flags, chosen, otherwise: chosen)
+def where(emit: _Emitter, flags: Any, chosen: Any, otherwise: Any) -> Any:
+    """``np.where(flags, chosen, otherwise)``. Among integers, the last may be a number."""
+    rest = otherwise if otherwise.type == chosen.type else emit.splat(otherwise, chosen.type)
+    return emit.builder.select(flags, chosen, rest)
+
+
+@_operation(types.int64)
+def bits(emit: _Emitter, flags: Any) -> Any:
+    """An integer whose bit i is ``flags[i]``."""
+    return emit.builder.zext(emit.builder.bitcast(flags, ir.IntType(flags.type.count)), _INT64)
+
+
+@_operation(lambda vector, lane, value: vector)
 def with_lane(emit: _Emitter, vector: Any, lane: Any, value: Any) -> Any:
     """The vector, with this value in one lane."""
     return emit.builder.insert_element(vector, emit.converted(value, vector.type.element), lane)
@@ -185,7 +256,7 @@ def last_lane(emit: _Emitter, sums: Any) -> Any:
     return emit.builder.fptosi(emit.builder.extract_element(sums, _INT32(LANES - 1)), _INT64)
 
 
-@_operation(_scores)
+@_operation(_SCORES)
 def mean_of(emit: _Emitter, sums: Any, size: Any) -> Any:
     """``sums * MEAN_STEPS // size``. Adding a half makes it exact to multiply by ``1 / size``."""
     builder, double = emit.builder, _DOUBLES.element
@@ -194,7 +265,7 @@ def mean_of(emit: _Emitter, sums: Any, size: Any) -> Any:
     return emit.converted(builder.fmul(dividend, inverse), _SHORTS)
 
 
-@_operation(_scores)
+@_operation(_SCORES)
 def gaps(emit: _Emitter, one: Any, other: Any) -> Any:
     """``abs(one - other)``."""
     builder = emit.builder
@@ -205,10 +276,10 @@ def gaps(emit: _Emitter, one: Any, other: Any) -> Any:
 @_operation(types.int64)
 def total(emit: _Emitter, scores: Any) -> Any:
     """``scores.sum()``, which need not fit 16 bits."""
-    kind = ir.FunctionType(_INT32, [_INTS])
+    kind = ir.FunctionType(_INT32, [_WORDS])
     name = f"llvm.vector.reduce.add.v{LANES}i32"
     add_up = cgutils.get_or_insert_function(emit.builder.module, kind, name)
-    return emit.builder.sext(emit.builder.call(add_up, [emit.converted(scores, _INTS)]), _INT64)
+    return emit.builder.sext(emit.builder.call(add_up, [emit.converted(scores, _WORDS)]), _INT64)
 
 
 @_operation(types.uint64)
@@ -219,12 +290,18 @@ def equal_bits(emit: _Emitter, labels: Any, one: Any, other: Any) -> Any:
 
 
 @_operation(types.int64)
-def lowest_bit(emit: _Emitter, bits: Any) -> Any:
+def lowest_bit(emit: _Emitter, number: Any) -> Any:
     """The position of the lowest bit that is set."""
-    return emit.builder.cttz(bits, cgutils.true_bit)
+    return emit.builder.cttz(number, cgutils.true_bit)
 
 
-@_operation(_scores)
+@_operation(types.int64)
+def highest_bit(emit: _Emitter, number: Any) -> Any:
+    """The position of the highest bit that is set."""
+    return emit.builder.sub(_INT64(63), emit.builder.ctlz(number, cgutils.true_bit))
+
+
+@_operation(_SCORES)
 def patch_support(emit: _Emitter, labels: Any, centre: Any, stride: Any, label: Any) -> Any:
     """`moves.patch_support` of the window around ``labels[centre]``, column by column."""
     builder, rows = emit.builder, []

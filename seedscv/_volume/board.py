@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.workspace import Workspace
+from seedscv._kernels.vectors import WIDTH
 from seedscv._volume.grid import Level
 from seedscv._volume.kernels import borders, cells, moves, pieces
-from seedscv._volume.kernels.lanes import WIDTH
 from seedscv_reference.arrays import Bools, Ints
 
 _NO_MASK = np.ones((0, 0, 0), bool)

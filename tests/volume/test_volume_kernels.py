@@ -10,10 +10,10 @@ from skimage.measure import label as label_pieces
 numba = pytest.importorskip("numba")
 
 from seedscv._core.workspace import Workspace  # noqa: E402
+from seedscv._kernels import vectors  # noqa: E402
 from seedscv._volume import grid  # noqa: E402
 from seedscv._volume.board import Board  # noqa: E402
 from seedscv._volume.energy import Weights  # noqa: E402
-from seedscv._volume.kernels import lanes  # noqa: E402
 from seedscv._volume.kernels.moves import stays_connected  # noqa: E402
 
 SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50)]
@@ -21,7 +21,7 @@ SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50)]
 
 @numba.njit
 def may_leave(same):
-    return lanes.bits(stays_connected(lanes.counting() * 0 + same)) != 0
+    return vectors.bits(stays_connected(vectors.counting() * 0 + same)) != 0
 
 
 def as_bits(cube):

@@ -16,11 +16,9 @@ from seedscv._kernels.vectors import (
     load_sums,
     mean_of,
     no_sums,
-    plus,
     put,
     quotient,
     store,
-    times,
     with_lane,
 )
 
@@ -46,13 +44,13 @@ def refresh(
 ) -> None:
     """Work out each superpixel's mean colour and shape from its sums."""
     count = get(layout, at.COUNT)
-    weights = times(load_scores(layout, level + at.WEIGHTS), get(layout, level + at.BY_MEANS))
+    weights = load_scores(layout, level + at.WEIGHTS) * get(layout, level + at.BY_MEANS)
     shelter, sheltered = get(layout, level + at.SHELTER), get(layout, level + at.SHELTERED)
     slots, compacts = count * get(layout, at.THREADS), get(layout, level + at.COMPACTNESS)
     for label in range(count):
         summed, row, column, slot = no_sums(), 0, 0, label
         while slot < slots:
-            summed = plus(summed, load_sums(sums, slot * LANES))
+            summed = summed + load_sums(sums, slot * LANES)
             if compacts:
                 row += get(positions, 2 * slot)
                 column += get(positions, 2 * slot + 1)
@@ -64,5 +62,5 @@ def refresh(
             put(shapes, label * at.SHAPE + at.CENTRE_COLUMN, quotient(2 * column, size))
         # A cell has 0 in the last lane, so the bonus that a superpixel lacks counts as distance.
         bonus = quotient(shelter * (sheltered - size), sheltered) if size < sheltered else 0
-        mean = times(mean_of(summed, size), weights)
+        mean = mean_of(summed, size) * weights
         store(means, label * LANES, with_lane(mean, at.LAST, shelter - bonus))

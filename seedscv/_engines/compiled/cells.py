@@ -7,16 +7,7 @@ import numpy as np
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.state import MARGIN
 from seedscv._kernels.jit import Array, inlined
-from seedscv._kernels.vectors import (
-    LANES,
-    get,
-    load_sums,
-    no_sums,
-    plus,
-    put,
-    store,
-    with_lane,
-)
+from seedscv._kernels.vectors import LANES, get, load_sums, no_sums, put, store, with_lane
 from seedscv_reference.arrays import OUTSIDE
 
 
@@ -35,10 +26,10 @@ def sum_of(
         if get(layout, level + at.IS_TABLED):
             while x < right:
                 block = y * get(layout, at.TABLE_COLUMNS) + x
-                summed, x = plus(summed, load_sums(table, block * LANES)), x + 1
+                summed, x = summed + load_sums(table, block * LANES), x + 1
         else:
             while x < right:
-                summed, x = plus(summed, load_sums(colours, (y * width + x) * channels)), x + 1
+                summed, x = summed + load_sums(colours, (y * width + x) * channels), x + 1
         y += 1
     if get(layout, level + at.IS_TABLED):
         return summed
@@ -69,7 +60,7 @@ def fill_table(
             summed, texture, right = no_sums(), 0, get(layout, across + column + 1)
             size = (last - first) * (right - x)
             while x < right:
-                summed = plus(summed, load_sums(line, x * channels))
+                summed = summed + load_sums(line, x * channels)
                 texture += get(line, length + x * channels)
                 x += 1
             summed = with_lane(with_lane(summed, at.TEXTURE, texture), at.LAST, size)

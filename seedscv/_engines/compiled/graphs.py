@@ -12,10 +12,8 @@ from seedscv._kernels.vectors import (
     get,
     load_sums,
     lowest_bit,
-    plus,
     put,
     store,
-    times,
     with_lane,
 )
 from seedscv._merging.evidence import PLANES, gather_evidence
@@ -81,10 +79,10 @@ def _walk(
                     colour = with_lane(with_lane(colour, _SQUARE, light * light), _SIZE, 1)
                     pixel = (row >> halvings) * planes_width + (middle >> halvings)
                     place = 2 * region * LANES
-                    colour = times(colour, right - left)
-                    store(regions, place, plus(load_sums(regions, place), colour))
-                    inner = times(load_sums(planes, pixel * PLANES), right - left)
-                    store(regions, place + LANES, plus(load_sums(regions, place + LANES), inner))
+                    colour = colour * (right - left)
+                    store(regions, place, load_sums(regions, place) + colour)
+                    inner = load_sums(planes, pixel * PLANES) * (right - left)
+                    store(regions, place + LANES, load_sums(regions, place + LANES) + inner)
                 put(runs, 2 * found, region)
                 put(runs, 2 * found + 1, right)
                 found, left = found + 1, right
@@ -108,8 +106,8 @@ def _walk(
                 linked += pair == linked
                 put(links, pair * _PAIR + _LENGTH, get(links, pair * _PAIR + _LENGTH) + length)
                 pixel = (y >> halvings) * planes_width + (x >> halvings)
-                along = times(load_sums(planes, pixel * PLANES), length)
-                store(borders, pair * LANES, plus(load_sums(borders, pair * LANES), along))
+                along = load_sums(planes, pixel * PLANES) * length
+                store(borders, pair * LANES, load_sums(borders, pair * LANES) + along)
     return linked
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.state import MARGIN
 from seedscv._kernels.jit import inlined
-from seedscv._kernels.vectors import gaps, get, load_scores, quotient, times, total
+from seedscv._kernels.vectors import gaps, get, load_scores, quotient, total
 from seedscv_reference.moves import EDGE_CONTRAST, FARTHEST
 
 _FAINTEST, _STRONGEST = EDGE_CONTRAST
@@ -34,7 +34,7 @@ def penalty(board: Any, level: int, row: int, column: int, label: int) -> int:
                 load_scores(board.colours, here * channels),
                 load_scores(board.colours, there * channels),
             )
-            contrast = total(times(gap, load_scores(layout, level + at.WEIGHTS)))
+            contrast = total(gap * load_scores(layout, level + at.WEIGHTS))
             taken += snapping * (min(max(contrast, _FAINTEST), _STRONGEST) - _FAINTEST)
             if steering:
                 taken += steering * (get(board.edges, there) - get(board.edges, here))

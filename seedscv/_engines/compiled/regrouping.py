@@ -19,11 +19,9 @@ from seedscv._kernels.vectors import (
     load_scores,
     load_sums,
     mean_of,
-    plus,
     put,
     quotient,
     store,
-    times,
     total,
 )
 from seedscv_reference.regrouping import (
@@ -79,7 +77,7 @@ def _regroup(
     while cell < cells:
         summed = sum_of(layout, colours, table, level, row, column, column + 1)
         store(sums, cell * LANES, summed)
-        store(means, cell * LANES, times(mean_of(summed, last_lane(summed)), weights))
+        store(means, cell * LANES, mean_of(summed, last_lane(summed)) * weights)
         put(groups, cell * GROUP + BLOCKS, 1)
         put(groups, cell * GROUP + ROWS, row)
         put(groups, cell * GROUP + COLUMNS, column)
@@ -166,9 +164,9 @@ def _regroup(
                     first + COLUMN,
                     quotient(get(groups, first + COLUMNS) * CENTRE_STEPS, blocks),
                 )
-                summed = plus(load_sums(sums, one * LANES), load_sums(sums, other * LANES))
+                summed = load_sums(sums, one * LANES) + load_sums(sums, other * LANES)
                 store(sums, one * LANES, summed)
-                store(means, one * LANES, times(mean_of(summed, last_lane(summed)), weights))
+                store(means, one * LANES, mean_of(summed, last_lane(summed)) * weights)
                 left -= 1
 
     # A group has joined an earlier one, whose label is known by then.

@@ -22,12 +22,9 @@ from seedscv._kernels.vectors import (
     load_sums,
     lowest_bit,
     mean_of,
-    minus,
     patch_support,
-    plus,
     put,
     store,
-    times,
     total,
     with_lane,
 )
@@ -89,8 +86,8 @@ def decide(
     columns, channels = get(layout, level + at.COLUMNS), get(layout, at.CHANNELS)
     is_pixels, smoothing = get(layout, level + at.IS_PIXELS), get(layout, level + at.SMOOTHING)
     smallest, largest = get(layout, level + at.SMALLEST), get(layout, level + at.LARGEST)
-    weights = times(load_scores(layout, level + at.WEIGHTS), get(layout, level + at.BY_MEANS))
-    steps, slots = times(weights, MEAN_STEPS), thread * get(layout, at.COUNT)
+    weights = load_scores(layout, level + at.WEIGHTS) * get(layout, level + at.BY_MEANS)
+    steps, slots = weights * MEAN_STEPS, thread * get(layout, at.COUNT)
     stride, found, row = columns + 2 * MARGIN, 0, cells[0]
     while row < cells[1]:
         origin, booked = get(layout, level + at.ORIGIN) + row * stride, found
@@ -106,18 +103,18 @@ def decide(
                 north, east = own if north < 0 else north, own if east < 0 else east
                 south, west = own if south < 0 else south, own if west < 0 else west
             if is_pixels:
-                size, colour = 1, times(load_scores(colours, cell * channels), steps)
+                size, colour = 1, load_scores(colours, cell * channels) * steps
             else:
                 summed = sum_of(layout, colours, table, level, row, column, column + 1)
                 size = last_lane(summed)
-                colour = times(mean_of(summed, size), weights)
+                colour = mean_of(summed, size) * weights
             own_size = get(shapes, own * at.SHAPE + at.SIZE)
             if own_size - size < smallest:
                 continue
 
             # A score is a vector, to be totalled, and a number for the rarer terms.
-            here = times(patch_support(labels, place, stride, own), smoothing)
-            here = minus(here, gaps(colour, load_scores(means, own * LANES)))
+            here = patch_support(labels, place, stride, own) * smoothing
+            here = here - gaps(colour, load_scores(means, own * LANES))
             best, best_score = own, 0
             if priors is not None:
                 best_score -= penalty(board, level, row, column, own)
@@ -134,9 +131,9 @@ def decide(
                 if rival == own:
                     break
                 rival_size = get(shapes, rival * at.SHAPE + at.SIZE)
-                there = times(patch_support(labels, place, stride, rival), smoothing)
-                there = minus(there, gaps(colour, load_scores(means, rival * LANES)))
-                score = total(minus(there, here))
+                there = patch_support(labels, place, stride, rival) * smoothing
+                there = there - gaps(colour, load_scores(means, rival * LANES))
+                score = total(there - here)
                 if priors is not None:
                     score -= penalty(board, level, row, column, rival)
                 if histograms is not None and not get(layout, level + at.BY_MEANS):
@@ -162,8 +159,8 @@ def decide(
                 )
             else:
                 summed = sum_of(layout, colours, table, level, row, column, column + 1)
-            store(sums, source * LANES, minus(load_sums(sums, source * LANES), summed))
-            store(sums, target * LANES, plus(load_sums(sums, target * LANES), summed))
+            store(sums, source * LANES, load_sums(sums, source * LANES) - summed)
+            store(sums, target * LANES, load_sums(sums, target * LANES) + summed)
             if priors is not None:
                 moved, size = (row, column, column + 1), last_lane(summed)
                 add_position(layout, positions, source, level, moved, -size)

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
-from seedscv._kernels.vectors import lowest_bit
+from seedscv._kernels.vectors import WIDTH, bits, highest_bit, load_cells, lowest_bit
 from seedscv._volume.kernels.cells import label_steps, row_start, run_ends
-from seedscv._volume.kernels.lanes import WIDTH, bits, highest_bit, load
 
 PAIR, AREA = 0, 1
 """The columns of a table of borders: both labels in one number (0 is a free row), and the area."""
@@ -39,9 +38,9 @@ def find_borders(labels: Any, shape: Any, areas: Any, table: Any, first: int, en
             for axis in range(3):
                 beside, start = at + steps[axis], 0
                 for x in range(0, width, WIDTH):
-                    own, other = load(labels, at + x), load(labels, beside + x)
-                    changes = (own != load(labels, at + x + 1)) | (
-                        other != load(labels, beside + x + 1)
+                    own, other = load_cells(labels, at + x), load_cells(labels, beside + x)
+                    changes = (own != load_cells(labels, at + x + 1)) | (
+                        other != load_cells(labels, beside + x + 1)
                     )
                     ends = run_ends(bits(changes), x, width)
                     wanted = ends & bits((own != other) & (own != 0) & (other != 0))

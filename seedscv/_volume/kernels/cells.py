@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
-from seedscv._kernels.vectors import lowest_bit
-from seedscv._volume.kernels.lanes import WIDTH, bits, load
+from seedscv._kernels.vectors import WIDTH, bits, load_cells, lowest_bit
 
 SIZE, PLACE, VALUES = 0, 1, 4
 """The columns of a tally: the count of cells, the sums of z, y and x, and of each channel."""
@@ -47,7 +46,9 @@ def tally(
                     totals[x] = total
             start = 0
             for x in range(0, width, WIDTH):
-                ends = run_ends(bits(load(labels, at + x) != load(labels, at + x + 1)), x, width)
+                ends = run_ends(
+                    bits(load_cells(labels, at + x) != load_cells(labels, at + x + 1)), x, width
+                )
                 while ends:
                     stop = x + lowest_bit(ends) + 1
                     ends &= ends - 1
@@ -72,11 +73,11 @@ def find_solid(labels: Any, shape: Any, is_solid: Any, first: int, end: int) -> 
         for y in range(height - 1):
             for x in range(0, width, WIDTH):
                 at = row_start(shape, z, y) + x
-                own = load(labels, at)
-                fills = own == load(labels, at + 1)
+                own = load_cells(labels, at)
+                fills = own == load_cells(labels, at + 1)
                 for step in (row, plane, row + plane):
-                    fills = fills & (own == load(labels, at + step))
-                    fills = fills & (own == load(labels, at + step + 1))
+                    fills = fills & (own == load_cells(labels, at + step))
+                    fills = fills & (own == load_cells(labels, at + step + 1))
                 found = bits(fills)
                 found &= ~(found << 1)  # the first of each run
                 while found:

@@ -6,8 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._kernels.jit import inlined, kernel
+from seedscv._kernels.vectors import (
+    WIDTH,
+    bits,
+    counting,
+    floats,
+    load_cells,
+    look_up,
+    store,
+    where,
+)
 from seedscv._volume.kernels.cells import label_steps, row_start
-from seedscv._volume.kernels.lanes import WIDTH, bits, counting, floats, load, look_up, store, where
 
 CENTRE_BITS = 10
 """A centre is three coordinates of this many bits in one word. They wrap around."""
@@ -62,12 +71,18 @@ def _move(labels: Any, steps: Any, at: int, own: Any, target: Any) -> None:
         for y in range(3):
             first, bit = at + (z - 1) * plane + (y - 1) * row - 1, 1 << (9 * z + 3 * y)
             for x in range(3):
-                same = where(load(labels, first + x) == own, same | bit << x, same)
-    touches = (load(labels, at - plane) == target) | (load(labels, at + plane) == target)
-    touches = touches | (load(labels, at - row) == target) | (load(labels, at + row) == target)
+                same = where(load_cells(labels, first + x) == own, same | bit << x, same)
+    touches = (load_cells(labels, at - plane) == target) | (
+        load_cells(labels, at + plane) == target
+    )
+    touches = (
+        touches
+        | (load_cells(labels, at - row) == target)
+        | (load_cells(labels, at + row) == target)
+    )
     now = own
     for turn in range(2):  # neighbours in the row must not move at once
-        left, right = load(labels, at - 1), load(labels, at + 1)
+        left, right = load_cells(labels, at - 1), load_cells(labels, at + 1)
         same = where(left == own, same | _LEFT, same & ~_LEFT)
         same = where(right == own, same | _RIGHT, same & ~_RIGHT)
         wants = (counting() & 1 == turn) & (target != own)
@@ -85,7 +100,7 @@ def _cost(energy: Energy, values: Any, cell: int, place: Any, faces: Any, label:
     x = floats((centre << (32 - CENTRE_BITS)) - place[2])
     cost = z * z * energy.pulls[0] + y * y * energy.pulls[1] + x * x * energy.pulls[2]
     for channel in range(len(values)):
-        gap = floats(load(values[channel], cell)) - look_up(energy.means[channel], label)
+        gap = floats(load_cells(values[channel], cell)) - look_up(energy.means[channel], label)
         cost = cost + gap * gap
     for face in range(6):
         cost = where(faces[face] != label, cost + energy.bonds[face // 2], cost)
@@ -97,12 +112,12 @@ def _faces(labels: Any, steps: Any, at: int) -> Any:
     """The labels of each cell's six neighbours."""
     plane, row, _ = steps
     return (
-        load(labels, at - plane),
-        load(labels, at + plane),
-        load(labels, at - row),
-        load(labels, at + row),
-        load(labels, at - 1),
-        load(labels, at + 1),
+        load_cells(labels, at - plane),
+        load_cells(labels, at + plane),
+        load_cells(labels, at - row),
+        load_cells(labels, at + row),
+        load_cells(labels, at - 1),
+        load_cells(labels, at + 1),
     )
 
 
@@ -135,7 +150,11 @@ def sweep(
             y = height - 1 - turn if backwards else turn
             for x in range(0, width, WIDTH):
                 cell, at = (z * height + y) * width + x, row_start(shape, z, y) + x
-                columns, own, faces = counting() + x, load(labels, at), _faces(labels, steps, at)
+                columns, own, faces = (
+                    counting() + x,
+                    load_cells(labels, at),
+                    _faces(labels, steps, at),
+                )
                 above_all = where((own != 0) & (columns < width), own * 0 + (2**31 - 1), 0)
                 rival = _next_rival(faces, own, above_all)
                 if not bits(rival != 0):
