@@ -16,7 +16,7 @@ import seedscv_reference
 
 
 class _Forgiving:
-    """numba's cache of one kernel, which may be damaged, full or read-only."""
+    """numba's cache of one kernel, which may be damaged, mixed up, full or read-only."""
 
     def __init__(self, cache: Any) -> None:
         self._cache = cache
@@ -53,12 +53,15 @@ def keep_on_disk(compiled: Any) -> None:
     except (RuntimeError, OSError):
         with contextlib.suppress(RuntimeError, OSError):
             _cache_in(compiled, _private_temporary_folder())
-    _check_data(compiled._cache)
+    _check_data(compiled._cache, f"{function.__module__}.{function.__qualname__}")
     compiled._cache = _Forgiving(compiled._cache)
 
 
-def _check_data(cache: Any) -> None:
-    """Keep a checksum with the machine code. Damage to that would crash, and raise nothing."""
+def _check_data(cache: Any, name: str) -> None:
+    """Keep with the machine code what it was compiled for, and a checksum of both.
+
+    Damaged code, or sound code in another's file, would crash and raise nothing.
+    """
     if (files := getattr(cache, "_cache_file", None)) is None:
         return
     save, load = files.save, files.load
@@ -69,10 +72,13 @@ def _check_data(cache: Any) -> None:
         checksum, data = entry
         if zlib.crc32(data) != checksum:
             raise ValueError("the cached code is damaged")
-        return pickle.loads(data)
+        made_for, code = pickle.loads(data)
+        if made_for != (name, numba.__version__, key):
+            raise ValueError("the cached code is another kernel's, or for other types")
+        return code
 
     def save_checked(key: Any, code: Any) -> None:
-        data = files._dump(code)
+        data = files._dump(((name, numba.__version__, key), code))
         save(key, (zlib.crc32(data), data))
 
     files.save, files.load = save_checked, load_checked

@@ -20,6 +20,7 @@ with warnings.catch_warnings(record=True) as caught:
     {after}
 print(taken.tolist(), [note.category.__name__ for note in caught])
 """
+ANOTHER_KERNEL = "one = np.zeros((1, 1), 'i4'); count_bins(one, Lattice(1, 1, 1, 1), one, +one)"
 NOTED, SILENT = "[0, 2] ['CompilingWarning']", "[0, 2] []"
 
 
@@ -28,8 +29,7 @@ def call(cache, before="", after="", filter="always"):
 
 
 def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
-    another = "one = np.zeros((1, 1), 'i4'); count_bins(one, Lattice(1, 1, 1, 1), one, +one)"
-    assert [call(tmp_path, after=another) for _ in range(2)] == [NOTED, SILENT]
+    assert [call(tmp_path, after=ANOTHER_KERNEL) for _ in range(2)] == [NOTED, SILENT]
 
 
 @pytest.mark.parametrize("filter", ["ignore", "error"])
@@ -66,3 +66,21 @@ def test_without_the_jit_the_reference_serves():
         print(np.array_equal(*results), seedscv.merge_tree(image, 9).n_segments)
     """
     assert run_python(code, NUMBA_DISABLE_JIT="1") == "True 9"
+
+
+@pytest.mark.parametrize(
+    ("files", "other"),
+    [
+        ("*.nbc", "rounds._take_disjoint(*np.zeros((5, 0), 'i2'))"),
+        ("*.nbc", ANOTHER_KERNEL),
+        ("*.nbi", ANOTHER_KERNEL),
+    ],
+    ids=["forms of one kernel", "kernels", "indices"],
+)
+def test_swapped_cache_files_are_made_anew(tmp_path, files, other):
+    call(tmp_path, after=other)
+    one, two = tmp_path.rglob(files)
+    first, second = one.read_bytes(), two.read_bytes()
+    one.write_bytes(second)
+    two.write_bytes(first)
+    assert [call(tmp_path, after=other) for _ in range(2)] == [NOTED, SILENT]
