@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from seedscv._kernels.jit import Array, inlined, kernel
-from seedscv._kernels.vectors import BITS, equal_bits, lowest_bit
-from seedscv_reference.arrays import OUTSIDE, Bytes, Ints
+from seedscv._kernels.jit import Array, kernel
+from seedscv_reference.arrays import Bytes, Ints
 
-_ONE_BIT = np.uint64(1)
 _at = np.uint64
 """An index of this type spares numba its test for counting from the end."""
 
@@ -45,77 +43,6 @@ def move_pixels(
                     for column in range(left, right):
                         line[column] = source[min(max(column - across, 0), width - 1)]
         top = bottom
-
-
-@kernel
-def _find_runs(flat: Array, width: int, bounds: Array) -> int:
-    runs = 0
-    for first in range(0, len(flat), width):
-        bounds[_at(runs)], runs = first, runs + 1
-        place, end = first + 1, first + width
-        while place < end and place + BITS <= len(flat):
-            begins = ~equal_bits(flat, place, place - 1)
-            if end - place < BITS:
-                begins &= (_ONE_BIT << np.uint64(end - place)) - _ONE_BIT
-            while begins:
-                bounds[_at(runs)], runs = place + lowest_bit(begins), runs + 1
-                begins &= begins - _ONE_BIT
-            place += BITS
-        for rest in range(place, end):
-            if flat[rest] != flat[rest - 1]:
-                bounds[_at(runs)], runs = rest, runs + 1
-    bounds[_at(runs)] = len(flat)
-    return runs
-
-
-@inlined
-def _root(parents: Array, run: int) -> int:
-    while parents[_at(run)] != run:
-        parents[_at(run)] = parents[_at(parents[_at(run)])]
-        run = parents[_at(run)]
-    return run
-
-
-@kernel
-def _link_runs(
-    flat: Array, width: int, bounds: Array, piece: Array, names: Array, sizes: Array, linked: Array
-) -> int:
-    # Until the pieces are numbered, `piece` holds each run's parent and `names` its label.
-    above = below = links = 0
-    for run in range(len(piece)):
-        names[run], piece[run] = flat[_at(bounds[run])], run
-        below += bounds[run] < width
-    while below < len(piece):
-        # Always written, and kept only where the labels agree, which no processor could guess.
-        linked[_at(links), 0], linked[_at(links), 1] = above, below
-        links += names[_at(above)] == names[_at(below)]
-        lead = bounds[_at(above + 1)] + width - bounds[_at(below + 1)]
-        above, below = above + (lead <= 0), below + (lead >= 0)
-    for link in range(links):
-        one, other = _root(piece, linked[link, 0]), _root(piece, linked[link, 1])
-        piece[_at(max(one, other))] = min(one, other)
-    pieces = 0
-    for run in range(len(piece)):  # a parent comes before its children, so it has its number
-        if names[run] < 0:
-            piece[run] = OUTSIDE
-            continue
-        if piece[run] == run:
-            names[pieces], sizes[pieces], piece[run] = names[run], 0, pieces
-            pieces += 1
-        else:
-            piece[run] = piece[_at(piece[run])]
-        sizes[_at(piece[run])] += bounds[run + 1] - bounds[run]
-    return pieces
-
-
-def find_pieces(labels: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """The arrays of `pieces.Pieces`."""
-    flat, width = labels.ravel(), labels.shape[1]
-    bounds = np.empty(flat.size + 1, np.intp)  # only the pages that are written take memory
-    runs = _find_runs(flat, width, bounds)
-    piece, names, sizes = np.empty((3, runs), np.intp)
-    pieces = _link_runs(flat, width, bounds, piece, names, sizes, np.empty((2 * runs, 2), np.int32))
-    return bounds[: runs + 1], piece, names[:pieces], sizes[:pieces]
 
 
 @kernel
@@ -182,12 +109,3 @@ def adopt(
     colours: Ints = sums * np.array(weights)[:, None] // sizes
     _join_likest(pairs[:found], colours, known, names, np.full(names.size, -1))
     return colours
-
-
-@kernel
-def rename(flat: Array, bounds: Array, of_run: Array, labels: Array, names: Array) -> None:
-    """`Pieces.rename`."""
-    for run in range(len(of_run)):
-        piece = of_run[run]
-        if piece >= 0 and names[_at(piece)] != labels[_at(piece)]:
-            flat[bounds[run] : bounds[run + 1]] = names[_at(piece)]

@@ -49,7 +49,7 @@ class Pieces:
     def of(cls, labels: Ints, compiled: bool) -> "Pieces":
         """Find them."""
         if compiled:
-            from seedscv._video.kernels import find_pieces
+            from seedscv._kernels.runs import find_pieces
 
             return cls(labels.shape[1], *find_pieces(labels), compiled)
         runs = find_runs(labels)
@@ -125,9 +125,9 @@ class Pieces:
     def rename(self, labels: Ints, names: Ints) -> None:
         """Give the pieces these names in their label map."""
         if self.compiled:
-            from seedscv._video.kernels import rename
+            from seedscv._kernels.runs import rename_pieces
 
-            rename(labels.reshape(-1), self.bounds, self.of_run, self.labels, names)
+            rename_pieces(labels.reshape(-1), self.bounds, self.of_run, self.labels, names)
             return
         runs, starts, lengths = self._runs_of(names != self.labels)
         labels.put(_ranges(starts, lengths), np.repeat(names.take(self.of_run.take(runs)), lengths))

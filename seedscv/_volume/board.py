@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.workspace import Workspace
-from seedscv._kernels.vectors import WIDTH
+from seedscv._kernels.runs import find_pieces, rename_pieces
+from seedscv._kernels.vectors import BITS, WIDTH
 from seedscv._volume.grid import Level
-from seedscv._volume.kernels import borders, cells, moves, pieces
+from seedscv._volume.kernels import borders, cells, moves
 from seedscv_reference.arrays import Bools, Ints
 
 _NO_MASK = np.ones((0, 0, 0), bool)
@@ -29,8 +30,8 @@ class Board:
         self._flat_values = np.zeros((channels, math.prod(level.shape) + WIDTH), np.uint8)
         self.values = self._flat_values[:, :-WIDTH].reshape(channels, *level.shape)
         framed = tuple(side + 2 for side in level.shape)
-        self._flat = np.zeros(math.prod(framed) + 2 * WIDTH, np.int32)
-        self._framed = self._flat[: -2 * WIDTH].reshape(framed)
+        self._flat = np.zeros(math.prod(framed) + BITS, np.int32)
+        self._framed = self._flat[:-BITS].reshape(framed)
         self.labels = self._framed[1:-1, 1:-1, 1:-1]
 
     def _in_bands(self, work: Callable[[int, int], Any]) -> list[Any]:
@@ -81,8 +82,9 @@ class Board:
 
     def separate_pieces(self) -> None:
         """Give a label to each piece, as a mask may cut through a block."""
-        owners, parents = np.empty((2, pieces.count_runs(self._flat) + 1), np.int32)
-        self.count = pieces.number_pieces(self._flat, self.level.shape, owners, parents)
+        bounds, of_run, labels, _ = find_pieces(self._framed, lowest=1)
+        self.count = len(labels)
+        rename_pieces(self._flat, bounds, of_run, labels, np.arange(1, self.count + 1))
 
     def sweep(self, energy: moves.Energy, backwards: bool) -> None:
         """Offer each cell a move."""

@@ -16,7 +16,7 @@ from seedscv._volume.board import Board  # noqa: E402
 from seedscv._volume.energy import Weights  # noqa: E402
 from seedscv._volume.kernels.moves import stays_connected  # noqa: E402
 
-SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50)]
+SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50), (2, 3, 64), (2, 3, 65)]
 
 
 @numba.njit
@@ -101,7 +101,7 @@ def test_the_borders(shape, count):
     assert found == plain_borders(board.labels, (1, 10, 100))
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", [*SHAPES, (20, 30, 130)])  # more links than are made at once
 def test_the_pieces(shape):
     board = scribbled(shape, 2)
     expected = label_pieces(board.labels, connectivity=1)

@@ -5,10 +5,10 @@ import numpy as np
 from seedscv._core.workspace import with_slack
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.rounds import STEPS
+from seedscv._kernels.runs import run_ends
 from seedscv._kernels.vectors import (
     BITS,
     LANES,
-    equal_bits,
     get,
     load_sums,
     lowest_bit,
@@ -23,7 +23,6 @@ from seedscv._merging.pixels import INNER_PLANES, Painter
 from seedscv_reference.arrays import Bools, Labels
 from seedscv_reference.scene import Scene
 
-_ONE_BIT = np.uint64(1)
 _SQUARE, _SIZE = LANES - 2, LANES - 1
 _FIRST, _SECOND, _NEXT, _LENGTH, _PAIR = range(5)
 
@@ -62,13 +61,10 @@ def _walk(
     for row in range(height):
         line, first, left = row * width, found, 0
         for stretch in range(0, width, BITS):
-            ends = ~equal_bits(labels, line + stretch, line + stretch + 1)
-            if width - stretch <= BITS:
-                last = _ONE_BIT << np.uint64(width - stretch - 1)
-                ends = ends & (last - _ONE_BIT) | last
+            ends = run_ends(labels, line + stretch, width - stretch)
             while ends:
                 right, region = stretch + lowest_bit(ends) + 1, get(labels, line + left)
-                ends &= ends - _ONE_BIT
+                ends &= ends - 1
                 if region >= 0:
                     if get(numbers, region) < 0:
                         put(numbers, region, met)
@@ -115,8 +111,7 @@ def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int) -> Fin
     """`Fine.of`, for labels that are connected already."""
     evidence, (height, width) = gather_evidence(scene, mask, count), labels.shape
     count, channels = int(labels.max()) + 1, len(scene.weights)
-    flat = np.empty(labels.size + BITS + 1, np.int32)
-    flat[: labels.size] = labels.ravel()
+    flat = np.require(labels, np.int32, ["C", "W"]).ravel()
     most_runs = np.count_nonzero(labels[:, 1:] != labels[:, :-1]) + height
     most_pairs = 3 * count  # as in any planar graph
     numbers, heads = np.full((2, count), -1)

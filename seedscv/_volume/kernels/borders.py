@@ -5,8 +5,15 @@ from typing import Any
 import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
-from seedscv._kernels.vectors import WIDTH, bits, highest_bit, load_cells, lowest_bit
-from seedscv._volume.kernels.cells import label_steps, row_start, run_ends
+from seedscv._kernels.runs import run_ends
+from seedscv._kernels.vectors import (
+    BITS,
+    equal_bits,
+    get,
+    highest_bit,
+    lowest_bit,
+)
+from seedscv._volume.kernels.cells import label_steps, row_start
 
 PAIR, AREA = 0, 1
 """The columns of a table of borders: both labels in one number (0 is a free row), and the area."""
@@ -37,25 +44,18 @@ def find_borders(labels: Any, shape: Any, areas: Any, table: Any, first: int, en
             at = row_start(shape, z, y)
             for axis in range(3):
                 beside, start = at + steps[axis], 0
-                for x in range(0, width, WIDTH):
-                    own, other = load_cells(labels, at + x), load_cells(labels, beside + x)
-                    changes = (own != load_cells(labels, at + x + 1)) | (
-                        other != load_cells(labels, beside + x + 1)
-                    )
-                    ends = run_ends(bits(changes), x, width)
-                    wanted = ends & bits((own != other) & (own != 0) & (other != 0))
+                for x in range(0, width, BITS):
+                    own, other = at + x, beside + x
+                    ends = run_ends(labels, own, width - x) | run_ends(labels, other, width - x)
+                    wanted = ends & ~np.int64(equal_bits(labels, own, other))
                     while wanted:
                         last = lowest_bit(wanted)
                         wanted &= wanted - 1
                         before = ends & ((1 << last) - 1)
                         length = last - highest_bit(before) if before else x + last + 1 - start
-                        one, two = (
-                            labels[np.uint64(at + x + last)],
-                            labels[np.uint64(beside + x + last)],
-                        )
-                        if not _add(
-                            table, min(one, two) << 32 | max(one, two), length * areas[axis]
-                        ):
+                        one, two = get(labels, own + last), get(labels, other + last)
+                        pair = min(one, two) << 32 | max(one, two)
+                        if one and two and not _add(table, pair, length * areas[axis]):
                             return False
                     if ends:
                         start = x + highest_bit(ends) + 1

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
-from seedscv._kernels.vectors import WIDTH, bits, load_cells, lowest_bit
+from seedscv._kernels.runs import run_ends
+from seedscv._kernels.vectors import BITS, WIDTH, bits, load_cells, lowest_bit
 
 SIZE, PLACE, VALUES = 0, 1, 4
 """The columns of a tally: the count of cells, the sums of z, y and x, and of each channel."""
@@ -23,13 +24,6 @@ def row_start(shape: Any, z: int, y: int) -> Any:
     return ((z + 1) * (shape[1] + 2) + y + 1) * (shape[2] + 2) + 1
 
 
-@inlined
-def run_ends(changes: int, x: int, width: int) -> int:
-    """The bits of `changes` that lie in the row, and one for its last cell."""
-    last = 1 << min(width - 1 - x, WIDTH)
-    return (changes & (last - 1) | last) & ((1 << WIDTH) - 1)
-
-
 @kernel
 def tally(
     values: Any, labels: Any, shape: Any, sums: Any, running: Any, first: int, end: int
@@ -45,10 +39,8 @@ def tally(
                     total += line[x]
                     totals[x] = total
             start = 0
-            for x in range(0, width, WIDTH):
-                ends = run_ends(
-                    bits(load_cells(labels, at + x) != load_cells(labels, at + x + 1)), x, width
-                )
+            for x in range(0, width, BITS):
+                ends = run_ends(labels, at + x, width - x)
                 while ends:
                     stop = x + lowest_bit(ends) + 1
                     ends &= ends - 1
