@@ -1,5 +1,6 @@
-"""Which axis of an array holds the channels."""
+"""What the names of axes mean, and which axis of an array holds the channels."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from seedscv._core.warning import warn
@@ -8,11 +9,14 @@ MAX_CHANNELS = 4096
 
 _FEW_CHANNELS, _MOST_PLAIN_CHANNELS, _SEVERAL_CHANNELS = 4, 5, 16
 _NEARLY_EQUAL = 1.5
-_CHANNEL_NAMES = {"band", "c", "ch", "channel", "color", "colour", "rgb", "rgba", "wavelength"}
-_PLANE_NAMES = {"y", "row", "line", "height", "h", "lat", "latitude", "northing"} | {
-    *("x", "col", "column", "width", "w", "lon", "long", "longitude", "easting")
+_NAMES = {
+    "Y": "y row line height h lat latitude rlat northing",
+    "X": "x col column width w lon long longitude rlon easting",
+    "Z": "z depth d slice plane pln",
+    "T": "t time frame",
+    "C": "c ch channel band color colour rgb rgba wavelength",
 }
-_DEPTH_NAMES = {"z", "depth", "d", "slice", "plane", "pln"}
+_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
 
 
 class _Last(int):
@@ -24,23 +28,32 @@ LAST: int = _Last(-1)
 """The default of `channel_axis`. It equals -1, and tells that no axis was given."""
 
 
-def _names(array: Any) -> list[str]:
+def _plain(name: Any) -> str:
+    return str(name).lower().removesuffix("s")
+
+
+def axis_letters(names: Iterable[Any]) -> str:
+    """One of TZYXC for each name of an axis, or ? if it is unknown."""
+    return "".join(_LETTERS.get(_plain(name), "?") for name in names)
+
+
+def _dims(array: Any) -> tuple[Any, ...]:
     dims = getattr(array, "dims", None)
-    return [str(name).lower().removesuffix("s") for name in dims] if isinstance(dims, tuple) else []
+    return dims if isinstance(dims, tuple) else ()
 
 
 def named_channel_axis(array: Any) -> int | None:
     """The axis that an xarray's dimensions name for channels, or leave for them beside space."""
-    names = _names(array)
-    others = [axis for axis, name in enumerate(names) if name not in _PLANE_NAMES | _DEPTH_NAMES]
-    named = [axis for axis in others if names[axis] in _CHANNEL_NAMES] or others
-    return named[0] if len(names) > 2 and len(named) == 1 else None
+    letters = axis_letters(_dims(array))
+    others = [axis for axis, letter in enumerate(letters) if letter not in "ZYX"]
+    named = [axis for axis in others if letters[axis] == "C"] or others
+    return named[0] if len(letters) > 2 and len(named) == 1 else None
 
 
 def in_order_of(plane: Any, image: Any) -> Any:
     """A mask or the like, turned if it names the image's two dimensions in the other order."""
-    names = _names(plane)
-    if len(names) == 2 and [name for name in _names(image) if name in names] == names[::-1]:
+    names, in_image = ([_plain(name) for name in _dims(each)] for each in (plane, image))
+    if len(names) == 2 and [name for name in in_image if name in names] == names[::-1]:
         return plane.T
     return plane
 
@@ -98,14 +111,13 @@ def find_channel_axis(array: Any, channel_axis: int | None, name: str = "image")
 def _axis_by_names(array: Any, name: str) -> int:
     if (axis := named_channel_axis(array)) is not None:
         return axis
-    depths = [axis for axis, each in enumerate(_names(array)) if each in _DEPTH_NAMES]
-    if not depths:
+    if (depth := axis_letters(_dims(array)).find("Z")) < 0:
         return LAST
     warn(
         f"{name} has the dimensions {array.dims} of a volume: use segment_volume(). Its slices are "
-        f"now taken for channels; pass channel_axis={depths[0]} if this is right."
+        f"now taken for channels; pass channel_axis={depth} if this is right."
     )
-    return depths[0]
+    return depth
 
 
 def _looks_channel_first(shape: tuple[int, ...]) -> bool:

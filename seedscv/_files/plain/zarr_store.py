@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from seedscv._core.axes import axis_letters
 from seedscv._core.extras import require
 from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
@@ -16,18 +17,6 @@ from seedscv._files.microscopy import ome_zarr
 from seedscv._files.picture import Picture
 from seedscv._files.request import Request
 from seedscv._files.stored import Index, Stored
-
-_LETTERS = {
-    name: letter
-    for letter, names in {
-        "Y": "y lat latitude rlat northing row rows height",
-        "X": "x lon longitude rlon easting col column columns width",
-        "Z": "z depth slice plane",
-        "T": "t time frame",
-        "C": "c channel channels band bands rgb wavelength",
-    }.items()
-    for name in names.split()
-}
 
 
 def open_zarr(path: Path, request: Request) -> Stored:
@@ -136,8 +125,6 @@ def _decode(array: Any, index: Index) -> Picture:
 
 
 def _axes(names: Any, count: int) -> str:
-    axes = "".join(_LETTERS.get(str(name).lower(), "?") for name in names)[-count:].rjust(
-        count, "?"
-    )
+    axes = axis_letters(names)[-count:].rjust(count, "?")
     # Beside rows and columns, an axis that is neither depth nor time holds the bands.
     return axes.replace("?", "C") if sorted(axes) == ["?", "X", "Y"] else axes
