@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from seedscv._cli import segment_large
 from seedscv._cli.options import add_segment_options, counts, positive_integer
+from seedscv._cli.segmenting import large
 
 _EXAMPLES = """\
 examples:
@@ -42,7 +42,7 @@ def add_parser(subparsers: Any) -> None:
     _add_outputs(parser.add_argument_group("outputs", "each a file for one image, or a folder"))
     _add_inputs(parser.add_argument_group("inputs"))
     _add_batch(parser.add_argument_group("many images"))
-    segment_large.add_flags(parser, size)
+    large.add_flags(parser, size)
     _add_volumes(
         parser.add_argument_group(
             "volumes", "a medical scan or a folder of DICOM slices is one as it is"
@@ -160,10 +160,10 @@ def _selection(text: str) -> dict[str, Any]:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._cli.segment_files import segment_files
-    from seedscv._files.request import Request
+    from seedscv._cli.segmenting.files import segment_files
+    from seedscv._files.interface.request import Request
 
     args.select = Request(**args.select or {})
-    if segment_large.is_asked_for(args):
-        return segment_large.segment_large(args)
+    if large.is_asked_for(args):
+        return large.segment_large(args)
     return segment_files(args)

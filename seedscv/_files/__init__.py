@@ -1,12 +1,12 @@
 """Images, label maps and tables on disk: one way to open a file, and one writer of labels."""
 
 from seedscv._files.errors import UnreadableError, blaming
+from seedscv._files.interface.picture import Picture
+from seedscv._files.interface.stored import Stored
 from seedscv._files.kinds import IMAGE_SUFFIXES
 from seedscv._files.opening import open_file
-from seedscv._files.picture import Picture
 from seedscv._files.raster import Raster, open_image
 from seedscv._files.read import as_edges, as_mask, mask_over, read_image, read_labels, read_mask
-from seedscv._files.stored import Stored
 from seedscv._files.table import write_csv
 from seedscv._files.writing.atomic import atomic_write
 from seedscv._files.writing.labels import (

@@ -12,6 +12,8 @@ from seedscv._files.errors import UnreadableError, blaming, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.geo import reader as geo
 from seedscv._files.geo.sidecars import beside, with_sidecars
+from seedscv._files.interface.request import WHOLE, Request
+from seedscv._files.interface.stored import Stored
 from seedscv._files.medical import itk, nifti
 from seedscv._files.medical.dicom import open_series
 from seedscv._files.microscopy import tiff_notes
@@ -20,8 +22,6 @@ from seedscv._files.plain.jpeg2000 import open_jpeg2000
 from seedscv._files.plain.npy import open_npy
 from seedscv._files.plain.pillow import is_for_pillow, open_with_pillow
 from seedscv._files.plain.zarr_store import open_zarr
-from seedscv._files.request import WHOLE, Request
-from seedscv._files.stored import Stored
 from seedscv._files.tiff.reader import open_tiff
 
 

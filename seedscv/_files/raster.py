@@ -15,13 +15,13 @@ from seedscv._core.lazy import find_channels
 from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError, blaming
 from seedscv._files.geo.georeferencing import Georeferencing
-from seedscv._files.grid import Grid
+from seedscv._files.interface.grid import Grid
+from seedscv._files.interface.picture import ORIENTATION_TAG, Bools, Picture, common, flipped, turns
+from seedscv._files.interface.request import WHOLE, Request
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.kinds import TIFF_STARTS, head_of
 from seedscv._files.medical.nifti import is_nifti
 from seedscv._files.opening import open_file
-from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, common, flipped, turns
-from seedscv._files.request import WHOLE, Request
-from seedscv._files.stored import Index, Stored
 
 _FEW_CHANNELS = 4
 _SMALLEST_SLICE = 32

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._files.fitting import fit_image
+from seedscv._files.interface.picture import Bools, Picture
+from seedscv._files.interface.request import Request
 from seedscv._files.kinds import JPEG_START, head_of
-from seedscv._files.picture import Bools, Picture
 from seedscv._files.raster import Raster, Windows, open_image
-from seedscv._files.request import Request
 
 _SEARCH_WINDOW = 2048
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from seedscv._core.warning import warn
 from seedscv._files import kinds
+from seedscv._files.interface.picture import Picture, stacked
+from seedscv._files.interface.request import WHOLE, Request
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.opening import open_file
-from seedscv._files.picture import Picture, stacked
 from seedscv._files.raster import Raster, open_image
-from seedscv._files.request import WHOLE, Request
-from seedscv._files.stored import Index, Stored
 
 _MOST_CHANNEL_PAGES = 4
 """Writers call a stack's pages channels unless told otherwise, so more than this are slices."""

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from seedscv._files import kinds
 from seedscv._files.fitting import fit, in_the_patient
+from seedscv._files.interface.picture import Picture, common
+from seedscv._files.interface.request import WHOLE, Request
+from seedscv._files.interface.stored import Stored
 from seedscv._files.medical.nifti import is_nifti
 from seedscv._files.opening import open_file
-from seedscv._files.picture import Picture, common
-from seedscv._files.request import WHOLE, Request
 from seedscv._files.slices import open_slices
-from seedscv._files.stored import Stored
 from seedscv._files.writing.labels import LABEL_SUFFIXES, SCAN_ENDINGS, write_labels
 
 VOLUME_SUFFIXES = (*SCAN_ENDINGS, *(suffix for suffix in LABEL_SUFFIXES if suffix != ".png"))

@@ -21,7 +21,7 @@ from rasterio.vrt import WarpedVRT
 from file_matrix import COLUMNS, HEIGHT, PLACE, ROWS, VALID, WIDTH, scene, write_raster
 from seedscv._cli.main import main
 from seedscv._files import open_image, read_image
-from seedscv._files.request import Request
+from seedscv._files.interface.request import Request
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning"),

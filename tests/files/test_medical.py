@@ -19,8 +19,8 @@ from pydicom import uid
 from pydicom.pixels import apply_modality_lut
 
 from seedscv._files import open_file, read_image
+from seedscv._files.interface.request import Request
 from seedscv._files.medical import itk_process
-from seedscv._files.request import Request
 from seedscv._files.volume import open_volume
 
 Z, Y, X = np.mgrid[:6, :20, :24]

@@ -16,8 +16,8 @@ from PIL import Image
 from file_matrix import scene
 from seedscv._cli.main import main
 from seedscv._files import open_file, open_image, read_image, read_labels
+from seedscv._files.interface.request import Request
 from seedscv._files.microscopy import slides
-from seedscv._files.request import Request
 from seedscv._files.volume import open_volume
 
 STACK = np.moveaxis(scene(6, "uint8"), -1, 0)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from seedscv._core.offline import NO_WAY_OUT
 from seedscv._files.errors import UnreadableError, needs_gdal
-from seedscv._files.picture import Bools
+from seedscv._files.interface.picture import Bools
 
 _SERVICES = {"DAAS", "EEDA", "EEDAI", "HTTP", "NGW", "OGCAPI", "PLMOSAIC", "WCS", "WMS", "WMTS"}
 """The drivers whose files only describe a server."""

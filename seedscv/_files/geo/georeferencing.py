@@ -17,7 +17,7 @@ import tifffile
 from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
-from seedscv._files.picture import ORIENTATION_TAG, turns
+from seedscv._files.interface.picture import ORIENTATION_TAG, turns
 
 Tags = dict[int, Any]
 """The values of TIFF tags, by their codes."""

@@ -10,7 +10,7 @@ from seedscv._core.extras import require
 from seedscv._core.warning import warn
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import Georeferencing, from_attributes, through_gdal
-from seedscv._files.packing import Packing
+from seedscv._files.interface.packing import Packing
 
 _PLACING = ("proj:", "spatial:", "tiff_tags", "_CRS")
 _TRANSFORMS = ("spatial:transform", "proj:transform")

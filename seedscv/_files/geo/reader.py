@@ -13,11 +13,11 @@ from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import from_dataset
 from seedscv._files.geo.sources import sources_of
+from seedscv._files.interface.packing import Packing
+from seedscv._files.interface.picture import Picture
+from seedscv._files.interface.request import Request
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.kinds import has_header_beside, head_of, in_natural_order, listed
-from seedscv._files.packing import Packing
-from seedscv._files.picture import Picture
-from seedscv._files.request import Request
-from seedscv._files.stored import Index, Stored
 
 _COLORS: dict[str, Color] = {"red green blue": "auto", "blue green red": "bgr"}
 

@@ -12,9 +12,9 @@ from seedscv._files.errors import UnreadableError, blaming, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import read_by_gdal
 from seedscv._files.geo.reader import packing_of
-from seedscv._files.picture import Bools
-from seedscv._files.request import Request
-from seedscv._files.stored import Stored
+from seedscv._files.interface.picture import Bools
+from seedscv._files.interface.request import Request
+from seedscv._files.interface.stored import Stored
 from seedscv._files.tiff.reader import open_tiff
 
 _DECLARES_NO_DATA = re.compile(rb"<NoDataValue|NODATA_VALUES")

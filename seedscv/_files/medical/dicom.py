@@ -13,12 +13,12 @@ import numpy as np
 from seedscv._core.warning import warn
 from seedscv._files import kinds
 from seedscv._files.errors import UnreadableError
-from seedscv._files.grid import Grid, placed
+from seedscv._files.interface.grid import Grid, placed
+from seedscv._files.interface.picture import Picture, stacked
+from seedscv._files.interface.request import Request
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.medical import itk
 from seedscv._files.medical.itk import Header
-from seedscv._files.picture import Picture, stacked
-from seedscv._files.request import Request
-from seedscv._files.stored import Index, Stored
 
 _STRAY = 0.1
 """The share of a step by which a slice may be off an even grid. Scanners round positions."""

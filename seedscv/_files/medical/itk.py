@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from seedscv._core.extras import require
 from seedscv._files import kinds
 from seedscv._files.errors import UnreadableError
-from seedscv._files.grid import Grid, grid_from, millimetres_in, placed
+from seedscv._files.interface.grid import Grid, grid_from, millimetres_in, placed
+from seedscv._files.interface.picture import Picture
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.medical import itk_process
-from seedscv._files.picture import Picture
-from seedscv._files.stored import Index, Stored
 from seedscv._files.writing.atomic import atomic_write, draft_folder
 
 ITK_SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from seedscv._core.extras import require
 from seedscv._files.errors import UnreadableError
-from seedscv._files.grid import Grid, placed
+from seedscv._files.interface.grid import Grid, placed
+from seedscv._files.interface.picture import Picture
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.kinds import head_of
-from seedscv._files.picture import Picture
-from seedscv._files.stored import Index, Stored
 from seedscv._files.writing.atomic import atomic_write
 
 NIFTI_SUFFIXES = (".nii", ".nii.gz")

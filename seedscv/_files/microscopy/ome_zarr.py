@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seedscv._files.grid import MICROMETRES, Grid, grid_from
+from seedscv._files.interface.grid import MICROMETRES, Grid, grid_from
 
 _BY_TYPE = {"time": "t", "channel": "c"}
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._files.grid import grid_from
-from seedscv._files.picture import Picture, split_alpha
-from seedscv._files.request import Request
-from seedscv._files.stored import Index, Stored
+from seedscv._files.interface.grid import grid_from
+from seedscv._files.interface.picture import Picture, split_alpha
+from seedscv._files.interface.request import Request
+from seedscv._files.interface.stored import Index, Stored
 
 _LEFT_TO_TIFFFILE = (None, "generic-tiff", "leica")
 """OpenSlide cuts other TIFFs to 8-bit colour, and sets Leica's scans in an empty frame."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from seedscv._files.grid import MICROMETRES, NO_UNIT, Grid, grid_from
+from seedscv._files.interface.grid import MICROMETRES, NO_UNIT, Grid, grid_from
 
 
 def grid_of(tiff: Any, page: Any, series: int) -> Grid:

@@ -16,10 +16,10 @@ from PIL import Image
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import Georeferencing, read_by_gdal
+from seedscv._files.interface.picture import Picture, split_alpha
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.kinds import JPEG2000_STARTS, head_of
-from seedscv._files.picture import Picture, split_alpha
 from seedscv._files.plain.pillow import open_with_pillow, pillow_limit_lifted
-from seedscv._files.stored import Index, Stored
 from seedscv._files.tiff import codecs as tiff_codecs
 
 _CMYK, _GREY, _SYCC = 12, 17, 18

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from seedscv._files.errors import UnreadableError
-from seedscv._files.picture import Picture
-from seedscv._files.stored import Index, Stored
+from seedscv._files.interface.picture import Picture
+from seedscv._files.interface.stored import Index, Stored
 
 
 def open_npy(path: Path) -> Stored:

@@ -16,9 +16,9 @@ from PIL import Image, JpegImagePlugin, UnidentifiedImageError
 from seedscv._core.cv import load_cv2
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
+from seedscv._files.interface.picture import ORIENTATION_TAG, Picture, as_orientation, split_alpha
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.kinds import JPEG_START, unknown_format
-from seedscv._files.picture import ORIENTATION_TAG, Picture, as_orientation, split_alpha
-from seedscv._files.stored import Index, Stored
 
 # Not all that Pillow knows: some of its formats start other programs, or are icons and videos.
 _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "PPM", "JPEG2000", "AVIF", "TGA")

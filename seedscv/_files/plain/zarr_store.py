@@ -11,12 +11,12 @@ from seedscv._core.extras import require
 from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import labelled
-from seedscv._files.grid import Grid
+from seedscv._files.interface.grid import Grid
+from seedscv._files.interface.picture import Picture
+from seedscv._files.interface.request import Request
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.kinds import in_natural_order, is_zarr
 from seedscv._files.microscopy import ome_zarr
-from seedscv._files.picture import Picture
-from seedscv._files.request import Request
-from seedscv._files.stored import Index, Stored
 
 
 def open_zarr(path: Path, request: Request) -> Stored:

@@ -11,8 +11,8 @@ from PIL import Image
 from seedscv._core.lazy import can_hold
 from seedscv._core.options import Color
 from seedscv._files.errors import UnreadableError
-from seedscv._files.packing import Packing, matches
-from seedscv._files.picture import Picture, common, split_alpha
+from seedscv._files.interface.packing import Packing, matches
+from seedscv._files.interface.picture import Picture, common, split_alpha
 from seedscv._files.plain.pillow import cmyk_to_rgb, to_picture
 
 NO_DATA_TAG, GDAL_METADATA_TAG, _PROFILE_TAG = 42113, 42112, 34675

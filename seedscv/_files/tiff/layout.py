@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
+from seedscv._files.interface.request import Request
 from seedscv._files.kinds import RAW_FILE
-from seedscv._files.request import Request
 
 _DNG_VERSION_TAG, _CANON_SLICES_TAG, _SENSOR_PATTERN = 50706, 50752, 32803
 # tifffile saves an (H, W, C) array as H pages, C pixels wide. No real stack is this narrow.

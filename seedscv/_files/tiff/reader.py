@@ -15,11 +15,17 @@ from seedscv._core.window import Window
 from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import from_tiff
+from seedscv._files.interface.packing import Packing
+from seedscv._files.interface.picture import (
+    ORIENTATION_TAG,
+    Bools,
+    Picture,
+    as_orientation,
+    stacked,
+)
+from seedscv._files.interface.request import Request
+from seedscv._files.interface.stored import Index, Stored
 from seedscv._files.microscopy.tiff_notes import grid_of
-from seedscv._files.packing import Packing
-from seedscv._files.picture import ORIENTATION_TAG, Bools, Picture, as_orientation, stacked
-from seedscv._files.request import Request
-from seedscv._files.stored import Index, Stored
 from seedscv._files.tiff.codecs import Decoder, decoder_for, yields_rgb
 from seedscv._files.tiff.colours import (
     GDAL_METADATA_TAG,

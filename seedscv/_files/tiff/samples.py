@@ -10,7 +10,7 @@ from PIL import Image, UnidentifiedImageError
 from seedscv._core.window import Window
 from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import gdal
-from seedscv._files.picture import ORIENTATION_TAG, as_orientation, flipped, turns
+from seedscv._files.interface.picture import ORIENTATION_TAG, as_orientation, flipped, turns
 from seedscv._files.plain.pillow import pillow_limit_lifted
 from seedscv._files.tiff.codecs import Decoder, decode_segment
 from seedscv._files.tiff.colours import nodata_of

@@ -14,7 +14,7 @@ from PIL import Image
 from seedscv._core.installation import extra_command
 from seedscv._core.warning import warn
 from seedscv._files.geo.georeferencing import Georeferencing
-from seedscv._files.grid import Grid
+from seedscv._files.interface.grid import Grid
 from seedscv._files.medical import itk, nifti
 from seedscv._files.microscopy.tiff_notes import ome_notes, resolution_of
 from seedscv._files.tiff.colours import NO_DATA_TAG

@@ -7,7 +7,7 @@ from typing import Any
 
 from seedscv._core.extras import require
 from seedscv._files.geo.georeferencing import Georeferencing
-from seedscv._files.grid import Grid
+from seedscv._files.interface.grid import Grid
 from seedscv._files.microscopy import ome_zarr
 from seedscv._files.writing.atomic import draft_folder
 from seedscv._files.writing.chunks import Run, fill_zarr

@@ -13,11 +13,11 @@ from tqdm import tqdm
 
 import seedscv
 from seedscv import _files
-from seedscv._cli.gaps import read_values
 from seedscv._cli.options import segment_options
-from seedscv._cli.plan import Job
-from seedscv._cli.region_table import write_regions
-from seedscv._cli.segment_job import Outcome, missing_outputs, only
+from seedscv._cli.segmenting.gaps import read_values
+from seedscv._cli.segmenting.job import Outcome, missing_outputs, only
+from seedscv._cli.segmenting.plan import Job
+from seedscv._cli.segmenting.region_table import write_regions
 from seedscv._files.medical import nifti
 from seedscv._files.volume import Volume, open_volume, read_beside, write_label_volume
 from seedscv._regions.sections import draw_sections

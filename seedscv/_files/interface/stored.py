@@ -11,10 +11,10 @@ import numpy as np
 from seedscv._core.options import Color
 from seedscv._files.errors import blaming
 from seedscv._files.geo.georeferencing import Georeferencing
-from seedscv._files.grid import Grid
-from seedscv._files.packing import Packing
-from seedscv._files.picture import Bools, Picture, common
-from seedscv._files.request import among
+from seedscv._files.interface.grid import Grid
+from seedscv._files.interface.packing import Packing
+from seedscv._files.interface.picture import Bools, Picture, common
+from seedscv._files.interface.request import among
 
 Index = tuple[slice, ...]
 """A slice with a start and a stop for each axis. That of the channels takes them all."""

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from itertools import chain, product
 from pathlib import Path
 
-from seedscv._cli.inputs import Listings, Search, Source, absolute, find_inputs
 from seedscv._cli.messages import USER_ERRORS
+from seedscv._cli.segmenting.inputs import Listings, Search, Source, absolute, find_inputs
 from seedscv._files import LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable, open_file
 from seedscv._files.geo.polygons import POLYGON_SUFFIXES
+from seedscv._files.interface.request import Request
 from seedscv._files.kinds import (
     OTHER_IMAGES,
     READ_SUFFIXES,
@@ -22,7 +23,6 @@ from seedscv._files.kinds import (
     suffix_of,
 )
 from seedscv._files.opening import files_of, is_scan
-from seedscv._files.request import Request
 from seedscv._files.slices import are_slices, images_in
 from seedscv._files.volume import VOLUME_SUFFIXES
 from seedscv._files.writing.labels import SCAN_ENDINGS, files_touched_by

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
+from seedscv._files.interface.request import Request
 from seedscv._files.kinds import (
     dicom_files,
     is_hidden,
@@ -18,7 +19,6 @@ from seedscv._files.kinds import (
     looks_readable,
     stem_of,
 )
-from seedscv._files.request import Request
 from seedscv._files.slices import are_slices, images_in
 
 

@@ -12,10 +12,10 @@ from tqdm import tqdm
 from seedscv._cli.messages import USER_ERRORS, describe
 from seedscv._cli.notes import notes_about
 from seedscv._cli.options import segment_options
-from seedscv._cli.plan import Job, Plan, make_plan
-from seedscv._cli.region_table import RegionTable
-from seedscv._cli.segment_job import Outcome, run_job
-from seedscv._cli.segment_volume import check_volume_flags, run_volume
+from seedscv._cli.segmenting.job import Outcome, run_job
+from seedscv._cli.segmenting.plan import Job, Plan, make_plan
+from seedscv._cli.segmenting.region_table import RegionTable
+from seedscv._cli.segmenting.volume import check_volume_flags, run_volume
 from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
 from seedscv._segment.batch import ordered_map

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.lazy import can_hold
-from seedscv._files.picture import Bools
+from seedscv._files.interface.picture import Bools
 
 _STEPS_IN_FLOAT32 = 2**16
 """With an offset of more steps than this, float32 would blur neighbouring values."""

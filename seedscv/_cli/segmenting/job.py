@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 import seedscv
 from seedscv import _files
-from seedscv._cli.gaps import read_values
-from seedscv._cli.plan import Job
-from seedscv._cli.region_table import Stats, write_regions
+from seedscv._cli.segmenting.gaps import read_values
+from seedscv._cli.segmenting.plan import Job
+from seedscv._cli.segmenting.region_table import Stats, write_regions
 from seedscv._files.geo.polygons import check_polygons, write_polygons
 from seedscv._regions.drawing import to_picture
 

@@ -51,9 +51,9 @@ def segment_large(args: argparse.Namespace) -> int:
     for module in "dask.array", "zarr":
         require(module, "large", "--region-size")
     from seedscv import _files
-    from seedscv._cli.gaps import read_values
-    from seedscv._cli.plan import check_apart
-    from seedscv._cli.segment_job import check_outlines, write_products
+    from seedscv._cli.segmenting.gaps import read_values
+    from seedscv._cli.segmenting.job import check_outlines, write_products
+    from seedscv._cli.segmenting.plan import check_apart
     from seedscv.large import _running
 
     path, output = (Path(os.path.expanduser(text)) for text in (args.inputs[0], args.output))
@@ -108,7 +108,7 @@ def _as_stored(image: "Raster") -> "Raster":
 
 def _lazy_labels(image: "Raster", args: argparse.Namespace) -> Any:
     from seedscv import _files
-    from seedscv._cli.segment_job import as_the_file_says, check_size
+    from seedscv._cli.segmenting.job import as_the_file_says, check_size
     from seedscv.large import segment_tiled
 
     def beside(path: Path) -> "Raster":

@@ -1,0 +1,1 @@
+"""What is asked of every reader, and what it gives."""
