@@ -22,12 +22,11 @@ def run_ends(labels: Array, place: int, left: int) -> int:
     """Bit i says whether a run ends at ``place + i``, in a row that has `left` cells to go."""
     if place + BITS < len(labels):
         ends = ~equal_bits(labels, place, place + 1)
-    else:
+    else:  # too near the end for a whole vector
         ends = np.uint64(0)
         for cell in range(left - 1):
-            ends |= np.uint64(get(labels, place + cell) != get(labels, place + cell + 1)) << _at(
-                cell
-            )
+            differs = get(labels, place + cell) != get(labels, place + cell + 1)
+            ends |= np.uint64(differs) << np.uint64(cell)
     if left <= BITS:
         last = _ONE_BIT << np.uint64(left - 1)
         ends = ends & (last - _ONE_BIT) | last
