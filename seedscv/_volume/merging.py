@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._engines.compiled.graphs import STEPS
+from seedscv._kernels.rounds import STEPS
 from seedscv._merging.costs import undersized_first
 from seedscv._merging.graph import Graph
 from seedscv._merging.rounds import Cost, merge

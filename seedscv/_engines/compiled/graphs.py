@@ -1,32 +1,28 @@
-"""The loops of `seedscv._merging`, compiled. The graphs and the merges are the same."""
+"""The graph of an image's superpixels, compiled. It is the same as that of `seedscv._merging`."""
 
 import numpy as np
 
-from seedscv._core.arrays import Bools, Ints, Labels
+from seedscv._core.arrays import Bools, Labels
 from seedscv._core.workspace import with_slack
-from seedscv._engines.compiled.jit import inlined, kernel
-from seedscv._engines.compiled.state import Array
-from seedscv._engines.compiled.vectors import (
+from seedscv._kernels.jit import Array, inlined, kernel
+from seedscv._kernels.rounds import STEPS
+from seedscv._kernels.runs import run_ends
+from seedscv._kernels.vectors import (
     BITS,
     LANES,
-    equal_bits,
     get,
     load_sums,
     lowest_bit,
-    plus,
     put,
     store,
-    times,
     with_lane,
 )
 from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import INNER_PLANES, Painter
-from seedscv._merging.rounds import FREE, GONE, GROWN, Steps
 from seedscv_reference import Scene
 
-_ONE_BIT = np.uint64(1)
 _SQUARE, _SIZE = LANES - 2, LANES - 1
 _FIRST, _SECOND, _NEXT, _LENGTH, _PAIR = range(5)
 
@@ -65,13 +61,10 @@ def _walk(
     for row in range(height):
         line, first, left = row * width, found, 0
         for stretch in range(0, width, BITS):
-            ends = ~equal_bits(labels, line + stretch, line + stretch + 1)
-            if width - stretch <= BITS:
-                last = _ONE_BIT << np.uint64(width - stretch - 1)
-                ends = ends & (last - _ONE_BIT) | last
+            ends = run_ends(labels, line + stretch, width - stretch)
             while ends:
                 right, region = stretch + lowest_bit(ends) + 1, get(labels, line + left)
-                ends &= ends - _ONE_BIT
+                ends &= ends - 1
                 if region >= 0:
                     if get(numbers, region) < 0:
                         put(numbers, region, met)
@@ -82,10 +75,10 @@ def _walk(
                     colour = with_lane(with_lane(colour, _SQUARE, light * light), _SIZE, 1)
                     pixel = (row >> halvings) * planes_width + (middle >> halvings)
                     place = 2 * region * LANES
-                    colour = times(colour, right - left)
-                    store(regions, place, plus(load_sums(regions, place), colour))
-                    inner = times(load_sums(planes, pixel * PLANES), right - left)
-                    store(regions, place + LANES, plus(load_sums(regions, place + LANES), inner))
+                    colour = colour * (right - left)
+                    store(regions, place, load_sums(regions, place) + colour)
+                    inner = load_sums(planes, pixel * PLANES) * (right - left)
+                    store(regions, place + LANES, load_sums(regions, place + LANES) + inner)
                 put(runs, 2 * found, region)
                 put(runs, 2 * found + 1, right)
                 found, left = found + 1, right
@@ -109,8 +102,8 @@ def _walk(
                 linked += pair == linked
                 put(links, pair * _PAIR + _LENGTH, get(links, pair * _PAIR + _LENGTH) + length)
                 pixel = (y >> halvings) * planes_width + (x >> halvings)
-                along = times(load_sums(planes, pixel * PLANES), length)
-                store(borders, pair * LANES, plus(load_sums(borders, pair * LANES), along))
+                along = load_sums(planes, pixel * PLANES) * length
+                store(borders, pair * LANES, load_sums(borders, pair * LANES) + along)
     return linked
 
 
@@ -118,8 +111,7 @@ def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int) -> Fin
     """`Fine.of`, for labels that are connected already."""
     evidence, (height, width) = gather_evidence(scene, mask, count), labels.shape
     count, channels = int(labels.max()) + 1, len(scene.weights)
-    flat = np.empty(labels.size + BITS + 1, np.int32)
-    flat[: labels.size] = labels.ravel()
+    flat = np.require(labels, np.int32, ["C", "W"]).ravel()
     most_runs = np.count_nonzero(labels[:, 1:] != labels[:, :-1]) + height
     most_pairs = 3 * count  # as in any planar graph
     numbers, heads = np.full((2, count), -1)
@@ -138,29 +130,3 @@ def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int) -> Fin
     run_lengths = np.diff(ends, prepend=0)
     run_lengths += width * (run_lengths <= 0)  # the first of a row
     return Fine(scene, graph, evidence, Painter(scene.shape, run_lengths, runs[:, 0]), STEPS)
-
-
-@kernel
-def _take_disjoint(
-    smaller: Array, larger: Array, is_tiny: Array, states: Array, taken: Array
-) -> int:
-    found = place = 0
-    while place < len(smaller) and found < len(taken):
-        one, other, tiny = get(smaller, place), get(larger, place), get(is_tiny, place)
-        state = get(states, other)
-        if get(states, one) == FREE and state <= tiny:
-            put(states, one, GONE)
-            put(states, other, state if tiny else GROWN)
-            put(taken, found, place)
-            found += 1
-        place += 1
-    return found
-
-
-def _disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
-    states, taken = np.full(count, FREE, np.uint8), np.empty(wanted, np.int64)
-    one, other = (np.ascontiguousarray(ends, np.int64) for ends in (smaller, larger))
-    return taken[: _take_disjoint(one, other, is_tiny.view(np.uint8), states, taken)]
-
-
-STEPS = Steps(disjoint=_disjoint)

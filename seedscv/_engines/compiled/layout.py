@@ -10,8 +10,9 @@ import numpy as np
 from seedscv._core.arrays import Ints
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.state import MARGIN, Array
-from seedscv._engines.compiled.vectors import BITS, LANES
+from seedscv._engines.compiled.state import MARGIN
+from seedscv._kernels.jit import Array
+from seedscv._kernels.vectors import BITS, LANES
 from seedscv_reference import Scene
 from seedscv_reference.extensions.stages import TEXTURE_WEIGHTS, Stage
 from seedscv_reference.extensions.start import Start
