@@ -1,5 +1,6 @@
 """Our own engine: the reference's climb, on its numpy board or on the compiled one."""
 
+from dataclasses import replace
 from functools import lru_cache, partial
 from math import sqrt
 
@@ -12,6 +13,7 @@ from seedscv_reference.extensions.board import NumpyClimber
 from seedscv_reference.extensions.climb import MakeClimber, climb_from, last_labels
 from seedscv_reference.extensions.settings import MOST_SHELTER
 from seedscv_reference.extensions.start import Start, make_start
+from seedscv_reference.hierarchy import Lattice, Partition
 
 _SWEEPS = {"default": (1, 2), "accurate": (2, 4)}
 """Sweeps over each level of blocks, one more from a grid or to a shape; and over the pixels."""
@@ -87,10 +89,18 @@ def climb_to(count: int, job: Job, settings: Settings, compiled: bool) -> Labels
         if one_call.can_climb(settings):
             return one_call.climb(job.scene, count, settings, job.workspace)
     start = make_start(job.scene, count, job.mask, job.init, settings.regroup)
-    return climb_on(start, job, settings, compiled)
+    return _climb_on(start, job, settings, compiled)
 
 
-def climb_on(start: Start, job: Job, settings: Settings, compiled: bool) -> Labels:
+def sweep_pixels(
+    labels: Labels, count: int, mean_size: int, job: Job, settings: Settings, compiled: bool
+) -> Labels:
+    """Move only pixels, from `count` connected labels."""
+    start = Start(Partition.of_pixels(labels), count, Lattice(*job.scene.shape, 1, 1), mean_size)
+    return _climb_on(start, job, replace(settings, levels=1), compiled)
+
+
+def _climb_on(start: Start, job: Job, settings: Settings, compiled: bool) -> Labels:
     """One climb from this start."""
     climber = climber_for(compiled, job.workspace)
     return last_labels(climb_from(job.scene, start, settings, job.deadline, climber))

@@ -55,6 +55,10 @@ class Job:
         labels, count, falls_short = fine.merged(self.count, self.options.min_size)
         return with_count(labels, self.scene, self.count) if falls_short else (labels, count)
 
+    def recounted(self, labels: Ints, count: int) -> Labels:
+        """Any labels, merged and split to `count` connected ones. Specks may stay."""
+        return with_count(labels, self.scene, count, no_specks=False)[0]
+
     def without_grain(self) -> "Job":
         """The job for an image that noise may drown. A `sigma` that is given is trusted instead."""
         scene, mask, options = self.scene, self.mask, self.options

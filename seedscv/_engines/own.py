@@ -4,12 +4,10 @@ from dataclasses import replace
 
 from seedscv._core.arrays import Labels
 from seedscv._core.options import Options
-from seedscv._engines.climbing import climb_on, climb_to, settings_of
+from seedscv._engines.climbing import climb_to, settings_of, sweep_pixels
 from seedscv._engines.job import Job
 from seedscv._merging.merger import Fine
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv_reference.extensions.start import Start
-from seedscv_reference.hierarchy import Partition, grid_lattice
 
 _SURPLUS = 6
 """Fine superpixels for each one wanted: ASA against time."""
@@ -59,13 +57,11 @@ def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> 
     if job.scene.edges is not None:
         labels, count = cut_along_ridges(labels, job.scene.edges)
     labels, count = job.merged(graph_of(labels, job, count, compiled))
-    (height, width), settings = labels.shape, settings_of(job)
-    grid = grid_lattice(height, width, job.count * height * width // job.area)
-    start = Start(Partition.of_pixels(labels), count, grid, job.area // job.count)
+    settings = replace(settings_of(job), shelter=False)
     if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
         on_means = min(settings.means_iterations, _PIXEL_SWEEPS)
         settings = replace(settings, iterations=_PIXEL_SWEEPS, means_iterations=on_means)
-    return climb_on(start, job, replace(settings, levels=1, shelter=False), compiled)
+    return sweep_pixels(labels, count, job.area // job.count, job, settings, compiled)
 
 
 def run(job: Job, compiled: bool) -> Labels:

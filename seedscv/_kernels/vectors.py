@@ -19,9 +19,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from seedscv_reference.moves import MEAN_STEPS
-from seedscv_reference.priors import PATCHES_SHARED
-
 LANES = 8
 """The entries of a vector of channels: all those of a colour, and two more."""
 WIDTH = 16
@@ -29,7 +26,7 @@ WIDTH = 16
 BITS = 64
 """The cells that `equal_bits` compares at once."""
 
-_INT64, _INT32 = ir.IntType(64), ir.IntType(32)
+INT64, _INT32 = ir.IntType(64), ir.IntType(32)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -42,13 +39,13 @@ class _Vector(types.Type):  # type: ignore[misc]
 
 register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 _SUMS = _Vector(types.float64, ir.DoubleType(), LANES)
-_SCORES = _Vector(types.int16, ir.IntType(16), LANES)
+SCORES = _Vector(types.int16, ir.IntType(16), LANES)
 _INTS = _Vector(types.int32, _INT32, WIDTH)
 _FLOATS = _Vector(types.float32, ir.FloatType(), WIDTH)
-_DOUBLES, _SHORTS, _WORDS = _SUMS.vector, _SCORES.vector, ir.VectorType(_INT32, LANES)
+DOUBLES, SHORTS, _WORDS = _SUMS.vector, SCORES.vector, ir.VectorType(_INT32, LANES)
 
 
-class _Emitter:
+class Emitter:
     """An LLVM builder, with the few steps that the operations share."""
 
     def __init__(self, context: Any, builder: Any) -> None:
@@ -59,7 +56,7 @@ class _Emitter:
         kind, value = array
         field = functools.partial(self.context.data_model_manager[kind].get, self.builder, value)
         if numba.config.BOUNDSCHECK:
-            for end in place, self.builder.add(place, _INT64(lanes - 1)):
+            for end in place, self.builder.add(place, INT64(lanes - 1)):
                 cgutils.do_boundscheck(self.context, self.builder, end, field("nitems"))
         first = self.builder.gep(field("data"), [place])
         vector = ir.VectorType(self.context.get_data_type(kind.dtype), lanes)
@@ -105,7 +102,7 @@ def _define(operation: Any, on_ints: str, on_floats: str | None = None) -> None:
         (kind, right_kind), (left, right) = signature.args, values
         if right_kind != kind:
             number = context.cast(builder, right, right_kind, kind.scalar)
-            right = _Emitter(context, builder).splat(number, kind.vector)
+            right = Emitter(context, builder).splat(number, kind.vector)
         is_float = isinstance(kind.scalar, types.Float)
         if compares:
             return (builder.fcmp_ordered if is_float else builder.icmp_signed)(on_ints, left, right)
@@ -129,7 +126,7 @@ _define(operator.lt, "<")
 _define(operator.gt, ">")
 
 
-def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Make ``emit(emitter, *arguments)`` callable in kernels.
 
     `result` is a type, or a function from the arguments' types to one. Integers arrive as 64 bits,
@@ -148,7 +145,7 @@ def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
                     signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
                 )
             ]
-            emitted = emit(_Emitter(context, builder), *arguments)
+            emitted = emit(Emitter(context, builder), *arguments)
             return context.get_dummy_value() if result == types.void else emitted
 
         @functools.wraps(emit, assigned=("__name__", "__doc__"), updated=())
@@ -163,158 +160,136 @@ def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
     return decorate
 
 
-@_operation(types.int64)
-def get(emit: _Emitter, array: Any, place: Any) -> Any:
+@operation(types.int64)
+def get(emit: Emitter, array: Any, place: Any) -> Any:
     """``array.flat[place]`` of integers. Indexing takes numba many times as long to compile."""
-    return emit.converted(emit.load(array, place, 1), _INT64)
+    return emit.converted(emit.load(array, place, 1), INT64)
 
 
-@_operation(types.void)
-def put(emit: _Emitter, array: Any, place: Any, value: Any) -> None:
+@operation(types.void)
+def put(emit: Emitter, array: Any, place: Any, value: Any) -> None:
     """``array.flat[place] = value``, likewise."""
     element = emit.context.get_data_type(array[0].dtype)
     emit.builder.store(emit.converted(value, element), emit.address(array, place, 1))
 
 
-@_operation(_SUMS)
-def no_sums(emit: _Emitter) -> Any:
+@operation(_SUMS)
+def no_sums(emit: Emitter) -> Any:
     """A vector of zeros."""
-    return _DOUBLES(None)
+    return DOUBLES(None)
 
 
-@_operation(_SUMS)
-def load_sums(emit: _Emitter, array: Any, place: Any) -> Any:
+@operation(_SUMS)
+def load_sums(emit: Emitter, array: Any, place: Any) -> Any:
     """``array[place : place + 8]``."""
-    return emit.converted(emit.load(array, place), _DOUBLES)
+    return emit.converted(emit.load(array, place), DOUBLES)
 
 
-@_operation(_SCORES)
-def load_scores(emit: _Emitter, array: Any, place: Any) -> Any:
+@operation(SCORES)
+def load_scores(emit: Emitter, array: Any, place: Any) -> Any:
     """``array[place : place + 8]``."""
-    return emit.converted(emit.load(array, place), _SHORTS)
+    return emit.converted(emit.load(array, place), SHORTS)
 
 
-@_operation(_INTS)
-def load_cells(emit: _Emitter, array: Any, place: Any) -> Any:
+@operation(_INTS)
+def load_cells(emit: Emitter, array: Any, place: Any) -> Any:
     """``array[place : place + 16]`` of bytes or int32."""
     return emit.converted(emit.load(array, place, WIDTH), _INTS.vector)
 
 
-@_operation(types.void)
-def store(emit: _Emitter, array: Any, place: Any, vector: Any) -> None:
+@operation(types.void)
+def store(emit: Emitter, array: Any, place: Any, vector: Any) -> None:
     """``array[place : place + len(vector)] = vector``."""
     address = emit.address(array, place, vector.type.count)
     kind = ir.VectorType(emit.context.get_data_type(array[0].dtype), vector.type.count)
     emit.builder.store(emit.converted(vector, kind), address, align=1)
 
 
-@_operation(lambda table, places: _FLOATS if table.dtype == types.float32 else _INTS)
-def look_up(emit: _Emitter, table: Any, places: Any) -> Any:
+@operation(lambda table, places: _FLOATS if table.dtype == types.float32 else _INTS)
+def look_up(emit: Emitter, table: Any, places: Any) -> Any:
     """``table[places]`` of int32 or float32. Gather instructions are slow on many processors."""
     builder = emit.builder
     found = ir.VectorType(emit.context.get_data_type(table[0].dtype), WIDTH)(None)
     for lane in map(_INT32, range(WIDTH)):
-        place = builder.zext(builder.extract_element(places, lane), _INT64)
+        place = builder.zext(builder.extract_element(places, lane), INT64)
         found = builder.insert_element(found, emit.load(table, place, 1), lane)
     return found
 
 
-@_operation(_INTS)
-def counting(emit: _Emitter) -> Any:
+@operation(_INTS)
+def counting(emit: Emitter) -> Any:
     """``np.arange(16)``."""
     return _INTS.vector(list(range(WIDTH)))
 
 
-@_operation(_FLOATS)
-def floats(emit: _Emitter, integers: Any) -> Any:
+@operation(_FLOATS)
+def floats(emit: Emitter, integers: Any) -> Any:
     """``integers.astype(np.float32)``."""
     return emit.builder.sitofp(integers, _FLOATS.vector)
 
 
-@_operation(lambda flags, chosen, otherwise: chosen)
-def where(emit: _Emitter, flags: Any, chosen: Any, otherwise: Any) -> Any:
+@operation(lambda flags, chosen, otherwise: chosen)
+def where(emit: Emitter, flags: Any, chosen: Any, otherwise: Any) -> Any:
     """``np.where(flags, chosen, otherwise)``. Among integers, the last may be a number."""
     rest = otherwise if otherwise.type == chosen.type else emit.splat(otherwise, chosen.type)
     return emit.builder.select(flags, chosen, rest)
 
 
-@_operation(types.int64)
-def bits(emit: _Emitter, flags: Any) -> Any:
+@operation(types.int64)
+def bits(emit: Emitter, flags: Any) -> Any:
     """An integer whose bit i is ``flags[i]``."""
-    return emit.builder.zext(emit.builder.bitcast(flags, ir.IntType(flags.type.count)), _INT64)
+    return emit.builder.zext(emit.builder.bitcast(flags, ir.IntType(flags.type.count)), INT64)
 
 
-@_operation(lambda vector, lane, value: vector)
-def with_lane(emit: _Emitter, vector: Any, lane: Any, value: Any) -> Any:
+@operation(lambda vector, lane, value: vector)
+def with_lane(emit: Emitter, vector: Any, lane: Any, value: Any) -> Any:
     """The vector, with this value in one lane."""
     return emit.builder.insert_element(vector, emit.converted(value, vector.type.element), lane)
 
 
-@_operation(types.int64)
-def last_lane(emit: _Emitter, sums: Any) -> Any:
+@operation(types.int64)
+def last_lane(emit: Emitter, sums: Any) -> Any:
     """``sums[-1]``."""
-    return emit.builder.fptosi(emit.builder.extract_element(sums, _INT32(LANES - 1)), _INT64)
+    return emit.builder.fptosi(emit.builder.extract_element(sums, _INT32(LANES - 1)), INT64)
 
 
-@_operation(_SCORES)
-def mean_of(emit: _Emitter, sums: Any, size: Any) -> Any:
-    """``sums * MEAN_STEPS // size``. Adding a half makes it exact to multiply by ``1 / size``."""
-    builder, double = emit.builder, _DOUBLES.element
-    dividend = builder.fadd(builder.fmul(sums, _DOUBLES(float(MEAN_STEPS))), _DOUBLES(0.5))
-    inverse = emit.splat(builder.fdiv(double(1), builder.sitofp(size, double)), _DOUBLES)
-    return emit.converted(builder.fmul(dividend, inverse), _SHORTS)
-
-
-@_operation(_SCORES)
-def gaps(emit: _Emitter, one: Any, other: Any) -> Any:
+@operation(SCORES)
+def gaps(emit: Emitter, one: Any, other: Any) -> Any:
     """``abs(one - other)``."""
     builder = emit.builder
     gap = builder.sub(one, other)
-    return builder.select(builder.icmp_signed("<", gap, _SHORTS(None)), builder.neg(gap), gap)
+    return builder.select(builder.icmp_signed("<", gap, SHORTS(None)), builder.neg(gap), gap)
 
 
-@_operation(types.int64)
-def total(emit: _Emitter, scores: Any) -> Any:
+@operation(types.int64)
+def total(emit: Emitter, scores: Any) -> Any:
     """``scores.sum()``, which need not fit 16 bits."""
     kind = ir.FunctionType(_INT32, [_WORDS])
     name = f"llvm.vector.reduce.add.v{LANES}i32"
     add_up = cgutils.get_or_insert_function(emit.builder.module, kind, name)
-    return emit.builder.sext(emit.builder.call(add_up, [emit.converted(scores, _WORDS)]), _INT64)
+    return emit.builder.sext(emit.builder.call(add_up, [emit.converted(scores, _WORDS)]), INT64)
 
 
-@_operation(types.uint64)
-def equal_bits(emit: _Emitter, labels: Any, one: Any, other: Any) -> Any:
+@operation(types.uint64)
+def equal_bits(emit: Emitter, labels: Any, one: Any, other: Any) -> Any:
     """Bit i says whether ``labels[one + i] == labels[other + i]``."""
     vectors = (emit.load(labels, place, BITS) for place in (one, other))
-    return emit.builder.bitcast(emit.builder.icmp_signed("==", *vectors), _INT64)
+    return emit.builder.bitcast(emit.builder.icmp_signed("==", *vectors), INT64)
 
 
-@_operation(types.int64)
-def lowest_bit(emit: _Emitter, number: Any) -> Any:
+@operation(types.int64)
+def lowest_bit(emit: Emitter, number: Any) -> Any:
     """The position of the lowest bit that is set."""
     return emit.builder.cttz(number, cgutils.true_bit)
 
 
-@_operation(types.int64)
-def highest_bit(emit: _Emitter, number: Any) -> Any:
+@operation(types.int64)
+def highest_bit(emit: Emitter, number: Any) -> Any:
     """The position of the highest bit that is set."""
-    return emit.builder.sub(_INT64(63), emit.builder.ctlz(number, cgutils.true_bit))
+    return emit.builder.sub(INT64(63), emit.builder.ctlz(number, cgutils.true_bit))
 
 
-@_operation(_SCORES)
-def patch_support(emit: _Emitter, labels: Any, centre: Any, stride: Any, label: Any) -> Any:
-    """`moves.patch_support` of the window around ``labels[centre]``, column by column."""
-    builder, rows = emit.builder, []
-    for row, shared in enumerate(PATCHES_SHARED.tolist(), -2):
-        left = builder.add(builder.mul(stride, _INT64(row)), builder.sub(centre, _INT64(2)))
-        there = emit.load(labels, left)
-        matches = builder.icmp_signed("==", there, emit.splat(label, there.type))
-        weights = _SHORTS(shared + [0] * (LANES - len(shared)))
-        rows.append(builder.select(matches, weights, _SHORTS(None)))
-    return functools.reduce(builder.add, rows)
-
-
-@_operation(types.int64)
-def quotient(emit: _Emitter, dividend: Any, divisor: Any) -> Any:
+@operation(types.int64)
+def quotient(emit: Emitter, dividend: Any, divisor: Any) -> Any:
     """Floor division of numbers that are not negative."""
     return emit.builder.udiv(dividend, divisor)

@@ -4,16 +4,20 @@ An island that gets a single label has nothing to be segmented. It is labelled h
 the engine, which shares the rest of the count evenly over the rest of the mask.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bools, Ints, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._core.options import Specks
 from seedscv._core.pieces import find_runs, pieces_of_runs
 from seedscv._core.warning import warn
+
+Engine = Callable[[tuple[slice, ...], Bools | None, int, Labels], None]
+"""Given a box, its mask and a count, it writes the labels into the last."""
 
 SPECK = 0.25
 """An island under this share of a mean superpixel is a speck."""
@@ -71,8 +75,12 @@ class Allotment:
         """The number of labels in all."""
         return self.count + int(self.is_single.sum())
 
-    def complete(self, labels: Labels) -> Labels:
-        """Add the single islands, in place, to labels that are -1 outside `mask`."""
+    def labels(self, engine: Engine) -> Labels:
+        """All the labels, with -1 outside. The engine sees only the box that holds `mask`."""
+        labels = np.full(self.mask.shape, OUTSIDE, np.int32)
+        if self.count:
+            inside = self.mask[box := bounding_box(self.mask)]
+            engine(box, None if inside.all() else inside, self.count, labels[box])
         if self.is_single.any():
             above_outside = (self.count + self.is_single.cumsum()) * self.is_single
             labels += self.islands.paint(above_outside.astype(np.int32))

@@ -24,7 +24,7 @@ from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv._prepare.gaps import hidden_values, without_gaps
-from seedscv._prepare.islands import Allotment, allot, bounding_box
+from seedscv._prepare.islands import allot
 from seedscv._prepare.sampling import square_sides
 
 
@@ -35,12 +35,6 @@ class Inputs(NamedTuple):
     mask: Bools | None
     init: Ints | None
     edges: NDArray[Any] | None
-
-    def cut(self, window: tuple[slice, ...], mask: Bools) -> "Inputs":
-        """The part in a window, under another mask."""
-        inside = None if mask[window].all() else np.ascontiguousarray(mask[window])
-        init, edges = (None if plane is None else plane[window] for plane in self[2:])
-        return Inputs(self.image[window], inside, init, edges)
 
 
 def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options) -> Inputs:
@@ -99,20 +93,17 @@ def run_pipeline(
         with workspace.threads(options.threads, part.image.shape[0] * part.image.shape[1]):
             return engine(make_job(part, count, options, deadline, workspace))
 
+    def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
+        init, edges = (None if plane is None else plane[box] for plane in inputs[2:])
+        inside = None if inside is None else np.ascontiguousarray(inside)
+        out[...] = run(Inputs(inputs.image[box], inside, init, edges), count)
+
     if inputs.mask is None:
         labels = run(inputs, min(options.n_segments, height * width))
+    elif inputs.mask.any():
+        allotment = allot(inputs.mask, options.n_segments, options.specks)
+        # Given labels keep their order, and their share of each island, only if the engine has all.
+        labels = (allotment if inputs.init is None else allotment.undivided()).labels(run_in)
     else:
         labels = np.full((height, width), OUTSIDE, np.int32)
-        if inputs.mask.any():
-            allotment = _allotted(inputs.mask, inputs.init is not None, options)
-            if allotment.count:
-                window = bounding_box(allotment.mask)
-                labels[window] = run(inputs.cut(window, allotment.mask), allotment.count)
-            allotment.complete(labels)
     return numbered_from(options.start_label, labels)
-
-
-def _allotted(mask: Bools, starts_from_labels: bool, options: Options) -> Allotment:
-    allotment = allot(mask, options.n_segments, options.specks)
-    # Given labels keep their order, and their share of each island, only if the engine has all.
-    return allotment.undivided() if starts_from_labels else allotment

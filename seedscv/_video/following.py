@@ -17,8 +17,6 @@ from seedscv._video.memory import Memory
 from seedscv._video.mending import mend
 from seedscv._video.motion import Motion, shifts_of
 from seedscv._video.renewing import renew
-from seedscv_reference.extensions.start import Start
-from seedscv_reference.hierarchy import Lattice, Partition
 
 _CELLS_ACROSS = {"default": 8, "accurate": 12}
 """Cells across a superpixel: thin limbs and precise motion against time."""
@@ -45,12 +43,11 @@ def _climbed(labels: NDArray[Any], moving: Bools, frame: Frame) -> Labels:
     """Sweep the pixels of the moving labels. Blocks would undo the detail that was carried."""
     job, names = frame.job, np.flatnonzero(moving).astype(np.int32)
     settings = climbing.settings_for(job.options, max(frame.smoothing, _LEAST_SMOOTHING))
-    settings = replace(settings, levels=1, compactness=(settings.compactness or 0) / _SMALLER)
+    settings = replace(settings, compactness=(settings.compactness or 0) / _SMALLER)
     if names.size < moving.size:
         labels = _looked_up(moving.cumsum(dtype=np.int32) - 1, OUTSIDE, labels, frame.compiled)
-    grid, size = Lattice(*job.scene.shape, 1, 1), max(job.area // job.count // _SMALLER, 1)
-    start = Start(Partition.of_pixels(labels), names.size, grid, size)
-    climbed = climbing.climb_on(start, job, settings, frame.compiled)
+    size = max(job.area // job.count // _SMALLER, 1)
+    climbed = climbing.sweep_pixels(labels, names.size, size, job, settings, frame.compiled)
     if names.size < moving.size:
         return _looked_up(names, OUTSIDE, climbed, frame.compiled)
     return climbed

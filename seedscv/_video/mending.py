@@ -6,7 +6,6 @@ from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._video.cells import Singles, sizes_of
 from seedscv._video.frame import Frame
 from seedscv._video.pieces import Pieces
-from seedscv_reference.extensions.counting import with_count
 
 
 def _old_names(regions: Labels, old: Ints, wanted: Bools) -> tuple[Ints, Ints]:
@@ -35,7 +34,7 @@ def mend(labels: Ints, wanted: Bools, frame: Frame, remembered: Singles) -> Ints
         pieces.rename(labels, names)
         return np.zeros(0, np.intp)
     # What cells cannot show, such as a mask's thin parts, takes the slow and general way.
-    regions, _ = with_count(labels, scene, int(wanted.sum()), no_specks=False)
+    regions = frame.job.recounted(labels, int(wanted.sum()))
     names, free = _old_names(regions, labels, wanted)
     labels[...] = np.append(names, OUTSIDE).take(regions)
     return free

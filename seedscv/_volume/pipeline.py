@@ -19,7 +19,7 @@ from seedscv._merging.resizing import check_room
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.gaps import hidden_values, without_gaps
 from seedscv._prepare.grain import measure_grain
-from seedscv._prepare.islands import allot, bounding_box
+from seedscv._prepare.islands import allot
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
 
@@ -113,14 +113,13 @@ def run_pipeline(
     if mask is None:
         labels = np.empty(shape, np.int32)  # which takes no memory until the end
         _segment(array, None, min(options.n_segments, labels.size), options, progress, labels)
+    elif mask.any():
+        labels = allot(mask, options.n_segments, options.specks).labels(
+            lambda box, inside, count, out: _segment(
+                array[box], inside, count, options, progress, out
+            )
+        )
     else:
         labels = np.full(shape, OUTSIDE, np.int32)
-        if mask.any():
-            shares = allot(mask, options.n_segments, options.specks)
-            if shares.count:
-                box = bounding_box(shares.mask)
-                inside = None if shares.mask[box].all() else shares.mask[box]
-                _segment(array[box], inside, shares.count, options, progress, labels[box])
-            shares.complete(labels)
     progress(1.0)
     return numbered_from(options.start_label, labels)

@@ -88,12 +88,11 @@ class Tasks:
         if inside is None:
             labels = self.engine.segment(colours, None, names.size, calibration)
         else:
-            allotment = allot_by_size(inside, self.region_size**2, self.surveyor.min_size)
-            if allotment.count:
-                labels = self.engine.segment(colours, allotment.mask, allotment.count, calibration)
-            else:
-                labels = np.full(tile.shape, OUTSIDE, np.int32)
-            allotment.complete(labels)
+
+            def run(box: tuple[slice, ...], mask: Bools | None, count: int, out: Labels) -> None:
+                out[...] = self.engine.segment(colours[box], mask, count, calibration)
+
+            labels = allot_by_size(inside, self.region_size**2, self.surveyor.min_size).labels(run)
         if labels.max() + 1 != names.size:
             raise ValueError(_CHANGED)
         return cut_tile(tile, self.reach, labels, names, colours)

@@ -7,6 +7,7 @@ and while its pixels are in the cache. What moves are judged by changes only aft
 from typing import Any
 
 from seedscv._engines.compiled import state as at
+from seedscv._engines.compiled.terms import mean_of
 from seedscv._kernels.jit import Array, inlined
 from seedscv._kernels.vectors import (
     LANES,
@@ -14,7 +15,6 @@ from seedscv._kernels.vectors import (
     last_lane,
     load_scores,
     load_sums,
-    mean_of,
     no_sums,
     put,
     quotient,

@@ -10,6 +10,7 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.cells import sum_of
 from seedscv._engines.compiled.state import MARGIN, Board
+from seedscv._engines.compiled.terms import mean_of
 from seedscv._kernels.jit import Array, kernel
 from seedscv._kernels.vectors import (
     LANES,
@@ -18,7 +19,6 @@ from seedscv._kernels.vectors import (
     last_lane,
     load_scores,
     load_sums,
-    mean_of,
     put,
     quotient,
     store,

@@ -10,6 +10,7 @@ from seedscv._engines.compiled.cells import sum_of
 from seedscv._engines.compiled.histograms import intersection
 from seedscv._engines.compiled.priors import penalty
 from seedscv._engines.compiled.state import MARGIN, Board, Histograms
+from seedscv._engines.compiled.terms import mean_of, patch_support
 from seedscv._kernels.jit import Array, inlined
 from seedscv._kernels.vectors import (
     BITS,
@@ -21,8 +22,6 @@ from seedscv._kernels.vectors import (
     load_scores,
     load_sums,
     lowest_bit,
-    mean_of,
-    patch_support,
     put,
     store,
     total,

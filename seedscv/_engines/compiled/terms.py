@@ -1,0 +1,30 @@
+"""The terms of the reference's score that take one vector operation each."""
+
+import functools
+from typing import Any
+
+from seedscv._kernels.vectors import DOUBLES, INT64, LANES, SCORES, SHORTS, Emitter, operation
+from seedscv_reference.moves import MEAN_STEPS
+from seedscv_reference.priors import PATCHES_SHARED
+
+
+@operation(SCORES)
+def mean_of(emit: Emitter, sums: Any, size: Any) -> Any:
+    """``sums * MEAN_STEPS // size``. Adding a half makes it exact to multiply by ``1 / size``."""
+    builder, double = emit.builder, DOUBLES.element
+    dividend = builder.fadd(builder.fmul(sums, DOUBLES(float(MEAN_STEPS))), DOUBLES(0.5))
+    inverse = emit.splat(builder.fdiv(double(1), builder.sitofp(size, double)), DOUBLES)
+    return emit.converted(builder.fmul(dividend, inverse), SHORTS)
+
+
+@operation(SCORES)
+def patch_support(emit: Emitter, labels: Any, centre: Any, stride: Any, label: Any) -> Any:
+    """`priors.patch_support` of the window around ``labels[centre]``, column by column."""
+    builder, rows = emit.builder, []
+    for row, shared in enumerate(PATCHES_SHARED.tolist(), -2):
+        left = builder.add(builder.mul(stride, INT64(row)), builder.sub(centre, INT64(2)))
+        there = emit.load(labels, left)
+        matches = builder.icmp_signed("==", there, emit.splat(label, there.type))
+        weights = SHORTS(shared + [0] * (LANES - len(shared)))
+        rows.append(builder.select(matches, weights, SHORTS(None)))
+    return functools.reduce(builder.add, rows)
