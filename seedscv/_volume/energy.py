@@ -12,8 +12,6 @@ from seedscv._volume.kernels.moves import CENTRE_BITS, Energy
 _USUAL_COMPACTNESS, _COMPACTNESS_IN_GRAIN = 0.2, 0.4
 _LEAST_NOISE = 0.5
 """In levels, of which rounding alone gives most. Clean data too needs a scale for its shapes."""
-_LEAST_NOISE_PER_EDGE = 0.02
-"""Where clean edges are strong, a level or two of contrast is no reason to lose shape."""
 _PULL = 1.2
 """A supervoxel's side weighs as much as this many deviations of noise: shape against contrast."""
 _STRONGEST_PULL = 500.0
@@ -42,11 +40,9 @@ class Weights:
     """0 at the usual compactness, and 1 at the most."""
 
     @classmethod
-    def following(
-        cls, noise: float, faint_edge: float, spacing: Floats, compactness: float | None
-    ) -> "Weights":
+    def following(cls, noise: float, spacing: Floats, compactness: float | None) -> "Weights":
         """Weights in proportion to the noise, so that faint tissues part if they are clean."""
-        noise = max(noise, _LEAST_NOISE, _LEAST_NOISE_PER_EDGE * faint_edge)
+        noise = max(noise, _LEAST_NOISE)
         compactness = _USUAL_COMPACTNESS if compactness is None else compactness
         stiffness = (compactness - _USUAL_COMPACTNESS) / (1 - _USUAL_COMPACTNESS)
         pull = _PULL * noise * (_STRONGEST_PULL / (_PULL * noise)) ** stiffness

@@ -86,7 +86,7 @@ def _segment(
     size = voxels / count
     sides = grid.triple(grid.box_sides(grid.triple(out.shape), spacing, size).round())
     colours, workspace = _as_bytes(array, inside, sides, options.threads), Workspace()
-    (noise, faint_edge), channels = smoothing.measure_steps(colours, inside), colours.shape[3]
+    noise, channels = smoothing.measure_noise(colours, inside), colours.shape[3]
     sigmas = smoothing.blur_widths(noise / channels**0.5, spacing, np.array(options.sigma)[order])
     compactness, grain = options.compactness, measure_grain(colours, inside, sides)
     if grain is not None and grain.coarseness and not np.any(options.sigma):
@@ -97,7 +97,7 @@ def _segment(
         smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
         del colours
         progress(_PREPARED)
-        weights = Weights.following(noise, faint_edge, spacing, compactness)
+        weights = Weights.following(noise, spacing, compactness)
         least = options.min_size or 0
         climb(board, count, least, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
         board.rename(np.arange(OUTSIDE, count, dtype=np.int32), out)
@@ -110,15 +110,15 @@ def run_pipeline(
     require_numba()
     array, mask = check_inputs(volume, mask, options)
     shape = array.shape[:3]
+
+    def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
+        _segment(array[box], inside, count, options, progress, out)
+
     if mask is None:
         labels = np.empty(shape, np.int32)  # which takes no memory until the end
-        _segment(array, None, min(options.n_segments, labels.size), options, progress, labels)
+        run_in((), None, min(options.n_segments, labels.size), labels)
     elif mask.any():
-        labels = allot(mask, options.n_segments, options.specks).labels(
-            lambda box, inside, count, out: _segment(
-                array[box], inside, count, options, progress, out
-            )
-        )
+        labels = allot(mask, options.n_segments, options.specks).labels(run_in)
     else:
         labels = np.full(shape, OUTSIDE, np.int32)
     progress(1.0)

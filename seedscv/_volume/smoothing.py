@@ -21,14 +21,14 @@ _SLAB_VOXELS, _LEAST_SLAB_REACHES = 2**19, 8
 """Slabs bound the memory of the blur's floats. Thin ones would be mostly overlap."""
 
 
-def measure_steps(colours: Bytes, inside: Bools | None) -> tuple[float, float]:
-    """The deviation of the noise and the height of a faint edge, in levels, over all channels.
+def measure_noise(colours: Bytes, inside: Bools | None) -> float:
+    """The deviation of the noise, in levels, over all channels.
 
     Flat stretches, such as the ground around a stripped brain, have no say.
     """
     voxels = colours[..., 0].size
     if voxels <= _STEPS:
-        return 0.0, 0.0
+        return 0.0
     count = _WINDOWS if inside is None else _WINDOWS * inside.size // np.count_nonzero(inside)
     # Steps of the golden ratio fall in step with no side of the volume.
     shares = np.arange(min(count, 64 * _WINDOWS, voxels)) * (5**0.5 - 1) / 2 % 1
@@ -39,12 +39,11 @@ def measure_steps(colours: Bytes, inside: Bools | None) -> tuple[float, float]:
     steps = abs(np.diff(windows.astype(np.int16), axis=1))
     steps = steps[steps.any(axis=(1, 2))]
     if not len(steps):
-        return 0.0, 0.0
+        return 0.0
     each = np.sort(steps, axis=1)[:, :_QUIET_STEPS].mean(axis=1)
     usual, loud = np.quantile(each, (0.5, _LOUD), axis=0)
     quiet = np.maximum(usual, loud / _LOUDER)
-    faint_edge = np.quantile(steps.max(axis=(1, 2)), 0.25)
-    return float(np.sqrt((quiet**2).sum()) / _QUIET_STEP_OF_NOISE), float(faint_edge)
+    return float(np.sqrt((quiet**2).sum()) / _QUIET_STEP_OF_NOISE)
 
 
 def blur_widths(noise: float, spacing: Floats, asked: Floats) -> Floats:

@@ -68,7 +68,7 @@ def test_the_split_test_is_a_flood_fill_of_the_neighbourhood():
 def test_sweeps_on_pure_noise_move_voxels_and_split_nothing():
     board, start = board_of((12, 18, 40)), grid.boxes((12, 18, 40), (3, 3, 8))
     board.start_from(start)
-    weights, sides = Weights.following(0, 0, np.ones(3), 0), np.array([4.0, 6, 5])
+    weights, sides = Weights.following(0, np.ones(3), 0), np.array([4.0, 6, 5])
     for turn in range(6):
         board.sweep(weights.energy(board.tally(), board.level, board.level, sides), turn % 2 == 1)
         assert label_pieces(board.labels, connectivity=1).max() == 72
