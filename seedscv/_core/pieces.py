@@ -31,7 +31,7 @@ class Runs:
     @cached_property
     def stacked(self) -> tuple[Ints, Ints]:
         """The pairs of runs that touch across two lines: the earlier, and the later."""
-        earlier, later, stride = [self.starts[:0]], [self.starts[:0]], self.shape[-1]
+        pairs, stride = [], self.shape[-1]
         for side in self.shape[-2::-1]:
             # Two lines form a new pair of runs wherever either of them begins one.
             here, there = self.begins[:-stride], self.begins[stride:]
@@ -42,14 +42,19 @@ class Runs:
             if stride * side < self.begins.size:  # the last line of a plane has none after it
                 has_next = places // stride % side < side - 1
                 one, other = one[has_next], other[has_next]
-            earlier, later, stride = [*earlier, one], [*later, other], stride * side
-        return np.concatenate(earlier), np.concatenate(later)
+            pairs.append((one, other))
+            stride *= side
+        earlier, later = (
+            pairs[0] if len(pairs) == 1 else map(np.concatenate, zip(*pairs, strict=True))
+        )
+        return earlier, later
 
 
 def find_runs(labels: NDArray[Any]) -> Runs:
     """Cut an array into runs."""
     flat = labels.ravel()
-    begins = np.append(True, flat[1:] != flat[:-1])
+    begins = np.empty(flat.size, bool)
+    np.not_equal(flat[1:], flat[:-1], out=begins[1:])
     begins[:: labels.shape[-1]] = True
     starts = np.flatnonzero(begins)
     return Runs(labels.shape, begins, starts, np.diff(starts, append=flat.size), flat.take(starts))
@@ -75,10 +80,10 @@ def pieces_of_runs(runs: Runs) -> tuple[Ints, int]:
     (earlier, later), labels = runs.stacked, runs.labels
     same = np.flatnonzero(labels.take(earlier) == labels.take(later))
     piece, count = components(labels.size, earlier.take(same), later.take(same))
-    is_kept = np.ones(count, bool)
-    is_kept[piece[~labels if labels.dtype == bool else labels < 0]] = False
-    if is_kept.all():
+    if not (is_outside := ~labels if labels.dtype == bool else labels < 0).any():
         return piece, count
+    is_kept = np.ones(count, bool)
+    is_kept[piece[is_outside]] = False
     return np.where(is_kept, is_kept.cumsum() - 1, OUTSIDE)[piece], int(is_kept.sum())
 
 

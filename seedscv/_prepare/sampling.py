@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
@@ -24,20 +25,26 @@ _TAIL = 0.01
 class Sample:
     """Some pixels of an image, (S, C), with what is known of all the others.
 
-    The pairs are taken only when they are asked for: a photograph needs none.
+    The extremes and the pairs are found only when they are asked for: a photograph needs neither.
     """
 
     shape: tuple[int, ...]
     pixels: NDArray[Any]
-    extremes: tuple[float, float]
+    find_extremes: Callable[[], tuple[float, float]]
     is_grey: bool
     overview: Overview
     take_pairs: Callable[[], Pairs]
 
-    @property
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest value of all."""
+        return self.find_extremes()
+
+    @cached_property
     def unit(self) -> float | None:
         """The factor that would make bytes of its extremes, if there is one."""
-        return likely_unit(*self.extremes)
+        is_bytes = self.pixels.dtype == np.uint8 and self.pixels.max() > 1  # and not 0 and 1
+        return 1.0 if is_bytes else likely_unit(*self.extremes)
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -79,7 +86,7 @@ def take_sample(image: NDArray[Any], mask: Bools | None, sides: tuple[int, ...])
     return Sample(
         image.shape[:-1],
         pixels,
-        extremes(image, mask),
+        partial(extremes, image, mask),
         image.shape[-1] >= 3 and not (has_colour(pixels, None) or has_colour(image, mask)),
         Overview.of(image, mask, cell_of(image.shape, sides)),
         partial(take_pairs, image, mask, sides, pixels),

@@ -136,7 +136,7 @@ class Surveyor:
         sample = Sample(
             self.shape,
             pixels,
-            (min(lows), max(highs)),
+            lambda: (min(lows), max(highs)),
             not any(tile.has_colour for tile in tiles),
             self._overview(tiles),
             lambda: self._pairs(tiles, areas, pixels),

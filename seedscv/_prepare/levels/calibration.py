@@ -103,12 +103,12 @@ def _camera_scale(sample: Sample, channels: int) -> Scale | None:
     """That of 8-bit data, which has been scaled once already, where a fit is not worth its time."""
     if (unit := sample.eight_bit_unit(with_pairs=False)) is None:
         return None
-    width, (lowest, highest) = max(sample.widths[:channels]) * unit, sample.extremes
+    width = max(sample.widths[:channels]) * unit
     if width > _AMPLE_CONTRAST - 0.5:
         return Scale(unit)
     if width < _FAINT_CONTRAST - 0.5 and math.prod(sample.shape) > _THUMBNAIL:
         return None
-    ends = np.rint([lowest * unit, highest * unit])
+    ends = np.rint(np.multiply(sample.extremes, unit))
     levels = np.array([0, min(_MOST_GAIN * (ends[1] - ends[0]), 255)])
     return Scale(unit, [Curve(ends, levels)]) if width >= _FLAT_CONTRAST - 0.5 else None
 

@@ -36,6 +36,8 @@ _LOUDEST_NOISE = 14.0
 """Nothing is stretched until its noise has a deviation of more levels than this."""
 _LINES = 0.015
 """No more than this share of the pixels is cut off at either end."""
+_FARTHEST = 4096
+"""In levels. Further from 0, float32 would round them coarsely."""
 _SMALLEST = 2.0**-1000
 
 
@@ -53,6 +55,13 @@ class Curve(NamedTuple):
         values.clip(low, high, out=values)
         values -= low
         return rounded(values, (last - first) / max(high - low, _SMALLEST), first)
+
+    def as_line(self, extremes: tuple[float, float]) -> tuple[float, float] | None:
+        """Its factor and offset, if it is straight and float32 can apply it to all the values."""
+        (low, *bends, high), (first, *_, last) = self.values.tolist(), self.levels.tolist()
+        factor = (last - first) / max(high - low, _SMALLEST)
+        is_tame = 1e-20 < factor < 1e20 and max(map(abs, extremes)) * factor < _FARTHEST
+        return (factor, first - low * factor) if is_tame and not bends else None
 
 
 def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:

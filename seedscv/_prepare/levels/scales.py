@@ -13,7 +13,7 @@ from seedscv._prepare.levels.curves import Curve, fit_curve
 from seedscv._prepare.sampling import Sample
 from seedscv._prepare.scanning import slabs
 from seedscv._prepare.trend import Trend, fit_trend
-from seedscv._prepare.values import as_floats, as_levels
+from seedscv._prepare.values import as_floats, as_levels, rounded
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Scale:
     curves: Sequence[Curve] = ()
     trend: Trend | None = None
     projection: Projection | None = None
+    line: tuple[float, float] | None = None
+    """The factor and the offset that are all of those steps, if one quick pass can apply them."""
 
     def apply(self, image: NDArray[Any], first: Sequence[int]) -> Bytes:
         """The bytes of a (..., C) box that starts at this pixel. They may be the box itself."""
@@ -35,6 +37,8 @@ class Scale:
             image = as_levels(image, self.unit)
             if not self.curves:
                 return image
+        elif self.line is not None and image.dtype.char in "Hhfd":
+            return rounded(image, *self.line)
         channels = image.shape[-1] if self.projection is None else len(self.curves)
         result = np.empty((*image.shape[:-1], channels), np.uint8)
         with np.errstate(all="ignore"):  # the outside of a mask may hold anything
@@ -91,4 +95,7 @@ def fit_scale(sample: Sample, chosen: slice | list[int], room: int | None) -> Sc
     if trend is not None:
         patches -= trend.at(pairs.coordinates(sample.shape))
     groups = [patches] if room is None else np.split(patches, patches.shape[-1], axis=-1)
-    return Scale(unit, [fit_curve(group, pairs.is_rare) for group in groups], trend, projection)
+    curves = [fit_curve(group, pairs.is_rare) for group in groups]
+    is_plain = unit is None and trend is None and projection is None and len(curves) == 1
+    line = curves[0].as_line(sample.extremes) if is_plain else None
+    return Scale(unit, curves, trend, projection, line)
