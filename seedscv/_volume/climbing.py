@@ -11,7 +11,7 @@ from seedscv._volume import grid
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.merging import graph_of_values, merged_names
-from seedscv._volume.skins import shed_skins
+from seedscv._volume.skins import find_skins, sharpen
 
 Progress = Callable[[float], None]
 
@@ -26,6 +26,8 @@ _LEAST_CELLS_TO_MERGE = 60
 _SWEEPS = 2
 """At each level. More change little."""
 _VOXEL_SWEEPS_BEFORE_MERGE = 1
+_SKINS_OF_A_SMOOTH_VOLUME = 0.12
+"""Above this share of skins, the borders are sharpened and the climb is made again."""
 _SKINS_TOLERATED = (0.08, 0.02, 0.02)
 """The share of skins that is not worth shedding: at first, and when sweeps have made new ones."""
 
@@ -64,7 +66,8 @@ class _Climb:
 
     def shed_skins(self, sides: Floats) -> None:
         for turn, tolerated in enumerate(_SKINS_TOLERATED, 1):
-            if not shed_skins(self.board, self._weights, sides, tolerated):
+            skins = find_skins(self.board, self._weights, sides, tolerated)
+            if skins is None or not skins.shed(self.board, self._weights):
                 return
             self._counted = None
             self.sweep(sides, _SWEEPS if turn < len(_SKINS_TOLERATED) else 0)
@@ -89,11 +92,14 @@ def _start(voxels: Board, count: int, size: float, spacing: Floats) -> tuple[lis
         size *= 0.7
 
 
-def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Progress) -> None:
-    """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask.
-
-    None has under `least` voxels, but for a whole island.
-    """
+def _climb_once(
+    voxels: Board,
+    count: int,
+    least: int,
+    weights: Weights,
+    progress: Progress,
+    on_voxels: bool = False,
+) -> tuple[_Climb, Floats]:
     shape, inside = voxels.level.shape, voxels.inside
     size = (math.prod(shape) if inside is None else np.count_nonzero(inside)) / count
     surplus = max(_SURPLUS, size / _MOST_START_VOXELS)
@@ -104,7 +110,7 @@ def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Pro
     del boards  # each is freed when the climb leaves it
 
     # A block that a mask cuts may be two pieces, which only its voxels can tell.
-    largest_to_merge = start_size / _LEAST_CELLS_TO_MERGE if inside is None else 1
+    largest_to_merge = start_size / _LEAST_CELLS_TO_MERGE if inside is None and not on_voxels else 1
     while state.board.level.block.prod() > max(largest_to_merge, 1):
         state.sweep(sides, _SWEEPS)
         state.descend()
@@ -119,6 +125,18 @@ def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Pro
     while state.board is not voxels:
         state.descend()
         state.sweep(sides, _SWEEPS)
+    return state, sides
+
+
+def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Progress) -> None:
+    """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask.
+
+    None has under `least` voxels, but for a whole island.
+    """
+    state, sides = _climb_once(voxels, count, least, weights, progress)
+    if find_skins(voxels, weights, sides, _SKINS_OF_A_SMOOTH_VOLUME):
+        sharpen(voxels, weights)  # which blocks would blur again, so the merge is not on those
+        state, _ = _climb_once(voxels, count, least, weights, lambda done: None, on_voxels=True)
     state.shed_skins(sides)
     if least:
         graph = graph_of_values(voxels, weights.spacing)

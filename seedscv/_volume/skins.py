@@ -3,14 +3,14 @@
 Its voxels are like neither side, so where the sides are plain it draws labels to itself.
 """
 
-import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seedscv._core.arrays import Bools, Floats
+from seedscv._core.borders import neighbours_along
 from seedscv._merging.graph import Graph
 from seedscv._merging.resizing import Resizer
-from seedscv._prepare.scanning import slabs
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.merging import graph_of_values
@@ -19,39 +19,52 @@ _THINNEST_SIDE = 3
 """Supervoxels with shorter sides than this are thin by nature."""
 _BOTH_SIDES = 0.75
 """The share of its surface along which a thin thing stands out. A skin has about a half."""
+_CLEAR_STEP = 5
+"""A border is sharpened where it rises by so many times the pull. Less may be noise."""
 _SMALLEST_PART = 8
 
 
-def shed_skins(board: Board, weights: Weights, sides: Floats, tolerated: float) -> bool:
-    """Give the skins' labels to parts of the largest supervoxels, if they are over this share."""
-    if sides.min() < _THINNEST_SIDE:
-        return False
-    is_skin, tolerated = ~board.solid(), tolerated * board.count
-    if is_skin.sum() <= tolerated:
-        return False
+class Skins(NamedTuple):
+    """Which of a graph's supervoxels are skins."""
+
+    graph: Graph
+    is_skin: Bools
+
+    def shed(self, board: Board, weights: Weights) -> bool:
+        """Give their labels to parts of the largest supervoxels, if those have the room."""
+        sharpen(board, weights, np.append(False, self.is_skin))  # or they would start the next
+        return Resizer(board.labels, 1, _SMALLEST_PART, weights.spacing).replace(*self)
+
+
+def find_skins(board: Board, weights: Weights, sides: Floats, tolerated: float) -> Skins | None:
+    """The skins, if they are over this share of the supervoxels."""
+    if sides.min() < _THINNEST_SIDE or (is_thin := ~board.solid()).mean() <= tolerated:
+        return None
     graph = graph_of_values(board, weights.spacing)
-    is_skin &= ~_stands_out(graph, weights.pull)
-    if is_skin.sum() <= tolerated:
-        return False
-    _sharpen(board, np.append(False, is_skin))
-    return Resizer(board.labels, 1, _SMALLEST_PART, weights.spacing).replace(graph, is_skin)
+    is_skin = is_thin & ~_stands_out(graph, weights.pull)
+    return Skins(graph, is_skin) if is_skin.mean() > tolerated else None
 
 
-def _sharpen(board: Board, is_skin: Bools) -> None:
-    """Give each voxel of a skin the value of the nearer side, or it would start the next skin."""
-    shape, changes = board.level.shape, []
-    for rows in slabs(board.labels):
-        places = np.array(np.nonzero(is_skin[board.labels[rows]]))
-        places[0] += rows.start
-        own = low = high = board.values[:, *places]
-        for axis, step in itertools.product(range(3), (-1, 1)):
-            beside = places.copy()
-            beside[axis] = (beside[axis] + step).clip(0, shape[axis] - 1)
-            seen = np.where(board.labels[*beside] > 0, board.values[:, *beside], own)
-            low, high = np.minimum(low, seen), np.maximum(high, seen)
-        changes.append((rows, np.where(own - low < high - own, low, high)))
-    for rows, values in changes:
-        board.values[:, rows][:, is_skin[board.labels[rows]]] = values
+def sharpen(board: Board, weights: Weights, is_chosen: Bools | None = None) -> None:
+    """Give voxels on a clear border the nearer side's value: all, or those of some labels."""
+    values, inside, last = board.values, board.inside, len(board.labels) - 1
+    before = values[:, 0].copy()
+    for z in range(last + 1):
+        own, ahead = values[:, z].copy(), min(z + 1, last)
+        low, high = own.copy(), own.copy()
+        sides: list[Any] = [((), before, max(z - 1, 0)), ((), values[:, ahead], ahead)]
+        for here, there in map(neighbours_along, (0, 1)):
+            sides += [(here, own[:, *there], (z, *there)), (there, own[:, *here], (z, *here))]
+        for part, beside, place in sides:
+            counts = True if inside is None else inside[place]
+            np.minimum(low[:, *part], beside, out=low[:, *part], where=counts)
+            np.maximum(high[:, *part], beside, out=high[:, *part], where=counts)
+        is_border = high - low > np.uint8(min(_CLEAR_STEP * weights.pull, 255))
+        if is_chosen is not None:
+            is_border &= is_chosen[board.labels[z]]
+        nearer = low + (high - low) * (high - own <= own - low)
+        values[:, z] += (nearer - own) * is_border  # which wraps around, and back
+        before = own
 
 
 def _stands_out(graph: Graph, margin: float) -> Bools:
