@@ -23,6 +23,7 @@ from seedscv_reference.extensions.deadline import Deadline as Deadline
 
 _COMPACTNESS_IN_GRAIN = 0.3
 """Without it, superpixels would follow the grain's blobs across the faint borders."""
+_ALL_LEVELS = 32
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,10 @@ class Job:
         colours = grain.smoothed(scene.colours, mask)
         is_free = options.compactness is None and options.prior == "smooth" and scene.edges is None
         if grain.coarseness and is_free and options.backend != "opencv":
-            options = replace(options, compactness=_COMPACTNESS_IN_GRAIN * grain.coarseness)
+            # Given levels, the climb starts from the grid. Blocks would be grouped by their noise.
+            compactness = _COMPACTNESS_IN_GRAIN * grain.coarseness
+            options = replace(
+                options, compactness=compactness, levels=options.levels or _ALL_LEVELS
+            )
         scene = LazyScene(colours, scene.weights, None, scene.edges, mask, options.bins)
         return replace(self, scene=scene, options=options)

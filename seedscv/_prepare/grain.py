@@ -23,7 +23,7 @@ _GRAINS_APART = 1.6
 """Places so many widths apart have noise of their own."""
 _GLANCED, _MEASURED, _FEWEST_LINES = 2**12, 2**15, 8
 """So many values rule most pictures out, and so many are looked at along each axis of the rest."""
-_LEVELLED = (0.8, 0.87)
+_LEVELLED = (0.79, 0.84)
 """The differences of grain reach this share of those twice as far apart. Membranes' grow on."""
 _DROWNED = (0.6, 0.72)
 """Between these shares of noise in the differences, the remedy grows from none to the full."""
