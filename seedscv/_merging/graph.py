@@ -52,6 +52,10 @@ class Graph:
         """The size of each region."""
         return np.asarray(self.regions[0])
 
+    def both_ways(self) -> tuple[Ints, Ints]:
+        """Every pair twice: all as they are, and then all turned round."""
+        return np.append(self.first, self.second), np.append(self.second, self.first)
+
     def count_specks(self, group: Ints, size: float) -> int:
         """How many of the groups are under this size and touch another."""
         one, other = group.take(self.first), group.take(self.second)

@@ -157,7 +157,7 @@ def _absorbed(graph: Graph, least: int) -> tuple[Graph, Ints]:
     """The graph once no unfit region touches another, and the group of each that there was."""
     group: Ints = np.arange(graph.count)
     while True:
-        one, other = np.append(graph.first, graph.second), np.append(graph.second, graph.first)
+        one, other = graph.both_ways()
         offers = np.flatnonzero(graph.regions[_FITNESS].take(one) < least)
         if not offers.size:
             return graph, group

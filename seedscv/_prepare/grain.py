@@ -14,6 +14,7 @@ import numpy as np
 from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.cv import load_cv2
 from seedscv._prepare.blurring import blur, blur_reach
+from seedscv._prepare.scanning import golden_steps
 
 _SMALLEST_SIDE, _FEWEST_PIXELS = 5, 6000
 """Smaller superpixels leave no room for a blur, and fewer pixels hold too few grains to tell."""
@@ -115,8 +116,7 @@ def _lines(colours: Bytes, mask: Bools | None, axis: int, values: int) -> Floats
     along = np.moveaxis(colours, axis, -2)
     count = math.prod(along.shape[:-2])
     wanted = min(max(values * count // colours.size, _FEWEST_LINES), count)
-    # Steps of the golden ratio fall in step with no side.
-    numbers = (np.arange(1, wanted + 1) * (5**0.5 - 1) / 2 % 1 * count).astype(int)
+    numbers = (golden_steps(np.arange(1, wanted + 1)) * count).astype(int)
     chosen = np.unravel_index(numbers, along.shape[:-2])
     lines = along[chosen].astype(np.float32)
     stays = (lines[:, 1:] == lines[:, :-1]).all(axis=2)

@@ -59,6 +59,11 @@ def has_colour(image: NDArray[Any], mask: Bools | None) -> bool:
     return False
 
 
+def golden_steps(numbers: Ints) -> Floats:
+    """Shares from 0 to 1, a golden ratio apart. They fall in step with no side of an image."""
+    return np.asarray(numbers * (5**0.5 - 1) / 2 % 1)
+
+
 def even_places(shape: tuple[int, ...], mask: Bools | None, size: int) -> Ints:
     """At least so many places, spread evenly over the mask, if it has that many."""
     if mask is None:

@@ -134,10 +134,12 @@ def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Pro
     None has under `least` voxels, but for a whole island.
     """
     state, sides = _climb_once(voxels, count, least, weights, progress)
-    if find_skins(voxels, weights, sides, _SKINS_OF_A_SMOOTH_VOLUME):
+    skins = find_skins(voxels, weights, sides, _SKINS_TOLERATED[0])
+    if skins and skins.is_skin.mean() > _SKINS_OF_A_SMOOTH_VOLUME:
         sharpen(voxels, weights)  # which blocks would blur again, so the merge is not on those
         state, _ = _climb_once(voxels, count, least, weights, lambda done: None, on_voxels=True)
-    state.shed_skins(sides)
+    if skins:
+        state.shed_skins(sides)
     if least:
         graph = graph_of_values(voxels, weights.spacing)
         Resizer(voxels.labels, 1, least, weights.spacing).enforce(graph)

@@ -69,7 +69,7 @@ def sharpen(board: Board, weights: Weights, is_chosen: Bools | None = None) -> N
 
 def _stands_out(graph: Graph, margin: float) -> Bools:
     """Whether each is brighter or darker than both its sides, as vessels and membranes are."""
-    one, other = np.append(graph.first, graph.second), np.append(graph.second, graph.first)
+    one, other = graph.both_ways()
     areas, stands_out = np.tile(graph.borders[0], 2), np.zeros(graph.count, bool)
     needed = _BOTH_SIDES * np.bincount(one, areas, graph.count)
     for means in graph.regions[1:] / graph.sizes:

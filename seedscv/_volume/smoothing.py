@@ -5,6 +5,7 @@ import numpy as np
 from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.blurring import blur, blur_reach
+from seedscv._prepare.scanning import golden_steps
 
 _WINDOWS = 4000
 _STEPS, _QUIET_STEPS = 8, 6
@@ -30,8 +31,7 @@ def measure_noise(colours: Bytes, inside: Bools | None) -> float:
     if voxels <= _STEPS:
         return 0.0
     count = _WINDOWS if inside is None else _WINDOWS * inside.size // np.count_nonzero(inside)
-    # Steps of the golden ratio fall in step with no side of the volume.
-    shares = np.arange(min(count, 64 * _WINDOWS, voxels)) * (5**0.5 - 1) / 2 % 1
+    shares = golden_steps(np.arange(min(count, 64 * _WINDOWS, voxels)))
     places = (shares * (voxels - _STEPS)).astype(np.int64)[:, None] + np.arange(_STEPS + 1)
     if inside is not None:
         places = places[inside.ravel()[places].all(axis=1)]

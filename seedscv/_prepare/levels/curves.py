@@ -11,6 +11,7 @@ import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._prepare.pairs import level_and_noise
+from seedscv._prepare.scanning import golden_steps
 from seedscv._prepare.values import rounded
 
 _STRETCHES = 96
@@ -88,7 +89,7 @@ def fit_curve(patches: Floats, is_rare: Bools, is_shown: bool = False) -> Curve:
     low = np.minimum(one, other) - _NOISE_REACH * np.minimum(noise, usual_noise)
     high = np.maximum(one, other) + _NOISE_REACH * np.minimum(noise, usual_noise)
     # Each claim is some points along it. The golden ratio keeps those of like pairs apart.
-    along = (np.arange(_POINTS)[:, None] + np.arange(low.size) * (5**0.5 - 1) / 2 % 1) / _POINTS
+    along = (np.arange(_POINTS)[:, None] + golden_steps(np.arange(low.size))) / _POINTS
     points, shares = (low + along * (high - low)).ravel(), np.linspace(0, 1, _STRETCHES + 1)
     knots = _quantiles(points, np.tile(claims, _POINTS), shares).clip(lowest, highest)
     # What lies further out has one stretch at each end. Thin lines make no claim, but may be many.
