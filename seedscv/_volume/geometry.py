@@ -22,7 +22,7 @@ def described(volume: Any, channel_axis: int | None = None) -> Described:
         return _of_simpleitk(volume)
     if hasattr(volume, "dataobj") and hasattr(getattr(volume, "header", None), "get_zooms"):
         return _of_nibabel(volume)
-    if isinstance(getattr(volume, "dims", None), tuple) and hasattr(volume, "coords"):
+    if isinstance(getattr(volume, "dims", None), tuple):
         return _of_xarray(volume, channel_axis)
     return Described(volume)
 
@@ -50,16 +50,16 @@ def _of_nibabel(image: Any) -> Described:
 
 
 def _of_xarray(array: Any, channel_axis: int | None) -> Described:
-    if channel_axis is None and array.ndim == 4:
+    coords, axes = getattr(array, "coords", {}), len(array.dims)  # a Variable has only names
+    if channel_axis is None and axes == 4:
         channel_axis = named_channel_axis(array)
     names = [
-        name
-        for axis, name in enumerate(array.dims)
-        if channel_axis not in (axis, axis - array.ndim)
+        name for axis, name in enumerate(array.dims) if channel_axis not in (axis, axis - axes)
     ]
-    given = {name: array.coords[name] for name in names if name in array.coords}
+    given = {name: coords[name] for name in names if name in coords}
+    sides = dict(zip(array.dims, array.shape, strict=True))
     units = {str(each.attrs["units"]) for each in given.values() if "units" in each.attrs}
-    steps = {name: _step(given.get(name, ())) for name in names if array.sizes[name] > 1}
+    steps = {name: _step(given.get(name, ())) for name in names if sides[name] > 1}
     # A single slice has no step, and needs none. Metres cannot be compared with degrees.
     spacing = [steps.get(name, min(steps.values(), default=0)) for name in names]
     return Described(array, _usable(spacing) if len(units) < 2 else None, channel_axis)

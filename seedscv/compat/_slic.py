@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bools, Labels
-from seedscv._core.axes import LAST, named_channel_axis
+from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array, as_integer, as_number
 from seedscv._core.options import Options
 from seedscv._merging.resizing import NoRoomError
 from seedscv._prepare.islands import SPECK, bounding_box, find_islands
 from seedscv._segment.pipeline import check_inputs
 from seedscv._volume import segment_volume
+from seedscv._volume.geometry import described
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import check_inputs as check_volume
 from seedscv.compat._nearest import nearest_marked
@@ -118,7 +119,8 @@ def slic(
     iterations = as_integer(max_num_iter, "max_num_iter", 0)
     factor = as_number(min_size_factor, "min_size_factor") * bool(enforce_connectivity)
     if is_volume:
-        options = VolumeOptions(spacing=spacing, channel_axis=_axis_in(image, channel_axis))
+        axis = described(image).channel_axis if channel_axis is None else channel_axis
+        options = VolumeOptions(spacing=spacing, channel_axis=axis)
         values, inside = check_volume(image, mask, options)
         sides = list(options.spacing or ())
         run: Run = partial(segment_volume, spacing=spacing, sigma=sigma, channel_axis=3)
@@ -137,11 +139,6 @@ def slic(
         )
     run = partial(_with_sizes, partial(run, compactness=ours), factor)
     return _in_reading_order(_under_mask(run, values, count, inside, sides), start_label)
-
-
-def _axis_in(volume: Any, channel_axis: int | None) -> int | None:
-    named = named_channel_axis(volume) if channel_axis is None and len(volume.shape) > 3 else None
-    return channel_axis if named is None else named
 
 
 def _with_sizes(

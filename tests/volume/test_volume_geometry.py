@@ -51,6 +51,7 @@ def test_xarray():
     array = xarray.DataArray(VOXELS, coords | {"c": [488, 561]}, ("z", "y", "x", "c"))
     assert np.array_equal(segment_volume(array[..., 0], 40), expected())
     assert np.array_equal(segment_volume(array.transpose("c", ...), 40), expected(VOXELS))
+    assert np.array_equal(segment_volume(array.variable, 40), expected(VOXELS, None))
 
     # Steps that cannot be compared tell nothing.
     dates = np.arange(12).astype("datetime64[D]").astype("datetime64[ns]")
