@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from skimage import segmentation
 
-from seedscv._core.cv import create_seeds
+from seedscv._core.libraries.cv import create_seeds
 from seedscv._core.pieces import connected_pieces
 from seedscv._engines.opencv_grid import predict_grid
 

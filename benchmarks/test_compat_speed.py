@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from seedscv import compat
-from seedscv._core.cv import has_seeds
+from seedscv._core.libraries.cv import has_seeds
 
 pytestmark = pytest.mark.skipif(not has_seeds(), reason="this OpenCV has no ximgproc")
 

@@ -13,7 +13,7 @@ import seedscv
 from benchmarks.clips import drawn_figure, generated_clip, kept_iou, with_noise
 from benchmarks.doc_tables import hardware, markdown_table, replace_table
 from benchmarks.sample import resized
-from seedscv._core.cv import create_seeds
+from seedscv._core.libraries.cv import create_seeds
 from seedscv.metrics import asa
 
 COUNT = 400

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from PIL import Image
 
-from seedscv._core.cv import has_seeds
+from seedscv._core.libraries.cv import has_seeds
 
 ROOT = Path(__file__).parent.parent
 

@@ -22,7 +22,9 @@ ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 # By its path, as the package cannot be imported before its requirements are there.
-installation = SimpleNamespace(**runpy.run_path(str(ROOT / "seedscv/_core/installation.py")))
+installation = SimpleNamespace(
+    **runpy.run_path(str(ROOT / "seedscv/_core/libraries/installation.py"))
+)
 
 
 def requirements(extras: Iterable[str]) -> list[str]:

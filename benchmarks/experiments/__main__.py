@@ -23,7 +23,7 @@ from benchmarks.experiments import (
 )
 from benchmarks.experiments.dataset import open_dataset
 from benchmarks.experiments.report import Report
-from seedscv._core.cv import has_seeds
+from seedscv._core.libraries.cv import has_seeds
 from seedscv._engines.choice import own_backend
 from seedscv._evaluation.layout import find_entries
 

@@ -8,7 +8,7 @@ from itertools import permutations, starmap
 
 import numpy as np
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._engines import choice
 from seedscv._video import Segmenter
 from seedscv._volume import segment_volume

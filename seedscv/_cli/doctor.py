@@ -8,8 +8,8 @@ import re
 import sys
 from typing import Any
 
-from seedscv._core.cv import has_seeds, load_cv2
-from seedscv._core.installation import (
+from seedscv._core.libraries.cv import has_seeds, load_cv2
+from seedscv._core.libraries.installation import (
     conflict_advice,
     extra_command,
     installed_wheels,

@@ -14,7 +14,7 @@ from seedscv import __version__
 from seedscv._cli import doctor, evaluate, segment, video
 from seedscv._cli.messages import USER_ERRORS, describe
 from seedscv._cli.notes import warnings_as_notes
-from seedscv._core.offline import without_network
+from seedscv._core.libraries.offline import without_network
 
 _FAILED = 1
 _INTERRUPTED = 130

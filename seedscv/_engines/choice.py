@@ -8,8 +8,8 @@ import warnings
 from typing import Literal
 
 from seedscv._core.arrays import Labels
-from seedscv._core.cv import has_seeds
-from seedscv._core.extras import require
+from seedscv._core.libraries.cv import has_seeds
+from seedscv._core.libraries.extras import require
 from seedscv._core.options import Options
 from seedscv._core.process import THUMBNAILS_SEEN
 from seedscv._engines import opencv, own

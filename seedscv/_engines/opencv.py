@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Labels
-from seedscv._core.cv import create_seeds, load_cv2
+from seedscv._core.libraries.cv import create_seeds, load_cv2
 from seedscv._core.options import Options
 from seedscv._core.process import IDLE_SEEDS
 from seedscv._engines.binning import are_many_bands, cluster_bins

@@ -4,7 +4,7 @@ import operator
 from typing import NamedTuple
 
 from seedscv._core.arrays import Bools, Bytes
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv_reference import Scene
 
 _ROWS, _LONGEST = 12, 4096

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._core.pieces import components
 from seedscv.metrics._arguments import Mask
 from seedscv.metrics._counting import Indices

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.borders import boundary_pixels
-from seedscv._core.extras import require
 from seedscv._core.labelled import as_label_map
+from seedscv._core.libraries.extras import require
 from seedscv._core.options import Color
 from seedscv._evaluation.layout import Entry
 from seedscv._evaluation.thinning import thin

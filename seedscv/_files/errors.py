@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 
 # How decoders say that the file is beyond them, and not at fault.
 _BEYOND_THE_DECODER = re.compile(

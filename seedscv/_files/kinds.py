@@ -5,7 +5,7 @@ import re
 import stat
 from pathlib import Path
 
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 from seedscv._files.errors import UnreadableError
 
 IMAGE_SUFFIXES = frozenset(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Ints
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv_reference import Scene
 
 # The planes. The first channel of a scene counts as lightness, and the others as colour.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Bytes
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._prepare.values import rounded
 
 _SIGMAS_REACHED = 3

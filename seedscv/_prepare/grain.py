@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Floats
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._prepare.blurring import blur, blur_reach
 from seedscv._prepare.scanning import golden_steps
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bytes, Floats
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._prepare.scanning import slabs
 
 _LARGEST = 2.0**1015

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Bytes, Ints
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 
 Singles = NDArray[np.float32]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seedscv._core.arrays import Bools
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._video.cells import Singles, blurred, distance, sizes_of, warped
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory

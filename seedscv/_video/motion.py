@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Ints
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._video.cells import Singles, at, distance
 from seedscv._video.memory import Memory
 

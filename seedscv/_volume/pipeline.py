@@ -13,7 +13,7 @@ from seedscv._core.checks import (
     channels_last,
     numbered_from,
 )
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
 from seedscv._merging.resizing import check_room
 from seedscv._prepare import calibrate, check_finite, take_sample

@@ -4,7 +4,7 @@ The first does not crash, and where OpenCV is safe its results are OpenCV's own.
 slic's arguments and gives SEEDS superpixels. New code is better served by :func:`seedscv.segment`.
 """
 
-from seedscv._core.cv import replace_seeds as _replace_seeds
+from seedscv._core.libraries.cv import replace_seeds as _replace_seeds
 from seedscv.compat._seeds import SuperpixelSEEDS, createSuperpixelSEEDS
 from seedscv.compat._slic import slic
 

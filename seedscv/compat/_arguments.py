@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.checks import plain
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv.compat._errors import refusal
 
 INT32_MAX = 2**31 - 1

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 
 _BAD_ARGUMENT = -5  # cv2.Error.StsBadArg
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.cv import has_seeds
+from seedscv._core.libraries.cv import has_seeds
 from seedscv._core.options import MOST_SWEEPS, Backend
 from seedscv._engines.choice import own_backend
 from seedscv._engines.opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid

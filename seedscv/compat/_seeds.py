@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.cv import create_seeds, has_seeds, load_cv2
+from seedscv._core.libraries.cv import create_seeds, has_seeds, load_cv2
 from seedscv.compat._arguments import Settings, as_frame, as_settings, flag, integer, require_finite
 from seedscv.compat._binning import inspect_frame
 from seedscv.compat._contours import contour_mask

@@ -7,8 +7,8 @@ import numpy as np
 
 from seedscv._core.axes import find_channel_axis, in_order_of
 from seedscv._core.checks import MAX_PIXELS, as_integer
-from seedscv._core.extras import require
 from seedscv._core.lazy import as_nodata, as_sliceable
+from seedscv._core.libraries.extras import require
 from seedscv._core.options import Options, options_from
 from seedscv._engines import choice
 from seedscv._prepare.blurring import blur_reach

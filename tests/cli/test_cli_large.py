@@ -14,7 +14,7 @@ from PIL import Image
 from clusters import local_cluster
 from seedscv import segment
 from seedscv._cli.main import main
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 from seedscv._files import open_image, read_image
 from seedscv.large import _running, segment_tiled
 

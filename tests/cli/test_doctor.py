@@ -10,7 +10,7 @@ import pytest
 
 from seedscv._cli import doctor
 from seedscv._cli.main import main
-from seedscv._core import installation
+from seedscv._core.libraries import installation
 
 DESKTOP, HEADLESS = "opencv-contrib-python", "opencv-contrib-python-headless"
 PIP = shlex.join([sys.executable, "-m", "pip"])

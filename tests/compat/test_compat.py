@@ -14,7 +14,7 @@ from skimage.measure import label as label_pieces
 
 import seedscv
 from seedscv import compat, metrics
-from seedscv._core import cv
+from seedscv._core.libraries import cv
 from seedscv._engines.opencv_grid import predict_grid
 from seedscv.compat import _fallback, createSuperpixelSEEDS
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from seedscv._core.cv import create_seeds
+from seedscv._core.libraries.cv import create_seeds
 from seedscv._engines.opencv_grid import predict_grid
 from seedscv.compat import createSuperpixelSEEDS
 from seedscv.compat._contours import contour_mask

@@ -9,7 +9,7 @@ import seedscv
 import seedscv_reference as reference
 from partitions import assert_partition, plain_grid
 from scenes import KINDS, make_scene
-from seedscv._core.cv import create_seeds
+from seedscv._core.libraries.cv import create_seeds
 from seedscv._engines import choice
 from seedscv.metrics import asa, boundary_recall
 from seedscv_reference import moves

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seedscv._core.cv import create_seeds
+from seedscv._core.libraries.cv import create_seeds
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 
 

@@ -12,7 +12,7 @@ from rasterio.control import GroundControlPoint
 
 from file_matrix import HEIGHT, PLACE, VALID, WIDTH, scene, write_raster
 from seedscv._cli.main import main
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 from seedscv._files import read_image, read_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

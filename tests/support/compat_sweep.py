@@ -19,7 +19,7 @@ import warnings
 import numpy as np
 from skimage.measure import label as label_pieces
 
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv.compat import createSuperpixelSEEDS
 
 OUTCOMES = ("served by OpenCV", "served by the fallback", "refused", "wrong", "crashed", "hung")

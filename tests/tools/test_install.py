@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from seedscv._core import extras, installation
+from seedscv._core.libraries import extras, installation
 from tools import install
 
 DESKTOP, HEADLESS = "opencv-contrib-python", "opencv-contrib-python-headless"

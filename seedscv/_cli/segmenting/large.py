@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from seedscv._cli.notes import notes_about
 from seedscv._cli.options import positive_integer, segment_options
 from seedscv._core.checks import MAX_PIXELS
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import available_cores
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.pieces import components
 from seedscv._engines.exact.zones import zones_of
 from seedscv._engines.variation import Variation

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._engines.exact.zones import SMALLEST_ZONE, zones_of
 from seedscv._engines.variation import Variation
 from seedscv_reference import Scene

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.offline import NO_WAY_OUT
+from seedscv._core.libraries.offline import NO_WAY_OUT
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.interface.picture import Bools
 

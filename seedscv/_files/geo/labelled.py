@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._files.geo import gdal
 from seedscv._files.geo.georeferencing import Georeferencing, from_attributes, through_gdal

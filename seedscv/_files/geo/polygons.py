@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._files.writing.atomic import atomic_write
 from seedscv._regions.globe import outlines_on_globe

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._files import kinds
 from seedscv._files.errors import UnreadableError
 from seedscv._files.interface.grid import Grid, grid_from, millimetres_in, placed

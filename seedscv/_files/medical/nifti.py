@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._files.errors import UnreadableError
 from seedscv._files.interface.grid import Grid, placed
 from seedscv._files.interface.picture import Picture

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin, UnidentifiedImageError
 
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.interface.picture import ORIENTATION_TAG, Picture, as_orientation, split_alpha

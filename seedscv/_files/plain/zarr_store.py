@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._core.axes import axis_letters
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._files.errors import UnreadableError
 from seedscv._files.geo import labelled

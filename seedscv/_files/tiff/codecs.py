@@ -18,7 +18,7 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 from seedscv._files.errors import UnreadableError, needs_gdal
 from seedscv._files.geo import gdal
 from seedscv._files.plain.pillow import pillow_limit_lifted

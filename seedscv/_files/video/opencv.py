@@ -8,8 +8,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from seedscv._core.cv import load_cv2
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.cv import load_cv2
+from seedscv._core.libraries.installation import extra_command
 from seedscv._files.video.frames import USUAL_RATE, Clock, Frame, Video, shortfall, shown_size
 
 _SLACK = 1.5

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._files.video.frames import (
     MOST_PIXELS,
     USUAL_RATE,

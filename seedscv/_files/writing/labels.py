@@ -11,7 +11,7 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 from seedscv._core.warning import warn
 from seedscv._files.geo.georeferencing import Georeferencing
 from seedscv._files.interface.grid import Grid

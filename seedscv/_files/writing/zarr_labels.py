@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from seedscv._core.extras import require
+from seedscv._core.libraries.extras import require
 from seedscv._files.geo.georeferencing import Georeferencing
 from seedscv._files.interface.grid import Grid
 from seedscv._files.microscopy import ome_zarr

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bytes, Floats
-from seedscv._core.cv import load_cv2
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.options import Color
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.levels.curves import Curve

@@ -25,7 +25,7 @@ def load_cv2() -> Any:
         if not hasattr(cv2, "__version__"):
             raise ImportError("the cv2 module is empty")
     except Exception as error:  # Mixed wheels also fail with AttributeError and TypeError.
-        from seedscv._core.installation import import_advice
+        from seedscv._core.libraries.installation import import_advice
 
         # cv2's loader leaves both changed when it fails, and a retry would then hide the cause.
         sys.path[:] = search_path

@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from seedscv._core.installation import extra_command
+from seedscv._core.libraries.installation import extra_command
 
 
 def require(module: str, extra: str, feature: str) -> ModuleType:

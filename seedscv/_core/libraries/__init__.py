@@ -1,0 +1,1 @@
+"""Other libraries: loading OpenCV and the extras, and keeping readers off the network."""
