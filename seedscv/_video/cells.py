@@ -13,8 +13,6 @@ from seedscv._core.libraries.cv import load_cv2
 
 Singles = NDArray[np.float32]
 
-_FEWEST_ACROSS, _SMALL_CELL = 6, 2.5
-"""Small superpixels make do with fewer cells, rather than with cells under this many pixels."""
 _LARGEST_CELL = 6
 """The sweep over the pixels cannot smooth away the corners of larger cells."""
 _MOST_CELLS_ALONG = 2**14
@@ -33,9 +31,7 @@ class Cells:
     @classmethod
     def for_superpixels(cls, shape: tuple[int, int], mean_size: float, across: int) -> "Cells":
         """The cells that suit superpixels of this many pixels, about so many across each."""
-        side = math.sqrt(mean_size)
-        least = max(min(side / _FEWEST_ACROSS, _SMALL_CELL), 1)
-        cell = min(max(side / across, least), _LARGEST_CELL)
+        cell = min(max(math.sqrt(mean_size) / across, 1), _LARGEST_CELL)
         rows, columns = (min(max(round(length / cell), 1), _MOST_CELLS_ALONG) for length in shape)
         return cls(*shape, rows, columns)
 

@@ -19,18 +19,14 @@ _FAINT, _GRAIN = 4, 0.6
 """The contrast gains this, and this share of the grain, or noise on a plain wall would be a cut."""
 _RELIT = 0.9
 """A change of light is believed if it leaves less than this share of the difference."""
-_PANNING, _PANNING_ON_GRAIN = 0.87, 0.6
-"""The same for motion all over, which leaves nothing at rest. On mere grain, flow fits noise."""
+_PANNING = 0.87
+"""The same for motion all over, which leaves nothing at rest."""
 _LEAST_PAN = 0.3
 """The pixels a frame that such motion must also reach."""
 _STIR, _LEAST_STIR = 4.5, 6.0
 """A change counts from this many times the noise, and this distance: flicker against delay."""
-_PLAIN, _TEXTURE_NOISE = 0.25, 1.5
-"""This share of the picture, the plainest, tells noise from motion all over. Codecs add so many
-times as much to the rest."""
 _MOST_LOCAL_NOISE = 3.0
 """Where most of the picture has no noise, as with black bars, the rest may have up to this."""
-_DIAGONALS = np.array([(2, 2), (2, -2)], np.float32).reshape(2, 2, 1, 1)
 _ROUNDING = 0.01
 _EDGE_STIR = 24
 """The change that counts in the mean of a cell's given edges, of 255."""
@@ -60,12 +56,10 @@ def _difference(one: Singles, other: Singles) -> float:
     return _quantile(distance(one, other), 0.75)
 
 
-def _noise(gaps: Singles, slopes: Singles) -> float:
+def _noise(gaps: Singles) -> float:
     """The upper quartile of the distances that noise causes."""
-    overall, is_noisy = _quantile(gaps, 0.75), gaps > _ROUNDING
-    gaps, slopes = gaps[is_noisy], slopes[is_noisy]
-    plain = _TEXTURE_NOISE * _quantile(gaps[slopes <= _quantile(slopes, _PLAIN)], 0.75)
-    return min(plain, max(overall, min(_quantile(gaps, 0.75), _MOST_LOCAL_NOISE)))
+    local = _quantile(gaps[gaps > _ROUNDING], 0.75)
+    return max(_quantile(gaps, 0.75), min(local, _MOST_LOCAL_NOISE))
 
 
 def compare(last: Memory, planes: Singles, shifts: Singles) -> Comparison | None:
@@ -105,12 +99,9 @@ def compare(last: Memory, planes: Singles, shifts: Singles) -> Comparison | None
         planes = gain[..., None] * last.planes + offset[..., None]
         before, last = lit, replace(last, planes=planes, colours=gain * last.colours + offset)
     pan = _quantile(abs(shifts * last.cells.size).max(axis=0), 0.5)
-    enough = _PANNING if spread.mean() > grain else _PANNING_ON_GRAIN
-    if pan > _LEAST_PAN and _difference(before, after) < enough * _difference(before, unmoved):
+    if pan > _LEAST_PAN and _difference(before, after) < _PANNING * _difference(before, unmoved):
         return Comparison(last, None)
-    both = soft[0] + soft[1]
-    slopes = np.maximum(*(distance(sample(both), sample(both, here + way)) for way in _DIAGONALS))
-    return Comparison(last, _noise(distance(before, unmoved), slopes))
+    return Comparison(last, _noise(distance(before, unmoved)))
 
 
 def stirred_cells(last: Memory, frame: Frame, noise: float) -> Bools:

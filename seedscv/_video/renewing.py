@@ -29,8 +29,8 @@ _OVERGROWN = 3.5
 """A superpixel beyond this size is cut, even if that costs a merge: even sizes against identity."""
 _ENDING, _ENDING_ON_OBJECT = 4, 12
 """What it costs to end a label, and what more on something that moves by itself."""
-_UNLIKE_ANYWAY, _PER_CELL_OF_MOTION, _EVENNESS = 3, 20, 2
-"""What a merge adds to the distance between two colours: always, by motion, and by joint size."""
+_UNLIKE_ANYWAY, _EVENNESS = 3, 2
+"""What a merge adds to the distance between two colours: always, and by joint size."""
 _SPARED = 2.5
 """A superpixel that moves by itself counts as so much smaller in choosing what to cut."""
 
@@ -72,8 +72,7 @@ def _merges(
     left, right = distinct_pairs(left[apart], right[apart], last.count)
     smaller = np.where(sizes[left] <= sizes[right], left, right)
     unlikeness = _UNLIKE_ANYWAY + _EVENNESS * (sizes[left] + sizes[right]) ** 2
-    for weight, traits in (1, last.colours), (_PER_CELL_OF_MOTION, motion.shifts):
-        unlikeness += weight * distance(traits.take(left, 1), traits.take(right, 1))
+    unlikeness += distance(last.colours.take(left, 1), last.colours.take(right, 1))
     costs = _ENDING + _ENDING_ON_OBJECT * motion.independence[smaller] + sizes[smaller] * unlikeness
     used: set[int] = set()
     for pair in np.argsort(costs, kind="stable"):

@@ -124,6 +124,7 @@ STILLS = {
     "strong noise": lambda photo, rng: with_noise(photo, rng, 20),
     "grey": lambda photo, rng: with_noise(photo[..., 1], rng, 4),
     "a plain wall": lambda photo, rng: with_noise(np.full_like(photo, 90), rng, 4),
+    "a grainy wall": lambda photo, rng: with_noise(np.full_like(photo, 120), rng, 25),
     "black bars": lambda photo, rng: np.pad(
         with_noise(photo, rng, 3), [(200, 200), (0, 0), (0, 0)]
     ),
