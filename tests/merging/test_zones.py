@@ -122,3 +122,15 @@ def test_the_faintest_edge_without_noise(backend):
     truth = 2 * (y >= 80) + (x >= 130)
     image = np.array([0, 255, 100, 101], np.uint8)[truth]
     assert np.array_equal(seedscv.segment(image, 4, backend=backend), truth)
+
+
+@pytest.mark.parametrize("backend", BACKENDS[:2])
+def test_a_shaded_thing_on_flat_regions_is_no_noise(backend):
+    y, x = np.indices((200, 200))
+    scores = []
+    for radius in range(11, 30, 3):
+        thing = np.hypot(y - 120, x - 100 + radius // 2) < radius
+        ground = 20 + 50 * (x > 100) + 60 * (y > 120)
+        image = np.where(thing, 150 + (x + y) % 40 * 2, ground).astype("u1")
+        scores.append(achievable_iou(seedscv.segment(image, 100, backend=backend), thing))
+    assert min(scores) > 0.9
