@@ -4,24 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints
+from seedscv._core.arrays import OUTSIDE, Bytes, Ints
 from seedscv._core.pieces import find_runs, pieces_of_runs
+from seedscv._merging.graph import sums_by
 from seedscv._video.cells import Singles
-
-
-def _ranges(starts: Ints, lengths: Ints) -> Ints:
-    """The numbers of all these ranges, one after another."""
-    return np.asarray(
-        (starts - (lengths.cumsum() - lengths)).repeat(lengths) + np.arange(lengths.sum())
-    )
-
-
-def distinct_pairs(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints]:
-    """Pairs of numbers below `count`, without their repeats."""
-    keys = np.sort(first * count + second)
-    keys = keys.compress(keys != np.append(keys[1:], -1))
-    first = keys // count
-    return first, keys - first * count
 
 
 @dataclass(frozen=True)
@@ -73,26 +59,13 @@ class Pieces:
         right = np.flatnonzero(self.bounds[:-1] % self.width)
         return self.of_run.take(right - 1), self.of_run.take(right)
 
-    def _runs_of(self, chosen: Bools) -> tuple[Ints, Ints, Ints]:
-        """The runs of these pieces, with their starts and lengths."""
-        runs = np.flatnonzero(np.append(chosen, False).take(self.of_run))
-        starts = self.bounds.take(runs)
-        return runs, starts, self.bounds.take(runs + 1) - starts
-
-    def _touching(self, runs: Ints, starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-        """Pairs of the piece of one of these runs and a piece that the run touches."""
-        ends, pieces = starts + lengths, self.of_run.take(runs)
-        # The pixel before each run and the one after it, and the stretches over and under it.
-        firsts = np.concatenate([starts - 1, ends, starts - self.width, starts + self.width])
-        lasts = np.concatenate([starts, ends + 1, ends - self.width, ends + self.width])
-        in_row = starts % self.width > 0, ends % self.width > 0
-        exist = np.concatenate(
-            [*in_row, starts >= self.width, ends + self.width <= self.bounds[-1]]
-        )
-        lowest = self.bounds.searchsorted(firsts, "right") - 1
-        spans = (self.bounds.searchsorted(lasts) - lowest) * exist
-        pieces, others = np.tile(pieces, 4).repeat(spans), self.of_run.take(_ranges(lowest, spans))
-        return distinct_pairs(pieces[others >= 0], others[others >= 0], self.sizes.size)
+    def _touching(self) -> tuple[Ints, Ints]:
+        """Pairs of pieces, with repeats and both ways round, that touch."""
+        pieces = self.of_run.repeat(np.diff(self.bounds))
+        stacked = pieces[: -self.width], pieces[self.width :]
+        one, other = map(np.append, stacked, self.side_by_side())
+        one, other = np.compress((one != other) & ((one | other) >= 0), [one, other], 1)
+        return np.append(one, other), np.append(other, one)
 
     def adoption(
         self, heirs: Ints, image: Bytes, weights: tuple[int, ...], remembered: Singles
@@ -108,11 +81,11 @@ class Pieces:
 
             layout = self.width, self.bounds, self.of_run, self.sizes
             return names, adopt(*layout, image.reshape(-1, len(weights)), weights, known, names)
-        runs, starts, lengths = self._runs_of(heirs < 0)
-        channels = image.reshape(-1, len(weights)).take(starts + lengths // 2, 0).T * lengths
-        sums = np.array([np.bincount(self.of_run[runs], one, heirs.size) for one in channels])
+        lengths, orphan = np.diff(self.bounds), np.append(heirs < 0, False).take(self.of_run)
+        channels = image.reshape(-1, len(weights)).take(self.bounds[:-1] + lengths // 2, 0).T
+        sums = sums_by(self.of_run + 1, channels * lengths * orphan, heirs.size + 1)[:, 1:]
         colours = sums.astype(np.intp) * np.array(weights)[:, None] // self.sizes
-        orphans, neighbours = self._touching(runs, starts, lengths)
+        orphans, neighbours = self._touching()
         while (ready := (names[orphans] < 0) & (names[neighbours] >= 0)).any():
             orphan, name = orphans[ready], names[neighbours[ready]]
             # One number ranks by colour first, and by label among equals.
@@ -128,6 +101,6 @@ class Pieces:
             from seedscv._kernels.runs import rename_pieces
 
             rename_pieces(labels.reshape(-1), self.bounds, self.of_run, self.labels, names)
-            return
-        runs, starts, lengths = self._runs_of(names != self.labels)
-        labels.put(_ranges(starts, lengths), np.repeat(names.take(self.of_run.take(runs)), lengths))
+        else:
+            of_runs = np.append(names, OUTSIDE).take(self.of_run)
+            labels[...] = of_runs.repeat(np.diff(self.bounds)).reshape(labels.shape)

@@ -15,7 +15,7 @@ from seedscv._video.cells import Singles, distance, sizes_of
 from seedscv._video.frame import Frame
 from seedscv._video.memory import Memory
 from seedscv._video.motion import Motion
-from seedscv._video.pieces import Pieces, distinct_pairs
+from seedscv._video.pieces import Pieces
 
 _SURPRISE, _UNLIKE = 25, 50
 """Cells break away if they differ so much from the last frame, and from their superpixel."""
@@ -69,7 +69,7 @@ def _merges(
     """Disjoint pairs of neighbours as (cost, smaller, larger), the cheapest first."""
     left, right = (np.append(names, OUTSIDE).take(side) for side in pieces.side_by_side())
     apart = (left != right) & (left >= 0) & (right >= 0)
-    left, right = distinct_pairs(left[apart], right[apart], last.count)
+    left, right = np.divmod(np.unique(left[apart] * last.count + right[apart]), last.count)
     smaller = np.where(sizes[left] <= sizes[right], left, right)
     unlikeness = _UNLIKE_ANYWAY + _EVENNESS * (sizes[left] + sizes[right]) ** 2
     unlikeness += distance(last.colours.take(left, 1), last.colours.take(right, 1))
