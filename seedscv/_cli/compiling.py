@@ -4,12 +4,12 @@ import io
 import time
 import warnings
 from functools import partial
-from itertools import permutations, starmap
+from itertools import permutations, product, starmap
 
 import numpy as np
 
 from seedscv._core.libraries.extras import require
-from seedscv._engines import choice
+from seedscv._segment.single import segment
 from seedscv._video import Segmenter
 from seedscv._volume import segment_volume
 
@@ -19,7 +19,7 @@ def compile_everything(quiet: bool) -> None:
     numba = require("numba", "fast", "--compile")
     if numba.config.DISABLE_JIT:
         raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled; unset it")
-    steps = {"images": choice.compile_ahead, "video": _run_video, "volumes": _run_volumes}
+    steps = {"images": _run_images, "video": _run_video, "volumes": _run_volumes}
     say = partial(print, file=io.StringIO() if quiet else None, flush=True)
     say()
     for name, step in steps.items():
@@ -34,6 +34,14 @@ def _blocks(*shape: int) -> np.ndarray:
     """Random colours in blocks, eight to a side."""
     colours = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
     return np.kron(colours, np.ones((8,) * len(shape) + (1,), np.uint8))
+
+
+def _run_images() -> None:
+    # A kernel has a form with and without histograms, priors, and labels beyond 16 bits.
+    image = np.random.default_rng(0).integers(0, 256, (256, 256), np.uint8)
+    for count, on_means, compactness in product((2**15, 100), (0, None), (None, 0.01)):
+        segment(image, count, means_iterations=on_means, compactness=compactness, backend="numba")
+    segment(image, 100, preset="accurate", backend="numba")
 
 
 def _run_video() -> None:

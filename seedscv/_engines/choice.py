@@ -95,10 +95,3 @@ def grow_tree(job: Job, opencv_first: bool) -> Tree:
     labels, zones = cut_along_flats(labels, job)
     labels = with_min_size(labels, job.scene.colours, job.options.min_size)
     return Tree.of(own.graph_of(labels, job, job.count, compiled), zones)
-
-
-def compile_ahead() -> None:
-    """Compile every form of the kernels that a 2-D image can need."""
-    from seedscv._engines.compiled.ahead import compile_all
-
-    compile_all()
