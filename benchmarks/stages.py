@@ -11,7 +11,7 @@ import numpy as np
 import seedscv
 from benchmarks.doc_tables import markdown_table
 from benchmarks.sample import sample_photograph
-from seedscv._engines import choice, opencv, own
+from seedscv._engines import choice, job, opencv
 from seedscv._engines.compiled import program, regrouping
 from seedscv._merging import merger
 from seedscv._segment import pipeline
@@ -26,7 +26,7 @@ STAGES = {
     "Bins, and OpenCV's SEEDS": [(opencv, "fine_labels")],
     "Regrouping blocks": [(regrouping, "_regroup")],
     "Summing blocks, and sweeping blocks and pixels": [(program, "follow")],
-    "Evidence, and the graph": [(merger.Fine, "of"), (own, "graph_of")],
+    "Evidence, and the graph": [(job.Job, "fine")],
     "Merging": [(merger.Fine, "merged")],
     "Looking for flat regions and spots": [(choice, "with_clean_edges")],
 }

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from functools import partial
 from pathlib import Path
 
 import cv2
@@ -21,9 +20,10 @@ PASSES = ((0.2, 3), (1, 3), (1, 10))
 _GENERATED_SHARE = 0.75
 
 
-def by_colour(seen):
-    """The log-odds to begin with: the differences of mean lightness and colour."""
-    return 2 * np.maximum(seen[-3], seen[-2]) - 14 * score.LOG_STEPS
+def by_colour():
+    """The network to begin with: it goes by the differences of mean lightness and colour."""
+    units = [0] * (score.INPUTS - 2) + [2, 1, -16 * score.LOG_STEPS]
+    return score.Network([{"shift": 0, "units": [units]}])
 
 
 def examples(entries, share, rng):
@@ -37,12 +37,12 @@ def examples(entries, share, rng):
 
 
 def fit(entries, seed):
-    rng, log_odds, pairs = np.random.default_rng(seed), by_colour, []
+    rng, guide, pairs = np.random.default_rng(seed), by_colour(), []
     for share, epochs in PASSES:
-        pairs += [pairs_of(example, log_odds, rng) for example in examples(entries, share, rng)]
+        pairs += [pairs_of(example, guide, rng) for example in examples(entries, share, rng)]
         inputs, shares = map(np.concatenate, zip(*pairs, strict=True))
         layers = network.rounded(network.train(inputs, shares, epochs, rng))
-        log_odds = partial(score.log_odds, layers=score.as_matrices(layers))
+        guide = score.Network(layers)
         print(f"Fitted on {len(shares):,} pairs", flush=True)
     return layers
 

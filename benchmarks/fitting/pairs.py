@@ -1,7 +1,5 @@
 """The pairs met while merging an example, and what merging each would really have cost."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from seedscv._core.options import Options
@@ -21,7 +19,7 @@ _FINE_SIZES = (40, 90)
 _SUPERPIXEL_SIZES = (300, 1600)
 
 
-def start_of(example, rng):
+def start_of(example, network, rng):
     """Fine superpixels from either engine, and how much of each true segment each one holds."""
     options = Options(color=example.color, preset="accurate")
     inputs = check_inputs(example.image, None, None, None, options)
@@ -33,7 +31,7 @@ def start_of(example, rng):
     if found is None:
         count = int(area / rng.uniform(*_FINE_SIZES))
         found = own.fine_labels(job, count, compiled=True), count
-    fine = Fine.of(found[0], job.scene, None, found[1])
+    fine = Fine.of(found[0], job.scene, None, found[1], network)
     labels, overlaps = fine.painter.paint(np.arange(fine.graph.count)).ravel(), []
     for truth in example.truths:
         segments = np.unique(truth, return_inverse=True)[1].ravel().astype(np.int64)
@@ -44,11 +42,11 @@ def start_of(example, rng):
     return fine, overlaps
 
 
-def pairs_of(example, log_odds, rng):
+def pairs_of(example, network, rng):
     """The inputs of some pairs, (pairs, INPUTS), and the share that each would mislabel."""
-    fine, overlaps = start_of(example, rng)
+    fine, overlaps = start_of(example, network, rng)
     count = rng.choice([_LAST_COUNT, 100, 200])
-    risk = replace(fine.risk, log_odds=log_odds)
+    risk = fine.risk
     even, seen, losses = EvenCost(risk, count, fine.graph.sizes.sum() / count), [], []
 
     def cost(graph, smaller, larger):

@@ -14,5 +14,5 @@ IDLE_WORKSPACES = Pool(most_bytes=64 * 2**20, most_objects=64)
 IDLE_SEEDS = Pool(most_bytes=128 * 2**20, most_objects=16)
 """Making one of OpenCV's objects costs a good part of a segmentation."""
 
-THUMBNAILS_SEEN = itertools.count()
-"""A few thumbnails take the reference less time than loading numba does. Many do not."""
+QUICK_CALLS = itertools.count()
+"""A few thumbnails, or merges, take numpy less time than loading numba does. Many do not."""

@@ -11,14 +11,15 @@ from seedscv._core.arrays import Labels
 from seedscv._core.libraries.cv import has_seeds
 from seedscv._core.libraries.extras import require
 from seedscv._core.options import Options
-from seedscv._core.process import THUMBNAILS_SEEN
+from seedscv._core.process import QUICK_CALLS
 from seedscv._engines import opencv, own
 from seedscv._engines.exact.cutting import cut_along_flats, with_clean_edges
 from seedscv._engines.job import Job
 from seedscv._merging.resizing import with_min_size
+from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.tree import Tree
 
-_THUMBNAIL, _THUMBNAILS_BEFORE_COMPILING = 128 * 128, 20
+_THUMBNAIL, _LONG_RUN = 128 * 128, 20
 
 
 @functools.cache
@@ -67,26 +68,38 @@ def prefers_opencv(options: Options, starts_from_labels: bool) -> bool:
     return True
 
 
-def is_compiled(job: Job) -> bool:
-    """Whether our own engine runs compiled for this job. The labels are the same either way."""
+def is_compiled(job: Job, only_merges: bool = False) -> bool:
+    """Whether this job runs compiled. The labels are the same either way.
+
+    Where numpy is quick too, as on a thumbnail or for the merge alone, only a long run does.
+    """
     if job.options.backend == "reference":
         return False
     is_thumbnail = job.options.backend != "numba" and math.prod(job.scene.shape) <= _THUMBNAIL
-    if is_thumbnail and next(THUMBNAILS_SEEN) < _THUMBNAILS_BEFORE_COMPILING:
+    if (is_thumbnail or only_merges) and next(QUICK_CALLS) < _LONG_RUN:
         return False
     return own_backend() == "numba"
 
 
+def _by_opencv(job: Job) -> Labels | None:
+    if (found := opencv.fine_labels(job)) is None:
+        return None
+    labels, count = found
+    if job.scene.edges is not None:
+        labels, _ = cut_along_ridges(labels, job.scene.edges)
+    return job.merged(job.fine(labels, count, is_compiled(job, only_merges=True)))[0]
+
+
 def run(job: Job, opencv_first: bool) -> Labels:
     """Segment with OpenCV if it can serve this size, and otherwise with our own engine."""
-    labels = opencv.run(job) if opencv_first else None
+    labels = _by_opencv(job) if opencv_first else None
     labels = with_clean_edges(own.run(job, is_compiled(job)) if labels is None else labels, job)
     return with_min_size(labels, job.scene.colours, job.options.min_size)
 
 
 def grow_tree(job: Job, opencv_first: bool) -> Tree:
     """The tree whose leaves are the job's count of superpixels."""
-    labels = opencv.run(job) if opencv_first else None
+    labels = _by_opencv(job) if opencv_first else None
     compiled = labels is None and is_compiled(job)
     if labels is None:
         labels = own.fine_labels(job, job.count, compiled)
@@ -94,4 +107,4 @@ def grow_tree(job: Job, opencv_first: bool) -> Tree:
             labels = own.merged_and_refined(labels, job.count, job, compiled)
     labels, zones = cut_along_flats(labels, job)
     labels = with_min_size(labels, job.scene.colours, job.options.min_size)
-    return Tree.of(own.graph_of(labels, job, job.count, compiled), zones)
+    return Tree.of(job.fine(labels, job.count, compiled), zones)

@@ -15,6 +15,7 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.variation import Variation, measure_variation
 from seedscv._merging.merger import Fine
+from seedscv._merging.score import shipped
 from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.sampling import square_sides
 from seedscv_reference import Scene
@@ -50,6 +51,14 @@ class Job:
         """Whether it starts from a whole grid, and runs to its end on one thread."""
         is_whole = self.mask is None and self.init is None
         return is_whole and self.options.time_budget is None and self.workspace.thread_count == 1
+
+    def fine(self, labels: Labels, count: int, compiled: bool) -> Fine:
+        """The graph of about `count` superpixels."""
+        if not compiled:
+            return Fine.of(labels, self.scene, self.mask, count, shipped())
+        from seedscv._engines.compiled.graphs import fine_of
+
+        return fine_of(labels, self.scene, self.mask, count, shipped())
 
     def merged(self, fine: Fine) -> tuple[Labels, int]:
         """The job's superpixels from fine ones, and their number."""

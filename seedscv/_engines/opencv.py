@@ -19,8 +19,6 @@ from seedscv._core.process import IDLE_SEEDS
 from seedscv._engines.binning import are_many_bands, cluster_bins
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
-from seedscv._merging.merger import Fine
-from seedscv._merging.ridges import cut_along_ridges
 from seedscv._prepare.scanning import slabs
 
 _SURPLUS = (2.6, 4.5)
@@ -162,13 +160,3 @@ def fine_labels(job: Job) -> tuple[Labels, int] | None:
     if job.mask is not None:
         labels[~job.mask] = OUTSIDE
     return labels, max(request.grid.count * job.area // labels.size, 1)
-
-
-def run(job: Job) -> Labels | None:
-    """Segment, or return None where OpenCV cannot serve."""
-    if (found := fine_labels(job)) is None:
-        return None
-    labels, count = found
-    if job.scene.edges is not None:
-        labels, _ = cut_along_ridges(labels, job.scene.edges)
-    return job.merged(Fine.of(labels, job.scene, job.mask, count))[0]

@@ -6,7 +6,6 @@ from seedscv._core.arrays import Labels
 from seedscv._core.options import Options
 from seedscv._engines.climbing import climb_to, settings_of, sweep_pixels
 from seedscv._engines.job import Job
-from seedscv._merging.merger import Fine
 from seedscv._merging.ridges import cut_along_ridges
 
 _SURPLUS = 6
@@ -43,20 +42,11 @@ def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
     return climb_to(count, job, settings, compiled)
 
 
-def graph_of(labels: Labels, job: Job, count: int, compiled: bool) -> Fine:
-    """The graph of `count` connected superpixels."""
-    if not compiled:
-        return Fine.of(labels, job.scene, job.mask, count)
-    from seedscv._engines.compiled.graphs import fine_of
-
-    return fine_of(labels, job.scene, job.mask, count)
-
-
 def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> Labels:
     """The job's superpixels from `count` fine ones, which a map of edges first cuts finer."""
     if job.scene.edges is not None:
         labels, count = cut_along_ridges(labels, job.scene.edges)
-    labels, count = job.merged(graph_of(labels, job, count, compiled))
+    labels, count = job.merged(job.fine(labels, count, compiled))
     settings = replace(settings_of(job), shelter=False)
     if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
         on_means = min(settings.means_iterations, _PIXEL_SWEEPS)

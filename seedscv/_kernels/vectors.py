@@ -41,7 +41,7 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 _SUMS = _Vector(types.float64, ir.DoubleType(), LANES)
 SCORES = _Vector(types.int16, ir.IntType(16), LANES)
 _INTS = _Vector(types.int32, _INT32, WIDTH)
-_FLOATS = _Vector(types.float32, ir.FloatType(), WIDTH)
+FLOATS = _Vector(types.float32, ir.FloatType(), WIDTH)
 DOUBLES, SHORTS, _WORDS = _SUMS.vector, SCORES.vector, ir.VectorType(_INT32, LANES)
 
 
@@ -73,6 +73,8 @@ class Emitter:
         old, new = (getattr(each, "element", each) for each in (value.type, kind))
         if old == new:
             return value
+        if isinstance(new, ir.FloatType):
+            return self.builder.fptrunc(value, kind)
         if isinstance(old, ir.DoubleType):
             return self.converted(self.builder.fptosi(value, _WORDS), kind)
         if isinstance(new, ir.DoubleType):
@@ -116,6 +118,7 @@ def _define(operation: Any, on_ints: str, on_floats: str | None = None) -> None:
 _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "sdiv", "fdiv")
 _define(operator.lshift, "shl")
 _define(operator.rshift, "lshr")
 _define(operator.and_, "and_")
@@ -173,6 +176,13 @@ def put(emit: Emitter, array: Any, place: Any, value: Any) -> None:
     emit.builder.store(emit.converted(value, element), emit.address(array, place, 1))
 
 
+@operation(types.void)
+def add_at(emit: Emitter, sums: Any, place: Any, values: Any, source: Any) -> None:
+    """``sums.flat[place] += values.flat[source]`` of float64, likewise."""
+    total = emit.builder.fadd(emit.load(sums, place, 1), emit.load(values, source, 1))
+    emit.builder.store(total, emit.address(sums, place, 1))
+
+
 @operation(_SUMS)
 def no_sums(emit: Emitter) -> Any:
     """A vector of zeros."""
@@ -197,6 +207,12 @@ def load_cells(emit: Emitter, array: Any, place: Any) -> Any:
     return emit.converted(emit.load(array, place, WIDTH), _INTS.vector)
 
 
+@operation(FLOATS)
+def load_floats(emit: Emitter, array: Any, place: Any) -> Any:
+    """``array[place : place + 16]`` of floats, as float32."""
+    return emit.converted(emit.load(array, place, WIDTH), FLOATS.vector)
+
+
 @operation(types.void)
 def store(emit: Emitter, array: Any, place: Any, vector: Any) -> None:
     """``array[place : place + len(vector)] = vector``."""
@@ -205,7 +221,7 @@ def store(emit: Emitter, array: Any, place: Any, vector: Any) -> None:
     emit.builder.store(emit.converted(vector, kind), address, align=1)
 
 
-@operation(lambda table, places: _FLOATS if table.dtype == types.float32 else _INTS)
+@operation(lambda table, places: FLOATS if table.dtype == types.float32 else _INTS)
 def look_up(emit: Emitter, table: Any, places: Any) -> Any:
     """``table[places]`` of int32 or float32. Gather instructions are slow on many processors."""
     builder = emit.builder
@@ -222,10 +238,10 @@ def counting(emit: Emitter) -> Any:
     return _INTS.vector(list(range(WIDTH)))
 
 
-@operation(_FLOATS)
+@operation(FLOATS)
 def floats(emit: Emitter, integers: Any) -> Any:
     """``integers.astype(np.float32)``."""
-    return emit.builder.sitofp(integers, _FLOATS.vector)
+    return emit.builder.sitofp(integers, FLOATS.vector)
 
 
 @operation(lambda flags, chosen, otherwise: chosen)

@@ -9,6 +9,7 @@ from seedscv._core.arrays import Floats, Ints
 from seedscv._merging import score
 from seedscv._merging.evidence import GIVEN
 from seedscv._merging.graph import Graph
+from seedscv._merging.pixels import CHANNELS
 from seedscv._merging.rounds import Cost
 
 SPECK = 0.125
@@ -35,12 +36,13 @@ class Risk:
     weights: tuple[int, ...]
     halvings: int
     has_edges: bool
-    log_odds: Callable[[Floats], Floats] = score.log_odds
+    network: score.Network
+    log_odds_of: Callable[..., Floats] = score.log_odds_of
 
     def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
         """The risk of each pair of a graph."""
-        seen = score.inputs(graph, smaller, larger, self.weights, self.halvings)
-        log_odds = self.log_odds(seen)[: smaller.size]
+        image = self.weights, self.halvings
+        log_odds = self.log_odds_of(graph, smaller, larger, *image, self.network)
         if self.has_edges:
             given = np.sqrt(graph.borders[1 + GIVEN] / graph.borders[0] / 255)
             log_odds = log_odds + (_TRUST * (given - np.sort(given)[given.size // 2])).astype("f4")
@@ -73,7 +75,8 @@ class EvenCost:
     def _of_specks(self, graph: Graph, smaller: Ints, small: Floats) -> Ints:
         """The pairs whose smaller region is a speck, and no object."""
         pairs = np.flatnonzero(small < SPECK)
-        gaps = score.colour_gaps(graph, self.risk.weights).sum(axis=0)
+        means = (graph.regions[CHANNELS:] / graph.sizes).astype(np.float32)
+        gaps = score.colour_gaps(means, self.risk.weights, graph.first, graph.second).sum(axis=0)
         usual = np.sort(gaps)[gaps.size * 3 // 4] + 4
         is_speck = graph.sizes < self.smallest
         is_speck[smaller[pairs[gaps[pairs] < _STANDS_OUT * usual]]] = True

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from seedscv._core.arrays import Bools, Labels
 from seedscv._merging.costs import EvenCost, Risk, undersized_first
-from seedscv._merging.evidence import Evidence, gather_evidence
+from seedscv._merging.evidence import gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import Painter, graph_of_pieces
 from seedscv._merging.rounds import Steps, merge
+from seedscv._merging.score import Network
 from seedscv_reference import Scene
 
 
@@ -15,23 +16,19 @@ from seedscv_reference import Scene
 class Fine:
     """Fine superpixels, ready to merge."""
 
-    scene: Scene
     graph: Graph
-    evidence: Evidence
     painter: Painter
+    risk: Risk
     steps: Steps | None = None
 
     @classmethod
-    def of(cls, labels: Labels, scene: Scene, mask: Bools | None, count: int) -> "Fine":
+    def of(
+        cls, labels: Labels, scene: Scene, mask: Bools | None, count: int, network: Network
+    ) -> "Fine":
         """The connected pieces of about `count` labels, numbered in reading order."""
         evidence = gather_evidence(scene, mask, count)
-        graph, painter = graph_of_pieces(labels, scene.colours, evidence)
-        return cls(scene, graph, evidence, painter)
-
-    @property
-    def risk(self) -> Risk:
-        """The fitted score, set to this image."""
-        return Risk(self.scene.weights, self.evidence.halvings, self.scene.edges is not None)
+        risk = Risk(scene.weights, evidence.halvings, scene.edges is not None, network)
+        return cls(*graph_of_pieces(labels, scene.colours, evidence), risk)
 
     def merged(self, count: int, least: int | None = None) -> tuple[Labels, int, bool]:
         """`count` superpixels in reading order, or one for each island; and their number.

@@ -23,9 +23,9 @@ LOG_STEPS = 16
 LARGEST_ACTIVE = 2047
 """The ceiling of a hidden unit, which bounds the sums. Real inputs stay below it."""
 
-_OF_A_REGION, _OF_A_BORDER = SQUARES + 2, GIVEN + 4
-INPUTS = 2 * _OF_A_REGION + _OF_A_BORDER
-_MANTISSA, _BIAS = 19, 127 * LOG_STEPS
+OF_A_REGION, _OF_A_BORDER = SQUARES + 2, GIVEN + 4
+INPUTS = 2 * OF_A_REGION + _OF_A_BORDER
+MANTISSA, BIAS = 19, 127 * LOG_STEPS
 _ACTIVE_RANGE = np.float32(0), np.float32(LARGEST_ACTIVE)
 _BATCH = 256
 """Pairs in one product. OpenBLAS would start threads for more."""
@@ -34,63 +34,74 @@ _SLAB = 16 * _BATCH
 _SUREST = 20 * LOG_STEPS
 
 
-def as_matrices(layers: list[dict[str, Any]]) -> list[Floats]:
-    """For each layer of the file, a row of weights for each unit, whose last is the bias."""
-    return [np.float32(2.0 ** -layer["shift"]) * np.array(layer["units"], "f4") for layer in layers]
+class Network:
+    """The layers of a score's file. Each has a row of weights for each unit, the last its bias."""
+
+    def __init__(self, layers: list[dict[str, Any]]) -> None:
+        self.layers = layers
+        self.matrices = [np.ldexp(np.array(each["units"], "f4"), -each["shift"]) for each in layers]
+        self.widths = np.array([len(matrix) for matrix in self.matrices])
+        self.flat = np.concatenate([matrix.ravel() for matrix in self.matrices])
 
 
 @functools.cache
-def _fitted() -> list[Floats]:
-    return as_matrices(json.loads(FILE.read_text(encoding="utf-8"))["layers"])
+def shipped() -> Network:
+    """The network that was fitted on photographs and generated scenes."""
+    return Network(json.loads(FILE.read_text(encoding="utf-8"))["layers"])
 
 
 def _to_logs(values: Floats) -> None:
     """LOG_STEPS × log2(1 + x), in place, read off the float's bits: exact, and quick."""
     values += 1
     bits = values.view(np.int32)
-    bits >>= _MANTISSA
-    bits -= _BIAS
+    bits >>= MANTISSA
+    bits -= BIAS
     values[...] = bits
 
 
-def colour_gaps(graph: Graph, weights: tuple[int, ...]) -> Floats:
-    """How far apart the means of each pair are in each channel, weighted: (channels, pairs)."""
-    means = (graph.regions[CHANNELS:] / graph.sizes).astype(np.float32)
-    means *= np.array(weights, np.float32)[:, None]
-    return np.asarray(abs(means.take(graph.first, 1) - means.take(graph.second, 1)))
+def colour_gaps(means: Floats, weights: tuple[int, ...], one: Ints, other: Ints) -> Floats:
+    """How far apart the mean channels of some pairs are, weighted: (channels, pairs)."""
+    weighted = means * np.array(weights, np.float32)[:, None]
+    return np.asarray(abs(weighted.take(one, 1) - weighted.take(other, 1)))
+
+
+def means_of(graph: Graph, halvings: int) -> Floats:
+    """The regions' sums as means, but for the size, and the deviation in place of the squares."""
+    means = graph.regions / graph.sizes
+    means[0] = graph.sizes / 4**halvings
+    means[SQUARES] = np.sqrt(np.maximum(means[SQUARES] - means[CHANNELS] ** 2, 0))
+    return np.ascontiguousarray(means, np.float32)
 
 
 def inputs(
     graph: Graph, smaller: Ints, larger: Ints, weights: tuple[int, ...], halvings: int
 ) -> Floats:
     """What the score sees of each pair, then a 1: (INPUTS + 1, whole batches of pairs)."""
-    means = graph.regions[: CHANNELS + 1] / graph.sizes
-    means[0] = graph.sizes / 4**halvings
-    means[SQUARES] = np.sqrt(np.maximum(means[SQUARES] - means[CHANNELS] ** 2, 0))
-    regions = means.astype(np.float32)
+    means = means_of(graph, halvings)
+    gaps = colour_gaps(means[CHANNELS:], (1, *weights[1:]), smaller, larger)
+    regions = means[:OF_A_REGION]
     _to_logs(regions[:CHANNELS])
     np.floor(regions[CHANNELS], out=regions[CHANNELS])
 
     pairs = smaller.size
     seen = np.empty((INPUTS + 1, -(-pairs // _BATCH) * _BATCH), np.float32)
     seen[:, pairs:], seen[-1] = 0, 1
-    seen[:_OF_A_REGION, :pairs] = regions.take(smaller, 1)
-    seen[_OF_A_REGION : 2 * _OF_A_REGION, :pairs] = regions.take(larger, 1)
-    border = seen[2 * _OF_A_REGION : -1, :pairs]
+    seen[:OF_A_REGION, :pairs] = regions.take(smaller, 1)
+    seen[OF_A_REGION : 2 * OF_A_REGION, :pairs] = regions.take(larger, 1)
+    border = seen[2 * OF_A_REGION : -1, :pairs]
     border[: 1 + GIVEN] = graph.borders[: 1 + GIVEN]
     border[1 : 1 + GIVEN] /= border[0]
     border[0] /= 2**halvings
     ridge = border[1 + RIDGE] - 128
     border[1 + RIDGE], border[-3] = np.maximum(ridge, 0), np.maximum(-ridge, 0)
-    gaps = colour_gaps(graph, (1, *weights[1:]))
     border[-2], border[-1] = gaps[0], sum(gaps[1:])
-    _to_logs(seen[2 * _OF_A_REGION : -1])
+    _to_logs(seen[2 * OF_A_REGION : -1])
     return seen
 
 
-def log_odds(seen: Floats, layers: list[Floats] | None = None) -> Floats:
+def log_odds(seen: Floats, network: Network) -> Floats:
     """The network's output for each column of `inputs`, in LOG_STEPS."""
-    *hidden, last = layers or _fitted()
+    *hidden, last = network.matrices
     result = np.empty(seen.shape[1], np.float32)
     for first in range(0, result.size, _SLAB):
         active = seen[:, first : first + _SLAB].reshape(len(seen), -1, _BATCH).swapaxes(0, 1)
@@ -101,8 +112,20 @@ def log_odds(seen: Floats, layers: list[Floats] | None = None) -> Floats:
     return result
 
 
+def log_odds_of(
+    graph: Graph,
+    smaller: Ints,
+    larger: Ints,
+    weights: tuple[int, ...],
+    halvings: int,
+    network: Network,
+) -> Floats:
+    """The network's output for each pair of a graph."""
+    return log_odds(inputs(graph, smaller, larger, weights, halvings), network)[: smaller.size]
+
+
 def share_of(log_odds: Floats) -> Floats:
     """Odds / (1 + odds), with the power of two made from bits as well."""
-    steps = np.minimum(np.maximum(log_odds, -_SUREST), _SUREST) + np.float32(_BIAS)
-    odds = (steps * np.float32(1 << _MANTISSA)).astype(np.int32).view(np.float32)
+    steps = np.minimum(np.maximum(log_odds, -_SUREST), _SUREST) + np.float32(BIAS)
+    odds = (steps * np.float32(1 << MANTISSA)).astype(np.int32).view(np.float32)
     return np.asarray(odds / (odds + np.float32(1)))

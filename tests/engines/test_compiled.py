@@ -111,3 +111,17 @@ def test_thumbnails_on_threads_do_not_share_arrays(coffee):
     with ThreadPoolExecutor(4) as pool:
         together = pool.map(lambda crop: seedscv.segment(crop, 75, backend="numba"), crops * 10)
         assert np.array_equal(list(together), alone * 10)
+
+
+@pytest.mark.ximgproc
+def test_only_a_long_run_of_default_calls_is_compiled_and_its_labels_stay():
+    code = """
+        import sys, numpy as np, seedscv
+        blocks = np.random.default_rng(0).integers(0, 256, (20, 25, 3), "u1")
+        image = blocks.repeat(9, 0).repeat(9, 1)
+        first = seedscv.segment(image, 60)
+        print("numba" in sys.modules)
+        print(all(np.array_equal(seedscv.segment(image, 60), first) for _ in range(30)))
+        print("seedscv._engines.compiled.graphs" in sys.modules)
+    """
+    assert run_python(code).split() == ["False", "True", "True"]

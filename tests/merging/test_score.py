@@ -34,7 +34,7 @@ def test_float32_gives_what_whole_numbers_do():
     for layer in LAYERS[:-1]:
         active = (layer["units"] @ active >> layer["shift"]).clip(0, score.LARGEST_ACTIVE)
     expected = (LAYERS[-1]["units"] @ active)[0] / 2 ** LAYERS[-1]["shift"]
-    assert np.array_equal(score.log_odds(seen.astype(np.float32)), expected)
+    assert np.array_equal(score.log_odds(seen.astype(np.float32), score.shipped()), expected)
 
 
 def test_thin_walls_part_cells_of_one_colour():
@@ -42,7 +42,7 @@ def test_thin_walls_part_cells_of_one_colour():
     walls = ndimage.gaussian_filter(seedscv.boundaries(cells, thick=True) * 1.0, 0.7)
     image = (170 - 90 * walls + rng.normal(0, 10, cells.shape)).clip(0, 255).astype(np.uint8)
     scene, fine = as_scene(image), seedscv.segment(image, 700, backend="reference")
-    by_evidence = Fine.of(fine, scene, None, 700).merged(60)[0]
+    by_evidence = Fine.of(fine, scene, None, 700, score.shipped()).merged(60)[0]
     by_colour = with_count(fine, scene, 60)[0]
     assert metrics.asa(by_evidence, cells) > metrics.asa(by_colour, cells) + 0.05
 
@@ -57,8 +57,12 @@ def test_the_compiled_graph_is_the_same(coffee, monkeypatch, masked, halved):
     photo = coffee[:301, :257]
     mask = ndimage.gaussian_filter(photo[..., 0], 9) > 100 if masked else None
     labels, scene = seedscv.segment(photo, 50, mask=mask), as_scene(photo)
-    plain, compiled = (build(labels, scene, mask, 50) for build in (Fine.of, fine_of))
-    assert bool(plain.evidence.halvings) == halved
+    labels[labels == 40] = 3  # in two pieces, as OpenCV may leave one
+    given = labels, scene, mask, 50, score.shipped()
+    plain, compiled = Fine.of(*given), fine_of(*given)
+    assert bool(plain.risk.halvings) == halved
+    pairs = plain.graph.first, plain.graph.second
+    assert np.array_equal(plain.risk(plain.graph, *pairs), compiled.risk(plain.graph, *pairs))
     for name, values in vars(plain.graph).items():
         assert np.array_equal(values, getattr(compiled.graph, name)), name
     assert np.array_equal(plain.merged(9)[0], compiled.merged(9)[0])
@@ -77,10 +81,10 @@ def test_refitting_is_repeatable_and_learns(tmp_path, monkeypatch):
         fitting.main([str(tmp_path), "--output", str(tmp_path / name)])
     assert (tmp_path / "one").read_text() == (tmp_path / "two").read_text()
 
-    layers = score.as_matrices(json.loads((tmp_path / "one").read_text())["layers"])
+    layers = score.Network(json.loads((tmp_path / "one").read_text())["layers"])
     image, truth = make_scene("noise", 1)
     pairs = fitting.pairs_of(
-        fitting.Example(image, [truth]), score.log_odds, np.random.default_rng(0)
+        fitting.Example(image, [truth]), score.shipped(), np.random.default_rng(0)
     )
     seen = np.resize(
         np.column_stack([pairs[0], np.ones(len(pairs[0]), "f4")]), (512, score.INPUTS + 1)

@@ -2,25 +2,19 @@
 
 import numpy as np
 
-from seedscv._core.arrays import Bools, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._core.workspace import with_slack
+from seedscv._engines.compiled.score import log_odds_of
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.rounds import STEPS
-from seedscv._kernels.runs import run_ends
-from seedscv._kernels.vectors import (
-    BITS,
-    LANES,
-    get,
-    load_sums,
-    lowest_bit,
-    put,
-    store,
-    with_lane,
-)
+from seedscv._kernels.runs import find_pieces
+from seedscv._kernels.vectors import LANES, WIDTH, counting, get, load_sums, put, store, with_lane
+from seedscv._merging.costs import Risk
 from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import INNER_PLANES, Painter
+from seedscv._merging.score import Network
 from seedscv_reference import Scene
 
 _SQUARE, _SIZE = LANES - 2, LANES - 1
@@ -44,57 +38,46 @@ def _pair_of(heads: Array, links: Array, one: int, other: int, unused: int) -> i
 
 @kernel
 def _walk(
-    labels: Array,
+    bounds: Array,
+    pieces: Array,
     shape: tuple[int, int, int, int, int],
     colours: Array,
     planes: Array,
-    numbers: Array,
-    runs: Array,
     regions: Array,
     heads: Array,
     links: Array,
     borders: Array,
 ) -> int:
-    """`graph_of_pieces`, with regions numbered as they are met. Returns the number of pairs."""
+    """The sums of `graph_of_pieces`. Returns the number of pairs."""
     height, width, channels, halvings, planes_width = shape
-    found = met = linked = above = 0
+    run = linked = above = 0
     for row in range(height):
-        line, first, left = row * width, found, 0
-        for stretch in range(0, width, BITS):
-            ends = run_ends(labels, line + stretch, width - stretch)
-            while ends:
-                right, region = stretch + lowest_bit(ends) + 1, get(labels, line + left)
-                ends &= ends - 1
-                if region >= 0:
-                    if get(numbers, region) < 0:
-                        put(numbers, region, met)
-                        met += 1
-                    region, middle = get(numbers, region), (left + right) >> 1
-                    light = get(colours, (line + middle) * channels)
-                    colour = load_sums(colours, (line + middle) * channels)
-                    colour = with_lane(with_lane(colour, _SQUARE, light * light), _SIZE, 1)
-                    pixel = (row >> halvings) * planes_width + (middle >> halvings)
-                    place = 2 * region * LANES
-                    colour = colour * (right - left)
-                    store(regions, place, load_sums(regions, place) + colour)
-                    inner = load_sums(planes, pixel * PLANES) * (right - left)
-                    store(regions, place + LANES, load_sums(regions, place + LANES) + inner)
-                put(runs, 2 * found, region)
-                put(runs, 2 * found + 1, right)
-                found, left = found + 1, right
+        line, first, left = row * width, run, 0
+        while left < width:
+            right, region = get(bounds, run + 1) - line, get(pieces, run)
+            if region >= 0:
+                middle, place = (left + right) >> 1, 2 * region * LANES
+                light = get(colours, (line + middle) * channels)
+                colour = load_sums(colours, (line + middle) * channels)
+                colour = with_lane(with_lane(colour, _SQUARE, light * light), _SIZE, 1)
+                store(regions, place, load_sums(regions, place) + colour * (right - left))
+                pixel = (row >> halvings) * planes_width + (middle >> halvings)
+                inner = load_sums(planes, pixel * PLANES) * (right - left)
+                store(regions, place + LANES, load_sums(regions, place + LANES) + inner)
+            run, left = run + 1, right
 
         # The stretches of border: first those between this row and the last, then those along it.
         below, left, beside = first, 0 if row else width, first
-        while left < width or beside < found - 1:
+        while left < width or beside < run - 1:
             if left < width:
-                one, other = get(runs, 2 * above), get(runs, 2 * below)
-                upper, lower = get(runs, 2 * above + 1), get(runs, 2 * below + 1)
+                one, other = get(pieces, above), get(pieces, below)
+                upper, lower = get(bounds, above + 1) - line + width, get(bounds, below + 1) - line
                 right = min(upper, lower)
                 y, x, length = row - 1, (left + right) >> 1, right - left
                 above, below, left = above + (upper == right), below + (lower == right), right
             else:
-                one, other = get(runs, 2 * beside), get(runs, 2 * beside + 2)
-                y, x, length = row, get(runs, 2 * beside + 1) - 1, 1
+                one, other = get(pieces, beside), get(pieces, beside + 1)
+                y, x, length = row, get(bounds, beside + 1) - line - 1, 1
                 beside += 1
             if one != other and (one | other) >= 0:
                 one, other = min(one, other), max(one, other)
@@ -107,26 +90,42 @@ def _walk(
     return linked
 
 
-def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int) -> Fine:
-    """`Fine.of`, for labels that are connected already."""
-    evidence, (height, width) = gather_evidence(scene, mask, count), labels.shape
-    count, channels = int(labels.max()) + 1, len(scene.weights)
-    flat = np.require(labels, np.int32, ["C", "W"]).ravel()
-    most_runs = np.count_nonzero(labels[:, 1:] != labels[:, :-1]) + height
-    most_pairs = 3 * count  # as in any planar graph
-    numbers, heads = np.full((2, count), -1)
-    runs, regions = np.empty((most_runs, 2), np.int64), np.zeros((count, 2, LANES))
+@kernel
+def _paint(lengths: Array, regions: Array, names: Array, labels: Array) -> None:
+    """Each run is written in whole vectors, and the next one covers what was too much."""
+    end = 0
+    for run in range(len(lengths)):
+        place, end = end, end + get(lengths, run)
+        name = counting() * 0 + get(names, get(regions, run) + 1)
+        while place < end:
+            store(labels, place, name)
+            place += WIDTH
+
+
+class _Painter(Painter):
+    def paint(self, owners: Ints) -> Labels:
+        labels = np.empty(self.shape[0] * self.shape[1] + WIDTH, np.int32)
+        _paint(self.lengths, self.regions, np.append(OUTSIDE, owners), labels)
+        return labels[:-WIDTH].reshape(self.shape)
+
+
+def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int, network: Network) -> Fine:
+    """`Fine.of`."""
+    evidence, channels = gather_evidence(scene, mask, count), len(scene.weights)
+    bounds, pieces, names, _ = find_pieces(np.require(labels, np.int32, ["C", "W"]))
+    count, most_pairs = names.size, 3 * names.size  # as in any planar graph
+    heads, regions = np.full(count, -1), np.zeros((count, 2, LANES))
     links, borders = np.zeros((most_pairs, _PAIR), np.int64), np.zeros((most_pairs, LANES))
-    shape = height, width, channels, evidence.halvings, evidence.planes.shape[1]
-    given = flat, shape, with_slack(scene.colours), evidence.planes
-    pairs = _walk(*given, numbers, runs, regions, heads, links, borders)
+    shape = *scene.shape, channels, evidence.halvings, evidence.planes.shape[1]
+    given = bounds, pieces, shape, with_slack(scene.colours), evidence.planes
+    pairs = _walk(*given, regions, heads, links, borders)
 
     colours, inner = regions[:, 0].T, regions[:, 1, INNER_PLANES].T
     order = np.argsort(links[:pairs, _FIRST] * count + links[:pairs, _SECOND])
     first, second, _, lengths = np.ascontiguousarray(links.take(order, 0).T)
     sums = np.vstack([colours[_SIZE], inner, colours[_SQUARE], colours[:channels]])
-    graph = Graph(sums, first, second, np.vstack([lengths, borders.take(order, 0).T]))
-    ends = runs[:, 1]
-    run_lengths = np.diff(ends, prepend=0)
-    run_lengths += width * (run_lengths <= 0)  # the first of a row
-    return Fine(scene, graph, evidence, Painter(scene.shape, run_lengths, runs[:, 0]), STEPS)
+    along = np.empty((1 + PLANES, pairs))
+    along[0], along[1:] = lengths, borders.take(order, 0).T
+    risk = Risk(scene.weights, evidence.halvings, scene.edges is not None, network, log_odds_of)
+    painter = _Painter(scene.shape, np.diff(bounds), pieces)
+    return Fine(Graph(sums, first, second, along), painter, risk, STEPS)
