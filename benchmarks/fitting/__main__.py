@@ -1,7 +1,6 @@
 """Refit seedscv/_merging/score.json on BSDS500 train. It needs the `dev` extra."""
 
 import argparse
-import json
 from pathlib import Path
 
 import cv2
@@ -11,6 +10,7 @@ from tqdm import tqdm
 from benchmarks.fitting import network
 from benchmarks.fitting.pairs import pairs_of
 from benchmarks.fitting.variants import Example, generated, variant_of
+from seedscv._core.network import INPUTS, LOG_STEPS, Network, as_text
 from seedscv._evaluation.layout import find_entries
 from seedscv._evaluation.samples import read_sample
 from seedscv._merging import score
@@ -22,8 +22,8 @@ _GENERATED_SHARE = 0.75
 
 def by_colour():
     """The network to begin with: it goes by the differences of mean lightness and colour."""
-    units = [0] * (score.INPUTS - 2) + [2, 1, -16 * score.LOG_STEPS]
-    return score.Network([{"shift": 0, "units": [units]}])
+    units = [0] * (INPUTS - 2) + [2, 1, -16 * LOG_STEPS]
+    return Network([{"shift": 0, "units": [units]}])
 
 
 def examples(entries, share, rng):
@@ -42,15 +42,9 @@ def fit(entries, seed):
         pairs += [pairs_of(example, guide, rng) for example in examples(entries, share, rng)]
         inputs, shares = map(np.concatenate, zip(*pairs, strict=True))
         layers = network.rounded(network.train(inputs, shares, epochs, rng))
-        guide = score.Network(layers)
+        guide = Network(layers)
         print(f"Fitted on {len(shares):,} pairs", flush=True)
-    return layers
-
-
-def as_text(layers):
-    """JSON with a line for each unit."""
-    text = json.dumps({"layers": layers}, separators=(",", ":"))
-    return text.replace("[[", "[\n[").replace("],[", "],\n[") + "\n"
+    return guide
 
 
 def main(arguments=None):

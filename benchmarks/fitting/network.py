@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from seedscv._merging.score import LARGEST_ACTIVE, LOG_STEPS
+from seedscv._core.network import LARGEST_ACTIVE, LOG_STEPS
 
 HIDDEN = (31, 15)
 """With the unit that carries the bias, these fill whole vectors."""

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from seedscv._core.axes import LAST
 from seedscv._core.checks import MAX_PIXELS, as_integer, as_number
+from seedscv._core.network import Network, as_network
 
 Color = Literal["auto", "rgb", "bgr", "raw"]
 Prior = Literal["none", "smooth", "compact", "edge", "combined"]
@@ -53,6 +54,7 @@ class Options:
     sigma: float = 0.0
     gaps: Gaps = "drop"
     min_size: int | None = None
+    score: Network | None = None
 
     def __post_init__(self) -> None:
         for name, kind in _CHOICES.items():
@@ -68,6 +70,8 @@ class Options:
         check_specks(self.specks)
         object.__setattr__(self, "compactness", as_compactness(self.compactness))
         object.__setattr__(self, "sigma", as_sigma(self.sigma))
+        if self.score is not None:
+            object.__setattr__(self, "score", as_network(self.score))
         budget: object = self.time_budget
         if budget is not None:
             if isinstance(budget, bool) or not isinstance(budget, Real):
@@ -114,8 +118,8 @@ _remembered = lru_cache(maxsize=64, typed=True)(Options)
 
 
 def checked_options(**values: Any) -> Options:
-    """`Options`, where those of a loop are checked only once."""
-    is_hashable = _IMMUTABLE.issuperset(map(type, values.values()))
+    """`Options`, where those of a loop are checked only once. A score's file may change."""
+    is_hashable = _IMMUTABLE.issuperset(map(type, values.values())) and values.get("score") is None
     return _remembered(**values) if is_hashable else Options(**values)
 
 

@@ -54,11 +54,12 @@ class Job:
 
     def fine(self, labels: Labels, count: int, compiled: bool) -> Fine:
         """The graph of about `count` superpixels."""
+        network = self.options.score or shipped()
         if not compiled:
-            return Fine.of(labels, self.scene, self.mask, count, shipped())
+            return Fine.of(labels, self.scene, self.mask, count, network)
         from seedscv._engines.compiled.graphs import fine_of
 
-        return fine_of(labels, self.scene, self.mask, count, shipped())
+        return fine_of(labels, self.scene, self.mask, count, network)
 
     def merged(self, fine: Fine) -> tuple[Labels, int]:
         """The job's superpixels from fine ones, and their number."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from seedscv._core.arrays import Labels
 from seedscv._core.options import Options
+from seedscv._core.warning import warn
 from seedscv._engines.climbing import climb_to, settings_of, sweep_pixels
 from seedscv._engines.job import Job
 from seedscv._merging.ridges import cut_along_ridges
@@ -19,13 +20,24 @@ _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
 
-def _fine_count(options: Options, count: int, area: int) -> int:
+def fine_count(options: Options, count: int, area: int) -> int:
+    """The superpixels to start from, for a merge to `count`."""
     wanted = max(_SURPLUS * count, min(_FEWEST_FINE, area // _USUAL_FINE_SIZE))
     if options.compactness is not None:
         wanted = round(count * (wanted / count) ** max(1 - options.compactness / _SQUARE_FROM, 0))
     elif options.prior in ("compact", "combined"):
         wanted = round(count * _ROUND_SURPLUS)
     return min(wanted, area // _SMALLEST_FINE_SIZE)
+
+
+def _warn_of_idle_score(job: Job) -> None:
+    if job.init is not None:
+        reason = "with init. merge_tree(image, init=..., score=...) merges given labels"
+    elif (job.options.compactness or 0) >= _SQUARE_FROM:
+        reason = f"at a compactness of {_SQUARE_FROM} or more"
+    else:
+        reason = "for superpixels this small or this compact"
+    warn(f"score has no effect: it guides the merge, and nothing is merged {reason}.")
 
 
 def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
@@ -57,8 +69,11 @@ def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> 
 def run(job: Job, compiled: bool) -> Labels:
     """Segment. Every option and every size is served."""
     # Pixel moves alone cannot bring a boundary to a given edge from afar.
-    if (job.options.preset == "accurate" or job.scene.edges is not None) and job.init is None:
-        finer = _fine_count(job.options, job.count, job.area)
+    is_guided = job.scene.edges is not None or job.options.score is not None
+    if (job.options.preset == "accurate" or is_guided) and job.init is None:
+        finer = fine_count(job.options, job.count, job.area)
         if finer > job.count:
             return merged_and_refined(fine_labels(job, finer, compiled), finer, job, compiled)
+    if job.options.score is not None and job.count > 1:
+        _warn_of_idle_score(job)
     return climb_to(job.count, job, settings_of(job), compiled)

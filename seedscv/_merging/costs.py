@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
+from seedscv._core.network import LOG_STEPS, Network
 from seedscv._merging import score
 from seedscv._merging.evidence import GIVEN
 from seedscv._merging.graph import Graph
@@ -25,7 +26,7 @@ _SPECKS_FROM = 2
 _STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
 """A speck this many times as unlike its neighbours as most are is an object, down to this
 share of the mean size and this many pixels."""
-_TRUST = 6 * score.LOG_STEPS
+_TRUST = 6 * LOG_STEPS
 """How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
 
 
@@ -36,7 +37,7 @@ class Risk:
     weights: tuple[int, ...]
     halvings: int
     has_edges: bool
-    network: score.Network
+    network: Network
     log_odds_of: Callable[..., Floats] = score.log_odds_of
 
     def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from seedscv._core.arrays import Bools, Labels
+from seedscv._core.network import Network
 from seedscv._merging.costs import EvenCost, Risk, undersized_first
 from seedscv._merging.evidence import gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import Painter, graph_of_pieces
 from seedscv._merging.rounds import Steps, merge
-from seedscv._merging.score import Network
 from seedscv_reference import Scene
 
 

@@ -6,25 +6,20 @@ exactly, and the result is the same from every BLAS on any number of threads.
 """
 
 import functools
-import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
+from seedscv._core.network import INPUTS, LARGEST_ACTIVE, LOG_STEPS, Network, as_network
 from seedscv._merging.evidence import GIVEN, RIDGE
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import CHANNELS, SQUARES
 
 FILE = Path(__file__).with_name("score.json")
-LOG_STEPS = 16
-"""The steps of an input, and of the output, for each doubling."""
-LARGEST_ACTIVE = 2047
-"""The ceiling of a hidden unit, which bounds the sums. Real inputs stay below it."""
 
-OF_A_REGION, _OF_A_BORDER = SQUARES + 2, GIVEN + 4
-INPUTS = 2 * OF_A_REGION + _OF_A_BORDER
+OF_A_REGION = SQUARES + 2
+"""Each region has so many inputs, and their border has the other GIVEN + 4."""
 MANTISSA, BIAS = 19, 127 * LOG_STEPS
 _ACTIVE_RANGE = np.float32(0), np.float32(LARGEST_ACTIVE)
 _BATCH = 256
@@ -34,20 +29,10 @@ _SLAB = 16 * _BATCH
 _SUREST = 20 * LOG_STEPS
 
 
-class Network:
-    """The layers of a score's file. Each has a row of weights for each unit, the last its bias."""
-
-    def __init__(self, layers: list[dict[str, Any]]) -> None:
-        self.layers = layers
-        self.matrices = [np.ldexp(np.array(each["units"], "f4"), -each["shift"]) for each in layers]
-        self.widths = np.array([len(matrix) for matrix in self.matrices])
-        self.flat = np.concatenate([matrix.ravel() for matrix in self.matrices])
-
-
 @functools.cache
 def shipped() -> Network:
     """The network that was fitted on photographs and generated scenes."""
-    return Network(json.loads(FILE.read_text(encoding="utf-8"))["layers"])
+    return as_network(FILE)
 
 
 def _to_logs(values: Floats) -> None:

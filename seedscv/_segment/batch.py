@@ -109,7 +109,9 @@ def segment_many(
         options["channel_axis"] = axis_in_each(images, options["channel_axis"])
     threads = available_cores() if workers is None else as_integer(workers, "workers", 1)
     # So that a mistake is raised here, not at the first result.
-    choice.prefers_opencv(options_from(n_segments, options), options.get("init") is not None)
+    checked = options_from(n_segments, options)
+    choice.prefers_opencv(checked, options.get("init") is not None)
+    options["score"] = checked.score  # a file is read once
     if isinstance(images, str | bytes) or not isinstance(images, Iterable):
         raise TypeError(f"images must be a list or another iterable of images; got {images!r}")
     if isinstance(images, np.ndarray) and images.ndim == 3 and images.shape[2] <= 4:

@@ -1,9 +1,12 @@
 """The main function."""
 
+import os
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import LAST
+from seedscv._core.network import Network
 from seedscv._core.options import Backend, Color, Gaps, Preset, Prior, Specks, checked_options
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
@@ -34,6 +37,7 @@ def segment(
     sigma: float = 0,
     gaps: Gaps = "drop",
     min_size: int | None = None,
+    score: Network | str | os.PathLike[str] | None = None,
 ) -> NDArray[np.int32]:
     """Segment an image into an exact number of connected SEEDS superpixels.
 
@@ -102,6 +106,9 @@ def segment(
     min_size : int, optional
         The fewest pixels in a superpixel, unless it is a whole island of the mask. The count
         stays exact, so this may not be above the mean size. Up to half of that costs little.
+    score : Score or path, optional
+        What a boundary is in your images, from `fit_score`, or the file that it was saved to. It
+        guides the merge, so our own engine then starts finer and merges, as with "accurate".
 
     Returns
     -------
@@ -147,6 +154,7 @@ def segment(
         sigma=sigma,
         gaps=gaps,
         min_size=min_size,
+        score=score,
     )
     opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
     with borrowed_workspace() as workspace:

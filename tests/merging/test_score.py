@@ -11,6 +11,7 @@ import seedscv
 from partitions import needs_numba
 from scenes import fields, make_scene
 from seedscv import metrics
+from seedscv._core.network import as_network
 from seedscv._merging import evidence, score
 from seedscv._merging.merger import Fine
 from seedscv_reference import make_scene as as_scene
@@ -81,7 +82,7 @@ def test_refitting_is_repeatable_and_learns(tmp_path, monkeypatch):
         fitting.main([str(tmp_path), "--output", str(tmp_path / name)])
     assert (tmp_path / "one").read_text() == (tmp_path / "two").read_text()
 
-    layers = score.Network(json.loads((tmp_path / "one").read_text())["layers"])
+    layers = as_network(tmp_path / "one")
     image, truth = make_scene("noise", 1)
     pairs = fitting.pairs_of(
         fitting.Example(image, [truth]), score.shipped(), np.random.default_rng(0)

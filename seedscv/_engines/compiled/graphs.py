@@ -3,6 +3,7 @@
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._core.network import Network
 from seedscv._core.workspace import with_slack
 from seedscv._engines.compiled.score import log_odds_of
 from seedscv._kernels.jit import Array, inlined, kernel
@@ -14,7 +15,6 @@ from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import INNER_PLANES, Painter
-from seedscv._merging.score import Network
 from seedscv_reference import Scene
 
 _SQUARE, _SIZE = LANES - 2, LANES - 1

@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from seedscv._core.arrays import Floats, Ints
+from seedscv._core.network import INPUTS, LARGEST_ACTIVE, TOGETHER, Network
 from seedscv._kernels.jit import Array, kernel
 from seedscv._kernels.vectors import (
     FLOATS,
@@ -24,11 +25,9 @@ from seedscv._merging import score
 from seedscv._merging.evidence import GIVEN, RIDGE
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import CHANNELS
-from seedscv._merging.score import BIAS, INPUTS, LARGEST_ACTIVE, MANTISSA, OF_A_REGION, Network
+from seedscv._merging.score import BIAS, MANTISSA, OF_A_REGION
 
 _BORDER = 2 * OF_A_REGION
-_TOGETHER = 4
-"""The units that are summed side by side, so that none waits for its last addition."""
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
@@ -119,7 +118,7 @@ def _estimate(
         below, fan_in, place = 0, INPUTS + 1, 0
         for layer in range(len(widths) - 1):
             above = below + fan_in
-            for unit in range(0, get(widths, layer), _TOGETHER):
+            for unit in range(0, get(widths, layer), TOGETHER):
                 a = b = c = d = zero
                 for at in range(place, place + fan_in):
                     values = load_floats(active, (below + at - place) * WIDTH)
@@ -131,7 +130,7 @@ def _estimate(
                 store(active, (above + unit + 1) * WIDTH, _active(b))
                 store(active, (above + unit + 2) * WIDTH, _active(c))
                 store(active, (above + unit + 3) * WIDTH, _active(d))
-                place += _TOGETHER * fan_in
+                place += TOGETHER * fan_in
             below, fan_in = above, get(widths, layer)
         a = zero
         for at in range(fan_in):
