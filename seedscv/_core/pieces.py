@@ -53,26 +53,32 @@ class Runs:
 def find_runs(labels: NDArray[Any]) -> Runs:
     """Cut an array into runs."""
     flat = labels.ravel()
-    begins = np.empty(flat.size, bool)
-    np.not_equal(flat[1:], flat[:-1], out=begins[1:])
+    begins = np.empty(flat.size + 1, bool)
+    np.not_equal(flat[1:], flat[:-1], out=begins[1:-1])
     begins[:: labels.shape[-1]] = True
-    starts = np.flatnonzero(begins)
-    return Runs(labels.shape, begins, starts, np.diff(starts, append=flat.size), flat.take(starts))
+    bounds = np.flatnonzero(begins)
+    starts = bounds[:-1]
+    return Runs(labels.shape, begins[:-1], starts, bounds[1:] - starts, flat.take(starts))
 
 
 def components(count: int, first: Ints, second: Ints) -> tuple[Ints, int]:
     """Number the components of a graph on `count` nodes, in the order of their lowest nodes."""
-    nodes = np.arange(count)
-    root = nodes.copy()
+    numbers = None
     while first.size:
+        root = (nodes := np.arange(count)).copy()
         np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(higher := root.take(root.take(root)), root):
-            root = higher
-        first, second = root.take(first), root.take(second)
+        is_root = root == nodes
+        while not is_root.take(root := root.take(root.take(root))).all():
+            pass
+        # Each tree becomes one node of a far smaller graph.
+        roots = np.flatnonzero(is_root)
+        count, nodes[roots] = roots.size, np.arange(roots.size)
+        tree = nodes.take(root)
+        numbers = tree if numbers is None else tree.take(numbers)
+        first, second = tree.take(first), tree.take(second)
         apart = np.flatnonzero(first != second)
-        first, second = first[apart], second[apart]
-    number = np.cumsum(root == nodes)
-    return (number - 1).take(root), int(number[-1])
+        first, second = first.take(apart), second.take(apart)
+    return np.arange(count) if numbers is None else numbers, count
 
 
 def pieces_of_runs(runs: Runs) -> tuple[Ints, int]:

@@ -1,10 +1,13 @@
 """Choosing the histogram bins for an image."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Bytes, Floats, Ints
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._prepare.pairs import rare_places
 from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import slabs, values_at
@@ -16,6 +19,13 @@ _USUAL_SIZE = 31
 _SIZE_FOR_BANDS = 63
 _MOST_IN_A_CHANNEL = 15
 _LARGEST_SIZE = 4096
+PALETTE, _CELLS = 15, 127
+"""The colours of a palette, and the cells of the grid that they are chosen from."""
+_SAY, _ALL_SAY = 0.75, 2**13
+"""A cell's say in that choice is its pixels to this power, out of about so much in all."""
+_WEIGHING = 0.3
+"""The power of a channel's weight in it. With more, hues would take the place of shades."""
+_VALUES = np.arange(256)
 _FLATTENING = 0.4
 """1 gives bins of equal population, which waste cuts on noise; 0 gives bins of equal width."""
 _FLOOR = 0.05
@@ -63,19 +73,26 @@ def are_many_bands(weights: tuple[int, ...]) -> bool:
 def fit_bins(
     colours: Bytes, mask: Bools | None, weights: tuple[int, ...], per_channel: int | None
 ) -> Ints:
-    """The bin tables for a sample of the colours. A rare thing is heard as a large one."""
+    """The bin tables for a sample of the colours."""
+    if per_channel is None:
+        most, size = _MOST_IN_A_CHANNEL, _SIZE_FOR_BANDS if are_many_bands(weights) else _USUAL_SIZE
+    else:  # channels past the third share what three would take
+        most, size = per_channel, min(max(per_channel**3, _USUAL_SIZE), _LARGEST_SIZE)
+    return bin_tables(*_masses_and_bins(colours, mask, weights, most, size))
+
+
+def _masses_and_bins(
+    colours: Bytes, mask: Bools | None, weights: tuple[int, ...], most: int, size: int
+) -> tuple[Floats, list[int]]:
+    """What each value counts for, and each channel's bins. A rare thing is heard as a large one."""
     counts = value_counts(some_pixels(colours, mask))
     masses = counts**_FLATTENING
     if (places := _rare_things(colours, mask, counts)).size:
         rare = value_counts(values_at(colours, places))
         counts, masses = _mixed(counts, rare), _mixed(masses, rare**_FLATTENING)
-    values, total = np.arange(256), counts[0].sum()
-    mean = counts @ values / total
-    spreads = np.sqrt(np.maximum(counts @ values**2 / total - mean**2, 0) * weights).tolist()
-    if per_channel is None:
-        most, size = _MOST_IN_A_CHANNEL, _SIZE_FOR_BANDS if are_many_bands(weights) else _USUAL_SIZE
-    else:  # channels past the third share what three would take
-        most, size = per_channel, min(max(per_channel**3, _USUAL_SIZE), _LARGEST_SIZE)
+    total = counts[0].sum()
+    mean = counts @ _VALUES / total
+    spreads = np.sqrt(np.maximum(counts @ _VALUES**2 / total - mean**2, 0) * weights).tolist()
 
     # One bin at a time goes to the channel whose bins are widest; but each has two before that.
     bins = [1] * len(weights)
@@ -85,7 +102,52 @@ def fit_bins(
         if number < most and spreads[channel] and math.prod(bins) // number * (number + 1) <= size
     ]:
         bins[max(open_channels, key=lambda c: (bins[c] == 1, spreads[c] / bins[c]))] += 1
-    return bin_tables(masses + _FLOOR, bins)
+    return masses + _FLOOR, bins
+
+
+def looked_up(colours: Bytes, tables: NDArray[Any]) -> NDArray[Any]:
+    """The sum of each pixel's entries in the channels' tables."""
+    cv2, sums = load_cv2(), np.zeros(colours.shape[:2], tables.dtype)
+    for rows in slabs(sums):
+        for plane, table in zip(cv2.split(colours[rows]), tables, strict=True):
+            sums[rows] += cv2.LUT(plane, table)
+    return sums
+
+
+def palette_bins(scene: Scene, mask: Bools | None) -> tuple[Bytes, Ints]:
+    """Each pixel's cell in a fine grid of colours, and each cell's bin, of `PALETTE` at most.
+
+    A grid spends most of its cells on colours that the image lacks. A palette has none to spare.
+    """
+    masses, bins = _masses_and_bins(scene.colours, mask, scene.weights, _MOST_IN_A_CHANNEL, _CELLS)
+    tables, count = bin_tables(masses, bins), math.prod(bins)
+    cells = looked_up(scene.colours, tables.astype(np.uint8))
+    if count <= PALETTE:
+        return cells, np.arange(count)
+    inside = None if mask is None else mask.view(np.uint8)
+    sizes = load_cv2().calcHist([cells], [0], inside, [count], [0, count]).ravel()
+    seen, centres = np.flatnonzero(sizes), []
+    for channel, number in enumerate(bins):
+        place, mass = math.prod(bins[:channel]), masses[channel]
+        index = tables[channel] // place
+        sums, totals = (np.bincount(index, each, number) for each in (mass * _VALUES, mass))
+        means = sums / np.maximum(totals, _FLOOR) * scene.weights[channel] ** _WEIGHING
+        centres.append(means.take(seen // place % number))
+    bin_of = np.zeros(count, np.intp)
+    bin_of[seen] = _nearest_medoids(np.rint(centres).astype(np.float32), sizes[seen] ** _SAY)
+    return cells, bin_of
+
+
+def _nearest_medoids(points: Floats, say: Floats) -> Ints:
+    """Choose `PALETTE` of the (C, N) points, each bringing the rest nearest; assign them all."""
+    # Whole numbers this small are exact in float32, whatever the BLAS does.
+    squares, say = np.square(points).sum(axis=0), np.ceil(say * np.float32(_ALL_SAY / say.sum()))
+    gaps = np.rint(np.sqrt(squares[:, None] + squares - points.T @ (2 * points)))
+    left, chosen = gaps.copy(), []
+    for _ in range(PALETTE):
+        chosen.append((left @ say).argmin())
+        np.minimum(left, gaps[chosen[-1]], out=left)
+    return np.asarray(gaps[chosen].argmin(axis=0))
 
 
 def cluster_bins(scene: Scene, mask: Bools | None) -> Ints:

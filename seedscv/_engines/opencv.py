@@ -16,10 +16,9 @@ from seedscv._core.arrays import OUTSIDE, Labels
 from seedscv._core.libraries.cv import create_seeds, load_cv2
 from seedscv._core.options import Options
 from seedscv._core.process import IDLE_SEEDS
-from seedscv._engines.binning import are_many_bands, cluster_bins
+from seedscv._engines.binning import PALETTE, are_many_bands, cluster_bins, looked_up, palette_bins
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
-from seedscv._prepare.scanning import slabs
 
 _SURPLUS = (2.6, 4.5)
 """The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""
@@ -108,18 +107,18 @@ def _miss(ratio: float) -> float:
 
 def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
     """One channel whose values OpenCV's uniform binning turns back into our bins."""
-    cv2, scene = load_cv2(), job.scene
+    scene, mask = job.scene, job.mask
     dtype, values = (np.uint8, 2**8) if histogram_size <= 2**8 else (np.uint16, 2**16)
     step = values // histogram_size
-    if job.options.bins is None and are_many_bands(scene.weights):
-        bins = cluster_bins(scene, job.mask) * step
+    if job.options.bins is not None:
+        bins = looked_up(scene.colours, (scene.bin_tables * step).astype(dtype))
+    elif are_many_bands(scene.weights):
+        bins = cluster_bins(scene, mask) * step
     else:
-        tables, bins = (scene.bin_tables * step).astype(dtype), np.zeros(scene.shape, dtype)
-        for rows in slabs(bins):
-            for plane, table in zip(cv2.split(scene.colours[rows]), tables, strict=True):
-                bins[rows] += cv2.LUT(plane, table)
-    if job.mask is not None:
-        bins[~job.mask] = scene.bin_count * step
+        cells, bin_of = palette_bins(scene, mask)
+        bins = load_cv2().LUT(cells, np.resize(bin_of * step, 256).astype(dtype))
+    if mask is not None:
+        bins[~mask] = (histogram_size - 1) * step
     return bins
 
 
@@ -134,7 +133,7 @@ def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
     (height, width), options = job.scene.shape, job.options
     smoothing = _SMOOTHING[options.prior]
-    arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, True)
+    arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, False)
     size = request.grid.histogram_bytes(histogram_size) + _BYTES_PER_PIXEL * width * height
     iterations = options.iterations
     if iterations is None:
@@ -151,7 +150,8 @@ def fine_labels(job: Job) -> tuple[Labels, int] | None:
     if job.area < job.count * _SMALLEST_WANTED or job.options.compactness:
         return None
     # A power of two, so that bins map to values exactly and images of one size share an object.
-    histogram_size = max(1 << job.scene.bin_count.bit_length(), 16)
+    has_palette = job.options.bins is None and not are_many_bands(job.scene.weights)
+    histogram_size = 1 << max(0 if has_palette else job.scene.bin_count, PALETTE).bit_length()
     wanted = job.count * height * width // job.area
     request = _choose_request(width, height, wanted, job.options.levels, histogram_size)
     if request is None:
