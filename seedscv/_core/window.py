@@ -1,44 +1,59 @@
-"""Rectangles of an image."""
+"""Rectangles of an image, and boxes of a volume."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
-Place = tuple[int, int]
-"""The row and the column of a tile."""
+Place = tuple[int, ...]
+"""The number of a tile along each axis."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Window:
-    """A rectangle of the image, in pixels."""
+    """A box of pixels, given by its first and its end along each axis in turn."""
 
-    top: int
-    bottom: int
-    left: int
-    right: int
+    spans: tuple[tuple[int, int], ...]
+
+    def __init__(self, *bounds: int) -> None:
+        object.__setattr__(self, "spans", tuple(zip(bounds[::2], bounds[1::2], strict=True)))
+
+    @classmethod
+    def of(cls, spans: Iterable[Sequence[int]]) -> "Window":
+        """The same from a pair for each axis."""
+        return cls(*chain(*spans))
+
+    top = property(lambda self: self.spans[-2][0])
+    bottom = property(lambda self: self.spans[-2][1])
+    left = property(lambda self: self.spans[-1][0])
+    right = property(lambda self: self.spans[-1][1])
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """The height and the width."""
-        return self.bottom - self.top, self.right - self.left
+    def corner(self) -> tuple[int, ...]:
+        """Its first pixel."""
+        return tuple(first for first, _ in self.spans)
 
     @property
-    def slices(self) -> tuple[slice, slice]:
+    def shape(self) -> tuple[int, ...]:
+        """Its sides."""
+        return tuple(end - first for first, end in self.spans)
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
         """Its index in the image."""
-        return slice(self.top, self.bottom), slice(self.left, self.right)
+        return tuple(slice(*span) for span in self.spans)
 
-    def within(self, outer: "Window") -> tuple[slice, slice]:
+    def within(self, outer: "Window") -> tuple[slice, ...]:
         """Its index in an array that covers `outer`."""
-        return (
-            slice(self.top - outer.top, self.bottom - outer.top),
-            slice(self.left - outer.left, self.right - outer.left),
-        )
+        spans = zip(self.spans, outer.corner, strict=True)
+        return tuple(slice(first - origin, end - origin) for (first, end), origin in spans)
 
-    def grown(self, by: int, shape: tuple[int, int]) -> "Window":
+    def grown(self, by: Sequence[int], shape: Sequence[int]) -> "Window":
         """With so many more pixels at each side, as far as an image of this shape has them."""
-        down = max(self.top - by, 0), min(self.bottom + by, shape[0])
-        return Window(*down, max(self.left - by, 0), min(self.right + by, shape[1]))
+        spans = zip(self.spans, by, shape, strict=True)
+        return Window.of((max(a - more, 0), min(b + more, side)) for (a, b), more, side in spans)
 
     def overlap(self, other: "Window") -> "Window | None":
         """What the two have in common."""
-        top, bottom = max(self.top, other.top), min(self.bottom, other.bottom)
-        left, right = max(self.left, other.left), min(self.right, other.right)
-        return Window(top, bottom, left, right) if top < bottom and left < right else None
+        both = zip(self.spans, other.spans, strict=True)
+        spans = [(max(one[0], two[0]), min(one[1], two[1])) for one, two in both]
+        return Window.of(spans) if all(first < end for first, end in spans) else None

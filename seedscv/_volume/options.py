@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from seedscv._core.arrays import Floats
 from seedscv._core.axes import MAX_CHANNELS
 from seedscv._core.checks import as_integer, as_number
 from seedscv._core.options import MOST_SIGMA, Gaps, Options, Specks
+from seedscv._volume.geometry import Described
 
 MAX_VOXELS = 1_000_000_000
 """Keeps labels within int32, and a call within about 12 GB."""
 _MOST_ANISOTROPY = 1e6
 """Voxels that are longer than this, relative to their width, are treated as this long."""
+_SHARED = ("n_segments", "start_label", "specks", "compactness", "threads", "gaps", "min_size")
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,8 @@ class VolumeOptions:
     min_size: int | None = None
 
     def __post_init__(self) -> None:
-        as_for_images = vars(self).keys() - {"spacing", "channel_axis", "sigma"}
-        shared = Options(**{name: getattr(self, name) for name in as_for_images})
-        checked = {name: getattr(shared, name) for name in as_for_images}
+        shared = self.as_for_images()
+        checked = {name: getattr(shared, name) for name in _SHARED}
         if self.channel_axis is not None:
             checked["channel_axis"] = as_integer(self.channel_axis, "channel_axis", -4, 3)
         spacing = (1.0,) * 3 if self.spacing is None else _for_each_axis(self.spacing, "spacing")
@@ -54,6 +55,10 @@ class VolumeOptions:
         for name, value in (checked | {"spacing": spacing, "sigma": sigmas}).items():
             object.__setattr__(self, name, value)
 
+    def as_for_images(self) -> Options:
+        """Those that mean the same for an image. Each channel is scaled by itself."""
+        return Options(color="raw", **{name: getattr(self, name) for name in _SHARED})
+
     def relative_spacing(self, shape: tuple[int, ...]) -> Floats:
         """The spacing in units of the finest. An axis of one voxel has no say in that."""
         spacing = np.array(self.spacing)
@@ -61,6 +66,20 @@ class VolumeOptions:
         with np.errstate(over="ignore"):
             # Rounded, so that millimetres and metres give the same labels.
             return np.asarray((spacing / finest).clip(1, _MOST_ANISOTROPY).round(4))
+
+
+def volume_options_from(n_segments: int, known: Described, given: dict[str, Any]) -> VolumeOptions:
+    """Check keywords meant for `segment_volume`, with what the volume tells in place of None."""
+    names = {field.name for field in fields(VolumeOptions)}
+    for name in given.keys() - names - {"mask", "edges"}:
+        raise TypeError(
+            f"{name!r} is not an option of segment_volume(); see help(seedscv.segment_volume)"
+        )
+    options = {name: given[name] for name in given.keys() & names}
+    for name in "spacing", "channel_axis":
+        if options.get(name) is None:
+            options[name] = getattr(known, name)
+    return VolumeOptions(n_segments, **options)
 
 
 def _for_each_axis(value: Any, name: str) -> tuple[float, ...]:
@@ -73,8 +92,8 @@ def _for_each_axis(value: Any, name: str) -> tuple[float, ...]:
     return numbers
 
 
-def check_shape(shape: tuple[int, ...], channel_axis: int | None) -> None:
-    """Refuse what is no volume, or too large a one."""
+def check_axes(shape: tuple[int, ...], channel_axis: int | None) -> list[int]:
+    """Refuse what is no volume, and give its sides in space."""
     if len(shape) == 4 and channel_axis is None:
         raise ValueError(
             f"volume has shape {shape}, with four axes: pass channel_axis={np.argmin(shape)} if "
@@ -98,8 +117,13 @@ def check_shape(shape: tuple[int, ...], channel_axis: int | None) -> None:
             f"volume has shape {shape}, with more than {MAX_CHANNELS} channels along "
             f"channel_axis={channel_axis}. Check the axis."
         )
-    if math.prod(sides) > MAX_VOXELS:
+    return sides
+
+
+def check_shape(shape: tuple[int, ...], channel_axis: int | None) -> None:
+    """Refuse what is no volume, or too large a one for a single call."""
+    if math.prod(sides := check_axes(shape, channel_axis)) > MAX_VOXELS:
         raise ValueError(
             f"volume has {'×'.join(map(str, sides))} voxels, over the limit of {MAX_VOXELS:,}. "
-            "Crop it, or take every other voxel."
+            "Use seedscv.large.segment_volume_tiled(), or --region-size, which work tile by tile."
         )

@@ -1,7 +1,7 @@
 """The way a volume goes: check, prepare, climb and merge, number."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,10 +29,18 @@ _PREPARED, _CLIMBING = 0.2, 0.77
 """The shares of the time that these stages take."""
 
 
-def require_numba() -> None:
+class Inputs(NamedTuple):
+    """A (D, H, W, C) volume, its mask, and its map of edges as bytes."""
+
+    values: NDArray[Any]
+    mask: Bools | None
+    edges: Bytes | None
+
+
+def require_numba(function: str = "segment_volume") -> None:
     """Say why the kernels cannot run, if they cannot."""
-    if require("numba", "fast", "segment_volume").config.DISABLE_JIT:
-        raise ImportError("segment_volume needs numba's compiler: unset NUMBA_DISABLE_JIT")
+    if require("numba", "fast", function).config.DISABLE_JIT:
+        raise ImportError(f"{function} needs numba's compiler: unset NUMBA_DISABLE_JIT")
 
 
 def _as_volume(volume: Any, channel_axis: int | None) -> NDArray[Any]:
@@ -64,19 +72,20 @@ def _as_bytes(
         return calibrate(take_sample(array, inside, sides), "raw").colours(array, workspace)
 
 
-def _segment(
-    array: NDArray[Any],
-    inside: Bools | None,
+def segment_part(
+    inputs: Inputs,
     count: int,
     options: VolumeOptions,
-    progress: Progress,
     out: Labels,
+    progress: Progress = lambda done: None,
+    is_calibrated: bool = False,
 ) -> None:
-    """Write `count` labels from 0 to `out`, and -1 where it is not inside."""
+    """Write `count` labels from 0 to `out`, and -1 outside. Calibrated values are bytes already."""
     from seedscv._volume.board import Board
     from seedscv._volume.climbing import climb
     from seedscv._volume.energy import Weights, compactness_in_grain
 
+    array, inside, edges = inputs
     spacing = options.relative_spacing(out.shape)
     order = grid.axis_order(out.shape, spacing)
     array, out, spacing = array.transpose(*order, 3), out.transpose(order), spacing[order]
@@ -85,14 +94,14 @@ def _segment(
     check_room(options.min_size, count, voxels, "voxels")
     size = voxels / count
     sides = grid.triple(grid.box_sides(grid.triple(out.shape), spacing, size).round())
-    colours, workspace = _as_bytes(array, inside, sides, options.threads), Workspace()
+    colours = array if is_calibrated else _as_bytes(array, inside, sides, options.threads)
     noise, channels = smoothing.measure_noise(colours, inside), colours.shape[3]
     sigmas = smoothing.blur_widths(noise / channels**0.5, spacing, np.array(options.sigma)[order])
     compactness, grain = options.compactness, measure_grain(colours, inside, sides)
     if grain is not None and grain.coarseness and not np.any(options.sigma):
         sigmas = np.maximum(sigmas, grain.sigmas)
         compactness = compactness_in_grain(grain.coarseness) if compactness is None else compactness
-    with workspace.threads(options.threads, out.size):
+    with (workspace := Workspace()).threads(options.threads, out.size):
         board = Board(grid.Level(grid.triple(out.shape)), channels, inside, workspace)
         smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
         del colours
@@ -112,7 +121,7 @@ def run_pipeline(
     shape = array.shape[:3]
 
     def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
-        _segment(array[box], inside, count, options, progress, out)
+        segment_part(Inputs(array[box], inside, None), count, options, out, progress)
 
     if mask is None:
         labels = np.empty(shape, np.int32)  # which takes no memory until the end

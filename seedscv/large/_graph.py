@@ -1,8 +1,8 @@
 """The Dask graph: survey every tile, segment each, mend the seams, assemble the chunks."""
 
 import uuid
-from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from seedscv._core.window import Place, Window
 from seedscv.large._inputs import Graph, Input, Key, first_of
 from seedscv.large._source import Reader
 from seedscv.large._tasks import Tasks
-from seedscv.large._tiling import Tiling, sides, windows_between
+from seedscv.large._tiling import sides, windows_between
 
 SURVEY_PREFIX = "survey-"
 
@@ -36,28 +36,25 @@ class _Layers:
         return [key for _, key, other in sorted(layers) if other.overlap(window)]
 
 
-def _chained(graph: Graph, keys: list[Key], name: str, by_columns: bool) -> list[Key]:
+def _chained(graph: Graph, keys: list[Key], name: str, counts: Sequence[int]) -> list[Key]:
     """Tasks that pass on the result for each tile, one after another.
 
     Dask follows the longest chain first. Without one it would hop about the image, and hold every
     chunk of the input that it had used for some tiles and not yet for all.
     """
     previous: list[Key] = []
-    for key in sorted(keys, key=lambda key: key[::-1]) if by_columns else keys:
+    axes = sorted(range(len(counts)), key=lambda axis: -counts[axis])  # the narrowest front
+    for key in sorted(keys, key=lambda key: [key[1 + axis] for axis in axes]):
         graph[(name, *key[1:])] = (first_of, key, *previous)
         previous = [(name, *key[1:])]
     return [(name, *key[1:]) for key in keys]
 
 
-def _inner(tiling: Tiling, tile: Window) -> tuple[slice, slice]:
-    """Where a tile lies in what is read for it."""
-    return tile.within(tiling.with_halo(tile))
-
-
-def build(array: Any, mask: Any, edges: Any, tiling: Tiling, chunk: int, tasks: Tasks) -> Any:
-    """The lazy labels, in square chunks of this side."""
+def build(array: Any, mask: Any, edges: Any, chunk: Sequence[int], tasks: Tasks) -> Any:
+    """The lazy labels, in chunks of this shape."""
     token = uuid.uuid4().hex  # not a hash of the input, as that would read all of it
     graph: Graph = {}
+    tiling = tasks.tiling
     tiles, layers = tiling.tiles(), _Layers()
     inputs = [
         Input(array, tasks.reader, tiling, f"image-{token}"),
@@ -68,14 +65,14 @@ def build(array: Any, mask: Any, edges: Any, tiling: Tiling, chunk: int, tasks: 
     reports, survey = [(SURVEY_PREFIX + token, *place) for place in tiles], (f"calibrate-{token}",)
     first = zip(reports, tiles.values(), *(each.first_pass(graph) for each in inputs), strict=True)
     for report, tile, *blocks in first:
-        graph[report] = (partial(tasks.survey, tile, _inner(tiling, tile)), *blocks)
-    in_turn = _chained(graph, reports, f"gather-{token}", len(tiling.rows) < len(tiling.columns))
-    graph[survey] = (partial(tasks.surveyor.conclude, tasks.engine.options), in_turn)
+        graph[report] = (partial(tasks.survey, tile), *blocks)
+    in_turn = _chained(graph, reports, f"gather-{token}", tiling.counts)
+    graph[survey] = (tasks.surveyor.conclude, in_turn)
 
     again = zip(tiles, *(each.second_pass(graph, survey) for each in inputs), strict=True)
     for number, (place, *blocks) in enumerate(again):
         key, tile = (f"segment-{token}", number), tiles[place]
-        graph[key] = (partial(tasks.segment, number, tile, _inner(tiling, tile)), survey, *blocks)
+        graph[key] = (partial(tasks.segment, number, tile), survey, *blocks)
         layers.add(key, tile, [place])
 
     for number, (seam, places) in enumerate(tiling.seams()):
@@ -84,15 +81,12 @@ def build(array: Any, mask: Any, edges: Any, tiling: Tiling, chunk: int, tasks: 
         layers.add(key, seam.window, places)
 
     name = f"superpixels-{token}"
-    rows, columns = ([*range(0, end, chunk), end] for end in (tiling.rows[-1], tiling.columns[-1]))
-    for place, window in windows_between(rows, columns):
-        row, column = (
-            bisect_right(tiling.rows, window.top),
-            bisect_right(tiling.columns, window.left),
-        )
-        covering = layers.under(window, [(row - 1, column - 1)])
+    cuts = [[*range(0, end, side), end] for end, side in zip(tiling.shape, chunk, strict=True)]
+    for place, window in windows_between(cuts):
+        covering = layers.under(window, [tiling.place_of(window.corner)])
         graph[(name, *place)] = (partial(tasks.assemble, window), covering)
 
     lazy = [each.array for each in inputs if isinstance(each.array, da.Array)]
     whole = HighLevelGraph.from_collections(name, graph, dependencies=lazy)
-    return da.Array(whole, name, (sides(rows), sides(columns)), meta=np.empty((0, 0), tasks.dtype))
+    meta = np.empty((0,) * len(cuts), tasks.dtype)
+    return da.Array(whole, name, tuple(map(sides, cuts)), meta=meta)

@@ -22,10 +22,9 @@ class Input:
 
     def __init__(self, array: Any, reader: Reader, tiling: Tiling, name: str) -> None:
         if isinstance(array, da.Array):
-            array = array.rechunk(reader.index((sides(tiling.rows), sides(tiling.columns)), -1))
-            if tiling.halo:
-                down, across = (tiling.halo * (len(e) > 2) for e in (tiling.rows, tiling.columns))
-                depths = dict(enumerate(reader.index((down, across), 0)))
+            array = array.rechunk(reader.index(tuple(map(sides, tiling.edges)), -1))
+            if any(tiling.halo):
+                depths = dict(enumerate(reader.index(tiling.halo, 0)))
                 array = da.overlap.overlap(array, depths, "none", allow_rechunk=False)
         self._tiles = {place: tiling.with_halo(tile) for place, tile in tiling.tiles().items()}
         self.array, self._reader, self._name = array, reader, name

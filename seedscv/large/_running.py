@@ -9,6 +9,7 @@ from typing import Any
 
 import dask.threaded
 from dask.callbacks import Callback
+from dask.core import flatten
 from tqdm import tqdm
 
 from seedscv.large._graph import SURVEY_PREFIX
@@ -26,10 +27,9 @@ def run(labels: Any, write: Callable[..., Any], get: Get, quiet: bool) -> dict[K
     graph = dict(labels.__dask_graph__())
     surveys = [key for key in graph if str(key[0]).startswith(SURVEY_PREFIX)]
     writes = []
-    for row in labels.__dask_keys__():
-        for key in row:
-            writes.append((f"write-{labels.name}", *key[1:]))
-            graph[writes[-1]] = (partial(write, key[1:]), key)
+    for key in flatten(labels.__dask_keys__()):
+        writes.append((f"write-{labels.name}", *key[1:]))
+        graph[writes[-1]] = (partial(write, key[1:]), key)
     with _progress({"reading": surveys, "segmenting": writes}, quiet) as tell:
         results = get(graph, writes + surveys, tell)
     return {key[1:]: result for key, result in zip(writes, results, strict=False)}

@@ -13,60 +13,50 @@ from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._merging.resizing import NoRoomError
 from seedscv.large._tiling import Seam
 
-Segment = Callable[[Bools, int, int], Labels]
+Segment = Callable[[Bools, int, float], Labels]
 """Segments the pixels of a mask into a count, from a starting grid with a shift."""
 
 _SHIFTS = (0.0, 0.3, 0.7)
 """Starting grids to try, in region sizes. A line of the first may happen to lie on the seam."""
-_CONSPICUOUS = 2.0
-"""Another grid is tried if the seam is a boundary this many times as often as other lines."""
 
 
-def mended(seam: Seam, labels: Labels, region_size: int, segment: Segment) -> Labels:
-    """The labels of a seam's window, which run from 0, with no trace of the seam."""
-    touching = [labels.take([at - 1, at], axis).ravel() for axis, at in _lines(seam)]
+def mended(seam: Seam, labels: Labels, conspicuous: float, segment: Segment) -> Labels:
+    """The labels of a seam's window, which run from 0, with no trace of the seam.
+
+    Another grid is tried while it is a boundary `conspicuous` times as often as other lines.
+    """
+    touching = [labels.take([at - 1, at], axis).ravel() for axis, at in seam.lines]
     try:
-        return _formed_anew(np.concatenate(touching), seam, labels, region_size, segment)
+        return _formed_anew(np.concatenate(touching), seam, labels, conspicuous, segment)
     except NoRoomError:  # for the scraps of a mask, so the other superpixels make some
-        return _formed_anew(labels, seam, labels, region_size, segment)
+        return _formed_anew(labels, seam, labels, conspicuous, segment)
 
 
 def _formed_anew(
-    chosen: Ints, seam: Seam, labels: Labels, region_size: int, segment: Segment
+    chosen: Ints, seam: Seam, labels: Labels, conspicuous: float, segment: Segment
 ) -> Labels:
-    loose = _loose_among(chosen, seam, labels)
-    is_loose = np.zeros(labels.max() + 2, bool)  # the last is for the outside
-    is_loose[loose] = True
-    dissolved = is_loose[labels]
-    lines = _lines(seam)
+    is_loose = np.zeros(labels.max() + 2, bool)
+    is_loose[chosen] = True
+    for axis, end in seam.open_sides:  # only those that lie wholly in the window
+        is_loose[labels.take(end, axis)] = False
+    is_loose[OUTSIDE] = False
+    loose, dissolved = np.flatnonzero(is_loose).astype(np.int32), is_loose.take(labels)
+    lines = seam.lines
     if loose.size < 2 or not any(_pairs(dissolved, *line, np.logical_and).any() for line in lines):
         return labels
     attempts = []
     for shift in _SHIFTS:
-        formed = segment(dissolved, loose.size, round(shift * region_size))
+        formed = segment(dissolved, loose.size, shift)
         excess = max(_excess(formed, *line) for line in lines)
         attempts.append((excess, formed))
-        if excess <= _CONSPICUOUS:
+        if excess <= conspicuous:
             break
     _, formed = min(attempts, key=lambda attempt: attempt[0])
-    return np.where(dissolved, loose[formed], labels)
-
-
-def _lines(seam: Seam) -> list[tuple[int, int]]:
-    """The axis and the position of each tile edge in the window."""
-    return [(axis, at) for axis, at in enumerate((seam.row, seam.column)) if at is not None]
+    return np.where(dissolved, loose.take(formed), labels)
 
 
 def _pairs(values: Ints | Bools, axis: int, at: int, how: np.ufunc) -> Bools:
     return np.asarray(how(values.take(at - 1, axis), values.take(at, axis)))
-
-
-def _loose_among(chosen: Ints, seam: Seam, labels: Labels) -> Labels:
-    """Those that lie wholly in the window."""
-    sides = labels[0], labels[-1], labels[:, 0], labels[:, -1]
-    leaving = [side for side, is_open in zip(sides, seam.open_sides, strict=True) if is_open]
-    held = np.append(np.concatenate(leaving), OUTSIDE)
-    return np.setdiff1d(chosen, held).astype(np.int32)
 
 
 def _excess(labels: Labels, axis: int, at: int) -> float:

@@ -1,32 +1,19 @@
-"""The public function: its checks, and the choices that need no pixels."""
+"""The public functions."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from seedscv._core.axes import find_channel_axis, in_order_of
-from seedscv._core.checks import MAX_PIXELS, as_integer
-from seedscv._core.lazy import as_nodata, as_sliceable
+from seedscv._core.checks import as_integer
+from seedscv._core.lazy import as_sliceable
 from seedscv._core.libraries.extras import require
-from seedscv._core.options import Options, options_from
+from seedscv._core.options import options_from
 from seedscv._engines import choice
-from seedscv._prepare.blurring import blur_reach
-from seedscv._prepare.islands import shares_by_area
-from seedscv.large._engine import Engine
-from seedscv.large._source import Reader
-from seedscv.large._survey import Surveyor
-from seedscv.large._tasks import Tasks
-from seedscv.large._tiling import Tiling
-
-_FEWEST_REGIONS_ACROSS = 4
-_MOST_CHUNKS = 250_000
-"""Dask takes gigabytes and minutes to plan more than this."""
-_NOT_FOR_TILES = {
-    "n_segments": "the count follows from region_size, about sqrt(pixels / n_segments)",
-    "init": "use segment() to start from labels",
-    "time_budget": "the labels would depend on the workers' speed; lower iterations instead",
-}
+from seedscv._volume.geometry import described
+from seedscv._volume.options import check_axes, volume_options_from
+from seedscv._volume.pipeline import require_numba
+from seedscv.large._engine import ImageEngine, VolumeEngine
+from seedscv.large._planning import as_tile, lazy_labels, refuse_whole_image_options
 
 
 def segment_tiled(
@@ -93,83 +80,91 @@ def segment_tiled(
     512
     """
     require("dask.array", "large", "segment_tiled")
-    from seedscv.large._graph import build
-
-    for name, remedy in _NOT_FOR_TILES.items():
-        if options.pop(name, None) is not None:
-            raise TypeError(f"segment_tiled takes no {name}: {remedy}")
+    refuse_whole_image_options("segment_tiled", options)
     settings = options_from(1, options)
-    region_size = as_integer(region_size, "region_size", 1, 2**31)
-    if (settings.min_size or 0) > region_size**2:
-        raise ValueError(
-            f"min_size={settings.min_size} does not fit superpixels of region_size={region_size}: "
-            f"use a min_size of at most {region_size**2}, or a larger region_size"
-        )
-    tile = as_integer(tile, "tile", 1)
+    region_size, sides = as_integer(region_size, "region_size", 1, 2**31), as_tile(tile, 2)
     named, array = array, as_sliceable(array, "array")
-    described = named if hasattr(named, "dims") else array
-    channel_axis = find_channel_axis(described, settings.channel_axis, "array")
-    height, width = (int(side) for axis, side in enumerate(array.shape) if axis != channel_axis)
-    mask = _checked_plane(in_order_of(mask, named), "mask", (height, width))
-    edges = _checked_plane(in_order_of(options.get("edges"), named), "edges", (height, width))
-    reader = Reader(channel_axis, as_nodata(nodata, array.dtype), settings.gaps)
-    tiling = _checked_tiling(height, width, tile, region_size)
-    tiling = replace(tiling, halo=_halo(tiling, settings))
-
-    areas = np.outer(np.diff(tiling.rows), np.diff(tiling.columns))
-    if mask is None and nodata is None:
-        most = int(shares_by_area(areas, region_size**2).sum())
-    else:  # The mask is not read yet. A chequerboard would have a label for every other pixel.
-        most = int(areas.sum() if region_size == 1 else ((areas + 1) // 2).sum())
-    dtype = np.dtype(np.int32 if max(settings.start_label, 0) + most <= 2**31 else np.int64)
-    engine = Engine(settings, choice.prefers_opencv(settings, starts_from_labels=False))
-    tasks = Tasks(
-        reader,
-        engine,
-        Surveyor((height, width), areas.size, region_size, settings.min_size),
-        tiling.reach,
-        dtype,
+    axis = find_channel_axis(
+        named if hasattr(named, "dims") else array, settings.channel_axis, "array"
     )
-    return build(array, mask, edges, tiling, tile, tasks)
+    opencv_first = choice.prefers_opencv(settings, starts_from_labels=False)
+    engine = ImageEngine(settings, region_size, _space_of(array, axis), opencv_first)
+    mask, edges = (in_order_of(plane, named) for plane in (mask, options.get("edges")))
+    return lazy_labels(array, axis, mask, edges, nodata, sides, engine)
 
 
-def _checked_plane(plane: Any, name: str, shape: tuple[int, int]) -> Any:
-    if plane is not None and tuple((plane := as_sliceable(plane, name)).shape) != shape:
-        raise ValueError(
-            f"{name} must have the array's height and width, {shape}, and no channels; "
-            f"got shape {plane.shape}"
-        )
-    return plane
+def segment_volume_tiled(
+    array: Any,
+    region_size: int,
+    *,
+    spacing: Sequence[float] | None = None,
+    tile: int | Sequence[int] = 384,
+    mask: Any = None,
+    nodata: float | None = None,
+    **options: Any,
+) -> Any:
+    """Segment a volume of any size, tile by tile and without seams.
+
+    It is `segment_tiled` for volumes, and needs the ``fast`` extra as well.
+
+    Parameters
+    ----------
+    array : (D, H, W) numpy, Dask or Zarr array, or 4-D with `channel_axis`
+        Of any boolean, integer or float type and any range. It is read twice.
+    region_size : int
+        A supervoxel of mean size has ``region_size**3`` voxels.
+    spacing : three numbers, optional
+        The size of a voxel along each axis. It changes the supervoxels' shape, not their count.
+    tile : int or three ints
+        The sides of the tiles, and of the chunks of the result: at least ``4 * region_size``, or
+        four supervoxels along an axis of thick slices. Each worker's memory grows with a tile's
+        voxels.
+    mask : (D, H, W) numpy, Dask or Zarr array of bool, optional
+        The voxels to segment.
+    nodata : number, optional
+        Leave out the voxels that have this value, as in `segment_tiled`.
+    **options
+        Those of `seedscv.segment_volume`. `edges`, `specks` and `min_size` are as in
+        `segment_tiled`.
+
+    Returns
+    -------
+    (D, H, W) dask.array.Array of int32 or int64
+        About ``voxels / region_size**3`` labels, consecutive from `start_label`, each one
+        6-connected piece. Voxels that are left out get ``start_label - 1``.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For bad arguments. NaN without `nodata` is found when the result is computed.
+    ImportError
+        If Dask or numba is not installed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from seedscv.large import segment_volume_tiled
+    >>> scan = np.full((32, 64, 128), -1000, np.int16)
+    >>> scan[:, :, 70:] = 40
+    >>> labels = segment_volume_tiled(scan, 8, tile=64)
+    >>> labels.shape, labels.chunksize
+    ((32, 64, 128), (32, 64, 64))
+    >>> len(np.unique(labels.compute()))
+    512
+    """
+    require("dask.array", "large", "segment_volume_tiled")
+    require_numba("segment_volume_tiled")
+    refuse_whole_image_options("segment_volume_tiled", options)
+    known = described(array, options.get("channel_axis"))
+    settings = volume_options_from(1, known, options | {"spacing": spacing})
+    region_size, sides = as_integer(region_size, "region_size", 1, 2**20), as_tile(tile, 3)
+    values, axis = as_sliceable(known.values, "array"), settings.channel_axis
+    check_axes(tuple(values.shape), axis)
+    axis = None if axis is None else axis % 4
+    engine = VolumeEngine(settings.as_for_images(), region_size, _space_of(values, axis), settings)
+    mask, edges = (described(plane).values for plane in (mask, options.get("edges")))
+    return lazy_labels(values, axis, mask, edges, nodata, sides, engine)
 
 
-def _halo(tiling: Tiling, options: Options) -> int:
-    """What a blur takes in from the next tile, or the room in which to tell that a speck ends."""
-    if len(tiling.tiles()) == 1:
-        return 0
-    if blur_reach(options.sigma) > tiling.reach:
-        raise ValueError(
-            f"sigma={options.sigma:g} is wider than the superpixels, and too wide for tiles: use "
-            f"at most {tiling.reach // 3}, or a larger region_size"
-        )
-    return tiling.reach if options.specks == "drop" else blur_reach(options.sigma)
-
-
-def _checked_tiling(height: int, width: int, tile: int, region_size: int) -> Tiling:
-    if tile < min(_FEWEST_REGIONS_ACROSS * region_size, max(height, width)):
-        raise ValueError(
-            f"tile={tile} is too small for region_size={region_size}: use a tile of at least "
-            f"{_FEWEST_REGIONS_ACROSS * region_size}, or a smaller region_size"
-        )
-    if (chunks := -(-height // tile) * -(-width // tile)) > _MOST_CHUNKS:
-        raise ValueError(
-            f"tile={tile} cuts {height}×{width} pixels into {chunks:,} tiles, over the limit of "
-            f"{_MOST_CHUNKS:,}: use a larger tile"
-        )
-    tiling = Tiling.of((height, width), tile, region_size)
-    largest = int(np.diff(tiling.rows).max()) * int(np.diff(tiling.columns).max())
-    if largest > MAX_PIXELS:
-        raise ValueError(
-            f"tile={tile} with region_size={region_size} gives tiles of {largest:,} pixels, over "
-            f"the limit of {MAX_PIXELS:,}: use smaller ones"
-        )
-    return tiling
+def _space_of(array: Any, channel_axis: int | None) -> tuple[int, ...]:
+    return tuple(int(side) for axis, side in enumerate(array.shape) if axis != channel_axis)

@@ -21,15 +21,15 @@ class Reader:
     nodata: float | None
     gaps: Gaps = "drop"
 
-    def index(self, slices: tuple[Any, Any], channels: Any = slice(None)) -> tuple[Any, ...]:
-        """Something for the rows and the columns, with `channels` put in at their axis."""
+    def index(self, slices: tuple[Any, ...], channels: Any = slice(None)) -> tuple[Any, ...]:
+        """Something for each axis of space, with `channels` put in at their axis."""
         axis = self.channel_axis
         return slices if axis is None else (*slices[:axis], channels, *slices[axis:])
 
     def interpret(self, block: Any, mask: Any) -> tuple[NDArray[Any], Bools | None, int]:
-        """A tile as (H, W, C), its pixels to segment, and how many were dropped for their gaps."""
+        """A tile as (..., C), its pixels to segment, and how many were dropped for their gaps."""
         image = channels_last(as_array(block, "array"), self.channel_axis)
-        hidden, inside = hidden_values(block, self.channel_axis), as_mask(mask, image.shape[:2])
+        hidden, inside = hidden_values(block, self.channel_axis), as_mask(mask, image.shape[:-1])
         if self.nodata is not None and (missing := self._missing(image)).any():
             hidden = missing if hidden is None else missing | hidden
         return mended(image, hidden, inside, self.gaps)

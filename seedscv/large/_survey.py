@@ -4,6 +4,7 @@ It gives one calibration, and the number of superpixels in each tile. Nothing la
 there are, so every tile can number its own without waiting for the others.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Ints
 from seedscv._core.checks import as_edges
-from seedscv._core.options import Options
 from seedscv._core.window import Window
 from seedscv._prepare import Calibration, Sample, calibrate, check_finite
 from seedscv._prepare.edges import edge_range
@@ -24,6 +24,7 @@ from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import extremes, has_colour
 from seedscv._prepare.trend import Overview, cell_of
 from seedscv._prepare.values import as_floats
+from seedscv.large._engine import Engine
 
 _PIXELS = 30_000
 """The pixels that the calibration sees."""
@@ -70,12 +71,10 @@ class Survey:
 
 @dataclass(frozen=True)
 class Surveyor:
-    """Surveys an image of this height and width, in so many tiles."""
+    """Surveys an image for an engine, in so many tiles."""
 
-    shape: tuple[int, int]
+    engine: Engine
     tiles: int
-    region_size: int
-    min_size: int | None
 
     def report_on(
         self, tile: Window, image: NDArray[Any], inside: Bools | None, edges: NDArray[Any] | None
@@ -90,22 +89,22 @@ class Surveyor:
                 "array has NaN or infinite values. Leave them out with nodata=np.nan, or pass "
                 'gaps="fill".'
             ) from None
-        edges = as_edges(edges, image.shape[:2], inside)
+        edges = as_edges(edges, image.shape[:-1], inside)
         areas = np.array([image[..., 0].size]) if inside is None else find_islands(inside).areas
         return Report(
-            int(shares_by_area(areas, self.region_size**2, self.min_size).sum()),
+            int(shares_by_area(areas, self.engine.size, self.engine.options.min_size).sum()),
             self._seen(tile, image, inside, int(areas.sum())),
             None if edges is None else edge_range(edges, inside),
         )
 
     def _seen(self, tile: Window, image: NDArray[Any], inside: Bools | None, area: int) -> _Seen:
-        sides, corner = (self.region_size,) * 2, np.array([tile.top, tile.left])
+        sides, corner = self.engine.sides, np.array(tile.corner)
         pixels = some_pixels(image, inside)
         pairs = take_pairs(image, inside, sides, pixels)
         most = max(_SPARE * self._pair_count(image) // self.tiles, _FEWEST_PAIRS)
         kinds = np.flatnonzero(~pairs.is_rare), np.flatnonzero(pairs.is_rare)
         pairs = pairs.part(np.concatenate([kind[_some(kind.size, most)] for kind in kinds]))
-        cell = cell_of((*self.shape, image.shape[2]), sides)
+        cell = cell_of((*self.engine.shape, image.shape[-1]), sides)
         rest = tuple(slice(skipped, None) for skipped in -corner % cell)
         view = Overview.of(image[rest], None if inside is None else inside[rest], cell)
         return _Seen(
@@ -113,16 +112,16 @@ class Surveyor:
             pixels[_some(len(pixels), max(_SPARE * _PIXELS // self.tiles, _FEWEST_PIXELS))],
             pairs._replace(centres=pairs.centres + corner),
             extremes(image, inside),
-            image.shape[2] < 3 or has_colour(image, inside),
+            image.shape[-1] < 3 or has_colour(image, inside),
             # Copies, or the reports would hold on to the whole image.
             Overview(view.values.copy(), None if view.inside is None else view.inside.copy(), cell),
             tuple(-(-corner // cell)),
         )
 
     def _pair_count(self, values: NDArray[Any]) -> int:
-        return pair_count(self.shape[0] * self.shape[1], values.shape[-1])
+        return pair_count(math.prod(self.engine.shape), values.shape[-1])
 
-    def conclude(self, options: Options, reports: list[Report]) -> Survey:
+    def conclude(self, reports: list[Report]) -> Survey:
         """Join the reports of all tiles."""
         first_labels = np.cumsum([0, *(report.count for report in reports)], dtype=np.int64)
         tiles = [report.seen for report in reports if report.seen is not None]
@@ -134,7 +133,7 @@ class Surveyor:
         pixels = np.concatenate([tile.pixels for tile in tiles])[heard]
         lows, highs = zip(*(tile.extremes for tile in tiles), strict=True)
         sample = Sample(
-            self.shape,
+            self.engine.shape,
             pixels,
             lambda: (min(lows), max(highs)),
             not any(tile.has_colour for tile in tiles),
@@ -143,7 +142,7 @@ class Surveyor:
         )
         strengths = {end for report in reports for end in report.edge_range or ()}
         edges = (min(strengths), max(strengths)) if len(strengths) > 1 else None
-        return Survey(calibrate(sample, options.color), first_labels, edges)
+        return Survey(calibrate(sample, self.engine.options.color), first_labels, edges)
 
     def _pairs(self, tiles: list[_Seen], areas: Ints, pixels: NDArray[Any]) -> Pairs:
         """What is rare is judged anew: a thing that is small on a slide can fill a tile."""
@@ -156,11 +155,11 @@ class Surveyor:
 
     def _overview(self, tiles: list[_Seen]) -> Overview:
         some, _, cell = tiles[0].overview
-        shape = [-(-side // step) for side, step in zip(self.shape, cell, strict=True)]
-        values, inside = np.zeros((*shape, some.shape[2]), some.dtype), np.zeros(shape, bool)
+        shape = [-(-side // step) for side, step in zip(self.engine.shape, cell, strict=True)]
+        values, inside = np.zeros((*shape, some.shape[-1]), some.dtype), np.zeros(shape, bool)
         for tile in tiles:
-            part, (top, left) = tile.overview, tile.first
-            box = np.s_[top : top + part.values.shape[0], left : left + part.values.shape[1]]
+            part = tile.overview
+            box = tuple(map(slice, tile.first, np.add(tile.first, part.values.shape[:-1])))
             values[box], inside[box] = part.values, True if part.inside is None else part.inside
         return Overview(values, None if inside.all() else inside, cell)
 

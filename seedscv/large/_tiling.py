@@ -1,90 +1,113 @@
-"""Where the tiles lie, and the windows across their edges."""
+"""Where the tiles lie, and the windows across their edges, in any number of dimensions."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import combinations, pairwise, product
 
 from seedscv._core.window import Place, Window
-
-_REACH = 4
-"""How far a seam's window reaches into a tile, in region sizes. Longer superpixels stay cut."""
-_LEAST_REACH = 16
 
 
 @dataclass(frozen=True)
 class Seam:
-    """A window across a tile edge, or across two where they cross.
+    """A window across a tile edge, or across several where they cross.
 
-    `row` and `column` are the first of the window past an edge. `open_sides` says whether
-    superpixels may go on beyond the top, bottom, left and right of the window.
+    `lines` has the axis of each edge, and the window's first place past it. `open_sides` has the
+    axis and the end, 0 or -1, of each side beyond which superpixels may go on.
     """
 
     window: Window
-    row: int | None
-    column: int | None
-    open_sides: tuple[bool, bool, bool, bool]
+    lines: tuple[tuple[int, int], ...]
+    open_sides: tuple[tuple[int, int], ...]
 
 
-def sides(edges: list[int]) -> tuple[int, ...]:
+def sides(edges: Sequence[int]) -> tuple[int, ...]:
     """The lengths between these edges."""
     return tuple(end - first for first, end in pairwise(edges))
 
 
-def windows_between(rows: list[int], columns: list[int]) -> Iterator[tuple[Place, Window]]:
-    """The rectangles between these edges, in reading order."""
-    for (i, down), (j, across) in product(enumerate(pairwise(rows)), enumerate(pairwise(columns))):
-        yield (i, j), Window(*down, *across)
+def windows_between(edges: Sequence[Sequence[int]]) -> Iterator[tuple[Place, Window]]:
+    """The boxes between these edges along each axis, in reading order."""
+    for spans in product(*(enumerate(pairwise(along)) for along in edges)):
+        yield tuple(number for number, _ in spans), Window.of(span for _, span in spans)
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """The edges of the tiles, with those of the image, and the reach of the seams' windows.
+    """Along each axis: the edges of the tiles and of the image, and the reach of seams' windows.
 
     A tile is read with a `halo` of pixels around it, which is no wider than the reach.
     """
 
-    rows: list[int]
-    columns: list[int]
-    reach: int
-    halo: int = 0
+    edges: tuple[tuple[int, ...], ...]
+    reach: tuple[int, ...]
+    halo: tuple[int, ...]
 
     @classmethod
-    def of(cls, shape: tuple[int, int], tile: int, region_size: int) -> "Tiling":
+    def of(cls, shape: Sequence[int], tile: Sequence[int], reach: tuple[int, ...]) -> "Tiling":
         """Tiles with room for a window at each side, so that windows of one kind never overlap."""
-        reach = max(_REACH * region_size, _LEAST_REACH)
-        side = tile * -(-2 * reach // tile)
-        # A remainder narrower than a window's reach joins the tile before it.
-        rows, columns = ([0, *range(side, end - reach + 1, side), end] for end in shape)
-        return cls(rows, columns, reach)
+        edges = []
+        for end, asked, margin in zip(shape, tile, reach, strict=True):
+            side = asked * -(-2 * margin // asked)
+            # A remainder narrower than a window's reach joins the tile before it.
+            edges.append((0, *range(side, end - margin + 1, side), end))
+        return cls(tuple(edges), reach, (0,) * len(shape))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the image."""
+        return tuple(along[-1] for along in self.edges)
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The number of tiles along each axis."""
+        return tuple(len(along) - 1 for along in self.edges)
 
     def tiles(self) -> dict[Place, Window]:
         """Every tile, in reading order."""
-        return dict(windows_between(self.rows, self.columns))
+        return dict(windows_between(self.edges))
+
+    def place_of(self, pixel: Sequence[int]) -> Place:
+        """The tile that holds a pixel."""
+        return tuple(bisect_right(*each) - 1 for each in zip(self.edges, pixel, strict=True))
 
     def with_halo(self, tile: Window) -> Window:
         """What is read for a tile."""
-        return tile.grown(self.halo, (self.rows[-1], self.columns[-1]))
+        return tile.grown(self.halo, self.shape)
 
-    def seams(self) -> list[tuple[Seam, list[Place]]]:
+    def cells(self, window: Window) -> Iterator[tuple[Window, bool]]:
+        """The parts of a tile or a window that no other one cuts, and whether each is in a seam."""
+        spans = []
+        for (first, end), edges, reach in zip(window.spans, self.edges, self.reach, strict=True):
+            near = [at for at in edges[1:-1] if first - reach < at < end + reach]
+            cuts = {first, end, *(at + step for at in near for step in (-reach, 0, reach))}
+            parts = pairwise(sorted(cut for cut in cuts if first <= cut <= end))
+            spans.append(
+                [(part, any(-reach <= part[0] - at < reach for at in near)) for part in parts]
+            )
+        for cell in product(*spans):
+            yield Window.of(span for span, _ in cell), any(is_near for _, is_near in cell)
+
+    def seams(self) -> Iterator[tuple[Seam, list[Place]]]:
         """Every seam and the tiles that it joins, in the order of mending.
 
-        Upright seams come first, when no superpixel yet leaves its row of tiles. Level seams then
+        Those across the last axis come first, when no superpixel yet leaves its tile. Later ones
         miss the superpixels that cross their ends, and the crossings catch those.
         """
-        reach, last_column = self.reach, len(self.columns) - 2
-        upright, level, crossings = [], [], []
-        for (i, j), tile in self.tiles().items():
-            down = tile.top - reach, tile.top + reach
-            across = tile.left - reach, tile.left + reach
-            if j:
-                window = Window(tile.top, tile.bottom, *across)
-                seam = Seam(window, None, reach, (False, False, True, True))
-                upright.append((seam, [(i, j - 1), (i, j)]))
-            if i:
-                window = Window(*down, tile.left, tile.right)
-                seam = Seam(window, reach, None, (True, True, j > 0, j < last_column))
-                level.append((seam, [(i - 1, j), (i, j)]))
-            if i and j:
-                seam = Seam(Window(*down, *across), reach, reach, (True, True, True, True))
-                crossings.append((seam, list(product((i - 1, i), (j - 1, j)))))
-        return upright + level + crossings
+        axes, tiles = range(len(self.edges)), self.tiles()
+        for crossed in (some for size in axes for some in combinations(axes[::-1], size + 1)):
+            for place, tile in tiles.items():
+                if all(place[axis] for axis in crossed):
+                    joined = [(at - 1, at) if a in crossed else (at,) for a, at in enumerate(place)]
+                    yield self._seam(tile, crossed), list(product(*joined))
+
+    def _seam(self, tile: Window, crossed: tuple[int, ...]) -> Seam:
+        spans, open_sides = list(tile.spans), []
+        for axis, (first, end) in enumerate(tile.spans):
+            if axis in crossed:
+                spans[axis] = first - self.reach[axis], first + self.reach[axis]
+                open_sides += [(axis, 0), (axis, -1)]
+            elif axis > crossed[0] or len(crossed) > 1:  # its seams have been mended
+                open_sides += [(axis, 0)] * (first > 0) + [(axis, -1)] * (end < self.shape[axis])
+        lines = tuple((axis, self.reach[axis]) for axis in sorted(crossed))
+        return Seam(Window.of(spans), lines, tuple(open_sides))

@@ -49,9 +49,10 @@ def test_tiles_are_blurred_as_the_whole_is(coffee, monkeypatch, lazy):
     image = coffee[:150, :200]
     cut_tile, seen = _tasks.cut_tile, {}
 
-    def watched(tile, reach, labels, names, colours):
-        seen[tiles, tile] = colours.copy()
-        return cut_tile(tile, reach, labels, names, colours)
+    def watched(tile, tiling, labels, names, colours):
+        if colours is not None:  # a tile, and no seam
+            seen[tiles, tile] = colours.copy()
+        return cut_tile(tile, tiling, labels, names, colours)
 
     monkeypatch.setattr(_tasks, "cut_tile", watched)
     for tiles in 200, 64:
