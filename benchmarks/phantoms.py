@@ -90,6 +90,20 @@ def membranes(seed, shape=(12, 224, 224), spacing=(10.0, 1.0, 1.0), noise=25, ce
     return values.clip(0, 255).astype(np.uint8), cell + 1 if cells else classes, spacing
 
 
+def membrane_map(cells, spacing, seed=0, noise=0.1, gaps=0.0, gain=1.0):
+    """A network's probability of a membrane, as it might be: blurred, noisy, and broken in places.
+
+    `gaps` is how far it fades here and there, and with a `gain` above 1 its crests are flat.
+    """
+    rng, fine = np.random.default_rng(seed), min(spacing) / np.array(spacing)
+    faces = ndimage.generate_binary_structure(3, 1)
+    faces[[0, 2]] &= bool(fine[0] > 0.5)  # a thick slice shows only its own membranes
+    walls = ndimage.morphological_gradient(cells, footprint=faces) > 0
+    strength = 1.4 * gain * ndimage.gaussian_filter(walls.astype(np.float32), fine)
+    strength *= 1 - gaps * _field(rng, cells.shape, 3 * fine).clip(0, 1)
+    return (strength + noise * _field(rng, cells.shape, 0.7 * fine)).clip(0, 1)
+
+
 def mri(seed, shape=(96, 112, 96), spacing=(1.0, 1.0, 1.0), noise=2):
     """Folded layers of three tissues under uneven gain, with zeros around if the noise is low."""
     rng = np.random.default_rng(seed)

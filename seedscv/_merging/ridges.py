@@ -16,10 +16,14 @@ _MOST_COVERED = 0.3
 """Of a map that is strong nearly everywhere, only this share counts as ridges."""
 
 
+def ridge_level(edges: Bytes) -> float:
+    """The strength above which a map, of an image or a volume, has its ridges."""
+    return max(float(np.quantile(edges[..., ::3, ::3], 1 - _MOST_COVERED)), _RIDGE)
+
+
 def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
     """Connected labels from 0, and their count. Each pixel of a ridge goes with those downhill."""
-    usual = np.quantile(edges[::3, ::3], 1 - _MOST_COVERED)
-    is_ridge = (edges > max(usual, _RIDGE)) & (labels >= 0)
+    is_ridge = (edges > ridge_level(edges)) & (labels >= 0)
     pieces, count = connected_pieces(np.where(is_ridge, OUTSIDE, labels))
     heights = np.pad(np.where(labels < 0, np.uint8(255), edges), 1, constant_values=255)
     (rows, columns), width = np.nonzero(is_ridge), labels.shape[1]

@@ -1,11 +1,14 @@
 """All the merges from fine superpixels to one, and the label maps and contours that they give."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Labels
+from seedscv._core.borders import neighbours_along
+from seedscv._core.pieces import find_runs
 from seedscv._merging.costs import TreeCost
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import Painter
@@ -37,15 +40,26 @@ class Tree:
         return cls(fine.painter, within.followed_by(across), area)
 
     @classmethod
-    def empty(cls, shape: tuple[int, int]) -> "Tree":
+    def of_labels(cls, labels: Labels, merges: Merges, area: int) -> "Tree":
+        """The tree of labels whose merges are known."""
+        runs = find_runs(labels)
+        # Merges number their groups by their lowest members, which must be the first to be read.
+        first = np.full(merges.count + 1, labels.size)  # the last is for the outside
+        np.minimum.at(first, runs.labels, runs.starts)
+        place = np.append(first[:-1].argsort().argsort(), OUTSIDE).astype(np.int32)
+        merges = Merges(merges.count, place[merges.smaller], place[merges.larger], merges.costs)
+        return cls(Painter(labels.shape, runs.lengths, place.take(runs.labels)), merges, area)
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> "Tree":
         """The tree under a mask that selects nothing."""
-        painter = Painter(shape, np.array([shape[0] * shape[1]]), np.array([OUTSIDE]))
+        painter = Painter(shape, np.array([math.prod(shape)]), np.array([OUTSIDE]))
         none = np.zeros(0, int)
         return cls(painter, Merges(0, none, none, np.zeros(0)), 0)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The height and the width."""
+        """That of the image or the volume."""
         return self.painter.shape
 
     @property
@@ -68,7 +82,7 @@ class Tree:
         level = np.sqrt(np.maximum.accumulate(self.merges.costs.astype(float)) / _HALF_STRENGTH)
         strengths = (level / (1 + level)).astype(np.float32).clip(_FAINTEST)
         strengths[: self.finest - finest] = 0
-        for here, there in (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:]):
+        for here, there in map(neighbours_along, range(regions.ndim)):
             one, other, drawn = regions[here], regions[there], contours[here]
             apart = (one != other) & ((one | other) >= 0)
             joined = self.merges.joining(one[apart], other[apart])

@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.arrays import Bools
 from seedscv._core.checks import as_integer, numbered_from
-from seedscv._core.options import Options, options_from
+from seedscv._core.options import Specks, options_from
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Deadline
 from seedscv._merging.tree import Tree
 from seedscv._prepare.islands import allot
-from seedscv._segment.pipeline import Inputs, check_inputs, make_job
+from seedscv._segment.pipeline import check_inputs, make_job
 
 _USUAL_SIZE, _USUAL_COUNTS = 64, (1600, 20_000)
 """By default the finest superpixels have this many pixels, within these counts."""
 _FEW_ISLANDS = 16
+_WORDS = {2: ("merge_tree", "image", "pixels"), 3: ("volume_tree", "volume", "voxels")}
 
 
 class MergeTree:
-    """Nested superpixels, as `merge_tree` returns them."""
+    """Nested superpixels or supervoxels, as `merge_tree` and `volume_tree` return them."""
 
     def __init__(self, tree: Tree, finest: int, start_label: int) -> None:
         self._tree, self._finest, self._start_label = tree, finest, start_label
+        self._maker, self._input, self._unit = _WORDS[len(tree.shape)]
 
     @property
     def n_segments(self) -> int:
@@ -42,7 +45,7 @@ class MergeTree:
 
         Returns
         -------
-        (H, W) ndarray of int32
+        (H, W) or (D, H, W) ndarray of int32
             Exactly `n` connected labels in reading order, each inside one label of every lower
             count. A mask with more islands than `n` gets one label for each.
         """
@@ -50,12 +53,12 @@ class MergeTree:
         if n > self._finest and self._finest < self._tree.area:
             raise ValueError(
                 f"n must be at most this tree's finest count, {self._finest}; got {n}. "
-                f"Use merge_tree(image, {n}) for a finer one."
+                f"Use {self._maker}({self._input}, {n}) for a finer one."
             )
         if (islands := self._tree.coarsest) > max(n // 2, _FEW_ISLANDS):
             warn(
                 f"mask has {islands} islands, and each takes one of the {n} labels, so large ones "
-                "get few. Pass specks='drop' to merge_tree, or ask for more."
+                f"get few. Pass specks='drop' to {self._maker}, or ask for more."
             )
         return numbered_from(self._start_label, self._tree.labels(min(n, self._finest)))
 
@@ -64,15 +67,15 @@ class MergeTree:
 
         Returns
         -------
-        (H, W) ndarray of float32
+        (H, W) or (D, H, W) ndarray of float32
             Above 0 on the pixels of ``boundaries(self.labels(self.n_segments))``, and up to 1. A
             boundary that lasts to a lower count is never weaker. The rim of a mask is no boundary.
         """
         return self._tree.contours(self._finest)
 
     def __repr__(self) -> str:
-        height, width = self._tree.shape
-        return f"<MergeTree of {height}×{width} pixels, with up to {self._finest} superpixels>"
+        shape, unit = "×".join(map(str, self._tree.shape)), self._unit
+        return f"<MergeTree of {shape} {unit}, with up to {self._finest} super{unit}>"
 
 
 def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) -> MergeTree:
@@ -111,27 +114,34 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
     inputs = check_inputs(image, options.get("mask"), init, options.get("edges"), checked)
     height, width, _ = inputs.image.shape
     area = height * width if inputs.mask is None else int(np.count_nonzero(inputs.mask))
-    usual = min(max(area // _USUAL_SIZE, _USUAL_COUNTS[0]), _USUAL_COUNTS[1])
-    if checked.min_size:  # room to spare, or the finest superpixels could not follow the image
-        usual = max(min(usual, area // (2 * checked.min_size)), 1)
+    usual = usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, checked.min_size)
     if n_segments is None:
         if inputs.init is not None:
             usual = np.unique(inputs.init if inputs.mask is None else inputs.init[inputs.mask]).size
         checked = replace(checked, n_segments=max(usual, 1))
-    inputs, finest = _with_islands(inputs, checked, area)
+    mask, finest = with_islands(inputs.mask, checked.n_segments, checked.specks, area)
     if not finest:
         return MergeTree(Tree.empty((height, width)), 0, checked.start_label)
     with borrowed_workspace() as workspace, workspace.threads(checked.threads, height * width):
-        job = make_job(inputs, finest, checked, deadline, workspace)
+        job = make_job(inputs._replace(mask=mask), finest, checked, deadline, workspace)
         # A low count is still reached by merging, which is what makes it accurate.
         start = finest if init is not None else min(max(finest, usual), job.area)
         tree = choice.grow_tree(replace(job, count=start), opencv_first)
     return MergeTree(tree, max(min(finest, tree.finest), tree.coarsest), checked.start_label)
 
 
-def _with_islands(inputs: Inputs, options: Options, area: int) -> tuple[Inputs, int]:
-    """The inputs without dropped specks, and the finest count under the rule for islands."""
-    if inputs.mask is None or not area:
-        return inputs, min(options.n_segments, area)
-    allotment = allot(inputs.mask, options.n_segments, options.specks).undivided()
-    return inputs._replace(mask=allotment.mask), allotment.total
+def usual_count(area: int, size: int, limits: tuple[int, int], min_size: int | None) -> int:
+    """The count at which a tree starts, unless a higher one is asked for."""
+    usual = min(max(area // size, limits[0]), limits[1])
+    # Room to spare, or the finest superpixels could not follow the image.
+    return max(min(usual, area // (2 * min_size)), 1) if min_size else usual
+
+
+def with_islands(
+    mask: Bools | None, n_segments: int, specks: Specks | None, area: int
+) -> tuple[Bools | None, int]:
+    """The mask without dropped specks, and the finest count under the rule for islands."""
+    if mask is None or not area:
+        return mask, min(n_segments, area)
+    allotment = allot(mask, n_segments, specks).undivided()
+    return allotment.mask, allotment.total

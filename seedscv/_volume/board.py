@@ -9,16 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bools, Ints
+from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._core.workspace import Workspace
 from seedscv._kernels.runs import find_pieces, rename_pieces
 from seedscv._kernels.vectors import BITS, WIDTH
+from seedscv._merging.ridges import ridge_level
 from seedscv._volume.grid import Level
-from seedscv._volume.kernels import borders, cells, moves
+from seedscv._volume.kernels import borders, cells, flooding, moves
 
 _NO_MASK = np.ones((0, 0, 0), bool)
 _ROWS_PER_LABEL = 16
 """A supervoxel has about seven borders of its own, and a hash table should be half empty."""
+_THICK = 3
+"""Between slices so many voxels thick a membrane jumps, so labels do not flood across them."""
+_HIGHEST_HOLLOW = 200
+"""A hollow in a map of edges is the inside of a small thing. Higher ones are noise on a crest."""
 
 
 class Board:
@@ -33,6 +38,16 @@ class Board:
         self._flat = np.zeros(math.prod(framed) + BITS, np.int32)
         self._framed = self._flat[:-BITS].reshape(framed)
         self.labels = self._framed[1:-1, 1:-1, 1:-1]
+        self._edges, self._ridge = np.zeros(0, np.uint8), 0
+
+    @property
+    def has_edges(self) -> bool:
+        """Whether it has a map of edges."""
+        return self._edges.size > 0
+
+    def take_edges(self, edges: Bytes) -> None:
+        """Keep a map of edges, laid out as the labels are."""
+        self._edges, self._ridge = np.pad(edges, 1).ravel(), int(ridge_level(edges))
 
     def _in_bands(self, work: Callable[[int, int], Any]) -> list[Any]:
         return self._workspace.in_bands(work, self.level.shape[0])
@@ -86,6 +101,18 @@ class Board:
         self.count = len(labels)
         rename_pieces(self._flat, bounds, of_run, labels, np.arange(1, self.count + 1))
 
+    def cut_along_ridges(self, spacing: Floats) -> None:
+        """Part the labels at the edges' ridges. Each cell of a ridge goes with those downhill."""
+        along = (np.array(self._framed.strides) // self._framed.itemsize)[spacing < _THICK]
+        steps, sizes = np.append(along, -along), np.zeros(flooding.LEVELS, np.int64)
+        flooding.sink(self._flat, self._edges, steps, self._ridge, _HIGHEST_HOLLOW, sizes)
+        self.separate_pieces()
+        queue, firsts = np.empty(sizes.sum(), np.uint32), sizes.cumsum() - sizes
+        flooding.flood(self._flat, self._edges, steps, queue, firsts, firsts.copy())
+        if self._flat.min() < 0:  # a ridge with nothing below it
+            np.subtract(self.count, self._flat, out=self._flat, where=self._flat < 0)
+            self.separate_pieces()
+
     def sweep(self, energy: moves.Energy, backwards: bool) -> None:
         """Offer each cell a move."""
         shape = self.level.shape
@@ -114,18 +141,21 @@ class Board:
         self._in_bands(partial(cells.find_solid, self._flat, self.level.shape, is_solid))
         return is_solid[1:]
 
-    def borders(self, areas: tuple[int, int, int]) -> tuple[Ints, Ints, Ints]:
-        """Stretches of border: their two labels, and their area, given a face's along each axis."""
+    def borders(self, areas: tuple[int, int, int]) -> tuple[Ints, ...]:
+        """Stretches of border: their two labels, and their area, given a face's along each axis.
+
+        With a map of edges, the sum of its strength over that area follows.
+        """
         rows = 1 << (_ROWS_PER_LABEL * self.count // self._workspace.thread_count).bit_length()
-        find = partial(borders.find_borders, self._flat, self.level.shape, areas)
+        find = partial(borders.find_borders, self._flat, self._edges, self.level.shape, areas)
         while True:
-            tables, had_room = self._for_each_thread((rows, 2), find)
+            tables, had_room = self._for_each_thread((rows, 2 + self.has_edges), find)
             if all(had_room):
                 break
             rows *= 4
         used = (table.compress(table[:, borders.PAIR] != 0, axis=0) for table in tables)
-        pairs, area = np.concatenate(list(used)).T
-        return pairs >> 32, pairs & (2**32 - 1), area
+        pairs, *sums = np.concatenate(list(used)).T
+        return pairs >> 32, pairs & (2**32 - 1), *sums
 
     def rename(self, names: NDArray[np.int32], out: NDArray[np.int32]) -> None:
         """Write ``names[labels]`` to `out`, which may be the labels."""

@@ -116,11 +116,15 @@ def _climb_once(
         state.descend()
     if inside is not None:
         state.separate_pieces()
-    state.sweep(sides, _VOXEL_SWEEPS_BEFORE_MERGE if state.board is voxels else _SWEEPS)
+    is_last = voxels.has_edges  # later sweeps would leave the crests
+    is_brief = state.board is voxels and not is_last
+    state.sweep(sides, _VOXEL_SWEEPS_BEFORE_MERGE if is_brief else _SWEEPS)
+    if voxels.has_edges:
+        voxels.cut_along_ridges(weights.spacing)
 
     sides = grid.box_sides(shape, weights.spacing, size)
     state.merge(count, least, sides)
-    if state.board is voxels:
+    if is_brief:
         state.sweep(sides, _SWEEPS)
     while state.board is not voxels:
         state.descend()
@@ -133,8 +137,8 @@ def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Pro
 
     None has under `least` voxels, but for a whole island.
     """
-    state, sides = _climb_once(voxels, count, least, weights, progress)
-    skins = find_skins(voxels, weights, sides, _SKINS_TOLERATED[0])
+    state, sides = _climb_once(voxels, count, least, weights, progress, voxels.has_edges)
+    skins = None if voxels.has_edges else find_skins(voxels, weights, sides, _SKINS_TOLERATED[0])
     if skins and skins.is_skin.mean() > _SKINS_OF_A_SMOOTH_VOLUME:
         sharpen(voxels, weights)  # which blocks would blur again, so the merge is not on those
         state, _ = _climb_once(voxels, count, least, weights, lambda done: None, on_voxels=True)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv._core.checks import (
     as_array,
+    as_edges,
     as_mask,
     channels_last,
     numbered_from,
@@ -16,7 +17,9 @@ from seedscv._core.checks import (
 from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
 from seedscv._merging.resizing import check_room
+from seedscv._merging.rounds import Merges
 from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv._prepare.gaps import hidden_values, without_gaps
 from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.islands import allot
@@ -35,6 +38,10 @@ class Inputs(NamedTuple):
     values: NDArray[Any]
     mask: Bools | None
     edges: Bytes | None
+
+    def within(self, box: tuple[slice, ...]) -> "Inputs":
+        """Views of a box."""
+        return Inputs(self.values[box], *(None if each is None else each[box] for each in self[1:]))
 
 
 def require_numba(function: str = "segment_volume") -> None:
@@ -64,6 +71,15 @@ def check_inputs(
     return array, mask
 
 
+def checked_with_edges(volume: Any, mask: Any, edges: Any, options: VolumeOptions) -> Inputs:
+    """The same, with a map of edges unless it is constant."""
+    array, mask = check_inputs(volume, mask, options)
+    edges = as_edges(edges, array.shape[:3], mask)
+    if edges is None or (mask is not None and not mask.any()):
+        return Inputs(array, mask, None)
+    return Inputs(array, mask, edge_bytes(edges, mask, edge_range(edges, mask)))
+
+
 def _as_bytes(
     array: NDArray[Any], inside: Bools | None, sides: grid.Triple, threads: int | None
 ) -> Bytes:
@@ -79,11 +95,16 @@ def segment_part(
     out: Labels,
     progress: Progress = lambda done: None,
     is_calibrated: bool = False,
-) -> None:
-    """Write `count` labels from 0 to `out`, and -1 outside. Calibrated values are bytes already."""
+    grows_tree: bool = False,
+) -> Merges | None:
+    """Write `count` labels from 0 to `out`, and -1 outside; and for a tree, give their merges.
+
+    Values that are calibrated are bytes already.
+    """
     from seedscv._volume.board import Board
     from seedscv._volume.climbing import climb
     from seedscv._volume.energy import Weights, compactness_in_grain
+    from seedscv._volume.merging import all_merges
 
     array, inside, edges = inputs
     spacing = options.relative_spacing(out.shape)
@@ -105,23 +126,30 @@ def segment_part(
         board = Board(grid.Level(grid.triple(out.shape)), channels, inside, workspace)
         smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
         del colours
+        if edges is not None:
+            board.take_edges(edges.transpose(order))
         progress(_PREPARED)
         weights = Weights.following(noise, spacing, compactness)
         least = options.min_size or 0
         climb(board, count, least, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
         board.rename(np.arange(OUTSIDE, count, dtype=np.int32), out)
+        return all_merges(board, weights) if grows_tree else None
 
 
 def run_pipeline(
-    volume: Any, mask: Any, options: VolumeOptions, progress: Progress = lambda done: None
+    volume: Any,
+    mask: Any,
+    options: VolumeOptions,
+    progress: Progress = lambda done: None,
+    edges: Any = None,
 ) -> Labels:
     """Segment a volume as users hold it. `progress` is told the share that is done, up to 1."""
     require_numba()
-    array, mask = check_inputs(volume, mask, options)
-    shape = array.shape[:3]
+    inputs = checked_with_edges(volume, mask, edges, options)
+    mask, shape = inputs.mask, inputs.values.shape[:3]
 
     def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
-        segment_part(Inputs(array[box], inside, None), count, options, out, progress)
+        segment_part(inputs.within(box)._replace(mask=inside), count, options, out, progress)
 
     if mask is None:
         labels = np.empty(shape, np.int32)  # which takes no memory until the end

@@ -25,6 +25,7 @@ def segment_volume(
     threads: int | None = None,
     gaps: Gaps = "drop",
     min_size: int | None = None,
+    edges: ArrayLike | None = None,
 ) -> NDArray[np.int32]:
     """Segment a volume into an exact number of connected SEEDS supervoxels.
 
@@ -67,6 +68,9 @@ def segment_volume(
     min_size : int, optional
         The fewest voxels in a supervoxel, unless it is a whole island of the mask. The count
         stays exact, so this may not be above the mean size. Up to half of that costs little.
+    edges : (D, H, W) array_like, optional
+        The strength of a boundary at each voxel, in any range, such as a network's probability of
+        a membrane. Supervoxels part along its crests, and follow the volume where it is weak.
 
     Returns
     -------
@@ -106,4 +110,6 @@ def segment_volume(
         gaps=gaps,
         min_size=min_size,
     )
-    return run_pipeline(known.values, described(mask).values, options)
+    return run_pipeline(
+        known.values, described(mask).values, options, edges=described(edges).values
+    )
