@@ -16,9 +16,9 @@ _MOST_COVERED = 0.3
 """Of a map that is strong nearly everywhere, only this share counts as ridges."""
 
 
-def ridge_level(edges: Bytes) -> float:
+def ridge_level(edges: Bytes, least: int = _RIDGE, covered: float = _MOST_COVERED) -> float:
     """The strength above which a map, of an image or a volume, has its ridges."""
-    return max(float(np.quantile(edges[..., ::3, ::3], 1 - _MOST_COVERED)), _RIDGE)
+    return max(float(np.quantile(edges[..., ::3, ::3], 1 - covered)), least)
 
 
 def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:

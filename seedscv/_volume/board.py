@@ -20,6 +20,8 @@ from seedscv._volume.kernels import borders, cells, flooding, moves
 _NO_MASK = np.ones((0, 0, 0), bool)
 _ROWS_PER_LABEL = 16
 """A supervoxel has about seven borders of its own, and a hash table should be half empty."""
+_RIDGE, _MOST_COVERED = 16, 0.6
+"""As for an image, but lower: a cell leaks through the faintest spot of all its surface."""
 _THICK = 3
 """Between slices so many voxels thick a membrane jumps, so labels do not flood across them."""
 _HIGHEST_HOLLOW = 200
@@ -47,7 +49,10 @@ class Board:
 
     def take_edges(self, edges: Bytes) -> None:
         """Keep a map of edges, laid out as the labels are."""
-        self._edges, self._ridge = np.pad(edges, 1).ravel(), int(ridge_level(edges))
+        self._edges, self._ridge = (
+            np.pad(edges, 1).ravel(),
+            int(ridge_level(edges, _RIDGE, _MOST_COVERED)),
+        )
 
     def _in_bands(self, work: Callable[[int, int], Any]) -> list[Any]:
         return self._workspace.in_bands(work, self.level.shape[0])

@@ -9,10 +9,10 @@ from seedscv._core.arrays import Floats, Ints
 from seedscv._kernels.rounds import STEPS
 from seedscv._merging.costs import undersized_first
 from seedscv._merging.graph import Graph
-from seedscv._merging.rounds import Cost, Merges, merge
+from seedscv._merging.rounds import Cost, merge
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
-from seedscv._volume.grid import box_sides, triple
+from seedscv._volume.grid import triple
 from seedscv._volume.kernels.cells import PLACE, VALUES
 
 _LARGEST_FACE = 64
@@ -25,11 +25,16 @@ _EVENNESS = 0.05
 """The weight of the squared joint size: even sizes against more supervoxels where detail is."""
 _LARGEST = 4
 """Past this many mean sizes the cost soars, or an empty ground would become one supervoxel."""
-_TRUST = 40
-"""The contrast that the strongest edge of a given map counts for."""
-_POW = 2
-_KEEP = 0.25
-_TREE = 1
+_TRUST, _BESIDE_EDGES = 40, 0.25
+"""The contrast that the strongest edge of a given map counts for, and the values' weight then."""
+
+
+def with_given_edges(graph: Graph, contrast: Floats) -> Floats:
+    """The contrast of each pair, where a map of edges has the larger say if there is one."""
+    if len(graph.borders) == 1:
+        return contrast
+    given = _TRUST * (graph.borders[1] / graph.borders[0] / 255) ** 2
+    return np.asarray(_BESIDE_EDGES * np.minimum(contrast, _MOST_CONTRAST) + given, np.float32)
 
 
 def _cost(
@@ -41,9 +46,7 @@ def _cost(
     squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
     distance, contrast = sum(squares[:3]), np.sqrt(sum(squares[3:])) / pull
     contrast /= 1 + contrast / _MOST_CONTRAST
-    if len(graph.borders) > 1:
-        strength = (graph.borders[1] / graph.borders[0] / 255).astype(np.float32)
-        contrast = _KEEP * contrast + _TRUST * strength**_POW
+    contrast = with_given_edges(graph, contrast)
     sizes = (graph.sizes / mean_size).astype(np.float32)
     small, joint = sizes.take(smaller), sizes.take(smaller) + sizes.take(larger)
     unlike = contrast + _DISTANCE * distance + _EVENNESS * joint**2
@@ -53,7 +56,8 @@ def _cost(
     return np.asarray(unlike * at_stake / contact * (1 + oversize))
 
 
-def _graph_of(board: Board, sums: Ints, spacing: Floats) -> Graph:
+def graph_of_board(board: Board, sums: Ints, spacing: Floats) -> Graph:
+    """The graph of the supervoxels, with these sums over each."""
     cell = board.level.block * spacing
     one, other, *along = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
     return Graph.of(np.ascontiguousarray(sums[1:].T, float), one - 1, other - 1, along)
@@ -61,7 +65,7 @@ def _graph_of(board: Board, sums: Ints, spacing: Floats) -> Graph:
 
 def graph_of_values(board: Board, spacing: Floats) -> Graph:
     """The graph of the supervoxels' sizes and of the sums of their channels."""
-    return _graph_of(board, np.delete(board.tally(), slice(PLACE, VALUES), axis=1), spacing)
+    return graph_of_board(board, np.delete(board.tally(), slice(PLACE, VALUES), axis=1), spacing)
 
 
 def merged_names(
@@ -69,20 +73,7 @@ def merged_names(
 ) -> NDArray[np.int32]:
     """For each label, and for 0, its label from 1 to `count` after the merge."""
     per_side = weights.per_side(sides) * board.level.block
-    graph = _graph_of(board, sums, weights.spacing)
+    graph = graph_of_board(board, sums, weights.spacing)
     cost: Cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
     cost = undersized_first(cost, least / board.level.block.prod(), count)
     return np.append(0, merge(graph, count, cost, STEPS).owners(count) + 1).astype(np.int32)
-
-
-def all_merges(board: Board, weights: Weights) -> Merges:
-    """The merges of a board of voxels down to its islands, each for the mean size so far."""
-    graph = _graph_of(board, board.tally(), weights.spacing)
-    area = graph.sizes.sum()
-
-    def cost(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
-        size = area / graph.count * _TREE
-        per_side = weights.per_side(box_sides(board.level.shape, weights.spacing, size))
-        return _cost(weights.pull, per_side, size, graph, smaller, larger)
-
-    return merge(graph, 1, cost, STEPS)

@@ -104,7 +104,7 @@ def segment_part(
     from seedscv._volume.board import Board
     from seedscv._volume.climbing import climb
     from seedscv._volume.energy import Weights, compactness_in_grain
-    from seedscv._volume.merging import all_merges
+    from seedscv._volume.nesting import all_merges
 
     array, inside, edges = inputs
     spacing = options.relative_spacing(out.shape)

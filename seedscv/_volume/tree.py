@@ -14,7 +14,7 @@ from seedscv._volume.geometry import described
 from seedscv._volume.options import VolumeOptions, volume_options_from
 from seedscv._volume.pipeline import Progress, checked_with_edges, require_numba, segment_part
 
-_USUAL_SIZE, _USUAL_COUNTS = 256, (4000, 200_000)
+_USUAL_SIZE, _USUAL_COUNTS = 512, (3000, 200_000)
 """By default the finest supervoxels have this many voxels, within these counts."""
 
 
@@ -28,7 +28,7 @@ def volume_tree(volume: ArrayLike, n_segments: int | None = None, **options: Any
     volume : (D, H, W) array_like, or 4-D with `channel_axis`
         Any volume that `segment_volume` takes.
     n_segments : int, optional
-        The finest count. By default, one for every 256 voxels, from 4,000 to 200,000.
+        The finest count. By default, one for every 512 voxels, from 3,000 to 200,000.
     **options
         The other arguments of `segment_volume`.
 
