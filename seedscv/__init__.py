@@ -12,7 +12,7 @@ from seedscv._segment.batch import segment_many
 from seedscv._segment.single import segment
 from seedscv._segment.tree import merge_tree
 from seedscv._video import Segmenter
-from seedscv._volume import segment_volume
+from seedscv._volume import segment_volume, volume_tree
 
 if TYPE_CHECKING:
     from seedscv import compat as compat
@@ -32,6 +32,7 @@ __all__ = [
     "segment",
     "segment_many",
     "segment_volume",
+    "volume_tree",
 ]
 
 

@@ -14,6 +14,7 @@ from seedscv._core.workspace import Workspace
 from seedscv._kernels.runs import find_pieces, rename_pieces
 from seedscv._kernels.vectors import BITS, WIDTH
 from seedscv._merging.ridges import ridge_level
+from seedscv._prepare.islands import find_islands
 from seedscv._volume.grid import Level
 from seedscv._volume.kernels import borders, cells, flooding, moves
 
@@ -71,10 +72,17 @@ class Board:
         results = self._in_bands(band)
         return list(tables.values()), results
 
-    def coarser(self, level: Level) -> "Board":
-        """A board of blocks, each with the mean of its cells that are inside."""
+    def coarser(self, level: Level, least_island: float = 0) -> "Board":
+        """A board of blocks, each with the mean of its cells that are inside.
+
+        With `least_island`, only whole blocks are inside, in islands of at least so many cells.
+        """
         shifts = level.shifts_from(self.level)
-        blocks = Board(level, len(self.values), _any_in_block(self.inside, shifts), self._workspace)
+        kept = _by_block(self.inside, shifts, np.logical_and if least_island else np.logical_or)
+        if least_island and kept is not None:
+            islands = find_islands(kept)
+            kept = islands.paint(islands.areas * 2 ** sum(shifts) >= least_island)
+        blocks = Board(level, len(self.values), kept, self._workspace)
         inside = _NO_MASK if self.inside is None else self.inside
 
         def shrink(first: int, end: int) -> None:
@@ -99,6 +107,14 @@ class Board:
         inside = _NO_MASK if self.inside is None else self.inside
         self._in_bands(partial(cells.inherit, coarser._framed, shifts, inside, self._framed))
         self.count = coarser.count
+
+    def fill_rim(self) -> None:
+        """Label the cells that lay in no whole block. Islands that had none get new labels."""
+        inside = np.ascontiguousarray(self.inside).view(np.uint8)
+        waiting = np.empty(inside.size + 1, np.uint32)  # only written pages take memory
+        if left := flooding.fill(self._flat, self.level.shape, inside, waiting):
+            self._flat[waiting[:left]] = self.count + 1
+            self.separate_pieces()
 
     def separate_pieces(self) -> None:
         """Give a label to each piece, as a mask may cut through a block."""
@@ -167,12 +183,13 @@ class Board:
         self._in_bands(partial(cells.rename, self.labels, names, out))
 
 
-def _any_in_block(inside: Bools | None, shifts: tuple[int, ...]) -> Bools | None:
+def _by_block(inside: Bools | None, shifts: tuple[int, ...], join: np.ufunc) -> Bools | None:
     if inside is None:
         return None
     for axis in np.flatnonzero(shifts):
         along = np.moveaxis(inside, axis, 0)
         blocks = along[::2].copy(order="K")
-        blocks[: len(along) // 2] |= along[1::2]
+        paired = blocks[: len(along) // 2]
+        join(paired, along[1::2], out=paired)
         inside = np.moveaxis(blocks, 0, axis)
     return np.ascontiguousarray(inside)

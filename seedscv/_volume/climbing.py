@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,17 @@ _SKINS_OF_A_SMOOTH_VOLUME = 0.12
 """Above this share of skins, the borders are sharpened and the climb is made again."""
 _SKINS_TOLERATED = (0.08, 0.02, 0.02)
 """The share of skins that is not worth shedding: at first, and when sweeps have made new ones."""
+
+
+class Manner(NamedTuple):
+    """How a climb differs from the usual one."""
+
+    on_voxels: bool = False
+    """The merge is made on voxels, and not on blocks."""
+    is_centred: bool = False
+    """No box of the start ends in the middle of the volume, where a window has its seam."""
+    is_rimless: bool = False
+    """Under a mask too the merge is made on blocks: whole ones. It takes about half the time."""
 
 
 class _Climb:
@@ -75,18 +87,33 @@ class _Climb:
     def merge(self, count: int, least: int, sides: Floats) -> None:
         names = merged_names(self.board, self.board.tally(), count, least, self._weights, sides)
         self.board.rename(names, self.board.labels)
-        self.board.count, self._counted = count, None
+        self.board.count, self._counted = int(names.max()), None
+
+    def fill_rim(self, count: int, least: int, sides: Floats) -> None:
+        self.board.fill_rim()
+        if self.board.count > count:
+            self.merge(count, least, sides)
 
 
-def _start(voxels: Board, count: int, size: float, spacing: Floats) -> tuple[list[Board], Floats]:
-    """Boards from voxels to the largest blocks, and the sides of the boxes on the last one."""
+def _start(
+    voxels: Board, count: int, size: float, spacing: Floats, largest_whole: float, is_centred: bool
+) -> tuple[list[Board], Floats]:
+    """Boards from voxels to the largest blocks, and the sides of the boxes on the last one.
+
+    The first blocks leave out the rim of a mask if they have at most `largest_whole` voxels.
+    """
     shape = voxels.level.shape
     while True:
         sides = grid.box_sides(shape, spacing, size)
         counts, boards = grid.box_counts(shape, sides), [voxels]
         for level in grid.levels(shape, spacing, counts)[1:]:
-            boards.append(boards[-1].coarser(level))
-        boards[-1].start_from(grid.boxes(boards[-1].level.shape, counts))
+            is_whole = len(boards) == 1 and level.block.prod() <= largest_whole
+            boards.append(boards[-1].coarser(level, size if is_whole else 0))
+        top = boards[-1].level
+        boxes = (
+            grid.centred_boxes(top, shape, counts) if is_centred else grid.boxes(top.shape, counts)
+        )
+        boards[-1].start_from(boxes)
         if boards[-1].count >= count:
             return boards, sides
         size *= 0.7
@@ -98,26 +125,32 @@ def _climb_once(
     least: int,
     weights: Weights,
     progress: Progress,
-    on_voxels: bool = False,
+    manner: Manner,
 ) -> tuple[_Climb, Floats]:
     shape, inside = voxels.level.shape, voxels.inside
     size = (math.prod(shape) if inside is None else np.count_nonzero(inside)) / count
     surplus = max(_SURPLUS, size / _MOST_START_VOXELS)
     surplus **= min(1 - weights.stiffness, 1)  # merged boxes would be no cubes
     start_size = max(size / surplus, min(size, _LEAST_START_VOXELS))
-    boards, sides = _start(voxels, count, start_size, weights.spacing)
+    largest_to_merge = (
+        1 if manner.on_voxels or voxels.has_edges else start_size / _LEAST_CELLS_TO_MERGE
+    )
+    largest_whole = largest_to_merge if manner.is_rimless and inside is not None else 0
+    boards, sides = _start(
+        voxels, count, start_size, weights.spacing, largest_whole, manner.is_centred
+    )
+    is_rimless = len(boards) > 1 and boards[1].level.block.prod() <= largest_whole
+    if inside is not None:  # A block that a mask cuts may be two pieces.
+        largest_to_merge = boards[1].level.block.prod() if is_rimless else 1
     state = _Climb(boards, weights, progress)
     del boards  # each is freed when the climb leaves it
 
-    # A block that a mask cuts may be two pieces, which only its voxels can tell.
-    largest_to_merge = start_size / _LEAST_CELLS_TO_MERGE if inside is None and not on_voxels else 1
     while state.board.level.block.prod() > max(largest_to_merge, 1):
         state.sweep(sides, _SWEEPS)
         state.descend()
     if inside is not None:
         state.separate_pieces()
-    is_last = voxels.has_edges  # later sweeps would leave the crests
-    is_brief = state.board is voxels and not is_last
+    is_brief = state.board is voxels and not voxels.has_edges  # later sweeps would leave crests
     state.sweep(sides, _VOXEL_SWEEPS_BEFORE_MERGE if is_brief else _SWEEPS)
     if voxels.has_edges:
         voxels.cut_along_ridges(weights.spacing)
@@ -128,20 +161,25 @@ def _climb_once(
         state.sweep(sides, _SWEEPS)
     while state.board is not voxels:
         state.descend()
+        if is_rimless:
+            state.fill_rim(count, least, sides)
         state.sweep(sides, _SWEEPS)
     return state, sides
 
 
-def climb(voxels: Board, count: int, least: int, weights: Weights, progress: Progress) -> None:
+def climb(
+    voxels: Board, count: int, least: int, weights: Weights, progress: Progress, manner: Manner
+) -> None:
     """Label a board of voxels with `count` supervoxels: no fewer than the islands of its mask.
 
     None has under `least` voxels, but for a whole island.
     """
-    state, sides = _climb_once(voxels, count, least, weights, progress, voxels.has_edges)
+    state, sides = _climb_once(voxels, count, least, weights, progress, manner)
     skins = None if voxels.has_edges else find_skins(voxels, weights, sides, _SKINS_TOLERATED[0])
     if skins and skins.is_skin.mean() > _SKINS_OF_A_SMOOTH_VOLUME:
         sharpen(voxels, weights)  # which blocks would blur again, so the merge is not on those
-        state, _ = _climb_once(voxels, count, least, weights, lambda done: None, on_voxels=True)
+        manner = manner._replace(on_voxels=True)
+        state, _ = _climb_once(voxels, count, least, weights, lambda done: None, manner)
     if skins:
         state.shed_skins(sides)
     if least:

@@ -90,3 +90,13 @@ def boxes(shape: Triple, counts: Triple) -> NDArray[np.int32]:
         for cells, count in zip(shape, counts, strict=True)
     )
     return np.asarray((z[:, None, None] * counts[1] + y[:, None]) * counts[2] + (x + 1))
+
+
+def centred_boxes(level: Level, voxels: Triple, counts: Triple) -> NDArray[np.int32]:
+    """The same with the middle of the volume in the middle of a box. Some are cut off for that."""
+    along = []
+    for cells, block, side, count in zip(level.shape, level.block, voxels, counts, strict=True):
+        boxes = np.floor((np.arange(cells) + 0.5 - side / block / 2) * count / cells + 0.5)
+        along.append((boxes - boxes[0]).astype(np.int32))
+    places = np.ravel_multi_index(np.ix_(*along), [each[-1] + 1 for each in along])
+    return np.asarray(places + 1, np.int32)

@@ -1,12 +1,14 @@
 """The way a volume goes: check, prepare, climb and merge, number."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Floats, Labels
 from seedscv._core.checks import (
     as_array,
     as_edges,
@@ -17,7 +19,6 @@ from seedscv._core.checks import (
 from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
 from seedscv._merging.resizing import check_room
-from seedscv._merging.rounds import Merges
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv._prepare.gaps import hidden_values, without_gaps
@@ -25,6 +26,10 @@ from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.islands import allot
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
+
+if TYPE_CHECKING:
+    from seedscv._volume.board import Board
+    from seedscv._volume.energy import Weights
 
 Progress = Callable[[float], None]
 
@@ -88,52 +93,110 @@ def _as_bytes(
         return calibrate(take_sample(array, inside, sides), "raw").colours(array, workspace)
 
 
-def segment_part(
+class _Turned(NamedTuple):
+    """An order of the axes that suits the kernels, and in it the spacing and a supervoxel."""
+
+    order: list[int]
+    spacing: Floats
+    sides: grid.Triple
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], size: float, options: VolumeOptions) -> "_Turned":
+        spacing = options.relative_spacing(shape)
+        order = grid.axis_order(shape, spacing)
+        sides = grid.box_sides(grid.triple(np.take(shape, order)), spacing[order], size)
+        return cls(order, spacing[order], grid.triple(sides.round()))
+
+    def mask(self, inside: Bools | None) -> Bools | None:
+        return None if inside is None else np.ascontiguousarray(inside.transpose(self.order))
+
+    def noise(
+        self, colours: Bytes, inside: Bools | None, options: VolumeOptions
+    ) -> smoothing.Noise:
+        """That of turned bytes. Its sigmas are in the volume's own order."""
+        from seedscv._volume.energy import compactness_in_grain
+
+        level, asked = smoothing.measure_noise(colours, inside), np.take(options.sigma, self.order)
+        sigmas = smoothing.blur_widths(level / colours.shape[3] ** 0.5, self.spacing, asked)
+        compactness, grain = options.compactness, measure_grain(colours, inside, self.sides)
+        if grain is not None and grain.coarseness and not asked.any():
+            sigmas = np.maximum(sigmas, grain.sigmas)
+            if compactness is None:
+                compactness = compactness_in_grain(grain.coarseness)
+        return smoothing.Noise(level, tuple(sigmas[np.argsort(self.order)]), compactness)
+
+
+def smoothed(
+    colours: Bytes, inside: Bools | None, size: float, options: VolumeOptions
+) -> tuple[Bytes, smoothing.Noise]:
+    """(D, H, W, C) bytes, blurred for supervoxels of this size; and their noise."""
+    turned = _Turned.of(colours.shape[:3], size, options)
+    blurred, inside = np.empty_like(colours), turned.mask(inside)
+    colours, out = colours.transpose(*turned.order, 3), blurred.transpose(3, *turned.order)
+    noise = turned.noise(colours, inside, options)
+    smoothing.blur_into(out, colours, np.take(noise.sigmas, turned.order), inside, Workspace())
+    return blurred, noise
+
+
+class Part(NamedTuple):
+    """A board that has been climbed, and the order of the volume's axes in it."""
+
+    board: "Board"
+    weights: "Weights"
+    order: list[int]
+
+    def write(self, out: Labels) -> None:
+        """Write its labels from 0, and -1 outside."""
+        names = np.arange(OUTSIDE, self.board.count, dtype=np.int32)
+        self.board.rename(names, out.transpose(self.order))
+
+    def taken(self) -> Labels:
+        """The same in the board's own memory, which ends its use."""
+        labels = self.board.labels
+        labels += OUTSIDE
+        return labels.transpose(np.argsort(self.order))
+
+
+@contextmanager
+def climbed(
     inputs: Inputs,
     count: int,
     options: VolumeOptions,
-    out: Labels,
     progress: Progress = lambda done: None,
-    is_calibrated: bool = False,
-    grows_tree: bool = False,
-) -> Merges | None:
-    """Write `count` labels from 0 to `out`, and -1 outside; and for a tree, give their merges.
-
-    Values that are calibrated are bytes already.
-    """
+    noise: smoothing.Noise | None = None,
+    **manner: bool,
+) -> Iterator[Part]:
+    """`count` supervoxels, while their threads last. With `noise`, the values are `smoothed`."""
     from seedscv._volume.board import Board
-    from seedscv._volume.climbing import climb
-    from seedscv._volume.energy import Weights, compactness_in_grain
-    from seedscv._volume.nesting import all_merges
+    from seedscv._volume.climbing import Manner, climb
+    from seedscv._volume.energy import Weights
 
-    array, inside, edges = inputs
-    spacing = options.relative_spacing(out.shape)
-    order = grid.axis_order(out.shape, spacing)
-    array, out, spacing = array.transpose(*order, 3), out.transpose(order), spacing[order]
-    inside = None if inside is None else np.ascontiguousarray(inside.transpose(order))
-    voxels = out.size if inside is None else int(np.count_nonzero(inside))
+    shape = inputs.values.shape[:3]
+    voxels = math.prod(shape) if inputs.mask is None else int(np.count_nonzero(inputs.mask))
     check_room(options.min_size, count, voxels, "voxels")
-    size = voxels / count
-    sides = grid.triple(grid.box_sides(grid.triple(out.shape), spacing, size).round())
-    colours = array if is_calibrated else _as_bytes(array, inside, sides, options.threads)
-    noise, channels = smoothing.measure_noise(colours, inside), colours.shape[3]
-    sigmas = smoothing.blur_widths(noise / channels**0.5, spacing, np.array(options.sigma)[order])
-    compactness, grain = options.compactness, measure_grain(colours, inside, sides)
-    if grain is not None and grain.coarseness and not np.any(options.sigma):
-        sigmas = np.maximum(sigmas, grain.sigmas)
-        compactness = compactness_in_grain(grain.coarseness) if compactness is None else compactness
-    with (workspace := Workspace()).threads(options.threads, out.size):
-        board = Board(grid.Level(grid.triple(out.shape)), channels, inside, workspace)
+    turned, workspace = _Turned.of(shape, voxels / count, options), Workspace()
+    colours = inputs.values.transpose(*turned.order, 3)
+    inside, sigmas = turned.mask(inputs.mask), np.zeros(3)
+    if noise is None:
+        colours = _as_bytes(colours, inside, turned.sides, options.threads)
+        noise = turned.noise(colours, inside, options)
+        sigmas = np.take(noise.sigmas, turned.order)
+    with workspace.threads(options.threads, math.prod(shape)):
+        board = Board(
+            grid.Level(grid.triple(colours.shape[:3])), colours.shape[3], inside, workspace
+        )
         smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
         del colours
-        if edges is not None:
-            board.take_edges(edges.transpose(order))
+        if inputs.edges is not None:
+            board.take_edges(inputs.edges.transpose(turned.order))
         progress(_PREPARED)
-        weights = Weights.following(noise, spacing, compactness)
-        least = options.min_size or 0
-        climb(board, count, least, weights, lambda done: progress(_PREPARED + done * _CLIMBING))
-        board.rename(np.arange(OUTSIDE, count, dtype=np.int32), out)
-        return all_merges(board, weights) if grows_tree else None
+
+        def show(done: float) -> None:
+            progress(_PREPARED + done * _CLIMBING)
+
+        weights = Weights.following(noise.level, turned.spacing, noise.compactness)
+        climb(board, count, options.min_size or 0, weights, show, Manner(**manner))
+        yield Part(board, weights, turned.order)
 
 
 def run_pipeline(
@@ -149,7 +212,8 @@ def run_pipeline(
     mask, shape = inputs.mask, inputs.values.shape[:3]
 
     def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
-        segment_part(inputs.within(box)._replace(mask=inside), count, options, out, progress)
+        with climbed(inputs.within(box)._replace(mask=inside), count, options, progress) as part:
+            part.write(out)
 
     if mask is None:
         labels = np.empty(shape, np.int32)  # which takes no memory until the end

@@ -1,5 +1,8 @@
 """How noisy a volume is, and the blur that follows from that."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Floats
@@ -20,6 +23,14 @@ _LEAST_SIGMA = 0.35
 """A narrower blur changes too little to be worth its time."""
 _SLAB_VOXELS, _LEAST_SLAB_REACHES = 2**19, 8
 """Slabs bound the memory of the blur's floats. Thin ones would be mostly overlap."""
+
+
+class Noise(NamedTuple):
+    """Its deviation in levels, and the blur and compactness that it and the caller ask for."""
+
+    level: float
+    sigmas: tuple[float, ...]
+    compactness: float | None
 
 
 def measure_noise(colours: Bytes, inside: Bools | None) -> float:
@@ -68,3 +79,15 @@ def blur_into(
             out[:, top : top + thickness] = np.moveaxis(slab[top - start :][:thickness], -1, 0)
 
     workspace.in_bands(blur_slabs, -(-len(colours) // thickness))
+
+
+def blur_across(colours: Bytes, joins: Bools, at: int, sigma: float) -> None:
+    """Nearly the blur of the whole, from that of the planes before `at` and that of the rest.
+
+    Or the noise would jump between the two, and draw borders there. `joins` is where both are inside.
+    """
+    faces = colours[at - 1 : at + 1].astype(np.float32)
+    for depth in range(min(blur_reach(sigma), at, len(colours) - at)):
+        share = np.float32(math.erfc((depth + 0.5) / sigma / 2**0.5) / 2) * joins[..., None]
+        for plane, other in (colours[at - 1 - depth], faces[1]), (colours[at + depth], faces[0]):
+            plane[...] = np.rint(plane + share * (other - plane))

@@ -12,7 +12,7 @@ from seedscv._prepare.islands import bounding_box
 from seedscv._segment.tree import MergeTree, usual_count, with_islands
 from seedscv._volume.geometry import described
 from seedscv._volume.options import VolumeOptions, volume_options_from
-from seedscv._volume.pipeline import Progress, checked_with_edges, require_numba, segment_part
+from seedscv._volume.pipeline import Progress, checked_with_edges, climbed, require_numba
 
 _USUAL_SIZE, _USUAL_COUNTS = 512, (3000, 200_000)
 """By default the finest supervoxels have this many voxels, within these counts."""
@@ -64,6 +64,8 @@ def grow_tree(
 ) -> MergeTree:
     """The tree of a volume as users hold it. The arguments are those of `run_pipeline`."""
     require_numba("volume_tree")
+    from seedscv._volume.nesting import all_merges
+
     inputs = checked_with_edges(volume, mask, edges, options)
     shape = inputs.values.shape[:3]
     area = inputs.values[..., 0].size if inputs.mask is None else int(np.count_nonzero(inputs.mask))
@@ -76,8 +78,11 @@ def grow_tree(
         box = () if inside is None else bounding_box(inside)
         labels = np.full(shape, OUTSIDE, np.int32)
         # A low count is still reached by merging, which is what makes it accurate.
-        part, start = inputs._replace(mask=inside).within(box), min(max(finest, usual), area)
-        merges = segment_part(part, start, options, labels[box], progress, grows_tree=True)
+        inputs, start = inputs._replace(mask=inside).within(box), min(max(finest, usual), area)
+        with climbed(inputs, start, options, progress) as part:
+            part.write(labels[box])
+            merges = all_merges(part.board, part.weights)
+        del part
         tree = Tree.of_labels(labels, merges, area)
     progress(1.0)
     return MergeTree(tree, max(min(finest, tree.finest), tree.coarsest), options.start_label)

@@ -13,10 +13,15 @@ from seedscv._engines import choice
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.job import Deadline, Job
 from seedscv._prepare import Calibration
+from seedscv._prepare.blurring import blur
 from seedscv._prepare.islands import bounding_box
 from seedscv._volume import grid
 from seedscv._volume.options import VolumeOptions
-from seedscv._volume.pipeline import Inputs, segment_part
+from seedscv._volume.pipeline import Inputs, climbed, smoothed
+from seedscv._volume.smoothing import Noise, blur_across
+
+_MOST_MENDED_QUICKLY = 1.0
+"""The quick way to mend a volume loses a little. Tiles so small have too many seams for it."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +52,33 @@ class Engine(ABC):
     def conspicuous(self) -> float:
         """A seam is mended again if it is a boundary this many times as often as other lines."""
 
+    @property
     @abstractmethod
-    def for_seams(self) -> "Engine":
-        """The engine for a seam's ragged strip."""
+    def sigmas(self) -> tuple[float, ...]:
+        """The blur that was asked for, in pixels along each axis."""
+
+    @abstractmethod
+    def fitted(self, colours: Bytes, inside: Bools | None) -> tuple["Engine", Bytes]:
+        """The engine for a tile, and the tile's colours once they are blurred."""
+
+    @abstractmethod
+    def for_seams(self, beside: list["Engine"], share: float) -> "Engine":
+        """The engine for a seam's ragged strip, between tiles that had these.
+
+        All seams together have this share of the pixels in their windows.
+        """
+
+    @abstractmethod
+    def join(self, colours: Bytes, labels: Labels, axis: int, at: int) -> None:
+        """Make up for a halo that two tiles lacked, in the colours of a window across them."""
 
     @abstractmethod
     def _run(
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration
     ) -> Labels: ...
+
+    def _box_for(self, inside: Bools) -> tuple[slice, ...]:
+        return bounding_box(inside)
 
     def segment(
         self,
@@ -74,14 +98,17 @@ class Engine(ABC):
             channels, edges = len(calibration.weights), None
             if colours.shape[-1] > channels:
                 edges = colours[..., channels] * (True if mask is None else mask)
-            colours = np.ascontiguousarray(colours[..., :channels])
-            return self._run(colours, edges, mask, count, calibration)
+            return self._run(colours[..., :channels], edges, mask, count, calibration)
 
         if inside is None:
             return run(colours, None)
-        box, padding = bounding_box(inside), [(round(shift * side), 0) for side in self.sides]
-        mask = np.pad(inside[box], padding)
-        found = run(np.pad(colours[box], (*padding, (0, 0))), None if mask.all() else mask)
+        box, padding = self._box_for(inside), [(round(shift * side), 0) for side in self.sides]
+        colours, mask = colours[box], np.ascontiguousarray(inside[box])
+        if shift:
+            colours, mask = np.pad(colours, (*padding, (0, 0))), np.pad(mask, padding)
+        found = run(colours, None if mask.all() else mask)
+        if not shift and found.shape == inside.shape:
+            return found
         labels = np.full(inside.shape, OUTSIDE, np.int32)
         labels[box] = found[tuple(slice(first, None) for first, _ in padding)]
         return labels
@@ -104,7 +131,17 @@ class ImageEngine(Engine):
         """Four superpixels."""
         return (max(4 * self.region_size, 16),) * 2
 
-    def for_seams(self) -> Engine:
+    @property
+    def sigmas(self) -> tuple[float, ...]:
+        """The same along both."""
+        return (self.options.sigma,) * 2
+
+    def fitted(self, colours: Bytes, inside: Bools | None) -> tuple[Engine, Bytes]:
+        """One engine serves all tiles."""
+        blur(colours, self.sigmas, inside)
+        return self, colours
+
+    def for_seams(self, beside: list[Engine], share: float) -> Engine:
         """An engine that starts finer and merges, as OpenCV's always does.
 
         A grid that is cut to a seam's ragged strip is a poor start, with few whole blocks to move.
@@ -113,9 +150,13 @@ class ImageEngine(Engine):
             return self
         return replace(self, options=replace(self.options, preset="accurate"))
 
+    def join(self, colours: Bytes, labels: Labels, axis: int, at: int) -> None:
+        """Without a halo there was no blur."""
+
     def _run(
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration
     ) -> Labels:
+        colours = np.ascontiguousarray(colours)
         scene = LazyScene(colours, how.weights, None, edges, mask, self.options.bins)
         job = Job(scene, count, mask, None, self.options, Deadline(), workspace := Workspace())
         # One thread unless asked: Dask already runs a tile on each core.
@@ -125,10 +166,12 @@ class ImageEngine(Engine):
 
 @dataclass(frozen=True)
 class VolumeEngine(Engine):
-    """That of `segment_volume`. It blurs by itself, so a tile needs no halo for that."""
+    """That of `segment_volume`."""
 
     volume: VolumeOptions
+    noise: Noise | None = None
     is_seam: bool = False
+    is_quick: bool = False
     conspicuous = 1.3
 
     @property
@@ -140,16 +183,39 @@ class VolumeEngine(Engine):
     @property
     def reach(self) -> tuple[int, ...]:
         """Under 1% of a face's area lies on longer supervoxels, and windows cost much in 3-D."""
-        return tuple(max(math.ceil(2.5 * side), 8) for side in self.sides)
+        return tuple(max(math.ceil(2.5 * side), 8) | 1 for side in self.sides)
 
-    def for_seams(self) -> Engine:
-        """An engine that merges on blocks in spite of the mask, which takes half the time."""
-        return replace(self, is_seam=True)
+    @property
+    def sigmas(self) -> tuple[float, ...]:
+        """The slight blur that follows the noise needs no halo, which would cost much to read."""
+        return tuple(np.broadcast_to(self.volume.sigma, 3).tolist())
+
+    def fitted(self, colours: Bytes, inside: Bools | None) -> tuple[Engine, Bytes]:
+        """Each tile has its own noise."""
+        colours, noise = smoothed(colours, inside, self.size, self.volume)
+        return replace(self, noise=noise), colours
+
+    def for_seams(self, beside: list[Engine], share: float) -> Engine:
+        """That of the noisiest tile: another may be mostly an empty ground."""
+        noises = (each.noise for each in beside if isinstance(each, VolumeEngine) and each.noise)
+        noise = max(noises, key=lambda noise: noise.level)
+        return replace(self, noise=noise, is_seam=True, is_quick=share <= _MOST_MENDED_QUICKLY)
+
+    def join(self, colours: Bytes, labels: Labels, axis: int, at: int) -> None:
+        """Carry the blur that follows the noise across the face."""
+        if self.noise:
+            inside = labels.swapaxes(0, axis)[at - 1 : at + 1] != OUTSIDE
+            blur_across(colours.swapaxes(0, axis), inside.all(axis=0), at, self.noise.sigmas[axis])
+
+    def _box_for(self, inside: Bools) -> tuple[slice, ...]:
+        """A seam must stay in the middle."""
+        return (slice(None),) * 3 if self.is_seam else bounding_box(inside)
 
     def _run(
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration
     ) -> Labels:
-        labels = np.empty(colours.shape[:3], np.int32)
         options = replace(self.volume, threads=self.volume.threads or 1)
-        segment_part(Inputs(colours, mask, edges), count, options, labels, is_calibrated=True)
-        return labels
+        inputs = Inputs(colours, mask, edges)
+        manner = {"is_centred": self.is_seam, "is_rimless": self.is_quick}
+        with climbed(inputs, count, options, noise=self.noise, **manner) as part:
+            return part.taken()

@@ -90,16 +90,16 @@ def _checked_plane(plane: Any, name: str, shape: tuple[int, ...]) -> Any:
 
 def _halo(tiling: Tiling, engine: Engine) -> tuple[int, ...]:
     """What a blur takes in from the next tile, or the room in which to tell that a speck ends."""
-    options, blurred = engine.options, blur_reach(engine.options.sigma)
-    if max(tiling.counts) > 1 and blurred > min(tiling.reach):
-        raise ValueError(
-            f"sigma={options.sigma:g} is wider than the superpixels, and too wide for tiles: use "
-            f"at most {min(tiling.reach) // 3}, or a larger region_size"
-        )
-    return tuple(
-        0 if count == 1 else reach if options.specks == "drop" else blurred
-        for count, reach in zip(tiling.counts, tiling.reach, strict=True)
-    )
+    halo = []
+    for count, reach, sigma in zip(tiling.counts, tiling.reach, engine.sigmas, strict=True):
+        if count > 1 and blur_reach(sigma) > reach:
+            raise ValueError(
+                f"sigma={sigma:g} (in {_UNITS[len(tiling.reach)]}) is wider than the superpixels, "
+                f"and too wide for tiles: use at most {reach // 3}, or a larger region_size"
+            )
+        needed = reach if engine.options.specks == "drop" else blur_reach(sigma)
+        halo.append(needed if count > 1 else 0)
+    return tuple(halo)
 
 
 def _checked_tiling(tile: tuple[int, ...], engine: Engine) -> Tiling:

@@ -11,6 +11,7 @@ import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._merging.resizing import NoRoomError
+from seedscv._prepare.scanning import slabs
 from seedscv.large._tiling import Seam
 
 Segment = Callable[[Bools, int, float], Labels]
@@ -18,32 +19,37 @@ Segment = Callable[[Bools, int, float], Labels]
 
 _SHIFTS = (0.0, 0.3, 0.7)
 """Starting grids to try, in region sizes. A line of the first may happen to lie on the seam."""
+_ROWS_JUDGED = 64
 
 
-def mended(seam: Seam, labels: Labels, conspicuous: float, segment: Segment) -> Labels:
-    """The labels of a seam's window, which run from 0, with no trace of the seam.
+def mend(seam: Seam, labels: Labels, count: int, conspicuous: float, segment: Segment) -> Ints:
+    """Take all trace of a seam out of its window's `count` labels, and tell which were dissolved.
 
-    Another grid is tried while it is a boundary `conspicuous` times as often as other lines.
+    Their successors are numbered on from `count`. Another grid is tried while the seam is a
+    boundary `conspicuous` times as often as other lines.
     """
-    touching = [labels.take([at - 1, at], axis).ravel() for axis, at in seam.lines]
+    is_chosen = np.zeros(count + 1, bool)  # the last is for the outside
+    for axis, at in seam.lines:
+        is_chosen[labels.swapaxes(0, axis)[at - 1 : at + 1]] = True
     try:
-        return _formed_anew(np.concatenate(touching), seam, labels, conspicuous, segment)
+        return _form_anew(is_chosen, seam, labels, conspicuous, segment)
     except NoRoomError:  # for the scraps of a mask, so the other superpixels make some
-        return _formed_anew(labels, seam, labels, conspicuous, segment)
+        is_chosen[labels] = True
+        return _form_anew(is_chosen, seam, labels, conspicuous, segment)
 
 
-def _formed_anew(
-    chosen: Ints, seam: Seam, labels: Labels, conspicuous: float, segment: Segment
-) -> Labels:
-    is_loose = np.zeros(labels.max() + 2, bool)
-    is_loose[chosen] = True
+def _form_anew(
+    is_loose: Bools, seam: Seam, labels: Labels, conspicuous: float, segment: Segment
+) -> Ints:
     for axis, end in seam.open_sides:  # only those that lie wholly in the window
-        is_loose[labels.take(end, axis)] = False
+        is_loose[labels.swapaxes(0, axis)[end]] = False
     is_loose[OUTSIDE] = False
-    loose, dissolved = np.flatnonzero(is_loose).astype(np.int32), is_loose.take(labels)
+    loose, dissolved = np.flatnonzero(is_loose), np.empty(labels.shape, bool)
+    for rows in slabs(labels):  # or numpy would copy all the labels to 64 bits
+        is_loose.take(labels[rows], out=dissolved[rows], mode="wrap")
     lines = seam.lines
     if loose.size < 2 or not any(_pairs(dissolved, *line, np.logical_and).any() for line in lines):
-        return labels
+        return loose[:0]
     attempts = []
     for shift in _SHIFTS:
         formed = segment(dissolved, loose.size, shift)
@@ -52,7 +58,8 @@ def _formed_anew(
         if excess <= conspicuous:
             break
     _, formed = min(attempts, key=lambda attempt: attempt[0])
-    return np.where(dissolved, loose.take(formed), labels)
+    np.add(formed, is_loose.size - 1, out=labels, where=dissolved)
+    return loose
 
 
 def _pairs(values: Ints | Bools, axis: int, at: int, how: np.ufunc) -> Bools:
@@ -62,6 +69,8 @@ def _pairs(values: Ints | Bools, axis: int, at: int, how: np.ufunc) -> Bools:
 def _excess(labels: Labels, axis: int, at: int) -> float:
     """How many times as often a line is a boundary as the lines parallel to it."""
     lines = labels.swapaxes(0, axis)
+    if lines.ndim == 3:  # some rows of each plane tell enough
+        lines = lines[:, :: max(lines.shape[1] // _ROWS_JUDGED, 1)]
     inside = (lines[1:] >= 0) & (lines[:-1] >= 0)
     cut = inside & (lines[1:] != lines[:-1])
     if not cut[at - 1].any():

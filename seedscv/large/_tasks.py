@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Labels
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
-from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes
 from seedscv._prepare.islands import SPECK, allot_by_size, find_islands
 from seedscv.large._engine import Engine
-from seedscv.large._patches import Patch, colours_in, cut_tile, labels_in, numbers_in, uppermost
-from seedscv.large._seams import mended
+from seedscv.large._patches import Layer, colours_in, cut_tile, labels_in, numbers_in, uppermost
+from seedscv.large._seams import mend
 from seedscv.large._source import Reader
 from seedscv.large._survey import Report, Survey, Surveyor
 from seedscv.large._tiling import Seam, Tiling
@@ -62,48 +61,53 @@ class Tasks:
 
     def segment(
         self, number: int, tile: Window, survey: Survey, block: Any, mask: Any, edges: Any
-    ) -> list[Patch]:
+    ) -> Layer:
         """Segment a tile by itself."""
         names = np.arange(*survey.first_labels[number : number + 2], dtype=self.dtype)
         calibration = survey.calibration
         if calibration is None or not names.size:
-            return []
+            return Layer([])
         inner, options = self._inner(tile), self.engine.options
         image, around, inside, _ = self._read(inner, block, mask)
         colours = calibration.colours(image, Workspace(), self.tiling.with_halo(tile).corner)
-        blur(colours, [options.sigma] * len(inner), around)
+        engine, colours = self.engine.fitted(colours, around)
         colours = colours[inner]
         if survey.edge_range is not None:
             strengths = edge_bytes(np.asarray(edges)[inner], inside, survey.edge_range)
             if strengths is not None:
                 colours = np.concatenate([colours, strengths[..., None]], axis=-1)
         if inside is None:
-            labels = self.engine.segment(colours, None, names.size, calibration)
+            labels = engine.segment(colours, None, names.size, calibration)
         else:
 
             def run(box: tuple[slice, ...], mask: Bools | None, count: int, out: Labels) -> None:
-                out[...] = self.engine.segment(colours[box], mask, count, calibration)
+                out[...] = engine.segment(colours[box], mask, count, calibration)
 
             labels = allot_by_size(inside, self.engine.size, options.min_size).labels(run)
         if labels.max() + 1 != names.size:
             raise ValueError(_CHANGED)
-        return cut_tile(tile, self.tiling, labels, names, colours)
+        return Layer(cut_tile(tile, self.tiling, labels, names, colours), engine)
 
-    def mend(self, seam: Seam, survey: Survey, earlier: list[list[Patch]]) -> list[Patch]:
+    def mend(self, seam: Seam, survey: Survey, earlier: list[Layer]) -> Layer:
         """Mend a seam, given the tiles and the mended seams under its window."""
         calibration, patches = survey.calibration, uppermost(seam.window, earlier)
         if calibration is None or not patches:
-            return []
+            return Layer([])
         labels, names = numbers_in(seam.window, patches)
         colours = colours_in(seam.window, earlier, len(calibration.weights) + survey.has_edges)
+        beside = [layer.engine for layer in earlier if layer.engine]
+        engine = self.engine.for_seams(beside, self.tiling.seam_share)
+        for axis, at in seam.lines:
+            if not self.tiling.halo[axis]:
+                engine.join(colours[..., : len(calibration.weights)], labels, axis, at)
 
         def segment(inside: Bools, count: int, shift: float) -> Labels:
-            return self.engine.for_seams().segment(colours, inside, count, calibration, shift)
+            return engine.segment(colours, inside, count, calibration, shift)
 
-        labels = mended(seam, labels, self.engine.conspicuous, segment)
-        return cut_tile(seam.window, self.tiling, labels, names, None)
+        names = np.append(names, names[mend(seam, labels, names.size, engine.conspicuous, segment)])
+        return Layer(cut_tile(seam.window, self.tiling, labels, names, None))
 
-    def assemble(self, chunk: Window, layers: list[list[Patch]]) -> NDArray[Any]:
+    def assemble(self, chunk: Window, layers: list[Layer]) -> NDArray[Any]:
         """A chunk of the result, from its tile and the seams over it."""
         return labels_in(
             chunk, uppermost(chunk, layers), self.dtype, self.engine.options.start_label

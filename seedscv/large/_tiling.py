@@ -63,6 +63,12 @@ class Tiling:
         """The number of tiles along each axis."""
         return tuple(len(along) - 1 for along in self.edges)
 
+    @property
+    def seam_share(self) -> float:
+        """The pixels in the windows across single edges, for each pixel of the image."""
+        each = zip(self.counts, self.reach, self.shape, strict=True)
+        return sum((count - 1) * 2 * reach / side for count, reach, side in each)
+
     def tiles(self) -> dict[Place, Window]:
         """Every tile, in reading order."""
         return dict(windows_between(self.edges))

@@ -4,6 +4,7 @@ from typing import Any
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.vectors import get, put
+from seedscv._volume.kernels.cells import label_steps, row_start
 
 LEVELS = 256
 
@@ -62,3 +63,27 @@ def flood(labels: Any, heights: Any, steps: Any, queue: Any, firsts: Any, ends: 
                 put(labels, at + step, get(labels, at))
                 _enter(queue, ends, get(heights, at + step), at + step)
                 level = min(level, get(heights, at + step))
+
+
+@kernel
+def fill(labels: Any, shape: Any, inside: Any, waiting: Any) -> int:
+    """Give each cell inside that has no label a neighbour's. Returns how many are out of reach."""
+    plane, row, _ = label_steps(shape)
+    count = 0
+    for z in range(shape[0]):
+        for y in range(shape[1]):
+            at, cell = row_start(shape, z, y), (z * shape[1] + y) * shape[2]
+            for x in range(shape[2]):
+                put(waiting, count, at + x)
+                count += get(inside, cell + x) & (get(labels, at + x) == 0)
+    before = count + 1
+    while count < before:
+        before, count = count, 0
+        for turn in range(before):
+            at, label = get(waiting, turn), 0
+            for step in (-1, 1, -row, row, -plane, plane):
+                label = max(label, get(labels, at + step))
+            put(labels, at, label)
+            put(waiting, count, at)
+            count += label == 0
+    return count
