@@ -1,6 +1,7 @@
 """The mean and the variance of each channel in each region."""
 
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
 from seedscv._regions.runs import Floats, Ints, Regions
+
+Planes = Iterator[tuple[NDArray[Any], Bools | None]]
+"""Each channel, and which of its values are left out."""
 
 _CHANNELS_AT_ONCE = 8
 """Copied out together, since one band of many would use a few bytes of each cache line."""
@@ -20,15 +24,19 @@ def channel_moments(
 
     Hidden values are left out. A region that has no others gets NaN.
     """
-    if hidden is not None:
-        return _centred_moments(regions, _planes(channels), with_variance, _planes(hidden))
     # The squares of 16-bit values add up exactly in int64, over more pixels than an image can have.
     is_exact = channels.dtype.kind != "f" and channels.itemsize <= 2
     moments = _exact_moments if is_exact else _centred_moments
-    return moments(regions, _planes(channels), with_variance)
+    return moments(
+        regions, zip(planes_of(channels), planes_of(hidden), strict=False), with_variance
+    )
 
 
-def _planes(channels: NDArray[Any]) -> Iterator[NDArray[Any]]:
+def planes_of(channels: NDArray[Any] | None) -> Iterator[Any]:
+    """Each channel in turn, or None without end."""
+    if channels is None:
+        yield from repeat(None)
+        return
     for first in range(0, channels.shape[-1], _CHANNELS_AT_ONCE):
         group = channels[..., first : first + _CHANNELS_AT_ONCE]
         if channels.shape[-1] > _CHANNELS_AT_ONCE:
@@ -37,10 +45,9 @@ def _planes(channels: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 
 def _exact_moments(
-    regions: Regions, planes: Iterator[NDArray[Any]], with_variance: bool
+    regions: Regions, planes: Planes, with_variance: bool
 ) -> Iterator[tuple[Floats, ...]]:
     """A run's sum is the difference of a running total at its two ends."""
-    areas = regions.areas
     running = np.zeros(np.prod(regions.shape) + 1, np.int64)
     values = running[1:].reshape(regions.shape)
     ends = np.append(regions.runs.starts, values.size)
@@ -51,42 +58,39 @@ def _exact_moments(
             np.square(running, out=running)
         return regions.total(np.diff(np.cumsum(running, out=running).take(ends)))
 
-    for plane in planes:
-        sums = total(plane, squared=False)
-        if not with_variance:
-            yield (sums / areas,)
-            continue
-        # Σ(x − m)² about the whole part m of the mean, so that nothing large is rounded.
-        whole, rest = np.divmod(sums, areas)
-        scatter = total(plane, squared=True) - whole * (sums + rest)
-        yield sums / areas, scatter / areas - (rest / areas) ** 2
+    for plane, left_out in planes:
+        plane = plane if left_out is None else plane * ~left_out
+        sums, counts = total(plane, squared=False), regions.count_without(left_out)
+        with np.errstate(invalid="ignore", divide="ignore"):  # where all are left out
+            moments = [sums / counts]
+            if with_variance:
+                # Σ(x − m)² about the whole part m of the mean, so that nothing large is rounded.
+                whole, rest = np.divmod(sums, counts)
+                scatter = total(plane, squared=True) - whole * (sums + rest)
+                moments.append(scatter / counts - (rest / counts) ** 2)
+        yield tuple(moments)
 
 
 def _centred_moments(
-    regions: Regions,
-    planes: Iterator[NDArray[Any]],
-    with_variance: bool,
-    hidden: Iterator[Bools] | None = None,
+    regions: Regions, planes: Planes, with_variance: bool
 ) -> Iterator[tuple[Floats, ...]]:
     """Two passes: the mean square less the squared mean would lose all digits far from zero."""
     of_pixel = np.repeat(regions.of_run, regions.runs.lengths)
     values, centres = np.empty(of_pixel.size), np.empty(of_pixel.size)
 
-    def mean(left_out: Ints) -> Floats:
-        values[left_out] = 0
-        counts = (
-            regions.areas - np.bincount(of_pixel[left_out], None, regions.count)[: regions.count]
-        )
-        return np.asarray(np.bincount(of_pixel, values)[: regions.count] / counts)
+    def total(left_out: Bools | None) -> Floats:
+        if left_out is not None:
+            values[left_out.ravel()] = 0
+        return np.bincount(of_pixel, values)[: regions.count]
 
-    for plane in planes:
-        left_out = np.flatnonzero([] if hidden is None else next(hidden))
+    for plane, left_out in planes:
+        counts = regions.count_without(left_out)
         with np.errstate(invalid="ignore", over="ignore"):  # The outside may hold anything.
             values.reshape(plane.shape)[...] = plane
-            moments = [mean(left_out)]
+            moments = [total(left_out) / counts]
             if with_variance:
                 # "clip" only spares numpy a buffer: every index is in range.
                 values -= np.append(moments[0], 0).take(of_pixel, out=centres, mode="clip")
                 np.square(values, out=values)
-                moments.append(mean(left_out))
+                moments.append(total(left_out) / counts)
         yield tuple(moments)

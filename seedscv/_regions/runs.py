@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seedscv._core.arrays import Bools
 from seedscv._core.checks import as_integer
 from seedscv._core.labelled import as_labels
 from seedscv._core.pieces import Runs, find_runs
@@ -51,6 +52,25 @@ class Regions:
     def areas(self) -> Ints:
         """The pixels in each region."""
         return self.total(self.runs.lengths.astype(np.int64, copy=False))
+
+    def count_without(self, left_out: Bools | None) -> Ints:
+        """The pixels in each region, less these."""
+        if left_out is None:
+            return self.areas.copy()
+        of_runs = np.add.reduceat(left_out.ravel(), self.runs.starts, dtype=np.int64)
+        return self.areas - self.total(of_runs)
+
+    def in_order(self) -> Ints:
+        """The runs, by region and then in reading order."""
+        # With the run's own number in the key, the fast unstable sort keeps reading order.
+        return np.sort(self.of_run << 32 | np.arange(self.of_run.size)) & 0xFFFFFFFF
+
+
+def spread(starts: Ints, lengths: Ints) -> Ints:
+    """So many consecutive numbers from each start, joined."""
+    numbers = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    numbers += np.arange(numbers.size)
+    return numbers
 
 
 def as_start_label(start_label: int) -> int:

@@ -4,7 +4,7 @@ A label below `start_label` is outside the mask and belongs to no region.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -14,14 +14,9 @@ from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array
 from seedscv._core.labelled import as_channels, as_labels, axis_of_channels
 from seedscv._prepare.gaps import hidden_channels
+from seedscv._regions.columns import Columns
 from seedscv._regions.means import channel_moments
-from seedscv._regions.runs import Floats, Ints, Regions, as_start_label, find_regions, number_labels
-
-_AXIS_COLUMNS = (
-    ("centroid_slice", "front", "back"),
-    ("centroid_row", "top", "bottom"),
-    ("centroid_col", "left", "right"),
-)
+from seedscv._regions.runs import Floats, Ints, as_start_label, find_regions, number_labels, spread
 
 
 def mean_color(
@@ -83,6 +78,8 @@ def region_stats(
     *,
     start_label: int = 0,
     channel_axis: int | None = LAST,
+    extra: Iterable[str] = (),
+    spacing: Sequence[float] | None = None,
 ) -> dict[str, NDArray[Any]]:
     """Measure every superpixel.
 
@@ -98,6 +95,14 @@ def region_stats(
     channel_axis : int or None
         The axis of the channels, if the image has one more axis than the labels. By default it
         is the last, or the one that an xarray names.
+    extra : names
+        Further columns. "minimum", "maximum", "median" and "count" each add one for each channel,
+        as in ``median_0``; the count is of the values that are finite and not hidden. "perimeter",
+        or for a volume "surface", adds Crofton's estimate, in pixels.
+    spacing : two or three numbers, optional
+        The size of a pixel along each axis of the labels. It adds, in its unit, ``physical_area``
+        or ``physical_volume``, ``physical_centroid_row`` and so on, and with that extra,
+        ``physical_perimeter`` or ``physical_surface``. The other columns stay in pixels.
 
     Returns
     -------
@@ -115,18 +120,17 @@ def region_stats(
     >>> stats = seedscv.region_stats([[0, 0, 1]], [[10, 20, 7]])
     >>> stats["area"].tolist(), stats["mean_0"].tolist(), stats["std_0"].tolist()
     ([2, 1], [15.0, 7.0], [5.0, 0.0])
+    >>> stats = seedscv.region_stats([[0, 0, 0]], [[1, 2, 9]], extra=["median"], spacing=(2, 0.5))
+    >>> stats["median_0"].tolist(), stats["physical_area"].tolist()
+    ([2.0], [3.0])
     """
-    regions = find_regions(labels, start_label)
-    stats = {"label": regions.labels, "area": regions.areas} | _positions(regions)
+    labels = as_labels(labels)
+    columns = Columns.checked(extra, spacing, labels.ndim, image is not None)
     if image is None:
-        return stats
-    channels = as_channels(image, regions.shape, channel_axis)
-    hidden, deviations = hidden_channels(image, regions.shape, channel_axis), {}
-    for channel, moments in enumerate(
-        channel_moments(regions, channels, hidden, with_variance=True)
-    ):
-        stats[f"mean_{channel}"], deviations[f"std_{channel}"] = moments[0], np.sqrt(moments[1])
-    return stats | deviations
+        return columns.measure(labels, start_label)
+    channels = as_channels(image, labels.shape, channel_axis)
+    hidden = hidden_channels(image, labels.shape, channel_axis)
+    return columns.measure(labels, start_label, channels, hidden)
 
 
 @overload
@@ -200,12 +204,8 @@ def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, In
     {0: [0, 2], 1: [1]}
     """
     regions = find_regions(labels, start_label)
-    inside = np.flatnonzero(regions.of_run < regions.count)
-    # With the run's own number in the key, the fast unstable sort keeps reading order.
-    order = np.sort(regions.of_run[inside] << 32 | inside) & 0xFFFFFFFF
-    lengths = regions.runs.lengths[order]
-    indices = np.repeat(regions.runs.starts[order] - (np.cumsum(lengths) - lengths), lengths)
-    indices += np.arange(indices.size)
+    order = regions.in_order()[: np.count_nonzero(regions.of_run < regions.count)]
+    indices = spread(regions.runs.starts[order], regions.runs.lengths[order])
     return _PixelIndices(regions.labels, np.append(0, np.cumsum(regions.areas)), indices)
 
 
@@ -230,21 +230,6 @@ class _PixelIndices(Mapping[int, Ints]):
 
     def __repr__(self) -> str:
         return f"<mapping of {len(self)} labels to the indices of {self._indices.size} pixels>"
-
-
-def _positions(regions: Regions) -> dict[str, NDArray[Any]]:
-    """The columns of the centroid and of the bounding box."""
-    starts, lengths = (np.asarray(a, np.int64) for a in (regions.runs.starts, regions.runs.lengths))
-    rows = starts // regions.shape[-1]
-    lefts = starts - rows * regions.shape[-1]
-    across = np.divmod(rows, regions.shape[1]) if len(regions.shape) == 3 else (rows,)
-    spans = [*((place, place) for place in across), (lefts, lefts + lengths - 1)]
-    centroids, lows, highs = {}, {}, {}
-    for (axis, low, high), (first, last) in zip(_AXIS_COLUMNS[-len(spans) :], spans, strict=True):
-        centroids[axis] = regions.total((first + last) * lengths) / (2 * regions.areas)
-        lows[low] = regions.extreme(np.minimum, first)
-        highs[high] = regions.extreme(np.maximum, last) + 1
-    return {**centroids, **lows, **highs}
 
 
 def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:

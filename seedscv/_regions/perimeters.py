@@ -1,0 +1,75 @@
+"""The perimeter of each region, or its surface, by Crofton's formula.
+
+Lines run through all pixels, towards each of their 8 or 26 neighbours. How often they leave a region
+gives the size of its shadow in that direction, and the mean shadow gives the perimeter. A count of
+pixel edges would instead make a disc's 27% too long, and a ball's surface 50% too large.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._regions.runs import Floats, Regions
+
+_PER_SHADOW = {2: math.pi, 3: 4.0}
+_BEARINGS = 256
+"""Directions are weighed on so many points around the circle. A multiple of 16 is exact in 2-D."""
+_PIXELS_AT_ONCE = 1 << 18
+"""Few enough to stay in the cache while they are compared with all their neighbours."""
+_FROM, _TO = (slice(None), slice(-1), slice(1, None)), (slice(None), slice(1, None), slice(-1))
+"""Along an axis, the pixels that have a neighbour at a step of 0, 1 or -1, and those neighbours."""
+
+
+def perimeters(
+    labels: NDArray[Any], regions: Regions, spacings: Sequence[tuple[float, ...]]
+) -> list[Floats]:
+    """For each spacing, the perimeters. Holes count, and so does the edge of the array."""
+    starts, area = regions.runs.starts, labels[0].size
+    of_runs = np.empty((len(spacings), starts.size))
+    thickness = max(_PIXELS_AT_ONCE // area, 1)
+    for top in range(0, len(labels), thickness):
+        codes = _neighbours_alike(labels[top : top + thickness + 1], thickness).ravel()
+        runs = slice(*starts.searchsorted([top * area, top * area + codes.size]))
+        for sums, spacing in zip(of_runs, spacings, strict=True):
+            sums[runs] = np.add.reduceat(_shares(spacing).take(codes), starts[runs] - top * area)
+    return [np.bincount(regions.of_run, sums)[: regions.count] for sums in of_runs]
+
+
+def _steps(dimensions: int) -> list[tuple[int, ...]]:
+    """To one of each two opposite neighbours."""
+    return [step for step in product((-1, 0, 1), repeat=dimensions) if step > (0,) * dimensions]
+
+
+def _neighbours_alike(labels: NDArray[Any], thickness: int) -> NDArray[np.uint16]:
+    """For the first rows or slices: a bit for each step, set where it stays within the label."""
+    codes = np.zeros(labels[:thickness].shape, np.uint16)
+    for bit, step in enumerate(_steps(labels.ndim)):
+        part = labels[: thickness + step[0]]
+        here, there = (tuple(ends[along] for along in step) for ends in (_FROM, _TO))
+        alike = part[here] == part[there]
+        codes[(slice(len(alike)), *here[1:])] |= alike * np.uint16(1 << bit)
+    return codes
+
+
+@lru_cache(8)
+def _shares(spacing: tuple[float, ...]) -> Floats:
+    """What a pixel adds to the perimeter, for each code of its neighbours."""
+    steps = np.multiply(_steps(len(spacing)), spacing)
+    lengths = np.linalg.norm(steps, axis=1)
+    # Each step stands for the directions that are nearer to it than to any other.
+    angles = (np.arange(_BEARINGS) + 0.5) * 2 * np.pi / _BEARINGS
+    directions = np.stack([np.sin(angles), np.cos(angles)], axis=1)
+    if len(spacing) == 3:  # Bands of one height have one area.
+        heights = np.repeat((np.arange(_BEARINGS) + 0.5) / _BEARINGS, _BEARINGS)[:, None]
+        around = np.tile(directions, (_BEARINGS, 1)) * np.sqrt(1 - heights**2)
+        directions = np.hstack([heights, around])
+    nearest = abs(directions @ (steps.T / lengths)).argmax(axis=1)
+    weights = np.bincount(nearest, minlength=len(steps)) / len(directions)
+    of_steps = _PER_SHADOW[len(spacing)] * weights * math.prod(spacing) / lengths
+    leaves = ~np.arange(1 << len(steps))[:, None] >> np.arange(len(steps)) & 1
+    return np.asarray((leaves * of_steps).sum(axis=1))
