@@ -6,7 +6,16 @@ from seedscv._files.interface.stored import Stored
 from seedscv._files.kinds import IMAGE_SUFFIXES
 from seedscv._files.opening import open_file
 from seedscv._files.raster import Raster, open_image
-from seedscv._files.read import as_edges, as_mask, mask_over, read_image, read_labels, read_mask
+from seedscv._files.read import (
+    as_edges,
+    as_mask,
+    edges_over,
+    labels_over,
+    mask_over,
+    read_image,
+    read_labels,
+    read_mask,
+)
 from seedscv._files.table import write_csv
 from seedscv._files.writing.atomic import atomic_write
 from seedscv._files.writing.labels import (
@@ -32,6 +41,8 @@ __all__ = [
     "blaming",
     "check_labels_fit",
     "check_writable",
+    "edges_over",
+    "labels_over",
     "mask_over",
     "open_file",
     "open_image",

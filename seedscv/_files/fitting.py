@@ -44,20 +44,35 @@ class Fit:
 
 
 def fit_image(mask: Raster, image: Raster) -> Fit:
-    """Lay a mask over an image, or raise a ValueError."""
-    path = mask.stored.path
-    to_mask = _on_the_map(mask.georeferencing, image.georeferencing, image.size)
-    where = "on the map"
-    if (in_3d := in_the_patient(path, mask.grid.affine, image.grid.affine)) is not None:
-        is_level = abs(in_3d[0] @ [0.5, 0, 0, 1] - 0.5) <= _STRAY
-        to_mask, where = in_3d[1:, 1:] if is_level else np.zeros((3, 3)), "in the patient"
-    if (found := fit(path, mask.size, image.size, to_mask, where)) is None:
+    """Lay a mask over an image or a volume, or raise a ValueError."""
+    path, where = mask.stored.path, "in the patient"
+    to_mask = in_the_patient(path, mask.grid.affine, image.grid.affine)
+    if image.dimensions == 2 and to_mask is None:
+        to_mask = _on_the_map(mask.georeferencing, image.georeferencing, image.size)
+        where = "on the map"
+    elif image.dimensions == 2:
+        is_level = abs(to_mask[0] @ [0.5, 0, 0, 1] - 0.5) <= _STRAY
+        to_mask = to_mask[1:, 1:] if is_level else np.zeros((3, 3))
+    if found := fit(path, mask.size, image.size, to_mask, where):
+        return found
+    if image.dimensions == 3:
         raise ValueError(
-            f"the image is {image.size[1]}×{image.size[0]} but {path} is "
-            f"{mask.size[1]}×{mask.size[0]}; it must have the image's height and width, or be a "
-            "smaller copy in the same proportions"
+            f"{path}: has shape {mask.stored.shape}, which does not match the volume's "
+            f"{image.stored.shape}; resample it, or correct the order of its axes"
         )
-    return found
+    raise ValueError(
+        f"the image is {image.size[1]}×{image.size[0]} but {path} is "
+        f"{mask.size[1]}×{mask.size[0]}; it must have the image's height and width, or be a "
+        "smaller copy in the same proportions"
+    )
+
+
+def check_same_size(path: Path, size: Shape, image: Raster) -> None:
+    """Refuse a file that goes with an image and is of another size."""
+    if size != image.size:
+        own, other = ("×".join(map(str, sides[::-1])) for sides in (image.size, size))
+        what = "image's height and width" if len(size) == 2 else "volume's shape"
+        raise ValueError(f"the image is {own} but {path} is {other}; it must have the {what}")
 
 
 def fit(path: Path, own: Shape, shape: Shape, to_mask: Any, where: str) -> Fit | None:

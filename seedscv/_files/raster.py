@@ -1,10 +1,12 @@
-"""An opened file as one (H, W, C) image, read whole or by window."""
+"""An opened file as one (H, W, C) image or (D, H, W, C) volume, read whole or by window."""
 
 import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,31 +36,44 @@ class Windows:
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    read: Callable[[slice, slice], NDArray[Any]]
+    read: Callable[..., NDArray[Any]]
+    """Takes a slice for each axis in space."""
+    has_channels: bool = False
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
-        rows, columns = (slice(*index[axis].indices(self.shape[axis])[:2]) for axis in (0, 1))
-        return self.read(rows, columns)
+        sides = self.shape[: len(self.shape) - self.has_channels]
+        return self.read(*(slice(*index[axis].indices(n)[:2]) for axis, n in enumerate(sides)))
+
+    def whole(self) -> NDArray[Any]:
+        """All of it."""
+        return self[(slice(None),) * len(self.shape)]
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """An image in a file, as a viewer shows it."""
+    """An image in a file, as a viewer shows it. A `Volume` is one with a further axis."""
+
+    dimensions: ClassVar[int] = 2
 
     stored: Stored
     order: tuple[int, ...]
-    """The stored axes of the rows, the columns and any channels. The others have length 1."""
+    """The stored axes of any slices, the rows, the columns and any channels. Others are 1 long."""
 
     @property
-    def size(self) -> tuple[int, int]:
-        """The height and the width."""
-        height, width = (self.stored.shape[axis] for axis in self.order[:2])
-        return (width, height) if turns(self.stored.orientation)[0] else (height, width)
+    def size(self) -> tuple[int, ...]:
+        """Any depth, the height and the width."""
+        sides = tuple(self.stored.shape[axis] for axis in self.order[: self.dimensions])
+        return sides[::-1] if turns(self.stored.orientation)[0] else sides
 
     @property
     def channels(self) -> int:
         """The number of channels, alpha aside."""
-        return self.stored.shape[self.order[2]] if len(self.order) == 3 else 1
+        return self.stored.shape[self.order[-1]] if len(self.order) > self.dimensions else 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The size and the channels."""
+        return (*self.size, self.channels)
 
     @property
     def color(self) -> Color:
@@ -76,7 +91,11 @@ class Raster:
         grid = self.stored.grid
         return grid.transposed() if turns(self.stored.orientation)[0] else grid
 
-    def unturned(self) -> "Raster":
+    def beside(self, path: Path, request: Request = WHOLE) -> "Raster":
+        """Open a file that goes with this one, such as its mask."""
+        return open_image(path, request=request)
+
+    def unturned(self) -> Self:
         """The pixels as they are stored, with the orientation left for the labels to declare."""
         if (orientation := self.stored.orientation) == 1:
             return self
@@ -96,72 +115,70 @@ class Raster:
 
     def read(self) -> Picture:
         """The whole image: (H, W) if it has one channel, and with no mask if all of it shows."""
+        pixels, mask = self.read_bands()
+        return Picture(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels, mask)
+
+    def read_bands(self, *, by_band: bool = False) -> Picture:
+        """The same with an axis of channels. For `by_band`, see `Stored.read`."""
         self.check_size()
-        pixels, mask = self._read(*(slice(0, side) for side in self.size))
-        if pixels.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
-            mask = common(mask, np.asarray(finite.all(axis=2)))
-        pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels
+        pixels, mask = self.read_window(*(slice(0, side) for side in self.size), by_band=by_band)
+        if pixels.dtype.kind == "f" and not (finite := np.isfinite(np.asarray(pixels))).all():
+            mask = common(mask, np.asarray(finite.all(axis=-1)))
         return Picture(pixels, None if mask is None or mask.all() else mask)
 
     def read_masked(self) -> np.ma.MaskedArray[Any, Any]:
-        """The whole (H, W, C) image, with each value hidden that has no data in its own band."""
-        self.check_size()
-        return np.ma.asarray(
-            self._read(*(slice(0, side) for side in self.size), by_band=True).pixels
-        )
+        """All the bands, with each value hidden that has no data in its own band."""
+        return np.ma.asarray(self.read_bands(by_band=True).pixels)
 
     def by_band(self) -> Any:
         """The same, left on disk where the format allows."""
         if not self.stored.in_windows:
             return self.read_masked()
-        return Windows((*self.size, self.channels), self.stored.dtype, self._masked)
-
-    def _masked(self, rows: slice, columns: slice) -> NDArray[Any]:
-        return self._read(rows, columns, by_band=True).pixels
+        return Windows(self.shape, self.stored.dtype, partial(self._pixels, by_band=True), True)
 
     def sliceable(self) -> tuple[Any, Any]:
-        """The (H, W, C) pixels and the mask or None, left on disk where the format allows.
+        """The bands and the mask or None, left on disk where the format allows.
 
         NaN and infinity may be left for the caller to mask.
         """
         if not self.stored.in_windows:
-            pixels, mask = self.read()
-            return np.atleast_3d(pixels), mask
-        lazy = Windows((*self.size, self.channels), self.stored.dtype, self._pixels)
-        return lazy, Windows(
-            self.size, np.dtype(bool), self._shows
-        ) if self.stored.is_masked else None
-
-    def _pixels(self, rows: slice, columns: slice) -> NDArray[Any]:
+            return self.read_bands()
         unmasked = replace(self, stored=replace(self.stored, mask_band=None))
-        return unmasked._read(rows, columns).pixels
+        shows = Windows(self.size, np.dtype(bool), self._shows) if self.stored.is_masked else None
+        return Windows(self.shape, self.stored.dtype, unmasked._pixels, True), shows
 
-    def _shows(self, rows: slice, columns: slice) -> Bools:
-        if self.stored.mask_band is not None and self.stored.orientation == 1:
+    def _pixels(self, *window: slice, by_band: bool = False) -> NDArray[Any]:
+        return self.read_window(*window, by_band=by_band).pixels
+
+    def _shows(self, *window: slice) -> Bools:
+        if self.stored.mask_band is not None and self.stored.orientation == 1 and len(window) == 2:
             with blaming(self.stored.path):
-                return self.stored.mask_band(rows, columns)
-        pixels, mask = self._read(rows, columns)
-        return np.ones(pixels.shape[:2], bool) if mask is None else mask
+                return self.stored.mask_band(*window)
+        pixels, mask = self.read_window(*window)
+        return np.ones(pixels.shape[:-1], bool) if mask is None else mask
 
-    def _read(self, rows: slice, columns: slice, *, by_band: bool = False) -> Picture:
+    def read_window(self, *window: slice, by_band: bool = False) -> Picture:
+        """The bands and the mask between a start and a stop along each axis in space."""
         transposes, *flips = turns(self.stored.orientation)
-        window = [
+        flips = [False] * (self.dimensions - 2) + flips
+        parts = [
             slice(side - part.stop, side - part.start) if flip else part
-            for part, side, flip in zip((rows, columns), self.size, flips, strict=True)
+            for part, side, flip in zip(window, self.size, flips, strict=True)
         ]
         index = [slice(0, side) for side in self.stored.shape]
-        index[self.order[0]], index[self.order[1]] = window[::-1] if transposes else window
+        for axis, part in zip(self.order, parts[::-1] if transposes else parts, strict=False):
+            index[axis] = part
         pixels, mask = self.stored.read(tuple(index), by_band=by_band)
 
         def arranged(array: NDArray[Any]) -> NDArray[Any]:
             array = np.moveaxis(array, self.order, range(len(self.order)))
-            array = array.reshape(*array.shape[:2], -1)
+            array = array.reshape(*array.shape[: self.dimensions], -1)
             array = array.swapaxes(0, 1) if transposes else array
             return flipped(array, flips)
 
         if mask is not None:
             channels = [axis for axis, letter in enumerate(self.stored.axes) if letter == "C"]
-            mask = arranged(np.expand_dims(mask, channels)).max(axis=2)
+            mask = arranged(np.expand_dims(mask, channels)).max(axis=-1)
         return Picture(arranged(pixels), mask)
 
 

@@ -1,4 +1,4 @@
-"""What an opened image means as a picture, a mask or a label map."""
+"""What an opened image or volume means as a picture, a mask or a label map."""
 
 import os
 from functools import partial
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._files.fitting import fit_image
+from seedscv._files.fitting import check_same_size, fit_image
 from seedscv._files.interface.picture import Bools, Picture
 from seedscv._files.interface.request import Request
 from seedscv._files.kinds import JPEG_START, head_of
 from seedscv._files.raster import Raster, Windows, open_image
 
-_SEARCH_WINDOW = 2048
+_SEARCH_WINDOW = {2: 2048, 3: 256}
 
 
 def read_image(path: str | os.PathLike[str], channel_axis: int | None = None) -> Picture:
@@ -49,38 +49,65 @@ def as_mask(image: Raster) -> Windows:
     return Windows(image.size, np.dtype(bool), partial(_lit, parts))
 
 
-def _lit(parts: list[Any], rows: slice, columns: slice) -> Bools:
-    windows = (np.atleast_3d(part[rows, columns]) for part in parts)
-    lit = [window.any(axis=2) & np.isfinite(window).all(axis=2) for window in windows]
+def _lit(parts: list[Any], *window: slice) -> Bools:
+    blocks = (part[window] for part in parts)
+    lit = [b if b.ndim == len(window) else b.any(axis=-1) & np.isfinite(b).all(-1) for b in blocks]
     return np.asarray(np.logical_and.reduce(lit))
 
 
-def _any_lit(parts: list[Any], size: tuple[int, int]) -> bool:
-    sides = ([slice(at, at + _SEARCH_WINDOW) for at in range(0, n, _SEARCH_WINDOW)] for n in size)
+def _any_lit(parts: list[Any], size: tuple[int, ...]) -> bool:
+    step = _SEARCH_WINDOW[len(size)]
+    sides = ([slice(at, at + step) for at in range(0, n, step)] for n in size)
     return any(_lit(parts, *window).any() for window in product(*sides))
+
+
+def edges_over(image: Raster, edges: Raster) -> Windows:
+    """An edge map of the image's size. That of a volume is turned as a mask is."""
+    if image.dimensions == 2:
+        check_same_size(edges.stored.path, edges.size, image)
+        return as_edges(edges)
+    fit, strength = fit_image(edges, image), as_edges(edges)
+    return Windows(image.size, strength.dtype, partial(fit.window, strength))
 
 
 def as_edges(image: Raster) -> Windows:
     """A map of boundary strength, which is 0 where the file is transparent or has no data."""
+    if image.channels not in (1, 3):
+        raise _not_grey(image.stored.path, image.channels, "an edge map")
     pixels, shows = image.sliceable()
     return Windows(image.size, pixels.dtype, partial(_strength, image.stored.path, pixels, shows))
 
 
-def _strength(path: Path, pixels: Any, shows: Any, rows: slice, columns: slice) -> NDArray[Any]:
-    values = _one_channel(pixels[rows, columns], path, "an edge map")
-    return values if shows is None else np.where(shows[rows, columns], values, values.dtype.type(0))
+def _strength(path: Path, pixels: Any, shows: Any, *window: slice) -> NDArray[Any]:
+    values = _one_channel(pixels[window], path, "an edge map")
+    return values if shows is None else np.where(shows[window], values, values.dtype.type(0))
 
 
 def _one_channel(values: NDArray[Any], path: Path, content: str) -> NDArray[Any]:
     """Grey, also where it was saved as RGB."""
-    values = np.atleast_3d(values)
-    count = values.shape[2]
+    count = values.shape[-1]
     if count != 1 and (count != 3 or (values != values[..., :1]).any()):
-        raise ValueError(
-            f"{path}: has {count} channels, but {content} has one number a pixel; "
-            "save it as a grey PNG, a TIFF or .npy"
-        )
+        raise _not_grey(path, count, content)
     return values[..., 0]
+
+
+def _not_grey(path: Path, channels: int, content: str) -> ValueError:
+    return ValueError(
+        f"{path}: has {channels} channels, but {content} has one number a pixel; "
+        "save it as a grey PNG, a TIFF or .npy"
+    )
+
+
+def labels_over(image: Raster, labels: Raster) -> Windows:
+    """The labels that a run wrote for an image or a volume, left on disk if their format allows."""
+    check_same_size(labels.stored.path, labels.size, image)
+    if labels.stored.dtype.kind not in "iu" or labels.channels != 1:
+        raise ValueError(f"{labels.stored.path}: holds no labels; remove it, or choose another -o")
+    return Windows(image.size, labels.stored.dtype, partial(_first_band, labels.sliceable()[0]))
+
+
+def _first_band(pixels: Any, *window: slice) -> NDArray[Any]:
+    return np.asarray(pixels[window][..., 0])
 
 
 def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.int32]:
@@ -88,7 +115,7 @@ def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.i
     image = open_image(path, request=Request(indices=True))
     if _is_jpeg(image):
         raise ValueError(f"{path}: JPEG alters values, so it cannot hold labels; use PNG or TIFF")
-    values, shows = image.read()
+    values, shows = image.read_bands()
     values = _one_channel(values, Path(path), "a label map")
     with np.errstate(invalid="ignore"):
         labels = values.astype(np.int32, order="C")

@@ -80,7 +80,7 @@ def open_slices(folder: Path, request: Request) -> Stored:
         np.result_type(*{image.stored.dtype for image in images}),
         "ZYXC",
         partial(_decode, images),
-        in_windows=False,
+        in_windows=all(image.stored.in_windows for image in images),
         is_transparent=any(image.stored.is_masked for image in images),
         grid=grid,
         georeferencing=first.georeferencing,
@@ -89,5 +89,4 @@ def open_slices(folder: Path, request: Request) -> Stored:
 
 def _decode(images: list[Raster], index: Index) -> Picture:
     chosen = images[index[0]]
-    planes = (Picture(np.atleast_3d(pixels), mask) for pixels, mask in map(Raster.read, chosen))
-    return stacked(planes, (len(chosen),))
+    return stacked((image.read_window(*index[1:3]) for image in chosen), (len(chosen),))

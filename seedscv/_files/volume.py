@@ -1,37 +1,30 @@
 """Stored arrays as (D, H, W, C) volumes, and label volumes to files."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, ClassVar
 
 from seedscv._files import kinds
-from seedscv._files.fitting import fit, in_the_patient
-from seedscv._files.interface.picture import Picture, common
+from seedscv._files.fitting import fit_image
+from seedscv._files.interface.picture import Picture
 from seedscv._files.interface.request import WHOLE, Request
 from seedscv._files.interface.stored import Stored
 from seedscv._files.medical.nifti import is_nifti
 from seedscv._files.opening import open_file
+from seedscv._files.raster import Raster
 from seedscv._files.slices import open_slices
+from seedscv._files.writing.chunks import Run
 from seedscv._files.writing.labels import LABEL_SUFFIXES, SCAN_ENDINGS, write_labels
 
 VOLUME_SUFFIXES = (*SCAN_ENDINGS, *(suffix for suffix in LABEL_SUFFIXES if suffix != ".png"))
 
 
-@dataclass(frozen=True)
-class Volume:
-    """A file's header, and which of its axes are depth, height, width and perhaps channels."""
+@dataclass(frozen=True, eq=False)
+class Volume(Raster):
+    """A volume in a file. It is read with an axis of channels, even for one."""
 
-    stored: Stored
-    order: tuple[int, ...]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """(D, H, W, C)."""
-        return (*(self.stored.shape[axis] for axis in self.order), 1)[:4]
+    dimensions: ClassVar[int] = 3
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
@@ -39,31 +32,24 @@ class Volume:
         stated = self.stored.spacing
         return tuple(stated[axis] for axis in "ZYX") if len(stated) == 3 else None
 
-    def read(self) -> Picture:
-        """The voxels, and where they are neither transparent, nor without data, nor NaN."""
-        pixels, shows = self.stored.read()
-        voxels = self._arranged(pixels)
-        if shows is not None:
-            bands = tuple(axis for axis, name in enumerate(self.stored.axes) if name == "C")
-            shows = self._arranged(np.expand_dims(shows, bands)).max(axis=3)
-        if voxels.dtype.kind == "f" and not (finite := np.isfinite(voxels)).all():
-            shows = common(shows, np.asarray(finite.all(axis=3)))
-        return Picture(voxels, shows)
+    def check_size(self) -> None:
+        """The limit is that of `segment_volume`, and its callers check it."""
 
-    def read_masked(self) -> np.ma.MaskedArray[Any, Any]:
-        """The voxels, with each value hidden that has no data in its own channel."""
-        return np.ma.asarray(self._arranged(self.stored.read(by_band=True).pixels))
-
-    def _arranged(self, array: NDArray[Any]) -> NDArray[Any]:
-        moved = np.moveaxis(array, self.order, range(len(self.order)))
-        return moved.reshape(*moved.shape[:3], -1)
+    def beside(self, path: Path, request: Request = WHOLE) -> "Volume":
+        """Open a file that goes with this one. A palette gives its indices."""
+        other = open_volume(path, request=replace(request, indices=True))
+        if _is_indexed_as_nifti(path, self):
+            return Volume(other.stored, (*other.order[2::-1], *other.order[3:]))
+        return other
 
 
 def open_volume(path: Path, channel_axis: int | None = None, request: Request = WHOLE) -> Volume:
     """Read the header of a scan, a stack or an array, or those of a folder of slices."""
     is_of_slices = kinds.is_plain_folder(path) and not kinds.dicom_files(path)
     stored = open_slices(path, request) if is_of_slices else open_file(path, request)
-    return Volume(stored, _order(stored, channel_axis))
+    if 0 in stored.shape:
+        raise ValueError(f"{path}: the volume is empty (its shape is {stored.shape})")
+    return Volume(replace(stored, orientation=1), _order(stored, channel_axis))
 
 
 def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
@@ -103,30 +89,23 @@ def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
     return (*space, *channels)
 
 
-def read_beside(path: Path, volume: Volume) -> Picture:
+def read_beside(path: Path, volume: Raster) -> Picture:
     """Read a mask or labels that go with a volume, as (D, H, W, C) on its grid."""
-    other = open_volume(path, request=Request(indices=True))
-    if _is_indexed_as_nifti(path, volume):
-        other = Volume(other.stored, (*other.order[2::-1], *other.order[3:]))
-    to_other = in_the_patient(path, other.stored.grid.affine, volume.stored.grid.affine)
-    if found := fit(path, other.shape[:3], volume.shape[:3], to_other, "in the patient"):
-        voxels, shows = other.read()
-        return Picture(found.window(voxels), None if shows is None else found.window(shows))
-    raise ValueError(
-        f"{path}: has shape {other.stored.shape}, which does not match the volume's "
-        f"{volume.stored.shape}; resample it, or correct the order of its axes"
-    )
+    other = volume.beside(path)
+    found = fit_image(other, volume)
+    voxels, shows = other.read()
+    return Picture(found.window(voxels), None if shows is None else found.window(shows))
 
 
-def _is_indexed_as_nifti(path: Path, volume: Volume) -> bool:
-    """A .npy names no axes, so beside a NIfTI file it has those of nibabel's array."""
-    return is_nifti(volume.stored.path) and path.suffix.lower() == ".npy"
+def _is_indexed_as_nifti(path: Path, like: Raster) -> bool:
+    """A .npy names no axes, so beside a NIfTI volume it has those of nibabel's array."""
+    return like.dimensions == 3 and is_nifti(like.stored.path) and path.suffix.lower() == ".npy"
 
 
 def write_label_volume(
-    path: Path, labels: NDArray[np.int32], outside: int, like: Volume, spacing: Any = None
-) -> None:
-    """Write labels atomically, placed like the volume. A `spacing` replaces all but an affine."""
-    grid = like.stored.grid.with_spacing(spacing) if spacing else like.stored.grid
+    path: Path, labels: Any, outside: int, like: Raster, spacing: Any = None, run: Run | None = None
+) -> int:
+    """`write_labels`, placed like a volume or an image. A `spacing` replaces all but an affine."""
+    grid = like.grid.with_spacing(spacing) if spacing else like.grid
     labels = labels.T if _is_indexed_as_nifti(path, like) else labels
-    write_labels(path, labels, outside, like.stored.georeferencing, grid=grid)
+    return write_labels(path, labels, outside, like.georeferencing, run, grid)

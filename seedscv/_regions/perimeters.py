@@ -1,8 +1,8 @@
 """The perimeter of each region, or its surface, by Crofton's formula.
 
-Lines run through all pixels, towards each of their 8 or 26 neighbours. How often they leave a region
-gives the size of its shadow in that direction, and the mean shadow gives the perimeter. A count of
-pixel edges would instead make a disc's 27% too long, and a ball's surface 50% too large.
+Lines run through all pixels, towards each of their 8 or 26 neighbours. How often they leave a
+region gives the size of its shadow in that direction, and the mean shadow gives the perimeter. A
+count of pixel edges would make a disc's 27% too long, and a ball's surface 50% too large.
 """
 
 import math

@@ -43,9 +43,8 @@ def channel_ranks(
         for width, count in zip(*np.unique(widths, return_counts=True), strict=True):
             rows[start : (start := start + width * count)].reshape(count, width).sort()
         counts = regions.count_without(left_out)
-        ranks = rows[firsts + [0 * counts, counts - 1, (counts - 1) // 2, counts // 2]].astype(
-            float
-        )
+        places = firsts + np.stack([0 * counts, counts - 1, (counts - 1) // 2, counts // 2])
+        ranks = rows[places].astype(float)
         with np.errstate(invalid="ignore"):
             ranks[2] = ranks[2] / 2 + ranks[3] / 2
         is_unknown = (counts == 0) | np.isnan(rows[firsts + widths - 1])  # NaN sorts last.

@@ -1,7 +1,7 @@
 """The table of regions for arrays that are read by window.
 
-A first pass finds each region's box. In the second, each tile measures the regions whose boxes start
-in it, in a window that holds them whole. So no partial sums are joined, and medians are exact.
+A first pass finds each region's box. In the second, each tile measures the regions whose boxes
+start in it, in a window that holds them whole. No partial sums are joined, and medians are exact.
 """
 
 from collections.abc import Callable, Iterable
@@ -44,8 +44,10 @@ def measure_tiles(
 
 def _boxes(labels: Any, start_label: int, tile: Window) -> Table:
     table = Columns().measure(labels[tile], start_label, corner=[part.start for part in tile])
-    _, lows, highs = (list(map(table.get, names)) for names in zip(*AXIS_COLUMNS[-len(tile) :]))
-    return {"label": table["label"], "low": np.transpose(lows), "high": np.transpose(highs)}
+    low, high = (
+        np.transpose([table[n[end]] for n in AXIS_COLUMNS[-len(tile) :]]) for end in (1, 2)
+    )
+    return {"label": table["label"], "low": low, "high": high}
 
 
 def _grouped(parts: list[Table], side: int) -> tuple[Ints, list[tuple[Window, Ints]]]:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv import _files
-from seedscv._files.volume import Volume
 from seedscv._prepare.gaps import MANY, warn_of_dropped
 
 
@@ -18,16 +17,17 @@ class Values(NamedTuple):
     segmented: _files.Picture
 
 
-def read_values(source: _files.Raster | Volume, gaps: str | None) -> Values:
+def read_values(source: _files.Raster, gaps: str | None) -> Values:
     """Read an image or a volume. Unless gaps are filled, only NaN or a lack of all bands drops."""
-    pixels, shows = source.read()
-    pixels = np.atleast_3d(pixels)
-    if shows is None and not source.stored.is_masked:
+    by_band = source.stored.is_masked and source.channels > 1
+    masked, shows = source.read_bands(by_band=by_band)
+    pixels = np.asarray(masked)
+    if shows is None and not by_band:
         return Values(pixels, _files.Picture(pixels, None))
-    if pixels.shape[-1] == 1:
-        masked = np.ma.array(pixels, mask=np.ma.nomask if shows is None else ~shows[..., None])
-        return Values(masked, _files.Picture(pixels, shows))
-    masked = source.read_masked()
+    if source.channels == 1 and shows is not None:
+        return Values(np.ma.array(pixels, mask=~shows[..., None]), _files.Picture(pixels, shows))
+    if not by_band:  # It lacks nothing but NaN and infinity.
+        masked = np.ma.array(pixels, mask=~np.isfinite(pixels))
     hidden = np.ma.getmaskarray(masked)
     has_data = np.asarray(~hidden.all(axis=-1))
     if gaps == "fill":

@@ -35,6 +35,8 @@ _NAMES_AND_TYPES = {
 }
 _RASTER_TYPE_KEY, _GEOGRAPHIC_KEY, _PROJECTED_KEY, _MODEL_TYPE_KEY = 1025, 2048, 3072, 1024
 _PIXEL_IS_POINT, _PROJECTED_MODEL, _USER_DEFINED = 2, 1, 32767
+_GEOGRAPHIC_MODEL, _LINEAR_UNITS_KEY = 2, 3076
+_UNITS = {9001: "meter", 9002: "foot", 9003: "US survey foot"}
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,20 @@ class Georeferencing:
         is_projected = _PROJECTED_KEY in keys or keys.get(_MODEL_TYPE_KEY) == _PROJECTED_MODEL
         code = keys.get(_PROJECTED_KEY if is_projected else _GEOGRAPHIC_KEY, 0)
         return code if 0 < code < _USER_DEFINED else None
+
+    def pixel_sides(self) -> tuple[tuple[float, float], str] | None:
+        """The height and the width of a pixel on a projected map, and their unit."""
+        keys, transform = self._keys(), self.transform
+        if transform is None or keys.get(_MODEL_TYPE_KEY) == _GEOGRAPHIC_MODEL:
+            return None
+        unit = _UNITS.get(keys.get(_LINEAR_UNITS_KEY, 0), "")
+        if gdal.has_gdal() and (crs := self.on_the_map().get("crs")):
+            system = import_module("rasterio").CRS.from_user_input(crs)
+            if system.is_geographic:
+                return None
+            unit = system.units_factor[0].replace("metre", "meter")
+        across, down = np.linalg.norm(transform[:2, :2], axis=0).tolist()
+        return (down, across), unit
 
     def as_tiff_tags(self) -> list[tuple[int, str, int, Any, bool]]:
         """The tags as tifffile's `extratags`."""
@@ -109,7 +125,7 @@ class Georeferencing:
                 )
             return {"transform": dataset.transform[:6], "crs": self.unusual_crs or dataset.crs}
 
-    def turned(self, orientation: int, size: tuple[int, int]) -> "Georeferencing":
+    def turned(self, orientation: int, size: tuple[int, ...]) -> "Georeferencing":
         """That of the image after it was turned upright, to this height and width."""
         if orientation == 1 or not self.tags:
             return self

@@ -64,9 +64,18 @@ class Grid:
         return affine
 
     def with_spacing(self, sizes: tuple[float, ...]) -> "Grid":
-        """With the sizes along Z, Y and X that a user gave, in a unit of their own."""
+        """With the sizes along any Z, Y and X that a user gave, in a unit of their own."""
         origin = {axis: self.in_own_unit(self.origin, axis, 0) for axis in self.origin}
-        return replace(self, spacing=dict(zip("ZYX", sizes, strict=True)), units={}, origin=origin)
+        spacing = dict(zip("ZYX"[-len(sizes) :], sizes, strict=True))
+        return replace(self, spacing=spacing, units={}, origin=origin)
+
+    def pixel_sides(self, axes: str) -> tuple[tuple[float, ...], str] | None:
+        """The spacing in the unit that the file gave for X, and that unit, if it has all axes."""
+        if not self.spacing.keys() >= set(axes):
+            return None
+        unit = self.units.get("X", "")
+        sizes = (self.spacing[axis] / MICROMETRES.get(unit, 1) for axis in axes)
+        return tuple(float(f"{size:.15g}") for size in sizes), unit if unit in MICROMETRES else ""
 
     def transposed(self) -> "Grid":
         """With Y and X exchanged, for a picture that is turned upright."""

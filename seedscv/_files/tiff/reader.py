@@ -38,7 +38,7 @@ from seedscv._files.tiff.colours import (
     packing_of,
 )
 from seedscv._files.tiff.layout import at_level, find_layout
-from seedscv._files.tiff.samples import read_samples, suits_windows
+from seedscv._files.tiff.samples import is_raw, read_samples, suits_windows
 
 
 def open_tiff(path: Path, request: Request) -> Stored:
@@ -52,6 +52,10 @@ def open_tiff(path: Path, request: Request) -> Stored:
         decoder, model = decoder_for(first), model_of(first, tiff)
         is_paged = len(layout.pages) == math.prod(layout.shape[:-2])
         places = tuple((page.offset, page.treeindex) for page in layout.pages) if is_paged else None
+        # ImageJ gives a stack of over 4 GB one directory, and puts the other planes after its own.
+        is_run_on = not is_paged and len(layout.pages) == 1 and first.imagedepth == 1
+        if is_run_on and is_raw(first, decoder) and tiff.series[layout.series].dataoffset:
+            places = ((first.offset, first.treeindex),)
         pages = _Pages(name, places, layout.series, layout.shape, layout.axes, model, request)
         # A blank pixel tells what the colour model makes of the samples.
         blank = np.zeros((1, 1, first.samplesperpixel), _sample_type(first, decoder))
@@ -66,7 +70,9 @@ def open_tiff(path: Path, request: Request) -> Stored:
             pixel.dtype,
             layout.axes + "C" * len(bands),
             pages.decode,
-            in_windows=is_paged and layout.axes.endswith("YX") and suits_windows(first, decoder),
+            in_windows=bool(places)
+            and layout.axes.endswith("YX")
+            and suits_windows(first, decoder),
             is_transparent=hides or alpha_of(first) is not None,
             packing=packing,
             color=color_of(base, model) if bands or "C" in layout.axes else "auto",
@@ -96,7 +102,7 @@ class _Pages:
 
     path: str
     places: tuple[tuple[int, Any], ...] | None
-    """The offset and the index of each page."""
+    """The offset and the index of each page, or of the one that stands for all."""
     series: int
     shape: tuple[int, ...]
     axes: str
@@ -121,9 +127,11 @@ class _Pages:
     def _planes(self, tiff: Any, chosen: Any, window: Window) -> Iterator[Picture]:
         if self.places is not None:
             for plane in chosen.flat:
-                offset, index = self.places[plane]
+                offset, index = self.places[plane % len(self.places)]
                 tiff.filehandle.seek(offset)
                 page = tifffile.TiffPage(tiff, index)
+                if further := int(plane) // len(self.places) * page.nbytes:
+                    page.dataoffsets = tuple(at + further for at in page.dataoffsets)
                 decoder = decoder_for(page)
                 yield self.interpret(read_samples(page, decoder, window), page, decoder)
             return

@@ -24,7 +24,7 @@ def suits_windows(page: Any, decoder: Decoder) -> bool:
     """Whether a window costs much less than the whole page."""
     rows, columns = _segment_shape(page)
     is_small = rows * columns * page.shaped[-1] * np.max(page.bitspersample) <= 8 * _LARGEST_SEGMENT
-    return decoder is not Decoder.PILLOW and bool(_is_raw(page, decoder) or is_small)
+    return decoder is not Decoder.PILLOW and bool(is_raw(page, decoder) or is_small)
 
 
 def read_samples(page: Any, decoder: Decoder, window: Window) -> NDArray[Any]:
@@ -38,7 +38,7 @@ def read_samples(page: Any, decoder: Decoder, window: Window) -> NDArray[Any]:
         return gdal.read_samples(name, *window.slices)[..., : page.samplesperpixel]
     count, samples = page.shaped[0], page.shaped[-1]
     planes = np.empty((count, *window.shape, samples), page.dtype)
-    if _is_raw(page, decoder):
+    if is_raw(page, decoder):
         _fill_from_rows(planes, page, window)
     else:
         _fill_from_segments(planes, page, decoder, window)
@@ -51,7 +51,7 @@ def _segment_shape(page: Any) -> tuple[int, int]:
     return min(page.rowsperstrip, page.imagelength), page.imagewidth
 
 
-def _is_raw(page: Any, decoder: Decoder) -> bool:
+def is_raw(page: Any, decoder: Decoder) -> bool:
     """Whether the samples lie in the file as they would in memory."""
     is_dense = decoder is Decoder.TIFFFILE and page.is_final and not page.is_tiled
     return bool(is_dense and all(page.dataoffsets))

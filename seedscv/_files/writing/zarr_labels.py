@@ -10,7 +10,7 @@ from seedscv._files.geo.georeferencing import Georeferencing
 from seedscv._files.interface.grid import Grid
 from seedscv._files.microscopy import ome_zarr
 from seedscv._files.writing.atomic import draft_folder
-from seedscv._files.writing.chunks import Run, fill_zarr
+from seedscv._files.writing.chunks import Run, fill_zarr, zarr_chunks
 
 _LEVEL = "0"
 
@@ -43,7 +43,7 @@ def write_zarr(
         array = zarr.create_array(
             folder,
             shape=labels.shape,
-            chunks=labels.chunksize if run else "auto",
+            chunks=zarr_chunks(labels) if run else "auto",
             dtype=labels.dtype,
             fill_value=outside,
             dimension_names=tuple(letters.lower()),
