@@ -18,7 +18,16 @@ examples:
   seedscv segment scan.nii.gz -n 2000 -o labels.nii.gz
   seedscv segment dicom-folder --select series=1 -o labels.nrrd
   seedscv segment big.tif --region-size 32 -o labels.zarr
+  seedscv segment em.ome.zarr --volume --region-size 16 -o l.ome.zarr --regions r.csv --physical
 """
+_EXTRA_COLUMNS = {
+    "--minimum": ("minimum", "each channel's lowest value"),
+    "--maximum": ("maximum", "each channel's highest value"),
+    "--median": ("median", "each channel's median"),
+    "--valid-count": ("count", "how many of each channel's values have data"),
+    "--perimeter": ("perimeter", "the perimeter, or in a volume the surface"),
+    "--surface": ("surface", "the same"),
+}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -37,9 +46,11 @@ def add_parser(subparsers: Any) -> None:
         "--n-segments",
         type=counts,
         metavar="N",
-        help="superpixels in each image (default: 400); several, as 100,400, give nested maps",
+        help="superpixels in each image (default: 400, or 1000 in a volume); several, as "
+        "100,400, give nested maps",
     )
     _add_outputs(parser.add_argument_group("outputs", "each a file for one image, or a folder"))
+    _add_columns(parser.add_argument_group("further columns", "for --regions and --polygons"))
     _add_inputs(parser.add_argument_group("inputs"))
     _add_batch(parser.add_argument_group("many images"))
     large.add_flags(parser, size)
@@ -49,7 +60,7 @@ def add_parser(subparsers: Any) -> None:
         )
     )
     add_segment_options(parser)
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run, usage_error=parser.error)
 
 
 def _add_outputs(group: Any) -> None:
@@ -72,6 +83,16 @@ def _add_outputs(group: Any) -> None:
     )
     group.add_argument(
         "--polygons", metavar="PATH", help="outlines and measurements as .geojson or .gpkg"
+    )
+
+
+def _add_columns(group: Any) -> None:
+    for flag, (name, text) in _EXTRA_COLUMNS.items():
+        group.add_argument(flag, dest="extra", action="append_const", const=name, help=text)
+    group.add_argument(
+        "--physical",
+        action="store_true",
+        help="sizes and centroids in the file's unit of length, or in that of --spacing",
     )
 
 
@@ -126,7 +147,8 @@ def _add_volumes(group: Any) -> None:
         nargs="+",
         action=_Spacing,
         metavar="SIZE",
-        help="the size of a voxel as Z Y X or Z,Y,X (default: from the file, or else equal)",
+        help="the size of a voxel as Z Y X or Z,Y,X (default: from the file, or else equal); "
+        "for --physical on an image, Y,X",
     )
 
 
@@ -136,11 +158,11 @@ class _Spacing(argparse.Action):
             sizes = tuple(map(float, " ".join(values).replace(",", " ").split()))
         except ValueError:
             sizes = ()
-        if len(sizes) != 3 or not all(0 < size < math.inf for size in sizes):
+        if len(sizes) not in (2, 3) or not all(0 < size < math.inf for size in sizes):
             raise argparse.ArgumentError(
                 self,
-                f"needs three positive sizes, such as 2,0.5,0.5, got {' '.join(values)!r}; "
-                "give the input before it",
+                f"needs a positive size for each axis, such as 2,0.5,0.5, got "
+                f"{' '.join(values)!r}; give the input before it",
             )
         setattr(args, self.dest, sizes)
 
@@ -163,6 +185,10 @@ def _run(args: argparse.Namespace) -> int:
     from seedscv._cli.segmenting.files import segment_files
     from seedscv._files.interface.request import Request
 
+    if (args.extra or args.physical) and args.regions is None and args.polygons is None:
+        args.usage_error("further columns need a table; add --regions regions.csv")
+    if len(args.spacing or ()) == 2 and not args.physical:
+        args.usage_error("--spacing needs three sizes for a volume, or two with --physical")
     args.select = Request(**args.select or {})
     if large.is_asked_for(args):
         return large.segment_large(args)

@@ -1,5 +1,6 @@
 """An opened file as one (H, W, C) image or (D, H, W, C) volume, read whole or by window."""
 
+import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,6 +26,8 @@ from seedscv._files.kinds import TIFF_STARTS, head_of
 from seedscv._files.medical.nifti import is_nifti
 from seedscv._files.opening import open_file
 
+_MOST_AT_ONCE = {2: (MAX_PIXELS, "pixels"), 3: (1_000_000_000, "voxels")}
+"""What `segment` and `segment_volume` take."""
 _FEW_CHANNELS = 4
 _SMALLEST_SLICE = 32
 """An unnamed array that ends in a square of at least this side is taken for a stack of them."""
@@ -95,6 +98,11 @@ class Raster:
         """Open a file that goes with this one, such as its mask."""
         return open_image(path, request=request)
 
+    def with_spacing(self, sizes: tuple[float, ...]) -> Self:
+        """With the size of a pixel that a user gave, along the axes as they are read."""
+        sizes = sizes[::-1] if turns(self.stored.orientation)[0] else sizes
+        return replace(self, stored=replace(self.stored, grid=self.stored.grid.with_spacing(sizes)))
+
     def unturned(self) -> Self:
         """The pixels as they are stored, with the orientation left for the labels to declare."""
         if (orientation := self.stored.orientation) == 1:
@@ -104,13 +112,13 @@ class Raster:
         return replace(self, stored=replace(self.stored, orientation=1, georeferencing=place))
 
     def check_size(self) -> None:
-        """Refuse an image that is too large to be read whole."""
-        height, width = self.size
-        if height * width > MAX_PIXELS:
-            remedy = "" if self.stored.in_windows else "save it as a tiled TIFF and "
+        """Refuse what is too large to be read whole."""
+        most, pixels = _MOST_AT_ONCE[self.dimensions]
+        if math.prod(self.size) > most:
+            remedy = "" if self.stored.in_windows else "save it as a tiled TIFF or a Zarr and "
             raise ValueError(
-                f"{self.stored.path}: too large: {width}×{height} is over the limit of "
-                f"{MAX_PIXELS:,} pixels; {remedy}use --region-size, which works in tiles"
+                f"{self.stored.path}: too large: {'×'.join(map(str, self.size[::-1]))} is over the "
+                f"limit of {most:,} {pixels}; {remedy}use --region-size, which works in tiles"
             )
 
     def read(self) -> Picture:

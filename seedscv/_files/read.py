@@ -98,16 +98,16 @@ def _not_grey(path: Path, channels: int, content: str) -> ValueError:
     )
 
 
-def labels_over(image: Raster, labels: Raster) -> Windows:
+def labels_over(image: Raster, labels: Raster, outside: int) -> Windows:
     """The labels that a run wrote for an image or a volume, left on disk if their format allows."""
     check_same_size(labels.stored.path, labels.size, image)
-    if labels.stored.dtype.kind not in "iu" or labels.channels != 1:
+    if labels.stored.dtype.kind != "i" or labels.channels != 1:
         raise ValueError(f"{labels.stored.path}: holds no labels; remove it, or choose another -o")
-    return Windows(image.size, labels.stored.dtype, partial(_first_band, labels.sliceable()[0]))
+    return Windows(image.size, labels.stored.dtype, partial(_filled, labels.by_band(), outside))
 
 
-def _first_band(pixels: Any, *window: slice) -> NDArray[Any]:
-    return np.asarray(pixels[window][..., 0])
+def _filled(pixels: Any, outside: int, *window: slice) -> NDArray[Any]:
+    return np.asarray(pixels[window].filled(outside)[..., 0])
 
 
 def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.int32]:

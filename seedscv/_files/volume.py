@@ -32,9 +32,6 @@ class Volume(Raster):
         stated = self.stored.spacing
         return tuple(stated[axis] for axis in "ZYX") if len(stated) == 3 else None
 
-    def check_size(self) -> None:
-        """The limit is that of `segment_volume`, and its callers check it."""
-
     def beside(self, path: Path, request: Request = WHOLE) -> "Volume":
         """Open a file that goes with this one. A palette gives its indices."""
         other = open_volume(path, request=replace(request, indices=True))

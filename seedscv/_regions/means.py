@@ -81,7 +81,7 @@ def _centred_moments(
     def total(left_out: Bools | None) -> Floats:
         if left_out is not None:
             values[left_out.ravel()] = 0
-        return np.bincount(of_pixel, values)[: regions.count]
+        return np.asarray(np.bincount(of_pixel, values)[: regions.count], float)
 
     for plane, left_out in planes:
         counts = regions.count_without(left_out)

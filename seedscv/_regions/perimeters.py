@@ -37,7 +37,9 @@ def perimeters(
         runs = slice(*starts.searchsorted([top * area, top * area + codes.size]))
         for sums, spacing in zip(of_runs, spacings, strict=True):
             sums[runs] = np.add.reduceat(_shares(spacing).take(codes), starts[runs] - top * area)
-    return [np.bincount(regions.of_run, sums)[: regions.count] for sums in of_runs]
+    return [
+        np.asarray(np.bincount(regions.of_run, sums)[: regions.count], float) for sums in of_runs
+    ]
 
 
 def _steps(dimensions: int) -> list[tuple[int, ...]]:

@@ -66,7 +66,7 @@ class Regions:
         return np.sort(self.of_run << 32 | np.arange(self.of_run.size)) & 0xFFFFFFFF
 
 
-def spread(starts: Ints, lengths: Ints) -> Ints:
+def spread(starts: NDArray[Any], lengths: NDArray[Any]) -> Ints:
     """So many consecutive numbers from each start, joined."""
     numbers = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
     numbers += np.arange(numbers.size)

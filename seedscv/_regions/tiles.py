@@ -16,8 +16,8 @@ from seedscv._regions.columns import AXIS_COLUMNS, Columns, Table
 from seedscv._regions.runs import Ints
 
 Window = tuple[slice, ...]
-Apply = Callable[[str, list[Callable[[], Table]]], Iterable[Table]]
-"""Makes the calls of a named pass, in any place, and gives their results in any order."""
+Apply = Callable[[str, Callable[[Any], Table], list[Any]], Iterable[Table]]
+"""Takes a pass's name, and maps a function over a list: in any place, and in any order."""
 
 _TILE = {2: 2048, 3: 128}
 """Larger tiles take more memory, and measure less twice."""
@@ -29,12 +29,12 @@ def measure_tiles(
     """What `region_stats` gives. `values` has its channels last, and may give masked arrays."""
     side = _TILE[len(labels.shape)]
     tiles = product(*([slice(at, at + side) for at in range(0, n, side)] for n in labels.shape))
-    parts = apply("locating", [partial(_boxes, labels, start_label, tile) for tile in tiles])
+    parts = apply("locating", partial(_boxes, labels, start_label), list(tiles))
     in_use, groups = _grouped(list(parts), side)
     groups = groups or [((slice(0, 1),) * len(labels.shape), in_use)]  # for the columns' names
     measure = partial(_rows, labels, values, start_label, columns)
     table: Table = {}
-    for part in apply("measuring", [partial(measure, *group) for group in groups]):
+    for part in apply("measuring", measure, groups):
         table = table or {name: np.empty(in_use.size, part[name].dtype) for name in part}
         rows = in_use.searchsorted(part["label"])
         for name, column in part.items():
@@ -70,8 +70,9 @@ def _grouped(parts: list[Table], side: int) -> tuple[Ints, list[tuple[Window, In
 
 
 def _rows(
-    labels: Any, values: Any, start_label: int, columns: Columns, window: Window, wanted: Ints
+    labels: Any, values: Any, start_label: int, columns: Columns, group: tuple[Window, Ints]
 ) -> Table:
+    window, wanted = group
     block, corner = values[window], [part.start for part in window]
     channels, hidden = np.asarray(block), hidden_values(block, len(window))
     table = columns.measure(labels[window], start_label, channels, hidden, corner)

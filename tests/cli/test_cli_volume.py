@@ -12,7 +12,7 @@ from PIL import Image
 
 from seedscv._cli.main import main
 from seedscv._files.volume import open_volume
-from seedscv._volume import segment_volume
+from seedscv._volume import segment_volume, volume_tree
 
 Z, Y, X = np.mgrid[:12, :40, :48]
 BALL = np.hypot(np.hypot(3 * Z - 18, Y - 20), X - 24) < 14
@@ -39,6 +39,29 @@ def test_a_nifti_scan_gives_the_library_s_labels_in_its_place(run):
     table = pd.read_csv("regions.csv")
     np.testing.assert_array_equal(table["area"], np.bincount(labels.ravel()))
     assert table["centroid_slice"][7] == pytest.approx(Z[labels == 7].mean())
+
+
+def test_several_counts_are_cuts_of_one_tree(run):
+    assert "5, 40 supervoxels" in run("scan.nii.gz -n 5,40 -o l.nii.gz --regions r.csv")[1]
+    tree = volume_tree(SCAN, 40, spacing=(3, 1, 1))
+    for count in 5, 40:
+        labels = np.asarray(nibabel.load(f"l.{count}.nii.gz").dataobj).T
+        np.testing.assert_array_equal(labels, tree.labels(count))
+        assert len(pd.read_csv(f"r.{count}.csv")) == count
+
+
+def test_edges_are_turned_to_the_scan(run):
+    edges = ((X == 9) | (Y + Z == 14)).astype("f4")
+    turned = nibabel.Nifti1Image(edges.T, AFFINE).as_reoriented([[2, -1], [0, 1], [1, -1]])
+    turned.to_filename("edges.nii")
+    assert run("scan.nii.gz -n 30 --edges edges.nii -o l.nii -q") == (0, "")
+    labels = np.asarray(nibabel.load("l.nii").dataobj).T
+    np.testing.assert_array_equal(labels, segment_volume(SCAN, 30, spacing=(3, 1, 1), edges=edges))
+    assert (labels != segment_volume(SCAN, 30, spacing=(3, 1, 1))).any()
+
+
+def test_a_volume_gets_1000_supervoxels_by_default(run):
+    assert "1000 supervoxels" in run("scan.nii.gz -o l.nii")[1]
 
 
 def test_spacing_comes_from_the_file_unless_it_is_given(run):

@@ -29,6 +29,10 @@ def median(inside, values):
     return np.median(values[inside])
 
 
+def backwards(name, function, items):
+    return map(function, items[::-1])
+
+
 def values_for(labels, dtype, share_hidden):
     random = np.random.default_rng(0)
     values = random.uniform(0, 200, (*labels.shape, 2)).astype(dtype)
@@ -108,9 +112,7 @@ def test_tiles_give_the_same_table_to_the_last_bit(labels, dtype, share_hidden, 
     whole = seedscv.region_stats(labels, values, **vars(columns))
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(tiles._TILE, labels.ndim, side)
-        tiled = tiles.measure_tiles(
-            labels, values, 0, columns, lambda _, calls: (call() for call in calls[::-1])
-        )
+        tiled = tiles.measure_tiles(labels, values, 0, columns, backwards)
     pd.testing.assert_frame_equal(pd.DataFrame(tiled), pd.DataFrame(whole), check_exact=True)
 
 
@@ -126,9 +128,7 @@ def test_no_window_is_much_larger_than_a_tile(monkeypatch):
             read.append(rows[window].size)
             return (rows // 7 * 100 + columns // 7)[window]
 
-    table = tiles.measure_tiles(
-        Watched(), rows[..., None], 0, Columns(("median",)), lambda _, calls: (c() for c in calls)
-    )
+    table = tiles.measure_tiles(Watched(), rows[..., None], 0, Columns(("median",)), backwards)
     assert table["area"].sum() == rows.size
     assert max(read) <= (32 + 7) ** 2
 

@@ -12,29 +12,27 @@ from tqdm import tqdm
 from seedscv._cli.messages import USER_ERRORS, describe
 from seedscv._cli.notes import notes_about
 from seedscv._cli.options import segment_options
+from seedscv._cli.segmenting import volume
 from seedscv._cli.segmenting.job import Outcome, run_job
 from seedscv._cli.segmenting.plan import Job, Plan, make_plan
 from seedscv._cli.segmenting.region_table import RegionTable
-from seedscv._cli.segmenting.volume import check_volume_flags, run_volume
 from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
 from seedscv._segment.batch import ordered_map
 
-_DEFAULT_COUNT = 400
-
 
 def segment_files(args: argparse.Namespace) -> int:
     """Run every job, going on past those that fail. Return 1 if any did, else 0."""
-    counts = args.n_segments or (_DEFAULT_COUNT,)
+    counts = args.n_segments or (0,)
     options = segment_options(args)
     plan = make_plan(args, counts)
     # One message for a bad option, not one for each image.
     if _noun(plan) == "volume":
-        check_volume_flags(args)
+        volume.check_flags(args)
     else:
-        options_from(max(counts), options)
-    if args.spacing is not None and plan.jobs and not any(job.is_volume for job in plan.jobs):
-        raise ValueError("--spacing is for volumes; add --volume, or leave it out")
+        options_from(max(counts) or 1, options)
+    if plan.jobs and not any(job.is_volume for job in plan.jobs):
+        volume.refuse_flags_for_volumes(args)
     for problem in plan.problems:
         print(f"seedscv: {problem}", file=sys.stderr)
     if not plan.jobs:
@@ -65,13 +63,12 @@ def _run_jobs(
     workers = min(args.workers or usual, len(plan.jobs))
     if workers > 1:
         options = {"threads": 1} | options  # The images already keep the cores busy.
+    shows_bar, is_alone = not args.quiet and sys.stderr.isatty(), len(plan.jobs) == 1
 
     def attempt(job: Job) -> tuple[Job, Outcome | str]:
         try:
             with notes_about(job.image):
-                if job.is_volume:
-                    return job, run_volume(job, args, options, bool(tables), len(plan.jobs) == 1)
-                return job, run_job(job, args, options, measure=bool(tables))
+                return job, run_job(job, args, options, bool(tables), shows_bar and is_alone)
         except USER_ERRORS as error:
             if isinstance(error, ImportError) and job.is_volume == (_noun(plan) == "volume"):
                 raise  # No fault of this one: it would only be repeated for each of the others.
@@ -81,7 +78,7 @@ def _run_jobs(
             ) else f"{job.image}: {message}"
 
     done, failed = [], 0
-    silent = args.quiet or len(plan.jobs) == 1 or not sys.stderr.isatty()
+    silent = is_alone or not shows_bar
     results = ordered_map(attempt, plan.jobs, workers)
     with (
         # After Ctrl-C, closing drops the waiting jobs and lets the running ones finish.

@@ -13,7 +13,6 @@ from seedscv._cli.messages import USER_ERRORS
 from seedscv._cli.segmenting.inputs import Listings, Search, Source, absolute, find_inputs
 from seedscv._files import LABEL_SUFFIXES, PICTURE_SUFFIXES, check_writable, open_file
 from seedscv._files.geo.polygons import POLYGON_SUFFIXES
-from seedscv._files.interface.request import Request
 from seedscv._files.kinds import (
     OTHER_IMAGES,
     READ_SUFFIXES,
@@ -54,9 +53,10 @@ _FILE_SUFFIXES = {*READ_SUFFIXES, *OTHER_IMAGES, ".hdr", *_OTHER_FORMATS.split()
 
 @dataclass(frozen=True)
 class Job:
-    """One image. `outputs` has for each count the products in use, such as "overlay".
+    """An image or a volume. `outputs` has for each count the products in use, such as "overlay".
 
-    `companions` has those of "mask", "init" and "edges" in use, with the files that match.
+    The count 0 stands for the default. `companions` has those of "mask", "init" and "edges" in use,
+    with the files that match.
     """
 
     image: Path
@@ -90,7 +90,7 @@ def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
     search = Search(args.recursive, avoided, args.volume, not folders, args.select)
     with warnings.catch_warnings(action="ignore"):  # The jobs open the files again, and name them.
         inputs = find_inputs(args.inputs, search)
-        volumes = {s for s in inputs.sources if args.volume or _is_volume(s.path, args.select)}
+        volumes = {s for s in inputs.sources if is_volume_input(s.path, args)}
     sources = _without_parts(inputs.sources, volumes)
     marks = {count: f".{count}" if len(counts) > 1 else "" for count in counts}
     tables = {}
@@ -121,23 +121,26 @@ def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
             for count, mark in marks.items()
         }
         matches = {key: _companions(path, source, listings) for key, path in companions.items()}
-        if is_volume and len(sources) == 1 and matches.get("mask") == []:
-            is_stack = are_slices(images_in(companions["mask"]))  # and not masks, by name
-            matches["mask"] = [companions["mask"]] * is_stack
+        for key, found in matches.items():
+            # A folder may hold the slices of one companion, and not several by name.
+            if is_volume and len(sources) == 1 and not found:
+                found += [companions[key]] * are_slices(images_in(companions[key]))
         jobs.append(Job(source.path, outputs, matches, is_volume))
     plan = Plan(jobs, inputs.problems, tables)
     _check_nothing_is_overwritten(plan)
     return plan
 
 
-def _is_volume(path: Path, request: Request) -> bool:
+def is_volume_input(path: Path, args: argparse.Namespace) -> bool:
     """Without --volume, scans are volumes unless they are flat."""
-    if path.is_dir():
-        return not is_zarr(path)
+    if args.volume:
+        return True
     if not is_scan(path):
         return False
+    if path.is_dir():
+        return True
     try:
-        stored = open_file(path, request)
+        stored = open_file(path, args.select)
     except USER_ERRORS:
         return True
     depths = [side for axis, side in zip(stored.axes, stored.shape, strict=True) if axis in "ZT"]
@@ -201,8 +204,7 @@ def _check_places(
     homes = set(map(os.path.realpath, parents))
     for key, place in places.items():
         flag = _PRODUCTS[key].flag
-        if blocker := next(filter(Path.is_file, place.parents), None):
-            raise ValueError(f"{flag} {place}: {blocker} is a file, not a folder")
+        check_parents(flag, place)
         if key not in folders and len(sources) > 1:
             raise ValueError(
                 f"{flag} {place} is one file, for one image or one volume, but there are "
@@ -220,6 +222,12 @@ def _check_places(
     labels = None if "output" in folders else places.get("output")
     if format and labels and f".{format[:3]}" not in "".join(labels.suffixes[-2:]).lower():
         raise ValueError(f"--format {format} contradicts -o {labels}; leave it out")
+
+
+def check_parents(flag: str, place: Path) -> None:
+    """Refuse an output below a file."""
+    if blocker := next(filter(Path.is_file, place.parents), None):
+        raise ValueError(f"{flag} {place}: {blocker} is a file, not a folder")
 
 
 def _output_name(source: Source, listings: Listings) -> Path:

@@ -146,7 +146,9 @@ def _is_placed(transform: Any, crs: Any, gcps: Any) -> bool:
 
 def _rows(stats: Mapping[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
     # JSON has no NaN or infinity.
-    columns = [np.ma.masked_invalid(column).tolist() for column in stats.values()]
+    columns = [
+        (np.ma.masked_invalid(c) if c.dtype.kind == "f" else c).tolist() for c in stats.values()
+    ]
     return (dict(zip(stats, row, strict=True)) for row in zip(*columns, strict=True))
 
 
