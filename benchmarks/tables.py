@@ -1,6 +1,8 @@
-"""`region_stats` beside scikit-image's `regionprops_table`: python -m benchmarks.tables"""
+"""`region_stats` beside `regionprops_table`, and by tiles: python -m benchmarks.tables"""
 
+import math
 import time
+import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -10,8 +12,14 @@ from skimage import measure
 
 import seedscv
 from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
+from seedscv._files.raster import Windows
+from seedscv._regions.columns import BORDER, Columns
+from seedscv._regions.tiles import measure_tiles
 
 COUNT, ROUNDS = 10_000, 3
+TILED_CASES = [((5000,) * 2, 30), ((16000,) * 2, 30), ((16000,) * 2, 15)]
+TILED_CASES += [((400,) * 3, 17), ((860,) * 3, 17)]
+OF_VALUES = ["minimum", "maximum", "median", "count"]
 USUAL = ["label", "area", "centroid", "bbox", "intensity_mean", "intensity_std"]
 
 
@@ -58,7 +66,7 @@ def rows():
         ours = partial(seedscv.region_stats, labels, image, start_label=1)
         theirs = partial(measure.regionprops_table, labels, image)
         border = ["perimeter"] * (labels.ndim == 2)  # scikit-image has no surface
-        extra = ["minimum", "maximum", "median", "count", *border]
+        extra = [*OF_VALUES, *border]
         more = ["intensity_min", "intensity_max", *(f"{each}_crofton" for each in border)]
         usual, peer, full, full_peer, *surface = least_times(
             ours,
@@ -69,10 +77,36 @@ def rows():
         )
         ratios = [usual / peer, full / full_peer, *(each / full_peer for each in surface)]
         cells = [f"{ratio:.2f}" for ratio in ratios] + [""] * len(border)
-        print(name, cells, usual, peer, full, full_peer, flush=True)
         yield name, *cells, f"{1000 * (surface or [full])[0]:.0f} ms"
+
+
+def boxes(shape, side, *window):
+    """A window of labels in a grid that does not fit the tiles."""
+    places = np.ogrid[window]
+    counts = [length // side + 1 for length in shape]
+    return sum(
+        (at // side * math.prod(counts[axis + 1 :])).astype("i4") for axis, at in enumerate(places)
+    )
+
+
+def noise(*window):
+    shape = [part.stop - part.start for part in window]
+    return np.random.default_rng(0).integers(0, 4096, (*shape, 1), np.uint16)
+
+
+def tiled_rows():
+    for shape, side in TILED_CASES:
+        labels = Windows(shape, np.dtype("i4"), partial(boxes, shape, side))
+        values = Windows((*shape, 1), np.dtype("u2"), noise, has_channels=True)
+        columns = Columns((*OF_VALUES, BORDER[len(shape)]), (0.5,) * len(shape))
+        tracemalloc.start()
+        table = measure_tiles(labels, values, 0, columns, lambda _, *job: list(map(*job)))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield "×".join(map(str, shape)), f"{len(table['label']):,}", f"{peak / 1e6:.0f} MB"
 
 
 if __name__ == "__main__":
     header = ["Input", "Usual columns", "All that both have", "With `surface` too", "Time for all"]
     replace_table("region-tables", f"{markdown_table(header, rows())}\n\nOn {hardware()}.")
+    replace_table("tiled-tables", markdown_table(["Pixels", "Labels", "Peak"], tiled_rows()))

@@ -21,8 +21,6 @@ _BEARINGS = 256
 """Directions are weighed on so many points around the circle. A multiple of 16 is exact in 2-D."""
 _PIXELS_AT_ONCE = 1 << 18
 """Few enough to stay in the cache while they are compared with all their neighbours."""
-_FROM, _TO = (slice(None), slice(-1), slice(1, None)), (slice(None), slice(1, None), slice(-1))
-"""Along an axis, the pixels that have a neighbour at a step of 0, 1 or -1, and those neighbours."""
 
 
 def perimeters(
@@ -33,7 +31,7 @@ def perimeters(
     of_runs = np.empty((len(spacings), starts.size))
     thickness = max(_PIXELS_AT_ONCE // area, 1)
     for top in range(0, len(labels), thickness):
-        codes = _neighbours_alike(labels[top : top + thickness + 1], thickness).ravel()
+        codes = _neighbours_alike(labels[top : top + thickness + 1], thickness)
         runs = slice(*starts.searchsorted([top * area, top * area + codes.size]))
         for sums, spacing in zip(of_runs, spacings, strict=True):
             sums[runs] = np.add.reduceat(_shares(spacing).take(codes), starts[runs] - top * area)
@@ -49,13 +47,18 @@ def _steps(dimensions: int) -> list[tuple[int, ...]]:
 
 def _neighbours_alike(labels: NDArray[Any], thickness: int) -> NDArray[np.uint16]:
     """For the first rows or slices: a bit for each step, set where it stays within the label."""
-    codes = np.zeros(labels[:thickness].shape, np.uint16)
-    for bit, step in enumerate(_steps(labels.ndim)):
-        part = labels[: thickness + step[0]]
-        here, there = (tuple(ends[along] for along in step) for ends in (_FROM, _TO))
-        alike = part[here] == part[there]
-        codes[(slice(len(alike)), *here[1:])] |= alike * np.uint16(1 << bit)
-    return codes
+    flat, shape, steps = labels.ravel(), labels[:thickness].shape, _steps(labels.ndim)
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(labels.ndim)]
+    octets, alike = np.zeros((2, math.prod(shape)), np.uint8), np.empty(shape, bool)
+    for bit, step in reversed(list(enumerate(steps))):  # in bytes, which numpy adds fastest
+        there = flat[max(int(np.dot(step, strides)), 0) :][: alike.size]
+        np.equal(flat[: there.size], there, out=alike.reshape(-1)[: there.size])
+        alike.reshape(-1)[there.size :] = False
+        for axis in np.flatnonzero(step[1:]) + 1:  # The end of a row does not touch the next row.
+            alike.swapaxes(0, axis)[-1 if step[axis] > 0 else 0] = False
+        octets[bit // 8] += octets[bit // 8]
+        octets[bit // 8] += alike.reshape(-1).view(np.uint8)
+    return octets[1] * np.uint16(256) + octets[0]
 
 
 @lru_cache(8)

@@ -19,7 +19,7 @@ Window = tuple[slice, ...]
 Apply = Callable[[str, Callable[[Any], Table], list[Any]], Iterable[Table]]
 """Takes a pass's name, and maps a function over a list: in any place, and in any order."""
 
-_TILE = {2: 2048, 3: 128}
+_TILE = {2: 2048, 3: 192}
 """Larger tiles take more memory, and measure less twice."""
 
 
