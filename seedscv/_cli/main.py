@@ -26,6 +26,8 @@ _FLAGS_THAT_YIELD = {
     "--edges",
     "--polygons",
     "--min-size",
+    "--maximum",
+    "--valid-count",
 }
 
 
