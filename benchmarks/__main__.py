@@ -18,9 +18,9 @@ if __name__ == "__main__":
     for name in "domains", "volumes", "video":
         parser.add_argument(f"--{name}", type=absolute, help=f"the data of docs/{name}.md")
     args = parser.parse_args()
-    runs = [["experiments", args.dataset], ["speed"], ["pictures"]]
+    runs = [["experiments", args.dataset], ["speed"], ["pictures"], ["tables"], ["large_volume"]]
     runs += [["domains", args.dataset, args.domains]] if args.domains else []
-    runs += [["volumes", args.volumes]] if args.volumes else []
+    runs += [[name, args.volumes] for name in ("volumes", "volume_options") if args.volumes]
     runs += [["video", args.dataset, args.video]] if args.video else []
     # A process for each, so that none inherits another's memory or thread settings.
     for module, *arguments in runs:

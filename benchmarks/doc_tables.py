@@ -55,6 +55,15 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     return "\n".join([lines[0], f"|{'|'.join(rule)}|", *lines[1:]])
 
 
+def publish(
+    name: str, header: Sequence[str], rows: Iterable[Sequence[object]], note: str = ""
+) -> None:
+    """Print a table with a note after it, and put both in the docs."""
+    table = markdown_table(header, rows) + note
+    print(table, end="\n\n", flush=True)
+    replace_table(name, table)
+
+
 def hardware() -> str:
     """The processor and the versions that timings depend on, as a phrase without a full stop."""
     return (

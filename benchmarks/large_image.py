@@ -28,20 +28,19 @@ SINGLE_SHAPE = (3000, 4000)
 
 
 class Wallpaper:
-    """An RGB image of any size: the sample photograph, mirrored without end."""
+    """An array of any size: a pattern, by default the sample photograph, mirrored without end."""
 
-    dtype = np.dtype(np.uint8)
-
-    def __init__(self, height, width):
-        photograph = sample_photograph()
-        pair = np.hstack([photograph, photograph[:, ::-1]])
-        self.pattern = np.vstack([pair, pair[::-1]])
-        self.shape = (height, width, 3)
+    def __init__(self, shape, pattern=None):
+        self.pattern = sample_photograph() if pattern is None else pattern
+        self.shape, self.dtype = (*shape, *self.pattern.shape[len(shape) :]), self.pattern.dtype
 
     def __getitem__(self, index):
-        rows, columns = (np.arange(*index[axis].indices(self.shape[axis])) for axis in (0, 1))
-        height, width, _ = self.pattern.shape
-        return self.pattern.take(columns % width, 1).take(rows % height, 0)
+        values = self.pattern
+        for axis, part in reversed(list(enumerate(index))):
+            side = values.shape[axis]
+            places = np.arange(*part.indices(self.shape[axis])) % (2 * side)
+            values = values.take(np.minimum(places, 2 * side - 1 - places), axis)
+        return values
 
 
 def peak_gigabytes():
@@ -51,7 +50,7 @@ def peak_gigabytes():
 
 def single(args):
     """CPU seconds for each pixel, peak memory and count of one call on one thread."""
-    image, pixels = Wallpaper(*SINGLE_SHAPE)[:, :], math.prod(SINGLE_SHAPE)
+    image, pixels = Wallpaper(SINGLE_SHAPE)[:, :], math.prod(SINGLE_SHAPE)
     count, seconds = round(pixels / args.region_size**2), []
     for _ in range(4):
         began = time.process_time()
@@ -64,7 +63,7 @@ def tiled(args, gigapixels):
     """The same for a square image in tiles."""
 
     def count(side):
-        image = Wallpaper(side, side)
+        image = Wallpaper((side, side))
         labels = segment_tiled(image, args.region_size, tile=args.tile, backend=args.backend)
         return int(labels.max().compute(num_workers=args.workers)) + 1
 

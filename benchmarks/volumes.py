@@ -22,7 +22,7 @@ from skimage.segmentation import slic
 
 import seedscv
 from benchmarks import phantoms
-from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
+from benchmarks.doc_tables import ROOT, hardware, publish
 from benchmarks.pictures import CYAN, save_panels
 from seedscv.metrics import asa
 
@@ -151,12 +151,6 @@ def draw_picture():
         enlarged = (plane.repeat(3, 0).repeat(3, 1) for plane in (shown, labels[middle]))
         panels[title] = seedscv.overlay(*enlarged, line_color=CYAN)
     save_panels(panels, 3, ROOT / "docs" / "images" / "volumes.jpg")
-
-
-def publish(name, header, rows, note=""):
-    table = markdown_table(header, rows) + note
-    print(table, end="\n\n", flush=True)
-    replace_table(name, table)
 
 
 def main():

@@ -1,0 +1,108 @@
+"""Volumes with `edges` beside a watershed, cuts of a tree beside direct runs, and two threads.
+
+    python -m benchmarks.volume_options path/to/volumes      # three tables of docs/volumes.md
+    python -m benchmarks.volume_options path/to/volumes --only threads
+
+The folder is that of `benchmarks.volumes`.
+"""
+
+import argparse
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import watershed
+
+import seedscv
+from benchmarks import phantoms
+from benchmarks.doc_tables import hardware, publish
+from benchmarks.large_image import Wallpaper
+from benchmarks.volumes import achievable_dice, quickest
+from seedscv._core.workspace import Workspace
+from seedscv.metrics import asa
+
+CELLS = {"Cubic": ((96, 160, 160), (1.0, 1.0, 1.0)), "Thick": ((20, 256, 256), (10.0, 1.0, 1.0))}
+MAPS = {"good": {}, "broken": {"gaps": 0.7, "noise": 0.15}}
+MARKER_BLURS = (2, 4)
+CUTS = (100, 300, 1000, 3000)
+THREADED_SHAPE = (256, 512, 512)
+
+
+def flooded(edges, spacing, blur):
+    """A watershed from the minima of the map, once that is blurred by so many voxels."""
+    smooth = ndimage.gaussian_filter(edges, blur / np.array(spacing))
+    return watershed(edges, ndimage.label(smooth == ndimage.minimum_filter(smooth, 3))[0])
+
+
+def with_edges():
+    for voxels, (shape, spacing) in CELLS.items():
+        volume, cells, _ = phantoms.membranes(31, shape, spacing, cells=True)
+        for quality, faults in MAPS.items():
+            edges = phantoms.membrane_map(cells, spacing, 31, **faults)
+            for peer in (flooded(edges, spacing, blur) for blur in MARKER_BLURS):
+                count = int(peer.max())
+                ours = [
+                    seedscv.segment_volume(values, count, spacing=spacing, edges=given)
+                    for values, given in ((volume, edges), (edges, None), (volume, None))
+                ]
+                scores = (f"{asa(labels, cells):.3f}" for labels in (peer, *ours))
+                yield f"{voxels}, {quality}", f"{count:,}", *scores
+
+
+def cuts(folder):
+    for path in sorted(folder.glob("*.npz")):
+        with np.load(path) as data:
+            image, truth, spacing = data["image"], data["truth"], data["spacing"]
+        tree, cells = seedscv.volume_tree(image, spacing=spacing), []
+        for count in CUTS:
+            both = seedscv.segment_volume(image, count, spacing=spacing), tree.labels(count)
+            cells.append(" / ".join(f"{achievable_dice(each, truth):.3f}" for each in both))
+        yield path.stem, *cells
+
+
+def serial_share(volume, count):
+    """The share of a call's CPU time that is spent outside the work that threads share."""
+    in_bands, shared = Workspace.in_bands, []
+
+    def watched(*arguments):
+        began = time.process_time()
+        results = in_bands(*arguments)
+        shared.append(time.process_time() - began)
+        return results
+
+    with mock.patch.object(Workspace, "in_bands", watched):
+        began = time.process_time()
+        seedscv.segment_volume(volume, count, threads=1)
+        return 1 - sum(shared) / (time.process_time() - began)
+
+
+def threads():
+    for make in phantoms.nuclei, phantoms.mri, phantoms.ct:
+        volume = Wallpaper(THREADED_SHAPE, make(0)[0])[:, :, :]
+        count = volume.size // 16**3
+        one, two = (quickest(3, volume, count, threads=n) for n in (1, 2))
+        share = serial_share(volume, count)
+        yield make.__name__, f"{one:.2f} s", f"{one / two:.2f}×", f"{share:.0%}"
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks.volume_options", description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", choices=["edges", "cuts", "threads"])
+    args = parser.parse_args()
+    if args.only in (None, "cuts"):
+        if not any(args.folder.glob("*.npz")):
+            parser.error(f"{args.folder} has no .npz files")
+        publish("volume-cuts", ["Volume", *(f"{count:,}" for count in CUTS)], cuts(args.folder))
+    if args.only in (None, "edges"):
+        header = ["Voxels, map", "Count", "Watershed", "`edges=`", "Map as volume", "No map"]
+        publish("volume-edges", header, with_edges())
+    if args.only in (None, "threads"):
+        header = ["Phantom", "One thread", "On two", "Serial share of the CPU time"]
+        publish("volume-threads", header, threads(), f"\n\nMeasured on {hardware()}.")
+
+
+if __name__ == "__main__":
+    main()
