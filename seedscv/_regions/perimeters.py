@@ -58,7 +58,7 @@ def _neighbours_alike(labels: NDArray[Any], thickness: int) -> NDArray[np.uint16
             alike.swapaxes(0, axis)[-1 if step[axis] > 0 else 0] = False
         octets[bit // 8] += octets[bit // 8]
         octets[bit // 8] += alike.reshape(-1).view(np.uint8)
-    return octets[1] * np.uint16(256) + octets[0]
+    return np.asarray(octets[1] * np.uint16(256) + octets[0])
 
 
 @lru_cache(8)

@@ -29,6 +29,7 @@ from seedscv._volume.options import VolumeOptions, check_shape
 
 if TYPE_CHECKING:
     from seedscv._volume.board import Board
+    from seedscv._volume.climbing import Manner
     from seedscv._volume.energy import Weights
 
 Progress = Callable[[float], None]
@@ -46,7 +47,7 @@ class Inputs(NamedTuple):
 
     def within(self, box: tuple[slice, ...]) -> "Inputs":
         """Views of a box."""
-        return Inputs(self.values[box], *(None if each is None else each[box] for each in self[1:]))
+        return Inputs._make(None if each is None else each[box] for each in self)
 
 
 def require_numba(function: str = "segment_volume") -> None:
@@ -164,7 +165,7 @@ def climbed(
     options: VolumeOptions,
     progress: Progress = lambda done: None,
     noise: smoothing.Noise | None = None,
-    **manner: bool,
+    manner: "Manner | None" = None,
 ) -> Iterator[Part]:
     """`count` supervoxels, while their threads last. With `noise`, the values are `smoothed`."""
     from seedscv._volume.board import Board
@@ -195,7 +196,7 @@ def climbed(
             progress(_PREPARED + done * _CLIMBING)
 
         weights = Weights.following(noise.level, turned.spacing, noise.compactness)
-        climb(board, count, options.min_size or 0, weights, show, Manner(**manner))
+        climb(board, count, options.min_size or 0, weights, show, manner or Manner())
         yield Part(board, weights, turned.order)
 
 

@@ -84,7 +84,7 @@ def blur_into(
 def blur_across(colours: Bytes, joins: Bools, at: int, sigma: float) -> None:
     """Nearly the blur of the whole, from that of the planes before `at` and that of the rest.
 
-    Or the noise would jump between the two, and draw borders there. `joins` is where both are inside.
+    Or the noise would jump between the two, and draw borders. `joins` is where both are inside.
     """
     faces = colours[at - 1 : at + 1].astype(np.float32)
     for depth in range(min(blur_reach(sigma), at, len(colours) - at)):

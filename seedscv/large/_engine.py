@@ -214,8 +214,10 @@ class VolumeEngine(Engine):
     def _run(
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration
     ) -> Labels:
+        from seedscv._volume.climbing import Manner
+
         options = replace(self.volume, threads=self.volume.threads or 1)
         inputs = Inputs(colours, mask, edges)
-        manner = {"is_centred": self.is_seam, "is_rimless": self.is_quick}
-        with climbed(inputs, count, options, noise=self.noise, **manner) as part:
+        manner = Manner(is_centred=self.is_seam, is_rimless=self.is_quick)
+        with climbed(inputs, count, options, noise=self.noise, manner=manner) as part:
             return part.taken()
