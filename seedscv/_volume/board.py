@@ -50,10 +50,8 @@ class Board:
 
     def take_edges(self, edges: Bytes) -> None:
         """Keep a map of edges, laid out as the labels are."""
-        self._edges, self._ridge = (
-            np.pad(edges, 1).ravel(),
-            int(ridge_level(edges, _RIDGE, _MOST_COVERED)),
-        )
+        self._edges = np.pad(edges, 1).ravel()
+        self._ridge = int(ridge_level(edges, _RIDGE, _MOST_COVERED))
 
     def _in_bands(self, work: Callable[[int, int], Any]) -> list[Any]:
         return self._workspace.in_bands(work, self.level.shape[0])
@@ -122,15 +120,22 @@ class Board:
         self.count = len(labels)
         rename_pieces(self._flat, bounds, of_run, labels, np.arange(1, self.count + 1))
 
-    def cut_along_ridges(self, spacing: Floats) -> None:
-        """Part the labels at the edges' ridges. Each cell of a ridge goes with those downhill."""
+    def cut_along_ridges(self, spacing: Floats, fewest: int) -> None:
+        """Part the labels at the edges' ridges. Each cell of a ridge goes with those downhill.
+
+        If that would leave under `fewest` labels, the ridges keep the borders that they had too.
+        """
         along = (np.array(self._framed.strides) // self._framed.itemsize)[spacing < _THICK]
         steps, sizes = np.append(along, -along), np.zeros(flooding.LEVELS, np.int64)
         flooding.sink(self._flat, self._edges, steps, self._ridge, _HIGHEST_HOLLOW, sizes)
         self.separate_pieces()
+        ridges = np.flatnonzero(self._flat < 0) if self.count < fewest else np.zeros(0, np.intp)
+        had = self._flat[ridges].astype(np.int64)
         queue, firsts = np.empty(sizes.sum(), np.uint32), sizes.cumsum() - sizes
         flooding.flood(self._flat, self._edges, steps, queue, firsts, firsts.copy())
-        if self._flat.min() < 0:  # a ridge with nothing below it
+        _, pairs = np.unique((had << 32) + self._flat[ridges], return_inverse=True)
+        self._flat[ridges] = -1 - pairs
+        if self._flat.min() < 0:  # those, or a ridge with nothing below it
             np.subtract(self.count, self._flat, out=self._flat, where=self._flat < 0)
             self.separate_pieces()
 

@@ -153,7 +153,7 @@ def _climb_once(
     is_brief = state.board is voxels and not voxels.has_edges  # later sweeps would leave crests
     state.sweep(sides, _VOXEL_SWEEPS_BEFORE_MERGE if is_brief else _SWEEPS)
     if voxels.has_edges:
-        voxels.cut_along_ridges(weights.spacing)
+        voxels.cut_along_ridges(weights.spacing, count)
 
     sides = grid.box_sides(shape, weights.spacing, size)
     state.merge(count, least, sides)

@@ -1,6 +1,5 @@
 import doctest
 import sys
-import time
 import weakref
 
 import dask.array as da
@@ -11,24 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seedscv
-from clusters import local_cluster
+from clusters import computed_despite_a_lost_worker, local_cluster
 from mosaic import bsds_mosaic, seam_ratios
+from partitions import assert_consecutive_pieces
 from seedscv import metrics
-from seedscv._core.pieces import connected_pieces
 from seedscv.large import _segment, segment_tiled
 
 
 def tiled(array, region_size=12, tile=128, **options):
     return segment_tiled(array, region_size, tile=tile, **options).compute()
-
-
-def assert_valid(labels, inside=True, start=0):
-    """Consecutive, each one piece, and on just the pixels inside."""
-    numbers = labels.astype(np.int64) - start
-    assert ((numbers >= 0) == inside).all()
-    assert numbers.min() >= -1
-    assert len(np.unique(numbers[numbers >= 0])) == numbers.max() + 1
-    assert connected_pieces(numbers)[1] == numbers.max() + 1
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +49,7 @@ def test_the_example_runs():
 
 
 def test_labels_are_valid_and_of_the_size_asked(photo, expected):
-    assert_valid(expected)
+    assert_consecutive_pieces(expected)
     assert expected.dtype == np.int32
     assert expected.max() + 1 == pytest.approx(photo[..., 0].size / 12**2, rel=0.01)
 
@@ -105,7 +95,7 @@ def test_numba_makes_no_difference(photo):
     pytest.importorskip("numba")
     small = photo[:130, :140]
     compiled, plain = (tiled(small, 8, 64, backend=name) for name in ("numba", "reference"))
-    assert_valid(plain)
+    assert_consecutive_pieces(plain)
     assert np.array_equal(compiled, plain)
 
 
@@ -116,7 +106,7 @@ def test_no_seams_on_a_mosaic_of_bsds(shared, options):
     image, truth = bsds_mosaic(shared, "val", 6, 4)
     labels = tiled(image, 20, 512, **options)
     whole = seedscv.segment(image, labels.max() + 1, **options)
-    assert_valid(labels)
+    assert_consecutive_pieces(labels)
     assert metrics.asa(labels, truth) >= metrics.asa(whole, truth) - 0.002
     assert max(seam_ratios(labels, 512)) <= 2
 
@@ -125,7 +115,7 @@ def test_no_seams_on_a_mosaic_of_bsds(shared, options):
 @pytest.mark.parametrize(("region_size", "tile"), [(16, 128), (10, 100), (8, 32)])
 def test_no_seams_on_a_blank_image(backend, region_size, tile):
     labels = tiled(np.zeros((3 * tile, 4 * tile), np.uint8), region_size, tile, backend=backend)
-    assert_valid(labels)
+    assert_consecutive_pieces(labels)
     # Tiles under eight regions across are segmented two by two.
     assert max(seam_ratios(labels, max(tile, 8 * region_size))) <= 2
 
@@ -160,7 +150,7 @@ def test_masks_and_nodata_agree_and_hide_their_pixels(photo):
     rows, columns = np.indices(photo.shape[:2])
     inside = np.hypot(rows - 140, columns - 150) < 125
     labels = tiled(photo, mask=inside)
-    assert_valid(labels, inside)
+    assert_consecutive_pieces(labels, inside)
     assert labels.max() + 1 == pytest.approx(inside.sum() / 12**2, rel=0.03)
     assert np.array_equal(tiled(photo, mask=da.from_array(inside, 77)), labels)
     for nodata, dtype in (-9999, np.int16), (np.nan, np.float32), (-3.4028235e38, np.float32):
@@ -178,7 +168,7 @@ def test_specks_do_not_use_up_the_superpixels_of_the_land(photo):
     inside = np.zeros((128, 256), bool)
     inside[:, :64] = inside[::2, 66::2] = True
     labels = tiled(photo[:128, :256], mask=inside)
-    assert_valid(labels, inside)
+    assert_consecutive_pieces(labels, inside)
     assert len(np.unique(labels[:, :64])) == pytest.approx(128 * 64 / 12**2, rel=0.1)
 
 
@@ -201,7 +191,7 @@ def test_any_shape_and_mask(coffee, height, width, region_size, spare, kept, gra
     inside = cells[np.ix_(np.arange(height) // grain, np.arange(width) // grain)]
     tile = max(4 * region_size, 16) + spare
     labels = tiled(coffee[:height, :width, 1], region_size, tile, mask=inside, start_label=start)
-    assert_valid(labels, inside, start)
+    assert_consecutive_pieces(labels, inside, start)
 
 
 def test_labels_have_64_bits_where_they_need_them(photo, expected):
@@ -281,35 +271,10 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
 
 
 def test_a_cluster_gives_the_same_labels_even_if_it_loses_a_worker(photo, expected, tmp_path):
-
-    gate = tmp_path / "open"
-
-    def last_chunk_waits(block, block_id=None):
-        give_up = time.monotonic() + 60
-        while block_id == (2, 3) and not gate.exists() and time.monotonic() < give_up:
-            time.sleep(0.02)
-        return block
-
-    def holders(dask_scheduler):
-        tasks = dask_scheduler.tasks.values()
-        made = [task for task in tasks if task.prefix.name in ("segment", "mend")]
-        return [worker.address for task in made for worker in task.who_has or ()]
-
     with local_cluster(tmp_path) as client:
         persisted = da.from_array(photo, 100).persist()
         assert np.array_equal(segment_tiled(persisted, 12, tile=128).compute(), expected)
         del persisted
 
-        # The segmented tiles are kept, so that the worker surely dies holding some.
         labels = segment_tiled(photo, 12, tile=128)
-        graph = dict(labels.__dask_graph__())
-        kept = client.get(graph, [key for key in graph if key[0].startswith("segm")], sync=False)
-        client.gather(kept[0])
-        future = client.compute(labels.map_blocks(last_chunk_waits, meta=labels._meta))
-        victim = client.run_on_scheduler(holders)[0]
-        nannies = client.cluster.workers.values()
-        next(each for each in nannies if each.worker_address == victim).process.process.kill()
-        assert not future.done()
-        gate.touch()
-        assert np.array_equal(future.result(timeout=120), expected)
-        assert victim not in client.nthreads()
+        assert np.array_equal(computed_despite_a_lost_worker(client, labels, tmp_path), expected)

@@ -1,6 +1,7 @@
 """A Dask cluster for tests."""
 
 import logging
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -25,3 +26,33 @@ def local_cluster(folder, processes=True):
         distributed.Client(cluster) as client,
     ):
         yield client
+
+
+def computed_despite_a_lost_worker(client, labels, folder):
+    """The result of a tiled run, during which a worker that holds some of its tiles is killed."""
+    gate = folder / "open"
+
+    def first_chunk_waits(block, block_id=None):
+        give_up = time.monotonic() + 60
+        while not any(block_id) and not gate.exists() and time.monotonic() < give_up:
+            time.sleep(0.02)
+        return block
+
+    def holders(dask_scheduler):
+        tasks = dask_scheduler.tasks.values()
+        made = [task for task in tasks if task.prefix.name in ("segment", "mend")]
+        return [worker.address for task in made for worker in task.who_has or ()]
+
+    # The segmented tiles are kept, so that the worker surely dies holding some.
+    graph = dict(labels.__dask_graph__())
+    kept = client.get(graph, [key for key in graph if key[0].startswith("segm")], sync=False)
+    client.gather(kept[0])
+    future = client.compute(labels.map_blocks(first_chunk_waits, meta=labels._meta))
+    victim = client.run_on_scheduler(holders)[0]
+    nannies = client.cluster.workers.values()
+    next(each for each in nannies if each.worker_address == victim).process.process.kill()
+    assert not future.done()
+    gate.touch()
+    result = future.result(timeout=120)
+    assert victim not in client.nthreads()
+    return result

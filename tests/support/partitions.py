@@ -31,6 +31,15 @@ def assert_partition(labels, n_segments, mask=None, start_label=0):
     assert label_pieces(labels, background=start_label - 1, connectivity=1).max() == count
 
 
+def assert_consecutive_pieces(labels, inside=True, start=0):
+    """The same for a tiled run, whose count is not promised."""
+    numbers = labels.astype(np.int64) - start
+    assert ((numbers >= 0) == inside).all()
+    assert numbers.min() >= -1
+    assert len(np.unique(numbers[numbers >= 0])) == numbers.max() + 1
+    assert label_pieces(numbers, background=-1, connectivity=1).max() == numbers.max() + 1
+
+
 def plain_grid(shape, rows, columns):
     down, across = np.indices(shape[:2])
     return (down * rows // shape[0] * columns + across * columns // shape[1]).astype(np.int32)
