@@ -1,37 +1,80 @@
-"""The steps of `seedscv._merging.rounds` that are loops, compiled. The merges are the same."""
+"""The steps of `seedscv._merging.rounds`, compiled. The merges are the same."""
 
 import numpy as np
 
-from seedscv._core.arrays import Bools, Floats, Ints
+from seedscv._core.arrays import Floats, Ints
 from seedscv._kernels.jit import Array, kernel
 from seedscv._kernels.vectors import add_at, get, put
 from seedscv._merging.graph import Graph
-from seedscv._merging.rounds import FREE, GONE, GROWN, Steps
+from seedscv._merging.rounds import CANDIDATES, DEARER, FREE, GONE, GROWN, TINY, Round, Steps
 
-_LOW_HALF = 2**32 - 1
+_BYTE, _LOW_HALF = 256, 2**32 - 1
 
 
 @kernel
-def _take_disjoint(
-    smaller: Array, larger: Array, is_tiny: Array, states: Array, taken: Array
+def _sort(keys: Array, ends: Array, order: Array, spare: Array) -> None:
+    """A stable sort of words, byte by byte. Each key travels with its place as one number."""
+    for place in range(len(keys)):
+        put(order, place, np.int64(get(keys, place)) << 32 | place)
+        for byte in range(4):
+            slot = byte * _BYTE + (get(keys, place) >> 8 * byte & 255)
+            put(ends, slot, get(ends, slot) + 1)
+    for byte in range(4):
+        start = 0
+        for slot in range(byte * _BYTE, byte * _BYTE + _BYTE):
+            start += get(ends, slot)
+            put(ends, slot, start - get(ends, slot))
+        for place in range(len(keys)):
+            slot = byte * _BYTE + (get(order, place) >> 32 + 8 * byte & 255)
+            put(spare, get(ends, slot), get(order, place))
+            put(ends, slot, get(ends, slot) + 1)
+        order, spare = spare, order
+
+
+@kernel
+def _choose(
+    sizes: Array,
+    smaller: Array,
+    larger: Array,
+    costs: Array,
+    wanted: int,
+    order: Array,
+    states: Array,
+    kept: Array,
+    group: Array,
 ) -> int:
-    found = place = 0
-    while place < len(smaller) and found < len(taken):
-        one, other, tiny = get(smaller, place), get(larger, place), get(is_tiny, place)
-        state = get(states, other)
+    """Move the pairs that merge to the head of their order, and return how many they are."""
+    limit = np.float32(DEARER) * costs[get(order, min(wanted, len(order)) - 1) & _LOW_HALF]
+    found = 0
+    for place in range(min(CANDIDATES * wanted, len(order))):
+        pair = get(order, place) & _LOW_HALF
+        if found == wanted or costs[pair] > limit:
+            break
+        one, other = get(smaller, pair), get(larger, pair)
+        state, tiny = get(states, other), sizes[one] * TINY <= sizes[other]
         if get(states, one) == FREE and state <= tiny:
             put(states, one, GONE)
             put(states, other, state if tiny else GROWN)
-            put(taken, found, place)
+            put(order, found, pair)
             found += 1
-        place += 1
+    left = 0
+    for region in range(len(sizes)):
+        put(kept, left, region)
+        put(group, region, left)
+        left += get(states, region) != GONE
+    # Backwards, since a region that has taken in a tiny one may join a third later.
+    for place in range(found - 1, -1, -1):
+        pair = get(order, place)
+        put(group, get(smaller, pair), get(group, get(larger, pair)))
     return found
 
 
-def _disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
-    states, taken = np.full(count, FREE, np.uint8), np.empty(wanted, np.int64)
-    one, other = (np.ascontiguousarray(ends, np.int64) for ends in (smaller, larger))
-    return taken[: _take_disjoint(one, other, is_tiny.view(np.uint8), states, taken)]
+def _chosen(sizes: Floats, smaller: Ints, larger: Ints, costs: Floats, wanted: int) -> Round:
+    (order, spare), (kept, group) = (np.empty((2, each.size), np.int64) for each in (costs, sizes))
+    _sort(costs.view(np.int32), np.zeros(4 * _BYTE, np.int64), order, spare)
+    pairs = np.ascontiguousarray(sizes), smaller, larger, costs
+    found = _choose(*pairs, wanted, order, np.zeros(sizes.size, np.uint8), kept, group)
+    return order[:found], kept[: sizes.size - found], group
 
 
 @kernel
@@ -94,4 +137,4 @@ def grouped(graph: Graph, group: Ints, count: int) -> Graph:
     return Graph(regions, pairs >> 32, pairs & _LOW_HALF, borders)
 
 
-STEPS = Steps(_disjoint, grouped)
+STEPS = Steps(_chosen, grouped)

@@ -22,11 +22,11 @@ FREE, GROWN, GONE = range(3)
 
 _ROUND_SHARE = 1 / 3
 """The most regions that one round merges away: speed against strictly cheapest first."""
-_CANDIDATES = 3
+CANDIDATES = 3
 """The cheapest pairs that are looked at for each merge wanted. Many share a region."""
-_DEARER = 2
+DEARER = 2
 """A pair does not stand in for blocked ones that are this many times cheaper. It waits."""
-_TINY = 8
+TINY = 8
 """A region may take in any number of neighbours this many times smaller in one round."""
 
 
@@ -74,7 +74,17 @@ class Merges:
         return joined
 
 
-def disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
+def _cheapest(costs: Floats, wanted: int) -> Ints:
+    """The pairs worth trying for so many merges, cheapest first."""
+    # Floats that are not negative sort as their bits do. The pair's number settles ties.
+    keys = costs.view(np.int32).astype(np.int64) << 32 | np.arange(costs.size)
+    order = np.sort(keys)[: CANDIDATES * wanted] & 0xFFFFFFFF
+    ordered = costs.take(order)
+    limit = DEARER * ordered[min(wanted, order.size) - 1]
+    return order[: ordered.searchsorted(limit, "right")]
+
+
+def _disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: int) -> Ints:
     """The first `wanted` of these pairs of `count` regions that do not upset an earlier one."""
     states, taken = [FREE] * count, []
     pairs = zip(
@@ -89,24 +99,27 @@ def disjoint(smaller: Ints, larger: Ints, is_tiny: Bools, count: int, wanted: in
     return np.array(taken, np.intp)
 
 
+Round = tuple[Ints, Ints, Ints]
+"""The pairs that merge, cheapest first; the regions that stay; and which of those each joins."""
+
+
+def _chosen(sizes: Floats, smaller: Ints, larger: Ints, costs: Floats, wanted: int) -> Round:
+    tried = _cheapest(costs, wanted)
+    smaller, larger = smaller.take(tried), larger.take(tried)
+    is_tiny = sizes.take(smaller) * TINY <= sizes.take(larger)
+    taken = _disjoint(smaller, larger, is_tiny, sizes.size, wanted)
+    stays, root, gone = np.ones(sizes.size, bool), np.arange(sizes.size), smaller.take(taken)
+    stays[gone], root[gone] = False, larger.take(taken)
+    while not stays.take(root).all():  # a tiny region joined one that then joined a third
+        root = root.take(root)
+    return tried.take(taken), np.flatnonzero(stays), (stays.cumsum() - 1).take(root)
+
+
 class Steps(NamedTuple):
-    """The steps of a round that a caller may replace, with the same results.
+    """The two steps of a round. Compiled code takes them faster, and a fit follows the second."""
 
-    Compiled code takes the first faster, and the fitting follows the second.
-    """
-
-    disjoint: Callable[[Ints, Ints, Bools, int, int], Ints] = disjoint
+    chosen: Callable[[Floats, Ints, Ints, Floats, int], Round] = _chosen
     grouped: Callable[[Graph, Ints, int], Graph] = Graph.grouped
-
-
-def _cheapest(costs: Floats, wanted: int) -> Ints:
-    """The pairs worth trying for so many merges, cheapest first."""
-    # Floats that are not negative sort as their bits do. The pair's number settles ties.
-    keys = costs.view(np.int32).astype(np.int64) << 32 | np.arange(costs.size)
-    order = np.sort(keys)[: _CANDIDATES * wanted] & 0xFFFFFFFF
-    ordered = costs.take(order)
-    limit = _DEARER * ordered[min(wanted, order.size) - 1]
-    return order[: ordered.searchsorted(limit, "right")]
 
 
 def merge(graph: Graph, count: int, cost: Cost, steps: Steps | None = None) -> Merges:
@@ -114,27 +127,15 @@ def merge(graph: Graph, count: int, cost: Cost, steps: Steps | None = None) -> M
     steps, at_first = steps or Steps(), graph.count
     names = np.arange(at_first)
     made: list[tuple[Ints, Ints, Floats]] = [(names[:0], names[:0], np.zeros(0, np.float32))]
-    while graph.count > count and graph.first.size:
+    while names.size > count and graph.first.size:
         first, second, sizes = graph.first, graph.second, graph.sizes
         smaller = np.where(sizes.take(first) <= sizes.take(second), first, second)
         larger = first + second - smaller
         costs = cost(graph, smaller, larger).astype(np.float32, copy=False)
-        wanted = min(graph.count - count, ceil(graph.count * _ROUND_SHARE))
-        tried = _cheapest(costs, wanted)
-        smaller, larger = smaller.take(tried), larger.take(tried)
-        is_tiny = sizes.take(smaller) * _TINY <= sizes.take(larger)
-        taken = steps.disjoint(smaller, larger, is_tiny, graph.count, wanted)
-        smaller, larger = smaller.take(taken), larger.take(taken)
-        made.append((names.take(smaller), names.take(larger), costs.take(tried.take(taken))))
-        if graph.count - taken.size == count:
-            break
-
-        stays = np.ones(graph.count, bool)
-        stays[smaller] = False
-        root = np.arange(graph.count)
-        root[smaller] = larger
-        while not stays.take(root).all():  # a tiny region joined one that then joined a third
-            root = root.take(root)
-        names = names.compress(stays)
-        graph = steps.grouped(graph, (stays.cumsum() - 1).take(root), names.size)
+        wanted = min(names.size - count, ceil(names.size * _ROUND_SHARE))
+        taken, kept, group = steps.chosen(sizes, smaller, larger, costs, wanted)
+        made.append((names[smaller[taken]], names[larger[taken]], costs[taken]))
+        names = names[kept]
+        if names.size > count:
+            graph = steps.grouped(graph, group, names.size)
     return Merges(at_first, *map(np.concatenate, zip(*made, strict=True)))

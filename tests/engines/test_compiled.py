@@ -94,9 +94,9 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
         import sys
         sys.path.insert(0, {str(package.parent)!r})
         import numpy as np
-        from seedscv._kernels.rounds import _disjoint, _take_disjoint as kernel
-        taken = _disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
-        print(len(taken), len(kernel.stats.cache_hits), kernel.stats.cache_path)
+        from seedscv._kernels.rounds import _add_up as kernel, _sums_by
+        sums = _sums_by(np.array([1, 1]), np.ones((1, 2)), 2)
+        print(int(sums[0, 1]), len(kernel.stats.cache_hits), kernel.stats.cache_path)
     """
     home = str(tmp_path / "home")
     places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path)}

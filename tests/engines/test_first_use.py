@@ -16,9 +16,9 @@ from seedscv_reference.hierarchy import Lattice
 {before}
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter({filter!r})
-    taken = rounds._disjoint(np.array([0, 1, 2]), np.array([1, 2, 3]), np.zeros(3, bool), 4, 3)
+    sums = rounds._sums_by(np.array([1, 1]), np.ones((1, 2)), 2)
     {after}
-print(taken.tolist(), [note.category.__name__ for note in caught])
+print(sums[0].astype(int).tolist(), [note.category.__name__ for note in caught])
 """
 ANOTHER_KERNEL = "one = np.zeros((1, 1), 'i4'); count_bins(one, Lattice(1, 1, 1, 1), one, +one)"
 NOTED, SILENT = "[0, 2] ['CompilingWarning']", "[0, 2] []"
@@ -71,7 +71,7 @@ def test_without_the_jit_the_reference_serves():
 @pytest.mark.parametrize(
     ("files", "other"),
     [
-        ("*.nbc", "rounds._take_disjoint(*np.zeros((5, 0), 'i2'))"),
+        ("*.nbc", "rounds._sums_by(np.zeros(1, 'i2'), np.ones((1, 1)), 1)"),
         ("*.nbc", ANOTHER_KERNEL),
         ("*.nbi", ANOTHER_KERNEL),
     ],

@@ -52,7 +52,8 @@ def plan(settings: Settings, start: Start, scene: Scene) -> list[Stage]:
             depth = len(blocks) - level
             by_means = no_histograms or depth >= _COARSE_LEVELS or level == 1
             sweeps = ceil(sweeps / 2) if depth >= _FULLY_SWEPT_LEVELS else sweeps
-        by_means |= max(lattice.cells if level else 0, start.count) * scene.bin_count > room
+        tabled = max(lattice.cells if level else 0, start.count)
+        by_means = by_means or tabled * scene.bin_count > room  # bins are fitted when first read
         fields = vars(paper.stage_of(level, lattice, sweeps, by_means, settings.prior, mean_size))
         fields["smoothing"] = round(fields["smoothing"] * settings.smoothing)
         if settings.compactness is not None:
