@@ -4,6 +4,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from seedscv._fitting import fit_score
 from seedscv._regions.boundaries import boundaries
 from seedscv._regions.drawing import overlay
 from seedscv._regions.polygons import polygons
@@ -23,6 +24,7 @@ __all__ = [
     "Segmenter",
     "adjacency",
     "boundaries",
+    "fit_score",
     "mean_color",
     "merge_tree",
     "overlay",

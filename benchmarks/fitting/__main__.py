@@ -7,17 +7,24 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.fitting import network
-from benchmarks.fitting.pairs import pairs_of
 from benchmarks.fitting.variants import Example, generated, variant_of
 from seedscv._core.network import INPUTS, LOG_STEPS, Network, as_text
+from seedscv._core.options import Options
+from seedscv._core.workspace import Workspace
+from seedscv._engines import opencv, own
+from seedscv._engines.job import Deadline
 from seedscv._evaluation.layout import find_entries
 from seedscv._evaluation.samples import read_sample
+from seedscv._fitting.pairs import Pairs, pairs_of
+from seedscv._fitting.training import rounded, trained
 from seedscv._merging import score
+from seedscv._segment.pipeline import check_inputs, make_job
 
 PASSES = ((0.2, 3), (1, 3), (1, 10))
 """Each pass's share of the photographs, and its epochs. Each merges by the last fit."""
-_GENERATED_SHARE = 0.75
+_GENERATED_SHARE, _OPENCV_SHARE = 0.75, 0.35
+_FINE_SIZES, _SUPERPIXEL_SIZES, _LAST_COUNTS = (40, 90), (300, 1600), (12, 100, 200)
+_PAIRS_A_ROUND, _RATE = 400, 0.005
 
 
 def by_colour():
@@ -36,14 +43,29 @@ def examples(entries, share, rng):
             yield generated(rng)
 
 
+def pairs_met(example, guide, rng):
+    """In a merge by the guide, of fine superpixels from either engine."""
+    options = Options(color=example.color, preset="accurate", score=guide)
+    inputs = check_inputs(example.image, None, None, None, options)
+    area = example.truths[0].size
+    wanted = int(area / rng.uniform(*_SUPERPIXEL_SIZES))
+    job = make_job(inputs, wanted, options, Deadline(), Workspace())
+    found = opencv.fine_labels(job) if rng.random() < _OPENCV_SHARE else None
+    if found is None:
+        count = int(area / rng.uniform(*_FINE_SIZES))
+        found = own.fine_labels(job, count, compiled=True), count
+    fine = job.fine(*found, compiled=True)
+    last = min(rng.choice(_LAST_COUNTS), fine.graph.count // 2)
+    return pairs_of(fine, example.truths, last, _PAIRS_A_ROUND, rng)
+
+
 def fit(entries, seed):
-    rng, guide, pairs = np.random.default_rng(seed), by_colour(), []
+    rng, guide, met = np.random.default_rng(seed), by_colour(), []
     for share, epochs in PASSES:
-        pairs += [pairs_of(example, guide, rng) for example in examples(entries, share, rng)]
-        inputs, shares = map(np.concatenate, zip(*pairs, strict=True))
-        layers = network.rounded(network.train(inputs, shares, epochs, rng))
-        guide = Network(layers)
-        print(f"Fitted on {len(shares):,} pairs", flush=True)
+        met += [pairs_met(example, guide, rng) for example in examples(entries, share, rng)]
+        pairs = Pairs.joined(met)
+        guide = rounded(trained(None, pairs, epochs * pairs.shares.size, _RATE, rng))
+        print(f"Fitted on {pairs.shares.size:,} pairs", flush=True)
     return guide
 
 

@@ -84,11 +84,8 @@ def test_refitting_is_repeatable_and_learns(tmp_path, monkeypatch):
 
     layers = as_network(tmp_path / "one")
     image, truth = make_scene("noise", 1)
-    pairs = fitting.pairs_of(
-        fitting.Example(image, [truth]), score.shipped(), np.random.default_rng(0)
-    )
-    seen = np.resize(
-        np.column_stack([pairs[0], np.ones(len(pairs[0]), "f4")]), (512, score.INPUTS + 1)
-    )
-    guessed, lost = score.log_odds(np.ascontiguousarray(seen.T), layers), np.resize(pairs[1], 512)
+    example, rng = fitting.Example(image, [truth]), np.random.default_rng(0)
+    inputs, shares, *_ = fitting.pairs_met(example, score.shipped(), rng)
+    seen = np.resize(np.column_stack([inputs, np.ones(len(inputs), "f4")]), (512, score.INPUTS + 1))
+    guessed, lost = score.log_odds(np.ascontiguousarray(seen.T), layers), np.resize(shares, 512)
     assert guessed[lost > 0.5].mean() > guessed[lost == 0].mean() + 2 * score.LOG_STEPS

@@ -1,0 +1,203 @@
+"""A score for a user's own images."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seedscv._core.arrays import Ints, Labels
+from seedscv._core.axes import LAST, axis_in_each
+from seedscv._core.checks import as_integer
+from seedscv._core.network import Layers, Network, as_text
+from seedscv._core.options import Color, Gaps, Options
+from seedscv._core.warning import warn
+from seedscv._core.workspace import borrowed_workspace
+from seedscv._engines import choice, own
+from seedscv._engines.job import Deadline
+from seedscv._fitting.examples import SIDES, Example, examples_of
+from seedscv._fitting.pairs import Pairs, pairs_of
+from seedscv._fitting.training import Weights, rounded, trained, unrounded
+from seedscv._merging.score import shipped
+from seedscv._segment.pipeline import Inputs, make_job, run_pipeline
+
+_PARTS = 4
+"""Each part of the labels is held out of one fit, and checks it."""
+_PIXELS_TO_LEARN, _PIXELS_TO_CHECK = 4_000_000, 1_000_000
+"""Images are turned and mirrored until they have so many: steadiness against time."""
+_PAIRS_A_ROUND = 32_000
+"""Of all images together, which bounds the memory."""
+_COARSER = 4
+"""Merging goes on to this fraction of the count, so that the score serves trees too."""
+_RATE, _EPOCHS, _MOST_DRAWS = 0.002, 4, 400_000
+_LEAST_GAIN = 0.03
+"""Less is within what a fit to photographs, which have nothing to teach, gains by chance."""
+
+
+class Score(Network):
+    """What a boundary is in some kind of image, as `fit_score` returns it.
+
+    Attributes
+    ----------
+    gain : float
+        The share of the error, 1 − ASA, that the fit removed on labels that were held out. It is 0
+        if the fit did not help, and this is the shipped score.
+    """
+
+    def __init__(self, layers: Layers, gain: float) -> None:
+        super().__init__(layers)
+        self.gain = gain
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the score as JSON, which `score=` and ``--score`` read.
+
+        Parameters
+        ----------
+        path : str or path
+            The file appears whole or not at all.
+        """
+        from seedscv._files.writing.atomic import atomic_write  # `import seedscv` loads no reader
+
+        with atomic_write(path) as draft:
+            draft.write_text(as_text(self), encoding="utf-8")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Score, (self.layers, self.gain)
+
+    def __repr__(self) -> str:
+        if not self.gain:
+            return "<Score as shipped>"
+        return f"<Score that removed {self.gain:.0%} of the error on held-out labels>"
+
+
+def fit_score(
+    images: Iterable[ArrayLike],
+    labels: Iterable[ArrayLike],
+    *,
+    n_segments: int = 400,
+    ignore_label: int | None = None,
+    color: Color = "auto",
+    channel_axis: int | None = LAST,
+    sigma: float = 0,
+    gaps: Gaps = "drop",
+) -> Score:
+    """Learn from labelled images what a boundary is, for `score=`.
+
+    The fit starts from the shipped score, and is checked on labels that it has not seen.
+
+    Parameters
+    ----------
+    images : iterable of (H, W) or (H, W, C) array_like
+        Any images that `segment` takes. Two are often enough.
+    labels : iterable of (H, W) array_like
+        For each image, whole numbers that name classes or objects. Negative, NaN and masked values
+        are unlabelled. 0 is a label like any other, such as the ground between nuclei.
+    n_segments : int
+        About how many superpixels you will ask of an image like these.
+    ignore_label : int, optional
+        One more value that means unlabelled: 0, if you painted only some places.
+    color, channel_axis, sigma, gaps
+        As you will pass them to `segment`.
+
+    Returns
+    -------
+    Score
+        With ``save(path)``, and ``gain``: the share of the error of ``preset="accurate"`` that the
+        fit removed on the labels that were held out.
+
+    Warns
+    -----
+    UserWarning
+        If the fit gains nothing. The result is then the shipped score, with a `gain` of 0.
+
+    Examples
+    --------
+    >>> import numpy as np, seedscv
+    >>> rows, columns = np.indices((96, 96))
+    >>> truth = (rows + columns // 3) // 23 % 2  # faint stripes, across strong ones that don't count
+    >>> noise = np.random.default_rng(0).normal(0, 2, truth.shape)
+    >>> image = (60 + 25 * truth + 90 * (columns // 9 % 2) + noise).astype(np.uint8)
+    >>> score = seedscv.fit_score([image], [truth], n_segments=16)
+    >>> score.gain > 0.1
+    True
+    >>> labels = seedscv.segment(image, 16, preset="accurate", score=score)
+    """
+    axis = axis_in_each(images, channel_axis)
+    options = Options(n_segments, color, axis, preset="accurate", sigma=sigma, gaps=gaps)
+    if ignore_label is not None:
+        ignore_label = as_integer(ignore_label, "ignore_label", -(2**63), 2**64 - 1)
+    examples = examples_of(images, labels, ignore_label, options, _PARTS)
+    options, rng = replace(options, channel_axis=2), np.random.default_rng(0)
+
+    views = _views(examples, _PIXELS_TO_LEARN)
+    most = math.ceil(_PAIRS_A_ROUND / len(views))
+    pairs = Pairs.joined(_pairs(each.seen_from(side), options, most, rng) for each, side in views)
+    if not pairs.shares.any():
+        return _as_shipped(
+            "no merge crosses a boundary of the labels, so there is nothing to learn. Label both "
+            "sides of boundaries, right up to them, or ask for fewer superpixels"
+        )
+    fits = [_refitted(pairs.outside(part), rng) for part in range(_PARTS)]
+    networks, views = [rounded(fit) for fit in fits], _views(examples, _PIXELS_TO_CHECK)
+    errors = [_errors(each.seen_from(side), options, networks) for each, side in views]
+    before, after = np.sum(errors, axis=0)
+    gain = float((before - after).sum() / max(before.sum(), 1))
+    if gain < _LEAST_GAIN or (after < before).sum() <= (after > before).sum():
+        return _as_shipped(
+            f"on labels that were held out, the fit changed the error by {-gain:+.1%}, which is no "
+            "clear gain. More labelled images may help"
+        )
+    # Fits from one start stay close enough to be averaged, and their mean has seen every part.
+    mean = [np.mean(layer, axis=0) for layer in zip(*fits, strict=True)]
+    return Score(rounded(mean).layers, gain)
+
+
+def _as_shipped(reason: str) -> Score:
+    warn(f"the shipped score is kept: {reason}.")
+    return Score(shipped().layers, 0.0)
+
+
+def _views(examples: list[Example], pixels: int) -> list[tuple[Example, int]]:
+    """Each example from one side, or from as many as make up so many pixels."""
+    sides = min(math.ceil(pixels / sum(each.truth.size for each in examples)), SIDES)
+    return [(each, side) for each in examples for side in range(sides)]
+
+
+def _pairs(example: Example, options: Options, most: int, rng: np.random.Generator) -> Pairs:
+    """From the fine start of the accurate preset."""
+    inputs = Inputs(example.image, example.mask, None, None)
+    area = example.truth.size if example.mask is None else int(np.count_nonzero(example.mask))
+    with borrowed_workspace() as workspace:
+        job = make_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
+        count, compiled = own.fine_count(job.options, job.count, area), choice.is_compiled(job)
+        if count <= job.count:
+            return Pairs.joined([])
+        fine = job.fine(own.fine_labels(job, count, compiled), count, compiled)
+        last = math.ceil(job.count / _COARSER)
+        return pairs_of(fine, [example.truth], last, most, rng, example.parts)
+
+
+def _refitted(pairs: Pairs, rng: np.random.Generator) -> Weights:
+    start, draws = unrounded(shipped()), min(_EPOCHS * pairs.shares.size, _MOST_DRAWS)
+    return trained(start, pairs, draws, _RATE, rng) if draws else start
+
+
+def _errors(example: Example, options: Options, networks: list[Network]) -> Ints:
+    """The wrong pixels of each part, (2, parts): as shipped, and by the fit that has not seen it."""
+    from seedscv.metrics import asa  # `import seedscv` leaves the metrics out
+
+    def segmented(score: Network | None) -> Labels:
+        given = example.image, example.mask, None, replace(options, score=score)
+        with borrowed_workspace() as workspace:
+            return run_pipeline(*given, partial(choice.run, opencv_first=False), workspace)
+
+    usual, errors = segmented(None), np.zeros((2, len(networks)), int)
+    for part, network in enumerate(networks):
+        if (held := example.parts == 1 << part).any():
+            for row, labels in enumerate([usual, segmented(network)]):
+                errors[row, part] = round((1 - asa(labels, example.truth, mask=held)) * held.sum())
+    return errors
