@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 
@@ -80,6 +80,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "PIXELS",
         "help": "the fewest pixels or voxels in a superpixel; the count stays exact",
     },
+    "score": {
+        "metavar": "JSON",
+        "help": "what a boundary is in these images, from `seedscv fit`",
+    },
     "color": {
         "choices": ["auto", "rgb", "bgr", "raw"],
         "help": "what the channels are; raw converts nothing (default: as the file says)",
@@ -110,11 +114,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def add_segment_options(parser: argparse.ArgumentParser) -> None:
+def add_segment_options(parser: argparse.ArgumentParser, only: Iterable[str] = _FLAGS) -> None:
     """Add a flag for each option that does not depend on the particular image."""
     group = parser.add_argument_group("segmentation")
-    for name, settings in _FLAGS.items():
-        group.add_argument("--" + name.replace("_", "-"), **settings)
+    for name in only:
+        group.add_argument("--" + name.replace("_", "-"), **_FLAGS[name])
 
 
 def in_flags(advice: str) -> str:
@@ -126,4 +130,4 @@ def in_flags(advice: str) -> str:
 
 def segment_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for ``segment()``: only those given, so that it alone holds the defaults."""
-    return {name: value for name in _FLAGS if (value := getattr(args, name)) is not None}
+    return {name: value for name in _FLAGS if (value := getattr(args, name, None)) is not None}

@@ -13,7 +13,6 @@ _TRUTH_SUFFIXES = _LABEL_SUFFIXES | {".mat"}
 # Any level of the BSDS500 archive will do as the data set's folder.
 _DATA_FOLDERS = (".", "data", "BSDS500/data", "BSR/BSDS500/data")
 _TRUTH_FOLDERS = ("groundTruth", "labels")
-_DEFAULT_SPLIT = "val"
 _NAMES_SHOWN = 5
 
 
@@ -30,16 +29,17 @@ def find_entries(
     *,
     truth_folder: str | os.PathLike[str] | None = None,
     limit: int | None = None,
+    usual_split: str = "val",
 ) -> list[Entry]:
     """List the first `limit` images by name, or raise an error naming those without ground truth.
 
     `dataset` holds images/ beside groundTruth/ or labels/; with `truth_folder`, it holds the
-    images themselves. `split` is a subfolder of both, by default val if there are only subfolders.
+    images themselves. `split` is a subfolder of both: `usual_split` if there are only subfolders.
     """
     root = _existing(Path(dataset))
     images, truths = _find_folders(root) if truth_folder is None else (root, Path(truth_folder))
     if split is None and not _files(images, IMAGE_SUFFIXES) and _subfolders(images):
-        split = _DEFAULT_SPLIT
+        split = usual_split
     if split is not None:
         images, truths = _split_of(images, split), _split_of(truths, split)
 

@@ -118,7 +118,7 @@ def fit_score(
     --------
     >>> import numpy as np, seedscv
     >>> rows, columns = np.indices((96, 96))
-    >>> truth = (rows + columns // 3) // 23 % 2  # faint stripes, across strong ones that don't count
+    >>> truth = (rows + columns // 3) // 23 % 2  # faint stripes; the strong ones are clutter
     >>> noise = np.random.default_rng(0).normal(0, 2, truth.shape)
     >>> image = (60 + 25 * truth + 90 * (columns // 9 % 2) + noise).astype(np.uint8)
     >>> score = seedscv.fit_score([image], [truth], n_segments=16)
@@ -187,7 +187,7 @@ def _refitted(pairs: Pairs, rng: np.random.Generator) -> Weights:
 
 
 def _errors(example: Example, options: Options, networks: list[Network]) -> Ints:
-    """The wrong pixels of each part, (2, parts): as shipped, and by the fit that has not seen it."""
+    """The wrong pixels of each part, (2, parts): as shipped, and by the fit blind to it."""
     from seedscv.metrics import asa  # `import seedscv` leaves the metrics out
 
     def segmented(score: Network | None) -> Labels:
