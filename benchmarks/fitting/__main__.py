@@ -23,7 +23,7 @@ from seedscv._segment.pipeline import check_inputs, make_job
 PASSES = ((0.2, 3), (1, 3), (1, 10))
 """Each pass's share of the photographs, and its epochs. Each merges by the last fit."""
 _GENERATED_SHARE, _OPENCV_SHARE = 0.75, 0.35
-_FINE_SIZES, _SUPERPIXEL_SIZES, _LAST_COUNTS = (40, 90), (300, 1600), (12, 100, 200)
+_FINE_SIZES, _SUPERPIXEL_SIZES, _LAST_COUNTS = (40, 170), (300, 1600), (12, 100, 200)
 _PAIRS_A_ROUND, _RATE = 400, 0.005
 
 

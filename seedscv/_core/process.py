@@ -16,3 +16,6 @@ IDLE_SEEDS = Pool(most_bytes=128 * 2**20, most_objects=16)
 
 QUICK_CALLS = itertools.count()
 """A few thumbnails, or merges, take numpy less time than loading numba does. Many do not."""
+
+MERGES = itertools.count()
+"""A single merge of ordinary size takes numpy less time than loading its kernels does."""

@@ -20,6 +20,8 @@ from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.tree import Tree
 
 _THUMBNAIL, _LONG_RUN = 128 * 128, 20
+_LEAF_SWEEPS = 2
+"""A tree gets no sweeps after its merges, so its leaves get more."""
 
 
 @functools.cache
@@ -102,7 +104,7 @@ def grow_tree(job: Job, opencv_first: bool) -> Tree:
     labels = _by_opencv(job) if opencv_first else None
     compiled = labels is None and is_compiled(job)
     if labels is None:
-        labels = own.fine_labels(job, job.count, compiled)
+        labels = own.fine_labels(job, job.count, compiled, _LEAF_SWEEPS)
         if job.scene.edges is not None and job.init is None:
             labels = own.merged_and_refined(labels, job.count, job, compiled)
     labels, zones = cut_along_flats(labels, job)

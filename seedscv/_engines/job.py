@@ -11,6 +11,7 @@ import numpy as np
 
 from seedscv._core.arrays import Bools, Ints, Labels
 from seedscv._core.options import Options
+from seedscv._core.process import MERGES
 from seedscv._core.workspace import Workspace
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.variation import Variation, measure_variation
@@ -25,6 +26,7 @@ from seedscv_reference.extensions.deadline import Deadline as Deadline
 _COMPACTNESS_IN_GRAIN = 0.3
 """Without it, superpixels would follow the grain's blobs across the faint borders."""
 _ALL_LEVELS = 32
+_MOST_IN_NUMPY = 10_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Job:
 
     def fine(self, labels: Labels, count: int, compiled: bool) -> Fine:
         """The graph of about `count` superpixels."""
+        compiled = compiled and (next(MERGES) > 0 or count > _MOST_IN_NUMPY)
         network = self.options.score or shipped()
         if not compiled:
             return Fine.of(labels, self.scene, self.mask, count, network)

@@ -39,6 +39,8 @@ _COARSE_BLOCK = (3.5, 5.5)
 The second is for deep hierarchies, whose superpixels are large beside a block."""
 _SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
 """On a small image, more iterations cost little beside the rest of the call."""
+_COLOUR_CHANNELS = 3
+"""With these, a second step over each level of blocks gains too little for its time."""
 _SMOOTHING = {"none": 0, "smooth": 1}
 _BYTES_PER_PIXEL = 16
 """What an object holds besides its histograms: a bin, a label and a parent for each pixel."""
@@ -133,7 +135,8 @@ def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
     (height, width), options = job.scene.shape, job.options
     smoothing = _SMOOTHING[options.prior]
-    arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, False)
+    twice = len(job.scene.weights) != _COLOUR_CHANNELS
+    arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, twice)
     size = request.grid.histogram_bytes(histogram_size) + _BYTES_PER_PIXEL * width * height
     iterations = options.iterations
     if iterations is None:

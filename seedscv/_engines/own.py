@@ -9,20 +9,25 @@ from seedscv._engines.climbing import climb_to, settings_of, sweep_pixels
 from seedscv._engines.job import Job
 from seedscv._merging.ridges import cut_along_ridges
 
-_SURPLUS = 6
-"""Fine superpixels for each one wanted: ASA against time."""
-_FEWEST_FINE, _USUAL_FINE_SIZE = 2400, 64
-"""A low count still starts from this many, if they have this many pixels each."""
+_LEAST_SURPLUS, _SPARE = 2, 500
+"""Fine superpixels for each one wanted, and so many more: the larger they are, the more it pays."""
+_FINE_SIZE, _OVERHEAD = 80, 74_000
+"""A large image affords one for every so many pixels, past those that pay for the call itself."""
+_MOST_SURPLUS, _MANY, _LEAST_USEFUL_SIZE = 6, 2400, 64
+"""There is no gain beyond this surplus, or at low counts beyond so many, of this many pixels."""
 _SMALLEST_FINE_SIZE = 6
-_BLOCK_SWEEPS, _PIXEL_SWEEPS = 1, 2
-"""Sweeps over the fine start's blocks, and over pixels both before and after the merge."""
+_BLOCK_SWEEPS, _SWEEPS_BEFORE, _SWEEPS_AFTER = 2, 1, 2
+"""Sweeps over the fine start's blocks, and over pixels before and after the merge."""
+_SMOOTHER_AFTER = 2
+"""A merged region's mean says less of its rim than a fine one's, so shape counts for more."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
 
 def fine_count(options: Options, count: int, area: int) -> int:
     """The superpixels to start from, for a merge to `count`."""
-    wanted = max(_SURPLUS * count, min(_FEWEST_FINE, area // _USUAL_FINE_SIZE))
+    wanted = max(_LEAST_SURPLUS * count + _SPARE, (area - _OVERHEAD) // _FINE_SIZE)
+    wanted = min(wanted, max(_MOST_SURPLUS * count, min(_MANY, area // _LEAST_USEFUL_SIZE)))
     if options.compactness is not None:
         wanted = round(count * (wanted / count) ** max(1 - options.compactness / _SQUARE_FROM, 0))
     elif options.prior in ("compact", "combined"):
@@ -40,16 +45,16 @@ def _warn_of_idle_score(job: Job) -> None:
     warn(f"score has no effect: it guides the merge, and nothing is merged {reason}.")
 
 
-def fine_labels(job: Job, count: int, compiled: bool) -> Labels:
+def fine_labels(job: Job, count: int, compiled: bool, sweeps: int = _SWEEPS_BEFORE) -> Labels:
     """So many superpixels to merge from. None is sheltered, as what shrinks away gets merged."""
     settings = settings_of(job)
     settings = replace(
         settings,
         block_iterations=_BLOCK_SWEEPS,
-        iterations=min(settings.iterations, _PIXEL_SWEEPS),
-        means_iterations=min(settings.means_iterations, _PIXEL_SWEEPS),
+        iterations=min(settings.iterations, sweeps),
+        means_iterations=min(settings.means_iterations, sweeps),
         shelter=False,
-        oversegment=_SURPLUS,  # so that a deadline keeps time for the merge
+        oversegment=_MOST_SURPLUS,  # so that a deadline keeps time for the merge
     )
     return climb_to(count, job, settings, compiled)
 
@@ -61,8 +66,12 @@ def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> 
     labels, count = job.merged(job.fine(labels, count, compiled))
     settings = replace(settings_of(job), shelter=False)
     if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
-        on_means = min(settings.means_iterations, _PIXEL_SWEEPS)
-        settings = replace(settings, iterations=_PIXEL_SWEEPS, means_iterations=on_means)
+        settings = replace(
+            settings,
+            iterations=_SWEEPS_AFTER,
+            means_iterations=min(settings.means_iterations, _SWEEPS_AFTER),
+            smoothing=settings.smoothing * _SMOOTHER_AFTER,
+        )
     return sweep_pixels(labels, count, job.area // job.count, job, settings, compiled)
 
 

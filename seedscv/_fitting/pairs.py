@@ -122,7 +122,7 @@ def pairs_of(
         reached = _bits_by(group, reached, groups)
         return steps.grouped(graph, group, groups)
 
-    merge(fine.graph, count, cost, Steps(steps.disjoint, grouped))
+    merge(fine.graph, count, cost, steps._replace(grouped=grouped))
     return Pairs.joined(met)
 
 
