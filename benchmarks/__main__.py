@@ -19,7 +19,7 @@ if __name__ == "__main__":
         parser.add_argument(f"--{name}", type=absolute, help=f"the data of docs/{name}.md")
     args = parser.parse_args()
     runs = [["experiments", args.dataset], ["speed"], ["pictures"], ["tables"], ["large_volume"]]
-    runs += [["domains", args.dataset, args.domains]] if args.domains else []
+    runs += [[name, args.dataset, args.domains] for name in ("domains", "learning") if args.domains]
     runs += [[name, args.volumes] for name in ("volumes", "volume_options") if args.volumes]
     runs += [["video", args.dataset, args.video]] if args.video else []
     # A process for each, so that none inherits another's memory or thread settings.

@@ -60,9 +60,8 @@ def row(name, samples):
     gains, seconds, results = [], [], {way: [] for way in WAYS}
     for first in range(min(_FITS, len(samples) // 2)):
         chosen = first, first + len(samples) // 2
-        images, truths = zip(
-            *((samples[n].image, samples[n].segments[0]) for n in chosen), strict=True
-        )
+        images = [samples[number].image for number in chosen]
+        truths = [samples[number].segments[0] for number in chosen]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the shipped score is kept")
             fitted, took = timed(seedscv.fit_score, images, truths)

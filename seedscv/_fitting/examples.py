@@ -16,6 +16,9 @@ from seedscv._segment.pipeline import check_inputs
 
 SIDES = 8
 """An image can be turned and mirrored in so many ways."""
+PARTS = 4
+_MOST_IN_A_PART = 0.85
+"""If one image has more than this share of the labelled pixels, the parts are bands instead."""
 _MISSING = object()
 
 
@@ -42,12 +45,9 @@ class Example(NamedTuple):
 
 
 def examples_of(
-    images: Any, labels: Any, ignore_label: int | None, options: Options, parts: int
+    images: Any, labels: Any, ignore_label: int | None, options: Options
 ) -> list[Example]:
-    """The images that have labels. All labelled pixels, in order, are cut into equal parts.
-
-    So a part is whole images where there are many, and a band of one where there are few.
-    """
+    """The images that have labels, in up to PARTS parts."""
     _check_several(images, "images")
     _check_several(labels, "labels")
     checked = []
@@ -70,14 +70,19 @@ def examples_of(
             "the labels show no boundary: no image has two different ones. Negative labels and "
             "the ignored label count as unlabelled; label the ground around the objects too"
         )
-    examples, before = [], 0
-    total = sum(int(np.count_nonzero(truth >= 0)) for _, _, truth in checked)
-    for image, mask, truth in checked:
-        if count := int(np.count_nonzero(truth >= 0)):
-            bits = np.zeros(truth.shape, np.uint8)
-            bits[truth >= 0] = 1 << np.arange(before, before + count) * parts // total
-            examples.append(Example(image, mask, truth, bits))
-            before += count
+    return _in_parts([each for each in checked if each[2].max() >= 0])
+
+
+def _in_parts(checked: list[tuple[NDArray[Any], Bools | None, Ints]]) -> list[Example]:
+    """Whole images make the parts where they can: within one, a fit looks better than it is."""
+    counts = np.array([np.count_nonzero(truth >= 0) for _, _, truth in checked])
+    examples, total = [], counts.sum()
+    for (image, mask, truth), count, end in zip(checked, counts, counts.cumsum(), strict=True):
+        is_banded = counts.max() > _MOST_IN_A_PART * total
+        places = np.arange(end - count, end) if is_banded else end - (count + 1) // 2
+        bits = np.zeros(truth.shape, np.uint8)
+        bits[truth >= 0] = 1 << places * PARTS // total
+        examples.append(Example(image, mask, truth, bits))
     return examples
 
 

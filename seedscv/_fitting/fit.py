@@ -25,8 +25,6 @@ from seedscv._fitting.training import Weights, rounded, trained, unrounded
 from seedscv._merging.score import shipped
 from seedscv._segment.pipeline import Inputs, make_job, run_pipeline
 
-_PARTS = 4
-"""Each part of the labels is held out of one fit, and checks it."""
 _PIXELS_TO_LEARN, _PIXELS_TO_CHECK = 4_000_000, 1_000_000
 """Images are turned and mirrored until they have so many: steadiness against time."""
 _PAIRS_A_ROUND = 32_000
@@ -34,6 +32,9 @@ _PAIRS_A_ROUND = 32_000
 _COARSER = 4
 """Merging goes on to this fraction of the count, so that the score serves trees too."""
 _RATE, _EPOCHS, _MOST_DRAWS = 0.002, 4, 400_000
+_STRIDE = 0.7
+"""How far to go from the shipped weights to the trained ones. The rest of the way gains nothing
+where images are alike, and doubles the harm where they are not."""
 _LEAST_GAIN = 0.03
 """Less is within what a fit to photographs, which have nothing to teach, gains by chance."""
 
@@ -130,7 +131,7 @@ def fit_score(
     options = Options(n_segments, color, axis, preset="accurate", sigma=sigma, gaps=gaps)
     if ignore_label is not None:
         ignore_label = as_integer(ignore_label, "ignore_label", -(2**63), 2**64 - 1)
-    examples = examples_of(images, labels, ignore_label, options, _PARTS)
+    examples = examples_of(images, labels, ignore_label, options)
     options, rng = replace(options, channel_axis=2), np.random.default_rng(0)
 
     views = _views(examples, _PIXELS_TO_LEARN)
@@ -141,8 +142,10 @@ def fit_score(
             "no merge crosses a boundary of the labels, so there is nothing to learn. Label both "
             "sides of boundaries, right up to them, or ask for fewer superpixels"
         )
-    fits = [_refitted(pairs.outside(part), rng) for part in range(_PARTS)]
-    networks, views = [rounded(fit) for fit in fits], _views(examples, _PIXELS_TO_CHECK)
+    parts = sorted({int(bit) for each in examples for bit in np.unique(each.parts) if bit})
+    fits = [_refitted(pairs.outside(part), rng) for part in parts]
+    networks = dict(zip(parts, map(rounded, fits), strict=True))
+    views = _views(examples, _PIXELS_TO_CHECK)
     errors = [_errors(each.seen_from(side), options, networks) for each, side in views]
     before, after = np.sum(errors, axis=0)
     gain = float((before - after).sum() / max(before.sum(), 1))
@@ -183,10 +186,11 @@ def _pairs(example: Example, options: Options, most: int, rng: np.random.Generat
 
 def _refitted(pairs: Pairs, rng: np.random.Generator) -> Weights:
     start, draws = unrounded(shipped()), min(_EPOCHS * pairs.shares.size, _MOST_DRAWS)
-    return trained(start, pairs, draws, _RATE, rng) if draws else start
+    end = trained(start, pairs, draws, _RATE, rng) if draws else start
+    return [old + _STRIDE * (new - old) for old, new in zip(start, end, strict=True)]
 
 
-def _errors(example: Example, options: Options, networks: list[Network]) -> Ints:
+def _errors(example: Example, options: Options, networks: dict[int, Network]) -> Ints:
     """The wrong pixels of each part, (2, parts): as shipped, and by the fit blind to it."""
     from seedscv.metrics import asa  # `import seedscv` leaves the metrics out
 
@@ -196,8 +200,8 @@ def _errors(example: Example, options: Options, networks: list[Network]) -> Ints
             return run_pipeline(*given, partial(choice.run, opencv_first=False), workspace)
 
     usual, errors = segmented(None), np.zeros((2, len(networks)), int)
-    for part, network in enumerate(networks):
-        if (held := example.parts == 1 << part).any():
+    for at, (part, network) in enumerate(networks.items()):
+        if (held := example.parts == part).any():
             for row, labels in enumerate([usual, segmented(network)]):
-                errors[row, part] = round((1 - asa(labels, example.truth, mask=held)) * held.sum())
+                errors[row, at] = round((1 - asa(labels, example.truth, mask=held)) * held.sum())
     return errors

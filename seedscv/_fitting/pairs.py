@@ -45,8 +45,8 @@ class Pairs(NamedTuple):
         return cls(*map(np.concatenate, zip(none, *several, strict=True)))
 
     def outside(self, part: int) -> "Pairs":
-        """Those that know nothing of one part of the labels."""
-        kept = self.parts & (1 << part) == 0
+        """Those that know nothing of one part of the labels, given by its bit."""
+        kept = self.parts & part == 0
         return Pairs._make(column[kept] for column in self)
 
 
