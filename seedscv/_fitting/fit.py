@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from seedscv._core.options import Color, Gaps, Options
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice, own
-from seedscv._engines.job import Deadline
+from seedscv._engines.binning import LazyScene
+from seedscv._engines.job import Deadline, Job
 from seedscv._fitting.examples import SIDES, Example, examples_of
 from seedscv._fitting.pairs import Pairs, pairs_of
 from seedscv._fitting.training import Weights, rounded, trained, unrounded
@@ -27,11 +29,13 @@ from seedscv._segment.pipeline import Inputs, make_job, run_pipeline
 
 _PIXELS_TO_LEARN, _PIXELS_TO_CHECK = 4_000_000, 1_000_000
 """Images are turned and mirrored until they have so many: steadiness against time."""
-_PAIRS_A_ROUND = 32_000
+_EXPOSURES, _CONTRAST_SPREAD, _LIGHTNESS_SPREAD = 3, 0.15, 10
+"""Each side is seen so many times, all but one a little changed, so that no one level is learnt."""
+_PAIRS_A_ROUND = 96_000
 """Of all images together, which bounds the memory."""
 _COARSER = 4
 """Merging goes on to this fraction of the count, so that the score serves trees too."""
-_RATE, _EPOCHS, _MOST_DRAWS = 0.002, 4, 400_000
+_RATE, _EPOCHS, _MOST_DRAWS = 0.002, 4, 1_000_000
 _STRIDE = 0.7
 """How far to go from the shipped weights to the trained ones. The rest of the way gains nothing
 where images are alike, and doubles the harm where they are not."""
@@ -135,7 +139,7 @@ def fit_score(
     options, rng = replace(options, channel_axis=2), np.random.default_rng(0)
 
     views = _views(examples, _PIXELS_TO_LEARN)
-    most = math.ceil(_PAIRS_A_ROUND / len(views))
+    most = math.ceil(_PAIRS_A_ROUND / _EXPOSURES / len(views))
     pairs = Pairs.joined(_pairs(each.seen_from(side), options, most, rng) for each, side in views)
     if not pairs.shares.any():
         return _as_shipped(
@@ -179,9 +183,23 @@ def _pairs(example: Example, options: Options, most: int, rng: np.random.Generat
         count, compiled = own.fine_count(job.options, job.count, area), choice.is_compiled(job)
         if count <= job.count:
             return Pairs.joined([])
-        fine = job.fine(own.fine_labels(job, count, compiled), count, compiled)
-        last = math.ceil(job.count / _COARSER)
-        return pairs_of(fine, [example.truth], last, most, rng, example.parts)
+        labels, last = own.fine_labels(job, count, compiled), math.ceil(job.count / _COARSER)
+        jobs = chain([job], (_exposed_anew(job, rng) for _ in range(_EXPOSURES - 1)))
+        fines = (each.fine(labels, count, compiled) for each in jobs)
+        return Pairs.joined(
+            pairs_of(fine, [example.truth], last, most, rng, example.parts) for fine in fines
+        )
+
+
+def _exposed_anew(job: Job, rng: np.random.Generator) -> Job:
+    """With another contrast and lightness, as the next image will have."""
+    colours = job.scene.colours
+    mean = (colours if job.mask is None else colours[job.mask][None]).mean(axis=(0, 1))
+    levels = (np.arange(256)[:, None] - mean) * np.exp(rng.normal(0, _CONTRAST_SPREAD)) + mean
+    levels[:, 0] += rng.normal(0, _LIGHTNESS_SPREAD)
+    tables = levels.round().clip(0, 255).astype(np.uint8).T
+    colours = np.stack([table[colours[..., at]] for at, table in enumerate(tables)], axis=-1)
+    return replace(job, scene=LazyScene(colours, job.scene.weights, mask=job.mask))
 
 
 def _refitted(pairs: Pairs, rng: np.random.Generator) -> Weights:
