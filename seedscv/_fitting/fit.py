@@ -122,14 +122,14 @@ def fit_score(
     Examples
     --------
     >>> import numpy as np, seedscv
-    >>> rows, columns = np.indices((96, 96))
-    >>> truth = (rows + columns // 3) // 23 % 2  # faint stripes; the strong ones are clutter
-    >>> noise = np.random.default_rng(0).normal(0, 2, truth.shape)
-    >>> image = (60 + 25 * truth + 90 * (columns // 9 % 2) + noise).astype(np.uint8)
-    >>> score = seedscv.fit_score([image], [truth], n_segments=16)
-    >>> score.gain > 0.1
+    >>> rng = np.random.default_rng(0)
+    >>> truth = np.kron(rng.integers(2, size=(5, 5)), np.ones((21, 21), int))  # two faint tints
+    >>> shadows = np.kron(rng.integers(60, 200, (7, 7, 1)), np.ones((15, 15, 1)))
+    >>> image = shadows + truth[..., None] * [10, -4, -4] + rng.normal(size=(105, 105, 3))
+    >>> score = seedscv.fit_score([image / 255], [truth], n_segments=16)
+    >>> score.gain > 0.2
     True
-    >>> labels = seedscv.segment(image, 16, preset="accurate", score=score)
+    >>> labels = seedscv.segment(image / 255, 16, preset="accurate", score=score)
     """
     axis = axis_in_each(images, channel_axis)
     options = Options(n_segments, color, axis, preset="accurate", sigma=sigma, gaps=gaps)
@@ -153,7 +153,7 @@ def fit_score(
     errors = [_errors(each.seen_from(side), options, networks) for each, side in views]
     before, after = np.sum(errors, axis=0)
     gain = float((before - after).sum() / max(before.sum(), 1))
-    if gain < _LEAST_GAIN or (after < before).sum() <= (after > before).sum():
+    if gain < _LEAST_GAIN:
         return _as_shipped(
             f"on labels that were held out, the fit changed the error by {-gain:+.1%}, which is no "
             "clear gain. More labelled images may help"

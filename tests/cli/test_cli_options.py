@@ -184,6 +184,7 @@ def test_quiet_silences_notes_in_every_command(monkeypatch, capsys, line):
         ("segment a --com 0.5", "compactness", 0.5),
         ("video a -o b --c=raw", "color", "raw"),
         ("video a -o b --s 3", "start_label", 3),
+        ("video a -o b --sc c", "score", "c"),
         ("evaluate a --sp val", "split", "val"),
     ],
 )

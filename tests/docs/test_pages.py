@@ -31,6 +31,12 @@ def test_the_page_on_merging():
     assert_partition(page["labels"], 100)
 
 
+def test_the_page_on_learning():
+    page = run_page("docs/learning.md")
+    assert page["score"].gain > 0.2
+    assert_partition(page["labels"], 16)
+
+
 def test_the_page_on_video():
     *_, before, after = run_page("docs/video.md")["labels"]
     assert (before[:, 4:] == after[:, :-4]).mean() > 0.8

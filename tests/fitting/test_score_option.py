@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import seedscv
-from partitions import needs_numba
+from partitions import assert_consecutive_pieces, needs_numba
 from seedscv._core.network import INPUTS, Network, as_text
 from seedscv._merging.score import FILE
+from seedscv.large import segment_tiled
 
 BLIND = Network([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
 CALLS = {
@@ -14,6 +15,8 @@ CALLS = {
     "accurate": lambda image, **more: seedscv.segment(image, 20, preset="accurate", **more),
     "tree": lambda image, **more: seedscv.merge_tree(image, 200, **more).labels(20),
     "batch": lambda image, **more: next(iter(seedscv.segment_many([image], 20, **more))),
+    "video": lambda image, **more: seedscv.Segmenter(20, **more)(image),
+    "tiles": lambda image, **more: np.asarray(segment_tiled(image, 10, tile=80, **more)),
 }
 
 
@@ -26,7 +29,7 @@ def image(coffee):
 def test_a_score_or_its_file_guides_the_merge(call, image, tmp_path):
     (tmp_path / "blind.json").write_text(as_text(BLIND))
     blind = call(image, score=BLIND)
-    assert blind.max() == 19
+    assert_consecutive_pieces(blind)
     assert not np.array_equal(blind, call(image, score=FILE))
     assert np.array_equal(blind, call(image, score=str(tmp_path / "blind.json")))
 
@@ -46,4 +49,4 @@ def test_both_engines_agree_on_a_network_of_another_shape(image):
 @pytest.mark.parametrize("options", [{"compactness": 0.9}, {"init": np.eye(40, dtype=int)}])
 def test_a_score_that_nothing_uses_is_warned_of(image, options):
     with pytest.warns(UserWarning, match="score has no effect"):
-        seedscv.segment(image[:40, :40], 4, score=BLIND, **options)
+        seedscv.segment(image[:40, :40], 4, score=BLIND, backend="reference", **options)

@@ -75,3 +75,11 @@ def fields(shape, count, seed=0):
     centres = np.random.default_rng(seed).random((count, 2, 1, 1)) * np.reshape(shape, (2, 1, 1))
     rows, columns = np.indices(shape)
     return np.hypot(rows - centres[:, 0], columns - centres[:, 1]).argmin(axis=0)
+
+
+def shaded_tints(seed):
+    """Fields of two faint tints, which are labelled, under strong shadows, which are not."""
+    rng, truth = np.random.default_rng(seed), fields((96, 96), 9, seed) % 2
+    shadows = rng.integers(60, 200, (40, 1))[fields(truth.shape, 40, seed + 50)]
+    image = shadows + truth[..., None] * [10, -4, -4] + rng.normal(0, 1, (*truth.shape, 3))
+    return image.astype(np.uint8), truth
