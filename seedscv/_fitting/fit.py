@@ -155,8 +155,8 @@ def fit_score(
     gain = float((before - after).sum() / max(before.sum(), 1))
     if gain < _LEAST_GAIN:
         return _as_shipped(
-            f"on labels that were held out, the fit changed the error by {-gain:+.1%}, which is no "
-            "clear gain. More labelled images may help"
+            f"on labels that were held out, the fit's gain was {gain:.1%}, and under "
+            f"{_LEAST_GAIN:.0%} may be chance. More labelled images may help"
         )
     # Fits from one start stay close enough to be averaged, and their mean has seen every part.
     mean = [np.mean(layer, axis=0) for layer in zip(*fits, strict=True)]

@@ -93,6 +93,6 @@ def test_score_reaches_images_trees_tiles_and_evaluation(run):
     tree = seedscv.merge_tree(image, 16, **options)
     assert np.array_equal(np.load(next(Path().glob("tree*8.npy"))), tree.labels(8))
     run(f"segment a.png --region-size 24 {flags} -o tiles.tif")
-    assert np.array_equal(Image.open("tiles.tif"), segment_tiled(image, 24, **options))
+    assert np.array_equal(Image.open("tiles.tif"), segment_tiled(image, 24, **options).compute())
     evaluate = "evaluate set --split train -n 16 --preset accurate"
     assert run(evaluate).out.split()[:-1] != run(f"{evaluate} --score given.json").out.split()[:-1]

@@ -7,6 +7,7 @@ import inspect
 import json
 
 from seedscv._cli.main import build_parser
+from seedscv._fitting import Score
 from seedscv._segment.tree import MergeTree
 
 MODULES = ["seedscv", "seedscv.compat", "seedscv.large", "seedscv.metrics", "seedscv_reference"]
@@ -35,8 +36,9 @@ def names():
                 found |= {f"{path}[{key!r}]": None for key in value}
             if inspect.isclass(value):
                 found |= {f"{path}.{member}": shape for member, shape in _members(value)}
-    # It is not exported, but merge_tree returns one.
-    return found | {f"MergeTree.{member}": shape for member, shape in _members(MergeTree)}
+    for cls in MergeTree, Score:  # not exported, but returned
+        found |= {f"{cls.__name__}.{member}": shape for member, shape in _members(cls)}
+    return found
 
 
 def _members(cls):
