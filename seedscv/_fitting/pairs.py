@@ -41,7 +41,8 @@ class Pairs(NamedTuple):
     @classmethod
     def joined(cls, several: Iterable["Pairs"]) -> "Pairs":
         """All of them, in order."""
-        none = cls(np.zeros((0, INPUTS), "f4"), *np.zeros((2, 0), "f4"), np.zeros(0, np.uint8))
+        empty = np.zeros(0, np.float32)
+        none = cls(empty.reshape(0, INPUTS), empty, empty, np.zeros(0, np.uint8))
         return cls(*map(np.concatenate, zip(none, *several, strict=True)))
 
     def outside(self, part: int) -> "Pairs":
@@ -96,7 +97,7 @@ def pairs_of(
     known = (regions >= 0) & (truths[0] >= 0)
     regions = regions[known]
     overlaps = [_Overlaps(regions, truth[known], None, fine.graph.count) for truth in truths]
-    reached = np.zeros(fine.graph.count, np.uint8)
+    reached: Ints = np.zeros(fine.graph.count, np.uint8)
     if parts is not None:
         reached = _bits_by(regions, parts[known], fine.graph.count)
     risk, steps = fine.risk, fine.steps or Steps()

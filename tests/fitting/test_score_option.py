@@ -38,6 +38,11 @@ def test_the_shipped_score_is_the_default(image):
     assert np.array_equal(CALLS["accurate"](image), CALLS["accurate"](image, score=FILE))
 
 
+def test_tiles_with_two_scores_are_told_apart_in_one_graph(image):
+    one, other = (segment_tiled(image, 10, tile=80, score=score) for score in (BLIND, FILE))
+    assert (one != other).any().compute()
+
+
 @needs_numba
 def test_both_engines_agree_on_a_network_of_another_shape(image):
     one, other = (
