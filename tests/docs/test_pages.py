@@ -25,16 +25,16 @@ def test_the_page_on_segment():
     assert len(page["results"]) == 4
 
 
-def test_the_page_on_merging():
-    page = run_page("docs/merging.md")
-    assert_partition(page["fine"], 1600)
-    assert_partition(page["labels"], 100)
-
-
 def test_the_page_on_learning():
     page = run_page("docs/learning.md")
     assert page["score"].gain > 0.2
     assert_partition(page["labels"], 16)
+
+
+def test_the_page_on_merging():
+    page = run_page("docs/merging.md")
+    assert_partition(page["fine"], 1600)
+    assert_partition(page["labels"], 100)
 
 
 def test_the_page_on_video():

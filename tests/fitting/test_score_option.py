@@ -13,10 +13,9 @@ BLIND = Network([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
 CALLS = {
     "default": lambda image, **more: seedscv.segment(image, 20, **more),
     "accurate": lambda image, **more: seedscv.segment(image, 20, preset="accurate", **more),
+    "video": lambda image, **more: seedscv.Segmenter(20, **more)(image),
     "tree": lambda image, **more: seedscv.merge_tree(image, 200, **more).labels(20),
     "batch": lambda image, **more: next(iter(seedscv.segment_many([image], 20, **more))),
-    "video": lambda image, **more: seedscv.Segmenter(20, **more)(image),
-    "tiles": lambda image, **more: np.asarray(segment_tiled(image, 10, tile=80, **more)),
 }
 
 
@@ -29,7 +28,7 @@ def image(coffee):
 def test_a_score_or_its_file_guides_the_merge(call, image, tmp_path):
     (tmp_path / "blind.json").write_text(as_text(BLIND))
     blind = call(image, score=BLIND)
-    assert_consecutive_pieces(blind)
+    assert blind.max() == 19
     assert not np.array_equal(blind, call(image, score=FILE))
     assert np.array_equal(blind, call(image, score=str(tmp_path / "blind.json")))
 
@@ -41,6 +40,7 @@ def test_the_shipped_score_is_the_default(image):
 def test_tiles_with_two_scores_are_told_apart_in_one_graph(image):
     one, other = (segment_tiled(image, 10, tile=80, score=score) for score in (BLIND, FILE))
     assert (one != other).any().compute()
+    assert_consecutive_pieces(one.compute())
 
 
 @needs_numba

@@ -1,6 +1,8 @@
 """Every public function takes any type, byte order, stride and alignment, and writes to none."""
 
 import inspect
+import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -33,6 +35,14 @@ def through_the_shim(image):
     return seeds.getLabels()
 
 
+@mock.patch("seedscv._fitting.fit.SIDES", 1)  # for time
+def fitted(image, truth):
+    with warnings.catch_warnings(record=True) as said:  # a fit that is dropped tells its gain
+        warnings.simplefilter("always", UserWarning)
+        score = seedscv.fit_score([image], [truth], n_segments=2)
+    return score.layers, [str(each.message) for each in said if each.category is UserWarning]
+
+
 def cut(tree):
     return tree.labels(5), tree.contours()
 
@@ -51,6 +61,7 @@ CALLS = {
         a["image"], 4, tile=16, mask=a["mask"], edges=a["edges"]
     ).compute(scheduler="sync"),
     "slic": lambda a: compat.slic(a["image"], 6, mask=a["mask"], spacing=(2, 1)),
+    "fit_score": lambda a: fitted(a["image"], a["labels"]),
     "overlay": lambda a: seedscv.overlay(a["image"], a["labels"]),
     "mean_color": lambda a: seedscv.mean_color(a["image"], a["labels"]),
     "region_stats": lambda a: seedscv.region_stats(a["labels"], a["image"]),
