@@ -19,12 +19,10 @@ _USUAL_SIZE = 31
 _SIZE_FOR_BANDS = 63
 _MOST_IN_A_CHANNEL = 15
 _LARGEST_SIZE = 4096
-PALETTE, _CELLS = 15, 127
-"""The colours of a palette, and the cells of the grid that they are chosen from."""
+PALETTE, _CELLS = 16, 191
+"""The colours of a palette, one less under a mask, and the cells that they are chosen from."""
 _SAY, _ALL_SAY = 0.75, 2**13
 """A cell's say in that choice is its pixels to this power, out of about so much in all."""
-_WEIGHING = 0.3
-"""The power of a channel's weight in it. With more, hues would take the place of shades."""
 _VALUES = np.arange(256)
 _FLATTENING = 0.4
 """1 gives bins of equal population, which waste cuts on noise; 0 gives bins of equal width."""
@@ -120,9 +118,9 @@ def palette_bins(scene: Scene, mask: Bools | None) -> tuple[Bytes, Ints]:
     A grid spends most of its cells on colours that the image lacks. A palette has none to spare.
     """
     masses, bins = _masses_and_bins(scene.colours, mask, scene.weights, _MOST_IN_A_CHANNEL, _CELLS)
-    tables, count = bin_tables(masses, bins), math.prod(bins)
+    tables, count, most = bin_tables(masses, bins), math.prod(bins), PALETTE - (mask is not None)
     cells = looked_up(scene.colours, tables.astype(np.uint8))
-    if count <= PALETTE:
+    if count <= most:
         return cells, np.arange(count)
     inside = None if mask is None else mask.view(np.uint8)
     sizes = load_cv2().calcHist([cells], [0], inside, [count], [0, count]).ravel()
@@ -131,20 +129,20 @@ def palette_bins(scene: Scene, mask: Bools | None) -> tuple[Bytes, Ints]:
         place, mass = math.prod(bins[:channel]), masses[channel]
         index = tables[channel] // place
         sums, totals = (np.bincount(index, each, number) for each in (mass * _VALUES, mass))
-        means = sums / np.maximum(totals, _FLOOR) * scene.weights[channel] ** _WEIGHING
+        means = sums / np.maximum(totals, _FLOOR)
         centres.append(means.take(seen // place % number))
     bin_of = np.zeros(count, np.intp)
-    bin_of[seen] = _nearest_medoids(np.rint(centres).astype(np.float32), sizes[seen] ** _SAY)
+    bin_of[seen] = _nearest_medoids(np.rint(centres).astype("f4"), sizes[seen] ** _SAY, most)
     return cells, bin_of
 
 
-def _nearest_medoids(points: Floats, say: Floats) -> Ints:
-    """Choose `PALETTE` of the (C, N) points, each bringing the rest nearest; assign them all."""
+def _nearest_medoids(points: Floats, say: Floats, count: int) -> Ints:
+    """Choose `count` of the (C, N) points, each bringing the rest nearest; assign them all."""
     # Whole numbers this small are exact in float32, whatever the BLAS does.
     squares, say = np.square(points).sum(axis=0), np.ceil(say * np.float32(_ALL_SAY / say.sum()))
     gaps = np.rint(np.sqrt(squares[:, None] + squares - points.T @ (2 * points)))
     left, chosen = gaps.copy(), []
-    for _ in range(PALETTE):
+    for _ in range(count):
         chosen.append((left @ say).argmin())
         np.minimum(left, gaps[chosen[-1]], out=left)
     return np.asarray(gaps[chosen].argmin(axis=0))

@@ -24,8 +24,8 @@ _SURPLUS = (2.6, 4.5)
 """The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""
 _FINE_SIZE = 150
 """Between those, they have this many pixels each, so that the cost of a pixel stays the same."""
-_LOW_COUNT = 45
-"""Lower counts start as this one does: a coarser start would hide whole objects from the merge."""
+_LOW_SURPLUS, _SPARE = 3.4, 220
+"""Low counts get this surplus and so many more: a coarse start would hide objects from the merge."""
 _LEAST_SURPLUS, _MOST_EXCESS = 1.1, 2.35
 _FEWEST_ASKED = 12
 _SMALLEST_BLOCK = 2.8
@@ -34,9 +34,8 @@ _FULL_LEVELS, _SMALLEST_DEEP_BLOCK = 4, 5.5
 """Past this many levels it stops sooner: by then the blocks' histograms are most of the time."""
 _SMALLEST_SUPERPIXEL, _SMALLEST_WANTED = 16, 27
 _ITERATIONS = 1
-_COARSE_BLOCK = (3.5, 5.5)
-"""Pixel moves must cross half a block. Above this side, or with two levels, they get one more.
-The second is for deep hierarchies, whose superpixels are large beside a block."""
+_COARSE_BLOCK = 5.5
+"""Pixel moves must cross half a block. Above this side, or with two levels, they get one more."""
 _SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
 """On a small image, more iterations cost little beside the rest of the call."""
 _COLOUR_CHANNELS = 3
@@ -81,7 +80,8 @@ def _choose_request(
     pixels = width * height
     if pixels < _FEWEST_ASKED * _SMALLEST_SUPERPIXEL:
         return None
-    aim = min(max(pixels / _FINE_SIZE, wanted * _SURPLUS[0]), max(wanted, _LOW_COUNT) * _SURPLUS[1])
+    most = max(wanted * _SURPLUS[1], wanted * _LOW_SURPLUS + _SPARE)
+    aim = min(max(pixels / _FINE_SIZE, wanted * _SURPLUS[0]), most)
     aim = min(max(aim, _FEWEST_ASKED), pixels / _SMALLEST_SUPERPIXEL)
     side = math.sqrt(pixels / aim)
     fine, deep = (int(math.log2(side / s)) + 1 for s in (_SMALLEST_BLOCK, _SMALLEST_DEEP_BLOCK))
@@ -128,8 +128,7 @@ def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
     if pixels <= _SMALL_IMAGE:
         return _SMALL_IMAGE_ITERATIONS
     block_side = math.sqrt(pixels / (grid.block_rows * grid.block_columns))
-    is_coarse = block_side > _COARSE_BLOCK[grid.levels >= _FULL_LEVELS] or grid.levels == 2
-    return _ITERATIONS + is_coarse
+    return _ITERATIONS + (block_side > _COARSE_BLOCK or grid.levels == 2)
 
 
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
@@ -154,7 +153,7 @@ def fine_labels(job: Job) -> tuple[Labels, int] | None:
         return None
     # A power of two, so that bins map to values exactly and images of one size share an object.
     has_palette = job.options.bins is None and not are_many_bands(job.scene.weights)
-    histogram_size = 1 << max(0 if has_palette else job.scene.bin_count, PALETTE).bit_length()
+    histogram_size = PALETTE if has_palette else max(1 << job.scene.bin_count.bit_length(), PALETTE)
     wanted = job.count * height * width // job.area
     request = _choose_request(width, height, wanted, job.options.levels, histogram_size)
     if request is None:
