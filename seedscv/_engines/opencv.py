@@ -25,7 +25,7 @@ _SURPLUS = (2.6, 4.5)
 _FINE_SIZE = 150
 """Between those, they have this many pixels each, so that the cost of a pixel stays the same."""
 _LOW_SURPLUS, _SPARE = 3.4, 220
-"""Low counts get this surplus and so many more: a coarse start would hide objects from the merge."""
+"""Low counts get this surplus and so many more: a coarse start hides objects from the merge."""
 _LEAST_SURPLUS, _MOST_EXCESS = 1.1, 2.35
 _FEWEST_ASKED = 12
 _SMALLEST_BLOCK = 2.8

@@ -60,7 +60,7 @@ def segment(
     start_label : int
         The first label. Pixels outside the mask get ``start_label - 1``.
     preset : {"default", "accurate"}
-        "accurate" starts with six times the superpixels on our own engine, merges them by the
+        "accurate" starts with several times the superpixels on our own engine, merges them by the
         evidence along their borders, and refines on mean colours.
     prior : {"smooth", "none", "compact", "edge", "combined"}
         The shape to favour: short boundaries, none, round superpixels, boundaries on strong edges,
