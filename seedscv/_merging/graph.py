@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints
 
-_SPARSEST_TABLE = 24
-"""Regions in reading order touch only near numbers, so a table of their pairs is often small."""
+_SPARSEST_TABLE, _LARGE_TABLE = 24, 2**20
+"""Regions in reading order touch only near numbers, so a table of their pairs is often small.
+A large one would leave the cache, and be most of a call's memory."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def sums_by(group: Ints, columns: Iterable[NDArray[Any]], count: int) -> Floats:
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:
     """``np.unique(keys, return_inverse=True)``, several times faster by a table or a plain sort."""
     shift, largest = keys.size.bit_length(), int(keys.max(initial=0))
-    if largest <= _SPARSEST_TABLE * keys.size:
+    if largest <= max(min(_SPARSEST_TABLE * keys.size, _LARGE_TABLE), keys.size):
         is_used, number = np.zeros(largest + 1, bool), np.empty(largest + 1, np.intp)
         is_used[keys] = True
         distinct = np.flatnonzero(is_used)

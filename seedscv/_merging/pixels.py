@@ -46,28 +46,34 @@ def graph_of_pieces(
     runs = find_runs(labels)
     piece, count = pieces_of_runs(runs)
     regions = sums_by(piece + 1, _over_runs(runs, colours, evidence), count + 1)[:, 1:]
-    width, starts, ends = runs.shape[1], runs.starts, runs.starts + runs.lengths
+    painter = Painter(labels.shape, runs.lengths, piece)
+    one, other, lengths, middles = _stretches(runs, piece)
+    del runs  # with these two, a third of the call's memory
+    first, second, pair_of = pairs_of(one, other)
+    del one, other
+    borders = sums_by(pair_of, [lengths], first.size + 1)
+    if evidence:
+        seen = evidence.at(middles, labels.shape[1])
+        borders = np.vstack([borders, _plane_sums(pair_of, seen, lengths, first.size + 1)])
+    return Graph(regions, first, second, borders[:, 1:]), painter
 
-    # The stretches along which two runs lie one above the other, each seen at its middle.
+
+def _stretches(runs: Runs, piece: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Where two runs touch, above or beside each other: their pieces, the length and the middle."""
+    width, starts, ends = runs.shape[1], runs.starts, runs.starts + runs.lengths
     above, below = (piece.take(each) for each in runs.stacked)
     apart = np.flatnonzero((above != below) & ((above | below) >= 0))
-    upper, lower = (each.take(apart) for each in runs.stacked)
-    left = np.maximum(starts.take(upper), starts.take(lower) - width)
-    spans = np.minimum(ends.take(upper), ends.take(lower) - width) - left
     is_beside = (piece[:-1] | piece[1:]) >= 0
     is_beside[starts.searchsorted(np.arange(width, ends[-1], width)) - 1] = False
     beside = np.flatnonzero(is_beside)
+    above = np.concatenate([above.take(apart), piece.take(beside)])
+    below = np.concatenate([below.take(apart), piece[1:].take(beside)])
 
+    upper, lower = (each.take(apart) for each in runs.stacked)
+    left = np.maximum(starts.take(upper), starts.take(lower) - width)
+    spans = np.minimum(ends.take(upper), ends.take(lower) - width) - left
     lengths = np.concatenate([spans, np.ones(beside.size, np.intp)])
-    first, second, pair_of = pairs_of(
-        np.concatenate([above.take(apart), piece.take(beside)]),
-        np.concatenate([below.take(apart), piece.take(beside + 1)]),
-    )
-    borders = sums_by(pair_of, [lengths], first.size + 1)
-    if evidence:
-        seen = evidence.at(np.concatenate([left + (spans >> 1), ends.take(beside) - 1]), width)
-        borders = np.vstack([borders, _plane_sums(pair_of, seen, lengths, first.size + 1)])
-    return Graph(regions, first, second, borders[:, 1:]), Painter(labels.shape, runs.lengths, piece)
+    return above, below, lengths, np.concatenate([left + (spans >> 1), ends.take(beside) - 1])
 
 
 def _plane_sums(group: Ints, seen: Bytes, lengths: Ints, count: int) -> Ints:
