@@ -34,7 +34,7 @@ class Board:
 
     def __init__(self, level: Level, channels: int, inside: Bools | None, workspace: Workspace):
         self.level, self.inside, self.count = level, inside, 0
-        self._workspace = workspace
+        self.workspace = workspace
         self._flat_values = np.zeros((channels, math.prod(level.shape) + WIDTH), np.uint8)
         self.values = self._flat_values[:, :-WIDTH].reshape(channels, *level.shape)
         framed = tuple(side + 2 for side in level.shape)
@@ -54,7 +54,7 @@ class Board:
         self._ridge = int(ridge_level(edges, _RIDGE, _MOST_COVERED))
 
     def _in_bands(self, work: Callable[[int, int], Any]) -> list[Any]:
-        return self._workspace.in_bands(work, self.level.shape[0])
+        return self.workspace.in_bands(work, self.level.shape[0])
 
     def _for_each_thread(
         self, shape: tuple[int, int], work: Callable[[Ints, int, int], Any]
@@ -80,7 +80,7 @@ class Board:
         if least_island and kept is not None:
             islands = find_islands(kept)
             kept = islands.paint(islands.areas * 2 ** sum(shifts) >= least_island)
-        blocks = Board(level, len(self.values), kept, self._workspace)
+        blocks = Board(level, len(self.values), kept, self.workspace)
         inside = _NO_MASK if self.inside is None else self.inside
 
         def shrink(first: int, end: int) -> None:
@@ -88,7 +88,7 @@ class Board:
             for fine, coarse in zip(self.values, blocks.values, strict=True):
                 cells.shrink(fine, inside, shifts, coarse, sums, first, end)
 
-        self._workspace.in_bands(shrink, level.shape[0])
+        self.workspace.in_bands(shrink, level.shape[0])
         return blocks
 
     def start_from(self, labels: NDArray[np.int32]) -> None:
@@ -146,7 +146,7 @@ class Board:
             work = partial(
                 moves.sweep, self._flat_values, self._flat, shape, energy, parity, backwards
             )
-            self._workspace.in_bands(work, (shape[0] + 1 - parity) // 2)
+            self.workspace.in_bands(work, (shape[0] + 1 - parity) // 2)
 
     def tally(self) -> Ints:
         """The sums of each label, and of 0, in the columns that `cells` names."""
@@ -172,7 +172,7 @@ class Board:
 
         With a map of edges, the sum of its strength over that area follows.
         """
-        rows = 1 << (_ROWS_PER_LABEL * self.count // self._workspace.thread_count).bit_length()
+        rows = 1 << (_ROWS_PER_LABEL * self.count // self.workspace.thread_count).bit_length()
         find = partial(borders.find_borders, self._flat, self._edges, self.level.shape, areas)
         while True:
             tables, had_room = self._for_each_thread((rows, 2 + self.has_edges), find)

@@ -60,7 +60,10 @@ def graph_of_board(board: Board, sums: Ints, spacing: Floats) -> Graph:
     """The graph of the supervoxels, with these sums over each."""
     cell = board.level.block * spacing
     one, other, *along = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
-    return Graph.of(np.ascontiguousarray(sums[1:].T, float), one - 1, other - 1, along)
+    regions = np.ascontiguousarray(sums[1:].T, float)
+    # Grouping puts the stretches in order, and joins those that several threads found.
+    stretches = Graph(regions, one - 1, other - 1, np.array(along, float))
+    return STEPS.grouped(stretches, np.arange(board.count), board.count)
 
 
 def graph_of_values(board: Board, spacing: Floats) -> Graph:

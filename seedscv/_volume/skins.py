@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seedscv._core.arrays import Bools, Floats
+from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.borders import neighbours_along
 from seedscv._merging.graph import Graph
 from seedscv._merging.resizing import Resizer
@@ -22,6 +22,8 @@ _BOTH_SIDES = 0.75
 _CLEAR_STEP = 5
 """A border is sharpened where it rises by so many times the pull. Less may be noise."""
 _SMALLEST_PART = 8
+_SLAB = 32
+"""The planes that a thread takes at the least. Thinner slabs need more memory."""
 
 
 class Skins(NamedTuple):
@@ -48,11 +50,14 @@ def find_skins(board: Board, weights: Weights, sides: Floats, tolerated: float) 
 def sharpen(board: Board, weights: Weights, is_chosen: Bools | None = None) -> None:
     """Give voxels on a clear border the nearer side's value: all, or those of some labels."""
     values, inside, last = board.values, board.inside, len(board.labels) - 1
-    before = values[:, 0].copy()
-    for z in range(last + 1):
-        own, ahead = values[:, z].copy(), min(z + 1, last)
+    tops = range(0, last + 1, _SLAB)
+    # The planes beside each slab, as they are before any thread changes them.
+    above, below = (values.take(np.add(tops, step), 1, mode="clip") for step in (-1, _SLAB))
+
+    def sharpen_plane(z: int, before: Bytes, after: Bytes) -> Bytes:
+        own = values[:, z].copy()
         low, high = own.copy(), own.copy()
-        sides: list[Any] = [((), before, max(z - 1, 0)), ((), values[:, ahead], ahead)]
+        sides: list[Any] = [((), before, max(z - 1, 0)), ((), after, min(z + 1, last))]
         for here, there in map(neighbours_along, (0, 1)):
             sides += [(here, own[:, *there], (z, *there)), (there, own[:, *here], (z, *here))]
         for part, beside, place in sides:
@@ -64,7 +69,14 @@ def sharpen(board: Board, weights: Weights, is_chosen: Bools | None = None) -> N
             is_border &= is_chosen[board.labels[z]]
         nearer = low + (high - low) * (high - own <= own - low)
         values[:, z] += (nearer - own) * is_border  # which wraps around, and back
-        before = own
+        return own
+
+    def sharpen_slabs(first: int, end: int) -> None:
+        before, bottom = above[:, first], min(end * _SLAB - 1, last)
+        for z in range(tops[first], bottom + 1):
+            before = sharpen_plane(z, before, values[:, z + 1] if z < bottom else below[:, end - 1])
+
+    board.workspace.in_bands(sharpen_slabs, len(tops))
 
 
 def _stands_out(graph: Graph, margin: float) -> Bools:
