@@ -80,6 +80,9 @@ class Engine(ABC):
     def _box_for(self, inside: Bools) -> tuple[slice, ...]:
         return bounding_box(inside)
 
+    def _padding(self, pixels: float) -> int:
+        return round(pixels)
+
     def segment(
         self,
         colours: Bytes,
@@ -102,7 +105,8 @@ class Engine(ABC):
 
         if inside is None:
             return run(colours, None)
-        box, padding = self._box_for(inside), [(round(shift * side), 0) for side in self.sides]
+        box = self._box_for(inside)
+        padding = [(self._padding(shift * side), 0) for side in self.sides]
         colours, mask = colours[box], np.ascontiguousarray(inside[box])
         if shift:
             colours, mask = np.pad(colours, (*padding, (0, 0))), np.pad(mask, padding)
@@ -210,6 +214,10 @@ class VolumeEngine(Engine):
     def _box_for(self, inside: Bools) -> tuple[slice, ...]:
         """A seam must stay in the middle."""
         return (slice(None),) * 3 if self.is_seam else bounding_box(inside)
+
+    def _padding(self, pixels: float) -> int:
+        """Even, as the reach is odd: a seam between two blocks would stay a boundary."""
+        return 2 * round(pixels / 2)
 
     def _run(
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration

@@ -75,10 +75,17 @@ def build(array: Any, mask: Any, edges: Any, chunk: Sequence[int], tasks: Tasks)
         graph[key] = (partial(tasks.segment, number, tile), survey, *blocks)
         layers.add(key, tile, [place])
 
-    for number, (seam, places) in enumerate(tiling.seams()):
-        key = (f"mend-{token}", number)
-        graph[key] = (partial(tasks.mend, seam), survey, layers.under(seam.window, places))
-        layers.add(key, seam.window, places)
+    for turn, axis in enumerate(tiling.order):
+        if turn == 2:  # a whole plane of tiles now waits for the next
+            under, layers = layers.under, _Layers()
+            for place, tile in tiles.items():
+                key = (f"flatten-{token}", *place)
+                graph[key] = (partial(tasks.flatten, tile), under(tile, [place]))
+                layers.add(key, tile, [place])
+        for number, (seam, places) in enumerate(tiling.seams(axis)):
+            key = (f"mend-{token}", axis, number)
+            graph[key] = (partial(tasks.mend, seam), survey, layers.under(seam.window, places))
+            layers.add(key, seam.window, places)
 
     name = f"superpixels-{token}"
     cuts = [[*range(0, end, side), end] for end, side in zip(tiling.shape, chunk, strict=True)]

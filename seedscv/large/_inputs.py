@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
 
-from seedscv.large._source import Reader
+from seedscv.large._source import Reader, Unread
 from seedscv.large._tiling import Tiling, sides
 
 Key = tuple[Any, ...]
@@ -45,7 +45,7 @@ class Input:
             return list(views)
         # Read within the task that needs it, so that pixels never wait in memory.
         graph[(self._name,)] = array
-        return [(partial(_read, index(tile.slices)), (self._name,)) for tile in tiles.values()]
+        return [(partial(Unread, index(tile.slices)), (self._name,)) for tile in tiles.values()]
 
     def second_pass(self, graph: Graph, after: Key) -> list[Any]:
         """The tiles again.
@@ -75,7 +75,3 @@ class Input:
 def first_of(value: Any, *_: Any) -> Any:
     """A task that passes on a value, once the others are there too."""
     return value
-
-
-def _read(index: tuple[slice, ...], array: Any) -> Any:
-    return array[index]

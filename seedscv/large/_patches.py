@@ -32,7 +32,7 @@ class Patch:
     def of(cls, window: Window, labels: Ints, names: Ints, colours: Bytes | None) -> "Patch":
         """Pack a label map, in which label n stands for ``names[n]`` and -1 for the outside."""
         (firsts, lengths), is_used = _runs_of(labels), np.zeros(names.size + 1, bool)
-        lengths = lengths.astype(np.min_scalar_type(labels.shape[-1]))
+        lengths = lengths.astype(np.min_scalar_type(lengths.max()))
         is_used[firsts] = True
         used = np.append(names, names.dtype.type(OUTSIDE))[is_used]
         places = (is_used.cumsum() - 1).astype(np.min_scalar_type(used.size))

@@ -14,6 +14,19 @@ from seedscv._prepare.gaps import hidden_values, mended
 
 
 @dataclass(frozen=True)
+class Unread:
+    """A window of an array. Dask would hold its values for as long as the task runs."""
+
+    index: tuple[slice, ...]
+    array: Any
+
+
+def values_of(block: Any) -> Any:
+    """A block, which is read now if it has not been."""
+    return block.array[block.index] if isinstance(block, Unread) else block
+
+
+@dataclass(frozen=True)
 class Reader:
     """How to read a tile of the image."""
 

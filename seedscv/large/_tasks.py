@@ -14,7 +14,7 @@ from seedscv._prepare.islands import SPECK, allot_by_size, find_islands
 from seedscv.large._engine import Engine
 from seedscv.large._patches import Layer, colours_in, cut_tile, labels_in, numbers_in, uppermost
 from seedscv.large._seams import mend
-from seedscv.large._source import Reader
+from seedscv.large._source import Reader, values_of
 from seedscv.large._survey import Report, Survey, Surveyor
 from seedscv.large._tiling import Seam, Tiling
 
@@ -44,7 +44,7 @@ class Tasks:
         self, inner: Inner, block: Any, mask: Any
     ) -> tuple[NDArray[Any], Bools | None, Bools | None, int]:
         """A tile and its mask with their halo, the tile's own mask, and what gaps took from it."""
-        image, around, dropped = self.reader.interpret(block, mask)
+        image, around, dropped = self.reader.interpret(values_of(block), values_of(mask))
         if around is not None and self.engine.options.specks == "drop":
             around = _without_specks(around, inner, self.engine.size)
         inside = None if around is None or around[inner].all() else around[inner]
@@ -54,7 +54,7 @@ class Tasks:
         """Look over a tile."""
         inner = self._inner(tile)
         image, _, inside, dropped = self._read(inner, block, mask)
-        strengths = None if edges is None else np.asarray(edges)[inner]
+        strengths = None if edges is None else np.asarray(values_of(edges))[inner]
         return replace(
             self.surveyor.report_on(tile, image[inner], inside, strengths), dropped=dropped
         )
@@ -70,10 +70,11 @@ class Tasks:
         inner, options = self._inner(tile), self.engine.options
         image, around, inside, _ = self._read(inner, block, mask)
         colours = calibration.colours(image, Workspace(), self.tiling.with_halo(tile).corner)
+        del image
         engine, colours = self.engine.fitted(colours, around)
         colours = colours[inner]
         if survey.edge_range is not None:
-            strengths = edge_bytes(np.asarray(edges)[inner], inside, survey.edge_range)
+            strengths = edge_bytes(np.asarray(values_of(edges))[inner], inside, survey.edge_range)
             if strengths is not None:
                 colours = np.concatenate([colours, strengths[..., None]], axis=-1)
         if inside is None:
@@ -106,6 +107,16 @@ class Tasks:
 
         names = np.append(names, names[mend(seam, labels, names.size, engine.conspicuous, segment)])
         return Layer(cut_tile(seam.window, self.tiling, labels, names, None))
+
+    def flatten(self, tile: Window, layers: list[Layer]) -> Layer:
+        """A tile and the seams over it as one layer, with only the colours still needed."""
+        colours = {
+            patch.window: patch.colours
+            for patch in layers[0].patches
+            if self.tiling.is_in_last_seams(patch.window)
+        }
+        patches = [replace(p, colours=colours.get(p.window)) for p in uppermost(tile, layers)]
+        return Layer(patches, layers[0].engine)
 
     def assemble(self, chunk: Window, layers: list[Layer]) -> NDArray[Any]:
         """A chunk of the result, from its tile and the seams over it."""

@@ -64,6 +64,12 @@ class Tiling:
         return tuple(len(along) - 1 for along in self.edges)
 
     @property
+    def order(self) -> list[int]:
+        """The axes as their seams are mended. A volume's longest is last, so that least waits."""
+        axes = list(reversed(range(len(self.edges))))
+        return sorted(axes, key=self.counts.__getitem__) if len(axes) == 3 else axes
+
+    @property
     def seam_share(self) -> float:
         """The pixels in the windows across single edges, for each pixel of the image."""
         each = zip(self.counts, self.reach, self.shape, strict=True)
@@ -94,26 +100,33 @@ class Tiling:
         for cell in product(*spans):
             yield Window.of(span for span, _ in cell), any(is_near for _, is_near in cell)
 
-    def seams(self) -> Iterator[tuple[Seam, list[Place]]]:
-        """Every seam and the tiles that it joins, in the order of mending.
+    def seams(self, across: int) -> Iterator[tuple[Seam, list[Place]]]:
+        """The seams across this axis, then their crossings with earlier ones; and the tiles of each.
 
-        Those across the last axis come first, when no superpixel yet leaves its tile. Later ones
-        miss the superpixels that cross their ends, and the crossings catch those.
+        The first are mended when no superpixel yet leaves its tile. Later ones miss the superpixels
+        that cross their ends, and the crossings catch those.
         """
-        axes, tiles = range(len(self.edges)), self.tiles()
-        for crossed in (some for size in axes for some in combinations(axes[::-1], size + 1)):
+        mended, tiles = self.order[: self.order.index(across)], self.tiles()
+        for others in (some for n in range(len(mended) + 1) for some in combinations(mended, n)):
+            crossed = (across, *others)
             for place, tile in tiles.items():
                 if all(place[axis] for axis in crossed):
                     joined = [(at - 1, at) if a in crossed else (at,) for a, at in enumerate(place)]
-                    yield self._seam(tile, crossed), list(product(*joined))
+                    yield self._seam(tile, crossed, mended), list(product(*joined))
 
-    def _seam(self, tile: Window, crossed: tuple[int, ...]) -> Seam:
+    def is_in_last_seams(self, cell: Window) -> bool:
+        """Whether a window across the last axis in `order` covers a cell."""
+        axis = self.order[-1]
+        first, reach = cell.corner[axis], self.reach[axis]
+        return any(-reach <= first - at < reach for at in self.edges[axis][1:-1])
+
+    def _seam(self, tile: Window, crossed: tuple[int, ...], mended: list[int]) -> Seam:
         spans, open_sides = list(tile.spans), []
         for axis, (first, end) in enumerate(tile.spans):
             if axis in crossed:
                 spans[axis] = first - self.reach[axis], first + self.reach[axis]
                 open_sides += [(axis, 0), (axis, -1)]
-            elif axis > crossed[0] or len(crossed) > 1:  # its seams have been mended
+            elif axis in mended:
                 open_sides += [(axis, 0)] * (first > 0) + [(axis, -1)] * (end < self.shape[axis])
         lines = tuple((axis, self.reach[axis]) for axis in sorted(crossed))
         return Seam(Window.of(spans), lines, tuple(open_sides))
