@@ -71,7 +71,8 @@ def build(array: Any, mask: Any, edges: Any, chunk: Sequence[int], tasks: Tasks)
 
     again = zip(tiles, *(each.second_pass(graph, survey) for each in inputs), strict=True)
     for number, (place, *blocks) in enumerate(again):
-        key, tile = (f"segment-{token}", number), tiles[place]
+        key: Key = (f"segment-{token}", number)
+        tile = tiles[place]
         graph[key] = (partial(tasks.segment, number, tile), survey, *blocks)
         layers.add(key, tile, [place])
 

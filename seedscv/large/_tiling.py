@@ -101,7 +101,7 @@ class Tiling:
             yield Window.of(span for span, _ in cell), any(is_near for _, is_near in cell)
 
     def seams(self, across: int) -> Iterator[tuple[Seam, list[Place]]]:
-        """The seams across this axis, then their crossings with earlier ones; and the tiles of each.
+        """The seams across this axis, then their crossings with earlier ones, with their tiles.
 
         The first are mended when no superpixel yet leaves its tile. Later ones miss the superpixels
         that cross their ends, and the crossings catch those.

@@ -1,6 +1,7 @@
 """segment_volume_tiled."""
 
 import dask.array as da
+import dask.optimization
 import numpy as np
 import pytest
 import zarr
@@ -113,6 +114,14 @@ def test_any_shape_and_mask(
     options = {"spacing": spacing, "mask": inside, "edges": volume[::-1] if has_edges else None}
     labels = tiled(volume, region_size, 20 + spare, start_label=start, **options)
     assert_consecutive_pieces(labels, inside, start)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_chunk_waits_for_no_more_than_the_next_plane_of_tiles(axis):
+    labels = segment_volume_tiled(np.zeros(np.roll((320, 64, 64), axis), np.uint8), 4, tile=32)
+    needed = labels.blocks[0, 0, 0]
+    graph, _ = dask.optimization.cull(dict(needed.dask), needed.__dask_keys__())
+    assert sum(key[0].startswith("segment-") for key in graph) == 2 * 2 * 2
 
 
 class Unread:
