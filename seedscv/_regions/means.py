@@ -1,7 +1,7 @@
 """The mean and the variance of each channel in each region."""
 
 from collections.abc import Iterator
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ Planes = Iterator[tuple[NDArray[Any], Bools | None]]
 
 _CHANNELS_AT_ONCE = 8
 """Copied out together, since one band of many would use a few bytes of each cache line."""
+_PIXELS_AT_ONCE = 1 << 16
+"""Few enough for their running total to stay in the cache."""
 
 
 def channel_moments(
@@ -48,18 +50,23 @@ def _exact_moments(
     regions: Regions, planes: Planes, with_variance: bool
 ) -> Iterator[tuple[Floats, ...]]:
     """A run's sum is the difference of a running total at its two ends."""
-    running = np.zeros(np.prod(regions.shape) + 1, np.int64)
-    values = running[1:].reshape(regions.shape)
-    ends = np.append(regions.runs.starts, values.size)
+    starts, lengths = regions.runs.starts, regions.runs.lengths
+    of_runs = np.empty(starts.size, np.int64)
+    cuts = np.append(
+        starts.searchsorted(np.arange(0, starts[-1] + 1, _PIXELS_AT_ONCE)), starts.size
+    )
 
-    def total(plane: NDArray[Any], squared: bool) -> Ints:
-        values[...] = plane
-        if squared:
-            np.square(running, out=running)
-        return regions.total(np.diff(np.cumsum(running, out=running).take(ends)))
+    def total(values: NDArray[Any], squared: bool) -> Ints:
+        for first, end in pairwise(np.unique(cuts)):
+            lasts = starts[first:end] + lengths[first:end] - (starts[first] + 1)
+            running = values[starts[first] :][: lasts[-1] + 1].astype(np.int64)
+            if squared:
+                np.square(running, out=running)
+            of_runs[first:end] = np.diff(np.cumsum(running, out=running).take(lasts), prepend=0)
+        return regions.total(of_runs)
 
     for plane, left_out in planes:
-        plane = plane if left_out is None else plane * ~left_out
+        plane = (plane if left_out is None else plane * ~left_out).reshape(-1)
         sums, counts = total(plane, squared=False), regions.count_without(left_out)
         with np.errstate(invalid="ignore", divide="ignore"):  # where all are left out
             moments = [sums / counts]

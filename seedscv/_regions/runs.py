@@ -62,6 +62,8 @@ class Regions:
 
     def in_order(self) -> Ints:
         """The runs, by region and then in reading order."""
+        if self.count < 2**16:  # numpy sorts such short keys by counting
+            return np.argsort(self.of_run.astype(np.uint16), kind="stable")
         # With the run's own number in the key, the fast unstable sort keeps reading order.
         return np.sort(self.of_run << 32 | np.arange(self.of_run.size)) & 0xFFFFFFFF
 
