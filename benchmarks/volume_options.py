@@ -1,7 +1,7 @@
 """Volumes with `edges` beside a watershed, cuts of a tree beside direct runs, and two threads.
 
     python -m benchmarks.volume_options path/to/volumes      # three tables of docs/volumes.md
-    python -m benchmarks.volume_options path/to/volumes --only threads
+    python -m benchmarks.volume_options --only threads       # on an idle machine
 
 The folder is that of `benchmarks.volumes`.
 """
@@ -52,14 +52,15 @@ def with_edges():
 
 
 def cuts(folder):
+    dice = []
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as data:
             image, truth, spacing = data["image"], data["truth"], data["spacing"]
-        tree, cells = seedscv.volume_tree(image, spacing=spacing), []
-        for count in CUTS:
-            both = seedscv.segment_volume(image, count, spacing=spacing), tree.labels(count)
-            cells.append(" / ".join(f"{achievable_dice(each, truth):.3f}" for each in both))
-        yield path.stem, *cells
+        tree = seedscv.volume_tree(image, spacing=spacing)
+        pairs = ((seedscv.segment_volume(image, n, spacing=spacing), tree.labels(n)) for n in CUTS)
+        dice.append([[achievable_dice(each, truth) for each in both] for both in pairs])
+        yield path.stem, *(f"{direct:.3f} / {cut:.3f}" for direct, cut in dice[-1])
+    yield "Mean", *(f"{direct:.3f} / {cut:.3f}" for direct, cut in np.mean(dice, axis=0))
 
 
 def serial_share(volume, count):
@@ -89,12 +90,12 @@ def threads():
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.volume_options", description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--only", choices=["edges", "cuts", "threads"])
     args = parser.parse_args()
     if args.only in (None, "cuts"):
-        if not any(args.folder.glob("*.npz")):
-            parser.error(f"{args.folder} has no .npz files")
+        if not args.folder or not any(args.folder.glob("*.npz")):
+            parser.error("the cuts need a folder of .npz files")
         publish("volume-cuts", ["Volume", *(f"{count:,}" for count in CUTS)], cuts(args.folder))
     if args.only in (None, "edges"):
         header = ["Voxels, map", "Count", "Watershed", "`edges=`", "Map as volume", "No map"]

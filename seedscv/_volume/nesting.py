@@ -12,9 +12,11 @@ from seedscv._volume.grid import box_sides
 from seedscv._volume.kernels.cells import PLACE
 from seedscv._volume.merging import graph_of_board, with_given_edges
 
-_DISTANCE, _EVENNESS = 0.06, 0.001
+_DISTANCE, _EVENNESS = 0.04, 0.0003
 """The weights of two regions' squared distance and joint size. They matter on a plain ground."""
-_SCALE = 0.6
+_CONTRAST, _AT_STAKE, _CONTACT = 1.6, 0.5, 1.25
+"""Their powers. Higher ones of contrast and size keep faint tissues, and lose things that touch."""
+_SCALE = 1.1
 """Brings the costs to those of an image's tree, from which the strengths of contours follow."""
 
 
@@ -31,8 +33,8 @@ def all_merges(board: Board, weights: Weights) -> Merges:
         contrast = with_given_edges(graph, np.sqrt(squares[3:].sum(axis=0)) / weights.pull)
         small, joint = shares[smaller], shares[smaller] + shares[larger]
         shape = _DISTANCE * squares[:3].sum(axis=0) + _EVENNESS * (joint * graph.count) ** 2
-        at_stake = np.cbrt(small * (1 - small / joint)) ** 2
+        at_stake = (small * (1 - small / joint)) ** _AT_STAKE
         contact = graph.borders[0] / np.cbrt(graph.sizes[smaller]) ** 2
-        return np.asarray(_SCALE * (contrast**2 + shape) * at_stake / contact)
+        return np.asarray(_SCALE * (contrast**_CONTRAST + shape) * at_stake / contact**_CONTACT)
 
     return merge(leaves, 1, cost, STEPS)
