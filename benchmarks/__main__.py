@@ -17,11 +17,13 @@ if __name__ == "__main__":
     parser.add_argument("dataset", type=absolute, metavar="BSDS500", help="the data set's folder")
     for name in "domains", "volumes", "video":
         parser.add_argument(f"--{name}", type=absolute, help=f"the data of docs/{name}.md")
+    parser.add_argument("--strokes", type=absolute, help="the data of docs/labelling.md")
     args = parser.parse_args()
     runs = [["experiments", args.dataset], ["speed"], ["pictures"], ["tables"], ["large_volume"]]
     runs += [[name, args.dataset, args.domains] for name in ("domains", "learning") if args.domains]
     runs += [[name, args.volumes] for name in ("volumes", "volume_options") if args.volumes]
     runs += [["video", args.dataset, args.video]] if args.video else []
+    runs += [["strokes", args.strokes]] if args.strokes else []
     # A process for each, so that none inherits another's memory or thread settings.
     for module, *arguments in runs:
         command = [sys.executable, "-m", f"benchmarks.{module}", *arguments]

@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from seedscv._fitting import fit_score
+from seedscv._labelling import Labeller
 from seedscv._regions.boundaries import boundaries
 from seedscv._regions.drawing import overlay
 from seedscv._regions.polygons import polygons
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Labeller",
     "Segmenter",
     "adjacency",
     "boundaries",

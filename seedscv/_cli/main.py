@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from seedscv import __version__
-from seedscv._cli import doctor, evaluate, fit, segment, video
+from seedscv._cli import doctor, evaluate, fit, label, segment, video
 from seedscv._cli.messages import USER_ERRORS, describe
 from seedscv._cli.notes import warnings_as_notes
 from seedscv._core.libraries.offline import without_network
@@ -51,6 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"seedscv {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     segment.add_parser(subparsers)
+    label.add_parser(subparsers)
     video.add_parser(subparsers)
     fit.add_parser(subparsers)
     evaluate.add_parser(subparsers)

@@ -112,6 +112,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "threads": {"type": positive_integer, "metavar": "N", "help": "threads within one image"},
 }
+FOR_UNSEEN_LABELS = [name for name in _FLAGS if name != "start_label"]
 
 
 def add_segment_options(parser: argparse.ArgumentParser, only: Iterable[str] = _FLAGS) -> None:

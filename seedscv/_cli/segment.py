@@ -54,7 +54,7 @@ def add_parser(subparsers: Any) -> None:
     _add_inputs(parser.add_argument_group("inputs"))
     _add_batch(parser.add_argument_group("many images"))
     large.add_flags(parser, size)
-    _add_volumes(
+    add_volume_flags(
         parser.add_argument_group(
             "volumes", "a medical scan or a folder of DICOM slices is one as it is"
         )
@@ -109,6 +109,11 @@ def _add_inputs(group: Any) -> None:
     group.add_argument(
         "--edges", type=Path, metavar="PATH", help="a map of boundary strength; or a folder of them"
     )
+    add_file_flags(group)
+
+
+def add_file_flags(group: Any) -> None:
+    """The flags that say how to take a file's axes."""
     group.add_argument(
         "--select",
         type=_selection,
@@ -136,7 +141,8 @@ def _add_batch(group: Any) -> None:
     group.add_argument("-q", "--quiet", action="store_true", help="print only errors")
 
 
-def _add_volumes(group: Any) -> None:
+def add_volume_flags(group: Any) -> None:
+    """The flags that say that a file is a volume, and of what shape its voxels are."""
     group.add_argument(
         "--volume",
         action="store_true",

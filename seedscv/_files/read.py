@@ -113,10 +113,21 @@ def _filled(pixels: Any, outside: int, *window: slice) -> NDArray[Any]:
 def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.int32]:
     """Read an (H, W) label map. A palette gives its indices, and masked pixels give `outside`."""
     image = open_image(path, request=Request(indices=True))
+    check_lossless(image, "labels")
+    return as_labels(image.read_bands(), Path(path), outside)
+
+
+def check_lossless(image: Raster, content: str) -> None:
+    """Refuse a JPEG."""
     if _is_jpeg(image):
-        raise ValueError(f"{path}: JPEG alters values, so it cannot hold labels; use PNG or TIFF")
-    values, shows = image.read_bands()
-    values = _one_channel(values, Path(path), "a label map")
+        raise ValueError(
+            f"{image.stored.path}: JPEG alters values, so it cannot hold {content}; use PNG or TIFF"
+        )
+
+
+def as_labels(bands: Picture, path: Path, outside: int = -1) -> NDArray[np.int32]:
+    """The whole numbers in a file's one channel."""
+    values, shows = _one_channel(bands.pixels, path, "a label map"), bands.mask
     with np.errstate(invalid="ignore"):
         labels = values.astype(np.int32, order="C")
     altered = labels != values

@@ -100,9 +100,15 @@ def _is_indexed_as_nifti(path: Path, like: Raster) -> bool:
 
 
 def write_label_volume(
-    path: Path, labels: Any, outside: int, like: Raster, spacing: Any = None, run: Run | None = None
+    path: Path,
+    labels: Any,
+    outside: int,
+    like: Raster,
+    spacing: Any = None,
+    run: Run | None = None,
+    palette: Any = None,
 ) -> int:
     """`write_labels`, placed like a volume or an image. A `spacing` replaces all but an affine."""
     grid = like.grid.with_spacing(spacing) if spacing else like.grid
     labels = labels.T if _is_indexed_as_nifti(path, like) else labels
-    return write_labels(path, labels, outside, like.georeferencing, run, grid)
+    return write_labels(path, labels, outside, like.georeferencing, run, grid, palette)

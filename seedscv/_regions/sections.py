@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from seedscv._regions.drawing import overlay, to_picture
 from seedscv._regions.statistics import mean_color
+from seedscv._regions.tinting import tinted
 
 _SHORTEST, _LONGEST = 600, 2400
 """Pixels along the volume's longest side: small ones grow, so that lines do not hide them."""
@@ -22,11 +23,13 @@ def draw_sections(
     spacing: Sequence[float],
     start_label: int,
     *,
-    lines: bool,
+    lines: bool = True,
+    palette: NDArray[np.uint8] | None = None,
 ) -> NDArray[np.uint8]:
     """Cut a (D, H, W, C) volume along each axis, to scale, and black where it is masked.
 
-    Without `lines`, each supervoxel has the mean colour that the cuts show of it.
+    Without `lines`, each supervoxel has the mean colour that the cuts show of it. With a
+    `palette`, the labels are classes, and are tinted.
     """
     cuts = [(slice(None),) * axis + (at,) for axis, at in enumerate(_middle(labels >= start_label))]
     # One strip of all three, so that they share their brightness.
@@ -43,7 +46,11 @@ def draw_sections(
     for axis, cut in enumerate(cuts):
         grid = np.ix_(*samples[:axis], *samples[axis + 1 :])
         panel = colours[axis].reshape(*labels[cut].shape, 3)[grid]
-        panels.append(overlay(panel, labels[cut][grid], channel_axis=2) if lines else panel)
+        if palette is not None:
+            panel = tinted(panel, labels[cut][grid], palette)
+        elif lines:
+            panel = overlay(panel, labels[cut][grid], channel_axis=2)
+        panels.append(panel)
     height = max(len(panel) for panel in panels)
     padded = [np.pad(panel, ((0, height - len(panel)), (_GAP, 0), (0, 0))) for panel in panels]
     return np.concatenate(padded, axis=1)[:, _GAP:]

@@ -37,6 +37,12 @@ def test_the_page_on_merging():
     assert_partition(page["labels"], 100)
 
 
+def test_the_page_on_labelling():
+    classes = run_page("docs/labelling.md")["classes"]
+    assert (classes[125:165, 250:330] == 1).mean() > 0.9
+    assert (classes[:, 450:] == 2).mean() > 0.9
+
+
 def test_the_page_on_video():
     *_, before, after = run_page("docs/video.md")["labels"]
     assert (before[:, 4:] == after[:, :-4]).mean() > 0.8

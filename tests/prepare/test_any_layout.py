@@ -57,6 +57,9 @@ CALLS = {
     "Segmenter": lambda a: seedscv.Segmenter(6)(a["image"], edges=a["edges"]),
     "merge_tree": lambda a: cut(seedscv.merge_tree(a["image"], 20, mask=a["mask"])),
     "segment_volume": lambda a: seedscv.segment_volume(a["volume"], 6),
+    "Labeller": lambda a: seedscv.Labeller(a["image"], 20, mask=a["mask"])(
+        np.ma.array(a["truth"], mask=IMAGE[..., 0] % 2)
+    ),
     "segment_tiled": lambda a: large.segment_tiled(
         a["image"], 4, tile=16, mask=a["mask"], edges=a["edges"]
     ).compute(scheduler="sync"),

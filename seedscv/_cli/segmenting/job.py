@@ -154,23 +154,9 @@ def _segment(
     shows_bar: bool,
 ) -> Callable[[int], Labels]:
     """Segment once, and return what gives the labels for each of the job's counts."""
-    (pixels, mask), pixel = picture, "voxel" if job.is_volume else "pixel"
-    if mask is not None and not mask.any():
-        raise ValueError(
-            f"every {pixel} is transparent or has no data, so there is nothing to segment"
-        )
     paths = {key: only(matches, f"--{key}") for key, matches in job.companions.items()}
-    arrays: dict[str, Any] = {}
-    if "mask" in paths:
-        mask = _files.mask_over(image, image.beside(paths["mask"]), mask).whole()
-        if not mask.any():
-            raise ValueError(
-                f"the mask {paths['mask']} leaves no {pixel}s; make the part to segment white"
-            )
-    if "init" in paths:
-        arrays["init"] = _kept_labels(paths["init"], image, -1)
-    if "edges" in paths:
-        arrays["edges"] = _files.edges_over(image, image.beside(paths["edges"])).whole()
+    arrays = read_companions(paths, image, picture.mask)
+    pixels, mask = picture.pixels, arrays["mask"]
     last = max(job.outputs)
     most = last or _DEFAULT_COUNTS[image.dimensions]
     if "output" in job.outputs[last]:  # Refuse before the work, not after it.
@@ -182,10 +168,31 @@ def _segment(
     run: Any = seedscv.merge_tree if is_nested else seedscv.segment
     if job.is_volume:
         run = partial(volume.segment, is_nested=is_nested, shows_bar=shows_bar)
-    result = run(pixels, most, mask=mask, **options, **arrays)
+    result = run(pixels, most, **options, **arrays)
     return lambda count: (
         result.labels(min(count, max(result.n_segments, 1))) if is_nested else result
     )
+
+
+def read_companions(paths: dict[str, Path], image: _files.Raster, mask: Any) -> dict[str, Any]:
+    """The arrays of --mask, --init and --edges. `mask` is where the image itself has data."""
+    pixel = "voxel" if image.dimensions == 3 else "pixel"
+    if mask is not None and not mask.any():
+        raise ValueError(
+            f"every {pixel} is transparent or has no data, so there is nothing to segment"
+        )
+    arrays: dict[str, Any] = {}
+    if "mask" in paths:
+        mask = _files.mask_over(image, image.beside(paths["mask"]), mask).whole()
+        if not mask.any():
+            raise ValueError(
+                f"the mask {paths['mask']} leaves no {pixel}s; make the part to segment white"
+            )
+    if "init" in paths:
+        arrays["init"] = _kept_labels(paths["init"], image, -1)
+    if "edges" in paths:
+        arrays["edges"] = _files.edges_over(image, image.beside(paths["edges"])).whole()
+    return arrays | {"mask": mask}
 
 
 def only(matches: list[Path], flag: str) -> Path:

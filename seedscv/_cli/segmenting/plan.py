@@ -100,7 +100,7 @@ def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
     _check_places(places, folders, sources, args.format)
     if "output" in places and "output" not in folders:
         for source in sources:
-            _check_labels_suit(places["output"], source.path, source in volumes)
+            check_labels_suit(places["output"], source.path, source in volumes)
 
     endings = {key: product.ending_in_folder for key, product in _PRODUCTS.items()}
     listings = Listings()
@@ -110,7 +110,7 @@ def make_plan(args: argparse.Namespace, counts: tuple[int, ...]) -> Plan:
         usual = _usual_format(source.path) if is_volume else "png"
         endings["output"] = f".{args.format or usual}"
         if args.format:
-            _check_labels_suit(Path(f"labels.{args.format}"), source.path, is_volume)
+            check_labels_suit(Path(f"labels.{args.format}"), source.path, is_volume)
         outputs = {
             count: {
                 key: place / f"{name}{mark}{endings[key]}"
@@ -162,7 +162,8 @@ def _usual_format(volume: Path) -> str:
     return own or ("nii.gz" if is_scan(volume) else "tif")
 
 
-def _check_labels_suit(labels: Path, source: Path, is_volume: bool) -> None:
+def check_labels_suit(labels: Path, source: Path, is_volume: bool) -> None:
+    """Refuse a format that is not for the labels of this input."""
     flat = (*LABEL_SUFFIXES, *SCAN_ENDINGS) if is_scan(source) else LABEL_SUFFIXES
     if not labels.name.lower().endswith(endings := VOLUME_SUFFIXES if is_volume else flat):
         raise ValueError(

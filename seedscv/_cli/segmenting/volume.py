@@ -75,7 +75,7 @@ def segment(
 
 
 def draw(
-    volume: Raster, values: Any, labels: Any, options: dict[str, Any], *, lines: bool
+    volume: Raster, values: Any, labels: Any, options: dict[str, Any], **style: Any
 ) -> NDArray[np.uint8]:
     """Three slices, upright if the volume has a place in a patient."""
     view = nifti.viewing_order(volume.grid.affine)
@@ -86,4 +86,4 @@ def draw(
         return turned[tuple(slice(None, None, d) for d in directions)]
 
     spacing, start = [options["spacing"][axis] for axis in axes], options.get("start_label", 0)
-    return draw_sections(upright(values), upright(labels), spacing, start, lines=lines)
+    return draw_sections(upright(values), upright(labels), spacing, start, **style)

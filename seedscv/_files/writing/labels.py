@@ -78,11 +78,13 @@ def write_labels(
     place: Georeferencing = _NOWHERE,
     run: Run | None = None,
     grid: Grid = _NO_GRID,
+    palette: NDArray[np.uint8] | None = None,
 ) -> int:
     """Write a label map or volume atomically, and return its highest label.
 
     It keeps what its format can of the `place` and the `grid`, and warns of the rest. TIFF and Zarr
-    declare `outside` to mean no data. Only they take a Dask array, which `run` computes.
+    declare `outside` to mean no data. Only they take a Dask array, which `run` computes. With a
+    `palette` of up to 256 colours, a PNG holds the labels as its indices.
     """
     path = Path(path)
     suffix = ".nii" if nifti.is_nifti(path) else _suffix(path, _ALL_SUFFIXES, "labels")
@@ -102,7 +104,9 @@ def write_labels(
     with atomic_write(path) as draft, draft.open("wb") as file:
         if suffix == ".png":
             clear = {"transparency": _LARGEST_IN_PNG} if lowest < 0 else {}
-            image = Image.fromarray(labels.astype(np.uint16))
+            image = Image.fromarray(labels.astype(np.uint16 if palette is None else np.uint8))
+            if palette is not None:
+                image.putpalette(palette.tobytes())
             image.save(file, "PNG", **clear, **_SAVE_OPTIONS[suffix])
         else:
             np.save(file, labels)
