@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := tools/install.py --quiet --editable
 
-.PHONY: demo test test-oldest test-opencv lint
+.PHONY: demo test test-napari test-oldest test-opencv lint
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -27,6 +27,18 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python $(INSTALL) --opencv auto dev
+	touch $@
+
+# The plugin in a real window, on a virtual screen. .ci/run lists the Debian packages for that.
+test-napari: .venv-napari/installed
+	NAPARI_CONFIG= QT_API=pyqt6 PYTEST_QT_API=pyqt6 xvfb-run -a -s "-screen 0 1400x900x24" \
+		.venv-napari/bin/pytest -q tests/plugin/test_*.py
+
+# PyQt5 and OpenCV's desktop wheel are there to show that seedscv keeps them apart.
+.venv-napari/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-napari
+	.venv-napari/bin/python $(INSTALL) --opencv opencv-contrib-python napari
+	.venv-napari/bin/python -m pip install --quiet PyQt6 PyQt5 hypothesis pytest pytest-qt
 	touch $@
 
 # The suite on the lowest versions that pyproject.toml allows. Their wheels need Python 3.11.

@@ -120,7 +120,7 @@ def test_a_scan_keeps_its_place_and_takes_strokes_that_are_stored_flipped(run):
     assert run("scan.nii --strokes strokes.nii -o classes.nii.gz --overlay overlay.png")[0] == 0
     written = nibabel.load("classes.nii.gz")
     np.testing.assert_array_equal(written.affine, affine)
-    assert (np.asarray(written.dataobj).T == truth + 1).mean() > 0.99
+    assert (truth + 1 == np.asarray(written.dataobj).T).mean() > 0.99
     assert np.ptp(Image.open("overlay.png"), axis=2).mean() > 20
 
 

@@ -70,7 +70,9 @@ def test_one_band_of_many_can_decide():
 
 
 @settings(max_examples=25)
-@given(st.integers(1, 30), st.integers(2, 30), st.sampled_from([1, 2, 40, None]), st.integers(0, 99))
+@given(
+    st.integers(1, 30), st.integers(2, 30), st.sampled_from([1, 2, 40, None]), st.integers(0, 99)
+)
 def test_strokes_are_obeyed_whatever_they_are(height, width, count, seed):
     rng = np.random.default_rng(seed)
     shape = (height, width)

@@ -3,12 +3,14 @@
 This is the only module that calls OpenCV's own ``createSuperpixelSEEDS``.
 """
 
-import importlib
+import importlib.util
+import os
 import sys
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+_QT_SETTINGS = ("QT_QPA_PLATFORM_PLUGIN_PATH", "QT_QPA_FONTDIR")
 _loaded: ModuleType | None = None
 # OpenCV's function as last seen, kept because compat.install() takes its place in cv2.
 _opencv_factory: Callable[..., Any] | None = None
@@ -19,7 +21,7 @@ def load_cv2() -> Any:
     global _loaded
     if _loaded is not None and sys.modules.get("cv2") is _loaded:
         return _loaded
-    search_path = list(sys.path)
+    search_path, settings = list(sys.path), {name: os.environ.get(name) for name in _QT_SETTINGS}
     try:
         cv2 = importlib.import_module("cv2")
         if not hasattr(cv2, "__version__"):
@@ -33,8 +35,22 @@ def load_cv2() -> Any:
         raise ImportError(
             f"OpenCV did not import: {error}\n\n{import_advice(error)}", name="cv2"
         ) from error
+    _give_qt_back(settings)
     _loaded = cv2
     return cv2
+
+
+def _give_qt_back(settings: dict[str, str | None]) -> None:
+    """Undo how Linux's desktop wheels point Qt at their own plugins, on which another Qt 5 aborts.
+
+    Only if there is such a Qt, since cv2.imshow needs those plugins.
+    """
+    if any(name in sys.modules or importlib.util.find_spec(name) for name in ("PyQt5", "PySide2")):
+        for name, value in settings.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 def has_seeds() -> bool:

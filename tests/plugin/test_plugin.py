@@ -1,0 +1,193 @@
+"""The plugin in a real window. Screenshots are left in build/napari."""
+
+import threading
+
+import dask.array as da
+import napari
+import numpy as np
+import pytest
+from napari.utils.notifications import notification_manager
+
+import seedscv
+from napari_user import User
+from pages import ROOT
+from processes import run_python
+from scenes import painted, slanted_edge
+
+HALVES = slanted_edge((120, 160))
+IMAGE = painted(HALVES, [(40, 60, 200), (200, 160, 40)], 6, np.uint8)
+
+
+@pytest.fixture
+def user(qapp, request):
+    user = User(napari.Viewer())
+    yield user
+    user.screenshot(ROOT / "build" / "napari" / f"{request.node.name}.jpg")
+    user.viewer.close()
+
+
+def data(user, role):
+    return user.viewer.layers[f"image {role}"].data
+
+
+def paint_both_halves(user):
+    user.press("brush")
+    user.paint(1, (30, 15), (60, 15), (90, 15))
+    user.paint(2, (30, 145), (60, 145), (90, 145))
+
+
+def test_the_slider_cuts_the_library_s_tree(user):
+    user.viewer.add_image(IMAGE, name="image")
+    assert not user.widget.slider.enabled
+    user.press("make")
+    tree = seedscv.merge_tree(IMAGE, start_label=1)
+    np.testing.assert_array_equal(data(user, "superpixels"), tree.labels(400))
+    for step in range(160, 99, -1):
+        user.widget.slider.value = step
+    user.wait()
+    np.testing.assert_array_equal(data(user, "superpixels"), tree.labels(40))
+    assert (user.widget.message.text(), len(user.viewer.layers)) == ("40 superpixels.", 2)
+
+
+def test_classes_follow_each_stroke_and_its_undoing(user):
+    user.viewer.add_image(IMAGE, name="image")
+    user.widget.doubt.value = True
+    paint_both_halves(user)
+    assert (data(user, "classes") == HALVES + 1).mean() > 0.99
+    labeller = seedscv.Labeller(IMAGE)
+    np.testing.assert_array_equal(data(user, "classes"), labeller(data(user, "strokes")))
+    np.testing.assert_array_equal(data(user, "doubt"), 1 - labeller.confidence)
+    strokes = user.viewer.layers.selection.active
+    assert (strokes, strokes.mode) == (user.viewer.layers[-1], "paint")
+    strokes.undo()
+    user.wait()
+    assert not data(user, "classes").any()
+    assert "two classes" in user.widget.message.text()
+    strokes.redo()
+    user.wait()
+    assert data(user, "classes").all()
+
+
+def test_a_click_fills_one_superpixel_of_a_scaled_layer_and_a_drag_does_not(user):
+    user.viewer.add_image(IMAGE, name="image", scale=(2, 0.5), translate=(100, -30))
+    user.press("fill")
+    user.widget.count.value = 12
+    user.wait()
+    user.paint(4, (100 + 2 * 60, -30 + 0.5 * 20))
+    superpixels = data(user, "superpixels")
+    filled = 4 * (superpixels == superpixels[60, 20])
+    np.testing.assert_array_equal(data(user, "strokes"), filled)
+    user.paint(5, (220, -35))  # beside the image
+    user.paint(5, (200, 40), (210, 35), (220, 30))
+    np.testing.assert_array_equal(data(user, "strokes"), filled)
+
+
+def test_a_volume_goes_by_the_layer_s_scale(user):
+    z, y, x = np.indices((16, 48, 48))
+    ball = np.hypot(np.hypot(3 * z - 24, y - 24), x - 24) < 18
+    scan = painted(ball, [100, 400], 40, np.int16)
+    image = user.viewer.add_image(scan, name="image")
+    user.press("make")
+    image.scale = (3, 1, 1)
+    user.wait()
+    tree = seedscv.volume_tree(scan, spacing=(3, 1, 1), start_label=1)
+    np.testing.assert_array_equal(data(user, "superpixels"), tree.labels(400))
+    user.viewer.dims.set_current_step(0, 8)
+    user.press("brush")
+    user.paint(1, (2, 5), (2, 20), (2, 40))
+    user.paint(2, (18, 24), (24, 24), (30, 24))
+    assert np.flatnonzero(data(user, "strokes").any(axis=(1, 2))).tolist() == [8]
+    assert (data(user, "classes") == ball + 1).mean() > 0.98
+    assert {tuple(layer.scale) for layer in user.viewer.layers} == {(3, 1, 1)}
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [
+        [da.from_array(IMAGE), da.from_array(IMAGE[::2, ::2])],
+        np.dstack([IMAGE, np.full(HALVES.shape, 255, np.uint8)]),
+        np.where(np.eye(120, 160), np.nan, IMAGE[..., 0]),
+    ],
+    ids=["pyramid", "alpha", "nan"],
+)
+def test_kinds_of_layers(user, pixels):
+    user.viewer.add_image(pixels, name="image")
+    paint_both_halves(user)
+    assert (data(user, "classes") == HALVES + 1).mean() > 0.98
+
+
+def test_the_window_lives_and_shows_progress_while_it_works(user, qtbot, monkeypatch):
+    may_finish, merge_tree = threading.Event(), seedscv.merge_tree
+    monkeypatch.setattr(
+        seedscv, "merge_tree", lambda *a, **k: may_finish.wait(20) and merge_tree(*a, **k)
+    )
+    user.viewer.add_image(IMAGE, name="image")
+    user.widget.make.native.click()
+    qtbot.waitUntil(lambda: user.widget.progress.visible)
+    user.screenshot(ROOT / "build" / "napari" / "working.jpg")
+    assert len(user.viewer.layers) == 1
+    may_finish.set()
+    user.wait()
+    assert (len(user.viewer.layers), user.widget.progress.visible) == (2, False)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "words"),
+    [
+        (None, "Open an image"),
+        (np.zeros((2, 3, 20, 20)), "has 4 axes"),
+        ([da.zeros((24_000 >> level,) * 2, dtype="u1") for level in range(6)], "limit"),
+    ],
+    ids=["none", "4-D", "huge"],
+)
+def test_errors_are_messages(user, pixels, words):
+    if pixels is not None:
+        user.viewer.add_image(pixels, contrast_limits=(0, 1))
+    for button in "make", "brush":
+        user.widget.message.clear()
+        user.press(button)
+        assert words in user.widget.message.text()
+        assert words in notification_manager.records[-1].message
+    user.viewer.layers.clear()
+    user.viewer.add_image(IMAGE, name="image")
+    user.press("make")
+    assert data(user, "superpixels").max() == 400
+
+
+def test_strokes_outlast_new_pixels_deleted_layers_and_the_widget(user):
+    image = user.viewer.add_image(IMAGE, name="image")
+    paint_both_halves(user)
+    drawn = data(user, "strokes").copy()
+    user.viewer.layers.remove("image classes")
+    image.data = IMAGE[::-1]
+    user.wait()
+    assert (data(user, "classes") == HALVES[::-1] + 1).mean() > 0.99
+
+    user.viewer.window.remove_dock_widget(user.dock)
+    user.viewer.layers["image strokes"].refresh()
+    assert not user.widget.jobs.is_busy
+    user.viewer.layers.remove("image classes")
+    user.open()
+    user.press("brush")
+    np.testing.assert_array_equal(data(user, "strokes"), drawn)
+    assert data(user, "classes").all()
+
+
+def test_an_image_can_be_deleted_during_the_work(user):
+    user.viewer.add_image(IMAGE)
+    user.widget.make.native.click()
+    user.viewer.layers.clear()
+    user.wait()
+    assert not user.viewer.layers
+
+
+def test_a_viewer_opens_with_pyqt5_after_seedscv_has_loaded_opencv():
+    code = """
+        import sys, numpy, seedscv
+        seedscv.segment(numpy.zeros((40, 40, 3), "u1"), 4)
+        import napari, qtpy
+        viewer = napari.Viewer()
+        viewer.window.add_plugin_dock_widget("seedscv")
+        print(qtpy.API_NAME, sys.modules["cv2"].version.headless)
+    """
+    assert run_python(code, QT_API="pyqt5").endswith("PyQt5 False")
