@@ -32,7 +32,7 @@ _CLASSES = {
     "mni_brain": lambda truth: large_regions(truth, 0),
     "nuclei": lambda truth: 1 + (truth > 0),
 }
-_BETA = 130
+_BETAS = (130, 2000, 20_000)
 OURS, FOREST = "`Labeller`", "Random forest"
 
 
@@ -45,8 +45,8 @@ def _lab(task):
 
 
 # Each method prepares a task, and gives a function of the strokes.
-def random_walker(task):
-    options = {"beta": _BETA, "mode": "bf", "channel_axis": _channels(task)}
+def random_walker(task, beta):
+    options = {"beta": beta, "mode": "bf", "channel_axis": _channels(task)}
     return partial(_walked, _lab(task) / np.ptp(_lab(task)), options)
 
 
@@ -84,11 +84,11 @@ def grabcut(task):
 
 
 METHODS = {
-    OURS: Task.labeller,
-    "Random walker": random_walker,
-    "Watershed": watershed,
-    FOREST: forest,
-    "GrabCut": grabcut,
+    OURS: [Task.labeller],
+    "Random walker, best of three β": [partial(random_walker, beta=beta) for beta in _BETAS],
+    "Watershed": [watershed],
+    FOREST: [forest],
+    "GrabCut": [grabcut],
 }
 
 
@@ -121,12 +121,14 @@ def accuracy(sets, methods, scribbles, mean_iou):
     for tasks in sets.values():
         drawn = [(task, strokes_for(task.truth, i, scribbles)) for i, task in enumerate(tasks)]
         columns.append([])
-        for method in map(METHODS.get, methods):
-            if method is grabcut and max(task.truth.max() for task in tasks) > 2:
+        for settings in map(METHODS.get, methods):
+            if grabcut in settings and max(task.truth.max() for task in tasks) > 2:
                 columns[-1].append("")
                 continue
-            scores = [mean_iou(method(task)(strokes), task.truth) for task, strokes in drawn]
-            columns[-1].append(f"{np.mean(scores):.3f}")
+            scores = [
+                [mean_iou(m(task)(marks), task.truth) for m in settings] for task, marks in drawn
+            ]
+            columns[-1].append(f"{np.mean(scores, axis=0).max():.3f}")
     return ["Mean IoU", *sets], list(zip(methods, *columns, strict=True))
 
 

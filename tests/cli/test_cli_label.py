@@ -6,10 +6,13 @@ import nibabel
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 from PIL import Image
 
+from partitions import needs_numba
 from scenes import painted, slanted_edge
 from seedscv._cli.main import main
+from seedscv._files import open_image
 
 HALVES = slanted_edge()
 IMAGE = painted(HALVES, [(40, 60, 200), (200, 160, 40)], 4, np.uint8)
@@ -95,6 +98,16 @@ def test_paint_gives_numbers_that_show_in_its_colours(run, strokes, colours):
     assert np.median(abs(np.asarray(Image.open("overlay.png")) - tint)) < 3
 
 
+def test_a_mask_and_a_spacing(run):
+    sizes = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.25}
+    tifffile.imwrite("image.tif", IMAGE, ome=True, metadata=sizes)
+    Image.fromarray(np.indices(HALVES.shape)[0] > 9).save("mask.png")
+    assert run("image.tif --strokes strokes.png --mask mask.png -o classes.tif")[0] == 0
+    written = open_image("classes.tif")
+    assert written.grid.spacing == {"X": 0.5, "Y": 0.25}
+    assert tifffile.imread("classes.tif").any(axis=1).tolist() == [False] * 10 + [True] * 62
+
+
 def test_a_map_keeps_its_place_and_its_gaps(run):
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)}
     scene, strokes = np.moveaxis(IMAGE, 2, 0).copy(), np.where(STROKES, STROKES, np.float32(-9999))
@@ -111,6 +124,7 @@ def test_a_map_keeps_its_place_and_its_gaps(run):
     assert (classes == HALVES + 1)[4:].mean() > 0.99
 
 
+@needs_numba
 def test_a_scan_keeps_its_place_and_takes_strokes_that_are_stored_flipped(run):
     truth, affine = np.stack([HALVES] * 6), np.diag([0.5, 0.5, 2, 1])
     strokes = np.zeros(truth.shape, np.uint8)

@@ -10,12 +10,14 @@ from seedscv._merging.score import FILE
 from seedscv.large import segment_tiled
 
 BLIND = Network([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
+STROKES = np.repeat([[1] * 150, [0] * 150, [2] * 150], [5, 90, 5], axis=0)
 CALLS = {
     "default": lambda image, **more: seedscv.segment(image, 20, **more),
     "accurate": lambda image, **more: seedscv.segment(image, 20, preset="accurate", **more),
     "video": lambda image, **more: seedscv.Segmenter(20, **more)(image),
     "tree": lambda image, **more: seedscv.merge_tree(image, 200, **more).labels(20),
     "batch": lambda image, **more: next(iter(seedscv.segment_many([image], 20, **more))),
+    "strokes": lambda image, **more: seedscv.Labeller(image, 200, **more)(STROKES),
 }
 
 

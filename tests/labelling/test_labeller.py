@@ -7,7 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+import interface
 import seedscv
+from partitions import needs_numba
 from scenes import fields, painted, slanted_edge
 from seedscv import Labeller
 
@@ -139,6 +141,7 @@ def test_images_and_options_as_for_segment(image, options):
     assert (Labeller(image, 300, **options)(two_strokes()) == HALVES + 1).mean() > 0.98
 
 
+@needs_numba
 def test_a_volume_follows_strokes_on_one_slice():
     z, y, x = np.indices((16, 48, 48))
     ball = np.hypot(np.hypot(3 * z - 24, y - 24), x - 24) < 18
@@ -166,6 +169,12 @@ def test_a_volume_follows_strokes_on_one_slice():
 def test_bad_strokes(labeller, strokes, error, words):
     with pytest.raises(error, match=words):
         labeller(strokes)
+
+
+def test_the_public_names():
+    assert {name for name in interface.names() if "Labeller" in name} == {
+        f"seedscv.Labeller{member}" for member in ("", ".__call__", ".confidence", ".of_volume")
+    }
 
 
 def test_bad_arguments(monkeypatch):
