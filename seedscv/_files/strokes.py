@@ -1,10 +1,12 @@
 """A file of strokes: class numbers, or colours painted on a layer."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image, ImageOps
 
 from seedscv._core.arrays import Bools, Bytes, Ints, Labels
 from seedscv._core.pieces import connected_pieces
@@ -12,15 +14,18 @@ from seedscv._core.warning import warn
 from seedscv._files.fitting import check_same_size, fit_image
 from seedscv._files.interface.picture import Picture
 from seedscv._files.interface.request import Request
+from seedscv._files.plain.pillow import pillow_limit_lifted
 from seedscv._files.raster import Raster
 from seedscv._files.read import as_labels, check_lossless
 
 _FEW_COLOURS, _MOST_COLOURS = 12, 255
-"""Up to the first, each colour is a class. More may come from a brush with a soft rim."""
+"""Up to the first, no colour is a mixture. More may come from a brush with a soft rim."""
 _MUCH = 0.05
 """A colour with this share of the paint is meant, however thin its strokes."""
 _ALIKE = 24
 """A stray colour that is this near to a class's in each channel is that class."""
+_FAINT = 1 / 8
+"""Of the fullest opacity. Below it, editors' rounding leaves little of the colour."""
 _BLACK, _WHITE = 0, 0xFFFFFF
 
 
@@ -38,6 +43,8 @@ def read_strokes(path: Path, image: Raster) -> Strokes:
     if sorted(file.size) != sorted(image.size):  # A mask could be scaled up, but strokes are thin.
         check_same_size(path, file.size, image)
     fit, (values, shows) = fit_image(file, image), file.read_bands()
+    if shows is not None and file.stored.is_transparent:
+        shows = _without_faint(shows, path)
     if file.channels == 1 and (in_colour := image.beside(path)).channels == 3:
         strokes = _indexed(values[..., 0], in_colour.read_bands(), path)
     elif _is_paint(values, shows if file.stored.is_transparent else None):
@@ -46,6 +53,19 @@ def read_strokes(path: Path, image: Raster) -> Strokes:
         values = values if shows is None else np.where(shows[..., None], values, 0)
         strokes = Strokes(as_labels(Picture(values), path))
     return strokes._replace(classes=fit.window(strokes.classes))
+
+
+def _without_faint(shows: Bools, path: Path) -> Bools:
+    """The readers tell only what shows at all, so this asks Pillow, where it knows the file."""
+    with (
+        suppress(OSError, ValueError),
+        pillow_limit_lifted(),
+        Image.open(path, formats=["PNG", "WEBP", "TIFF"]) as file,
+    ):
+        opacity = np.asarray(ImageOps.exif_transpose(file).getchannel("A"))
+        if opacity.shape == shows.shape:
+            return np.asarray(shows & (opacity >= _FAINT * opacity.max()))
+    return shows
 
 
 def _is_paint(values: NDArray[Any], shows: Bools | None) -> bool:
@@ -109,10 +129,10 @@ def _painted(colours: NDArray[Any], shows: Bools | None, path: Path) -> Strokes:
 
 def _owners(numbers: Labels, colours: Bytes, amounts: Ints) -> Ints:
     """For each colour, the one that it stands for, or -1 for a mixture."""
-    if len(colours) <= _FEW_COLOURS:
-        return np.arange(len(colours))
+    if not len(colours):
+        return np.zeros(0, int)
     is_solid = np.isin(np.arange(len(colours)), _solid(numbers))
-    is_meant = is_solid | (amounts >= _MUCH * amounts.sum())
+    is_meant = is_solid | (amounts >= _MUCH * amounts.sum()) | (len(colours) <= _FEW_COLOURS)
     is_meant[_commonest_of_each_stroke(numbers, len(colours))] = True
     meant, owners = np.flatnonzero(is_meant), np.full(len(colours), -1)
     for one in meant[np.argsort(-amounts[meant], kind="stable")][:_MOST_COLOURS]:

@@ -53,6 +53,12 @@ def soft(ground):
     return Image.frombytes(mode, HALVES.shape[::-1], canvas.tobytes()).convert(mode.upper())
 
 
+def shrunk():
+    """Resampling leaves faint ripples beside each stroke, whose colours are rounding errors."""
+    large = layer((*BLACK, 0), (*RED, 255), (*GREEN, 255)).resize((960, 720), Image.NEAREST)
+    return large.rotate(4).resize((96, 72), Image.LANCZOS)
+
+
 def assert_halves(found, left, right):
     is_right = np.asarray(found) == np.array([left, right])[HALVES * 1]
     assert is_right.mean() > 0.99
@@ -85,6 +91,7 @@ def test_numbers_are_kept(run, strokes):
         (indexed([2, 0, 1], [RED, GREEN, WHITE]), (RED, GREEN)),
         (soft((0, 0, 0, 0)), (RED, GREEN)),
         (soft(WHITE), (RED, GREEN)),
+        (shrunk(), (RED, GREEN)),
     ],
 )
 def test_paint_gives_numbers_that_show_in_its_colours(run, strokes, colours):

@@ -10,7 +10,7 @@ from seedscv._merging.score import FILE
 from seedscv.large import segment_tiled
 
 BLIND = Network([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
-STROKES = np.repeat([[1] * 150, [0] * 150, [2] * 150], [5, 90, 5], axis=0)
+STROKES = np.repeat([[1] * 150, [0] * 150, [19] * 150], [5, 90, 5], axis=0)
 CALLS = {
     "default": lambda image, **more: seedscv.segment(image, 20, **more),
     "accurate": lambda image, **more: seedscv.segment(image, 20, preset="accurate", **more),
