@@ -18,8 +18,9 @@ from seedscv._files.plain.pillow import pillow_limit_lifted
 from seedscv._files.raster import Raster
 from seedscv._files.read import as_labels, check_lossless
 
-_FEW_COLOURS, _MOST_COLOURS = 12, 255
-"""Up to the first, no colour is a mixture. More may come from a brush with a soft rim."""
+_MOST_INDICES, _MOST_TRIED = 255, 500
+_FEW_COLOURS = 12
+"""Up to here, no colour is a mixture. More may come from a brush with a soft rim."""
 _MUCH = 0.05
 """A colour with this share of the paint is meant, however thin its strokes."""
 _ALIKE = 24
@@ -83,7 +84,7 @@ def _indexed(indices: NDArray[Any], shown: Picture, path: Path) -> Strokes:
     if shows is None:
         codes = _codes(colours, path)
         shows = codes != _WHITE if (codes == _WHITE).mean() > 0.5 else indices != 0
-    if not np.array_equal(shows, indices != 0) or indices.max() > _MOST_COLOURS:
+    if not np.array_equal(shows, indices != 0) or indices.max() > _MOST_INDICES:
         return _painted(colours, shows, path)
     palette = np.zeros((int(indices.max()) + 1, 3), np.uint8)
     palette[indices[shows]] = _colours(_codes(colours[shows], path))
@@ -108,12 +109,13 @@ def _colours(codes: Ints) -> Bytes:
 def _painted(colours: NDArray[Any], shows: Bools | None, path: Path) -> Strokes:
     """Classes go by falling 0xRRGGBB, so the same colours get the same numbers in every file."""
     codes = _codes(colours, path)
+    is_opaque = shows is None
     if shows is None:
         shows = codes != (_WHITE if (codes == _WHITE).sum() > (codes == _BLACK).sum() else _BLACK)
     used, of_pixel, amounts = np.unique(codes[shows], return_inverse=True, return_counts=True)
     numbers = np.full(codes.shape, -1, np.int32)
     numbers[shows] = of_pixel
-    owners = _owners(numbers, _colours(used), amounts)
+    owners = _owners(numbers, _colours(used), amounts, is_opaque)
     lost = int(amounts[owners < 0].sum())
     if shows.all() or lost > amounts.sum() / 2:
         raise ValueError(
@@ -127,18 +129,21 @@ def _painted(colours: NDArray[Any], shows: Bools | None, path: Path) -> Strokes:
     return Strokes(classes.astype(np.int32)[numbers], _colours(np.append(0, used[kept[::-1]])))
 
 
-def _owners(numbers: Labels, colours: Bytes, amounts: Ints) -> Ints:
+def _owners(numbers: Labels, colours: Bytes, amounts: Ints, is_opaque: bool) -> Ints:
     """For each colour, the one that it stands for, or -1 for a mixture."""
     if not len(colours):
         return np.zeros(0, int)
     is_solid = np.isin(np.arange(len(colours)), _solid(numbers))
-    is_meant = is_solid | (amounts >= _MUCH * amounts.sum()) | (len(colours) <= _FEW_COLOURS)
+    is_meant = is_solid | (len(colours) <= _FEW_COLOURS)
     is_meant[_commonest_of_each_stroke(numbers, len(colours))] = True
-    meant, owners = np.flatnonzero(is_meant), np.full(len(colours), -1)
-    for one in meant[np.argsort(-amounts[meant], kind="stable")][:_MOST_COLOURS]:
+    owners = np.full(len(colours), -1)
+    for one in np.lexsort([-amounts, ~is_solid])[:_MOST_TRIED]:
         if owners[one] < 0 or is_solid[one]:
             gaps = abs(colours.astype(np.int16) - colours[one]).max(axis=1)
-            owners[(gaps <= _ALIKE) & (owners < 0)], owners[one] = one, one
+            alike = (gaps <= _ALIKE) & (owners < 0)
+            # On an opaque ground, the rim of every stroke is a run of alike mixtures.
+            if is_meant[one] or amounts[one if is_opaque else alike].sum() >= _MUCH * amounts.sum():
+                owners[alike], owners[one] = one, one
     return owners
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from partitions import needs_numba
 from scenes import painted, slanted_edge
@@ -53,12 +53,6 @@ def soft(ground):
     return Image.frombytes(mode, HALVES.shape[::-1], canvas.tobytes()).convert(mode.upper())
 
 
-def shrunk():
-    """Resampling leaves faint ripples beside each stroke, whose colours are rounding errors."""
-    large = layer((*BLACK, 0), (*RED, 255), (*GREEN, 255)).resize((960, 720), Image.NEAREST)
-    return large.rotate(4).resize((96, 72), Image.LANCZOS)
-
-
 def assert_halves(found, left, right):
     is_right = np.asarray(found) == np.array([left, right])[HALVES * 1]
     assert is_right.mean() > 0.99
@@ -91,7 +85,6 @@ def test_numbers_are_kept(run, strokes):
         (indexed([2, 0, 1], [RED, GREEN, WHITE]), (RED, GREEN)),
         (soft((0, 0, 0, 0)), (RED, GREEN)),
         (soft(WHITE), (RED, GREEN)),
-        (shrunk(), (RED, GREEN)),
     ],
 )
 def test_paint_gives_numbers_that_show_in_its_colours(run, strokes, colours):
@@ -103,6 +96,16 @@ def test_paint_gives_numbers_that_show_in_its_colours(run, strokes, colours):
     assert_halves(Image.open("classes.png").convert("RGB"), *colours)
     tint = 0.6 * IMAGE + 0.4 * np.array(colours)[HALVES * 1]
     assert np.median(abs(np.asarray(Image.open("overlay.png")) - tint)) < 3
+
+
+def test_a_resampled_layer_keeps_its_classes_and_gains_none(run):
+    """Its strokes have no even colour, and lie between faint ripples of any colour."""
+    large = Image.new("RGBA", (960, 720))
+    ImageDraw.Draw(large).line([(50, 100), (250, 650)], "orange", 30)
+    ImageDraw.Draw(large).line([(30, 500), (900, 200)], "blue", 40)
+    large.resize((96, 72), Image.LANCZOS).save("strokes.png")
+    status, text = run("image.png --strokes strokes.png -o classes.png")
+    assert (status, text.count("class ")) == (0, 2)
 
 
 def test_a_mask_and_a_spacing(run):
