@@ -19,8 +19,8 @@ _USUAL_SIZE = 31
 _SIZE_FOR_BANDS = 63
 _MOST_IN_A_CHANNEL = 15
 _LARGEST_SIZE = 4096
-PALETTE, _CELLS = 16, 191
-"""The colours of a palette, one less under a mask, and the cells that they are chosen from."""
+_CELLS = 191
+"""The cells of the grid from which a palette's colours are chosen."""
 _SAY, _ALL_SAY = 0.75, 2**13
 """A cell's say in that choice is its pixels to this power, out of about so much in all."""
 _VALUES = np.arange(256)
@@ -112,13 +112,13 @@ def looked_up(colours: Bytes, tables: NDArray[Any]) -> NDArray[Any]:
     return sums
 
 
-def palette_bins(scene: Scene, mask: Bools | None) -> tuple[Bytes, Ints]:
-    """Each pixel's cell in a fine grid of colours, and each cell's bin, of `PALETTE` at most.
+def palette_bins(scene: Scene, mask: Bools | None, most: int) -> tuple[Bytes, Ints]:
+    """Each pixel's cell in a fine grid of colours, and each cell's bin, of so many at most.
 
     A grid spends most of its cells on colours that the image lacks. A palette has none to spare.
     """
     masses, bins = _masses_and_bins(scene.colours, mask, scene.weights, _MOST_IN_A_CHANNEL, _CELLS)
-    tables, count, most = bin_tables(masses, bins), math.prod(bins), PALETTE - (mask is not None)
+    tables, count = bin_tables(masses, bins), math.prod(bins)
     cells = looked_up(scene.colours, tables.astype(np.uint8))
     if count <= most:
         return cells, np.arange(count)

@@ -16,6 +16,7 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.variation import Variation, measure_variation
 from seedscv._merging.merger import Fine
+from seedscv._merging.rounds import BRISK
 from seedscv._merging.score import shipped
 from seedscv._prepare.grain import measure_grain
 from seedscv._prepare.sampling import square_sides
@@ -64,9 +65,9 @@ class Job:
 
         return fine_of(labels, self.scene, self.mask, count, network)
 
-    def merged(self, fine: Fine) -> tuple[Labels, int]:
+    def merged(self, fine: Fine, pace: float = BRISK) -> tuple[Labels, int]:
         """The job's superpixels from fine ones, and their number."""
-        labels, count, falls_short = fine.merged(self.count, self.options.min_size)
+        labels, count, falls_short = fine.merged(self.count, self.options.min_size, pace)
         return with_count(labels, self.scene, self.count) if falls_short else (labels, count)
 
     def recounted(self, labels: Ints, count: int) -> Labels:

@@ -16,7 +16,7 @@ from seedscv._core.arrays import OUTSIDE, Labels
 from seedscv._core.libraries.cv import create_seeds, load_cv2
 from seedscv._core.options import Options
 from seedscv._core.process import IDLE_SEEDS
-from seedscv._engines.binning import PALETTE, are_many_bands, cluster_bins, looked_up, palette_bins
+from seedscv._engines.binning import are_many_bands, cluster_bins, looked_up, palette_bins
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
 
@@ -38,8 +38,8 @@ _COARSE_BLOCK = 5.5
 """Pixel moves must cross half a block. Above this side, or with two levels, they get one more."""
 _SMALL_IMAGE, _SMALL_IMAGE_ITERATIONS = 256 * 256, 4
 """On a small image, more iterations cost little beside the rest of the call."""
-_COLOUR_CHANNELS = 3
-"""With these, a second step over each level of blocks gains too little for its time."""
+_LEAST_HISTOGRAM, _PALETTE, _MANY = 16, 24, 1000
+"""So many superpixels gain nothing from the larger palette, which takes twice the memory."""
 _SMOOTHING = {"none": 0, "smooth": 1}
 _BYTES_PER_PIXEL = 16
 """What an object holds besides its histograms: a bin, a label and a parent for each pixel."""
@@ -107,21 +107,33 @@ def _miss(ratio: float) -> float:
     return max(ratio**2, 1 / ratio)
 
 
+def _histogram_size(job: Job) -> int:
+    """One of few sizes, so that images of one shape share an object. The last bin is a mask's."""
+    if _has_palette(job):
+        return _PALETTE if job.count < _MANY else _LEAST_HISTOGRAM
+    return max(1 << job.scene.bin_count.bit_length(), _LEAST_HISTOGRAM)
+
+
+def _has_palette(job: Job) -> bool:
+    weights = job.scene.weights
+    return job.options.bins is None and len(weights) > 1 and not are_many_bands(weights)
+
+
 def _bin_image(job: Job, histogram_size: int) -> NDArray[Any]:
     """One channel whose values OpenCV's uniform binning turns back into our bins."""
     scene, mask = job.scene, job.mask
     dtype, values = (np.uint8, 2**8) if histogram_size <= 2**8 else (np.uint16, 2**16)
-    step = values // histogram_size
-    if job.options.bins is not None:
-        bins = looked_up(scene.colours, (scene.bin_tables * step).astype(dtype))
-    elif are_many_bands(scene.weights):
-        bins = cluster_bins(scene, mask) * step
-    else:
-        cells, bin_of = palette_bins(scene, mask)
-        bins = load_cv2().LUT(cells, np.resize(bin_of * step, 256).astype(dtype))
+    value_of = (-(np.arange(histogram_size) * -values // histogram_size)).astype(dtype)
+    if _has_palette(job):
+        cells, bin_of = palette_bins(scene, mask, histogram_size - (mask is not None))
+        bins = load_cv2().LUT(cells, np.resize(value_of[bin_of], 256))
+    elif job.options.bins is None and are_many_bands(scene.weights):
+        bins = cluster_bins(scene, mask) * value_of[1]
+    else:  # the size is a power of two, so the values add up as the bins do
+        bins = looked_up(scene.colours, value_of[scene.bin_tables])
     if mask is not None:
-        bins[~mask] = (histogram_size - 1) * step
-    return bins
+        bins[~mask] = value_of[-1]
+    return np.asarray(bins)
 
 
 def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
@@ -134,7 +146,7 @@ def _usual_iterations(pixels: int, grid: OpenCVGrid) -> int:
 def _optimise(job: Job, request: _Request, histogram_size: int) -> Labels:
     (height, width), options = job.scene.shape, job.options
     smoothing = _SMOOTHING[options.prior]
-    twice = len(job.scene.weights) != _COLOUR_CHANNELS
+    twice = not _has_palette(job)  # with one, a second step on blocks gains too little
     arguments = (width, height, 1, request.count, request.levels, smoothing, histogram_size, twice)
     size = request.grid.histogram_bytes(histogram_size) + _BYTES_PER_PIXEL * width * height
     iterations = options.iterations
@@ -151,9 +163,7 @@ def fine_labels(job: Job) -> tuple[Labels, int] | None:
     # Before the bins are fitted for nothing. Grain may have made the job a compact one.
     if job.area < job.count * _SMALLEST_WANTED or job.options.compactness:
         return None
-    # A power of two, so that bins map to values exactly and images of one size share an object.
-    has_palette = job.options.bins is None and not are_many_bands(job.scene.weights)
-    histogram_size = PALETTE if has_palette else max(1 << job.scene.bin_count.bit_length(), PALETTE)
+    histogram_size = _histogram_size(job)
     wanted = job.count * height * width // job.area
     request = _choose_request(width, height, wanted, job.options.levels, histogram_size)
     if request is None:

@@ -8,18 +8,19 @@ from seedscv._core.warning import warn
 from seedscv._engines.climbing import climb_to, settings_of, sweep_pixels
 from seedscv._engines.job import Job
 from seedscv._merging.ridges import cut_along_ridges
+from seedscv._merging.rounds import CAREFUL
 
-_LEAST_SURPLUS, _SPARE = 2, 500
+_LEAST_SURPLUS, _SPARE = 2, 900
 """Fine superpixels for each one wanted, and so many more: the larger they are, the more it pays."""
 _FINE_SIZE, _OVERHEAD = 80, 74_000
 """A large image affords one for every so many pixels, past those that pay for the call itself."""
 _MOST_SURPLUS, _MANY, _LEAST_USEFUL_SIZE = 6, 2400, 64
 """There is no gain beyond this surplus, or at low counts beyond so many, of this many pixels."""
 _SMALLEST_FINE_SIZE = 6
-_BLOCK_SWEEPS, _SWEEPS_BEFORE, _SWEEPS_AFTER = 2, 1, 2
-"""Sweeps over the fine start's blocks, and over pixels before and after the merge."""
-_SMOOTHER_AFTER = 2
-"""A merged region's mean says less of its rim than a fine one's, so shape counts for more."""
+_BLOCK_SWEEPS, _PIXEL_SWEEPS = 2, 1
+"""Sweeps over the fine start's blocks, and over pixels both before and after the merge."""
+_LAST_SMOOTHING = 0.85
+"""The factor on smoothing in that last sweep, which must do the work of several: recall."""
 _ROUND_SURPLUS, _SQUARE_FROM = 1.75, 0.6
 """Merged regions are not round. The surplus under a compact prior, and where it ends."""
 
@@ -45,7 +46,7 @@ def _warn_of_idle_score(job: Job) -> None:
     warn(f"score has no effect: it guides the merge, and nothing is merged {reason}.")
 
 
-def fine_labels(job: Job, count: int, compiled: bool, sweeps: int = _SWEEPS_BEFORE) -> Labels:
+def fine_labels(job: Job, count: int, compiled: bool, sweeps: int = _PIXEL_SWEEPS) -> Labels:
     """So many superpixels to merge from. None is sheltered, as what shrinks away gets merged."""
     settings = settings_of(job)
     settings = replace(
@@ -63,14 +64,14 @@ def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> 
     """The job's superpixels from `count` fine ones, which a map of edges first cuts finer."""
     if job.scene.edges is not None:
         labels, count = cut_along_ridges(labels, job.scene.edges)
-    labels, count = job.merged(job.fine(labels, count, compiled))
+    labels, count = job.merged(job.fine(labels, count, compiled), CAREFUL)
     settings = replace(settings_of(job), shelter=False)
     if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
         settings = replace(
             settings,
-            iterations=_SWEEPS_AFTER,
-            means_iterations=min(settings.means_iterations, _SWEEPS_AFTER),
-            smoothing=settings.smoothing * _SMOOTHER_AFTER,
+            iterations=_PIXEL_SWEEPS,
+            means_iterations=min(settings.means_iterations, _PIXEL_SWEEPS),
+            smoothing=settings.smoothing * _LAST_SMOOTHING,
         )
     return sweep_pixels(labels, count, job.area // job.count, job, settings, compiled)
 

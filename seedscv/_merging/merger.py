@@ -8,7 +8,7 @@ from seedscv._merging.costs import EvenCost, Risk, undersized_first
 from seedscv._merging.evidence import gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import Painter, graph_of_pieces
-from seedscv._merging.rounds import Steps, merge
+from seedscv._merging.rounds import BRISK, Steps, merge
 from seedscv_reference import Scene
 
 
@@ -30,7 +30,9 @@ class Fine:
         risk = Risk(scene.weights, evidence.halvings, scene.edges is not None, network)
         return cls(*graph_of_pieces(labels, scene.colours, evidence), risk)
 
-    def merged(self, count: int, least: int | None = None) -> tuple[Labels, int, bool]:
+    def merged(
+        self, count: int, least: int | None = None, pace: float = BRISK
+    ) -> tuple[Labels, int, bool]:
         """`count` superpixels in reading order, or one for each island; and their number.
 
         Few, if any, are under `least`. The last says whether they fall short, which is rare: too
@@ -38,7 +40,7 @@ class Fine:
         """
         graph = self.graph
         cost = EvenCost(self.risk, count, graph.sizes.sum() / count)
-        merges = merge(graph, count, undersized_first(cost, least or 0, count), self.steps)
+        merges = merge(graph, count, undersized_first(cost, least or 0, count), self.steps, pace)
         owners = merges.owners(count)
         labels, left = self.painter.paint(owners), int(owners.max()) + 1
         return labels, left, left < count or graph.count_specks(owners, cost.smallest) > 0

@@ -20,7 +20,7 @@ Costs are not negative. They are compared as float32.
 FREE, GROWN, GONE = range(3)
 """What has become of a region in this round."""
 
-_ROUND_SHARE = 1 / 3
+BRISK, CAREFUL = 1 / 3, 1 / 5
 """The most regions that one round merges away: speed against strictly cheapest first."""
 CANDIDATES = 3
 """The cheapest pairs that are looked at for each merge wanted. Many share a region."""
@@ -122,7 +122,9 @@ class Steps(NamedTuple):
     grouped: Callable[[Graph, Ints, int], Graph] = Graph.grouped
 
 
-def merge(graph: Graph, count: int, cost: Cost, steps: Steps | None = None) -> Merges:
+def merge(
+    graph: Graph, count: int, cost: Cost, steps: Steps | None = None, pace: float = BRISK
+) -> Merges:
     """Merge until `count` regions are left, or no two touch."""
     steps, at_first = steps or Steps(), graph.count
     names = np.arange(at_first)
@@ -132,7 +134,7 @@ def merge(graph: Graph, count: int, cost: Cost, steps: Steps | None = None) -> M
         smaller = np.where(sizes.take(first) <= sizes.take(second), first, second)
         larger = first + second - smaller
         costs = cost(graph, smaller, larger).astype(np.float32, copy=False)
-        wanted = min(names.size - count, ceil(names.size * _ROUND_SHARE))
+        wanted = min(names.size - count, ceil(names.size * pace))
         taken, kept, group = steps.chosen(sizes, smaller, larger, costs, wanted)
         made.append((names[smaller[taken]], names[larger[taken]], costs[taken]))
         names = names[kept]
