@@ -25,6 +25,10 @@ volume, the time to solve it grows as the square of their number."""
 _CONTOUR, _COLOUR, _LEAK = 2.0, 1.5, 1e-6
 """How fast a border closes with its contour and its gap in colour, each over its mean; and what
 still passes the strongest."""
+_WIDEST_GAP = 16
+"""Pixels of a mask that a walk crosses. A dead row or a stripe of no data is no boundary."""
+_MOST_BRIDGED = 1000
+"""Each island adds a group. More of them, all joined, would make the walk slow to solve."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Superpixels:
     """Centres, in units of the image's mean side."""
     looks: looks.Looks
     pairs: tuple[Ints, Ints]
-    """Those that touch."""
+    """Those that touch, or face each other over a narrow gap."""
     groups: Ints
     laplacian: Any
     """Of the groups. What flows over a border is its width, less what its edge closes."""
@@ -73,11 +77,15 @@ class Superpixels:
         means = means_over(labels, colours, count)
 
         first, second, widths, contours = _borders(labels, tree.contours(), spacing)
+        islands = components(count, first, second)[1]
+        if inside is not None and islands <= _MOST_BRIDGED:
+            first, second, widths, contours = _bridged(
+                labels, spacing, first, second, widths, contours
+            )
         gaps = relative(distances(means * calibration.weights, first, second))
         openness = widths * (np.exp(-_CONTOUR * relative(contours) - _COLOUR * gaps) + _LEAK)
         groups = np.empty(count + 1, np.intp)  # the last is for the outside
         fewest, most = _GROUPS[ndim]
-        islands = components(count, first, second)[1]
         wanted = min(max(count // _IN_A_GROUP, fewest), most) + 2 * islands
         groups[labels] = tree.labels(min(wanted, count))
         groups = groups[:-1]
@@ -112,9 +120,31 @@ def _borders(labels: Labels, contours: Floats, spacing: Floats) -> tuple[Any, ..
         beyond = pixels + math.prod(labels.shape[axis + 1 :])
         width = np.full(pixels.size, spacing[axis] ** -2, np.float32)
         stretches.append((labels.take(pixels), labels.take(beyond), width, contours.take(pixels)))
+    return _by_pair(stretches)
+
+
+def _by_pair(stretches: list[Any]) -> tuple[Any, ...]:
     one, other, width, drawn = map(np.concatenate, zip(*stretches, strict=True))
     first, second, pair_of = pairs_of(one, other)
     # A pixel shows the strongest of the borders at it, so a border's own is its weakest.
     weakest = np.ones(first.size + 1, np.float32)
     np.minimum.at(weakest, pair_of, drawn)
     return first, second, np.bincount(pair_of, width, first.size + 1)[1:], weakest[1:]
+
+
+def _bridged(labels: Labels, spacing: Floats, *borders: Any) -> tuple[Any, ...]:
+    """The borders, and further ones of the usual strength across the mask's narrow gaps."""
+    usual, stretches = borders[3].mean() if borders[3].size else 0, [borders]
+    for axis in range(labels.ndim):
+        lines = np.moveaxis(labels, axis, -1).ravel()
+        steps = np.diff((lines >= 0).view(np.int8))
+        before, after = np.flatnonzero(steps < 0), np.flatnonzero(steps > 0) + 1
+        after = after[int(lines[0] < 0) :]
+        before, side = before[: after.size], labels.shape[axis]
+        kept = (after - before <= _WIDEST_GAP + 1) & (before // side == after // side)
+        kept &= lines[before] != lines[after]
+        widths = spacing[axis] ** -2 / (after - before)[kept]
+        stretches.append(
+            (lines[before[kept]], lines[after[kept]], widths, np.full(widths.size, usual))
+        )
+    return _by_pair(stretches)

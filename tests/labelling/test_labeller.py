@@ -118,12 +118,18 @@ def test_confidence_is_lowest_on_what_no_stroke_explains():
     assert labeller.confidence[thirds == 1].mean() > before[thirds == 1].mean() + 0.2
 
 
+def test_a_line_without_data_is_no_boundary():
+    mask = ROWS != COLUMNS
+    classes = Labeller(IMAGE[..., 0], mask=mask)(two_strokes())
+    assert (classes == HALVES + 1)[mask].mean() > 0.99
+
+
 def test_a_mask_leaves_0_and_an_island_without_strokes_goes_by_looks():
-    mask, strokes = abs(ROWS - 95) > 4, two_strokes()
+    mask, strokes = abs(ROWS - 92) > 9, two_strokes()
     strokes[95, 5] = 3
     classes = Labeller(IMAGE, 800, mask=mask)(strokes)
     np.testing.assert_array_equal(classes[~mask], strokes[~mask])
-    assert (classes == HALVES + 1)[100:].mean() > 0.95
+    assert (classes == HALVES + 1)[102:].mean() > 0.95
 
 
 @pytest.mark.parametrize(
