@@ -10,7 +10,7 @@ from seedscv._engines.job import Job
 from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.rounds import CAREFUL
 
-_LEAST_SURPLUS, _SPARE = 2, 900
+_LEAST_SURPLUS, _SPARE = 2, 1000
 """Fine superpixels for each one wanted, and so many more: the larger they are, the more it pays."""
 _FINE_SIZE, _OVERHEAD = 80, 74_000
 """A large image affords one for every so many pixels, past those that pay for the call itself."""
