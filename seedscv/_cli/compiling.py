@@ -41,7 +41,8 @@ def _run_images() -> None:
     image = np.random.default_rng(0).integers(0, 256, (256, 256), np.uint8)
     for count, on_means, compactness in product((2**15, 100), (0, None), (None, 0.01)):
         segment(image, count, means_iterations=on_means, compactness=compactness, backend="numba")
-    segment(image, 5000, preset="accurate", backend="numba")  # too many for numpy to merge
+    for least in (None, 2):  # the merge whole, and in steps; of more than numpy would take on
+        segment(image, 5000, preset="accurate", backend="numba", min_size=least)
 
 
 def _run_video() -> None:

@@ -8,12 +8,15 @@ from seedscv._kernels.vectors import add_at, get, put
 from seedscv._merging.graph import Graph
 from seedscv._merging.rounds import CANDIDATES, DEARER, FREE, GONE, GROWN, TINY, Round, Steps
 
-_BYTE, _LOW_HALF = 256, 2**32 - 1
+_BYTE, LOW_HALF = 256, 2**32 - 1
+SORT_COUNTS = 4 * _BYTE
 
 
 @kernel
-def _sort(keys: Array, ends: Array, order: Array, spare: Array) -> None:
+def sort_words(keys: Array, ends: Array, order: Array, spare: Array) -> None:
     """A stable sort of words, byte by byte. Each key travels with its place as one number."""
+    for slot in range(SORT_COUNTS):
+        put(ends, slot, 0)
     for place in range(len(keys)):
         put(order, place, np.int64(get(keys, place)) << 32 | place)
         for byte in range(4):
@@ -32,7 +35,7 @@ def _sort(keys: Array, ends: Array, order: Array, spare: Array) -> None:
 
 
 @kernel
-def _choose(
+def choose(
     sizes: Array,
     smaller: Array,
     larger: Array,
@@ -44,10 +47,12 @@ def _choose(
     group: Array,
 ) -> int:
     """Move the pairs that merge to the head of their order, and return how many they are."""
-    limit = np.float32(DEARER) * costs[get(order, min(wanted, len(order)) - 1) & _LOW_HALF]
+    limit = np.float32(DEARER) * costs[get(order, min(wanted, len(order)) - 1) & LOW_HALF]
     found = 0
+    for region in range(len(sizes)):
+        put(states, region, FREE)
     for place in range(min(CANDIDATES * wanted, len(order))):
-        pair = get(order, place) & _LOW_HALF
+        pair = get(order, place) & LOW_HALF
         if found == wanted or costs[pair] > limit:
             break
         one, other = get(smaller, pair), get(larger, pair)
@@ -71,19 +76,21 @@ def _choose(
 
 def _chosen(sizes: Floats, smaller: Ints, larger: Ints, costs: Floats, wanted: int) -> Round:
     (order, spare), (kept, group) = (np.empty((2, each.size), np.int64) for each in (costs, sizes))
-    _sort(costs.view(np.int32), np.zeros(4 * _BYTE, np.int64), order, spare)
+    sort_words(costs.view(np.int32), np.empty(SORT_COUNTS, np.int64), order, spare)
     pairs = np.ascontiguousarray(sizes), smaller, larger, costs
-    found = _choose(*pairs, wanted, order, np.zeros(sizes.size, np.uint8), kept, group)
+    found = choose(*pairs, wanted, order, np.empty(sizes.size, np.uint8), kept, group)
     return order[:found], kept[: sizes.size - found], group
 
 
 @kernel
-def _pairs_of(
+def pairs_of(
     first: Array, second: Array, group: Array, ends: Array, order: Array, pairs: Array, of: Array
 ) -> int:
     """List the groups' pairs as the halves of a number, in order, and each old pair's or -1."""
     # Two counting sorts, whose counts take turns in `ends`.
     count, total = len(ends) // 2 - 1, len(first)
+    for place in range(len(ends)):
+        put(ends, place, 0)
     for pair in range(total):
         one, other = get(group, get(first, pair)), get(group, get(second, pair))
         put(of, pair, min(one, other) << 32 | max(one, other))
@@ -93,7 +100,7 @@ def _pairs_of(
     for place in range(2, 2 * count):
         put(ends, place, get(ends, place) + get(ends, place - 2))
     for pair in range(total):
-        high = 2 * (get(of, pair) & _LOW_HALF)
+        high = 2 * (get(of, pair) & LOW_HALF)
         put(pairs, get(ends, high), pair)
         put(ends, high, get(ends, high) + 1)
     for place in range(total):
@@ -105,7 +112,7 @@ def _pairs_of(
     for place in range(total):
         pair = get(order, place)
         both = get(of, pair)
-        is_apart = both >> 32 != both & _LOW_HALF
+        is_apart = both >> 32 != both & LOW_HALF
         put(pairs, found, both)
         found, last = found + (is_apart & (both != last)), both
         put(of, pair, found * is_apart - 1)
@@ -113,28 +120,31 @@ def _pairs_of(
 
 
 @kernel
-def _add_up(group: Array, columns: Array, count: int, sums: Array) -> None:
-    for column in range(len(columns)):
+def add_up(group: Array, columns: Array, count: int, sums: Array) -> None:
+    """Each row's total in `count` groups. Negative groups go to the last of the sums, a spare."""
+    for row in range(len(columns)):
+        source, target = row * columns.shape[1], row * sums.shape[1]
+        for owner in range(count):
+            sums[row, owner] = 0
         for place in range(len(group)):
             owner = get(group, place)
-            target = column * count + owner if owner >= 0 else len(sums) - 1
-            add_at(sums, target, columns, column * len(group) + place)
+            add_at(sums, target + owner if owner >= 0 else sums.size - 1, columns, source + place)
 
 
 def _sums_by(group: Ints, columns: Floats, count: int) -> Floats:
     """`graph.sums_by`, without the negative groups."""
-    sums = np.zeros(len(columns) * count + 1)
-    _add_up(group, np.ascontiguousarray(columns), count, sums)
-    return sums[:-1].reshape(len(columns), count)
+    sums = np.empty((len(columns) + 1, count or 1))
+    add_up(group, np.ascontiguousarray(columns), count, sums)
+    return sums[:-1, :count]
 
 
 def grouped(graph: Graph, group: Ints, count: int) -> Graph:
     """`Graph.grouped`."""
     order, pairs, pair_of = np.empty((3, graph.first.size), np.int64)
-    ends, regions = np.zeros(2 * count + 2, np.int64), _sums_by(group, graph.regions, count)
-    found = _pairs_of(graph.first, graph.second, group, ends, order, pairs, pair_of)
+    ends, regions = np.empty(2 * count + 2, np.int64), _sums_by(group, graph.regions, count)
+    found = pairs_of(graph.first, graph.second, group, ends, order, pairs, pair_of)
     borders, pairs = _sums_by(pair_of, graph.borders, found), pairs[:found]
-    return Graph(regions, pairs >> 32, pairs & _LOW_HALF, borders)
+    return Graph(regions, pairs >> 32, pairs & LOW_HALF, borders)
 
 
 STEPS = Steps(_chosen, grouped)

@@ -15,15 +15,15 @@ from seedscv._merging.rounds import Cost
 
 SPECK = 0.125
 """Regions under this share of the mean size are merged first, unless they stand out."""
-_EVENNESS, _OVERSIZED = 0.002, 3.8
+EVENNESS, OVERSIZED = 0.002, 3.8
 """The risk that a result of so many mean sizes is worth, rising as its fourth power."""
 _TREE_EVENNESS, _TREE_OVERSIZED = 0.002, 3.0
 """The same in a tree, for the mean size so far, and rising as its square."""
 _OBJECTS = 90
 """From so few regions on, a tree weighs size to the power 1/4, not 3/4: contours against ASA."""
-_SPECKS_FROM = 2
-"""Specks go first once there are no more than this many times the regions wanted."""
-_STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
+SPECKS_FROM, HURRY = 2, 2.0**-30
+"""Once no more than this many times the regions wanted are left, specks cost that share."""
+STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
 """A speck this many times as unlike its neighbours as most are is an object, down to this
 share of the mean size and this many pixels."""
 _TRUST = 6 * LOG_STEPS
@@ -67,10 +67,10 @@ class EvenCost:
         """The cost of each pair of a graph."""
         shares = (graph.sizes / self.mean_size).astype(np.float32)
         small = shares.take(smaller)
-        excess = np.square(np.square((small + shares.take(larger)) / np.float32(_OVERSIZED)))
-        costs = small * (self.risk(graph, smaller, larger) + np.float32(_EVENNESS) * excess)
-        if graph.count <= _SPECKS_FROM * self.count and shares.min() < SPECK:
-            costs[self._of_specks(graph, smaller, small)] *= np.float32(2.0**-30)
+        excess = np.square(np.square((small + shares.take(larger)) / np.float32(OVERSIZED)))
+        costs = small * (self.risk(graph, smaller, larger) + np.float32(EVENNESS) * excess)
+        if graph.count <= SPECKS_FROM * self.count and shares.min() < SPECK:
+            costs[self._of_specks(graph, smaller, small)] *= np.float32(HURRY)
         return np.asarray(costs)
 
     def _of_specks(self, graph: Graph, smaller: Ints, small: Floats) -> Ints:
@@ -80,7 +80,7 @@ class EvenCost:
         gaps = score.colour_gaps(means, self.risk.weights, graph.first, graph.second).sum(axis=0)
         usual = np.sort(gaps)[gaps.size * 3 // 4] + 4
         is_speck = graph.sizes < self.smallest
-        is_speck[smaller[pairs[gaps[pairs] < _STANDS_OUT * usual]]] = True
+        is_speck[smaller[pairs[gaps[pairs] < STANDS_OUT * usual]]] = True
         return np.asarray(pairs[is_speck[smaller[pairs]]])
 
 

@@ -8,7 +8,7 @@ from seedscv._merging.costs import EvenCost, Risk, undersized_first
 from seedscv._merging.evidence import gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.pixels import Painter, graph_of_pieces
-from seedscv._merging.rounds import BRISK, Steps, merge
+from seedscv._merging.rounds import BRISK, Merges, Steps, merge
 from seedscv_reference import Scene
 
 
@@ -40,7 +40,10 @@ class Fine:
         """
         graph = self.graph
         cost = EvenCost(self.risk, count, graph.sizes.sum() / count)
-        merges = merge(graph, count, undersized_first(cost, least or 0, count), self.steps, pace)
-        owners = merges.owners(count)
+        owners = self._merges(cost, least or 0, pace).owners(count)
         labels, left = self.painter.paint(owners), int(owners.max()) + 1
         return labels, left, left < count or graph.count_specks(owners, cost.smallest) > 0
+
+    def _merges(self, cost: EvenCost, least: int, pace: float) -> Merges:
+        changed = undersized_first(cost, least, cost.count)
+        return merge(self.graph, cost.count, changed, self.steps, pace)

@@ -26,7 +26,7 @@ _BATCH = 256
 """Pairs in one product. OpenBLAS would start threads for more."""
 _SLAB = 16 * _BATCH
 """Pairs whose hidden units stay in the processor's cache."""
-_SUREST = 20 * LOG_STEPS
+SUREST = 20 * LOG_STEPS
 
 
 @functools.cache
@@ -111,6 +111,6 @@ def log_odds_of(
 
 def share_of(log_odds: Floats) -> Floats:
     """Odds / (1 + odds), with the power of two made from bits as well."""
-    steps = np.minimum(np.maximum(log_odds, -_SUREST), _SUREST) + np.float32(BIAS)
+    steps = np.minimum(np.maximum(log_odds, -SUREST), SUREST) + np.float32(BIAS)
     odds = (steps * np.float32(1 << MANTISSA)).astype(np.int32).view(np.float32)
     return np.asarray(odds / (odds + np.float32(1)))

@@ -94,7 +94,7 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
         import sys
         sys.path.insert(0, {str(package.parent)!r})
         import numpy as np
-        from seedscv._kernels.rounds import _add_up as kernel, _sums_by
+        from seedscv._kernels.rounds import _sums_by, add_up as kernel
         sums = _sums_by(np.array([1, 1]), np.ones((1, 2)), 2)
         print(int(sums[0, 1]), len(kernel.stats.cache_hits), kernel.stats.cache_path)
     """

@@ -12,7 +12,8 @@ from partitions import needs_numba
 from scenes import fields, make_scene
 from seedscv import metrics
 from seedscv._core.network import as_network
-from seedscv._merging import evidence, score
+from seedscv._merging import evidence, rounds, score
+from seedscv._merging.costs import EvenCost
 from seedscv._merging.merger import Fine
 from seedscv_reference import make_scene as as_scene
 from seedscv_reference.extensions.counting import with_count
@@ -67,6 +68,27 @@ def test_the_compiled_graph_is_the_same(coffee, monkeypatch, masked, halved):
     for name, values in vars(plain.graph).items():
         assert np.array_equal(values, getattr(compiled.graph, name)), name
     assert np.array_equal(plain.merged(9)[0], compiled.merged(9)[0])
+
+
+@needs_numba
+@pytest.mark.parametrize("count", [1, 2, 30, 700, 5000])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_whole_merge_compiled_is_the_same(coffee, count, channels):
+    from seedscv._engines.compiled.merging import merge_evenly
+
+    photo = coffee[:200, :200, :channels].copy()
+    labels = seedscv.segment(photo, 800, backend="numba")
+    for size, top in (1, 3), (3, 20), (4, 40):  # specks, of which those in the black stand out
+        specks = (np.indices(labels.shape) % 50 - top).astype("u1").max(axis=0) < size
+        labels[specks], photo[specks] = 800, 255
+        photo[:100][~specks[:100]] //= 4
+    fine = Fine.of(labels, as_scene(photo), None, 800, score.shipped())
+    cost = EvenCost(fine.risk, count, labels.size / count)
+    plain = rounds.merge(fine.graph, count, cost, pace=rounds.CAREFUL)
+    compiled = merge_evenly(fine.graph, cost, rounds.CAREFUL)
+    assert plain.smaller.size == max(fine.graph.count - count, 0)
+    for name, values in vars(plain).items():
+        assert np.array_equal(values, getattr(compiled, name)), name
 
 
 @needs_numba

@@ -5,16 +5,18 @@ import numpy as np
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._core.network import Network
 from seedscv._core.workspace import with_slack
+from seedscv._engines.compiled.merging import merge_evenly
 from seedscv._engines.compiled.score import log_odds_of
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.rounds import STEPS
 from seedscv._kernels.runs import find_pieces
 from seedscv._kernels.vectors import LANES, WIDTH, counting, get, load_sums, put, store, with_lane
-from seedscv._merging.costs import Risk
+from seedscv._merging.costs import EvenCost, Risk
 from seedscv._merging.evidence import PLANES, gather_evidence
 from seedscv._merging.graph import Graph
 from seedscv._merging.merger import Fine
 from seedscv._merging.pixels import INNER_PLANES, Painter
+from seedscv._merging.rounds import Merges
 from seedscv_reference import Scene
 
 _SQUARE, _SIZE = LANES - 2, LANES - 1
@@ -109,6 +111,13 @@ class _Painter(Painter):
         return labels[:-WIDTH].reshape(self.shape)
 
 
+class _Fine(Fine):
+    def _merges(self, cost: EvenCost, least: int, pace: float) -> Merges:
+        if least or self.risk.has_edges:  # these costs are numpy's, between compiled steps
+            return super()._merges(cost, least, pace)
+        return merge_evenly(self.graph, cost, pace)
+
+
 def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int, network: Network) -> Fine:
     """`Fine.of`."""
     evidence, channels = gather_evidence(scene, mask, count), len(scene.weights)
@@ -128,4 +137,4 @@ def fine_of(labels: Labels, scene: Scene, mask: Bools | None, count: int, networ
     along[0], along[1:] = lengths, borders.take(order, 0).T
     risk = Risk(scene.weights, evidence.halvings, scene.edges is not None, network, log_odds_of)
     painter = _Painter(scene.shape, np.diff(bounds), pieces)
-    return Fine(Graph(sums, first, second, along), painter, risk, STEPS)
+    return _Fine(Graph(sums, first, second, along), painter, risk, STEPS)

@@ -1,6 +1,6 @@
 """`seedscv._merging.score.log_odds_of`, for sixteen pairs at a time. The results are the same."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -74,21 +74,31 @@ def _plus_times(emit: Emitter, sums: Any, values: Any, weights: Any, place: Any)
     return _call(emit, "fmuladd", values, weight, sums)
 
 
+class Scoring(NamedTuple):
+    """The scale of lengths and the channels' weights; a network; and room for its units."""
+
+    factors: Array
+    widths: Array
+    weights: Array
+    active: Array
+
+
+def scoring_of(weights: tuple[int, ...], halvings: int, network: Network) -> Scoring:
+    """What `estimate` needs for one image."""
+    factors = np.array([2.0**-halvings, 1, *weights[1:]], np.float32)
+    active = np.empty((INPUTS + 1 + network.widths.sum()) * WIDTH, np.float32)
+    return Scoring(factors, network.widths, network.flat, active)
+
+
 @kernel
-def _estimate(
-    means: Array,
-    borders: Array,
-    smaller: Array,
-    larger: Array,
-    factors: Array,
-    widths: Array,
-    weights: Array,
-    active: Array,
-    results: Array,
+def estimate(
+    means: Array, borders: Array, smaller: Array, larger: Array, scoring: Scoring, results: Array
 ) -> None:
+    """The log-odds of each pair. With less than a vector of them, the arrays must have slack."""
+    factors, widths, weights, active = scoring
     count, pairs, zero = means.shape[1], len(smaller), _zeros()
     for start in range(0, pairs, WIDTH):
-        first = min(start, pairs - WIDTH)
+        first = max(min(start, pairs - WIDTH), 0)
         one, other = load_cells(smaller, first), load_cells(larger, first)
         for row in range(OF_A_REGION):
             for side in range(2):
@@ -98,7 +108,7 @@ def _estimate(
         length = load_floats(borders, first)
         store(active, _BORDER * WIDTH, _logs(length * factors[0]))
         for row in range(1, 1 + GIVEN):
-            values = load_floats(borders, row * pairs + first) / length
+            values = load_floats(borders, row * borders.shape[1] + first) / length
             if row == 1 + RIDGE:
                 dark, values = zero - values + 128, values - 128
                 store(active, (INPUTS - 3) * WIDTH, _logs(where(dark > 0, dark, zero)))
@@ -149,9 +159,7 @@ def log_odds_of(
     """The network's output for each pair of a graph."""
     if smaller.size < WIDTH:
         return score.log_odds_of(graph, smaller, larger, weights, halvings, network)
-    factors = np.array([2.0**-halvings, 1, *weights[1:]], np.float32)
-    active = np.empty((INPUTS + 1 + network.widths.sum()) * WIDTH, np.float32)
     results, borders = np.empty(smaller.size, np.float32), np.ascontiguousarray(graph.borders)
     pairs = score.means_of(graph, halvings), borders, smaller, larger
-    _estimate(*pairs, factors, network.widths, network.flat, active, results)
+    estimate(*pairs, scoring_of(weights, halvings, network), results)
     return results
