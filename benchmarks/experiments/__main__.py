@@ -12,6 +12,7 @@ from benchmarks.experiments import (
     backends,
     bins,
     budgets,
+    by_count,
     contours,
     convergence,
     counts,
@@ -29,6 +30,7 @@ from seedscv._evaluation.layout import find_entries
 
 EXPERIMENTS = {
     "headline": headline.run,
+    "by-count": by_count.run,
     "backends": backends.run,
     "counts": counts.run,
     "convergence": convergence.run,

@@ -154,4 +154,4 @@ def merge_evenly(graph: Graph, cost: even.EvenCost, pace: float) -> Merges:
         lists,
         made,
     )
-    return Merges(count, *(each[:done] for each in made))
+    return Merges(count, made[0][:done], made[1][:done], made[2][:done])
