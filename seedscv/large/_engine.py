@@ -176,7 +176,8 @@ class VolumeEngine(Engine):
     noise: Noise | None = None
     is_seam: bool = False
     is_quick: bool = False
-    conspicuous = 1.3
+    conspicuous = 1.65
+    """Far less beside the whole volume, as a thin strip's many borders on its rim do not count."""
 
     @property
     def sides(self) -> tuple[int, ...]:
