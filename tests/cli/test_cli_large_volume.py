@@ -87,7 +87,7 @@ def test_every_kind_of_input_and_tiff_labels(run, expected):
     np.testing.assert_array_equal(tifffile.imread("l.tif"), expected)
     assert open_volume(Path("l.tif")).spacing == (1, 0.5, 0.5)
     nibabel.Nifti1Image(SCAN.T, np.diag([1, 1, 2, 1])).to_filename("a.nii")
-    run("a.nii -o l.zarr", flags=TILED.removeprefix("--volume"))
+    assert "with -n in place of" in run("a.nii -o l.zarr", flags=TILED.removeprefix("--volume"))
     np.testing.assert_array_equal(zarr.open_array("l.zarr"), expected)
 
 

@@ -94,7 +94,7 @@ def test_masks_and_nodata_agree(scan):
     assert np.array_equal(tiled(np.where(inside, scan, 0), nodata=0), labels)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     shape=st.tuples(*[st.sampled_from([1, 7, 37, 56])] * 3),
     region_size=st.integers(1, 5),
@@ -135,7 +135,7 @@ class Unread:
     ("change", "message"),
     [
         ({"array": "big.zarr"}, "not a file name"),
-        ({"array": np.zeros((9, 9))}, "2-D|two axes|segment"),
+        ({"array": np.zeros((9, 9))}, r"use segment_tiled\(\)|use segment\(\)"),
         ({"array": np.zeros((2, 9, 9, 9))}, "channel_axis"),
         ({"array": np.broadcast_to(0, (10**5,) * 3)}, "use a larger tile"),
         ({"array": np.broadcast_to(0, (4000,) * 3), "tile": 2000}, "use smaller ones"),

@@ -88,7 +88,7 @@ def write_labels(
     """
     path = Path(path)
     suffix = ".nii" if nifti.is_nifti(path) else _suffix(path, _ALL_SUFFIXES, "labels")
-    _warn_of_losses(suffix, place, grid, labels.ndim)
+    _warn_of_losses(suffix, place, grid, labels.ndim, is_tiled=run is not None)
     if suffix == ".zarr":
         _warn_if_unread(place, path)
         return write_zarr(path, labels, outside, place, grid, run)
@@ -114,14 +114,16 @@ def write_labels(
     return highest
 
 
-def _warn_of_losses(suffix: str, place: Georeferencing, grid: Grid, dimensions: int) -> None:
+def _warn_of_losses(
+    suffix: str, place: Georeferencing, grid: Grid, dimensions: int, is_tiled: bool
+) -> None:
     """In words that name no file, so that a batch shows each once."""
     is_scan, is_tiff, is_zarr = suffix in SCAN_ENDINGS, suffix in _TIFF_SUFFIXES, suffix == ".zarr"
     if place.is_placed and not (is_tiff or is_zarr):
         lost, remedy = "place on the map", ".tif"
     elif grid.affine is not None and not is_scan:
         lost = "place in the patient" if is_tiff or is_zarr else "spacing or place in the patient"
-        remedy = ".nii.gz or .nrrd"
+        remedy = ".nii.gz or .nrrd" + ", with -n in place of --region-size," * is_tiled
     elif _has_spacing(grid, dimensions) and not (is_scan or is_tiff or is_zarr):
         lost, remedy = "spacing", ".tif"
     elif grid.origin and not (is_scan or is_zarr):
