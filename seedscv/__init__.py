@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from seedscv import compat as compat
     from seedscv import metrics as metrics
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Labeller",
     "Segmenter",
