@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := tools/install.py --quiet --editable
 
-.PHONY: demo test test-napari test-oldest test-opencv lint
+.PHONY: demo docs test test-napari test-oldest test-opencv lint
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -18,6 +18,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
+# Strict: a broken link or an undocumented public name fails.
+docs: .venv/installed-docs
+	rm -rf build/site build/doctrees
+	COLUMNS=88 $(BIN)/sphinx-build -q -W -c docs/site -d build/doctrees . build/site
+	@echo "The manual is in build/site/index.html"
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -25,8 +31,8 @@ $(BIN)/python:
 	$(BIN)/python $(INSTALL) --opencv auto
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python $(INSTALL) --opencv auto dev
+.venv/installed-dev .venv/installed-docs: .venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python $(INSTALL) --opencv auto $*
 	touch $@
 
 # The plugin in a real window, on a virtual screen. .ci/run lists the Debian packages for that.

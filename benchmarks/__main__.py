@@ -7,6 +7,12 @@ from pathlib import Path
 
 from benchmarks.doc_tables import ROOT
 
+LAYOUTS = {
+    "domains": "sets, each a folder with images/ and truth/, or an .npz with `image` and `truth`",
+    "volumes": ".npz files with `image`, `truth` and `spacing`",
+    "video": "one clip, with images/ and truth/",
+}
+
 
 def absolute(text):
     return str(Path(text).absolute())
@@ -15,8 +21,8 @@ def absolute(text):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("dataset", type=absolute, metavar="BSDS500", help="the data set's folder")
-    for name in "domains", "volumes", "video":
-        parser.add_argument(f"--{name}", type=absolute, help=f"the data of docs/{name}.md")
+    for name, layout in LAYOUTS.items():
+        parser.add_argument(f"--{name}", type=absolute, help=f"a folder of {layout}")
     parser.add_argument("--strokes", type=absolute, help="the data of docs/labelling.md")
     args = parser.parse_args()
     runs = [["experiments", args.dataset], ["speed"], ["pictures"], ["tables"], ["large_volume"]]

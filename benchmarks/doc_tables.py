@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[-−+]?\d[\d,.]*\s?(%|×|[a-zA-Z]{1,3})?")
 
 def pages(root: Path = ROOT) -> list[Path]:
     """The pages that may carry tables."""
-    return [*root.glob("README.md"), *sorted(root.glob("docs/*.md"))]
+    return [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]
 
 
 def replace_table(name: str, markdown: str, root: Path = ROOT) -> list[Path]:

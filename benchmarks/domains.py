@@ -1,4 +1,4 @@
-"""Accuracy beyond colour photographs. Rewrites the table of docs/domains.md."""
+"""Accuracy beyond colour photographs. Rewrites the table of docs/measurements/domains.md."""
 
 import argparse
 from pathlib import Path

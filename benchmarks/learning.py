@@ -1,4 +1,4 @@
-"""What a fitted score gains on images that it has not seen. Rewrites docs/learning.md's table."""
+"""What a fitted score gains on images that it has not seen. Rewrites its table in the docs."""
 
 import argparse
 import time
@@ -89,7 +89,7 @@ def row(name, samples):
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.learning", description=__doc__)
     parser.add_argument("bsds", type=Path, metavar="BSDS500", help="the data set's folder")
-    parser.add_argument("domains", type=Path, help="a folder of sets, as docs/domains.md describes")
+    parser.add_argument("domains", type=Path, help="a folder of sets, as for benchmarks.domains")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     sets = {

@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and of the lesson, from the sample photograph."""
+"""Draw the pictures of the README, the lesson and the manual. It needs no data set."""
 
 from itertools import groupby
 
@@ -8,12 +8,13 @@ from PIL import Image
 
 import seedscv
 import seedscv_reference as reference
+from benchmarks import gallery
 from benchmarks.doc_tables import ROOT
+from benchmarks.gallery import CYAN
 from benchmarks.sample import sample_photograph
 from seedscv_reference.hierarchy import Partition, block_levels, grid_lattice
 
 PRIORS = ["none", "smooth", "compact", "edge", "combined"]
-CYAN = (0, 255, 255)
 
 
 def save_panels(panels, columns, path):
@@ -106,6 +107,7 @@ def main():
     draw_levels(small, lesson / "levels.jpg")
     draw_energy(photo, lesson / "energy.png")
     draw_priors(small, lesson / "priors.jpg")
+    gallery.main()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time and memory beyond single small photographs. Rewrites the tables of docs/performance.md."""
+"""Time and memory beyond single small photographs. Rewrites the performance page."""
 
 import os
 import subprocess

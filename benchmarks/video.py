@@ -1,4 +1,4 @@
-"""How well labels follow objects, how still they stay, and how fast. Rewrites docs/video.md."""
+"""How well labels follow objects, how still they stay, and how fast. Rewrites their tables."""
 
 import argparse
 import time

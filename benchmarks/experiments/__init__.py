@@ -1,1 +1,1 @@
-"""The experiments behind docs/accuracy.md and docs/paper.md, one to a module."""
+"""The experiments behind docs/measurements/accuracy.md and docs/paper.md, one to a module."""

@@ -42,6 +42,7 @@ class Report:
         (root / "docs" / "images").mkdir(parents=True, exist_ok=True)
         for page in pages():
             if not (copy := root / page.relative_to(ROOT)).exists():
+                copy.parent.mkdir(exist_ok=True)
                 shutil.copyfile(page, copy)
 
     def table(self, name, header, rows, caption):

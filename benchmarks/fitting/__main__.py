@@ -1,4 +1,8 @@
-"""Refit seedscv/_merging/score.json on BSDS500 train. It needs the `dev` extra."""
+"""Refit seedscv/_merging/score.json on BSDS500 train. It needs the `dev` extra.
+
+The same seed gives the same file on the same machine, code and versions. Any change to the engines
+changes the pairs that are met, so a refit need not repeat the shipped numbers.
+"""
 
 import argparse
 from pathlib import Path

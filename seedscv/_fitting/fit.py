@@ -119,6 +119,17 @@ def fit_score(
     UserWarning
         If the fit gains nothing. The result is then the shipped score, with a `gain` of 0.
 
+    Notes
+    -----
+    The images are shared among up to four parts; a single one is cut into bands. For each part, a
+    fit learns from the others. `gain` is measured on the parts that these fits have not seen, and
+    the result is their mean. Under 3%, you get the warning. The check knows only your labelled
+    images, so choose ones that differ as the rest do.
+
+    `score=` serves in `segment`, `segment_many`, `merge_tree`, `large.segment_tiled` and
+    `Labeller`, and in `Segmenter` for frames that start afresh. Volumes take none. The saved file
+    is JSON with a version and a checksum; a damaged or newer one is refused.
+
     Examples
     --------
     >>> import numpy as np, seedscv

@@ -1,4 +1,12 @@
-"""What a merge costs: the pixels that it would mislabel, and terms for even sizes."""
+"""What a merge costs: the pixels that it would mislabel, and terms for even sizes.
+
+For a count, it is the smaller size × (risk + a term in the fourth power of the joint size). Regions
+under 1/8 of the mean size go first, unless they stand far out from an otherwise plain image.
+
+For a tree, it is the smaller size to the power 3/4 × (risk + a term in the square of the joint
+size). Among the last 90 regions it is only the risk × the size to the power 1/4, so that objects
+outlast plain ground.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""What an image says, at each pixel, for and against a boundary there."""
+"""What an image says, at each pixel, for and against a boundary there.
+
+On large images with large superpixels it is taken at a reduced size.
+"""
 
 from dataclasses import dataclass
 from typing import Any

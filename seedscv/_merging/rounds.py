@@ -1,4 +1,7 @@
-"""Merging a graph's regions, many pairs a round, the cheapest first."""
+"""Merging a graph's regions, many pairs a round, the cheapest first.
+
+A round takes the cheapest pairs that do not overlap, up to a set share of the regions.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -3,6 +3,11 @@
 It is a small network, whose numbers are in ``score.json``; ``python -m benchmarks.fitting`` refits
 them. Inputs and weights are whole numbers, and no sum reaches 2^24. So float32 holds every step
 exactly, and the result is the same from every BLAS on any number of threads.
+
+Its inputs are, of each region: size, mean and deviation of lightness, and the fine contrast, colour
+contrast and texture within it. Of the border: length, contrast of lightness at three scales and of
+colour at two, the texture around it, and how far it is a dark or a bright line. Of the pair: the
+differences of mean lightness and mean colour.
 """
 
 import functools

@@ -1,6 +1,8 @@
 """From an image as users hold it to bytes and bins.
 
 Every decision is taken on a sample of the pixels, and then applied to all of them.
+
+The constants were chosen on the generated scenes of benchmarks/instruments.py.
 """
 
 from seedscv._prepare.levels.calibration import Calibration, calibrate

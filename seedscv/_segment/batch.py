@@ -88,7 +88,8 @@ def segment_many(
     n_segments : int
         The number of superpixels in each.
     workers : int, optional
-        The number of threads. By default, one for each core.
+        The number of threads. By default, one for each core. Thumbnails are done on the calling
+        thread, which is quicker for them.
     **options
         The other arguments of `segment`, the same for every image.
 

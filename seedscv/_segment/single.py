@@ -124,6 +124,30 @@ def segment(
     ImportError
         If the named backend is not installed.
 
+    Notes
+    -----
+    **Axes.** Without `channel_axis`, an xarray's channels are the dimension named ``band``,
+    ``channel``, ``wavelength`` or the like, or else the one that is not a place; one named ``z`` or
+    ``depth`` gets a warning. A shape such as (3, 480, 640), with up to 16 channels first, is an
+    error, and one such as (60, 256, 256) gets a warning. A volume such as (256, 256, 60) cannot be
+    told from an image of 60 bands: use :func:`segment_volume`.
+
+    **Channels.** Three to five bands are taken as "raw" if one of the first three spans under a
+    quarter of another's range, and is not just a colour with noise alone. In 8-bit data, two must
+    span under an eighth. A constant further channel is dropped. More than six bands are projected
+    onto the components in which nearby places differ by more than noise; of over 256, the leading
+    48 are considered.
+
+    **Values.** Ranges and bins are decided on a sample of 3,000 to 30,000 pixels. Colours are then
+    held as bytes, RGB in a linear approximation of Lab, and noise is never stretched to full
+    contrast. Differences below one level are lost, as are those between 64-bit integers that
+    float64 cannot tell apart. Byte order, stride and alignment do not matter. A PIL image is taken
+    by its colours, palette and CMYK too, and a tensor is detached and copied to the CPU. A whole
+    float serves wherever an integer argument does, but label maps must hold integers.
+
+    **Resources.** `threads` are used from 2 megapixels, and OpenCV's own optimisation stays on one.
+    Up to 128 MB of idle OpenCV objects and 64 MB of work arrays are kept for reuse.
+
     Examples
     --------
     >>> import numpy as np, seedscv

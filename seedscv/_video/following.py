@@ -1,4 +1,17 @@
-"""One frame's labels from the last frame's: move, renew, mend and climb."""
+"""One frame's labels from the last frame's: move, renew, mend and climb.
+
+Decisions are taken on cells of up to 6 pixels: about an eighth of a superpixel across, or a twelfth
+with the accurate preset.
+
+1. Each superpixel moves as one piece, by the median of OpenCV's DIS flow over it. The flow itself
+   is blurred across an object's outline.
+2. A cell that the move does not explain goes to the nearby superpixel whose colour over recent
+   frames is nearest. Uncovered ground would else stay with the object that left it.
+3. What is unlike both the last frame and its superpixel, or enters in a colour of its own, gets a
+   label that is free, or that a cheap merge frees: a superpixel that takes in something new slips
+   onto it. Spare labels halve large superpixels, in the background first.
+4. Pixels are swept only near a change, as the climb never settles by itself.
+"""
 
 from dataclasses import replace
 from typing import Any

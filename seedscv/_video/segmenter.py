@@ -39,6 +39,20 @@ class Segmenter:
         The labels that began anew in the latest frame, in ascending order. They have nothing to do
         with the superpixels that bore them before. After a fresh start, these are all the labels.
 
+    Notes
+    -----
+    Motion too fast to track, from about an eighth of the picture's width a frame, counts as a cut.
+    A change of exposure does not, unless it clips much of the picture.
+
+    A change no larger than the noise is followed only once it has added up. In moving parts the
+    climb goes on, so boundaries within a smooth surface drift over many frames. `levels` has no
+    effect after a fresh start, as only pixels are swept.
+
+    A masked array's mask may change from frame to frame. Nothing rests in such a frame, and if the
+    rectangle around the mask changes size, it starts afresh.
+
+    A `Segmenter` can be pickled for another process, but not for storage across releases.
+
     Examples
     --------
     >>> import numpy as np, seedscv

@@ -227,6 +227,25 @@ def createSuperpixelSEEDS(
     RuntimeWarning
         Once for the process, if the installed OpenCV has no SEEDS.
 
+    Notes
+    -----
+    OpenCV misreads some frames. You get its result, and one RuntimeWarning for each object:
+
+    - float32 above 1, such as 0..255 or hue in degrees, all goes to the top bin.
+    - A narrow range, such as 12-bit data in uint16, goes to one bin, so the image is ignored.
+    - Negative float32 that it happens to survive counts as other colours.
+
+    OpenCV 4.10 also reads foreign byte order with the bytes swapped. This reads it correctly.
+
+    seedscv's own engine takes ``num_iterations``, and smooths borders if `prior` is above 0. It
+    chooses its own bins and levels, and finds the range of the data itself.
+
+    OpenCV keeps ``histogram_bins ** image_channels`` floats for every block. That engine takes over
+    when these would need more than 80% of the free memory (container limits and ``ulimit -v``
+    count), would overflow OpenCV's indices, or exceed both 4 GiB and 64 KiB a pixel. A call near
+    the memory limit can therefore give different labels on different machines, though never a
+    different count.
+
     Examples
     --------
     >>> import numpy as np

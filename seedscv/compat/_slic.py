@@ -65,16 +65,16 @@ def slic(
         specks. Those come on top, or if they outnumber it, each takes the nearest label.
     compactness : float
         Up to 10 gives the best boundaries. Above that shapes grow regular, and at 100 they are
-        nearly squares.
+        nearly squares. The scale is the same for grey and colour.
     max_num_iter : int
-        Four make one sweep of pixel moves; 10 leaves the choice to `seedscv.segment`. It has no
-        effect on volumes.
+        Four make one sweep of pixel moves, up to 25 sweeps; 10 leaves the choice to
+        `seedscv.segment`. It has no effect on volumes.
     sigma : float, or one for each axis
         The width of a Gaussian blur. One number is in the unit of `spacing`. An image is blurred
         alike in that unit along both axes, by the root mean square of the two widths.
     spacing : one number for each axis, optional
         The size of a pixel. Superpixels are roughly square in it, up to pixels 16 times as long as
-        they are wide.
+        they are wide. An image is stretched for that, and takes as much longer.
     convert2lab : bool, optional
         False takes the channels as they are, and True insists on RGB. A volume's channels are
         always taken as they are.
@@ -82,7 +82,7 @@ def slic(
         Labels are connected either way. False turns `min_size_factor` off.
     min_size_factor : float
         No superpixel is smaller than this share of the mean size, but for a whole island of the
-        mask. Above 0.75, the count is lowered to make room.
+        mask. Above 0.75, the count is lowered to make room. 0 gives the best boundaries.
     max_size_factor : float
         No effect.
     slic_zero : bool

@@ -1,8 +1,11 @@
 """Measures of superpixel quality.
 
 Every distinct integer in a label map is one region, whether it is negative, huge or in several
-pieces. To leave pixels out, pass `mask`. Memory grows with the number of pixels alone.
-Each measure also takes a (D, H, W) volume of labels, whose voxels it treats as cubes.
+pieces. To leave pixels out, pass `mask`. Memory grows with the number of pixels alone. `truth` is
+one map, a sequence of maps, or a stack of them on the first axis.
+
+Each measure also takes a (D, H, W) volume of labels, whose voxels it treats as cubes. The next
+slice is then a neighbour, `tolerance` is a ball, and pieces are 6-connected.
 """
 
 import numbers
@@ -31,7 +34,7 @@ __all__ = [
 
 
 def asa(labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = None) -> float:
-    """Achievable segmentation accuracy: Σₖ maxᵢ |sₖ ∩ gᵢ| / N.
+    """Achievable segmentation accuracy: ``Σₖ maxᵢ |sₖ ∩ gᵢ| / N``.
 
     The share of pixels that are right when each superpixel sₖ takes the true segment gᵢ that it
     overlaps most.
@@ -66,7 +69,7 @@ def asa(labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = 
 def undersegmentation_error(
     labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = None
 ) -> float:
-    """Undersegmentation error (UE): Σᵢ Σₖ |sₖ − gᵢ| / N, over the sₖ that touch gᵢ.
+    """Undersegmentation error (UE): ``Σᵢ Σₖ |sₖ − gᵢ| / N``, over the sₖ that touch gᵢ.
 
     There is no tolerance: one stray pixel costs the whole area of its superpixel.
 

@@ -13,7 +13,7 @@ import seedscv
 from seedscv import metrics
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("docs/accuracy.md", "docs/paper.md")
+PAGES = ("docs/measurements/accuracy.md", "docs/paper.md")
 TABLE = re.compile(r"<!-- table: (\S+) -->(.*?)<!-- end -->", re.DOTALL)
 
 pytestmark = pytest.mark.ximgproc
@@ -49,7 +49,7 @@ def dataset(tmp_path_factory):
 def output(dataset, tmp_path_factory):
     """The docs after a run that began with every table emptied."""
     root = tmp_path_factory.mktemp("output")
-    (root / "docs").mkdir()
+    (root / "docs" / "measurements").mkdir(parents=True)
     for page in PAGES:
         emptied = TABLE.sub(r"<!-- table: \1 -->\n<!-- end -->", read(ROOT / page))
         (root / page).write_text(emptied, encoding="utf-8")
@@ -73,7 +73,7 @@ def rows_of(page, name):
 def test_every_table_and_plot_is_made_and_the_prose_is_kept(output, page):
     text = read(output / page)
     assert TABLE.sub("", text) == TABLE.sub("", read(ROOT / page))
-    tables, plots = TABLE.findall(text), re.findall(r"\]\((images/\S+\.png)\)", text)
+    tables, plots = TABLE.findall(text), re.findall(r"\]\((?:\.\./)?(images/\S+\.png)\)", text)
     assert tables
     assert plots
     for name, body in tables:
@@ -86,7 +86,7 @@ def test_every_table_and_plot_is_made_and_the_prose_is_kept(output, page):
 def test_the_headline_holds_what_segment_scores(output):
     image, truth = drawn_sample()
     labels = seedscv.segment(image, 400)
-    row = rows_of(output / "docs/accuracy.md", "headline")["`segment()`"]
+    row = rows_of(output / "docs/measurements/accuracy.md", "headline")["`segment()`"]
     assert row["Count"] == "400"
     assert row["ASA"] == f"{metrics.asa(labels, truth):.4f}"
     assert row["Density"] == f"{metrics.boundary_density(labels):.3f}"

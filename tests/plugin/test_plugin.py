@@ -1,6 +1,7 @@
 """The plugin in a real window. Screenshots are left in build/napari."""
 
 import threading
+from pathlib import Path
 
 import dask.array as da
 import napari
@@ -10,10 +11,10 @@ from napari.utils.notifications import notification_manager
 
 import seedscv
 from napari_user import User
-from pages import ROOT
 from processes import run_python
 from scenes import painted, slanted_edge
 
+ROOT = Path(__file__).parents[2]
 HALVES = slanted_edge((120, 160))
 IMAGE = painted(HALVES, [(40, 60, 200), (200, 160, 40)], 6, np.uint8)
 

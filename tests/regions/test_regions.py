@@ -11,7 +11,7 @@ from PIL import Image
 from skimage import color, graph, measure, segmentation
 
 import seedscv
-from pages import run_page
+from benchmarks.doc_examples import run_page
 from seedscv._regions.boundaries import boundaries
 
 label_maps = hnp.arrays(

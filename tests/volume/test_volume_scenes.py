@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import phantoms
-from pages import run_page
+from benchmarks.doc_examples import run_page
 from partitions import needs_numba
 from seedscv._volume import grid, segment_volume
 from seedscv.metrics import asa

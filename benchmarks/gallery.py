@@ -1,0 +1,144 @@
+"""The picture at the top of each how-to, drawn from what the example under it computes."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+import seedscv
+from benchmarks.doc_examples import run_page
+from benchmarks.doc_tables import ROOT
+
+PANEL = (390, 260)
+GAP, CAPTION = 6, 24
+CYAN = (0, 255, 255)
+
+
+def tinted(image, where, colour):
+    return np.where(where[..., None], image // 2 + np.uint8(colour) // 2, image)
+
+
+def photograph(page):
+    return {"400 superpixels": page.outlined, "Their mean colours": page.mosaic}
+
+
+def mask(page):
+    inside = np.where(page.mask[..., None], page.photo, page.photo // 4)
+    return {"The mask": inside, "150 superpixels in it": seedscv.overlay(inside, page.labels)}
+
+
+def scan(page):
+    grey = np.interp(page.scan, (-160, 240), (0, 255)).astype(np.uint8)
+
+    def drawn(plane, stretch):
+        planes = (one[plane].repeat(3 * stretch, 0).repeat(3, 1) for one in (grey, page.labels))
+        return seedscv.overlay(*planes, line_color=CYAN)
+
+    return {"One slice": drawn(np.s_[15], 1), "Across the slices": drawn(np.s_[:, 55], 4)}
+
+
+def satellite(page):
+    shown = np.interp(page.bands[:3].transpose(1, 2, 0), (1400, 2600), (0, 255)).astype(np.uint8)
+    shown[page.scene.mask[0]] = 255
+    return {
+        "Three bands, with the cloud": shown,
+        "100 superpixels": seedscv.overlay(shown, page.labels),
+    }
+
+
+def slide(page):
+    whole, crossing = page.slide.compute(), np.s_[382:642, 317:707]
+    labels = page.labels.compute()
+    edges = (np.indices(labels.shape) % 512 + 2) % 512 < 4
+    tiles = np.where(edges.any(axis=0)[..., None], np.uint8(CYAN), whole)
+    return {
+        "Six tiles": tiles,
+        "Where four meet": seedscv.overlay(whole[crossing], labels[crossing]),
+    }
+
+
+def video(page):
+    def drawn(index, marked):
+        frame, labels = page.frames[index], page.labels[index]
+        return seedscv.overlay(tinted(frame, marked, CYAN), labels)
+
+    return {
+        "Marked in the first frame": drawn(0, np.isin(page.labels[0], page.marked)),
+        "The same labels in the last": drawn(-1, page.tracked),
+    }
+
+
+def strokes(page):
+    painted, classes = page.image.copy(), page.image
+    for value, colour in (1, CYAN), (2, (0, 0, 160)):
+        painted[page.strokes == value] = colour
+        classes = tinted(classes, page.classes == value, colour)
+    return {"Four strokes": painted, "Every pixel's class": classes}
+
+
+def migration(page):
+    rgb = page.bgr[..., ::-1]
+    return {
+        "compat.createSuperpixelSEEDS": seedscv.overlay(rgb, page.labels),
+        "compat.slic": seedscv.overlay(rgb, page.segments),
+    }
+
+
+def counts(page):
+    fine = seedscv.overlay(page.photo, page.fine)
+    both = seedscv.overlay(fine, page.coarse, line_color=CYAN, thick=True)
+    return {"400 inside 20": both, "contours()": np.uint8(255 * (1 - page.strength) ** 3)}
+
+
+def learning(page):
+    shown = tinted(page.image, page.truth == 1, (255, 0, 0))
+
+    def drawn(labels):
+        enlarged = (one.repeat(4, 0).repeat(4, 1) for one in (shown, labels))
+        return seedscv.overlay(*enlarged, thick=True)
+
+    return {
+        "Before, with the truth in red": drawn(page.before),
+        "After the fit": drawn(page.labels),
+    }
+
+
+def graphs(page):
+    canvas = Image.fromarray(seedscv.mean_color(page.image, page.nodes) // 2)
+    for pair in page.pairs:
+        ImageDraw.Draw(canvas).line(page.pos[pair].ravel().tolist(), CYAN, 2)
+    return {
+        "Superpixels": seedscv.overlay(page.image, page.nodes),
+        "Their graph": np.array(canvas),
+    }
+
+
+DRAWINGS = (
+    *(photograph, mask, scan, satellite, slide, video),
+    *(strokes, migration, counts, learning, graphs),
+)
+
+
+def picture(draw, variables):
+    """The panels that `draw` makes of a page's variables, side by side."""
+    panels = draw(SimpleNamespace(**variables))
+    width, height = PANEL
+    sheet = Image.new("RGB", (len(panels) * (width + GAP) - GAP, height + CAPTION), "white")
+    for index, (caption, pixels) in enumerate(panels.items()):
+        panel, left = Image.fromarray(pixels), index * (width + GAP)
+        panel.thumbnail(PANEL, Image.Resampling.LANCZOS)
+        sheet.paste(panel, (left + (width - panel.width) // 2, (height - panel.height) // 2))
+        middle = (left + width // 2, height + CAPTION // 2)
+        ImageDraw.Draw(sheet).text(middle, caption, "black", ImageFont.load_default(17), "mm")
+    return sheet
+
+
+def main():
+    for draw in DRAWINGS:
+        variables = run_page(f"docs/how-to/{draw.__name__}.md", blocks=1)
+        path = ROOT / "docs" / "how-to" / "images" / f"{draw.__name__}.jpg"
+        picture(draw, variables).save(path, quality=75, optimize=True)
+
+
+if __name__ == "__main__":
+    main()
