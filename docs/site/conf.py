@@ -29,7 +29,7 @@ include_patterns = [
 ]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 3
-smartquotes = False  # They would make a dash of a flag's two hyphens.
+smartquotes_action = "D"  # Quotes stay straight, as most of them are Python's.
 
 nitpicky = True
 # The docstrings give types in words, such as "(H, W) ndarray of int32".
