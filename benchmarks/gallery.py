@@ -91,16 +91,14 @@ def counts(page):
 
 
 def learning(page):
-    shown = tinted(page.image, page.truth == 1, (255, 0, 0))
-
-    def drawn(labels):
+    def panel(name, labels):
+        shares = seedscv.mean_color(page.truth.astype(float), labels)
+        wrong = (shares > 0.5) != page.truth
+        shown = tinted(page.image, wrong, (255, 0, 0))
         enlarged = (one.repeat(4, 0).repeat(4, 1) for one in (shown, labels))
-        return seedscv.overlay(*enlarged, thick=True)
+        return {f"{name}: {wrong.mean():.0%} on the wrong side": seedscv.overlay(*enlarged)}
 
-    return {
-        "Before, with the truth in red": drawn(page.before),
-        "After the fit": drawn(page.labels),
-    }
+    return panel("Before", page.before) | panel("After", page.labels)
 
 
 def graphs(page):

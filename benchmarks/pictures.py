@@ -8,10 +8,11 @@ from PIL import Image
 
 import seedscv
 import seedscv_reference as reference
-from benchmarks import gallery
+from benchmarks import gallery, phantoms
 from benchmarks.doc_tables import ROOT
 from benchmarks.gallery import CYAN
 from benchmarks.sample import sample_photograph
+from benchmarks.volumes import windowed
 from seedscv_reference.hierarchy import Partition, block_levels, grid_lattice
 
 PRIORS = ["none", "smooth", "compact", "edge", "combined"]
@@ -93,6 +94,21 @@ def draw_priors(photo, path):
     save_panels(panels, 3, path)
 
 
+def draw_volumes(path):
+    """A slice of three phantoms with their supervoxels."""
+    panels = {}
+    for title, (volume, _, spacing), count in (
+        ("CT in Hounsfield units", phantoms.ct(11, (64, 160, 160)), 1200),
+        ("Noisy nuclei", phantoms.nuclei(11, (48, 160, 160), radius=9.0, fill=0.3), 1000),
+        ("Folded tissue", phantoms.mri(11, (96, 160, 160)), 800),
+    ):
+        labels, middle = seedscv.segment_volume(volume, count, spacing=spacing), len(volume) // 2
+        shown = windowed(title.lower(), volume)[middle].astype(np.uint8)
+        enlarged = (plane.repeat(3, 0).repeat(3, 1) for plane in (shown, labels[middle]))
+        panels[title] = seedscv.overlay(*enlarged, line_color=CYAN)
+    save_panels(panels, 3, path)
+
+
 def main():
     photo = sample_photograph()
     labels = seedscv.segment(photo, 400)
@@ -107,6 +123,7 @@ def main():
     draw_levels(small, lesson / "levels.jpg")
     draw_energy(photo, lesson / "energy.png")
     draw_priors(small, lesson / "priors.jpg")
+    draw_volumes(ROOT / "docs" / "images" / "volumes.jpg")
     gallery.main()
 
 

@@ -1,6 +1,6 @@
 """segment_volume beside SimpleITK's SLIC and scikit-image's: accuracy, time, threads and memory.
 
-    python -m benchmarks.volumes path/to/volumes             # every table, and the picture
+    python -m benchmarks.volumes path/to/volumes             # every table
     python -m benchmarks.volumes path/to/volumes --only growth
 
 The folder holds .npz files with `image`, `truth` and `spacing`. Needs SimpleITK, the dev extra and,
@@ -22,8 +22,7 @@ from skimage.segmentation import slic
 
 import seedscv
 from benchmarks import phantoms
-from benchmarks.doc_tables import ROOT, hardware, publish
-from benchmarks.pictures import CYAN, save_panels
+from benchmarks.doc_tables import hardware, publish
 from seedscv.metrics import asa
 
 ASKED = {"ct_abdomen": 1000, "mni_brain": 2000, "em_vnc": 2000, "nuclei": 300}
@@ -138,25 +137,10 @@ def growth():
     return rows
 
 
-def draw_picture():
-    """A slice of three phantoms with their supervoxels."""
-    panels = {}
-    for title, (volume, _, spacing), count in (
-        ("CT in Hounsfield units", phantoms.ct(11, (64, 160, 160)), 1200),
-        ("Noisy nuclei", phantoms.nuclei(11, (48, 160, 160), radius=9.0, fill=0.3), 1000),
-        ("Folded tissue", phantoms.mri(11, (96, 160, 160)), 800),
-    ):
-        labels, middle = seedscv.segment_volume(volume, count, spacing=spacing), len(volume) // 2
-        shown = windowed(title.lower(), volume)[middle].astype(np.uint8)
-        enlarged = (plane.repeat(3, 0).repeat(3, 1) for plane in (shown, labels[middle]))
-        panels[title] = seedscv.overlay(*enlarged, line_color=CYAN)
-    save_panels(panels, 3, ROOT / "docs" / "images" / "volumes.jpg")
-
-
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.volumes", description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", choices=["peers", "growth", "picture"])
+    parser.add_argument("--only", choices=["peers", "growth"])
     args = parser.parse_args()
     if args.only in (None, "peers"):
         if not any(args.folder.glob("*.npz")):
@@ -166,8 +150,6 @@ def main():
         publish("volume-accuracy", header, accuracy)
         header = ["Volume", "scikit-image", "SimpleITK", "seedscv", "÷ SimpleITK", "On two threads"]
         publish("volume-time", header, speed, f"\n\nMeasured on {hardware()}.")
-    if args.only in (None, "picture"):
-        draw_picture()
     if args.only in (None, "growth"):
         header = ["Shape", "Count", "Time", "ns a voxel", "Peak bytes a voxel"]
         publish("volume-growth", header, growth())

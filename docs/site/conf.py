@@ -47,6 +47,6 @@ html_static_path = ["static"]
 html_css_files = ["manual.css"]
 templates_path = ["templates"]
 html_additional_pages = {"index": "entrance.html"}
-html_copy_source = False
+html_copy_source = html_use_index = html_domain_indices = False
 html_show_copyright = False
 copybutton_exclude = ".gp, .go"
