@@ -51,7 +51,9 @@ def _directives(module_name: str) -> Iterator[str]:
         if inspect.isclass(value):
             signature = "()" if value in _RETURNED.get(module_name, []) else ""
             members = f"\n   :members: {', '.join(_methods(value))}" if _methods(value) else ""
-            yield f".. autoclass:: {name}{signature}{members}"
+            # A method without a docstring would otherwise be passed over in silence.
+            undocumented = "\n   :undoc-members:" if members else ""
+            yield f".. autoclass:: {name}{signature}{members}{undocumented}"
         elif callable(value):
             yield f".. autofunction:: {name}"
         else:
