@@ -15,6 +15,7 @@ from PIL import Image
 import seedscv
 from seedscv._cli.main import main
 from seedscv._files import read_image, read_labels
+from seedscv._merging import score
 
 
 @pytest.fixture(autouse=True)
@@ -83,11 +84,14 @@ def test_every_option_of_segment_has_a_flag_that_reaches_it(run, rgb, monkeypatc
     options |= {"backend": "reference", "threads": 2}
     options |= {"compactness": 0.5, "sigma": 1.5, "specks": "drop", "gaps": "fill", "min_size": 7}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
-    run(f"a.npy -o l.png --channel-axis 0 --mask m.png --init m.png --edges m.png {flags}")
+    Path("s.json").write_text(score.FILE.read_text())
+    files = "--mask m.png --init m.png --edges m.png --score s.json"
+    run(f"a.npy -o l.png --channel-axis 0 {files} {flags}")
+    assert keywords <= set(seen)
+    assert seen.pop("score") == "s.json"
     arrays = {"image": rgb, "mask": rgb[..., 0] > 127, "init": rgb[..., 0] // 128}
     arrays["edges"] = arrays["init"]
     np.testing.assert_equal(seen, options | arrays | {"n_segments": 30, "channel_axis": 2})
-    assert keywords <= set(seen)
 
 
 @pytest.mark.parametrize("start", [0, 1])

@@ -57,6 +57,10 @@ CALLS = {
     "Segmenter": lambda a: seedscv.Segmenter(6)(a["image"], edges=a["edges"]),
     "merge_tree": lambda a: cut(seedscv.merge_tree(a["image"], 20, mask=a["mask"])),
     "segment_volume": lambda a: seedscv.segment_volume(a["volume"], 6),
+    "volume_tree": lambda a: cut(seedscv.volume_tree(a["volume"], 20, edges=a["volume"])),
+    "segment_volume_tiled": lambda a: large.segment_volume_tiled(a["volume"], 4, tile=16).compute(
+        scheduler="sync"
+    ),
     "Labeller": lambda a: seedscv.Labeller(a["image"], 20, mask=a["mask"])(
         np.ma.array(a["truth"], mask=IMAGE[..., 0] % 2)
     ),
