@@ -23,7 +23,7 @@ if __name__ == "__main__":
     parser.add_argument("dataset", type=absolute, metavar="BSDS500", help="the data set's folder")
     for name, layout in LAYOUTS.items():
         parser.add_argument(f"--{name}", type=absolute, help=f"a folder of {layout}")
-    parser.add_argument("--strokes", type=absolute, help="the data of docs/labelling.md")
+    parser.add_argument("--strokes", type=absolute, help="the data of benchmarks.strokes")
     args = parser.parse_args()
     runs = [["experiments", args.dataset], ["speed"], ["pictures"], ["tables"], ["large_volume"]]
     runs += [[name, args.dataset, args.domains] for name in ("domains", "learning") if args.domains]

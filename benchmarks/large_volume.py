@@ -1,6 +1,6 @@
 """segment_volume_tiled beside one call: seams, accuracy, peak memory and CPU time.
 
-    python -m benchmarks.large_volume                  # both tables of docs/large-images.md
+    python -m benchmarks.large_volume                  # both tables of the docs
     python -m benchmarks.large_volume --only seams
     python -m benchmarks.large_volume --only growth --gigavoxels 0.2
 

@@ -1,4 +1,4 @@
-"""Labelling from strokes, beside its peers. Rewrites the tables of docs/labelling.md."""
+"""Labelling from strokes, beside its peers. Rewrites docs/measurements/labelling.md."""
 
 import argparse
 import time

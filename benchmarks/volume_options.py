@@ -1,6 +1,6 @@
 """Volumes with `edges` beside a watershed, cuts of a tree beside direct runs, and two threads.
 
-    python -m benchmarks.volume_options path/to/volumes      # three tables of docs/volumes.md
+    python -m benchmarks.volume_options path/to/volumes      # three tables of the docs
     python -m benchmarks.volume_options --only threads       # on an idle machine
 
 The folder is that of `benchmarks.volumes`.

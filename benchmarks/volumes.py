@@ -4,7 +4,7 @@
     python -m benchmarks.volumes path/to/volumes --only growth
 
 The folder holds .npz files with `image`, `truth` and `spacing`. Needs SimpleITK, the dev extra and,
-for the memory, Linux. The tables are written to docs/volumes.md.
+for the memory, Linux. The tables are written to docs/measurements/volumes.md.
 """
 
 import argparse

@@ -32,6 +32,12 @@ def polygons(
         A GeoJSON geometry for each label in use, in ascending order: a Polygon, or a MultiPolygon
         for a label in several pieces. Shells run anticlockwise and holes clockwise, with y upwards.
 
+    Notes
+    -----
+    A polygon's area is its superpixel's. ``shapely.geometry.shape`` and ``rasterio.features`` take
+    the geometries as they are, and ``shapely.coverage_simplify`` can smooth them together. Convert
+    a transform of GDAL's with ``Affine.from_gdal``.
+
     Examples
     --------
     >>> import seedscv

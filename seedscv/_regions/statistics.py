@@ -114,6 +114,16 @@ def region_stats(
         counts voxels, ``centroid_slice`` is added, and the box is
         ``[front:back, top:bottom, left:right]``.
 
+    Notes
+    -----
+    Centroids are measured from the first pixel's centre, and not from a map's or a scanner's
+    origin. A NaN in a region makes its mean NaN, and its minimum, maximum and median too.
+
+    Perimeters and surfaces count holes and the image's edge. They are those of scikit-image's
+    ``perimeter_crofton``, not its ``perimeter``, and of ITK. A disc or a ball is within 1%, at an
+    uneven spacing too; a large square comes out 5% short, and a cube 8%. For exact pixel edges, use
+    :func:`adjacency` or :func:`polygons`.
+
     Examples
     --------
     >>> import seedscv

@@ -41,7 +41,8 @@ def segment_volume(
         The number of supervoxels.
     spacing : three numbers, optional
         The size of a voxel along each axis, in any one unit. Supervoxels are roughly cubic in it.
-        By default, that of a SimpleITK or nibabel image, or of an xarray's coordinates.
+        By default, that of a SimpleITK or nibabel image, or the steps of an xarray's coordinates
+        if all three are numbers in one unit.
     mask : (D, H, W) array_like of bool, optional
         The voxels to segment. The values of the others, NaN too, have no influence.
     channel_axis : int, optional

@@ -1,4 +1,9 @@
-"""The Dask graph: survey every tile, segment each, mend the seams, assemble the chunks."""
+"""The Dask graph: survey every tile, segment each, mend the seams, assemble the chunks.
+
+The survey fixes one range of values and one scale for `edges`, and each tile's count and first
+label. Bins are fitted to each tile. Upright edges are mended first, then level ones, then the
+crossings.
+"""
 
 import uuid
 from collections import defaultdict

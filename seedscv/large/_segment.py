@@ -67,6 +67,15 @@ def segment_tiled(
     ImportError
         If Dask or the named backend is not installed.
 
+    Notes
+    -----
+    The labels depend on `tile`. Below ``8 * region_size``, tiles are segmented two by two.
+    `threads` defaults to 1, and `sigma` may be up to 4/3 of `region_size`. An island of a mask gets
+    at least one label for each tile that it lies in.
+
+    The type is fixed before any pixel is read. With `mask` or `nodata` every other pixel could be
+    an island, so it is then int64 above 2³² pixels.
+
     Examples
     --------
     >>> import numpy as np
@@ -139,6 +148,11 @@ def segment_volume_tiled(
         For bad arguments. NaN without `nodata` is found when the result is computed.
     ImportError
         If Dask or numba is not installed.
+
+    Notes
+    -----
+    For speed, give a tile 20 supervoxels a side, as with ``tile=(64, 768, 768)`` for thick slices.
+    Each tile is blurred by its own noise.
 
     Examples
     --------

@@ -1,12 +1,14 @@
 """The code in the docs runs, and their links lead somewhere."""
 
 import re
+import shlex
 
 import pytest
 
 from benchmarks.doc_examples import run_page
 from benchmarks.doc_tables import ROOT, pages
 from partitions import assert_partition
+from seedscv._cli.main import build_parser
 
 PAGES = [*pages(), ROOT / "CONTRIBUTING.md", ROOT / "reference" / "README.md"]
 
@@ -34,3 +36,12 @@ def test_the_page_on_regions():
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_commands_have_only_real_flags():
+    texts = (page.read_text(encoding="utf-8") for page in PAGES)
+    blocks = re.findall(r"```sh\n(.*?)```", "\n".join(texts), re.DOTALL)
+    commands = re.findall(r"^seedscv (.+)", "\n".join(blocks), re.MULTILINE)
+    assert len(commands) > 10
+    for command in commands:
+        assert "run" in build_parser().parse_args(shlex.split(command, comments=True)), command

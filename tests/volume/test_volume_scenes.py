@@ -124,10 +124,10 @@ def test_real_volumes_reach_the_asa_of_simpleitk(shared, name, count, peer):
         assert asa(labels, data["truth"]) >= peer
 
 
-def test_the_page():
-    page = run_page("docs/volumes.md")
+def test_the_scan_of_the_manual():
+    page = run_page("docs/how-to/scan.md")
     assert_found(page["labels"], page["organ"].astype(int), 0.1, (4, 1, 1))
-    assert np.array_equal(page["body"] >= 0, page["scan"] > -500)
+    assert np.array_equal(page["labels"] >= 0, page["scan"] > -500)
 
 
 def test_a_clean_edge_does_not_bend_the_supervoxels_beside_it():
