@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,8 +18,8 @@ Result = TypeVar("Result")
 
 _PIXELS_PER_THREAD = 1_000_000
 """With less than this for each thread, waking it costs more than it saves."""
-_BANDS_PER_THREAD = 4
-"""Parts of an image differ in work, so threads take small bands as they come free."""
+_BAND_HEIGHTS = (8, 3, 1)
+"""Parts of an image differ in work, so threads take ever smaller bands as they come free."""
 _SLACK = 8
 _ONE_THREAD = nullcontext()
 
@@ -88,8 +89,8 @@ class Workspace:
         """Call ``work(first, end)`` on bands that cover the rows. Results come in any order."""
         if self._pool is None:
             return [work(0, rows)]
-        count = min(self.thread_count * _BANDS_PER_THREAD, rows)
-        bands = iter([(rows * band // count, rows * (band + 1) // count) for band in range(count)])
+        ends = list(accumulate(each for each in _BAND_HEIGHTS for _ in range(self.thread_count)))
+        bands = iter(list(pairwise(sorted({0, *(rows * end // ends[-1] for end in ends)}))))
 
         def take_bands() -> list[Result]:
             return [work(*band) for band in bands]
