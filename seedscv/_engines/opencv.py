@@ -51,16 +51,18 @@ _MOST_HISTOGRAM_BYTES = 2**32
 
 def lacks(options: Options, starts_from_labels: bool) -> str | None:
     """The first thing asked for that OpenCV's SEEDS cannot do."""
+    if options.prior not in _SMOOTHING:
+        return f"prior={options.prior!r}"
+    if options.preset != "default":
+        return f"preset={options.preset!r}"
     beyond = {
-        f"prior={options.prior!r}": options.prior not in _SMOOTHING,
-        f"preset={options.preset!r}": options.preset != "default",
         "compactness": bool(options.compactness),
         "means_iterations": bool(options.means_iterations),
         "time_budget": options.time_budget is not None,
         "a start from given labels (init, or video)": starts_from_labels,
         "levels=1": options.levels == 1,
     }
-    return next((name for name, asked in beyond.items() if asked), None)
+    return next(filter(beyond.get, beyond), None)
 
 
 @dataclass(frozen=True)

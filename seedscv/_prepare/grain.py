@@ -84,13 +84,15 @@ def _ramp(value: float, ends: tuple[float, float]) -> float:
 
 def measure_grain(colours: Bytes, mask: Bools | None, sides: Sequence[int]) -> Grain | None:
     """The grain of (..., C) bytes, for superpixels of these sides. None if it drowns nothing."""
-    reaches = np.maximum(sides, _LEAST_REACH).tolist()
+    if colours.size < _FEWEST_PIXELS * colours.shape[-1]:
+        return None
+    reaches = [max(side, _LEAST_REACH) for side in sides]
     axes = [
         axis
         for axis, side in enumerate(sides)
         if side >= _SMALLEST_SIDE and 2 * reaches[axis] <= colours.shape[axis]
     ]
-    if len(axes) < 2 or colours[..., 0].size < _FEWEST_PIXELS:
+    if len(axes) < 2:
         return None
 
     def along(axis: int, values: int) -> _Spreads:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,8 @@ class Sample:
         """The range of each of the first three channels, without its tails."""
         ordered, tail = self.pixels[:, :3].T.copy(), int(len(self.pixels) * _TAIL)
         ordered.sort(kind="stable" if ordered.itemsize == 1 else None)  # bytes are counted
-        return [high - low for low, high in as_floats(ordered[:, [tail, -1 - tail]]).tolist()]
+        ends = ordered.take((tail, -1 - tail), axis=1)
+        return [high - low for low, high in as_floats(ends).tolist()]
 
     def eight_bit_unit(self, with_pairs: bool) -> float | None:
         """The factor that makes all the values whole numbers in 0..255, if there is one."""
@@ -74,6 +75,7 @@ def some_pixels(image: NDArray[Any], mask: Bools | None) -> NDArray[Any]:
     return values_at(image, even_places(image.shape[:-1], mask, size))
 
 
+@lru_cache(maxsize=256)
 def square_sides(shape: tuple[int, ...], size: float) -> tuple[int, ...]:
     """The sides of a superpixel of this many pixels, in a plane that may be a strip."""
     short = min(max(round(math.sqrt(size)), 1), *shape)
@@ -83,11 +85,12 @@ def square_sides(shape: tuple[int, ...], size: float) -> tuple[int, ...]:
 def take_sample(image: NDArray[Any], mask: Bools | None, sides: tuple[int, ...]) -> Sample:
     """Sample an image inside a mask that is not empty, for superpixels with these sides."""
     pixels = some_pixels(image, mask)
+    may_be_grey = image.shape[-1] >= 3 and len(set(pixels[len(pixels) // 2, :3].tolist())) == 1
     return Sample(
         image.shape[:-1],
         pixels,
         partial(extremes, image, mask),
-        image.shape[-1] >= 3 and not (has_colour(pixels, None) or has_colour(image, mask)),
+        may_be_grey and not (has_colour(pixels, None) or has_colour(image, mask)),
         Overview.of(image, mask, cell_of(image.shape, sides)),
         partial(take_pairs, image, mask, sides, pixels),
     )

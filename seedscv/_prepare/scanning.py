@@ -44,7 +44,9 @@ def check_finite(
 
 def extremes(image: NDArray[Any], mask: Bools | None) -> tuple[float, float]:
     """The lowest and the highest value of any channel, inside a mask that is not empty."""
-    parts = [image] if mask is None else (image[rows][mask[rows]] for rows in slabs(image))
+    if mask is None:
+        return float(image.min()), float(image.max())
+    parts = (image[rows][mask[rows]] for rows in slabs(image))
     lows, highs = zip(*((part.min(), part.max()) for part in parts if part.size), strict=True)
     return float(min(lows)), float(max(highs))
 

@@ -7,6 +7,7 @@ cliffs and hot pixels, so those stay whole when the trend is taken out.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ _EXPLAINED = 0.5
 """A trend is taken out if it leaves less than this share of the differences."""
 
 
-def cell_of(shape: tuple[int, ...], sides: Sequence[int]) -> tuple[int, ...]:
+@lru_cache(maxsize=256)
+def cell_of(shape: tuple[int, ...], sides: tuple[int, ...]) -> tuple[int, ...]:
     """The step of the lattice along each axis of a (..., C) image."""
     largest = max(shape[:-1]) // (4 * _WINDOW)  # or few superpixels would see no trend
     cell = [

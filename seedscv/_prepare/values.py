@@ -54,4 +54,4 @@ def are_levels(values: NDArray[Any], unit: float) -> bool:
         return True
     precision = 1e-3 if values.dtype.kind == "f" and values.itemsize == 2 else 1e-6
     levels = values.astype(np.float64).ravel() * unit
-    return bool((abs(levels - np.rint(levels)) <= precision * levels).all())
+    return int(np.count_nonzero(abs(levels - np.rint(levels)) <= precision * levels)) == levels.size
