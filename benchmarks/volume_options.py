@@ -83,7 +83,9 @@ def threads():
     for make in phantoms.nuclei, phantoms.mri, phantoms.ct:
         volume = Wallpaper(THREADED_SHAPE, make(0)[0])[:, :, :]
         count = volume.size // 16**3
-        one, two = (quickest(3, volume, count, threads=n) for n in (1, 2))
+        # A virtual machine may take a second to find fresh memory, in as many as every other run.
+        rounds = [[quickest(3, volume, count, threads=n) for n in (1, 2)] for _ in range(2)]
+        one, two = np.min(rounds, axis=0)
         share = serial_share(volume, count)
         yield make.__name__, f"{one:.2f} s", f"{one / two:.2f}×", f"{share:.0%}"
 
