@@ -140,7 +140,8 @@ def test_a_scan_keeps_its_place_and_takes_strokes_that_are_stored_flipped(run):
     strokes = np.zeros(truth.shape, np.uint8)
     strokes[2] = STROKES
     nibabel.Nifti1Image(painted(truth, [0, 300], 9, np.int16).T, affine).to_filename("scan.nii")
-    nibabel.Nifti1Image(strokes.T, affine).slicer[::-1].to_filename("strokes.nii")
+    flipped = nibabel.Nifti1Image(strokes.T, affine).as_reoriented([[0, -1], [1, 1], [2, 1]])
+    flipped.to_filename("strokes.nii")
     assert run("scan.nii --strokes strokes.nii -o classes.nii.gz --overlay overlay.png")[0] == 0
     written = nibabel.load("classes.nii.gz")
     np.testing.assert_array_equal(written.affine, affine)
