@@ -1,5 +1,6 @@
-"""Names for the arrays that the folders pass to one another."""
+"""Names for the arrays that the folders pass to one another, and the area under a mask."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,3 +14,8 @@ Labels = NDArray[np.int32]
 
 OUTSIDE = -1
 """The label of what lies outside the mask."""
+
+
+def area_of(shape: tuple[int, ...], mask: Bools | None) -> int:
+    """The pixels inside a mask of this shape; all of them if there is none."""
+    return math.prod(shape) if mask is None else int(np.count_nonzero(mask))

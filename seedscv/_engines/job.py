@@ -4,12 +4,9 @@ An engine's ``run(job)`` returns a new array of `job.count` connected labels fro
 the mask.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from seedscv._core.arrays import Bools, Ints, Labels
+from seedscv._core.arrays import Bools, Ints, Labels, area_of
 from seedscv._core.options import Options
 from seedscv._core.process import MERGES
 from seedscv._core.workspace import Workspace
@@ -46,7 +43,7 @@ class Job:
 
     def __post_init__(self) -> None:
         scene, mask = self.scene, self.mask
-        area = math.prod(scene.shape) if mask is None else int(np.count_nonzero(mask))
+        area = area_of(scene.shape, mask)
         vars(self).update(area=area, variation=measure_variation(scene, mask))
 
     @property

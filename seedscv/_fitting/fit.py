@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seedscv._core.arrays import Ints, Labels
+from seedscv._core.arrays import Ints, Labels, area_of
 from seedscv._core.axes import LAST, axis_in_each
 from seedscv._core.checks import as_integer
 from seedscv._core.network import Layers, Network, as_text
@@ -188,7 +188,7 @@ def _views(examples: list[Example], pixels: int) -> list[tuple[Example, int]]:
 def _pairs(example: Example, options: Options, most: int, rng: np.random.Generator) -> Pairs:
     """From the fine start of the accurate preset."""
     inputs = Inputs(example.image, example.mask, None, None)
-    area = example.truth.size if example.mask is None else int(np.count_nonzero(example.mask))
+    area = area_of(example.truth.shape, example.mask)
     with borrowed_workspace() as workspace:
         job = make_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
         count, compiled = own.fine_count(job.options, job.count, area), choice.is_compiled(job)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.arrays import Bools, Floats, Ints
+from seedscv._core.arrays import Bools, Floats, Ints, area_of
 from seedscv._core.options import Color, options_from
 from seedscv._labelling.blending import likeliest
 from seedscv._labelling.cues import gather_cues
@@ -166,7 +166,7 @@ class Labeller:
 
 
 def _usual_count(values: NDArray[Any], mask: Bools | None, min_size: int | None) -> int:
-    area = values[..., 0].size if mask is None else int(np.count_nonzero(mask))
+    area = area_of(values.shape[:-1], mask)
     if not area:
         raise ValueError("mask leaves no pixels, so there is nothing to label; check it")
     return usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, min_size)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._core.arrays import Bools, Bytes, Ints
+from seedscv._core.arrays import Bools, Bytes, Ints, area_of
 from seedscv._core.libraries.cv import load_cv2
 from seedscv_reference import Scene
 
@@ -40,7 +40,7 @@ class Evidence:
 def gather_evidence(scene: Scene, mask: Bools | None, regions: int) -> Evidence:
     """The evidence for merging so many regions. It is in whole numbers on every processor."""
     cv2, colours, given = load_cv2(), scene.colours, scene.edges
-    area = colours[..., 0].size if mask is None else np.count_nonzero(mask)
+    area = area_of(scene.shape, mask)
     halvings = 0
     while area > 4**halvings * max(_LARGEST_REGION * regions, _FEWEST_PIXELS):
         halvings += 1

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels, area_of
 from seedscv._core.axes import in_order_of
 from seedscv._core.checks import (
     as_edges,
@@ -58,7 +58,7 @@ def make_job(
     image, mask, init, edges = inputs
     if edges is not None:
         edges = edge_bytes(edges, mask, edge_range(edges, mask))
-    area = image[..., 0].size if mask is None else int(np.count_nonzero(mask))
+    area = area_of(image.shape[:2], mask)
     if mask is None:  # islands are judged when their sizes are known
         check_room(options.min_size, count, area)
     sample = take_sample(image, mask, square_sides(image.shape[:2], area / count))

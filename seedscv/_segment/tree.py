@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.arrays import Bools
+from seedscv._core.arrays import Bools, area_of
 from seedscv._core.checks import as_integer, numbered_from
 from seedscv._core.options import Specks, options_from
 from seedscv._core.warning import warn
@@ -113,7 +113,7 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
     opencv_first = checked.backend != "auto" and choice.prefers_opencv(checked, init is not None)
     inputs = check_inputs(image, options.get("mask"), init, options.get("edges"), checked)
     height, width, _ = inputs.image.shape
-    area = height * width if inputs.mask is None else int(np.count_nonzero(inputs.mask))
+    area = area_of((height, width), inputs.mask)
     usual = usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, checked.min_size)
     if n_segments is None:
         if inputs.init is not None:

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from seedscv._core.arrays import Floats, Ints
+from seedscv._core.arrays import Floats, Ints, area_of
 from seedscv._merging.resizing import Resizer
 from seedscv._volume import grid
 from seedscv._volume.board import Board
@@ -128,7 +126,7 @@ def _climb_once(
     manner: Manner,
 ) -> tuple[_Climb, Floats]:
     shape, inside = voxels.level.shape, voxels.inside
-    size = (math.prod(shape) if inside is None else np.count_nonzero(inside)) / count
+    size = area_of(shape, inside) / count
     surplus = max(_SURPLUS, size / _MOST_START_VOXELS)
     surplus **= min(1 - weights.stiffness, 1)  # merged boxes would be no cubes
     start_size = max(size / surplus, min(size, _LEAST_START_VOXELS))

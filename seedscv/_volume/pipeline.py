@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Floats, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Floats, Labels, area_of
 from seedscv._core.checks import (
     as_array,
     as_edges,
@@ -173,7 +173,7 @@ def climbed(
     from seedscv._volume.energy import Weights
 
     shape = inputs.values.shape[:3]
-    voxels = math.prod(shape) if inputs.mask is None else int(np.count_nonzero(inputs.mask))
+    voxels = area_of(shape, inputs.mask)
     check_room(options.min_size, count, voxels, "voxels")
     turned, workspace = _Turned.of(shape, voxels / count, options), Workspace()
     colours = inputs.values.transpose(*turned.order, 3)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seedscv._core.arrays import OUTSIDE
+from seedscv._core.arrays import OUTSIDE, area_of
 from seedscv._merging.tree import Tree
 from seedscv._prepare.islands import bounding_box
 from seedscv._segment.tree import MergeTree, usual_count, with_islands
@@ -68,13 +68,13 @@ def grow_tree(
 
     inputs = checked_with_edges(volume, mask, edges, options)
     shape = inputs.values.shape[:3]
-    area = inputs.values[..., 0].size if inputs.mask is None else int(np.count_nonzero(inputs.mask))
+    area = area_of(shape, inputs.mask)
     usual = usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, options.min_size)
     options = options if has_count else replace(options, n_segments=usual)
     inside, finest = with_islands(inputs.mask, options.n_segments, options.specks, area)
     tree = Tree.empty(shape)
     if finest:
-        area = area if inside is None else int(np.count_nonzero(inside))
+        area = area_of(shape, inside)
         box = () if inside is None else bounding_box(inside)
         labels = np.full(shape, OUTSIDE, np.int32)
         # A low count is still reached by merging, which is what makes it accurate.

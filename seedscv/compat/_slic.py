@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.arrays import OUTSIDE, Bools, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Labels, area_of
 from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array, as_integer, as_number
 from seedscv._core.options import Options
@@ -145,7 +145,7 @@ def _with_sizes(
     run: Run, factor: float, values: NDArray[Any], count: int, mask: Bools | None, **options: Any
 ) -> Labels:
     """No superpixel under `factor` times the mean size that was asked. The count gives way."""
-    area = values[..., 0].size if mask is None else int(np.count_nonzero(mask))
+    area = area_of(values.shape[:-1], mask)
     min_size = int(min(factor * area / count, area))
     if factor > _LARGEST_FACTOR:
         count = max(int(count * _LARGEST_FACTOR / factor), 1)

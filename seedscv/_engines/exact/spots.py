@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels, area_of
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._engines.exact.zones import SMALLEST_ZONE, zones_of
 from seedscv._engines.variation import Variation
@@ -30,7 +30,7 @@ _IN_SPOTS = 0.6
 
 def spot_zones(scene: Scene, mask: Bools | None, count: int, variation: Variation) -> Labels | None:
     """Each spot, and the ground; None for any other kind of image."""
-    area = math.prod(scene.shape) if mask is None else np.count_nonzero(mask)
+    area = area_of(scene.shape, mask)
     side = int(_WINDOW * math.sqrt(area / count))
     if area < _LEAST_MEAN_SIZE * count or not _is_plain(scene, variation, side):
         return None
