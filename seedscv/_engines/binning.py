@@ -44,7 +44,6 @@ class LazyScene(Scene):
         self,
         colours: Bytes,
         weights: tuple[int, ...],
-        bin_tables: Ints | None = None,
         edges: Bytes | None = None,
         mask: Bools | None = None,
         per_channel: int | None = None,
@@ -52,8 +51,6 @@ class LazyScene(Scene):
         vars(self).update(
             colours=colours, weights=weights, edges=edges, _fitting=(mask, per_channel)
         )
-        if bin_tables is not None:
-            vars(self)["bin_tables"] = bin_tables
 
     def __getattr__(self, name: str) -> Ints:
         if name != "bin_tables":

@@ -87,5 +87,5 @@ class Job:
             options = replace(
                 options, compactness=compactness, levels=options.levels or _ALL_LEVELS
             )
-        scene = LazyScene(colours, scene.weights, None, scene.edges, mask, options.bins)
+        scene = LazyScene(colours, scene.weights, scene.edges, mask, options.bins)
         return replace(self, scene=scene, options=options)

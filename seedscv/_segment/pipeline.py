@@ -66,7 +66,7 @@ def make_job(
     colours = calibration.colours(image, workspace)
     if options.sigma:
         blur(colours, (options.sigma, options.sigma), mask)
-    scene = LazyScene(colours, calibration.weights, None, edges, mask, options.bins)
+    scene = LazyScene(colours, calibration.weights, edges, mask, options.bins)
     job = Job(scene, count, mask, init, options, deadline, workspace)
     return job if calibration.is_photograph else job.without_grain()
 

@@ -161,7 +161,7 @@ class ImageEngine(Engine):
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration
     ) -> Labels:
         colours = np.ascontiguousarray(colours)
-        scene = LazyScene(colours, how.weights, None, edges, mask, self.options.bins)
+        scene = LazyScene(colours, how.weights, edges, mask, self.options.bins)
         job = Job(scene, count, mask, None, self.options, Deadline(), workspace := Workspace())
         # One thread unless asked: Dask already runs a tile on each core.
         with workspace.threads(self.options.threads or 1, colours[..., 0].size):
