@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.doc_tables import ROOT
 from benchmarks.experiments import methods
 from benchmarks.experiments.report import Report
-from seedscv._evaluation.layout import find_entries
-from seedscv._evaluation.samples import read_sample
-from seedscv._evaluation.scoring import mean_scores, score
+from seedscv._app.evaluation.layout import find_entries
+from seedscv._app.evaluation.samples import read_sample
+from seedscv._app.evaluation.scoring import mean_scores, score
 
 COUNT, CUBE_COUNT = 400, 200
 _PHOTOGRAPHS, _NOISE = 50, 15

@@ -11,9 +11,9 @@ import numpy as np
 import seedscv
 from benchmarks.doc_tables import ROOT, hardware
 from benchmarks.experiments.report import Report
-from seedscv._evaluation.layout import find_entries
-from seedscv._evaluation.samples import read_sample
-from seedscv._evaluation.scoring import mean_scores, score
+from seedscv._app.evaluation.layout import find_entries
+from seedscv._app.evaluation.samples import read_sample
+from seedscv._app.evaluation.scoring import mean_scores, score
 
 COUNT, _FITS, _PHOTOGRAPHS = 400, 4, 14
 WAYS = {

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 from skimage import segmentation
 
+from seedscv._core.components import connected_components
 from seedscv._core.libraries.cv import create_seeds
-from seedscv._core.pieces import connected_pieces
 from seedscv._engines.opencv_grid import predict_grid
 
 _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
@@ -112,7 +112,7 @@ def _absorb_specks(labels, smallest):
     An 8-connected segment has specks that hang on by a corner. Scored as 4-connected pieces, they
     would double the count and add nothing to the accuracy.
     """
-    pieces, _ = connected_pieces(labels)
+    pieces, _ = connected_components(labels)
     sizes = np.bincount(pieces.ravel())
     grown = np.where(sizes[pieces] >= min(smallest, sizes.max()), pieces, -1).astype(np.float32)
     while (unclaimed := grown < 0).any():

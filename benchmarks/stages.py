@@ -13,7 +13,7 @@ from benchmarks.doc_tables import markdown_table
 from benchmarks.sample import sample_photograph
 from seedscv._engines import choice, job, opencv
 from seedscv._engines.compiled import program, regrouping
-from seedscv._merging import merger
+from seedscv._merging import oversegmentation as merger
 from seedscv._segment import pipeline
 
 CALLS = {
@@ -27,7 +27,7 @@ STAGES = {
     "Regrouping blocks": [(regrouping, "_regroup")],
     "Summing blocks, and sweeping blocks and pixels": [(program, "follow")],
     "Evidence, and the graph": [(job.Job, "fine")],
-    "Merging": [(merger.Fine, "merged")],
+    "Merging": [(merger.Oversegmentation, "merged")],
     "Looking for flat regions and spots": [(choice, "with_clean_edges")],
 }
 _REST, _WHOLE = "The rest", "The whole call"

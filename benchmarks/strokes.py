@@ -20,8 +20,8 @@ from benchmarks.doc_tables import ROOT, hardware
 from benchmarks.experiments.report import Report
 from benchmarks.labelling.tasks import Task, large_regions, load_brush, strokes_for
 from benchmarks.sample import resized
-from seedscv._evaluation.layout import find_entries
-from seedscv._evaluation.samples import read_sample
+from seedscv._app.evaluation.layout import find_entries
+from seedscv._app.evaluation.samples import read_sample
 
 _PHOTOGRAPHS, _OF_A_DOMAIN = 30, 8
 _CLASSES = {

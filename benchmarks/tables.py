@@ -12,7 +12,7 @@ from skimage import measure
 
 import seedscv
 from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
-from seedscv._files.raster import Windows
+from seedscv._app.files.raster import Windows
 from seedscv._regions.columns import BORDER, Columns
 from seedscv._regions.tiles import measure_tiles
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from seedscv._cli.main import main
+from seedscv._app.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -24,9 +24,9 @@ from benchmarks.experiments import (
 )
 from benchmarks.experiments.dataset import open_dataset
 from benchmarks.experiments.report import Report
+from seedscv._app.evaluation.layout import find_entries
 from seedscv._core.libraries.cv import has_seeds
 from seedscv._engines.choice import own_backend
-from seedscv._evaluation.layout import find_entries
 
 EXPERIMENTS = {
     "headline": headline.run,

@@ -8,7 +8,7 @@ import seedscv
 from benchmarks.experiments import as_published, methods
 from benchmarks.experiments.measuring import COUNT, by_key, score_on, time_each
 from benchmarks.experiments.report import ACCURACY, cells, timing_note
-from seedscv._evaluation.scoring import mean_scores
+from seedscv._app.evaluation.scoring import mean_scores
 from seedscv_reference import colour_term
 
 BACKENDS = ("opencv", "reference")

@@ -6,7 +6,7 @@ import seedscv
 from benchmarks.experiments import methods
 from benchmarks.experiments.measuring import by_key
 from benchmarks.experiments.plots import draw_line
-from seedscv._evaluation.contours import SCALES, contour_map, count_matches, summarise
+from seedscv._app.evaluation.contours import SCALES, contour_map, count_matches, summarise
 
 IMAGES = 25
 TREE = "`merge_tree().contours()`"

@@ -11,7 +11,7 @@ from benchmarks.experiments import as_published, methods
 from benchmarks.experiments.measuring import COUNT, by_key, median_ms, score_on, timed
 from benchmarks.experiments.plots import score_panels
 from benchmarks.experiments.report import ACCURACY, cells, timing_note
-from seedscv._evaluation.scoring import mean_scores
+from seedscv._app.evaluation.scoring import mean_scores
 from seedscv_reference import BASELINES
 
 IMAGES = 50

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
-from seedscv._evaluation.layout import Entry
-from seedscv._evaluation.samples import read_sample
+from seedscv._app.evaluation.layout import Entry
+from seedscv._app.evaluation.samples import read_sample
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seedscv._evaluation.scoring import Scores
+from seedscv._app.evaluation.scoring import Scores
 
 
 def at_count(count, pieces, values):

@@ -7,7 +7,7 @@ import statistics
 import time
 from functools import partial
 
-from seedscv._evaluation.scoring import mean_scores, score
+from seedscv._app.evaluation.scoring import mean_scores, score
 
 COUNT = 400
 """The number of superpixels wherever an experiment does not vary it."""

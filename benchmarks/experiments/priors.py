@@ -12,7 +12,7 @@ import seedscv
 from benchmarks.experiments import as_published, methods
 from benchmarks.experiments.measuring import COUNT, by_key, score_on
 from benchmarks.experiments.report import ACCURACY, cells
-from seedscv._evaluation.scoring import mean_scores
+from seedscv._app.evaluation.scoring import mean_scores
 from seedscv_reference import BASELINES
 from seedscv_reference.plan import Prior
 

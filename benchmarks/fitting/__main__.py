@@ -12,16 +12,16 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.fitting.variants import Example, generated, variant_of
-from seedscv._core.network import INPUTS, LOG_STEPS, Network, as_text
-from seedscv._core.options import Options
+from seedscv._app.evaluation.layout import find_entries
+from seedscv._app.evaluation.samples import read_sample
 from seedscv._core.workspace import Workspace
 from seedscv._engines import opencv, own
 from seedscv._engines.job import Deadline
-from seedscv._evaluation.layout import find_entries
-from seedscv._evaluation.samples import read_sample
 from seedscv._fitting.pairs import Pairs, pairs_of
 from seedscv._fitting.training import rounded, trained
 from seedscv._merging import score
+from seedscv._merging.network import INPUTS, LOG_STEPS, ScoreNetwork, as_text
+from seedscv._options.checked import Options
 from seedscv._segment.pipeline import check_inputs, make_job
 
 PASSES = ((0.2, 3), (1, 3), (1, 10))
@@ -34,7 +34,7 @@ _PAIRS_A_ROUND, _RATE = 400, 0.005
 def by_colour():
     """The network to begin with: it goes by the differences of mean lightness and colour."""
     units = [0] * (INPUTS - 2) + [2, 1, -16 * LOG_STEPS]
-    return Network([{"shift": 0, "units": [units]}])
+    return ScoreNetwork([{"shift": 0, "units": [units]}])
 
 
 def examples(entries, share, rng):

@@ -10,8 +10,8 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.labelling.tasks import all_tasks, careless, load_brush, strokes_for
-from seedscv._evaluation.layout import find_entries
-from seedscv._evaluation.samples import read_sample
+from seedscv._app.evaluation.layout import find_entries
+from seedscv._app.evaluation.samples import read_sample
 from seedscv._labelling import judge
 from seedscv._labelling.cues import gather_cues
 from seedscv._labelling.strokes import Marks

@@ -51,7 +51,7 @@ def as_number(value: Any, name: str) -> float:
 def as_array(value: Any, name: str = "image") -> NDArray[Any]:
     """A plain array of real numbers from an array-like, a tensor or a PIL image."""
     if type(value) is np.ndarray and value.dtype.kind in "buif":
-        return plain(value)
+        return in_native_layout(value)
     if value is None:
         raise TypeError(
             f"{name} is None. cv2.imread returns None when it cannot read a file: check the path."
@@ -78,10 +78,10 @@ def as_array(value: Any, name: str = "image") -> NDArray[Any]:
             f"{name} must hold booleans, integers or floats; got {type(value).__name__} of "
             f"{array.dtype}. Convert it, with astype(float) or abs() for example."
         )
-    return plain(array)
+    return in_native_layout(array)
 
 
-def plain(array: NDArray[Any]) -> NDArray[Any]:
+def in_native_layout(array: NDArray[Any]) -> NDArray[Any]:
     """The same numbers, aligned and in the machine's byte order, as every later step assumes.
 
     nibabel and Zarr spell out the byte order even where it is the machine's. Those are not copied.

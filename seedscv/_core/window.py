@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-Place = tuple[int, ...]
+TileIndex = tuple[int, ...]
 """The number of a tile along each axis."""
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from seedscv._core.libraries.cv import load_cv2
-from seedscv._core.process import IDLE_WORKSPACES
+from seedscv._core.process_state import IDLE_WORKSPACES
 
 Result = TypeVar("Result")
 
@@ -24,7 +24,7 @@ _SLACK = 8
 _ONE_THREAD = nullcontext()
 
 
-def with_slack(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def padded_for_simd(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """The bytes of an array and eight more, for reading vectors. A workspace's are not copied."""
     whole = array.base
     if (

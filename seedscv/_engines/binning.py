@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._core.libraries.cv import load_cv2
-from seedscv._prepare.pairs import rare_places
 from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import slabs, values_at
+from seedscv._prepare.variogram import rare_pixel_indices
 from seedscv_reference import Scene
 from seedscv_reference.colours import bin_tables, value_counts
 
@@ -177,7 +177,7 @@ def _rare_things(colours: Bytes, mask: Bools | None, counts: Floats) -> Ints:
     if (span := (high - low).max()) >= _PLAIN_GROUND[len(counts) == 1]:
         return np.empty(0, int)
     gap = max(_DETACHED, span / 3)
-    return rare_places(colours, mask, np.array([low - gap, high + gap], float))[0]
+    return rare_pixel_indices(colours, mask, np.array([low - gap, high + gap], float))[0]
 
 
 def _mixed(ground: Floats, rare: Floats) -> Floats:

@@ -10,14 +10,14 @@ from typing import Literal
 from seedscv._core.arrays import Labels
 from seedscv._core.libraries.cv import has_seeds
 from seedscv._core.libraries.extras import require
-from seedscv._core.options import Options
-from seedscv._core.process import QUICK_CALLS
+from seedscv._core.process_state import QUICK_CALLS
 from seedscv._engines import opencv, own
 from seedscv._engines.exact.cutting import cut_along_flats, with_clean_edges
 from seedscv._engines.job import Job
-from seedscv._merging.resizing import with_min_size
+from seedscv._merging.dendrogram import Dendrogram
+from seedscv._merging.min_size import with_min_size
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv._merging.tree import Tree
+from seedscv._options.checked import Options
 
 _THUMBNAIL, _LONG_RUN = 128 * 128, 20
 _LEAF_SWEEPS = 2
@@ -99,7 +99,7 @@ def run(job: Job, opencv_first: bool) -> Labels:
     return with_min_size(labels, job.scene.colours, job.options.min_size)
 
 
-def grow_tree(job: Job, opencv_first: bool) -> Tree:
+def grow_tree(job: Job, opencv_first: bool) -> Dendrogram:
     """The tree whose leaves are the job's count of superpixels."""
     labels = _by_opencv(job) if opencv_first else None
     compiled = labels is None and is_compiled(job)
@@ -109,4 +109,4 @@ def grow_tree(job: Job, opencv_first: bool) -> Tree:
             labels = own.merged_and_refined(labels, job.count, job, compiled)
     labels, zones = cut_along_flats(labels, job)
     labels = with_min_size(labels, job.scene.colours, job.options.min_size)
-    return Tree.of(job.fine(labels, job.count, compiled), zones)
+    return Dendrogram.of(job.fine(labels, job.count, compiled), zones)

@@ -5,9 +5,9 @@ from functools import lru_cache, partial
 from math import sqrt
 
 from seedscv._core.arrays import Labels
-from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.job import Job
+from seedscv._options.checked import Options
 from seedscv_reference import Settings
 from seedscv_reference.extensions.board import NumpyClimber
 from seedscv_reference.extensions.climb import MakeClimber, climb_from, last_labels

@@ -7,15 +7,15 @@ the mask.
 from dataclasses import dataclass, field, replace
 
 from seedscv._core.arrays import Bools, Ints, Labels, area_of
-from seedscv._core.options import Options
-from seedscv._core.process import MERGES
+from seedscv._core.process_state import MERGES
 from seedscv._core.workspace import Workspace
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.variation import Variation, measure_variation
-from seedscv._merging.merger import Fine
-from seedscv._merging.rounds import BRISK
-from seedscv._merging.score import shipped
-from seedscv._prepare.grain import measure_grain
+from seedscv._merging.agglomeration import FAST_MERGE_RATE
+from seedscv._merging.oversegmentation import Oversegmentation
+from seedscv._merging.score import default_network
+from seedscv._options.checked import Options
+from seedscv._prepare.noise import measure_noise
 from seedscv._prepare.sampling import square_sides
 from seedscv_reference import Scene
 from seedscv_reference.extensions.counting import with_count
@@ -52,17 +52,17 @@ class Job:
         is_whole = self.mask is None and self.init is None
         return is_whole and self.options.time_budget is None and self.workspace.thread_count == 1
 
-    def fine(self, labels: Labels, count: int, compiled: bool) -> Fine:
+    def fine(self, labels: Labels, count: int, compiled: bool) -> Oversegmentation:
         """The graph of about `count` superpixels."""
         compiled = compiled and (next(MERGES) > 0 or count > _MOST_IN_NUMPY)
-        network = self.options.score or shipped()
+        network = self.options.score or default_network()
         if not compiled:
-            return Fine.of(labels, self.scene, self.mask, count, network)
-        from seedscv._engines.compiled.graphs import fine_of
+            return Oversegmentation.of(labels, self.scene, self.mask, count, network)
+        from seedscv._merging.compiled.pixel_graph import fine_of
 
         return fine_of(labels, self.scene, self.mask, count, network)
 
-    def merged(self, fine: Fine, pace: float = BRISK) -> tuple[Labels, int]:
+    def merged(self, fine: Oversegmentation, pace: float = FAST_MERGE_RATE) -> tuple[Labels, int]:
         """The job's superpixels from fine ones, and their number."""
         labels, count, falls_short = fine.merged(self.count, self.options.min_size, pace)
         return with_count(labels, self.scene, self.count) if falls_short else (labels, count)
@@ -77,7 +77,7 @@ class Job:
         if options.sigma:
             return self
         sides = square_sides(scene.shape, self.area / self.count)
-        if (grain := measure_grain(scene.colours, mask, sides)) is None:
+        if (grain := measure_noise(scene.colours, mask, sides)) is None:
             return self
         colours = grain.smoothed(scene.colours, mask)
         is_free = options.compactness is None and options.prior == "smooth" and scene.edges is None

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Labels
 from seedscv._core.libraries.cv import create_seeds, load_cv2
-from seedscv._core.options import Options
-from seedscv._core.process import IDLE_SEEDS
+from seedscv._core.process_state import IDLE_SEEDS
 from seedscv._engines.binning import are_many_bands, cluster_bins, looked_up, palette_bins
 from seedscv._engines.job import Job
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
+from seedscv._options.checked import Options
 
 _SURPLUS = (2.6, 4.5)
 """The fewest and the most superpixels asked of OpenCV for each one wanted: ASA against time."""

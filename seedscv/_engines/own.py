@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from seedscv._core.arrays import Labels
-from seedscv._core.options import Options
 from seedscv._core.warning import warn
 from seedscv._engines.climbing import climb_to, settings_of, sweep_pixels
 from seedscv._engines.job import Job
+from seedscv._merging.agglomeration import ACCURATE_MERGE_RATE
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv._merging.rounds import CAREFUL
+from seedscv._options.checked import Options
 
 _LEAST_SURPLUS, _SPARE = 2, 1000
 """Fine superpixels for each one wanted, and so many more: the larger they are, the more it pays."""
@@ -64,7 +64,7 @@ def merged_and_refined(labels: Labels, count: int, job: Job, compiled: bool) -> 
     """The job's superpixels from `count` fine ones, which a map of edges first cuts finer."""
     if job.scene.edges is not None:
         labels, count = cut_along_ridges(labels, job.scene.edges)
-    labels, count = job.merged(job.fine(labels, count, compiled), CAREFUL)
+    labels, count = job.merged(job.fine(labels, count, compiled), ACCURATE_MERGE_RATE)
     settings = replace(settings_of(job), shelter=False)
     if job.options.iterations is None and settings.prior == "smooth" and not settings.compactness:
         settings = replace(

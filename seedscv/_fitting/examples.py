@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Ints
 from seedscv._core.axes import in_order_of
 from seedscv._core.checks import as_array
-from seedscv._core.options import Options
-from seedscv._prepare.islands import allot
+from seedscv._options.checked import Options
+from seedscv._prepare.islands import allocate_labels
 from seedscv._segment.pipeline import check_inputs
 
 SIDES = 8
@@ -115,7 +115,7 @@ def _checked(
         known &= values != ignore_label
     if mask is not None:
         if mask.any():
-            mask = allot(mask, options.n_segments, "drop").undivided().mask
+            mask = allocate_labels(mask, options.n_segments, "drop").undivided().mask
         known &= mask
     names, segments = np.unique(values[known], return_inverse=True)
     if values.dtype.kind == "f" and not (np.isfinite(names) & (names == np.floor(names))).all():

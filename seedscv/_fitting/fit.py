@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from seedscv._core.arrays import Ints, Labels, area_of
 from seedscv._core.axes import LAST, axis_in_each
 from seedscv._core.checks import as_integer
-from seedscv._core.network import Layers, Network, as_text
-from seedscv._core.options import Color, Gaps, Options
+from seedscv._core.choices import Color, Gaps
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice, own
@@ -24,8 +23,10 @@ from seedscv._engines.job import Deadline, Job
 from seedscv._fitting.examples import SIDES, Example, examples_of
 from seedscv._fitting.pairs import Pairs, pairs_of
 from seedscv._fitting.training import Weights, rounded, trained, unrounded
-from seedscv._merging.score import shipped
-from seedscv._segment.pipeline import Inputs, make_job, run_pipeline
+from seedscv._merging.network import Layers, ScoreNetwork, as_text
+from seedscv._merging.score import default_network
+from seedscv._options.checked import Options
+from seedscv._segment.pipeline import ImageInputs, make_job, run_pipeline
 
 _PIXELS_TO_LEARN, _PIXELS_TO_CHECK = 4_000_000, 1_000_000
 """Images are turned and mirrored until they have so many: steadiness against time."""
@@ -43,7 +44,7 @@ _LEAST_GAIN = 0.03
 """Less is within what a fit to photographs, which have nothing to teach, gains by chance."""
 
 
-class Score(Network):
+class Score(ScoreNetwork):
     """What a boundary is in some kind of image, as `fit_score` returns it.
 
     Attributes
@@ -65,7 +66,9 @@ class Score(Network):
         path : str or path
             The file appears whole or not at all.
         """
-        from seedscv._files.writing.atomic import atomic_write  # `import seedscv` loads no reader
+        from seedscv._core.atomic_files import (
+            atomic_write,  # `import seedscv` loads no reader
+        )
 
         with atomic_write(path) as draft:
             draft.write_text(as_text(self), encoding="utf-8")
@@ -176,7 +179,7 @@ def fit_score(
 
 def _as_shipped(reason: str) -> Score:
     warn(f"the shipped score is kept: {reason}.")
-    return Score(shipped().layers, 0.0)
+    return Score(default_network().layers, 0.0)
 
 
 def _views(examples: list[Example], pixels: int) -> list[tuple[Example, int]]:
@@ -187,7 +190,7 @@ def _views(examples: list[Example], pixels: int) -> list[tuple[Example, int]]:
 
 def _pairs(example: Example, options: Options, most: int, rng: np.random.Generator) -> Pairs:
     """From the fine start of the accurate preset."""
-    inputs = Inputs(example.image, example.mask, None, None)
+    inputs = ImageInputs(example.image, example.mask, None, None)
     area = area_of(example.truth.shape, example.mask)
     with borrowed_workspace() as workspace:
         job = make_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
@@ -214,16 +217,16 @@ def _exposed_anew(job: Job, rng: np.random.Generator) -> Job:
 
 
 def _refitted(pairs: Pairs, rng: np.random.Generator) -> Weights:
-    start, draws = unrounded(shipped()), min(_EPOCHS * pairs.shares.size, _MOST_DRAWS)
+    start, draws = unrounded(default_network()), min(_EPOCHS * pairs.shares.size, _MOST_DRAWS)
     end = trained(start, pairs, draws, _RATE, rng) if draws else start
     return [old + _STRIDE * (new - old) for old, new in zip(start, end, strict=True)]
 
 
-def _errors(example: Example, options: Options, networks: dict[int, Network]) -> Ints:
+def _errors(example: Example, options: Options, networks: dict[int, ScoreNetwork]) -> Ints:
     """The wrong pixels of each part, (2, parts): as shipped, and by the fit blind to it."""
     from seedscv.metrics import asa  # `import seedscv` leaves the metrics out
 
-    def segmented(score: Network | None) -> Labels:
+    def segmented(score: ScoreNetwork | None) -> Labels:
         given = example.image, example.mask, None, replace(options, score=score)
         with borrowed_workspace() as workspace:
             return run_pipeline(*given, partial(choice.run, opencv_first=False), workspace)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._core.network import INPUTS
 from seedscv._merging import score
-from seedscv._merging.costs import EvenCost
-from seedscv._merging.graph import Graph
-from seedscv._merging.merger import Fine
-from seedscv._merging.rounds import Steps, merge
+from seedscv._merging.agglomeration import RoundFunctions, agglomerate
+from seedscv._merging.costs import UniformSizeCost
+from seedscv._merging.graph import RegionGraph
+from seedscv._merging.network import INPUTS
+from seedscv._merging.oversegmentation import Oversegmentation
 
 _HEAVIEST = 0.25
 """A pair counts by the pixels at stake, up to this share of a mean superpixel. Large ones are
@@ -81,7 +81,7 @@ class _Overlaps:
 
 
 def pairs_of(
-    fine: Fine,
+    fine: Oversegmentation,
     truths: Sequence[Ints],
     count: int,
     most: int,
@@ -100,10 +100,10 @@ def pairs_of(
     reached: Ints = np.zeros(fine.graph.count, np.uint8)
     if parts is not None:
         reached = _bits_by(regions, parts[known], fine.graph.count)
-    risk, steps = fine.risk, fine.steps or Steps()
-    even, met = EvenCost(risk, count, fine.graph.sizes.sum() / count), []
+    risk, steps = fine.risk, fine.steps or RoundFunctions()
+    even, met = UniformSizeCost(risk, count, fine.graph.sizes.sum() / count), []
 
-    def cost(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    def cost(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         labelled = overlaps[0].labelled
         cover = labelled / graph.sizes
         cover = np.minimum(cover[smaller], cover[larger])
@@ -117,13 +117,13 @@ def pairs_of(
         met.append(Pairs(seen, shares.astype("f4"), weights.astype("f4"), parts))
         return even(graph, smaller, larger)
 
-    def grouped(graph: Graph, group: Ints, groups: int) -> Graph:
+    def grouped(graph: RegionGraph, group: Ints, groups: int) -> RegionGraph:
         nonlocal reached
         overlaps[:] = [each.grouped(group, groups) for each in overlaps]
         reached = _bits_by(group, reached, groups)
         return steps.grouped(graph, group, groups)
 
-    merge(fine.graph, count, cost, steps._replace(grouped=grouped))
+    agglomerate(fine.graph, count, cost, steps._replace(grouped=grouped))
     return Pairs.joined(met)
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from seedscv._core.arrays import Floats
-from seedscv._core.network import INPUTS, LOG_STEPS, MOST_SHIFT, Network, is_exact
 from seedscv._fitting.pairs import Pairs
+from seedscv._merging.network import INPUTS, LOG_STEPS, MOST_SHIFT, ScoreNetwork, is_exact
 
 Weights = list[Floats]
 """Each layer as (inputs + 1, units), with the biases in the last row. The output is log-odds."""
@@ -72,7 +72,7 @@ def _gradient(layers: Weights, inputs: Floats, shares: Floats) -> Floats:
     return np.concatenate(parts)
 
 
-def rounded(layers: Weights) -> Network:
+def rounded(layers: Weights) -> ScoreNetwork:
     """The network in whole numbers, as fine as keeps its sums exact for any input."""
     whole = []
     for depth, layer in enumerate(layers):
@@ -86,10 +86,10 @@ def rounded(layers: Weights) -> Network:
         while shift and not is_exact(np.rint(units * 2**shift), is_first=depth == 0):
             shift -= 1
         whole.append({"shift": shift, "units": np.rint(units * 2**shift).astype(int).tolist()})
-    return Network(whole)
+    return ScoreNetwork(whole)
 
 
-def unrounded(network: Network) -> Weights:
+def unrounded(network: ScoreNetwork) -> Weights:
     """The reverse of `rounded`."""
     layers = []
     for depth, matrix in enumerate(network.matrices):

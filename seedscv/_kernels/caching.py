@@ -1,7 +1,6 @@
 """Where compiled kernels are kept. No fault of the cache fails a call: it only costs a compile."""
 
 import contextlib
-import functools
 import os
 import pickle
 import stat
@@ -12,7 +11,7 @@ from typing import Any
 
 import numba
 
-import seedscv_reference
+from seedscv._kernels.source_digest import source_digest
 
 
 class _Forgiving:
@@ -47,7 +46,7 @@ def keep_on_disk(compiled: Any) -> None:
         return
     # numba notices only changes to the kernel's own file, but its cache goes by this name.
     function = compiled.py_func
-    function.__qualname__ += "_" + _source_digest(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + source_digest(function.__module__)
     try:
         compiled.enable_caching()
     except (RuntimeError, OSError):
@@ -82,15 +81,6 @@ def _check_data(cache: Any, name: str) -> None:
         save(key, (zlib.crc32(data), data))
 
     files.save, files.load = save_checked, load_checked
-
-
-@functools.cache
-def _source_digest(folder: Path) -> str:
-    """A short hash of every file whose code or constants can end up in a folder's kernels."""
-    here = Path(__file__).parent
-    folders = folder, here, here.parent / "_merging", Path(seedscv_reference.__file__).parent
-    files = (file for each in folders for file in sorted(each.rglob("*.py")))
-    return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 
 
 def _cache_in(compiled: Any, folder: Path) -> None:

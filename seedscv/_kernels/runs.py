@@ -103,7 +103,7 @@ def _number_pieces(
     return pieces
 
 
-def find_pieces(labels: Array, lowest: int = 0) -> tuple[Ints, Ints, Ints, Ints]:
+def find_components(labels: Array, lowest: int = 0) -> tuple[Ints, Ints, Ints, Ints]:
     """The runs' bounds and pieces, and the pieces' labels and sizes, all in reading order.
 
     Labels under `lowest` are outside. A volume needs a frame of those, to keep its planes apart.
@@ -119,7 +119,9 @@ def find_pieces(labels: Array, lowest: int = 0) -> tuple[Ints, Ints, Ints, Ints]
 
 
 @kernel
-def rename_pieces(flat: Array, bounds: Array, of_run: Array, labels: Array, names: Array) -> None:
+def relabel_components(
+    flat: Array, bounds: Array, of_run: Array, labels: Array, names: Array
+) -> None:
     """Give each piece, which has one of `labels`, one of `names` in its place."""
     for run in range(len(of_run)):
         piece = of_run[run]

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, Floats, Ints, area_of
-from seedscv._core.options import Color, options_from
+from seedscv._core.choices import Color
 from seedscv._labelling.blending import likeliest
 from seedscv._labelling.cues import gather_cues
 from seedscv._labelling.judge import scores
 from seedscv._labelling.sparse import scipy
 from seedscv._labelling.strokes import Marks
 from seedscv._labelling.superpixels import Superpixels
+from seedscv._options.checked import options_from
 from seedscv._segment.pipeline import check_inputs
 from seedscv._segment.tree import MergeTree, merge_tree, usual_count
 from seedscv._volume import pipeline, volume_tree

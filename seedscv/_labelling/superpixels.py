@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints, Labels
 from seedscv._core.borders import neighbours_along
-from seedscv._core.options import Color
-from seedscv._core.pieces import components
+from seedscv._core.choices import Color
+from seedscv._core.components import graph_components
 from seedscv._core.workspace import Workspace
 from seedscv._labelling import looks
 from seedscv._labelling.sparse import Graph, distances, laplacian, means_over
@@ -77,7 +77,7 @@ class Superpixels:
         means = means_over(labels, colours, count)
 
         first, second, widths, contours = _borders(labels, tree.contours(), spacing)
-        islands = components(count, first, second)[1]
+        islands = graph_components(count, first, second)[1]
         if inside is not None and islands <= _MOST_BRIDGED:
             first, second, widths, contours = _bridged(
                 labels, spacing, first, second, widths, contours

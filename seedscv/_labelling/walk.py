@@ -3,7 +3,7 @@
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._core.pieces import components
+from seedscv._core.components import graph_components
 from seedscv._labelling.sparse import scipy
 from seedscv._labelling.superpixels import Superpixels
 
@@ -64,7 +64,7 @@ def _strokes(superpixels: Superpixels, ink: Ints, marked: Ints, kinds: Ints) -> 
     pair, kind = np.nonzero((ink[first] > 0) & (ink[second] > 0))
     keys = marked * classes + kinds
     ends = (keys.searchsorted(end[pair] * classes + kind) for end in (first, second))
-    stroke_of, count = components(keys.size, *ends)
+    stroke_of, count = graph_components(keys.size, *ends)
     ranked, rank_of = np.unique(kinds * count + stroke_of, return_inverse=True)
     strokes = np.bincount(ranked // count)
     return rank_of - (strokes.cumsum() - strokes)[kinds], strokes

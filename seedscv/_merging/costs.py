@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._core.network import LOG_STEPS, Network
 from seedscv._merging import score
-from seedscv._merging.evidence import GIVEN
-from seedscv._merging.graph import Graph
-from seedscv._merging.pixels import CHANNELS
-from seedscv._merging.rounds import Cost
+from seedscv._merging.agglomeration import Cost
+from seedscv._merging.features import GIVEN
+from seedscv._merging.graph import RegionGraph
+from seedscv._merging.network import LOG_STEPS, ScoreNetwork
+from seedscv._merging.pixel_graph import CHANNELS
 
 SPECK = 0.125
 """Regions under this share of the mean size are merged first, unless they stand out."""
@@ -39,16 +39,16 @@ _TRUST = 6 * LOG_STEPS
 
 
 @dataclass(frozen=True)
-class Risk:
+class MergeRisk:
     """The share of each pair's smaller region that a merge would mislabel."""
 
     weights: tuple[int, ...]
     halvings: int
     has_edges: bool
-    network: Network
+    network: ScoreNetwork
     log_odds_of: Callable[..., Floats] = score.log_odds_of
 
-    def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         """The risk of each pair of a graph."""
         image = self.weights, self.halvings
         log_odds = self.log_odds_of(graph, smaller, larger, *image, self.network)
@@ -59,10 +59,10 @@ class Risk:
 
 
 @dataclass(frozen=True)
-class EvenCost:
+class UniformSizeCost:
     """The cost of merges toward `count` superpixels of about `mean_size`, with no specks."""
 
-    risk: Risk
+    risk: MergeRisk
     count: int
     mean_size: float
 
@@ -71,7 +71,7 @@ class EvenCost:
         """The size below which a region is a speck, however it stands out."""
         return min(max(_SMALLEST_SPOT * self.mean_size, _FEWEST_IN_A_SPOT), SPECK * self.mean_size)
 
-    def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         """The cost of each pair of a graph."""
         shares = (graph.sizes / self.mean_size).astype(np.float32)
         small = shares.take(smaller)
@@ -81,7 +81,7 @@ class EvenCost:
             costs[self._of_specks(graph, smaller, small)] *= np.float32(HURRY)
         return np.asarray(costs)
 
-    def _of_specks(self, graph: Graph, smaller: Ints, small: Floats) -> Ints:
+    def _of_specks(self, graph: RegionGraph, smaller: Ints, small: Floats) -> Ints:
         """The pairs whose smaller region is a speck, and no object."""
         pairs = np.flatnonzero(small < SPECK)
         means = (graph.regions[CHANNELS:] / graph.sizes).astype(np.float32)
@@ -95,7 +95,7 @@ class EvenCost:
 def undersized_first(cost: Cost, least: float, count: int) -> Cost:
     """The same, but regions under `least` go first while just enough merges are left for them."""
 
-    def changed(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    def changed(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         costs, is_under = cost(graph, smaller, larger), graph.sizes < least
         if np.count_nonzero(is_under) >= graph.count - count:
             costs[is_under.take(smaller)] *= np.float32(2.0**-20)
@@ -108,10 +108,10 @@ def undersized_first(cost: Cost, least: float, count: int) -> Cost:
 class TreeCost:
     """The cost of merges with no count in view, so that the last are across the clearest edges."""
 
-    risk: Risk
+    risk: MergeRisk
     area: int
 
-    def __call__(self, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         """The cost of each pair of a graph."""
         shares = (graph.sizes / self.area).astype(np.float32)
         small = shares.take(smaller)

@@ -15,7 +15,7 @@ A large one would leave the cache, and be most of a call's memory."""
 
 
 @dataclass(frozen=True)
-class Graph:
+class RegionGraph:
     """Regions and the borders between them, with sums that add up when regions merge.
 
     The sums are whole numbers held as float64, so the order of adding does not matter.
@@ -38,7 +38,7 @@ class Graph:
     @classmethod
     def of(
         cls, regions: Floats, one: Ints, other: Ints, borders: Iterable[NDArray[Any]]
-    ) -> "Graph":
+    ) -> "RegionGraph":
         """The graph of some stretches of border, in any order, less those within a region."""
         first, second, pair_of = pairs_of(one, other)
         return cls(regions, first, second, sums_by(pair_of, borders, first.size + 1)[:, 1:])
@@ -65,15 +65,17 @@ class Graph:
         touches[one[apart]] = touches[other[apart]] = True
         return int(np.count_nonzero(is_speck & touches))
 
-    def within(self, zone: Ints) -> "Graph":
+    def within(self, zone: Ints) -> "RegionGraph":
         """The graph without the borders between regions of different zones."""
         kept = zone[self.first] == zone[self.second]
-        return Graph(self.regions, self.first[kept], self.second[kept], self.borders[:, kept])
+        return RegionGraph(self.regions, self.first[kept], self.second[kept], self.borders[:, kept])
 
-    def grouped(self, group: Ints, count: int) -> "Graph":
+    def grouped(self, group: Ints, count: int) -> "RegionGraph":
         """The graph in which the regions of each of `count` groups are one."""
         regions = sums_by(group, self.regions, count)
-        return Graph.of(regions, group.take(self.first), group.take(self.second), self.borders)
+        return RegionGraph.of(
+            regions, group.take(self.first), group.take(self.second), self.borders
+        )
 
 
 def pairs_of(one: Ints, other: Ints) -> tuple[Ints, Ints, Ints]:

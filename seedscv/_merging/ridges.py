@@ -6,7 +6,7 @@ A merge can only remove boundaries, so those that the map shows must be there be
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bytes, Labels
-from seedscv._core.pieces import connected_pieces
+from seedscv._core.components import connected_components
 
 _RIDGE = 48
 """Edges from this strength part superpixels. Weaker ones would shatter them."""
@@ -24,7 +24,7 @@ def ridge_level(edges: Bytes, least: int = _RIDGE, covered: float = _MOST_COVERE
 def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
     """Connected labels from 0, and their count. Each pixel of a ridge goes with those downhill."""
     is_ridge = (edges > ridge_level(edges)) & (labels >= 0)
-    pieces, count = connected_pieces(np.where(is_ridge, OUTSIDE, labels))
+    pieces, count = connected_components(np.where(is_ridge, OUTSIDE, labels))
     heights = np.pad(np.where(labels < 0, np.uint8(255), edges), 1, constant_values=255)
     (rows, columns), width = np.nonzero(is_ridge), labels.shape[1]
     places = rows * width + columns
@@ -42,4 +42,4 @@ def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
     foot = np.where(found[ends] < 0, count + labels.ravel()[ends], found[ends])
     is_far = abs(ends // width - rows) + abs(ends % width - columns) > _FLANK
     found[places] = foot + is_far * (foot.max(initial=count) + count) * (1 + labels[rows, columns])
-    return connected_pieces(found.reshape(labels.shape))
+    return connected_components(found.reshape(labels.shape))

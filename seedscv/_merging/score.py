@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._core.network import INPUTS, LARGEST_ACTIVE, LOG_STEPS, Network, as_network
-from seedscv._merging.evidence import GIVEN, RIDGE
-from seedscv._merging.graph import Graph
-from seedscv._merging.pixels import CHANNELS, SQUARES
+from seedscv._merging.features import GIVEN, RIDGE
+from seedscv._merging.graph import RegionGraph
+from seedscv._merging.network import INPUTS, LARGEST_ACTIVE, LOG_STEPS, ScoreNetwork, as_network
+from seedscv._merging.pixel_graph import CHANNELS, SQUARES
 
 FILE = Path(__file__).with_name("score.json")
 
@@ -35,7 +35,7 @@ SUREST = 20 * LOG_STEPS
 
 
 @functools.cache
-def shipped() -> Network:
+def default_network() -> ScoreNetwork:
     """The network that was fitted on photographs and generated scenes."""
     return as_network(FILE)
 
@@ -55,7 +55,7 @@ def colour_gaps(means: Floats, weights: tuple[int, ...], one: Ints, other: Ints)
     return np.asarray(abs(weighted.take(one, 1) - weighted.take(other, 1)))
 
 
-def means_of(graph: Graph, halvings: int) -> Floats:
+def means_of(graph: RegionGraph, halvings: int) -> Floats:
     """The regions' sums as means, but for the size, and the deviation in place of the squares."""
     means = graph.regions / graph.sizes
     means[0] = graph.sizes / 4**halvings
@@ -64,7 +64,7 @@ def means_of(graph: Graph, halvings: int) -> Floats:
 
 
 def inputs(
-    graph: Graph, smaller: Ints, larger: Ints, weights: tuple[int, ...], halvings: int
+    graph: RegionGraph, smaller: Ints, larger: Ints, weights: tuple[int, ...], halvings: int
 ) -> Floats:
     """What the score sees of each pair, then a 1: (INPUTS + 1, whole batches of pairs)."""
     means = means_of(graph, halvings)
@@ -89,7 +89,7 @@ def inputs(
     return seen
 
 
-def log_odds(seen: Floats, network: Network) -> Floats:
+def log_odds(seen: Floats, network: ScoreNetwork) -> Floats:
     """The network's output for each column of `inputs`, in LOG_STEPS."""
     *hidden, last = network.matrices
     result = np.empty(seen.shape[1], np.float32)
@@ -103,12 +103,12 @@ def log_odds(seen: Floats, network: Network) -> Floats:
 
 
 def log_odds_of(
-    graph: Graph,
+    graph: RegionGraph,
     smaller: Ints,
     larger: Ints,
     weights: tuple[int, ...],
     halvings: int,
-    network: Network,
+    network: ScoreNetwork,
 ) -> Floats:
     """The network's output for each pair of a graph."""
     return log_odds(inputs(graph, smaller, larger, weights, halvings), network)[: smaller.size]

@@ -5,8 +5,8 @@ Every decision is taken on a sample of the pixels, and then applied to all of th
 The constants were chosen on the generated scenes of benchmarks/instruments.py.
 """
 
-from seedscv._prepare.levels.calibration import Calibration, calibrate
-from seedscv._prepare.levels.showing import to_bytes
+from seedscv._prepare.quantisation.calibration import Calibration, calibrate
+from seedscv._prepare.quantisation.showing import to_bytes
 from seedscv._prepare.sampling import Sample, take_sample
 from seedscv._prepare.scanning import check_finite
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
-from seedscv._core.options import Specks
-from seedscv._core.pieces import find_runs, pieces_of_runs
+from seedscv._core.choices import Specks
+from seedscv._core.components import components_of_runs, find_runs
 from seedscv._core.warning import warn
 
 Engine = Callable[[tuple[slice, ...], Bools | None, int, Labels], None]
@@ -46,7 +46,7 @@ class Islands:
 def find_islands(mask: Bools) -> Islands:
     """The pieces of a mask that hang together by faces, numbered in reading order."""
     runs = find_runs(mask)
-    of_run, _ = pieces_of_runs(runs)
+    of_run, _ = components_of_runs(runs)
     areas = np.bincount(of_run + 1, runs.lengths)[1:].astype(int)
     return Islands(mask.shape, runs.lengths, of_run, areas)
 
@@ -94,7 +94,7 @@ class Allotment:
         return Allotment(mask, self.total, self.islands, np.zeros_like(self.is_single))
 
 
-def allot(
+def allocate_labels(
     mask: Bools, n_segments: int, specks: Specks | None = None, remedy: str = _REMEDY
 ) -> Allotment:
     """Share `n_segments` among the islands of a non-empty mask, and warn if that goes badly."""
@@ -126,7 +126,7 @@ def allot(
     return _allotment(mask, count, islands, is_single, is_counted)
 
 
-def allot_by_size(mask: Bools, mean_size: int, min_size: int | None = None) -> Allotment:
+def allocate_by_size(mask: Bools, mean_size: int, min_size: int | None = None) -> Allotment:
     """Give each island its share by area, whatever the count comes to."""
     islands = find_islands(mask)
     shares = shares_by_area(islands.areas, mean_size, min_size)

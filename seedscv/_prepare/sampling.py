@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
-from seedscv._prepare.pairs import Pairs, take_pairs
+from seedscv._prepare.detrending import Overview, cell_of
 from seedscv._prepare.scanning import even_places, extremes, has_colour, values_at
-from seedscv._prepare.trend import Overview, cell_of
 from seedscv._prepare.values import are_levels, as_floats, likely_unit
+from seedscv._prepare.variogram import Pairs, take_pairs
 
 _SAMPLE_SIZES = (3000, 30_000)
 _PIXELS_PER_SAMPLE = 256

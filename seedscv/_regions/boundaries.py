@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.borders import boundary_pixels
-from seedscv._core.labelled import as_labels
+from seedscv._core.label_checks import as_labels
 
 
 def boundaries(labels: ArrayLike, *, thick: bool = False) -> NDArray[np.bool_]:

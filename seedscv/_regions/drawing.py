@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import LAST
-from seedscv._core.labelled import as_channels, as_label_map
+from seedscv._core.label_checks import as_channels, as_label_map
 from seedscv._prepare import to_bytes
-from seedscv._prepare.gaps import hidden_channels, hidden_values
+from seedscv._prepare.missing_values import hidden_channels, hidden_values
 from seedscv._regions.boundaries import boundaries
 
 # Up to here, channels are taken for colour and then alpha, depth or flow; beyond, for a spectrum.

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.labelled import as_label_map
-from seedscv._core.pieces import connected_pieces
+from seedscv._core.components import connected_components
+from seedscv._core.label_checks import as_label_map
 from seedscv._regions.runs import Ints, find_regions
 
 Geometry = dict[str, Any]
@@ -67,7 +67,7 @@ def trace(labels: ArrayLike, start_label: int, longest_step: int | None = None) 
     """Outline a label map. `longest_step` adds nodes along straight lines, so that they bend."""
     regions = find_regions(as_label_map(labels), start_label)
     inside = regions.of_run < regions.count
-    pieces, count = connected_pieces(regions.runs.paint(np.where(inside, regions.of_run, -1)))
+    pieces, count = connected_components(regions.runs.paint(np.where(inside, regions.of_run, -1)))
     label_of_piece = np.empty(count, np.int64)
     label_of_piece[pieces.flat[regions.runs.starts[inside]]] = regions.labels[
         regions.of_run[inside]

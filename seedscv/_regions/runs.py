@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools
 from seedscv._core.checks import as_integer
-from seedscv._core.labelled import as_labels
-from seedscv._core.pieces import Runs, find_runs
+from seedscv._core.components import Runs, find_runs
+from seedscv._core.label_checks import as_labels
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

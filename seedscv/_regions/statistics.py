@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array
-from seedscv._core.labelled import as_channels, as_labels, axis_of_channels
-from seedscv._prepare.gaps import hidden_channels
+from seedscv._core.label_checks import as_channels, as_labels, axis_of_channels
+from seedscv._prepare.missing_values import hidden_channels
 from seedscv._regions.columns import Columns
 from seedscv._regions.means import channel_moments
 from seedscv._regions.runs import Floats, Ints, as_start_label, find_regions, number_labels, spread

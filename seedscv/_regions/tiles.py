@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._prepare.gaps import hidden_values
+from seedscv._prepare.missing_values import hidden_values
 from seedscv._regions.columns import AXIS_COLUMNS, Columns, Table
 from seedscv._regions.runs import Ints
 

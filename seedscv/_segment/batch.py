@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import axis_in_each
 from seedscv._core.checks import as_integer
-from seedscv._core.options import options_from
 from seedscv._core.workspace import available_cores
 from seedscv._engines import choice
+from seedscv._options.checked import options_from
 from seedscv._segment.single import segment
 
 Item = TypeVar("Item")

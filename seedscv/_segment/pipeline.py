@@ -15,20 +15,20 @@ from seedscv._core.checks import (
     as_mask,
     numbered_from,
 )
-from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.job import Deadline, Job
-from seedscv._merging.resizing import check_room
+from seedscv._merging.min_size import check_min_size_fits
+from seedscv._options.checked import Options
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes, edge_range
-from seedscv._prepare.gaps import hidden_values, without_gaps
-from seedscv._prepare.islands import allot
+from seedscv._prepare.islands import allocate_labels
+from seedscv._prepare.missing_values import hidden_values, without_gaps
 from seedscv._prepare.sampling import square_sides
 
 
-class Inputs(NamedTuple):
+class ImageInputs(NamedTuple):
     """The checked arrays of a call, at their full size. The image is (H, W, C)."""
 
     image: NDArray[Any]
@@ -37,7 +37,7 @@ class Inputs(NamedTuple):
     edges: NDArray[Any] | None
 
 
-def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options) -> Inputs:
+def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options) -> ImageInputs:
     """Check the arrays as users hold them."""
     array, axis = as_image(image, options.channel_axis)
     shape = array.shape[:2]
@@ -46,13 +46,13 @@ def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options)
     array, mask = without_gaps(
         array, hidden_values(image, axis), as_mask(mask, shape), options.gaps
     )
-    inputs = Inputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))
+    inputs = ImageInputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))
     check_finite(array, mask, "image", -1 if axis == 2 else axis)
     return inputs
 
 
 def make_job(
-    inputs: Inputs, count: int, options: Options, deadline: Deadline, workspace: Workspace
+    inputs: ImageInputs, count: int, options: Options, deadline: Deadline, workspace: Workspace
 ) -> Job:
     """Prepare checked inputs, whose mask is not empty, for an engine."""
     image, mask, init, edges = inputs
@@ -60,7 +60,7 @@ def make_job(
         edges = edge_bytes(edges, mask, edge_range(edges, mask))
     area = area_of(image.shape[:2], mask)
     if mask is None:  # islands are judged when their sizes are known
-        check_room(options.min_size, count, area)
+        check_min_size_fits(options.min_size, count, area)
     sample = take_sample(image, mask, square_sides(image.shape[:2], area / count))
     calibration = calibrate(sample, options.color)
     colours = calibration.colours(image, workspace)
@@ -89,19 +89,19 @@ def run_pipeline(
     inputs = check_inputs(image, mask, init, edges, options)
     height, width, _ = inputs.image.shape
 
-    def run(part: Inputs, count: int) -> Labels:
+    def run(part: ImageInputs, count: int) -> Labels:
         with workspace.threads(options.threads, part.image.shape[0] * part.image.shape[1]):
             return engine(make_job(part, count, options, deadline, workspace))
 
     def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
         init, edges = (None if plane is None else plane[box] for plane in inputs[2:])
         inside = None if inside is None else np.ascontiguousarray(inside)
-        out[...] = run(Inputs(inputs.image[box], inside, init, edges), count)
+        out[...] = run(ImageInputs(inputs.image[box], inside, init, edges), count)
 
     if inputs.mask is None:
         labels = run(inputs, min(options.n_segments, height * width))
     elif inputs.mask.any():
-        allotment = allot(inputs.mask, options.n_segments, options.specks)
+        allotment = allocate_labels(inputs.mask, options.n_segments, options.specks)
         # Given labels keep their order, and their share of each island, only if the engine has all.
         labels = (allotment if inputs.init is None else allotment.undivided()).labels(run_in)
     else:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import LAST
-from seedscv._core.network import Network
-from seedscv._core.options import Backend, Color, Gaps, Preset, Prior, Specks, checked_options
+from seedscv._core.choices import Backend, Color, Gaps, Preset, Prior, Specks
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
+from seedscv._merging.network import ScoreNetwork
+from seedscv._options.checked import checked_options
 from seedscv._segment.pipeline import run_pipeline
 
 
@@ -37,7 +38,7 @@ def segment(
     sigma: float = 0,
     gaps: Gaps = "drop",
     min_size: int | None = None,
-    score: Network | str | os.PathLike[str] | None = None,
+    score: ScoreNetwork | str | os.PathLike[str] | None = None,
 ) -> NDArray[np.int32]:
     """Segment an image into an exact number of connected SEEDS superpixels.
 

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, area_of
 from seedscv._core.checks import as_integer, numbered_from
-from seedscv._core.options import Specks, options_from
+from seedscv._core.choices import Specks
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Deadline
-from seedscv._merging.tree import Tree
-from seedscv._prepare.islands import allot
+from seedscv._merging.dendrogram import Dendrogram
+from seedscv._options.checked import options_from
+from seedscv._prepare.islands import allocate_labels
 from seedscv._segment.pipeline import check_inputs, make_job
 
 _USUAL_SIZE, _USUAL_COUNTS = 64, (1600, 20_000)
@@ -26,7 +27,7 @@ _WORDS = {2: ("merge_tree", "image", "pixels"), 3: ("volume_tree", "volume", "vo
 class MergeTree:
     """Nested superpixels or supervoxels, as `merge_tree` and `volume_tree` return them."""
 
-    def __init__(self, tree: Tree, finest: int, start_label: int) -> None:
+    def __init__(self, tree: Dendrogram, finest: int, start_label: int) -> None:
         self._tree, self._finest, self._start_label = tree, finest, start_label
         self._maker, self._input, self._unit = _WORDS[len(tree.shape)]
 
@@ -121,7 +122,7 @@ def merge_tree(image: ArrayLike, n_segments: int | None = None, **options: Any) 
         checked = replace(checked, n_segments=max(usual, 1))
     mask, finest = with_islands(inputs.mask, checked.n_segments, checked.specks, area)
     if not finest:
-        return MergeTree(Tree.empty((height, width)), 0, checked.start_label)
+        return MergeTree(Dendrogram.empty((height, width)), 0, checked.start_label)
     with borrowed_workspace() as workspace, workspace.threads(checked.threads, height * width):
         job = make_job(inputs._replace(mask=mask), finest, checked, deadline, workspace)
         # A low count is still reached by merging, which is what makes it accurate.
@@ -143,5 +144,5 @@ def with_islands(
     """The mask without dropped specks, and the finest count under the rule for islands."""
     if mask is None or not area:
         return mask, min(n_segments, area)
-    allotment = allot(mask, n_segments, specks).undivided()
+    allotment = allocate_labels(mask, n_segments, specks).undivided()
     return allotment.mask, allotment.total

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bytes, Ints
-from seedscv._core.pieces import find_runs, pieces_of_runs
+from seedscv._core.components import components_of_runs, find_runs
 from seedscv._merging.graph import sums_by
 from seedscv._video.cells import Singles
 
@@ -35,11 +35,11 @@ class Pieces:
     def of(cls, labels: Ints, compiled: bool) -> "Pieces":
         """Find them."""
         if compiled:
-            from seedscv._kernels.runs import find_pieces
+            from seedscv._kernels.runs import find_components
 
-            return cls(labels.shape[1], *find_pieces(labels), compiled)
+            return cls(labels.shape[1], *find_components(labels), compiled)
         runs = find_runs(labels)
-        of_run, count = pieces_of_runs(runs)
+        of_run, count = components_of_runs(runs)
         names = np.empty(count + 1, np.intp)
         names[of_run] = runs.labels
         sizes = np.bincount(of_run + 1, runs.lengths, count + 1)[1:].astype(np.intp)
@@ -98,9 +98,9 @@ class Pieces:
     def rename(self, labels: Ints, names: Ints) -> None:
         """Give the pieces these names in their label map."""
         if self.compiled:
-            from seedscv._kernels.runs import rename_pieces
+            from seedscv._kernels.runs import relabel_components
 
-            rename_pieces(labels.reshape(-1), self.bounds, self.of_run, self.labels, names)
+            relabel_components(labels.reshape(-1), self.bounds, self.of_run, self.labels, names)
         else:
             of_runs = np.append(names, OUTSIDE).take(self.of_run)
             labels[...] = of_runs.repeat(np.diff(self.bounds)).reshape(labels.shape)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, Labels
-from seedscv._core.options import options_from
 from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
 from seedscv._engines.job import Job
+from seedscv._options.checked import options_from
 from seedscv._segment.pipeline import run_pipeline
 from seedscv._video.cells import sizes_of
 from seedscv._video.following import next_frame

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._core.workspace import Workspace
-from seedscv._kernels.runs import find_pieces, rename_pieces
+from seedscv._kernels.runs import find_components, relabel_components
 from seedscv._kernels.vectors import BITS, WIDTH
 from seedscv._merging.ridges import ridge_level
 from seedscv._prepare.islands import find_islands
@@ -116,9 +116,9 @@ class Board:
 
     def separate_pieces(self) -> None:
         """Give a label to each piece, as a mask may cut through a block."""
-        bounds, of_run, labels, _ = find_pieces(self._framed, lowest=1)
+        bounds, of_run, labels, _ = find_components(self._framed, lowest=1)
         self.count = len(labels)
-        rename_pieces(self._flat, bounds, of_run, labels, np.arange(1, self.count + 1))
+        relabel_components(self._flat, bounds, of_run, labels, np.arange(1, self.count + 1))
 
     def cut_along_ridges(self, spacing: Floats, fewest: int) -> None:
         """Part the labels at the edges' ridges. Each cell of a ridge goes with those downhill.

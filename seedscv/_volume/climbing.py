@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from seedscv._core.arrays import Floats, Ints, area_of
-from seedscv._merging.resizing import Resizer
+from seedscv._merging.min_size import SizeEnforcer
 from seedscv._volume import grid
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
@@ -182,4 +182,4 @@ def climb(
         state.shed_skins(sides)
     if least:
         graph = graph_of_values(voxels, weights.spacing)
-        Resizer(voxels.labels, 1, least, weights.spacing).enforce(graph)
+        SizeEnforcer(voxels.labels, 1, least, weights.spacing).enforce(graph)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._kernels.rounds import STEPS
+from seedscv._merging.agglomeration import Cost, agglomerate
+from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
 from seedscv._merging.costs import undersized_first
-from seedscv._merging.graph import Graph
-from seedscv._merging.rounds import Cost, merge
+from seedscv._merging.graph import RegionGraph
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.grid import triple
@@ -29,7 +29,7 @@ _TRUST, _BESIDE_EDGES = 40, 0.25
 """The contrast that the strongest edge of a given map counts for, and the values' weight then."""
 
 
-def with_given_edges(graph: Graph, contrast: Floats) -> Floats:
+def with_given_edges(graph: RegionGraph, contrast: Floats) -> Floats:
     """The contrast of each pair, where a map of edges has the larger say if there is one."""
     if len(graph.borders) == 1:
         return contrast
@@ -38,7 +38,7 @@ def with_given_edges(graph: Graph, contrast: Floats) -> Floats:
 
 
 def _cost(
-    pull: float, per_side: Floats, mean_size: float, graph: Graph, smaller: Ints, larger: Ints
+    pull: float, per_side: Floats, mean_size: float, graph: RegionGraph, smaller: Ints, larger: Ints
 ) -> Floats:
     """How unlike two regions are, times the surface that is at stake, over how well they touch."""
     means = graph.regions[PLACE:] / graph.sizes
@@ -56,17 +56,17 @@ def _cost(
     return np.asarray(unlike * at_stake / contact * (1 + oversize))
 
 
-def graph_of_board(board: Board, sums: Ints, spacing: Floats) -> Graph:
+def graph_of_board(board: Board, sums: Ints, spacing: Floats) -> RegionGraph:
     """The graph of the supervoxels, with these sums over each."""
     cell = board.level.block * spacing
     one, other, *along = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
     regions = np.ascontiguousarray(sums[1:].T, float)
     # Grouping puts the stretches in order, and joins those that several threads found.
-    stretches = Graph(regions, one - 1, other - 1, np.array(along, float))
-    return STEPS.grouped(stretches, np.arange(board.count), board.count)
+    stretches = RegionGraph(regions, one - 1, other - 1, np.array(along, float))
+    return COMPILED_ROUND_FUNCTIONS.grouped(stretches, np.arange(board.count), board.count)
 
 
-def graph_of_values(board: Board, spacing: Floats) -> Graph:
+def graph_of_values(board: Board, spacing: Floats) -> RegionGraph:
     """The graph of the supervoxels' sizes and of the sums of their channels."""
     return graph_of_board(board, np.delete(board.tally(), slice(PLACE, VALUES), axis=1), spacing)
 
@@ -79,4 +79,6 @@ def merged_names(
     graph = graph_of_board(board, sums, weights.spacing)
     cost: Cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
     cost = undersized_first(cost, least / board.level.block.prod(), count)
-    return np.append(0, merge(graph, count, cost, STEPS).owners(count) + 1).astype(np.int32)
+    return np.append(
+        0, agglomerate(graph, count, cost, COMPILED_ROUND_FUNCTIONS).owners(count) + 1
+    ).astype(np.int32)

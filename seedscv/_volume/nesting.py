@@ -3,9 +3,9 @@
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._kernels.rounds import STEPS
-from seedscv._merging.graph import Graph
-from seedscv._merging.rounds import Merges, merge
+from seedscv._merging.agglomeration import MergeSequence, agglomerate
+from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
+from seedscv._merging.graph import RegionGraph
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.grid import box_sides
@@ -20,12 +20,12 @@ _SCALE = 1.1
 """Brings the costs to those of an image's tree, from which the strengths of contours follow."""
 
 
-def all_merges(board: Board, weights: Weights) -> Merges:
+def all_merges(board: Board, weights: Weights) -> MergeSequence:
     """The merges of a board of voxels down to its islands."""
     leaves = graph_of_board(board, board.tally(), weights.spacing)
     area = leaves.sizes.sum()
 
-    def cost(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+    def cost(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         sides = box_sides(board.level.shape, weights.spacing, area / graph.count)
         means, shares = graph.regions[PLACE:] / graph.sizes, graph.sizes / area
         means[:3] *= weights.per_side(sides)[:, None]
@@ -37,4 +37,4 @@ def all_merges(board: Board, weights: Weights) -> Merges:
         contact = graph.borders[0] / np.cbrt(graph.sizes[smaller]) ** 2
         return np.asarray(_SCALE * (contrast**_CONTRAST + shape) * at_stake / contact**_CONTACT)
 
-    return merge(leaves, 1, cost, STEPS)
+    return agglomerate(leaves, 1, cost, COMPILED_ROUND_FUNCTIONS)

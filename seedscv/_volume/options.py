@@ -10,7 +10,8 @@ import numpy as np
 from seedscv._core.arrays import Floats
 from seedscv._core.axes import MAX_CHANNELS
 from seedscv._core.checks import as_integer, as_number
-from seedscv._core.options import MOST_SIGMA, Gaps, Options, Specks
+from seedscv._core.choices import Gaps, Specks
+from seedscv._options.checked import MAX_SIGMA, Options
 from seedscv._volume.geometry import Described
 
 MAX_VOXELS = 1_000_000_000
@@ -47,9 +48,9 @@ class VolumeOptions:
             sigmas = _for_each_axis(self.sigma, "sigma")
         else:
             sigmas = tuple(as_number(self.sigma, "sigma") / side for side in spacing)
-        if max(sigmas) > MOST_SIGMA:
+        if max(sigmas) > MAX_SIGMA:
             raise ValueError(
-                f"sigma must be at most {MOST_SIGMA} voxels; got {self.sigma}, which is "
+                f"sigma must be at most {MAX_SIGMA} voxels; got {self.sigma}, which is "
                 f"{max(sigmas):g} voxels. A single number is in the unit of spacing."
             )
         for name, value in (checked | {"spacing": spacing, "sigma": sigmas}).items():

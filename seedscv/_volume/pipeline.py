@@ -18,12 +18,12 @@ from seedscv._core.checks import (
 )
 from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
-from seedscv._merging.resizing import check_room
+from seedscv._merging.min_size import check_min_size_fits
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.edges import edge_bytes, edge_range
-from seedscv._prepare.gaps import hidden_values, without_gaps
-from seedscv._prepare.grain import measure_grain
-from seedscv._prepare.islands import allot
+from seedscv._prepare.islands import allocate_labels
+from seedscv._prepare.missing_values import hidden_values, without_gaps
+from seedscv._prepare.noise import measure_noise
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
 
@@ -38,16 +38,16 @@ _PREPARED, _CLIMBING = 0.2, 0.77
 """The shares of the time that these stages take."""
 
 
-class Inputs(NamedTuple):
+class VolumeInputs(NamedTuple):
     """A (D, H, W, C) volume, its mask, and its map of edges as bytes."""
 
     values: NDArray[Any]
     mask: Bools | None
     edges: Bytes | None
 
-    def within(self, box: tuple[slice, ...]) -> "Inputs":
+    def within(self, box: tuple[slice, ...]) -> "VolumeInputs":
         """Views of a box."""
-        return Inputs._make(None if each is None else each[box] for each in self)
+        return VolumeInputs._make(None if each is None else each[box] for each in self)
 
 
 def require_numba(function: str = "segment_volume") -> None:
@@ -77,13 +77,13 @@ def check_inputs(
     return array, mask
 
 
-def checked_with_edges(volume: Any, mask: Any, edges: Any, options: VolumeOptions) -> Inputs:
+def checked_with_edges(volume: Any, mask: Any, edges: Any, options: VolumeOptions) -> VolumeInputs:
     """The same, with a map of edges unless it is constant."""
     array, mask = check_inputs(volume, mask, options)
     edges = as_edges(edges, array.shape[:3], mask)
     if edges is None or (mask is not None and not mask.any()):
-        return Inputs(array, mask, None)
-    return Inputs(array, mask, edge_bytes(edges, mask, edge_range(edges, mask)))
+        return VolumeInputs(array, mask, None)
+    return VolumeInputs(array, mask, edge_bytes(edges, mask, edge_range(edges, mask)))
 
 
 def _as_bytes(
@@ -119,7 +119,7 @@ class _Turned(NamedTuple):
 
         level, asked = smoothing.measure_noise(colours, inside), np.take(options.sigma, self.order)
         sigmas = smoothing.blur_widths(level / colours.shape[3] ** 0.5, self.spacing, asked)
-        compactness, grain = options.compactness, measure_grain(colours, inside, self.sides)
+        compactness, grain = options.compactness, measure_noise(colours, inside, self.sides)
         if grain is not None and grain.coarseness and not asked.any():
             sigmas = np.maximum(sigmas, grain.sigmas)
             if compactness is None:
@@ -160,7 +160,7 @@ class Part(NamedTuple):
 
 @contextmanager
 def climbed(
-    inputs: Inputs,
+    inputs: VolumeInputs,
     count: int,
     options: VolumeOptions,
     progress: Progress = lambda done: None,
@@ -174,7 +174,7 @@ def climbed(
 
     shape = inputs.values.shape[:3]
     voxels = area_of(shape, inputs.mask)
-    check_room(options.min_size, count, voxels, "voxels")
+    check_min_size_fits(options.min_size, count, voxels, "voxels")
     turned, workspace = _Turned.of(shape, voxels / count, options), Workspace()
     colours = inputs.values.transpose(*turned.order, 3)
     inside, sigmas = turned.mask(inputs.mask), np.zeros(3)
@@ -220,7 +220,7 @@ def run_pipeline(
         labels = np.empty(shape, np.int32)  # which takes no memory until the end
         run_in((), None, min(options.n_segments, labels.size), labels)
     elif mask.any():
-        labels = allot(mask, options.n_segments, options.specks).labels(run_in)
+        labels = allocate_labels(mask, options.n_segments, options.specks).labels(run_in)
     else:
         labels = np.full(shape, OUTSIDE, np.int32)
     progress(1.0)

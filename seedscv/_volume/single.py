@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.options import Gaps, Specks
+from seedscv._core.choices import Gaps, Specks
 from seedscv._volume.geometry import described
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import run_pipeline

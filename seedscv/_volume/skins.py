@@ -9,8 +9,8 @@ import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.borders import neighbours_along
-from seedscv._merging.graph import Graph
-from seedscv._merging.resizing import Resizer
+from seedscv._merging.graph import RegionGraph
+from seedscv._merging.min_size import SizeEnforcer
 from seedscv._volume.board import Board
 from seedscv._volume.energy import Weights
 from seedscv._volume.merging import graph_of_values
@@ -29,13 +29,13 @@ _SLAB = 32
 class Skins(NamedTuple):
     """Which of a graph's supervoxels are skins."""
 
-    graph: Graph
+    graph: RegionGraph
     is_skin: Bools
 
     def shed(self, board: Board, weights: Weights) -> bool:
         """Give their labels to parts of the largest supervoxels, if those have the room."""
         sharpen(board, weights, np.append(False, self.is_skin))  # or they would start the next
-        return Resizer(board.labels, 1, _SMALLEST_PART, weights.spacing).replace(*self)
+        return SizeEnforcer(board.labels, 1, _SMALLEST_PART, weights.spacing).replace(*self)
 
 
 def find_skins(board: Board, weights: Weights, sides: Floats, tolerated: float) -> Skins | None:
@@ -79,7 +79,7 @@ def sharpen(board: Board, weights: Weights, is_chosen: Bools | None = None) -> N
     board.workspace.in_bands(sharpen_slabs, len(tops))
 
 
-def _stands_out(graph: Graph, margin: float) -> Bools:
+def _stands_out(graph: RegionGraph, margin: float) -> Bools:
     """Whether each is brighter or darker than both its sides, as vessels and membranes are."""
     one, other = graph.both_ways()
     areas, stands_out = np.tile(graph.borders[0], 2), np.zeros(graph.count, bool)

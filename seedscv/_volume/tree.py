@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seedscv._core.arrays import OUTSIDE, area_of
-from seedscv._merging.tree import Tree
+from seedscv._merging.dendrogram import Dendrogram
 from seedscv._prepare.islands import bounding_box
 from seedscv._segment.tree import MergeTree, usual_count, with_islands
 from seedscv._volume.geometry import described
@@ -72,7 +72,7 @@ def grow_tree(
     usual = usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, options.min_size)
     options = options if has_count else replace(options, n_segments=usual)
     inside, finest = with_islands(inputs.mask, options.n_segments, options.specks, area)
-    tree = Tree.empty(shape)
+    tree = Dendrogram.empty(shape)
     if finest:
         area = area_of(shape, inside)
         box = () if inside is None else bounding_box(inside)
@@ -83,6 +83,6 @@ def grow_tree(
             part.write(labels[box])
             merges = all_merges(part.board, part.weights)
         del part
-        tree = Tree.of_labels(labels, merges, area)
+        tree = Dendrogram.of_labels(labels, merges, area)
     progress(1.0)
     return MergeTree(tree, max(min(finest, tree.finest), tree.coarsest), options.start_label)

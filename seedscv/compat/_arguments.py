@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.checks import plain
+from seedscv._core.checks import in_native_layout
 from seedscv._core.libraries.cv import load_cv2
 from seedscv.compat._errors import refusal
 
@@ -99,7 +99,7 @@ def as_frame(img: object, settings: Settings) -> NDArray[Any]:
         )
     if frame.ndim == 2:
         frame = frame[..., None]
-    return plain(frame)
+    return in_native_layout(frame)
 
 
 def require_finite(frame: NDArray[Any]) -> None:

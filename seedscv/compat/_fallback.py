@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seedscv._core.choices import Backend
 from seedscv._core.libraries.cv import has_seeds
-from seedscv._core.options import MOST_SWEEPS, Backend
 from seedscv._engines.choice import own_backend
 from seedscv._engines.opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
+from seedscv._options.checked import MAX_ITERATIONS
 from seedscv._segment.single import segment
 from seedscv.compat._arguments import Settings
 from seedscv.compat._errors import refusal
@@ -43,7 +44,7 @@ def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) ->
             color="raw",
             channel_axis=2,
             prior="smooth" if settings.prior > 0 else "none",
-            iterations=min(sweeps, MOST_SWEEPS),  # OpenCV takes any number
+            iterations=min(sweeps, MAX_ITERATIONS),  # OpenCV takes any number
             init=start,
             backend=_backend_for(settings),
         )

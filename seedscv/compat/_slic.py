@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.arrays import OUTSIDE, Bools, Labels, area_of
 from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array, as_integer, as_number
-from seedscv._core.options import Options
-from seedscv._merging.resizing import NoRoomError
+from seedscv._merging.min_size import MinSizeError
+from seedscv._options.checked import Options
 from seedscv._prepare.islands import SPECK, bounding_box, find_islands
 from seedscv._segment.pipeline import check_inputs
 from seedscv._volume import segment_volume
@@ -152,7 +152,7 @@ def _with_sizes(
     while True:
         try:
             return run(values, count, mask=mask, min_size=min_size, **options)
-        except NoRoomError:
+        except MinSizeError:
             if count == 1:  # the mask has more islands than that, and each takes its share
                 return run(values, count, mask=mask, **options)
             count = min(int(count * 0.9), count - 1)

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
-from seedscv._core.options import Options
 from seedscv._core.workspace import Workspace
 from seedscv._engines import choice
 from seedscv._engines.binning import LazyScene
 from seedscv._engines.job import Deadline, Job
+from seedscv._options.checked import Options
 from seedscv._prepare import Calibration
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.islands import bounding_box
 from seedscv._volume import grid
 from seedscv._volume.options import VolumeOptions
-from seedscv._volume.pipeline import Inputs, climbed, smoothed
+from seedscv._volume.pipeline import VolumeInputs, climbed, smoothed
 from seedscv._volume.smoothing import Noise, blur_across
 
 _MOST_MENDED_QUICKLY = 1.0
@@ -226,7 +226,7 @@ class VolumeEngine(Engine):
         from seedscv._volume.climbing import Manner
 
         options = replace(self.volume, threads=self.volume.threads or 1)
-        inputs = Inputs(colours, mask, edges)
+        inputs = VolumeInputs(colours, mask, edges)
         manner = Manner(is_centred=self.is_seam, is_rimless=self.is_quick)
         with climbed(inputs, count, options, noise=self.noise, manner=manner) as part:
             return part.taken()

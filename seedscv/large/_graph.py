@@ -15,7 +15,7 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from seedscv._core.window import Place, Window
+from seedscv._core.window import TileIndex, Window
 from seedscv.large._inputs import Graph, Input, Key, first_of
 from seedscv.large._source import Reader
 from seedscv.large._tasks import Tasks
@@ -28,15 +28,15 @@ class _Layers:
     """The tasks that label some of each tile, in the order in which they cover each other."""
 
     def __init__(self) -> None:
-        self._on_tile: dict[Place, list[tuple[int, Key, Window]]] = defaultdict(list)
+        self._on_tile: dict[TileIndex, list[tuple[int, Key, Window]]] = defaultdict(list)
         self._added = 0
 
-    def add(self, key: Key, window: Window, places: list[Place]) -> None:
+    def add(self, key: Key, window: Window, places: list[TileIndex]) -> None:
         self._added += 1
         for place in places:
             self._on_tile[place].append((self._added, key, window))
 
-    def under(self, window: Window, places: list[Place]) -> list[Key]:
+    def under(self, window: Window, places: list[TileIndex]) -> list[Key]:
         layers = {layer for place in places for layer in self._on_tile[place]}
         return [key for _, key, other in sorted(layers) if other.overlap(window)]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bytes, Ints, Labels
-from seedscv._core.pieces import find_runs
+from seedscv._core.components import find_runs
 from seedscv._core.window import Window
 from seedscv.large._engine import Engine
 from seedscv.large._tiling import Tiling

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.checks import MAX_PIXELS, as_integer
-from seedscv._core.lazy import as_nodata, as_sliceable
+from seedscv._core.lazy_arrays import as_nodata, as_sliceable
 from seedscv._prepare.blurring import blur_reach
 from seedscv._prepare.islands import shares_by_area
 from seedscv.large._engine import Engine

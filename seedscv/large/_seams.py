@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
-from seedscv._merging.resizing import NoRoomError
+from seedscv._merging.min_size import MinSizeError
 from seedscv._prepare.scanning import slabs
 from seedscv.large._tiling import Seam
 
@@ -33,7 +33,7 @@ def mend(seam: Seam, labels: Labels, count: int, conspicuous: float, segment: Se
         is_chosen[labels.swapaxes(0, axis)[at - 1 : at + 1]] = True
     try:
         return _form_anew(is_chosen, seam, labels, conspicuous, segment)
-    except NoRoomError:  # for the scraps of a mask, so the other superpixels make some
+    except MinSizeError:  # for the scraps of a mask, so the other superpixels make some
         is_chosen[labels] = True
         return _form_anew(is_chosen, seam, labels, conspicuous, segment)
 

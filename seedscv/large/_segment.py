@@ -5,10 +5,10 @@ from typing import Any
 
 from seedscv._core.axes import find_channel_axis, in_order_of
 from seedscv._core.checks import as_integer
-from seedscv._core.lazy import as_sliceable
+from seedscv._core.lazy_arrays import as_sliceable
 from seedscv._core.libraries.extras import require
-from seedscv._core.options import options_from
 from seedscv._engines import choice
+from seedscv._options.checked import options_from
 from seedscv._volume.geometry import described
 from seedscv._volume.options import check_axes, volume_options_from
 from seedscv._volume.pipeline import require_numba

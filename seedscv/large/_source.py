@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
 from seedscv._core.checks import as_array, as_mask, channels_last
-from seedscv._core.options import Gaps
-from seedscv._prepare.gaps import hidden_values, mended
+from seedscv._core.choices import Gaps
+from seedscv._prepare.missing_values import hidden_values, with_imputed_bands
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Reader:
         hidden, inside = hidden_values(block, self.channel_axis), as_mask(mask, image.shape[:-1])
         if self.nodata is not None and (missing := self._missing(image)).any():
             hidden = missing if hidden is None else missing | hidden
-        return mended(image, hidden, inside, self.gaps)
+        return with_imputed_bands(image, hidden, inside, self.gaps)
 
     def _missing(self, image: NDArray[Any]) -> Bools:
         is_float = image.dtype.kind == "f"

@@ -16,14 +16,14 @@ from seedscv._core.arrays import Bools, Ints
 from seedscv._core.checks import as_edges
 from seedscv._core.window import Window
 from seedscv._prepare import Calibration, Sample, calibrate, check_finite
+from seedscv._prepare.detrending import Overview, cell_of
 from seedscv._prepare.edges import edge_range
-from seedscv._prepare.gaps import warn_of_dropped
 from seedscv._prepare.islands import find_islands, shares_by_area
-from seedscv._prepare.pairs import Pairs, is_beyond, pair_count, take_pairs, usual_limits
+from seedscv._prepare.missing_values import warn_of_dropped
 from seedscv._prepare.sampling import some_pixels
 from seedscv._prepare.scanning import extremes, has_colour
-from seedscv._prepare.trend import Overview, cell_of
 from seedscv._prepare.values import as_floats
+from seedscv._prepare.variogram import Pairs, is_beyond, pair_count, take_pairs, usual_limits
 from seedscv.large._engine import Engine
 
 _PIXELS = 30_000

@@ -10,7 +10,7 @@ from seedscv._core.arrays import Bools, Labels
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.edges import edge_bytes
-from seedscv._prepare.islands import SPECK, allot_by_size, find_islands
+from seedscv._prepare.islands import SPECK, allocate_by_size, find_islands
 from seedscv.large._engine import Engine
 from seedscv.large._patches import Layer, colours_in, cut_tile, labels_in, numbers_in, uppermost
 from seedscv.large._seams import mend
@@ -84,7 +84,7 @@ class Tasks:
             def run(box: tuple[slice, ...], mask: Bools | None, count: int, out: Labels) -> None:
                 out[...] = engine.segment(colours[box], mask, count, calibration)
 
-            labels = allot_by_size(inside, self.engine.size, options.min_size).labels(run)
+            labels = allocate_by_size(inside, self.engine.size, options.min_size).labels(run)
         if labels.max() + 1 != names.size:
             raise ValueError(_CHANGED)
         return Layer(cut_tile(tile, self.tiling, labels, names, colours), engine)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise, product
 
-from seedscv._core.window import Place, Window
+from seedscv._core.window import TileIndex, Window
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def sides(edges: Sequence[int]) -> tuple[int, ...]:
     return tuple(end - first for first, end in pairwise(edges))
 
 
-def windows_between(edges: Sequence[Sequence[int]]) -> Iterator[tuple[Place, Window]]:
+def windows_between(edges: Sequence[Sequence[int]]) -> Iterator[tuple[TileIndex, Window]]:
     """The boxes between these edges along each axis, in reading order."""
     for spans in product(*(enumerate(pairwise(along)) for along in edges)):
         yield tuple(number for number, _ in spans), Window.of(span for _, span in spans)
@@ -75,11 +75,11 @@ class Tiling:
         each = zip(self.counts, self.reach, self.shape, strict=True)
         return sum((count - 1) * 2 * reach / side for count, reach, side in each)
 
-    def tiles(self) -> dict[Place, Window]:
+    def tiles(self) -> dict[TileIndex, Window]:
         """Every tile, in reading order."""
         return dict(windows_between(self.edges))
 
-    def place_of(self, pixel: Sequence[int]) -> Place:
+    def place_of(self, pixel: Sequence[int]) -> TileIndex:
         """The tile that holds a pixel."""
         return tuple(bisect_right(*each) - 1 for each in zip(self.edges, pixel, strict=True))
 
@@ -100,7 +100,7 @@ class Tiling:
         for cell in product(*spans):
             yield Window.of(span for span, _ in cell), any(is_near for _, is_near in cell)
 
-    def seams(self, across: int) -> Iterator[tuple[Seam, list[Place]]]:
+    def seams(self, across: int) -> Iterator[tuple[Seam, list[TileIndex]]]:
         """The seams across this axis, then their crossings with earlier ones, with their tiles.
 
         The first are mended when no superpixel yet leaves its tile. Later ones miss the superpixels

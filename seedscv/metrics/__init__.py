@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seedscv._core import borders
-from seedscv._core.labelled import as_labels
-from seedscv._core.pieces import connected_pieces
+from seedscv._core.components import connected_components
+from seedscv._core.label_checks import as_labels
 from seedscv.metrics import _arguments as arguments
 from seedscv.metrics import _counting as regions
 
@@ -307,7 +307,7 @@ def is_connected(labels: ArrayLike, *, mask: ArrayLike | None = None) -> bool:
     """
     indices = regions.index_map(*_checked(labels, mask))
     distinct = np.count_nonzero(np.bincount(indices.ravel() + 1)[1:])
-    return bool(connected_pieces(indices)[1] == distinct)
+    return bool(connected_components(indices)[1] == distinct)
 
 
 def _checked(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.checks import as_array
-from seedscv._core.labelled import as_labels
+from seedscv._core.label_checks import as_labels
 
 Labels: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.pieces import connected_pieces
+from seedscv._core.components import connected_components
 from seedscv.metrics._arguments import Labels, Mask
 
 Indices = NDArray[np.intp]
@@ -74,6 +74,8 @@ def index_map(labels: Labels, mask: Mask | None) -> Indices:
     return result
 
 
-def split_into_pieces(labels: Labels, mask: Mask | None = None) -> tuple[NDArray[np.int32], int]:
+def split_into_components(
+    labels: Labels, mask: Mask | None = None
+) -> tuple[NDArray[np.int32], int]:
     """Number the 4- or 6-connected pieces of every label, negative ones too, and count them."""
-    return connected_pieces(index_map(labels, mask))
+    return connected_components(index_map(labels, mask))

@@ -1,6 +1,6 @@
 import pytest
 
-from seedscv._core.pool import Pool
+from seedscv._core.object_pool import Pool
 
 
 def borrowed(pool, key, size):

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.doc_examples import run_page
 from benchmarks.doc_tables import ROOT, pages
 from partitions import assert_partition
-from seedscv._cli.main import build_parser
+from seedscv._app.cli.main import build_parser
 
 PAGES = [*pages(), ROOT / "CONTRIBUTING.md", ROOT / "reference" / "README.md"]
 

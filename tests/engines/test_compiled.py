@@ -88,13 +88,13 @@ def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
     # Files where the cache folders would go block them even for root.
     package = tmp_path / "site" / "seedscv"
     shutil.copytree(Path(seedscv.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
-    (package / "_kernels" / "__pycache__").touch()
+    (package / "_merging" / "compiled" / "__pycache__").touch()
     (tmp_path / "home").touch()
     code = f"""
         import sys
         sys.path.insert(0, {str(package.parent)!r})
         import numpy as np
-        from seedscv._kernels.rounds import _sums_by, add_up as kernel
+        from seedscv._merging.compiled.agglomeration import _sums_by, add_up as kernel
         sums = _sums_by(np.array([1, 1]), np.ones((1, 2)), 2)
         print(int(sums[0, 1]), len(kernel.stats.cache_hits), kernel.stats.cache_path)
     """
@@ -122,6 +122,6 @@ def test_only_a_long_run_of_default_calls_is_compiled_and_its_labels_stay():
         first = seedscv.segment(image, 60)
         print("numba" in sys.modules)
         print(all(np.array_equal(seedscv.segment(image, 60), first) for _ in range(30)))
-        print("seedscv._engines.compiled.graphs" in sys.modules)
+        print("seedscv._merging.compiled.pixel_graph" in sys.modules)
     """
     assert run_python(code).split() == ["False", "True", "True"]

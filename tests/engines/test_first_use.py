@@ -10,7 +10,7 @@ pytestmark = needs_numba
 # The smallest kernel stands for all, as they share one decorator.
 CALL = """
 import warnings, numpy as np
-from seedscv._kernels import rounds
+from seedscv._merging.compiled import agglomeration as rounds
 from seedscv._engines.compiled.histograms import count_bins
 from seedscv_reference.hierarchy import Lattice
 {before}

@@ -10,13 +10,13 @@ import seedscv
 from partitions import assert_partition, plain_grid
 from scenes import fields, shaded_tints
 from seedscv import metrics
-from seedscv._core.network import INPUTS
-from seedscv._core.options import Options
 from seedscv._fitting import fit
 from seedscv._fitting.examples import examples_of
 from seedscv._fitting.pairs import _Overlaps
 from seedscv._fitting.training import rounded, unrounded
-from seedscv._merging.score import shipped
+from seedscv._merging.network import INPUTS
+from seedscv._merging.score import default_network
+from seedscv._options.checked import Options
 
 COUNT = 16
 (ONE, ITS), (OTHER, OTHERS), (UNSEEN, TRUTH) = map(shaded_tints, (0, 1, 5))
@@ -43,7 +43,7 @@ def test_a_fit_helps_on_an_image_that_it_has_not_seen(tmp_path):
     assert f"{score.gain:.0%}" in repr(score)
     of_a_grid = 1 - metrics.asa(plain_grid(TRUTH.shape, 4, 4), TRUTH)
     assert error(score) < 0.7 * min(error(None), of_a_grid)
-    assert score.widths.tolist() == shipped().widths.tolist()  # so it takes as long
+    assert score.widths.tolist() == default_network().widths.tolist()  # so it takes as long
 
     score.save(tmp_path / "new" / "score.json")
     assert error(tmp_path / "new" / "score.json") == error(score)
@@ -76,7 +76,7 @@ def test_a_fit_that_harms_held_out_labels_is_dropped():
     shadows = fields(OTHERS.shape, 40, 51)  # the opposite of what the first image teaches
     with pytest.warns(UserWarning, match="shipped score is kept: on labels that were held out"):
         score = fitted(labels=[ITS, shadows])
-    assert (score.gain, score.layers) == (0, shipped().layers)
+    assert (score.gain, score.layers) == (0, default_network().layers)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_fit_that_harms_held_out_labels_is_dropped():
 )
 def test_labels_that_no_merge_meets(image, labels, count):
     with pytest.warns(UserWarning, match="nothing to learn"):
-        assert fitted([image], [labels], n_segments=count).layers == shipped().layers
+        assert fitted([image], [labels], n_segments=count).layers == default_network().layers
 
 
 @pytest.mark.parametrize(
@@ -161,6 +161,6 @@ def test_the_loss_of_a_merge_is_that_of_a_full_table():
 
 
 def test_a_fit_starts_from_exactly_the_shipped_score():
-    start = unrounded(shipped())
+    start = unrounded(default_network())
     assert len(start[0]) == INPUTS + 1
-    assert rounded(start).layers == shipped().layers
+    assert rounded(start).layers == default_network().layers

@@ -10,7 +10,7 @@ import pytest
 import seedscv
 from scenes import shaded_tints
 from seedscv import metrics
-from seedscv._core.network import as_network, as_text
+from seedscv._merging.network import as_network, as_text
 
 VERSION_1 = Path(__file__).with_name("released") / "version-1.json"
 TEXT = VERSION_1.read_text()

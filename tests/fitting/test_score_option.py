@@ -5,11 +5,11 @@ import pytest
 
 import seedscv
 from partitions import assert_consecutive_pieces, needs_numba
-from seedscv._core.network import INPUTS, Network, as_text
+from seedscv._merging.network import INPUTS, ScoreNetwork, as_text
 from seedscv._merging.score import FILE
 from seedscv.large import segment_tiled
 
-BLIND = Network([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
+BLIND = ScoreNetwork([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
 STROKES = np.repeat([[1] * 150, [0] * 150, [19] * 150], [5, 90, 5], axis=0)
 CALLS = {
     "default": lambda image, **more: seedscv.segment(image, 20, **more),

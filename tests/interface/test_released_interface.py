@@ -8,7 +8,7 @@ import pytest
 
 import interface
 from processes import run_python
-from seedscv._cli.main import main
+from seedscv._app.cli.main import main
 
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.json"))
 DEFAULT_DEPENDS_ON_INPUT = {"seedscv segment -n", "seedscv segment --n-segments"}

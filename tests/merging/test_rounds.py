@@ -8,15 +8,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from partitions import needs_numba
-from seedscv._merging import graph, rounds
-from seedscv._merging.graph import Graph
+from seedscv._merging import agglomeration as rounds
+from seedscv._merging import graph
+from seedscv._merging.graph import RegionGraph
 from strategies import rngs
 
 
 def random_graph(rng, count, stretches):
     one, other = rng.integers(count, size=(2, stretches))
     borders = rng.integers(1, 9, (2, stretches))
-    return Graph.of(rng.integers(1, 99, (1, count)) * 1.0, one, other, borders), one, other, borders
+    return (
+        RegionGraph.of(rng.integers(1, 99, (1, count)) * 1.0, one, other, borders),
+        one,
+        other,
+        borders,
+    )
 
 
 def by_size(graph, smaller, larger):
@@ -40,7 +46,7 @@ def test_stretches_are_summed_by_pair(sparsest, rng, count, stretches):
 @given(rngs, st.integers(2, 60))
 def test_joining_names_the_merge_at_which_two_regions_meet(rng, count):
     made = random_graph(rng, count, count)[0]
-    merges = rounds.merge(made, 1, by_size)
+    merges = rounds.agglomerate(made, 1, by_size)
     one, other = np.triu_indices(count, 1)
     joined = merges.joining(one, other)
     for done in range(merges.smaller.size + 1):
@@ -53,10 +59,10 @@ def test_joining_names_the_merge_at_which_two_regions_meet(rng, count):
 def test_awkward_graphs_take_few_rounds(shape):
     others, calls = np.arange(1, 20_000), []
     sizes = np.arange(1.0, 20_001) if shape == "chain" else np.ones(20_000)
-    made = Graph.of(
+    made = RegionGraph.of(
         sizes[None], others - 1 if shape == "chain" else 0 * others, others, others[None]
     )
-    merges = rounds.merge(made, 1, lambda *given: calls.append(1) or by_size(*given))
+    merges = rounds.agglomerate(made, 1, lambda *given: calls.append(1) or by_size(*given))
     assert merges.smaller.size == 19_999
     assert len(calls) < 100
 
@@ -64,9 +70,11 @@ def test_awkward_graphs_take_few_rounds(shape):
 @needs_numba
 @given(rngs, st.integers(2, 200))
 def test_compiled_steps_make_the_same_merges(rng, count):
-    from seedscv._kernels.rounds import STEPS
+    from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
 
     made = random_graph(rng, count, 3 * count)[0]
-    plain, compiled = (rounds.merge(made, 2, by_size, steps) for steps in (None, STEPS))
+    plain, compiled = (
+        rounds.agglomerate(made, 2, by_size, steps) for steps in (None, COMPILED_ROUND_FUNCTIONS)
+    )
     assert np.array_equal(plain.smaller, compiled.smaller)
     assert np.array_equal(plain.larger, compiled.larger)

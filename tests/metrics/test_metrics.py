@@ -11,7 +11,7 @@ from skimage import measure
 
 from seedscv import metrics
 from seedscv._core.borders import closer_than
-from seedscv.metrics._counting import split_into_pieces
+from seedscv.metrics._counting import split_into_components
 
 LABELS = np.array([[0, 0, 1, 1], [0, 0, 1, 1], [2, 2, 3, 3], [2, 2, 3, 3]])
 TRUTH = np.array([[7, 7, 7, 8], [7, 7, 8, 8], [7, 7, 8, 8], [9, 7, 8, 8]])
@@ -181,7 +181,7 @@ def test_near_is_a_ball_in_a_volume(tolerance):
 def test_pieces_of_a_volume_match_a_flood_fill(seed):
     labels = np.random.default_rng(seed).integers(0, 4, (6, 7, 8))
     expected, count = measure.label(labels, connectivity=1, return_num=True)
-    np.testing.assert_equal(split_into_pieces(labels, labels > 0), (expected - 1, count))
+    np.testing.assert_equal(split_into_components(labels, labels > 0), (expected - 1, count))
 
 
 def test_a_rectangular_mask_scores_like_a_crop():

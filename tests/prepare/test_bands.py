@@ -7,7 +7,7 @@ import seedscv
 from partitions import plain_grid
 from scenes import fields, painted, slanted_edge
 from seedscv._prepare import take_sample
-from seedscv._prepare.levels.units import differ_in_units
+from seedscv._prepare.quantisation.units import differ_in_units
 from seedscv.large import segment_tiled
 from seedscv.metrics import asa
 

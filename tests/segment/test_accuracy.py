@@ -8,9 +8,9 @@ import pytest
 import seedscv
 from partitions import needs_numba
 from seedscv import metrics
-from seedscv._evaluation.layout import find_entries
-from seedscv._evaluation.samples import read_sample
-from seedscv._evaluation.scoring import mean_scores, score
+from seedscv._app.evaluation.layout import find_entries
+from seedscv._app.evaluation.samples import read_sample
+from seedscv._app.evaluation.scoring import mean_scores, score
 
 pytestmark = [needs_numba, pytest.mark.ximgproc]
 

@@ -11,7 +11,7 @@ from partitions import assert_partition, plain_grid
 from processes import run_python
 from scenes import make_scene
 from seedscv import metrics
-from seedscv._core.pool import Pool
+from seedscv._core.object_pool import Pool
 from seedscv._engines import opencv
 from seedscv_reference.extensions import deadline
 

@@ -6,7 +6,7 @@ import importlib
 import inspect
 import json
 
-from seedscv._cli.main import build_parser
+from seedscv._app.cli.main import build_parser
 from seedscv._fitting import Score
 from seedscv._segment.tree import MergeTree
 

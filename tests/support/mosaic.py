@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from seedscv._evaluation.samples import read_berkeley
-from seedscv._files import read_image
+from seedscv._app.evaluation.samples import read_berkeley
+from seedscv._app.files import read_image
 
 
 def bsds_mosaic(shared, split, rows, columns):

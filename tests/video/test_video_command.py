@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from seedscv._cli.main import main
-from seedscv._files.video.frames import Clock
+from seedscv._app.cli.main import main
+from seedscv._app.files.video.frames import Clock
 
 STEADY = range(0, 600, 20)
 SLOWING = [*range(0, 200, 20), *range(200, 1400, 120)]
@@ -29,7 +29,7 @@ def library(request, monkeypatch):
     if request.param == "PyAV":
         request.getfixturevalue("av")
     else:
-        monkeypatch.setattr("seedscv._files.video.files._has_av", lambda: False)
+        monkeypatch.setattr("seedscv._app.files.video.files._has_av", lambda: False)
     return request.param
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Labels
-from seedscv._core.workspace import Workspace, with_slack
+from seedscv._core.workspace import Workspace, padded_for_simd
 from seedscv._engines.compiled import program
 from seedscv._engines.compiled.histograms import count_bins
 from seedscv._engines.compiled.layout import Course, Layout, Level, Step, layout_of
@@ -30,7 +30,7 @@ def new_board(layout: Layout, scene: Scene, workspace: Workspace) -> Board:
     count, slots = layout.course.count, layout.course.count * layout.course.threads
     return Board(
         layout.array,
-        with_slack(scene.colours),
+        padded_for_simd(scene.colours),
         _NO_EDGES
         if scene.edges is None
         else np.require(scene.edges, requirements=["C", "W"]).ravel(),

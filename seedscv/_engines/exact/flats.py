@@ -3,8 +3,8 @@
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
+from seedscv._core.components import graph_components
 from seedscv._core.libraries.cv import load_cv2
-from seedscv._core.pieces import components
 from seedscv._engines.exact.zones import zones_of
 from seedscv._engines.variation import Variation
 
@@ -107,6 +107,6 @@ def _patches(colours: Bytes, mask: Bools | None, tolerance: Ints) -> Labels:
     begins[:, 1:] = ~across
     run = begins.cumsum(dtype=np.int32).reshape(begins.shape) - 1
     down[:, 1:] &= ~(down[:, :-1] & across[1:] & across[:-1])  # one link for two runs is enough
-    patch = components(int(run[-1, -1]) + 1, run[:-1][down], run[1:][down])[0]
+    patch = graph_components(int(run[-1, -1]) + 1, run[:-1][down], run[1:][down])[0]
     patches = patch.astype(np.int32).take(run)
     return patches if mask is None else np.where(mask, patches, np.int32(OUTSIDE))

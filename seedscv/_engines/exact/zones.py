@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
-from seedscv._core.pieces import connected_pieces
-from seedscv._merging.graph import Graph
-from seedscv._merging.pixels import CHANNELS, graph_of_pieces
-from seedscv._merging.rounds import merge
+from seedscv._core.components import connected_components
+from seedscv._merging.agglomeration import agglomerate
+from seedscv._merging.graph import RegionGraph
+from seedscv._merging.pixel_graph import CHANNELS, graph_of_components
 from seedscv_reference.extensions.counting import split_largest
 
 SMALLEST_ZONE, _AMPLE = 12, 0.45
@@ -30,7 +30,7 @@ _ATTEMPTS = 4
 
 def zones_of(patches: Labels, colours: Bytes, count: int) -> Labels | None:
     """The patches, less the tiny ones; None unless `count` superpixels can follow them all."""
-    graph, painter = graph_of_pieces(patches, colours)
+    graph, painter = graph_of_components(patches, colours)
     sizes, ends = graph.sizes, (graph.first, graph.second)
     rims = sum(np.bincount(end, graph.borders[0], graph.count) for end in ends)
     is_ample = sizes >= _AMPLE * sizes.sum() / count
@@ -41,11 +41,13 @@ def zones_of(patches: Labels, colours: Bytes, count: int) -> Labels | None:
     zones = np.count_nonzero(is_zone)
     if not 1 < zones <= count or sizes[is_zone].sum() < _COVERED * sizes.sum():
         return None
-    marked = Graph(np.vstack([sizes, is_zone, graph.regions[CHANNELS:]]), *ends, graph.borders)
-    return painter.paint(merge(marked, int(zones), _by_colour).owners(int(zones)))
+    marked = RegionGraph(
+        np.vstack([sizes, is_zone, graph.regions[CHANNELS:]]), *ends, graph.borders
+    )
+    return painter.paint(agglomerate(marked, int(zones), _by_colour).owners(int(zones)))
 
 
-def _by_colour(graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+def _by_colour(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
     """Two zones merge only if nothing else can, and noise joins the nearest colour."""
     means, is_zone = graph.regions[2:] / graph.sizes, graph.regions[1] > 0
     gaps = abs(means[:, smaller] - means[:, larger]).sum(axis=0) + 1
@@ -63,7 +65,7 @@ def cut_along(zones: Labels, labels: Labels, colours: Bytes, count: int, least: 
         if present >= count:
             return labels
         while present < count:
-            labels, present = connected_pieces(split_largest(labels, present, count - present))
+            labels, present = connected_components(split_largest(labels, present, count - present))
     return merged(labels, no_specks=False)[0]
 
 
@@ -73,17 +75,17 @@ def _merged_within(
     """Cut labels along the zones, and merge the pieces of each down to `count` or fewer in all."""
     names = int(labels.max()) + 1
     cut = np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * names + labels)
-    graph, painter = graph_of_pieces(cut, colours)
+    graph, painter = graph_of_components(cut, colours)
     within = graph.within(painter.read(zones, graph.count))
     speck = least * graph.sizes.sum() / count
     cost = partial(_by_size_and_colour, speck)
-    owners = merge(within, count, cost).owners(count)
+    owners = agglomerate(within, count, cost).owners(count)
     if no_specks and (specks := within.count_specks(owners, speck)):
-        owners = merge(within, count - specks, cost).owners(count - specks)
+        owners = agglomerate(within, count - specks, cost).owners(count - specks)
     return painter.paint(owners), int(owners.max()) + 1
 
 
-def _by_size_and_colour(speck: float, graph: Graph, smaller: Ints, larger: Ints) -> Floats:
+def _by_size_and_colour(speck: float, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
     """Specks go first and then the smallest, each to a small neighbour of its own colour."""
     small, joint = graph.sizes[smaller], graph.sizes[smaller] + graph.sizes[larger]
     means = graph.regions[CHANNELS:] / graph.sizes

@@ -1,0 +1,1 @@
+"""The options of a segmentation: their types for callers, and their checks."""
