@@ -1,4 +1,14 @@
-"""Where compiled kernels are kept. No fault of the cache fails a call: it only costs a compile."""
+"""The disk cache of compiled kernels.
+
+This is numba's own cache, with three additions:
+
+- The name of an entry includes a digest of all the source in the kernel, so no entry is stale.
+- Each entry holds a checksum and the kernel's identity, because running damaged or mismatched
+  machine code would crash the interpreter.
+- No fault of the cache fails a call. The kernel is compiled again instead.
+
+The last two rely on numba's private attributes. Without those, kernels are not cached at all.
+"""
 
 import contextlib
 import os
@@ -13,91 +23,111 @@ import numba
 
 from seedscv._kernels.source_digest import source_digest
 
+_GROUP_AND_OTHER_PERMISSIONS = 0o077
 
-class _Forgiving:
-    """numba's cache of one kernel, which may be damaged, mixed up, full or read-only."""
+
+def enable_disk_cache(dispatcher: Any) -> bool:
+    """Give a kernel a verified disk cache. If this returns False, discard the dispatcher.
+
+    The cache goes into the first folder that can be written to: beside the source, in the user's
+    cache folder, or in the temporary folder.
+    """
+    try:
+        if numba.config.BOUNDSCHECK:  # The cache does not tell code with checks from code without.
+            return False
+        # numba names its cache files after the function, so a new digest means new files.
+        function = dispatcher.py_func
+        function.__qualname__ += "_" + source_digest(function.__module__)
+        try:
+            dispatcher.enable_caching()
+        except (RuntimeError, OSError):
+            _enable_cache_in(dispatcher, _private_temporary_folder())
+        kernel_name = f"{function.__module__}.{function.__qualname__}"
+        _verify_entries(dispatcher._cache._cache_file, kernel_name)
+        dispatcher._cache = _FaultTolerantCache(dispatcher._cache)
+    except Exception:  # Either no folder is writable, or numba's cache has changed.
+        return False
+    return True
+
+
+class _FaultTolerantCache:
+    """A proxy for numba's cache of one kernel, which treats every failure as a cache miss.
+
+    The files may be damaged or swapped, and the disk may be full or read-only.
+    """
 
     def __init__(self, cache: Any) -> None:
         self._cache = cache
+        self._load = cache.load_overload
+        self._save = cache.save_overload
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
-    def load_overload(self, *key: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return self._cache.load_overload(*key)
+            return self._load(*arguments, **keywords)
         except Exception:
-            with contextlib.suppress(Exception):
-                self._cache.flush()  # or the new code could not be saved either
+            self._clear()  # A damaged index would also prevent the new code from being saved.
             return None
 
-    def save_overload(self, *entry: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         try:
-            self._cache.save_overload(*entry)
+            self._save(*arguments, **keywords)
         except Exception:
-            # The index is written first, and would point at another kernel's stale data.
-            with contextlib.suppress(Exception):
-                self._cache.flush()
+            self._clear()  # numba writes the index first, so it may now point at stale data.
+
+    def _clear(self) -> None:
+        with contextlib.suppress(Exception):
+            self._cache.flush()
 
 
-def keep_on_disk(compiled: Any) -> None:
-    """Give a kernel a cache: beside the source, in the user's cache folder, or a temporary one."""
-    if numba.config.BOUNDSCHECK:  # numba's cache does not tell code with checks from code without
-        return
-    # numba notices only changes to the kernel's own file, but its cache goes by this name.
-    function = compiled.py_func
-    function.__qualname__ += "_" + source_digest(function.__module__)
-    try:
-        compiled.enable_caching()
-    except (RuntimeError, OSError):
-        with contextlib.suppress(RuntimeError, OSError):
-            _cache_in(compiled, _private_temporary_folder())
-    _check_data(compiled._cache, f"{function.__module__}.{function.__qualname__}")
-    compiled._cache = _Forgiving(compiled._cache)
+def _verify_entries(cache_file: Any, kernel_name: str) -> None:
+    """Patch numba's cache file so that it saves, and checks, a CRC-32 and the code's identity."""
+    save, load, serialise = cache_file.save, cache_file.load, cache_file._dump
 
+    def identity(key: Any) -> tuple[Any, ...]:
+        # numba's key holds the types of the arguments and the features of the processor.
+        return kernel_name, numba.__version__, key
 
-def _check_data(cache: Any, name: str) -> None:
-    """Keep with the machine code what it was compiled for, and a checksum of both.
+    def save_with_checksum(key: Any, code: Any) -> None:
+        data = serialise((identity(key), code))
+        save(key, (zlib.crc32(data), data))
 
-    Damaged code, or sound code in another's file, would crash and raise nothing.
-    """
-    if (files := getattr(cache, "_cache_file", None)) is None:
-        return
-    save, load = files.save, files.load
-
-    def load_checked(key: Any) -> Any:
-        if (entry := load(key)) is None:
+    def load_and_verify(key: Any) -> Any:
+        entry = load(key)
+        if entry is None:
             return None
         checksum, data = entry
         if zlib.crc32(data) != checksum:
             raise ValueError("the cached code is damaged")
-        made_for, code = pickle.loads(data)
-        if made_for != (name, numba.__version__, key):
-            raise ValueError("the cached code is another kernel's, or for other types")
+        saved_identity, code = pickle.loads(data)
+        if saved_identity != identity(key):
+            raise ValueError("the cached code belongs to another kernel, or to other types")
         return code
 
-    def save_checked(key: Any, code: Any) -> None:
-        data = files._dump(((name, numba.__version__, key), code))
-        save(key, (zlib.crc32(data), data))
-
-    files.save, files.load = save_checked, load_checked
+    cache_file.save = save_with_checksum
+    cache_file.load = load_and_verify
 
 
-def _cache_in(compiled: Any, folder: Path) -> None:
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+def _enable_cache_in(dispatcher: Any, folder: Path) -> None:
+    """Cache one kernel in a folder, and leave numba's setting as it was for other libraries."""
+    previous_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
-        compiled.enable_caching()
+        dispatcher.enable_caching()
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_DIR = previous_folder
 
 
 def _private_temporary_folder() -> Path:
-    """A folder that no other user can write to, as what is cached there gets run."""
-    if not hasattr(os, "getuid"):  # on Windows the temporary folder is the user's own
+    """Return a folder that no other user can write to, because the cached code gets executed."""
+    if not hasattr(os, "getuid"):  # On Windows, each user has a temporary folder of their own.
         return Path(tempfile.gettempdir(), "seedscv-cache")
     folder = Path(tempfile.gettempdir(), f"seedscv-cache-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
-    if status.st_uid != os.getuid() or not stat.S_ISDIR(status.st_mode) or status.st_mode & 0o077:
+    is_our_folder = status.st_uid == os.getuid() and stat.S_ISDIR(status.st_mode)
+    if not is_our_folder or status.st_mode & _GROUP_AND_OTHER_PERMISSIONS:
         raise PermissionError(f"{folder} is not private")
     return folder

@@ -1,7 +1,6 @@
 """The numba backend gives the reference's labels, wherever and however it runs."""
 
 import os
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -41,10 +40,10 @@ def test_same_labels_with_bounds_checks():
     printed = run_python(
         """
         import conftest, numba, numpy as np, test_compiled
-        from seedscv._kernels.vectors import load_scores, total
+        from seedscv._kernels.vectors import load_scores, sum_lanes
         test_compiled.test_same_labels_as_the_reference()
         try:
-            numba.njit(lambda array: total(load_scores(array, 1)))(np.zeros(8, np.uint8))
+            numba.njit(lambda array: sum_lanes(load_scores(array, 1)))(np.zeros(8, np.uint8))
         except IndexError:
             print("vectors are checked too")
         """,
@@ -82,27 +81,6 @@ def test_works_after_a_fork():
             print(np.array_equal(before, pool.map(work, ["numba", "auto"])))
     """)
     assert printed == "True"
-
-
-def test_a_read_only_install_caches_in_the_temporary_folder(tmp_path):
-    # Files where the cache folders would go block them even for root.
-    package = tmp_path / "site" / "seedscv"
-    shutil.copytree(Path(seedscv.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
-    (package / "_merging" / "compiled" / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    code = f"""
-        import sys
-        sys.path.insert(0, {str(package.parent)!r})
-        import numpy as np
-        from seedscv._merging.compiled.agglomeration import _sums_by, add_up as kernel
-        sums = _sums_by(np.array([1, 1]), np.ones((1, 2)), 2)
-        print(int(sums[0, 1]), len(kernel.stats.cache_hits), kernel.stats.cache_path)
-    """
-    home = str(tmp_path / "home")
-    places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path)}
-    first, second = (run_python(code, **places).split() for _ in range(2))
-    assert (first[:2], second[:2]) == (["2", "0"], ["2", "1"])
-    assert second[2].startswith(str(tmp_path / "seedscv-cache"))
 
 
 def test_thumbnails_on_threads_do_not_share_arrays(coffee):

@@ -10,16 +10,16 @@ from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.terms import mean_of
 from seedscv._kernels.jit import Array, inlined
 from seedscv._kernels.vectors import (
-    LANES,
+    CHANNEL_LANES,
     get,
     last_lane,
     load_scores,
     load_sums,
-    no_sums,
     put,
-    quotient,
     store,
+    unsigned_divide,
     with_lane,
+    zero_sums,
 )
 
 
@@ -48,9 +48,9 @@ def refresh(
     shelter, sheltered = get(layout, level + at.SHELTER), get(layout, level + at.SHELTERED)
     slots, compacts = count * get(layout, at.THREADS), get(layout, level + at.COMPACTNESS)
     for label in range(count):
-        summed, row, column, slot = no_sums(), 0, 0, label
+        summed, row, column, slot = zero_sums(), 0, 0, label
         while slot < slots:
-            summed = summed + load_sums(sums, slot * LANES)
+            summed = summed + load_sums(sums, slot * CHANNEL_LANES)
             if compacts:
                 row += get(positions, 2 * slot)
                 column += get(positions, 2 * slot + 1)
@@ -58,9 +58,9 @@ def refresh(
         size = last_lane(summed)
         put(shapes, label * at.SHAPE + at.SIZE, size)
         if compacts:
-            put(shapes, label * at.SHAPE + at.CENTRE_ROW, quotient(2 * row, size))
-            put(shapes, label * at.SHAPE + at.CENTRE_COLUMN, quotient(2 * column, size))
+            put(shapes, label * at.SHAPE + at.CENTRE_ROW, unsigned_divide(2 * row, size))
+            put(shapes, label * at.SHAPE + at.CENTRE_COLUMN, unsigned_divide(2 * column, size))
         # A cell has 0 in the last lane, so the bonus that a superpixel lacks counts as distance.
-        bonus = quotient(shelter * (sheltered - size), sheltered) if size < sheltered else 0
+        bonus = unsigned_divide(shelter * (sheltered - size), sheltered) if size < sheltered else 0
         mean = mean_of(summed, size) * weights
-        store(means, label * LANES, with_lane(mean, at.LAST, shelter - bonus))
+        store(means, label * CHANNEL_LANES, with_lane(mean, at.LAST, shelter - bonus))

@@ -8,7 +8,7 @@ from seedscv._core.arrays import OUTSIDE
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.state import MARGIN
 from seedscv._kernels.jit import Array, inlined
-from seedscv._kernels.vectors import LANES, get, load_sums, no_sums, put, store, with_lane
+from seedscv._kernels.vectors import CHANNEL_LANES, get, load_sums, put, store, with_lane, zero_sums
 
 
 @inlined
@@ -20,13 +20,13 @@ def sum_of(
     top, bottom = get(layout, down), get(layout, down + 1)
     left, right = get(layout, across + first), get(layout, across + end)
     width, channels = get(layout, at.WIDTH), get(layout, at.CHANNELS)
-    summed, y = no_sums(), top
+    summed, y = zero_sums(), top
     while y < bottom:
         x = left
         if get(layout, level + at.IS_TABLED):
             while x < right:
                 block = y * get(layout, at.TABLE_COLUMNS) + x
-                summed, x = summed + load_sums(table, block * LANES), x + 1
+                summed, x = summed + load_sums(table, block * CHANNEL_LANES), x + 1
         else:
             while x < right:
                 summed, x = summed + load_sums(colours, (y * width + x) * channels), x + 1
@@ -57,14 +57,14 @@ def fill_table(
                 put(line, length + place, get(line, length + place) + abs(step))
         x = 0
         for column in range(columns):
-            summed, texture, right = no_sums(), 0, get(layout, across + column + 1)
+            summed, texture, right = zero_sums(), 0, get(layout, across + column + 1)
             size = (last - first) * (right - x)
             while x < right:
                 summed = summed + load_sums(line, x * channels)
                 texture += get(line, length + x * channels)
                 x += 1
             summed = with_lane(with_lane(summed, at.TEXTURE, texture), at.LAST, size)
-            store(table, (row * columns + column) * LANES, summed)
+            store(table, (row * columns + column) * CHANNEL_LANES, summed)
 
 
 @inlined

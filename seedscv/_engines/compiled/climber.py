@@ -12,7 +12,7 @@ from seedscv._engines.compiled.layout import Course, Layout, Level, Step, layout
 from seedscv._engines.compiled.regrouping import regrouper
 from seedscv._engines.compiled.state import SHAPE, Board, Histograms
 from seedscv._kernels.jit import Array
-from seedscv._kernels.vectors import LANES
+from seedscv._kernels.vectors import CHANNEL_LANES
 from seedscv_reference import Scene, Settings
 from seedscv_reference.extensions.mixed import labels_at, updated
 from seedscv_reference.extensions.stages import Stage
@@ -36,9 +36,9 @@ def new_board(layout: Layout, scene: Scene, workspace: Workspace) -> Board:
         else np.require(scene.edges, requirements=["C", "W"]).ravel(),
         workspace.array("table", (layout.table_size,), np.int32),
         workspace.array("labels", (layout.label_count,), np.int16 if count < 2**15 else np.int32),
-        np.zeros(slots * LANES),
+        np.zeros(slots * CHANNEL_LANES),
         np.zeros(slots * 2, np.int64),
-        np.empty(count * LANES, np.int16),
+        np.empty(count * CHANNEL_LANES, np.int16),
         np.zeros(count * SHAPE, np.int64),
     )
 

@@ -6,7 +6,7 @@ from seedscv._core.arrays import Ints
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.state import Histograms
 from seedscv._kernels.jit import Array, inlined, kernel
-from seedscv._kernels.vectors import get, put, quotient
+from seedscv._kernels.vectors import get, put, unsigned_divide
 from seedscv_reference.hierarchy import Lattice
 from seedscv_reference.moves import ONE
 
@@ -49,7 +49,7 @@ def intersection(
             part = get(histograms.blocks, block + place)
             rest = get(histograms.superpixels, first + place) - is_own * part
             shared += min(rest * size, part * whole)
-    return int(quotient(quotient(shared, size) * ONE, whole))
+    return int(unsigned_divide(unsigned_divide(shared, size) * ONE, whole))
 
 
 @inlined

@@ -12,7 +12,7 @@ from seedscv._engines.compiled import program
 from seedscv._engines.compiled import state as at
 from seedscv._engines.compiled.state import MARGIN
 from seedscv._kernels.jit import Array
-from seedscv._kernels.vectors import BITS, LANES
+from seedscv._kernels.vectors import CHANNEL_LANES, MASK_BITS
 from seedscv_reference import Scene
 from seedscv_reference.extensions.stages import TEXTURE_WEIGHTS, Stage
 from seedscv_reference.extensions.start import Start
@@ -122,9 +122,9 @@ class Layout:
         self.array = np.concatenate(self._parts)
         self.array.flags.writeable = False
         self._parts.clear()
-        self.label_count += BITS
-        self.table_size = self._tabled.cells * LANES if self._tabled else 0
-        self.scratch_size = 2 * width * channels + LANES
+        self.label_count += MASK_BITS
+        self.table_size = self._tabled.cells * CHANNEL_LANES if self._tabled else 0
+        self.scratch_size = 2 * width * channels + CHANNEL_LANES
         self.moves_size = 3 * ceil(height / 2) * ceil(width / 2)
         self.has_priors = any(
             stage.compactness or stage.snapping or (stage.steering and course.has_edges)
@@ -146,7 +146,7 @@ class Layout:
         corner = known.corner if known else self.label_count
         if not known:
             self.label_count += (lattice.rows + 2 * MARGIN) * stride
-        fields = np.zeros(at.WEIGHTS + LANES, np.int64)
+        fields = np.zeros(at.WEIGHTS + CHANNEL_LANES, np.int64)
         fields[[at.ROWS, at.COLUMNS]] = lattice.rows, lattice.columns
         fields[[at.ORIGIN, at.IS_PIXELS]] = corner + MARGIN * (stride + 1), lattice.is_pixels
         for axis in 0, 1:

@@ -11,7 +11,7 @@ from seedscv._engines.compiled.histograms import add_cell
 from seedscv._engines.compiled.state import MARGIN, Board, Histograms
 from seedscv._engines.compiled.sweeping import decide
 from seedscv._kernels.jit import Array, kernel
-from seedscv._kernels.vectors import LANES, get, last_lane, load_sums, put, store
+from seedscv._kernels.vectors import CHANNEL_LANES, get, last_lane, load_sums, put, store
 
 # A step is (what, level, first row, end of the rows, one more number, and another).
 (
@@ -56,7 +56,9 @@ def follow(
                             last += 1
                         slot = thread * get(layout, at.COUNT) + label
                         run = sum_of(layout, colours, table, level, row, first, last)
-                        store(sums, slot * LANES, load_sums(sums, slot * LANES) + run)
+                        store(
+                            sums, slot * CHANNEL_LANES, load_sums(sums, slot * CHANNEL_LANES) + run
+                        )
                         if priors is not None:
                             cells = row, first, last
                             add_position(layout, positions, slot, level, cells, last_lane(run))

@@ -13,16 +13,16 @@ from seedscv._engines.compiled.state import MARGIN, Board
 from seedscv._engines.compiled.terms import mean_of
 from seedscv._kernels.jit import Array, kernel
 from seedscv._kernels.vectors import (
-    LANES,
-    gaps,
+    CHANNEL_LANES,
+    absolute_difference,
     get,
     last_lane,
     load_scores,
     load_sums,
     put,
-    quotient,
     store,
-    total,
+    sum_lanes,
+    unsigned_divide,
 )
 from seedscv_reference.extensions.regrouping import (
     CENTRE_STEPS,
@@ -49,8 +49,8 @@ def regrouper(
     """A call that labels a level's blocks with their groups, by the weights at a place."""
     longest = max(board.layout[level + at.ROWS], board.layout[level + at.COLUMNS])
     groups = workspace.array("groups", (cells * GROUP,), np.int32 if longest < _LONG else np.int64)
-    sums = workspace.array("group sums", (cells * LANES,), np.float64)
-    means = workspace.array("group means", (cells * LANES,), np.int16)
+    sums = workspace.array("group sums", (cells * CHANNEL_LANES,), np.float64)
+    means = workspace.array("group means", (cells * CHANNEL_LANES,), np.int16)
     pairs = workspace.array("pairs", (cells * _PAIR_ROOM,), np.int32)
     ranks = np.empty(RANKS + 1, np.int64)
     given = board.layout, board.colours, board.table, board.labels
@@ -76,8 +76,8 @@ def _regroup(
     listed = cell = row = column = 0
     while cell < cells:
         summed = sum_of(layout, colours, table, level, row, column, column + 1)
-        store(sums, cell * LANES, summed)
-        store(means, cell * LANES, mean_of(summed, last_lane(summed)) * weights)
+        store(sums, cell * CHANNEL_LANES, summed)
+        store(means, cell * CHANNEL_LANES, mean_of(summed, last_lane(summed)) * weights)
         put(groups, cell * GROUP + BLOCKS, 1)
         put(groups, cell * GROUP + ROWS, row)
         put(groups, cell * GROUP + COLUMNS, column)
@@ -95,7 +95,7 @@ def _regroup(
         if column == columns:
             row, column = row + 1, 0
 
-    left, order, usual = cells, 3 * listed, quotient(cells, count)
+    left, order, usual = cells, 3 * listed, unsigned_divide(cells, count)
     unit = 1 / (usual * usual)
     parity = 0
     while left > count:
@@ -116,8 +116,11 @@ def _regroup(
         listed, pair = kept, 0
         while pair < listed:
             one, other = get(pairs, 3 * pair), get(pairs, 3 * pair + 1)
-            distance = total(
-                gaps(load_scores(means, one * LANES), load_scores(means, other * LANES))
+            distance = sum_lanes(
+                absolute_difference(
+                    load_scores(means, one * CHANNEL_LANES),
+                    load_scores(means, other * CHANNEL_LANES),
+                )
             )
             one, other = one * GROUP, other * GROUP
             few, more = get(groups, one + BLOCKS), get(groups, other + BLOCKS)
@@ -141,7 +144,7 @@ def _regroup(
             pair += 1
 
         this_round, place = left, 0
-        goal = max(left - quotient(left + ROUND_SHARE - 1, ROUND_SHARE), count)
+        goal = max(left - unsigned_divide(left + ROUND_SHARE - 1, ROUND_SHARE), count)
         while place < listed and left > goal:
             pair, place = get(pairs, order + place), place + 1
             one, other = get(pairs, 3 * pair), get(pairs, 3 * pair + 1)
@@ -158,15 +161,21 @@ def _regroup(
                         get(groups, first + field) + get(groups, second + field),
                     )
                 blocks = get(groups, first + BLOCKS)
-                put(groups, first + ROW, quotient(get(groups, first + ROWS) * CENTRE_STEPS, blocks))
+                put(
+                    groups,
+                    first + ROW,
+                    unsigned_divide(get(groups, first + ROWS) * CENTRE_STEPS, blocks),
+                )
                 put(
                     groups,
                     first + COLUMN,
-                    quotient(get(groups, first + COLUMNS) * CENTRE_STEPS, blocks),
+                    unsigned_divide(get(groups, first + COLUMNS) * CENTRE_STEPS, blocks),
                 )
-                summed = load_sums(sums, one * LANES) + load_sums(sums, other * LANES)
-                store(sums, one * LANES, summed)
-                store(means, one * LANES, mean_of(summed, last_lane(summed)) * weights)
+                summed = load_sums(sums, one * CHANNEL_LANES) + load_sums(
+                    sums, other * CHANNEL_LANES
+                )
+                store(sums, one * CHANNEL_LANES, summed)
+                store(means, one * CHANNEL_LANES, mean_of(summed, last_lane(summed)) * weights)
                 left -= 1
 
     # A group has joined an earlier one, whose label is known by then.

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from seedscv._kernels.jit import Array
-from seedscv._kernels.vectors import LANES
+from seedscv._kernels.vectors import CHANNEL_LANES
 
 MARGIN = 2
 """Cells of OUTSIDE around the labels, so that every cell has a whole 5×5 window."""
 
-TEXTURE, LAST = LANES - 2, LANES - 1
+TEXTURE, LAST = CHANNEL_LANES - 2, CHANNEL_LANES - 1
 """The lanes after the channels. The last holds the size in sums, and shelter in means."""
 
 # A superpixel's shape: its size as of the last phase, and its centre for the compactness prior.

@@ -13,18 +13,18 @@ from seedscv._engines.compiled.state import MARGIN, Board, Histograms
 from seedscv._engines.compiled.terms import mean_of, patch_support
 from seedscv._kernels.jit import Array, inlined
 from seedscv._kernels.vectors import (
-    BITS,
-    LANES,
-    equal_bits,
-    gaps,
+    CHANNEL_LANES,
+    MASK_BITS,
+    absolute_difference,
+    equality_mask,
     get,
     last_lane,
     load_scores,
     load_sums,
-    lowest_bit,
+    lowest_set_bit,
     put,
     store,
-    total,
+    sum_lanes,
     with_lane,
 )
 from seedscv_reference.extensions.mixed import MIXED
@@ -41,27 +41,27 @@ def _list_free(labels: Array, origin: int, stride: int, first: int, free: Array)
     while left < columns:
         place = origin + left
         north, east = (
-            equal_bits(labels, place, place - stride),
-            equal_bits(labels, place, place + 1),
+            equality_mask(labels, place, place - stride),
+            equality_mask(labels, place, place + 1),
         )
         south, west = (
-            equal_bits(labels, place, place + stride),
-            equal_bits(labels, place, place - 1),
+            equality_mask(labels, place, place + stride),
+            equality_mask(labels, place, place - 1),
         )
         bits = ~(north & east & south & west) & _EVERY_OTHER
         # Each chain of sides has one last side, and there must be exactly one chain.
-        one = north & ~(east & equal_bits(labels, place, place - stride + 1))
-        two = east & ~(south & equal_bits(labels, place, place + stride + 1))
-        three = south & ~(west & equal_bits(labels, place, place + stride - 1))
-        four = west & ~(north & equal_bits(labels, place, place - stride - 1))
+        one = north & ~(east & equality_mask(labels, place, place - stride + 1))
+        two = east & ~(south & equality_mask(labels, place, place + stride + 1))
+        three = south & ~(west & equality_mask(labels, place, place + stride - 1))
+        four = west & ~(north & equality_mask(labels, place, place - stride - 1))
         bits &= (one ^ two ^ three ^ four) & ~(one & two | three & four)
-        if columns - left < BITS:
+        if columns - left < MASK_BITS:
             bits &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
         while bits:
-            put(free, found, left + lowest_bit(bits))
+            put(free, found, left + lowest_set_bit(bits))
             bits &= bits - _ONE_BIT
             found += 1
-        left += BITS
+        left += MASK_BITS
     return found
 
 
@@ -113,7 +113,7 @@ def decide(
 
             # A score is a vector, to be totalled, and a number for the rarer terms.
             here = patch_support(labels, place, stride, own) * smoothing
-            here = here - gaps(colour, load_scores(means, own * LANES))
+            here = here - absolute_difference(colour, load_scores(means, own * CHANNEL_LANES))
             best, best_score = own, 0
             if priors is not None:
                 best_score -= penalty(board, level, row, column, own)
@@ -131,8 +131,10 @@ def decide(
                     break
                 rival_size = get(shapes, rival * at.SHAPE + at.SIZE)
                 there = patch_support(labels, place, stride, rival) * smoothing
-                there = there - gaps(colour, load_scores(means, rival * LANES))
-                score = total(there - here)
+                there = there - absolute_difference(
+                    colour, load_scores(means, rival * CHANNEL_LANES)
+                )
+                score = sum_lanes(there - here)
                 if priors is not None:
                     score -= penalty(board, level, row, column, rival)
                 if histograms is not None and not get(layout, level + at.BY_MEANS):
@@ -158,8 +160,8 @@ def decide(
                 )
             else:
                 summed = sum_of(layout, colours, table, level, row, column, column + 1)
-            store(sums, source * LANES, load_sums(sums, source * LANES) - summed)
-            store(sums, target * LANES, load_sums(sums, target * LANES) + summed)
+            store(sums, source * CHANNEL_LANES, load_sums(sums, source * CHANNEL_LANES) - summed)
+            store(sums, target * CHANNEL_LANES, load_sums(sums, target * CHANNEL_LANES) + summed)
             if priors is not None:
                 moved, size = (row, column, column + 1), last_lane(summed)
                 add_position(layout, positions, source, level, moved, -size)

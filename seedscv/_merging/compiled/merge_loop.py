@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seedscv._kernels.jit import Array, inlined, kernel
-from seedscv._kernels.vectors import WIDTH, get, put
+from seedscv._kernels.vectors import CELL_LANES, get, put
 from seedscv._merging import costs as even
 from seedscv._merging.agglomeration import MergeSequence
 from seedscv._merging.compiled.agglomeration import (
@@ -137,16 +137,16 @@ def _merge(
 
 def _twice(sums: Array) -> Array:
     """The sums and room for as many, with spare columns for whole vectors."""
-    halves = np.empty((2, len(sums), sums.shape[1] + WIDTH))
-    halves[0, :, :-WIDTH] = sums
+    halves = np.empty((2, len(sums), sums.shape[1] + CELL_LANES))
+    halves[0, :, :-CELL_LANES] = sums
     return halves
 
 
 def merge_evenly(graph: RegionGraph, cost: even.UniformSizeCost, pace: float) -> MergeSequence:
     """Merge to the cost's count, without a map of edges."""
     risk, count, pairs = cost.risk, graph.count, graph.first.size
-    smaller, larger, order, spare = np.zeros((4, pairs + WIDTH), np.int64)
-    costs, gaps = np.empty((2, pairs + WIDTH), np.float32)
+    smaller, larger, order, spare = np.zeros((4, pairs + CELL_LANES), np.int64)
+    costs, gaps = np.empty((2, pairs + CELL_LANES), np.float32)
     means, flags = np.empty(graph.regions.shape, np.float32), np.empty(count, np.uint8)
     counts = np.empty(max(2 * count + 2, SORT_COUNTS), np.int64)
     lists = np.empty((4, max(count, pairs)), np.int64)
