@@ -69,6 +69,21 @@ class Georeferencing:
         code = keys.get(_PROJECTED_KEY if is_projected else _GEOGRAPHIC_KEY, 0)
         return code if 0 < code < _USER_DEFINED else None
 
+    @property
+    def has_crs(self) -> bool:
+        """Whether the tags name a coordinate reference system."""
+        return bool(self.unusual_crs or self._keys().keys() - {_RASTER_TYPE_KEY})
+
+    @property
+    def is_geographic(self) -> bool:
+        """Whether the tags declare the coordinates to be longitude and latitude."""
+        return self._keys().get(_MODEL_TYPE_KEY) == _GEOGRAPHIC_MODEL
+
+    @property
+    def linear_unit(self) -> str:
+        """The name of the map's unit of length, or "" if the tags name no common one."""
+        return _UNITS.get(self._keys().get(_LINEAR_UNITS_KEY, 0), "")
+
     def pixel_sides(self) -> tuple[tuple[float, float], str] | None:
         """The height and the width of a pixel on a projected map, and their unit."""
         keys, transform = self._keys(), self.transform

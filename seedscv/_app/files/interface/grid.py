@@ -1,49 +1,46 @@
-"""How large the pixels are, and where they lie in the specimen or the patient."""
+"""The pixel grid of a file: the size of its pixels, and its position in a specimen or a patient.
 
+A position on a map is kept apart, in `geo.georeferencing`.
+
+A reader reports only what its file really states. It has four ways to qualify a pixel size:
+
+- The size is unknown: leave the axis out of `spacing`. Never pass on a library's default of 1.
+- The size is only a proportion: give it the unit `NO_UNIT`.
+- The size is stated, but is not the object's true size: give the reason in `not_physical`.
+- The size is probably true, but rests on an assumption: describe that in `caveat`.
+"""
+
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-NO_UNIT = "pixel"
-_LENGTHS = {
-    "picometer": (1e-6, "pm"),
-    "angstrom": (1e-4, "å a ångström"),
-    "nanometer": (1e-3, "nm"),
-    "micrometer": (1, r"µm μm um \u00b5m \u03bcm micron"),
-    "millimeter": (1e3, "mm"),
-    "centimeter": (1e4, "cm"),
-    "decimeter": (1e5, "dm"),
-    "meter": (1e6, "m"),
-    "kilometer": (1e9, "km"),
-    "inch": (25_400, "in inches"),
-    "foot": (304_800, "ft feet"),
-    "yard": (914_400, "yd"),
-}
-MICROMETRES = {name: size for name, (size, _) in _LENGTHS.items()}
-"""The units of length, by their names in OME-Zarr."""
-_SPELLINGS = {
-    spelling + plural: name
-    for name, (_, others) in _LENGTHS.items()
-    for spelling in (name, name.replace("meter", "metre"), *others.split())
-    for plural in ("", "s" * (len(spelling) > 2))
-}
+from seedscv._app.files.interface.units import MICROMETRES, NO_UNIT, length_unit
+from seedscv._app.files.interface.units import millimetres_in as millimetres_in
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """What a file states along the axes Z, Y and X. The default is nothing."""
+class PixelGrid:
+    """What a file states about its axes "Z", "Y" and "X". By default, nothing is known."""
 
     spacing: dict[str, float] = field(default_factory=dict)
-    """The size of a pixel: in micrometres, if it has a unit."""
+    """The size of a pixel along each axis. It is in micrometres, unless the unit is `NO_UNIT`."""
     units: dict[str, str] = field(default_factory=dict)
-    """The unit in which the file gave each size: one of `MICROMETRES`, or `NO_UNIT`."""
+    """The unit in which the file gave each size: a key of `MICROMETRES`, or `NO_UNIT`."""
     origin: dict[str, float] = field(default_factory=dict)
-    """The centre of the first pixel, measured as `spacing` is."""
+    """The position of the first pixel's centre, in the same unit as `spacing`."""
     affine: Any = None
-    """From (x, y, z, 1) in voxels to millimetres rightwards, forwards and up in the patient."""
+    """A 4×4 matrix from voxel indices (x, y, z, 1) to the patient's RAS coordinates in mm."""
     header: Any = None
-    """What labels in the same format copy: a NIfTI header, or the line of a NRRD's units."""
+    """What labels in the same format must copy: a NIfTI header, or a NRRD's line of units."""
+    not_physical: str = ""
+    """Why the spacing is not the object's true size. `--physical` refuses with this reason.
+
+    It is a clause that can follow "because", such as "its pixel size is that of the detector".
+    """
+    caveat: str = ""
+    """A warning that `--physical` gives when it uses the spacing."""
 
     @property
     def has_unit(self) -> bool:
@@ -51,70 +48,107 @@ class Grid:
         return any(unit in MICROMETRES for unit in self.units.values())
 
     def in_own_unit(self, lengths: dict[str, float], axis: str, otherwise: float) -> float:
-        """The `spacing` or `origin` along an axis, as the file gave it."""
+        """Convert an entry of `spacing` or `origin` back to the unit that the file used.
+
+        If `lengths` has no entry for the axis, return `otherwise`.
+        """
         if axis not in lengths:
             return otherwise
-        return float(f"{lengths[axis] / MICROMETRES.get(self.units.get(axis, ''), 1):.15g}")
+        return _from_micrometres(lengths[axis], self.units.get(axis, NO_UNIT))
 
     def upright_affine(self, factor: float = 1) -> Any:
-        """The spacing and the origin as a 4×4 matrix. An axis without a size gets the finest."""
+        """Build an axis-aligned 4×4 affine from the spacing and the origin, times `factor`.
+
+        An axis of unknown size gets the smallest size that is known.
+        """
         finest = min(self.spacing.values(), default=1)
-        affine = np.diag([*(factor * self.spacing.get(axis, finest) for axis in "XYZ"), 1.0])
+        sizes = [factor * self.spacing.get(axis, finest) for axis in "XYZ"]
+        affine = np.diag([*sizes, 1.0])
         affine[:3, 3] = [factor * self.origin.get(axis, 0) for axis in "XYZ"]
         return affine
 
-    def with_spacing(self, sizes: tuple[float, ...]) -> "Grid":
-        """With the sizes along any Z, Y and X that a user gave, in a unit of their own."""
+    def with_spacing(self, sizes: tuple[float, ...]) -> "PixelGrid":
+        """Return a copy with the user's (Y, X) or (Z, Y, X) pixel size, whose unit is unknown."""
         origin = {axis: self.in_own_unit(self.origin, axis, 0) for axis in self.origin}
         spacing = dict(zip("ZYX"[-len(sizes) :], sizes, strict=True))
-        return replace(self, spacing=spacing, units={}, origin=origin)
+        return replace(self, spacing=spacing, units={}, origin=origin, not_physical="", caveat="")
 
     def pixel_sides(self, axes: str) -> tuple[tuple[float, ...], str] | None:
-        """The spacing in the unit that the file gave for X, and that unit, if it has all axes."""
+        """Return the sizes along `axes` in the file's unit for X, and the name of that unit.
+
+        The name is empty if there is no unit. The result is None if any size is unknown.
+        """
         if not self.spacing.keys() >= set(axes):
             return None
-        unit = self.units.get("X", "")
-        sizes = (self.spacing[axis] / MICROMETRES.get(unit, 1) for axis in axes)
-        return tuple(float(f"{size:.15g}") for size in sizes), unit if unit in MICROMETRES else ""
+        unit = self.units.get("X", NO_UNIT)
+        sides = tuple(_from_micrometres(self.spacing[axis], unit) for axis in axes)
+        return sides, "" if unit == NO_UNIT else unit
 
-    def transposed(self) -> "Grid":
-        """With Y and X exchanged, for a picture that is turned upright."""
-        other = {"Z": "Z", "Y": "X", "X": "Y"}
-        spacing = {other[axis]: size for axis, size in self.spacing.items()}
-        return Grid(spacing, {other[axis]: unit for axis, unit in self.units.items()})
+    def transposed(self) -> "PixelGrid":
+        """Return the grid of the image with Y and X exchanged. Its position is dropped."""
+        exchanged = {"Z": "Z", "Y": "X", "X": "Y"}
+        return PixelGrid(
+            spacing={exchanged[axis]: size for axis, size in self.spacing.items()},
+            units={exchanged[axis]: unit for axis, unit in self.units.items()},
+            not_physical=self.not_physical,
+            caveat=self.caveat,
+        )
 
-    def reduced(self, down: float, across: float) -> "Grid":
-        """That of a pyramid's level, whose pixels are so many times as high and as wide."""
-        factors = {"Z": 1, "Y": down, "X": across}
+    def downsampled(self, row_factor: float, column_factor: float) -> "PixelGrid":
+        """Return the grid of a pyramid level whose pixels are taller and wider by these factors."""
+        factors = {"Z": 1, "Y": row_factor, "X": column_factor}
         spacing = {axis: size * factors[axis] for axis, size in self.spacing.items()}
         return replace(self, spacing=spacing)
 
+    reduced = downsampled  # TEMPORARY ALIAS
 
-def grid_from(sizes: dict[str, tuple[Any, Any]], origin: dict[str, float] | None = None) -> Grid:
-    """From a size and its unit for each axis. What is no size is left out."""
-    named = {axis: _SPELLINGS.get(str(unit).strip().lower()) for axis, (_, unit) in sizes.items()}
-    usual = next(filter(None, map(named.get, "XYZ")), NO_UNIT)  # for an axis that names none
-    grid = Grid()
-    for axis, (size, _) in sizes.items():
-        unit = named[axis] or usual
-        try:
-            length = float(size) * MICROMETRES.get(unit, 1)
-        except (TypeError, ValueError):
-            continue
-        if axis in "ZYX" and 0 < length < float("inf"):
-            grid.spacing[axis], grid.units[axis] = length, unit
-            if origin and origin.get(axis):
-                grid.origin[axis] = origin[axis] * MICROMETRES.get(unit, 1)
+
+def _from_micrometres(length: float, unit: str) -> float:
+    """Convert a length to `unit`. Keeping 15 digits removes the round trip's rounding error."""
+    return float(f"{length / MICROMETRES.get(unit, 1):.15g}")
+
+
+def grid_from_sizes(
+    sizes: dict[str, tuple[Any, Any]], origin: dict[str, float] | None = None
+) -> PixelGrid:
+    """Build a grid from a (size, unit) pair for each axis, both as the file spells them.
+
+    A size that is not a positive number is unknown. An axis whose unit is None or empty takes the
+    unit of the other axes. `origin` is in the unit of each axis.
+    """
+    stated = {axis: pair for axis, pair in sizes.items() if axis in "ZYX" and _is_size(pair[0])}
+    units = {axis: length_unit(spelling) for axis, (_, spelling) in stated.items()}
+    common_unit = next(filter(None, map(units.get, "XYZ")), NO_UNIT)
+    grid = PixelGrid()
+    for axis, (size, spelling) in stated.items():
+        if spelling and units[axis] is None and common_unit != NO_UNIT:
+            continue  # A size in seconds or pixels cannot be compared with the others' lengths.
+        unit = units[axis] or common_unit
+        grid.units[axis] = unit
+        grid.spacing[axis] = float(size) * MICROMETRES.get(unit, 1)
+        if origin and origin.get(axis):
+            grid.origin[axis] = origin[axis] * MICROMETRES.get(unit, 1)
     return grid
 
 
-def placed(affine: Any, axes: str, unit: str = "millimeter") -> Grid:
-    """The grid of a scan with these axes, whose affine has its lengths in this unit."""
-    sizes = zip("XYZ", np.linalg.norm(affine[:3, :3], axis=0), strict=True)
-    grid = grid_from({axis: (size, unit) for axis, size in sizes if axis in axes})
-    return replace(grid, affine=np.diag([millimetres_in(unit)] * 3 + [1]) @ affine)
+def _is_size(value: Any) -> bool:
+    try:
+        return 0 < float(value) < math.inf
+    except (TypeError, ValueError):
+        return False
 
 
-def millimetres_in(unit: str) -> float:
-    """A scan without a unit is taken to be in millimetres."""
-    return MICROMETRES.get(unit, 1e3) / 1e3
+def grid_from_affine(affine: Any, axes: str, unit: str = "millimeter") -> PixelGrid:
+    """Build a scan's grid from its 4×4 voxel-to-RAS affine, whose lengths are in `unit`.
+
+    Only the axes named in `axes` get a size, so leave out any that the file does not state.
+    """
+    steps = zip("XYZ", np.linalg.norm(affine[:3, :3], axis=0), strict=True)
+    grid = grid_from_sizes({axis: (size, unit) for axis, size in steps if axis in axes})
+    to_millimetres = np.diag([millimetres_in(length_unit(unit) or NO_UNIT)] * 3 + [1])
+    return replace(grid, affine=to_millimetres @ affine)
+
+
+Grid = PixelGrid  # TEMPORARY ALIAS
+grid_from = grid_from_sizes  # TEMPORARY ALIAS
+placed = grid_from_affine  # TEMPORARY ALIAS

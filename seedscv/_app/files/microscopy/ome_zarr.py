@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seedscv._app.files.interface.grid import MICROMETRES, Grid, grid_from
+from seedscv._app.files.interface.grid import Grid, grid_from
+from seedscv._app.files.interface.units import MICROMETRES
 
 _BY_TYPE = {"time": "t", "channel": "c"}
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from seedscv._app.files.interface.grid import MICROMETRES, NO_UNIT, Grid, grid_from
+from seedscv._app.files.interface.grid import Grid, grid_from
+from seedscv._app.files.interface.units import MICROMETRES, NO_UNIT
 
 
 def grid_of(tiff: Any, page: Any, series: int) -> Grid:
