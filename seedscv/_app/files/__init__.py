@@ -1,8 +1,12 @@
-"""Images, label maps and tables on disk: one way to open a file, and one writer of labels."""
+"""Reading and writing of images, volumes, label maps and tables.
 
-from seedscv._app.files.errors import UnreadableError, blaming
-from seedscv._app.files.interface.picture import Picture
-from seedscv._app.files.interface.stored import Stored
+`open_file` picks a reader by a file's content, and returns a `StoredArray`. `open_image` arranges
+that array as a `Raster` of rows, columns and channels. `write_labels` writes every label format.
+"""
+
+from seedscv._app.files.errors import UnreadableError, naming_file_in_errors
+from seedscv._app.files.interface.picture import MaskedPixels
+from seedscv._app.files.interface.stored import StoredArray
 from seedscv._app.files.kinds import IMAGE_SUFFIXES
 from seedscv._app.files.opening import open_file
 from seedscv._app.files.raster import Raster, open_image
@@ -31,19 +35,19 @@ __all__ = [
     "IMAGE_SUFFIXES",
     "LABEL_SUFFIXES",
     "PICTURE_SUFFIXES",
-    "Picture",
+    "MaskedPixels",
     "Raster",
-    "Stored",
+    "StoredArray",
     "UnreadableError",
     "as_edges",
     "as_mask",
     "atomic_write",
-    "blaming",
     "check_labels_fit",
     "check_writable",
     "edges_over",
     "labels_over",
     "mask_over",
+    "naming_file_in_errors",
     "open_file",
     "open_image",
     "read_image",
@@ -53,3 +57,7 @@ __all__ = [
     "write_image",
     "write_labels",
 ]
+
+blaming = naming_file_in_errors  # TEMPORARY ALIAS
+Picture = MaskedPixels  # TEMPORARY ALIAS
+Stored = StoredArray  # TEMPORARY ALIAS

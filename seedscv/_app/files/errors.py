@@ -1,4 +1,4 @@
-"""Why a file cannot be used, in words that name it and the cause."""
+"""Error messages that name the file that cannot be used, and the cause."""
 
 import os
 import re
@@ -7,18 +7,18 @@ from contextlib import contextmanager
 
 from seedscv._core.libraries.installation import extra_command
 
-# How decoders say that the file is beyond them, and not at fault.
-_BEYOND_THE_DECODER = re.compile(
+_UNSUPPORTED_FEATURE = re.compile(
     r"unsupported|not (supported|implemented|available)|cannot handle|too large|invalid logic", re.I
 )
+"""The words with which decoders reject a valid file that uses a feature which they lack."""
 
 
 class UnreadableError(ValueError):
-    """Why a file cannot be used, worded to follow its name."""
+    """A file cannot be used. The message is worded to follow its name, as in "is empty"."""
 
 
 def needs_gdal(feature: str, alternative: str = "") -> UnreadableError:
-    """The refusal of a sound file that the `geo` extra would read."""
+    """Build the error for a valid file that only the `geo` extra can read."""
     return UnreadableError(
         f"{feature}, which takes GDAL to read. Install seedscv with its 'geo' extra: "
         f"{extra_command('geo')}{alternative}"
@@ -26,7 +26,7 @@ def needs_gdal(feature: str, alternative: str = "") -> UnreadableError:
 
 
 @contextmanager
-def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming_file_in_errors(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn a reader's exceptions into a ValueError, or an OSError, that names the file."""
     try:
         yield
@@ -38,7 +38,7 @@ def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
         if isinstance(error, OSError) and error.filename:
             raise
         reason = str(error.__cause__ or error)
-        if isinstance(error, NotImplementedError) or _BEYOND_THE_DECODER.search(reason):
+        if isinstance(error, NotImplementedError) or _UNSUPPORTED_FEATURE.search(reason):
             raise ValueError(
                 f"{path}: is stored in a way that cannot be decoded ({reason}); "
                 "save it as a plain TIFF or PNG"
@@ -46,3 +46,6 @@ def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(
             f"{path}: truncated or damaged ({reason}); copy or save it again"
         ) from error
+
+
+blaming = naming_file_in_errors  # TEMPORARY ALIAS

@@ -8,12 +8,12 @@ from pathlib import Path
 import tifffile
 
 from seedscv._app.files import kinds
-from seedscv._app.files.errors import UnreadableError, blaming, needs_gdal
+from seedscv._app.files.errors import UnreadableError, naming_file_in_errors, needs_gdal
 from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo import reader as geo
 from seedscv._app.files.geo.sidecars import beside, with_sidecars
-from seedscv._app.files.interface.request import WHOLE, Request
-from seedscv._app.files.interface.stored import Stored
+from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
+from seedscv._app.files.interface.stored import StoredArray
 from seedscv._app.files.medical import itk, nifti
 from seedscv._app.files.medical.dicom import open_series
 from seedscv._app.files.microscopy import tiff_notes
@@ -25,23 +25,23 @@ from seedscv._app.files.plain.zarr_store import open_zarr
 from seedscv._app.files.tiff.reader import open_tiff
 
 
-def open_file(path: str | os.PathLike[str], request: Request = WHOLE) -> Stored:
+def open_file(path: str | os.PathLike[str], request: ReadRequest = DEFAULT_REQUEST) -> StoredArray:
     """Read a file's header, or raise a ValueError or OSError that names the file."""
     path = Path(path)
-    with blaming(path):
+    with naming_file_in_errors(path):
         stored = _open_folder(path, request) if path.is_dir() else _open(path, request)
         if stored.stored_type.kind not in "buif":
             raise UnreadableError(f"holds {stored.stored_type} values; an image needs real numbers")
         return stored if request.time is None else stored.at_time(request.time)
 
 
-def _open_folder(path: Path, request: Request) -> Stored:
+def _open_folder(path: Path, request: ReadRequest) -> StoredArray:
     if not kinds.is_zarr(path) and kinds.dicom_files(path):
         return open_series(path, request)
     return open_zarr(path, request)
 
 
-def _open(path: Path, request: Request) -> Stored:
+def _open(path: Path, request: ReadRequest) -> StoredArray:
     head = kinds.head_of(path)
     if nifti.is_nifti(path):
         request.check_single()
@@ -76,7 +76,7 @@ def _open(path: Path, request: Request) -> Stored:
     return _with_sidecars(stored, request)
 
 
-def _with_sidecars(stored: Stored, request: Request) -> Stored:
+def _with_sidecars(stored: StoredArray, request: ReadRequest) -> StoredArray:
     if stored.axes not in ("YX", "YXC"):
         return stored
     if request.level:  # They describe the full size.
@@ -85,7 +85,7 @@ def _with_sidecars(stored: Stored, request: Request) -> Stored:
             return _open_with_gdal(stored.path, request)
         factors = (full.shape[axis] / stored.shape[axis] for axis in (0, 1))
         return replace(
-            stored, packing=full.packing, georeferencing=full.georeferencing.reduced(*factors)
+            stored, packing=full.packing, georeferencing=full.georeferencing.downsampled(*factors)
         )
     return with_sidecars(stored)
 
@@ -99,7 +99,7 @@ def _is_for_gdal(path: Path, head: bytes) -> bool:
     return kinds.suffix_of(path) in kinds.GIS_SUFFIXES or kinds.has_header_beside(path)
 
 
-def _open_with_gdal(path: Path, request: Request) -> Stored:
+def _open_with_gdal(path: Path, request: ReadRequest) -> StoredArray:
     if not gdal.has_gdal():
         raise needs_gdal("is asked for an overview" if request.level else "is in a GIS format")
     return geo.open_with_gdal(geo.values_of(path), request)

@@ -96,7 +96,7 @@ def _without_shear(sides: tuple[float, ...], steps: Any) -> tuple[float, ...]:
     The columns of `steps` are the directions of X, Y and any Z. `sides` is in the opposite order.
     """
     directions = steps / np.linalg.norm(steps, axis=0)
-    heights = abs(np.linalg.qr(directions, mode="r").diagonal())[::-1]
+    heights = abs(np.linalg.qr(directions).R.diagonal())[::-1]
     if heights.prod() > 1 - _MAX_SHEAR:
         return sides
     if heights.prod() < _MAX_SHEAR:

@@ -12,19 +12,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._app.files.errors import UnreadableError, blaming
+from seedscv._app.files.errors import UnreadableError, naming_file_in_errors
 from seedscv._app.files.geo.georeferencing import Georeferencing
-from seedscv._app.files.interface.grid import Grid
+from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.interface.picture import (
     ORIENTATION_TAG,
     Bools,
-    Picture,
-    common,
-    flipped,
-    turns,
+    MaskedPixels,
+    flip_axes,
+    intersect_masks,
+    orientation_steps,
 )
-from seedscv._app.files.interface.request import WHOLE, Request
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import TIFF_STARTS, head_of
 from seedscv._app.files.medical.nifti import is_nifti
 from seedscv._app.files.opening import open_file
@@ -65,7 +65,7 @@ class Raster:
 
     dimensions: ClassVar[int] = 2
 
-    stored: Stored
+    stored: StoredArray
     order: tuple[int, ...]
     """The stored axes of any slices, the rows, the columns and any channels. Others are 1 long."""
 
@@ -73,7 +73,7 @@ class Raster:
     def size(self) -> tuple[int, ...]:
         """Any depth, the height and the width."""
         sides = tuple(self.stored.shape[axis] for axis in self.order[: self.dimensions])
-        return sides[::-1] if turns(self.stored.orientation)[0] else sides
+        return sides[::-1] if orientation_steps(self.stored.orientation)[0] else sides
 
     @property
     def channels(self) -> int:
@@ -96,18 +96,18 @@ class Raster:
         return self.stored.georeferencing.turned(self.stored.orientation, self.size)
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> PixelGrid:
         """The size of the pixels, as they are read."""
         grid = self.stored.grid
-        return grid.transposed() if turns(self.stored.orientation)[0] else grid
+        return grid.transposed() if orientation_steps(self.stored.orientation)[0] else grid
 
-    def beside(self, path: Path, request: Request = WHOLE) -> "Raster":
+    def beside(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Raster":
         """Open a file that goes with this one, such as its mask."""
         return open_image(path, request=request)
 
     def with_spacing(self, sizes: tuple[float, ...]) -> Self:
         """With the size of a pixel that a user gave, along the axes as they are read."""
-        sizes = sizes[::-1] if turns(self.stored.orientation)[0] else sizes
+        sizes = sizes[::-1] if orientation_steps(self.stored.orientation)[0] else sizes
         return replace(self, stored=replace(self.stored, grid=self.stored.grid.with_spacing(sizes)))
 
     def unturned(self) -> Self:
@@ -128,18 +128,18 @@ class Raster:
                 f"limit of {most:,} {pixels}; {remedy}use --region-size, which works in tiles"
             )
 
-    def read(self) -> Picture:
+    def read(self) -> MaskedPixels:
         """The whole image: (H, W) if it has one channel, and with no mask if all of it shows."""
         pixels, mask = self.read_bands()
-        return Picture(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels, mask)
+        return MaskedPixels(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels, mask)
 
-    def read_bands(self, *, by_band: bool = False) -> Picture:
+    def read_bands(self, *, by_band: bool = False) -> MaskedPixels:
         """The same with an axis of channels. For `by_band`, see `Stored.read`."""
         self.check_size()
         pixels, mask = self.read_window(*(slice(0, side) for side in self.size), by_band=by_band)
         if pixels.dtype.kind == "f" and not (finite := np.isfinite(np.asarray(pixels))).all():
-            mask = common(mask, np.asarray(finite.all(axis=-1)))
-        return Picture(pixels, None if mask is None or mask.all() else mask)
+            mask = intersect_masks(mask, np.asarray(finite.all(axis=-1)))
+        return MaskedPixels(pixels, None if mask is None or mask.all() else mask)
 
     def read_masked(self) -> np.ma.MaskedArray[Any, Any]:
         """All the bands, with each value hidden that has no data in its own band."""
@@ -167,14 +167,14 @@ class Raster:
 
     def _shows(self, *window: slice) -> Bools:
         if self.stored.mask_band is not None and self.stored.orientation == 1 and len(window) == 2:
-            with blaming(self.stored.path):
+            with naming_file_in_errors(self.stored.path):
                 return self.stored.mask_band(*window)
         pixels, mask = self.read_window(*window)
         return np.ones(pixels.shape[:-1], bool) if mask is None else mask
 
-    def read_window(self, *window: slice, by_band: bool = False) -> Picture:
+    def read_window(self, *window: slice, by_band: bool = False) -> MaskedPixels:
         """The bands and the mask between a start and a stop along each axis in space."""
-        transposes, *flips = turns(self.stored.orientation)
+        transposes, *flips = orientation_steps(self.stored.orientation)
         flips = [False] * (self.dimensions - 2) + flips
         parts = [
             slice(side - part.stop, side - part.start) if flip else part
@@ -189,16 +189,18 @@ class Raster:
             array = np.moveaxis(array, self.order, range(len(self.order)))
             array = array.reshape(*array.shape[: self.dimensions], -1)
             array = array.swapaxes(0, 1) if transposes else array
-            return flipped(array, flips)
+            return flip_axes(array, flips)
 
         if mask is not None:
             channels = [axis for axis, letter in enumerate(self.stored.axes) if letter == "C"]
             mask = arranged(np.expand_dims(mask, channels)).max(axis=-1)
-        return Picture(arranged(pixels), mask)
+        return MaskedPixels(arranged(pixels), mask)
 
 
 def open_image(
-    path: str | os.PathLike[str], channel_axis: int | None = None, request: Request = WHOLE
+    path: str | os.PathLike[str],
+    channel_axis: int | None = None,
+    request: ReadRequest = DEFAULT_REQUEST,
 ) -> Raster:
     """Open a file that holds one image, or raise a ValueError or OSError that names the file.
 
@@ -206,7 +208,7 @@ def open_image(
     the default is last, and stacks, which are otherwise refused.
     """
     stored = open_file(path, request)
-    with blaming(path):
+    with naming_file_in_errors(path):
         image = Raster(stored, _order(stored, channel_axis))
         if 0 in stored.shape:
             raise UnreadableError(f"the image is empty (its shape is {stored.shape})")
@@ -218,7 +220,7 @@ def open_image(
     return image
 
 
-def _order(stored: Stored, channel_axis: int | None) -> tuple[int, ...]:
+def _order(stored: StoredArray, channel_axis: int | None) -> tuple[int, ...]:
     """The axes of the rows, the columns and the channels."""
     kept = list(range(len(stored.shape)))
     if len(kept) > 3 or {"Z", "T"} & set(stored.axes):  # OME keeps axes of which it has just one
@@ -255,7 +257,7 @@ def _last_unless_doubtful(shape: tuple[int, ...]) -> int:
     )
 
 
-def _not_one_image(stored: Stored, shape: tuple[int, ...], axes: list[str]) -> UnreadableError:
+def _not_one_image(stored: StoredArray, shape: tuple[int, ...], axes: list[str]) -> UnreadableError:
     if "Y" not in axes:
         remedy = ". Pass --volume if it is a volume with channels" if len(shape) == 4 else ""
         return UnreadableError(

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._app.files.alignment import check_same_size, fit_image
-from seedscv._app.files.interface.picture import Bools, Picture
-from seedscv._app.files.interface.request import Request
+from seedscv._app.files.interface.picture import Bools, MaskedPixels
+from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.kinds import JPEG_START, head_of
 from seedscv._app.files.raster import Raster, Windows, open_image
 
 _SEARCH_WINDOW = {2: 2048, 3: 256}
 
 
-def read_image(path: str | os.PathLike[str], channel_axis: int | None = None) -> Picture:
+def read_image(path: str | os.PathLike[str], channel_axis: int | None = None) -> MaskedPixels:
     """Read a whole image as a viewer shows it; see `open_image`."""
     return open_image(path, channel_axis).read()
 
@@ -112,7 +112,7 @@ def _filled(pixels: Any, outside: int, *window: slice) -> NDArray[Any]:
 
 def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.int32]:
     """Read an (H, W) label map. A palette gives its indices, and masked pixels give `outside`."""
-    image = open_image(path, request=Request(indices=True))
+    image = open_image(path, request=ReadRequest(indices=True))
     check_lossless(image, "labels")
     return as_labels(image.read_bands(), Path(path), outside)
 
@@ -125,7 +125,7 @@ def check_lossless(image: Raster, content: str) -> None:
         )
 
 
-def as_labels(bands: Picture, path: Path, outside: int = -1) -> NDArray[np.int32]:
+def as_labels(bands: MaskedPixels, path: Path, outside: int = -1) -> NDArray[np.int32]:
     """The whole numbers in a file's one channel."""
     values, shows = _one_channel(bands.pixels, path, "a label map"), bands.mask
     with np.errstate(invalid="ignore"):

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from seedscv._app.files.alignment import check_same_size, fit_image
-from seedscv._app.files.interface.picture import Picture
-from seedscv._app.files.interface.request import Request
+from seedscv._app.files.interface.picture import MaskedPixels
+from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.plain.pillow import pillow_limit_lifted
 from seedscv._app.files.raster import Raster
 from seedscv._app.files.read import as_labels, check_lossless
@@ -39,7 +39,7 @@ class Strokes(NamedTuple):
 
 def read_strokes(path: Path, image: Raster) -> Strokes:
     """Read strokes on the grid of an image or a volume."""
-    file = image.beside(path, Request(indices=True))
+    file = image.beside(path, ReadRequest(indices=True))
     check_lossless(file, "strokes")
     if sorted(file.size) != sorted(image.size):  # A mask could be scaled up, but strokes are thin.
         check_same_size(path, file.size, image)
@@ -52,7 +52,7 @@ def read_strokes(path: Path, image: Raster) -> Strokes:
         strokes = _painted(values, shows, path)
     else:
         values = values if shows is None else np.where(shows[..., None], values, 0)
-        strokes = Strokes(as_labels(Picture(values), path))
+        strokes = Strokes(as_labels(MaskedPixels(values), path))
     return strokes._replace(classes=fit.window(strokes.classes))
 
 
@@ -78,7 +78,7 @@ def _is_paint(values: NDArray[Any], shows: Bools | None) -> bool:
     return bool(values.dtype == np.uint8 and (values == 255).mean() > 0.5)
 
 
-def _indexed(indices: NDArray[Any], shown: Picture, path: Path) -> Strokes:
+def _indexed(indices: NDArray[Any], shown: MaskedPixels, path: Path) -> Strokes:
     """A palette's indices are the classes if 0 is the ground. An editor orders it as it likes."""
     colours, shows = shown
     if shows is None:

@@ -16,7 +16,7 @@ import tifffile
 
 from seedscv._app.files.errors import UnreadableError, needs_gdal
 from seedscv._app.files.geo import gdal
-from seedscv._app.files.interface.picture import ORIENTATION_TAG, turns
+from seedscv._app.files.interface.picture import ORIENTATION_TAG, orientation_steps
 from seedscv._core.warning import warn
 
 Tags = dict[int, Any]
@@ -144,7 +144,7 @@ class Georeferencing:
         """That of the image after it was turned upright, to this height and width."""
         if orientation == 1 or not self.tags:
             return self
-        transposes, flips_rows, flips_columns = turns(orientation)
+        transposes, flips_rows, flips_columns = orientation_steps(orientation)
         to_stored = np.eye(3)
         for axis, flips in enumerate((flips_columns, flips_rows)):
             if flips:
@@ -152,7 +152,7 @@ class Georeferencing:
         to_stored = to_stored[[1, 0, 2]] if transposes else to_stored
         return self._resampled(to_stored)
 
-    def reduced(self, down: float, across: float) -> "Georeferencing":
+    def downsampled(self, down: float, across: float) -> "Georeferencing":
         """That of a pyramid's level, whose pixels are so many times as high and as wide."""
         if (down, across) == (1, 1) or not self.tags:
             return self

@@ -112,7 +112,7 @@ def _coordinates(group: Any, plane: dict[str, tuple[str, int]]) -> list[Any] | N
 def _values(array: Any) -> Any:
     values = array[...]
     is_numeric = values.dtype.kind in "iuf"
-    return packing_of(array, is_variable=False).unpacked(values, None) if is_numeric else values
+    return packing_of(array, is_variable=False).unpack(values, None) if is_numeric else values
 
 
 def _fitted(centres: list[Any], stated: list[float] | None) -> list[float] | None:

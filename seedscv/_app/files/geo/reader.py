@@ -13,9 +13,9 @@ from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.georeferencing import from_dataset
 from seedscv._app.files.geo.sources import sources_of
 from seedscv._app.files.interface.packing import Packing
-from seedscv._app.files.interface.picture import Picture
-from seedscv._app.files.interface.request import Request
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.picture import MaskedPixels
+from seedscv._app.files.interface.request import ReadRequest
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import has_header_beside, head_of, in_natural_order, listed
 from seedscv._core.choices import Color
 
@@ -47,12 +47,12 @@ def files_of(path: Path) -> set[Path]:
         return found | set(map(Path, dataset.files))
 
 
-def open_with_gdal(path: Path, request: Request) -> Stored:
+def open_with_gdal(path: Path, request: ReadRequest) -> StoredArray:
     """Read a raster's header. Its variables or subdatasets are series, and its overviews levels."""
     sources_of(path)
     name = _series(path, request)
     with gdal.opened(name) as dataset:
-        level = request.level and request.level_among(1 + len(dataset.overviews(1)))
+        level = request.level and request.choose_level(1 + len(dataset.overviews(1)))
         roles = [role.name for role in dataset.colorinterp]
         bands = [n for n, role in enumerate(roles) if role != "alpha"] or [0]
         packing, palette = packing_of(dataset, bands), None
@@ -77,7 +77,7 @@ def open_with_gdal(path: Path, request: Request) -> Stored:
         shape, axes, dtype, packing = (*size, 3), "YXC", palette.dtype, Packing()
     else:
         shape, axes = (*size, len(bands)), "YXC"
-    return Stored(
+    return StoredArray(
         path,
         shape,
         dtype,
@@ -99,7 +99,7 @@ def packing_of(dataset: Any, bands: list[int]) -> Packing:
     )
 
 
-def _series(path: Path, request: Request) -> str:
+def _series(path: Path, request: ReadRequest) -> str:
     """GDAL's name for the raster that is asked for."""
     with gdal.opened(name := os.path.abspath(path)) as dataset:
         notes, has_own = dataset.tags(ns="SUBDATASETS"), dataset.count > 0
@@ -111,11 +111,11 @@ def _series(path: Path, request: Request) -> str:
     if is_raw and sum(map(_bytes_in, parts or [name])) > path.stat().st_size:
         raise UnreadableError("truncated: its pixels run past its end; copy it again")
     if has_own and (request.series is None or not parts):
-        request.series_among([""])
+        request.choose_series([""])
         return name
     if not parts:
         raise UnreadableError("holds no raster")
-    return parts[request.series_among([part.rsplit(":")[-1].lstrip("/") for part in parts])]
+    return parts[request.choose_series([part.rsplit(":")[-1].lstrip("/") for part in parts])]
 
 
 def _bytes_in(name: str) -> int:
@@ -134,7 +134,7 @@ class _Bands:
     has_mask: bool
     is_in_time: bool
 
-    def decode(self, index: Index) -> Picture:
+    def decode(self, index: Index) -> MaskedPixels:
         bands, (rows, columns) = self.bands, index[:2]
         if self.is_in_time:
             bands, (rows, columns) = bands[index[0]], index[1:]
@@ -146,7 +146,11 @@ class _Bands:
             mask = gdal.shown(dataset, rows, columns) if self.has_mask else None
         planes = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=self.dtype)
         if self.is_in_time:
-            return Picture(planes, None if mask is None else np.broadcast_to(mask, planes.shape))
+            return MaskedPixels(
+                planes, None if mask is None else np.broadcast_to(mask, planes.shape)
+            )
         if self.palette is not None:
-            return Picture(self.palette.take(planes[0].astype(np.intp), axis=0, mode="clip"), mask)
-        return Picture(planes.transpose(1, 2, 0), mask)
+            return MaskedPixels(
+                self.palette.take(planes[0].astype(np.intp), axis=0, mode="clip"), mask
+            )
+        return MaskedPixels(planes.transpose(1, 2, 0), mask)

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from seedscv._app.files import kinds
-from seedscv._app.files.errors import UnreadableError, blaming, needs_gdal
+from seedscv._app.files.errors import UnreadableError, naming_file_in_errors, needs_gdal
 from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.georeferencing import read_by_gdal
 from seedscv._app.files.geo.reader import packing_of
 from seedscv._app.files.interface.picture import Bools
-from seedscv._app.files.interface.request import Request
-from seedscv._app.files.interface.stored import Stored
+from seedscv._app.files.interface.request import ReadRequest
+from seedscv._app.files.interface.stored import StoredArray
 from seedscv._app.files.tiff.reader import open_tiff
 from seedscv._core.warning import warn
 
@@ -22,9 +22,9 @@ _DECLARES_SCALING = re.compile(rb"<(Scale|Offset)>")
 _DECLARES_PLACE = re.compile(rb'<(SRS|GeoTransform|GCPList|Metadata domain="RPC")')
 
 
-def with_sidecars(stored: Stored) -> Stored:
+def with_sidecars(stored: StoredArray) -> StoredArray:
     """Add what these files say of an image that was not opened by GDAL."""
-    with blaming(stored.path):
+    with naming_file_in_errors(stored.path):
         auxiliary = beside(stored.path, f"{stored.path.suffix}.aux.xml")
         notes = auxiliary.read_bytes() if auxiliary else b""  # Most hold only statistics.
         if auxiliary and (_DECLARES_NO_DATA.search(notes) or _DECLARES_SCALING.search(notes)):
@@ -41,14 +41,14 @@ def beside(path: Path, *endings: str) -> Path | None:
     return next(filter(os.path.isfile, map(path.with_name, names)), None)
 
 
-def _placed_by(stored: Stored) -> Path | None:
+def _placed_by(stored: StoredArray) -> Path | None:
     path, endings = stored.path, [".rpb", "_rpc.txt"]
     if path.suffix and stored.georeferencing.transform is None:
         endings += [f"{path.suffix[:2]}{path.suffix[-1:]}w", f"{path.suffix}w", ".wld"]  # .tfw
     return beside(path, *endings)
 
 
-def _with_packing(stored: Stored, auxiliary: Path, notes: bytes) -> Stored:
+def _with_packing(stored: StoredArray, auxiliary: Path, notes: bytes) -> StoredArray:
     if _DECLARES_NO_DATA.search(notes):
         why = f"has its no-data value in {auxiliary.name}"
         stored = replace(stored, mask_band=gdal.mask_reader(stored.path, stored.shape[:2], why))
@@ -61,18 +61,18 @@ def _with_packing(stored: Stored, auxiliary: Path, notes: bytes) -> Stored:
         return replace(stored, packing=packing_of(dataset, bands)) if is_band_for_band else stored
 
 
-def _with_mask(stored: Stored) -> Stored:
+def _with_mask(stored: StoredArray) -> StoredArray:
     path = beside(stored.path, f"{stored.path.suffix}.msk")
     if path is None or stored.mask_band is not None:
         return stored
-    with blaming(path):
+    with naming_file_in_errors(path):
         kinds.head_of(path)
-        mask = open_tiff(path, Request(indices=True))
+        mask = open_tiff(path, ReadRequest(indices=True))
         if mask.shape[:2] != stored.shape[:2]:
             raise UnreadableError(f"is the mask of {stored.path.name}, but of another size")
-    return stored.masked_by(partial(_read_mask, mask))
+    return stored.with_mask_band(partial(_read_mask, mask))
 
 
-def _read_mask(mask: Stored, rows: slice, columns: slice) -> Bools:
+def _read_mask(mask: StoredArray, rows: slice, columns: slice) -> Bools:
     shows: Bools = mask.decode((rows, columns)).pixels != 0
     return shows if shows.ndim == 2 else shows.max(axis=2)

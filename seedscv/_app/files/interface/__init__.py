@@ -1,1 +1,1 @@
-"""What is asked of every reader, and what it gives."""
+"""The types that all readers share: what a caller asks for, and what a reader returns."""

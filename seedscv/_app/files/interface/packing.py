@@ -1,4 +1,8 @@
-"""From stored numbers to measurements: no-data values, a scale and an offset."""
+"""Conversion of stored numbers to measurements: no-data values, a scale and an offset.
+
+The CF conventions call such data "packed". A measurement is `stored * scale + offset`, and no-data
+values are compared with the stored numbers, before any scaling.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,56 +14,63 @@ from numpy.typing import NDArray
 from seedscv._app.files.interface.picture import Bools
 from seedscv._core.lazy_arrays import can_hold
 
-_STEPS_IN_FLOAT32 = 2**16
-"""With an offset of more steps than this, float32 would blur neighbouring values."""
+_MAX_FLOAT32_OFFSET = 2**16
+"""The largest offset, in multiples of the scale, that is unpacked to float32. With a larger one,
+float32 would blur neighbouring values, so float64 is used at twice the memory."""
 
 
 @dataclass(frozen=True)
 class Packing:
-    """Each field has one entry for all bands, or one for each."""
+    """How a file packs its values. Each field has one entry for all bands, or one for each."""
 
     nodata: tuple[tuple[float, ...], ...] = ((),)
+    """The stored numbers that mean "no data". A band may have several, or none."""
     scale: tuple[float, ...] = (1,)
     offset: tuple[float, ...] = (0,)
 
     @property
     def is_scaled(self) -> bool:
-        """Whether the stored numbers are other than the measurements."""
+        """Whether the measurements differ from the stored numbers."""
         return set(self.scale) != {1} or set(self.offset) != {0}
 
-    def dtype_of(self, stored: np.dtype[Any]) -> np.dtype[Any]:
-        """The type of the measurements, in the machine's byte order."""
+    def unpacked_dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        """Return the type of the measurements, in the machine's byte order."""
         if not self.is_scaled:
             return np.dtype(stored.name)
-        is_far = max(map(abs, self.offset)) > _STEPS_IN_FLOAT32 * min(map(abs, self.scale))
-        return np.promote_types(stored.name, np.float64 if is_far else np.float32)
+        fits_float32 = max(map(abs, self.offset)) <= _MAX_FLOAT32_OFFSET * min(map(abs, self.scale))
+        return np.promote_types(stored.name, np.float32 if fits_float32 else np.float64)
 
-    def gaps(self, numbers: NDArray[Any], bands: int | None) -> Bools | None:
-        """Which numbers mean "no data", if any may. `bands` is their axis."""
+    def find_nodata(self, numbers: NDArray[Any], band_axis: int | None) -> Bools | None:
+        """Mark the stored numbers that mean "no data". Return None if the file declares none."""
         if not any(self.nodata):
             return None
-        found = np.zeros(numbers.shape, bool)
+        is_nodata = np.zeros(numbers.shape, bool)
+        leading_axes = (slice(None),) * (band_axis or 0)
         for band, values in enumerate(self.nodata):
-            part = (slice(None),) * (bands or 0) + (band,) if len(self.nodata) > 1 else ()
+            index: Any = (*leading_axes, band) if len(self.nodata) > 1 else ()
             for value in values:
-                found[part] |= matches(numbers[part], value)
-        return found
+                is_nodata[index] |= equals_nodata(numbers[index], value)
+        return is_nodata
 
-    def unpacked(self, numbers: NDArray[Any], bands: int | None) -> NDArray[Any]:
-        """The measurements."""
-        dtype = self.dtype_of(numbers.dtype)
+    def unpack(self, numbers: NDArray[Any], band_axis: int | None) -> NDArray[Any]:
+        """Apply the scale and the offset, and convert to the machine's byte order."""
+        dtype = self.unpacked_dtype(numbers.dtype)
         # The view drops a byte order that is spelt out, which numba rejects even if it is native.
         values = numbers.astype(dtype, copy=self.is_scaled).view(dtype)
         if self.is_scaled:
-            shape = (-1,) + (1,) * (0 if bands is None else numbers.ndim - bands - 1)
-            with np.errstate(over="ignore", invalid="ignore"):  # in no-data values
+            trailing_axes = 0 if band_axis is None else numbers.ndim - band_axis - 1
+            shape = (-1,) + (1,) * trailing_axes
+            with np.errstate(over="ignore", invalid="ignore"):  # No-data values may overflow.
                 values *= np.reshape(self.scale, shape)
                 values += np.reshape(self.offset, shape)
         return values
 
 
-def matches(numbers: NDArray[Any], nodata: float) -> Bools:
-    """Equality as GDAL has it, for files that declare -3.40282e+38 and mean -3.4028235e+38."""
+def equals_nodata(numbers: NDArray[Any], nodata: float) -> Bools:
+    """Compare numbers with a no-data value. As in GDAL, floats match within float32's rounding.
+
+    Many files declare -3.40282e+38 in text, and store -3.4028235e+38.
+    """
     if numbers.dtype.kind != "f":
         is_possible = math.isfinite(nodata) and can_hold(numbers.dtype, nodata)
         return np.asarray(numbers == int(nodata)) if is_possible else np.zeros(numbers.shape, bool)

@@ -1,4 +1,4 @@
-"""Decoded pixels, and the steps that the readers share."""
+"""Decoded pixels with their mask, and helpers for alpha channels, stacks and EXIF orientations."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -9,54 +9,77 @@ from numpy.typing import NDArray
 
 Bools = NDArray[np.bool_]
 ORIENTATION_TAG = 274
+"""The code of the Orientation tag, in both TIFF and EXIF."""
 
 
-class Picture(NamedTuple):
-    """Pixels, which are RGB if they are in colour and have no alpha channel, and where they show.
+class MaskedPixels(NamedTuple):
+    """Decoded pixels, and a mask of the valid ones.
 
-    `mask` is False where the file is transparent or has no data, and may be None if that is
-    nowhere.
+    Colour pixels are RGB, and have no alpha channel. `mask` has no channel axis. It is False where
+    the file is transparent or has no data, and it may be None if all pixels are valid.
     """
 
     pixels: NDArray[Any]
     mask: Bools | None = None
 
 
-def split_alpha(samples: NDArray[Any], channel: int = -1) -> Picture:
-    """Turn a channel into a mask of the pixels that show at all."""
+def split_alpha(samples: NDArray[Any], channel: int = -1) -> MaskedPixels:
+    """Remove the alpha channel from (..., C) samples, and mask the fully transparent pixels."""
     others = samples[..., :-1] if channel == -1 else np.delete(samples, channel, axis=-1)
-    return Picture(others, samples[..., channel] != 0)
+    return MaskedPixels(others, samples[..., channel] != 0)
 
 
-def common(first: Bools | None, second: Bools | None) -> Bools | None:
-    """Where two masks both show."""
-    return second if first is None else first if second is None else first & second
+def intersect_masks(first: Bools | None, second: Bools | None) -> Bools | None:
+    """Return the pixels that are valid in both masks. None means that all are valid."""
+    if first is None:
+        return second
+    return first if second is None else first & second
 
 
-def stacked(planes: Iterator[Picture], shape: tuple[int, ...]) -> Picture:
-    """(H, W, C) planes along further axes. Unlike `np.stack`, this never holds them twice."""
+def stack_planes(planes: Iterator[MaskedPixels], shape: tuple[int, ...]) -> MaskedPixels:
+    """Stack (H, W, C) planes into an array of shape (*shape, H, W, C).
+
+    Unlike `np.stack`, this never holds all the planes in memory twice.
+    """
     first = next(planes)
     pixels = np.empty(shape + first.pixels.shape, first.pixels.dtype)
     mask = None
-    for place, plane in zip(np.ndindex(shape), chain([first], planes), strict=True):
+    for index, plane in zip(np.ndindex(shape), chain([first], planes), strict=True):
         pixels = pixels.astype(np.promote_types(pixels.dtype, plane.pixels.dtype), copy=False)
-        pixels[place] = plane.pixels
+        pixels[index] = plane.pixels
         if plane.mask is not None:
-            mask = np.ones(pixels.shape[:-1], bool) if mask is None else mask
-            mask[place] = plane.mask
-    return Picture(pixels, mask)
+            if mask is None:
+                mask = np.ones(pixels.shape[:-1], bool)
+            mask[index] = plane.mask
+    return MaskedPixels(pixels, mask)
 
 
-def turns(orientation: int) -> tuple[bool, bool, bool]:
-    """Whether an EXIF or TIFF orientation transposes, and then flips the rows and the columns."""
-    return orientation in (5, 6, 7, 8), orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
+class OrientationSteps(NamedTuple):
+    """The steps that turn stored pixels upright, in the order in which they are applied."""
+
+    transposes: bool
+    flips_rows: bool
+    flips_columns: bool
 
 
-def flipped(array: NDArray[Any], flips: list[bool]) -> NDArray[Any]:
-    """With the rows and the columns reversed where `flips` says so."""
+def orientation_steps(orientation: int) -> OrientationSteps:
+    """Decode an EXIF or TIFF orientation, which is a number from 1 to 8."""
+    return OrientationSteps(
+        transposes=orientation in (5, 6, 7, 8),
+        flips_rows=orientation in (3, 4, 7, 8),
+        flips_columns=orientation in (2, 3, 6, 7),
+    )
+
+
+def flip_axes(array: NDArray[Any], flips: list[bool]) -> NDArray[Any]:
+    """Return a view in which each leading axis is reversed if its entry in `flips` is true."""
     return array[tuple(slice(None, None, -1 if flip else 1) for flip in flips)]
 
 
 def as_orientation(value: object) -> int:
-    """Like viewers, ignore values other than 2 to 8."""
+    """Return a tag's value as an orientation. Like viewers, take an invalid one for upright."""
     return int(value) if isinstance(value, int) and 2 <= value <= 8 else 1
+
+
+Picture = MaskedPixels  # TEMPORARY ALIAS
+stacked = stack_planes  # TEMPORARY ALIAS

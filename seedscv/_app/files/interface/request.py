@@ -1,26 +1,31 @@
-"""What is asked of a reader: which of a file's images, and as colours or as indices."""
+"""Which image to read from a file that may hold several series, time points and pyramid levels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from seedscv._app.files.errors import UnreadableError
 
-_MOST_LISTED = 30
+_MAX_LISTED_SERIES = 30
+"""How many series an error message lists. A plate can have hundreds."""
 
 
 @dataclass(frozen=True)
-class Request:
-    """The default is the file's one image, at full size."""
+class ReadRequest:
+    """What the user chose with `--select`. The default is the file's only image, at full size."""
 
     series: str | None = None
-    """A number from 0, or a name."""
+    """The name of a series, or its number, counted from 0."""
     time: int | None = None
     level: int = 0
+    """The level of a pyramid, where 0 is the full resolution."""
     indices: bool = False
-    """Leave a palette unapplied, as a label map needs."""
+    """Whether to read a palette's indices in place of its colours, as a label map needs."""
 
-    def series_among(self, names: Sequence[str], details: Sequence[str] = ()) -> int:
-        """The series that is asked for, or the only one. Otherwise they are listed."""
+    def choose_series(self, names: Sequence[str], details: Sequence[str] = ()) -> int:
+        """Return the index in `names` of the requested series, or of the only one.
+
+        Otherwise raise an error that lists the series, by their `details` if those are given.
+        """
         if self.series is None and len(names) == 1:
             return 0
         if self.series is not None:
@@ -28,30 +33,40 @@ class Request:
                 return int(self.series)
             if names.count(self.series) == 1:
                 return names.index(self.series)
-        lines = [f"{n}: {text}" for n, text in enumerate(details or names) if text]
-        listed = "; ".join(lines[:_MOST_LISTED] + ["..."] * (len(lines) > _MOST_LISTED))
-        lacks = "" if self.series is None else f"has no series {self.series!r}, but "
+        entries = [f"{number}: {text}" for number, text in enumerate(details or names) if text]
+        if len(entries) > _MAX_LISTED_SERIES:
+            entries[_MAX_LISTED_SERIES:] = ["..."]
+        listing = f" ({'; '.join(entries)})" if entries else ""
+        not_found = "" if self.series is None else f"has no series {self.series!r}, but "
         raise UnreadableError(
-            f"{lacks}holds {len(names)} series{f' ({listed})' if listed else ''}; "
+            f"{not_found}holds {len(names)} series{listing}; "
             "choose one by its number or name, as in --select series=0"
         )
 
-    def level_among(self, count: int) -> int:
-        """The level that is asked for, if the pyramid has it."""
-        return among(self.level, count, "level")
+    def choose_level(self, count: int) -> int:
+        """Return the requested level, or raise an error if a pyramid of `count` levels lacks it."""
+        return check_selected(self.level, count, "level")
 
     def check_single(self) -> None:
-        """For a file of one series and one level: refuse a request for any other."""
-        self.series_among([""])
-        self.level_among(1)
+        """Refuse a request for anything but the first series and level, in a file with no more."""
+        self.choose_series([""])
+        self.choose_level(1)
+
+    series_among = choose_series  # TEMPORARY ALIAS
+    level_among = choose_level  # TEMPORARY ALIAS
 
 
-WHOLE = Request()
+DEFAULT_REQUEST = ReadRequest()
 
 
-def among(number: int, count: int, what: str) -> int:
-    """`number`, if it is one of `count` that are numbered from 0."""
+def check_selected(number: int, count: int, key: str) -> int:
+    """Return the number given as `--select key=number`, or raise an error unless it is < count."""
     if number >= count:
-        there = f"{what}=0 to {count - 1}" if count > 1 else f"only {what}=0"
-        raise UnreadableError(f"has no {what}={number} to --select, but {there}")
+        available = f"{key}=0 to {count - 1}" if count > 1 else f"only {key}=0"
+        raise UnreadableError(f"has no {key}={number} to --select, but {available}")
     return number
+
+
+Request = ReadRequest  # TEMPORARY ALIAS
+WHOLE = DEFAULT_REQUEST  # TEMPORARY ALIAS
+among = check_selected  # TEMPORARY ALIAS

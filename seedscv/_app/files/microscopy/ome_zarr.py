@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seedscv._app.files.interface.grid import Grid, grid_from
+from seedscv._app.files.interface.grid import PixelGrid, grid_from_sizes
 from seedscv._app.files.interface.units import MICROMETRES
 
 _BY_TYPE = {"time": "t", "channel": "c"}
@@ -16,7 +16,7 @@ class Level(NamedTuple):
 
     path: str
     names: list[str]
-    grid: Grid
+    grid: PixelGrid
 
 
 def notes_of(group: Any) -> Any:
@@ -45,7 +45,7 @@ def levels_of(group: Any) -> list[Level]:
     return levels
 
 
-def grid_of(axes: list[dict[str, Any]], transformations: list[Any]) -> Grid:
+def grid_of(axes: list[dict[str, Any]], transformations: list[Any]) -> PixelGrid:
     """The spacing and the origin after these scales and translations."""
     scale, origin, is_scaled = np.ones(len(axes)), np.zeros(len(axes)), False
     for step in _in_turn(transformations):
@@ -62,7 +62,7 @@ def grid_of(axes: list[dict[str, Any]], transformations: list[Any]) -> Grid:
         ]
     known = [n for n, letter in enumerate(letters) if is_scaled and letter in ("Z", "Y", "X")]
     sizes = {letters[n]: (scale[n], axes[n].get("unit")) for n in known}
-    return grid_from(sizes, {letters[n]: float(origin[n]) for n in known})
+    return grid_from_sizes(sizes, {letters[n]: float(origin[n]) for n in known})
 
 
 def _in_turn(transformations: list[Any]) -> Iterator[Mapping[str, Any]]:
@@ -74,7 +74,7 @@ def _name(reference: Any) -> Any:
     return reference.get("name") if isinstance(reference, dict) else reference
 
 
-def describe(grid: Grid, letters: str) -> dict[str, Any]:
+def describe(grid: PixelGrid, letters: str) -> dict[str, Any]:
     """The `axes` and the `coordinateTransformations` of labels, in the units of their image."""
     units = {axis: {"unit": unit} for axis, unit in grid.units.items() if unit in MICROMETRES}
     steps = [{"type": "scale", "scale": [grid.in_own_unit(grid.spacing, a, 1.0) for a in letters]}]
@@ -85,7 +85,7 @@ def describe(grid: Grid, letters: str) -> dict[str, Any]:
     return {"axes": axes, "coordinateTransformations": steps}
 
 
-def label_image(grid: Grid, letters: str, path: str) -> dict[str, Any]:
+def label_image(grid: PixelGrid, letters: str, path: str) -> dict[str, Any]:
     """The attributes of a group that has labels in the array at `path`."""
     level = describe(grid, letters) | {"path": path}
     pyramid = {"name": "labels", "axes": level.pop("axes"), "datasets": [level]}

@@ -5,18 +5,20 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from seedscv._app.files.interface.grid import Grid, grid_from
+from seedscv._app.files.interface.grid import PixelGrid, grid_from_sizes
 from seedscv._app.files.interface.units import MICROMETRES, NO_UNIT
 
 
-def grid_of(tiff: Any, page: Any, series: int) -> Grid:
+def grid_of(tiff: Any, page: Any, series: int) -> PixelGrid:
     """The spacing of the series with this number, which starts at `page`."""
     if tiff.is_ome:
         given = _pixels_of(tiff, series)
         keys = {axis: f"PhysicalSize{axis}" for axis in "ZYX"}
-        return grid_from({a: (given.get(k), given.get(f"{k}Unit", "µm")) for a, k in keys.items()})
+        return grid_from_sizes(
+            {a: (given.get(k), given.get(f"{k}Unit", "µm")) for a, k in keys.items()}
+        )
     if not tiff.is_imagej:
-        return Grid()
+        return PixelGrid()
     notes = tiff.imagej_metadata or {}
     unit = notes.get("unit")
     # ImageJ leaves out a depth of one unit.
@@ -24,10 +26,10 @@ def grid_of(tiff: Any, page: Any, series: int) -> Grid:
     for axis, tag in ("Y", "YResolution"), ("X", "XResolution"):
         count, length = page.tags.valueof(tag, (1, 1))
         sizes[axis] = count and length / count, notes.get(f"{axis.lower()}unit", unit)
-    return grid_from(sizes)
+    return grid_from_sizes(sizes)
 
 
-def ome_notes(grid: Grid, axes: str) -> dict[str, Any]:
+def ome_notes(grid: PixelGrid, axes: str) -> dict[str, Any]:
     """The metadata from which tifffile writes OME's description. Its default unit is the µm."""
     notes: dict[str, Any] = {"axes": axes}
     for axis in filter(grid.spacing.__contains__, axes):
@@ -37,7 +39,7 @@ def ome_notes(grid: Grid, axes: str) -> dict[str, Any]:
     return notes
 
 
-def resolution_of(grid: Grid) -> dict[str, Any]:
+def resolution_of(grid: PixelGrid) -> dict[str, Any]:
     """The spacing as TIFF's own tags, for programs that do not read OME's description."""
     counts = [MICROMETRES["centimeter"] / grid.spacing.get(axis, math.inf) for axis in "XY"]
     if grid.has_unit and all(1e-3 < count < 2**32 for count in counts):

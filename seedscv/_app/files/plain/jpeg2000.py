@@ -16,8 +16,8 @@ from PIL import Image
 from seedscv._app.files.errors import UnreadableError, needs_gdal
 from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.georeferencing import Georeferencing, read_by_gdal
-from seedscv._app.files.interface.picture import Picture, split_alpha
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.picture import MaskedPixels, split_alpha
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import JPEG2000_STARTS, head_of
 from seedscv._app.files.plain.pillow import open_with_pillow, pillow_limit_lifted
 from seedscv._app.files.tiff import codecs as tiff_codecs
@@ -52,7 +52,7 @@ class _Header:
         return not (self.is_mapped or self.is_subsampled or self.space in (_CMYK, _SYCC))
 
 
-def open_jpeg2000(path: Path, indices: bool) -> Stored:
+def open_jpeg2000(path: Path, indices: bool) -> StoredArray:
     """Open a .jp2 file or a bare codestream."""
     with path.open("rb") as file:
         header = _read_header(file)
@@ -65,7 +65,7 @@ def open_jpeg2000(path: Path, indices: bool) -> Stored:
     return replace(stored, georeferencing=read_by_gdal(path, "its header", Georeferencing()))
 
 
-def _open_bands(path: Path, header: _Header) -> Stored:
+def _open_bands(path: Path, header: _Header) -> StoredArray:
     count, name = len(header.depths), path.absolute()
     bits = max(header.depths)
     read: Callable[[Index], NDArray[Any]]
@@ -87,7 +87,7 @@ def _open_bands(path: Path, header: _Header) -> Stored:
             "pip install imagecodecs, or the 'large' extra"
         )
     bands = count - (header.alpha is not None)
-    return Stored(
+    return StoredArray(
         path,
         (*header.size, bands),
         header.dtype,
@@ -99,9 +99,9 @@ def _open_bands(path: Path, header: _Header) -> Stored:
     )
 
 
-def _decode(read: Callable[[Index], NDArray[Any]], header: _Header, index: Index) -> Picture:
+def _decode(read: Callable[[Index], NDArray[Any]], header: _Header, index: Index) -> MaskedPixels:
     samples = np.atleast_3d(read(index)).astype(header.dtype, copy=False)
-    return Picture(samples) if header.alpha is None else split_alpha(samples, header.alpha)
+    return MaskedPixels(samples) if header.alpha is None else split_alpha(samples, header.alpha)
 
 
 def _read_by_gdal(path: Path, index: Index) -> NDArray[Any]:

@@ -17,11 +17,11 @@ from seedscv._app.files.errors import UnreadableError, needs_gdal
 from seedscv._app.files.geo import gdal
 from seedscv._app.files.interface.picture import (
     ORIENTATION_TAG,
-    Picture,
+    MaskedPixels,
     as_orientation,
     split_alpha,
 )
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import JPEG_START, unknown_format
 from seedscv._core.libraries.cv import load_cv2
 
@@ -55,7 +55,7 @@ def is_for_pillow(path: Path) -> bool:
     return True
 
 
-def open_with_pillow(path: Path, head: bytes, indices: bool) -> Stored:
+def open_with_pillow(path: Path, head: bytes, indices: bool) -> StoredArray:
     """Open the file that starts with `head`. These formats can only be decoded whole."""
     stored = _from_header(path, head, indices)
     if head.startswith(JPEG_START) and _has_appended_mask(path):
@@ -64,7 +64,7 @@ def open_with_pillow(path: Path, head: bytes, indices: bool) -> Stored:
     return stored
 
 
-def _from_header(path: Path, head: bytes, indices: bool) -> Stored:
+def _from_header(path: Path, head: bytes, indices: bool) -> StoredArray:
     try:
         image = _open(path)
     except UnidentifiedImageError:
@@ -82,7 +82,7 @@ def _from_header(path: Path, head: bytes, indices: bool) -> Stored:
         is_deep = _has_deep_colour(image, head)
         if is_deep and image.format == "PNG" and not head[_PNG_DEPTH_OFFSET + 1] & 2:
             shape = shape[:2]  # Pillow takes 16-bit grey with alpha for colour.
-        return Stored(
+        return StoredArray(
             path,
             shape,
             np.dtype(np.uint16) if is_deep else pixel.dtype,
@@ -94,7 +94,9 @@ def _from_header(path: Path, head: bytes, indices: bool) -> Stored:
         )
 
 
-def _decode(path: Path, head: bytes, shape: tuple[int, ...], indices: bool, _: Index) -> Picture:
+def _decode(
+    path: Path, head: bytes, shape: tuple[int, ...], indices: bool, _: Index
+) -> MaskedPixels:
     with _open(path) as image:
         is_deep = _has_deep_colour(image, head)
         image.load()  # Also where OpenCV decodes: only Pillow says what is wrong with a file.
@@ -104,13 +106,13 @@ def _decode(path: Path, head: bytes, shape: tuple[int, ...], indices: bool, _: I
             largest = 2 ** head[_PNG_DEPTH_OFFSET] - 1
             image.info["transparency"] = (image.info["transparency"] & largest) * 255 // largest
         pixels, mask = _read_deep_colour(path) if is_deep else to_picture(image, indices)
-    return Picture(pixels[..., 0] if pixels.ndim > len(shape) else pixels, mask)
+    return MaskedPixels(pixels[..., 0] if pixels.ndim > len(shape) else pixels, mask)
 
 
-def to_picture(image: Image.Image, indices: bool = False) -> Picture:
+def to_picture(image: Image.Image, indices: bool = False) -> MaskedPixels:
     """The pixels of a loaded image, in grey or RGB."""
     if image.mode == "P" and indices:
-        return Picture(np.asarray(image))
+        return MaskedPixels(np.asarray(image))
     key = image.info.get("transparency")
     if image.mode in ("P", "PA"):
         key = None
@@ -126,8 +128,8 @@ def to_picture(image: Image.Image, indices: bool = False) -> Picture:
         return split_alpha(pixels)
     if key is not None:
         shows = pixels != np.asarray(key)
-        return Picture(pixels, shows if shows.ndim == 2 else shows.any(axis=-1))
-    return Picture(pixels)
+        return MaskedPixels(pixels, shows if shows.ndim == 2 else shows.any(axis=-1))
+    return MaskedPixels(pixels)
 
 
 def cmyk_to_rgb(image: Image.Image, profile: bytes | None) -> Image.Image:
@@ -183,14 +185,16 @@ def _has_deep_colour(image: Image.Image, head: bytes) -> bool:
     return False
 
 
-def _read_deep_colour(path: Path) -> Picture:
+def _read_deep_colour(path: Path) -> MaskedPixels:
     cv2 = load_cv2()
     samples: NDArray[Any] | None = None
     with suppress(cv2.error):
         samples = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
     if samples is None:
         raise UnreadableError("its 16-bit samples cannot be decoded; save it as a TIFF")
-    return Picture(samples[..., 2::-1], samples[..., 3] != 0 if samples.shape[2] == 4 else None)
+    return MaskedPixels(
+        samples[..., 2::-1], samples[..., 3] != 0 if samples.shape[2] == 4 else None
+    )
 
 
 def _orientation(image: Image.Image, path: Path) -> int:
@@ -232,14 +236,14 @@ def _is_12_bit_jpeg(path: Path) -> bool:
     return False
 
 
-def _open_12_bit_jpeg(path: Path) -> Stored:
+def _open_12_bit_jpeg(path: Path) -> StoredArray:
     if not gdal.has_gdal():
         raise needs_gdal("is a JPEG of more than 8 bits")
     with gdal.opened(path) as dataset:
         shape = (*dataset.shape, dataset.count)
     decode = partial(_decode_by_gdal, path)
-    return Stored(path, shape, np.dtype(np.uint16), "YXC", decode, in_windows=False)
+    return StoredArray(path, shape, np.dtype(np.uint16), "YXC", decode, in_windows=False)
 
 
-def _decode_by_gdal(path: Path, index: Index) -> Picture:
-    return Picture(gdal.read_samples(path, *index[:2]))
+def _decode_by_gdal(path: Path, index: Index) -> MaskedPixels:
+    return MaskedPixels(gdal.read_samples(path, *index[:2]))

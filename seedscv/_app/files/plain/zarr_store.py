@@ -8,10 +8,10 @@ from typing import Any
 
 from seedscv._app.files.errors import UnreadableError
 from seedscv._app.files.geo import labelled
-from seedscv._app.files.interface.grid import Grid
-from seedscv._app.files.interface.picture import Picture
-from seedscv._app.files.interface.request import Request
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.grid import PixelGrid
+from seedscv._app.files.interface.picture import MaskedPixels
+from seedscv._app.files.interface.request import ReadRequest
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import in_natural_order, is_zarr
 from seedscv._app.files.microscopy import ome_zarr
 from seedscv._core.axes import axis_letters
@@ -19,7 +19,7 @@ from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 
 
-def open_zarr(path: Path, request: Request) -> Stored:
+def open_zarr(path: Path, request: ReadRequest) -> StoredArray:
     """Open the array in a folder, or an image in a group."""
     if not is_zarr(path):
         raise UnreadableError("is a folder but not a readable Zarr array; give one image")
@@ -27,12 +27,12 @@ def open_zarr(path: Path, request: Request) -> Stored:
     if _is_group(node := _open(folder)):
         folder /= _series_in(node, request)
     else:
-        request.series_among([folder.name])
+        request.choose_series([folder.name])
     if levels := ome_zarr.levels_of(node := _open(folder)):
-        folder /= levels[request.level_among(len(levels))].path
+        folder /= levels[request.choose_level(len(levels))].path
         node = _open(folder)
     else:
-        request.level_among(1)
+        request.choose_level(1)
     # An array is described by the groups above it, however it was reached.
     groups = _groups_above(folder)
     levels_above = (
@@ -45,7 +45,7 @@ def open_zarr(path: Path, request: Request) -> Stored:
     axes = _axes(level.names if level else names, node.ndim)
     lengths = zip(axes, names, node.shape, strict=False)
     plane = {letter: (name, length) for letter, name, length in lengths if letter in "YX"}
-    return Stored(
+    return StoredArray(
         path,
         node.shape,
         labelled.number_type(node),
@@ -72,7 +72,7 @@ def _is_group(node: Any) -> bool:
     return not hasattr(node, "shape")
 
 
-def _series_in(group: Any, request: Request) -> str:
+def _series_in(group: Any, request: ReadRequest) -> str:
     names, notes = _images_in(group), ome_zarr.notes_of(group)
     if not names:
         raise UnreadableError("is a Zarr group with no image in it")
@@ -85,7 +85,7 @@ def _series_in(group: Any, request: Request) -> str:
             )
         return names[0]
     try:
-        return names[request.series_among(names)]
+        return names[request.choose_series(names)]
     except UnreadableError as error:
         raise UnreadableError(f"{error}, or give the path of one array in it") from error
 
@@ -109,15 +109,15 @@ def _groups_above(folder: Path) -> dict[Path, Any]:
     return groups
 
 
-def _own_grid(array: Any) -> Grid:
+def _own_grid(array: Any) -> PixelGrid:
     """Labels in a plain array have OME-Zarr's attributes of a level."""
     steps = array.attrs.get("coordinateTransformations")
-    return ome_zarr.grid_of(array.attrs.get("axes", []), steps) if steps else Grid()
+    return ome_zarr.grid_of(array.attrs.get("axes", []), steps) if steps else PixelGrid()
 
 
-def _decode(array: Any, index: Index) -> Picture:
+def _decode(array: Any, index: Index) -> MaskedPixels:
     try:
-        return Picture(array[index].astype(labelled.number_type(array), copy=False))
+        return MaskedPixels(array[index].astype(labelled.number_type(array), copy=False))
     except (MemoryError, OSError):
         raise
     except Exception as error:  # Each codec has its own type of exception.

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from seedscv._app.files.errors import UnreadableError
-from seedscv._app.files.interface.packing import Packing, matches
-from seedscv._app.files.interface.picture import Picture, common, split_alpha
+from seedscv._app.files.interface.packing import Packing, equals_nodata
+from seedscv._app.files.interface.picture import MaskedPixels, intersect_masks, split_alpha
 from seedscv._app.files.plain.pillow import cmyk_to_rgb, to_picture
 from seedscv._core.choices import Color
 from seedscv._core.lazy_arrays import can_hold
@@ -79,19 +79,21 @@ def color_of(page: Any, model: int) -> Color:
 
 def interpret(
     samples: NDArray[Any], page: Any, model: int, *, is_rgb: bool, indices: bool
-) -> Picture:
+) -> MaskedPixels:
     """The picture in (H, W, S) samples. `is_rgb` says that the decoder has converted them."""
     mask: Any = None
     if (nodata := nodata_of(page)) is not None and not keeps_numbers(page, model):
-        mask = ~matches(samples, nodata).all(axis=2)  # It cannot be told from the colours later.
+        mask = ~equals_nodata(samples, nodata).all(
+            axis=2
+        )  # It cannot be told from the colours later.
     if (channel := alpha_of(page)) is not None:
         alpha = samples[..., channel]
         samples, shows = split_alpha(samples, channel)
         if page.extrasamples[channel] == _PREMULTIPLIED_ALPHA:
             samples = _divide_by_alpha(samples, alpha, _full_scale(samples, page))
-        mask = common(mask, shows)
+        mask = intersect_masks(mask, shows)
     model = _RGB if is_rgb else model
-    return Picture(samples if indices else _to_grey_or_rgb(samples, page, model), mask)
+    return MaskedPixels(samples if indices else _to_grey_or_rgb(samples, page, model), mask)
 
 
 def _divide_by_alpha(colours: NDArray[Any], alpha: NDArray[Any], opaque: int) -> NDArray[Any]:

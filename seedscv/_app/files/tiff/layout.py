@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from seedscv._app.files.errors import UnreadableError
-from seedscv._app.files.interface.request import Request
+from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.kinds import RAW_FILE
 from seedscv._core.warning import warn
 
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     mask: Any = None
 
 
-def find_layout(tiff: Any, request: Request) -> Layout:
+def find_layout(tiff: Any, request: ReadRequest) -> Layout:
     """The image at full size. Thumbnails, pyramid levels and a slide's label are passed over."""
     if not tiff.pages:
         raise UnreadableError("truncated or damaged: the TIFF's directory is missing")
@@ -82,12 +82,12 @@ def _is_slide(tiff: Any) -> bool:
     return any(getattr(tiff, f"is_{maker}") for maker in ("svs", "ndpi", "scn", "bif", "qpi"))
 
 
-def _scene(tiff: Any, request: Request) -> list[Any]:
+def _scene(tiff: Any, request: ReadRequest) -> list[Any]:
     """The pages of the series that is asked for, or of an OME-TIFF's first that is no overview."""
     if request.series is not None:
         names = [series.name for series in tiff.series]
         details = [f"{series.name} {series.shape}".strip() for series in tiff.series]
-        if pages := _own_pages(tiff.series[request.series_among(names, details)], tiff):
+        if pages := _own_pages(tiff.series[request.choose_series(names, details)], tiff):
             return pages
         raise UnreadableError(f"its series {request.series} is in another file; give that one")
     if not tiff.is_ome or len(tiff.series) == 1:
@@ -107,12 +107,12 @@ def _own_pages(series: Any, tiff: Any) -> list[Any]:
     return [page.aspage() for page in series.pages if page is not None and page.parent is tiff]
 
 
-def at_level(tiff: Any, layout: Layout, request: Request) -> Layout:
+def at_level(tiff: Any, layout: Layout, request: ReadRequest) -> Layout:
     """The same image at the level of its pyramid that is asked for."""
     if not request.level:
         return layout
     levels = tiff.series[layout.series].levels
-    pages = _own_pages(levels[request.level_among(len(levels))], tiff)
+    pages = _own_pages(levels[request.choose_level(len(levels))], tiff)
     if len(pages) != len(layout.pages):
         raise UnreadableError(f"its level {request.level} has other planes than its image")
     _check_complete(pages, tiff.filehandle.size)

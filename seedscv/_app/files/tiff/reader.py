@@ -18,12 +18,12 @@ from seedscv._app.files.interface.packing import Packing
 from seedscv._app.files.interface.picture import (
     ORIENTATION_TAG,
     Bools,
-    Picture,
+    MaskedPixels,
     as_orientation,
-    stacked,
+    stack_planes,
 )
-from seedscv._app.files.interface.request import Request
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.request import ReadRequest
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.microscopy.tiff_notes import grid_of
 from seedscv._app.files.tiff.codecs import Decoder, decoder_for, yields_rgb
 from seedscv._app.files.tiff.colours import (
@@ -41,7 +41,7 @@ from seedscv._app.files.tiff.samples import is_raw, read_samples, suits_windows
 from seedscv._core.window import Window
 
 
-def open_tiff(path: Path, request: Request) -> Stored:
+def open_tiff(path: Path, request: ReadRequest) -> StoredArray:
     """Read a TIFF's directories."""
     name = os.path.abspath(path)  # Workers have their own working folders.
     with tifffile.TiffFile(name) as tiff:
@@ -64,7 +64,7 @@ def open_tiff(path: Path, request: Request) -> Stored:
         is_plain = keeps_numbers(first, model)
         packing = packing_of(base, len(pixel)) if is_plain else Packing()
         hides = not is_plain and nodata_of(first) is not None
-        stored = Stored(
+        stored = StoredArray(
             path,
             layout.shape + bands,
             pixel.dtype,
@@ -77,14 +77,14 @@ def open_tiff(path: Path, request: Request) -> Stored:
             packing=packing,
             color=color_of(base, model) if bands or "C" in layout.axes else "auto",
             orientation=as_orientation(first.tags.valueof(ORIENTATION_TAG)),
-            grid=grid_of(tiff, base, layout.series).reduced(*reduction),
-            georeferencing=from_tiff(base).reduced(*reduction),
+            grid=grid_of(tiff, base, layout.series).downsampled(*reduction),
+            georeferencing=from_tiff(base).downsampled(*reduction),
         )
         if layout.mask is not None:
-            return stored.masked_by(partial(_read_mask_page, name, layout.mask.index))
+            return stored.with_mask_band(partial(_read_mask_page, name, layout.mask.index))
         if "NODATA_VALUES" in str(base.tags.valueof(GDAL_METADATA_TAG)):
             why = "has a no-data value for each band"
-            return stored.masked_by(gdal.mask_reader(path, layout.shape, why))
+            return stored.with_mask_band(gdal.mask_reader(path, layout.shape, why))
         return stored
 
 
@@ -107,24 +107,24 @@ class _Pages:
     shape: tuple[int, ...]
     axes: str
     model: int
-    request: Request
+    request: ReadRequest
 
-    def interpret(self, samples: Any, page: Any, decoder: Decoder) -> Picture:
+    def interpret(self, samples: Any, page: Any, decoder: Decoder) -> MaskedPixels:
         is_rgb = yields_rgb(page, decoder)
         return interpret(samples, page, self.model, is_rgb=is_rgb, indices=self.request.indices)
 
-    def decode(self, index: Index) -> Picture:
+    def decode(self, index: Index) -> MaskedPixels:
         *outer, rows, columns = index[: len(self.shape)]
         window = Window(rows.start, rows.stop, columns.start, columns.stop)
         chosen = np.arange(math.prod(self.shape[:-2])).reshape(self.shape[:-2])[tuple(outer)]
         with tifffile.TiffFile(self.path) as tiff:
             planes = self._planes(tiff, chosen, window)
-            pixels, mask = stacked(planes, chosen.shape) if outer else next(planes)
+            pixels, mask = stack_planes(planes, chosen.shape) if outer else next(planes)
         if mask is not None and "C" in self.axes:
             mask = mask.max(axis=self.axes.index("C"))
-        return Picture(pixels[..., 0] if pixels.shape[-1] == 1 else pixels, mask)
+        return MaskedPixels(pixels[..., 0] if pixels.shape[-1] == 1 else pixels, mask)
 
-    def _planes(self, tiff: Any, chosen: Any, window: Window) -> Iterator[Picture]:
+    def _planes(self, tiff: Any, chosen: Any, window: Window) -> Iterator[MaskedPixels]:
         if self.places is not None:
             for plane in chosen.flat:
                 offset, index = self.places[plane % len(self.places)]

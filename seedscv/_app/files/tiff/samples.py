@@ -9,7 +9,12 @@ from PIL import Image, UnidentifiedImageError
 
 from seedscv._app.files.errors import UnreadableError
 from seedscv._app.files.geo import gdal
-from seedscv._app.files.interface.picture import ORIENTATION_TAG, as_orientation, flipped, turns
+from seedscv._app.files.interface.picture import (
+    ORIENTATION_TAG,
+    as_orientation,
+    flip_axes,
+    orientation_steps,
+)
 from seedscv._app.files.plain.pillow import pillow_limit_lifted
 from seedscv._app.files.tiff.codecs import Decoder, decode_segment
 from seedscv._app.files.tiff.colours import nodata_of
@@ -92,8 +97,8 @@ def _fill_from_segments(planes: NDArray[Any], page: Any, decoder: Decoder, windo
         shape = rows if page.is_tiled else min(rows, height - top), columns
         segment = decode_segment(page, decoder, data, number, shape)
         place = Window(top, top + segment.shape[0], left, left + segment.shape[1])
-        if common := window.overlap(place):
-            planes[plane][common.within(window)] = segment[common.within(place)]
+        if intersect_masks := window.overlap(place):
+            planes[plane][intersect_masks.within(window)] = segment[intersect_masks.within(place)]
 
 
 def _read_with_pillow(page: Any) -> NDArray[Any]:
@@ -108,6 +113,6 @@ def _read_with_pillow(page: Any) -> NDArray[Any]:
     except UnidentifiedImageError:
         raise NotImplementedError("old-style JPEG in this layout") from None
     # Pillow has turned it upright, which is for later.
-    transposes, *flips = turns(as_orientation(page.tags.valueof(ORIENTATION_TAG)))
-    pixels = flipped(pixels, flips)
+    transposes, *flips = orientation_steps(as_orientation(page.tags.valueof(ORIENTATION_TAG)))
+    pixels = flip_axes(pixels, flips)
     return pixels.swapaxes(0, 1) if transposes else pixels
