@@ -1,79 +1,126 @@
-"""The weights of the climb, and the tables that they make of the supervoxels' sums."""
+"""The weights of the energy that cell moves minimise, and the lookup tables for one sweep.
+
+The energy of a cell in a supervoxel is measured in squared grey levels. It is the sum of
+
+- a data term, the squared difference between the cell's value and the supervoxel's mean;
+- a spatial term, the squared distance from the supervoxel's centroid, as in SLIC;
+- a Potts term, a fixed cost for each face that the cell shares with a different label.
+
+The weights of the last two terms grow with the noise. Tissues of low contrast are therefore
+separated in a clean volume, while supervoxels stay smooth and compact in a noisy one.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._volume.grid import Level, triple
-from seedscv._volume.kernels.cells import PLACE, SIZE, VALUES
-from seedscv._volume.kernels.moves import CENTRE_BITS, Energy
+from seedscv._volume.grid import VolumeLevel, triple
+from seedscv._volume.kernels.cells import COORDINATES, SIZE, VALUES
+from seedscv._volume.kernels.moves import CENTROID_BITS, SweepEnergy
 
-_USUAL_COMPACTNESS, _COMPACTNESS_IN_GRAIN = 0.2, 0.4
-_LEAST_NOISE = 0.5
-"""In levels, of which rounding alone gives most. Clean data too needs a scale for its shapes."""
-_PULL = 1.2
-"""A supervoxel's side weighs as much as this many deviations of noise: shape against contrast."""
-_STRONGEST_PULL = 500.0
-"""The same in levels, at a compactness of 1. No contrast outweighs it."""
-_BOND_PER_LEVEL, _BOND_PER_VARIANCE = 2.5, 0.03
-"""What a voxel's face costs, by the noise: smooth borders against detailed ones."""
-_STEPS_PER_SIDE = 32
-"""Centres are rounded to this part of a side, and so wrap around 16 sides away."""
+_DEFAULT_COMPACTNESS = 0.2
+"""The value of the `compactness` option, from 0 to 1, if the caller gives none."""
+_SPECKLE_COMPACTNESS = 0.4
+"""The default compactness in strongly correlated noise, whose blobs supervoxels would follow."""
+_MIN_NOISE = 0.5
+"""A floor on the noise's standard deviation, in grey levels, so that clean data has shape terms.
+
+Rounding to 8 bits alone gives most of this much noise.
+"""
+_SPATIAL_WEIGHT_PER_NOISE = 1.2
+"""The default spatial weight, in standard deviations of noise. Higher gives rounder supervoxels."""
+_MAX_SPATIAL_WEIGHT = 500.0
+"""The spatial weight at a compactness of 1, in grey levels. No 8-bit contrast outweighs it."""
+_FACE_COST_PER_DEVIATION = 2.5
+"""The cost of a face for each grey level of noise. Higher gives smoother, less detailed borders."""
+_FACE_COST_PER_VARIANCE = 0.03
+"""The further cost of a face for each squared grey level of noise. It matters in heavy noise."""
+_CENTROID_STEPS_PER_SIDE = 32
+"""Centroids are rounded to this many steps for each side of a supervoxel.
+
+More steps are more precise, but distances wrap around sooner: with 32, at 16 sides.
+"""
 
 
-def compactness_in_grain(coarseness: float) -> float:
-    """That which keeps supervoxels from following the blobs of coarse noise."""
-    return _USUAL_COMPACTNESS + coarseness * (_COMPACTNESS_IN_GRAIN - _USUAL_COMPACTNESS)
+def compactness_for_speckle(coarseness: float) -> float:
+    """Return the default compactness for noise from white (0) to strongly correlated (1)."""
+    return _DEFAULT_COMPACTNESS + coarseness * (_SPECKLE_COMPACTNESS - _DEFAULT_COMPACTNESS)
 
 
 @dataclass(frozen=True)
-class Weights:
-    """What shape costs, in squared levels of contrast."""
+class EnergyWeights:
+    """How much the shape of a supervoxel counts, compared with the contrast of its values."""
 
     spacing: Floats
-    pull: float
-    """The contrast that weighs as much as a distance of one side of a supervoxel."""
-    bond: float
-    """The cost of a face between two voxels."""
-    stiffness: float
-    """0 at the usual compactness, and 1 at the most."""
+    """The size of a voxel along each axis, relative to the finest axis."""
+    spatial_weight: float
+    """The contrast, in grey levels, that costs as much as a distance of one supervoxel side."""
+    face_cost: float
+    """The cost, in squared grey levels, of a face between two voxels with different labels."""
+    extra_compactness: float
+    """The compactness, rescaled so that its default is 0 and its maximum is 1."""
 
     @classmethod
-    def following(cls, noise: float, spacing: Floats, compactness: float | None) -> "Weights":
-        """Weights in proportion to the noise, so that faint tissues part if they are clean."""
-        noise = max(noise, _LEAST_NOISE)
-        compactness = _USUAL_COMPACTNESS if compactness is None else compactness
-        stiffness = (compactness - _USUAL_COMPACTNESS) / (1 - _USUAL_COMPACTNESS)
-        pull = _PULL * noise * (_STRONGEST_PULL / (_PULL * noise)) ** stiffness
-        return cls(spacing, pull, noise * (_BOND_PER_LEVEL + _BOND_PER_VARIANCE * noise), stiffness)
+    def from_noise(
+        cls, noise: float, spacing: Floats, compactness: float | None
+    ) -> "EnergyWeights":
+        """Choose the weights for noise with this standard deviation, in grey levels."""
+        noise = max(noise, _MIN_NOISE)
+        if compactness is None:
+            compactness = _DEFAULT_COMPACTNESS
+        extra_compactness = (compactness - _DEFAULT_COMPACTNESS) / (1 - _DEFAULT_COMPACTNESS)
+        # The spatial weight is interpolated geometrically from its default to its maximum.
+        default = _SPATIAL_WEIGHT_PER_NOISE * noise
+        spatial_weight = default * (_MAX_SPATIAL_WEIGHT / default) ** extra_compactness
+        face_cost = noise * (_FACE_COST_PER_DEVIATION + _FACE_COST_PER_VARIANCE * noise)
+        return cls(spacing, spatial_weight, face_cost, extra_compactness)
 
-    def per_side(self, sides: Floats) -> Floats:
-        """A voxel's extent along each axis, in sides of a supervoxel with these sides in voxels."""
-        # Where a box is one voxel thick, its thickness says nothing of the supervoxels' size.
+    def distance_scale(self, sides: Floats) -> Floats:
+        """Return, for each axis, the factor that converts voxels to supervoxel sides.
+
+        `sides` are the sides of a typical supervoxel, in voxels.
+        """
         lengths = sides * self.spacing
-        return np.asarray(self.spacing / (lengths[sides > 1] if sides.max() > 1 else lengths).max())
+        if sides.max() > 1:
+            # A side of one voxel only reflects the slice thickness, not the supervoxels' size.
+            lengths = lengths[sides > 1]
+        return np.asarray(self.spacing / lengths.max())
 
-    def energy(self, sums: Ints, summed_at: Level, level: Level, sides: Floats) -> Energy:
-        """The energy for a sweep at a level. The sums may be those of a coarser one."""
+    def sweep_energy(
+        self, sums: Ints, sums_level: VolumeLevel, level: VolumeLevel, sides: Floats
+    ) -> SweepEnergy:
+        """Build the tables for one sweep of `level`.
+
+        `sums` are the `region_sums` of a partition at `sums_level`, which may be coarser.
+        """
         means = sums / np.maximum(sums[:, SIZE, None], 1)
-        step = sides / _STEPS_PER_SIDE
-        centres = (means[:, PLACE:VALUES] + 0.5) * summed_at.block - 0.5 * level.block
-        z, y, x = np.rint(centres / step).astype(np.int32).T & (2**CENTRE_BITS - 1)
-        fine_step = step / 2 ** (32 - CENTRE_BITS)
-        pulls = (self.pull * fine_step * self.per_side(sides)) ** 2
-        # A block's mean is less noisy than a voxel, and a face counts by how close its cells are.
-        closeness = 1 / (level.block * self.spacing) ** 2 * (np.array(level.shape) > 1)
-        bonds = self.bond / level.block.prod() * 3 * closeness / (closeness.sum() or 1)
-        return Energy(
-            np.ascontiguousarray(means[:, VALUES:].T, np.float32),
-            (z << CENTRE_BITS | y) << CENTRE_BITS | x,
-            triple(np.rint(level.block / fine_step)),
-            _singles(pulls),
-            _singles(bonds),
+
+        # Centroids are in voxels, shifted by half a cell because a cell is located by its corner.
+        centroids = (means[:, COORDINATES:VALUES] + 0.5) * sums_level.cell_sides
+        centroids -= 0.5 * level.cell_sides
+        centroid_step = sides / _CENTROID_STEPS_PER_SIDE
+        z, y, x = np.rint(centroids / centroid_step).astype(np.int32).T & (2**CENTROID_BITS - 1)
+        packed_centroids = (z << CENTROID_BITS | y) << CENTROID_BITS | x
+
+        # The kernel shifts each coordinate to the top of a 32-bit integer, which makes this its unit.
+        fixed_point_unit = centroid_step / 2 ** (32 - CENTROID_BITS)
+        distance_costs = (self.spatial_weight * fixed_point_unit * self.distance_scale(sides)) ** 2
+
+        # A block's mean is less noisy than a voxel, so its faces cost less. The cost is shared
+        # among the three axes by the inverse squared distance between adjacent cells.
+        closeness = 1 / (level.cell_sides * self.spacing) ** 2 * (np.array(level.shape) > 1)
+        face_costs = self.face_cost / level.cell_voxels * 3 * closeness / (closeness.sum() or 1)
+
+        return SweepEnergy(
+            means=np.ascontiguousarray(means[:, VALUES:].T, np.float32),
+            centroids=packed_centroids,
+            cell_steps=triple(np.rint(level.cell_sides / fixed_point_unit)),
+            distance_costs=_float32_triple(distance_costs),
+            face_costs=_float32_triple(face_costs),
         )
 
 
-def _singles(numbers: Floats) -> tuple[np.float32, np.float32, np.float32]:
+def _float32_triple(numbers: Floats) -> tuple[np.float32, np.float32, np.float32]:
     z, y, x = numbers.astype(np.float32)
     return z, y, x

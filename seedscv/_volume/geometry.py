@@ -1,4 +1,7 @@
-"""What the images of other libraries know of their voxels. None of those libraries is imported."""
+"""Reads the voxel spacing and the channel axis of SimpleITK, nibabel and xarray volumes.
+
+Each kind of object is recognised by its attributes, so none of those libraries is imported here.
+"""
 
 import sys
 from typing import Any, NamedTuple
@@ -8,70 +11,90 @@ import numpy as np
 from seedscv._core.axes import named_channel_axis
 
 
-class Described(NamedTuple):
-    """The values of a volume, and its spacing and channel axis where it tells them."""
+class UnwrappedVolume(NamedTuple):
+    """The values of a volume, with its spacing and channel axis, or None where they are unknown."""
 
     values: Any
     spacing: tuple[float, ...] | None = None
     channel_axis: int | None = None
 
 
-def described(volume: Any, channel_axis: int | None = None) -> Described:
-    """A SimpleITK or nibabel image, an xarray, or anything else, which tells nothing."""
+def unwrap_volume(volume: Any, channel_axis: int | None = None) -> UnwrappedVolume:
+    """Separate a volume's values from its metadata. Plain arrays and None pass through as values.
+
+    `channel_axis` is the caller's choice, if any. It tells which axes of an xarray are spatial.
+    """
     if hasattr(volume, "GetNumberOfComponentsPerPixel") and hasattr(volume, "GetSize"):
-        return _of_simpleitk(volume)
+        return _unwrap_simpleitk(volume)
     if hasattr(volume, "dataobj") and hasattr(getattr(volume, "header", None), "get_zooms"):
-        return _of_nibabel(volume)
+        return _unwrap_nibabel(volume)
     if isinstance(getattr(volume, "dims", None), tuple):
-        return _of_xarray(volume, channel_axis)
-    return Described(volume)
+        return _unwrap_xarray(volume, channel_axis)
+    return UnwrappedVolume(volume)
 
 
-def _of_simpleitk(image: Any) -> Described:
-    # Its own conversion is in the module that made the image, which is therefore loaded.
-    values = sys.modules[type(image).__module__.partition(".")[0]].GetArrayFromImage(image)
+described = unwrap_volume  # TEMPORARY ALIAS
+Described = UnwrappedVolume  # TEMPORARY ALIAS
+
+
+def _unwrap_simpleitk(image: Any) -> UnwrappedVolume:
+    # The package that made the image must already be loaded.
+    simpleitk = sys.modules[type(image).__module__.partition(".")[0]]
+    values = simpleitk.GetArrayFromImage(image)
     if image.GetDimension() == 2:
         raise ValueError(
             "volume is a SimpleITK image of two dimensions: use segment() on its array"
         )
-    has_channels = image.GetNumberOfComponentsPerPixel() > 1
-    channel_axis = 3 if has_channels else 0 if values.ndim == 4 else None
-    return Described(values, _usable(image.GetSpacing()[2::-1]), channel_axis)
+    if image.GetNumberOfComponentsPerPixel() > 1:
+        channel_axis = 3
+    elif values.ndim == 4:
+        channel_axis = 0
+    else:
+        channel_axis = None
+    zyx_spacing = image.GetSpacing()[2::-1]
+    return UnwrappedVolume(values, _valid_spacing(zyx_spacing), channel_axis)
 
 
-def _of_nibabel(image: Any) -> Described:
+def _unwrap_nibabel(image: Any) -> UnwrappedVolume:
     values = np.asanyarray(image.dataobj)
-    if values.dtype.names:  # RGB
+    if values.dtype.names:  # RGB voxels have a structured dtype.
         values = np.stack([values[name] for name in values.dtype.names], axis=-1)
-    if values.ndim > 3:  # times, or vectors on the fifth axis
+    if values.ndim > 3:  # Time points (axis 3) and vector components (axis 4) become channels.
         values = values.reshape(*values.shape[:3], -1, order="F")
-    zooms = image.header.get_zooms()[:3]
-    return Described(values, _usable(zooms), 3 if values.ndim == 4 else None)
+    spacing = _valid_spacing(image.header.get_zooms()[:3])
+    return UnwrappedVolume(values, spacing, 3 if values.ndim == 4 else None)
 
 
-def _of_xarray(array: Any, channel_axis: int | None) -> Described:
-    coords, axes = getattr(array, "coords", {}), len(array.dims)  # a Variable has only names
-    if channel_axis is None and axes == 4:
+def _unwrap_xarray(array: Any, channel_axis: int | None) -> UnwrappedVolume:
+    ndim = len(array.dims)
+    if channel_axis is None and ndim == 4:
         channel_axis = named_channel_axis(array)
-    names = [
-        name for axis, name in enumerate(array.dims) if channel_axis not in (axis, axis - axes)
+    spatial_dims = [
+        dim for axis, dim in enumerate(array.dims) if channel_axis not in (axis, axis - ndim)
     ]
-    given = {name: coords[name] for name in names if name in coords}
-    sides = dict(zip(array.dims, array.shape, strict=True))
-    units = {str(each.attrs["units"]) for each in given.values() if "units" in each.attrs}
-    steps = {name: _step(given.get(name, ())) for name in names if sides[name] > 1}
-    # A single slice has no step, and needs none. Metres cannot be compared with degrees.
-    spacing = [steps.get(name, min(steps.values(), default=0)) for name in names]
-    return Described(array, _usable(spacing) if len(units) < 2 else None, channel_axis)
+    all_coords = getattr(array, "coords", {})  # An xarray.Variable has no coordinates.
+    coords = {dim: all_coords[dim] for dim in spatial_dims if dim in all_coords}
+    units = {str(coord.attrs["units"]) for coord in coords.values() if "units" in coord.attrs}
+    if len(units) > 1:  # Metres cannot be compared with degrees, for example.
+        return UnwrappedVolume(array, None, channel_axis)
+
+    lengths = dict(zip(array.dims, array.shape, strict=True))
+    steps = {dim: _median_step(coords.get(dim, ())) for dim in spatial_dims if lengths[dim] > 1}
+    # An axis with a single slice has no step. Any valid spacing will do for it.
+    smallest_step = min(steps.values(), default=0)
+    spacing = [steps.get(dim, smallest_step) for dim in spatial_dims]
+    return UnwrappedVolume(array, _valid_spacing(spacing), channel_axis)
 
 
-def _step(coordinate: Any) -> float:
+def _median_step(coordinate: Any) -> float:
+    """Return the median distance between adjacent coordinates, or 0 if they are not numbers."""
     values = np.asarray(coordinate)
-    if values.dtype.kind not in "iuf" or values.size < 2:  # dates have no length
+    if values.dtype.kind not in "iuf" or values.size < 2:
         return 0
     return float(np.median(abs(np.diff(values.astype(float)))))
 
 
-def _usable(spacing: Any) -> tuple[float, ...] | None:
+def _valid_spacing(spacing: Any) -> tuple[float, ...] | None:
+    """Return the spacing if it is three positive, finite numbers, and otherwise None."""
     sides = tuple(map(float, spacing))
     return sides if len(sides) == 3 and all(0 < side < np.inf for side in sides) else None

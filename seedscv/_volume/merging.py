@@ -1,84 +1,123 @@
-"""Merging a board's supervoxels down to the count: their graph, and what a merge costs."""
+"""Merges supervoxels down to a count, by greedy agglomeration on a region adjacency graph.
+
+This module builds the graph of a partition and defines the cost of a merge. The cost is a fixed
+formula, in the manner of Ward's criterion. Unlike the cost for images, it has no trained network.
+"""
 
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints
 from seedscv._merging.agglomeration import Cost, agglomerate
 from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
 from seedscv._merging.costs import undersized_first
 from seedscv._merging.graph import RegionGraph
-from seedscv._volume.board import Board
-from seedscv._volume.energy import Weights
+from seedscv._volume.energy import EnergyWeights
 from seedscv._volume.grid import triple
-from seedscv._volume.kernels.cells import PLACE, VALUES
+from seedscv._volume.kernels.cells import COORDINATES, VALUES
+from seedscv._volume.partition import VolumePartition
 
-_LARGEST_FACE = 64
-"""Areas are whole numbers, in which a cell's largest face has this much."""
-_MOST_CONTRAST = 20
-"""Contrast levels off here, or the blur between skin and air would take the soft tissues' share."""
-_DISTANCE = 0.25
-"""The weight of the squared distance between two centres: round against true to contrast."""
-_EVENNESS = 0.05
-"""The weight of the squared joint size: even sizes against more supervoxels where detail is."""
-_LARGEST = 4
-"""Past this many mean sizes the cost soars, or an empty ground would become one supervoxel."""
-_TRUST, _BESIDE_EDGES = 40, 0.25
-"""The contrast that the strongest edge of a given map counts for, and the values' weight then."""
+_LARGEST_FACE_AREA = 64
+"""Border areas are integers, in units in which the largest face of a cell has this area."""
+_MAX_CONTRAST = 20
+"""Contrast saturates at this multiple of the spatial weight.
+
+Otherwise the blurred boundary between a body and the air would use up the supervoxels that the soft
+tissues need.
+"""
+_DISTANCE_WEIGHT = 0.25
+"""The weight of the squared centroid distance. Higher gives rounder regions, less true to edges."""
+_SIZE_WEIGHT = 0.05
+"""The weight of the squared merged size. Higher evens the sizes, leaving fewer where detail is."""
+_SOFT_MAX_SIZE = 4
+"""Above this many mean sizes the cost rises steeply, so empty background is not one supervoxel."""
+_MAX_EDGE_CONTRAST = 40
+"""The contrast, in spatial weights, that a full-strength border of the edge map counts as."""
+_VALUE_WEIGHT_WITH_EDGES = 0.25
+"""The weight of the volume's own contrast when there is an edge map. Lower trusts the map more."""
 
 
-def with_given_edges(graph: RegionGraph, contrast: Floats) -> Floats:
-    """The contrast of each pair, where a map of edges has the larger say if there is one."""
+def add_edge_contrast(graph: RegionGraph, contrast: Floats) -> Floats:
+    """Combine each pair's contrast with the mean strength of the edge map, if there is one."""
     if len(graph.borders) == 1:
         return contrast
-    given = _TRUST * (graph.borders[1] / graph.borders[0] / 255) ** 2
-    return np.asarray(_BESIDE_EDGES * np.minimum(contrast, _MOST_CONTRAST) + given, np.float32)
+    areas, strength_sums = graph.borders
+    edge_contrast = _MAX_EDGE_CONTRAST * (strength_sums / areas / 255) ** 2
+    value_contrast = _VALUE_WEIGHT_WITH_EDGES * np.minimum(contrast, _MAX_CONTRAST)
+    return np.asarray(value_contrast + edge_contrast, np.float32)
 
 
-def _cost(
-    pull: float, per_side: Floats, mean_size: float, graph: RegionGraph, smaller: Ints, larger: Ints
+def _merge_cost(
+    spatial_weight: float,
+    distance_scale: Floats,
+    mean_size: float,
+    graph: RegionGraph,
+    smaller: Ints,
+    larger: Ints,
 ) -> Floats:
-    """How unlike two regions are, times the surface that is at stake, over how well they touch."""
-    means = graph.regions[PLACE:] / graph.sizes
-    means[:3] *= per_side[:, None]
+    """Return the cost of merging each pair of adjacent regions.
+
+    Two regions are cheap to merge if they are similar and small, and share a large border.
+    """
+    means = graph.regions[COORDINATES:] / graph.sizes  # Rows: z, y, x and then the channels.
+    means[:3] *= distance_scale[:, None]
     squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
-    distance, contrast = sum(squares[:3]), np.sqrt(sum(squares[3:])) / pull
-    contrast /= 1 + contrast / _MOST_CONTRAST
-    contrast = with_given_edges(graph, contrast)
+    squared_distance = sum(squares[:3])
+    contrast = np.sqrt(sum(squares[3:])) / spatial_weight
+    contrast /= 1 + contrast / _MAX_CONTRAST
+    contrast = add_edge_contrast(graph, contrast)
+
     sizes = (graph.sizes / mean_size).astype(np.float32)
-    small, joint = sizes.take(smaller), sizes.take(smaller) + sizes.take(larger)
-    unlike = contrast + _DISTANCE * distance + _EVENNESS * joint**2
-    at_stake = np.cbrt(small * (1 - small / joint)) ** 2
-    contact = graph.borders[0].astype(np.float32) / np.cbrt(small) ** 2
-    oversize = np.square(np.square(np.square(joint / _LARGEST)))
-    return np.asarray(unlike * at_stake / contact * (1 + oversize))
+    smaller_size = sizes.take(smaller)
+    merged_size = smaller_size + sizes.take(larger)
+    dissimilarity = contrast + _DISTANCE_WEIGHT * squared_distance + _SIZE_WEIGHT * merged_size**2
+    # Ward's factor is n₁n₂ / (n₁ + n₂). The power 2/3 turns a volume into a surface area.
+    ward_area = np.cbrt(smaller_size * (1 - smaller_size / merged_size)) ** 2
+    relative_contact = graph.borders[0].astype(np.float32) / np.cbrt(smaller_size) ** 2
+    oversize = np.square(np.square(np.square(merged_size / _SOFT_MAX_SIZE)))  # The 8th power.
+    return np.asarray(dissimilarity * ward_area / relative_contact * (1 + oversize))
 
 
-def graph_of_board(board: Board, sums: Ints, spacing: Floats) -> RegionGraph:
-    """The graph of the supervoxels, with these sums over each."""
-    cell = board.level.block * spacing
-    one, other, *along = board.borders(triple(np.ceil(_LARGEST_FACE * cell.min() / cell)))
-    regions = np.ascontiguousarray(sums[1:].T, float)
-    # Grouping puts the stretches in order, and joins those that several threads found.
-    stretches = RegionGraph(regions, one - 1, other - 1, np.array(along, float))
-    return COMPILED_ROUND_FUNCTIONS.grouped(stretches, np.arange(board.count), board.count)
+def build_graph(partition: VolumePartition, sums: Ints, spacing: Floats) -> RegionGraph:
+    """Return the region adjacency graph of a partition. Region i is the label i + 1.
+
+    `sums` has a row for each label from 0, with its size in the first column.
+    """
+    cell_lengths = partition.level.cell_sides * spacing
+    face_areas = triple(np.ceil(_LARGEST_FACE_AREA * cell_lengths.min() / cell_lengths))
+    borders = partition.find_borders(face_areas)
+    unsorted = RegionGraph(
+        np.ascontiguousarray(sums[1:].T, float),
+        borders.lower_labels - 1,
+        borders.higher_labels - 1,
+        np.ascontiguousarray(borders.sums, float),
+    )
+    # Grouping each region by itself sorts the pairs, and adds up those that several threads found.
+    return COMPILED_ROUND_FUNCTIONS.grouped(unsorted, np.arange(partition.count), partition.count)
 
 
-def graph_of_values(board: Board, spacing: Floats) -> RegionGraph:
-    """The graph of the supervoxels' sizes and of the sums of their channels."""
-    return graph_of_board(board, np.delete(board.tally(), slice(PLACE, VALUES), axis=1), spacing)
+def build_value_graph(partition: VolumePartition, spacing: Floats) -> RegionGraph:
+    """Return the region adjacency graph with each region's size and channel sums only."""
+    sums = np.delete(partition.region_sums(), slice(COORDINATES, VALUES), axis=1)
+    return build_graph(partition, sums, spacing)
 
 
-def merged_names(
-    board: Board, sums: Ints, count: int, least: int, weights: Weights, sides: Floats
-) -> NDArray[np.int32]:
-    """For each label, and for 0, its label from 1 to `count` after the merge."""
-    per_side = weights.per_side(sides) * board.level.block
-    graph = graph_of_board(board, sums, weights.spacing)
-    cost: Cost = partial(_cost, weights.pull, per_side, graph.sizes.sum() / count)
-    cost = undersized_first(cost, least / board.level.block.prod(), count)
-    return np.append(
-        0, agglomerate(graph, count, cost, COMPILED_ROUND_FUNCTIONS).owners(count) + 1
-    ).astype(np.int32)
+def merge_to_count(
+    partition: VolumePartition, count: int, min_size: int, weights: EnergyWeights, sides: Floats
+) -> None:
+    """Merge a partition's supervoxels, in place, until `count` remain or no two touch.
+
+    `sides` are the sides of a typical merged supervoxel, in voxels. Regions of fewer than
+    `min_size` voxels get priority.
+    """
+    level = partition.level
+    graph = build_graph(partition, partition.region_sums(), weights.spacing)
+    distance_scale = weights.distance_scale(sides) * level.cell_sides
+    mean_size = graph.sizes.sum() / count
+    cost: Cost = partial(_merge_cost, weights.spatial_weight, distance_scale, mean_size)
+    cost = undersized_first(cost, min_size / level.cell_voxels, count)
+    groups = agglomerate(graph, count, cost, COMPILED_ROUND_FUNCTIONS).owners(count)
+    new_labels = np.append(0, groups + 1).astype(np.int32)
+    partition.relabel(new_labels, partition.labels)
+    partition.count = int(new_labels.max())

@@ -1,8 +1,15 @@
-"""The way a volume goes: check, prepare, climb and merge, number."""
+"""The path of a `segment_volume` call, from the user's arrays to the numbered labels.
+
+`run_pipeline` checks the inputs and shares the count among the mask's connected components.
+`optimised_volume` then quantises the values to 8 bits, blurs them to suit their noise, and runs the
+coarse-to-fine optimisation. `volume_tree` and the tiled functions use these steps as well.
+
+The modules that need numba are imported inside the functions, so that `import seedscv` avoids it.
+"""
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -26,40 +33,47 @@ from seedscv._prepare.missing_values import hidden_values, without_gaps
 from seedscv._prepare.noise import measure_noise
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
+from seedscv._volume.smoothing import VolumeNoise
 
 if TYPE_CHECKING:
-    from seedscv._volume.board import Board
-    from seedscv._volume.climbing import Manner
-    from seedscv._volume.energy import Weights
+    from seedscv._volume.energy import EnergyWeights
+    from seedscv._volume.optimisation import ScheduleVariant
+    from seedscv._volume.partition import VolumePartition
 
 Progress = Callable[[float], None]
+"""A callback that receives the fraction of the work that is done, from 0 to 1."""
 
-_PREPARED, _CLIMBING = 0.2, 0.77
-"""The shares of the time that these stages take."""
+_PREPARATION_FRACTION = 0.2
+"""The typical fraction of a call's time for quantising and blurring, used to report progress."""
+_OPTIMISATION_FRACTION = 0.77
+"""The typical fraction of a call's time for the optimisation, used to report progress."""
 
 
 class VolumeInputs(NamedTuple):
-    """A (D, H, W, C) volume, its mask, and its map of edges as bytes."""
+    """A (D, H, W, C) volume, with its (D, H, W) mask and 8-bit edge map if it has them."""
 
     values: NDArray[Any]
     mask: Bools | None
     edges: Bytes | None
 
-    def within(self, box: tuple[slice, ...]) -> "VolumeInputs":
-        """Views of a box."""
-        return VolumeInputs._make(None if each is None else each[box] for each in self)
+    def crop(self, box: tuple[slice, ...]) -> "VolumeInputs":
+        """Return views of the same box of all three arrays."""
+        return VolumeInputs._make(None if array is None else array[box] for array in self)
+
+    within = crop  # TEMPORARY ALIAS
 
 
 def require_numba(function: str = "segment_volume") -> None:
-    """Say why the kernels cannot run, if they cannot."""
+    """Raise an ImportError that names `function` if numba is missing or its compiler is off."""
     if require("numba", "fast", function).config.DISABLE_JIT:
         raise ImportError(f"{function} needs numba's compiler: unset NUMBA_DISABLE_JIT")
 
 
 def _as_volume(volume: Any, channel_axis: int | None) -> NDArray[Any]:
-    """A (D, H, W, C) view of a volume."""
-    # A lazy array (Dask, Zarr, h5py) tells its shape, so it can be refused before it is loaded.
-    if isinstance(shape := getattr(volume, "shape", None), tuple):
+    """Check the shape of a volume, and return it as a (D, H, W, C) array."""
+    # A lazy array (Dask, Zarr, h5py) knows its shape, so it can be refused before it is loaded.
+    shape = getattr(volume, "shape", None)
+    if isinstance(shape, tuple):
         check_shape(tuple(shape), channel_axis)
     array = as_array(volume, "volume")
     check_shape(array.shape, channel_axis)
@@ -69,16 +83,22 @@ def _as_volume(volume: Any, channel_axis: int | None) -> NDArray[Any]:
 def check_inputs(
     volume: Any, mask: Any, options: VolumeOptions
 ) -> tuple[NDArray[Any], Bools | None]:
-    """A volume as users hold it as (D, H, W, C), and the mask in which its values are known."""
-    array, axis = _as_volume(volume, options.channel_axis), options.channel_axis
+    """Check a user's volume and mask, and drop or impute missing values as `options.gaps` asks.
+
+    Returns the (D, H, W, C) values, and the mask of the voxels to segment, or None for all.
+    """
+    channel_axis = options.channel_axis
+    array = _as_volume(volume, channel_axis)
     mask = as_mask(mask, array.shape[:3])
-    array, mask = without_gaps(array, hidden_values(volume, axis), mask, options.gaps)
-    check_finite(array, mask, name="volume", channel_axis=axis)
+    array, mask = without_gaps(array, hidden_values(volume, channel_axis), mask, options.gaps)
+    check_finite(array, mask, name="volume", channel_axis=channel_axis)
     return array, mask
 
 
-def checked_with_edges(volume: Any, mask: Any, edges: Any, options: VolumeOptions) -> VolumeInputs:
-    """The same, with a map of edges unless it is constant."""
+def check_inputs_and_edges(
+    volume: Any, mask: Any, edges: Any, options: VolumeOptions
+) -> VolumeInputs:
+    """Check a user's volume, mask and edge map. A constant edge map is treated as none."""
     array, mask = check_inputs(volume, mask, options)
     edges = as_edges(edges, array.shape[:3], mask)
     if edges is None or (mask is not None and not mask.any()):
@@ -86,118 +106,157 @@ def checked_with_edges(volume: Any, mask: Any, edges: Any, options: VolumeOption
     return VolumeInputs(array, mask, edge_bytes(edges, mask, edge_range(edges, mask)))
 
 
-def _as_bytes(
-    array: NDArray[Any], inside: Bools | None, sides: grid.Triple, threads: int | None
-) -> Bytes:
-    workspace = Workspace()  # of its own, so that the bytes are freed once they are blurred
-    with workspace.threads(threads, array[..., 0].size):
-        return calibrate(take_sample(array, inside, sides), "raw").colours(array, workspace)
-
-
-class _Turned(NamedTuple):
-    """An order of the axes that suits the kernels, and in it the spacing and a supervoxel."""
+class _KernelAxes(NamedTuple):
+    """The order in which the kernels see a volume's axes, and lengths in that order."""
 
     order: list[int]
     spacing: Floats
-    sides: grid.Triple
+    supervoxel_sides: grid.Triple
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], size: float, options: VolumeOptions) -> "_Turned":
+    def choose(
+        cls, shape: tuple[int, ...], supervoxel_size: float, options: VolumeOptions
+    ) -> "_KernelAxes":
+        """Choose the fastest order for a volume of this shape."""
         spacing = options.relative_spacing(shape)
-        order = grid.axis_order(shape, spacing)
-        sides = grid.box_sides(grid.triple(np.take(shape, order)), spacing[order], size)
+        order = grid.kernel_axis_order(shape, spacing)
+        sides = grid.box_sides(grid.triple(np.take(shape, order)), spacing[order], supervoxel_size)
         return cls(order, spacing[order], grid.triple(sides.round()))
 
-    def mask(self, inside: Bools | None) -> Bools | None:
-        return None if inside is None else np.ascontiguousarray(inside.transpose(self.order))
-
-    def noise(
-        self, colours: Bytes, inside: Bools | None, options: VolumeOptions
-    ) -> smoothing.Noise:
-        """That of turned bytes. Its sigmas are in the volume's own order."""
-        from seedscv._volume.energy import compactness_in_grain
-
-        level, asked = smoothing.measure_noise(colours, inside), np.take(options.sigma, self.order)
-        sigmas = smoothing.blur_widths(level / colours.shape[3] ** 0.5, self.spacing, asked)
-        compactness, grain = options.compactness, measure_noise(colours, inside, self.sides)
-        if grain is not None and grain.coarseness and not asked.any():
-            sigmas = np.maximum(sigmas, grain.sigmas)
-            if compactness is None:
-                compactness = compactness_in_grain(grain.coarseness)
-        return smoothing.Noise(level, tuple(sigmas[np.argsort(self.order)]), compactness)
+    def transpose_mask(self, mask: Bools | None) -> Bools | None:
+        """Return the mask in the kernels' order, as a contiguous array."""
+        return None if mask is None else np.ascontiguousarray(mask.transpose(self.order))
 
 
-def smoothed(
-    colours: Bytes, inside: Bools | None, size: float, options: VolumeOptions
-) -> tuple[Bytes, smoothing.Noise]:
-    """(D, H, W, C) bytes, blurred for supervoxels of this size; and their noise."""
-    turned = _Turned.of(colours.shape[:3], size, options)
-    blurred, inside = np.empty_like(colours), turned.mask(inside)
-    colours, out = colours.transpose(*turned.order, 3), blurred.transpose(3, *turned.order)
-    noise = turned.noise(colours, inside, options)
-    smoothing.blur_into(out, colours, np.take(noise.sigmas, turned.order), inside, Workspace())
+def _quantise(
+    array: NDArray[Any], mask: Bools | None, supervoxel_sides: grid.Triple, threads: int | None
+) -> Bytes:
+    """Map each channel of a (D, H, W, C) volume to 8 bits."""
+    workspace = Workspace()  # A separate one, so that the result is freed once it is blurred.
+    with workspace.threads(threads, array[..., 0].size):
+        calibration = calibrate(take_sample(array, mask, supervoxel_sides), "raw")
+        return calibration.colours(array, workspace)
+
+
+def _analyse_noise(
+    colours: Bytes, mask: Bools | None, axes: _KernelAxes, options: VolumeOptions
+) -> VolumeNoise:
+    """Estimate the noise, and choose the blur and the compactness for it.
+
+    `colours` and `mask` are in the kernels' order. The result's sigmas are in the caller's order.
+    """
+    from seedscv._volume.energy import compactness_for_speckle
+
+    deviation = smoothing.estimate_noise_deviation(colours, mask)
+    channel_deviation = deviation / colours.shape[3] ** 0.5
+    requested_sigmas = np.take(options.sigma, axes.order)
+    sigmas = smoothing.choose_sigmas(channel_deviation, axes.spacing, requested_sigmas)
+    compactness = options.compactness
+
+    # Correlated noise, such as ultrasound speckle, needs a wider blur and rounder supervoxels.
+    speckle = measure_noise(colours, mask, axes.supervoxel_sides)
+    if speckle is not None and speckle.coarseness and not requested_sigmas.any():
+        sigmas = np.maximum(sigmas, speckle.sigmas)
+        if compactness is None:
+            compactness = compactness_for_speckle(speckle.coarseness)
+    return VolumeNoise(deviation, tuple(sigmas[np.argsort(axes.order)]), compactness)
+
+
+def denoise_volume(
+    colours: Bytes, mask: Bools | None, supervoxel_size: float, options: VolumeOptions
+) -> tuple[Bytes, VolumeNoise]:
+    """Return a blurred copy of an 8-bit (D, H, W, C) volume, and the noise that it had.
+
+    `supervoxel_size` is the mean number of voxels in a supervoxel.
+    """
+    axes = _KernelAxes.choose(colours.shape[:3], supervoxel_size, options)
+    blurred = np.empty_like(colours)
+    mask = axes.transpose_mask(mask)
+    colours = colours.transpose(*axes.order, 3)
+    noise = _analyse_noise(colours, mask, axes, options)
+    sigmas = np.take(noise.sigmas, axes.order)
+    smoothing.blur_into(blurred.transpose(3, *axes.order), colours, sigmas, mask, Workspace())
     return blurred, noise
 
 
-class Part(NamedTuple):
-    """A board that has been climbed, and the order of the volume's axes in it."""
+class OptimisedVolume(NamedTuple):
+    """A finished partition, its energy weights, and the order in which it holds the axes."""
 
-    board: "Board"
-    weights: "Weights"
-    order: list[int]
+    partition: "VolumePartition"
+    weights: "EnergyWeights"
+    axis_order: list[int]
 
-    def write(self, out: Labels) -> None:
-        """Write its labels from 0, and -1 outside."""
-        names = np.arange(OUTSIDE, self.board.count, dtype=np.int32)
-        self.board.rename(names, out.transpose(self.order))
+    def write_labels(self, out: Labels) -> None:
+        """Write the labels to `out` in the caller's axis order: from 0, and -1 outside the mask."""
+        new_labels = np.arange(OUTSIDE, self.partition.count, dtype=np.int32)
+        self.partition.relabel(new_labels, out.transpose(self.axis_order))
 
-    def taken(self) -> Labels:
-        """The same in the board's own memory, which ends its use."""
-        labels = self.board.labels
+    def take_labels(self) -> Labels:
+        """Return the labels in the caller's axis order: from 0, and -1 outside the mask.
+
+        They are renumbered in the partition's own memory, so it cannot be used afterwards.
+        """
+        labels = self.partition.labels
         labels += OUTSIDE
-        return labels.transpose(np.argsort(self.order))
+        return labels.transpose(np.argsort(self.axis_order))
+
+    write = write_labels  # TEMPORARY ALIAS
+    taken = take_labels  # TEMPORARY ALIAS
+
+    @property
+    def board(self) -> "VolumePartition":  # TEMPORARY ALIAS
+        """Alias of `partition`."""
+        return self.partition
 
 
 @contextmanager
-def climbed(
+def optimised_volume(
     inputs: VolumeInputs,
     count: int,
     options: VolumeOptions,
     progress: Progress = lambda done: None,
-    noise: smoothing.Noise | None = None,
-    manner: "Manner | None" = None,
-) -> Iterator[Part]:
-    """`count` supervoxels, while their threads last. With `noise`, the values are `smoothed`."""
-    from seedscv._volume.board import Board
-    from seedscv._volume.climbing import Manner, climb
-    from seedscv._volume.energy import Weights
+    noise: VolumeNoise | None = None,
+    variant: "ScheduleVariant | None" = None,
+) -> Iterator[OptimisedVolume]:
+    """Divide checked inputs into `count` supervoxels, and yield the result.
+
+    The worker threads last until the `with` block ends, so that work on the result can use them.
+    If `noise` is given, the values and the noise must be those that `denoise_volume` returned.
+    """
+    from seedscv._volume.energy import EnergyWeights
+    from seedscv._volume.optimisation import ScheduleVariant, optimise
+    from seedscv._volume.partition import VolumePartition
 
     shape = inputs.values.shape[:3]
-    voxels = area_of(shape, inputs.mask)
-    check_min_size_fits(options.min_size, count, voxels, "voxels")
-    turned, workspace = _Turned.of(shape, voxels / count, options), Workspace()
-    colours = inputs.values.transpose(*turned.order, 3)
-    inside, sigmas = turned.mask(inputs.mask), np.zeros(3)
+    voxel_count = area_of(shape, inputs.mask)
+    check_min_size_fits(options.min_size, count, voxel_count, "voxels")
+    axes = _KernelAxes.choose(shape, voxel_count / count, options)
+    colours = inputs.values.transpose(*axes.order, 3)
+    mask = axes.transpose_mask(inputs.mask)
+    sigmas = np.zeros(3)
     if noise is None:
-        colours = _as_bytes(colours, inside, turned.sides, options.threads)
-        noise = turned.noise(colours, inside, options)
-        sigmas = np.take(noise.sigmas, turned.order)
+        colours = _quantise(colours, mask, axes.supervoxel_sides, options.threads)
+        noise = _analyse_noise(colours, mask, axes, options)
+        sigmas = np.take(noise.sigmas, axes.order)
+
+    workspace = Workspace()
     with workspace.threads(options.threads, math.prod(shape)):
-        board = Board(
-            grid.Level(grid.triple(colours.shape[:3])), colours.shape[3], inside, workspace
-        )
-        smoothing.blur_into(board.values, colours, sigmas, inside, workspace)
+        voxel_level = grid.VolumeLevel(grid.triple(colours.shape[:3]))
+        voxels = VolumePartition(voxel_level, colours.shape[3], mask, workspace)
+        smoothing.blur_into(voxels.values, colours, sigmas, mask, workspace)
         del colours
         if inputs.edges is not None:
-            board.take_edges(inputs.edges.transpose(turned.order))
-        progress(_PREPARED)
+            voxels.set_edges(inputs.edges.transpose(axes.order))
+        progress(_PREPARATION_FRACTION)
 
-        def show(done: float) -> None:
-            progress(_PREPARED + done * _CLIMBING)
+        def report_optimisation(done: float) -> None:
+            progress(_PREPARATION_FRACTION + done * _OPTIMISATION_FRACTION)
 
-        weights = Weights.following(noise.level, turned.spacing, noise.compactness)
-        climb(board, count, options.min_size or 0, weights, show, manner or Manner())
-        yield Part(board, weights, turned.order)
+        weights = EnergyWeights.from_noise(noise.deviation, axes.spacing, noise.compactness)
+        min_size = options.min_size or 0
+        variant = variant or ScheduleVariant()
+        optimise(voxels, count, min_size, weights, report_optimisation, variant)
+        yield OptimisedVolume(voxels, weights, axes.order)
 
 
 def run_pipeline(
@@ -207,21 +266,37 @@ def run_pipeline(
     progress: Progress = lambda done: None,
     edges: Any = None,
 ) -> Labels:
-    """Segment a volume as users hold it. `progress` is told the share that is done, up to 1."""
+    """Check a user's volume, mask and edge map, and return the labels of `segment_volume`."""
     require_numba()
-    inputs = checked_with_edges(volume, mask, edges, options)
-    mask, shape = inputs.mask, inputs.values.shape[:3]
+    inputs = check_inputs_and_edges(volume, mask, edges, options)
+    shape = inputs.values.shape[:3]
 
-    def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
-        with climbed(inputs.within(box)._replace(mask=inside), count, options, progress) as part:
-            part.write(out)
+    def segment_box(
+        box: tuple[slice, ...], box_mask: Bools | None, count: int, out: Labels
+    ) -> None:
+        cropped = inputs.crop(box)._replace(mask=box_mask)
+        with optimised_volume(cropped, count, options, progress) as result:
+            result.write_labels(out)
 
-    if mask is None:
-        labels = np.empty(shape, np.int32)  # which takes no memory until the end
-        run_in((), None, min(options.n_segments, labels.size), labels)
-    elif mask.any():
-        labels = allocate_labels(mask, options.n_segments, options.specks).labels(run_in)
+    if inputs.mask is None:
+        labels = np.empty(shape, np.int32)  # This uses no memory until it is written, at the end.
+        segment_box((), None, min(options.n_segments, labels.size), labels)
+    elif inputs.mask.any():
+        allocation = allocate_labels(inputs.mask, options.n_segments, options.specks)
+        labels = allocation.labels(segment_box)
     else:
         labels = np.full(shape, OUTSIDE, np.int32)
     progress(1.0)
     return numbered_from(options.start_label, labels)
+
+
+checked_with_edges = check_inputs_and_edges  # TEMPORARY ALIAS
+smoothed = denoise_volume  # TEMPORARY ALIAS
+
+
+def climbed(*arguments: Any, manner: Any = None, **options: Any) -> "Climbed":  # TEMPORARY ALIAS
+    """Alias of `optimised_volume`."""
+    return optimised_volume(*arguments, **options | {"variant": manner})
+
+
+Climbed = AbstractContextManager[OptimisedVolume]  # TEMPORARY ALIAS

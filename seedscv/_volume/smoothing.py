@@ -1,4 +1,8 @@
-"""How noisy a volume is, and the blur that follows from that."""
+"""Estimates the noise of an 8-bit volume, and applies a Gaussian blur that suits it.
+
+The estimate is a robust one: a trimmed mean of the absolute differences between consecutive voxels,
+in short windows spread over the volume, followed by the median over the windows.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,83 +15,122 @@ from seedscv._prepare.blurring import blur, blur_reach
 from seedscv._prepare.scanning import golden_steps
 
 _WINDOWS = 4000
-_STEPS, _QUIET_STEPS = 8, 6
-"""Of the steps in a window, the largest are left out: they may be edges."""
-_QUIET_STEP_OF_NOISE = 0.8
-"""The mean of those steps in Gaussian noise with a deviation of 1."""
-_LOUD, _LOUDER = 0.8, 1.6
-"""Where this quantile of the noise is over so many times the median, air and bone are hushed."""
-_NOISE_AT_ONE_VOXEL = 45
-"""Noise of this many levels is blurred by one voxel. A lower figure loses thin structures."""
-_LEAST_SIGMA = 0.35
-"""A narrower blur changes too little to be worth its time."""
-_SLAB_VOXELS, _LEAST_SLAB_REACHES = 2**19, 8
-"""Slabs bound the memory of the blur's floats. Thin ones would be mostly overlap."""
+"""The number of windows to sample inside the mask. More give a steadier estimate, more slowly."""
+_MAX_WINDOWS_TRIED = 64 * _WINDOWS
+"""Limits the time spent on a sparse mask, where most windows fall outside."""
+_DIFFERENCES_PER_WINDOW = 8
+"""A window is this many voxels long, plus one."""
+_DIFFERENCES_KEPT = 6
+"""Only this many of a window's smallest differences are averaged. The others may be edges."""
+_TRIMMED_MEAN_OF_UNIT_NOISE = 0.8
+"""The mean of the kept differences in Gaussian noise with a standard deviation of 1."""
+_UPPER_QUANTILE = 0.8
+"""The quantile of the windows that stands for the noisier parts of the volume."""
+_MAX_UPPER_QUANTILE_RATIO = 1.6
+"""The estimate is at least the upper quantile divided by this.
+
+Quantisation compresses the noise in air and bone, which can pull the median too low for tissue.
+"""
+_NOISE_FOR_UNIT_SIGMA = 45
+"""The noise, in grey levels, that gets a sigma of one voxel. Lower blurs thin structures away."""
+_MIN_SIGMA = 0.35
+"""A blur narrower than this, in voxels, changes too little to be worth its time."""
+_VOXELS_PER_SLAB = 2**19
+"""The volume is blurred in slabs of about this size, to limit the memory for temporary floats."""
+_MIN_SLAB_RADII = 8
+"""A slab is at least this many blur radii thick. Thinner slabs would be mostly overlap."""
 
 
-class Noise(NamedTuple):
-    """Its deviation in levels, and the blur and compactness that it and the caller ask for."""
+class VolumeNoise(NamedTuple):
+    """The noise of a volume, with the blur and the compactness that were chosen for it."""
 
-    level: float
+    deviation: float
+    """The standard deviation in grey levels, as a Euclidean norm over the channels."""
     sigmas: tuple[float, ...]
+    """The width of the blur along each axis, in voxels, including the caller's `sigma`."""
     compactness: float | None
+    """The caller's compactness, a higher default for correlated noise, or None for the usual."""
+
+    @property
+    def level(self) -> float:  # TEMPORARY ALIAS
+        """Alias of `deviation`."""
+        return self.deviation
 
 
-def measure_noise(colours: Bytes, inside: Bools | None) -> float:
-    """The deviation of the noise, in levels, over all channels.
+Noise = VolumeNoise  # TEMPORARY ALIAS
 
-    Flat stretches, such as the ground around a stripped brain, have no say.
+
+def estimate_noise_deviation(colours: Bytes, mask: Bools | None) -> float:
+    """Return the standard deviation of the noise in a (D, H, W, C) volume, in grey levels.
+
+    The channels are combined as a Euclidean norm. Constant windows are ignored, such as those in
+    the background of a skull-stripped brain.
     """
     voxels = colours[..., 0].size
-    if voxels <= _STEPS:
+    if voxels <= _DIFFERENCES_PER_WINDOW:
         return 0.0
-    count = _WINDOWS if inside is None else _WINDOWS * inside.size // np.count_nonzero(inside)
-    shares = golden_steps(np.arange(min(count, 64 * _WINDOWS, voxels)))
-    places = (shares * (voxels - _STEPS)).astype(np.int64)[:, None] + np.arange(_STEPS + 1)
-    if inside is not None:
-        places = places[inside.ravel()[places].all(axis=1)]
-    windows = colours[np.unravel_index(places, colours.shape[:3])]
-    steps = abs(np.diff(windows.astype(np.int16), axis=1))
-    steps = steps[steps.any(axis=(1, 2))]
-    if not len(steps):
+    wanted = _WINDOWS if mask is None else _WINDOWS * mask.size // np.count_nonzero(mask)
+    fractions = golden_steps(np.arange(min(wanted, _MAX_WINDOWS_TRIED, voxels)))
+    starts = (fractions * (voxels - _DIFFERENCES_PER_WINDOW)).astype(np.int64)
+    flat_indices = starts[:, None] + np.arange(_DIFFERENCES_PER_WINDOW + 1)
+    if mask is not None:
+        flat_indices = flat_indices[mask.ravel()[flat_indices].all(axis=1)]
+
+    windows = colours[np.unravel_index(flat_indices, colours.shape[:3])]
+    differences = abs(np.diff(windows.astype(np.int16), axis=1))
+    differences = differences[differences.any(axis=(1, 2))]
+    if not len(differences):
         return 0.0
-    each = np.sort(steps, axis=1)[:, :_QUIET_STEPS].mean(axis=1)
-    usual, loud = np.quantile(each, (0.5, _LOUD), axis=0)
-    quiet = np.maximum(usual, loud / _LOUDER)
-    return float(np.sqrt((quiet**2).sum()) / _QUIET_STEP_OF_NOISE)
+    trimmed_means = np.sort(differences, axis=1)[:, :_DIFFERENCES_KEPT].mean(axis=1)
+    median, upper = np.quantile(trimmed_means, (0.5, _UPPER_QUANTILE), axis=0)
+    per_channel = np.maximum(median, upper / _MAX_UPPER_QUANTILE_RATIO)
+    return float(np.sqrt((per_channel**2).sum()) / _TRIMMED_MEAN_OF_UNIT_NOISE)
 
 
-def blur_widths(noise: float, spacing: Floats, asked: Floats) -> Floats:
-    """The sigma along each axis, in voxels: that for the noise, and the caller's on top."""
-    needed = np.cbrt(noise / _NOISE_AT_ONE_VOXEL) / spacing
-    return np.asarray(np.sqrt(np.where(needed < _LEAST_SIGMA, 0, needed) ** 2 + asked**2))
+def choose_sigmas(deviation: float, spacing: Floats, requested: Floats) -> Floats:
+    """Return each axis's sigma, in voxels: a blur for this noise, followed by the requested one."""
+    for_noise = np.cbrt(deviation / _NOISE_FOR_UNIT_SIGMA) / spacing
+    for_noise = np.where(for_noise < _MIN_SIGMA, 0, for_noise)
+    return np.asarray(np.sqrt(for_noise**2 + requested**2))
 
 
 def blur_into(
-    out: Bytes, colours: Bytes, sigmas: Floats, inside: Bools | None, workspace: Workspace
+    out: Bytes, colours: Bytes, sigmas: Floats, mask: Bools | None, workspace: Workspace
 ) -> None:
-    """Blur (D, H, W, C) colours into (C, D, H, W), in slabs that do not depend on the threads."""
-    reach = blur_reach(sigmas[0])
-    thickness = max(_SLAB_VOXELS // colours[0, ..., 0].size, _LEAST_SLAB_REACHES * reach, 1)
+    """Blur the (D, H, W, C) array `colours` within the mask, into the (C, D, H, W) array `out`.
 
-    def blur_slabs(first: int, end: int) -> None:
-        for top in range(first * thickness, end * thickness, thickness):
-            start = max(top - reach, 0)
-            wider = slice(start, top + thickness + reach)
-            slab = colours[wider].copy()
-            blur(slab, sigmas.tolist(), None if inside is None else inside[wider])
-            out[:, top : top + thickness] = np.moveaxis(slab[top - start :][:thickness], -1, 0)
-
-    workspace.in_bands(blur_slabs, -(-len(colours) // thickness))
-
-
-def blur_across(colours: Bytes, joins: Bools, at: int, sigma: float) -> None:
-    """Nearly the blur of the whole, from that of the planes before `at` and that of the rest.
-
-    Or the noise would jump between the two, and draw borders. `joins` is where both are inside.
+    The slabs do not depend on the number of threads, so neither does the result.
     """
-    faces = colours[at - 1 : at + 1].astype(np.float32)
-    for depth in range(min(blur_reach(sigma), at, len(colours) - at)):
-        share = np.float32(math.erfc((depth + 0.5) / sigma / 2**0.5) / 2) * joins[..., None]
-        for plane, other in (colours[at - 1 - depth], faces[1]), (colours[at + depth], faces[0]):
-            plane[...] = np.rint(plane + share * (other - plane))
+    radius = blur_reach(sigmas[0])
+    plane_size = colours[0, ..., 0].size
+    thickness = max(_VOXELS_PER_SLAB // plane_size, _MIN_SLAB_RADII * radius, 1)
+
+    def blur_slabs(first_slab: int, stop_slab: int) -> None:
+        for top in range(first_slab * thickness, stop_slab * thickness, thickness):
+            halo_top = max(top - radius, 0)
+            with_halo = slice(halo_top, top + thickness + radius)
+            slab = colours[with_halo].copy()
+            blur(slab, sigmas.tolist(), None if mask is None else mask[with_halo])
+            without_halo = slab[top - halo_top :][:thickness]
+            out[:, top : top + thickness] = np.moveaxis(without_halo, -1, 0)
+
+    workspace.in_bands(blur_slabs, math.ceil(len(colours) / thickness))
+
+
+def blur_across_seam(colours: Bytes, both_inside: Bools, seam: int, sigma: float) -> None:
+    """Approximate, in place, one blur over two tiles that were blurred separately.
+
+    `colours` is (D, H, W, C), and its second tile starts at the plane `seam`. `both_inside` is
+    (H, W), and marks where the planes on both sides of the seam are inside the mask. Without this
+    step the smoothed noise would jump at the seam, and boundaries would follow that jump.
+    """
+    last_of_first, first_of_second = colours[seam - 1 : seam + 1].astype(np.float32)
+    for depth in range(min(blur_reach(sigma), seam, len(colours) - seam)):
+        # This is the part of the Gaussian that lies beyond the seam.
+        tail = np.float32(math.erfc((depth + 0.5) / sigma / 2**0.5) / 2)
+        weight = tail * both_inside[..., None]
+        for z, opposite in (seam - 1 - depth, first_of_second), (seam + depth, last_of_first):
+            colours[z] = np.rint(colours[z] + weight * (opposite - colours[z]))
+
+
+blur_across = blur_across_seam  # TEMPORARY ALIAS

@@ -1,4 +1,4 @@
-"""What segment_volume promises of any input."""
+"""The guarantees that segment_volume gives for any input."""
 
 import warnings
 
@@ -23,7 +23,7 @@ COUNTS = st.integers(1, 40) | st.integers(1, 6000)
 SEEDS = st.integers(0, 2**16)
 
 
-def clouds(shape, seed=0, sigma=2):
+def smooth_noise(shape, seed=0, sigma=2):
     field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), sigma)
     return field / abs(field).max()
 
@@ -34,7 +34,7 @@ def test_any_volume_gets_its_count_of_connected_labels(
     shape, count, spacing, dtype, channels, seed, data
 ):
     smoothness = data.draw(st.sampled_from([0, 1, 3]))
-    volume = (clouds((*shape, channels or 1), seed, smoothness) * 100).clip(0).astype(dtype)
+    volume = (smooth_noise((*shape, channels or 1), seed, smoothness) * 100).clip(0).astype(dtype)
     axis = data.draw(st.integers(-4, 3)) if channels else None
     volume = np.moveaxis(volume, -1, axis) if channels else volume[..., 0]
     volume.setflags(write=False)
@@ -55,28 +55,30 @@ def test_any_volume_gets_its_count_of_connected_labels(
 
 @settings(max_examples=200)
 @given(SHAPES, COUNTS, SPACINGS, st.sampled_from([0, 1, 2]), st.floats(-0.6, 0.6), SEEDS)
-def test_any_mask_is_filled_and_its_outside_has_no_say(shape, count, spacing, grain, level, seed):
-    mask, volume = clouds(shape, seed, grain) > level, clouds(shape, seed + 1, 1)
+def test_any_mask_is_filled_and_values_outside_are_ignored(
+    shape, count, spacing, sigma, level, seed
+):
+    mask, volume = smooth_noise(shape, seed, sigma) > level, smooth_noise(shape, seed + 1, 1)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "mask has .* specks")
         labels = segment_volume(volume, count, spacing=spacing, mask=mask)
         other = segment_volume(np.where(mask, volume, np.nan), count, spacing=spacing, mask=mask)
     assert np.array_equal(labels, other)
-    if ndimage.label(mask)[1] > count:  # each island has its share
+    if ndimage.label(mask)[1] > count:  # Each island gets at least one label.
         count = labels.max() + 1
     assert_partition(labels, count, mask)
 
 
 @pytest.mark.parametrize("shape", [(1, 300, 300), (3, 200, 200), (4000, 4, 4), (1, 1, 70_000)])
 def test_slices_and_rods_get_even_supervoxels(shape):
-    labels = segment_volume(clouds(shape), 100)
+    labels = segment_volume(smooth_noise(shape), 100)
     assert_partition(labels, 100)
     assert np.bincount(labels.ravel()).max() < 5 * labels.size / 100
 
 
 @pytest.mark.parametrize("masked", [False, True])
 def test_threads_do_not_change_the_labels(masked):
-    volume = clouds((50, 64, 64)).repeat(4, 1).repeat(4, 2)
+    volume = smooth_noise((50, 64, 64)).repeat(4, 1).repeat(4, 2)
     volume += np.random.default_rng(0).normal(0, 0.1, volume.shape)
     mask = np.indices(volume.shape).sum(axis=0) > 60 if masked else None
     one, two, three = (segment_volume(volume, 700, mask=mask, threads=n) for n in (1, 2, 3))
@@ -86,7 +88,7 @@ def test_threads_do_not_change_the_labels(masked):
 
 
 def test_the_type_the_order_in_memory_and_the_unit_do_not_change_the_labels():
-    volume = (clouds((20, 40, 36)) * 1000).astype(np.int16)
+    volume = (smooth_noise((20, 40, 36)) * 1000).astype(np.int16)
     labels = segment_volume(volume, 50, spacing=(2.5, 0.7, 0.7))
     for same in np.asfortranarray(volume), volume.astype(np.float32), volume.tolist():
         assert np.array_equal(segment_volume(same, 50, spacing=(2.5, 0.7, 0.7)), labels)
@@ -94,23 +96,23 @@ def test_the_type_the_order_in_memory_and_the_unit_do_not_change_the_labels():
 
 
 def test_a_masked_array_is_a_mask():
-    volume, hidden = clouds((2, 12, 20, 20)), np.zeros((2, 12, 20, 20), bool)
+    volume, hidden = smooth_noise((2, 12, 20, 20)), np.zeros((2, 12, 20, 20), bool)
     hidden[1, :, :7] = True
     labels = segment_volume(np.ma.masked_array(volume, hidden), 9, channel_axis=0)
     assert_partition(labels, 9, ~hidden[1])
 
 
-def test_named_dimensions_tell_the_channels():
+def test_named_dimensions_identify_the_channel_axis():
     xarray = pytest.importorskip("xarray")
-    volume = clouds((10, 2, 20, 20))
+    volume = smooth_noise((10, 2, 20, 20))
     named = xarray.DataArray(volume, dims=("z", "c", "y", "x"))
     assert np.array_equal(segment_volume(named, 9), segment_volume(volume, 9, channel_axis=1))
 
 
-def test_specks():
+def test_each_specks_option_gives_its_count():
     body = np.zeros((24, 40, 40), bool)
     body[:, :, :24] = True
-    mask, volume = body.copy(), clouds(body.shape)
+    mask, volume = body.copy(), smooth_noise(body.shape)
     mask[2::8, 2::8, 28::6] = True
     specks = np.count_nonzero(mask & ~body)
     with pytest.warns(UserWarning, match="specks="):
@@ -121,8 +123,8 @@ def test_specks():
 
 
 def test_progress_rises_to_one():
-    shares = []
-    run_pipeline(clouds((16, 32, 32)), None, VolumeOptions(20), shares.append)
-    assert len(shares) > 3
-    assert shares == sorted(shares)
-    assert shares[-1] == 1
+    fractions = []
+    run_pipeline(smooth_noise((16, 32, 32)), None, VolumeOptions(20), fractions.append)
+    assert len(fractions) > 3
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1

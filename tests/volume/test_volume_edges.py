@@ -1,4 +1,4 @@
-"""segment_volume with a map of edges."""
+"""segment_volume with an edge map."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def test_a_good_map_matches_its_watershed(shape, spacing):
     assert asa(segment_volume(volume, peer.max(), spacing=spacing), cells) < 0.9
 
 
-def test_the_volume_decides_where_the_map_is_silent():
+def test_the_volume_decides_where_the_map_has_no_edge():
     is_bright = np.indices(VOLUME.shape)[2] > 20
     labels = segment_volume(VOLUME + 20 * is_bright, 12, edges=WALL)
     side = np.sign(np.indices(VOLUME.shape).sum(axis=0) - 33)
@@ -40,7 +40,7 @@ def test_the_volume_decides_where_the_map_is_silent():
     assert not set(labels[side < 0]) & set(labels[side > 0])
 
 
-def test_the_range_of_the_map_makes_no_difference_and_a_constant_one_is_none():
+def test_the_range_of_the_map_makes_no_difference_and_a_constant_map_is_ignored():
     labels = segment_volume(VOLUME, 20, edges=WALL)
     for same in WALL * np.uint8(255), np.asfortranarray(WALL * 1e-6), WALL - 5.0:
         assert np.array_equal(segment_volume(VOLUME, 20, edges=same), labels)
@@ -54,14 +54,14 @@ def test_the_range_of_the_map_makes_no_difference_and_a_constant_one_is_none():
     shape=st.tuples(SIDES, SIDES, SIDES),
     count=st.integers(1, 40) | st.integers(1, 3000),
     spacing=st.tuples(*[st.sampled_from([1, 1, 10])] * 3),
-    grains=st.tuples(*[st.sampled_from([0, 1, 3])] * 3),
+    sigmas=st.tuples(*[st.sampled_from([0, 1, 3])] * 3),
     kept=st.sampled_from([1, 0.9, 0.5]),
     is_binary=st.booleans(),
 )
-def test_any_map_keeps_the_contract(shape, count, spacing, grains, kept, is_binary):
+def test_any_map_keeps_the_contract(shape, count, spacing, sigmas, kept, is_binary):
     rng = np.random.default_rng(count)
-    volume, edges, ground = (ndimage.gaussian_filter(rng.normal(size=shape), g) for g in grains)
-    mask = ground <= np.quantile(ground, kept)
+    volume, edges, field = (ndimage.gaussian_filter(rng.normal(size=shape), s) for s in sigmas)
+    mask = field <= np.quantile(field, kept)
     edges = np.where(mask, edges > 0 if is_binary else edges, np.nan)
     labels = segment_volume(volume, count, spacing=spacing, mask=mask, edges=edges)
     assert_partition(labels, count, mask)

@@ -1,4 +1,4 @@
-"""Bad input, and what is imported when."""
+"""Errors for bad input to segment_volume, and the lazy import of its kernels."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from seedscv import segment_volume
 VOLUME = np.zeros((4, 5, 6))
 
 
-class Unread:
+class UnloadableVolume:
     shape = (2000, 1000, 1000)
 
     def __array__(self, *arguments, **options):
@@ -31,7 +31,7 @@ class Unread:
         (np.zeros((1, 1, 1, 5000)), {"channel_axis": 3}, ValueError, "4096 channels"),
         (VOLUME.astype(complex), {}, TypeError, "complex"),
         (VOLUME + np.nan, {}, ValueError, "volume has NaN"),
-        (Unread(), {}, ValueError, "over the limit"),
+        (UnloadableVolume(), {}, ValueError, "over the limit"),
         (VOLUME, {"n_segments": 0}, ValueError, "n_segments"),
         (VOLUME, {"mask": VOLUME[0]}, ValueError, "mask"),
         (VOLUME, {"spacing": 2}, TypeError, "spacing must be three"),

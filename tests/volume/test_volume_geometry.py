@@ -1,4 +1,4 @@
-"""Images that know their spacing and their channels."""
+"""SimpleITK, nibabel and xarray volumes supply their own spacing and channel axis."""
 
 import numpy as np
 import pytest
@@ -17,12 +17,12 @@ def expected(values=GREY, spacing=SPACING, **options):
     return segment_volume(values, 40, spacing=spacing, channel_axis=axis, **options)
 
 
-def test_the_spacing_matters_here():
+def test_the_spacing_changes_the_labels_of_the_test_volume():
     assert not np.array_equal(expected(), expected(spacing=None))
 
 
 @pytest.mark.parametrize("values", [GREY, VOXELS], ids=["grey", "vectors"])
-def test_simpleitk(values):
+def test_simpleitk_supplies_spacing_and_channels(values):
     sitk = pytest.importorskip("SimpleITK")
     image = sitk.GetImageFromArray(values, isVector=values.ndim == 4)
     image.SetSpacing(SPACING[::-1])
@@ -36,14 +36,14 @@ def test_simpleitk(values):
 
 
 @pytest.mark.parametrize("stored", [GREY, VOXELS, VOXELS[..., None, :]], ids=["3", "4", "5"])
-def test_nibabel(stored, tmp_path):
+def test_nibabel_supplies_spacing_and_channels(stored, tmp_path):
     nibabel = pytest.importorskip("nibabel")
     nibabel.Nifti1Image(stored, np.diag([*SPACING, 1])).to_filename(tmp_path / "scan.nii")
     labels = segment_volume(nibabel.load(tmp_path / "scan.nii"), 40)
     assert np.array_equal(labels, expected(stored.squeeze()))
 
 
-def test_xarray():
+def test_xarray_supplies_spacing_and_channels():
     xarray = pytest.importorskip("xarray")
     coords = {
         name: -np.arange(n) * step for name, n, step in zip("zyx", GREY.shape, SPACING, strict=True)
@@ -53,7 +53,7 @@ def test_xarray():
     assert np.array_equal(segment_volume(array.transpose("c", ...), 40), expected(VOXELS))
     assert np.array_equal(segment_volume(array.variable, 40), expected(VOXELS, None))
 
-    # Steps that cannot be compared tell nothing.
+    # Coordinates that are missing, or cannot be compared, give no spacing.
     dates = np.arange(12).astype("datetime64[D]").astype("datetime64[ns]")
     in_degrees = array[..., 0].copy()
     in_degrees.z.attrs["units"], in_degrees.y.attrs["units"] = "m", "degrees_north"

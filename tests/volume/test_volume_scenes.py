@@ -1,4 +1,4 @@
-"""Scenes with known solids. Each bar is one that a plain grid fails."""
+"""Accuracy on scenes with known solids. A regular grid would fail each of these thresholds."""
 
 import numpy as np
 import pytest
@@ -28,46 +28,50 @@ def noise(deviation, shape=SHAPE):
     return np.random.default_rng(0).normal(0, deviation, shape)
 
 
-def assert_found(labels, truth, share_of_the_grids_error, spacing=(1, 1, 1)):
+def assert_better_than_a_grid(labels, truth, max_error_ratio, spacing=(1, 1, 1)):
     sides = grid.box_sides(truth.shape, np.array(spacing), truth.size / (labels.max() + 1))
-    boxes = grid.boxes(truth.shape, grid.box_counts(truth.shape, sides))
-    assert 1 - asa(labels, truth) < share_of_the_grids_error * (1 - asa(boxes, truth))
+    boxes = grid.box_labels(truth.shape, grid.box_counts(truth.shape, sides))
+    assert 1 - asa(labels, truth) < max_error_ratio * (1 - asa(boxes, truth))
 
 
 def extents(labels, spacing):
-    """The mean deviation of a supervoxel's voxels along each axis, in space."""
+    """Return the mean standard deviation of a supervoxel along each axis, in physical units."""
     flat = labels.ravel()
     size = np.bincount(flat)
-    places = np.indices(labels.shape).reshape(3, -1)
-    spreads = [np.bincount(flat, p**2) / size - (np.bincount(flat, p) / size) ** 2 for p in places]
-    return np.sqrt(np.add(spreads, 1 / 12)).mean(axis=1) * spacing
+    coordinates = np.indices(labels.shape).reshape(3, -1)
+    variances = [
+        np.bincount(flat, p**2) / size - (np.bincount(flat, p) / size) ** 2 for p in coordinates
+    ]
+    return np.sqrt(np.add(variances, 1 / 12)).mean(axis=1) * spacing
 
 
 def surface(labels):
     return sum(np.count_nonzero(np.diff(labels, axis=axis)) for axis in range(3))
 
 
-@pytest.mark.parametrize(("deviation", "share"), [(0, 0.01), (0.1, 0.02), (1, 0.3)])
-def test_solids_are_found_through_noise(deviation, share):
+@pytest.mark.parametrize(("deviation", "max_error_ratio"), [(0, 0.01), (0.1, 0.02), (1, 0.3)])
+def test_solids_are_found_through_noise(deviation, max_error_ratio):
     truth = solids()
-    assert_found(segment_volume((truth > 0) + noise(deviation), 150), truth, share)
+    assert_better_than_a_grid(
+        segment_volume((truth > 0) + noise(deviation), 150), truth, max_error_ratio
+    )
 
 
 @pytest.mark.parametrize("padding", [-1000, -3024])
-def test_soft_tissues_part_between_air_and_bone(padding):
+def test_soft_tissues_are_separated_between_air_and_bone(padding):
     truth = solids()
     scan = np.array([30, 70, 70, 1500])[truth] + noise(10)
     air = np.pad(scan, ((0, 0), (12, 12), (0, 0)), constant_values=-1000)
     air += noise(5, air.shape)
     whole = np.pad(air, ((0, 0), (0, 0), (8, 8)), constant_values=padding).astype(np.int16)
     tissue = segment_volume(whole, 250)[:, 12:-12, 8:-8]
-    assert_found(np.unique(tissue, return_inverse=True)[1].reshape(SHAPE), truth, 0.1)
+    assert_better_than_a_grid(np.unique(tissue, return_inverse=True)[1].reshape(SHAPE), truth, 0.1)
 
 
-def test_each_channel_is_heard_in_its_own_unit():
+def test_each_channel_counts_whatever_its_unit():
     truth = solids()
     bands = [((truth == n) + noise(0.1)) * unit for n, unit in ((1, 1e-3), (2, 1), (3, 4e4))]
-    assert_found(segment_volume(np.stack(bands), 150, channel_axis=0), truth, 0.05)
+    assert_better_than_a_grid(segment_volume(np.stack(bands), 150, channel_axis=0), truth, 0.05)
 
 
 def test_solids_are_found_inside_a_mask():
@@ -88,11 +92,11 @@ def test_thick_slices_give_cubes_in_space(axis):
 def test_solids_are_found_in_thick_slices():
     truth = solids((8, 112, 128), (5, 0.5, 0.5))
     labels = segment_volume((truth > 0) + noise(0.2, truth.shape), 150, spacing=(5, 0.5, 0.5))
-    assert_found(labels, truth, 0.1, (10, 1, 1))
+    assert_better_than_a_grid(labels, truth, 0.1, (10, 1, 1))
 
 
 def test_noise_does_not_make_borders_ragged():
-    boxes = grid.boxes(SHAPE, (4, 5, 6))
+    boxes = grid.box_labels(SHAPE, (4, 5, 6))
     assert surface(segment_volume(noise(1), 120)) < 1.8 * surface(boxes)
 
 
@@ -100,7 +104,7 @@ def test_compactness_and_sigma_shorten_the_borders():
     volume = phantoms.membranes(0, (40, 56, 64), (1.5, 1.5, 1.5))[0]
     surfaces = [surface(segment_volume(volume, 120, compactness=c)) for c in (0, 0.3, 0.6, 1)]
     assert surfaces == sorted(surfaces, reverse=True)
-    assert surfaces[-1] < 1.15 * surface(grid.boxes(SHAPE, (4, 5, 6)))
+    assert surfaces[-1] < 1.15 * surface(grid.box_labels(SHAPE, (4, 5, 6)))
     blurred = segment_volume(volume, 120, sigma=3)
     assert surface(blurred) < 0.9 * surface(segment_volume(volume, 120))
     assert np.array_equal(segment_volume(volume, 120, sigma=6, spacing=(2, 2, 2)), blurred)
@@ -108,10 +112,10 @@ def test_compactness_and_sigma_shorten_the_borders():
 
 
 @pytest.mark.parametrize(("make", "count"), [(phantoms.ct, 1000), (phantoms.nuclei, 500)])
-def test_phantoms(make, count):
+def test_phantoms_are_segmented_better_than_by_a_grid(make, count):
     volume, truth, _ = make(7)
     labels = segment_volume(volume, count)
-    assert_found(labels, truth, 0.6)
+    assert_better_than_a_grid(labels, truth, 0.6)
     assert np.bincount(labels.ravel()).max() < 5 * labels.size / count
 
 
@@ -124,9 +128,9 @@ def test_real_volumes_reach_the_asa_of_simpleitk(shared, name, count, peer):
         assert asa(labels, data["truth"]) >= peer
 
 
-def test_the_scan_of_the_manual():
+def test_the_scan_how_to_finds_the_organ():
     page = run_page("docs/how-to/scan.md")
-    assert_found(page["labels"], page["organ"].astype(int), 0.1, (4, 1, 1))
+    assert_better_than_a_grid(page["labels"], page["organ"].astype(int), 0.1, (4, 1, 1))
     assert np.array_equal(page["labels"] >= 0, page["scan"] > -500)
 
 

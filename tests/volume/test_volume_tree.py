@@ -1,4 +1,4 @@
-"""volume_tree."""
+"""The cuts and contours of volume_tree."""
 
 from itertools import pairwise
 
@@ -31,12 +31,12 @@ SIDES = st.sampled_from([1, 2, 5, 16, 23])
     start=st.integers(-1, 1),
 )
 def test_cuts_are_exact_connected_and_nested(shape, count, spacing, kept, has_edges, start):
-    volume, edges, ground = np.random.default_rng(count or 0).normal(size=(3, *shape))
-    ground = ndimage.gaussian_filter(ground, 2)
-    mask = ground <= np.quantile(ground, kept)
+    volume, edges, field = np.random.default_rng(count or 0).normal(size=(3, *shape))
+    field = ndimage.gaussian_filter(field, 2)
+    mask = field <= np.quantile(field, kept)
     options = {"spacing": spacing, "mask": mask, "edges": edges if has_edges else None}
     tree = volume_tree(volume, count, start_label=start, **options)
-    counts = [max(tree.n_segments // share, ndimage.label(mask)[1]) for share in (1, 3, 40)]
+    counts = [max(tree.n_segments // divisor, ndimage.label(mask)[1]) for divisor in (1, 3, 40)]
     cuts = [tree.labels(n) for n in counts]
     for labels, n in zip(cuts, counts, strict=True):
         assert_partition(labels, n, mask, start)
@@ -44,11 +44,14 @@ def test_cuts_are_exact_connected_and_nested(shape, count, spacing, kept, has_ed
         assert len(set(zip(fine.flat, coarse.flat, strict=True))) == len(np.unique(fine))
 
 
-SMALL_THINGS = pytest.mark.xfail(strict=True, reason="at 300, a cut lacks the last voxel moves")
+FAILS_ON_SMALL_OBJECTS = pytest.mark.xfail(
+    strict=True, reason="at 300, a cut lacks the last voxel moves"
+)
 
 
 @pytest.mark.parametrize(
-    "make", [phantoms.ct, phantoms.membranes, pytest.param(phantoms.nuclei, marks=SMALL_THINGS)]
+    "make",
+    [phantoms.ct, phantoms.membranes, pytest.param(phantoms.nuclei, marks=FAILS_ON_SMALL_OBJECTS)],
 )
 def test_a_cut_is_nearly_as_good_as_a_direct_run(make):
     volume, truth, spacing = make(41)
@@ -64,7 +67,7 @@ def test_a_map_of_edges_gives_the_cells_at_their_own_count():
     assert asa(tree.labels(len(np.unique(cells))), cells) > 0.95
 
 
-def test_it_is_the_tree_of_images():
+def test_a_volume_tree_behaves_like_the_tree_of_an_image():
     volume = np.random.default_rng(0).normal(size=(10, 20, 24))
     volume[6:] += 30
     tree = volume_tree(volume, 30)

@@ -1,4 +1,8 @@
-"""Which supervoxels touch, and over what area."""
+"""Finds which supervoxels touch, and the area of each border: the edges of the adjacency graph.
+
+Each row of labels is compared with the adjacent row along each axis, 64 cells at a time. A run of
+faces between the same two labels is added as a whole to a hash table with linear probing.
+"""
 
 from typing import Any
 
@@ -6,27 +10,27 @@ import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.runs import run_ends
-from seedscv._kernels.vectors import (
-    BITS,
-    equal_bits,
-    get,
-    highest_bit,
-    lowest_bit,
-)
-from seedscv._volume.kernels.cells import label_steps, row_start
+from seedscv._kernels.vectors import BITS, equal_bits, get, highest_bit, lowest_bit
+from seedscv._volume.kernels.cells import padded_row_start, padded_strides
 
-PAIR, AREA, STRENGTH = range(3)
-"""The columns of a table of borders: both labels in one number (0 is a free row), the area,
-and with a map of edges, the sum of its strength over that area."""
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-_MOST_PROBES = 64
+PAIR = 0
+"""The column of the hash table with the key, ``lower << 32 | higher``. It is 0 in an empty row."""
+AREA = 1
+"""The column with the area of the border."""
+STRENGTH = 2
+"""The column with the edge map summed over that area. It exists only if there is an edge map."""
+
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+"""2⁶⁴ divided by the golden ratio, for Fibonacci hashing."""
+_MAX_PROBES = 64
+"""After this many occupied rows in succession, the table counts as full."""
 
 
 @inlined
-def _add(table: Any, pair: int, area: int, strength: int) -> bool:
-    """Add to a border in a hash table whose length is a power of two. False if it is too full."""
-    slot = np.uint64(pair) * _MIXER >> np.uint64(32)
-    for probe in range(_MOST_PROBES):
+def _add_to_border(table: Any, pair: int, area: int, strength: int) -> bool:
+    """Add to the row of `pair`, or return False if the table is full. Its length is a power of 2."""
+    slot = np.uint64(pair) * _HASH_MULTIPLIER >> np.uint64(32)
+    for probe in range(_MAX_PROBES):
         entry = table[(slot + np.uint64(probe)) & np.uint64(len(table) - 1)]
         if entry[PAIR] == pair or entry[PAIR] == 0:
             entry[PAIR] = pair
@@ -38,40 +42,58 @@ def _add(table: Any, pair: int, area: int, strength: int) -> bool:
 
 
 @inlined
-def _strength(edges: Any, own: int, other: int, length: int) -> int:
-    """The sum over a stretch of faces, which ends at these cells, of the stronger side."""
+def _sum_edge_strength(edges: Any, last: int, last_neighbour: int, length: int) -> int:
+    """Sum the edge map over a run of faces, which ends between the cells at these flat indices.
+
+    Each face counts the stronger of its two cells. The sum is 0 if `edges` is empty.
+    """
     total = 0
     for back in range(length if len(edges) else 0):
-        total += max(get(edges, own - back), get(edges, other - back))
+        total += max(get(edges, last - back), get(edges, last_neighbour - back))
     return total
 
 
 @kernel
 def find_borders(
-    labels: Any, edges: Any, shape: Any, areas: Any, table: Any, first: int, end: int
+    labels: Any, edges: Any, shape: Any, face_areas: Any, table: Any, start: int, stop: int
 ) -> bool:
-    """Enter each cell's faces with the next cell along each axis. False if the table is full."""
+    """Add every face between two different non-zero labels to the hash table.
+
+    `labels` and `edges` are flat and padded. `face_areas` has the area of a face across each axis.
+    Returns False if the table is full, and the caller must then start again with a larger one.
+    """
     _, height, width = shape
-    steps = label_steps(shape)
-    for z in range(first, end):
+    strides = padded_strides(shape)
+    for z in range(start, stop):
         for y in range(height):
-            at = row_start(shape, z, y)
+            row = padded_row_start(shape, z, y)
             for axis in range(3):
-                beside, start = at + steps[axis], 0
+                face_area = face_areas[axis]
+                run_start = 0
                 for x in range(0, width, BITS):
-                    own, other = at + x, beside + x
-                    ends = run_ends(labels, own, width - x) | run_ends(labels, other, width - x)
-                    wanted = ends & ~np.int64(equal_bits(labels, own, other))
-                    while wanted:
-                        last = lowest_bit(wanted)
-                        wanted &= wanted - 1
-                        before = ends & ((1 << last) - 1)
-                        length = last - highest_bit(before) if before else x + last + 1 - start
-                        one, two = get(labels, own + last), get(labels, other + last)
-                        pair = min(one, two) << 32 | max(one, two)
-                        strength = _strength(edges, own + last, other + last, length) * areas[axis]
-                        if one and two and not _add(table, pair, length * areas[axis], strength):
+                    here = row + x
+                    ahead = here + strides[axis]
+                    # Bit i of `ends` is set if a run ends at x + i in either of the two rows.
+                    ends = run_ends(labels, here, width - x) | run_ends(labels, ahead, width - x)
+                    border_ends = ends & ~np.int64(equal_bits(labels, here, ahead))
+                    while border_ends:
+                        last = lowest_bit(border_ends)
+                        border_ends &= border_ends - 1
+                        earlier_ends = ends & ((1 << last) - 1)
+                        if earlier_ends:
+                            length = last - highest_bit(earlier_ends)
+                        else:
+                            length = x + last + 1 - run_start
+                        label = get(labels, here + last)
+                        neighbour = get(labels, ahead + last)
+                        if not (label and neighbour):
+                            continue
+                        pair = min(label, neighbour) << 32 | max(label, neighbour)
+                        edge_sum = _sum_edge_strength(edges, here + last, ahead + last, length)
+                        if not _add_to_border(
+                            table, pair, length * face_area, edge_sum * face_area
+                        ):
                             return False
                     if ends:
-                        start = x + highest_bit(ends) + 1
+                        run_start = x + highest_bit(ends) + 1
     return True

@@ -1,4 +1,9 @@
-"""Passes over all cells: between the levels, and adding up each supervoxel."""
+"""Simple passes over all cells: sums for each label, relabelling, and moving between levels.
+
+A cell is a voxel or a block of voxels. Unless a kernel says otherwise, `labels` is a flat array with
+one cell of padding around a volume of `shape` cells, and only planes `start` to `stop` are visited.
+Indices are cast to unsigned types so that numba omits its check for negative indices.
+"""
 
 from typing import Any
 
@@ -8,121 +13,143 @@ from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.runs import run_ends
 from seedscv._kernels.vectors import BITS, WIDTH, bits, load_cells, lowest_bit
 
-SIZE, PLACE, VALUES = 0, 1, 4
-"""The columns of a tally: the count of cells, the sums of z, y and x, and of each channel."""
+SIZE = 0
+"""The column of a table of region sums that counts the cells."""
+COORDINATES = 1
+"""The first of the three columns that sum z, y and x."""
+VALUES = 4
+"""The first of the columns that sum the channels."""
 
 
 @inlined
-def label_steps(shape: Any) -> Any:
-    """How far apart neighbours along each axis are in the framed labels."""
+def padded_strides(shape: Any) -> Any:
+    """Return the difference in flat index between neighbours along z, y and x in padded labels."""
     return (shape[1] + 2) * (shape[2] + 2), shape[2] + 2, 1
 
 
 @inlined
-def row_start(shape: Any, z: int, y: int) -> Any:
-    """Where a row begins in the framed labels."""
+def padded_row_start(shape: Any, z: int, y: int) -> Any:
+    """Return the flat index of the cell (z, y, 0) in padded labels."""
     return ((z + 1) * (shape[1] + 2) + y + 1) * (shape[2] + 2) + 1
 
 
 @kernel
-def tally(
-    values: Any, labels: Any, shape: Any, sums: Any, running: Any, first: int, end: int
+def sum_regions(
+    values: Any, labels: Any, shape: Any, sums: Any, prefix_sums: Any, start: int, stop: int
 ) -> None:
-    """Add the cells to their labels' sums, a run of equal labels at a time."""
+    """Add each cell's count, coordinates and values to its label's row of `sums`.
+
+    `values` is (channels, cells), without padding. A run of equal labels is added in one step, from
+    the prefix sums of its row. `prefix_sums` is zeroed scratch of shape (channels, width + 1).
+    """
     _, height, width = shape
-    for z in range(first, end):
+    for z in range(start, stop):
         for y in range(height):
-            at, cell = row_start(shape, z, y), (z * height + y) * width
+            label_row = padded_row_start(shape, z, y)
+            value_row = (z * height + y) * width
             for channel in range(len(values)):
-                line, totals, total = values[channel, cell : cell + width], running[channel, 1:], 0
+                row_values = values[channel, value_row : value_row + width]
+                row_sums = prefix_sums[channel, 1:]
+                total = 0
                 for x in range(width):
-                    total += line[x]
-                    totals[x] = total
-            start = 0
+                    total += row_values[x]
+                    row_sums[x] = total
+            run_start = 0
             for x in range(0, width, BITS):
-                ends = run_ends(labels, at + x, width - x)
+                ends = run_ends(labels, label_row + x, width - x)
                 while ends:
-                    stop = x + lowest_bit(ends) + 1
+                    run_stop = x + lowest_bit(ends) + 1
                     ends &= ends - 1
-                    entry, length = sums[np.uint32(labels[np.uint64(at + start)])], stop - start
+                    entry = sums[np.uint32(labels[np.uint64(label_row + run_start)])]
+                    length = run_stop - run_start
                     entry[SIZE] += length
-                    entry[PLACE] += length * z
-                    entry[PLACE + 1] += length * y
-                    entry[PLACE + 2] += length * (start + stop - 1) >> 1
+                    entry[COORDINATES] += length * z
+                    entry[COORDINATES + 1] += length * y
+                    entry[COORDINATES + 2] += length * (run_start + run_stop - 1) >> 1
                     for channel in range(len(values)):
                         entry[VALUES + channel] += (
-                            running[channel, np.uint64(stop)] - running[channel, np.uint64(start)]
+                            prefix_sums[channel, np.uint64(run_stop)]
+                            - prefix_sums[channel, np.uint64(run_start)]
                         )
-                    start = stop
+                    run_start = run_stop
 
 
 @kernel
-def find_solid(labels: Any, shape: Any, is_solid: Any, first: int, end: int) -> None:
-    """Mark each label that fills a block of 2×2×2 cells."""
+def mark_thick_labels(labels: Any, shape: Any, is_thick: Any, start: int, stop: int) -> None:
+    """Set ``is_thick[label]`` for each label that contains a cube of 2×2×2 cells."""
     _, height, width = shape
-    plane, row, _ = label_steps(shape)
-    for z in range(first, min(end, shape[0] - 1)):
+    plane_stride, row_stride, _ = padded_strides(shape)
+    for z in range(start, min(stop, shape[0] - 1)):
         for y in range(height - 1):
             for x in range(0, width, WIDTH):
-                at = row_start(shape, z, y) + x
-                own = load_cells(labels, at)
-                fills = own == load_cells(labels, at + 1)
-                for step in (row, plane, row + plane):
-                    fills = fills & (own == load_cells(labels, at + step))
-                    fills = fills & (own == load_cells(labels, at + step + 1))
-                found = bits(fills)
-                found &= ~(found << 1)  # the first of each run
+                index = padded_row_start(shape, z, y) + x
+                corner = load_cells(labels, index)
+                is_cube = corner == load_cells(labels, index + 1)
+                for step in (row_stride, plane_stride, row_stride + plane_stride):
+                    is_cube = is_cube & (corner == load_cells(labels, index + step))
+                    is_cube = is_cube & (corner == load_cells(labels, index + step + 1))
+                found = bits(is_cube)
+                found &= ~(found << 1)  # Adjacent cubes share a label, so keep only the first.
                 while found:
-                    is_solid[np.uint32(labels[np.uint64(at + lowest_bit(found))])] = True
+                    is_thick[np.uint32(labels[np.uint64(index + lowest_bit(found))])] = True
                     found &= found - 1
 
 
 @kernel
-def inherit(coarse: Any, shifts: Any, inside: Any, fine: Any, first: int, end: int) -> None:
-    """Give each cell the label of its block. All three arrays are 3-D, the labels with frames."""
+def upsample_labels(coarse: Any, shifts: Any, mask: Any, fine: Any, start: int, stop: int) -> None:
+    """Give each cell of `fine` the label of its block in `coarse`, or 0 outside the mask.
+
+    Both label maps are 3-D and padded. `mask` is 3-D without padding, or empty if there is none.
+    `shifts` is 1 for each axis along which a block spans two cells, and otherwise 0.
+    """
     width = fine.shape[2] - 2
-    for z in range(first, end):
+    for z in range(start, stop):
         for y in range(fine.shape[1] - 2):
             blocks = coarse[(z >> shifts[0]) + 1, (y >> shifts[1]) + 1, 1:]
             cells = fine[z + 1, y + 1, 1:]
             if shifts[2]:
                 for x in range((width + 1) // 2):
                     cells[2 * x] = cells[2 * x + 1] = blocks[x]
-                cells[width] = 0
+                cells[width] = 0  # With an odd width, the loop has written into the padding.
             else:
                 for x in range(width):
                     cells[x] = blocks[x]
-            if inside.size:
+            if mask.size:
                 for x in range(width):
-                    cells[x] *= inside[z, y, x]
+                    cells[x] *= mask[z, y, x]
 
 
 @kernel
-def rename(labels: Any, names: Any, renamed: Any, first: int, end: int) -> None:
-    """``renamed = names[labels]``, for 3-D arrays of any strides."""
-    for z in range(first, end):
+def relabel(labels: Any, new_labels: Any, out: Any, start: int, stop: int) -> None:
+    """Write ``new_labels[labels]`` to `out`. Both are 3-D without padding, and of any strides."""
+    for z in range(start, stop):
         for y in range(labels.shape[1]):
             for x in range(labels.shape[2]):
-                renamed[z, y, x] = names[np.uint32(labels[z, y, x])]
+                out[z, y, x] = new_labels[np.uint32(labels[z, y, x])]
 
 
 @kernel
-def shrink(
-    fine: Any, inside: Any, shifts: Any, coarse: Any, sums: Any, first: int, end: int
+def downsample_values(
+    fine: Any, mask: Any, shifts: Any, coarse: Any, scratch: Any, start: int, stop: int
 ) -> None:
-    """Average one channel over the cells of each block that are inside."""
+    """Set each block of `coarse` to the rounded mean of its cells in `fine` that are in the mask.
+
+    Both hold one channel, and are 3-D without padding. `mask` is empty if there is none. `shifts`
+    is 1 for each axis that is halved. `scratch` is (2, width + 1). The planes are those of `coarse`.
+    """
     depth, height, width = fine.shape
-    totals, counts = sums[0], sums[1]
-    for z in range(first, end):
+    totals = scratch[0]
+    counts = scratch[1]
+    for z in range(start, stop):
         for y in range(coarse.shape[1]):
             for x in range(width + 1):
                 totals[x] = counts[x] = 0
-            for plane in range(z << shifts[0], min((z + 1) << shifts[0], depth)):
-                for row in range(y << shifts[1], min((y + 1) << shifts[1], height)):
-                    line = fine[plane, row]
+            for fine_z in range(z << shifts[0], min((z + 1) << shifts[0], depth)):
+                for fine_y in range(y << shifts[1], min((y + 1) << shifts[1], height)):
+                    row_values = fine[fine_z, fine_y]
                     for x in range(width):
-                        weight = inside[plane, row, x] if inside.size else True
-                        totals[x] += line[x] * weight
+                        weight = mask[fine_z, fine_y, x] if mask.size else True
+                        totals[x] += row_values[x] * weight
                         counts[x] += weight
             means = coarse[z, y]
             if shifts[2]:

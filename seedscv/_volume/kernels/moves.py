@@ -1,4 +1,16 @@
-"""The climb: cells on a border move to the neighbouring supervoxel that suits them best."""
+"""One sweep of boundary moves: each cell joins the adjacent supervoxel with the lowest energy.
+
+A cell is a voxel or a block of voxels. Its energy in a supervoxel is the squared difference from the
+supervoxel's mean value, plus the weighted squared distance from its centroid, plus a cost for each
+face shared with a different label (a Potts term). Means and centroids stay fixed during a sweep.
+
+A move is refused unless the cell's neighbours with its old label stay 6-connected within the 3×3×3
+cells around it. This local test guarantees that no supervoxel splits or vanishes.
+
+The code uses SIMD. Most variables are vectors with one lane for each of `WIDTH` consecutive cells of
+a row, and ``bits(condition)`` is non-zero if the condition holds in any lane. `labels` is flat, with
+one cell of padding around the volume. Label 0 marks the padding and the cells outside the mask.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,119 +28,144 @@ from seedscv._kernels.vectors import (
     store,
     where,
 )
-from seedscv._volume.kernels.cells import label_steps, row_start
+from seedscv._volume.kernels.cells import padded_row_start, padded_strides
 
-CENTRE_BITS = 10
-"""A centre is three coordinates of this many bits in one word. They wrap around."""
+CENTROID_BITS = 10
+"""A centroid is packed into one int32 as z, y and x, each modulo 2 to the power of this."""
+_ABOVE_ALL_LABELS = 2**31 - 1
 
-# A 3×3×3 neighbourhood as 27 bits: bit 9z + 3y + x.
-_LEFT, _CENTRE, _RIGHT = 1 << 12, 1 << 13, 1 << 14
-_FACES = sum(1 << (13 + step) for step in (-9, -3, -1, 1, 3, 9))
-_NOT_FIRST_COLUMN, _NOT_LAST_COLUMN = 0o666_666_666, 0o333_333_333
-_NOT_FIRST_ROW, _NOT_LAST_ROW = 0o770_770_770, 0o077_077_077
+# A 3×3×3 neighbourhood is a set of 27 bits, in which the cell (z, y, x) is bit 9z + 3y + x.
+_LEFT = 1 << 12
+_CENTRE = 1 << 13
+_RIGHT = 1 << 14
+_FACE_NEIGHBOURS = sum(1 << (13 + step) for step in (-9, -3, -1, 1, 3, 9))
+# One octal digit is one row. These masks remove the bits that a shift carries over an edge.
+_NOT_FIRST_COLUMN = 0o666_666_666
+_NOT_LAST_COLUMN = 0o333_333_333
+_NOT_FIRST_ROW = 0o770_770_770
+_NOT_LAST_ROW = 0o077_077_077
 
 
-class Energy(NamedTuple):
-    """What a cell pays to be in a supervoxel. It stays fixed during a sweep."""
+class SweepEnergy(NamedTuple):
+    """The tables and weights that define the energy during one sweep."""
 
     means: NDArray[np.float32]
-    """(channels, labels)."""
-    centres: NDArray[np.int32]
-    strides: tuple[int, int, int]
-    """How far a cell is from the next along each axis, where a centre wraps around at 2³²."""
-    pulls: tuple[np.float32, np.float32, np.float32]
-    """The cost of a squared distance from the centre, along each axis."""
-    bonds: tuple[np.float32, np.float32, np.float32]
-    """The cost of a face with another supervoxel, along each axis."""
+    """The mean value of each supervoxel, (channels, labels)."""
+    centroids: NDArray[np.int32]
+    """The packed centroid of each supervoxel."""
+    cell_steps: tuple[int, int, int]
+    """The side of a cell along each axis, in fixed-point units in which centroids wrap at 2³²."""
+    distance_costs: tuple[np.float32, np.float32, np.float32]
+    """The cost of a squared fixed-point unit of distance from the centroid, along each axis."""
+    face_costs: tuple[np.float32, np.float32, np.float32]
+    """The cost of a face shared with a different label, across each axis."""
 
 
 @inlined
-def stays_connected(same: Any) -> Any:
-    """Whether the centre has face neighbours among these 27 bits, which meet without it."""
-    same = same & ~_CENTRE
-    faces = same & _FACES
-    reached, before = faces & (faces * -1), faces * 0
-    while bits((reached != before) & (reached & faces != faces)):
-        before = reached
-        along = (reached << 1) & _NOT_FIRST_COLUMN | (reached >> 1) & _NOT_LAST_COLUMN
-        reached = reached | along & same
-        across = (reached << 3) & _NOT_FIRST_ROW | (reached >> 3) & _NOT_LAST_ROW
-        reached = reached | across & same
-        reached = reached | (reached << 9 | reached >> 9) & same
+def stays_connected(same_label: Any) -> Any:
+    """Return whether the centre of a neighbourhood can leave its supervoxel.
+
+    `same_label` has a bit for each of the 27 cells that has the centre's label. The centre can leave
+    if it has such a face neighbour, and a flood fill from one of them reaches all the others.
+    """
+    same_label = same_label & ~_CENTRE
+    faces = same_label & _FACE_NEIGHBOURS
+    reached = faces & (faces * -1)  # Start from the lowest set bit.
+    previous = faces * 0
+    while bits((reached != previous) & (reached & faces != faces)):
+        previous = reached
+        along_x = (reached << 1) & _NOT_FIRST_COLUMN | (reached >> 1) & _NOT_LAST_COLUMN
+        reached = reached | along_x & same_label
+        along_y = (reached << 3) & _NOT_FIRST_ROW | (reached >> 3) & _NOT_LAST_ROW
+        reached = reached | along_y & same_label
+        along_z = reached << 9 | reached >> 9
+        reached = reached | along_z & same_label
     return (reached & faces == faces) & (faces != 0)
 
 
 @inlined
-def _move(labels: Any, steps: Any, at: int, own: Any, target: Any) -> None:
-    """Relabel cells, unless that would split a supervoxel, end it, or start a new piece.
+def _apply_moves(labels: Any, strides: Any, index: int, current: Any, target: Any) -> None:
+    """Change the cells from `index` on from their `current` labels to `target`, where that is safe.
 
-    Lanes past the row's end are stored unchanged. They lie within the plane and its frame wherever
-    a volume is large enough for threads.
+    A cell must touch its target, and its old supervoxel must stay connected. Lanes past the end of
+    the row are stored unchanged. In any volume that is large enough for threads, those lanes lie
+    within the same padded plane, so no other thread writes them.
     """
-    same = own * 0
-    plane, row, _ = steps
+    plane_stride, row_stride, _ = strides
+    same_label = current * 0
     for z in range(3):
         for y in range(3):
-            first, bit = at + (z - 1) * plane + (y - 1) * row - 1, 1 << (9 * z + 3 * y)
+            row_index = index + (z - 1) * plane_stride + (y - 1) * row_stride - 1
+            row_bit = 1 << (9 * z + 3 * y)
             for x in range(3):
-                same = where(load_cells(labels, first + x) == own, same | bit << x, same)
-    touches = (load_cells(labels, at - plane) == target) | (
-        load_cells(labels, at + plane) == target
+                matches = load_cells(labels, row_index + x) == current
+                same_label = where(matches, same_label | row_bit << x, same_label)
+    touches_target = (
+        (load_cells(labels, index - plane_stride) == target)
+        | (load_cells(labels, index + plane_stride) == target)
+        | (load_cells(labels, index - row_stride) == target)
+        | (load_cells(labels, index + row_stride) == target)
     )
-    touches = (
-        touches
-        | (load_cells(labels, at - row) == target)
-        | (load_cells(labels, at + row) == target)
-    )
-    now = own
-    for turn in range(2):  # neighbours in the row must not move at once
-        left, right = load_cells(labels, at - 1), load_cells(labels, at + 1)
-        same = where(left == own, same | _LEFT, same & ~_LEFT)
-        same = where(right == own, same | _RIGHT, same & ~_RIGHT)
-        wants = (counting() & 1 == turn) & (target != own)
-        wants = wants & (touches | (left == target) | (right == target))
-        now = where(stays_connected(where(wants, same, 0)), target, now)
-        store(labels, at, now)
+    updated = current
+    # Two adjacent cells must not move at once, so the even lanes go first and then the odd ones.
+    for parity in range(2):
+        left = load_cells(labels, index - 1)
+        right = load_cells(labels, index + 1)
+        same_label = where(left == current, same_label | _LEFT, same_label & ~_LEFT)
+        same_label = where(right == current, same_label | _RIGHT, same_label & ~_RIGHT)
+        may_move = (counting() & 1 == parity) & (target != current)
+        may_move = may_move & (touches_target | (left == target) | (right == target))
+        updated = where(stays_connected(where(may_move, same_label, 0)), target, updated)
+        store(labels, index, updated)
 
 
 @inlined
-def _cost(energy: Energy, values: Any, cell: int, place: Any, faces: Any, label: Any) -> Any:
-    """What each cell would pay under a label: for its place, its values and its border."""
-    centre = look_up(energy.centres, label)
-    z = floats((centre << (32 - 3 * CENTRE_BITS)) - place[0])
-    y = floats((centre << (32 - 2 * CENTRE_BITS)) - place[1])
-    x = floats((centre << (32 - CENTRE_BITS)) - place[2])
-    cost = z * z * energy.pulls[0] + y * y * energy.pulls[1] + x * x * energy.pulls[2]
+def _cell_energy(
+    energy: SweepEnergy, values: Any, value_index: int, position: Any, neighbours: Any, label: Any
+) -> Any:
+    """Return the energy that each cell would have with this label."""
+    # Each coordinate is shifted to the top of the int32, so that the subtraction wraps correctly.
+    centroid = look_up(energy.centroids, label)
+    dz = floats((centroid << (32 - 3 * CENTROID_BITS)) - position[0])
+    dy = floats((centroid << (32 - 2 * CENTROID_BITS)) - position[1])
+    dx = floats((centroid << (32 - CENTROID_BITS)) - position[2])
+    costs = energy.distance_costs
+    total = dz * dz * costs[0] + dy * dy * costs[1] + dx * dx * costs[2]
     for channel in range(len(values)):
-        gap = floats(load_cells(values[channel], cell)) - look_up(energy.means[channel], label)
-        cost = cost + gap * gap
+        value = floats(load_cells(values[channel], value_index))
+        difference = value - look_up(energy.means[channel], label)
+        total = total + difference * difference
     for face in range(6):
-        cost = where(faces[face] != label, cost + energy.bonds[face // 2], cost)
-    return cost
+        total = where(neighbours[face] != label, total + energy.face_costs[face // 2], total)
+    return total
 
 
 @inlined
-def _faces(labels: Any, steps: Any, at: int) -> Any:
-    """The labels of each cell's six neighbours."""
-    plane, row, _ = steps
+def _neighbour_labels(labels: Any, strides: Any, index: int) -> Any:
+    """Return the labels of each cell's six face neighbours: two along z, then y, then x."""
+    plane_stride, row_stride, _ = strides
     return (
-        load_cells(labels, at - plane),
-        load_cells(labels, at + plane),
-        load_cells(labels, at - row),
-        load_cells(labels, at + row),
-        load_cells(labels, at - 1),
-        load_cells(labels, at + 1),
+        load_cells(labels, index - plane_stride),
+        load_cells(labels, index + plane_stride),
+        load_cells(labels, index - row_stride),
+        load_cells(labels, index + row_stride),
+        load_cells(labels, index - 1),
+        load_cells(labels, index + 1),
     )
 
 
 @inlined
-def _next_rival(faces: Any, own: Any, below: Any) -> Any:
-    """The highest label under `below` among each cell's neighbours but its own, or else 0."""
-    rival = own * 0
+def _next_candidate(neighbours: Any, current: Any, limit: Any) -> Any:
+    """Return each cell's highest neighbouring label below `limit`, other than its own, or 0.
+
+    Passing the result back as `limit` visits each distinct neighbouring label once.
+    """
+    candidate = current * 0
     for face in range(6):
-        label = faces[face]
-        rival = where((label != own) & (label < below) & (label > rival), label, rival)
-    return rival
+        label = neighbours[face]
+        is_next = (label != current) & (label < limit) & (label > candidate)
+        candidate = where(is_next, label, candidate)
+    return candidate
 
 
 @kernel
@@ -136,35 +173,47 @@ def sweep(
     values: Any,
     labels: Any,
     shape: Any,
-    energy: Energy,
+    energy: SweepEnergy,
     parity: int,
     backwards: bool,
-    first: int,
-    end: int,
+    start: int,
+    stop: int,
 ) -> None:
-    """Offer a move to each cell of every other plane. Those planes do not see each other."""
+    """Sweep the planes ``2 * i + parity`` for i from `start` to `stop`, changing `labels` in place.
+
+    No two of these planes are adjacent, so threads can sweep them in any order. `values` is
+    (channels, cells), without padding. `backwards` reverses the order of the rows.
+    """
     _, height, width = shape
-    steps = label_steps(shape)
-    for z in range(2 * first + parity, 2 * end + parity, 2):
-        for turn in range(height):
-            y = height - 1 - turn if backwards else turn
+    strides = padded_strides(shape)
+    steps = energy.cell_steps
+    for z in range(2 * start + parity, 2 * stop + parity, 2):
+        for row in range(height):
+            y = height - 1 - row if backwards else row
             for x in range(0, width, WIDTH):
-                cell, at = (z * height + y) * width + x, row_start(shape, z, y) + x
-                columns, own, faces = (
-                    counting() + x,
-                    load_cells(labels, at),
-                    _faces(labels, steps, at),
-                )
-                above_all = where((own != 0) & (columns < width), own * 0 + (2**31 - 1), 0)
-                rival = _next_rival(faces, own, above_all)
-                if not bits(rival != 0):
+                value_index = (z * height + y) * width + x
+                index = padded_row_start(shape, z, y) + x
+                columns = counting() + x
+                current = load_cells(labels, index)
+                neighbours = _neighbour_labels(labels, strides, index)
+
+                # A limit of 0 leaves no candidate for cells outside the mask or past the row's end.
+                is_inside = (current != 0) & (columns < width)
+                limit = where(is_inside, current * 0 + _ABOVE_ALL_LABELS, 0)
+                candidate = _next_candidate(neighbours, current, limit)
+                if not bits(candidate != 0):
                     continue
-                place = z * energy.strides[0], y * energy.strides[1], columns * energy.strides[2]
-                best, least = own, _cost(energy, values, cell, place, faces, own)
-                while bits(rival != 0):
-                    cost = _cost(energy, values, cell, place, faces, rival)
-                    better = (cost < least) & (rival != 0)
-                    best, least = where(better, rival, best), where(better, cost, least)
-                    rival = _next_rival(faces, own, rival)
-                if bits(best != own):
-                    _move(labels, steps, at, own, best)
+
+                position = z * steps[0], y * steps[1], columns * steps[2]
+                best = current
+                lowest = _cell_energy(energy, values, value_index, position, neighbours, current)
+                while bits(candidate != 0):
+                    cost = _cell_energy(
+                        energy, values, value_index, position, neighbours, candidate
+                    )
+                    is_better = (cost < lowest) & (candidate != 0)
+                    best = where(is_better, candidate, best)
+                    lowest = where(is_better, cost, lowest)
+                    candidate = _next_candidate(neighbours, current, candidate)
+                if bits(best != current):
+                    _apply_moves(labels, strides, index, current, best)

@@ -1,4 +1,8 @@
-"""Between a box of labels, of any strides, and its runs. Neither has a branch for each run."""
+"""Run-length encoding and decoding of a 3-D label map, with which tiled volumes save memory.
+
+A run is a sequence of equal labels within one row. The label map may have any strides. The loops
+over voxels have no branch at the end of a run, because a processor could not predict it.
+"""
 
 from typing import Any
 
@@ -7,42 +11,53 @@ import numpy as np
 from seedscv._kernels.jit import kernel
 from seedscv._kernels.vectors import get, put
 
-_at = np.uint64
-"""An index of this type spares numba its test for counting from the end."""
+_unsigned = np.uint64
+"""With an index of this type, numba omits its check for negative indices."""
 
 
 @kernel
-def pack(labels: Any, values: Any, lengths: Any, starts: Any) -> int:
-    """Write the label and the length of each run, and return how many there are."""
+def encode_runs(labels: Any, run_labels: Any, run_lengths: Any, starts: Any) -> int:
+    """Write the label and the length of each run, and return the number of runs.
+
+    `starts` is scratch with one more element than a row. Its first element must be 0.
+    """
     depth, height, width = labels.shape
-    runs = 0
+    total_runs = 0
     for z in range(depth):
         for y in range(height):
-            row, found = labels[z, y], 1
+            row = labels[z, y]
+            row_runs = 1
             for x in range(1, width):
-                put(starts, found, x)
-                found += row[_at(x)] != row[_at(x - 1)]
-            put(starts, found, width)
-            for run in range(found):
-                put(values, runs + run, row[_at(get(starts, run))])
-                put(lengths, runs + run, get(starts, run + 1) - get(starts, run))
-            runs += found
-    return runs
+                put(starts, row_runs, x)  # This is overwritten unless a run starts at x.
+                row_runs += row[_unsigned(x)] != row[_unsigned(x - 1)]
+            put(starts, row_runs, width)
+            for run in range(row_runs):
+                put(run_labels, total_runs + run, row[_unsigned(get(starts, run))])
+                put(run_lengths, total_runs + run, get(starts, run + 1) - get(starts, run))
+            total_runs += row_runs
+    return total_runs
 
 
 @kernel
-def unpack(values: Any, lengths: Any, labels: Any, is_start: Any) -> None:
-    """Paint the runs. `is_start` is a row of zeros."""
+def decode_runs(run_labels: Any, run_lengths: Any, labels: Any, is_start: Any) -> None:
+    """Fill `labels` from its runs. `is_start` is zeroed scratch with the length of a row."""
     depth, height, width = labels.shape
-    last = -1
+    current_run = -1
     for z in range(depth):
         for y in range(height):
-            row, run, x = labels[z, y], last, 0
+            # First flag the start of each run in this row, and then count the flags along it.
+            run = current_run
+            x = 0
             while x < width:
                 put(is_start, x, 1)
                 run += 1
-                x += lengths[_at(run)]
+                x += run_lengths[_unsigned(run)]
+            row = labels[z, y]
             for x in range(width):
-                last += get(is_start, x)
+                current_run += get(is_start, x)
                 put(is_start, x, 0)
-                row[_at(x)] = values[_at(last)]
+                row[_unsigned(x)] = run_labels[_unsigned(current_run)]
+
+
+pack = encode_runs  # TEMPORARY ALIAS
+unpack = decode_runs  # TEMPORARY ALIAS
