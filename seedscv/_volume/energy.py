@@ -103,7 +103,8 @@ class EnergyWeights:
         z, y, x = np.rint(centroids / centroid_step).astype(np.int32).T & (2**CENTROID_BITS - 1)
         packed_centroids = (z << CENTROID_BITS | y) << CENTROID_BITS | x
 
-        # The kernel shifts each coordinate to the top of a 32-bit integer, which makes this its unit.
+        # The kernel shifts each coordinate to the top of a 32-bit integer, which makes this its
+        # unit.
         fixed_point_unit = centroid_step / 2 ** (32 - CENTROID_BITS)
         distance_costs = (self.spatial_weight * fixed_point_unit * self.distance_scale(sides)) ** 2
 

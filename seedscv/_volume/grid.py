@@ -58,8 +58,9 @@ def triple(numbers: NDArray[np.generic] | tuple[int, ...]) -> Triple:
 def kernel_axis_order(shape: tuple[int, ...], spacing: Floats) -> list[int]:
     """Return the permutation of the axes in which the kernels run fastest.
 
-    A long, finely sampled axis goes last, because SIMD vectors lie along it. The longer of the other
-    two goes first, because threads share the planes. Long axes keep their order where they can.
+    A long, finely sampled axis goes last, because SIMD vectors lie along it. The longer of the
+    other two goes first, because threads share the planes. Long axes keep their order where they
+    can.
     """
     lengths = np.minimum(shape, _EFFICIENT_ROW_LENGTH)
     finest = spacing[lengths == lengths.max()].min()

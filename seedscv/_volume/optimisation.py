@@ -148,7 +148,8 @@ def _build_pyramid(
     """Build the pyramid, and label its top level with a grid of at least `count` boxes.
 
     Returns the partitions from the finest to the coarsest, and the sides of a box in voxels. If the
-    smallest blocks have at most `max_deferring_block` voxels, those that the mask cuts are left out.
+    smallest blocks have at most `max_deferring_block` voxels, those that the mask cuts are left
+    out.
     """
     shape = voxels.level.shape
     while True:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._core.workspace import Workspace
 from seedscv._kernels.runs import find_components, relabel_components
-from seedscv._kernels.vectors import BITS, WIDTH
+from seedscv._kernels.vectors import CELL_LANES, MASK_BITS
 from seedscv._merging.ridges import ridge_level
 from seedscv._prepare.islands import find_islands
 from seedscv._volume.grid import Triple, VolumeLevel
@@ -75,11 +75,11 @@ class VolumePartition:
         self.count = 0
 
         # Both flat arrays end in spare elements, which a SIMD load at the last cell may read.
-        self._flat_values = np.zeros((channels, math.prod(level.shape) + WIDTH), np.uint8)
-        self.values = self._flat_values[:, :-WIDTH].reshape(channels, *level.shape)
+        self._flat_values = np.zeros((channels, math.prod(level.shape) + CELL_LANES), np.uint8)
+        self.values = self._flat_values[:, :-CELL_LANES].reshape(channels, *level.shape)
         padded_shape = tuple(side + 2 for side in level.shape)
-        self._flat_labels = np.zeros(math.prod(padded_shape) + BITS, np.int32)
-        self._padded_labels = self._flat_labels[:-BITS].reshape(padded_shape)
+        self._flat_labels = np.zeros(math.prod(padded_shape) + MASK_BITS, np.int32)
+        self._padded_labels = self._flat_labels[:-MASK_BITS].reshape(padded_shape)
         self.labels = self._padded_labels[1:-1, 1:-1, 1:-1]
 
         self._flat_edges = np.zeros(0, np.uint8)
@@ -176,10 +176,10 @@ class VolumePartition:
 
     def split_components(self) -> None:
         """Give each 6-connected component of each positive label a label of its own."""
-        run_bounds, run_components, old_labels, _ = find_components(self._padded_labels, lowest=1)
+        run_bounds, component_of_run, old_labels, _ = find_components(self._padded_labels, lowest=1)
         self.count = len(old_labels)
         new_labels = np.arange(1, self.count + 1)
-        relabel_components(self._flat_labels, run_bounds, run_components, old_labels, new_labels)
+        relabel_components(self._flat_labels, run_bounds, component_of_run, old_labels, new_labels)
 
     def split_along_ridges(self, spacing: Floats, min_count: int) -> None:
         """Split the supervoxels along the ridges of the edge map, by a marker-based watershed.

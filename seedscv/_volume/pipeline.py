@@ -25,6 +25,7 @@ from seedscv._core.checks import (
 )
 from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
+from seedscv._kernels.availability import why_kernels_cannot_run
 from seedscv._merging.min_size import check_min_size_fits
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.edges import edge_bytes, edge_range
@@ -60,13 +61,17 @@ class VolumeInputs(NamedTuple):
         """Return views of the same box of all three arrays."""
         return VolumeInputs._make(None if array is None else array[box] for array in self)
 
-    within = crop  # TEMPORARY ALIAS
+    def within(self, box: tuple[slice, ...]) -> "VolumeInputs":  # TEMPORARY ALIAS
+        """Alias of `crop`."""
+        return self.crop(box)
 
 
 def require_numba(function: str = "segment_volume") -> None:
-    """Raise an ImportError that names `function` if numba is missing or its compiler is off."""
-    if require("numba", "fast", function).config.DISABLE_JIT:
-        raise ImportError(f"{function} needs numba's compiler: unset NUMBA_DISABLE_JIT")
+    """Raise an ImportError that names `function` if numba is missing or cannot compile."""
+    require("numba", "fast", function)
+    reason = why_kernels_cannot_run()
+    if reason is not None:
+        raise ImportError(f"{function} needs compiled code, but {reason}.")
 
 
 def _as_volume(volume: Any, channel_axis: int | None) -> NDArray[Any]:
@@ -200,8 +205,13 @@ class OptimisedVolume(NamedTuple):
         labels += OUTSIDE
         return labels.transpose(np.argsort(self.axis_order))
 
-    write = write_labels  # TEMPORARY ALIAS
-    taken = take_labels  # TEMPORARY ALIAS
+    def write(self, out: Labels) -> None:  # TEMPORARY ALIAS
+        """Alias of `write_labels`."""
+        self.write_labels(out)
+
+    def taken(self) -> Labels:  # TEMPORARY ALIAS
+        """Alias of `take_labels`."""
+        return self.take_labels()
 
     @property
     def board(self) -> "VolumePartition":  # TEMPORARY ALIAS

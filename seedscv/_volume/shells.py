@@ -128,7 +128,7 @@ def _neighbourhood_range(
     def include(
         target: tuple[slice, ...], source: tuple[slice, ...], source_plane: Bytes, source_z: int
     ) -> None:
-        is_inside = True if mask is None else mask[min(max(source_z, 0), len(mask) - 1), *source]
+        is_inside = True if mask is None else mask[min(max(source_z, 0), len(mask) - 1)][source]
         neighbours = source_plane[:, *source]
         np.minimum(low[:, *target], neighbours, out=low[:, *target], where=is_inside)
         np.maximum(high[:, *target], neighbours, out=high[:, *target], where=is_inside)

@@ -6,6 +6,7 @@ import pytest
 from partitions import needs_numba
 from processes import run_python
 from seedscv import segment_volume
+from seedscv._kernels.availability import why_kernels_cannot_run
 
 VOLUME = np.zeros((4, 5, 6))
 
@@ -80,5 +81,7 @@ def test_an_image_loads_no_kernel_for_volumes():
 @needs_numba
 def test_numba_without_its_compiler_is_named(monkeypatch):
     monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    uncached = why_kernels_cannot_run.__wrapped__
+    monkeypatch.setattr("seedscv._volume.pipeline.why_kernels_cannot_run", uncached)
     with pytest.raises(ImportError, match="NUMBA_DISABLE_JIT"):
         segment_volume(VOLUME)

@@ -21,7 +21,7 @@ SHAPES = [(5, 7, 1), (3, 4, 15), (4, 3, 16), (6, 5, 17), (1, 9, 50), (2, 3, 64),
 
 @numba.njit
 def centre_can_leave(same):
-    return vectors.bits(stays_connected(vectors.counting() * 0 + same)) != 0
+    return vectors.to_bitmask(stays_connected(vectors.lane_indices() * 0 + same)) != 0
 
 
 def as_bits(cube):

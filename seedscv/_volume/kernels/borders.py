@@ -10,7 +10,7 @@ import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.runs import run_ends
-from seedscv._kernels.vectors import BITS, equal_bits, get, highest_bit, lowest_bit
+from seedscv._kernels.vectors import MASK_BITS, equality_mask, get, highest_set_bit, lowest_set_bit
 from seedscv._volume.kernels.cells import padded_row_start, padded_strides
 
 PAIR = 0
@@ -28,7 +28,7 @@ _MAX_PROBES = 64
 
 @inlined
 def _add_to_border(table: Any, pair: int, area: int, strength: int) -> bool:
-    """Add to the row of `pair`, or return False if the table is full. Its length is a power of 2."""
+    """Add to the row of `pair` in a table of 2ⁿ rows, or return False if the table is full."""
     slot = np.uint64(pair) * _HASH_MULTIPLIER >> np.uint64(32)
     for probe in range(_MAX_PROBES):
         entry = table[(slot + np.uint64(probe)) & np.uint64(len(table) - 1)]
@@ -70,18 +70,18 @@ def find_borders(
             for axis in range(3):
                 face_area = face_areas[axis]
                 run_start = 0
-                for x in range(0, width, BITS):
+                for x in range(0, width, MASK_BITS):
                     here = row + x
                     ahead = here + strides[axis]
                     # Bit i of `ends` is set if a run ends at x + i in either of the two rows.
                     ends = run_ends(labels, here, width - x) | run_ends(labels, ahead, width - x)
-                    border_ends = ends & ~np.int64(equal_bits(labels, here, ahead))
+                    border_ends = ends & ~np.int64(equality_mask(labels, here, ahead))
                     while border_ends:
-                        last = lowest_bit(border_ends)
+                        last = lowest_set_bit(border_ends)
                         border_ends &= border_ends - 1
                         earlier_ends = ends & ((1 << last) - 1)
                         if earlier_ends:
-                            length = last - highest_bit(earlier_ends)
+                            length = last - highest_set_bit(earlier_ends)
                         else:
                             length = x + last + 1 - run_start
                         label = get(labels, here + last)
@@ -95,5 +95,5 @@ def find_borders(
                         ):
                             return False
                     if ends:
-                        run_start = x + highest_bit(ends) + 1
+                        run_start = x + highest_set_bit(ends) + 1
     return True

@@ -1,8 +1,8 @@
 """Simple passes over all cells: sums for each label, relabelling, and moving between levels.
 
-A cell is a voxel or a block of voxels. Unless a kernel says otherwise, `labels` is a flat array with
-one cell of padding around a volume of `shape` cells, and only planes `start` to `stop` are visited.
-Indices are cast to unsigned types so that numba omits its check for negative indices.
+A cell is a voxel or a block of voxels. Unless a kernel says otherwise, `labels` is a flat array
+with one cell of padding around a volume of `shape` cells, and only planes `start` to `stop` are
+visited. Indices are cast to unsigned types so that numba omits its check for negative indices.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.runs import run_ends
-from seedscv._kernels.vectors import BITS, WIDTH, bits, load_cells, lowest_bit
+from seedscv._kernels.vectors import CELL_LANES, MASK_BITS, load_ints, lowest_set_bit, to_bitmask
 
 SIZE = 0
 """The column of a table of region sums that counts the cells."""
@@ -55,10 +55,10 @@ def sum_regions(
                     total += row_values[x]
                     row_sums[x] = total
             run_start = 0
-            for x in range(0, width, BITS):
+            for x in range(0, width, MASK_BITS):
                 ends = run_ends(labels, label_row + x, width - x)
                 while ends:
-                    run_stop = x + lowest_bit(ends) + 1
+                    run_stop = x + lowest_set_bit(ends) + 1
                     ends &= ends - 1
                     entry = sums[np.uint32(labels[np.uint64(label_row + run_start)])]
                     length = run_stop - run_start
@@ -81,17 +81,17 @@ def mark_thick_labels(labels: Any, shape: Any, is_thick: Any, start: int, stop: 
     plane_stride, row_stride, _ = padded_strides(shape)
     for z in range(start, min(stop, shape[0] - 1)):
         for y in range(height - 1):
-            for x in range(0, width, WIDTH):
+            for x in range(0, width, CELL_LANES):
                 index = padded_row_start(shape, z, y) + x
-                corner = load_cells(labels, index)
-                is_cube = corner == load_cells(labels, index + 1)
+                corner = load_ints(labels, index)
+                is_cube = corner == load_ints(labels, index + 1)
                 for step in (row_stride, plane_stride, row_stride + plane_stride):
-                    is_cube = is_cube & (corner == load_cells(labels, index + step))
-                    is_cube = is_cube & (corner == load_cells(labels, index + step + 1))
-                found = bits(is_cube)
+                    is_cube = is_cube & (corner == load_ints(labels, index + step))
+                    is_cube = is_cube & (corner == load_ints(labels, index + step + 1))
+                found = to_bitmask(is_cube)
                 found &= ~(found << 1)  # Adjacent cubes share a label, so keep only the first.
                 while found:
-                    is_thick[np.uint32(labels[np.uint64(index + lowest_bit(found))])] = True
+                    is_thick[np.uint32(labels[np.uint64(index + lowest_set_bit(found))])] = True
                     found &= found - 1
 
 
@@ -135,7 +135,8 @@ def downsample_values(
     """Set each block of `coarse` to the rounded mean of its cells in `fine` that are in the mask.
 
     Both hold one channel, and are 3-D without padding. `mask` is empty if there is none. `shifts`
-    is 1 for each axis that is halved. `scratch` is (2, width + 1). The planes are those of `coarse`.
+    is 1 for each axis that is halved. `scratch` is (2, width + 1). The planes are those of
+    `coarse`.
     """
     depth, height, width = fine.shape
     totals = scratch[0]

@@ -1,15 +1,17 @@
 """One sweep of boundary moves: each cell joins the adjacent supervoxel with the lowest energy.
 
-A cell is a voxel or a block of voxels. Its energy in a supervoxel is the squared difference from the
-supervoxel's mean value, plus the weighted squared distance from its centroid, plus a cost for each
-face shared with a different label (a Potts term). Means and centroids stay fixed during a sweep.
+A cell is a voxel or a block of voxels. Its energy in a supervoxel is the squared difference from
+the supervoxel's mean value, plus the weighted squared distance from its centroid, plus a cost for
+each face shared with a different label (a Potts term). Means and centroids stay fixed during a
+sweep.
 
 A move is refused unless the cell's neighbours with its old label stay 6-connected within the 3×3×3
 cells around it. This local test guarantees that no supervoxel splits or vanishes.
 
-The code uses SIMD. Most variables are vectors with one lane for each of `WIDTH` consecutive cells of
-a row, and ``bits(condition)`` is non-zero if the condition holds in any lane. `labels` is flat, with
-one cell of padding around the volume. Label 0 marks the padding and the cells outside the mask.
+The code uses SIMD. Most variables are vectors with one lane for each of `CELL_LANES` consecutive
+cells of a row, and ``to_bitmask(condition)`` is non-zero if the condition holds in any lane.
+`labels` is flat, with one cell of padding around the volume. Label 0 marks the padding and the
+cells outside the mask.
 """
 
 from typing import Any, NamedTuple
@@ -19,13 +21,13 @@ from numpy.typing import NDArray
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.vectors import (
-    WIDTH,
-    bits,
-    counting,
-    floats,
-    load_cells,
-    look_up,
+    CELL_LANES,
+    gather,
+    lane_indices,
+    load_ints,
     store,
+    to_bitmask,
+    to_floats,
     where,
 )
 from seedscv._volume.kernels.cells import padded_row_start, padded_strides
@@ -65,14 +67,14 @@ class SweepEnergy(NamedTuple):
 def stays_connected(same_label: Any) -> Any:
     """Return whether the centre of a neighbourhood can leave its supervoxel.
 
-    `same_label` has a bit for each of the 27 cells that has the centre's label. The centre can leave
-    if it has such a face neighbour, and a flood fill from one of them reaches all the others.
+    `same_label` has a bit for each of the 27 cells that has the centre's label. The centre can
+    leave if it has such a face neighbour, and a flood fill from one of them reaches all the others.
     """
     same_label = same_label & ~_CENTRE
     faces = same_label & _FACE_NEIGHBOURS
     reached = faces & (faces * -1)  # Start from the lowest set bit.
     previous = faces * 0
-    while bits((reached != previous) & (reached & faces != faces)):
+    while to_bitmask((reached != previous) & (reached & faces != faces)):
         previous = reached
         along_x = (reached << 1) & _NOT_FIRST_COLUMN | (reached >> 1) & _NOT_LAST_COLUMN
         reached = reached | along_x & same_label
@@ -98,22 +100,22 @@ def _apply_moves(labels: Any, strides: Any, index: int, current: Any, target: An
             row_index = index + (z - 1) * plane_stride + (y - 1) * row_stride - 1
             row_bit = 1 << (9 * z + 3 * y)
             for x in range(3):
-                matches = load_cells(labels, row_index + x) == current
+                matches = load_ints(labels, row_index + x) == current
                 same_label = where(matches, same_label | row_bit << x, same_label)
     touches_target = (
-        (load_cells(labels, index - plane_stride) == target)
-        | (load_cells(labels, index + plane_stride) == target)
-        | (load_cells(labels, index - row_stride) == target)
-        | (load_cells(labels, index + row_stride) == target)
+        (load_ints(labels, index - plane_stride) == target)
+        | (load_ints(labels, index + plane_stride) == target)
+        | (load_ints(labels, index - row_stride) == target)
+        | (load_ints(labels, index + row_stride) == target)
     )
     updated = current
     # Two adjacent cells must not move at once, so the even lanes go first and then the odd ones.
     for parity in range(2):
-        left = load_cells(labels, index - 1)
-        right = load_cells(labels, index + 1)
+        left = load_ints(labels, index - 1)
+        right = load_ints(labels, index + 1)
         same_label = where(left == current, same_label | _LEFT, same_label & ~_LEFT)
         same_label = where(right == current, same_label | _RIGHT, same_label & ~_RIGHT)
-        may_move = (counting() & 1 == parity) & (target != current)
+        may_move = (lane_indices() & 1 == parity) & (target != current)
         may_move = may_move & (touches_target | (left == target) | (right == target))
         updated = where(stays_connected(where(may_move, same_label, 0)), target, updated)
         store(labels, index, updated)
@@ -125,15 +127,15 @@ def _cell_energy(
 ) -> Any:
     """Return the energy that each cell would have with this label."""
     # Each coordinate is shifted to the top of the int32, so that the subtraction wraps correctly.
-    centroid = look_up(energy.centroids, label)
-    dz = floats((centroid << (32 - 3 * CENTROID_BITS)) - position[0])
-    dy = floats((centroid << (32 - 2 * CENTROID_BITS)) - position[1])
-    dx = floats((centroid << (32 - CENTROID_BITS)) - position[2])
+    centroid = gather(energy.centroids, label)
+    dz = to_floats((centroid << (32 - 3 * CENTROID_BITS)) - position[0])
+    dy = to_floats((centroid << (32 - 2 * CENTROID_BITS)) - position[1])
+    dx = to_floats((centroid << (32 - CENTROID_BITS)) - position[2])
     costs = energy.distance_costs
     total = dz * dz * costs[0] + dy * dy * costs[1] + dx * dx * costs[2]
     for channel in range(len(values)):
-        value = floats(load_cells(values[channel], value_index))
-        difference = value - look_up(energy.means[channel], label)
+        value = to_floats(load_ints(values[channel], value_index))
+        difference = value - gather(energy.means[channel], label)
         total = total + difference * difference
     for face in range(6):
         total = where(neighbours[face] != label, total + energy.face_costs[face // 2], total)
@@ -145,12 +147,12 @@ def _neighbour_labels(labels: Any, strides: Any, index: int) -> Any:
     """Return the labels of each cell's six face neighbours: two along z, then y, then x."""
     plane_stride, row_stride, _ = strides
     return (
-        load_cells(labels, index - plane_stride),
-        load_cells(labels, index + plane_stride),
-        load_cells(labels, index - row_stride),
-        load_cells(labels, index + row_stride),
-        load_cells(labels, index - 1),
-        load_cells(labels, index + 1),
+        load_ints(labels, index - plane_stride),
+        load_ints(labels, index + plane_stride),
+        load_ints(labels, index - row_stride),
+        load_ints(labels, index + row_stride),
+        load_ints(labels, index - 1),
+        load_ints(labels, index + 1),
     )
 
 
@@ -190,24 +192,24 @@ def sweep(
     for z in range(2 * start + parity, 2 * stop + parity, 2):
         for row in range(height):
             y = height - 1 - row if backwards else row
-            for x in range(0, width, WIDTH):
+            for x in range(0, width, CELL_LANES):
                 value_index = (z * height + y) * width + x
                 index = padded_row_start(shape, z, y) + x
-                columns = counting() + x
-                current = load_cells(labels, index)
+                columns = lane_indices() + x
+                current = load_ints(labels, index)
                 neighbours = _neighbour_labels(labels, strides, index)
 
                 # A limit of 0 leaves no candidate for cells outside the mask or past the row's end.
                 is_inside = (current != 0) & (columns < width)
                 limit = where(is_inside, current * 0 + _ABOVE_ALL_LABELS, 0)
                 candidate = _next_candidate(neighbours, current, limit)
-                if not bits(candidate != 0):
+                if not to_bitmask(candidate != 0):
                     continue
 
                 position = z * steps[0], y * steps[1], columns * steps[2]
                 best = current
                 lowest = _cell_energy(energy, values, value_index, position, neighbours, current)
-                while bits(candidate != 0):
+                while to_bitmask(candidate != 0):
                     cost = _cell_energy(
                         energy, values, value_index, position, neighbours, candidate
                     )
@@ -215,5 +217,5 @@ def sweep(
                     best = where(is_better, candidate, best)
                     lowest = where(is_better, cost, lowest)
                     candidate = _next_candidate(neighbours, current, candidate)
-                if bits(best != current):
+                if to_bitmask(best != current):
                     _apply_moves(labels, strides, index, current, best)

@@ -1,7 +1,7 @@
 """A marker-based watershed on an 8-bit edge map, and a plain growing of labels into empty cells.
 
-The watershed is Meyer's flooding algorithm, with a bucket queue that has one bucket for each height.
-`mark_ridges` chooses the cells to flood, and `flood` labels them.
+The watershed is Meyer's flooding algorithm, with a bucket queue that has one bucket for each
+height. `mark_ridges` chooses the cells to flood, and `flood` labels them.
 
 `labels` and `heights` are flat arrays with one cell of padding around the volume, where the label
 is 0, as it is outside the mask. `steps` are the differences in flat index to a cell's neighbours.
