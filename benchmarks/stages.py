@@ -11,9 +11,9 @@ import numpy as np
 import seedscv
 from benchmarks.doc_tables import markdown_table
 from benchmarks.sample import sample_photograph
-from seedscv._engines import choice, job, opencv
+from seedscv._engines import opencv
 from seedscv._engines.compiled import program, regrouping
-from seedscv._merging import oversegmentation as merger
+from seedscv._merging.oversegmentation import Oversegmentation
 from seedscv._segment import pipeline
 
 CALLS = {
@@ -22,13 +22,13 @@ CALLS = {
     '`preset="accurate"`': {"preset": "accurate"},
 }
 STAGES = {
-    "Calibrating, and converting colours": [(pipeline, "make_job")],
-    "Bins, and OpenCV's SEEDS": [(opencv, "fine_labels")],
+    "Calibrating, and converting colours": [(pipeline, "prepare_job")],
+    "Bins, and OpenCV's SEEDS": [(opencv, "oversegment")],
     "Regrouping blocks": [(regrouping, "_regroup")],
     "Summing blocks, and sweeping blocks and pixels": [(program, "follow")],
-    "Evidence, and the graph": [(job.Job, "fine")],
-    "Merging": [(merger.Oversegmentation, "merged")],
-    "Looking for flat regions and spots": [(choice, "with_clean_edges")],
+    "Evidence, and the graph": [(pipeline, "build_region_graph")],
+    "Merging": [(Oversegmentation, "merged")],
+    "Looking for flat regions and spots": [(pipeline, "snap_to_zones")],
 }
 _REST, _WHOLE = "The rest", "The whole call"
 

@@ -50,4 +50,4 @@ def _no_notice_of_compiling():
     if importlib.util.find_spec("numba"):
         from seedscv._kernels import jit
 
-        jit._unannounced.acquire(blocking=False)
+        jit._notice_token.acquire(blocking=False)

@@ -26,7 +26,7 @@ from benchmarks.experiments.dataset import open_dataset
 from benchmarks.experiments.report import Report
 from seedscv._app.evaluation.layout import find_entries
 from seedscv._core.libraries.cv import has_seeds
-from seedscv._engines.choice import own_backend
+from seedscv._engines.backends import builtin_backend
 
 EXPERIMENTS = {
     "headline": headline.run,
@@ -101,7 +101,7 @@ def main():
         parser.error("--limit would put a trial's figures in the docs; add --output DIR")
     if not has_seeds():
         parser.error("this OpenCV has no ximgproc; `seedscv doctor` prints the repair command")
-    if own_backend() != "numba":
+    if builtin_backend() != "numba":
         parser.error("numba is missing; install the dev extra: pip install -e '.[dev]'")
     if not peers.has_fast_slic():
         print("fast-slic is not installed, so it is left out.", file=sys.stderr)

@@ -6,7 +6,7 @@ It runs on the compiled board, which gives the labels of the numpy one.
 import cv2
 
 from seedscv._core.workspace import Workspace
-from seedscv._engines.climbing import climber_for
+from seedscv._engines.builtin import optimiser_factory
 from seedscv_reference import BASELINES, Scene
 from seedscv_reference.colours import LAB_WEIGHTS, bin_tables, value_counts
 from seedscv_reference.extensions.climb import climb, last_labels
@@ -33,7 +33,9 @@ def sweeps(image, count, settings, budget=None, **colour_options):
     """The climb, which yields at its start and after each sweep."""
     deadline = Deadline(budget)
     scene = scene_of(image, **colour_options)
-    return climb(scene, count, settings, deadline, make_climber=climber_for(True, Workspace()))
+    return climb(
+        scene, count, settings, deadline, make_climber=optimiser_factory(True, Workspace())
+    )
 
 
 def segment(image, count, settings=BASELINES["SEEDS"], **options):

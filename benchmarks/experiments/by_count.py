@@ -6,7 +6,7 @@ import seedscv
 from benchmarks.experiments import methods
 from benchmarks.experiments.measuring import median_ms, score_and_time_jobs
 from benchmarks.experiments.report import timing_note
-from seedscv._engines import choice
+from seedscv._engines import backends
 
 COUNTS = (50, 100, 200, 400, 1000, 2500)
 _NO_EXTRA, _LONG_RUN = "`segment()`, no extra", "`segment()`, a long run with `fast`"
@@ -17,7 +17,7 @@ def _reference():
 
 
 def _without_numba(image, count):
-    with mock.patch.object(choice, "own_backend", new=_reference):
+    with mock.patch.object(backends, "builtin_backend", new=_reference):
         return seedscv.segment(image, count)
 
 

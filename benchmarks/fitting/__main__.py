@@ -15,14 +15,15 @@ from benchmarks.fitting.variants import Example, generated, variant_of
 from seedscv._app.evaluation.layout import find_entries
 from seedscv._app.evaluation.samples import read_sample
 from seedscv._core.workspace import Workspace
-from seedscv._engines import opencv, own
+from seedscv._engines import builtin, opencv
 from seedscv._engines.job import Deadline
 from seedscv._fitting.pairs import Pairs, pairs_of
 from seedscv._fitting.training import rounded, trained
 from seedscv._merging import score
 from seedscv._merging.network import INPUTS, LOG_STEPS, ScoreNetwork, as_text
 from seedscv._options.checked import Options
-from seedscv._segment.pipeline import check_inputs, make_job
+from seedscv._segment.inputs import check_inputs
+from seedscv._segment.pipeline import build_region_graph, prepare_job
 
 PASSES = ((0.2, 3), (1, 3), (1, 10))
 """Each pass's share of the photographs, and its epochs. Each merges by the last fit."""
@@ -53,12 +54,12 @@ def pairs_met(example, guide, rng):
     inputs = check_inputs(example.image, None, None, None, options)
     area = example.truths[0].size
     wanted = int(area / rng.uniform(*_SUPERPIXEL_SIZES))
-    job = make_job(inputs, wanted, options, Deadline(), Workspace())
-    found = opencv.fine_labels(job) if rng.random() < _OPENCV_SHARE else None
+    job = prepare_job(inputs, wanted, options, Deadline(), Workspace())
+    found = opencv.oversegment(job) if rng.random() < _OPENCV_SHARE else None
     if found is None:
         count = int(area / rng.uniform(*_FINE_SIZES))
-        found = own.fine_labels(job, count, compiled=True), count
-    fine = job.fine(*found, compiled=True)
+        found = builtin.oversegment(job, count, compiled=True), count
+    fine = build_region_graph(job, *found, compiled=True)
     last = min(rng.choice(_LAST_COUNTS), fine.graph.count // 2)
     return pairs_of(fine, example.truths, last, _PAIRS_A_ROUND, rng)
 

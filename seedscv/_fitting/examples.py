@@ -12,7 +12,7 @@ from seedscv._core.axes import in_order_of
 from seedscv._core.checks import as_array
 from seedscv._options.checked import Options
 from seedscv._prepare.islands import allocate_labels
-from seedscv._segment.pipeline import check_inputs
+from seedscv._segment.inputs import check_inputs
 
 SIDES = 8
 """An image can be turned and mirrored in so many ways."""

@@ -1,5 +1,7 @@
 """A score for a user's own images."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterable
@@ -17,8 +19,8 @@ from seedscv._core.checks import as_integer
 from seedscv._core.choices import Color, Gaps
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
-from seedscv._engines import choice, own
-from seedscv._engines.binning import LazyScene
+from seedscv._engines import builtin
+from seedscv._engines.backends import should_use_compiled_code
 from seedscv._engines.job import Deadline, Job
 from seedscv._fitting.examples import SIDES, Example, examples_of
 from seedscv._fitting.pairs import Pairs, pairs_of
@@ -26,7 +28,8 @@ from seedscv._fitting.training import Weights, rounded, trained, unrounded
 from seedscv._merging.network import Layers, ScoreNetwork, as_text
 from seedscv._merging.score import default_network
 from seedscv._options.checked import Options
-from seedscv._segment.pipeline import ImageInputs, make_job, run_pipeline
+from seedscv._segment.inputs import ImageInputs
+from seedscv._segment.pipeline import build_region_graph, prepare_job, run_pipeline, segment_job
 
 _PIXELS_TO_LEARN, _PIXELS_TO_CHECK = 4_000_000, 1_000_000
 """Images are turned and mirrored until they have so many: steadiness against time."""
@@ -193,13 +196,16 @@ def _pairs(example: Example, options: Options, most: int, rng: np.random.Generat
     inputs = ImageInputs(example.image, example.mask, None, None)
     area = area_of(example.truth.shape, example.mask)
     with borrowed_workspace() as workspace:
-        job = make_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
-        count, compiled = own.fine_count(job.options, job.count, area), choice.is_compiled(job)
+        job = prepare_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
+        count, compiled = (
+            builtin.oversegmentation_count(job.options, job.count, area),
+            should_use_compiled_code(job),
+        )
         if count <= job.count:
             return Pairs.joined([])
-        labels, last = own.fine_labels(job, count, compiled), math.ceil(job.count / _COARSER)
+        labels, last = builtin.oversegment(job, count, compiled), math.ceil(job.count / _COARSER)
         jobs = chain([job], (_exposed_anew(job, rng) for _ in range(_EXPOSURES - 1)))
-        fines = (each.fine(labels, count, compiled) for each in jobs)
+        fines = (build_region_graph(each, labels, count, compiled) for each in jobs)
         return Pairs.joined(
             pairs_of(fine, [example.truth], last, most, rng, example.parts) for fine in fines
         )
@@ -207,13 +213,13 @@ def _pairs(example: Example, options: Options, most: int, rng: np.random.Generat
 
 def _exposed_anew(job: Job, rng: np.random.Generator) -> Job:
     """With another contrast and lightness, as the next image will have."""
-    colours = job.scene.colours
+    colours = job.image.colours
     mean = (colours if job.mask is None else colours[job.mask][None]).mean(axis=(0, 1))
     levels = (np.arange(256)[:, None] - mean) * np.exp(rng.normal(0, _CONTRAST_SPREAD)) + mean
     levels[:, 0] += rng.normal(0, _LIGHTNESS_SPREAD)
     tables = levels.round().clip(0, 255).astype(np.uint8).T
     colours = np.stack([table[colours[..., at]] for at, table in enumerate(tables)], axis=-1)
-    return replace(job, scene=LazyScene(colours, job.scene.weights, mask=job.mask))
+    return replace(job, image=replace(job.image, colours=colours))
 
 
 def _refitted(pairs: Pairs, rng: np.random.Generator) -> Weights:
@@ -227,9 +233,9 @@ def _errors(example: Example, options: Options, networks: dict[int, ScoreNetwork
     from seedscv.metrics import asa  # `import seedscv` leaves the metrics out
 
     def segmented(score: ScoreNetwork | None) -> Labels:
-        given = example.image, example.mask, None, replace(options, score=score)
+        given = example.image, example.mask, None, None, replace(options, score=score)
         with borrowed_workspace() as workspace:
-            return run_pipeline(*given, partial(choice.run, opencv_first=False), workspace)
+            return run_pipeline(*given, workspace, partial(segment_job, try_opencv=False))
 
     usual, errors = segmented(None), np.zeros((2, len(networks)), int)
     for at, (part, network) in enumerate(networks.items()):

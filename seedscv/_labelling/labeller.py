@@ -1,6 +1,8 @@
 """The public class."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,8 +16,9 @@ from seedscv._labelling.sparse import scipy
 from seedscv._labelling.strokes import Marks
 from seedscv._labelling.superpixels import Superpixels
 from seedscv._options.checked import options_from
-from seedscv._segment.pipeline import check_inputs
-from seedscv._segment.tree import MergeTree, merge_tree, usual_count
+from seedscv._options.keywords import SegmentKeywords, SegmentVolumeKeywords
+from seedscv._segment.inputs import check_inputs
+from seedscv._segment.tree import MergeTree, default_leaf_count, merge_tree
 from seedscv._volume import pipeline, volume_tree
 from seedscv._volume.geometry import described
 from seedscv._volume.options import volume_options_from
@@ -25,8 +28,6 @@ _USUAL_SIZE, _USUAL_COUNTS = 25, (4000, 50_000)
 things, and the time of a stroke follows the count."""
 _SOFTENING = 3
 """The judge is fitted to overlap and not to odds, so it is surer than it is right."""
-_SETTLED = {"start_label": 0, "gaps": "drop"}
-"""For the tree, whose labels nobody sees, and whose gaps have been dealt with."""
 
 
 class Labeller:
@@ -59,19 +60,28 @@ class Labeller:
     1.0
     """
 
-    def __init__(self, image: ArrayLike, n_segments: int | None = None, **options: Any) -> None:
+    def __init__(
+        self, image: ArrayLike, n_segments: int | None = None, **options: Unpack[SegmentKeywords]
+    ) -> None:
         checked = options_from(1 if n_segments is None else n_segments, options)
         scipy("sparse")
-        mask, init, edges = map(options.get, ("mask", "init", "edges"))
-        values, mask, init, edges = check_inputs(image, mask, init, edges, checked)
+        values, mask, init, edges = check_inputs(
+            image, options.get("mask"), options.get("init"), options.get("edges"), checked
+        )
         usual = _usual_count(values, mask, checked.min_size)
-        options |= {"mask": mask, "init": init, "edges": edges, "channel_axis": 2}
+        options.update({"mask": mask, "init": init, "edges": edges, "channel_axis": 2})
+        options.update({"start_label": 0, "gaps": "drop"})  # Missing values are dealt with.
         count = usual if n_segments is None and init is None else n_segments
-        tree = merge_tree(values, count, **options | _SETTLED)
+        tree = merge_tree(values, count, **options)
         self._prepare(tree, values, np.ones(2), checked.color)
 
     @classmethod
-    def of_volume(cls, volume: ArrayLike, n_segments: int | None = None, **options: Any) -> Self:
+    def of_volume(
+        cls,
+        volume: ArrayLike,
+        n_segments: int | None = None,
+        **options: Unpack[SegmentVolumeKeywords],
+    ) -> Self:
         """Prepare a volume. This needs the ``fast`` extra too.
 
         Parameters
@@ -104,8 +114,9 @@ class Labeller:
         given = described(options.get("mask")).values
         values, mask = pipeline.check_inputs(known.values, given, checked)
         usual = _usual_count(values, mask, checked.min_size)
-        options |= {"mask": mask, "spacing": checked.spacing, "channel_axis": 3}
-        tree = volume_tree(values, n_segments or usual, **options | _SETTLED)
+        options.update({"mask": mask, "spacing": checked.spacing, "channel_axis": 3})
+        options.update({"start_label": 0, "gaps": "drop"})  # Missing values are dealt with.
+        tree = volume_tree(values, n_segments or usual, **options)
         labeller = cls.__new__(cls)
         labeller._prepare(tree, values, checked.relative_spacing(values.shape[:3]), "raw")
         return labeller
@@ -170,4 +181,4 @@ def _usual_count(values: NDArray[Any], mask: Bools | None, min_size: int | None)
     area = area_of(values.shape[:-1], mask)
     if not area:
         raise ValueError("mask leaves no pixels, so there is nothing to label; check it")
-    return usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, min_size)
+    return default_leaf_count(area, _USUAL_SIZE, _USUAL_COUNTS, min_size)

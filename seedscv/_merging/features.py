@@ -10,7 +10,7 @@ import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Ints, area_of
 from seedscv._core.libraries.cv import load_cv2
-from seedscv_reference import Scene
+from seedscv._core.prepared_image import PreparedImage
 
 # The planes. The first channel of a scene counts as lightness, and the others as colour.
 # The first four are worked out at half the size.
@@ -37,10 +37,10 @@ class BoundaryFeatures:
         return self.planes.view(np.uint64).take(places).view(np.uint8).reshape(-1, PLANES)
 
 
-def compute_boundary_features(scene: Scene, mask: Bools | None, regions: int) -> BoundaryFeatures:
+def compute_boundary_features(image: PreparedImage, regions: int) -> BoundaryFeatures:
     """The evidence for merging so many regions. It is in whole numbers on every processor."""
-    cv2, colours, given = load_cv2(), scene.colours, scene.edges
-    area = area_of(scene.shape, mask)
+    cv2, colours, given, mask = load_cv2(), image.colours, image.edges, image.mask
+    area = area_of(image.shape, mask)
     halvings = 0
     while area > 4**halvings * max(_LARGEST_REGION * regions, _FEWEST_PIXELS):
         halvings += 1
@@ -58,7 +58,7 @@ def compute_boundary_features(scene: Scene, mask: Bools | None, regions: int) ->
 
     coarse = _contrast(cv2.blur(np.ascontiguousarray(soft[::2, ::2]), (3, 3)), _TWO)
     colour = coarse_colour = np.zeros_like(coarse)
-    for channel, weight in zip(channels[1:], scene.weights[1:], strict=True):
+    for channel, weight in zip(channels[1:], image.weights[1:], strict=True):
         half = cv2.pyrDown(channel)
         colour = cv2.addWeighted(colour, 1, _contrast(half, _TWO), weight, 0)
         wide = _contrast(cv2.blur(half, (3, 3)), _FOUR)

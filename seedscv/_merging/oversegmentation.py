@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from seedscv._core.arrays import Bools, Labels
+from seedscv._core.arrays import Labels
+from seedscv._core.prepared_image import PreparedImage
 from seedscv._merging.agglomeration import (
     FAST_MERGE_RATE,
     MergeSequence,
@@ -14,7 +15,6 @@ from seedscv._merging.features import compute_boundary_features
 from seedscv._merging.graph import RegionGraph
 from seedscv._merging.network import ScoreNetwork
 from seedscv._merging.pixel_graph import RunLengthLabels, graph_of_components
-from seedscv_reference import Scene
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ class Oversegmentation:
 
     @classmethod
     def of(
-        cls, labels: Labels, scene: Scene, mask: Bools | None, count: int, network: ScoreNetwork
+        cls, labels: Labels, image: PreparedImage, count: int, network: ScoreNetwork
     ) -> "Oversegmentation":
         """The connected pieces of about `count` labels, numbered in reading order."""
-        evidence = compute_boundary_features(scene, mask, count)
-        risk = MergeRisk(scene.weights, evidence.halvings, scene.edges is not None, network)
-        return cls(*graph_of_components(labels, scene.colours, evidence), risk)
+        evidence = compute_boundary_features(image, count)
+        risk = MergeRisk(image.weights, evidence.halvings, image.edges is not None, network)
+        return cls(*graph_of_components(labels, image.colours, evidence), risk)
 
     def merged(
         self, count: int, least: int | None = None, pace: float = FAST_MERGE_RATE

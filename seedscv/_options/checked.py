@@ -1,5 +1,6 @@
 """The options of a segmentation, checked once and then passed along as one value."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from numbers import Real
@@ -117,7 +118,7 @@ def checked_options(**values: Any) -> Options:
     return _remembered(**values) if is_hashable else Options(**values)
 
 
-def options_from(n_segments: int, keywords: dict[str, Any]) -> Options:
+def options_from(n_segments: int, keywords: Mapping[str, Any]) -> Options:
     """Check keywords meant for `segment`. Its arrays (mask, init, edges) are passed over."""
     names = {field.name for field in fields(Options)}
     for name in keywords.keys() - names - {"mask", "init", "edges"}:

@@ -1,1 +1,1 @@
-"""The functions that segment images, and the pipeline that they share."""
+"""The public functions that segment 2-D images. `pipeline` holds the steps that they share."""

@@ -1,109 +1,189 @@
-"""The way an image goes: check, prepare, engine, finish."""
+"""The path of a call of `segment`, from top to bottom.
+
+1. `run_pipeline` checks the arrays, and shares the superpixels among the islands of a mask.
+2. `prepare_job` reduces the image to a few 8-bit channels, and blurs it if it is very noisy.
+3. `segment_job` runs an engine. OpenCV, and the built-in engine for ``preset="accurate"``, make too
+   many superpixels on purpose, and `merge_to_count` merges them by greedy agglomeration. The labels
+   are then snapped to flat regions or spots, if there are any, and `min_size` is enforced.
+4. `run_pipeline` numbers the labels from `start_label`.
+
+Video replaces step 3 with its own tracking. Tiles and merge trees call the steps that they need.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels, area_of
-from seedscv._core.axes import in_order_of
-from seedscv._core.checks import (
-    as_edges,
-    as_image,
-    as_init,
-    as_mask,
-    numbered_from,
-)
+from seedscv._core.arrays import OUTSIDE, Bools, Labels, area_of
+from seedscv._core.checks import numbered_from
+from seedscv._core.prepared_image import PreparedImage
+from seedscv._core.process_state import MERGES
+from seedscv._core.warning import warn
 from seedscv._core.workspace import Workspace
-from seedscv._engines.binning import LazyScene
+from seedscv._engines import builtin, opencv
+from seedscv._engines.backends import should_use_compiled_code
 from seedscv._engines.job import Deadline, Job
-from seedscv._merging.min_size import check_min_size_fits
+from seedscv._engines.snapping.snap import snap_to_zones
+from seedscv._merging.agglomeration import ACCURATE_MERGE_RATE, FAST_MERGE_RATE
+from seedscv._merging.min_size import check_min_size_fits, with_min_size
+from seedscv._merging.oversegmentation import Oversegmentation
+from seedscv._merging.ridges import cut_along_ridges
+from seedscv._merging.score import default_network
 from seedscv._options.checked import Options
-from seedscv._prepare import calibrate, check_finite, take_sample
+from seedscv._prepare import calibrate, take_sample
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_bytes, edge_range
 from seedscv._prepare.islands import allocate_labels
-from seedscv._prepare.missing_values import hidden_values, without_gaps
 from seedscv._prepare.sampling import square_sides
+from seedscv._segment.denoising import denoise
+from seedscv._segment.inputs import ImageInputs
+from seedscv._segment.inputs import check_inputs as check_inputs
 
-
-class ImageInputs(NamedTuple):
-    """The checked arrays of a call, at their full size. The image is (H, W, C)."""
-
-    image: NDArray[Any]
-    mask: Bools | None
-    init: Ints | None
-    edges: NDArray[Any] | None
-
-
-def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options) -> ImageInputs:
-    """Check the arrays as users hold them."""
-    array, axis = as_image(image, options.channel_axis)
-    shape = array.shape[:2]
-    if hasattr(image, "dims"):
-        mask, init, edges = (in_order_of(plane, image) for plane in (mask, init, edges))
-    array, mask = without_gaps(
-        array, hidden_values(image, axis), as_mask(mask, shape), options.gaps
-    )
-    inputs = ImageInputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))
-    check_finite(array, mask, "image", -1 if axis == 2 else axis)
-    return inputs
-
-
-def make_job(
-    inputs: ImageInputs, count: int, options: Options, deadline: Deadline, workspace: Workspace
-) -> Job:
-    """Prepare checked inputs, whose mask is not empty, for an engine."""
-    image, mask, init, edges = inputs
-    if edges is not None:
-        edges = edge_bytes(edges, mask, edge_range(edges, mask))
-    area = area_of(image.shape[:2], mask)
-    if mask is None:  # islands are judged when their sizes are known
-        check_min_size_fits(options.min_size, count, area)
-    sample = take_sample(image, mask, square_sides(image.shape[:2], area / count))
-    calibration = calibrate(sample, options.color)
-    colours = calibration.colours(image, workspace)
-    if options.sigma:
-        blur(colours, (options.sigma, options.sigma), mask)
-    scene = LazyScene(colours, calibration.weights, edges, mask, options.bins)
-    job = Job(scene, count, mask, init, options, deadline, workspace)
-    return job if calibration.is_photograph else job.without_grain()
+_MAX_REGIONS_MERGED_IN_NUMPY = 10_000
+"""numpy merges up to this many regions in less time than the compiled merge takes to load."""
 
 
 def run_pipeline(
     image: Any,
     mask: Any,
     init: Any,
+    edges: Any,
     options: Options,
-    engine: Callable[[Job], Labels],
     workspace: Workspace,
-    edges: Any = None,
+    segment_prepared: Callable[[Job], Labels],
 ) -> Labels:
-    """Take an image as users hold it through an engine.
+    """Segment an image in any form that users pass, and return the final label map.
 
-    Under a mask, the engine sees only the rectangle that holds the islands of several labels. It is
-    not called if there are none.
+    `segment_prepared` must return connected labels from 0, with -1 outside the mask. Under a mask,
+    it gets only the bounding box of the islands that have more than one superpixel, and it is not
+    called if there are none.
     """
     deadline = Deadline(options.time_budget)
     inputs = check_inputs(image, mask, init, edges, options)
     height, width, _ = inputs.image.shape
 
-    def run(part: ImageInputs, count: int) -> Labels:
+    def segment_part(part: ImageInputs, count: int) -> Labels:
         with workspace.threads(options.threads, part.image.shape[0] * part.image.shape[1]):
-            return engine(make_job(part, count, options, deadline, workspace))
+            return segment_prepared(prepare_job(part, count, options, deadline, workspace))
 
-    def run_in(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
-        init, edges = (None if plane is None else plane[box] for plane in inputs[2:])
-        inside = None if inside is None else np.ascontiguousarray(inside)
-        out[...] = run(ImageInputs(inputs.image[box], inside, init, edges), count)
+    def segment_box(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
+        out[...] = segment_part(inputs.crop(box, inside), count)
 
     if inputs.mask is None:
-        labels = run(inputs, min(options.n_segments, height * width))
+        labels = segment_part(inputs, min(options.n_segments, height * width))
     elif inputs.mask.any():
-        allotment = allocate_labels(inputs.mask, options.n_segments, options.specks)
-        # Given labels keep their order, and their share of each island, only if the engine has all.
-        labels = (allotment if inputs.init is None else allotment.undivided()).labels(run_in)
+        allocation = allocate_labels(inputs.mask, options.n_segments, options.specks)
+        if inputs.init is not None:
+            # Starting labels keep their order and their islands only if the engine sees them all.
+            allocation = allocation.undivided()
+        labels = allocation.labels(segment_box)
     else:
         labels = np.full((height, width), OUTSIDE, np.int32)
     return numbered_from(options.start_label, labels)
+
+
+def prepare_job(
+    inputs: ImageInputs, count: int, options: Options, deadline: Deadline, workspace: Workspace
+) -> Job:
+    """Convert checked inputs, whose mask is not empty, to the 8-bit form that the engines take."""
+    image, mask, init, edges = inputs
+    shape = image.shape[:2]
+    area = area_of(shape, mask)
+    if mask is None:  # Under a mask, this is checked later, when the islands' sizes are known.
+        check_min_size_fits(options.min_size, count, area)
+    if edges is not None:
+        edges = edge_bytes(edges, mask, edge_range(edges, mask))
+
+    sample = take_sample(image, mask, square_sides(shape, area / count))
+    calibration = calibrate(sample, options.color)
+    colours = calibration.colours(image, workspace)
+    if options.sigma:
+        blur(colours, (options.sigma, options.sigma), mask)
+
+    prepared = PreparedImage(colours, calibration.weights, edges, mask)
+    job = Job(prepared, count, init, options, deadline, workspace)
+    return job if calibration.is_photograph else denoise(job)
+
+
+def segment_job(job: Job, try_opencv: bool) -> Labels:
+    """Segment with OpenCV if it can serve this job, and otherwise with the built-in engine."""
+    labels = segment_with_opencv(job) if try_opencv else None
+    if labels is None:
+        labels = _segment_with_builtin_engine(job)
+    labels = snap_to_zones(job, labels)
+    return with_min_size(labels, job.image.colours, job.options.min_size)
+
+
+def segment_with_opencv(job: Job) -> Labels | None:
+    """Oversegment with OpenCV and merge to the count. Return None if OpenCV cannot serve."""
+    oversegmented = opencv.oversegment(job)
+    if oversegmented is None:
+        return None
+    fine_labels, fine_count = oversegmented
+    if job.image.edges is not None:
+        fine_labels, _ = cut_along_ridges(fine_labels, job.image.edges)
+    compiled = should_use_compiled_code(job, only_for_merging=True)
+    return merge_to_count(job, fine_labels, fine_count, FAST_MERGE_RATE, compiled)[0]
+
+
+def _segment_with_builtin_engine(job: Job) -> Labels:
+    """Oversegment, merge and refine if the options call for it. Otherwise optimise directly."""
+    options = job.options
+    compiled = should_use_compiled_code(job)
+    # A score acts only in the merge. An edge map needs the merge too, because pixel moves alone
+    # cannot bring a boundary to a distant edge.
+    wants_merge = (
+        options.preset == "accurate" or options.score is not None or job.image.edges is not None
+    )
+    if wants_merge and job.init is None:
+        fine_count = builtin.oversegmentation_count(options, job.count, job.area)
+        if fine_count > job.count:
+            fine_labels = builtin.oversegment(job, fine_count, compiled)
+            return merge_and_refine(job, fine_labels, fine_count, compiled)
+    if options.score is not None and job.count > 1:
+        _warn_that_score_is_unused(job)
+    return builtin.optimise(job, compiled)
+
+
+def merge_and_refine(job: Job, fine_labels: Labels, fine_count: int, compiled: bool) -> Labels:
+    """Merge fine superpixels to the job's count, and refine the result by pixel moves."""
+    if job.image.edges is not None:
+        fine_labels, fine_count = cut_along_ridges(fine_labels, job.image.edges)
+    labels, count = merge_to_count(job, fine_labels, fine_count, ACCURATE_MERGE_RATE, compiled)
+    return builtin.refine_after_merge(job, labels, count, compiled)
+
+
+def merge_to_count(
+    job: Job, fine_labels: Labels, fine_count: int, merge_rate: float, compiled: bool
+) -> tuple[Labels, int]:
+    """Merge about `fine_count` superpixels to the job's count. Also return the number reached."""
+    oversegmentation = build_region_graph(job, fine_labels, fine_count, compiled)
+    labels, count, needs_repair = oversegmentation.merged(
+        job.count, job.options.min_size, merge_rate
+    )
+    if needs_repair:  # There were too few regions to begin with, or tiny ones are left.
+        return builtin.force_count(job, labels, job.count, absorb_small_regions=True)
+    return labels, count
+
+
+def build_region_graph(
+    job: Job, fine_labels: Labels, fine_count: int, compiled: bool
+) -> Oversegmentation:
+    """Build the region adjacency graph of the fine superpixels, with its boundary features."""
+    network = job.options.score or default_network()
+    if compiled and (next(MERGES) > 0 or fine_count > _MAX_REGIONS_MERGED_IN_NUMPY):
+        from seedscv._merging.compiled.pixel_graph import fine_of
+
+        return fine_of(fine_labels, job.image, fine_count, network)
+    return Oversegmentation.of(fine_labels, job.image, fine_count, network)
+
+
+def _warn_that_score_is_unused(job: Job) -> None:
+    if job.init is not None:
+        reason = "with init. To merge given labels, use merge_tree(image, init=..., score=...)"
+    elif (job.options.compactness or 0) >= builtin.MAX_COMPACTNESS_FOR_MERGING:
+        reason = f"at a compactness of {builtin.MAX_COMPACTNESS_FOR_MERGING} or more"
+    else:
+        reason = "for superpixels this small or this compact"
+    warn(f"score has no effect: it guides the merge, and nothing is merged {reason}.")

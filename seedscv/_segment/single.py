@@ -1,6 +1,8 @@
-"""The main function."""
+"""`segment`, the main function. It checks the options, and hands the image to `pipeline`."""
 
-import os
+from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.axes import LAST
 from seedscv._core.choices import Backend, Color, Gaps, Preset, Prior, Specks
 from seedscv._core.workspace import borrowed_workspace
-from seedscv._engines import choice
-from seedscv._merging.network import ScoreNetwork
+from seedscv._engines.backends import should_try_opencv
 from seedscv._options.checked import checked_options
-from seedscv._segment.pipeline import run_pipeline
+from seedscv._options.keywords import ScoreLike
+from seedscv._segment.pipeline import run_pipeline, segment_job
 
 
 def segment(
@@ -38,7 +40,7 @@ def segment(
     sigma: float = 0,
     gaps: Gaps = "drop",
     min_size: int | None = None,
-    score: ScoreNetwork | str | os.PathLike[str] | None = None,
+    score: ScoreLike | None = None,
 ) -> NDArray[np.int32]:
     """Segment an image into an exact number of connected SEEDS superpixels.
 
@@ -181,8 +183,7 @@ def segment(
         min_size=min_size,
         score=score,
     )
-    opencv_first = choice.prefers_opencv(options, starts_from_labels=init is not None)
+    try_opencv = should_try_opencv(options, starts_from_labels=init is not None)
+    segment_prepared = partial(segment_job, try_opencv=try_opencv)
     with borrowed_workspace() as workspace:
-        return run_pipeline(
-            image, mask, init, options, lambda job: choice.run(job, opencv_first), workspace, edges
-        )
+        return run_pipeline(image, mask, init, edges, options, workspace, segment_prepared)

@@ -20,8 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
-from seedscv._engines import choice, climbing
+from seedscv._engines.builtin import refine_tracked_labels
 from seedscv._engines.job import Job
+from seedscv._segment.pipeline import segment_job
 from seedscv._video.carrying import carry_cells, carry_pixels
 from seedscv._video.cells import Cells, sizes_of
 from seedscv._video.change import at_rest, compare, stirred_cells
@@ -55,12 +56,10 @@ def _looked_up(table: NDArray[Any], outside: int, labels: Ints, compiled: bool) 
 def _climbed(labels: NDArray[Any], moving: Bools, frame: Frame) -> Labels:
     """Sweep the pixels of the moving labels. Blocks would undo the detail that was carried."""
     job, names = frame.job, np.flatnonzero(moving).astype(np.int32)
-    settings = climbing.settings_for(job.options, max(frame.smoothing, _LEAST_SMOOTHING))
-    settings = replace(settings, compactness=(settings.compactness or 0) / _SMALLER)
+    smoothing = max(frame.smoothing, _LEAST_SMOOTHING)
     if names.size < moving.size:
         labels = _looked_up(moving.cumsum(dtype=np.int32) - 1, OUTSIDE, labels, frame.compiled)
-    size = max(job.area // job.count // _SMALLER, 1)
-    climbed = climbing.sweep_pixels(labels, names.size, size, job, settings, frame.compiled)
+    climbed = refine_tracked_labels(job, labels, names.size, smoothing, _SMALLER, frame.compiled)
     if names.size < moving.size:
         return _looked_up(names, OUTSIDE, climbed, frame.compiled)
     return climbed
@@ -113,11 +112,11 @@ def _followed(last: Memory, frame: Frame) -> tuple[Labels, Memory] | None:
 
 def next_frame(last: Memory | None, job: Job) -> tuple[Labels, Memory]:
     """Segment a frame: on from the last if that is related to it, and otherwise afresh."""
-    if last is not None and last.labels.shape == job.scene.shape:
+    if last is not None and last.labels.shape == job.image.shape:
         frame = Frame.of(job, last.cells)
         if followed := _followed(last, frame):
             return followed
     across = _CELLS_ACROSS[job.options.preset]
-    frame = Frame.of(job, Cells.for_superpixels(job.scene.shape, job.area / job.count, across))
-    labels = choice.run(job, opencv_first=False)
+    frame = Frame.of(job, Cells.for_superpixels(job.image.shape, job.area / job.count, across))
+    labels = segment_job(job, try_opencv=False)
     return labels, Memory.of(labels, frame)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from seedscv._core.arrays import Bytes
-from seedscv._engines import choice, climbing
+from seedscv._engines.backends import should_use_compiled_code
+from seedscv._engines.builtin_settings import smoothing_for_job
 from seedscv._engines.job import Job
 from seedscv._video.cells import Cells, Singles
 
@@ -35,10 +36,10 @@ class Frame:
     @classmethod
     def of(cls, job: Job, cells: Cells) -> "Frame":
         """Shrink a job's scene to these cells."""
-        thumbnail = cells.average(job.scene.colours, job.mask)
-        given = job.scene.edges
+        thumbnail = cells.average(job.image.colours, job.mask)
+        given = job.image.edges
         edges = None if given is None else cells.average(given[..., None], job.mask)
         planes = np.ascontiguousarray(np.moveaxis(thumbnail, 2, 0), np.float32)
-        planes *= np.array(job.scene.weights, np.float32)[:, None, None]
-        engine = climbing.smoothing_for(job), choice.is_compiled(job)
+        planes *= np.array(job.image.weights, np.float32)[:, None, None]
+        engine = smoothing_for_job(job), should_use_compiled_code(job)
         return cls(job, cells, thumbnail, edges, planes, *engine)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._engines.builtin import force_count
 from seedscv._video.cells import Singles, sizes_of
 from seedscv._video.frame import Frame
 from seedscv._video.pieces import Pieces
@@ -28,13 +29,13 @@ def _old_names(regions: Labels, old: Ints, wanted: Bools) -> tuple[Ints, Ints]:
 
 def mend(labels: Ints, wanted: Bools, frame: Frame, remembered: Singles) -> Ints:
     """Make each wanted label one piece, in place, and return those that had to begin anew."""
-    pieces, scene = Pieces.of(labels, frame.compiled), frame.job.scene
+    pieces, scene = Pieces.of(labels, frame.compiled), frame.job.image
     names, _ = pieces.adoption(pieces.heirs(wanted.size), scene.colours, scene.weights, remembered)
     if names.min() >= 0 and np.array_equal(sizes_of(names, wanted.size) > 0, wanted):
         pieces.rename(labels, names)
         return np.zeros(0, np.intp)
     # What cells cannot show, such as a mask's thin parts, takes the slow and general way.
-    regions = frame.job.recounted(labels, int(wanted.sum()))
+    regions, _ = force_count(frame.job, labels, int(wanted.sum()), absorb_small_regions=False)
     names, free = _old_names(regions, labels, wanted)
     labels[...] = np.append(names, OUTSIDE).take(regions)
     return free

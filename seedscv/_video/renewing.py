@@ -132,7 +132,7 @@ def renew(last: Memory, frame: Frame, motion: Motion, carried: Carried) -> Renew
     pieces = Pieces.of(owners, frame.compiled)
     mean_size = max(pieces.sizes.sum(), 1) / np.count_nonzero(~motion.resting)
     heirs, shares = pieces.heirs(last.count), pieces.sizes / mean_size
-    names, whole = pieces.adoption(heirs, frame.thumbnail, frame.job.scene.weights, last.colours)
+    names, whole = pieces.adoption(heirs, frame.thumbnail, frame.job.image.weights, last.colours)
     colours = whole.astype(np.float32)
     sizes = np.bincount(names + 1, shares, last.count + 1)[1:].astype(float)
     free = np.flatnonzero((sizes == 0) & ~motion.resting)

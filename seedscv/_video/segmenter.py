@@ -1,16 +1,19 @@
 """The public face of video segmentation."""
 
+from __future__ import annotations
+
 import threading
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, Labels
 from seedscv._core.workspace import Workspace
-from seedscv._engines import choice
+from seedscv._engines.backends import should_try_opencv
 from seedscv._engines.job import Job
 from seedscv._options.checked import options_from
+from seedscv._options.keywords import VideoKeywords
 from seedscv._segment.pipeline import run_pipeline
 from seedscv._video.cells import sizes_of
 from seedscv._video.following import next_frame
@@ -65,14 +68,16 @@ class Segmenter:
     False
     """
 
-    def __init__(self, n_segments: int = 400, **options: Any) -> None:
+    def __init__(self, n_segments: int = 400, **options: Unpack[VideoKeywords]) -> None:
         self._options = options_from(n_segments, options)
         if self._options.min_size:
             raise ValueError(
                 "a video takes no min_size: a label has to shrink and grow with its object"
             )
-        choice.prefers_opencv(self._options, starts_from_labels=True)  # refuses a wrong backend
-        self._mask, self._init, self._edges = map(options.get, ("mask", "init", "edges"))
+        should_try_opencv(self._options, starts_from_labels=True)  # refuses a wrong backend
+        self._mask = options.get("mask")
+        self._init = options.get("init")
+        self._edges = options.get("edges")
         self._workspace, self._lock = Workspace(), threading.Lock()
         self._last: Memory | None = None
         self._islands: Labels | None = None
@@ -101,9 +106,10 @@ class Segmenter:
             return labels
 
         with self._lock:  # the buffers are shared, and the compiled code trusts them
-            given = frame, self._mask, self._init, self._options
             edges = self._edges if edges is None else edges
-            labels = run_pipeline(*given, follow, self._workspace, edges)
+            labels = run_pipeline(
+                frame, self._mask, self._init, edges, self._options, self._workspace, follow
+            )
             self._last, self._init = memory, None
             new = np.flatnonzero(self._new_among(labels)) + self._options.start_label
             self.new_labels = new.astype(np.int32)

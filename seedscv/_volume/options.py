@@ -1,7 +1,7 @@
 """The options of `segment_volume` and the shape of its input, checked."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -69,7 +69,9 @@ class VolumeOptions:
             return np.asarray((spacing / finest).clip(1, _MOST_ANISOTROPY).round(4))
 
 
-def volume_options_from(n_segments: int, known: Described, given: dict[str, Any]) -> VolumeOptions:
+def volume_options_from(
+    n_segments: int, known: Described, given: Mapping[str, Any]
+) -> VolumeOptions:
     """Check keywords meant for `segment_volume`, with what the volume tells in place of None."""
     names = {field.name for field in fields(VolumeOptions)}
     for name in given.keys() - names - {"mask", "edges"}:

@@ -1,15 +1,18 @@
 """Supervoxels at every count, from one run."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from seedscv._core.arrays import OUTSIDE, area_of
 from seedscv._merging.dendrogram import Dendrogram
+from seedscv._options.keywords import SegmentVolumeKeywords
 from seedscv._prepare.islands import bounding_box
-from seedscv._segment.tree import MergeTree, usual_count, with_islands
+from seedscv._segment.tree import MergeTree, apply_island_rule, default_leaf_count
 from seedscv._volume.geometry import described
 from seedscv._volume.options import VolumeOptions, volume_options_from
 from seedscv._volume.pipeline import Progress, checked_with_edges, climbed, require_numba
@@ -18,7 +21,9 @@ _USUAL_SIZE, _USUAL_COUNTS = 512, (3000, 200_000)
 """By default the finest supervoxels have this many voxels, within these counts."""
 
 
-def volume_tree(volume: ArrayLike, n_segments: int | None = None, **options: Any) -> MergeTree:
+def volume_tree(
+    volume: ArrayLike, n_segments: int | None = None, **options: Unpack[SegmentVolumeKeywords]
+) -> MergeTree:
     """Segment a volume once, for supervoxels at every count.
 
     It needs the ``fast`` extra.
@@ -69,9 +74,9 @@ def grow_tree(
     inputs = checked_with_edges(volume, mask, edges, options)
     shape = inputs.values.shape[:3]
     area = area_of(shape, inputs.mask)
-    usual = usual_count(area, _USUAL_SIZE, _USUAL_COUNTS, options.min_size)
+    usual = default_leaf_count(area, _USUAL_SIZE, _USUAL_COUNTS, options.min_size)
     options = options if has_count else replace(options, n_segments=usual)
-    inside, finest = with_islands(inputs.mask, options.n_segments, options.specks, area)
+    inside, finest = apply_island_rule(inputs.mask, options.n_segments, options.specks, area)
     tree = Dendrogram.empty(shape)
     if finest:
         area = area_of(shape, inside)

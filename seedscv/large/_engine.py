@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
+from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import Workspace
-from seedscv._engines import choice
-from seedscv._engines.binning import LazyScene
 from seedscv._engines.job import Deadline, Job
 from seedscv._options.checked import Options
 from seedscv._prepare import Calibration
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.islands import bounding_box
+from seedscv._segment.denoising import denoise
+from seedscv._segment.pipeline import segment_job
 from seedscv._volume import grid
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import VolumeInputs, climbed, smoothed
@@ -161,11 +162,11 @@ class ImageEngine(Engine):
         self, colours: Bytes, edges: Bytes | None, mask: Bools | None, count: int, how: Calibration
     ) -> Labels:
         colours = np.ascontiguousarray(colours)
-        scene = LazyScene(colours, how.weights, edges, mask, self.options.bins)
-        job = Job(scene, count, mask, None, self.options, Deadline(), workspace := Workspace())
+        image = PreparedImage(colours, how.weights, edges, mask)
+        job = Job(image, count, None, self.options, Deadline(), workspace := Workspace())
         # One thread unless asked: Dask already runs a tile on each core.
         with workspace.threads(self.options.threads or 1, colours[..., 0].size):
-            return choice.run(job if how.is_photograph else job.without_grain(), self.opencv_first)
+            return segment_job(job if how.is_photograph else denoise(job), self.opencv_first)
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,36 @@
 """The public functions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from seedscv._core.axes import find_channel_axis, in_order_of
 from seedscv._core.checks import as_integer
 from seedscv._core.lazy_arrays import as_sliceable
 from seedscv._core.libraries.extras import require
-from seedscv._engines import choice
+from seedscv._engines.backends import should_try_opencv
 from seedscv._options.checked import options_from
+from seedscv._options.keywords import LargeArray, TiledKeywords, TiledVolumeKeywords
 from seedscv._volume.geometry import described
 from seedscv._volume.options import check_axes, volume_options_from
 from seedscv._volume.pipeline import require_numba
 from seedscv.large._engine import ImageEngine, VolumeEngine
 from seedscv.large._planning import as_tile, lazy_labels, refuse_whole_image_options
 
+if TYPE_CHECKING:
+    import dask.array
+
 
 def segment_tiled(
-    array: Any,
+    array: LargeArray,
     region_size: int,
     *,
     tile: int = 2048,
-    mask: Any = None,
+    mask: LargeArray | None = None,
     nodata: float | None = None,
-    **options: Any,
-) -> Any:
+    **options: Unpack[TiledKeywords],
+) -> dask.array.Array:
     """Segment an image of any size, tile by tile and without seams.
 
     Nothing is read until the result is computed. The labels do not depend on the scheduler, the
@@ -89,29 +95,30 @@ def segment_tiled(
     512
     """
     require("dask.array", "large", "segment_tiled")
-    refuse_whole_image_options("segment_tiled", options)
-    settings = options_from(1, options)
+    keywords = dict(options)
+    refuse_whole_image_options("segment_tiled", keywords)
+    settings = options_from(1, keywords)
     region_size, sides = as_integer(region_size, "region_size", 1, 2**31), as_tile(tile, 2)
-    named, array = array, as_sliceable(array, "array")
+    values = as_sliceable(array, "array")
     axis = find_channel_axis(
-        named if hasattr(named, "dims") else array, settings.channel_axis, "array"
+        array if hasattr(array, "dims") else values, settings.channel_axis, "array"
     )
-    opencv_first = choice.prefers_opencv(settings, starts_from_labels=False)
-    engine = ImageEngine(settings, region_size, _space_of(array, axis), opencv_first)
-    mask, edges = (in_order_of(plane, named) for plane in (mask, options.get("edges")))
-    return lazy_labels(array, axis, mask, edges, nodata, sides, engine)
+    opencv_first = should_try_opencv(settings, starts_from_labels=False)
+    engine = ImageEngine(settings, region_size, _space_of(values, axis), opencv_first)
+    mask, edges = (in_order_of(plane, array) for plane in (mask, options.get("edges")))
+    return lazy_labels(values, axis, mask, edges, nodata, sides, engine)
 
 
 def segment_volume_tiled(
-    array: Any,
+    array: LargeArray,
     region_size: int,
     *,
     spacing: Sequence[float] | None = None,
     tile: int | Sequence[int] = 384,
-    mask: Any = None,
+    mask: LargeArray | None = None,
     nodata: float | None = None,
-    **options: Any,
-) -> Any:
+    **options: Unpack[TiledVolumeKeywords],
+) -> dask.array.Array:
     """Segment a volume of any size, tile by tile and without seams.
 
     It is `segment_tiled` for volumes, and needs the ``fast`` extra as well.
@@ -168,9 +175,10 @@ def segment_volume_tiled(
     """
     require("dask.array", "large", "segment_volume_tiled")
     require_numba("segment_volume_tiled")
-    refuse_whole_image_options("segment_volume_tiled", options)
+    keywords = dict(options, spacing=spacing)
+    refuse_whole_image_options("segment_volume_tiled", keywords)
     known = described(array, options.get("channel_axis"))
-    settings = volume_options_from(1, known, options | {"spacing": spacing})
+    settings = volume_options_from(1, known, keywords)
     region_size, sides = as_integer(region_size, "region_size", 1, 2**20), as_tile(tile, 3)
     values, axis = as_sliceable(known.values, "array"), settings.channel_axis
     check_axes(tuple(values.shape), axis)

@@ -10,7 +10,7 @@ import seedscv_reference as reference
 from partitions import assert_partition, plain_grid
 from scenes import KINDS, make_scene
 from seedscv._core.libraries.cv import create_seeds
-from seedscv._engines import choice
+from seedscv._segment import pipeline
 from seedscv.metrics import asa, boundary_recall
 from seedscv_reference import moves
 from seedscv_reference.climb import seeds
@@ -44,7 +44,7 @@ def assert_equivalent(one, other, image, truth, tolerance):
 def wrapped(image):
     """As segment() runs them, but for the exact cut of flat scenes, which would hide any fault."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "with_clean_edges", lambda labels, _: labels)
+        patch.setattr(pipeline, "snap_to_zones", lambda _, labels: labels)
         return [seedscv.segment(image, COUNT, backend=name) for name in ("opencv", "reference")]
 
 

@@ -11,6 +11,7 @@ import seedscv
 from partitions import needs_numba
 from scenes import fields, make_scene
 from seedscv import metrics
+from seedscv._core.prepared_image import PreparedImage
 from seedscv._merging import agglomeration as rounds
 from seedscv._merging import features as evidence
 from seedscv._merging import score
@@ -43,12 +44,19 @@ def test_float32_gives_what_whole_numbers_do():
     )
 
 
+def prepared(image, mask=None):
+    scene = as_scene(image)
+    return PreparedImage(scene.colours, scene.weights, mask=mask)
+
+
 def test_thin_walls_part_cells_of_one_colour():
     rng, cells = np.random.default_rng(0), fields((200, 200), 30, 1)
     walls = ndimage.gaussian_filter(seedscv.boundaries(cells, thick=True) * 1.0, 0.7)
     image = (170 - 90 * walls + rng.normal(0, 10, cells.shape)).clip(0, 255).astype(np.uint8)
     scene, fine = as_scene(image), seedscv.segment(image, 700, backend="reference")
-    by_evidence = Oversegmentation.of(fine, scene, None, 700, score.default_network()).merged(60)[0]
+    by_evidence = Oversegmentation.of(fine, prepared(image), 700, score.default_network()).merged(
+        60
+    )[0]
     by_colour = with_count(fine, scene, 60)[0]
     assert metrics.asa(by_evidence, cells) > metrics.asa(by_colour, cells) + 0.05
 
@@ -62,9 +70,9 @@ def test_the_compiled_graph_is_the_same(coffee, monkeypatch, masked, halved):
     monkeypatch.setattr(evidence, "_FEWEST_PIXELS", 1000 if halved else 10**9)
     photo = coffee[:301, :257]
     mask = ndimage.gaussian_filter(photo[..., 0], 9) > 100 if masked else None
-    labels, scene = seedscv.segment(photo, 50, mask=mask), as_scene(photo)
+    labels, scene = seedscv.segment(photo, 50, mask=mask), prepared(photo, mask)
     labels[labels == 40] = 3  # in two pieces, as OpenCV may leave one
-    given = labels, scene, mask, 50, score.default_network()
+    given = labels, scene, 50, score.default_network()
     plain, compiled = Oversegmentation.of(*given), fine_of(*given)
     assert bool(plain.risk.halvings) == halved
     pairs = plain.graph.first, plain.graph.second
@@ -86,7 +94,7 @@ def test_the_whole_merge_compiled_is_the_same(coffee, count, channels):
         specks = (np.indices(labels.shape) % 50 - top).astype("u1").max(axis=0) < size
         labels[specks], photo[specks] = 800, 255
         photo[:100][~specks[:100]] //= 4
-    fine = Oversegmentation.of(labels, as_scene(photo), None, 800, score.default_network())
+    fine = Oversegmentation.of(labels, prepared(photo), 800, score.default_network())
     cost = UniformSizeCost(fine.risk, count, labels.size / count)
     plain = rounds.agglomerate(fine.graph, count, cost, pace=rounds.ACCURATE_MERGE_RATE)
     compiled = merge_evenly(fine.graph, cost, rounds.ACCURATE_MERGE_RATE)

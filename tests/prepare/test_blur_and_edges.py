@@ -8,8 +8,8 @@ from skimage.segmentation import find_boundaries, watershed
 
 import seedscv
 from scenes import fields, painted, slanted_edge
-from seedscv._engines import choice
 from seedscv._prepare.blurring import blur
+from seedscv._segment import pipeline
 from seedscv.large import _tasks, segment_tiled
 from seedscv.metrics import asa
 
@@ -66,8 +66,10 @@ def test_tiles_are_blurred_as_the_whole_is(coffee, monkeypatch, lazy):
 
 @pytest.fixture
 def jobs(monkeypatch):
-    run, seen = choice.run, []
-    monkeypatch.setattr(choice, "run", lambda job, *rest: seen.append(job) or run(job, *rest))
+    snap, seen = pipeline.snap_to_zones, []
+    monkeypatch.setattr(
+        pipeline, "snap_to_zones", lambda job, *rest: seen.append(job) or snap(job, *rest)
+    )
     return seen
 
 
@@ -79,14 +81,14 @@ RISING = np.arange(256).repeat(40).reshape(256, 40)
 )
 def test_edges_of_any_type_and_range_become_bytes(jobs, edges):
     seedscv.segment(np.zeros(RISING.shape), 10, edges=edges)
-    assert jobs[0].scene.edges.dtype == np.uint8
-    assert np.array_equal(jobs[0].scene.edges, RISING)
+    assert jobs[0].image.edges.dtype == np.uint8
+    assert np.array_equal(jobs[0].image.edges, RISING)
 
 
 def test_edges_count_only_inside_the_mask(jobs):
     mask = (RISING >= 100) & (RISING <= 151)
     seedscv.segment(np.zeros(mask.shape), 10, mask=mask, edges=np.where(mask, RISING, np.nan))
-    assert np.array_equal(jobs[0].scene.edges, 5 * (RISING[100:152] - 100))
+    assert np.array_equal(jobs[0].image.edges, 5 * (RISING[100:152] - 100))
 
 
 @pytest.mark.parametrize(("blur", "noise"), [(1, 0), (2, 0), (1, 0.08)])
@@ -109,6 +111,6 @@ def test_a_constant_map_changes_nothing(coffee):
 def test_all_tiles_have_one_scale_for_edges(jobs):
     edges = da.from_array(RISING / 7, 50)
     segment_tiled(np.zeros(RISING.shape), 8, tile=128, edges=edges).compute(scheduler="sync")
-    tiles = sorted((job.scene.edges for job in jobs[:2]), key=np.max)
+    tiles = sorted((job.image.edges for job in jobs[:2]), key=np.max)
     assert np.array_equal(np.concatenate(tiles), RISING)
-    assert 90 < jobs[2].scene.edges.max() < 170  # the seam
+    assert 90 < jobs[2].image.edges.max() < 170  # the seam

@@ -6,9 +6,8 @@ import importlib
 import inspect
 import json
 
+from seedscv import MergeTree, Score
 from seedscv._app.cli.main import build_parser
-from seedscv._fitting import Score
-from seedscv._segment.tree import MergeTree
 
 MODULES = ["seedscv", "seedscv.compat", "seedscv.large", "seedscv.metrics", "seedscv_reference"]
 
@@ -36,7 +35,7 @@ def names():
                 found |= {f"{path}[{key!r}]": None for key in value}
             if inspect.isclass(value):
                 found |= {f"{path}.{member}": shape for member, shape in _members(value)}
-    for cls in MergeTree, Score:  # not exported, but returned
+    for cls in MergeTree, Score:  # Up to 0.2.0 these were returned, but not exported.
         found |= {f"{cls.__name__}.{member}": shape for member, shape in _members(cls)}
     return found
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import Workspace
-from seedscv._engines.binning import LazyScene
 from seedscv._prepare import calibrate, take_sample
 from seedscv._prepare.sampling import square_sides
 
@@ -58,7 +58,7 @@ def scene_of(image, mask, count):
     """The bytes and bins that the preparation makes of an (H, W, C) image, before any blur."""
     sides = square_sides(image.shape[:2], image[..., 0].size / count)
     calibration = calibrate(take_sample(image, mask, sides), "auto")
-    return LazyScene(calibration.colours(image, Workspace()), calibration.weights, mask=mask)
+    return PreparedImage(calibration.colours(image, Workspace()), calibration.weights, mask=mask)
 
 
 def painted(truth, values, noise, dtype, seed=0):

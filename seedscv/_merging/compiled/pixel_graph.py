@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._core.arrays import OUTSIDE, Ints, Labels
+from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import padded_for_simd
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.runs import find_components
@@ -17,7 +18,6 @@ from seedscv._merging.graph import RegionGraph
 from seedscv._merging.network import ScoreNetwork
 from seedscv._merging.oversegmentation import Oversegmentation
 from seedscv._merging.pixel_graph import INNER_PLANES, RunLengthLabels
-from seedscv_reference import Scene
 
 _SQUARE, _SIZE = LANES - 2, LANES - 1
 _FIRST, _SECOND, _NEXT, _LENGTH, _PAIR = range(5)
@@ -119,16 +119,16 @@ class _Fine(Oversegmentation):
 
 
 def fine_of(
-    labels: Labels, scene: Scene, mask: Bools | None, count: int, network: ScoreNetwork
+    labels: Labels, image: PreparedImage, count: int, network: ScoreNetwork
 ) -> Oversegmentation:
     """`Oversegmentation.of`."""
-    evidence, channels = compute_boundary_features(scene, mask, count), len(scene.weights)
+    evidence, channels = compute_boundary_features(image, count), len(image.weights)
     bounds, pieces, names, _ = find_components(np.require(labels, np.int32, ["C", "W"]))
     count, most_pairs = names.size, 3 * names.size  # as in any planar graph
     heads, regions = np.full(count, -1), np.zeros((count, 2, LANES))
     links, borders = np.zeros((most_pairs, _PAIR), np.int64), np.zeros((most_pairs, LANES))
-    shape = *scene.shape, channels, evidence.halvings, evidence.planes.shape[1]
-    given = bounds, pieces, shape, padded_for_simd(scene.colours), evidence.planes
+    shape = *image.shape, channels, evidence.halvings, evidence.planes.shape[1]
+    given = bounds, pieces, shape, padded_for_simd(image.colours), evidence.planes
     pairs = _walk(*given, regions, heads, links, borders)
 
     colours, inner = regions[:, 0].T, regions[:, 1, INNER_PLANES].T
@@ -138,7 +138,7 @@ def fine_of(
     along = np.empty((1 + PLANES, pairs))
     along[0], along[1:] = lengths, borders.take(order, 0).T
     risk = MergeRisk(
-        scene.weights, evidence.halvings, scene.edges is not None, network, log_odds_of
+        image.weights, evidence.halvings, image.edges is not None, network, log_odds_of
     )
-    painter = _Painter(scene.shape, np.diff(bounds), pieces)
+    painter = _Painter(image.shape, np.diff(bounds), pieces)
     return _Fine(RegionGraph(sums, first, second, along), painter, risk, COMPILED_ROUND_FUNCTIONS)

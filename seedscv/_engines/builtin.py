@@ -1,0 +1,165 @@
+"""The built-in engine: the reference's hill climbing, in numpy or compiled with numba.
+
+Blocks and then pixels on the boundaries move to the neighbouring superpixel that they fit best. The
+engine serves every option and every size, and its superpixels are always connected. Each function
+returns a new label map that is numbered from 0, with -1 outside the mask. Its `compiled` argument
+changes only the speed.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+from seedscv._core.arrays import Ints, Labels
+from seedscv._core.workspace import Workspace
+from seedscv._engines.builtin_settings import settings_for_job, settings_for_options
+from seedscv._engines.job import Job
+from seedscv._options.checked import Options
+from seedscv_reference import Settings
+from seedscv_reference.extensions.board import NumpyClimber
+from seedscv_reference.extensions.climb import MakeClimber, climb_from, last_labels
+from seedscv_reference.extensions.counting import with_count
+from seedscv_reference.extensions.start import Start, make_start
+from seedscv_reference.hierarchy import Lattice, Partition
+
+MAX_COMPACTNESS_FOR_MERGING = 0.6
+"""The `compactness` from which nothing is merged, because merged regions are never square."""
+
+_MIN_OVERSEGMENTATION_RATIO = 2
+"""The fewest fine superpixels for each one wanted. More are slower and more accurate."""
+_MAX_OVERSEGMENTATION_RATIO = 6
+"""The most fine superpixels for each one wanted. More gain no accuracy."""
+_EXTRA_FINE_SUPERPIXELS = 1000
+"""Fine superpixels on top of the lowest ratio. They help low counts, which gain most by merging."""
+_PIXELS_PER_FINE_SUPERPIXEL = 80
+"""A large image gets one fine superpixel for this many pixels, since the merge is then a small part
+of the time. Fewer pixels are slower and more accurate."""
+_FIXED_COST_IN_PIXELS = 74_000
+"""The fixed cost of a call, as a number of pixels. These pixels earn no fine superpixels."""
+_MAX_FINE_COUNT_FOR_LOW_COUNTS = 2400
+"""A low count may exceed the highest ratio, up to this many fine superpixels."""
+_MIN_FINE_SIZE_FOR_LOW_COUNTS = 64
+"""A low count exceeds the highest ratio only while fine superpixels have this many pixels."""
+_MIN_FINE_SIZE = 6
+"""The fewest pixels in a mean fine superpixel. Smaller ones tell the merge only about noise."""
+_COMPACT_OVERSEGMENTATION_RATIO = 1.75
+"""The ratio under a compactness prior. More is more accurate, and less round."""
+
+_FINE_BLOCK_SWEEPS = 2
+"""Sweeps over each level of blocks in an oversegmentation."""
+_PIXEL_SWEEPS_AROUND_MERGE = 1
+"""Pixel sweeps before the merge, and by default after it. More are slower, and gain little."""
+_FINAL_SMOOTHING_FACTOR = 0.85
+"""The factor on the smoothness prior in the single sweep after the merge. Less finds more true
+boundaries, and gives longer outlines."""
+
+
+def optimise(job: Job, compiled: bool) -> Labels:
+    """Segment directly into the job's count, starting from its `init` or else from a grid."""
+    return _optimise_to_count(job, job.count, settings_for_job(job), compiled)
+
+
+def oversegmentation_count(options: Options, count: int, area: int) -> int:
+    """Choose the number of fine superpixels to merge down to `count`, in `area` pixels."""
+    for_count = _MIN_OVERSEGMENTATION_RATIO * count + _EXTRA_FINE_SUPERPIXELS
+    for_area = (area - _FIXED_COST_IN_PIXELS) // _PIXELS_PER_FINE_SUPERPIXEL
+    low_count_limit = min(_MAX_FINE_COUNT_FOR_LOW_COUNTS, area // _MIN_FINE_SIZE_FOR_LOW_COUNTS)
+    limit = max(_MAX_OVERSEGMENTATION_RATIO * count, low_count_limit)
+    fine_count = min(max(for_count, for_area), limit)
+    if options.compactness is not None:
+        exponent = max(1 - options.compactness / MAX_COMPACTNESS_FOR_MERGING, 0)
+        fine_count = round(count * (fine_count / count) ** exponent)
+    elif options.prior in ("compact", "combined"):
+        fine_count = round(count * _COMPACT_OVERSEGMENTATION_RATIO)
+    return min(fine_count, area // _MIN_FINE_SIZE)
+
+
+def oversegment(
+    job: Job, count: int, compiled: bool, max_pixel_sweeps: int = _PIXEL_SWEEPS_AROUND_MERGE
+) -> Labels:
+    """Oversegment into `count` superpixels, to be merged afterwards.
+
+    Small superpixels get no protection, because the merge absorbs them.
+    """
+    settings = settings_for_job(job)
+    settings = replace(
+        settings,
+        block_iterations=_FINE_BLOCK_SWEEPS,
+        iterations=min(settings.iterations, max_pixel_sweeps),
+        means_iterations=min(settings.means_iterations, max_pixel_sweeps),
+        shelter=False,
+        # Any value above 1 makes a time budget keep some time back for the merge.
+        oversegment=_MAX_OVERSEGMENTATION_RATIO,
+    )
+    return _optimise_to_count(job, count, settings, compiled)
+
+
+def refine_after_merge(job: Job, labels: Labels, count: int, compiled: bool) -> Labels:
+    """Refine the boundaries of `count` merged superpixels by pixel moves."""
+    settings = replace(settings_for_job(job), shelter=False)
+    has_default_shape = settings.prior == "smooth" and not settings.compactness
+    if job.options.iterations is None and has_default_shape:
+        settings = replace(
+            settings,
+            iterations=_PIXEL_SWEEPS_AROUND_MERGE,
+            means_iterations=min(settings.means_iterations, _PIXEL_SWEEPS_AROUND_MERGE),
+            smoothing=settings.smoothing * _FINAL_SMOOTHING_FACTOR,
+        )
+    return _move_pixels(job, labels, count, job.area // job.count, settings, compiled)
+
+
+def refine_tracked_labels(
+    job: Job, labels: Labels, count: int, smoothing: float, size_divisor: int, compiled: bool
+) -> Labels:
+    """Refine `count` superpixels that were carried over from the last video frame, by pixel moves.
+
+    The priors on size and shape act as if the mean superpixel were `size_divisor` times smaller.
+    """
+    settings = settings_for_options(job.options, smoothing)
+    settings = replace(settings, compactness=(settings.compactness or 0) / size_divisor)
+    mean_size = max(job.area // job.count // size_divisor, 1)
+    return _move_pixels(job, labels, count, mean_size, settings, compiled)
+
+
+def force_count(
+    job: Job, labels: Ints, count: int, absorb_small_regions: bool
+) -> tuple[Labels, int]:
+    """Merge and split any label map, by colour, into `count` connected superpixels.
+
+    Also return their number, which is higher than `count` only if the mask has more islands.
+    """
+    return with_count(labels, job.scene, count, absorb_small_regions)
+
+
+def optimiser_factory(compiled: bool, workspace: Workspace) -> MakeClimber:
+    """Return the constructor of the optimiser's state, for the reference's main loop."""
+    if not compiled:
+        return NumpyClimber
+    from seedscv._engines.compiled import CompiledClimber
+
+    return partial(CompiledClimber, workspace)
+
+
+def _optimise_to_count(job: Job, count: int, settings: Settings, compiled: bool) -> Labels:
+    starts_from_full_grid = job.mask is None and job.init is None
+    runs_uninterrupted = job.options.time_budget is None and job.workspace.thread_count == 1
+    if compiled and starts_from_full_grid and runs_uninterrupted:
+        from seedscv._engines.compiled import one_call
+
+        if one_call.can_climb(settings):
+            return one_call.climb(job.scene, count, settings, job.workspace)
+    start = make_start(job.scene, count, job.mask, job.init, settings.regroup)
+    return _optimise_from(job, start, settings, compiled)
+
+
+def _move_pixels(
+    job: Job, labels: Labels, count: int, mean_size: int, settings: Settings, compiled: bool
+) -> Labels:
+    """Optimise `count` connected labels by pixel moves alone, with no block moves."""
+    single_cell = Lattice(*job.image.shape, 1, 1)
+    start = Start(Partition.of_pixels(labels), count, single_cell, mean_size)
+    return _optimise_from(job, start, replace(settings, levels=1), compiled)
+
+
+def _optimise_from(job: Job, start: Start, settings: Settings, compiled: bool) -> Labels:
+    make_optimiser = optimiser_factory(compiled, job.workspace)
+    return last_labels(climb_from(job.scene, start, settings, job.deadline, make_optimiser))

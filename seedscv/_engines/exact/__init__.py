@@ -1,1 +1,0 @@
-"""Making any engine's labels exact, on the images whose regions are plain to see."""

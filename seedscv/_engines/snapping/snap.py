@@ -1,0 +1,49 @@
+"""Running the detectors of flat regions and of small spots, and snapping labels to their zones."""
+
+from seedscv._core.arrays import Labels
+from seedscv._engines.job import Job
+from seedscv._engines.snapping.flat_regions import detect_flat_zones
+from seedscv._engines.snapping.spots import detect_spot_zones
+from seedscv._engines.snapping.zones import cut_along_zones
+from seedscv._merging.costs import SPECK
+
+_MAX_COMPACTNESS = 0.5
+"""Above this `compactness`, the user cares more for the shape of superpixels than for edges."""
+_MIN_SHARE_IN_FLAT_ZONE = 0.42
+"""In a flat zone, a superpixel under this share of the mean size is a sliver that the cut left
+over, and is merged away. A higher share gives more even sizes, and takes more splits."""
+
+
+def snap_to_zones(job: Job, labels: Labels) -> Labels:
+    """Snap the labels to flat regions or to small spots, if the image consists of either."""
+    labels, zones = snap_to_flat_zones(job, labels)
+    if zones is not None or not _may_snap(job):
+        return labels
+    count = _label_count(job, labels)
+    zones = detect_spot_zones(job.image, count, job.statistics)
+    if zones is None:
+        return labels
+    return cut_along_zones(zones, labels, job.image.colours, count, SPECK)
+
+
+def snap_to_flat_zones(job: Job, labels: Labels) -> tuple[Labels, Labels | None]:
+    """Snap the labels to flat regions. Also return the zones, or None if the image is not flat."""
+    if not _may_snap(job):
+        return labels, None
+    count = _label_count(job, labels)
+    zones = detect_flat_zones(job.image, count, job.statistics)
+    if zones is not None:
+        labels = cut_along_zones(zones, labels, job.image.colours, count, _MIN_SHARE_IN_FLAT_ZONE)
+    return labels, zones
+
+
+def _may_snap(job: Job) -> bool:
+    """Whether snapping would respect the options. It renumbers labels, moves pixels, takes time."""
+    if job.init is not None or job.options.iterations == 0 or job.deadline.has_cut_short:
+        return False
+    return (job.options.compactness or 0) <= _MAX_COMPACTNESS
+
+
+def _label_count(job: Job, labels: Labels) -> int:
+    """Count the labels. A mask with many islands can force more than the job asked for."""
+    return job.count if job.mask is None else int(labels.max()) + 1

@@ -1,0 +1,123 @@
+"""Detecting small spots on a plain background, as in fluorescence microscopy or the night sky.
+
+A spot is smaller than the engines let a superpixel become, and its blurred rim has a colour of its
+own, so hill climbing outlines it badly. Here, spots are found by a morphological top-hat transform
+of the distance from the background colour. Each is outlined at half of its peak height, as
+microscopists do (the full width at half maximum).
+"""
+
+import math
+
+import numpy as np
+
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels, area_of
+from seedscv._core.libraries.cv import load_cv2
+from seedscv._core.prepared_image import PreparedImage
+from seedscv._engines.row_statistics import RowStatistics
+from seedscv._engines.snapping.zones import MIN_ZONE_SIZE, zones_from_patches
+
+_MIN_MEAN_SIZE = 100
+"""Superpixels under this many pixels follow spots without help."""
+_WINDOW_SHARE_OF_SIDE = 0.8
+"""The side of the top-hat's window, as a share of a superpixel's side. Spots are narrower."""
+_MAX_WINDOW_SIDE = 45
+"""The largest side of that window, in pixels. Larger objects get superpixels anyway."""
+
+_MIN_PLAIN_SHARE = 0.85
+"""On a plain background, this share of the sampled pairs of pixels, one window apart, are similar.
+Less finds denser spots, and makes more photographs pay for the full search."""
+_MAX_PLAIN_DIFFERENCE_IN_GREY = 44
+"""The grey levels by which such a pair may differ in an image of one channel."""
+_MAX_PLAIN_DIFFERENCE_IN_COLOUR = 20
+"""The grey levels by which the lightness of such a pair may differ in a colour image."""
+_MIN_PAIR_DISTANCE = 6
+"""The shortest distance within such a pair, in steps of two pixels."""
+
+_MIN_HEIGHT_IN_DEVIATIONS = 6
+"""A spot rises by this many standard deviations of the background. Fewer takes noise for spots."""
+_MIN_HEIGHT = 12
+"""A spot rises by at least this many grey levels, even on a background without noise."""
+_MIN_SHARE_IN_SPOTS = 0.6
+"""The share of all raised pixels that must lie in round spots, rather than in lines or texture."""
+
+
+def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistics) -> Labels | None:
+    """Return a zone for each spot and for the background, or None for any other kind of image."""
+    area = area_of(image.shape, image.mask)
+    window_side = int(_WINDOW_SHARE_OF_SIDE * math.sqrt(area / count))
+    if area < _MIN_MEAN_SIZE * count or not _has_plain_background(statistics.rows, window_side):
+        return None
+    window_side = min(window_side, _MAX_WINDOW_SIDE) | 1
+    is_raised = _above_half_maximum(image, statistics, window_side)
+    patches = _label_spots(is_raised, window_side)
+    if patches is None:
+        return None
+    if image.mask is not None:
+        patches[~image.mask] = OUTSIDE
+    return zones_from_patches(patches, image.colours, count)
+
+
+def _has_plain_background(sampled_rows: Bytes, window_side: int) -> bool:
+    """Test the sampled rows quickly, so that photographs do not pay for the full search."""
+    cv2 = load_cv2()
+    rows = sampled_rows[:, ::2]
+    distance = max(window_side // 2, _MIN_PAIR_DISTANCE)
+    if rows.shape[1] <= 2 * distance:
+        return False
+    lightness = cv2.blur(np.ascontiguousarray(rows[..., 0]), (3, 1))
+    is_grey = rows.shape[2] == 1
+    limit = _MAX_PLAIN_DIFFERENCE_IN_GREY if is_grey else _MAX_PLAIN_DIFFERENCE_IN_COLOUR
+    is_similar = cv2.absdiff(lightness[:, distance:], lightness[:, :-distance]) < limit
+    return bool(np.count_nonzero(is_similar) >= _MIN_PLAIN_SHARE * is_similar.size)
+
+
+def _above_half_maximum(image: PreparedImage, statistics: RowStatistics, window_side: int) -> Bools:
+    """Mark the pixels that are above half the height of a nearby peak which is clear of noise."""
+    cv2 = load_cv2()
+    distances = cv2.GaussianBlur(_distance_from_background(image, statistics), (3, 3), 0)
+    window = np.ones((window_side, window_side), np.uint8)
+    heights = cv2.morphologyEx(distances, cv2.MORPH_TOPHAT, window)
+
+    sample = heights[::3, ::3] if image.mask is None else heights[image.mask][::9]
+    sample = np.sort(sample, axis=None, kind="stable")
+    median = int(sample[sample.size // 2])
+    deviation = int(sample[int(sample.size * 0.84)]) - median  # As in a normal distribution.
+    heights = cv2.subtract(heights, np.full_like(heights, median))
+
+    peak_window_side = window_side // 2 | 1
+    peaks = cv2.dilate(heights, np.ones((peak_window_side, peak_window_side), np.uint8))
+    is_raised = heights > peaks >> 1
+    is_raised &= peaks > max(_MIN_HEIGHT_IN_DEVIATIONS * deviation, _MIN_HEIGHT)
+    # A peak that is lower than the base it stands on is the texture of a larger object.
+    is_raised &= peaks > distances - heights
+    return np.asarray(is_raised)
+
+
+def _distance_from_background(image: PreparedImage, statistics: RowStatistics) -> Bytes:
+    """Return each pixel's largest difference from the median colour over the channels, (H, W)."""
+    cv2 = load_cv2()
+    pixels = statistics.pixels()
+    background = np.sort(pixels, axis=0, kind="stable")[len(pixels) // 2].tolist()
+    distances: Bytes = np.zeros(image.shape, np.uint8)
+    channels = cv2.split(image.colours)
+    for channel, median, weight in zip(channels, background, image.weights, strict=True):
+        differences = cv2.absdiff(channel, np.full_like(channel, median))
+        if weight > image.weights[0]:  # A difference in colour counts twice one in lightness.
+            differences = cv2.add(differences, differences)
+        distances = cv2.max(distances, differences)
+    return distances if image.mask is None else distances * image.mask
+
+
+def _label_spots(is_raised: Bools, window_side: int) -> Labels | None:
+    """Label the small round components, with 0 for the rest. Return None if they are too few."""
+    _, components, stats, _ = load_cv2().connectedComponentsWithStats(
+        is_raised.view(np.uint8), connectivity=4
+    )
+    widths, heights, sizes = stats[:, 2:].T
+    lengths = np.maximum(widths, heights)
+    is_object = sizes >= MIN_ZONE_SIZE
+    is_object[0] = False  # Component 0 is the background.
+    is_spot = is_object & (lengths <= 2 * window_side) & (4 * sizes >= lengths * lengths)
+    if sizes[is_spot].sum() <= _MIN_SHARE_IN_SPOTS * sizes[is_object].sum():
+        return None
+    return np.asarray((np.arange(sizes.size, dtype=np.int32) * is_spot).take(components))
