@@ -1,6 +1,6 @@
-"""The paper's own configuration: true Lab, 5 bins a channel, and the reference's climb.
+"""The paper's own configuration: true Lab, 5 bins a channel, and the reference's optimiser.
 
-It runs on the compiled board, which gives the labels of the numpy one.
+It runs in compiled code, which gives the same labels as the numpy code.
 """
 
 import cv2
@@ -9,7 +9,7 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.builtin import optimiser_factory
 from seedscv_reference import BASELINES, Scene
 from seedscv_reference.colours import LAB_WEIGHTS, bin_tables, value_counts
-from seedscv_reference.extensions.climb import climb, last_labels
+from seedscv_reference.extensions.climb import final_labels, optimise
 from seedscv_reference.extensions.deadline import Deadline
 
 COLOUR_SPACES = {"Lab": cv2.COLOR_RGB2Lab, "HSV": cv2.COLOR_RGB2HSV_FULL, "RGB": None}
@@ -30,13 +30,12 @@ def scene_of(image, bins=5, binning="quantile", space="Lab"):
 
 
 def sweeps(image, count, settings, budget=None, **colour_options):
-    """The climb, which yields at its start and after each sweep."""
+    """Return a run of the optimiser, which yields at its start and after each sweep."""
     deadline = Deadline(budget)
     scene = scene_of(image, **colour_options)
-    return climb(
-        scene, count, settings, deadline, make_climber=optimiser_factory(True, Workspace())
-    )
+    compiled = optimiser_factory(True, Workspace())
+    return optimise(scene, count, settings, deadline, make_optimiser=compiled)
 
 
 def segment(image, count, settings=BASELINES["SEEDS"], **options):
-    return last_labels(sweeps(image, count, settings, **options))
+    return final_labels(sweeps(image, count, settings, **options))

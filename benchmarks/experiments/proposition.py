@@ -1,4 +1,4 @@
-"""How often Proposition 1, the histogram intersection, judges a move as the exact energy does."""
+"""How often Proposition 1, the histogram intersection, agrees with the exact energy."""
 
 import itertools
 from collections import defaultdict
@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.experiments import as_published
 from benchmarks.experiments.measuring import COUNT
 from seedscv_reference import BASELINES, colour_term, moves, schedules
-from seedscv_reference.extensions.board import NumpyClimber
-from seedscv_reference.extensions.climb import climb
+from seedscv_reference.extensions.board import NumpyOptimiser
+from seedscv_reference.extensions.climb import optimise
 from seedscv_reference.extensions.deadline import Deadline
 
 IMAGES = 25
@@ -28,26 +28,26 @@ class Verdicts(NamedTuple):
     equal_sizes: bool
 
 
-def gain_at_equal_sizes(board, cell, target):
+def gain_at_equal_sizes(state, cell, target):
     """The change in H as the proof takes it, as if both superpixels kept one and the same size.
 
     Σ (n + m)² + Σ (k − m)² − Σ n² − Σ k² = 2 m · (n − k + m), for counts m that go from k to n.
     """
-    moved = board.histograms_of(cell)[0]
-    source, destination = board.histograms[[board.labels[cell][0], target]]
+    moved = state.cell_histograms(cell)[0]
+    source, destination = state.histograms[[state.labels[cell][0], target]]
     return 2 * int(moved @ (destination - source + moved))
 
 
-def judge(board, cell, target):
+def verdicts_on(state, cell, target):
     return Verdicts(
-        schedules.score_gain(board, cell, target) > 0,
-        moves.exact_gain(board, cell, target, gamma=0) > _ROUNDING,
-        gain_at_equal_sizes(board, cell, target) > 0,
+        schedules.score_gain(state, cell, target) > 0,
+        moves.exact_gain(state, cell, target, gamma=0) > _ROUNDING,
+        gain_at_equal_sizes(state, cell, target) > 0,
     )
 
 
-class AuditedClimber(NumpyClimber):
-    """Before each sweep, judges some random proposals without making them."""
+class AuditedOptimiser(NumpyOptimiser):
+    """Before each sweep, evaluates some random proposals without making them."""
 
     def __init__(self, verdicts_by_level, *arguments):
         super().__init__(*arguments)
@@ -56,21 +56,23 @@ class AuditedClimber(NumpyClimber):
 
     def sweep(self):
         sample = itertools.islice(schedules.proposals(self, self._sampler), PROPOSALS_PER_SWEEP)
-        self._verdicts_by_level[self.stage.level] += [judge(self, *move) for move in sample]
+        self._verdicts_by_level[self.stage.level] += [verdicts_on(self, *move) for move in sample]
         return super().sweep()
 
 
 def audit(binning, sample):
-    """For each level of one climb, the verdicts, and whether each sweep raised H.
+    """For each level of one run, the verdicts, and whether each sweep raised H.
 
-    The climb has no prior, so H is the whole energy.
+    The run has no prior, so H is the whole energy.
     """
     verdicts, rises = defaultdict(list), defaultdict(list)
     scene = as_published.scene_of(sample.image, binning=binning)
-    climber = partial(AuditedClimber, verdicts)
+    audited = partial(AuditedOptimiser, verdicts)
     energies = [
-        (progress.level, colour_term(progress.climber.pixels(), scene.bins))
-        for progress in climb(scene, COUNT, BASELINES["SEEDS"], Deadline(), make_climber=climber)
+        (progress.level, colour_term(progress.optimiser.label_map(), scene.bins))
+        for progress in optimise(
+            scene, COUNT, BASELINES["SEEDS"], Deadline(), make_optimiser=audited
+        )
     ]
     for (_, before), (level, after) in itertools.pairwise(energies):
         rises[level].append(after > before)

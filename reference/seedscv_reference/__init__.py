@@ -1,7 +1,11 @@
-"""SEEDS in plain numpy, written from the paper.
+"""SEEDS superpixels in numpy, written from the paper.
 
-The names in ``__all__`` are stable. The modules beside this one are the lesson: they are there to
-be read, and may be rearranged.
+The paper is Van den Bergh, Boix, Roig and Van Gool, "SEEDS: Superpixels Extracted via
+Energy-Driven Sampling", https://arxiv.org/abs/1309.3848. Section and equation numbers in this
+package refer to that version.
+
+The names in ``__all__`` are stable. The modules beside this one form a lesson, which starts with
+``plain.py``. They are there to be read, and a later release may rearrange them.
 """
 
 from .energy import boundary_term, colour_histograms, colour_term, concentration, energy

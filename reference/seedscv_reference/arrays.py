@@ -1,4 +1,4 @@
-"""Names for the arrays that the package passes around."""
+"""Type aliases for the numpy arrays that the package passes around."""
 
 from typing import Any
 

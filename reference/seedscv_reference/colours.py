@@ -1,4 +1,8 @@
-"""The image as the energy sees it: a colour and a histogram bin for each pixel."""
+"""Colour quantisation: converts an image to CIE Lab, and gives each pixel a histogram bin.
+
+The energy never reads a colour. It reads only the bin that the colour falls in (Section 4.1). The
+paper uses Lab with 5 bins in each channel, which makes 125 bins (Section 6.2).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ import numpy as np
 from .arrays import Bytes, Floats, Ints
 
 LAB_WEIGHTS = (1, 4, 4)
-"""What a step in L, a and b adds to a colour distance. Shadows change L, objects change a and b."""
+"""The weights of L, a and b in a colour distance. L counts least, because shadows change it."""
 
 _XYZ_FROM_RGB = np.array(
     [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
@@ -17,8 +21,18 @@ _XYZ_FROM_RGB = np.array(
 
 
 @dataclass(frozen=True)
-class Picture:
-    """(H, W, C) bytes, each channel's weight in a colour distance, and tables from `bin_tables`."""
+class BinnedImage:
+    """An 8-bit image, with the lookup tables that turn a colour into a histogram bin.
+
+    Attributes
+    ----------
+    colours : (H, W, C) ndarray of uint8
+        The colour of each pixel.
+    weights : tuple of C ints
+        The weight of each channel in the distance between two colours.
+    bin_tables : (C, 256) ndarray of int
+        The result of `bin_tables`. A pixel's bin is the sum of its channels' entries.
+    """
 
     colours: Bytes
     weights: tuple[int, ...]
@@ -26,17 +40,17 @@ class Picture:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The height and the width."""
+        """The height and the width of the image."""
         return self.colours.shape[0], self.colours.shape[1]
 
     @cached_property
     def bin_count(self) -> int:
-        """The length of a colour histogram."""
+        """The number of bins in a colour histogram."""
         return int(self.bin_tables.max(axis=1).sum()) + 1
 
     @cached_property
     def bins(self) -> Ints:
-        """The bin of each pixel, (H, W)."""
+        """The histogram bin of each pixel, as an (H, W) array."""
         bins = np.zeros(self.shape, np.int32)
         for channel, table in enumerate(self.bin_tables):
             bins += table[self.colours[..., channel]]
@@ -44,33 +58,36 @@ class Picture:
 
 
 def lab_from_rgb(rgb: Floats) -> Floats:
-    """CIE Lab of sRGB in 0..1, scaled to fit bytes: L × 2.55, a + 128, b + 128."""
+    """Convert sRGB in 0..1 to CIE Lab, scaled to fit bytes: L × 2.55, a + 128 and b + 128."""
     linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
-    xyz = linear @ _XYZ_FROM_RGB.T / _XYZ_FROM_RGB.sum(axis=1)
-    x, y, z = np.moveaxis(np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 4 / 29), -1, 0)
+    white = _XYZ_FROM_RGB.sum(axis=1)
+    xyz = linear @ _XYZ_FROM_RGB.T / white
+    compressed = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 4 / 29)
+    x, y, z = np.moveaxis(compressed, -1, 0)
     return np.stack([(116 * y - 16) * 2.55, 500 * (x - y) + 128, 200 * (y - z) + 128], axis=-1)
 
 
 def bin_tables(masses: Floats, bins: Sequence[int]) -> Ints:
-    """What each value of each channel adds to a pixel's bin number, (C, 256).
+    """Return a (C, 256) table of what each value of each channel adds to a pixel's bin number.
 
-    Each channel is cut into its `bins` of equal mass. Equal `masses`, (C, 256), give uniform bins;
-    the number of pixels with each value gives bins at the image's quantiles.
+    `masses` is (C, 256), and channel c is divided into `bins[c]` intervals of equal mass. Constant
+    masses give bins of equal width. The result of `value_counts` gives bins at the quantiles.
     """
-    per_channel = np.array(bins)[:, None]
-    rank = (masses.cumsum(axis=1) - masses / 2) / masses.sum(axis=1, keepdims=True)
-    index = np.minimum((rank * per_channel).astype(np.int32), per_channel - 1)
-    place_value = per_channel.cumprod(axis=0) // per_channel
-    return np.asarray(index * place_value, np.int32)
+    bin_counts = np.array(bins)[:, None]
+    quantile = (masses.cumsum(axis=1) - masses / 2) / masses.sum(axis=1, keepdims=True)
+    interval = np.minimum((quantile * bin_counts).astype(np.int32), bin_counts - 1)
+    # The channels' intervals are the digits of the bin number.
+    stride = bin_counts.cumprod(axis=0) // bin_counts
+    return np.asarray(interval * stride, np.int32)
 
 
 def value_counts(pixels: Bytes) -> Floats:
-    """How many of (N, C) pixels have each value in each channel, (C, 256)."""
+    """Count how many of the (N, C) pixels have each value in each channel. Returns (C, 256)."""
     return np.array([np.bincount(channel, minlength=256) for channel in pixels.T], float)
 
 
-def picture_of(rgb: Bytes, bins: int = 5) -> Picture:
-    """An 8-bit RGB image in Lab, with so many bins of equal population in each channel."""
+def bin_rgb_image(rgb: Bytes, bins: int = 5) -> BinnedImage:
+    """Convert an 8-bit RGB image to Lab, and divide each channel into `bins` at its quantiles."""
     colours = lab_from_rgb(rgb / 255).round().clip(0, 255).astype(np.uint8)
     masses = value_counts(colours.reshape(-1, 3))
-    return Picture(colours, LAB_WEIGHTS, bin_tables(masses, [bins] * 3))
+    return BinnedImage(colours, LAB_WEIGHTS, bin_tables(masses, [bins] * 3))

@@ -1,4 +1,9 @@
-"""The energy E = H + γG of a label map. Negative labels belong to no superpixel."""
+"""The energy that SEEDS maximises, computed for a whole label map (Section 4).
+
+The energy is E = H + γG. The colour term H rewards superpixels whose colour histogram is
+concentrated in few bins, and the boundary term G rewards smooth boundaries. Pixels with a negative
+label belong to no superpixel.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,39 +12,47 @@ from .arrays import OUTSIDE, Floats, Ints
 
 
 def colour_histograms(labels: Ints, bins: Ints, count: int, bin_count: int) -> Ints:
-    """c: how many pixels of each superpixel fall in each bin, (count, bin_count)."""
+    """Count the pixels of each superpixel in each colour bin (Equation 6, before dividing by Z).
+
+    `labels` and `bins` are (H, W) arrays. The result has the shape (count, bin_count).
+    """
     inside = labels >= 0
-    pairs = labels[inside].astype(np.int64) * bin_count + bins[inside]
-    return np.bincount(pairs, minlength=count * bin_count).reshape(count, bin_count)
+    flat_index = labels[inside].astype(np.int64) * bin_count + bins[inside]
+    return np.bincount(flat_index, minlength=count * bin_count).reshape(count, bin_count)
 
 
 def concentration(histograms: Ints) -> Floats:
-    """Ψ = Σ_j c(j)²: 1 for a superpixel of one colour, least for evenly spread colours."""
+    """Return Ψ = Σ_j c(j)² for each histogram of counts along the last axis (Equation 7).
+
+    Ψ is 1 for a superpixel of one colour, and is lowest when the colours are spread evenly.
+    """
     shares = histograms / np.maximum(histograms.sum(axis=-1, keepdims=True), 1)
     return np.asarray((shares**2).sum(axis=-1))
 
 
 def colour_term(labels: Ints, bins: Ints) -> float:
-    """H = Σ_k Ψ(c_k): high when every superpixel has few colours."""
+    """Return H = Σ_k Ψ(c_k), which is high when every superpixel has few colours (Equation 5)."""
     histograms = colour_histograms(labels, bins, int(labels.max()) + 1, int(bins.max()) + 1)
     return float(concentration(histograms).sum())
 
 
 def boundary_term(labels: Ints, patch: int = 3) -> float:
-    """G = Σ_i Σ_k b_i(k)²: high when few N×N patches hold several superpixels.
+    """Return G = Σ_i Σ_k b_i(k)², which is high when boundaries are short (Equation 9).
 
-    b_i(k) is the share of patch i that superpixel k covers, so Σ_k b_i(k)² is the share of the
-    patch's ordered pairs of pixels that have one label. Every patch that overlaps the image counts.
+    b_i(k) is the share of the `patch` × `patch` square around pixel i that superpixel k covers
+    (Equation 8). Σ_k b_i(k)² is therefore the share of the square's ordered pairs of pixels whose
+    labels are equal, and that is how it is counted here. Every square that overlaps the image
+    takes part.
     """
     padded = np.pad(labels.astype(np.int32), patch - 1, constant_values=OUTSIDE)
     patches = sliding_window_view(padded, (patch, patch))
     members = [patches[..., row, column] for row, column in np.ndindex(patch, patch)]
-    pairs = sum(np.count_nonzero((a == b) & (a >= 0)) for a in members for b in members)
-    return float(pairs / patch**4)
+    equal_pairs = sum(np.count_nonzero((a == b) & (a >= 0)) for a in members for b in members)
+    return float(equal_pairs / patch**4)
 
 
 def energy(labels: Ints, bins: Ints, gamma: float = 0.0, patch: int = 3) -> float:
-    """E = H + γG, the quantity that SEEDS maximises.
+    """Return E = H + γG, the quantity that SEEDS maximises (Equation 4).
 
     Parameters
     ----------

@@ -1,4 +1,9 @@
-"""The levels of blocks, from pixels up to the starting grid."""
+"""The starting grid, and the hierarchy of blocks below it (Section 5.1, Figure 4).
+
+Each superpixel of the starting grid is 2×2 of the largest blocks. Each block is 2×2 blocks of the
+next level, down to blocks of 2 or 3 pixels a side. A *cell* is the unit that moves at a level:
+a block, or a single pixel at the last level.
+"""
 
 from dataclasses import dataclass
 from math import ceil, log, sqrt
@@ -6,17 +11,21 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from .arrays import Ints, Labels
-from .colours import Picture
+from .colours import BinnedImage
 from .energy import colour_histograms
 
-_SMALLEST_BLOCK_SIDE = 2
+_MIN_BLOCK_SIDE = 2
+"""The side of the smallest blocks, in pixels. Smaller blocks would only repeat the pixel level."""
 _SHORT_ROW_COST = 6
-"""How much a grid prefers full rows (superpixels of equal size) to square superpixels."""
+"""The cost of the grid's unused share of cells, against the logarithm of a cell's aspect ratio.
+A higher cost gives superpixels of more equal size that are less square."""
+_ROW_SEARCH_RADIUS = 3
+"""The grid may have this many rows more or fewer than the one with square cells."""
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """An image cut into rows × columns cells, as evenly as whole pixels allow."""
+    """A height × width image divided into rows × columns cells, as evenly as pixels allow."""
 
     height: int
     width: int
@@ -25,7 +34,7 @@ class Lattice:
 
     @classmethod
     def of_pixels(cls, height: int, width: int) -> "Lattice":
-        """The lattice whose cells are single pixels."""
+        """Return the lattice whose cells are single pixels."""
         return cls(height, width, height, width)
 
     @property
@@ -39,107 +48,122 @@ class Lattice:
         return self.rows * self.columns
 
     def edges(self, axis: int) -> Ints:
-        """The pixel at which each row (axis 0) or column (axis 1) of cells begins, then the end."""
+        """Return the first pixel of each row (axis 0) or column (axis 1) of cells, then the end."""
         pixels, cells = (self.width, self.columns) if axis else (self.height, self.rows)
         return np.arange(cells + 1) * pixels // cells
 
-    def owners_of(self, finer: "Lattice", axis: int) -> Ints:
-        """The row (axis 0) or column (axis 1) of cells that holds each of a finer level's."""
+    def parent_indices(self, finer: "Lattice", axis: int) -> Ints:
+        """For each row (axis 0) or column (axis 1) of a finer lattice, find the one it lies in."""
         return self.edges(axis).searchsorted(finer.edges(axis)[:-1], "right") - 1
 
-    def numbers(self) -> Labels:
-        """A label of its own for each cell."""
+    def cell_indices(self) -> Labels:
+        """Return a (rows, columns) array that numbers the cells in reading order."""
         return np.arange(self.cells, dtype=np.int32).reshape(self.rows, self.columns)
 
-    def halved(self) -> "Lattice":
-        """The level below: each cell cut 2×2, as far as it has pixels for that."""
-        rows, columns = min(2 * self.rows, self.height), min(2 * self.columns, self.width)
+    owners_of = parent_indices  # TEMPORARY ALIAS
+    numbers = cell_indices  # TEMPORARY ALIAS
+
+    def subdivided(self) -> "Lattice":
+        """Return the next finer level: each cell is split 2×2, but not below one pixel."""
+        rows = min(2 * self.rows, self.height)
+        columns = min(2 * self.columns, self.width)
         return Lattice(self.height, self.width, rows, columns)
 
-    def join(self, finer: "Lattice", values: Ints, how: np.ufunc = np.add) -> Ints:
-        """Combine a finer level's values, (rows, columns, ...), into one for each cell."""
+    def pool(self, finer: "Lattice", values: Ints, reduce: np.ufunc = np.add) -> Ints:
+        """Reduce the (rows, columns, ...) values of a finer lattice to one for each cell."""
         for axis in (1, 0):
-            firsts = finer.edges(axis).searchsorted(self.edges(axis)[:-1])
-            values = how.reduceat(values, firsts, axis, np.int64)
+            first_children = finer.edges(axis).searchsorted(self.edges(axis)[:-1])
+            values = reduce.reduceat(values, first_children, axis, np.int64)
         return values
 
-    def spread(self, finer: "Lattice", labels: Labels) -> Labels:
-        """Hand each cell's label down to its cells at a finer level."""
+    def upsample(self, finer: "Lattice", labels: Labels) -> Labels:
+        """Copy the label of each cell to all the cells of a finer lattice that lie in it."""
         if finer == self:
             return labels.copy()
-        return labels.take(self.owners_of(finer, 1), 1).take(self.owners_of(finer, 0), 0)
+        widened = labels.take(self.parent_indices(finer, 1), axis=1)
+        return widened.take(self.parent_indices(finer, 0), axis=0)
 
 
 @dataclass(frozen=True)
 class Partition:
-    """Superpixels, given as the label of each cell of a lattice."""
+    """A partition into superpixels (Equation 1), stored as one label for each cell of a lattice."""
 
     lattice: Lattice
     labels: Labels
 
     @classmethod
     def of_pixels(cls, labels: Labels) -> "Partition":
-        """The partition that a label map describes."""
+        """Return the partition that an (H, W) label map describes."""
         return cls(Lattice.of_pixels(*labels.shape), labels)
 
-    def at(self, finer: Lattice) -> Labels:
-        """The label of each cell of a finer level."""
-        return self.lattice.spread(finer, self.labels)
+    def labels_on(self, finer: Lattice) -> Labels:
+        """Return the label of each cell of a finer lattice."""
+        return self.lattice.upsample(finer, self.labels)
 
-    def pixels(self) -> Labels:
-        """The label map."""
-        return self.at(Lattice.of_pixels(self.lattice.height, self.lattice.width))
+    def label_map(self) -> Labels:
+        """Return the label of each pixel, as an (H, W) array."""
+        return self.labels_on(Lattice.of_pixels(self.lattice.height, self.lattice.width))
+
+    pixels = label_map  # TEMPORARY ALIAS
 
 
 def grid_lattice(height: int, width: int, count: int) -> Lattice:
-    """The nearly square cells, `count` or a few more, that the starting grid is made from."""
+    """Choose the lattice of the starting grid: nearly square cells, `count` or a few more."""
 
     def cost(rows: int) -> float:
         columns = ceil(count / rows)
         elongation = abs(log(height * columns / (width * rows)))
         return elongation + _SHORT_ROW_COST * (rows * columns - count) / count
 
-    fewest, most = ceil(count / width), min(height, count)
-    square = min(max(round(sqrt(count * height / width)), fewest), most)
-    rows = min(range(max(square - 3, fewest), min(square + 3, most) + 1), key=cost)
+    min_rows = ceil(count / width)
+    max_rows = min(height, count)
+    square_rows = min(max(round(sqrt(count * height / width)), min_rows), max_rows)
+    first = max(square_rows - _ROW_SEARCH_RADIUS, min_rows)
+    last = min(square_rows + _ROW_SEARCH_RADIUS, max_rows)
+    rows = min(range(first, last + 1), key=cost)
     return Lattice(height, width, rows, ceil(count / rows))
 
 
 def starting_grid(grid: Lattice, count: int) -> Partition:
-    """Exactly `count` superpixels, each 2×2 of the largest blocks.
+    """Return the first partition: exactly `count` superpixels, each 2×2 of the largest blocks.
 
-    Where the count does not fill the grid, some rows share their blocks among one superpixel fewer.
+    If the grid has more cells than `count`, some rows share their blocks among one superpixel
+    fewer.
     """
-    blocks = grid.halved()
+    blocks = grid.subdivided()
     first_label = np.arange(grid.rows + 1) * count // grid.rows
-    row = (np.arange(blocks.rows) * grid.rows // blocks.rows)[:, None]
-    in_row = first_label[row + 1] - first_label[row]
-    labels = first_label[row] + np.arange(blocks.columns) * in_row // blocks.columns
+    grid_row = (np.arange(blocks.rows) * grid.rows // blocks.rows)[:, None]
+    count_in_row = first_label[grid_row + 1] - first_label[grid_row]
+    labels = first_label[grid_row] + np.arange(blocks.columns) * count_in_row // blocks.columns
     return Partition(blocks, labels.astype(np.int32))
 
 
-def block_levels(grid: Lattice, most_levels: int | None = None) -> list[Lattice]:
-    """The lattices of blocks, largest first: a quarter of a superpixel, down to 2 or 3 pixels.
+def block_levels(grid: Lattice, max_levels: int | None = None) -> list[Lattice]:
+    """List the lattices of blocks, from a quarter of a superpixel down to 2 or 3 pixels a side.
 
-    `most_levels` stops them sooner. It counts the grid itself, so 1 means no blocks.
+    `max_levels` ends the list sooner. It counts the grid itself, so 1 means no blocks.
     """
-    levels, blocks = [], grid.halved()
-    while max(grid.height / blocks.rows, grid.width / blocks.columns) >= _SMALLEST_BLOCK_SIDE:
+    levels = []
+    blocks = grid.subdivided()
+    while max(grid.height / blocks.rows, grid.width / blocks.columns) >= _MIN_BLOCK_SIDE:
         levels.append(blocks)
-        blocks = blocks.halved()
-    return levels if most_levels is None else levels[: most_levels - 1]
+        blocks = blocks.subdivided()
+    return levels if max_levels is None else levels[: max_levels - 1]
 
 
-def block_histograms(picture: Picture, levels: list[Lattice]) -> dict[Lattice, Ints]:
-    """The histograms of all blocks: counted in the smallest, and summed 2×2 from there up."""
+def block_histograms(image: BinnedImage, levels: list[Lattice]) -> dict[Lattice, Ints]:
+    """Return the (rows, columns, bins) colour histograms of each level, given largest first.
+
+    Only the smallest blocks are counted from pixels. Each larger block is the sum of its parts.
+    """
     histograms: dict[Lattice, Ints] = {}
-    below = None
+    finer = None
     for level in reversed(levels):
-        if below is None:
-            block = Partition(level, level.numbers()).pixels()
-            counts = colour_histograms(block, picture.bins, level.cells, picture.bin_count)
+        if finer is None:
+            block_of_pixel = Partition(level, level.cell_indices()).label_map()
+            counts = colour_histograms(block_of_pixel, image.bins, level.cells, image.bin_count)
             histograms[level] = counts.reshape(level.rows, level.columns, -1)
         else:
-            histograms[level] = level.join(below, histograms[below])
-        below = level
+            histograms[level] = level.pool(finer, histograms[finer])
+        finer = level
     return histograms

@@ -1,4 +1,12 @@
-"""Which moves are allowed, and how good they are. A move gives one cell to a neighbour."""
+"""Which moves are allowed (Section 5.2), and how they are scored (Section 5.3).
+
+A move gives one cell to a neighbouring superpixel. Computing the energy for each move would be
+slow, so the cell gets a *score* for each superpixel that it could belong to, and goes where the
+score is highest. The functions take many cells at once.
+
+Scores are fixed-point integers. Integer arithmetic has no rounding that depends on the machine, so
+another implementation can reproduce the labels exactly.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,102 +14,131 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Bools, Ints
-from .board import COLOUR, SIDES, SIZE, Board, Cells, mean_of, neighbours
 from .energy import boundary_term, concentration
 from .plan import Stage
 from .priors import shape_score
+from .state import COLOUR, SIDES, SIZE, Cells, SuperpixelState, fixed_point_mean, neighbours
 
-ONE = 4096
-"""The score of a histogram intersection of 1. Scores are integers, so that they are exact."""
+SCORE_SCALE = 4096
+"""The score of a histogram intersection of 1."""
+ONE = SCORE_SCALE  # TEMPORARY ALIAS
 MEAN_STEPS = 16
-"""The steps in which mean colours are kept, for each step of a byte."""
+"""Mean colours are kept to 1 / MEAN_STEPS of a grey level."""
 
 _CORNERS = SIDES + np.roll(SIDES, -1, axis=0)
+"""The offset of the corner that lies between each of SIDES and the next one clockwise."""
 
 
 def stays_connected(windows: Ints) -> Bools:
-    """Whether the superpixel of each window's centre is still one piece without that cell.
+    """Test whether the superpixel at each window's centre stays connected without that cell.
 
-    It is if the sides that it owns form one chain, linked through the corners between them. With
-    no side there is no chain, so a superpixel also keeps its last cell.
+    This is the test for a simple point in digital topology. The cell's neighbours in its own
+    superpixel must form exactly one chain, linked through the corners between them. A cell with no
+    such neighbour has no chain, so a superpixel also keeps its last cell.
     """
-    own = windows[..., 2, 2, None]
-    side, corner = neighbours(windows) == own, neighbours(windows, _CORNERS) == own
-    linked_to_next = corner & np.roll(side, -1, axis=-1)
-    return np.asarray((side & ~linked_to_next).sum(axis=-1) == 1)
+    own_label = windows[..., 2, 2, None]
+    own_side = neighbours(windows) == own_label
+    own_corner = neighbours(windows, _CORNERS) == own_label
+    linked_to_next = own_corner & np.roll(own_side, -1, axis=-1)
+    chain_ends = own_side & ~linked_to_next
+    return np.asarray(chain_ends.sum(axis=-1) == 1)
 
 
-def allowed(board: Board, cells: Cells) -> Bools:
-    """Whether each cell may go to the superpixel on each of its sides, (cells, 4)."""
-    windows, own, sizes = board.windows[cells], board.labels[cells], board.moments[:, SIZE]
+def allowed(state: SuperpixelState, cells: Cells) -> Bools:
+    """Test whether each cell may move to the superpixel on each of SIDES. Returns (cells, 4)."""
+    windows = state.windows[cells]
+    sources = state.labels[cells]
     targets = neighbours(windows)
-    may_leave = (own >= 0) & stays_connected(windows)
-    may_leave &= sizes[own.clip(0)] - board.moments_of(cells)[:, SIZE] >= board.stage.smallest
-    may_take = (targets >= 0) & (sizes[targets.clip(0)] <= board.stage.largest)
-    return np.asarray(may_leave[:, None] & may_take & (targets != own[:, None]))
+    sizes = state.moments[:, SIZE]
+    size_left = sizes[sources.clip(0)] - state.cell_moments(cells)[:, SIZE]
+    may_leave = (sources >= 0) & stays_connected(windows) & (size_left >= state.stage.min_size)
+    may_receive = (targets >= 0) & (sizes[targets.clip(0)] <= state.stage.max_size)
+    return np.asarray(may_leave[:, None] & may_receive & (targets != sources[:, None]))
 
 
 def intersection(superpixels: Ints, cells: Ints) -> Ints:
-    """Proposition 1: Σ_j min(c_A(j), c_cell(j)) of normalised histograms, in units of 1 / ONE."""
-    size, cell_size = superpixels.sum(axis=-1), cells.sum(axis=-1)
+    """Return the histogram intersection Σ_j min(c_a(j), c_b(j)), times SCORE_SCALE (Equation 10).
+
+    Both arguments are (..., bins) histograms of counts, which this function normalises.
+    """
+    superpixel_size = superpixels.sum(axis=-1)
+    cell_size = cells.sum(axis=-1)
     # Cross-multiplying compares the two shares without dividing.
-    shared = superpixels * cell_size[..., None]
-    np.minimum(shared, cells * size[..., None], out=shared)
-    return np.asarray(shared.sum(axis=-1) // cell_size * ONE // size)
+    overlap = superpixels * cell_size[..., None]
+    np.minimum(overlap, cells * superpixel_size[..., None], out=overlap)
+    return np.asarray(overlap.sum(axis=-1) // cell_size * SCORE_SCALE // superpixel_size)
 
 
-def colour_distance(superpixels: Ints, cells: Ints, weights: tuple[int, ...]) -> Ints:
-    """The means step: how far each cell's mean colour is from the superpixel's."""
-    gap = mean_of(superpixels, COLOUR, MEAN_STEPS) - mean_of(cells, COLOUR, MEAN_STEPS)
-    return np.asarray((abs(gap) * weights).sum(axis=1))
+def colour_distance(superpixel_moments: Ints, cell_moments: Ints, weights: tuple[int, ...]) -> Ints:
+    """Return the weighted L1 distance between mean colours, for the means step (Section 6.5)."""
+    superpixel_means = fixed_point_mean(superpixel_moments, COLOUR, MEAN_STEPS)
+    cell_means = fixed_point_mean(cell_moments, COLOUR, MEAN_STEPS)
+    return np.asarray((abs(superpixel_means - cell_means) * weights).sum(axis=1))
 
 
-def colour_score(board: Board, cells: Cells, labels: Ints) -> Ints:
-    """How well each block's or pixel's colours fit the superpixel with its label."""
-    if board.stage.by_means:
-        return -colour_distance(board.moments[labels], board.moments_of(cells), board.weights)
-    # A cell is compared with the rest of its own superpixel, not with itself.
-    is_own = labels == board.labels[cells]
-    if board.lattice.is_pixels:  # the intersection is then one look-up
-        in_bin = board.histograms[labels, board.picture.bins[cells]]
-        return np.asarray((in_bin - is_own) * ONE // (board.moments[labels, SIZE] - is_own))
-    blocks, superpixels = board.histograms_of(cells), board.histograms[labels]
+def colour_score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:
+    """Score how well each cell's colours fit the superpixel that has the given label.
+
+    By Proposition 1 (Equation 11), H tends to rise when a cell moves to a superpixel whose
+    histogram intersects the cell's more than the rest of its own superpixel does.
+    """
+    if state.stage.by_means:
+        return -colour_distance(state.moments[labels], state.cell_moments(cells), state.weights)
+    is_own = labels == state.labels[cells]
+    if state.lattice.is_pixels:
+        # A pixel fills one bin, so the intersection is a single look-up (Figure 6).
+        count_in_bin = state.histograms[labels, state.image.bins[cells]] - is_own
+        size = state.moments[labels, SIZE] - is_own
+        return np.asarray(count_in_bin * SCORE_SCALE // size)
+    blocks = state.cell_histograms(cells)
+    superpixels = state.histograms[labels]
     np.subtract(superpixels, blocks, out=superpixels, where=is_own[:, None])
     return intersection(superpixels, blocks)
 
 
-def score(board: Board, cells: Cells, labels: Ints) -> Ints:
-    """The colour fit and the priors. A move must raise this."""
-    return colour_score(board, cells, labels) + shape_score(board, cells, labels)
+def score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:
+    """Score each cell as a member of the superpixel with the given label: colour plus priors."""
+    return colour_score(state, cells, labels) + shape_score(state, cells, labels)
 
 
 class Rules(NamedTuple):
-    """What a schedule asks about a move. Replace either to try an idea of your own."""
+    """The two functions that decide on a move. Replace either one to try an idea of your own."""
 
-    allowed: Callable[[Board, Cells], Bools] = allowed
-    score: Callable[[Board, Cells, Ints], Ints] = score
-
-
-PAPER = Rules()
+    allowed: Callable[[SuperpixelState, Cells], Bools] = allowed
+    score: Callable[[SuperpixelState, Cells, Ints], Ints] = score
 
 
-def gamma(stage: Stage) -> float:
-    """The γ at which E weighs G against H as `score` does for pixels of a mean superpixel."""
-    return 81 * stage.smoothing / (ONE * stage.mean_size)
+PAPER_RULES = Rules()
 
 
-def exact_gain(board: Board, cell: Cells, target: int, gamma: float) -> float:
-    """The change in E = H + γG if this one cell went to the target, with nothing assumed."""
-    source, amount = board.labels[cell][0], board.histograms_of(cell)[0]
-    before = board.histograms[[source, target]]
-    after = before + np.array([-amount, amount])
+def equivalent_gamma(stage: Stage) -> float:
+    """Return the γ of Equation 4 that a stage's smoothing weight stands for.
+
+    Moving a pixel changes G by 2 / 81 for each unit of patch support. Under the assumptions of
+    Proposition 1, it changes H by 2 / size for each unit of intersection.
+    """
+    return 81 * stage.smoothing / (SCORE_SCALE * stage.mean_size)
+
+
+def exact_gain(state: SuperpixelState, cell: Cells, target: int, gamma: float) -> float:
+    """Return the exact change in E = H + γG if a single cell moved to the target superpixel."""
+    source = state.labels[cell][0]
+    moved = state.cell_histograms(cell)[0]
+    before = state.histograms[[source, target]]
+    after = before + np.array([-moved, moved])
     gain = float(concentration(after).sum() - concentration(before).sum())
     if gamma:
-        top, bottom, left, right = (int(edge[0]) for edge in board.extent(cell))
-        up, back = min(top, 2), min(left, 2)
-        pixels = board.labels if board.lattice.is_pixels else board.pixels()
-        nearby = pixels[top - up : bottom + 2, left - back : right + 2]
-        moved = nearby.copy()
-        moved[up : up + bottom - top, back : back + right - left] = target
-        gain += gamma * (boundary_term(moved) - boundary_term(nearby))
+        gain += gamma * _boundary_gain(state, cell, target)
     return gain
+
+
+def _boundary_gain(state: SuperpixelState, cell: Cells, target: int) -> float:
+    """Return the change in G. Only patches within two pixels of the cell are affected."""
+    top, bottom, left, right = (int(edge[0]) for edge in state.cell_bounds(cell))
+    first_row = max(top - 2, 0)
+    first_column = max(left - 2, 0)
+    label_map = state.labels if state.lattice.is_pixels else state.label_map()
+    before = label_map[first_row : bottom + 2, first_column : right + 2]
+    after = before.copy()
+    after[top - first_row : bottom - first_row, left - first_column : right - first_column] = target
+    return boundary_term(after) - boundary_term(before)

@@ -1,28 +1,62 @@
-"""The choices of a run, and the stages that follow from them."""
+"""The plan of a run: which levels are swept, how often, and with which weights.
+
+A run is a list of stages, from the largest blocks down to single pixels (Section 5.2). A *sweep*
+offers every boundary cell of a level one chance to move.
+"""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .hierarchy import Lattice, block_levels
 
 Prior = Literal["none", "smooth", "compact", "edge", "combined"]
 
-# The weights of the priors, for scores by (histograms, means). Each trades recall for its shape.
-PIXEL_SMOOTHING = (36, 8)
-BLOCK_SMOOTHING = (8, 7)
-COMPACTNESS = (1200, 800)
-SNAPPING = (10, 6)
 
-SMALLEST, LARGEST = 0.15, 2.5
-"""In mean sizes: no superpixel shrinks below the first, or takes blocks above the second."""
+class Weight(NamedTuple):
+    """The weight of a term in a move's score. The two colour scores have different units."""
+
+    histograms: int
+    means: int
+
+    def select(self, by_means: bool) -> int:
+        """Return the weight for a stage that compares mean colours, or else histograms."""
+        return self.means if by_means else self.histograms
+
+
+# The weights of the priors were tuned on BSDS500 train. Each gives up boundary recall for shape.
+PIXEL_SMOOTHING = Weight(histograms=36, means=8)
+"""Score for each unit of `priors.patch_support` when pixels move. More gives shorter boundaries."""
+BLOCK_SMOOTHING = Weight(histograms=8, means=7)
+"""Score for each unit of `priors.patch_support` when blocks move."""
+COMPACTNESS = Weight(histograms=1200, means=800)
+"""Score lost one superpixel side away from the centre. More gives rounder superpixels."""
+SNAPPING = Weight(histograms=10, means=6)
+"""Score lost for each unit of contrast inside a superpixel. More holds boundaries on edges."""
+
+MIN_RELATIVE_SIZE = 0.15
+"""A superpixel gives up no cell that would leave it under this share of the mean size."""
+MAX_RELATIVE_SIZE = 2.5
+"""A superpixel takes no more blocks once it is over this multiple of the mean size."""
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What the paper varies. The defaults are its SEEDS with the smoothing prior.
+    """The choices that the paper varies. The defaults are its SEEDS with the smoothing prior.
 
-    `levels` counts the grid itself, and None is all. Unless `hierarchical`, only the smallest
-    blocks move. The last `means_iterations` of the `iterations` over pixels go by mean colour.
+    Attributes
+    ----------
+    prior : {"smooth", "none", "compact", "edge", "combined"}
+        The boundary term (Section 6.4).
+    levels : int or None
+        The largest number of levels, counting the grid itself. None uses all that fit.
+    hierarchical : bool
+        If False, the smallest blocks are the only blocks that move.
+    block_iterations : int
+        The number of sweeps over each level of blocks.
+    iterations : int
+        The number of sweeps over the pixels.
+    means_iterations : int
+        How many of the last pixel sweeps compare mean colours (Section 6.5).
     """
 
     prior: Prior = "smooth"
@@ -35,7 +69,23 @@ class Choices:
 
 @dataclass(frozen=True)
 class Stage:
-    """Sweeps over one level under one rule. Level 0 is pixels, level 1 the smallest blocks."""
+    """A number of sweeps over one level, with one way of scoring moves.
+
+    Attributes
+    ----------
+    level : int
+        0 for pixels, 1 for the smallest blocks, and so on up.
+    lattice : Lattice
+        The cells that move.
+    sweeps : int
+        The largest number of sweeps.
+    by_means : bool
+        Whether colours are compared by their means, and not by their histograms.
+    smoothing, compactness, snapping : int
+        The weights of the three priors. 0 turns a prior off.
+    mean_size, min_size, max_size : int
+        The mean size of a superpixel and the limits on its size, in pixels.
+    """
 
     level: int
     lattice: Lattice
@@ -45,37 +95,45 @@ class Stage:
     compactness: int
     snapping: int
     mean_size: int
-    smallest: int
-    largest: int
+    min_size: int
+    max_size: int
+
+    smallest = property(lambda self: self.min_size)  # TEMPORARY ALIAS
+    largest = property(lambda self: self.max_size)  # TEMPORARY ALIAS
 
 
-def stage_of(
+def make_stage(
     level: int, lattice: Lattice, sweeps: int, by_means: bool, prior: Prior, mean_size: int
 ) -> Stage:
-    """A stage with the weights of this prior."""
+    """Return a stage that has the weights of this prior, and the usual limits on size."""
+    moves_blocks = level > 0
+    smoothing = BLOCK_SMOOTHING if moves_blocks else PIXEL_SMOOTHING
+    is_compact = prior in ("compact", "combined")
+    snaps_to_edges = prior in ("edge", "combined") and not moves_blocks
     return Stage(
         level,
         lattice,
         sweeps,
         by_means,
-        smoothing=(BLOCK_SMOOTHING if level else PIXEL_SMOOTHING)[by_means] * (prior != "none"),
-        compactness=COMPACTNESS[by_means] * (prior in ("compact", "combined")),
-        snapping=0 if level else SNAPPING[by_means] * (prior in ("edge", "combined")),
+        smoothing=0 if prior == "none" else smoothing.select(by_means),
+        compactness=COMPACTNESS.select(by_means) if is_compact else 0,
+        snapping=SNAPPING.select(by_means) if snaps_to_edges else 0,
         mean_size=mean_size,
-        smallest=int(SMALLEST * mean_size),
-        largest=int(LARGEST * mean_size) if level else lattice.cells,
+        min_size=int(MIN_RELATIVE_SIZE * mean_size),
+        max_size=int(MAX_RELATIVE_SIZE * mean_size) if moves_blocks else lattice.cells,
     )
 
 
-def plan(choices: Choices, grid: Lattice, mean_size: int) -> list[Stage]:
-    """From the largest blocks to the smallest, then pixels by histograms, then pixels by means."""
-    blocks, pixels = block_levels(grid, choices.levels), Lattice.of_pixels(grid.height, grid.width)
-    steps = [
-        (len(blocks) - depth, lattice, choices.block_iterations, False)
-        for depth, lattice in enumerate(blocks)
-        if choices.hierarchical or lattice == blocks[-1]
+def plan_stages(choices: Choices, grid: Lattice, mean_size: int) -> list[Stage]:
+    """List the stages: blocks from large to small, pixels by histograms, then pixels by means."""
+    blocks = block_levels(grid, choices.levels)
+    stages = [
+        make_stage(level, lattice, choices.block_iterations, False, choices.prior, mean_size)
+        for level, lattice in zip(range(len(blocks), 0, -1), blocks, strict=True)
+        if choices.hierarchical or level == 1
     ]
-    steps.append((0, pixels, choices.iterations - choices.means_iterations, False))
-    steps.append((0, pixels, choices.means_iterations, True))
-    stages = [stage_of(*step, choices.prior, mean_size) for step in steps]
+    pixels = Lattice.of_pixels(grid.height, grid.width)
+    histogram_sweeps = choices.iterations - choices.means_iterations
+    stages.append(make_stage(0, pixels, histogram_sweeps, False, choices.prior, mean_size))
+    stages.append(make_stage(0, pixels, choices.means_iterations, True, choices.prior, mean_size))
     return [stage for stage in stages if stage.sweeps > 0]

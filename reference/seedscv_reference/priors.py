@@ -1,61 +1,82 @@
-"""The priors: what a move's score gains or loses by the shape that it makes."""
+"""The priors: the parts of a move's score that depend on shape (Sections 4.2 and 6.4).
+
+Smoothing is the paper's boundary term G, evaluated locally by Proposition 2. The paper describes
+compactness and edge snapping only in words, so their formulas are ours.
+"""
 
 import numpy as np
 
 from .arrays import Ints
-from .board import POSITION, SIDES, Board, Cells, mean_of, neighbours
+from .state import POSITION, SIDES, Cells, SuperpixelState, fixed_point_mean, neighbours
 
 PATCHES_SHARED = np.outer([1, 2, 3, 2, 1], [1, 2, 3, 2, 1])
-"""How many 3×3 patches hold both the centre of a 5×5 window and each other cell of it."""
+"""For each cell of a 5×5 window, the number of 3×3 patches that hold both it and the centre."""
 PATCHES_SHARED[2, 2] = 0
 
-EDGE_CONTRAST = (20, 160)
-"""The colour distance from which two neighbours have an edge between them, and its ceiling."""
-FARTHEST = 2**40
-"""The ceiling of a squared distance to a centre, which keeps its product within 64 bits."""
+MIN_EDGE_CONTRAST = 20
+"""Neighbours further apart in colour than this have an edge between them. Less snaps to noise."""
+MAX_EDGE_CONTRAST = 160
+"""Colour distances are capped here, so that one strong edge cannot outweigh every other term."""
+MAX_SQUARED_DISTANCE = 2**40
+"""Squared distances to a centre are capped here, so that their weighted value fits 64 bits."""
+EDGE_CONTRAST = (MIN_EDGE_CONTRAST, MAX_EDGE_CONTRAST)  # TEMPORARY ALIAS
+FARTHEST = MAX_SQUARED_DISTANCE  # TEMPORARY ALIAS
+
+_STEPS_PER_PIXEL = 4
+"""Centres are compared in quarter pixels."""
 
 
 def patch_support(windows: Ints, labels: Ints) -> Ints:
-    """Proposition 2: Σ_i b_i(label) over the patches that hold the centre, not counting it.
+    """Count a label in the nine patches that hold each window's centre (Equation 12).
 
-    Moving the centre from k to n changes G by 2 (support of n − support of k) / 81.
+    The centre itself is not counted. By Proposition 2, moving it from superpixel k to superpixel n
+    changes G by exactly 2 (support of n − support of k) / 81.
     """
-    return np.asarray(((windows == labels[..., None, None]) * PATCHES_SHARED).sum(axis=(-2, -1)))
+    has_label = windows == labels[..., None, None]
+    return np.asarray((has_label * PATCHES_SHARED).sum(axis=(-2, -1)))
 
 
-def centre_distance(superpixels: Ints, cells: Ints) -> Ints:
-    """The compactness prior: the squared distance between centres, in quarter pixels."""
-    gap = mean_of(superpixels, POSITION, 2) - mean_of(cells, POSITION, 2)
-    return np.asarray(np.minimum((gap**2).sum(axis=1), FARTHEST))
+def centre_distance(superpixel_moments: Ints, cell_moments: Ints) -> Ints:
+    """Return the squared distance from each cell to a superpixel's centre, in quarter pixels."""
+    scale = _STEPS_PER_PIXEL // 2  # positions are already in half pixels
+    superpixel_centres = fixed_point_mean(superpixel_moments, POSITION, scale)
+    cell_centres = fixed_point_mean(cell_moments, POSITION, scale)
+    squared_distances = ((superpixel_centres - cell_centres) ** 2).sum(axis=1)
+    return np.asarray(np.minimum(squared_distances, MAX_SQUARED_DISTANCE))
 
 
-def steps_to_sides(image: Ints, pixels: Cells) -> Ints:
-    """How the image changes from each pixel to its four sides."""
+def neighbour_differences(image: Ints, pixels: Cells) -> Ints:
+    """Return the value of each pixel's four neighbours minus its own, as (pixels, 4, ...)."""
     rows = (pixels[0][:, None] + SIDES[:, 0]).clip(0, image.shape[0] - 1)
     columns = (pixels[1][:, None] + SIDES[:, 1]).clip(0, image.shape[1] - 1)
     return np.asarray(image[rows, columns].astype(int) - image[pixels][:, None])
 
 
-def over_sides_with(labels: Ints, board: Board, pixels: Cells, values: Ints) -> Ints:
-    """The sum of the values, one for each side, on the sides that have each pixel's label."""
-    return np.asarray((values * (neighbours(board.windows[pixels]) == labels[:, None])).sum(1))
+def sum_over_matching_sides(
+    state: SuperpixelState, pixels: Cells, labels: Ints, values: Ints
+) -> Ints:
+    """Sum each pixel's row of (pixels, 4) values over the sides whose neighbour has its label."""
+    matches = neighbours(state.windows[pixels]) == labels[:, None]
+    return np.asarray((values * matches).sum(axis=1))
 
 
-def edges_crossed(board: Board, pixels: Cells, labels: Ints) -> Ints:
-    """The edge prior: the contrast of the edges between each pixel and its sides with the label."""
-    gaps = abs(steps_to_sides(board.picture.colours, pixels)) * board.picture.weights
-    contrast = gaps.sum(axis=2).clip(*EDGE_CONTRAST) - EDGE_CONTRAST[0]
-    return over_sides_with(labels, board, pixels, contrast)
+def enclosed_contrast(state: SuperpixelState, pixels: Cells, labels: Ints) -> Ints:
+    """Sum the contrast of the edges that would lie inside a superpixel if it had the pixel."""
+    differences = neighbour_differences(state.image.colours, pixels)
+    distances = (abs(differences) * state.image.weights).sum(axis=2)
+    contrast = distances.clip(MIN_EDGE_CONTRAST, MAX_EDGE_CONTRAST) - MIN_EDGE_CONTRAST
+    return sum_over_matching_sides(state, pixels, labels, contrast)
 
 
-def shape_score(board: Board, cells: Cells, labels: Ints) -> Ints:
-    """The priors together, each by the stage's weight."""
-    stage, total = board.stage, np.zeros(len(labels), np.int64)
+def shape_score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:
+    """Return the weighted sum of the priors for each cell, supposing that it has this label."""
+    stage = state.stage
+    total = np.zeros(len(labels), np.int64)
     if stage.smoothing:
-        total += stage.smoothing * patch_support(board.windows[cells], labels)
+        total += stage.smoothing * patch_support(state.windows[cells], labels)
     if stage.compactness:
-        distance = centre_distance(board.moments[labels], board.moments_of(cells))
-        total -= stage.compactness * distance // (16 * stage.mean_size)
+        distance = centre_distance(state.moments[labels], state.cell_moments(cells))
+        total -= stage.compactness * distance // (_STEPS_PER_PIXEL**2 * stage.mean_size)
     if stage.snapping:
-        total -= stage.snapping * edges_crossed(board, cells, labels)
+        total -= stage.snapping * enclosed_contrast(state, cells, labels)
     return total

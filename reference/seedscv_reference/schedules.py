@@ -1,7 +1,10 @@
-"""The two orders in which moves are tried.
+"""Schedules: the order in which moves are tried.
 
-A schedule makes one sweep over a level in small parts, and yields the moves accepted in each. The
-partition is valid at every yield, so the caller may stop there.
+`at_random` is the paper's order, one random proposal at a time (Section 5.2). `sweep` is a
+vectorised order, which moves all the cells of one colour of a 2×2 checkerboard at once.
+
+A schedule makes one pass over the current level in parts, and yields the number of moves accepted
+in each part. The partition is valid at every yield, so the caller may stop there (Section 5.4).
 """
 
 from collections.abc import Iterator
@@ -9,79 +12,94 @@ from collections.abc import Iterator
 import numpy as np
 
 from .arrays import Bools, Ints
-from .board import SIDES, Board, Cells, neighbours
-from .moves import PAPER, Rules, exact_gain
+from .moves import PAPER_RULES, Rules, exact_gain
+from .state import SIDES, Cells, SuperpixelState, neighbours
 
 PHASES = ((0, 0), (1, 1), (0, 1), (1, 0))
-"""The parities of row and column. No two cells of a phase touch, so none upsets another's test."""
+"""The (row, column) parity of the cells in each phase of a sweep. No two cells of a phase touch,
+even at a corner, so moving one cannot change the connectivity test of another."""
 
 
-def _on_boundary(windows: Ints) -> Bools:
-    own = windows[..., 2, 2]
-    differs = [windows[..., 2 + row, 2 + column] != own for row, column in SIDES]
-    return np.asarray(np.logical_or.reduce(differs) & (own >= 0))
+def _is_on_boundary(windows: Ints) -> Bools:
+    """Test whether the centre of each 5×5 window has a neighbour with another label."""
+    own_label = windows[..., 2, 2]
+    differs = [windows[..., 2 + row, 2 + column] != own_label for row, column in SIDES]
+    return np.asarray(np.logical_or.reduce(differs) & (own_label >= 0))
 
 
-def sweep(board: Board, rules: Rules = PAPER) -> Iterator[int]:
-    """Give every cell of a phase to its best neighbour at once, for each of the four phases.
+def sweep(state: SuperpixelState, rules: Rules = PAPER_RULES) -> Iterator[int]:
+    """Move every boundary cell to the superpixel where it scores best, in four phases.
 
-    All cells of a phase are judged on the board as it was before the phase. A cell stays unless a
-    neighbour scores strictly more; of equal neighbours, the first in `SIDES` wins.
+    All cells of a phase are scored before any of them moves. A cell stays unless a neighbour
+    scores strictly higher. Among neighbours with equal scores, the first in SIDES wins.
     """
     for first_row, first_column in PHASES:
-        rows, columns = np.nonzero(_on_boundary(board.windows[first_row::2, first_column::2]))
-        rows, columns = 2 * rows + first_row, 2 * columns + first_column
-        # Five options for each cell: to stay, or to go to one of its four sides.
-        windows, may_go = board.windows[rows, columns], rules.allowed(board, (rows, columns))
-        options = np.column_stack([windows[:, 2, 2], neighbours(windows)])
-        cell, option = np.nonzero(np.column_stack([may_go.any(axis=1), may_go]))
-        scores = np.full(options.shape, np.iinfo(np.int64).min)
-        scores[cell, option] = rules.score(
-            board, (rows[cell], columns[cell]), options[cell, option]
+        rows, columns = np.nonzero(_is_on_boundary(state.windows[first_row::2, first_column::2]))
+        rows = 2 * rows + first_row
+        columns = 2 * columns + first_column
+
+        # Each cell has five candidate labels: its own, and then those of its four neighbours.
+        windows = state.windows[rows, columns]
+        candidates = np.column_stack([windows[:, 2, 2], neighbours(windows)])
+        may_move = rules.allowed(state, (rows, columns))
+        needs_score = np.column_stack([may_move.any(axis=1), may_move])
+
+        cell, candidate = np.nonzero(needs_score)
+        scores = np.full(candidates.shape, np.iinfo(np.int64).min)
+        scores[cell, candidate] = rules.score(
+            state, (rows[cell], columns[cell]), candidates[cell, candidate]
         )
+
         best = scores.argmax(axis=1)
-        going = np.flatnonzero(best)
-        board.move((rows[going], columns[going]), options[going, best[going]])
-        yield going.size
+        moving = np.flatnonzero(best)
+        state.move((rows[moving], columns[moving]), candidates[moving, best[moving]])
+        yield moving.size
 
 
 def proposals(
-    board: Board, rng: np.random.Generator, rules: Rules = PAPER
+    state: SuperpixelState, rng: np.random.Generator, rules: Rules = PAPER_RULES
 ) -> Iterator[tuple[Cells, int]]:
-    """Random boundary cells, all equally likely, each with a random neighbour that may take it.
+    """Yield allowed moves at random, each as a boundary cell and a neighbouring label.
 
-    As many cells are drawn as the level has, so that a pass compares with a sweep.
+    All cells are equally likely. The number of draws is the number of cells in the level, so one
+    pass is about as much work as one `sweep`.
     """
-    for place in rng.integers(board.lattice.cells, size=board.lattice.cells).tolist():
-        row, column = divmod(place, board.lattice.columns)
-        window = board.windows[row, column]
-        sides = neighbours(window).tolist()
-        rivals = sorted({label for label in sides if label >= 0} - {int(window[2, 2])})
-        if rivals:
-            cell, target = (np.array([row]), np.array([column])), rivals[rng.integers(len(rivals))]
-            if rules.allowed(board, cell)[0, sides.index(target)]:
+    for flat_index in rng.integers(state.lattice.cells, size=state.lattice.cells).tolist():
+        row, column = divmod(flat_index, state.lattice.columns)
+        window = state.windows[row, column]
+        side_labels = neighbours(window).tolist()
+        targets = sorted({label for label in side_labels if label >= 0} - {int(window[2, 2])})
+        if targets:
+            cell = np.array([row]), np.array([column])
+            target = targets[rng.integers(len(targets))]
+            if rules.allowed(state, cell)[0, side_labels.index(target)]:
                 yield cell, target
 
 
-def score_gain(board: Board, cell: Cells, target: int, rules: Rules = PAPER) -> int:
-    """How much better one cell scores in the target than where it is."""
-    twice = cell[0].repeat(2), cell[1].repeat(2)
-    here, there = rules.score(board, twice, np.array([board.labels[cell][0], target]))
-    return int(there - here)
+def score_gain(state: SuperpixelState, cell: Cells, target: int, rules: Rules = PAPER_RULES) -> int:
+    """Return how much higher a single cell scores in the target superpixel than in its own."""
+    cell_twice = cell[0].repeat(2), cell[1].repeat(2)
+    labels = np.array([state.labels[cell][0], target])
+    in_source, in_target = rules.score(state, cell_twice, labels)
+    return int(in_target - in_source)
 
 
 def at_random(
-    board: Board, rng: np.random.Generator, gamma: float | None = None, rules: Rules = PAPER
+    state: SuperpixelState,
+    rng: np.random.Generator,
+    gamma: float | None = None,
+    rules: Rules = PAPER_RULES,
 ) -> Iterator[int]:
-    """The paper's hill climb: propose one move, and keep it if it gains.
+    """Propose one random move at a time, and accept it if it is an improvement (Figure 3).
 
-    With a `gamma`, the gain is that of E itself; with None, that of the score.
+    If `gamma` is given, a move must raise the exact energy H + γG. Otherwise it must raise the
+    score.
     """
-    for cell, target in proposals(board, rng, rules):
+    for cell, target in proposals(state, rng, rules):
         if gamma is None:
-            gains = score_gain(board, cell, target, rules) > 0
+            improves = score_gain(state, cell, target, rules) > 0
         else:
-            gains = exact_gain(board, cell, target, gamma) > 0
-        if gains:
-            board.move(cell, np.array([target]))
-        yield int(gains)
+            improves = exact_gain(state, cell, target, gamma) > 0
+        if improves:
+            state.move(cell, np.array([target]))
+        yield int(improves)

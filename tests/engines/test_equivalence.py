@@ -13,7 +13,7 @@ from seedscv._core.libraries.cv import create_seeds
 from seedscv._segment import pipeline
 from seedscv.metrics import asa, boundary_recall
 from seedscv_reference import moves
-from seedscv_reference.climb import seeds
+from seedscv_reference.hill_climbing import seeds
 
 pytestmark = pytest.mark.ximgproc
 

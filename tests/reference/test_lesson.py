@@ -12,8 +12,8 @@ import exercises
 import seedscv
 import seedscv_reference as reference
 from seedscv_reference import schedules
-from seedscv_reference.climb import seeds
-from seedscv_reference.colours import picture_of
+from seedscv_reference.colours import bin_rgb_image
+from seedscv_reference.hill_climbing import seeds
 from seedscv_reference.moves import Rules
 from seedscv_reference.plan import Choices
 from strategies import PRIORS
@@ -65,7 +65,7 @@ def photo(coffee):
 )
 def test_the_lesson_gives_the_labels_of_the_package(photo, choices):
     expected = reference.segment(photo, 23, **choices)
-    assert np.array_equal(seeds(picture_of(photo), 23, Choices(**choices)), expected)
+    assert np.array_equal(seeds(bin_rgb_image(photo), 23, Choices(**choices)), expected)
 
 
 def test_exercise_1_purity():
@@ -78,7 +78,7 @@ def test_exercise_1_purity():
 def test_exercise_2_a_prior_for_level_boundaries(photo):
     def upright_share(**rules):
         schedule = partial(schedules.sweep, rules=Rules(**rules))
-        labels = seeds(picture_of(photo), 24, schedule=schedule)
+        labels = seeds(bin_rgb_image(photo), 24, schedule=schedule)
         level, upright = (np.count_nonzero(np.diff(labels, axis=axis)) for axis in (0, 1))
         return upright / (level + upright)
 
@@ -88,6 +88,6 @@ def test_exercise_2_a_prior_for_level_boundaries(photo):
 def test_exercise_3_a_limit_on_size(photo):
     def largest(**rules):
         schedule = partial(schedules.sweep, rules=Rules(**rules))
-        return np.bincount(seeds(picture_of(photo), 24, schedule=schedule).ravel()).max() / 400
+        return np.bincount(seeds(bin_rgb_image(photo), 24, schedule=schedule).ravel()).max() / 400
 
     assert largest(allowed=exercises.allowed_if_small) < 1.5 < largest()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 from skimage.color import rgb2lab
-from skimage.measure import label as label_pieces
+from skimage.measure import label as label_components
 
 import seedscv_reference as reference
 from partitions import assert_partition, plain_grid
@@ -17,13 +17,13 @@ from processes import run_python
 from scenes import make_scene
 from seedscv.metrics import asa
 from seedscv_reference import hierarchy, moves, priors, schedules
-from seedscv_reference.board import Board
-from seedscv_reference.extensions.climb import climb
+from seedscv_reference.extensions.climb import optimise
+from seedscv_reference.extensions.components import connected_components
 from seedscv_reference.extensions.deadline import Deadline
-from seedscv_reference.extensions.pieces import connected_pieces
-from seedscv_reference.extensions.stages import plan
+from seedscv_reference.extensions.stages import plan_extended_stages
 from seedscv_reference.extensions.start import make_start
-from seedscv_reference.moves import ONE
+from seedscv_reference.moves import SCORE_SCALE
+from seedscv_reference.state import SuperpixelState
 from strategies import PRIORS, counts, images, masks, rngs, sides
 
 
@@ -54,7 +54,7 @@ def test_lab_agrees_with_scikit_image(coffee):
     assert abs(reference.make_scene(coffee).colours - expected).max() < 0.6
 
 
-def test_floats_in_0_to_1_are_bytes(coffee):
+def test_floats_in_0_to_1_get_the_bins_of_the_same_bytes(coffee):
     dim = coffee[::4, ::4] // 2
     assert np.array_equal(reference.make_scene(dim / 255).bins, reference.make_scene(dim).bins)
 
@@ -92,19 +92,19 @@ def test_proposition_2_agrees_with_brute_force(rng):
 def test_the_integer_intersection_is_the_papers(rng):
     superpixel, block = rng.integers(0, 90, 12) + 1, rng.integers(0, 5, 12) + 1
     expected = np.minimum(superpixel / superpixel.sum(), block / block.sum()).sum()
-    shortfall = expected - moves.intersection(superpixel, block) / ONE
-    assert -1e-12 <= shortfall <= 1 / superpixel.sum() + 1 / ONE
+    shortfall = expected - moves.intersection(superpixel, block) / SCORE_SCALE
+    assert -1e-12 <= shortfall <= 1 / superpixel.sum() + 1 / SCORE_SCALE
 
 
 @given(sides, sides, counts)
 def test_the_grid_has_the_count_and_the_levels_nest(height, width, count):
     count = min(count, height * width)
     grid = hierarchy.grid_lattice(height, width, count)
-    assert_partition(hierarchy.starting_grid(grid, count).pixels(), count)
+    assert_partition(hierarchy.starting_grid(grid, count).label_map(), count)
     for coarse, fine in itertools.pairwise([grid, *hierarchy.block_levels(grid)]):
         for axis in 0, 1:
             assert set(coarse.edges(axis)) <= set(fine.edges(axis))
-            assert np.bincount(coarse.owners_of(fine, axis)).max() <= 2
+            assert np.bincount(coarse.parent_indices(fine, axis)).max() <= 2
 
 
 def test_summed_histograms_equal_counted_ones(coffee):
@@ -117,7 +117,7 @@ def test_summed_histograms_equal_counted_ones(coffee):
 
 
 @st.composite
-def climbs(draw):
+def runs_to_check(draw):
     image, schedule = draw(images(["u1"])), draw(st.sampled_from(["sweep", "sweep", "random"]))
     image = image[:20, :24] if schedule == "random" else image
     mask = draw(masks(image.shape).filter(lambda mask: mask is None or mask.any()))
@@ -132,19 +132,19 @@ def climbs(draw):
     return reference.make_scene(image, 3, mask=mask), draw(st.integers(1, 60)), chosen, mask
 
 
-@given(climbs())
+@given(runs_to_check())
 @settings(max_examples=80)
 def test_every_step_is_valid_and_its_totals_equal_recomputed_ones(case):
     scene, count, chosen, mask = case
-    for progress in climb(scene, count, chosen, Deadline(), mask):
-        board, labels = progress.climber, progress.climber.pixels()
+    for progress in optimise(scene, count, chosen, Deadline(), mask):
+        state, labels = progress.optimiser, progress.optimiser.label_map()
         islands = 1 if mask is None else ndimage.label(mask)[1]  # each gets a label, and no more
         assert_partition(labels, max(count, islands), mask)
-        recounted = Board(scene, hierarchy.Partition.of_pixels(labels), board.count, [])
-        assert np.array_equal(board.moments, recounted.moments)
-        if progress.level is not None and not board.stage.by_means:
-            expected = reference.colour_histograms(labels, scene.bins, board.count, scene.bin_count)
-            assert np.array_equal(board.histograms, expected)
+        recounted = SuperpixelState(scene, hierarchy.Partition.of_pixels(labels), state.count, [])
+        assert np.array_equal(state.moments, recounted.moments)
+        if progress.level is not None and not state.stage.by_means:
+            expected = reference.colour_histograms(labels, scene.bins, state.count, scene.bin_count)
+            assert np.array_equal(state.histograms, expected)
 
 
 @pytest.mark.parametrize("prior", ["none", "smooth"])
@@ -153,15 +153,15 @@ def test_exact_acceptance_never_lowers_the_energy(prior, seed):
     scene = reference.make_scene(make_scene("noise", seed, (24, 32))[0], 3)
     chosen = reference.Settings(prior=prior, schedule="random", exact=True, seed=seed)
     start = make_start(scene, 6, None, None)
-    stages = plan(chosen, start, scene)
-    gamma, rng = moves.gamma(stages[-1]), np.random.default_rng(seed)
-    board = Board(scene, start.partition, 6, stages)
-    after_each_move = [reference.energy(board.pixels(), scene.bins, gamma)]
+    stages = plan_extended_stages(chosen, start, scene)
+    gamma, rng = moves.equivalent_gamma(stages[-1]), np.random.default_rng(seed)
+    state = SuperpixelState(scene, start.partition, 6, stages)
+    after_each_move = [reference.energy(state.label_map(), scene.bins, gamma)]
     for stage in stages:
-        board.enter(stage)
-        for accepted in schedules.at_random(board, rng, gamma):
+        state.enter(stage)
+        for accepted in schedules.at_random(state, rng, gamma):
             if accepted:
-                after_each_move.append(reference.energy(board.pixels(), scene.bins, gamma))
+                after_each_move.append(reference.energy(state.label_map(), scene.bins, gamma))
     assert len(after_each_move) > 20
     assert (np.diff(after_each_move) > -1e-12).all()
     after_each_sweep = [
@@ -172,7 +172,7 @@ def test_exact_acceptance_never_lowers_the_energy(prior, seed):
     assert after_each_sweep[-1] > after_each_sweep[0]
 
 
-def test_the_random_schedule_is_seeded_and_climbs():
+def test_the_random_schedule_is_seeded_and_improves_on_the_grid():
     image, truth = make_scene("polygons", 0, (40, 48))
     runs = [reference.segment(image, 20, schedule="random", seed=seed) for seed in (1, 1, 2)]
     assert np.array_equal(runs[0], runs[1])
@@ -210,21 +210,21 @@ def test_steps_count_their_moves_and_end_at_the_result():
     assert np.array_equal(steps[-1].labels, reference.segment(image, 30, levels=1))
 
 
-def test_many_channels():
+def test_an_image_of_many_channels_is_segmented_accurately():
     _, truth = make_scene("polygons", 0)
     cube = np.random.default_rng(0).random((8, 50))[truth]
     assert asa(reference.segment(cube, 48), truth) > 0.97
 
 
 @given(rngs, sides, sides, st.integers(1, 4))
-def test_pieces_agree_with_scikit_image(rng, height, width, kinds):
+def test_connected_components_agree_with_scikit_image(rng, height, width, kinds):
     labels = (
         cv2.medianBlur(rng.integers(0, kinds + 1, (height, width), np.uint8), 3).astype(int) - 1
     )
-    pieces, count = connected_pieces(labels)
-    expected = label_pieces(labels, background=-1, connectivity=1)
+    components, count = connected_components(labels)
+    expected = label_components(labels, background=-1, connectivity=1)
     assert count == expected.max()
-    assert np.array_equal(pieces + 1, expected)
+    assert np.array_equal(components + 1, expected)
 
 
 @pytest.mark.parametrize(
@@ -242,12 +242,12 @@ def test_pieces_agree_with_scikit_image(rng, height, width, kinds):
     ],
     ids=lambda options: next(iter(options)),
 )
-def test_bad_options_are_named(options):
+def test_the_error_for_a_bad_option_names_it(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         reference.steps(np.eye(9), **options)
 
 
-def test_it_needs_only_numpy():
+def test_the_reference_imports_only_numpy():
     printed = run_python("""
         import sys, numpy as np, numpy.random
         before = set(sys.modules)

@@ -1,5 +1,5 @@
-"""What is not in the paper: masks, given starts, deadlines, and additions for speed and quality.
+"""Additions to the paper: masks, starting labels, time budgets, and terms for speed and quality.
 
-It builds on the lesson, whose files know nothing of it. With the numpy board here, it is also the
-specification of the compiled climb in `seedscv`.
+These modules build on the lesson, which never imports them. They also specify the compiled engine
+of `seedscv`, which must give the same labels as the numpy optimiser here.
 """

@@ -1,4 +1,4 @@
-"""The two ways to run the reference: to the end, or step by step."""
+"""The public entry points: `segment` runs SEEDS to the end, and `steps` one sweep at a time."""
 
 import operator
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Labels
-from .climb import Progress, climb, last_labels
-from .deadline import Deadline
-from .scene import Scene, make_scene
-from .settings import Settings
+from seedscv_reference.arrays import Labels
+from seedscv_reference.extensions.climb import SweepProgress, final_labels, optimise
+from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.scene import Scene, make_scene
+from seedscv_reference.extensions.settings import Settings
 
 
 class Step(NamedTuple):
@@ -25,7 +25,7 @@ class Step(NamedTuple):
     labels : (H, W) ndarray of int32
         A valid partition, which the caller may keep.
     moves : int
-        The moves accepted in the sweep.
+        The number of moves accepted in the sweep.
     """
 
     level: int | None
@@ -33,7 +33,7 @@ class Step(NamedTuple):
     moves: int
 
 
-def _run(
+def _start_run(
     image: ArrayLike | Scene,
     n_segments: int,
     settings: Settings | None,
@@ -43,7 +43,8 @@ def _run(
     init: ArrayLike | None = None,
     time_budget: float | None = None,
     **changes: Any,
-) -> Iterator[Progress]:
+) -> Iterator[SweepProgress]:
+    """Check the arguments at once, and return the run as an iterator that has not begun."""
     deadline = Deadline(time_budget)
     if operator.index(n_segments) < 1:
         raise ValueError(f"n_segments must be at least 1; got {n_segments}")
@@ -58,7 +59,7 @@ def _run(
             raise ValueError(f"{name} must have the image's shape {scene.shape}; got {array.shape}")
     if inside is not None and not inside.any():
         raise ValueError("mask must select at least one pixel")
-    return climb(scene, operator.index(n_segments), settings, deadline, inside, labels)
+    return optimise(scene, operator.index(n_segments), settings, deadline, inside, labels)
 
 
 def segment(
@@ -76,10 +77,11 @@ def segment(
     n_segments : int
         The number of superpixels.
     settings : Settings, optional
-        How to climb, such as one of `BASELINES`.
+        The options of the run, such as one of `BASELINES`.
     **options
-        Any field of `Settings`; `bins` and `binning` of `make_scene`; `mask`, the pixels to
-        segment; `init`, a label map to start from; `time_budget`, in seconds.
+        Any field of `Settings`, and the arguments `bins` and `binning` of `make_scene`. Also,
+        `mask` selects the pixels to segment, `init` is a label map to start from, and
+        `time_budget` is a limit in seconds.
 
     Returns
     -------
@@ -94,7 +96,7 @@ def segment(
     >>> segment(image, 2, prior="none")[0].tolist()
     [0, 0, 0, 0, 0, 0, 1, 1, 1, 1]
     """
-    return last_labels(_run(image, n_segments, settings, **options))
+    return final_labels(_start_run(image, n_segments, settings, **options))
 
 
 def steps(
@@ -108,7 +110,7 @@ def steps(
     Parameters
     ----------
     image, n_segments, settings, **options
-        As for `segment`.
+        These have the same meaning as in `segment`.
 
     Returns
     -------
@@ -122,5 +124,5 @@ def steps(
     >>> next(steps(image, 2)).labels[0].tolist()
     [0, 0, 0, 0, 0, 1, 1, 1, 1, 1]
     """
-    run = _run(image, n_segments, settings, **options)
-    return (Step(now.level, now.climber.pixels(), now.moves) for now in run)
+    run = _start_run(image, n_segments, settings, **options)
+    return (Step(sweep.level, sweep.optimiser.pixels(), sweep.moves) for sweep in run)

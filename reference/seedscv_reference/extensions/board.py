@@ -1,4 +1,8 @@
-"""The paper's board and rules, for any start and with our own terms."""
+"""The numpy optimiser: the lesson's hill climbing, with the additions that `Settings` offers.
+
+It can start from any partition, and not only from a grid. It adds two terms to the score of a
+move: one that follows a map of edges, and a bonus that keeps small superpixels from vanishing.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,83 +10,102 @@ from typing import cast
 
 import numpy as np
 
-from .. import moves, schedules
-from ..arrays import Bools, Ints, Labels
-from ..board import SIZE, Board, Cells, neighbours
-from ..hierarchy import Lattice, Partition
-from ..priors import over_sides_with, steps_to_sides
-from .mixed import MIXED, labels_at, updated
-from .regrouping import regrouped
-from .scene import Scene
-from .settings import Settings
-from .stages import Stage
-from .start import Start
+from seedscv_reference import moves, schedules
+from seedscv_reference.arrays import Bools, Ints, Labels
+from seedscv_reference.extensions.mixed import MIXED, apply_block_labels, block_labels
+from seedscv_reference.extensions.regrouping import regroup_blocks
+from seedscv_reference.extensions.scene import Scene
+from seedscv_reference.extensions.settings import Settings
+from seedscv_reference.extensions.stages import ExtendedStage
+from seedscv_reference.extensions.start import Start
+from seedscv_reference.hierarchy import Lattice, Partition
+from seedscv_reference.priors import neighbour_differences, sum_over_matching_sides
+from seedscv_reference.state import SIZE, Cells, SuperpixelState, neighbours
 
 
-class NumpyClimber(Board):
-    """A board with the schedule that the settings name. Texture may be one more channel."""
+class NumpyOptimiser(SuperpixelState):
+    """The lesson's state, together with the schedule that the settings name.
 
-    stage: Stage
+    A start may be finer than the blocks that move first. The finest partition so far is therefore
+    kept beside the labels of the current level, and the moves are copied into it.
+    """
 
-    def __init__(self, scene: Scene, start: Start, stages: list[Stage], settings: Settings) -> None:
-        self.scene, self._start, self._stages = scene, start, stages
+    stage: ExtendedStage
+
+    def __init__(
+        self, scene: Scene, start: Start, stages: list[ExtendedStage], settings: Settings
+    ) -> None:
+        self.scene = scene
+        self._start = start
+        self._stages = stages
         super().__init__(scene, start.partition, start.count, list(stages))
         self._schedule = partial(schedules.sweep, rules=_RULES)
         if settings.schedule == "random":
-            # One γ for all levels, or they would not climb the same energy.
-            gamma = moves.gamma(stages[-1]) if settings.exact and stages else None
+            # All levels share one γ, so that they maximise the same energy.
+            gamma = moves.equivalent_gamma(stages[-1]) if settings.exact and stages else None
             rng = np.random.default_rng(settings.seed)
             self._schedule = partial(schedules.at_random, rng=rng, gamma=gamma, rules=_RULES)
 
-    def _weights(self, stage: Stage) -> tuple[int, ...]:
+    def _channel_weights(self, stage: ExtendedStage) -> tuple[int, ...]:
+        """Return the weights of the colour channels, and of the texture channel if there is one."""
         return (*self.scene.weights, stage.texture)[: self.colours.shape[2]]
 
-    def set_up(self, start: Partition) -> None:
-        """Take these superpixels, or group their cells anew."""
+    def initialise(self, start: Partition) -> None:
+        """Add texture as a channel if a stage uses it, and regroup the start if it asks for it."""
         if any(stage.texture for stage in self._stages):
             self.colours = np.dstack([self.scene.colours, self.scene.texture])
         if self._start.regroups and self._stages:
-            weights = self._weights(self._stages[0])
-            start = regrouped(start.lattice, self.colours, weights, self.count)
+            weights = self._channel_weights(self._stages[0])
+            start = regroup_blocks(start.lattice, self.colours, weights, self.count)
         self._finest = start
-        super().set_up(start)
+        super().initialise(start)
 
     def descend(self, lattice: Lattice) -> None:
-        """Go to a level, which may be coarser than the start's."""
-        self._finest = updated(self._finest, self.lattice, self.labels)
-        self.weights = self._weights(self.stage)
-        self.lay_out(lattice, labels_at(self._finest, lattice))
+        """Go to another level, which may be coarser than the level of the start."""
+        self._finest = apply_block_labels(self._finest, self.lattice, self.labels)
+        self.weights = self._channel_weights(self.stage)
+        self.set_level(lattice, block_labels(self._finest, lattice))
 
-    def pixels(self) -> Labels:
-        """The label map as it stands."""
-        return updated(self._finest, self.lattice, self.labels).pixels()
+    def label_map(self) -> Labels:
+        """Return the current label of each pixel, as a new (H, W) array."""
+        return apply_block_labels(self._finest, self.lattice, self.labels).label_map()
+
+    pixels = label_map  # TEMPORARY ALIAS
 
     def sweep(self) -> Iterator[int]:
-        """Sweep once, yielding the moves of each part."""
+        """Make one sweep in parts, and yield the number of moves accepted in each part."""
         return self._schedule(self)
 
 
-def edges_climbed(board: Board, edges: Ints, pixels: Cells, labels: Ints) -> Ints:
-    """The edge prior from a detector's map: its rise toward the sides with the label.
+NumpyClimber = NumpyOptimiser  # TEMPORARY ALIAS
 
-    Each pixel then leans to the superpixel downhill, so boundaries settle on the map's ridges.
+
+def _edge_map_ascent(state: SuperpixelState, edges: Ints, pixels: Cells, labels: Ints) -> Ints:
+    """Sum how much the edge map rises from each pixel to its neighbours with the given label.
+
+    As a penalty, this sends a pixel to the superpixel that lies downhill. Boundaries then settle
+    on the ridges of the map, as they do in a watershed.
     """
-    return over_sides_with(labels, board, pixels, steps_to_sides(edges, pixels))
+    return sum_over_matching_sides(state, pixels, labels, neighbour_differences(edges, pixels))
 
 
-def _allowed(board: Board, cells: Cells) -> Bools:
-    is_clear = (neighbours(board.windows[cells]) != MIXED).all(axis=1, keepdims=True)
-    return np.asarray(moves.allowed(board, cells) & is_clear)
+def _allowed(state: SuperpixelState, cells: Cells) -> Bools:
+    """Apply the lesson's rule, and also forbid moves next to a block that has several labels."""
+    touches_mixed = (neighbours(state.windows[cells]) == MIXED).any(axis=1, keepdims=True)
+    return np.asarray(moves.allowed(state, cells) & ~touches_mixed)
 
 
-def _score(board: Board, cells: Cells, labels: Ints) -> Ints:
-    climber = cast(NumpyClimber, board)
-    stage, edges, total = climber.stage, climber.scene.edges, moves.score(board, cells, labels)
-    if stage.steering and edges is not None:
-        total -= stage.steering * edges_climbed(board, edges, cells, labels)
+def _score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:
+    """Add the edge map's penalty and the bonus of small superpixels to the lesson's score."""
+    optimiser = cast(NumpyOptimiser, state)
+    stage = optimiser.stage
+    edges = optimiser.scene.edges
+    total = moves.score(state, cells, labels)
+    if stage.edge_map_weight and edges is not None:
+        total -= stage.edge_map_weight * _edge_map_ascent(state, edges, cells, labels)
     if stage.shelter:
-        lacking = (stage.sheltered - board.moments[labels, SIZE]).clip(0)
-        total += stage.shelter * lacking // stage.sheltered
+        missing_pixels = (stage.shelter_size - state.moments[labels, SIZE]).clip(0)
+        total += stage.shelter * missing_pixels // stage.shelter_size
     return total
 
 

@@ -1,110 +1,133 @@
-"""The paper's loop under a deadline, on any board, and with a finer climb before it."""
+"""The main loop of SEEDS with a time budget, for any optimiser.
+
+With `Settings.oversegment`, a run has three steps: optimise more superpixels than were asked for,
+merge them down to the count, and refine the result with pixel moves.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import takewhile
-from typing import Protocol, cast
+from typing import Protocol
 
-from ..arrays import Bools, Ints, Labels
-from ..board import Board
-from ..climb import climb as the_loop
-from ..hierarchy import Partition
-from .board import NumpyClimber
-from .counting import with_count
-from .deadline import Deadline
-from .scene import Scene
-from .settings import Settings
-from .stages import Stage, plan
-from .start import Start, make_start
+from seedscv_reference.arrays import Bools, Ints, Labels
+from seedscv_reference.extensions.board import NumpyOptimiser
+from seedscv_reference.extensions.counting import enforce_count
+from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.scene import Scene
+from seedscv_reference.extensions.settings import Settings
+from seedscv_reference.extensions.stages import ExtendedStage, plan_extended_stages
+from seedscv_reference.extensions.start import Start, make_start
+from seedscv_reference.hierarchy import Partition
 
-_SWEEPS_BEFORE_MERGING = 2
+_MAX_SWEEPS_BEFORE_MERGING = 2
+"""The limit on pixel sweeps before a merge. More would refine boundaries that the merge removes."""
 
 
-class Climber(Protocol):
-    """What the loop needs of a board. A compiled one can stand in."""
+class Optimiser(Protocol):
+    """What the loop needs from `NumpyOptimiser`, or from a compiled replacement for it."""
 
-    def enter(self, stage: Stage) -> None:
-        """Go on to the next stage."""
+    def enter(self, stage: ExtendedStage) -> None:
+        """Begin the next stage."""
 
     def sweep(self) -> Iterator[int]:
-        """Sweep once, yielding the moves of each part."""
+        """Make one sweep in parts, and yield the number of moves accepted in each part."""
 
     def pixels(self) -> Labels:
-        """The label map as it stands."""
+        """Return the current label of each pixel, as a new (H, W) array."""
 
 
-MakeClimber = Callable[[Scene, Start, list[Stage], Settings], Climber]
+OptimiserFactory = Callable[[Scene, Start, list[ExtendedStage], Settings], Optimiser]
 
 
 @dataclass(frozen=True)
-class Progress:
-    """A climber just after a sweep. The level is None before the first."""
+class SweepProgress:
+    """The optimiser after a sweep, the level that was swept, and the number of accepted moves.
 
-    climber: Climber
+    Before the first sweep, the level is None.
+    """
+
+    optimiser: Optimiser
     level: int | None
     moves: int
 
+    climber = property(lambda self: self.optimiser)  # TEMPORARY ALIAS
 
-def climb_from(
+
+def optimise_from(
     scene: Scene,
     start: Start,
     settings: Settings,
     deadline: Deadline,
-    make_climber: MakeClimber = NumpyClimber,
-) -> Iterator[Progress]:
-    """Run the stages, and report at the start and after each sweep."""
-    stages = plan(settings, start, scene)
-    climber = make_climber(scene, start, stages, settings)
-    yield Progress(climber, None, 0)
-    deadline.set_up_is_done(will_merge=settings.oversegment > 1)
-    in_time = True
-
-    def sweep(_: Board) -> Iterator[int]:
-        nonlocal in_time
-        for accepted in climber.sweep():
-            yield accepted
-            if not (in_time := deadline.allows_step()):
-                return
-
-    timely = takewhile(lambda _: deadline.allows_step(new_level=True), stages)
-    for level, moves in the_loop(
-        cast(Board, climber), timely, sweep, settings.schedule == "random"
-    ):
-        yield Progress(climber, level, moves)
-        if not in_time:
+    make_optimiser: OptimiserFactory = NumpyOptimiser,
+) -> Iterator[SweepProgress]:
+    """Run the stages until they end or time runs out. Yields at the start and after each sweep."""
+    stages = plan_extended_stages(settings, start, scene)
+    optimiser = make_optimiser(scene, start, stages, settings)
+    yield SweepProgress(optimiser, None, 0)
+    deadline.finish_set_up(will_merge=settings.oversegment > 1)
+    for stage in stages:
+        if not deadline.allows_step(new_level=True):
             return
+        optimiser.enter(stage)
+        for _ in range(stage.sweeps):
+            moves, in_time = _sweep_until(deadline, optimiser)
+            yield SweepProgress(optimiser, stage.level, moves)
+            if not in_time:
+                return
+            # Only the random schedule can find a move after a sweep that found none.
+            if not moves and settings.schedule != "random":
+                break
 
 
-def climb(
+def _sweep_until(deadline: Deadline, optimiser: Optimiser) -> tuple[int, bool]:
+    """Make as much of a sweep as time allows. Returns the moves made, and whether time is left."""
+    moves = 0
+    for accepted in optimiser.sweep():
+        moves += accepted
+        if not deadline.allows_step():
+            return moves, False
+    return moves, True
+
+
+def optimise(
     scene: Scene,
     count: int,
     settings: Settings,
     deadline: Deadline,
     mask: Bools | None = None,
     init: Ints | None = None,
-    make_climber: MakeClimber = NumpyClimber,
-) -> Iterator[Progress]:
-    """The whole run: one climb, or with `oversegment` a finer one, a merge, and pixel sweeps."""
+    make_optimiser: OptimiserFactory = NumpyOptimiser,
+) -> Iterator[SweepProgress]:
+    """Make a start with `count` superpixels and optimise it, oversegmenting first if asked to."""
     if settings.oversegment > 1 and init is None:
-        start = make_start(scene, round(count * settings.oversegment), mask, None, settings.regroup)
-        finer = replace(
+        fine_count = round(count * settings.oversegment)
+        fine_start = make_start(scene, fine_count, mask, None, settings.regroup)
+        fine_settings = replace(
             settings,
-            iterations=min(settings.iterations, _SWEEPS_BEFORE_MERGING),
-            means_iterations=min(settings.means_iterations, _SWEEPS_BEFORE_MERGING),
+            iterations=min(settings.iterations, _MAX_SWEEPS_BEFORE_MERGING),
+            means_iterations=min(settings.means_iterations, _MAX_SWEEPS_BEFORE_MERGING),
         )
-        for progress in climb_from(scene, start, finer, deadline, make_climber):
+        for progress in optimise_from(scene, fine_start, fine_settings, deadline, make_optimiser):
             yield progress
-        labels, count = with_count(progress.climber.pixels(), scene, min(count, start.count))
-        mean_size = start.mean_size * start.count // count
-        start = Start(Partition.of_pixels(labels), count, start.grid, mean_size)
+        fine_labels = progress.optimiser.pixels()
+        labels, count = enforce_count(fine_labels, scene, min(count, fine_start.count))
+        mean_size = fine_start.mean_size * fine_start.count // count
+        start = Start(Partition.of_pixels(labels), count, fine_start.grid, mean_size)
         settings = replace(settings, levels=1)
     else:
         start = make_start(scene, count, mask, init, settings.regroup)
-    yield from climb_from(scene, start, replace(settings, oversegment=1), deadline, make_climber)
+    settings = replace(settings, oversegment=1)
+    yield from optimise_from(scene, start, settings, deadline, make_optimiser)
 
 
-def last_labels(run: Iterator[Progress]) -> Labels:
-    """Let a run finish, and return its label map."""
+def final_labels(run: Iterator[SweepProgress]) -> Labels:
+    """Let a run finish, and return its last label map."""
     for progress in run:
-        climber = progress.climber
-    return climber.pixels()
+        optimiser = progress.optimiser
+    return optimiser.pixels()
+
+
+Climber = Optimiser  # TEMPORARY ALIAS
+MakeClimber = OptimiserFactory  # TEMPORARY ALIAS
+climb_from = optimise_from  # TEMPORARY ALIAS
+climb = optimise  # TEMPORARY ALIAS
+last_labels = final_labels  # TEMPORARY ALIAS

@@ -1,7 +1,10 @@
-"""Turning any label map into an exact number of connected superpixels.
+"""Turns any label map into an exact number of connected superpixels.
 
-The hill climb never needs this. It serves where a start is given, is cut by a mask, or is finer
-than the result on purpose.
+Surplus regions are removed by greedy agglomeration on a region adjacency graph, with Ward's
+criterion on mean colours as the cost. Missing regions are made by halving the largest ones.
+
+Hill climbing from a grid never needs this. It is for a start that the caller gives, that a mask
+cuts, or that is deliberately finer than the result.
 """
 
 from dataclasses import dataclass
@@ -9,137 +12,182 @@ from math import ceil
 
 import numpy as np
 
-from ..arrays import OUTSIDE, Floats, Ints, Labels
-from .pieces import Runs, components, connected_pieces, find_runs, pieces_of_runs
-from .scene import Scene
+from seedscv_reference.arrays import OUTSIDE, Floats, Ints, Labels
+from seedscv_reference.extensions.components import (
+    RowRuns,
+    connected_components,
+    encode_runs,
+    graph_components,
+    run_components,
+)
+from seedscv_reference.extensions.scene import Scene
 
-SPECK = 0.125
-"""Regions under this share of the mean size are merged first, whatever their colour."""
-_EVENNESS = 40
-"""The squared colour distance that a merge to twice the mean size must save: size against ASA."""
+_SPECK_SIZE = 0.125
+"""A region under this share of the mean size is a speck, and is merged first in any case."""
+_SIZE_PENALTY = 40
+"""The squared colour distance added to a merge whose result has twice the mean size. More gives
+more even sizes and a lower ASA."""
 _ROUND_SHARE = 0.7
-"""The share of the remaining merges made in one round: speed against strictly cheapest first."""
+"""The share of the remaining merges that one round makes. More is faster, but departs further from
+merging the cheapest pair first."""
 
 
 @dataclass(frozen=True)
-class Regions:
-    """A graph of regions: their sizes and colour sums (C, count), and the pairs that touch."""
+class ColourRegionGraph:
+    """A region adjacency graph, whose edges join the regions `first[i]` and `second[i]`.
+
+    `sizes` holds each region's number of pixels, and `colour_sums` is (C, regions).
+    """
 
     sizes: Floats
-    colours: Floats
+    colour_sums: Floats
     first: Ints
     second: Ints
 
-    def grouped(self, group: Ints) -> "Regions":
-        """The graph in which the regions of each group are one."""
+    def contract(self, group: Ints) -> "ColourRegionGraph":
+        """Return the graph in which all regions with the same `group` number are one region."""
         sizes = np.bincount(group, self.sizes).astype(float)
+        colour_sums = np.array([np.bincount(group, sums) for sums in self.colour_sums], float)
         first, second = group[self.first], group[self.second]
-        apart = np.flatnonzero(first != second)
-        first, second = first[apart], second[apart]
-        pairs = np.sort(np.minimum(first, second) * sizes.size + np.maximum(first, second))
-        first, second = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], sizes.size)
-        colours = np.array([np.bincount(group, channel) for channel in self.colours], float)
-        return Regions(sizes, colours, first, second)
+        between_groups = np.flatnonzero(first != second)
+        first, second = first[between_groups], second[between_groups]
+        # Encoding each edge as one integer lets a sort find the duplicates.
+        keys = np.sort(np.minimum(first, second) * sizes.size + np.maximum(first, second))
+        first, second = np.divmod(keys[np.diff(keys, prepend=-1) > 0], sizes.size)
+        return ColourRegionGraph(sizes, colour_sums, first, second)
 
     def merge_costs(self, mean_size: float) -> Floats:
-        """Ward's cost of merging each touching pair, with a term against large results."""
-        means = self.colours / self.sizes
+        """Return Ward's cost of contracting each edge, with a penalty on large results."""
+        means = self.colour_sums / self.sizes
         distance = ((means.take(self.first, 1) - means.take(self.second, 1)) ** 2).sum(axis=0)
-        one, other = self.sizes[self.first], self.sizes[self.second]
-        growth = _EVENNESS * ((one + other) / (2 * mean_size)) ** 2
-        # Equal costs would merge in reading order, and leave a flat area uneven.
-        tie_break = 1 + (self.first * 0.6180339887 + self.second * 0.4142135624) % 1 / 1024
-        return np.asarray(one * other / (one + other) * (distance + growth) * tie_break)
+        first_size = self.sizes[self.first]
+        second_size = self.sizes[self.second]
+        merged_size = first_size + second_size
+        penalty = _SIZE_PENALTY * (merged_size / (2 * mean_size)) ** 2
+        # Equal costs would merge in reading order, and leave a flat area uneven. Irrational
+        # multipliers give each edge a fixed jitter of under a thousandth.
+        jitter = 1 + (self.first * 0.6180339887 + self.second * 0.4142135624) % 1 / 1024
+        return np.asarray(first_size * second_size / merged_size * (distance + penalty) * jitter)
 
 
-def _regions_of(runs: Runs, piece: Ints, scene: Scene) -> Regions:
-    # A run's middle pixel stands for it: a tenth of the work, and as good for choosing merges.
-    middle = scene.colours.reshape(-1, len(scene.weights)).take(runs.starts + runs.lengths // 2, 0)
+def _component_graph(runs: RowRuns, component: Ints, scene: Scene) -> ColourRegionGraph:
+    """Build the adjacency graph of the connected components, given the component of each run."""
+    # The middle pixel stands for its run. That is a tenth of the work, and merges as well.
+    middles = runs.starts + runs.lengths // 2
+    colours = scene.colours.reshape(-1, len(scene.weights)).take(middles, 0)
     sizes = runs.lengths.astype(float)
-    colours = middle.T * np.array(scene.weights, float)[:, None] * sizes
-    first, second = runs.touching()
-    inside = piece >= 0
+    colour_sums = colours.T * np.array(scene.weights, float)[:, None] * sizes
+    first, second = runs.adjacent_pairs()
+    inside = component >= 0
     if not inside.all():
-        both, number = inside[first] & inside[second], np.cumsum(inside) - 1
-        first, second = number[first[both]], number[second[both]]
-        sizes, colours, piece = sizes[inside], colours[:, inside], piece[inside]
-    return Regions(sizes, colours, first, second).grouped(piece)
+        both_inside = inside[first] & inside[second]
+        new_index = np.cumsum(inside) - 1
+        first, second = new_index[first[both_inside]], new_index[second[both_inside]]
+        sizes = sizes[inside]
+        colour_sums = colour_sums[:, inside]
+        component = component[inside]
+    return ColourRegionGraph(sizes, colour_sums, first, second).contract(component)
 
 
-def _merged(labels: Ints, scene: Scene, count: int, no_specks: bool) -> tuple[Labels, int]:
-    """Merge pieces down to `count`; with `no_specks`, further if specks remain."""
-    runs = find_runs(labels)
-    piece, left = pieces_of_runs(runs)
-    regions = _regions_of(runs, piece, scene)
-    owner: Ints = np.arange(left)
-    mean_size = regions.sizes.sum() / count
-    while regions.first.size:
-        first, second, sizes = regions.first, regions.second, regions.sizes
-        smaller = np.where(sizes[first] <= sizes[second], first, second)
-        is_speck = sizes[smaller] < SPECK * mean_size
-        if left <= count and not (no_specks and is_speck.any()):
+def _choose_merges(
+    graph: ColourRegionGraph, surplus: int, mean_size: float, merge_specks: bool
+) -> Ints:
+    """Return the indices of the edges to contract in one round, or no indices if it is done."""
+    first, second, sizes = graph.first, graph.second, graph.sizes
+    smaller = np.where(sizes[first] <= sizes[second], first, second)
+    has_speck = sizes[smaller] < _SPECK_SIZE * mean_size
+    if surplus <= 0 and not (merge_specks and has_speck.any()):
+        return np.zeros(0, np.intp)
+    # A region joins only its cheapest neighbour, and only if that is the larger of the two.
+    # Otherwise a small region could link two regions that have nothing in common.
+    costs = graph.merge_costs(mean_size)
+    cheapest = np.full(sizes.size, np.inf)
+    np.minimum.at(cheapest, first, costs)
+    np.minimum.at(cheapest, second, costs)
+    candidates = np.flatnonzero(costs == cheapest[smaller])
+    candidates = candidates[np.lexsort((costs[candidates], ~has_speck[candidates]))]
+    speck_count = np.count_nonzero(has_speck[candidates]) if merge_specks else 0
+    return candidates[: max(ceil(surplus * _ROUND_SHARE), speck_count, 0)]
+
+
+def _merge_components(
+    labels: Ints, scene: Scene, count: int, merge_specks: bool
+) -> tuple[Labels, int]:
+    """Merge connected components until `count` remain, or fewer if specks must go too.
+
+    Returns the new label map and its number of regions.
+    """
+    runs = encode_runs(labels)
+    component, region_count = run_components(runs)
+    graph = _component_graph(runs, component, scene)
+    region_of_component: Ints = np.arange(region_count)
+    mean_size = graph.sizes.sum() / count
+    while graph.first.size:
+        edges = _choose_merges(graph, region_count - count, mean_size, merge_specks)
+        if not edges.size:
             break
-        # A region joins only its own cheapest neighbour, and only a larger one. Otherwise a
-        # small region could bridge two that have nothing in common.
-        costs = regions.merge_costs(mean_size)
-        cheapest = np.full(left, np.inf)
-        np.minimum.at(cheapest, first, costs)
-        np.minimum.at(cheapest, second, costs)
-        offers = np.flatnonzero(costs == cheapest[smaller])
-        offers = offers[np.lexsort((costs[offers], ~is_speck[offers]))]
-        specks = np.count_nonzero(is_speck[offers]) if no_specks else 0
-        taken = offers[: max(ceil((left - count) * _ROUND_SHARE), specks, 0)]
-        if not taken.size:
-            break
-        group, left = components(left, first[taken], second[taken])
-        regions, owner = regions.grouped(group), group[owner]
-    return runs.paint(np.append(owner, OUTSIDE)[piece]), left
+        group, region_count = graph_components(
+            region_count, graph.first[edges], graph.second[edges]
+        )
+        graph = graph.contract(group)
+        region_of_component = group[region_of_component]
+    # The appended entry is what the index OUTSIDE, which is -1, selects.
+    return runs.decode(np.append(region_of_component, OUTSIDE)[component]), region_count
 
 
 def split_largest(labels: Labels, present: int, wanted: int) -> Labels:
-    """Cut up to `wanted` of the largest regions through their centres, across their long axes."""
+    """Halve up to `wanted` of the largest regions, of the `present` regions in a label map.
+
+    Only regions over half the size of the largest are split. Each is cut through its centroid,
+    across its longer axis, and one half gets `present` added to its label. The halves need not be
+    connected.
+    """
     sizes = np.bincount(labels.ravel() + 1, minlength=present + 1)[1:]
     largest = np.argsort(-sizes, kind="stable")[:wanted]
-    is_cut = np.zeros(present + 1, bool)  # the last is for OUTSIDE
-    is_cut[largest[2 * sizes[largest] > sizes.max()]] = True
-    places = np.flatnonzero(is_cut.take(labels))
-    label = labels.take(places)
-    down, across = (
-        place - np.bincount(label, place)[label] / sizes[label]
-        for place in np.divmod(places, labels.shape[1])
-    )
-    is_tall = np.bincount(label, down**2) > np.bincount(label, across**2)
+    is_split = np.zeros(present + 1, bool)  # the last entry is for OUTSIDE
+    is_split[largest[2 * sizes[largest] > sizes.max()]] = True
+    flat_indices = np.flatnonzero(is_split.take(labels))
+    label = labels.take(flat_indices)
+    rows, columns = np.divmod(flat_indices, labels.shape[1])
+    row_offsets = rows - np.bincount(label, rows)[label] / sizes[label]
+    column_offsets = columns - np.bincount(label, columns)[label] / sizes[label]
+    is_tall = np.bincount(label, row_offsets**2) > np.bincount(label, column_offsets**2)
+    in_second_half = np.where(is_tall[label], row_offsets, column_offsets) > 0
     result = labels.copy()
-    result.ravel()[places] += present * (np.where(is_tall[label], down, across) > 0)
+    result.ravel()[flat_indices] += present * in_second_half
     return result
 
 
-def with_count(
+def enforce_count(
     labels: Ints, scene: Scene, count: int, no_specks: bool = True
 ) -> tuple[Labels, int]:
-    """Merge and split the connected pieces of a label map until there are `count` of them.
+    """Merge and split the connected components of a label map until there are `count` of them.
 
     Parameters
     ----------
     labels : (H, W) ndarray of int
-        Any label map. Negative labels are outside, and at least `count` pixels are not.
+        Any label map. Negative labels are outside. At least `count` pixels must be inside.
     scene : Scene
         The image, whose colours decide what is merged.
     count : int
         The number of superpixels wanted.
     no_specks : bool
-        Merge every speck, even if that takes a second pass to make up the count.
+        Merge every region under an eighth of the mean size, even if others must then be split.
 
     Returns
     -------
     labels : (H, W) ndarray of int32
         Connected superpixels, numbered from 0 in reading order, with -1 outside.
     count : int
-        Their number: more than was asked only if the inside has more islands than that.
+        The number of superpixels. It is more than was asked for only if the pixels inside form
+        more separate islands than that.
     """
-    result, present = _merged(labels, scene, count, no_specks)
+    result, present = _merge_components(labels, scene, count, no_specks)
     if present >= count:
         return result, present
     while present < count:
-        result, present = connected_pieces(split_largest(result, present, count - present))
-    return _merged(result, scene, count, no_specks=False)
+        result, present = connected_components(split_largest(result, present, count - present))
+    return _merge_components(result, scene, count, merge_specks=False)
+
+
+with_count = enforce_count  # TEMPORARY ALIAS

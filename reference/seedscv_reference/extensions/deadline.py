@@ -1,39 +1,54 @@
-"""Stopping in time."""
+"""A time budget for the optimiser, which can stop after any step (Section 5.4 of the paper).
+
+The duration of the next step is predicted from the last one. Time is also reserved for the work
+that follows the last step, in proportion to how long the set-up took on this machine.
+"""
 
 from math import inf
 from time import perf_counter
 
-_HANDING_BACK = 0.4
-"""Making the label map at the end takes up to this share of the set-up: both visit each pixel."""
-_MERGING = 4.5
-"""The same for merging a surplus of superpixels and setting up again."""
+_LABEL_MAP_COST = 0.4
+"""The time to build a label map, as a multiple of the set-up time. Both visit every pixel."""
+_MERGE_COST = 4.5
+"""The time to merge surplus superpixels and set up again, as a multiple of the set-up time."""
 _LEVEL_GROWTH = 3.0
-"""A step at the next level is expected to take this many times as long as one at this level."""
+"""A step at the next finer level is expected to take this many times as long as the last step."""
 
 
 class Deadline:
-    """A time budget in seconds, counted from now. None never runs out."""
+    """A time budget in seconds. A budget of None never runs out.
 
-    def __init__(self, budget: float | None = None) -> None:
-        self._began = self._last = perf_counter()
-        self._end = inf if budget is None else self._began + budget
-        self._set_up = self._reserve = self._step = 0.0
+    The time counts from `started_at`, a value of `time.perf_counter`, or else from now.
+    `has_cut_short` becomes True once a step has been refused.
+    """
+
+    def __init__(self, budget: float | None = None, started_at: float | None = None) -> None:
+        self._started_at = perf_counter() if started_at is None else started_at
+        self._ends_at = inf if budget is None else self._started_at + budget
+        self._checked_at = self._started_at
+        self._set_up_seconds = 0.0
+        self._reserved_seconds = 0.0
+        self._step_seconds = 0.0
         self.has_cut_short = False
 
-    def set_up_is_done(self, will_merge: bool) -> None:
-        """Keep time back for the work after the climb, in proportion to the work before it."""
-        self._last = perf_counter()
-        self._set_up = self._set_up or self._last - self._began
-        self._reserve = self._set_up * (_HANDING_BACK + _MERGING * will_merge)
-        self._step = 0.0
+    def finish_set_up(self, will_merge: bool) -> None:
+        """Note that the sweeps begin now, and reserve time for the work that follows them."""
+        self._checked_at = perf_counter()
+        # If the optimiser runs twice, the first set-up remains the measure of the machine's speed.
+        self._set_up_seconds = self._set_up_seconds or self._checked_at - self._started_at
+        self._reserved_seconds = self._set_up_seconds * (_LABEL_MAP_COST + _MERGE_COST * will_merge)
+        self._step_seconds = 0.0
 
     def allows_step(self, new_level: bool = False) -> bool:
-        """Whether another step would end in time, if it takes as long as the last."""
+        """Predict whether one more step, at this level or at a new one, would end in time."""
         now = perf_counter()
-        self._step, self._last = max(now - self._last, self._step if new_level else 0.0), now
-        expected = (
-            self._step * _LEVEL_GROWTH + self._set_up * _HANDING_BACK if new_level else self._step
-        )
-        in_time = now + expected + self._reserve < self._end
+        elapsed = now - self._checked_at
+        self._checked_at = now
+        if new_level:
+            self._step_seconds = max(elapsed, self._step_seconds)
+            expected = self._step_seconds * _LEVEL_GROWTH + self._set_up_seconds * _LABEL_MAP_COST
+        else:
+            self._step_seconds = expected = elapsed
+        in_time = now + expected + self._reserved_seconds < self._ends_at
         self.has_cut_short |= not in_time
         return in_time

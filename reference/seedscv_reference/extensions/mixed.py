@@ -1,26 +1,34 @@
-"""Blocks over a start that was not made of them, such as given labels or a mask's rim."""
+"""Block moves on a partition whose boundaries do not follow the blocks.
+
+When the start comes from given labels or from a mask, a block can contain several labels. Such a
+block is marked as MIXED and keeps its pixels' labels, while the other blocks move as usual.
+"""
 
 import numpy as np
 
-from ..arrays import Labels
-from ..hierarchy import Lattice, Partition
+from seedscv_reference.arrays import Labels
+from seedscv_reference.hierarchy import Lattice, Partition
 
 MIXED = -2
-"""The label of a block that holds several labels. It and its four neighbours never move."""
+"""The label of a block that contains several labels. It and its four neighbours never move."""
 
 
-def labels_at(partition: Partition, lattice: Lattice) -> Labels:
-    """The label of each cell of any level; MIXED where a coarser cell has several."""
+def block_labels(partition: Partition, lattice: Lattice) -> Labels:
+    """Return the label of each cell of any lattice, with MIXED where a cell contains several."""
     if lattice.cells >= partition.lattice.cells:
-        return partition.at(lattice)
-    lowest = lattice.join(partition.lattice, partition.labels, np.minimum)
-    highest = lattice.join(partition.lattice, partition.labels, np.maximum)
+        return partition.labels_on(lattice)
+    lowest = lattice.pool(partition.lattice, partition.labels, np.minimum)
+    highest = lattice.pool(partition.lattice, partition.labels, np.maximum)
     return np.where(lowest == highest, lowest, MIXED).astype(np.int32)
 
 
-def updated(partition: Partition, lattice: Lattice, labels: Labels) -> Partition:
-    """The partition after the cells from `labels_at` were given these labels."""
+def apply_block_labels(partition: Partition, lattice: Lattice, labels: Labels) -> Partition:
+    """Return the partition after the cells of `lattice` took these labels, unless MIXED."""
     if lattice.cells >= partition.lattice.cells:
         return Partition(lattice, labels)
-    moved = lattice.spread(partition.lattice, labels)
+    moved = lattice.upsample(partition.lattice, labels)
     return Partition(partition.lattice, np.where(moved == MIXED, partition.labels, moved))
+
+
+labels_at = block_labels  # TEMPORARY ALIAS
+updated = apply_block_labels  # TEMPORARY ALIAS

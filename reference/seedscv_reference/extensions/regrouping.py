@@ -1,75 +1,125 @@
-"""A start that is not the paper's: blocks grouped by likeness, instead of by the grid.
+"""A start that adapts to the image: blocks are grouped by greedy agglomeration, not by a grid.
 
-A climb only shifts boundaries, so each superpixel stays about where the grid put it. Grouping by
-likeness first spends fewer of them on plain ground, and more where there is detail.
+Hill climbing only shifts boundaries, so each superpixel stays near where it started. Grouping
+similar blocks first puts fewer superpixels in uniform areas, and more where there is detail.
+
+The groups are merged in rounds. Each round sorts the adjacent pairs by cost, and merges them in
+that order, with each group taking part at most once.
 """
+
+from math import ceil
 
 import numpy as np
 
-from ..arrays import Ints
-from ..hierarchy import Lattice, Partition
-from ..moves import MEAN_STEPS
+from seedscv_reference.arrays import Ints
+from seedscv_reference.hierarchy import Lattice, Partition
+from seedscv_reference.moves import MEAN_STEPS
 
-ROUND_SHARE = 3
-"""A round merges away one in so many groups: speed against strictly cheapest first."""
-EVENNESS, NEARNESS = 5, 5
-"""The colour distance for a mean superpixel's size, and for its side between centres: both are
-squared, and trade ASA for shape."""
-UNLIKE = 2000
-"""The ceiling of a colour distance. Without it, the blocks across a strong edge form a sliver."""
-OVERGROWN = 3
-"""A merge to more than this many mean sizes comes last, whatever its colours."""
+ROUND_DIVISOR = 3
+"""A round removes up to 1 / ROUND_DIVISOR of the groups. A lower divisor is faster, but departs
+further from merging the cheapest pair first."""
+SIZE_WEIGHT = 5
+"""The cost, in units of colour distance, of a merged group of the mean size. It grows with the
+square of the size. More gives more even sizes and a lower ASA."""
+CENTRE_WEIGHT = 5
+"""The cost, in units of colour distance, of centres that are 1 / CENTRE_STEPS of a superpixel's
+side apart. It grows with the square of the distance. More gives rounder groups and a lower ASA."""
+MAX_COLOUR_DISTANCE = 2000
+"""Colour distances saturate at this value. Otherwise the blocks on a strong edge form a sliver."""
+MAX_GROUP_SIZE = 3
+"""A merge to more than this multiple of the mean size comes last, whatever its colours."""
 CENTRE_STEPS = 4
-RANKS = 256
+"""The centres of groups are kept to 1 / CENTRE_STEPS of a block."""
+RANK_COUNT = 256
+"""Costs are quantised to this many ranks, so that compiled code can use a counting sort."""
+
+ROUND_SHARE = ROUND_DIVISOR  # TEMPORARY ALIAS
+EVENNESS = SIZE_WEIGHT  # TEMPORARY ALIAS
+NEARNESS = CENTRE_WEIGHT  # TEMPORARY ALIAS
+UNLIKE = MAX_COLOUR_DISTANCE  # TEMPORARY ALIAS
+OVERGROWN = MAX_GROUP_SIZE  # TEMPORARY ALIAS
+RANKS = RANK_COUNT  # TEMPORARY ALIAS
+
+# The columns of the table of sums, which has one row for each group.
+_BLOCK_COUNT = 0
+_BLOCK_POSITION = slice(1, 3)
+_PIXEL_COUNT = 3
+_COLOUR = slice(4, None)
 
 
-def _ranks(sums: Ints, weights: tuple[int, ...], one: Ints, other: Ints, usual: int) -> Ints:
-    """The cost of merging each pair of groups, so coarse that a counting sort can order it.
+def _block_sums(blocks: Lattice, values: Ints) -> Ints:
+    """Return the table of sums in which each block is a group of its own."""
+    pixel_counts = np.outer(np.diff(blocks.edges(0)), np.diff(blocks.edges(1)))
+    rows, columns = np.indices(pixel_counts.shape)
+    colour_sums = blocks.pool(Lattice.of_pixels(blocks.height, blocks.width), values)
+    table = np.dstack([np.ones_like(pixel_counts), rows, columns, pixel_counts, colour_sums])
+    return table.reshape(blocks.cells, -1)
 
-    `usual` is the number of blocks in a mean superpixel.
+
+def _adjacent_blocks(blocks: Lattice) -> tuple[Ints, Ints]:
+    """Pair each block, in reading order, with the block to its right and then the block below."""
+    index = blocks.cell_indices()
+    neighbour = np.full((*index.shape, 2), -1)
+    neighbour[:, :-1, 0] = index[:, 1:]
+    neighbour[:-1, :, 1] = index[1:]
+    exists = neighbour >= 0
+    return np.flatnonzero(exists) // 2, neighbour[exists]
+
+
+def _merge_ranks(
+    sums: Ints, weights: tuple[int, ...], first: Ints, second: Ints, mean_blocks: int
+) -> Ints:
+    """Return the quantised cost of merging each group `first[i]` with the group `second[i]`.
+
+    `mean_blocks` is the number of blocks in a superpixel of the mean size.
     """
-    blocks, pixels = sums[:, 0], sums[:, 3, None]
-    centres, means = (
-        sums[:, 1:3] * CENTRE_STEPS // blocks[:, None],
-        sums[:, 4:] * MEAN_STEPS // pixels,
-    )
-    joint, apart = blocks[one] + blocks[other], ((centres[one] - centres[other]) ** 2).sum(axis=1)
-    distance = (abs(means[one] - means[other]) * weights).sum(axis=1)
-    shape = (EVENNESS * joint**2 + NEARNESS * usual * apart) * (1 / usual**2)
-    costs = np.minimum(blocks[one], blocks[other]) * (
-        UNLIKE * distance / (UNLIKE + distance) + shape
-    )
-    return np.where(joint > OVERGROWN * usual, RANKS - 1, np.sqrt(costs).clip(0, RANKS - 2)).astype(
-        int
-    )
+    block_counts = sums[:, _BLOCK_COUNT]
+    centres = sums[:, _BLOCK_POSITION] * CENTRE_STEPS // block_counts[:, None]
+    means = sums[:, _COLOUR] * MEAN_STEPS // sums[:, _PIXEL_COUNT, None]
+
+    distance = (abs(means[first] - means[second]) * weights).sum(axis=1)
+    colour_cost = MAX_COLOUR_DISTANCE * distance / (MAX_COLOUR_DISTANCE + distance)
+
+    merged_blocks = block_counts[first] + block_counts[second]
+    separation = ((centres[first] - centres[second]) ** 2).sum(axis=1)
+    shape_penalty = SIZE_WEIGHT * merged_blocks**2 + CENTRE_WEIGHT * mean_blocks * separation
+    shape_cost = shape_penalty * (1 / mean_blocks**2)
+
+    costs = np.minimum(block_counts[first], block_counts[second]) * (colour_cost + shape_cost)
+    ranks = np.sqrt(costs).clip(0, RANK_COUNT - 2).astype(int)
+    return np.where(merged_blocks > MAX_GROUP_SIZE * mean_blocks, RANK_COUNT - 1, ranks)
 
 
-def regrouped(blocks: Lattice, values: Ints, weights: tuple[int, ...], count: int) -> Partition:
-    """`count` connected groups of blocks, in reading order, from the (H, W, C) values of pixels."""
-    pixels, number = Lattice.of_pixels(blocks.height, blocks.width), blocks.numbers()
-    sizes = np.outer(np.diff(blocks.edges(0)), np.diff(blocks.edges(1)))
-    own = np.dstack(
-        [np.ones_like(sizes), *np.indices(sizes.shape), sizes, blocks.join(pixels, values)]
-    )
-    sums, left = own.reshape(blocks.cells, -1), blocks.cells
-    owner: Ints = number.ravel()
-    # Each block with the one to its right, and then with the one below.
-    beside = np.full((*number.shape, 2), -1)
-    beside[:, :-1, 0], beside[:-1, :, 1] = number[:, 1:], number[1:]
-    first, second = np.flatnonzero(beside >= 0) // 2, beside[beside >= 0]
-    while left > count:
-        apart = owner[first] != owner[second]
-        one, other = owner[first[apart]], owner[second[apart]]
-        order = np.argsort(_ranks(sums, weights, one, other, blocks.cells // count), kind="stable")
-        goal, merged = max(left - -(-left // ROUND_SHARE), count), set[int]()
-        joins = np.arange(blocks.cells)
-        for pair in zip(one[order].tolist(), other[order].tolist(), strict=True):
-            if merged.isdisjoint(pair):
-                merged.update(pair)
-                joins[max(pair)] = min(pair)
-                sums[min(pair)] += sums[max(pair)]
-                if (left := left - 1) == goal:
+def regroup_blocks(
+    blocks: Lattice, values: Ints, weights: tuple[int, ...], count: int
+) -> Partition:
+    """Merge the blocks into `count` connected groups, numbered in reading order.
+
+    `values` holds the (H, W, C) channels of the pixels, and `weights` the weight of each channel.
+    """
+    sums = _block_sums(blocks, values)
+    first_block, second_block = _adjacent_blocks(blocks)
+    group: Ints = blocks.cell_indices().ravel()  # a group is named after its first block
+    group_count = blocks.cells
+    while group_count > count:
+        between_groups = group[first_block] != group[second_block]
+        first = group[first_block[between_groups]]
+        second = group[second_block[between_groups]]
+        ranks = _merge_ranks(sums, weights, first, second, blocks.cells // count)
+        order = np.argsort(ranks, kind="stable")
+
+        goal = max(group_count - ceil(group_count / ROUND_DIVISOR), count)
+        already_merged: set[int] = set()
+        parent = np.arange(blocks.cells)
+        for pair in zip(first[order].tolist(), second[order].tolist(), strict=True):
+            if already_merged.isdisjoint(pair):
+                already_merged.update(pair)
+                kept, absorbed = sorted(pair)
+                parent[absorbed] = kept
+                sums[kept] += sums[absorbed]
+                group_count -= 1
+                if group_count == goal:
                     break
-        owner = joins[owner]
-    labels = np.unique(owner, return_inverse=True)[1]
-    return Partition(blocks, labels.reshape(number.shape).astype(np.int32))
+        group = parent[group]
+    labels = np.unique(group, return_inverse=True)[1]
+    return Partition(blocks, labels.reshape(blocks.rows, blocks.columns).astype(np.int32))

@@ -1,52 +1,68 @@
-"""All the choices of a run: the paper's, and ours."""
+"""The options of a run, and the settings of the baseline methods that the paper compares."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from ..plan import Choices, Prior
+from seedscv_reference.plan import Choices, Prior
 
-MOST_SMOOTHING, MOST_SHELTER = 16, 3
-"""Within these, each part of a score fits 16 bits, as a compiled board needs."""
+MAX_SMOOTHING = 16
+"""The largest `smoothing` whose part of a score fits the 16 bits that compiled code gives it."""
+MAX_SHELTER = 3
+"""The largest `shelter` whose part of a score fits the 16 bits that compiled code gives it."""
+MOST_SHELTER = MAX_SHELTER  # TEMPORARY ALIAS
+
+_CHOICES = {"prior": get_args(Prior), "schedule": ("sweep", "random")}
+_MINIMA = {
+    "levels": 1,
+    "oversegment": 1,
+    "block_iterations": 0,
+    "iterations": 0,
+    "means_iterations": 0,
+}
+_MAX_FACTORS = {"smoothing": MAX_SMOOTHING, "compactness": 1000, "shelter": MAX_SHELTER}
 
 
 @dataclass(frozen=True)
 class Settings(Choices):
-    """How to climb. The defaults are the paper's SEEDS with its smoothing prior.
+    """The options of a run. The defaults are the paper's SEEDS with its smoothing prior.
 
     Attributes
     ----------
     prior : {"smooth", "none", "compact", "edge", "combined"}
-        The shape that boundaries are drawn to.
+        The boundary term, which controls the shape of the superpixels.
     levels : int or None
-        The most levels in the hierarchy, counting the grid: 1 means no blocks. None means all.
+        The largest number of levels, counting the grid: 1 means no blocks. None uses all that fit.
     hierarchical : bool
-        False moves only the smallest blocks.
+        If False, the smallest blocks are the only blocks that move.
     block_iterations : int
-        Sweeps over each level of blocks.
+        The number of sweeps over each level of blocks.
     iterations : int
-        Sweeps over the pixels.
+        The number of sweeps over the pixels.
     means_iterations : int
-        How many of the last pixel sweeps go by mean colour. If all do, so do the small blocks.
+        How many of the last pixel sweeps compare mean colours, and not histograms. If all of them
+        do, the smaller blocks compare mean colours too.
     shelter : bool or float
-        Favour superpixels that have become small. Without this, one that straddles an edge is
-        eaten from both sides, and ends as a sliver along the edge. A number, up to 3, scales it.
+        Give a bonus to superpixels that have become small. Without it, a superpixel that lies
+        across an edge loses pixels on both sides, and ends as a sliver along the edge. A number,
+        up to 3, scales the bonus.
     oversegment : float
-        Above 1, climb first with this many times the superpixels, and merge the surplus.
+        If above 1, first make this many times the superpixels, and then merge the surplus.
     schedule : {"sweep", "random"}
-        Many separate cells at a time, or one random proposal at a time.
+        Move many separate cells at a time, or try one random move at a time as the paper does.
     exact : bool
-        Judge the random schedule's proposals by the change in E itself.
+        With the random schedule, accept a move only if it raises the exact energy E.
     seed : int
         The seed of the random schedule.
     smoothing : float
-        A factor on the weight of the boundary term, up to 16. Noisy images want more.
+        A factor on the weight of the boundary term, up to 16. Noisy images need a larger one.
     compactness : float or None
-        A factor on the weight of the compactness prior. None is 1 for the priors that have it.
+        A factor on the weight of the compactness prior. None means 1 for the priors "compact" and
+        "combined", and 0 for the others.
     texture : bool
-        If all pixel sweeps go by mean colour, judge the large blocks by mean colour and mean
-        texture, instead of by histograms.
+        If all pixel sweeps compare mean colours, compare the large blocks by mean colour and mean
+        texture, and not by histograms.
     regroup : bool
-        Start from blocks grouped by likeness, instead of from the grid.
+        Start from groups of similar blocks, and not from the grid.
     """
 
     shelter: float = False
@@ -60,30 +76,25 @@ class Settings(Choices):
     regroup: bool = False
 
     def __post_init__(self) -> None:
-        for name, choices in ("prior", get_args(Prior)), ("schedule", ("sweep", "random")):
+        for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {choices}; got {getattr(self, name)!r}")
-        lowest = {"levels": 1, "oversegment": 1}
-        for name in "levels", "oversegment", "block_iterations", "iterations", "means_iterations":
+        for name, minimum in _MINIMA.items():
             value = getattr(self, name)
-            if value is not None and not value >= lowest.get(name, 0):
-                raise ValueError(f"{name} must be at least {lowest.get(name, 0)}; got {value}")
-        for name, most in (
-            ("smoothing", MOST_SMOOTHING),
-            ("compactness", 1000),
-            ("shelter", MOST_SHELTER),
-        ):
-            if not 0 <= (getattr(self, name) or 0) <= most:
-                raise ValueError(f"{name} must be from 0 to {most}; got {getattr(self, name)}")
-        if self.exact and (
-            self.schedule != "random"
-            or self.compactness
+            if value is not None and not value >= minimum:
+                raise ValueError(f"{name} must be at least {minimum}; got {value}")
+        for name, maximum in _MAX_FACTORS.items():
+            if not 0 <= (getattr(self, name) or 0) <= maximum:
+                raise ValueError(f"{name} must be from 0 to {maximum}; got {getattr(self, name)}")
+        has_terms_outside_energy = (
+            self.compactness
             or self.means_iterations
             or self.shelter
             or self.prior not in ("none", "smooth")
-        ):
+        )
+        if self.exact and (self.schedule != "random" or has_terms_outside_energy):
             raise ValueError(
-                "exact=True judges single moves by E = H + γG: it needs schedule='random', "
+                "exact=True tests single moves against E = H + γG, so it needs schedule='random', "
                 "means_iterations=0, shelter=False, and the prior 'none' or 'smooth'"
             )
 
@@ -95,4 +106,8 @@ BASELINES = {
     "SINGLE_BLOCK": Settings(prior="none", hierarchical=False, block_iterations=8),
     "SEEDS": Settings(prior="none"),
 }
-"""The methods that the paper compares. SINGLE_BLOCK is its earlier SEEDS, of ECCV 2012."""
+"""The settings of the methods that the paper compares (Sections 6.3 and 6.6).
+
+GRID is the starting grid. SPH moves only pixels and compares histograms. SPM moves only pixels and
+compares mean colours. SINGLE_BLOCK has one size of block, like the authors' SEEDS of ECCV 2012.
+"""

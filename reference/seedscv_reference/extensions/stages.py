@@ -1,74 +1,118 @@
-"""The paper's stages, changed as the settings ask."""
+"""Adapts the lesson's plan of stages to the `Settings`.
+
+The levels and their order stay as in the paper. This module decides which levels compare mean
+colours in place of histograms, scales the priors, and adds the weights of the terms that the paper
+does not have.
+"""
 
 from dataclasses import dataclass
 from math import ceil
 
-from .. import plan as paper
-from ..hierarchy import Lattice, block_levels
-from .scene import Scene
-from .settings import Settings
-from .start import Start
+from seedscv_reference.extensions.scene import Scene
+from seedscv_reference.extensions.settings import Settings
+from seedscv_reference.extensions.start import Start
+from seedscv_reference.hierarchy import block_levels
+from seedscv_reference.plan import COMPACTNESS, Weight, make_stage, plan_stages
+from seedscv_reference.plan import Stage as PaperStage
 
 TEXTURE_WEIGHTS = (4, 2, 1)
-"""What texture counts for in each of the largest blocks. Smaller ones show too little of it."""
-_STEERING = (16, 12)
-"""The weight of a map of edges, for scores by (histograms, means)."""
-_SHELTER = (4096, 4000)
-"""The bonus of a superpixel that has nearly vanished. It must outweigh the contrast of an edge.
-More gives more even sizes, and less ASA."""
-_SHELTERED = 0.3
-"""The share of the mean size below which that bonus sets in."""
-_COARSE_LEVELS = 2
-"""The levels whose blocks have pixels enough for a histogram to say more than a mean."""
+"""The weight of the texture channel at each of the three coarsest levels of blocks. Smaller blocks
+have too few pixels to measure texture."""
+_EDGE_MAP_WEIGHT = Weight(histograms=16, means=12)
+"""Score for each grey level of a map of edges. More follows the map closer than the colours."""
+_SHELTER_BONUS = Weight(histograms=4096, means=4000)
+"""The bonus score of a superpixel that has nearly vanished. It must outweigh the contrast of an
+edge. More gives more even sizes and a lower ASA."""
+_SHELTER_SIZE = 0.3
+"""The bonus begins when a superpixel is under this share of the mean size."""
+_HISTOGRAM_LEVELS = 2
+"""Only the coarsest levels, up to this number, have blocks on which histograms beat means."""
 _FULLY_SWEPT_LEVELS = 3
-"""Finer blocks, judged by means, get half the sweeps: they have many cells and little to mend."""
-_MOST_TABLE_ENTRIES = 2**26
-"""A level is judged by means if its histograms would hold more than this, and 16 a pixel."""
+"""In a run by means, levels finer than these get half the sweeps: they cost much for little."""
+_MAX_HISTOGRAM_ENTRIES = 2**26
+"""A level compares means if its histograms would have more entries than this, to save memory."""
+_MAX_HISTOGRAM_ENTRIES_PER_PIXEL = 16
+"""A large image may have this many histogram entries for each pixel, if that is more."""
 
 
 @dataclass(frozen=True)
-class Stage(paper.Stage):
-    """A stage with the weights of our own terms."""
+class ExtendedStage(PaperStage):
+    """A stage with the weights of the terms that are not in the paper.
 
-    steering: int
+    Attributes
+    ----------
+    edge_map_weight : int
+        The weight of `Scene.edges`, if the scene has such a map.
+    texture : int
+        The weight of `Scene.texture`, as one more channel in the distance between means.
+    shelter : int
+        The bonus score for joining a superpixel of no size. It falls to 0 at `shelter_size`.
+    shelter_size : int
+        The size, in pixels, under which a superpixel gets a part of that bonus.
+    """
+
+    edge_map_weight: int
     texture: int
     shelter: int
-    sheltered: int
+    shelter_size: int
+
+    steering = property(lambda self: self.edge_map_weight)  # TEMPORARY ALIAS
+    sheltered = property(lambda self: self.shelter_size)  # TEMPORARY ALIAS
 
 
-def plan(settings: Settings, start: Start, scene: Scene) -> list[Stage]:
-    """The stages of a climb from this start, coarse to fine."""
-    grid, mean_size, given = start.grid, start.mean_size, start.partition.lattice
-    blocks = block_levels(grid, settings.levels)
-    room = max(_MOST_TABLE_ENTRIES, 16 * grid.height * grid.width)
-    only_means = settings.means_iterations >= max(settings.iterations, 1)
-    no_histograms = only_means and settings.texture
-    # Texture is summed on blocks. Under a mask, it would let the outside have a say.
-    is_textured = no_histograms and not given.is_pixels
-    textures = dict(zip(blocks, TEXTURE_WEIGHTS, strict=False)) if is_textured else {}
+def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list[ExtendedStage]:
+    """List the stages of a run from this start, from the largest blocks to pixels."""
+    start_lattice = start.partition.lattice
+    blocks = block_levels(start.grid, settings.levels)
+    pixels_by_means = settings.means_iterations >= max(settings.iterations, 1)
+    all_by_means = pixels_by_means and settings.texture
+    # A start on pixels may come from a mask, and texture would then read pixels outside the mask.
+    uses_texture = all_by_means and not start_lattice.is_pixels
+    texture_weights = dict(zip(blocks, TEXTURE_WEIGHTS, strict=False)) if uses_texture else {}
 
-    def changed(level: int, lattice: Lattice, sweeps: int, by_means: bool) -> Stage:
-        if level and only_means:
-            depth = len(blocks) - level
-            by_means = no_histograms or depth >= _COARSE_LEVELS or level == 1
-            sweeps = ceil(sweeps / 2) if depth >= _FULLY_SWEPT_LEVELS else sweeps
-        tabled = max(lattice.cells if level else 0, start.count)
-        by_means = by_means or tabled * scene.bin_count > room  # bins are fitted when first read
-        fields = vars(paper.stage_of(level, lattice, sweeps, by_means, settings.prior, mean_size))
-        fields["smoothing"] = round(fields["smoothing"] * settings.smoothing)
-        if settings.compactness is not None:
-            fields["compactness"] = round(paper.COMPACTNESS[by_means] * settings.compactness)
-        return Stage(
-            **fields,
-            steering=0 if level else _STEERING[by_means],
-            texture=textures.get(lattice, 0) if level else 0,
-            shelter=round(_SHELTER[by_means] * settings.shelter),
-            sheltered=max(int(_SHELTERED * mean_size), 1),
+    stages = []
+    for stage in plan_stages(settings, start.grid, start.mean_size):
+        if not start_lattice.is_pixels and stage.lattice.cells < start_lattice.cells:
+            continue  # a start that is made of blocks gains nothing from larger ones
+        by_means = stage.by_means
+        sweeps = stage.sweeps
+        if stage.level and pixels_by_means:
+            depth = len(blocks) - stage.level  # 0 for the largest blocks
+            by_means = all_by_means or depth >= _HISTOGRAM_LEVELS or stage.level == 1
+            if depth >= _FULLY_SWEPT_LEVELS:
+                sweeps = ceil(sweeps / 2)
+        # Reading bin_count can make a scene fit its bins, so it is read only when it matters.
+        by_means = by_means or not _histograms_fit(stage, start.count, scene.bin_count)
+        texture = texture_weights.get(stage.lattice, 0) if stage.level else 0
+        stage = make_stage(
+            stage.level, stage.lattice, sweeps, by_means, settings.prior, start.mean_size
         )
+        stages.append(_extend(stage, settings, texture))
+    return stages
 
-    return [
-        changed(stage.level, stage.lattice, stage.sweeps, stage.by_means)
-        for stage in paper.plan(settings, grid, mean_size)
-        # A start given on blocks has nothing to gain from coarser ones.
-        if given.is_pixels or stage.lattice.cells >= given.cells
-    ]
+
+def _histograms_fit(stage: PaperStage, count: int, bin_count: int) -> bool:
+    """Test whether the histograms of the blocks and superpixels stay within the memory limit."""
+    lattice = stage.lattice
+    histogram_count = max(lattice.cells if stage.level else 0, count)
+    limit_by_area = _MAX_HISTOGRAM_ENTRIES_PER_PIXEL * lattice.height * lattice.width
+    return histogram_count * bin_count <= max(_MAX_HISTOGRAM_ENTRIES, limit_by_area)
+
+
+def _extend(stage: PaperStage, settings: Settings, texture: int) -> ExtendedStage:
+    """Scale a stage's priors by the settings, and add the weights of the further terms."""
+    fields = dict(vars(stage))
+    fields["smoothing"] = round(stage.smoothing * settings.smoothing)
+    if settings.compactness is not None:
+        fields["compactness"] = round(COMPACTNESS.select(stage.by_means) * settings.compactness)
+    return ExtendedStage(
+        **fields,
+        edge_map_weight=0 if stage.level else _EDGE_MAP_WEIGHT.select(stage.by_means),
+        texture=texture,
+        shelter=round(_SHELTER_BONUS.select(stage.by_means) * settings.shelter),
+        shelter_size=max(int(_SHELTER_SIZE * stage.mean_size), 1),
+    )
+
+
+Stage = ExtendedStage  # TEMPORARY ALIAS
+plan = plan_extended_stages  # TEMPORARY ALIAS

@@ -1,25 +1,33 @@
-"""Where a climb starts: a grid, the part of it inside a mask, or labels that are given."""
+"""The partition that the optimiser starts from.
+
+It is a regular grid, the part of a grid that lies inside a mask, or labels that the caller gives.
+In the last two cases, regions are merged or split until they are connected and have the count.
+"""
 
 from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 
-from ..arrays import OUTSIDE, Bools, Ints
-from ..hierarchy import Lattice, Partition, grid_lattice, starting_grid
-from .counting import with_count
-from .pieces import connected_pieces
-from .scene import Scene
+from seedscv_reference.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv_reference.extensions.components import connected_components
+from seedscv_reference.extensions.counting import enforce_count
+from seedscv_reference.extensions.scene import Scene
+from seedscv_reference.hierarchy import Lattice, Partition, grid_lattice, starting_grid
 
-_FINELY_REGROUPED, _BLOCKS_EACH = 160, 10
-"""Superpixels of this many pixels are regrouped from so many blocks, and smaller ones from 4."""
+_MIN_SIZE_FOR_FINE_BLOCKS = 160
+"""Superpixels of at least this many pixels are regrouped from fine blocks, and smaller ones from
+4 blocks each."""
+_FINE_BLOCKS_PER_SUPERPIXEL = 10
+"""The number of fine blocks for each superpixel. More follows the image better, and is slower."""
 
 
 @dataclass(frozen=True)
 class Start:
-    """A valid partition into `count` superpixels, and the grid whose blocks may move in it.
+    """A valid partition into `count` superpixels of `mean_size` pixels on average.
 
-    With `regroups`, the board first groups the partition's cells anew.
+    The levels of blocks are made by subdividing `grid`. If `regroups` is True, the optimiser
+    ignores the partition's labels, and first groups its cells by similarity.
     """
 
     partition: Partition
@@ -32,34 +40,48 @@ class Start:
 def make_start(
     scene: Scene, count: int, mask: Bools | None, init: Ints | None, regroup: bool = False
 ) -> Start:
-    """Start with `count` superpixels, or one for each pixel or each island where that binds."""
+    """Make a start with `count` superpixels inside `mask`, from the labels `init` if given.
+
+    The count is lowered to the number of pixels, or raised to the number of islands in the mask,
+    where that is necessary.
+    """
     height, width = scene.shape
     area = height * width if mask is None else int(np.count_nonzero(mask))
     count = min(count, area)
-    # Inside a mask, the grid is as much finer as the mask is smaller than the image.
+    mean_size = area // count
+    # The grid covers the whole image, so it needs more cells for `count` to fall inside the mask.
     grid_count = count * height * width // area
-    grid, mean_size = grid_lattice(height, width, grid_count), area // count
-    is_fine = regroup and init is None and mean_size >= _FINELY_REGROUPED
-    if is_fine:  # a cell of the grid has 16 blocks of the second size
-        grid = grid_lattice(height, width, ceil(grid_count * _BLOCKS_EACH / 16))
-    blocks = grid.halved().halved() if is_fine else grid.halved()
+    if regroup and init is None and mean_size >= _MIN_SIZE_FOR_FINE_BLOCKS:
+        # Subdividing twice makes 16 blocks of each cell of the grid.
+        grid = grid_lattice(height, width, ceil(grid_count * _FINE_BLOCKS_PER_SUPERPIXEL / 16))
+        blocks = grid.subdivided().subdivided()
+    else:
+        grid = grid_lattice(height, width, grid_count)
+        blocks = grid.subdivided()
+
+    if init is None and mask is None:
+        partition = Partition(blocks, starting_grid(grid, count).labels_on(blocks))
+        return Start(partition, count, grid, mean_size, regroup)
+
     labels: Ints
     if init is not None:
         labels = np.unique(init, return_inverse=True)[1].reshape(init.shape)
-    elif mask is None:
-        partition = Partition(blocks, starting_grid(grid, count).at(blocks))
-        return Start(partition, count, grid, mean_size, regroup)
-    elif regroup:  # what the mask leaves of each block is merged below
-        labels = Partition(blocks, blocks.numbers()).pixels()
+    elif regroup:  # enforce_count will merge what the mask leaves of the blocks
+        labels = Partition(blocks, blocks.cell_indices()).label_map()
     else:
-        labels = starting_grid(grid, grid_count).pixels()
+        labels = starting_grid(grid, grid_count).label_map()
     if mask is not None:
         labels = np.where(mask, labels, OUTSIDE)
 
-    if init is not None:
-        used = np.bincount(labels[labels >= 0]) > 0
-        if used.sum() == count == connected_pieces(labels)[1]:  # valid: its numbering is kept
-            kept = np.append(np.cumsum(used) - 1, OUTSIDE).astype(np.int32)[labels]
-            return Start(Partition.of_pixels(kept), count, grid, mean_size)
-    fitted, count = with_count(labels, scene, count)
-    return Start(Partition.of_pixels(fitted), count, grid, mean_size)
+    valid_labels = None if init is None else _renumber_if_valid(labels, count)
+    if valid_labels is None:
+        valid_labels, count = enforce_count(labels, scene, count)
+    return Start(Partition.of_pixels(valid_labels), count, grid, mean_size)
+
+
+def _renumber_if_valid(labels: Ints, count: int) -> Labels | None:
+    """Number the labels from 0 in their own order if they are `count` connected regions."""
+    is_used = np.bincount(labels[labels >= 0]) > 0
+    if is_used.sum() != count or connected_components(labels)[1] != count:
+        return None
+    return np.append(np.cumsum(is_used) - 1, OUTSIDE).astype(np.int32)[labels]
