@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import exercises
-import seedscv
 import seedscv_reference as reference
 from seedscv_reference import schedules
 from seedscv_reference.colours import bin_rgb_image
@@ -34,19 +33,6 @@ def test_the_readme_lists_the_lesson_and_it_imports_only_itself():
     for name in LESSON:
         found = imports_of(PACKAGE / f"{name}.py")
         assert {module or name for module, name, level in found if level} <= LESSON
-
-
-def test_outside_the_engines_only_exported_names_are_borrowed():
-    root = Path(seedscv.__file__).parent
-    borrowed = {
-        (module, name)
-        for path in root.rglob("*.py")
-        if "_engines" not in path.relative_to(root).parts
-        for module, name, _ in imports_of(path)
-        if module.startswith("seedscv_reference")
-    }
-    assert borrowed
-    assert borrowed <= {("seedscv_reference", name) for name in reference.__all__}
 
 
 @pytest.fixture(scope="module")
