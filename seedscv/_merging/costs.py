@@ -1,11 +1,14 @@
-"""What a merge costs: the pixels that it would mislabel, and terms for even sizes.
+"""The cost functions by which an image's regions are merged.
 
-For a count, it is the smaller size × (risk + a term in the fourth power of the joint size). Regions
-under 1/8 of the mean size go first, unless they stand far out from an otherwise plain image.
+Both start from the risk of a merge: the share of the smaller region that it would mislabel, as the
+score predicts it. Both add a penalty on large results, which keeps sizes even.
 
-For a tree, it is the smaller size to the power 3/4 × (risk + a term in the square of the joint
-size). Among the last 90 regions it is only the risk × the size to the power 1/4, so that objects
-outlast plain ground.
+- `UniformSizeCost` aims at one count: ``smaller size × (risk + c × joint size⁴)``. Specks, which
+  are regions far below the mean size, are merged first unless they are distinct objects.
+- `TreeCost` serves every count at once: ``smaller size^¾ × (risk + c × joint size²)``. Among the
+  last regions it becomes ``smaller size^¼ × risk``, so that objects outlast a plain background.
+
+The arithmetic is in float32, in a fixed order, because `compiled.merge_loop` must match it exactly.
 """
 
 from collections.abc import Callable
@@ -15,109 +18,156 @@ import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
 from seedscv._merging import score
-from seedscv._merging.agglomeration import Cost
-from seedscv._merging.features import GIVEN
+from seedscv._merging.agglomeration import CostFunction
+from seedscv._merging.features import GIVEN_EDGES
 from seedscv._merging.graph import RegionGraph
-from seedscv._merging.network import LOG_STEPS, ScoreNetwork
-from seedscv._merging.pixel_graph import CHANNELS
+from seedscv._merging.network import STEPS_PER_DOUBLING, ScoreNetwork
+from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, FIRST_PLANE_ROW
 
-SPECK = 0.125
-"""Regions under this share of the mean size are merged first, unless they stand out."""
-EVENNESS, OVERSIZED = 0.002, 3.8
-"""The risk that a result of so many mean sizes is worth, rising as its fourth power."""
-_TREE_EVENNESS, _TREE_OVERSIZED = 0.002, 3.0
-"""The same in a tree, for the mean size so far, and rising as its square."""
-_OBJECTS = 90
-"""From so few regions on, a tree weighs size to the power 1/4, not 3/4: contours against ASA."""
-SPECKS_FROM, HURRY = 2, 2.0**-30
-"""Once no more than this many times the regions wanted are left, specks cost that share."""
-STANDS_OUT, _SMALLEST_SPOT, _FEWEST_IN_A_SPOT = 16, 1 / 64, 8
-"""A speck this many times as unlike its neighbours as most are is an object, down to this
-share of the mean size and this many pixels."""
-_TRUST = 6 * LOG_STEPS
-"""How far the strongest edge of a given map raises the log-odds. More suits only perfect maps."""
+SIZE_PENALTY = 0.002
+"""The risk that is added to a merge whose result has `PENALISED_SIZE`. More gives more even sizes,
+and less accurate boundaries."""
+PENALISED_SIZE = 3.8
+"""In mean sizes of the final superpixels. The penalty grows as the fourth power of size over
+this."""
+
+SPECK_SHARE = 0.125
+"""A region under this share of the mean size is a speck."""
+SPECK_COUNT_RATIO = 2
+"""Specks get priority once no more than this many times the wanted regions are left. Before that,
+most regions are small."""
+SPECK_DISCOUNT = 2.0**-30
+"""The factor on a speck's costs. It puts specks first, and keeps the order among them."""
+OBJECT_CONTRAST_RATIO = 16
+"""A speck is kept as an object if it differs from all its larger neighbours by this many times the
+image's typical difference. A lower ratio keeps more faint spots, but also more noise."""
+TYPICAL_DIFFERENCE_OFFSET = 4
+"""Weighted grey levels that are added to the typical difference, which is 0 in a flat image."""
+_MIN_OBJECT_SHARE = 1 / 64
+"""A region under this share of the mean size is never kept as an object."""
+_MIN_OBJECT_PIXELS = 8
+"""A speck with fewer pixels is never kept as an object."""
+_UNDERSIZED_DISCOUNT = 2.0**-20
+"""The factor on the costs of regions under a user's minimum size, when they must go first."""
+
+_TREE_SIZE_PENALTY = 0.002
+"""The risk that is added to a merge in a tree whose result has `_TREE_PENALISED_SIZE`."""
+_TREE_PENALISED_SIZE = 3.0
+"""In mean sizes of the regions that are left. The penalty grows as the square of size over this."""
+_TREE_OBJECT_COUNT = 90
+"""From this many regions down, a tree nearly ignores size. A higher count gives better contours,
+and a lower achievable segmentation accuracy (ASA)."""
+
+_EDGE_MAP_WEIGHT = 6 * STEPS_PER_DOUBLING
+"""How much the full strength of a user's edge map raises the log-odds: six doublings. A higher
+weight suits only perfect maps."""
 
 
 @dataclass(frozen=True)
 class MergeRisk:
-    """The share of each pair's smaller region that a merge would mislabel."""
+    """Predicts the share of each pair's smaller region that a merge would mislabel."""
 
-    weights: tuple[int, ...]
+    channel_weights: tuple[int, ...]
     halvings: int
-    has_edges: bool
+    """How many times the image was halved before its features were computed."""
+    has_edge_map: bool
     network: ScoreNetwork
-    log_odds_of: Callable[..., Floats] = score.log_odds_of
+    pair_log_odds: Callable[..., Floats] = score.pair_log_odds
+    """The numpy function that runs the network, or its compiled twin."""
 
     def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-        """The risk of each pair of a graph."""
-        image = self.weights, self.halvings
-        log_odds = self.log_odds_of(graph, smaller, larger, *image, self.network)
-        if self.has_edges:
-            given = np.sqrt(graph.borders[1 + GIVEN] / graph.borders[0] / 255)
-            log_odds = log_odds + (_TRUST * (given - np.sort(given)[given.size // 2])).astype("f4")
-        return score.share_of(log_odds)
+        """Return the risk of each pair of a graph, from 0 to 1."""
+        log_odds = self.pair_log_odds(
+            graph, smaller, larger, self.channel_weights, self.halvings, self.network
+        )
+        if self.has_edge_map:
+            # A border that is stronger than the median one is riskier, and a weaker one is safer.
+            mean_edge = graph.border_sums[FIRST_PLANE_ROW + GIVEN_EDGES] / graph.border_sums[0]
+            strength = np.sqrt(mean_edge / 255)
+            median = np.sort(strength)[strength.size // 2]
+            log_odds = log_odds + (_EDGE_MAP_WEIGHT * (strength - median)).astype(np.float32)
+        return score.sigmoid(log_odds)
 
 
 @dataclass(frozen=True)
 class UniformSizeCost:
-    """The cost of merges toward `count` superpixels of about `mean_size`, with no specks."""
+    """The cost of merges toward `count` superpixels of about `mean_size` pixels, with no specks."""
 
     risk: MergeRisk
     count: int
     mean_size: float
 
     @property
-    def smallest(self) -> float:
-        """The size below which a region is a speck, however it stands out."""
-        return min(max(_SMALLEST_SPOT * self.mean_size, _FEWEST_IN_A_SPOT), SPECK * self.mean_size)
+    def min_object_size(self) -> float:
+        """The size in pixels below which a speck is merged, however much it stands out."""
+        size = max(_MIN_OBJECT_SHARE * self.mean_size, _MIN_OBJECT_PIXELS)
+        return min(size, SPECK_SHARE * self.mean_size)
 
     def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-        """The cost of each pair of a graph."""
-        shares = (graph.sizes / self.mean_size).astype(np.float32)
-        small = shares.take(smaller)
-        excess = np.square(np.square((small + shares.take(larger)) / np.float32(OVERSIZED)))
-        costs = small * (self.risk(graph, smaller, larger) + np.float32(EVENNESS) * excess)
-        if graph.count <= SPECKS_FROM * self.count and shares.min() < SPECK:
-            costs[self._of_specks(graph, smaller, small)] *= np.float32(HURRY)
+        """Return the cost of each pair of a graph."""
+        relative_sizes = (graph.sizes / self.mean_size).astype(np.float32)
+        smaller_size = relative_sizes.take(smaller)
+        joint_size = smaller_size + relative_sizes.take(larger)
+        oversize = np.square(np.square(joint_size / np.float32(PENALISED_SIZE)))
+        risk = self.risk(graph, smaller, larger)
+        costs = smaller_size * (risk + np.float32(SIZE_PENALTY) * oversize)
+        if graph.count <= SPECK_COUNT_RATIO * self.count and relative_sizes.min() < SPECK_SHARE:
+            costs[self._speck_pairs(graph, smaller, smaller_size)] *= np.float32(SPECK_DISCOUNT)
         return np.asarray(costs)
 
-    def _of_specks(self, graph: RegionGraph, smaller: Ints, small: Floats) -> Ints:
-        """The pairs whose smaller region is a speck, and no object."""
-        pairs = np.flatnonzero(small < SPECK)
-        means = (graph.regions[CHANNELS:] / graph.sizes).astype(np.float32)
-        gaps = score.colour_gaps(means, self.risk.weights, graph.first, graph.second).sum(axis=0)
-        usual = np.sort(gaps)[gaps.size * 3 // 4] + 4
-        is_speck = graph.sizes < self.smallest
-        is_speck[smaller[pairs[gaps[pairs] < STANDS_OUT * usual]]] = True
-        return np.asarray(pairs[is_speck[smaller[pairs]]])
+    def _speck_pairs(self, graph: RegionGraph, smaller: Ints, smaller_size: Floats) -> Ints:
+        """Return the indices of the pairs whose smaller region is a speck, but not an object."""
+        pairs = np.flatnonzero(smaller_size < SPECK_SHARE)
+        colours = (graph.region_sums[FIRST_CHANNEL_ROW:] / graph.sizes).astype(np.float32)
+        differences = score.colour_differences(
+            colours, self.risk.channel_weights, graph.first, graph.second
+        ).sum(axis=0)
+        upper_quartile = np.sort(differences)[differences.size * 3 // 4]
+        typical = upper_quartile + TYPICAL_DIFFERENCE_OFFSET
+        similar_pairs = pairs[differences[pairs] < OBJECT_CONTRAST_RATIO * typical]
+        must_merge = graph.sizes < self.min_object_size
+        must_merge[smaller[similar_pairs]] = True
+        return np.asarray(pairs[must_merge[smaller[pairs]]])
 
 
-def undersized_first(cost: Cost, least: float, count: int) -> Cost:
-    """The same, but regions under `least` go first while just enough merges are left for them."""
+def prioritise_undersized(cost: CostFunction, min_size: float, count: int) -> CostFunction:
+    """Wrap a cost function so that a merge to `count` leaves few regions under `min_size`.
 
-    def changed(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-        costs, is_under = cost(graph, smaller, larger), graph.sizes < least
-        if np.count_nonzero(is_under) >= graph.count - count:
-            costs[is_under.take(smaller)] *= np.float32(2.0**-20)
+    Those regions go first once all the remaining merges are needed to remove them.
+    """
+
+    def prioritised_cost(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
+        costs = cost(graph, smaller, larger)
+        is_undersized = graph.sizes < min_size
+        if np.count_nonzero(is_undersized) >= graph.count - count:
+            costs[is_undersized.take(smaller)] *= np.float32(_UNDERSIZED_DISCOUNT)
         return costs
 
-    return changed if least else cost
+    return prioritised_cost if min_size else cost
 
 
 @dataclass(frozen=True)
 class TreeCost:
-    """The cost of merges with no count in view, so that the last are across the clearest edges."""
+    """The cost of merges with no count in view, so that the last ones cross the clearest edges."""
 
     risk: MergeRisk
     area: int
+    """The number of pixels in all regions."""
 
     def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-        """The cost of each pair of a graph."""
-        shares = (graph.sizes / self.area).astype(np.float32)
-        small = shares.take(smaller)
-        risk, root = self.risk(graph, smaller, larger), np.sqrt(small)
-        if graph.count <= _OBJECTS:  # scaled to meet the other cost at half the mean size
-            return np.asarray(np.sqrt(root / np.float32(2 * _OBJECTS)) * risk)
-        joint = (small + shares.take(larger)) * np.float32(graph.count / _TREE_OVERSIZED)
-        evenness = np.float32(_TREE_EVENNESS) * np.square(joint)
-        return np.asarray(np.sqrt(small * root) * (risk + evenness))
+        """Return the cost of each pair of a graph."""
+        area_shares = (graph.sizes / self.area).astype(np.float32)
+        smaller_size = area_shares.take(smaller)
+        root_of_size = np.sqrt(smaller_size)
+        risk = self.risk(graph, smaller, larger)
+        if graph.count <= _TREE_OBJECT_COUNT:
+            # The divisor makes both formulas agree for a region of half the mean size.
+            return np.asarray(np.sqrt(root_of_size / np.float32(2 * _TREE_OBJECT_COUNT)) * risk)
+        joint_size = smaller_size + area_shares.take(larger)
+        oversize = np.square(joint_size * np.float32(graph.count / _TREE_PENALISED_SIZE))
+        penalty = np.float32(_TREE_SIZE_PENALTY) * oversize
+        return np.asarray(np.sqrt(smaller_size * root_of_size) * (risk + penalty))
+
+
+SPECK = SPECK_SHARE  # TEMPORARY ALIAS
+undersized_first = prioritise_undersized  # TEMPORARY ALIAS

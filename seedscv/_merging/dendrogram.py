@@ -1,4 +1,9 @@
-"""All the merges from fine superpixels to one, and the label maps and contours that they give."""
+"""The hierarchy of all merges, from the finest superpixels to one region for each island.
+
+Cutting this dendrogram gives a label map for any count, and the maps are nested. The cost at which
+each boundary disappears gives an ultrametric contour map, in which every threshold yields closed
+contours.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,62 +16,73 @@ from seedscv._core.borders import neighbours_along
 from seedscv._core.components import find_runs
 from seedscv._merging.agglomeration import MergeSequence, agglomerate
 from seedscv._merging.costs import TreeCost
+from seedscv._merging.graph import RegionGraph
 from seedscv._merging.oversegmentation import Oversegmentation
 from seedscv._merging.pixel_graph import RunLengthLabels
 
-_HALF_STRENGTH = 0.01
-"""The cost of a merge whose border has a strength of one half."""
-_FAINTEST = 1e-4
+_COST_AT_HALF_STRENGTH = 0.01
+"""A boundary that costs this much to remove is drawn with a strength of 0.5."""
+_MIN_STRENGTH = 1e-4
+"""Every boundary is drawn at least this strongly, because 0 means that there is none."""
 
 
 @dataclass(frozen=True)
 class Dendrogram:
-    """Fine regions, and the order in which they merge."""
+    """The finest regions of an image or a volume, and the order in which they merge."""
 
-    painter: RunLengthLabels
+    leaves: RunLengthLabels
     merges: MergeSequence
     area: int
+    """The number of pixels inside the mask."""
 
     @classmethod
-    def of(cls, fine: Oversegmentation, zones: Labels | None) -> "Dendrogram":
-        """Merge until no two regions touch. Merges across `zones` come last."""
-        graph, area = fine.graph, int(fine.graph.sizes.sum())
+    def from_oversegmentation(cls, fine: Oversegmentation, zones: Labels | None) -> "Dendrogram":
+        """Merge until no two regions touch.
+
+        `zones` is an optional label map whose boundaries are removed only after all the others.
+        """
+        graph = fine.graph
+        area = int(graph.sizes.sum())
         cost = TreeCost(fine.risk, area)
+
+        def merge_all(regions: RegionGraph) -> MergeSequence:
+            return agglomerate(regions, 1, cost, fine.round_functions)
+
         if zones is None:
-            return cls(fine.painter, agglomerate(graph, 1, cost, fine.steps), area)
-        within = agglomerate(
-            graph.within(fine.painter.read(zones, graph.count)), 1, cost, fine.steps
-        )
-        groups = within.owners(1)
-        across = agglomerate(graph.grouped(groups, int(groups.max()) + 1), 1, cost, fine.steps)
-        return cls(fine.painter, within.followed_by(across), area)
+            return cls(fine.label_runs, merge_all(graph), area)
+        zone_of_region = fine.label_runs.region_values(zones, graph.count)
+        within_zones = merge_all(graph.within_zones(zone_of_region))
+        groups = within_zones.groups(1)
+        across_zones = merge_all(graph.contracted(groups, int(groups.max()) + 1))
+        return cls(fine.label_runs, within_zones.followed_by(across_zones), area)
 
     @classmethod
-    def of_labels(cls, labels: Labels, merges: MergeSequence, area: int) -> "Dendrogram":
-        """The tree of labels whose merges are known."""
+    def from_labels(cls, labels: Labels, merges: MergeSequence, area: int) -> "Dendrogram":
+        """Build the dendrogram of a label map whose merges are already known."""
+        # Groups are numbered by their lowest members. For every cut to be numbered in raster order,
+        # the leaves must be numbered in raster order too.
         runs = find_runs(labels)
-        # Merges number their groups by their lowest members, which must be the first to be read.
-        first = np.full(merges.count + 1, labels.size)  # the last is for the outside
-        np.minimum.at(first, runs.labels, runs.starts)
-        place = np.append(first[:-1].argsort().argsort(), OUTSIDE).astype(np.int32)
-        merges = MergeSequence(
-            merges.count, place[merges.smaller], place[merges.larger], merges.costs
+        first_pixel = np.full(merges.count + 1, labels.size)  # The last entry is for OUTSIDE.
+        np.minimum.at(first_pixel, runs.labels, runs.starts)
+        rank = first_pixel[:-1].argsort().argsort()
+        new_number = np.append(rank, OUTSIDE).astype(np.int32)
+        leaves = RunLengthLabels(labels.shape, runs.lengths, new_number.take(runs.labels))
+        renumbered = MergeSequence(
+            merges.count, new_number[merges.smaller], new_number[merges.larger], merges.costs
         )
-        return cls(
-            RunLengthLabels(labels.shape, runs.lengths, place.take(runs.labels)), merges, area
-        )
+        return cls(leaves, renumbered, area)
 
     @classmethod
     def empty(cls, shape: tuple[int, ...]) -> "Dendrogram":
-        """The tree under a mask that selects nothing."""
-        painter = RunLengthLabels(shape, np.array([math.prod(shape)]), np.array([OUTSIDE]))
-        none = np.zeros(0, int)
-        return cls(painter, MergeSequence(0, none, none, np.zeros(0)), 0)
+        """Build the dendrogram for a mask that selects no pixel."""
+        leaves = RunLengthLabels(shape, np.array([math.prod(shape)]), np.array([OUTSIDE]))
+        no_regions = np.zeros(0, int)
+        return cls(leaves, MergeSequence(0, no_regions, no_regions, np.zeros(0)), 0)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the image or the volume."""
-        return self.painter.shape
+        """The shape of the label maps."""
+        return self.leaves.shape
 
     @property
     def finest(self) -> int:
@@ -75,22 +91,35 @@ class Dendrogram:
 
     @property
     def coarsest(self) -> int:
-        """The number after all: one for each island."""
+        """The number of regions after all merges: one for each connected part of the mask."""
         return self.merges.count - self.merges.smaller.size
 
     def labels(self, count: int) -> Labels:
-        """The label map when so many regions are left."""
-        return self.painter.paint(self.merges.owners(count) if self.area else np.zeros(0, int))
+        """Return the label map at the point where `count` regions are left."""
+        groups = self.merges.groups(count) if self.area else np.zeros(0, int)
+        return self.leaves.paint(groups)
 
-    def contours(self, finest: int) -> NDArray[np.float32]:
-        """For the boundaries at a count, the highest cost paid up to the merge that ends each."""
-        regions, contours = self.labels(self.finest), np.zeros(self.shape, np.float32)
-        level = np.sqrt(np.maximum.accumulate(self.merges.costs.astype(float)) / _HALF_STRENGTH)
-        strengths = (level / (1 + level)).astype(np.float32).clip(_FAINTEST)
-        strengths[: self.finest - finest] = 0
-        for here, there in map(neighbours_along, range(regions.ndim)):
-            one, other, drawn = regions[here], regions[there], contours[here]
-            apart = (one != other) & ((one | other) >= 0)
-            joined = self.merges.joining(one[apart], other[apart])
-            drawn[apart] = np.maximum(drawn[apart], strengths[joined])
+    def contours(self, count: int) -> NDArray[np.float32]:
+        """Return the strength, from 0 to 1, of the boundaries between `count` regions.
+
+        A boundary's strength rises with the highest cost that was paid up to the merge that removes
+        it. It is drawn on the earlier of the two pixels along each axis.
+        """
+        highest_cost = np.maximum.accumulate(self.merges.costs.astype(float))
+        odds = np.sqrt(highest_cost / _COST_AT_HALF_STRENGTH)
+        strength_of_merge = (odds / (1 + odds)).astype(np.float32).clip(_MIN_STRENGTH)
+        strength_of_merge[: self.finest - count] = 0
+
+        leaf_labels = self.labels(self.finest)
+        contours = np.zeros(self.shape, np.float32)
+        for axis in range(leaf_labels.ndim):
+            earlier, later = neighbours_along(axis)
+            here, there = leaf_labels[earlier], leaf_labels[later]
+            is_boundary = (here != there) & ((here | there) >= 0)  # Neither label is negative.
+            merge = self.merges.joining_merge(here[is_boundary], there[is_boundary])
+            drawn = contours[earlier]
+            drawn[is_boundary] = np.maximum(drawn[is_boundary], strength_of_merge[merge])
         return contours
+
+    of = from_oversegmentation  # TEMPORARY ALIAS
+    of_labels = from_labels  # TEMPORARY ALIAS

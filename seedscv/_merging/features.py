@@ -1,6 +1,10 @@
-"""What an image says, at each pixel, for and against a boundary there.
+"""The features of each pixel from which the score judges a boundary: contrast, lines and texture.
 
-On large images with large superpixels it is taken at a reduced size.
+Contrast is the morphological gradient (the maximum minus the minimum in a small window) at several
+scales of blur. Thin lines are found by the difference of two blurs. Every feature is a byte, and is
+computed by OpenCV's filters on bytes, so that it is the same on every processor.
+
+The image's first channel counts as lightness, and all its other channels count as colour.
 """
 
 from dataclasses import dataclass
@@ -12,95 +16,138 @@ from seedscv._core.arrays import Bools, Bytes, Ints, area_of
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.prepared_image import PreparedImage
 
-# The planes. The first channel of a scene counts as lightness, and the others as colour.
-# The first four are worked out at half the size.
-COARSE_COLOUR, COARSE, TEXTURE, COLOUR, FINE, MEDIUM, RIDGE, GIVEN, PLANES = range(9)
+# The index of each feature plane. The first four are computed at half the resolution.
+COARSE_COLOUR_CONTRAST = 0
+COARSE_CONTRAST = 1
+TEXTURE = 2  # The local mean of MEDIUM_CONTRAST.
+COLOUR_CONTRAST = 3
+FINE_CONTRAST = 4
+MEDIUM_CONTRAST = 5
+RIDGE = 6  # Above FLAT_RIDGE on a bright line, and below it on a dark line.
+GIVEN_EDGES = 7  # The user's edge map, or 0. It is not an input of the network.
+PLANE_COUNT = 8
 
-_LARGEST_REGION, _FEWEST_PIXELS = 256, 300_000
-"""Evidence is taken at half the size while both the regions and the image are larger than this."""
-_RIM_WINDOW = (11, 11)
-_TWO, _FOUR = np.ones((2, 2), np.uint8), np.ones((4, 4), np.uint8)
+FLAT_RIDGE = 128
+"""The value of the RIDGE plane where there is no line."""
+
+_MAX_REGION_PIXELS = 256
+"""The image is halved while its regions have more pixels than this. That saves time, and brings
+large regions to the scale at which the score was trained."""
+_MIN_PIXELS_TO_HALVE = 300_000
+"""An image with no more pixels than this is not halved, whatever the size of its regions."""
+_MASK_FILL_WINDOW = (11, 11)
+"""The pixels over which values inside a mask are averaged, to continue them beyond its rim."""
+_WINDOW_2X2 = np.ones((2, 2), np.uint8)
+_WINDOW_4X4 = np.ones((4, 4), np.uint8)
 
 
 @dataclass(frozen=True)
 class BoundaryFeatures:
-    """(h, w, PLANES) bytes, of an image that was halved so many times."""
+    """The feature planes, (h, w, PLANE_COUNT), of an image that was halved `halvings` times."""
 
     planes: Bytes
     halvings: int
 
-    def at(self, places: Ints, width: int) -> Bytes:
-        """The planes at some pixels, counted in reading order, as (pixels, PLANES)."""
-        if shift := self.halvings:
-            rows = places // width
-            places = (rows >> shift) * self.planes.shape[1] + (places - rows * width >> shift)
-        return self.planes.view(np.uint64).take(places).view(np.uint8).reshape(-1, PLANES)
+    def at(self, flat_indices: Ints, width: int) -> Bytes:
+        """Return the features, (pixels, PLANE_COUNT), at flat indices of the full-size image."""
+        if self.halvings:
+            rows = flat_indices // width
+            columns = flat_indices - rows * width
+            planes_width = self.planes.shape[1]
+            flat_indices = (rows >> self.halvings) * planes_width + (columns >> self.halvings)
+        # A pixel's eight bytes are fetched as one 64-bit word, which is quicker.
+        words = self.planes.view(np.uint64).take(flat_indices)
+        return words.view(np.uint8).reshape(-1, PLANE_COUNT)
 
 
-def compute_boundary_features(image: PreparedImage, regions: int) -> BoundaryFeatures:
-    """The evidence for merging so many regions. It is in whole numbers on every processor."""
-    cv2, colours, given, mask = load_cv2(), image.colours, image.edges, image.mask
-    area = area_of(image.shape, mask)
+def compute_boundary_features(image: PreparedImage, region_count: int) -> BoundaryFeatures:
+    """Compute the features at a resolution that suits `region_count` regions."""
+    cv2 = load_cv2()
+    area = area_of(image.shape, image.mask)
     halvings = 0
-    while area > 4**halvings * max(_LARGEST_REGION * regions, _FEWEST_PIXELS):
+    while area > 4**halvings * max(_MAX_REGION_PIXELS * region_count, _MIN_PIXELS_TO_HALVE):
         halvings += 1
-    if mask is None:
-        channels = cv2.split(_halved(colours, halvings))
+    if image.mask is None:
+        channels = cv2.split(_halve(image.colours, halvings))
     else:
-        channels = _continued(cv2.split(colours), mask, halvings)
+        channels = _halve_and_fill_outside(cv2.split(image.colours), image.mask, halvings)
 
-    light = channels[0]
-    soft = cv2.GaussianBlur(light, (5, 5), 0)
-    medium = _contrast(soft, _TWO)
-    ridge = cv2.addWeighted(soft, 2, cv2.blur(soft, (5, 5)), -2, 128)
-    strongest = np.zeros_like(light) if given is None else _strongest(given, halvings)
-    fine = cv2.merge([_contrast(light, _TWO), medium, ridge, strongest])
+    lightness = channels[0]
+    blurred = cv2.GaussianBlur(lightness, (5, 5), 0)
+    fine_contrast = _local_range(lightness, _WINDOW_2X2)
+    medium_contrast = _local_range(blurred, _WINDOW_2X2)
+    ridge = cv2.addWeighted(blurred, 2, cv2.blur(blurred, (5, 5)), -2, FLAT_RIDGE)
+    if image.edges is None:
+        given_edges = np.zeros_like(lightness)
+    else:
+        given_edges = _max_pool_edges(image.edges, halvings)
+    full_planes = cv2.merge([fine_contrast, medium_contrast, ridge, given_edges])
 
-    coarse = _contrast(cv2.blur(np.ascontiguousarray(soft[::2, ::2]), (3, 3)), _TWO)
-    colour = coarse_colour = np.zeros_like(coarse)
+    half_lightness = cv2.blur(np.ascontiguousarray(blurred[::2, ::2]), (3, 3))
+    coarse_contrast = _local_range(half_lightness, _WINDOW_2X2)
+    colour_contrast = coarse_colour_contrast = np.zeros_like(coarse_contrast)
     for channel, weight in zip(channels[1:], image.weights[1:], strict=True):
-        half = cv2.pyrDown(channel)
-        colour = cv2.addWeighted(colour, 1, _contrast(half, _TWO), weight, 0)
-        wide = _contrast(cv2.blur(half, (3, 3)), _FOUR)
-        coarse_colour = cv2.addWeighted(coarse_colour, 1, wide, weight, 0)
-    texture = cv2.blur(cv2.pyrDown(medium), (5, 5))
-    halves = cv2.merge([coarse_colour, coarse, texture, colour])
-    # Four planes are one 32-bit number, which is several times quicker to interleave.
-    words = np.empty((*light.shape, 2), np.uint32)
-    words[..., 1] = fine.view(np.uint32)[..., 0]
+        half_channel = cv2.pyrDown(channel)
+        narrow = _local_range(half_channel, _WINDOW_2X2)
+        wide = _local_range(cv2.blur(half_channel, (3, 3)), _WINDOW_4X4)
+        colour_contrast = cv2.addWeighted(colour_contrast, 1, narrow, weight, 0)
+        coarse_colour_contrast = cv2.addWeighted(coarse_colour_contrast, 1, wide, weight, 0)
+    texture = cv2.blur(cv2.pyrDown(medium_contrast), (5, 5))
+    half_planes = cv2.merge([coarse_colour_contrast, coarse_contrast, texture, colour_contrast])
+    return BoundaryFeatures(_stack_planes(half_planes, full_planes), halvings)
+
+
+def _stack_planes(half_planes: Bytes, full_planes: Bytes) -> Bytes:
+    """Enlarge four half-resolution planes by repetition, and put four full ones after them."""
+    # Four bytes are moved as one 32-bit word, which is several times quicker.
+    half_words = half_planes.view(np.uint32)[..., 0]
+    words = np.empty((*full_planes.shape[:2], 2), np.uint32)
+    words[..., 1] = full_planes.view(np.uint32)[..., 0]
     for row, column in np.ndindex(2, 2):
-        quarter = words[row::2, column::2, 0]
-        quarter[...] = halves.view(np.uint32)[: len(quarter), : quarter.shape[1], 0]
-    return BoundaryFeatures(words.view(np.uint8), halvings)
+        every_other = words[row::2, column::2, 0]
+        height, width = every_other.shape
+        every_other[...] = half_words[:height, :width]
+    return words.view(np.uint8)
 
 
-def _contrast(plane: Bytes, window: Bytes) -> Any:
-    """The range of values in an even window, centred on each pixel's lower right corner."""
-    cv2, anchor = load_cv2(), len(window) // 2 - 1
+def _local_range(plane: Bytes, window: Bytes) -> Any:
+    """Return the maximum minus the minimum in a window around each pixel's lower right corner."""
+    cv2 = load_cv2()
+    anchor = len(window) // 2 - 1
     return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, window, anchor=(anchor, anchor))
 
 
-def _halved(image: Bytes, times: int) -> Any:
+def _halve(image: Bytes, times: int) -> Any:
+    """Go down a Gaussian pyramid."""
     for _ in range(times):
         image = load_cv2().pyrDown(image)
     return image
 
 
-def _strongest(edges: Bytes, halvings: int) -> Any:
-    """The strongest edge under each pixel of evidence, and on the far side of its borders."""
+def _max_pool_edges(edges: Bytes, halvings: int) -> Any:
+    """Reduce an edge map to the features' resolution by taking maxima.
+
+    The window reaches one pixel further down and right. A border is sampled on its upper or left
+    side only, and an edge on its other side must count too.
+    """
     step = 1 << halvings
     window = np.ones((step + 1, step + 1), np.uint8)
     return np.ascontiguousarray(load_cv2().dilate(edges, window, anchor=(0, 0))[::step, ::step])
 
 
-def _continued(channels: list[Bytes], mask: Bools, halvings: int) -> list[Bytes]:
-    """The channels halved, with the inside carried on past the mask, whose rim is no edge."""
-    cv2, inside = load_cv2(), mask.view(np.uint8)
-    cover = _halved(inside * np.uint8(255), halvings)
-    nearby_cover, is_rim = cv2.blur(cover, _RIM_WINDOW), cv2.compare(cover, 255, cv2.CMP_LT)
-    continued = []
+def _halve_and_fill_outside(channels: list[Bytes], mask: Bools, halvings: int) -> list[Bytes]:
+    """Halve the channels, and continue them beyond the mask so that its rim shows no contrast.
+
+    The pixels outside get the mean of the nearby pixels inside, by normalised convolution.
+    """
+    cv2 = load_cv2()
+    inside = mask.view(np.uint8)
+    coverage = _halve(inside * np.uint8(255), halvings)
+    local_coverage = cv2.blur(coverage, _MASK_FILL_WINDOW)
+    needs_filling = cv2.compare(coverage, 255, cv2.CMP_LT)
+    filled = []
     for channel in channels:
-        small = _halved(channel * inside, halvings)
-        nearby = cv2.divide(cv2.blur(small, _RIM_WINDOW), nearby_cover, scale=255)
-        continued.append(cv2.copyTo(nearby, is_rim, small))
-    return continued
+        halved = _halve(channel * inside, halvings)
+        local_mean = cv2.divide(cv2.blur(halved, _MASK_FILL_WINDOW), local_coverage, scale=255)
+        filled.append(cv2.copyTo(local_mean, needs_filling, halved))
+    return filled

@@ -1,4 +1,8 @@
-"""A graph of regions, in any number of dimensions."""
+"""The region adjacency graph, for images and volumes alike.
+
+The graph is a list of pairs in flat arrays. Everything that is known about a region or a border is
+stored as a sum, so merging two regions only takes additions.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,108 +13,156 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints
 
-_SPARSEST_TABLE, _LARGE_TABLE = 24, 2**20
-"""Regions in reading order touch only near numbers, so a table of their pairs is often small.
-A large one would leave the cache, and be most of a call's memory."""
+_MAX_TABLE_ENTRIES_PER_KEY = 24
+"""Keys are deduplicated by a lookup table up to this sparsity. Beyond it, sorting is quicker."""
+_MAX_TABLE_ENTRIES = 2**20
+"""A sparse table with more entries would not fit the cache, and would dominate the memory used."""
 
 
 @dataclass(frozen=True)
 class RegionGraph:
-    """Regions and the borders between them, with sums that add up when regions merge.
+    """Regions, and the borders between them.
 
-    The sums are whole numbers held as float64, so the order of adding does not matter.
+    The sums are whole numbers held as float64, so the order in which they are added is irrelevant.
 
     Attributes
     ----------
-    regions : (columns, count) ndarray
-        The size of each region, then anything else that is summed over it.
+    region_sums : (rows, regions) ndarray
+        Row 0 is the size of each region. The other rows are any quantities summed over it.
     first, second : (pairs,) ndarray of int
-        The regions that touch: each pair once, with ``first < second``, in ascending order.
-    borders : (columns, pairs) ndarray
-        The length of each pair's border, then anything else that is summed along it.
+        The regions that touch. Each pair appears once, with ``first < second``, in ascending order.
+    border_sums : (rows, pairs) ndarray
+        Row 0 is the length of each pair's border. The other rows are summed along that border.
     """
 
-    regions: Floats
+    region_sums: Floats
     first: Ints
     second: Ints
-    borders: Floats
+    border_sums: Floats
 
     @classmethod
-    def of(
-        cls, regions: Floats, one: Ints, other: Ints, borders: Iterable[NDArray[Any]]
+    def from_contacts(
+        cls, region_sums: Floats, left: Ints, right: Ints, contact_sums: Iterable[NDArray[Any]]
     ) -> "RegionGraph":
-        """The graph of some stretches of border, in any order, less those within a region."""
-        first, second, pair_of = pairs_of(one, other)
-        return cls(regions, first, second, sums_by(pair_of, borders, first.size + 1)[:, 1:])
+        """Build a graph from a list of contacts between regions, in any order and with repeats.
+
+        Contact i is between the regions ``left[i]`` and ``right[i]``, and each row of
+        `contact_sums` has a value for it. Contacts of a region with itself are dropped.
+        """
+        first, second, pair_of_contact = unique_pairs(left, right)
+        border_sums = sum_by_group(pair_of_contact, contact_sums, first.size + 1)
+        return cls(region_sums, first, second, border_sums[:, 1:])
 
     @property
     def count(self) -> int:
         """The number of regions."""
-        return int(self.regions.shape[1])
+        return int(self.region_sums.shape[1])
 
     @property
     def sizes(self) -> Floats:
         """The size of each region."""
-        return np.asarray(self.regions[0])
+        return np.asarray(self.region_sums[0])
 
-    def both_ways(self) -> tuple[Ints, Ints]:
-        """Every pair twice: all as they are, and then all turned round."""
+    def directed_pairs(self) -> tuple[Ints, Ints]:
+        """Return sources and targets that list all pairs as they are, and then all reversed."""
         return np.append(self.first, self.second), np.append(self.second, self.first)
 
-    def count_specks(self, group: Ints, size: float) -> int:
-        """How many of the groups are under this size and touch another."""
-        one, other = group.take(self.first), group.take(self.second)
-        is_speck, apart = np.bincount(group, self.sizes) < size, one != other
-        touches = np.zeros_like(is_speck)
-        touches[one[apart]] = touches[other[apart]] = True
-        return int(np.count_nonzero(is_speck & touches))
+    def count_specks(self, group: Ints, min_size: float) -> int:
+        """Count the groups of regions that are smaller than `min_size` and have a neighbour."""
+        first_group, second_group = group.take(self.first), group.take(self.second)
+        is_speck = np.bincount(group, self.sizes) < min_size
+        is_between_groups = first_group != second_group
+        has_neighbour = np.zeros_like(is_speck)
+        has_neighbour[first_group[is_between_groups]] = True
+        has_neighbour[second_group[is_between_groups]] = True
+        return int(np.count_nonzero(is_speck & has_neighbour))
 
-    def within(self, zone: Ints) -> "RegionGraph":
-        """The graph without the borders between regions of different zones."""
+    def within_zones(self, zone: Ints) -> "RegionGraph":
+        """Drop the borders between regions of different zones, so that no merge can cross them."""
         kept = zone[self.first] == zone[self.second]
-        return RegionGraph(self.regions, self.first[kept], self.second[kept], self.borders[:, kept])
-
-    def grouped(self, group: Ints, count: int) -> "RegionGraph":
-        """The graph in which the regions of each of `count` groups are one."""
-        regions = sums_by(group, self.regions, count)
-        return RegionGraph.of(
-            regions, group.take(self.first), group.take(self.second), self.borders
+        return RegionGraph(
+            self.region_sums, self.first[kept], self.second[kept], self.border_sums[:, kept]
         )
 
+    def contracted(self, group: Ints, group_count: int) -> "RegionGraph":
+        """Return the graph in which each group of regions has become a single region."""
+        return RegionGraph.from_contacts(
+            sum_by_group(group, self.region_sums, group_count),
+            group.take(self.first),
+            group.take(self.second),
+            self.border_sums,
+        )
 
-def pairs_of(one: Ints, other: Ints) -> tuple[Ints, Ints, Ints]:
-    """The distinct pairs, in order, and each stretch's: counted from 1, with 0 for no pair."""
-    first, gap = np.minimum(one, other), abs(one - other)
-    span = np.int64(gap.max(initial=0) + 1)
-    keys = np.zeros(one.size + 1, np.int64)  # the last makes sure that there is a 0
-    np.multiply(first * span + gap, gap > 0, out=keys[:-1])
-    pairs, pair_of = _distinct(keys)
-    first, gap = np.divmod(pairs[1:], span)
-    return first, first + gap, pair_of[:-1]
+    both_ways = directed_pairs  # TEMPORARY ALIAS
+    within = within_zones  # TEMPORARY ALIAS
+    grouped = contracted  # TEMPORARY ALIAS
+
+    @property
+    def regions(self) -> Floats:  # TEMPORARY ALIAS
+        return self.region_sums
+
+    @property
+    def borders(self) -> Floats:  # TEMPORARY ALIAS
+        return self.border_sums
 
 
-def sums_by(group: Ints, columns: Iterable[NDArray[Any]], count: int) -> Floats:
-    """Each column's total in each of `count` groups, (columns, count)."""
-    return np.array([np.bincount(group, column, count) for column in columns], float)
+def unique_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
+    """Find the distinct unordered pairs among ``(left[i], right[i])``.
+
+    Returns the lower members and the higher members of those pairs, in ascending order, and the
+    number of the pair that each i belongs to. That number counts from 1, and is 0 if both are
+    equal.
+    """
+    # A pair's key is made from its lower member and the difference. Regions are numbered in raster
+    # order, so neighbours differ little, and the keys stay small enough for a lookup table.
+    lower = np.minimum(left, right)
+    difference = abs(left - right)
+    base = np.int64(difference.max(initial=0) + 1)
+    keys = np.zeros(left.size + 1, np.int64)  # The extra key makes sure that 0 is among them.
+    np.multiply(lower * base + difference, difference > 0, out=keys[:-1])
+    unique_keys, pair_numbers = _unique_with_inverse(keys)
+    lower, difference = np.divmod(unique_keys[1:], base)
+    return lower, lower + difference, pair_numbers[:-1]
 
 
-def _distinct(keys: Ints) -> tuple[Ints, Ints]:
-    """``np.unique(keys, return_inverse=True)``, several times faster by a table or a plain sort."""
-    shift, largest = keys.size.bit_length(), int(keys.max(initial=0))
-    if largest <= max(min(_SPARSEST_TABLE * keys.size, _LARGE_TABLE), keys.size):
-        is_used, number = np.zeros(largest + 1, bool), np.empty(largest + 1, np.intp)
-        is_used[keys] = True
-        distinct = np.flatnonzero(is_used)
-        number[distinct] = np.arange(distinct.size)
-        return distinct, number.take(keys)
-    if largest.bit_length() + shift > 63:
-        return np.unique(keys, return_inverse=True)
-    packed = np.sort(keys << shift | np.arange(keys.size))
-    ordered = packed >> shift
+def sum_by_group(group: Ints, rows: Iterable[NDArray[Any]], group_count: int) -> Floats:
+    """Sum the entries of each row by their group. Returns an array of (rows, group_count)."""
+    return np.array([np.bincount(group, row, group_count) for row in rows], float)
+
+
+def _unique_with_inverse(keys: Ints) -> tuple[Ints, Ints]:
+    """Compute ``np.unique(keys, return_inverse=True)`` several times faster, for keys from 0."""
+    max_key = int(keys.max(initial=0))
+    max_sparse_key = min(_MAX_TABLE_ENTRIES_PER_KEY * keys.size, _MAX_TABLE_ENTRIES)
+    if max_key <= max(max_sparse_key, keys.size):
+        return _unique_by_table(keys, max_key)
+    index_bits = keys.size.bit_length()
+    if max_key.bit_length() + index_bits <= 63:
+        return _unique_by_sorting(keys, index_bits)
+    return np.unique(keys, return_inverse=True)
+
+
+def _unique_by_table(keys: Ints, max_key: int) -> tuple[Ints, Ints]:
+    is_used = np.zeros(max_key + 1, bool)
+    is_used[keys] = True
+    unique_keys = np.flatnonzero(is_used)
+    rank = np.empty(max_key + 1, np.intp)
+    rank[unique_keys] = np.arange(unique_keys.size)
+    return unique_keys, rank.take(keys)
+
+
+def _unique_by_sorting(keys: Ints, index_bits: int) -> tuple[Ints, Ints]:
+    """Pack each key with its index into one integer, because sort is much quicker than argsort."""
+    packed = np.sort(keys << index_bits | np.arange(keys.size))
+    sorted_keys = packed >> index_bits
     is_new = np.empty(keys.size, bool)
-    is_new[0] = False
-    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    is_new[0] = False  # The ranks count from 0.
+    np.not_equal(sorted_keys[1:], sorted_keys[:-1], out=is_new[1:])
     inverse = np.empty(keys.size, np.intp)
-    inverse[packed & (1 << shift) - 1] = is_new.cumsum()
+    inverse[packed & ((1 << index_bits) - 1)] = is_new.cumsum()
     is_new[0] = True
-    return ordered.compress(is_new), inverse
+    return sorted_keys.compress(is_new), inverse
+
+
+pairs_of = unique_pairs  # TEMPORARY ALIAS
+sums_by = sum_by_group  # TEMPORARY ALIAS

@@ -1,7 +1,8 @@
-"""The network of a merging score, and its file.
+"""The weights of a merging score, a quantised multilayer perceptron, and the file that holds them.
 
-Compiled code reads a network without bounds checks, and labels repeat only if its sums are exact.
-So a `ScoreNetwork` checks all its numbers when it is made.
+Compiled code reads the weights without bounds checks, and labels are the same on every processor
+only if the network's sums are exact in float32. So a `ScoreNetwork` checks its shapes and the size
+of its weights when it is made. `score` runs the network, and `fitting.training` trains it.
 """
 
 import errno
@@ -16,37 +17,54 @@ import numpy as np
 
 from seedscv._core.arrays import Floats
 
-FORMAT, VERSION = "seedscv score", 1
-"""A change to what the inputs mean takes a new version."""
-INPUTS = 23
-LOG_STEPS = 16
-"""The steps of an input, and of the output, for each doubling."""
-LARGEST_ACTIVE = 2047
-"""The ceiling of a hidden unit, which bounds the sums. Real inputs stay below it."""
-TOGETHER = 4
-"""The units that compiled code sums side by side, so that none waits for its last addition."""
-MOST_SHIFT = 12
-_LARGEST_INPUT, _EXACT = 32 * LOG_STEPS, 2**24
-_MOST_LAYERS, _MOST_UNITS, _MOST_BYTES = 4, 128, 2**21
+FORMAT = "seedscv score"
+VERSION = 1
+"""The version of the file. A change to the meaning of any input needs a new version."""
+
+INPUT_COUNT = 23
+"""The network's inputs, without the constant 1 that follows them. `score` lists them."""
+STEPS_PER_DOUBLING = 16
+"""Inputs and the output are logarithms to base 2, in steps of 1 / STEPS_PER_DOUBLING."""
+MAX_ACTIVATION = 2047
+"""Hidden units are clipped here, which bounds the sums. Real images stay below it."""
+UNITS_PER_BATCH = 4
+"""Compiled code sums this many units side by side, so hidden layers have a multiple of it."""
+MAX_SHIFT = 12
+"""The most fractional bits that a weight may have."""
+
+_MAX_INPUT = 32 * STEPS_PER_DOUBLING
+"""No input is larger, because each is a byte or the logarithm of a value below 2³²."""
+_FLOAT32_EXACT_LIMIT = 2**24
+"""float32 holds every whole number below this exactly."""
+_MAX_LAYERS = 4
+_MAX_UNITS = 128
+_MAX_FILE_BYTES = 2**21
 
 Layers = list[dict[str, Any]]
-"""Each has `units`: a row of whole weights for each unit, the last its bias. They count in steps
-of 2^-`shift`. The last unit of a hidden layer stays 1, for the next one's bias."""
+"""The network as its file holds it. Each layer has two keys.
+
+``"units"`` has a list of whole-number weights for each unit, of which the last is its bias.
+``"shift"`` scales them: the true weights are the whole numbers times ``2**-shift``.
+The last unit of a hidden layer always outputs 1, and so feeds the biases of the next layer.
+"""
 
 
 class ScoreNetwork:
-    """Layers that are safe to run. Raises ValueError with the cause if they are not."""
+    """A network that is safe to run. Unsafe layers raise a ValueError that names the cause."""
 
     def __init__(self, layers: Layers) -> None:
-        if not isinstance(layers, list) or not 1 <= len(layers) <= _MOST_LAYERS:
-            raise ValueError(f"it needs a list of 1 to {_MOST_LAYERS} layers")
+        if not isinstance(layers, list) or not 1 <= len(layers) <= _MAX_LAYERS:
+            raise ValueError(f"it needs a list of 1 to {_MAX_LAYERS} layers")
+        # The true weights of each layer, as float32 of shape (units, inputs).
         self.matrices: list[Floats] = []
         for depth, layer in enumerate(layers):
-            fan_in = len(self.matrices[-1]) if depth else INPUTS + 1
-            if fault := _fault_of(layer, fan_in, depth == 0, depth == len(layers) - 1):
+            fan_in = len(self.matrices[-1]) if depth else INPUT_COUNT + 1
+            fault = _find_fault(layer, fan_in, depth == 0, depth == len(layers) - 1)
+            if fault:
                 raise ValueError(f"layer {depth + 1} {fault}")
-            self.matrices.append(np.ldexp(np.array(layer["units"], "f4"), -layer["shift"]))
-        self.layers = [{"shift": each["shift"], "units": each["units"]} for each in layers]
+            self.matrices.append(np.ldexp(np.array(layer["units"], np.float32), -layer["shift"]))
+        self.layers = [{"shift": layer["shift"], "units": layer["units"]} for layer in layers]
+        # Compiled code takes the number of units in each layer, and all the weights in one array.
         self.widths = np.array([len(matrix) for matrix in self.matrices])
         self.flat = np.concatenate([matrix.ravel() for matrix in self.matrices])
 
@@ -58,46 +76,82 @@ class ScoreNetwork:
         ScoreNetwork.__init__(self, layers)
 
 
-def is_exact(units: Floats, is_first: bool) -> bool:
-    """Whether float32 holds every sum of a layer's whole weights, whatever the input."""
-    largest = _LARGEST_INPUT if is_first else LARGEST_ACTIVE
-    return bool((abs(units[:, :-1]).sum(axis=1) * largest + abs(units[:, -1])).max() < _EXACT)
+def sums_are_exact(units: Floats, is_first: bool) -> bool:
+    """Check that no input can push a sum of a layer's whole-number weights beyond float32."""
+    max_input = _MAX_INPUT if is_first else MAX_ACTIVATION
+    max_sums = abs(units[:, :-1]).sum(axis=1) * max_input + abs(units[:, -1])
+    return bool(max_sums.max() < _FLOAT32_EXACT_LIMIT)
 
 
-def _fault_of(layer: Any, fan_in: int, is_first: bool, is_last: bool) -> str | None:
-    if not isinstance(layer, dict) or not isinstance(units := layer.get("units"), list):
+def _find_fault(layer: Any, fan_in: int, is_first: bool, is_last: bool) -> str | None:
+    """Return what is wrong with a layer, as words that follow "layer N", or None if it is sound."""
+    if not isinstance(layer, dict) or not isinstance(layer.get("units"), list):
         return "has no list of units"
-    if type(shift := layer.get("shift")) is not int or not 0 <= shift <= MOST_SHIFT:
-        return f"needs a shift from 0 to {MOST_SHIFT}"
+    units, shift = layer["units"], layer.get("shift")
+    if type(shift) is not int or not 0 <= shift <= MAX_SHIFT:
+        return f"needs a shift from 0 to {MAX_SHIFT}"
     if is_last and len(units) != 1:
         return f"is the last, and has {len(units)} units instead of 1"
-    if not is_last and len(units) not in range(TOGETHER, _MOST_UNITS + 1, TOGETHER):
-        return f"has {len(units)} units, which is no multiple of {TOGETHER} up to {_MOST_UNITS}"
+    if not is_last and len(units) not in range(UNITS_PER_BATCH, _MAX_UNITS + 1, UNITS_PER_BATCH):
+        return (
+            f"has {len(units)} units, but needs a multiple of {UNITS_PER_BATCH}, up to {_MAX_UNITS}"
+        )
     if not all(isinstance(unit, list) and len(unit) == fan_in for unit in units):
         return f"needs {fan_in} weights in each unit"
     if not all(type(weight) is int for unit in units for weight in unit):
         return "has weights that are not whole numbers"
     if not is_last and units[-1] != [0] * (fan_in - 1) + [2**shift]:
         return "does not end in a unit that is always 1"
-    is_small = max(abs(weight) for unit in units for weight in unit) < _EXACT
-    if not (is_small and is_exact(np.array(units, float), is_first)):
+    # The first test comes first because a huge Python integer cannot be converted to a float.
+    max_weight = max(abs(weight) for unit in units for weight in unit)
+    if max_weight >= _FLOAT32_EXACT_LIMIT or not sums_are_exact(np.array(units, float), is_first):
         return "has weights too large for exact sums"
     return None
+
+
+def to_json(network: ScoreNetwork) -> str:
+    """Return the text of a score file, which has a line for each unit."""
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "crc32": _checksum(network),
+        "layers": network.layers,
+    }
+    text = json.dumps(content, separators=(",", ":"))
+    return text.replace("[[", "[\n[").replace("],[", "],\n[") + "\n"
+
+
+def as_network(score: Any) -> ScoreNetwork:
+    """Convert the `score` argument, a fitted score or the path of a saved one, to a network."""
+    if isinstance(score, ScoreNetwork):
+        return score
+    if not isinstance(score, str | os.PathLike):
+        raise TypeError(
+            "score must be what fit_score() returned, or the path of a saved one; got "
+            f"{type(score).__name__}"
+        )
+    path = Path(score)
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, "no such score file", os.fspath(score))
+    try:
+        # Reading a pipe could wait for ever.
+        if not path.is_file() or path.stat().st_size > _MAX_FILE_BYTES:
+            raise ValueError("is not a score file; those are ordinary files of a few kilobytes")
+        return _from_json(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
 
 
 def _checksum(network: ScoreNetwork) -> int:
     return zlib.crc32(json.dumps(network.layers, separators=(",", ":")).encode())
 
 
-def as_text(network: ScoreNetwork) -> str:
-    """The file: JSON, with a line for each unit."""
-    head = {"format": FORMAT, "version": VERSION, "crc32": _checksum(network)}
-    text = json.dumps(head | {"layers": network.layers}, separators=(",", ":"))
-    return text.replace("[[", "[\n[").replace("],[", "],\n[") + "\n"
+@lru_cache(maxsize=8)
+def _from_json(content: bytes) -> ScoreNetwork:
+    """Parse and check a score file.
 
-
-@lru_cache(maxsize=8)  # by content, so that a loop checks a file once, and still sees it change
-def _parsed(content: bytes) -> ScoreNetwork:
+    The result is cached by the file's content, so a loop checks a file once but notices a change.
+    """
     try:
         stored = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -121,23 +175,3 @@ def _parsed(content: bytes) -> ScoreNetwork:
     except ValueError as error:
         raise ValueError(f"is damaged ({error}); copy or fit it again") from error
     return network
-
-
-def as_network(score: Any) -> ScoreNetwork:
-    """A fitted score, or the one in a file."""
-    if isinstance(score, ScoreNetwork):
-        return score
-    if not isinstance(score, str | os.PathLike):
-        raise TypeError(
-            "score must be what fit_score() returned, or the path of a saved one; got "
-            f"{type(score).__name__}"
-        )
-    path = Path(score)
-    if not path.exists():
-        raise FileNotFoundError(errno.ENOENT, "no such score file", os.fspath(score))
-    try:
-        if not path.is_file() or path.stat().st_size > _MOST_BYTES:  # a pipe would wait for ever
-            raise ValueError("is not a score file; those are ordinary files of a few kilobytes")
-        return _parsed(path.read_bytes())
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error

@@ -1,54 +1,77 @@
-"""The merging stage: from fine labels to an exact count."""
+"""Merge an image's oversegmentation down to an exact number of superpixels."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from seedscv._core.arrays import Labels
 from seedscv._core.prepared_image import PreparedImage
 from seedscv._merging.agglomeration import (
     FAST_MERGE_RATE,
+    NUMPY_ROUND_FUNCTIONS,
     MergeSequence,
     RoundFunctions,
     agglomerate,
 )
-from seedscv._merging.costs import MergeRisk, UniformSizeCost, undersized_first
+from seedscv._merging.costs import MergeRisk, UniformSizeCost, prioritise_undersized
 from seedscv._merging.features import compute_boundary_features
 from seedscv._merging.graph import RegionGraph
 from seedscv._merging.network import ScoreNetwork
 from seedscv._merging.pixel_graph import RunLengthLabels, graph_of_components
 
 
+class MergedLabels(NamedTuple):
+    """The result of merging an oversegmentation."""
+
+    labels: Labels
+    """The label map, numbered from 0 in raster order."""
+    label_count: int
+    needs_repair: bool
+    """Whether regions must still be split, which is rare. Either there were too few to begin with,
+    or there were more specks than merges to make."""
+
+
 @dataclass(frozen=True)
 class Oversegmentation:
-    """Fine superpixels, ready to merge."""
+    """More superpixels than are wanted, with their graph and the means to merge them."""
 
     graph: RegionGraph
-    painter: RunLengthLabels
+    label_runs: RunLengthLabels
+    """The pixels of the graph's regions."""
     risk: MergeRisk
-    steps: RoundFunctions | None = None
+    round_functions: RoundFunctions = NUMPY_ROUND_FUNCTIONS
 
     @classmethod
-    def of(
+    def from_labels(
         cls, labels: Labels, image: PreparedImage, count: int, network: ScoreNetwork
     ) -> "Oversegmentation":
-        """The connected pieces of about `count` labels, numbered in reading order."""
-        evidence = compute_boundary_features(image, count)
-        risk = MergeRisk(image.weights, evidence.halvings, image.edges is not None, network)
-        return cls(*graph_of_components(labels, image.colours, evidence), risk)
+        """Build the graph of a label map that has about `count` labels.
+
+        Each connected component of a label becomes a region of its own.
+        """
+        features = compute_boundary_features(image, count)
+        graph, label_runs = graph_of_components(labels, image.colours, features)
+        risk = MergeRisk(image.weights, features.halvings, image.edges is not None, network)
+        return cls(graph, label_runs, risk)
 
     def merged(
-        self, count: int, least: int | None = None, pace: float = FAST_MERGE_RATE
-    ) -> tuple[Labels, int, bool]:
-        """`count` superpixels in reading order, or one for each island; and their number.
+        self, count: int, min_size: int | None = None, merge_rate: float = FAST_MERGE_RATE
+    ) -> MergedLabels:
+        """Merge to `count` superpixels, or to one for each island of the mask if that is more.
 
-        Few, if any, are under `least`. The last says whether they fall short, which is rare: too
-        few to begin with, or more specks than there were merges to make.
+        Regions under `min_size` pixels get priority, but a few of them may remain.
         """
-        graph = self.graph
-        cost = UniformSizeCost(self.risk, count, graph.sizes.sum() / count)
-        owners = self._merges(cost, least or 0, pace).owners(count)
-        labels, left = self.painter.paint(owners), int(owners.max()) + 1
-        return labels, left, left < count or graph.count_specks(owners, cost.smallest) > 0
+        cost = UniformSizeCost(self.risk, count, self.graph.sizes.sum() / count)
+        groups = self._agglomerate(cost, min_size or 0, merge_rate).groups(count)
+        group_count = int(groups.max()) + 1
+        needs_repair = (
+            group_count < count or self.graph.count_specks(groups, cost.min_object_size) > 0
+        )
+        return MergedLabels(self.label_runs.paint(groups), group_count, needs_repair)
 
-    def _merges(self, cost: UniformSizeCost, least: int, pace: float) -> MergeSequence:
-        changed = undersized_first(cost, least, cost.count)
-        return agglomerate(self.graph, cost.count, changed, self.steps, pace)
+    def _agglomerate(
+        self, cost: UniformSizeCost, min_size: int, merge_rate: float
+    ) -> MergeSequence:
+        prioritised = prioritise_undersized(cost, min_size, cost.count)
+        return agglomerate(self.graph, cost.count, prioritised, self.round_functions, merge_rate)
+
+    of = from_labels  # TEMPORARY ALIAS

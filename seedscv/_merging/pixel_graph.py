@@ -1,4 +1,10 @@
-"""The graph of a label map."""
+"""Build the region adjacency graph of an image's label map.
+
+The work is done on runs, which are stretches of one label within a row, and not on pixels. The
+middle pixel of a run stands for the whole run. That takes a fraction of the time, and it avoids the
+mixed colours at the rim of a region. A border is sampled likewise, in the middle of each contact
+between two runs.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -7,103 +13,130 @@ import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bytes, Floats, Ints, Labels
 from seedscv._core.components import Runs, components_of_runs, find_runs
-from seedscv._merging.features import FINE, TEXTURE, BoundaryFeatures
-from seedscv._merging.graph import RegionGraph, pairs_of, sums_by
+from seedscv._merging.features import FINE_CONTRAST, PLANE_COUNT, TEXTURE, BoundaryFeatures
+from seedscv._merging.graph import RegionGraph, sum_by_group, unique_pairs
 
-# What is summed over a region: its size, some planes of evidence, its squared lightness,
-# and its channels. Along a border it is the length, then every plane.
-INNER_PLANES = slice(TEXTURE, FINE + 1)
-SQUARES = 1 + INNER_PLANES.stop - INNER_PLANES.start
-CHANNELS = SQUARES + 1
+# The rows of the graph's `region_sums` are the size, the feature planes in REGION_PLANES, the
+# squared lightness, and the image's channels. The rows of its `border_sums` are the length, and
+# then all the feature planes.
+REGION_PLANES = slice(TEXTURE, FINE_CONTRAST + 1)
+FIRST_PLANE_ROW = 1
+SQUARES_ROW = FIRST_PLANE_ROW + REGION_PLANES.stop - REGION_PLANES.start
+FIRST_CHANNEL_ROW = SQUARES_ROW + 1
 
 
 class RunLengthLabels(NamedTuple):
-    """A label map as runs in reading order: the length and the region of each."""
+    """A run-length encoded label map: the length and the region of each run, in raster order."""
 
     shape: tuple[int, ...]
     lengths: Ints
     regions: Ints
 
-    def paint(self, owners: Ints) -> Labels:
-        """The label map in which each region has its owner's number."""
-        labels = np.append(owners, OUTSIDE).astype(np.int32).take(self.regions)
-        return labels.repeat(self.lengths).reshape(self.shape)
+    def paint(self, label_of_region: Ints) -> Labels:
+        """Decode the label map, and give each region a new label. OUTSIDE stays as it is."""
+        label_of_run = np.append(label_of_region, OUTSIDE).astype(np.int32).take(self.regions)
+        return label_of_run.repeat(self.lengths).reshape(self.shape)
 
-    def read(self, values: Ints, count: int) -> Ints:
-        """The value of each of `count` regions, in a map that has one for each."""
-        found = np.empty(count + 1, values.dtype)  # the last is for OUTSIDE
-        found[self.regions] = values.take(self.lengths.cumsum() - 1)
-        return found[:-1]
+    def region_values(self, value_map: Ints, region_count: int) -> Ints:
+        """Return each region's value in a map that is constant within every region."""
+        values = np.empty(region_count + 1, value_map.dtype)  # The last entry is for OUTSIDE.
+        values[self.regions] = value_map.take(self.lengths.cumsum() - 1)
+        return values[:-1]
+
+    def read(self, value_map: Ints, region_count: int) -> Ints:  # TEMPORARY ALIAS
+        return self.region_values(value_map, region_count)
 
 
 def graph_of_components(
-    labels: Ints, colours: Bytes, evidence: BoundaryFeatures | None = None
+    labels: Ints, colours: Bytes, features: BoundaryFeatures | None = None
 ) -> tuple[RegionGraph, RunLengthLabels]:
-    """The graph of a label map's connected pieces, and the way back to pixels.
+    """Return the graph whose regions are a label map's connected components, and their pixels.
 
-    Negative labels are outside. Without evidence, borders have only their lengths.
+    Negative labels belong to no region. Without `features`, the regions' feature sums are 0, and
+    the borders have only their lengths.
     """
     runs = find_runs(labels)
-    piece, count = components_of_runs(runs)
-    regions = sums_by(piece + 1, _over_runs(runs, colours, evidence), count + 1)[:, 1:]
-    painter = RunLengthLabels(labels.shape, runs.lengths, piece)
-    one, other, lengths, middles = _stretches(runs, piece)
-    del runs  # with these two, a third of the call's memory
-    first, second, pair_of = pairs_of(one, other)
-    del one, other
-    borders = sums_by(pair_of, [lengths], first.size + 1)
-    if evidence:
-        seen = evidence.at(middles, labels.shape[1])
-        borders = np.vstack([borders, _plane_sums(pair_of, seen, lengths, first.size + 1)])
-    return RegionGraph(regions, first, second, borders[:, 1:]), painter
+    region_of_run, count = components_of_runs(runs)
+    # Adding 1 sends OUTSIDE to group 0, which is dropped. Among the pairs, 0 is dropped likewise.
+    region_sums = sum_by_group(region_of_run + 1, _run_sums(runs, colours, features), count + 1)
+    label_runs = RunLengthLabels(labels.shape, runs.lengths, region_of_run)
+
+    earlier, later, lengths, middles = _find_contacts(runs, region_of_run)
+    del runs  # Freeing this and the next two arrays early saves a third of the peak memory.
+    first, second, pair_of_contact = unique_pairs(earlier, later)
+    del earlier, later
+    border_sums = sum_by_group(pair_of_contact, [lengths], first.size + 1)
+    if features:
+        samples = features.at(middles, labels.shape[1])
+        plane_sums = _sum_planes_by_group(pair_of_contact, samples, lengths, first.size + 1)
+        border_sums = np.vstack([border_sums, plane_sums])
+    return RegionGraph(region_sums[:, 1:], first, second, border_sums[:, 1:]), label_runs
 
 
-def _stretches(runs: Runs, piece: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Where two runs touch, above or beside each other: their pieces, the length and the middle."""
-    width, starts, ends = runs.shape[1], runs.starts, runs.starts + runs.lengths
-    above, below = (piece.take(each) for each in runs.stacked)
-    apart = np.flatnonzero((above != below) & ((above | below) >= 0))
-    is_beside = (piece[:-1] | piece[1:]) >= 0
-    is_beside[starts.searchsorted(np.arange(width, ends[-1], width)) - 1] = False
-    beside = np.flatnonzero(is_beside)
-    above = np.concatenate([above.take(apart), piece.take(beside)])
-    below = np.concatenate([below.take(apart), piece[1:].take(beside)])
+def _find_contacts(runs: Runs, region_of_run: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """List the contacts between runs of different regions, one above or beside the other.
 
-    upper, lower = (each.take(apart) for each in runs.stacked)
-    left = np.maximum(starts.take(upper), starts.take(lower) - width)
-    spans = np.minimum(ends.take(upper), ends.take(lower) - width) - left
-    lengths = np.concatenate([spans, np.ones(beside.size, np.intp)])
-    return above, below, lengths, np.concatenate([left + (spans >> 1), ends.take(beside) - 1])
+    Returns, for each contact, the upper or left region, the lower or right region, the length in
+    pixels, and the flat index of the middle pixel on the upper or left side.
+    """
+    width = runs.shape[1]
+    starts, ends = runs.starts, runs.starts + runs.lengths
 
+    upper_runs, lower_runs = runs.stacked
+    above, below = region_of_run.take(upper_runs), region_of_run.take(lower_runs)
+    # The bitwise or of two regions is negative if either of them is OUTSIDE.
+    stacked = np.flatnonzero((above != below) & ((above | below) >= 0))
+    touches_next = (region_of_run[:-1] | region_of_run[1:]) >= 0
+    last_runs_of_rows = starts.searchsorted(np.arange(width, ends[-1], width)) - 1
+    touches_next[last_runs_of_rows] = False
+    left_runs = np.flatnonzero(touches_next)
+    above = np.concatenate([above.take(stacked), region_of_run.take(left_runs)])
+    below = np.concatenate([below.take(stacked), region_of_run[1:].take(left_runs)])
 
-def _plane_sums(group: Ints, seen: Bytes, lengths: Ints, count: int) -> Ints:
-    """`sums_by` of eight planes times lengths, two planes at a time in the halves of a word."""
-    words, weights = seen.view("<u8").ravel(), lengths.astype(np.uint64)
-    sums = np.zeros((4, count), np.uint64)
-    for plane, total in enumerate(sums):
-        both = words >> np.uint64(8 * plane)
-        both &= np.uint64(0xFF_0000_00FF)
-        both *= weights
-        np.add.at(total, group, both)
-    return np.vstack([sums & np.uint64(0xFFFF_FFFF), sums >> np.uint64(32)])
+    upper_runs, lower_runs = upper_runs.take(stacked), lower_runs.take(stacked)
+    overlap_starts = np.maximum(starts.take(upper_runs), starts.take(lower_runs) - width)
+    overlaps = np.minimum(ends.take(upper_runs), ends.take(lower_runs) - width) - overlap_starts
+    lengths = np.concatenate([overlaps, np.ones(left_runs.size, np.intp)])
+    middles = np.concatenate([overlap_starts + (overlaps >> 1), ends.take(left_runs) - 1])
+    return above, below, lengths, middles
 
 
-def _over_runs(runs: Runs, colours: Bytes, evidence: BoundaryFeatures | None) -> Iterator[Floats]:
-    # A run's middle pixel stands for it: a fraction of the work, and clear of the region's rim.
-    middles, lengths = runs.starts + (runs.lengths >> 1), runs.lengths.astype(float)
+def _sum_planes_by_group(group: Ints, samples: Bytes, lengths: Ints, group_count: int) -> Ints:
+    """Sum (contacts, 8) feature samples, weighted by their lengths. Returns (8, group_count).
+
+    To halve the work, planes i and i + 4 are summed together, in the two halves of a 64-bit word.
+    """
+    words = samples.view("<u8").ravel()
+    weights = lengths.astype(np.uint64)
+    packed_sums = np.zeros((PLANE_COUNT // 2, group_count), np.uint64)
+    for plane, sums in enumerate(packed_sums):
+        two_planes = words >> np.uint64(8 * plane)
+        two_planes &= np.uint64(0xFF_0000_00FF)
+        two_planes *= weights
+        np.add.at(sums, group, two_planes)
+    return np.vstack([packed_sums & np.uint64(0xFFFF_FFFF), packed_sums >> np.uint64(32)])
+
+
+def _run_sums(runs: Runs, colours: Bytes, features: BoundaryFeatures | None) -> Iterator[Floats]:
+    """Yield what each run contributes to its region, for one row of `region_sums` at a time."""
+    middles = runs.starts + (runs.lengths >> 1)
+    lengths = runs.lengths.astype(float)
     channels = colours.reshape(-1, colours.shape[2]).take(middles, 0).T
     yield lengths
-    if evidence:
-        yield from _times(lengths, evidence.at(middles, runs.shape[1]).T[INNER_PLANES])
+    if features:
+        yield from _weighted_by(lengths, features.at(middles, runs.shape[1]).T[REGION_PLANES])
     else:
-        yield from [0 * lengths] * (SQUARES - 1)
-    yield from _times(lengths, [np.square(channels[0], dtype=np.uint16), *channels])
+        yield from [0 * lengths] * (SQUARES_ROW - FIRST_PLANE_ROW)
+    yield from _weighted_by(lengths, [np.square(channels[0], dtype=np.uint16), *channels])
 
 
-def _times(lengths: Floats, columns: Iterable[Ints]) -> Iterator[Floats]:
-    """Each column times the lengths, in one array that is reused: fresh memory is slow."""
+def _weighted_by(lengths: Floats, rows: Iterable[Ints]) -> Iterator[Floats]:
+    """Yield each row times the lengths. One array is reused, because fresh memory is slow."""
     product = np.empty_like(lengths)
-    for column in columns:
-        product[:] = column
+    for row in rows:
+        product[:] = row
         product *= lengths
         yield product
+
+
+CHANNELS = FIRST_CHANNEL_ROW  # TEMPORARY ALIAS

@@ -1,45 +1,78 @@
-"""Cutting fine superpixels along the ridges of a given map of edges.
+"""Cut an oversegmentation along the ridges of a user's edge map, by a watershed.
 
-A merge can only remove boundaries, so those that the map shows must be there before it.
+A merge can only remove boundaries, so the boundaries that the map shows must exist before it. The
+pixels where the map is strong are taken out, which cuts the superpixels apart. Each of those pixels
+then follows the path of steepest descent, and joins the region in which that path ends.
 """
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bytes, Labels
+from seedscv._core.arrays import OUTSIDE, Bytes, Ints, Labels
 from seedscv._core.components import connected_components
 
-_RIDGE = 48
-"""Edges from this strength part superpixels. Weaker ones would shatter them."""
-_FLANK = 5
-"""Further up a slope than this, pixels keep the boundaries that they had as well."""
-_MOST_COVERED = 0.3
-"""Of a map that is strong nearly everywhere, only this share counts as ridges."""
+_MIN_RIDGE_STRENGTH = 48
+"""Edges above this strength, out of 255, cut superpixels. Weaker ones would shatter them."""
+_MAX_RIDGE_SHARE = 0.3
+"""Where a map is strong nearly everywhere, only this share of its pixels counts as ridges."""
+_MAX_DESCENT = 5
+"""In pixels. A pixel that lies further up a slope also keeps the boundaries that it had, or a wide
+ridge would become a few large regions."""
+_SAMPLE_STEP = 3
+"""The threshold is estimated from every third row and column, for speed."""
 
 
-def ridge_level(edges: Bytes, least: int = _RIDGE, covered: float = _MOST_COVERED) -> float:
-    """The strength above which a map, of an image or a volume, has its ridges."""
-    return max(float(np.quantile(edges[..., ::3, ::3], 1 - covered)), least)
+def ridge_threshold(
+    edges: Bytes, min_strength: int = _MIN_RIDGE_STRENGTH, max_share: float = _MAX_RIDGE_SHARE
+) -> float:
+    """Return the strength above which a pixel or a voxel of an edge map lies on a ridge."""
+    sample = edges[..., ::_SAMPLE_STEP, ::_SAMPLE_STEP]
+    return max(float(np.quantile(sample, 1 - max_share)), min_strength)
 
 
 def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
-    """Connected labels from 0, and their count. Each pixel of a ridge goes with those downhill."""
-    is_ridge = (edges > ridge_level(edges)) & (labels >= 0)
-    pieces, count = connected_components(np.where(is_ridge, OUTSIDE, labels))
-    heights = np.pad(np.where(labels < 0, np.uint8(255), edges), 1, constant_values=255)
-    (rows, columns), width = np.nonzero(is_ridge), labels.shape[1]
-    places = rows * width + columns
-    lowest, downhill = edges[rows, columns], np.arange(labels.size, dtype=np.int32)
+    """Return connected labels from 0 that follow the ridges of `edges`, and their number."""
+    width = labels.shape[1]
+    is_ridge = (edges > ridge_threshold(edges)) & (labels >= 0)
+    basins, basin_count = connected_components(np.where(is_ridge, OUTSIDE, labels))
+    rows, columns = np.nonzero(is_ridge)
+    path_ends = _descend(np.where(labels < 0, np.uint8(255), edges), rows, columns)
+
+    # A path may end on the ridge itself, in a hollow or on a plateau. Such pixels get new labels.
+    new_labels = basins.ravel().astype(np.int64)
+    end_basins = new_labels[path_ends]
+    end_labels = np.where(end_basins < 0, basin_count + labels.ravel()[path_ends], end_basins)
+
+    # A pixel far from its path's end is labelled by both that end and its own old label.
+    is_far = abs(path_ends // width - rows) + abs(path_ends % width - columns) > _MAX_DESCENT
+    label_step = end_labels.max(initial=basin_count) + basin_count
+    offsets = is_far * label_step * (1 + labels[rows, columns])
+    new_labels[rows * width + columns] = end_labels + offsets
+    return connected_components(new_labels.reshape(labels.shape))
+
+
+def _descend(heights: Bytes, rows: Ints, columns: Ints) -> Ints:
+    """Return the flat index at which the steepest descent from each of some pixels ends.
+
+    A path ends at a pixel that has no lower neighbour, or that is not one of the given pixels.
+    """
+    width = heights.shape[1]
+    padded = np.pad(heights, 1, constant_values=255)
+    starts = rows * width + columns
+    lowest = heights[rows, columns]
+    next_pixel = np.arange(heights.size, dtype=np.int32)
     for down, across in (-1, 0), (0, -1), (0, 1), (1, 0):
-        beside = heights[rows + 1 + down, columns + 1 + across]
-        is_lower = beside < lowest
-        downhill[places[is_lower]] = places[is_lower] + down * width + across
-        lowest = np.minimum(lowest, beside)
-    ends = downhill[places]
-    while not np.array_equal(further := downhill[ends], ends):
-        downhill[places] = ends = further
-    # A hollow or a flat top on a ridge has nothing downhill, and is a piece of its own.
-    found = pieces.ravel().astype(np.int64)
-    foot = np.where(found[ends] < 0, count + labels.ravel()[ends], found[ends])
-    is_far = abs(ends // width - rows) + abs(ends % width - columns) > _FLANK
-    found[places] = foot + is_far * (foot.max(initial=count) + count) * (1 + labels[rows, columns])
-    return connected_components(found.reshape(labels.shape))
+        neighbour = padded[rows + 1 + down, columns + 1 + across]
+        is_lower = neighbour < lowest
+        next_pixel[starts[is_lower]] = starts[is_lower] + down * width + across
+        lowest = np.minimum(lowest, neighbour)
+
+    # Pointer jumping: each pass doubles the distance that the paths have covered.
+    ends = next_pixel[starts]
+    while True:
+        further = next_pixel[ends]
+        if np.array_equal(further, ends):
+            return np.asarray(ends)
+        next_pixel[starts] = ends = further
+
+
+ridge_level = ridge_threshold  # TEMPORARY ALIAS

@@ -1,13 +1,20 @@
-"""The fitted score: what share of the smaller of two regions a merge would mislabel.
+"""Run the score, which predicts how much of the smaller of two regions a merge would mislabel.
 
-It is a small network, whose numbers are in ``score.json``; ``python -m benchmarks.fitting`` refits
-them. Inputs and weights are whole numbers, and no sum reaches 2^24. So float32 holds every step
-exactly, and the result is the same from every BLAS on any number of threads.
+The score is a multilayer perceptron with ReLU units, and its output is the log-odds of that share.
+Its shipped weights are in ``score.json``, and ``python -m benchmarks.fitting`` trains them again.
 
-Its inputs are, of each region: size, mean and deviation of lightness, and the fine contrast, colour
-contrast and texture within it. Of the border: length, contrast of lightness at three scales and of
-colour at two, the texture around it, and how far it is a dark or a bright line. Of the pair: the
-differences of mean lightness and mean colour.
+The network is quantised. Its inputs and activations are whole numbers, its weights are whole
+multiples of a power of two, and no sum needs more than 24 bits. So float32 holds every step
+exactly, and the result is the same from every BLAS library, on any number of threads.
+
+The inputs are listed here in order. All but the mean lightness are logarithms.
+
+- 0 to 5, of the smaller region: its size, its mean texture, colour contrast and fine contrast, and
+  the standard deviation and the mean of its lightness.
+- 6 to 11: those six values for the larger region.
+- 12 to 20, of their border: its length, the means of the first six planes of `features` along it,
+  and how much it looks like a bright line and like a dark line.
+- 21 and 22: the differences between the two regions in mean lightness and in mean colour.
 """
 
 import functools
@@ -16,106 +23,149 @@ from pathlib import Path
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._merging.features import GIVEN, RIDGE
+from seedscv._merging.features import FLAT_RIDGE, RIDGE
 from seedscv._merging.graph import RegionGraph
-from seedscv._merging.network import INPUTS, LARGEST_ACTIVE, LOG_STEPS, ScoreNetwork, as_network
-from seedscv._merging.pixel_graph import CHANNELS, SQUARES
+from seedscv._merging.network import (
+    INPUT_COUNT,
+    MAX_ACTIVATION,
+    STEPS_PER_DOUBLING,
+    ScoreNetwork,
+    as_network,
+)
+from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, FIRST_PLANE_ROW, SQUARES_ROW
 
 FILE = Path(__file__).with_name("score.json")
 
-OF_A_REGION = SQUARES + 2
-"""Each region has so many inputs, and their border has the other GIVEN + 4."""
-MANTISSA, BIAS = 19, 127 * LOG_STEPS
-_ACTIVE_RANGE = np.float32(0), np.float32(LARGEST_ACTIVE)
-_BATCH = 256
-"""Pairs in one product. OpenBLAS would start threads for more."""
-_SLAB = 16 * _BATCH
-"""Pairs whose hidden units stay in the processor's cache."""
-SUREST = 20 * LOG_STEPS
+INPUTS_PER_REGION = FIRST_CHANNEL_ROW + 1
+# The index of some of the inputs.
+LENGTH_INPUT = 2 * INPUTS_PER_REGION
+BRIGHT_LINE_INPUT = LENGTH_INPUT + FIRST_PLANE_ROW + RIDGE
+DARK_LINE_INPUT = BRIGHT_LINE_INPUT + 1
+LIGHTNESS_DIFFERENCE_INPUT = DARK_LINE_INPUT + 1
+COLOUR_DIFFERENCE_INPUT = LIGHTNESS_DIFFERENCE_INPUT + 1
+
+# The bits of a positive float32, read as an integer, are a piecewise linear approximation of its
+# logarithm to base 2. That is quicker than np.log2 and np.exp2, and the same on every processor.
+LOG_SHIFT = 19
+"""Dropping this many of the 23 mantissa bits leaves 16 steps for each doubling."""
+LOG_OF_ONE = 127 * STEPS_PER_DOUBLING
+"""What the bits of 1.0 give after that shift. 127 is the bias of float32's exponent."""
+MAX_LOG_ODDS = 20 * STEPS_PER_DOUBLING
+"""The output is clipped at odds of 2²⁰ either way, so that no merge is entirely free."""
+
+_ACTIVATION_RANGE = np.float32(0), np.float32(MAX_ACTIVATION)
+_PAIRS_PER_PRODUCT = 256
+"""The pairs in one matrix product. For more, OpenBLAS would start threads."""
+_PAIRS_PER_CHUNK = 16 * _PAIRS_PER_PRODUCT
+"""The pairs that go through all layers together. Their activations stay in the cache."""
 
 
 @functools.cache
 def default_network() -> ScoreNetwork:
-    """The network that was fitted on photographs and generated scenes."""
+    """Load the shipped network, which was trained on photographs and generated images."""
     return as_network(FILE)
 
 
-def _to_logs(values: Floats) -> None:
-    """LOG_STEPS × log2(1 + x), in place, read off the float's bits: exact, and quick."""
-    values += 1
-    bits = values.view(np.int32)
-    bits >>= MANTISSA
-    bits -= BIAS
-    values[...] = bits
-
-
-def colour_gaps(means: Floats, weights: tuple[int, ...], one: Ints, other: Ints) -> Floats:
-    """How far apart the mean channels of some pairs are, weighted: (channels, pairs)."""
-    weighted = means * np.array(weights, np.float32)[:, None]
-    return np.asarray(abs(weighted.take(one, 1) - weighted.take(other, 1)))
-
-
-def means_of(graph: RegionGraph, halvings: int) -> Floats:
-    """The regions' sums as means, but for the size, and the deviation in place of the squares."""
-    means = graph.regions / graph.sizes
-    means[0] = graph.sizes / 4**halvings
-    means[SQUARES] = np.sqrt(np.maximum(means[SQUARES] - means[CHANNELS] ** 2, 0))
-    return np.ascontiguousarray(means, np.float32)
-
-
-def inputs(
-    graph: RegionGraph, smaller: Ints, larger: Ints, weights: tuple[int, ...], halvings: int
-) -> Floats:
-    """What the score sees of each pair, then a 1: (INPUTS + 1, whole batches of pairs)."""
-    means = means_of(graph, halvings)
-    gaps = colour_gaps(means[CHANNELS:], (1, *weights[1:]), smaller, larger)
-    regions = means[:OF_A_REGION]
-    _to_logs(regions[:CHANNELS])
-    np.floor(regions[CHANNELS], out=regions[CHANNELS])
-
-    pairs = smaller.size
-    seen = np.empty((INPUTS + 1, -(-pairs // _BATCH) * _BATCH), np.float32)
-    seen[:, pairs:], seen[-1] = 0, 1
-    seen[:OF_A_REGION, :pairs] = regions.take(smaller, 1)
-    seen[OF_A_REGION : 2 * OF_A_REGION, :pairs] = regions.take(larger, 1)
-    border = seen[2 * OF_A_REGION : -1, :pairs]
-    border[: 1 + GIVEN] = graph.borders[: 1 + GIVEN]
-    border[1 : 1 + GIVEN] /= border[0]
-    border[0] /= 2**halvings
-    ridge = border[1 + RIDGE] - 128
-    border[1 + RIDGE], border[-3] = np.maximum(ridge, 0), np.maximum(-ridge, 0)
-    border[-2], border[-1] = gaps[0], sum(gaps[1:])
-    _to_logs(seen[2 * OF_A_REGION : -1])
-    return seen
-
-
-def log_odds(seen: Floats, network: ScoreNetwork) -> Floats:
-    """The network's output for each column of `inputs`, in LOG_STEPS."""
-    *hidden, last = network.matrices
-    result = np.empty(seen.shape[1], np.float32)
-    for first in range(0, result.size, _SLAB):
-        active = seen[:, first : first + _SLAB].reshape(len(seen), -1, _BATCH).swapaxes(0, 1)
-        for layer in hidden:  # the last unit of each stays 1, for the next one's bias
-            active = layer @ active
-            np.floor(active.clip(*_ACTIVE_RANGE, out=active), out=active)
-        result[first : first + _SLAB] = (last @ active).ravel()
-    return result
-
-
-def log_odds_of(
+def pair_log_odds(
     graph: RegionGraph,
     smaller: Ints,
     larger: Ints,
-    weights: tuple[int, ...],
+    channel_weights: tuple[int, ...],
     halvings: int,
     network: ScoreNetwork,
 ) -> Floats:
-    """The network's output for each pair of a graph."""
-    return log_odds(inputs(graph, smaller, larger, weights, halvings), network)[: smaller.size]
+    """Return the network's output for each pair of a graph."""
+    inputs = network_inputs(graph, smaller, larger, channel_weights, halvings)
+    return run_network(inputs, network)[: smaller.size]
 
 
-def share_of(log_odds: Floats) -> Floats:
-    """Odds / (1 + odds), with the power of two made from bits as well."""
-    steps = np.minimum(np.maximum(log_odds, -SUREST), SUREST) + np.float32(BIAS)
-    odds = (steps * np.float32(1 << MANTISSA)).astype(np.int32).view(np.float32)
+def network_inputs(
+    graph: RegionGraph, smaller: Ints, larger: Ints, channel_weights: tuple[int, ...], halvings: int
+) -> Floats:
+    """Return a column for each pair, with its inputs and then a 1 for the biases.
+
+    Columns are added to make a whole number of matrix products. Sizes and lengths are measured at
+    the resolution of the features, which is that of the image after `halvings` halvings.
+    """
+    statistics = region_statistics(graph, halvings)
+    differences = colour_differences(
+        statistics[FIRST_CHANNEL_ROW:], (1, *channel_weights[1:]), smaller, larger
+    )
+    region_inputs = statistics[:INPUTS_PER_REGION]
+    _log1p_in_place(region_inputs[:FIRST_CHANNEL_ROW])
+    np.floor(region_inputs[FIRST_CHANNEL_ROW], out=region_inputs[FIRST_CHANNEL_ROW])
+
+    pair_count = smaller.size
+    padded_count = pair_count + -pair_count % _PAIRS_PER_PRODUCT
+    padded = np.empty((INPUT_COUNT + 1, padded_count), np.float32)
+    padded[:, pair_count:] = 0
+    padded[INPUT_COUNT] = 1
+    inputs = padded[:, :pair_count]
+    inputs[:INPUTS_PER_REGION] = region_inputs.take(smaller, 1)
+    inputs[INPUTS_PER_REGION:LENGTH_INPUT] = region_inputs.take(larger, 1)
+
+    border_inputs = inputs[LENGTH_INPUT:DARK_LINE_INPUT]
+    border_inputs[...] = graph.border_sums[: len(border_inputs)]
+    border_inputs[FIRST_PLANE_ROW:] /= inputs[LENGTH_INPUT]
+    inputs[LENGTH_INPUT] /= 2**halvings
+    ridge = inputs[BRIGHT_LINE_INPUT] - FLAT_RIDGE
+    inputs[BRIGHT_LINE_INPUT] = np.maximum(ridge, 0)
+    inputs[DARK_LINE_INPUT] = np.maximum(-ridge, 0)
+    inputs[LIGHTNESS_DIFFERENCE_INPUT] = differences[0]
+    inputs[COLOUR_DIFFERENCE_INPUT] = sum(differences[1:])
+    _log1p_in_place(padded[LENGTH_INPUT:INPUT_COUNT])
+    return padded
+
+
+def region_statistics(graph: RegionGraph, halvings: int) -> Floats:
+    """Divide the graph's `region_sums` by the sizes, and return these means as float32.
+
+    Two rows hold something else. Row 0 is the size at the resolution of the features, and
+    SQUARES_ROW is the standard deviation of the lightness.
+    """
+    means = graph.region_sums / graph.sizes
+    means[0] = graph.sizes / 4**halvings
+    variance = means[SQUARES_ROW] - means[FIRST_CHANNEL_ROW] ** 2
+    means[SQUARES_ROW] = np.sqrt(np.maximum(variance, 0))
+    return np.ascontiguousarray(means, np.float32)
+
+
+def colour_differences(
+    colours: Floats, channel_weights: tuple[int, ...], left: Ints, right: Ints
+) -> Floats:
+    """Return the weighted absolute differences, (channels, pairs), of (channels, regions) means."""
+    weighted = colours * np.array(channel_weights, np.float32)[:, None]
+    return np.asarray(abs(weighted.take(left, 1) - weighted.take(right, 1)))
+
+
+def run_network(inputs: Floats, network: ScoreNetwork) -> Floats:
+    """Return the log-odds, in steps, for each column of what `network_inputs` gives."""
+    *hidden_layers, output_layer = network.matrices
+    log_odds = np.empty(inputs.shape[1], np.float32)
+    for start in range(0, log_odds.size, _PAIRS_PER_CHUNK):
+        chunk = slice(start, start + _PAIRS_PER_CHUNK)
+        # The shape is (products, units, pairs), so that numpy makes a stack of small products.
+        activations = inputs[:, chunk].reshape(len(inputs), -1, _PAIRS_PER_PRODUCT).swapaxes(0, 1)
+        for layer in hidden_layers:
+            activations = layer @ activations
+            activations.clip(*_ACTIVATION_RANGE, out=activations)
+            np.floor(activations, out=activations)
+        log_odds[chunk] = (output_layer @ activations).ravel()
+    return log_odds
+
+
+def sigmoid(log_odds: Floats) -> Floats:
+    """Convert the network's output to a share between 0 and 1, as ``odds / (1 + odds)``."""
+    clipped = np.minimum(np.maximum(log_odds, -MAX_LOG_ODDS), MAX_LOG_ODDS)
+    bits = (clipped + np.float32(LOG_OF_ONE)) * np.float32(1 << LOG_SHIFT)
+    odds = bits.astype(np.int32).view(np.float32)
     return np.asarray(odds / (odds + np.float32(1)))
+
+
+def _log1p_in_place(values: Floats) -> None:
+    """Replace each float32 x by a whole number close to ``STEPS_PER_DOUBLING * log2(1 + x)``."""
+    values += 1
+    bits = values.view(np.int32)
+    bits >>= LOG_SHIFT
+    bits -= LOG_OF_ONE
+    values[...] = bits

@@ -10,7 +10,7 @@ import pytest
 import seedscv
 from scenes import shaded_tints
 from seedscv import metrics
-from seedscv._merging.network import as_network, as_text
+from seedscv._merging.network import as_network, to_json
 
 VERSION_1 = Path(__file__).with_name("released") / "version-1.json"
 TEXT = VERSION_1.read_text()
@@ -27,10 +27,10 @@ def test_a_score_of_version_1_still_knows_its_boundaries():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_an_editor_may_lay_it_out_anew(tmp_path, encoding):
+def test_a_file_that_an_editor_reformatted_still_opens(tmp_path, encoding):
     text = json.dumps(json.loads(TEXT), indent=2, sort_keys=True).replace("\n", "\r\n")
     (tmp_path / "score.json").write_bytes(text.encode(encoding))
-    assert as_text(as_network(tmp_path / "score.json")) == TEXT
+    assert to_json(as_network(tmp_path / "score.json")) == TEXT
 
 
 def changed(*keys, to):
@@ -59,7 +59,7 @@ FAULTS = {
     "inexact": (changed(*WEIGHT, to=2**20), "too large"),
     "beyond floats": (changed(*WEIGHT, to=10**400), "too large"),
     "short unit": (changed(*WEIGHT[:-1], to=lambda unit: unit[1:]), "weights in each unit"),
-    "lost unit": (changed("layers", 0, "units", to=lambda units: units[1:]), "no multiple of 4"),
+    "lost unit": (changed("layers", 0, "units", to=lambda units: units[1:]), "multiple of 4"),
     "no bias": (changed("layers", 0, "units", to=lambda units: units[::-1]), "always 1"),
     "lost output": (changed("layers", to=lambda layers: layers[:-1]), "instead of 1"),
     "lost input": (changed("layers", to=lambda layers: layers[1:]), "weights in each unit"),
@@ -76,7 +76,7 @@ def test_a_faulty_file_is_refused_with_its_name_and_the_cause(tmp_path, text, ca
         segmented(tmp_path / "score.json")
 
 
-def test_what_is_no_file(tmp_path):
+def test_a_score_that_is_no_ordinary_file_is_refused(tmp_path):
     with pytest.raises(FileNotFoundError, match="no such score file"):
         segmented(tmp_path / "absent.json")
     with pytest.raises(ValueError, match="ordinary files"):

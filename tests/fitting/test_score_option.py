@@ -5,19 +5,19 @@ import pytest
 
 import seedscv
 from partitions import assert_consecutive_pieces, needs_numba
-from seedscv._merging.network import INPUTS, ScoreNetwork, as_text
+from seedscv._merging.network import INPUT_COUNT, ScoreNetwork, to_json
 from seedscv._merging.score import FILE
 from seedscv.large import segment_tiled
 
-BLIND = ScoreNetwork([{"shift": 0, "units": [[0] * (INPUTS + 1)]}])
+BLIND = ScoreNetwork([{"shift": 0, "units": [[0] * (INPUT_COUNT + 1)]}])
 STROKES = np.repeat([[1] * 150, [0] * 150, [19] * 150], [5, 90, 5], axis=0)
 CALLS = {
-    "default": lambda image, **more: seedscv.segment(image, 20, **more),
-    "accurate": lambda image, **more: seedscv.segment(image, 20, preset="accurate", **more),
-    "video": lambda image, **more: seedscv.Segmenter(20, **more)(image),
-    "tree": lambda image, **more: seedscv.merge_tree(image, 200, **more).labels(20),
-    "batch": lambda image, **more: next(iter(seedscv.segment_many([image], 20, **more))),
-    "strokes": lambda image, **more: seedscv.Labeller(image, 200, **more)(STROKES),
+    "default": lambda image, **options: seedscv.segment(image, 20, **options),
+    "accurate": lambda image, **options: seedscv.segment(image, 20, preset="accurate", **options),
+    "video": lambda image, **options: seedscv.Segmenter(20, **options)(image),
+    "tree": lambda image, **options: seedscv.merge_tree(image, 200, **options).labels(20),
+    "batch": lambda image, **options: next(iter(seedscv.segment_many([image], 20, **options))),
+    "strokes": lambda image, **options: seedscv.Labeller(image, 200, **options)(STROKES),
 }
 
 
@@ -28,7 +28,7 @@ def image(coffee):
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_a_score_or_its_file_guides_the_merge(call, image, tmp_path):
-    (tmp_path / "blind.json").write_text(as_text(BLIND))
+    (tmp_path / "blind.json").write_text(to_json(BLIND))
     blind = call(image, score=BLIND)
     assert blind.max() == 19
     assert not np.array_equal(blind, call(image, score=FILE))
@@ -40,17 +40,17 @@ def test_the_shipped_score_is_the_default(image):
 
 
 def test_tiles_with_two_scores_are_told_apart_in_one_graph(image):
-    one, other = (segment_tiled(image, 10, tile=80, score=score) for score in (BLIND, FILE))
-    assert (one != other).any().compute()
-    assert_consecutive_pieces(one.compute())
+    first, second = (segment_tiled(image, 10, tile=80, score=score) for score in (BLIND, FILE))
+    assert (first != second).any().compute()
+    assert_consecutive_pieces(first.compute())
 
 
 @needs_numba
 def test_both_engines_agree_on_a_network_of_another_shape(image):
-    one, other = (
+    first, second = (
         seedscv.segment(image, 20, score=BLIND, backend=b) for b in ("numba", "reference")
     )
-    assert np.array_equal(one, other)
+    assert np.array_equal(first, second)
 
 
 @pytest.mark.parametrize("options", [{"compactness": 0.9}, {"init": np.eye(40, dtype=int)}])

@@ -89,5 +89,16 @@ def test_a_missing_part_is_reported_without_compiling():
     assert 'pip install "numba==' in reason
 
 
+def test_images_use_numpy_if_a_needed_part_is_missing():
+    script = """
+import numba.core.cgutils, warnings
+del numba.core.cgutils.unpack_tuple
+warnings.showwarning = lambda message, *details: print(message)
+"""
+    warning, result = run_python(script + SEGMENT_ON_BOTH_BACKENDS).splitlines()
+    assert "unpack_tuple" in warning
+    assert result == "True 9"
+
+
 def test_images_use_numpy_if_the_jit_is_disabled():
     assert run_python(SEGMENT_ON_BOTH_BACKENDS, NUMBA_DISABLE_JIT="1") == "True 9"

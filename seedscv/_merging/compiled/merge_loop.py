@@ -1,4 +1,9 @@
-"""`agglomerate` with `UniformSizeCost`, in one compiled call. The merges are the same."""
+"""A whole greedy agglomeration under `UniformSizeCost`, in one compiled call.
+
+This is the twin of `seedscv._merging.agglomeration.agglomerate` with that cost function, and makes
+the same merges. One call saves Python's overhead in every round, and never takes the GIL. Each
+float32 step must stay in the same order as in `seedscv._merging.costs`.
+"""
 
 from math import ceil, sqrt
 from typing import NamedTuple
@@ -7,158 +12,262 @@ import numpy as np
 
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.vectors import CELL_LANES, get, put
-from seedscv._merging import costs as even
 from seedscv._merging.agglomeration import MergeSequence
 from seedscv._merging.compiled.agglomeration import (
     LOW_HALF,
-    SORT_COUNTS,
-    add_up,
-    choose,
-    pairs_of,
-    sort_words,
+    RADIX_BUCKETS,
+    accumulate_by_group,
+    contract_pairs,
+    match_greedily,
+    radix_sort,
 )
-from seedscv._merging.compiled.score import Scoring, estimate, scoring_of
+from seedscv._merging.compiled.score import NetworkArrays, network_arrays, score_pairs
+from seedscv._merging.costs import (
+    OBJECT_CONTRAST_RATIO,
+    PENALISED_SIZE,
+    SIZE_PENALTY,
+    SPECK_COUNT_RATIO,
+    SPECK_DISCOUNT,
+    SPECK_SHARE,
+    TYPICAL_DIFFERENCE_OFFSET,
+    UniformSizeCost,
+)
 from seedscv._merging.graph import RegionGraph
-from seedscv._merging.pixel_graph import CHANNELS, SQUARES
-from seedscv._merging.score import BIAS, MANTISSA, SUREST
+from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, SQUARES_ROW
+from seedscv._merging.score import LOG_OF_ONE, LOG_SHIFT, MAX_LOG_ODDS
 
-_single = np.float32
+# While costs are computed, a region's flag is 0 or one of these.
+_IS_SPECK = 1
+_MUST_MERGE = 2
 
 
-class _Room(NamedTuple):
-    """The arrays of a round, as long as the first needs. Rows keep their stride as they shorten."""
+class _GraphArrays(NamedTuple):
+    """A `RegionGraph` that is contracted in place.
 
-    means: Array
-    smaller: Array
+    The sums are double-buffered, as (2, rows, columns). A round reads one half and writes the
+    other.
+    """
+
+    region_sums: Array
+    border_sums: Array
+    first: Array
+    second: Array
+
+
+class _MergeTarget(NamedTuple):
+    """The number of regions to reach, and the numbers that steer the way there."""
+
+    region_count: int
+    merge_rate: float
+    mean_size: float
+    min_object_size: float
+
+
+class _RoundArrays(NamedTuple):
+    """The working space of a round. The first round fills it, and later rounds use only a part."""
+
+    statistics: Array  # (rows, regions), as `seedscv._merging.score.region_statistics` gives them.
+    smaller: Array  # This and the next five have an entry for each pair.
     larger: Array
     costs: Array
-    gaps: Array
+    differences: Array
     order: Array
-    spare: Array
-    counts: Array
-    flags: Array
+    scratch: Array
+    buckets: Array  # The counts of the radix sort and of the counting sorts.
+    flags: Array  # A byte for each region.
 
 
-@inlined
-def _hurry_specks(sizes: Array, pairs: int, weights: Array, smallest: float, room: _Room) -> None:
-    """`EvenCost._of_specks`, among the regions whose flag is 1."""
-    means, smaller, larger, costs, gaps, order, spare, counts, flags = room
-    for pair in range(pairs):
-        gap = _single(0)
-        for channel in range(len(weights)):
-            row, weight = CHANNELS + channel, weights[channel]
-            gap += abs(means[row, smaller[pair]] * weight - means[row, larger[pair]] * weight)
-        gaps[pair] = gap
-    sort_words(gaps[:pairs].view(np.int32), counts, order, spare)
-    usual = gaps[get(order, pairs * 3 // 4) & LOW_HALF] + _single(4)
-    for pair in range(pairs):
-        is_plain = gaps[pair] < _single(even.STANDS_OUT) * usual
-        if flags[smaller[pair]] and (is_plain or sizes[smaller[pair]] < smallest):
-            flags[smaller[pair]] = 2
-    for pair in range(pairs):
-        if flags[smaller[pair]] == 2:
-            costs[pair] *= _single(even.HURRY)
+def merge_to_uniform_sizes(
+    graph: RegionGraph, cost: UniformSizeCost, merge_rate: float
+) -> MergeSequence:
+    """Merge down to the cost's count. The cost must not use an edge map."""
+    count, pair_count = graph.count, graph.first.size
+    # The score reads and writes whole vectors of pairs, so these arrays are padded.
+    smaller, larger, order, scratch = np.zeros((4, pair_count + CELL_LANES), np.int64)
+    costs, differences = np.empty((2, pair_count + CELL_LANES), np.float32)
+    statistics = np.empty(graph.region_sums.shape, np.float32)
+    buckets = np.empty(max(2 * count + 2, RADIX_BUCKETS), np.int64)
+    flags = np.empty(count, np.uint8)
+    index_lists = np.empty((4, max(count, pair_count)), np.int64)
+    index_lists[0, :count] = np.arange(count)
+    merged_smaller, merged_larger = np.empty((2, count), np.int64)
+    merge_costs = np.empty(count, np.float32)
+
+    risk = cost.risk
+    merge_count = _merge_rounds(
+        _GraphArrays(
+            _double_buffered(graph.region_sums),
+            _double_buffered(graph.border_sums),
+            graph.first.copy(),
+            graph.second.copy(),
+        ),
+        _MergeTarget(cost.count, merge_rate, float(cost.mean_size), float(cost.min_object_size)),
+        np.array(risk.channel_weights, np.float32),
+        network_arrays(risk.channel_weights, risk.halvings, risk.network),
+        _RoundArrays(
+            statistics, smaller, larger, costs, differences, order, scratch, buckets, flags
+        ),
+        index_lists,
+        merged_smaller,
+        merged_larger,
+        merge_costs,
+    )
+    made = slice(merge_count)
+    return MergeSequence(count, merged_smaller[made], merged_larger[made], merge_costs[made])
 
 
-@inlined
-def _price(
-    regions: Array, borders: Array, count: int, pairs: int, size: float, by: Scoring, room: _Room
-) -> None:
-    """`EvenCost` for this mean size, but for the specks."""
-    means, smaller, larger, costs = room.means, room.smaller, room.larger, room.costs
-    for region in range(count):
-        pixels = regions[0, region]
-        for row in range(len(regions)):
-            means[row, region] = regions[row, region] / pixels
-        light = regions[CHANNELS, region] / pixels
-        means[SQUARES, region] = sqrt(max(regions[SQUARES, region] / pixels - light * light, 0.0))
-        means[0, region] = pixels * by.factors[0] * by.factors[0]
-    estimate(means, borders, smaller[:pairs], larger, by, costs)
-    for pair in range(pairs):
-        steps = min(max(costs[pair], _single(-SUREST)), _single(SUREST)) + _single(BIAS)
-        odds = np.int32(steps * _single(1 << MANTISSA)).view(_single)
-        small = _single(regions[0, get(smaller, pair)] / size)
-        excess = (small + _single(regions[0, get(larger, pair)] / size)) / _single(even.OVERSIZED)
-        excess *= excess
-        risk = odds / (odds + _single(1))
-        costs[pair] = small * (risk + _single(even.EVENNESS) * (excess * excess))
-
-
-@kernel
-def _merge(
-    graph: tuple[Array, Array, Array, Array],
-    goal: tuple[int, float, float, float],
-    weights: Array,
-    by: Scoring,
-    room: _Room,
-    lists: Array,
-    made: tuple[Array, Array, Array],
-) -> int:
-    """Returns the number of merges. Each array of sums has two halves, which take turns."""
-    regions, borders, first, second = graph
-    left, pace, size, smallest = goal
-    _, smaller, larger, costs, _, order, spare, counts, flags = room
-    names, kept, group, pair_of = lists[0], lists[1], lists[2], lists[3]
-    count, pairs, done, turn = len(flags), len(first), 0, 0
-    while count > left and pairs:
-        sizes, has_specks = regions[turn, 0, :count], False
-        for pair in range(pairs):
-            one, other = get(first, pair), get(second, pair)
-            put(smaller, pair, one if sizes[one] <= sizes[other] else other)
-            put(larger, pair, one + other - get(smaller, pair))
-        _price(regions[turn], borders[turn], count, pairs, size, by, room)
-        for region in range(count if count <= even.SPECKS_FROM * left else 0):
-            flags[region] = _single(sizes[region] / size) < _single(even.SPECK)
-            has_specks |= flags[region] == 1
-        if has_specks:
-            _hurry_specks(sizes, pairs, weights, smallest, room)
-
-        wanted = min(count - left, ceil(count * pace))
-        sort_words(costs[:pairs].view(np.int32), counts, order, spare)
-        found = choose(sizes, smaller, larger, costs, wanted, order[:pairs], flags, kept, group)
-        for place in range(found):
-            pair = get(order, place)
-            put(made[0], done + place, get(names, get(smaller, pair)))
-            put(made[1], done + place, get(names, get(larger, pair)))
-            made[2][done + place] = costs[pair]
-        groups, done = count - found, done + found
-        for region in range(groups):
-            put(names, region, get(names, get(kept, region)))
-        ends = counts[: 2 * groups + 2]
-        apart = pairs_of(first[:pairs], second[:pairs], group, ends, order, spare, pair_of)
-        add_up(group[:count], regions[turn], groups, regions[1 - turn])
-        add_up(pair_of[:pairs], borders[turn], apart, borders[1 - turn])
-        for pair in range(apart):
-            put(first, pair, get(spare, pair) >> 32)
-            put(second, pair, get(spare, pair) & LOW_HALF)
-        count, pairs, turn = groups, apart, 1 - turn
-    return done
-
-
-def _twice(sums: Array) -> Array:
-    """The sums and room for as many, with spare columns for whole vectors."""
+def _double_buffered(sums: Array) -> Array:
+    """Copy the sums into the first of two halves, each of which is padded for whole vectors."""
     halves = np.empty((2, len(sums), sums.shape[1] + CELL_LANES))
     halves[0, :, :-CELL_LANES] = sums
     return halves
 
 
-def merge_evenly(graph: RegionGraph, cost: even.UniformSizeCost, pace: float) -> MergeSequence:
-    """Merge to the cost's count, without a map of edges."""
-    risk, count, pairs = cost.risk, graph.count, graph.first.size
-    smaller, larger, order, spare = np.zeros((4, pairs + CELL_LANES), np.int64)
-    costs, gaps = np.empty((2, pairs + CELL_LANES), np.float32)
-    means, flags = np.empty(graph.regions.shape, np.float32), np.empty(count, np.uint8)
-    counts = np.empty(max(2 * count + 2, SORT_COUNTS), np.int64)
-    lists = np.empty((4, max(count, pairs)), np.int64)
-    lists[0, :count] = np.arange(count)
-    made = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.float32)
-    done = _merge(
-        (_twice(graph.regions), _twice(graph.borders), graph.first.copy(), graph.second.copy()),
-        (cost.count, pace, float(cost.mean_size), float(cost.smallest)),
-        np.array(risk.weights, np.float32),
-        scoring_of(risk.weights, risk.halvings, risk.network),
-        _Room(means, smaller, larger, costs, gaps, order, spare, counts, flags),
-        lists,
-        made,
-    )
-    return MergeSequence(count, made[0][:done], made[1][:done], made[2][:done])
+@kernel
+def _merge_rounds(
+    graph: _GraphArrays,
+    target: _MergeTarget,
+    channel_weights: Array,
+    network: NetworkArrays,
+    arrays: _RoundArrays,
+    index_lists: Array,
+    merged_smaller: Array,
+    merged_larger: Array,
+    merge_costs: Array,
+) -> int:
+    """Run all the rounds, write the merges into the last three arrays, and return their number."""
+    region_sums, border_sums, first, second = graph
+    target_count, merge_rate, mean_size, min_object_size = target
+    _, smaller, larger, costs, _, order, scratch, buckets, flags = arrays
+    initial_number = index_lists[0]  # The number that each region had in the initial graph.
+    survivors = index_lists[1]
+    group = index_lists[2]
+    new_pair_index = index_lists[3]
+    count = len(flags)
+    pair_count = len(first)
+    merges_made = 0
+    half = 0  # The half of the sums that holds the current graph.
+    while count > target_count and pair_count:
+        # Compute the cost of each pair.
+        sizes = region_sums[half, 0, :count]
+        for pair in range(pair_count):
+            left, right = get(first, pair), get(second, pair)
+            put(smaller, pair, left if sizes[left] <= sizes[right] else right)
+            put(larger, pair, left + right - get(smaller, pair))
+        _compute_costs(
+            region_sums[half], border_sums[half], count, pair_count, mean_size, network, arrays
+        )
+        has_specks = False
+        for region in range(count if count <= SPECK_COUNT_RATIO * target_count else 0):
+            flags[region] = np.float32(sizes[region] / mean_size) < np.float32(SPECK_SHARE)
+            has_specks |= flags[region] == _IS_SPECK
+        if has_specks:
+            _discount_specks(sizes, pair_count, channel_weights, min_object_size, arrays)
+
+        # Choose the merges, and record them.
+        max_merges = min(count - target_count, ceil(count * merge_rate))
+        radix_sort(costs[:pair_count].view(np.int32), buckets, order, scratch)
+        merge_count = match_greedily(
+            sizes, smaller, larger, costs, max_merges, order[:pair_count], flags, survivors, group
+        )
+        for merge in range(merge_count):
+            pair = get(order, merge)
+            put(merged_smaller, merges_made + merge, get(initial_number, get(smaller, pair)))
+            put(merged_larger, merges_made + merge, get(initial_number, get(larger, pair)))
+            merge_costs[merges_made + merge] = costs[pair]
+        merges_made += merge_count
+
+        # Contract the graph.
+        new_count = count - merge_count
+        for region in range(new_count):
+            put(initial_number, region, get(initial_number, get(survivors, region)))
+        new_pair_count = contract_pairs(
+            first[:pair_count],
+            second[:pair_count],
+            group,
+            buckets[: 2 * new_count + 2],
+            order,
+            scratch,
+            new_pair_index,
+        )
+        accumulate_by_group(group[:count], region_sums[half], new_count, region_sums[1 - half])
+        accumulate_by_group(
+            new_pair_index[:pair_count], border_sums[half], new_pair_count, border_sums[1 - half]
+        )
+        for pair in range(new_pair_count):
+            put(first, pair, get(scratch, pair) >> 32)
+            put(second, pair, get(scratch, pair) & LOW_HALF)
+        count = new_count
+        pair_count = new_pair_count
+        half = 1 - half
+    return merges_made
+
+
+@inlined
+def _compute_costs(
+    region_sums: Array,
+    border_sums: Array,
+    count: int,
+    pair_count: int,
+    mean_size: float,
+    network: NetworkArrays,
+    arrays: _RoundArrays,
+) -> None:
+    """Fill ``arrays.costs`` as `UniformSizeCost` does, but without the discount for specks."""
+    statistics, costs = arrays.statistics, arrays.costs
+    smaller, larger = arrays.smaller, arrays.larger
+    for region in range(count):
+        size = region_sums[0, region]
+        for row in range(len(region_sums)):
+            statistics[row, region] = region_sums[row, region] / size
+        lightness = region_sums[FIRST_CHANNEL_ROW, region] / size
+        variance = region_sums[SQUARES_ROW, region] / size - lightness * lightness
+        statistics[SQUARES_ROW, region] = sqrt(max(variance, 0.0))
+        statistics[0, region] = size * network.length_scale * network.length_scale
+
+    # The log-odds are written where the costs will be.
+    score_pairs(statistics, border_sums, smaller[:pair_count], larger, network, costs)
+    for pair in range(pair_count):
+        # The next four lines are `seedscv._merging.score.sigmoid`.
+        log_odds = min(max(costs[pair], np.float32(-MAX_LOG_ODDS)), np.float32(MAX_LOG_ODDS))
+        bits = (log_odds + np.float32(LOG_OF_ONE)) * np.float32(1 << LOG_SHIFT)
+        odds = np.int32(bits).view(np.float32)
+        risk = odds / (odds + np.float32(1))
+
+        smaller_size = np.float32(region_sums[0, get(smaller, pair)] / mean_size)
+        larger_size = np.float32(region_sums[0, get(larger, pair)] / mean_size)
+        ratio = (smaller_size + larger_size) / np.float32(PENALISED_SIZE)
+        squared = ratio * ratio
+        costs[pair] = smaller_size * (risk + np.float32(SIZE_PENALTY) * (squared * squared))
+
+
+@inlined
+def _discount_specks(
+    sizes: Array,
+    pair_count: int,
+    channel_weights: Array,
+    min_object_size: float,
+    arrays: _RoundArrays,
+) -> None:
+    """Lower the costs of the regions that are flagged as specks, unless they are objects.
+
+    The numpy twin is `UniformSizeCost._speck_pairs`.
+    """
+    statistics, smaller, larger, costs, differences, order, scratch, buckets, flags = arrays
+    for pair in range(pair_count):
+        difference = np.float32(0)
+        for channel in range(len(channel_weights)):
+            row, weight = FIRST_CHANNEL_ROW + channel, channel_weights[channel]
+            small_mean, large_mean = statistics[row, smaller[pair]], statistics[row, larger[pair]]
+            difference += abs(small_mean * weight - large_mean * weight)
+        differences[pair] = difference
+    radix_sort(differences[:pair_count].view(np.int32), buckets, order, scratch)
+    upper_quartile = differences[get(order, pair_count * 3 // 4) & LOW_HALF]
+    typical = upper_quartile + np.float32(TYPICAL_DIFFERENCE_OFFSET)
+    for pair in range(pair_count):
+        is_similar = differences[pair] < np.float32(OBJECT_CONTRAST_RATIO) * typical
+        if flags[smaller[pair]] and (is_similar or sizes[smaller[pair]] < min_object_size):
+            flags[smaller[pair]] = _MUST_MERGE
+    for pair in range(pair_count):
+        if flags[smaller[pair]] == _MUST_MERGE:
+            costs[pair] *= np.float32(SPECK_DISCOUNT)

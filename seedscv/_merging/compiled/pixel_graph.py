@@ -1,144 +1,239 @@
-"""The graph of an image's superpixels, compiled. It is the same as that of `seedscv._merging`."""
+"""Build the region adjacency graph of an image's label map, in one compiled pass over its runs.
+
+This is the twin of `Oversegmentation.from_labels` and of `seedscv._merging.pixel_graph`, which
+describes the sums and how they are sampled. The graph is exactly the same. A pair of regions is
+looked up in an adjacency list: each region has a linked list of its higher-numbered neighbours.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Ints, Labels
+from seedscv._core.arrays import OUTSIDE, Bytes, Ints, Labels
 from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import padded_for_simd
 from seedscv._kernels.jit import Array, inlined, kernel
-from seedscv._kernels.runs import find_components
-from seedscv._kernels.vectors import LANES, WIDTH, counting, get, load_sums, put, store, with_lane
+from seedscv._kernels.runs import RunComponents, find_components
+from seedscv._kernels.vectors import (
+    CELL_LANES,
+    CHANNEL_LANES,
+    get,
+    lane_indices,
+    load_sums,
+    put,
+    store,
+    with_lane,
+)
 from seedscv._merging.agglomeration import MergeSequence
 from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
-from seedscv._merging.compiled.merge_loop import merge_evenly
-from seedscv._merging.compiled.score import log_odds_of
+from seedscv._merging.compiled.merge_loop import merge_to_uniform_sizes
+from seedscv._merging.compiled.score import pair_log_odds
 from seedscv._merging.costs import MergeRisk, UniformSizeCost
-from seedscv._merging.features import PLANES, compute_boundary_features
+from seedscv._merging.features import PLANE_COUNT, BoundaryFeatures, compute_boundary_features
 from seedscv._merging.graph import RegionGraph
 from seedscv._merging.network import ScoreNetwork
 from seedscv._merging.oversegmentation import Oversegmentation
-from seedscv._merging.pixel_graph import INNER_PLANES, RunLengthLabels
+from seedscv._merging.pixel_graph import FIRST_PLANE_ROW, REGION_PLANES, RunLengthLabels
 
-_SQUARE, _SIZE = LANES - 2, LANES - 1
-_FIRST, _SECOND, _NEXT, _LENGTH, _PAIR = range(5)
+# In a region's vector of summed channels, the last two lanes hold other sums.
+_SQUARES_LANE = CHANNEL_LANES - 2
+_SIZE_LANE = CHANNEL_LANES - 1
+
+# The fields of a pair's record. _NEXT is the next pair in the list of region _FIRST, or -1.
+_FIRST, _SECOND, _NEXT, _LENGTH = range(4)
+_PAIR_FIELDS = 4
+
+_MAX_PAIRS_PER_REGION = 3
+"""Connected regions form a planar graph, which has fewer than three edges for each node."""
+
+
+def compiled_oversegmentation(
+    labels: Labels, image: PreparedImage, count: int, network: ScoreNetwork
+) -> Oversegmentation:
+    """Build the graph of a label map that has about `count` labels, for a compiled merge."""
+    features = compute_boundary_features(image, count)
+    components = find_components(np.require(labels, np.int32, ["C", "W"]))
+    graph = _build_graph(components, image.colours, features)
+    run_lengths = np.diff(components.run_bounds)
+    label_runs = _CompiledRunLengthLabels(image.shape, run_lengths, components.component_of_run)
+    has_edge_map = image.edges is not None
+    risk = MergeRisk(image.weights, features.halvings, has_edge_map, network, pair_log_odds)
+    return _CompiledOversegmentation(graph, label_runs, risk, COMPILED_ROUND_FUNCTIONS)
+
+
+class _CompiledOversegmentation(Oversegmentation):
+    def _agglomerate(
+        self, cost: UniformSizeCost, min_size: int, merge_rate: float
+    ) -> MergeSequence:
+        if min_size or self.risk.has_edge_map:
+            # These terms of the cost exist only in numpy, so Python runs the loop over the rounds.
+            return super()._agglomerate(cost, min_size, merge_rate)
+        return merge_to_uniform_sizes(self.graph, cost, merge_rate)
+
+
+class _CompiledRunLengthLabels(RunLengthLabels):
+    def paint(self, label_of_region: Ints) -> Labels:
+        labels = np.empty(self.shape[0] * self.shape[1] + CELL_LANES, np.int32)
+        _paint_runs(self.lengths, self.regions, np.append(OUTSIDE, label_of_region), labels)
+        return labels[:-CELL_LANES].reshape(self.shape)
+
+
+class _ImageSizes(NamedTuple):
+    """The sizes that the kernel needs, to index the flat image and the flat feature planes."""
+
+    height: int
+    width: int
+    channels: int
+    halvings: int
+    planes_width: int
+
+
+def _build_graph(
+    components: RunComponents, colours: Bytes, features: BoundaryFeatures
+) -> RegionGraph:
+    """Run the kernel, and rearrange its vectors into the rows of a `RegionGraph`."""
+    count = components.labels.size
+    height, width, channels = colours.shape
+    region_vectors = np.zeros((count, 2, CHANNEL_LANES))
+    list_heads = np.full(count, -1)
+    pairs = np.zeros((_MAX_PAIRS_PER_REGION * count, _PAIR_FIELDS), np.int64)
+    border_vectors = np.zeros((len(pairs), CHANNEL_LANES))
+    pair_count = _sum_regions_and_borders(
+        components.run_bounds,
+        components.component_of_run,
+        _ImageSizes(height, width, channels, features.halvings, features.planes.shape[1]),
+        padded_for_simd(colours),
+        features.planes,
+        region_vectors,
+        list_heads,
+        pairs,
+        border_vectors,
+    )
+
+    colour_sums = region_vectors[:, 0].T
+    plane_sums = region_vectors[:, 1, REGION_PLANES].T
+    region_sums = np.vstack(
+        [colour_sums[_SIZE_LANE], plane_sums, colour_sums[_SQUARES_LANE], colour_sums[:channels]]
+    )
+    order = np.argsort(pairs[:pair_count, _FIRST] * count + pairs[:pair_count, _SECOND])
+    first, second, _, lengths = np.ascontiguousarray(pairs.take(order, 0).T)
+    border_sums = np.empty((FIRST_PLANE_ROW + PLANE_COUNT, pair_count))
+    border_sums[0] = lengths
+    border_sums[FIRST_PLANE_ROW:] = border_vectors.take(order, 0).T
+    return RegionGraph(region_sums, first, second, border_sums)
+
+
+@kernel
+def _sum_regions_and_borders(
+    run_bounds: Array,
+    region_of_run: Array,
+    sizes: _ImageSizes,
+    colours: Array,
+    planes: Array,
+    region_vectors: Array,
+    list_heads: Array,
+    pairs: Array,
+    border_vectors: Array,
+) -> int:
+    """Go through the runs row by row, fill the last four arrays, and return the number of pairs.
+
+    Each region has two vectors of sums: one of its channels, and one of the feature planes. Each
+    pair has one vector, of the feature planes along its border.
+    """
+    height, width, channels, halvings, planes_width = sizes
+    run = 0
+    upper_run = 0
+    pair_count = 0
+    for row in range(height):
+        row_start = row * width
+        first_run = run
+
+        # Add each run of this row to its region.
+        left = 0
+        while left < width:
+            right = get(run_bounds, run + 1) - row_start
+            region = get(region_of_run, run)
+            if region >= 0:
+                middle = (left + right) >> 1
+                lightness = get(colours, (row_start + middle) * channels)
+                colour = load_sums(colours, (row_start + middle) * channels)
+                colour = with_lane(colour, _SQUARES_LANE, lightness * lightness)
+                colour = with_lane(colour, _SIZE_LANE, 1)
+                at = 2 * region * CHANNEL_LANES
+                store(region_vectors, at, load_sums(region_vectors, at) + colour * (right - left))
+                pixel = (row >> halvings) * planes_width + (middle >> halvings)
+                sample = load_sums(planes, pixel * PLANE_COUNT) * (right - left)
+                at += CHANNEL_LANES
+                store(region_vectors, at, load_sums(region_vectors, at) + sample)
+            run += 1
+            left = right
+
+        # Add each contact between two runs to its pair. Both kinds of contact share one loop, so
+        # that the code at its end is compiled only once.
+        lower_run = left_run = first_run
+        left = 0 if row else width
+        while left < width or left_run < run - 1:
+            if left < width:  # A run of the previous row lies above a run of this row.
+                region = get(region_of_run, upper_run)
+                neighbour = get(region_of_run, lower_run)
+                upper_end = get(run_bounds, upper_run + 1) - row_start + width
+                lower_end = get(run_bounds, lower_run + 1) - row_start
+                right = min(upper_end, lower_end)
+                y, x = row - 1, (left + right) >> 1
+                length = right - left
+                upper_run += upper_end == right
+                lower_run += lower_end == right
+                left = right
+            else:  # Two runs of this row lie side by side.
+                region = get(region_of_run, left_run)
+                neighbour = get(region_of_run, left_run + 1)
+                y, x = row, get(run_bounds, left_run + 1) - row_start - 1
+                length = 1
+                left_run += 1
+            if region != neighbour and (region | neighbour) >= 0:  # Neither is OUTSIDE.
+                first, second = min(region, neighbour), max(region, neighbour)
+                pair = _find_or_add_pair(list_heads, pairs, first, second, pair_count)
+                pair_count += pair == pair_count
+                at = pair * _PAIR_FIELDS + _LENGTH
+                put(pairs, at, get(pairs, at) + length)
+                pixel = (y >> halvings) * planes_width + (x >> halvings)
+                sample = load_sums(planes, pixel * PLANE_COUNT) * length
+                at = pair * CHANNEL_LANES
+                store(border_vectors, at, load_sums(border_vectors, at) + sample)
+    return pair_count
 
 
 @inlined
-def _pair_of(heads: Array, links: Array, one: int, other: int, unused: int) -> int:
-    """The number of a pair; `unused` if it is new. Each region heads a chain of its pairs."""
-    pair: int = get(heads, one)
-    while pair >= 0 and get(links, pair * _PAIR + _SECOND) != other:
-        pair = get(links, pair * _PAIR + _NEXT)
+def _find_or_add_pair(
+    list_heads: Array, pairs: Array, first: int, second: int, pair_count: int
+) -> int:
+    """Return the index of a pair of regions. A new pair is added with the index `pair_count`."""
+    pair: int = get(list_heads, first)
+    while pair >= 0 and get(pairs, pair * _PAIR_FIELDS + _SECOND) != second:
+        pair = get(pairs, pair * _PAIR_FIELDS + _NEXT)
     if pair < 0:
-        pair = unused
-        put(links, pair * _PAIR + _FIRST, one)
-        put(links, pair * _PAIR + _SECOND, other)
-        put(links, pair * _PAIR + _NEXT, get(heads, one))
-        put(heads, one, pair)
+        pair = pair_count
+        put(pairs, pair * _PAIR_FIELDS + _FIRST, first)
+        put(pairs, pair * _PAIR_FIELDS + _SECOND, second)
+        put(pairs, pair * _PAIR_FIELDS + _NEXT, get(list_heads, first))
+        put(list_heads, first, pair)
     return pair
 
 
 @kernel
-def _walk(
-    bounds: Array,
-    pieces: Array,
-    shape: tuple[int, int, int, int, int],
-    colours: Array,
-    planes: Array,
-    regions: Array,
-    heads: Array,
-    links: Array,
-    borders: Array,
-) -> int:
-    """The sums of `graph_of_pieces`. Returns the number of pairs."""
-    height, width, channels, halvings, planes_width = shape
-    run = linked = above = 0
-    for row in range(height):
-        line, first, left = row * width, run, 0
-        while left < width:
-            right, region = get(bounds, run + 1) - line, get(pieces, run)
-            if region >= 0:
-                middle, place = (left + right) >> 1, 2 * region * LANES
-                light = get(colours, (line + middle) * channels)
-                colour = load_sums(colours, (line + middle) * channels)
-                colour = with_lane(with_lane(colour, _SQUARE, light * light), _SIZE, 1)
-                store(regions, place, load_sums(regions, place) + colour * (right - left))
-                pixel = (row >> halvings) * planes_width + (middle >> halvings)
-                inner = load_sums(planes, pixel * PLANES) * (right - left)
-                store(regions, place + LANES, load_sums(regions, place + LANES) + inner)
-            run, left = run + 1, right
+def _paint_runs(lengths: Array, region_of_run: Array, label_table: Array, labels: Array) -> None:
+    """Fill a flat label map. A region's label is ``label_table[region + 1]``.
 
-        # The stretches of border: first those between this row and the last, then those along it.
-        below, left, beside = first, 0 if row else width, first
-        while left < width or beside < run - 1:
-            if left < width:
-                one, other = get(pieces, above), get(pieces, below)
-                upper, lower = get(bounds, above + 1) - line + width, get(bounds, below + 1) - line
-                right = min(upper, lower)
-                y, x, length = row - 1, (left + right) >> 1, right - left
-                above, below, left = above + (upper == right), below + (lower == right), right
-            else:
-                one, other = get(pieces, beside), get(pieces, beside + 1)
-                y, x, length = row, get(bounds, beside + 1) - line - 1, 1
-                beside += 1
-            if one != other and (one | other) >= 0:
-                one, other = min(one, other), max(one, other)
-                pair = _pair_of(heads, links, one, other, linked)
-                linked += pair == linked
-                put(links, pair * _PAIR + _LENGTH, get(links, pair * _PAIR + _LENGTH) + length)
-                pixel = (y >> halvings) * planes_width + (x >> halvings)
-                along = load_sums(planes, pixel * PLANES) * length
-                store(borders, pair * LANES, load_sums(borders, pair * LANES) + along)
-    return linked
-
-
-@kernel
-def _paint(lengths: Array, regions: Array, names: Array, labels: Array) -> None:
-    """Each run is written in whole vectors, and the next one covers what was too much."""
+    Each run is written in whole vectors. What spills over is overwritten by the next run.
+    """
     end = 0
     for run in range(len(lengths)):
-        place, end = end, end + get(lengths, run)
-        name = counting() * 0 + get(names, get(regions, run) + 1)
-        while place < end:
-            store(labels, place, name)
-            place += WIDTH
+        index = end
+        end += get(lengths, run)
+        label_in_all_lanes = lane_indices() * 0 + get(label_table, get(region_of_run, run) + 1)
+        while index < end:
+            store(labels, index, label_in_all_lanes)
+            index += CELL_LANES
 
 
-class _Painter(RunLengthLabels):
-    def paint(self, owners: Ints) -> Labels:
-        labels = np.empty(self.shape[0] * self.shape[1] + WIDTH, np.int32)
-        _paint(self.lengths, self.regions, np.append(OUTSIDE, owners), labels)
-        return labels[:-WIDTH].reshape(self.shape)
-
-
-class _Fine(Oversegmentation):
-    def _merges(self, cost: UniformSizeCost, least: int, pace: float) -> MergeSequence:
-        if least or self.risk.has_edges:  # these costs are numpy's, between compiled steps
-            return super()._merges(cost, least, pace)
-        return merge_evenly(self.graph, cost, pace)
-
-
-def fine_of(
-    labels: Labels, image: PreparedImage, count: int, network: ScoreNetwork
-) -> Oversegmentation:
-    """`Oversegmentation.of`."""
-    evidence, channels = compute_boundary_features(image, count), len(image.weights)
-    bounds, pieces, names, _ = find_components(np.require(labels, np.int32, ["C", "W"]))
-    count, most_pairs = names.size, 3 * names.size  # as in any planar graph
-    heads, regions = np.full(count, -1), np.zeros((count, 2, LANES))
-    links, borders = np.zeros((most_pairs, _PAIR), np.int64), np.zeros((most_pairs, LANES))
-    shape = *image.shape, channels, evidence.halvings, evidence.planes.shape[1]
-    given = bounds, pieces, shape, padded_for_simd(image.colours), evidence.planes
-    pairs = _walk(*given, regions, heads, links, borders)
-
-    colours, inner = regions[:, 0].T, regions[:, 1, INNER_PLANES].T
-    order = np.argsort(links[:pairs, _FIRST] * count + links[:pairs, _SECOND])
-    first, second, _, lengths = np.ascontiguousarray(links.take(order, 0).T)
-    sums = np.vstack([colours[_SIZE], inner, colours[_SQUARE], colours[:channels]])
-    along = np.empty((1 + PLANES, pairs))
-    along[0], along[1:] = lengths, borders.take(order, 0).T
-    risk = MergeRisk(
-        image.weights, evidence.halvings, image.edges is not None, network, log_odds_of
-    )
-    painter = _Painter(image.shape, np.diff(bounds), pieces)
-    return _Fine(RegionGraph(sums, first, second, along), painter, risk, COMPILED_ROUND_FUNCTIONS)
+fine_of = compiled_oversegmentation  # TEMPORARY ALIAS

@@ -1,34 +1,178 @@
-"""`seedscv._merging.score.log_odds_of`, for sixteen pairs at a time. The results are the same."""
+"""The score's multilayer perceptron, compiled with SIMD for 16 pairs of regions at a time.
+
+This is the twin of `seedscv._merging.score.pair_log_odds`, and gives exactly the same results. That
+module describes the network and its inputs. Here, each lane of a vector belongs to one pair.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._kernels.codegen import FLOATS, Emitter, llvm_operation
+from seedscv._kernels.codegen import FLOATS, INTS, ArrayOperand, Emitter, llvm_operation
 from seedscv._kernels.jit import Array, kernel
-from seedscv._kernels.vectors import (
-    CELL_LANES,
-    gather,
-    get,
-    load_floats,
-    load_ints,
-    store,
-    where,
-)
-from seedscv._merging import score
-from seedscv._merging.features import GIVEN, RIDGE
+from seedscv._kernels.vectors import CELL_LANES, gather, get, load_floats, load_ints, store, where
+from seedscv._merging import score as numpy_score
+from seedscv._merging.features import FLAT_RIDGE, RIDGE
 from seedscv._merging.graph import RegionGraph
-from seedscv._merging.network import INPUTS, LARGEST_ACTIVE, TOGETHER, ScoreNetwork
-from seedscv._merging.pixel_graph import CHANNELS
-from seedscv._merging.score import BIAS, MANTISSA, OF_A_REGION
+from seedscv._merging.network import INPUT_COUNT, MAX_ACTIVATION, UNITS_PER_BATCH, ScoreNetwork
+from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, FIRST_PLANE_ROW
+from seedscv._merging.score import (
+    COLOUR_DIFFERENCE_INPUT,
+    DARK_LINE_INPUT,
+    INPUTS_PER_REGION,
+    LENGTH_INPUT,
+    LIGHTNESS_DIFFERENCE_INPUT,
+    LOG_OF_ONE,
+    LOG_SHIFT,
+)
 
-_BORDER = 2 * OF_A_REGION
-_WORDS = ir.VectorType(ir.IntType(32), CELL_LANES)
+_RIDGE_ROW = FIRST_PLANE_ROW + RIDGE
+"""The last row of a graph's `border_sums` that is an input of the network."""
 
 
-def _call(emit: Emitter, name: str, *vectors: Any) -> Any:
+class NetworkArrays(NamedTuple):
+    """A network, and what it needs to know about one image, in the form that a kernel takes."""
+
+    length_scale: np.float32
+    """Converts a length in pixels to the resolution of the features."""
+    channel_weights: Array
+    widths: Array
+    """The number of units in each layer."""
+    weights: Array
+    """The weights of all layers, unit after unit."""
+    activations: Array
+    """Working space, with a vector for each input and each unit."""
+
+
+def network_arrays(
+    channel_weights: tuple[int, ...], halvings: int, network: ScoreNetwork
+) -> NetworkArrays:
+    """Prepare a network for `score_pairs`."""
+    return NetworkArrays(
+        np.float32(2.0**-halvings),
+        np.array([1, *channel_weights[1:]], np.float32),  # Lightness is an input of its own.
+        network.widths,
+        network.flat,
+        np.empty((INPUT_COUNT + 1 + network.widths.sum()) * CELL_LANES, np.float32),
+    )
+
+
+def pair_log_odds(
+    graph: RegionGraph,
+    smaller: Ints,
+    larger: Ints,
+    channel_weights: tuple[int, ...],
+    halvings: int,
+    network: ScoreNetwork,
+) -> Floats:
+    """Return the network's output for each pair of a graph."""
+    if smaller.size < CELL_LANES:  # These arrays have no padding for a whole vector.
+        return numpy_score.pair_log_odds(graph, smaller, larger, channel_weights, halvings, network)
+    log_odds = np.empty(smaller.size, np.float32)
+    score_pairs(
+        numpy_score.region_statistics(graph, halvings),
+        np.ascontiguousarray(graph.border_sums),
+        smaller,
+        larger,
+        network_arrays(channel_weights, halvings, network),
+        log_odds,
+    )
+    return log_odds
+
+
+@kernel
+def score_pairs(
+    statistics: Array,
+    border_sums: Array,
+    smaller: Array,
+    larger: Array,
+    network: NetworkArrays,
+    log_odds: Array,
+) -> None:
+    """Write the network's output for each pair into `log_odds`.
+
+    `statistics` is what `seedscv._merging.score.region_statistics` gives. If there are fewer than
+    16 pairs, the arrays of pairs must be padded to 16.
+    """
+    length_scale, channel_weights, widths, weights, activations = network
+    row_stride = statistics.shape[1]
+    pair_count = len(smaller)
+    zero = _zeros()
+    for start in range(0, pair_count, CELL_LANES):
+        # The last vector overlaps the one before it, so that it stays within the arrays.
+        first_pair = max(min(start, pair_count - CELL_LANES), 0)
+        small, large = load_ints(smaller, first_pair), load_ints(larger, first_pair)
+
+        # The inputs that describe each of the two regions.
+        for row in range(INPUTS_PER_REGION):
+            for side in range(2):
+                values = gather(statistics, (large if side else small) + row * row_stride)
+                values = _floor(values) if row == FIRST_CHANNEL_ROW else _log1p(values)
+                store(activations, (side * INPUTS_PER_REGION + row) * CELL_LANES, values)
+
+        # The inputs that describe their border.
+        length = load_floats(border_sums, first_pair)
+        store(activations, LENGTH_INPUT * CELL_LANES, _log1p(length * length_scale))
+        for row in range(FIRST_PLANE_ROW, _RIDGE_ROW + 1):
+            values = load_floats(border_sums, row * border_sums.shape[1] + first_pair) / length
+            if row == _RIDGE_ROW:
+                dark, bright = zero - values + FLAT_RIDGE, values - FLAT_RIDGE
+                dark = where(dark > 0, dark, zero)
+                store(activations, DARK_LINE_INPUT * CELL_LANES, _log1p(dark))
+                values = where(bright > 0, bright, zero)
+            store(activations, (LENGTH_INPUT + row) * CELL_LANES, _log1p(values))
+
+        # The differences in lightness and in colour, and the constant 1 for the biases.
+        difference = zero
+        for row in range(FIRST_CHANNEL_ROW, len(statistics)):
+            weight = channel_weights[row - FIRST_CHANNEL_ROW]
+            small_mean = gather(statistics, small + row * row_stride)
+            large_mean = gather(statistics, large + row * row_stride)
+            difference = difference + _absolute(small_mean * weight - large_mean * weight)
+            if row == FIRST_CHANNEL_ROW:
+                store(activations, LIGHTNESS_DIFFERENCE_INPUT * CELL_LANES, _log1p(difference))
+                difference = zero
+        store(activations, COLOUR_DIFFERENCE_INPUT * CELL_LANES, _log1p(difference))
+        store(activations, INPUT_COUNT * CELL_LANES, zero + 1)
+
+        # The hidden layers. Each writes its activations just after those that it reads.
+        first_input = 0
+        fan_in = INPUT_COUNT + 1
+        first_weight = 0
+        for layer in range(len(widths) - 1):
+            first_output = first_input + fan_in
+            for unit in range(0, get(widths, layer), UNITS_PER_BATCH):
+                # With four independent sums, no addition has to wait for the one before it.
+                sum_0 = sum_1 = sum_2 = sum_3 = zero
+                for index in range(first_weight, first_weight + fan_in):
+                    source = first_input + index - first_weight
+                    values = load_floats(activations, source * CELL_LANES)
+                    sum_0 = _multiply_add(sum_0, values, weights, index)
+                    sum_1 = _multiply_add(sum_1, values, weights, index + fan_in)
+                    sum_2 = _multiply_add(sum_2, values, weights, index + 2 * fan_in)
+                    sum_3 = _multiply_add(sum_3, values, weights, index + 3 * fan_in)
+                output = first_output + unit
+                store(activations, output * CELL_LANES, _quantised_relu(sum_0))
+                store(activations, (output + 1) * CELL_LANES, _quantised_relu(sum_1))
+                store(activations, (output + 2) * CELL_LANES, _quantised_relu(sum_2))
+                store(activations, (output + 3) * CELL_LANES, _quantised_relu(sum_3))
+                first_weight += UNITS_PER_BATCH * fan_in
+            first_input = first_output
+            fan_in = get(widths, layer)
+
+        # The output layer has one linear unit.
+        result = zero
+        for index in range(fan_in):
+            values = load_floats(activations, (first_input + index) * CELL_LANES)
+            result = _multiply_add(result, values, weights, first_weight + index)
+        store(log_odds, first_pair, result)
+
+
+# The SIMD operations that only this kernel needs. `seedscv._kernels.codegen` explains their form.
+
+
+def _call_on_floats(emit: Emitter, name: str, *vectors: Any) -> Any:
     return emit.call(f"llvm.{name}.v{CELL_LANES}f32", FLOATS.llvm, *vectors)
 
 
@@ -38,123 +182,36 @@ def _zeros(emit: Emitter) -> Any:
 
 
 @llvm_operation(FLOATS)
-def _logs(emit: Emitter, values: Any) -> Any:
-    builder = emit.builder
-    bits = builder.bitcast(builder.fadd(values, FLOATS.llvm(1.0)), _WORDS)
-    steps = builder.sub(builder.ashr(bits, _WORDS(MANTISSA)), _WORDS(BIAS))
-    return builder.sitofp(steps, FLOATS.llvm)
-
-
-@llvm_operation(FLOATS)
 def _floor(emit: Emitter, values: Any) -> Any:
-    return _call(emit, "floor", values)
-
-
-@llvm_operation(FLOATS)
-def _active(emit: Emitter, sums: Any) -> Any:
-    for comparison, limit in ("<", FLOATS.llvm(None)), (">", FLOATS.llvm(LARGEST_ACTIVE * 1.0)):
-        sums = emit.builder.select(emit.builder.fcmp_ordered(comparison, sums, limit), limit, sums)
-    return _call(emit, "floor", sums)
+    return _call_on_floats(emit, "floor", values)
 
 
 @llvm_operation(FLOATS)
 def _absolute(emit: Emitter, values: Any) -> Any:
-    return _call(emit, "fabs", values)
+    return _call_on_floats(emit, "fabs", values)
 
 
 @llvm_operation(FLOATS)
-def _plus_times(emit: Emitter, sums: Any, values: Any, weights: Any, place: Any) -> Any:
-    """``sums + values * weights[place]``. It is exact, so it may be fused."""
-    weight = emit.broadcast(emit.load(weights, place, 1), FLOATS.llvm)
-    return _call(emit, "fmuladd", values, weight, sums)
+def _log1p(emit: Emitter, values: Any) -> Any:
+    """Return whole numbers close to ``16 * log2(1 + values)``, read from the floats' bits."""
+    builder = emit.builder
+    bits = builder.bitcast(builder.fadd(values, FLOATS.llvm(1.0)), INTS.llvm)
+    steps = builder.sub(builder.ashr(bits, INTS.llvm(LOG_SHIFT)), INTS.llvm(LOG_OF_ONE))
+    return builder.sitofp(steps, FLOATS.llvm)
 
 
-class Scoring(NamedTuple):
-    """The scale of lengths and the channels' weights; a network; and room for its units."""
-
-    factors: Array
-    widths: Array
-    weights: Array
-    active: Array
-
-
-def scoring_of(weights: tuple[int, ...], halvings: int, network: ScoreNetwork) -> Scoring:
-    """What `estimate` needs for one image."""
-    factors = np.array([2.0**-halvings, 1, *weights[1:]], np.float32)
-    active = np.empty((INPUTS + 1 + network.widths.sum()) * CELL_LANES, np.float32)
-    return Scoring(factors, network.widths, network.flat, active)
+@llvm_operation(FLOATS)
+def _quantised_relu(emit: Emitter, sums: Any) -> Any:
+    """Return ``np.floor(sums.clip(0, MAX_ACTIVATION))``."""
+    builder = emit.builder
+    zero, ceiling = FLOATS.llvm(None), FLOATS.llvm(float(MAX_ACTIVATION))
+    sums = builder.select(builder.fcmp_ordered("<", sums, zero), zero, sums)
+    sums = builder.select(builder.fcmp_ordered(">", sums, ceiling), ceiling, sums)
+    return _call_on_floats(emit, "floor", sums)
 
 
-@kernel
-def estimate(
-    means: Array, borders: Array, smaller: Array, larger: Array, scoring: Scoring, results: Array
-) -> None:
-    """The log-odds of each pair. With less than a vector of them, the arrays must have slack."""
-    factors, widths, weights, active = scoring
-    count, pairs, zero = means.shape[1], len(smaller), _zeros()
-    for start in range(0, pairs, CELL_LANES):
-        first = max(min(start, pairs - CELL_LANES), 0)
-        one, other = load_ints(smaller, first), load_ints(larger, first)
-        for row in range(OF_A_REGION):
-            for side in range(2):
-                values = gather(means, (other if side else one) + row * count)
-                values = _floor(values) if row == CHANNELS else _logs(values)
-                store(active, (side * OF_A_REGION + row) * CELL_LANES, values)
-        length = load_floats(borders, first)
-        store(active, _BORDER * CELL_LANES, _logs(length * factors[0]))
-        for row in range(1, 1 + GIVEN):
-            values = load_floats(borders, row * borders.shape[1] + first) / length
-            if row == 1 + RIDGE:
-                dark, values = zero - values + 128, values - 128
-                store(active, (INPUTS - 3) * CELL_LANES, _logs(where(dark > 0, dark, zero)))
-                values = where(values > 0, values, zero)
-            store(active, (_BORDER + row) * CELL_LANES, _logs(values))
-        gaps = zero
-        for row in range(CHANNELS, len(means)):
-            weight = factors[row - CHANNELS + 1]
-            here, there = gather(means, one + row * count), gather(means, other + row * count)
-            gaps = gaps + _absolute(here * weight - there * weight)
-            if row == CHANNELS:
-                store(active, (INPUTS - 2) * CELL_LANES, _logs(gaps))
-                gaps = zero
-        store(active, (INPUTS - 1) * CELL_LANES, _logs(gaps))
-        store(active, INPUTS * CELL_LANES, zero + 1)
-
-        below, fan_in, place = 0, INPUTS + 1, 0
-        for layer in range(len(widths) - 1):
-            above = below + fan_in
-            for unit in range(0, get(widths, layer), TOGETHER):
-                a = b = c = d = zero
-                for at in range(place, place + fan_in):
-                    values = load_floats(active, (below + at - place) * CELL_LANES)
-                    a = _plus_times(a, values, weights, at)
-                    b = _plus_times(b, values, weights, at + fan_in)
-                    c = _plus_times(c, values, weights, at + 2 * fan_in)
-                    d = _plus_times(d, values, weights, at + 3 * fan_in)
-                store(active, (above + unit) * CELL_LANES, _active(a))
-                store(active, (above + unit + 1) * CELL_LANES, _active(b))
-                store(active, (above + unit + 2) * CELL_LANES, _active(c))
-                store(active, (above + unit + 3) * CELL_LANES, _active(d))
-                place += TOGETHER * fan_in
-            below, fan_in = above, get(widths, layer)
-        a = zero
-        for at in range(fan_in):
-            a = _plus_times(a, load_floats(active, (below + at) * CELL_LANES), weights, place + at)
-        store(results, first, a)
-
-
-def log_odds_of(
-    graph: RegionGraph,
-    smaller: Ints,
-    larger: Ints,
-    weights: tuple[int, ...],
-    halvings: int,
-    network: ScoreNetwork,
-) -> Floats:
-    """The network's output for each pair of a graph."""
-    if smaller.size < CELL_LANES:
-        return score.log_odds_of(graph, smaller, larger, weights, halvings, network)
-    results, borders = np.empty(smaller.size, np.float32), np.ascontiguousarray(graph.borders)
-    pairs = score.means_of(graph, halvings), borders, smaller, larger
-    estimate(*pairs, scoring_of(weights, halvings, network), results)
-    return results
+@llvm_operation(FLOATS)
+def _multiply_add(emit: Emitter, sums: Any, values: Any, weights: ArrayOperand, index: Any) -> Any:
+    """Return ``sums + values * weights[index]``. Nothing is rounded, so it is safe to fuse."""
+    weight = emit.broadcast(emit.load(weights, index, 1), FLOATS.llvm)
+    return _call_on_floats(emit, "fmuladd", values, weight, sums)

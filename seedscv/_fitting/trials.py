@@ -1,0 +1,84 @@
+"""Run the accurate preset on a labelled image, to collect training pairs or to test a score."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from seedscv._core.arrays import Ints, Labels, area_of
+from seedscv._core.workspace import borrowed_workspace
+from seedscv._engines import builtin
+from seedscv._engines.backends import should_use_compiled_code
+from seedscv._engines.job import Deadline
+from seedscv._merging.fitting.examples import LabelledImage, jitter_exposure
+from seedscv._merging.fitting.pairs import TrainingPairs, collect_training_pairs
+from seedscv._merging.network import ScoreNetwork
+from seedscv._options.checked import Options
+from seedscv._segment.inputs import ImageInputs
+from seedscv._segment.pipeline import build_region_graph, prepare_job, run_pipeline, segment_job
+
+EXPOSURES = 3
+"""Each oversegmentation is merged this many times: once as it is, and then with jittered
+colours."""
+_COUNT_DIVISOR = 4
+"""Merging goes on to the user's count over this, so that the score also serves merge trees."""
+
+
+def training_pairs_from(
+    example: LabelledImage, options: Options, max_pairs_per_round: int, rng: np.random.Generator
+) -> TrainingPairs:
+    """Oversegment an example as the accurate preset does, and collect pairs from its merges."""
+    inputs = ImageInputs(example.image, example.mask, None, None)
+    area = area_of(example.truth.shape, example.mask)
+    batches = []
+    with borrowed_workspace() as workspace:
+        job = prepare_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
+        fine_count = builtin.oversegmentation_count(job.options, job.count, area)
+        if fine_count <= job.count:
+            return TrainingPairs.concatenate([])
+        compiled = should_use_compiled_code(job)
+        fine_labels = builtin.oversegment(job, fine_count, compiled)
+        final_count = math.ceil(job.count / _COUNT_DIVISOR)
+        for exposure in range(EXPOSURES):
+            exposed = replace(job, image=jitter_exposure(job.image, rng)) if exposure else job
+            fine = build_region_graph(exposed, fine_labels, fine_count, compiled)
+            batches.append(
+                collect_training_pairs(
+                    fine, [example.truth], final_count, max_pairs_per_round, rng, example.folds
+                )
+            )
+    return TrainingPairs.concatenate(batches)
+
+
+def held_out_errors(
+    example: LabelledImage, options: Options, network_of_fold: dict[int, ScoreNetwork]
+) -> Ints:
+    """Count the mislabelled pixels, in the sense of ASA, in each fold of an example.
+
+    `network_of_fold` maps each fold's bit to the network that was trained without that fold.
+    Returns (2, folds): row 0 is for the shipped score, and row 1 is for that network.
+    """
+    from seedscv.metrics import asa  # `import seedscv` does not load the metrics.
+
+    def segment_with(score: ScoreNetwork | None) -> Labels:
+        with borrowed_workspace() as workspace:
+            return run_pipeline(
+                example.image,
+                example.mask,
+                init=None,
+                edges=None,
+                options=replace(options, score=score),
+                workspace=workspace,
+                segment_prepared=partial(segment_job, try_opencv=False),
+            )
+
+    shipped_labels = segment_with(None)
+    errors = np.zeros((2, len(network_of_fold)), int)
+    for column, (fold_bit, network) in enumerate(network_of_fold.items()):
+        held_out = example.folds == fold_bit
+        if held_out.any():
+            for row, labels in enumerate([shipped_labels, segment_with(network)]):
+                error_rate = 1 - asa(labels, example.truth, mask=held_out)
+                errors[row, column] = round(error_rate * held_out.sum())
+    return errors
