@@ -1,4 +1,4 @@
-"""Names for the arrays that the folders pass to one another, and the area under a mask."""
+"""Type aliases for numpy arrays, and the label that marks pixels outside a mask."""
 
 import math
 from typing import Any
@@ -11,11 +11,12 @@ Bytes = NDArray[np.uint8]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Labels = NDArray[np.int32]
+"""A label map: the number of each pixel's superpixel."""
 
 OUTSIDE = -1
-"""The label of what lies outside the mask."""
+"""The label of the pixels outside the mask, until `start_label` is applied."""
 
 
 def area_of(shape: tuple[int, ...], mask: Bools | None) -> int:
-    """The pixels inside a mask of this shape; all of them if there is none."""
+    """Count the pixels inside a mask, or all the pixels of this shape if there is no mask."""
     return math.prod(shape) if mask is None else int(np.count_nonzero(mask))

@@ -1,4 +1,9 @@
-"""What the names of axes mean, and which axis of an array holds the channels."""
+"""Finding the axis of an array that holds the channels.
+
+The axis is taken from the `channel_axis` argument, or else from the names of an xarray's
+dimensions, or else it is the last. In that last case, a shape that suggests another layout gets an
+error or a warning, because a wrong axis would give useless labels in silence.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,60 +11,71 @@ from typing import Any
 from seedscv._core.warning import warn
 
 MAX_CHANNELS = 4096
+"""The most channels in an image. More almost always mean that the wrong axis was taken."""
 
-_FEW_CHANNELS, _MOST_PLAIN_CHANNELS, _SEVERAL_CHANNELS = 4, 5, 16
-_NEARLY_EQUAL = 1.5
-_NAMES = {
+_MAX_COLOUR_CHANNELS = 4
+"""A first axis of up to this length, as in RGBA, is taken for channels unless the image is tiny."""
+_MAX_BANDS_FIRST = 16
+"""A first axis of up to this length is taken for channels if both others are four times as long."""
+_MAX_UNDOUBTED_CHANNELS = 5
+"""A last axis of up to this length never gets the warning that it may be a spatial axis."""
+_SIMILAR_LENGTH_RATIO = 1.5
+"""Two axes count as similar in length if their ratio is under this."""
+
+_NAMES_BY_LETTER = {
     "Y": "y row line height h lat latitude rlat northing",
     "X": "x col column width w lon long longitude rlon easting",
     "Z": "z depth d slice plane pln",
     "T": "t time frame",
     "C": "c ch channel band color colour rgb rgba wavelength",
 }
-_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
+_LETTER_BY_NAME = {
+    name: letter for letter, names in _NAMES_BY_LETTER.items() for name in names.split()
+}
 
 
-class _Last(int):
+class _UnspecifiedAxis(int):
     def __reduce__(self) -> str:
-        return "LAST"
+        return "UNSPECIFIED_AXIS"  # Unpickling must give the same object, which `is` compares.
 
 
-LAST: int = _Last(-1)
-"""The default of `channel_axis`. It equals -1, and tells that no axis was given."""
+UNSPECIFIED_AXIS: int = _UnspecifiedAxis(-1)
+"""The default of `channel_axis`. It equals -1, but ``is`` tells it from a -1 that was passed."""
 
 
-def _plain(name: Any) -> str:
+def _normalise_name(name: Any) -> str:
     return str(name).lower().removesuffix("s")
 
 
 def axis_letters(names: Iterable[Any]) -> str:
-    """One of TZYXC for each name of an axis, or ? if it is unknown."""
-    return "".join(_LETTERS.get(_plain(name), "?") for name in names)
+    """Translate each axis name to one of the letters TZYXC, or to ? if it is unknown."""
+    return "".join(_LETTER_BY_NAME.get(_normalise_name(name), "?") for name in names)
 
 
-def _dims(array: Any) -> tuple[Any, ...]:
+def _dimension_names(array: Any) -> tuple[Any, ...]:
     dims = getattr(array, "dims", None)
     return dims if isinstance(dims, tuple) else ()
 
 
 def named_channel_axis(array: Any) -> int | None:
-    """The axis that an xarray's dimensions name for channels, or leave for them beside space."""
-    letters = axis_letters(_dims(array))
-    others = [axis for axis, letter in enumerate(letters) if letter not in "ZYX"]
-    named = [axis for axis in others if letters[axis] == "C"] or others
-    return named[0] if len(letters) > 2 and len(named) == 1 else None
+    """Return an xarray's axis that is named for channels, or else its only non-spatial axis."""
+    letters = axis_letters(_dimension_names(array))
+    non_spatial = [axis for axis, letter in enumerate(letters) if letter not in "ZYX"]
+    candidates = [axis for axis in non_spatial if letters[axis] == "C"] or non_spatial
+    return candidates[0] if len(letters) > 2 and len(candidates) == 1 else None
 
 
-def in_order_of(plane: Any, image: Any) -> Any:
-    """A mask or the like, turned if it names the image's two dimensions in the other order."""
-    names, in_image = ([_plain(name) for name in _dims(each)] for each in (plane, image))
-    if len(names) == 2 and [name for name in in_image if name in names] == names[::-1]:
+def match_axis_order(plane: Any, image: Any) -> Any:
+    """Transpose a 2-D xarray, such as a mask, if it names the image's axes in the other order."""
+    names = [_normalise_name(name) for name in _dimension_names(plane)]
+    image_names = [_normalise_name(name) for name in _dimension_names(image)]
+    if len(names) == 2 and [name for name in image_names if name in names] == names[::-1]:
         return plane.T
     return plane
 
 
 def find_channel_axis(array: Any, channel_axis: int | None, name: str = "image") -> int | None:
-    """The axis of an image's channels, counted from 0, or None if it is grey.
+    """Return the axis of an image's channels, counted from 0, or None if the image is grey.
 
     Only the shape and the names of the dimensions are looked at, so a lazy array is not loaded.
     """
@@ -85,8 +101,8 @@ def find_channel_axis(array: Any, channel_axis: int | None, name: str = "image")
             f"channel_axis=None means a grey image, but {name} has shape {shape}. Give the axis of "
             "its channels, or use segment_volume() if it is a volume."
         )
-    if channel_axis is LAST and hasattr(array, "dims"):
-        channel_axis = _axis_by_names(array, name)
+    if channel_axis is UNSPECIFIED_AXIS and hasattr(array, "dims"):
+        channel_axis = _channel_axis_of_xarray(array, name)
     if channel_axis == -1 and _looks_channel_first(shape):
         raise ValueError(
             f"{name} has shape {shape}, which looks channel-first: pass channel_axis=0, or "
@@ -99,7 +115,7 @@ def find_channel_axis(array: Any, channel_axis: int | None, name: str = "image")
             f"channel_axis={channel_axis}. Pass channel_axis=0 if the channels come first, or "
             "average neighbouring bands."
         )
-    if channel_axis is LAST and _looks_like_a_strip(shape):
+    if channel_axis is UNSPECIFIED_AXIS and _last_axis_may_be_spatial(shape):
         warn(
             f"{name} has shape {shape}, and is read as {shape[0]}×{shape[1]} pixels with "
             f"{shape[2]} channels. Pass channel_axis=0 if the channels come first, or "
@@ -108,11 +124,11 @@ def find_channel_axis(array: Any, channel_axis: int | None, name: str = "image")
     return channel_axis % 3
 
 
-def _axis_by_names(array: Any, name: str) -> int:
+def _channel_axis_of_xarray(array: Any, name: str) -> int:
     if (axis := named_channel_axis(array)) is not None:
         return axis
-    if (depth := axis_letters(_dims(array)).find("Z")) < 0:
-        return LAST
+    if (depth := axis_letters(_dimension_names(array)).find("Z")) < 0:
+        return UNSPECIFIED_AXIS
     warn(
         f"{name} has the dimensions {array.dims} of a volume: use segment_volume(). Its slices are "
         f"now taken for channels; pass channel_axis={depth} if this is right."
@@ -121,31 +137,41 @@ def _axis_by_names(array: Any, name: str) -> int:
 
 
 def _looks_channel_first(shape: tuple[int, ...]) -> bool:
-    first, others = shape[0], min(shape[1:])
-    if first <= _FEW_CHANNELS:
-        return others > 2 * _FEW_CHANNELS
-    return first <= _SEVERAL_CHANNELS and others >= 4 * first
+    """Whether the first axis is so much shorter than the others that it must hold the channels."""
+    first, shortest_other = shape[0], min(shape[1:])
+    if first <= _MAX_COLOUR_CHANNELS:
+        return shortest_other > 2 * _MAX_COLOUR_CHANNELS
+    return first <= _MAX_BANDS_FIRST and shortest_other >= 4 * first
 
 
-def _looks_like_a_strip(shape: tuple[int, ...]) -> bool:
-    """Whether the last axis is as likely to be a side. A patch of long spectra is not doubted."""
-    (short, long), channels = sorted(shape[:2]), shape[2]
-    is_patch = short == long != channels or (long < _NEARLY_EQUAL * short and channels >= 2 * long)
-    if channels <= _MOST_PLAIN_CHANNELS or is_patch:
+def _last_axis_may_be_spatial(shape: tuple[int, ...]) -> bool:
+    """Whether the last axis could as well be a side of the image as a list of bands."""
+    short_side, long_side = sorted(shape[:2])
+    channels = shape[2]
+    is_square = short_side == long_side != channels
+    is_patch_of_spectra = (
+        long_side < _SIMILAR_LENGTH_RATIO * short_side and channels >= 2 * long_side
+    )
+    if channels <= _MAX_UNDOUBTED_CHANNELS or is_square or is_patch_of_spectra:
         return False
-    return channels >= short or long < _NEARLY_EQUAL * channels
+    return channels >= short_side or long_side < _SIMILAR_LENGTH_RATIO * channels
 
 
-def axis_in_each(images: Any, channel_axis: Any) -> Any:
-    """The channel axis of each image of a batch, where it was counted with the batch's own axis.
+def channel_axis_within_batch(images: Any, channel_axis: Any) -> Any:
+    """Convert a `channel_axis` that counts a 4-D batch's first axis to one within each image.
 
-    1 on an (N, C, H, W) array means its C, and 3 on an (N, H, W, C) array. Other values count
-    within an image, as does 1 on (N, H, C, W).
+    Users pass 1 for an (N, C, H, W) array and 3 for an (N, H, W, C) array. All other values already
+    count within an image, and so does 1 for an (N, H, C, W) array.
     """
     shape = getattr(images, "shape", None)
     if not isinstance(shape, tuple) or len(shape) != 4:
         return channel_axis
     if channel_axis == 3:
         return 2
-    are_interleaved = shape[2] < min(shape[1], shape[3]) / _NEARLY_EQUAL
-    return 0 if channel_axis == 1 and not are_interleaved else channel_axis
+    is_interleaved_by_line = shape[2] < min(shape[1], shape[3]) / _SIMILAR_LENGTH_RATIO
+    return 0 if channel_axis == 1 and not is_interleaved_by_line else channel_axis
+
+
+LAST = UNSPECIFIED_AXIS  # TEMPORARY ALIAS
+axis_in_each = channel_axis_within_batch  # TEMPORARY ALIAS
+in_order_of = match_axis_order  # TEMPORARY ALIAS

@@ -1,4 +1,8 @@
-"""Which pixels or voxels lie on a boundary, and which lie near one."""
+"""Finding the boundary pixels of a label map, and dilating them by a Euclidean distance.
+
+Both work on images and on volumes. The dilation is a binary one by a disc or a ball, made of
+shifted copies of the array, so it needs no distance transform.
+"""
 
 import math
 
@@ -20,37 +24,44 @@ def boundary_pixels(labels: Ints, mask: Bools | None = None) -> Bools:
 
 
 def neighbours_along(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """Two indices of an array, which pair each element with the next one along `axis`."""
+    """Return two indices that select each element, and its next neighbour along `axis`."""
     before = (slice(None),) * axis
     return (*before, slice(None, -1)), (*before, slice(1, None))
 
 
-def closer_than(distance: float, marked: Bools) -> Bools:
-    """Mark the pixels at a Euclidean distance strictly under `distance` from a marked one."""
+def dilate_by_distance(distance: float, marked: Bools) -> Bools:
+    """Mark the pixels at a Euclidean distance strictly under `distance` from a marked pixel."""
     if distance > math.hypot(*marked.shape):
         return np.full(marked.shape, marked.any())
-    near = _within_slices(distance, marked, 0)
+    dilated = _dilate_by_disc(distance, marked, 0)
     if marked.ndim == 3:  # A ball is a stack of discs.
-        for depth in range(1, min(math.ceil(distance), len(marked))):
-            discs = _within_slices(distance, marked, depth)
-            near[depth:] |= discs[:-depth]
-            near[:-depth] |= discs[depth:]
-    return near
+        for slice_offset in range(1, min(math.ceil(distance), len(marked))):
+            discs = _dilate_by_disc(distance, marked, slice_offset)
+            dilated[slice_offset:] |= discs[:-slice_offset]
+            dilated[:-slice_offset] |= discs[slice_offset:]
+    return dilated
 
 
-def _within_slices(distance: float, marked: Bools, depth: int) -> Bools:
-    """Spread each mark over the disc that its ball cuts from a slice `depth` away."""
+def _dilate_by_disc(radius: float, marked: Bools, slice_offset: int) -> Bools:
+    """Dilate each slice by the cross-section of a ball, `slice_offset` slices from its centre."""
     height, width = marked.shape[-2:]
-    near = marked.copy()
-    # A disc is a stack of rows that widen towards its middle, so one widening copy serves all.
-    widened, reach = marked.copy(), 0
-    for rise in reversed(range(min(math.ceil(distance), height))):
-        if math.hypot(rise, depth) >= distance:
+    dilated = marked.copy()
+    # A disc is a stack of rows that widen towards its middle. Going inwards from its top, one copy
+    # of the marks is widened step by step, and serves every row.
+    widened = marked.copy()
+    half_width = 0
+    for row_offset in reversed(range(min(math.ceil(radius), height))):
+        if math.hypot(row_offset, slice_offset) >= radius:
             continue
-        while reach + 1 < width and math.hypot(reach + 1, rise, depth) < distance:
-            reach += 1
-            widened[..., reach:] |= marked[..., :-reach]
-            widened[..., :-reach] |= marked[..., reach:]
-        near[..., rise:, :] |= widened[..., : height - rise, :]
-        near[..., : height - rise, :] |= widened[..., rise:, :]
-    return near
+        while (
+            half_width + 1 < width and math.hypot(half_width + 1, row_offset, slice_offset) < radius
+        ):
+            half_width += 1
+            widened[..., half_width:] |= marked[..., :-half_width]
+            widened[..., :-half_width] |= marked[..., half_width:]
+        dilated[..., row_offset:, :] |= widened[..., : height - row_offset, :]
+        dilated[..., : height - row_offset, :] |= widened[..., row_offset:, :]
+    return dilated
+
+
+closer_than = dilate_by_distance  # TEMPORARY ALIAS

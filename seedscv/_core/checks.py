@@ -1,4 +1,8 @@
-"""Checks of the arrays and numbers that users pass."""
+"""Checking the numbers and arrays that users pass, and converting them to plain types.
+
+Each ``as_`` function takes a value in any form that users have, such as a PIL image or a PyTorch
+tensor. It returns a Python number or a numpy array, or raises an error that names the argument.
+"""
 
 import math
 import operator
@@ -12,16 +16,21 @@ from seedscv._core.axes import MAX_CHANNELS as MAX_CHANNELS
 from seedscv._core.axes import find_channel_axis
 
 MAX_PIXELS = 500_000_000
-"""Keeps pixel indices within int32, and a call within about 20 GB."""
+"""The largest image for one call. It keeps flat indices within int32, and memory near 20 GB."""
 
-_PIL_MODES_OF_OTHER_COLOURS = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
-_SHARED_FLOATS = ("torch.float16", "torch.float32", "torch.float64")
+_PIL_MODES_TO_CONVERT = ("CMYK", "YCbCr", "LAB", "HSV", "RGBX")
+_TORCH_FLOATS_IN_NUMPY = ("torch.float16", "torch.float32", "torch.float64")
 
 
-def as_integer(value: Any, name: str, least: int, most: int | None = None) -> int:
-    """A whole number within its limits. It may be held as a float, as ``area / 100`` is."""
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # numpy's or a tensor
-        value = value.item()
+def _unwrap_scalar(value: Any) -> Any:
+    """Convert a numpy scalar, or an array or tensor with no axes, to a Python number."""
+    is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
+    return value.item() if is_scalar else value
+
+
+def as_integer(value: Any, name: str, minimum: int, maximum: int | None = None) -> int:
+    """Check a whole number and its limits. A float such as ``area / 100`` passes if it is whole."""
+    value = _unwrap_scalar(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     try:
@@ -31,16 +40,15 @@ def as_integer(value: Any, name: str, least: int, most: int | None = None) -> in
     if number is None:
         remedy = ". Use round() on it." if isinstance(value, float | np.floating) else ""
         raise TypeError(f"{name} must be a whole number; got {value!r}{remedy}")
-    if number < least or (most is not None and number > most):
-        limits = f"at least {least}" if most is None else f"from {least} to {most}"
+    if number < minimum or (maximum is not None and number > maximum):
+        limits = f"at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
         raise ValueError(f"{name} must be {limits}; got {number}")
     return number
 
 
 def as_number(value: Any, name: str) -> float:
-    """A finite number, 0 or more."""
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):
-        value = value.item()
+    """Check that a value is a finite number of at least 0, and return it as a float."""
+    value = _unwrap_scalar(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}")
     if not 0 <= float(value) < math.inf:
@@ -49,7 +57,7 @@ def as_number(value: Any, name: str) -> float:
 
 
 def as_array(value: Any, name: str = "image") -> NDArray[Any]:
-    """A plain array of real numbers from an array-like, a tensor or a PIL image."""
+    """Convert an array-like, a tensor or a PIL image to a numpy array of real numbers."""
     if type(value) is np.ndarray and value.dtype.kind in "buif":
         return in_native_layout(value)
     if value is None:
@@ -60,18 +68,18 @@ def as_array(value: Any, name: str = "image") -> NDArray[Any]:
         raise TypeError(
             f"{name} must be an array, not a file name: read it first, with PIL.Image.open(path)"
         )
-    if hasattr(value, "getbands"):
+    if hasattr(value, "getbands"):  # A PIL image.
         _check_size(value.height, value.width, name)
         if value.mode in ("P", "PA") and name == "image":
             value = value.convert("RGBA" if value.has_transparency_data else "RGB")
-        elif value.mode in _PIL_MODES_OF_OTHER_COLOURS:
+        elif value.mode in _PIL_MODES_TO_CONVERT:
             value = value.convert("RGB")
     try:
-        array = np.asarray(_detached(value) if hasattr(value, "detach") else value)
+        array = np.asarray(_tensor_for_numpy(value) if hasattr(value, "detach") else value)
     except (ValueError, TypeError, RuntimeError) as error:
         kind = ValueError if isinstance(error, ValueError) else TypeError
         raise kind(f"{name} could not be made into an array: {error}") from error
-    if array.dtype.name == "bfloat16":  # as JAX and TensorFlow hand it over
+    if array.dtype.name == "bfloat16":  # JAX and TensorFlow have this type.
         array = array.astype(np.float32)
     if array.dtype.kind not in "buif":
         raise TypeError(
@@ -82,9 +90,10 @@ def as_array(value: Any, name: str = "image") -> NDArray[Any]:
 
 
 def in_native_layout(array: NDArray[Any]) -> NDArray[Any]:
-    """The same numbers, aligned and in the machine's byte order, as every later step assumes.
+    """Return the array aligned and in the machine's byte order, as every later step assumes.
 
-    nibabel and Zarr spell out the byte order even where it is the machine's. Those are not copied.
+    nibabel and Zarr state the byte order even where it is the machine's. Such arrays are not
+    copied.
     """
     if array.dtype.byteorder in "=|" and array.flags.aligned:
         return array
@@ -94,32 +103,35 @@ def in_native_layout(array: NDArray[Any]) -> NDArray[Any]:
     )
 
 
-def _detached(tensor: Any) -> Any:
-    """A torch tensor as numpy can take it: dense, on the CPU, and of a type that numpy has."""
+def _tensor_for_numpy(tensor: Any) -> Any:
+    """Make a PyTorch tensor dense, move it to the CPU, and give it a type that numpy has."""
     tensor = tensor.detach()
     if not hasattr(tensor, "is_floating_point"):
         return tensor
     if tensor.is_quantized:
         tensor = tensor.dequantize()
     tensor = tensor.cpu().to_dense()
-    is_foreign = tensor.is_floating_point() and str(tensor.dtype) not in _SHARED_FLOATS
-    return tensor.float() if is_foreign else tensor.resolve_neg()
+    numpy_lacks_type = (
+        tensor.is_floating_point() and str(tensor.dtype) not in _TORCH_FLOATS_IN_NUMPY
+    )
+    return tensor.float() if numpy_lacks_type else tensor.resolve_neg()
 
 
 def as_image(image: Any, channel_axis: int | None) -> tuple[NDArray[Any], int | None]:
-    """An (H, W, C) view of an image, and the axis that its channels had: None if it had none."""
+    """Return an (H, W, C) view of an image, and its original channel axis, or None if grey."""
     if not isinstance(getattr(image, "shape", None), tuple) or len(image.shape) < 2:
-        if hasattr(image, "getbands") and channel_axis is not None:  # PIL's channels come last
+        if hasattr(image, "getbands") and channel_axis is not None:  # PIL's channels come last.
             channel_axis = 2
         image = as_array(image)
     # A lazy array (Dask, Zarr, h5py) tells its shape, so it can be refused before it is loaded.
-    axis, shape = find_channel_axis(image, channel_axis), image.shape
-    _check_size(shape[1 if axis == 0 else 0], shape[1 if axis in (None, 2) else 2], "image")
+    axis = find_channel_axis(image, channel_axis)
+    height, width = (length for index, length in enumerate(image.shape) if index != axis)
+    _check_size(height, width, "image")
     return channels_last(as_array(image), axis), axis
 
 
 def channels_last(array: NDArray[Any], axis: int | None) -> NDArray[Any]:
-    """A view with the channels last. None gives a grey array its one channel."""
+    """Return a view with the channels last. If `axis` is None, add an axis for one channel."""
     if axis is None:
         return array[..., None]
     return array if axis == array.ndim - 1 else np.moveaxis(array, axis, -1)
@@ -133,7 +145,7 @@ def _check_size(height: int, width: int, name: str) -> None:
         )
 
 
-def _as_plane(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+def _as_single_channel(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
     array = as_array(value, name)
     if array.shape != shape:
         sides = "the image's height and width" if len(shape) == 2 else "the volume's shape"
@@ -144,10 +156,10 @@ def _as_plane(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def as_mask(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_] | None:
-    """The pixels to segment; None if that is all of them."""
+    """Check a mask and convert it to booleans. Return None if it selects every pixel."""
     if mask is None:
         return None
-    array = _as_plane(mask, "mask", shape)
+    array = _as_single_channel(mask, "mask", shape)
     if array.dtype.kind == "f" and np.isnan(array).any():
         raise ValueError("mask has NaN; pass booleans, such as np.isfinite(mask)")
     inside = array != 0
@@ -155,10 +167,10 @@ def as_mask(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_] | None:
 
 
 def as_init(init: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
-    """The label map to start from."""
+    """Check the label map that a segmentation is to start from."""
     if init is None:
         return None
-    array = _as_plane(init, "init", shape)
+    array = _as_single_channel(init, "init", shape)
     if array.dtype.kind == "f":
         raise TypeError(f"init must hold integer labels; got {array.dtype}. Use astype(int).")
     return array
@@ -167,10 +179,10 @@ def as_init(init: Any, shape: tuple[int, ...]) -> NDArray[Any] | None:
 def as_edges(
     edges: Any, shape: tuple[int, ...], mask: NDArray[np.bool_] | None
 ) -> NDArray[Any] | None:
-    """The map of boundary strength, which is finite inside the mask."""
+    """Check a map of boundary strength, which must be finite inside the mask."""
     if edges is None:
         return None
-    array = _as_plane(edges, "edges", shape)
+    array = _as_single_channel(edges, "edges", shape)
     if array.dtype.kind == "f" and not np.isfinite(array).all(where=True if mask is None else mask):
         raise ValueError(
             "edges has NaN or infinite values. Fill them in, with np.nan_to_num(edges, posinf=0, "
@@ -179,10 +191,14 @@ def as_edges(
     return array
 
 
-def numbered_from(start_label: int, labels: NDArray[np.int32]) -> NDArray[np.int32]:
-    """Shift labels that run from 0, in place."""
+def apply_start_label(start_label: int, labels: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Add `start_label` to a label map that is numbered from 0, in place, and return it."""
     if start_label:
-        if start_label > 0 and int(labels.max()) + start_label >= 2**31:  # a mask of many islands
+        # A mask with many islands can give more labels than the options were checked for.
+        if start_label > 0 and int(labels.max()) + start_label >= 2**31:
             raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
         labels += start_label
     return labels
+
+
+numbered_from = apply_start_label  # TEMPORARY ALIAS

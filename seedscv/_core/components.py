@@ -1,7 +1,9 @@
-"""The connected pieces of labels or of a mask, in any number of dimensions.
+"""Connected-component labelling of a label map or a mask, in any number of dimensions.
 
-The work is done on runs, stretches of one value along the last axis, which are far fewer than the
-pixels. Pieces hang together by faces.
+The array is first run-length encoded along its last axis, since it has far fewer runs than pixels.
+Runs of equal value that touch are then joined by a vectorised union-find, which hooks each node to
+its lowest neighbour and compresses the paths by pointer jumping. Pixels are connected through
+faces: 4-connectivity in 2-D, and 6-connectivity in 3-D.
 """
 
 from dataclasses import dataclass
@@ -16,85 +18,121 @@ from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 
 @dataclass(frozen=True)
 class Runs:
-    """An array as runs, in reading order. `begins` marks the first pixel of each."""
+    """An array as runs of equal values along its last axis, in reading order.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The shape of the array.
+    is_start : (pixels,) ndarray of bool
+        Whether each pixel of the flattened array starts a run.
+    starts, lengths, labels : (runs,) ndarray
+        The flat index of each run's first pixel, its length, and its value.
+    """
 
     shape: tuple[int, ...]
-    begins: Bools
+    is_start: Bools
     starts: Ints
     lengths: Ints
     labels: NDArray[Any]
 
     def paint(self, values: Ints) -> Labels:
-        """The array in which each run has its value."""
+        """Decode the runs into an array, with a new value for each run."""
         return np.repeat(values.astype(np.int32), self.lengths).reshape(self.shape)
 
     @cached_property
-    def stacked(self) -> tuple[Ints, Ints]:
-        """The pairs of runs that touch across two lines: the earlier, and the later."""
-        pairs, stride = [], self.shape[-1]
-        for side in self.shape[-2::-1]:
-            # Two lines form a new pair of runs wherever either of them begins one.
-            here, there = self.begins[:-stride], self.begins[stride:]
-            places = np.flatnonzero(here | there)
-            one = here.take(places).astype(np.intp).cumsum() - 1
-            other = there.take(places).astype(np.intp).cumsum()
-            other += np.count_nonzero(self.begins[:stride]) - 1
-            if stride * side < self.begins.size:  # the last line of a plane has none after it
-                has_next = places // stride % side < side - 1
-                one, other = one[has_next], other[has_next]
-            pairs.append((one, other))
-            stride *= side
-        earlier, later = (
-            pairs[0] if len(pairs) == 1 else map(np.concatenate, zip(*pairs, strict=True))
-        )
+    def touching_pairs(self) -> tuple[Ints, Ints]:
+        """The indices of the earlier and the later run, for all pairs in neighbouring lines."""
+        pairs = []
+        stride = self.shape[-1]
+        for length in self.shape[-2::-1]:
+            pairs.append(self._pairs_along_axis(stride, length))
+            stride *= length
+        if len(pairs) == 1:
+            return pairs[0]
+        earlier, later = zip(*pairs, strict=True)
+        return np.concatenate(earlier), np.concatenate(later)
+
+    begins = property(lambda self: self.is_start)  # TEMPORARY ALIAS
+    stacked = property(lambda self: self.touching_pairs)  # TEMPORARY ALIAS
+
+    def _pairs_along_axis(self, stride: int, length: int) -> tuple[Ints, Ints]:
+        """Find the runs that touch along the axis with this flat stride and this length."""
+        starts_here, starts_next = self.is_start[:-stride], self.is_start[stride:]
+        # Two neighbouring lines form a new pair of runs wherever either of them starts a run.
+        indices = np.flatnonzero(starts_here | starts_next)
+        earlier = starts_here.take(indices).astype(np.intp).cumsum() - 1
+        later = starts_next.take(indices).astype(np.intp).cumsum()
+        later += np.count_nonzero(self.is_start[:stride]) - 1
+        if stride * length < self.is_start.size:
+            # The last line of one slice is not a neighbour of the first line of the next.
+            has_neighbour = indices // stride % length < length - 1
+            return earlier[has_neighbour], later[has_neighbour]
         return earlier, later
 
 
 def find_runs(labels: NDArray[Any]) -> Runs:
-    """Cut an array into runs."""
+    """Run-length encode an array. No run continues from one line to the next."""
     flat = labels.ravel()
-    begins = np.empty(flat.size + 1, bool)
-    np.not_equal(flat[1:], flat[:-1], out=begins[1:-1])
-    begins[:: labels.shape[-1]] = True
-    bounds = np.flatnonzero(begins)
+    is_start = np.empty(flat.size + 1, bool)  # The extra entry marks the end of the last run.
+    np.not_equal(flat[1:], flat[:-1], out=is_start[1:-1])
+    is_start[:: labels.shape[-1]] = True
+    bounds = np.flatnonzero(is_start)
     starts = bounds[:-1]
-    return Runs(labels.shape, begins[:-1], starts, bounds[1:] - starts, flat.take(starts))
+    return Runs(labels.shape, is_start[:-1], starts, bounds[1:] - starts, flat.take(starts))
 
 
 def graph_components(count: int, first: Ints, second: Ints) -> tuple[Ints, int]:
-    """Number the components of a graph on `count` nodes, in the order of their lowest nodes."""
-    numbers = None
+    """Find the connected components of a graph with `count` nodes and edges `first` to `second`.
+
+    Return each node's component, numbered in the order of their lowest nodes, and their number.
+    """
+    component = None
     while first.size:
-        root = (nodes := np.arange(count)).copy()
-        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
-        is_root = root == nodes
-        while not is_root.take(root := root.take(root.take(root))).all():
-            pass
-        # Each tree becomes one node of a far smaller graph.
+        nodes = np.arange(count)
+        parent = nodes.copy()
+        np.minimum.at(parent, np.maximum(first, second), np.minimum(first, second))
+        is_root = parent == nodes
+        while True:  # Pointer jumping, until every node points at its root.
+            parent = parent.take(parent.take(parent))
+            if is_root.take(parent).all():
+                break
+
+        # Contract each tree to one node, and repeat on the far smaller graph that is left.
         roots = np.flatnonzero(is_root)
-        count, nodes[roots] = roots.size, np.arange(roots.size)
-        tree = nodes.take(root)
-        numbers = tree if numbers is None else tree.take(numbers)
+        count = roots.size
+        tree_of_root = nodes  # Its memory is reused, as only the roots' entries are read.
+        tree_of_root[roots] = np.arange(count)
+        tree = tree_of_root.take(parent)
+        component = tree if component is None else tree.take(component)
         first, second = tree.take(first), tree.take(second)
-        apart = np.flatnonzero(first != second)
-        first, second = first.take(apart), second.take(apart)
-    return np.arange(count) if numbers is None else numbers, count
+        between_trees = np.flatnonzero(first != second)
+        first, second = first.take(between_trees), second.take(between_trees)
+    return np.arange(count) if component is None else component, count
 
 
 def components_of_runs(runs: Runs) -> tuple[Ints, int]:
-    """The piece of each run, and how many there are. Negative labels and False are outside."""
-    (earlier, later), labels = runs.stacked, runs.labels
-    same = np.flatnonzero(labels.take(earlier) == labels.take(later))
-    piece, count = graph_components(labels.size, earlier.take(same), later.take(same))
-    if not (is_outside := ~labels if labels.dtype == bool else labels < 0).any():
-        return piece, count
+    """Return the connected component of each run, and the number of components.
+
+    Runs with a negative label, or with False in a mask, get `OUTSIDE` and are not counted.
+    """
+    labels = runs.labels
+    earlier, later = runs.touching_pairs
+    equal = np.flatnonzero(labels.take(earlier) == labels.take(later))
+    component, count = graph_components(labels.size, earlier.take(equal), later.take(equal))
+    is_outside = ~labels if labels.dtype == bool else labels < 0
+    if not is_outside.any():
+        return component, count
     is_kept = np.ones(count, bool)
-    is_kept[piece[is_outside]] = False
-    return np.where(is_kept, is_kept.cumsum() - 1, OUTSIDE)[piece], int(is_kept.sum())
+    is_kept[component[is_outside]] = False
+    return np.where(is_kept, is_kept.cumsum() - 1, OUTSIDE)[component], int(is_kept.sum())
 
 
 def connected_components(labels: Ints) -> tuple[Labels, int]:
-    """A number for each piece of each label, from 0 in reading order; and how many there are."""
+    """Give each connected component of each label its own number, from 0 in reading order.
+
+    Return the new label map and the number of components.
+    """
     runs = find_runs(labels)
-    piece, count = components_of_runs(runs)
-    return runs.paint(piece), count
+    component, count = components_of_runs(runs)
+    return runs.paint(component), count

@@ -1,4 +1,7 @@
-"""Checks of arrays that are read in parts, made from their shapes and types alone."""
+"""Argument checks for lazy arrays, such as Dask's and Zarr's, and for their no-data values.
+
+They look only at the shape and the type, so no pixel is read.
+"""
 
 import math
 from numbers import Real
@@ -12,13 +15,13 @@ from seedscv._core.checks import as_array
 
 
 def as_sliceable(value: Any, name: str) -> Any:
-    """An array that can be read in parts, without reading any of it."""
+    """Check that a value is an array of real numbers that can be sliced, and return it unread."""
     if isinstance(value, str | bytes) or hasattr(value, "__fspath__"):
         raise TypeError(
             f"{name} must be an array, not a file name: open it with zarr.open_array(path), or "
             "use the command `seedscv segment --region-size`"
         )
-    if hasattr(value, "dims") and hasattr(value, "variable"):  # xarray, which may wrap Dask
+    if hasattr(value, "dims") and hasattr(value, "variable"):  # An xarray may wrap a Dask array.
         value = value.data
     if not (isinstance(getattr(value, "dtype", None), np.dtype) and hasattr(value, "shape")):
         if hasattr(value, "keys"):
@@ -34,25 +37,28 @@ def as_sliceable(value: Any, name: str) -> Any:
 
 
 def find_channels(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
-    """The axis of the channels, counted from 0, or None in a grey image."""
+    """Return the channel axis for a shape, counted from 0, or None if the image is grey."""
     return find_channel_axis(SimpleNamespace(shape=shape), channel_axis, "array")
 
 
 def as_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:
-    """A no-data value that pixels of this type can have, or NaN."""
+    """Check that a no-data value is None, NaN, or a value that this type can hold."""
     if nodata is None:
         return None
     if not isinstance(nodata, Real | np.bool_):
         raise TypeError(f"nodata must be one number or NaN; got {nodata!r}. For more, use mask.")
     value: float = np.asarray(nodata).item()
-    if not can_hold(dtype, value):
+    if not is_valid_nodata(dtype, value):
         raise ValueError(f"nodata={value} cannot occur in an array of {dtype}; check the value")
     return value if dtype.kind == "f" or math.isnan(value) else int(value)
 
 
-def can_hold(dtype: np.dtype[Any], nodata: float) -> bool:
-    """Whether this is a sensible no-data value for the type. NaN always is."""
+def is_valid_nodata(dtype: np.dtype[Any], nodata: float) -> bool:
+    """Whether an array of this type can hold the no-data value. NaN is always accepted."""
     if dtype.kind == "f" or math.isnan(nodata):
         return True
-    least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return least <= nodata <= most and nodata == int(nodata)
+    lowest, highest = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    return lowest <= nodata <= highest and nodata == int(nodata)
+
+
+can_hold = is_valid_nodata  # TEMPORARY ALIAS

@@ -1,21 +1,21 @@
-"""All that one call leaves behind for the next. None of it can change a label.
+"""The state that one call leaves behind for the next. None of it can change a label.
 
-What is kept elsewhere only remembers results of pure functions, that a library is loaded or a
-notice given, or is the lock of a library that allows one caller at a time.
+The only other state in the package is caches of pure functions, flags that a library is loaded or a
+warning was given, and locks for libraries that are not thread-safe.
 """
 
 import itertools
 
 from seedscv._core.object_pool import Pool
 
-IDLE_WORKSPACES = Pool(most_bytes=64 * 2**20, most_objects=64)
-"""Fresh memory would cost page faults, most of all on threads."""
+IDLE_WORKSPACES = Pool(max_bytes=64 * 2**20, max_objects=64)
+"""Work arrays kept for reuse. Fresh memory costs page faults, above all on several threads."""
 
-IDLE_SEEDS = Pool(most_bytes=128 * 2**20, most_objects=16)
-"""Making one of OpenCV's objects costs a good part of a segmentation."""
+IDLE_SEEDS = Pool(max_bytes=128 * 2**20, max_objects=16)
+"""OpenCV's SEEDS objects kept for reuse. Making one takes about a quarter of a segmentation."""
 
 QUICK_CALLS = itertools.count()
-"""A few thumbnails, or merges, take numpy less time than loading numba does. Many do not."""
+"""Counts the calls that numpy finishes faster than numba loads. After many, numba is loaded."""
 
 MERGES = itertools.count()
-"""A single merge of ordinary size takes numpy less time than loading its kernels does."""
+"""Counts the merges. The first runs in numpy, which is faster than loading the compiled merge."""

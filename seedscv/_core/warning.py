@@ -1,4 +1,4 @@
-"""Warnings that point at the user's own line."""
+"""Warnings that name the line of the user's code, however deep in the package they arise."""
 
 import inspect
 import warnings
@@ -6,7 +6,9 @@ import warnings
 
 def warn(message: str) -> None:
     """Issue a UserWarning from the first caller outside the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "seedscv":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, stacklevel=level)

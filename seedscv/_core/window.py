@@ -1,16 +1,19 @@
-"""Rectangles of an image, and boxes of a volume."""
+"""`Window`, an axis-aligned box of pixels or voxels, for reading and segmenting in tiles."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 TileIndex = tuple[int, ...]
-"""The number of a tile along each axis."""
+"""The position of a tile in the grid of tiles, along each axis."""
 
 
 @dataclass(frozen=True, init=False)
 class Window:
-    """A box of pixels, given by its first and its end along each axis in turn."""
+    """A box in any number of dimensions, such as ``Window(top, bottom, left, right)``.
+
+    `spans` holds the start and the stop along each axis. As in a slice, the stop is excluded.
+    """
 
     spans: tuple[tuple[int, int], ...]
 
@@ -18,10 +21,13 @@ class Window:
         object.__setattr__(self, "spans", tuple(zip(bounds[::2], bounds[1::2], strict=True)))
 
     @classmethod
-    def of(cls, spans: Iterable[Sequence[int]]) -> "Window":
-        """The same from a pair for each axis."""
+    def from_spans(cls, spans: Iterable[Sequence[int]]) -> "Window":
+        """Make a window from a (start, stop) pair for each axis."""
         return cls(*chain(*spans))
 
+    of = from_spans  # TEMPORARY ALIAS
+
+    # The bounds along the last two axes, which are the rows and the columns.
     top = property(lambda self: self.spans[-2][0])
     bottom = property(lambda self: self.spans[-2][1])
     left = property(lambda self: self.spans[-1][0])
@@ -29,31 +35,43 @@ class Window:
 
     @property
     def corner(self) -> tuple[int, ...]:
-        """Its first pixel."""
-        return tuple(first for first, _ in self.spans)
+        """The coordinates of the window's first pixel."""
+        return tuple(start for start, _ in self.spans)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Its sides."""
-        return tuple(end - first for first, end in self.spans)
+        """The length of the window along each axis."""
+        return tuple(stop - start for start, stop in self.spans)
 
     @property
     def slices(self) -> tuple[slice, ...]:
-        """Its index in the image."""
+        """The index that selects the window from the whole image."""
         return tuple(slice(*span) for span in self.spans)
 
-    def within(self, outer: "Window") -> tuple[slice, ...]:
-        """Its index in an array that covers `outer`."""
-        spans = zip(self.spans, outer.corner, strict=True)
-        return tuple(slice(first - origin, end - origin) for (first, end), origin in spans)
+    def slices_within(self, outer: "Window") -> tuple[slice, ...]:
+        """Return the index that selects the window from an array which holds `outer`."""
+        return tuple(
+            slice(start - origin, stop - origin)
+            for (start, stop), origin in zip(self.spans, outer.corner, strict=True)
+        )
 
-    def grown(self, by: Sequence[int], shape: Sequence[int]) -> "Window":
-        """With so many more pixels at each side, as far as an image of this shape has them."""
-        spans = zip(self.spans, by, shape, strict=True)
-        return Window.of((max(a - more, 0), min(b + more, side)) for (a, b), more, side in spans)
+    within = slices_within  # TEMPORARY ALIAS
+
+    def expanded(self, margins: Sequence[int], image_shape: Sequence[int]) -> "Window":
+        """Add a margin at both ends of each axis, without leaving the image."""
+        return Window.from_spans(
+            (max(start - margin, 0), min(stop + margin, length))
+            for (start, stop), margin, length in zip(self.spans, margins, image_shape, strict=True)
+        )
+
+    grown = expanded  # TEMPORARY ALIAS
 
     def overlap(self, other: "Window") -> "Window | None":
-        """What the two have in common."""
-        both = zip(self.spans, other.spans, strict=True)
-        spans = [(max(one[0], two[0]), min(one[1], two[1])) for one, two in both]
-        return Window.of(spans) if all(first < end for first, end in spans) else None
+        """Return the intersection of two windows, or None if it is empty."""
+        spans = [
+            (max(start, other_start), min(stop, other_stop))
+            for (start, stop), (other_start, other_stop) in zip(
+                self.spans, other.spans, strict=True
+            )
+        ]
+        return Window.from_spans(spans) if all(start < stop for start, stop in spans) else None

@@ -1,4 +1,8 @@
-"""The threads and the reusable arrays of a segmentation."""
+"""The threads and the work arrays of a segmentation.
+
+Work arrays are reused from call to call, because allocating them costs a page fault for every 4 KB.
+Threads share an image by bands of rows.
+"""
 
 import math
 import os
@@ -16,41 +20,46 @@ from seedscv._core.process_state import IDLE_WORKSPACES
 
 Result = TypeVar("Result")
 
-_PIXELS_PER_THREAD = 1_000_000
-"""With less than this for each thread, waking it costs more than it saves."""
-_BAND_HEIGHTS = (8, 3, 1)
-"""Parts of an image differ in work, so threads take ever smaller bands as they come free."""
-_SLACK = 8
+_MIN_PIXELS_PER_THREAD = 1_000_000
+"""With fewer pixels for each thread, starting it costs more time than it saves."""
+_RELATIVE_BAND_HEIGHTS = (8, 3, 1)
+"""The heights of the bands of rows that each thread takes in turn. Parts of an image differ in
+work, so small last bands let the threads finish together. More bands cost more handovers."""
+_SIMD_PADDING = 8
+"""Spare bytes after each array, so that a SIMD load at its last element stays inside the buffer."""
 _ONE_THREAD = nullcontext()
 
 
 def padded_for_simd(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The bytes of an array and eight more, for reading vectors. A workspace's are not copied."""
-    whole = array.base
+    """Return an array's bytes, flat and with spare bytes after them.
+
+    An array from `Workspace.array` already has the spare bytes, and is not copied.
+    """
+    buffer = array.base
     if (
-        isinstance(whole, np.ndarray)
-        and whole.ndim == 1
-        and whole.dtype == np.uint8
-        and whole.size >= array.size + _SLACK
+        isinstance(buffer, np.ndarray)
+        and buffer.ndim == 1
+        and buffer.dtype == np.uint8
+        and buffer.size >= array.size + _SIMD_PADDING
         and array.flags.c_contiguous
-        and whole.ctypes.data == array.ctypes.data
+        and buffer.ctypes.data == array.ctypes.data
     ):
-        return whole
-    return np.append(array, np.zeros(_SLACK, np.uint8))
+        return buffer
+    return np.append(array, np.zeros(_SIMD_PADDING, np.uint8))
 
 
 def available_cores() -> int:
-    """The cores that this process may run on."""
+    """Count the processor cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 class Workspace:
-    """What one call at a time works with. A video keeps one for all its frames.
+    """Reusable arrays and a thread pool, for one call at a time.
 
-    Threads are Python's own and last for one call. A pool that outlived it, as OpenMP's does,
-    would be left broken in a forked child.
+    The threads are Python's own, and they end with the call. A pool that lived longer, as OpenMP's
+    does, would be left broken in a forked child process.
     """
 
     def __init__(self) -> None:
@@ -59,46 +68,54 @@ class Workspace:
         self.thread_count = 1
 
     def held_bytes(self) -> int:
-        """The memory of all its arrays."""
+        """Return the memory of all the work arrays."""
         return sum(array.size for array in self._arrays.values())
 
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-        """An uninitialised array, in the memory that was last given out under this name."""
+        """Return an uninitialised array, reusing the memory last given out under this name."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        if name not in self._arrays or self._arrays[name].size < size + _SLACK:
-            self._arrays[name] = np.empty(size + _SLACK, np.uint8)
+        if name not in self._arrays or self._arrays[name].size < size + _SIMD_PADDING:
+            self._arrays[name] = np.empty(size + _SIMD_PADDING, np.uint8)
         return np.ndarray(shape, dtype, self._arrays[name])
 
-    def threads(self, wanted: int | None, pixels: int) -> AbstractContextManager[None]:
-        """Share `in_bands` among threads. None follows ``cv2.setNumThreads``."""
-        most = pixels // _PIXELS_PER_THREAD
-        if most < 2 or (count := min(wanted or load_cv2().getNumThreads(), most)) < 2:
+    def threads(self, max_threads: int | None, pixels: int) -> AbstractContextManager[None]:
+        """Let `in_bands` use several threads within this context, if the image is large enough.
+
+        If `max_threads` is None, the limit is OpenCV's, which ``cv2.setNumThreads`` sets.
+        """
+        useful_threads = pixels // _MIN_PIXELS_PER_THREAD
+        if useful_threads < 2:
             return _ONE_THREAD
-        return self._several_threads(count)
+        count = min(max_threads or load_cv2().getNumThreads(), useful_threads)
+        return _ONE_THREAD if count < 2 else self._several_threads(count)
 
     @contextmanager
     def _several_threads(self, count: int) -> Iterator[None]:
         with ThreadPoolExecutor(count - 1) as pool:
-            self._pool, self.thread_count = pool, count
+            self._pool = pool
+            self.thread_count = count
             try:
                 yield
             finally:
-                self._pool, self.thread_count = None, 1
+                self._pool = None
+                self.thread_count = 1
 
     def in_bands(self, work: Callable[[int, int], Result], rows: int) -> list[Result]:
-        """Call ``work(first, end)`` on bands that cover the rows. Results come in any order."""
+        """Call ``work(start, stop)`` on bands that cover `rows`. Results come in any order."""
         if self._pool is None:
             return [work(0, rows)]
-        ends = list(accumulate(each for each in _BAND_HEIGHTS for _ in range(self.thread_count)))
-        bands = iter(list(pairwise(sorted({0, *(rows * end // ends[-1] for end in ends)}))))
+        heights = [height for height in _RELATIVE_BAND_HEIGHTS for _ in range(self.thread_count)]
+        stops = {rows * total // sum(heights) for total in accumulate(heights)}
+        # All the threads draw from this one iterator. A list's iterator is safe to share.
+        bands = iter(list(pairwise(sorted({0, *stops}))))
 
         def take_bands() -> list[Result]:
             return [work(*band) for band in bands]
 
-        others = [self._pool.submit(take_bands) for _ in range(1, self.thread_count)]
-        return take_bands() + [result for other in others for result in other.result()]
+        futures = [self._pool.submit(take_bands) for _ in range(1, self.thread_count)]
+        return take_bands() + [result for future in futures for result in future.result()]
 
 
 def borrowed_workspace() -> AbstractContextManager[Workspace]:
-    """A workspace for one call."""
+    """Borrow an idle workspace, or a new one, for the duration of one call."""
     return IDLE_WORKSPACES.borrow(None, Workspace, Workspace.held_bytes)

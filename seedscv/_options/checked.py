@@ -1,4 +1,7 @@
-"""The options of a segmentation, checked once and then passed along as one value."""
+"""`Options`: the arguments of a segmentation that are not arrays, checked once at run time.
+
+The frozen, hashable value then travels through the pipeline, so no later step checks them again.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -6,17 +9,18 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any, get_args
 
-from seedscv._core.axes import LAST
+from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.checks import MAX_PIXELS, as_integer, as_number
 from seedscv._core.choices import Backend, Color, Gaps, Preset, Prior, Specks
 from seedscv._merging.network import ScoreNetwork, as_network
 
 MAX_ITERATIONS = 1000
+"""The most pixel sweeps. The limit keeps a mistyped number from looking like a hang."""
 MAX_SIGMA = 100
-"""A blur takes time in proportion to its width."""
+"""The widest blur, in pixels. A blur takes time in proportion to its width."""
+
 _CHOICES = {"color": Color, "preset": Preset, "prior": Prior, "backend": Backend, "gaps": Gaps}
-_IMMUTABLE = {int, float, str, type(None), type(LAST)}
-_OPTIONAL_INTEGERS = {
+_OPTIONAL_INTEGER_LIMITS = {
     "channel_axis": (-3, 2),
     "bins": (1, 256),
     "levels": (1, None),
@@ -25,6 +29,8 @@ _OPTIONAL_INTEGERS = {
     "threads": (1, None),
     "min_size": (0, None),
 }
+_ARRAY_OPTIONS = {"mask", "init", "edges"}
+_IMMUTABLE_TYPES = {int, float, str, type(None), type(UNSPECIFIED_AXIS)}
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Options:
 
     n_segments: int = 400
     color: Color = "auto"
-    channel_axis: int | None = LAST
+    channel_axis: int | None = UNSPECIFIED_AXIS
     start_label: int = 0
     preset: Preset = "default"
     prior: Prior = "smooth"
@@ -57,36 +63,38 @@ class Options:
             if not isinstance(value, str) or value not in get_args(kind):
                 choices = ", ".join(map(repr, get_args(kind)))
                 raise ValueError(f"{name} must be one of {choices}; got {value!r}")
-        self._keep_integer("n_segments", 1, None)
-        self._keep_integer("start_label", -(2**31) + 1, 2**31 - min(self.n_segments, MAX_PIXELS))
-        for name, (least, most) in _OPTIONAL_INTEGERS.items():
-            if (value := getattr(self, name)) is not None and value is not LAST:
-                self._keep_integer(name, least, most)
-        check_specks(self.specks)
-        object.__setattr__(self, "compactness", as_compactness(self.compactness))
-        object.__setattr__(self, "sigma", as_sigma(self.sigma))
+        self._check_integer("n_segments", 1, None)
+        self._check_integer("start_label", -(2**31) + 1, 2**31 - min(self.n_segments, MAX_PIXELS))
+        for name, (minimum, maximum) in _OPTIONAL_INTEGER_LIMITS.items():
+            if (value := getattr(self, name)) is not None and value is not UNSPECIFIED_AXIS:
+                self._check_integer(name, minimum, maximum)
+        _check_specks(self.specks)
+        object.__setattr__(self, "compactness", _as_compactness(self.compactness))
+        object.__setattr__(self, "sigma", _as_sigma(self.sigma))
         if self.score is not None:
             object.__setattr__(self, "score", as_network(self.score))
-        budget: object = self.time_budget
-        if budget is not None:
-            if isinstance(budget, bool) or not isinstance(budget, Real):
-                raise TypeError(f"time_budget must be a number of seconds or None; got {budget!r}")
-            if not float(budget) >= 0:
-                raise ValueError(f"time_budget must be 0 or more seconds; got {budget}")
+        _check_time_budget(self.time_budget)
 
-    def _keep_integer(self, name: str, least: int, most: int | None) -> None:
-        # As a Python int: a numpy uint8 would wrap around in later arithmetic.
-        object.__setattr__(self, name, as_integer(getattr(self, name), name, least, most))
+    def _check_integer(self, name: str, minimum: int, maximum: int | None) -> None:
+        # Store a Python int, because a numpy uint8 would wrap around in later arithmetic.
+        object.__setattr__(self, name, as_integer(getattr(self, name), name, minimum, maximum))
 
 
-def check_specks(specks: Any) -> None:
-    """Refuse an unknown way to treat a mask's specks."""
+def _check_time_budget(budget: object) -> None:
+    if budget is None:
+        return
+    if isinstance(budget, bool) or not isinstance(budget, Real):
+        raise TypeError(f"time_budget must be a number of seconds or None; got {budget!r}")
+    if not float(budget) >= 0:
+        raise ValueError(f"time_budget must be 0 or more seconds; got {budget}")
+
+
+def _check_specks(specks: Any) -> None:
     if specks is not None and not (isinstance(specks, str) and specks in get_args(Specks)):
         raise ValueError(f"specks must be None, 'extra' or 'drop'; got {specks!r}")
 
 
-def as_compactness(value: Any) -> float | None:
-    """None, or a weight from 0 to 1."""
+def _as_compactness(value: Any) -> float | None:
     if value is None:
         return None
     weight = as_number(value, "compactness")
@@ -99,8 +107,7 @@ def as_compactness(value: Any) -> float | None:
     return weight
 
 
-def as_sigma(value: Any) -> float:
-    """The width of a blur."""
+def _as_sigma(value: Any) -> float:
     sigma = as_number(value, "sigma")
     if sigma > MAX_SIGMA:
         raise ValueError(
@@ -109,18 +116,21 @@ def as_sigma(value: Any) -> float:
     return sigma
 
 
-_remembered = lru_cache(maxsize=64, typed=True)(Options)
+_cached_options = lru_cache(maxsize=64, typed=True)(Options)
 
 
 def checked_options(**values: Any) -> Options:
-    """`Options`, where those of a loop are checked only once. A score's file may change."""
-    is_hashable = _IMMUTABLE.issuperset(map(type, values.values())) and values.get("score") is None
-    return _remembered(**values) if is_hashable else Options(**values)
+    """Construct `Options`, with a cache so that a loop over thumbnails checks them only once."""
+    # A score is never cached by its path, because the file may change between calls.
+    is_immutable = _IMMUTABLE_TYPES.issuperset(map(type, values.values()))
+    if is_immutable and values.get("score") is None:
+        return _cached_options(**values)
+    return Options(**values)
 
 
 def options_from(n_segments: int, keywords: Mapping[str, Any]) -> Options:
-    """Check keywords meant for `segment`. Its arrays (mask, init, edges) are passed over."""
+    """Check the ``**options`` of an entry point. The arrays among them are left to the caller."""
     names = {field.name for field in fields(Options)}
-    for name in keywords.keys() - names - {"mask", "init", "edges"}:
+    for name in keywords.keys() - names - _ARRAY_OPTIONS:
         raise TypeError(f"{name!r} is not an option of segment(); see help(seedscv.segment)")
     return Options(n_segments, **{name: keywords[name] for name in keywords.keys() & names})

@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.axes import axis_in_each
+from seedscv._core.axes import channel_axis_within_batch
 from seedscv._core.checks import as_integer
 from seedscv._core.thread_map import ordered_map as ordered_map
 from seedscv._core.workspace import available_cores
@@ -59,7 +59,7 @@ def segment_many(
     [9, 9, 9]
     """
     if "channel_axis" in options:
-        options["channel_axis"] = axis_in_each(images, options["channel_axis"])
+        options["channel_axis"] = channel_axis_within_batch(images, options["channel_axis"])
     threads = available_cores() if workers is None else as_integer(workers, "workers", 1)
     # Check the options now, so that a mistake is raised here and not at the first result.
     checked = options_from(n_segments, options)

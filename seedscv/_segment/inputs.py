@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Ints
-from seedscv._core.axes import in_order_of
+from seedscv._core.axes import match_axis_order
 from seedscv._core.checks import as_edges, as_image, as_init, as_mask
 from seedscv._options.checked import Options
 from seedscv._prepare import check_finite
@@ -36,7 +36,7 @@ def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options)
     array, channel_axis = as_image(image, options.channel_axis)
     shape = array.shape[:2]
     if hasattr(image, "dims"):  # An xarray's mask may name the same axes in the other order.
-        mask, init, edges = (in_order_of(plane, image) for plane in (mask, init, edges))
+        mask, init, edges = (match_axis_order(plane, image) for plane in (mask, init, edges))
     hidden = hidden_values(image, channel_axis)
     array, mask = without_gaps(array, hidden, as_mask(mask, shape), options.gaps)
     inputs = ImageInputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bools, Labels, area_of
-from seedscv._core.checks import numbered_from
+from seedscv._core.checks import apply_start_label
 from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.process_state import MERGES
 from seedscv._core.warning import warn
@@ -80,7 +80,7 @@ def run_pipeline(
         labels = allocation.labels(segment_box)
     else:
         labels = np.full((height, width), OUTSIDE, np.int32)
-    return numbered_from(options.start_label, labels)
+    return apply_start_label(options.start_label, labels)
 
 
 def prepare_job(

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.axes import LAST
+from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.choices import Backend, Color, Gaps, Preset, Prior, Specks
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines.backends import should_try_opencv
@@ -21,7 +21,7 @@ def segment(
     n_segments: int = 400,
     *,
     color: Color = "auto",
-    channel_axis: int | None = LAST,
+    channel_axis: int | None = UNSPECIFIED_AXIS,
     mask: ArrayLike | None = None,
     start_label: int = 0,
     preset: Preset = "default",

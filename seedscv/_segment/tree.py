@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, Labels, area_of
-from seedscv._core.checks import as_integer, numbered_from
+from seedscv._core.checks import apply_start_label, as_integer
 from seedscv._core.choices import Specks
 from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
@@ -90,7 +90,7 @@ class MergeTree:
                 f"islands get few. Pass specks='drop' to {function}, or ask for more labels."
             )
         labels = self._dendrogram.labels(min(n, self._finest_count))
-        return numbered_from(self._start_label, labels)
+        return apply_start_label(self._start_label, labels)
 
     def contours(self) -> NDArray[np.float32]:
         """Return the strength of each boundary, as an ultrametric contour map.

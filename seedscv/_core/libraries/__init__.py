@@ -1,1 +1,1 @@
-"""Other libraries: loading OpenCV and the extras, and keeping readers off the network."""
+"""Loading OpenCV and optional dependencies, and keeping file readers off the network."""

@@ -1,6 +1,7 @@
-"""The ``cv2`` module, imported on first use so that ``seedscv doctor`` runs where it is broken.
+"""Loading OpenCV, and access to its SEEDS.
 
-This is the only module that calls OpenCV's own ``createSuperpixelSEEDS``.
+``cv2`` is imported on first use, so that ``seedscv doctor`` can run where OpenCV is broken. This is
+the only module that calls OpenCV's own ``createSuperpixelSEEDS``.
 """
 
 import importlib.util
@@ -12,7 +13,7 @@ from typing import Any
 
 _QT_SETTINGS = ("QT_QPA_PLATFORM_PLUGIN_PATH", "QT_QPA_FONTDIR")
 _loaded: ModuleType | None = None
-# OpenCV's function as last seen, kept because compat.install() takes its place in cv2.
+# OpenCV's own createSuperpixelSEEDS. It is kept here because compat.install() replaces it in cv2.
 _opencv_factory: Callable[..., Any] | None = None
 
 
@@ -21,7 +22,8 @@ def load_cv2() -> Any:
     global _loaded
     if _loaded is not None and sys.modules.get("cv2") is _loaded:
         return _loaded
-    search_path, settings = list(sys.path), {name: os.environ.get(name) for name in _QT_SETTINGS}
+    search_path = list(sys.path)
+    settings = {name: os.environ.get(name) for name in _QT_SETTINGS}
     try:
         cv2 = importlib.import_module("cv2")
         if not hasattr(cv2, "__version__"):
@@ -35,15 +37,16 @@ def load_cv2() -> Any:
         raise ImportError(
             f"OpenCV did not import: {error}\n\n{import_advice(error)}", name="cv2"
         ) from error
-    _give_qt_back(settings)
+    _restore_qt_environment(settings)
     _loaded = cv2
     return cv2
 
 
-def _give_qt_back(settings: dict[str, str | None]) -> None:
-    """Undo how Linux's desktop wheels point Qt at their own plugins, on which another Qt 5 aborts.
+def _restore_qt_environment(settings: dict[str, str | None]) -> None:
+    """Restore the Qt environment variables that importing OpenCV changed, if Qt 5 is installed.
 
-    Only if there is such a Qt, since cv2.imshow needs those plugins.
+    On Linux, OpenCV's desktop wheels point Qt at their own plugins, and any other Qt 5 then aborts.
+    Without another Qt 5 the change is kept, because ``cv2.imshow`` needs those plugins.
     """
     if any(name in sys.modules or importlib.util.find_spec(name) for name in ("PyQt5", "PySide2")):
         for name, value in settings.items():
@@ -68,7 +71,7 @@ def create_seeds(
     bins: int,
     double_step: bool,
 ) -> Any:
-    """OpenCV's own SEEDS object. Unguarded: check the sizes with ``predict_grid`` first."""
+    """Create OpenCV's own SEEDS object. It can crash: check the sizes with `predict_grid` first."""
     factory = _find_factory()
     if factory is None:
         raise ImportError("This OpenCV has no SEEDS. Run `seedscv doctor` for the repair command.")
@@ -76,7 +79,7 @@ def create_seeds(
 
 
 def replace_seeds(factory: Callable[..., Any]) -> None:
-    """Put `factory` at ``cv2.ximgproc.createSuperpixelSEEDS``, keeping OpenCV's own in reach."""
+    """Replace ``cv2.ximgproc.createSuperpixelSEEDS``. `create_seeds` still calls the original."""
     cv2 = load_cv2()
     _find_factory()
     if getattr(cv2, "ximgproc", None) is None:
@@ -86,6 +89,7 @@ def replace_seeds(factory: Callable[..., Any]) -> None:
 
 
 def _find_factory() -> Callable[..., Any] | None:
+    """Return OpenCV's own function, even after `replace_seeds`, or None if it has none."""
     global _opencv_factory
     found = getattr(getattr(load_cv2(), "ximgproc", None), "createSuperpixelSEEDS", None)
     if not str(getattr(found, "__module__", "")).startswith("seedscv.compat"):

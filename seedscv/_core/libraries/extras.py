@@ -1,4 +1,4 @@
-"""Imports of optional dependencies."""
+"""Importing an optional dependency, with an error that names the extra to install."""
 
 import importlib
 from types import ModuleType
@@ -7,7 +7,7 @@ from seedscv._core.libraries.installation import extra_command
 
 
 def require(module: str, extra: str, feature: str) -> ModuleType:
-    """Import `module`, or say which extra brings it."""
+    """Import `module`. If that fails, say that `feature` needs it, and how to install `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,7 @@
-"""Which OpenCV wheels are installed, and the command that mends them.
+"""Diagnosing an OpenCV installation, and composing the shell command that repairs it.
+
+OpenCV comes as four wheels that all install the same ``cv2`` folder. Only two of them have SEEDS,
+two need display libraries that servers lack, and installing two at once breaks both.
 
 tools/install.py runs this file before anything is installed, so it uses the standard library only.
 """
@@ -21,7 +24,7 @@ _DISPLAY_LIBRARY = re.compile(r"lib(GL|gthread|glib|xcb|X11|Xext|Xrender|SM|ICE)
 
 
 def installed_wheels() -> dict[str, str]:
-    """The version of each OpenCV wheel that is installed, by name."""
+    """Return the version of each OpenCV wheel that is installed, by name."""
     versions = {}
     for name in _WHEELS:
         try:
@@ -32,7 +35,7 @@ def installed_wheels() -> dict[str, str]:
 
 
 def import_advice(error: Exception) -> str:
-    """Why ``import cv2`` raised `error`, and what to run."""
+    """Explain why ``import cv2`` raised `error`, and give the command that repairs it."""
     if library := _DISPLAY_LIBRARY.search(str(error)):
         return (
             f"OpenCV's desktop wheel needs {library[0]}, which did not load. "
@@ -49,17 +52,17 @@ def import_advice(error: Exception) -> str:
 
 
 def conflict_advice() -> str:
-    """What to run when there is more than one wheel."""
+    """Explain that several wheels are installed, and give the command that repairs it."""
     return repair_advice("Several OpenCV wheels are installed, and overwrite each other's files.")
 
 
 def repair_advice(problem: str) -> str:
-    """`problem`, followed by the command that mends it."""
-    return f"{problem} To repair it, run:\n\n    {repair_command(headless=_suits_headless())}"
+    """Return the text of `problem`, followed by the command that repairs it."""
+    return f"{problem} To repair it, run:\n\n    {repair_command(headless=_should_use_headless())}"
 
 
 def repair_command(*, headless: bool) -> str:
-    """A shell line that leaves this interpreter with one wheel, which has SEEDS."""
+    """Return a shell command that leaves exactly one OpenCV wheel, which has SEEDS."""
     steps, install, uninstall = package_manager()
     # Every wheel goes first: they share files, so removing only one breaks those that stay.
     if wheels := installed_wheels():
@@ -70,14 +73,17 @@ def repair_command(*, headless: bool) -> str:
 
 
 def extra_command(extra: str) -> str:
-    """How to add an extra. pip would put the desktop wheel over any other OpenCV."""
+    """Say how to install an extra. Plain pip would put the desktop wheel over any other OpenCV."""
     if list(installed_wheels()) == [DESKTOP]:
         return f"pip install '.[{extra}]' in a clone"
     return f"python tools/install.py {extra} in a clone, which keeps your OpenCV"
 
 
 def package_manager() -> tuple[list[list[str]], list[str], list[str]]:
-    """For this interpreter: any commands to run first, and those that install and uninstall."""
+    """Return the commands to run first, the install command, and the uninstall command.
+
+    They use pip for this interpreter, or uv if pip is missing.
+    """
     has_pip = importlib.util.find_spec("pip") is not None
     if not has_pip and shutil.which("uv"):
         target = ["--python", sys.executable]
@@ -97,6 +103,6 @@ def can_open_windows() -> bool:
     return True
 
 
-def _suits_headless() -> bool:
-    """False where the user has a desktop wheel that can run: the repair must not cost imshow."""
+def _should_use_headless() -> bool:
+    """Whether to advise the headless wheel. A working desktop wheel must keep ``cv2.imshow``."""
     return all(name.endswith("-headless") for name in installed_wheels()) or not can_open_windows()

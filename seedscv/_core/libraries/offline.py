@@ -1,20 +1,24 @@
-"""Keeping the libraries that read files off the network."""
+"""Keeping the libraries that read files off the network.
+
+A local file, such as a GDAL VRT, can name a URL. GDAL and netCDF fetch it through libcurl, so every
+proxy variable is set to an invalid proxy while a file is read.
+"""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-NO_WAY_OUT = "offline://offline"
-"""A proxy of a kind that libcurl does not know, so it gives up before it looks up any name."""
-_PROXIES = ("all_proxy", "http_proxy", "https_proxy", "ftp_proxy", "ftps_proxy")
-_GRIDS_OF_PROJ = "cdn.proj.org"
-"""PROJ fetches datum shifts for GeoJSON from there, if its user has set it up to."""
+INVALID_PROXY = "offline://offline"
+"""A proxy with a scheme that libcurl does not know, so it fails before it looks up any host."""
+_PROXY_VARIABLES = ("all_proxy", "http_proxy", "https_proxy", "ftp_proxy", "ftps_proxy")
+_PROJ_GRID_HOST = "cdn.proj.org"
+"""The one exception. PROJ fetches datum shifts from this host, if the user has turned that on."""
 
 
 @contextmanager
 def without_network() -> Iterator[None]:
-    """Leave libcurl no route, in whichever library it is. This holds for the whole process."""
-    settings = dict.fromkeys(_PROXIES, NO_WAY_OUT) | {"no_proxy": _GRIDS_OF_PROJ}
+    """Block libcurl within this context, in every library and for the whole process."""
+    settings = dict.fromkeys(_PROXY_VARIABLES, INVALID_PROXY) | {"no_proxy": _PROJ_GRID_HOST}
     before = {name: os.environ[name] for name in settings if name in os.environ}
     os.environ.update(settings)
     try:
@@ -23,3 +27,6 @@ def without_network() -> Iterator[None]:
         for name in settings:
             del os.environ[name]
         os.environ.update(before)
+
+
+NO_WAY_OUT = INVALID_PROXY  # TEMPORARY ALIAS

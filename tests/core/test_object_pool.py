@@ -9,7 +9,7 @@ def borrowed(pool, key, size):
 
 
 def test_an_idle_object_is_reused_and_a_busy_one_is_not():
-    pool = Pool(most_bytes=100, most_objects=9)
+    pool = Pool(max_bytes=100, max_objects=9)
     first = borrowed(pool, "a", 10)
     with pool.borrow("a", object, lambda _: 10) as busy:
         assert busy is first
@@ -18,7 +18,7 @@ def test_an_idle_object_is_reused_and_a_busy_one_is_not():
 
 
 def test_the_oldest_go_when_the_bytes_run_out():
-    pool = Pool(most_bytes=100, most_objects=9)
+    pool = Pool(max_bytes=100, max_objects=9)
     items = [borrowed(pool, key, 40) for key in range(3)]
     borrowed(pool, "too large to keep", 101)
     assert pool.held_bytes == 80
@@ -27,7 +27,7 @@ def test_the_oldest_go_when_the_bytes_run_out():
 
 
 def test_an_object_that_failed_is_dropped():
-    pool = Pool(most_bytes=100, most_objects=9)
+    pool = Pool(max_bytes=100, max_objects=9)
     with pytest.raises(ZeroDivisionError), pool.borrow("a", object, lambda _: 10):
         _ = 1 / 0
     assert pool.held_bytes == 0
