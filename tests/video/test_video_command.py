@@ -98,7 +98,7 @@ def test_the_command_draws_on_every_frame(clip, library, suffix):
         (lambda path: path.write_text("words"), "out.mp4", "not a video"),
         (lambda path: path.write_bytes(path.read_bytes()[:25_000]), "out.mp4", "truncated"),
         (lambda path: None, "out.gif", ".mp4"),
-        (lambda path: None, "ein Clip %d é.avi", "is the input"),
+        (lambda path: None, "ein Clip %d é.avi", "would overwrite the input"),
     ],
 )
 def test_the_command_names_a_mistake_and_writes_nothing(

@@ -1,66 +1,90 @@
-"""``seedscv doctor --compile``: run every kernel once, so that numba caches it."""
+"""``seedscv doctor --compile``: fill numba's cache by running every kernel on small inputs.
 
-import io
+numba compiles a kernel once for each combination of argument types, and stores the result on disk.
+The calls here are chosen to reach all the combinations that ordinary use needs.
+"""
+
 import time
 import warnings
-from functools import partial
-from itertools import permutations, product, starmap
+from itertools import permutations, product
 
 import numpy as np
 
+import seedscv
 from seedscv._core.libraries.extras import require
-from seedscv._segment.single import segment
-from seedscv._video import Segmenter
-from seedscv._volume import segment_volume
+from seedscv._kernels.availability import why_kernels_cannot_run
+
+_WIDE_LABEL_COUNT = 2**15
+"""From this number of superpixels on, the kernels store labels in 32 bits instead of 16."""
+_COMPILED_MERGE_COUNT = 5000
+"""A number of superpixels that is large enough to be merged by numba, and not by numpy."""
+_BLOCK_SIDE = 8
+"""The side, in pixels, of the blocks of one colour in the test images."""
 
 
-def compile_everything(quiet: bool) -> None:
-    """Compile the kernels for images, video and volumes, and say how long each took."""
-    numba = require("numba", "fast", "--compile")
-    if numba.config.DISABLE_JIT:
-        raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled; unset it")
-    steps = {"images": _run_images, "video": _run_video, "volumes": _run_volumes}
-    say = partial(print, file=io.StringIO() if quiet else None, flush=True)
-    say()
-    for name, step in steps.items():
-        say(f"Compiling for {name} ...", end=" ")
+def compile_kernels(quiet: bool) -> None:
+    """Compile the kernels for images, video and volumes, and print how long each group took."""
+    require("numba", "fast", "--compile")
+    if reason := why_kernels_cannot_run():
+        raise ValueError(f"nothing can be compiled: {reason}")
+
+    def report(text: str, end: str = "\n") -> None:
+        if not quiet:
+            print(text, end=end, flush=True)
+
+    report("")
+    groups = {"images": _segment_images, "video": _segment_video, "volumes": _segment_volumes}
+    for name, run_kernels in groups.items():
+        report(f"Compiling for {name} ...", end=" ")
         start = time.perf_counter()
-        with warnings.catch_warnings(action="ignore"):  # The line above is notice enough.
-            step()
-        say(f"{time.perf_counter() - start:.1f} s")
+        with warnings.catch_warnings(action="ignore"):  # The library would announce it again.
+            run_kernels()
+        report(f"{time.perf_counter() - start:.1f} s")
 
 
-def _blocks(*shape: int) -> np.ndarray:
-    """Random colours in blocks, eight to a side."""
-    colours = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
-    return np.kron(colours, np.ones((8,) * len(shape) + (1,), np.uint8))
+def _random_blocks(n_blocks: tuple[int, ...]) -> np.ndarray:
+    """Return an RGB image or volume of random colours, with `n_blocks` blocks along its axes."""
+    colours = np.random.default_rng(0).integers(0, 256, (*n_blocks, 3), np.uint8)
+    block = np.ones((_BLOCK_SIDE,) * len(n_blocks) + (1,), np.uint8)
+    return np.kron(colours, block)
 
 
-def _run_images() -> None:
-    # A kernel has a form with and without histograms, priors, and labels beyond 16 bits.
+def _segment_images() -> None:
     image = np.random.default_rng(0).integers(0, 256, (256, 256), np.uint8)
-    for count, on_means, compactness in product((2**15, 100), (0, None), (None, 0.01)):
-        segment(image, count, means_iterations=on_means, compactness=compactness, backend="numba")
-    for least in (None, 2):  # the merge whole, and in steps; of more than numpy would take on
-        segment(image, 5000, preset="accurate", backend="numba", min_size=least)
+    # The kernels are specialised by the width of labels, the use of histograms, and the prior.
+    variants = product((_WIDE_LABEL_COUNT, 100), (0, None), (None, 0.01))
+    for count, means_passes, compactness in variants:
+        seedscv.segment(
+            image, count, means_iterations=means_passes, compactness=compactness, backend="numba"
+        )
+    # Merging runs in one call without a minimum size, and in steps with one.
+    for min_size in None, 2:
+        seedscv.segment(
+            image, _COMPILED_MERGE_COUNT, preset="accurate", backend="numba", min_size=min_size
+        )
 
 
-def _run_video() -> None:
-    scene = _blocks(32, 44)
-    # From 2**15 on, labels have a wider type.
-    for count, mask in [(80, None), (80, np.tri(256, 320, 200, bool)), (2**15, None)]:
-        segmenter = Segmenter(count, mask=mask, backend="numba")
-        for left in (0, 4, 12):  # a pan
-            frame = scene[:, left : left + 320].copy()
+def _segment_video() -> None:
+    height, width = 256, 320
+    scene = _random_blocks((32, 44))  # wider than a frame, so that the camera can pan
+    corner_cut_off = np.tri(height, width, 200, bool)
+    for count, mask in [(80, None), (80, corner_cut_off), (_WIDE_LABEL_COUNT, None)]:
+        segmenter = seedscv.Segmenter(count, mask=mask, backend="numba")
+        # First the whole picture moves.
+        for left in (0, 4, 12):
+            frame = scene[:, left : left + width].copy()
             segmenter(frame)
-        for left in (0, 0, 0, 0, 4, 8):  # then one thing that moves while the rest is still
+        # Then it stands still, until only its top left corner moves.
+        for left in (0, 0, 0, 0, 4, 8):
             frame[:32, :32] = scene[-32:, left : left + 32]
             segmenter(frame)
 
 
-def _run_volumes() -> None:
-    # Each shape has the axes worked in another order, and numba compiles for each layout.
-    for volume in starmap(_blocks, permutations((2, 3, 4))):
-        for mask in (None, volume[..., 0] > 20):
-            segment_volume(volume[..., 0], 20, mask=mask)
-            segment_volume(volume, 20, mask=mask, channel_axis=-1)
+def _segment_volumes() -> None:
+    # The engine orders the axes by their length, and numba compiles for each memory layout.
+    for n_blocks in permutations((2, 3, 4)):
+        volume = _random_blocks(n_blocks)
+        grey = volume[..., 0]
+        for mask in None, grey > 20:
+            seedscv.segment_volume(grey, 20, mask=mask)
+            seedscv.segment_volume(volume, 20, mask=mask, channel_axis=-1)

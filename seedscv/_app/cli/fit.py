@@ -1,32 +1,51 @@
-"""``seedscv fit``: learn what a boundary is from labelled images."""
+"""The ``seedscv fit`` subcommand: run `seedscv.fit_score` on labelled images in files.
+
+The result is a "score": a small model that decides which neighbouring superpixels to merge.
+"""
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seedscv._app.cli.options import add_segment_options, positive_integer, segment_options
-from seedscv._fitting import fit_score
+import seedscv
+from seedscv._app.cli.argument_types import file_ending_in, positive_integer
+from seedscv._app.cli.segmentation_flags import (
+    add_segmentation_flags,
+    segmentation_options,
+    warn_of_unused_flags,
+)
+
+if TYPE_CHECKING:
+    from seedscv._app.evaluation.layout import SampleFiles
+    from seedscv._app.evaluation.samples import AnnotatedImage
 
 
 def add_parser(subparsers: Any) -> None:
     """Register the subcommand."""
     parser = subparsers.add_parser(
         "fit",
-        help="learn what a boundary is from labelled images",
-        description="Fit a score to your own labels, for the --score of the other commands.",
+        help="learn from labelled images where boundaries belong",
+        description="Learn from your own labelled images which neighbouring superpixels should "
+        "be merged. The result is a small model, called a score. Pass its file to the other "
+        "commands with --score.",
         epilog="example: seedscv fit images --truth labels -o score.json",
     )
-    parser.set_defaults(run=_run)
     parser.add_argument(
         "dataset",
         type=Path,
         metavar="DATASET",
-        help="a folder holding images/ and labels/, or with --truth an image or a folder of them",
+        help="a folder that contains images/ and labels/; with --truth, one image or a folder of "
+        "images",
     )
     parser.add_argument(
-        "-o", "--output", type=_json_path, required=True, metavar="JSON", help="the score's file"
+        "-o",
+        "--output",
+        type=file_ending_in(".json"),
+        required=True,
+        metavar="JSON",
+        help="the file to write the score to",
     )
     parser.add_argument(
         "-n",
@@ -34,65 +53,85 @@ def add_parser(subparsers: Any) -> None:
         type=positive_integer,
         default=400,
         metavar="N",
-        help="about how many superpixels you will ask of an image (default: 400)",
+        help="about how many superpixels you will later ask for in each image (default: 400)",
     )
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no notes")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no notes")
     data = parser.add_argument_group("data")
     data.add_argument(
-        "--truth", type=Path, metavar="PATH", help="the labels' file, or their folder"
+        "--truth",
+        type=Path,
+        metavar="PATH",
+        help="the label map of the image, or a folder of label maps named after the images",
     )
     data.add_argument("--split", help="the subfolder to use (default: train, if there are splits)")
-    data.add_argument("--limit", type=positive_integer, metavar="N", help="use the first N images")
     data.add_argument(
-        "--ignore-label", type=int, metavar="N", help="the labels' value for unlabelled"
+        "--limit", type=positive_integer, metavar="N", help="use only the first N images"
     )
-    add_segment_options(parser, only=("color", "sigma"))
-
-
-def _json_path(text: str) -> Path:
-    if not text.lower().endswith(".json") or Path(text).is_dir():
-        raise argparse.ArgumentTypeError(f"needs the name of a .json file, got {text!r}")
-    return Path(text)
+    data.add_argument(
+        "--ignore-label", type=int, metavar="N", help="the value that marks unlabelled pixels"
+    )
+    add_segmentation_flags(parser, ("color", "sigma"))
+    parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._app.evaluation.layout import Entry, find_entries
+    from seedscv._app.cli.planning.guards import check_output_files
     from seedscv._app.evaluation.samples import read_sample
 
-    if not args.dataset.is_file():
-        entries = find_entries(
-            args.dataset, args.split, truth_folder=args.truth, limit=args.limit, usual_split="train"
-        )
-    elif args.truth is None or args.truth.is_dir():
-        raise ValueError(f"{args.dataset}: is one image; name the file of its labels with --truth")
-    else:
-        entries = [Entry(args.dataset, (args.truth,))]
-    samples, options = [read_sample(entry) for entry in entries], segment_options(args)
-    kinds = {sample.color: sample.path for sample in samples}
-    if len(kinds) > 1 and "color" not in options:
-        one, other, *_ = kinds.values()
-        raise ValueError(
-            f"{one} and {other} hold different kinds of channel; fit a score for each kind, or "
-            "say what they are with --color"
-        )
-    score = fit_score(
-        [_with_gaps(sample.image, sample.mask) for sample in samples],
+    dataset = _find_training_files(args)
+    check_output_files({"-o": args.output}, [path for files in dataset for path in files.paths])
+    samples = [read_sample(files) for files in dataset]
+    options = segmentation_options(args)
+    if "color" not in options:
+        options["color"] = _common_color(samples)
+    score = seedscv.fit_score(
+        [_as_masked_array(sample) for sample in samples],
         [sample.segments[0] for sample in samples],
         n_segments=args.n_segments,
         ignore_label=args.ignore_label,
         channel_axis=-1,
-        **{"color": samples[0].color, **options},
+        **options,
     )
     score.save(args.output)
     if score.gain:
         print(f"{args.output}: removes {score.gain:.0%} of the error on labels that were held out")
     else:
-        print(f"{args.output}: is the shipped score, as the fit gained nothing")
+        print(f"{args.output}: holds the built-in score, because fitting gained nothing")
     return 0
 
 
-def _with_gaps(image: Any, mask: Any) -> Any:
-    image = np.atleast_3d(image)
-    if mask is None:
+def _find_training_files(args: argparse.Namespace) -> list["SampleFiles"]:
+    from seedscv._app.evaluation.layout import SampleFiles, find_entries
+
+    if not args.dataset.is_file():
+        return find_entries(
+            args.dataset,
+            args.split,
+            truth_folder=args.truth,
+            limit=args.limit,
+            default_split="train",
+        )
+    if args.truth is None or args.truth.is_dir():
+        raise ValueError(f"{args.dataset}: is one image; name the file of its labels with --truth")
+    warn_of_unused_flags(args, dict.fromkeys(("split", "limit"), "on a single image"))
+    return [SampleFiles(args.dataset, (args.truth,))]
+
+
+def _common_color(samples: list["AnnotatedImage"]) -> str:
+    """Return the value of `color` that the files imply, which must be the same for them all."""
+    example_by_color = {sample.color: sample.path for sample in samples}
+    if len(example_by_color) > 1:
+        first, second, *_ = example_by_color.values()
+        raise ValueError(
+            f"{first} and {second} hold different kinds of channel; fit a score for each kind, or "
+            "state the kind with --color"
+        )
+    return samples[0].color
+
+
+def _as_masked_array(sample: "AnnotatedImage") -> Any:
+    """Return the pixels with shape (H, W, C), masked wherever the file has no data."""
+    image = np.atleast_3d(sample.image)
+    if sample.mask is None:
         return image
-    return np.ma.MaskedArray(image, np.broadcast_to(~mask[..., None], image.shape))
+    return np.ma.MaskedArray(image, np.broadcast_to(~sample.mask[..., None], image.shape))

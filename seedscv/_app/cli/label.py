@@ -1,11 +1,15 @@
-"""``seedscv label``: its flags."""
+"""The flags of ``seedscv label``, which classifies every pixel from a few painted strokes.
+
+`running.labelling` does the work.
+"""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
-from seedscv._app.cli.options import FOR_UNSEEN_LABELS, add_segment_options, positive_integer
-from seedscv._app.cli.segment import add_file_flags, add_volume_flags
+from seedscv._app.cli.argument_types import positive_integer
+from seedscv._app.cli.input_flags import add_axis_flags, add_volume_flags
+from seedscv._app.cli.segmentation_flags import SEGMENTATION_FLAGS, add_segmentation_flags
 
 _EXAMPLES = """\
 examples:
@@ -19,39 +23,53 @@ def add_parser(subparsers: Any) -> None:
     """Register the subcommand."""
     parser = subparsers.add_parser(
         "label",
-        help="turn a few strokes into the class of every pixel",
-        description="Turn a few strokes on an image or a volume into the class of every pixel.",
+        help="classify every pixel from a few painted strokes",
+        description="Classify every pixel of an image or a volume from a few painted strokes.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("input", type=Path, metavar="INPUT", help="an image or a volume")
-    for flags, text in {
-        ("--strokes",): "class numbers, with 0 for unmarked, or colours on a transparent layer",
-        ("-o", "--output"): "classes: .png, .tif, .npy, .zarr; for a scan also .nii.gz, .nrrd",
-        ("--overlay",): "the image, tinted by class",
-        ("--mask",): "label only where this image is not black",
-        ("--edges",): "a map of boundary strength",
-    }.items():
-        required = flags == ("--strokes",)
-        parser.add_argument(*flags, type=Path, metavar="PATH", required=required, help=text)
+    parser.add_argument(
+        "--strokes",
+        type=Path,
+        metavar="PATH",
+        required=True,
+        help="an image of the strokes. It holds class numbers, with 0 for unmarked pixels, or "
+        "one colour for each class on a transparent background",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="write the class map, as .png, .tif, .npy or .zarr; for a scan or a volume also as "
+        ".nii.gz or .nrrd",
+    )
+    for flag, text in [
+        ("--overlay", "write the image, tinted with the colours of the classes"),
+        ("--mask", "classify only where this image is neither black nor transparent"),
+        ("--edges", "an image of boundary strength, which the classes should follow"),
+    ]:
+        parser.add_argument(flag, type=Path, metavar="PATH", help=text)
     parser.add_argument(
         "-n",
         "--n-segments",
         type=positive_integer,
         metavar="N",
-        help="the superpixels that classes are made of (default: by the size)",
+        help="the number of superpixels to classify (default: depends on the size of the image)",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors")
-    add_file_flags(parser)
-    add_volume_flags(parser.add_argument_group("volumes"))
-    add_segment_options(parser, FOR_UNSEEN_LABELS)
-    parser.set_defaults(run=_run, start_label=None, polygons=None, init=None, tile=None)
+    add_axis_flags(parser)
+    add_volume_flags(parser)
+    # The superpixels are never written, so their numbering does not matter.
+    add_segmentation_flags(parser, [name for name in SEGMENTATION_FLAGS if name != "start_label"])
+    parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._app.cli.labelling import label_file
-    from seedscv._app.files.interface.request import Request
+    from seedscv._app.cli.running.labelling import label_file
+    from seedscv._app.files.interface.request import ReadRequest
 
-    args.select = Request(**args.select or {})
+    args.select = ReadRequest(**args.select or {})
     label_file(args)
     return 0

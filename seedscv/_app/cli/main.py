@@ -1,4 +1,4 @@
-"""The entry point: choose a subcommand, and turn errors into messages."""
+"""The entry point of the command: parse the arguments, run a subcommand, and report its errors."""
 
 import argparse
 import io
@@ -12,13 +12,14 @@ from typing import Any
 
 from seedscv import __version__
 from seedscv._app.cli import doctor, evaluate, fit, label, segment, video
-from seedscv._app.cli.messages import USER_ERRORS, describe
-from seedscv._app.cli.notes import warnings_as_notes
+from seedscv._app.cli.messages import USER_ERRORS, one_line_message, warnings_as_notes
 from seedscv._core.libraries.offline import without_network
 
-_FAILED = 1
-_INTERRUPTED = 130
-_FLAGS_THAT_YIELD = {
+_EXIT_FAILURE = 1
+_EXIT_USAGE = 2
+_EXIT_INTERRUPTED = 130
+
+_LOW_PRIORITY_FLAGS = {
     "--compactness",
     "--sigma",
     "--specks",
@@ -30,76 +31,77 @@ _FLAGS_THAT_YIELD = {
     "--maximum",
     "--valid-count",
 }
+"""Flags that share a prefix with an older flag. An ambiguous abbreviation means the older one."""
 
 
-class _Parser(argparse.ArgumentParser):
-    """Keeps the abbreviations that scripts use: `--co` is --color, though --compactness exists."""
+class _StableAbbreviationParser(argparse.ArgumentParser):
+    """A parser in which a new flag does not break the abbreviations that scripts already use.
+
+    For example, ``--co`` means ``--color``, although it is also a prefix of ``--compactness``.
+    """
 
     def _get_option_tuples(self, option_string: str) -> Any:
         matches = super()._get_option_tuples(option_string)
-        preferred = [match for match in matches if match[1] not in _FLAGS_THAT_YIELD]
+        # Each match is a tuple whose second item is the flag's full name.
+        preferred = [match for match in matches if match[1] not in _LOW_PRIORITY_FLAGS]
         return preferred if len(preferred) == 1 else matches
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of the whole command."""
-    parser = _Parser(
+    """Build the parser of the command and all its subcommands."""
+    parser = _StableAbbreviationParser(
         prog="seedscv",
-        description="SEEDS superpixels.",
+        description="Split images into superpixels with the SEEDS algorithm. A superpixel is a "
+        "small connected region of similar pixels.",
         epilog="example: seedscv segment photo.jpg -n 400 -o labels.png --overlay overlay.png",
     )
     parser.add_argument("--version", action="version", version=f"seedscv {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    segment.add_parser(subparsers)
-    label.add_parser(subparsers)
-    video.add_parser(subparsers)
-    fit.add_parser(subparsers)
-    evaluate.add_parser(subparsers)
-    doctor.add_parser(subparsers)
+    for subcommand in segment, label, video, fit, evaluate, doctor:
+        subcommand.add_parser(subparsers)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # File names can hold any character.
+        # A file name can hold characters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = build_parser()
     args = parser.parse_args(argv)
     if "run" not in args:
         parser.print_help(sys.stderr)
-        return 2
+        return _EXIT_USAGE
     try:
-        with (
-            _termination_as_interrupt(),
-            without_network(),
-            warnings_as_notes(getattr(args, "quiet", False)),
-        ):
+        with _termination_as_interrupt(), without_network(), warnings_as_notes(args.quiet):
             status: int = args.run(args)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
         print("seedscv: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        return _EXIT_INTERRUPTED
     except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        # The program that reads our output has exited, as `head` does. Discard the rest of the
+        # output, or Python would report the same error again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _FAILED
+        return _EXIT_FAILURE
     except USER_ERRORS as error:
         if os.environ.get("SEEDSCV_TRACEBACK"):
             raise
-        print(f"seedscv: {describe(error)}", file=sys.stderr)
-        return _FAILED
+        print(f"seedscv: {one_line_message(error)}", file=sys.stderr)
+        return _EXIT_FAILURE
 
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Clean up after `kill`, a job's time limit or a closed terminal as after Ctrl-C."""
-    numbers = [signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-        numbers.append(signal.SIGHUP)
+    """Raise KeyboardInterrupt on SIGTERM and SIGHUP, so that temporary files are removed."""
+    signals = [signal.SIGTERM]
+    # Windows has no SIGHUP. Under `nohup` it is ignored, and must stay ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
     if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+        signals = []  # Only the main thread may install handlers.
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in signals}
     try:
         yield
     finally:

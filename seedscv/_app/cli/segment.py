@@ -1,12 +1,16 @@
-"""``seedscv segment``: its flags."""
+"""The ``seedscv segment`` subcommand: declare its flags, and choose how to run it.
+
+With ``--region-size``, one input is segmented in tiles (`running.tiled`). Otherwise any number of
+inputs are segmented, each as a whole in memory (`running.batch`).
+"""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any
 
-from seedscv._app.cli.options import add_segment_options, counts, positive_integer
-from seedscv._app.cli.segmenting import large
+from seedscv._app.cli.argument_types import positive_integer
+from seedscv._app.cli.input_flags import add_axis_flags, add_volume_flags
+from seedscv._app.cli.segmentation_flags import add_segmentation_flags, flag_name
 
 _EXAMPLES = """\
 examples:
@@ -20,182 +24,193 @@ examples:
   seedscv segment big.tif --region-size 32 -o labels.zarr
   seedscv segment em.ome.zarr --volume --region-size 16 -o l.ome.zarr --regions r.csv --physical
 """
-_EXTRA_COLUMNS = {
-    "--minimum": ("minimum", "each channel's lowest value"),
-    "--maximum": ("maximum", "each channel's highest value"),
-    "--median": ("median", "each channel's median"),
-    "--valid-count": ("count", "how many of each channel's values have data"),
-    "--perimeter": ("perimeter", "the perimeter, or in a volume the surface"),
-    "--surface": ("surface", "the same"),
-}
+_EXTRA_COLUMN_FLAGS = [
+    # The flag, the name that it adds to the `extra` argument of `region_stats`, and its help.
+    ("--minimum", "minimum", "the lowest value of each channel"),
+    ("--maximum", "maximum", "the highest value of each channel"),
+    ("--median", "median", "the median of each channel"),
+    ("--valid-count", "count", "the number of pixels that have data, for each channel"),
+    ("--perimeter", "perimeter", "the perimeter, or in a volume the surface area"),
+    ("--surface", "surface", "another name for --perimeter"),
+]
+_TILED_ONLY_OPTIONS = ("tile", "scheduler", "nodata")
 
 
 def add_parser(subparsers: Any) -> None:
     """Register the subcommand."""
     parser = subparsers.add_parser(
         "segment",
-        help="split images into superpixels",
-        description="Split images into superpixels.",
+        help="split images or volumes into superpixels",
+        description="Split images into superpixels, or volumes into supervoxels.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="image files, folders, patterns")
-    size = parser.add_mutually_exclusive_group()
-    size.add_argument(
-        "-n",
-        "--n-segments",
-        type=counts,
-        metavar="N",
-        help="superpixels in each image (default: 400, or 1000 in a volume); several, as "
-        "100,400, give nested maps",
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="image files, folders or quoted patterns"
     )
-    _add_outputs(parser.add_argument_group("outputs", "each a file for one image, or a folder"))
-    _add_columns(parser.add_argument_group("further columns", "for --regions and --polygons"))
-    _add_inputs(parser.add_argument_group("inputs"))
-    _add_batch(parser.add_argument_group("many images"))
-    large.add_flags(parser, size)
-    add_volume_flags(
-        parser.add_argument_group(
-            "volumes", "a medical scan or a folder of DICOM slices is one as it is"
-        )
-    )
-    add_segment_options(parser)
+    _add_size_flags(parser)
+    _add_output_flags(parser)
+    _add_column_flags(parser)
+    _add_input_flags(parser)
+    _add_batch_flags(parser)
+    _add_tile_flags(parser)
+    add_volume_flags(parser)
+    add_segmentation_flags(parser)
     parser.set_defaults(run=_run, usage_error=parser.error)
 
 
-def _add_outputs(group: Any) -> None:
+def _add_size_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "-n",
+        "--n-segments",
+        type=_counts,
+        metavar="N",
+        help="the number of superpixels in each image (default: 400, or 1000 in a volume). "
+        "Several numbers, such as 100,400, give nested label maps",
+    )
+    group.add_argument(
+        "--region-size",
+        type=positive_integer,
+        metavar="PIXELS",
+        help="the typical width of a superpixel. This segments one image or volume in tiles, so "
+        "it may be larger than memory",
+    )
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "outputs", "Each PATH is a folder. With a single input, it may be a file instead."
+    )
     group.add_argument(
         "-o",
         "--output",
         metavar="PATH",
-        help="labels: .png (16-bit), .tif, .npy, .zarr; for a scan also .nii.gz, .nrrd, .mha",
+        help="write the label map, as .png (16-bit), .tif, .npy or .zarr; for a scan or a volume "
+        "also as .nii.gz, .nrrd or .mha",
     )
     group.add_argument(
         "--format",
         choices=["png", "tif", "tiff", "npy", "zarr", "ome.zarr", "nii", "nii.gz", "nrrd", "mha"],
         metavar="ENDING",
-        help="the format of labels in a folder: %(choices)s (default: png, or as suits a volume)",
-    )
-    group.add_argument("--overlay", metavar="PATH", help="the image with boundaries drawn on it")
-    group.add_argument("--mean-color", metavar="PATH", help="each superpixel in its mean colour")
-    group.add_argument(
-        "--regions", metavar="PATH", help="a CSV of measurements; one .csv can take all images"
+        help="the format of the label maps when -o is a folder: %(choices)s (default: png; for a "
+        "volume, a format like that of the input)",
     )
     group.add_argument(
-        "--polygons", metavar="PATH", help="outlines and measurements as .geojson or .gpkg"
+        "--overlay", metavar="PATH", help="write the image with the boundaries drawn on it"
+    )
+    group.add_argument(
+        "--mean-color", metavar="PATH", help="write each superpixel filled with its mean colour"
+    )
+    group.add_argument(
+        "--regions",
+        metavar="PATH",
+        help="write a CSV table with the measurements of each superpixel. One .csv file can hold "
+        "those of all the inputs",
+    )
+    group.add_argument(
+        "--polygons",
+        metavar="PATH",
+        help="write the outlines with their measurements, as .geojson or .gpkg",
     )
 
 
-def _add_columns(group: Any) -> None:
-    for flag, (name, text) in _EXTRA_COLUMNS.items():
+def _add_column_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "extra measurements", "Each flag adds columns to --regions and --polygons."
+    )
+    for flag, name, text in _EXTRA_COLUMN_FLAGS:
         group.add_argument(flag, dest="extra", action="append_const", const=name, help=text)
     group.add_argument(
         "--physical",
         action="store_true",
-        help="sizes and centroids in the file's unit of length, or in that of --spacing",
+        help="sizes and centroids in the file's unit of length, or in the unit of --spacing",
     )
 
 
-def _add_inputs(group: Any) -> None:
-    group.add_argument(
-        "--mask",
-        type=Path,
-        metavar="PATH",
-        help="segment only where this image is not black; or a folder of them, matched by name",
+def _add_input_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "inputs", "Each PATH is one file for all the inputs, or a folder of files named after them."
     )
-    group.add_argument(
-        "--init", type=Path, metavar="PATH", help="labels to start from; or a folder of them"
-    )
-    group.add_argument(
-        "--edges", type=Path, metavar="PATH", help="a map of boundary strength; or a folder of them"
-    )
-    add_file_flags(group)
+    for flag, text in [
+        ("--mask", "segment only where this image is neither black nor transparent"),
+        ("--init", "start from this label map, instead of a regular grid"),
+        ("--edges", "an image of boundary strength, which the superpixels should follow"),
+    ]:
+        group.add_argument(flag, type=Path, metavar="PATH", help=text)
+    add_axis_flags(group)
 
 
-def add_file_flags(group: Any) -> None:
-    """The flags that say how to take a file's axes."""
-    group.add_argument(
-        "--select",
-        type=_selection,
-        metavar="WHAT=N",
-        help="in a file that has several: series=1, time=0 or level=2, with commas between them",
-    )
-    group.add_argument(
-        "--channel-axis",
-        type=int,
-        choices=range(-4, 4),
-        metavar="AXIS",
-        help="the axis of the channels in .npy files and TIFF stacks: 0 first, -1 last",
-    )
-
-
-def _add_batch(group: Any) -> None:
-    group.add_argument("-r", "--recursive", action="store_true", help="search subfolders too")
+def _add_batch_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("many images")
+    group.add_argument("-r", "--recursive", action="store_true", help="also search subfolders")
     group.add_argument(
         "--workers",
         type=positive_integer,
         metavar="N",
-        help="images at a time (default: one for each core, but one volume)",
+        help="the number of images or tiles to segment at the same time (default: one for each "
+        "core, but whole volumes one at a time)",
     )
-    group.add_argument("--skip-existing", action="store_true", help="write only what is missing")
+    group.add_argument(
+        "--skip-existing", action="store_true", help="write only the outputs that do not exist yet"
+    )
     group.add_argument("-q", "--quiet", action="store_true", help="print only errors")
 
 
-def add_volume_flags(group: Any) -> None:
-    """The flags that say that a file is a volume, and of what shape its voxels are."""
-    group.add_argument(
-        "--volume",
-        action="store_true",
-        help="take a TIFF stack, OME-Zarr, .npy or folder of slices as a volume",
+def _add_tile_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "large images", "These flags need --region-size, and an -o that ends in .zarr or .tif."
     )
     group.add_argument(
-        "--spacing",
-        nargs="+",
-        action=_Spacing,
-        metavar="SIZE",
-        help="the size of a voxel as Z Y X or Z,Y,X (default: from the file, or else equal); "
-        "for --physical on an image, Y,X",
+        "--tile",
+        type=_tile_shape,
+        metavar="PIXELS",
+        help="the width of a tile (default: 2048, or 384 in a volume). A volume also takes Z,Y,X",
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address"
+    )
+    group.add_argument(
+        "--nodata",
+        type=float,
+        metavar="VALUE",
+        help="leave out the pixels that have this value in every band",
     )
 
 
-class _Spacing(argparse.Action):
-    def __call__(self, parser: Any, args: Any, values: Any, option_string: Any = None) -> None:
-        try:
-            sizes = tuple(map(float, " ".join(values).replace(",", " ").split()))
-        except ValueError:
-            sizes = ()
-        if len(sizes) not in (2, 3) or not all(0 < size < math.inf for size in sizes):
-            raise argparse.ArgumentError(
-                self,
-                f"needs a positive size for each axis, such as 2,0.5,0.5, got "
-                f"{' '.join(values)!r}; give the input before it",
-            )
-        setattr(args, self.dest, sizes)
+def _counts(text: str) -> tuple[int, ...]:
+    """Parse one or more comma-separated numbers of superpixels into ascending order."""
+    words = text.split(",")
+    # "1,000" is more likely one thousand than two counts.
+    if any(len(word) > 1 and word.startswith("0") for word in words[1:]):
+        raise argparse.ArgumentTypeError(
+            f"a comma separates two counts, as in 100,400, so write 1000 without one; got {text!r}"
+        )
+    return tuple(sorted({positive_integer(word) for word in words}))
 
 
-def _selection(text: str) -> dict[str, Any]:
-    chosen: dict[str, Any] = {}
-    for part in text.split(","):
-        key, _, value = (word.strip() for word in part.partition("="))
-        is_number = key in ("time", "level") and value.isdecimal()
-        if key in chosen or not (is_number or (key == "series" and value)):
-            raise argparse.ArgumentTypeError(
-                "needs series=NUMBER or NAME, time=NUMBER or level=NUMBER, counted from 0 and with "
-                f"commas between them, got {text!r}"
-            )
-        chosen[key] = int(value) if is_number else value
-    return chosen
+def _tile_shape(text: str) -> int | tuple[int, ...]:
+    sides = tuple(positive_integer(word) for word in text.split(","))
+    if len(sides) not in (1, 3):
+        raise argparse.ArgumentTypeError(f"needs one width, or three as Z,Y,X, got {text!r}")
+    return sides[0] if len(sides) == 1 else sides
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._app.cli.segmenting.files import segment_files
-    from seedscv._app.files.interface.request import Request
+    from seedscv._app.cli.running.batch import segment_batch
+    from seedscv._app.cli.running.tiled import segment_in_tiles
+    from seedscv._app.files.interface.request import ReadRequest
 
     if (args.extra or args.physical) and args.regions is None and args.polygons is None:
-        args.usage_error("further columns need a table; add --regions regions.csv")
+        args.usage_error("extra measurements need a table; add --regions regions.csv")
     if len(args.spacing or ()) == 2 and not args.physical:
         args.usage_error("--spacing needs three sizes for a volume, or two with --physical")
-    args.select = Request(**args.select or {})
-    if large.is_asked_for(args):
-        return large.segment_large(args)
-    return segment_files(args)
+    args.select = ReadRequest(**args.select or {})
+    if args.region_size is not None:
+        return segment_in_tiles(args)
+    for name in _TILED_ONLY_OPTIONS:
+        if getattr(args, name) is not None:
+            raise ValueError(
+                f"{flag_name(name)} is for large images; add --region-size, such as 32"
+            )
+    return segment_batch(args)

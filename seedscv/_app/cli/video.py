@@ -1,4 +1,8 @@
-"""``seedscv video``: a video with superpixels drawn on it."""
+"""The ``seedscv video`` subcommand: draw superpixels on each frame of a video.
+
+The frames are decoded, passed through a `seedscv.Segmenter` and encoded one at a time, so memory
+does not grow with the length of the video.
+"""
 
 import argparse
 import sys
@@ -8,16 +12,21 @@ from typing import Any
 
 from tqdm import tqdm
 
-from seedscv._app.cli.options import (
-    add_segment_options,
-    frame_rate,
-    positive_integer,
-    segment_options,
+import seedscv
+from seedscv._app.cli.argument_types import number_in_range, positive_integer
+from seedscv._app.cli.segmentation_flags import (
+    add_segmentation_flags,
+    segmentation_options,
+    warn_of_unused_flags,
 )
-from seedscv._regions.drawing import overlay
-from seedscv._video import Segmenter
 
 _YELLOW_IN_BGR = (0, 255, 255)
+_UNUSED_OPTIONS = {
+    "specks": "on a video, because a video has no mask",
+    "gaps": "on a video, because its frames have no missing values",
+    "start_label": "on a video, because only the boundaries are drawn",
+}
+"""The options that are accepted but change nothing, each with the reason."""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -25,13 +34,19 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "video",
         help="draw superpixels on a video",
-        description="Draw superpixels that follow the picture on a video. Sound is not copied.",
+        description="Draw superpixels on a video. They move with the objects from frame to frame. "
+        "The sound is not copied.",
     )
     parser.add_argument(
         "input", type=Path, metavar="IN", help="a video file, or a folder of frames"
     )
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help=".mp4, .mov, .mkv or .avi"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help="the video to write, as .mp4, .mov, .mkv or .avi",
     )
     parser.add_argument(
         "-n",
@@ -39,37 +54,60 @@ def add_parser(subparsers: Any) -> None:
         type=positive_integer,
         default=400,
         metavar="N",
-        help="superpixels in each frame (default: 400)",
+        help="the number of superpixels in each frame (default: 400)",
     )
     parser.add_argument(
-        "--fps", type=frame_rate, metavar="RATE", help="a folder's frames a second (default: 25)"
+        "--fps",
+        type=number_in_range("a number of frames per second, from 0.01 to 1000", 0.01, 1000),
+        metavar="RATE",
+        help="frames per second, if the input is a folder of frames (default: 25)",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors")
-    add_segment_options(parser)
+    # `Segmenter` refuses a minimum size and the OpenCV backend, and explains why. The parser
+    # accepts both so that the user gets that explanation, but the help offers neither.
+    add_segmentation_flags(
+        parser,
+        hidden=["min_size", *_UNUSED_OPTIONS],
+        overrides={
+            "backend": {"metavar": "{auto,numba,reference}"},
+            "color": {
+                "metavar": "{auto,raw}",
+                "help": "raw compares the channels without converting them as colours "
+                "(default: auto)",
+            },
+        },
+    )
     parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> int:
+    from seedscv._app.cli.planning.guards import check_output_files
     from seedscv._app.files.video.files import read_video, write_video
     from seedscv._app.files.video.frames import Frame
 
-    options = segment_options(args)
-    if options.get("color") != "raw":
-        options["color"] = "bgr"  # whatever the file holds, that is how it is decoded
-    segmenter = Segmenter(args.n_segments, **options)
-    if args.output.exists() and args.input.exists() and args.output.samefile(args.input):
-        raise ValueError(f"{args.output}: is the input; choose another name for the output")
+    options = segmentation_options(args)
+    if args.color != "raw":
+        options["color"] = "bgr"  # Every video is decoded to BGR, whatever the file holds.
+    segmenter = seedscv.Segmenter(args.n_segments, **options)
+    check_output_files({"-o": args.output}, [args.input, args.score])
+    warn_of_unused_flags(args, _UNUSED_OPTIONS)
+    if args.color in ("rgb", "bgr"):
+        reason = f"on a video with the value {args.color}, because the file gives the channel order"
+        warn_of_unused_flags(args, {"color": reason})
 
-    def drawn(frame: Frame) -> Frame:
+    def draw_boundaries(frame: Frame) -> Frame:
         labels = segmenter(frame.picture)
-        return replace(frame, picture=overlay(frame.picture, labels, line_color=_YELLOW_IN_BGR))
+        drawn = seedscv.overlay(frame.picture, labels, line_color=_YELLOW_IN_BGR)
+        return replace(frame, picture=drawn)
 
-    with read_video(args.input, args.fps) as video:
-        silent = args.quiet or not sys.stderr.isatty()
-        with tqdm(video.frames, total=video.length, unit="frame", disable=silent) as frames:
-            written = write_video(args.output, replace(video, frames=map(drawn, frames)))
+    hide_progress = args.quiet or not sys.stderr.isatty()
+    with (
+        read_video(args.input, args.fps) as video,
+        tqdm(video.frames, total=video.length, unit="frame", disable=hide_progress) as frames,
+    ):
+        n_frames = write_video(args.output, replace(video, frames=map(draw_boundaries, frames)))
     for remark in video.remarks:
         print(f"seedscv: {remark}", file=sys.stderr)
     if not args.quiet:
-        print(f"{args.input}: {written} frames; wrote {args.output}")
+        print(f"{args.input}: {n_frames} frames; wrote {args.output}")
     return 0

@@ -1,4 +1,9 @@
-"""One-to-one matching of found boundary pixels with true ones."""
+"""Match detected boundary pixels one to one with true boundary pixels.
+
+This is an assignment problem on a sparse bipartite graph, whose edges join the pixels that are
+close enough to be matched. The graph is split into its connected components, and scipy's
+`min_weight_full_bipartite_matching` solves a batch of components at a time.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,97 +14,119 @@ from numpy.typing import NDArray
 from seedscv._core.components import graph_components
 from seedscv._core.libraries.extras import require
 from seedscv.metrics._arguments import Mask
-from seedscv.metrics._counting import Indices
 
-# Costs are whole hundredths of a pixel: rounding errors can keep scipy's solver from finishing.
+_Indices = NDArray[np.intp]
+
 _COST_PER_PIXEL = 100
-# Leaving a pixel unmatched costs this many of the longest links, so the count comes first.
-_UNMATCHED_LINKS = 100
-# The solver's time is quadratic in its input, but each call has a fixed cost too.
-_PIXELS_PER_CALL = 200
+"""The cost of one pixel of distance.
+
+Costs are rounded to whole numbers, because rounding errors can keep scipy's solver from finishing.
+"""
+_UNMATCHED_COST_FACTOR = 100
+"""The cost of an unmatched true pixel, in multiples of the cost of the longest allowed match.
+
+It is high, so that the number of matches matters more than their length.
+"""
+_TRUE_PIXELS_PER_BATCH = 200
+"""The solver's time is quadratic in the size of a batch, but each call also has a fixed cost."""
 
 
-class Links(NamedTuple):
-    """The pairs that may be matched, in order of true pixel."""
+class CandidatePairs(NamedTuple):
+    """The edges of the bipartite graph, as parallel arrays that are sorted by `true`."""
 
-    true: Indices
-    found: Indices
-    """Flat positions in the image."""
+    true: _Indices
+    """The number of the true pixel, counting the true pixels in row-major order."""
+    detected: _Indices
+    """The flat index of the detected pixel in the image."""
     cost: NDArray[np.float64]
 
-    def where(self, keep: Mask | Indices) -> "Links":
-        """The links that `keep` selects."""
-        return Links(self.true[keep], self.found[keep], self.cost[keep])
+    def subset(self, indices: _Indices) -> "CandidatePairs":
+        """Return the pairs at these indices."""
+        return CandidatePairs(self.true[indices], self.detected[indices], self.cost[indices])
 
 
-class Matcher:
-    """Matches maps with one person's boundaries.
+class BoundaryMatcher:
+    """Matches several maps of detected boundaries with the boundaries of one annotator.
+
+    The candidate pairs are found once, and shared by all the maps.
 
     Parameters
     ----------
     true : (H, W) array of bool
-        The person's boundary pixels.
-    possible : (H, W) array of bool
-        Every pixel that any map to be matched may hold.
-    reach : float
-        The longest distance between matched pixels.
+        The annotator's boundary pixels.
+    ever_detected : (H, W) array of bool
+        The union of all the maps that will be matched.
+    max_distance : float
+        The longest distance between two matched pixels, in pixels.
     """
 
-    def __init__(self, true: Mask, possible: Mask, reach: float) -> None:
-        self._links = _links_within(reach, true, possible)
-        self._unmatched_cost = np.ceil(_UNMATCHED_LINKS * _COST_PER_PIXEL * reach) + 1
+    def __init__(self, true: Mask, ever_detected: Mask, max_distance: float) -> None:
+        self._pairs = _pairs_within(max_distance, true, ever_detected)
+        self._unmatched_cost = np.ceil(_UNMATCHED_COST_FACTOR * _COST_PER_PIXEL * max_distance) + 1
 
-    def matched(self, found: Mask) -> Indices:
-        """Return the flat positions of the `found` pixels that get a partner.
+    def match(self, detected: Mask) -> _Indices:
+        """Return the flat indices of the `detected` pixels that are matched with a true pixel.
 
-        As many as can be are matched, and among such matchings the shortest is taken.
+        The matching has as many pairs as possible, and among those the least total distance.
         """
-        links = self._links.where(np.flatnonzero(found.ravel()[self._links.found]))
-        parts = [_solve(part, self._unmatched_cost) for part in _independent_parts(links)]
-        return np.concatenate([np.empty(0, np.intp), *parts])
+        pairs = self._pairs.subset(np.flatnonzero(detected.ravel()[self._pairs.detected]))
+        matched = [_solve(batch, self._unmatched_cost) for batch in _independent_batches(pairs)]
+        return np.concatenate([np.empty(0, np.intp), *matched])
 
 
-def _links_within(reach: float, true: Mask, possible: Mask) -> Links:
-    margin = int(reach)
-    dy, dx = np.mgrid[-margin : margin + 1, -margin : margin + 1]
-    close = np.hypot(dy, dx) <= reach
-    dy, dx = dy[close], dx[close]
-    padded = np.pad(possible, margin)
-    centres = np.flatnonzero(np.pad(true, margin))
-    pixel, offset = np.nonzero(padded.ravel()[centres[:, None] + (dy * padded.shape[1] + dx)])
-    found = np.flatnonzero(true)[pixel] + (dy * true.shape[1] + dx)[offset]
-    # A sparse matrix reads a cost of 0 as no link, hence the 1.
-    return Links(pixel, found, 1 + np.rint(_COST_PER_PIXEL * np.hypot(dy, dx))[offset])
+def _pairs_within(max_distance: float, true: Mask, detected: Mask) -> CandidatePairs:
+    """Return every pair of a true and a detected pixel that are at most `max_distance` apart."""
+    radius = int(max_distance)
+    dy, dx = np.mgrid[-radius : radius + 1, -radius : radius + 1]
+    in_disc = np.hypot(dy, dx) <= max_distance
+    dy, dx = dy[in_disc], dx[in_disc]
+    # A sparse matrix treats a cost of 0 as a missing edge, so every cost is raised by 1.
+    offset_costs = 1 + np.rint(_COST_PER_PIXEL * np.hypot(dy, dx))
+
+    # Padding keeps the disc around a pixel from wrapping into the next row.
+    padded = np.pad(detected, radius)
+    centres = np.flatnonzero(np.pad(true, radius))
+    padded_offsets = dy * padded.shape[1] + dx
+    true_pixel, offset = np.nonzero(padded.ravel()[centres[:, None] + padded_offsets])
+
+    flat_offsets = dy * true.shape[1] + dx
+    detected_pixel = np.flatnonzero(true)[true_pixel] + flat_offsets[offset]
+    return CandidatePairs(true_pixel, detected_pixel, offset_costs[offset])
 
 
-def _independent_parts(links: Links) -> Iterator[Links]:
-    """Split `links` into groups that share no pixel."""
-    if links.true.size == 0:
+def _independent_batches(pairs: CandidatePairs) -> Iterator[CandidatePairs]:
+    """Split `pairs` into batches of whole connected components, which therefore share no pixel."""
+    if pairs.true.size == 0:
         return
-    # True pixels compete when they link to one found pixel; any one of them can stand for it.
-    rival = np.empty(links.found.max() + 1, np.intp)
-    rival[links.found] = links.true
-    component, count = graph_components(int(links.true[-1]) + 1, links.true, rival[links.found])
-    sizes = np.bincount(component[np.bincount(links.true) > 0], minlength=count)
-    part = (np.cumsum(sizes) // _PIXELS_PER_CALL)[component][links.true]
-    for number in np.flatnonzero(np.bincount(part)):
-        yield links.where(np.flatnonzero(part == number))
+    # True pixels are connected if they compete for a detected pixel. It is enough to join each of
+    # them to one representative of the true pixels around that detected pixel.
+    representative = np.empty(pairs.detected.max() + 1, np.intp)
+    representative[pairs.detected] = pairs.true
+    n_true = int(pairs.true[-1]) + 1
+    component, n_components = graph_components(n_true, pairs.true, representative[pairs.detected])
+
+    has_candidates = np.bincount(pairs.true) > 0
+    component_sizes = np.bincount(component[has_candidates], minlength=n_components)
+    batch_of_component = np.cumsum(component_sizes) // _TRUE_PIXELS_PER_BATCH
+    batch_of_pair = batch_of_component[component[pairs.true]]
+    for batch in np.flatnonzero(np.bincount(batch_of_pair)):
+        yield pairs.subset(np.flatnonzero(batch_of_pair == batch))
 
 
-def _solve(links: Links, unmatched_cost: float) -> Indices:
+def _solve(pairs: CandidatePairs, unmatched_cost: float) -> _Indices:
+    """Return the flat indices of the detected pixels in the cheapest matching of `pairs`."""
     sparse = require("scipy.sparse", "eval", "The contour benchmark")
-    graphs = require("scipy.sparse.csgraph", "eval", "The contour benchmark")
-    positions, columns = np.unique(links.found, return_inverse=True)
-    ends = np.append(np.flatnonzero(np.diff(links.true)) + 1, links.true.size)
-    rows = np.arange(ends.size)
-    # The solver must match every row, so each gets a costly column of its own to fall back on.
-    graph = sparse.csr_matrix(
-        (
-            np.insert(links.cost, ends, unmatched_cost),
-            np.insert(columns, ends, positions.size + rows),
-            np.append(0, ends + rows + 1),
-        )
-    )
-    partners = graphs.min_weight_full_bipartite_matching(graph)[1]
-    matched: Indices = positions[partners[partners < positions.size]]
+    csgraph = require("scipy.sparse.csgraph", "eval", "The contour benchmark")
+    # The cost matrix has a row for each true pixel and a column for each detected pixel.
+    detected_pixels, columns = np.unique(pairs.detected, return_inverse=True)
+    row_ends = np.append(np.flatnonzero(np.diff(pairs.true)) + 1, pairs.true.size)
+    rows = np.arange(row_ends.size)
+    # The solver must match every row, so each gets an extra column that means "unmatched".
+    costs = np.insert(pairs.cost, row_ends, unmatched_cost)
+    columns = np.insert(columns, row_ends, detected_pixels.size + rows)
+    row_starts = np.append(0, row_ends + rows + 1)
+    matrix = sparse.csr_matrix((costs, columns, row_starts))
+
+    _, chosen_columns = csgraph.min_weight_full_bipartite_matching(matrix)
+    matched: _Indices = detected_pixels[chosen_columns[chosen_columns < detected_pixels.size]]
     return matched

@@ -1,61 +1,76 @@
-"""Scores as a table for the terminal and as rows for CSV."""
+"""Hold the results of an evaluation, and format them for the terminal and as rows of a CSV file."""
 
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from seedscv._app.evaluation.contours import ContourScores
 from seedscv._app.evaluation.scoring import Scores, mean_scores
 
-COLUMNS = ("method", "asked", *Scores._fields, "milliseconds")
-# The heading and number format of each of COLUMNS.
-_PRINTED = (
-    ("Method", ""),
-    ("Asked", "d"),
-    ("Count", ".1f"),
-    ("ASA", ".4f"),
-    ("UE", ".3f"),
-    ("CUE", ".4f"),
-    ("BR", ".3f"),
-    ("Density", ".3f"),
-    ("Compact", ".3f"),
-    ("EV", ".3f"),
-    ("ms", ".1f"),
+
+class _ReportColumn(NamedTuple):
+    csv_name: str
+    heading: str
+    number_format: str
+
+
+# Users' scripts read the CSV names, so they must not change. From the third column on, the order
+# is that of the fields of `Scores`, followed by the time.
+_COLUMNS = (
+    _ReportColumn("method", "Method", ""),
+    _ReportColumn("asked", "Asked", "d"),
+    _ReportColumn("pieces", "Count", ".1f"),
+    _ReportColumn("asa", "ASA", ".4f"),
+    _ReportColumn("ue", "UE", ".3f"),
+    _ReportColumn("cue", "CUE", ".4f"),
+    _ReportColumn("recall", "BR", ".3f"),
+    _ReportColumn("density", "Density", ".3f"),
+    _ReportColumn("compactness", "Compact", ".3f"),
+    _ReportColumn("explained_variation", "EV", ".3f"),
+    _ReportColumn("milliseconds", "ms", ".1f"),
 )
+CSV_COLUMNS = tuple(column.csv_name for column in _COLUMNS)
 
 
 @dataclass
-class Results:
-    """One method's scores and times, image by image. Label maps from files have no times."""
+class MethodResults:
+    """The metrics and the running time of one method, with an entry for each image."""
 
     method: str
-    asked: int | None = None
+    requested_count: int | None = None
+    """The number of superpixels that was asked for, or None for label maps from files."""
     scores: list[Scores] = field(default_factory=list)
     milliseconds: list[float] = field(default_factory=list)
+    """The running times. The list stays empty for label maps from files."""
 
-    def summary(self) -> tuple[object, ...]:
-        """The mean scores and the median time, under COLUMNS."""
+    def summary_row(self) -> tuple[object, ...]:
+        """Return the mean metrics and the median time, in the order of `CSV_COLUMNS`."""
         time = statistics.median(self.milliseconds) if self.milliseconds else None
-        return (self.method, self.asked, *mean_scores(self.scores), time)
+        return (self.method, self.requested_count, *mean_scores(self.scores), time)
 
-    def of_image(self, index: int) -> tuple[object, ...]:
-        """One image's scores and time, under COLUMNS."""
+    def image_row(self, index: int) -> tuple[object, ...]:
+        """Return the metrics and the time of one image, in the order of `CSV_COLUMNS`."""
         time = self.milliseconds[index] if self.milliseconds else None
-        return (self.method, self.asked, *self.scores[index], time)
+        return (self.method, self.requested_count, *self.scores[index], time)
 
 
-def format_table(results: Sequence[Results]) -> str:
-    """One aligned line for each method, under a line of headings."""
-    headings, formats = zip(*_PRINTED, strict=True)
-    rows = [headings, *(tuple(map(_format_cell, one.summary(), formats)) for one in results)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    )
+def format_table(results: Sequence[MethodResults]) -> str:
+    """Return an aligned table, with a line of headings and a line for each method."""
+    rows = [[column.heading for column in _COLUMNS]]
+    for method in results:
+        cells = zip(method.summary_row(), _COLUMNS, strict=True)
+        rows.append([_format_cell(value, column.number_format) for value, column in cells])
+    name_width, *number_widths = (max(map(len, cells)) for cells in zip(*rows, strict=True))
+    lines = []
+    for name, *numbers in rows:
+        aligned_numbers = map(str.rjust, numbers, number_widths)
+        lines.append("  ".join([name.ljust(name_width), *aligned_numbers]))
+    return "\n".join(lines)
 
 
 def format_contours(scores: ContourScores) -> str:
-    """The contour benchmark's summaries on one line."""
+    """Return the summaries of the contour benchmark as one line."""
     return (
         f"Contours: ODS {scores.ods.f:.3f} (recall {scores.ods.recall:.3f}, precision "
         f"{scores.ods.precision:.3f}), OIS {scores.ois.f:.3f}, AP {scores.average_precision:.3f}"

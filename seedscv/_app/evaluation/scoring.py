@@ -1,7 +1,12 @@
-"""The rules by which methods are compared."""
+"""Compute all the metrics of one label map, by rules that are the same for every method.
+
+The metrics are those of `seedscv.metrics`. The labels are first split into connected components, so
+a method gains nothing by giving one label to scattered regions.
+"""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
@@ -13,16 +18,27 @@ from seedscv.metrics._counting import split_into_components
 
 
 class Scores(NamedTuple):
-    """Every measure of one label map, or their means over a data set."""
+    """The metrics of one label map, or their means over a data set."""
 
-    pieces: float
+    n_components: float
+    """The number of superpixels, counted as 4-connected components."""
     asa: float
+    """Achievable segmentation accuracy."""
     ue: float
+    """Undersegmentation error."""
     cue: float
+    """Corrected undersegmentation error, which is 1 - `asa`."""
     recall: float
+    """Boundary recall."""
     density: float
+    """The share of pixels that lie on a boundary."""
     compactness: float
     explained_variation: float
+
+    @property
+    def pieces(self) -> float:  # TEMPORARY ALIAS
+        """The old name of `n_components`."""
+        return self.n_components
 
 
 def score(
@@ -34,48 +50,55 @@ def score(
     ignore_label: int | None = None,
     tolerance: float = 2,
 ) -> Scores:
-    """Score the 4-connected pieces of `labels`, so that scattered labels are counted honestly.
+    """Return the metrics of the 4-connected components of `labels`, averaged over the truths.
 
-    Pixels outside `mask` take part in nothing. Those that a ground truth marks `ignore_label` are
-    left out of the comparison with it alone: they neither cut a superpixel nor alter its shape.
+    Pixels outside `mask` count in no metric. Pixels that a ground truth marks with `ignore_label`
+    are left out only of the comparison with that truth, so they never split a superpixel or change
+    its shape. `tolerance` is that of boundary recall, in pixels.
     """
     labels = as_label_map(labels)
     inside = as_mask(mask, labels.shape)
-    pieces, count = split_into_components(labels, inside)
-    known = [(one, _known(one, inside, ignore_label)) for one in as_truths(truth, labels.shape)]
-    asa = statistics.fmean(metrics.asa(pieces, one, mask=where) for one, where in known)
+    components, n_components = split_into_components(labels, inside)
+    truths = as_truths(truth, labels.shape)
+    annotated_masks = [_annotated_pixels(each, inside, ignore_label) for each in truths]
+
+    def mean_over_truths(metric: Callable[..., float]) -> float:
+        return statistics.fmean(
+            metric(components, each, mask=annotated)
+            for each, annotated in zip(truths, annotated_masks, strict=True)
+        )
+
+    asa = mean_over_truths(metrics.asa)
     return Scores(
-        pieces=count,
+        n_components=n_components,
         asa=asa,
-        ue=statistics.fmean(
-            metrics.undersegmentation_error(pieces, one, mask=where) for one, where in known
-        ),
+        ue=mean_over_truths(metrics.undersegmentation_error),
         cue=1 - asa,
-        recall=statistics.fmean(
-            metrics.boundary_recall(pieces, one, tolerance, mask=where) for one, where in known
-        ),
-        density=metrics.boundary_density(pieces, mask=inside),
-        compactness=metrics.compactness(pieces, mask=inside),
-        explained_variation=metrics.explained_variation(pieces, image, mask=inside),
+        recall=mean_over_truths(partial(metrics.boundary_recall, tolerance=tolerance)),
+        density=metrics.boundary_density(components, mask=inside),
+        compactness=metrics.compactness(components, mask=inside),
+        explained_variation=metrics.explained_variation(components, image, mask=inside),
     )
 
 
 def mean_scores(scores: Sequence[Scores]) -> Scores:
-    """Average over images, each counting the same whatever its size or number of ground truths."""
+    """Average each metric over images. All weigh the same, whatever their size."""
     if not scores:
         raise ValueError("scores is empty; score at least one image.")
-    return Scores(*map(statistics.fmean, zip(*scores, strict=True)))
+    values_by_metric = zip(*scores, strict=True)
+    return Scores._make(statistics.fmean(values) for values in values_by_metric)
 
 
-def _known(truth: Labels, inside: Mask | None, ignore_label: int | None) -> Mask | None:
+def _annotated_pixels(truth: Labels, inside: Mask | None, ignore_label: int | None) -> Mask | None:
+    """Return the mask of the pixels to compare with this ground truth. None means all of them."""
     if ignore_label is None:
         return inside
-    known: Mask = truth != ignore_label
+    annotated: Mask = truth != ignore_label
     if inside is not None:
-        known &= inside
-    if not known.any():
+        annotated &= inside
+    if not annotated.any():
         raise ValueError(
             f"a ground truth holds nothing but the ignored label {ignore_label}; leave this image "
             "out of the data set."
         )
-    return known
+    return annotated

@@ -83,7 +83,7 @@ def test_saved_label_maps_are_scored_in_the_table_and_both_files(capsys):
     )
 
 
-def test_label_maps_may_be_csv_or_npy_and_are_split_into_pieces():
+def test_label_maps_may_be_csv_or_npy_and_are_split_into_connected_components():
     os.mkdir("stripes")
     stripes = COLUMNS // 16 % 2 - 1
     np.savetxt("stripes/a.csv", stripes, "%d", delimiter=",")
@@ -176,7 +176,7 @@ def test_a_faulty_file_is_named_and_nothing_is_written(capsys, damage, message):
     [
         ("--split test", "has no split 'test'"),
         ("--labels tool --prior none", "--prior has no effect"),
-        ("-o x.csv --per-image ./x.csv", "give each its own file"),
+        ("-o x.csv --per-image ./x.csv", "give each its own name"),
         ("-o set/labels/a.png", "needs the name of a .csv file"),
         ("--tolerance nan", "needs a positive number"),
         ("--contours --ignore-label 0", "not allowed with"),

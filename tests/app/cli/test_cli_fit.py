@@ -21,7 +21,7 @@ IMAGES, TRUTHS = zip(*map(shaded_tints, range(2)), strict=True)
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(fit, "SIDES", 2)
+    monkeypatch.setattr(fit, "ORIENTATIONS", 2)
     Path("given.json").write_text(SCORE.read_text())
     for folder, arrays in ("images", IMAGES), ("labels", TRUTHS):
         Path("set", folder, "train").mkdir(parents=True)

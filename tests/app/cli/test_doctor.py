@@ -95,6 +95,8 @@ def test_an_old_opencv(machine, capsys, monkeypatch):
 
 def test_numba_is_optional(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
+    # The answer is cached, and this process has already found numba.
+    monkeypatch.setattr(doctor, "why_kernels_cannot_run", doctor.why_kernels_cannot_run.__wrapped__)
     _, text = report(capsys)
     assert "Backend numba unavailable" in text
     assert installation.extra_command("fast") in text

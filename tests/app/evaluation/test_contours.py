@@ -8,13 +8,13 @@ from scipy.spatial.distance import cdist
 from skimage import morphology
 
 from seedscv._app.evaluation import contours
-from seedscv._app.evaluation.matching import Matcher
+from seedscv._app.evaluation.matching import BoundaryMatcher
 from seedscv._app.evaluation.samples import read_berkeley
 from seedscv._app.evaluation.thinning import thin
 
 
 def columns(*positions):
-    """Vertical lines on an image whose diagonal of 500 gives a reach of 3.75."""
+    """Vertical lines on an image whose diagonal of 500 gives a matching distance of 3.75."""
     lines = np.zeros((300, 400), bool)
     lines[:, list(positions)] = True
     return lines
@@ -35,7 +35,7 @@ def test_matching_is_as_large_and_as_short_as_a_dense_assignment(density):
         links = costs[linear_sum_assignment(costs)]
         return np.count_nonzero(links < 1e7), links[links < 1e7].sum()
 
-    matched = Matcher(true, found | others, 2.5).matched(found)
+    matched = BoundaryMatcher(true, found | others, 2.5).match(found)
     size, length = best(np.argwhere(found))
     assert found.ravel()[matched].all()
     assert len(set(matched)) == len(matched) == size

@@ -9,19 +9,19 @@ from seedscv._app.evaluation.scoring import mean_scores, score
 IMAGE = [[0, 1, 2, 3]]
 
 
-def test_scattered_labels_are_scored_as_their_pieces():
+def test_scattered_labels_are_scored_as_their_connected_components():
     scores = score([[-1, 5, 5, -1]], [[1, 2, 2, 3]], IMAGE)
-    assert (scores.pieces, scores.asa, scores.ue, scores.cue) == (3, 1, 0, 0)
+    assert (scores.n_components, scores.asa, scores.ue, scores.cue) == (3, 1, 0, 0)
 
 
-def test_masked_pixels_are_not_a_piece():
+def test_masked_pixels_are_not_counted_as_a_superpixel():
     scores = score([[-1, 5, 5, 6]], [[1, 2, 2, 2]], IMAGE, mask=[[0, 1, 1, 1]])
-    assert (scores.pieces, scores.density) == (2, 1 / 3)
+    assert (scores.n_components, scores.density) == (2, 1 / 3)
 
 
 def test_an_ignored_band_does_not_cut_a_superpixel():
     scores = score([[0, 0, 0, 0]], [[1, 255, 2, 2]], IMAGE, ignore_label=255)
-    assert (scores.pieces, scores.asa) == (1, 2 / 3)
+    assert (scores.n_components, scores.asa) == (1, 2 / 3)
 
 
 def test_a_truth_that_is_all_ignored_is_refused():
@@ -38,5 +38,5 @@ def test_plain_opencv_gets_its_known_scores_on_bsds500(shared):
         seeds.iterate(cv2.cvtColor(np.array(sample.image), cv2.COLOR_RGB2Lab), 4)
         scores.append(score(seeds.getLabels(), sample.segments, sample.image))
     mean = mean_scores(scores)
-    assert (len(scores), round(mean.pieces)) == (100, 261)
+    assert (len(scores), round(mean.n_components)) == (100, 261)
     assert (mean.asa, mean.recall, mean.density) == pytest.approx((0.9387, 0.604, 0.116), abs=5e-4)

@@ -14,7 +14,7 @@ from PIL import Image
 
 import seedscv
 from seedscv._app.cli.main import main
-from seedscv._app.files import Stored
+from seedscv._app.files import StoredArray
 from seedscv._regions import tiles
 
 ALL = "--minimum --maximum --median --valid-count --perimeter --physical"
@@ -74,8 +74,8 @@ def test_each_flag_gives_the_library_s_columns(run, scene):
 
 def test_a_file_with_no_data_is_decoded_once(run, scene, monkeypatch):
     write_scene(scene)
-    reads, read = [], Stored.read
-    monkeypatch.setattr(Stored, "read", lambda *a, **k: reads.append(1) or read(*a, **k))
+    reads, read = [], StoredArray.read
+    monkeypatch.setattr(StoredArray, "read", lambda *a, **k: reads.append(1) or read(*a, **k))
     run("a.tif -n 50 -o l.tif --regions r.csv")
     assert len(reads) == 1
 
@@ -131,9 +131,11 @@ def test_units_come_from_each_file(run, scene):
     assert c["physical_surface"].notna().all()
 
 
-def test_a_sheared_grid_is_remarked_on(run, scene):
+def test_a_sheared_grid_gives_true_areas_and_a_note(run, scene):
     write_scene(scene, transform=(10, 7.5, 5e5, 0, -10, 5e6))
-    assert "25.0% too large" in run("a.tif -n 9 --regions r.csv --physical")
+    assert "not at right angles" in run("a.tif -n 9 --regions r.csv --physical")
+    table = pd.read_csv("r.csv")
+    np.testing.assert_allclose(table["physical_area"], 100 * table["area"])
 
 
 @pytest.mark.parametrize("size", ["-n 9", TILED])

@@ -110,7 +110,7 @@ def test_on_a_cluster(run, expected, tmp_path_factory):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("a.tif -o l.nii.gz", "ending in .zarr or .tif"),
+        ("a.tif -o l.nii.gz", "ending in .zarr, .tif or .tiff"),
         ("a.tif -o l.zarr --polygons p.geojson", "--polygons does not work on a volume"),
         ("a.tif -o l.zarr --bins 5", "--bins does not work on a volume"),
         ("a.tif -o l.zarr --tile 8", "too small"),

@@ -1,0 +1,136 @@
+"""Open a planned input, and turn it and its companion files into arguments for the library.
+
+A companion is a file that goes with the image: its mask, its initial labels or its edge map.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._app.cli.planning.plan import WorkItem
+from seedscv._app.cli.running import volumes
+from seedscv._app.files import Raster, edges_over, mask_over, open_image, read_labels
+from seedscv._app.files.alignment import check_same_size
+from seedscv._app.files.volume import open_volume, read_beside
+from seedscv._core.arrays import Bools, Labels
+from seedscv._prepare.missing_values import MANY, warn_of_dropped
+
+
+class LoadedPixels(NamedTuple):
+    """The pixels of an image (H, W, C) or of a volume (D, H, W, C), in the forms that are used."""
+
+    masked: NDArray[Any]
+    """For measuring and drawing: each value that has no data in its own band is masked."""
+    to_segment: NDArray[Any]
+    """For segmenting: a masked array with ``--gaps fill``, and otherwise the plain values."""
+    mask: Bools | None
+    """True for the pixels to segment, without the channel axis. None means all of them."""
+
+
+def open_input(item: WorkItem, args: argparse.Namespace) -> Raster:
+    """Read the header of an image or a volume, and apply ``--spacing`` if it has as many axes."""
+    image: Raster
+    if item.is_volume:
+        volumes.refuse_image_flags(args)
+        image = open_volume(item.image, args.channel_axis, args.select)
+    else:
+        image = open_image(item.image, args.channel_axis, args.select)
+    if args.spacing is not None and len(args.spacing) == image.dimensions:
+        return image.with_spacing(args.spacing)
+    return image
+
+
+def options_from_file(image: Raster) -> dict[str, Any]:
+    """Return the library options that follow from the file's header. Flags override them."""
+    # The channels are last. With -1, the default, the library would warn that a narrow image
+    # might have its channels first, although the reader has already settled that.
+    options = {"channel_axis": image.dimensions}
+    if image.dimensions == 3:
+        return options | {"spacing": volumes.relative_spacing(image)}
+    return options | {"color": image.color}
+
+
+def describe_superpixels(options: dict[str, Any]) -> str:
+    """Return the words that follow the count in the summary. A volume's include its spacing."""
+    if "spacing" not in options:
+        return "superpixels"
+    ratio = " : ".join(f"{side:.3g}" for side in options["spacing"])
+    return f"supervoxels, at a spacing of {ratio}"
+
+
+def load_pixels(image: Raster, gaps: str | None) -> LoadedPixels:
+    """Read all the pixels, and decide which of them to segment. `gaps` is the flag's value.
+
+    A pixel that has no data in any band is always left out. With ``--gaps fill``, every other pixel
+    is segmented by its valid bands. Otherwise a pixel with NaN in some bands is left out too, and
+    one with the file's no-data value in some bands is segmented as if that value were real.
+    """
+    has_band_masks = image.stored.is_masked and image.channels > 1
+    masked, file_mask = image.read_bands(by_band=has_band_masks)
+    values = np.asarray(masked)
+    if file_mask is None and not has_band_masks:
+        return LoadedPixels(values, values, None)
+    if image.channels == 1 and file_mask is not None:
+        return LoadedPixels(np.ma.array(values, mask=~file_mask[..., None]), values, file_mask)
+
+    if not has_band_masks:  # The only missing values are NaN and infinity.
+        masked = np.ma.array(values, mask=~np.isfinite(values))
+    is_missing = np.ma.getmaskarray(masked)
+    has_any_band = np.asarray(~is_missing.all(axis=-1))
+    if gaps == "fill":
+        return LoadedPixels(masked, masked, None if has_any_band.all() else has_any_band)
+    _warn_of_incomplete_pixels(is_missing, has_any_band, file_mask)
+    return LoadedPixels(masked, values, file_mask)
+
+
+def _warn_of_incomplete_pixels(is_missing: Bools, has_any_band: Bools, mask: Bools | None) -> None:
+    """Advise ``--gaps fill`` if many pixels lack some bands, whether they are kept or not."""
+    is_kept = has_any_band if mask is None else has_any_band & mask
+    n_kept = int(np.count_nonzero(is_kept))
+    warn_of_dropped(int(np.count_nonzero(has_any_band)) - n_kept, n_kept)
+    n_incomplete = np.count_nonzero(is_missing.any(axis=-1) & is_kept)
+    if n_incomplete > MANY * n_kept:
+        warnings.warn(
+            f"{n_incomplete / n_kept:.0%} of the pixels have the no-data value in only some bands, "
+            "and are segmented as if it were a real value. Pass --gaps fill to segment them by "
+            "their other bands.",
+            stacklevel=1,
+        )
+
+
+def load_companions(paths: dict[str, Path], image: Raster, mask: Bools | None) -> dict[str, Any]:
+    """Read the files of ``--mask``, ``--init`` and ``--edges`` as the library's keyword arguments.
+
+    `mask` is where the image itself has data. The returned mask is its intersection with
+    ``--mask``, and is None if all pixels are to be segmented.
+    """
+    noun = "voxel" if image.dimensions == 3 else "pixel"
+    if mask is not None and not mask.any():
+        raise ValueError(
+            f"every {noun} is transparent or has no data, so there is nothing to segment"
+        )
+    arrays: dict[str, Any] = {"mask": mask}
+    if "mask" in paths:
+        arrays["mask"] = mask_over(image, image.beside(paths["mask"]), mask).whole()
+        if not arrays["mask"].any():
+            raise ValueError(
+                f"the mask {paths['mask']} leaves no {noun}s; make the part to segment white"
+            )
+    if "init" in paths:
+        arrays["init"] = load_label_map(paths["init"], image, outside=-1)
+    if "edges" in paths:
+        arrays["edges"] = edges_over(image, image.beside(paths["edges"])).whole()
+    return arrays
+
+
+def load_label_map(path: Path, image: Raster, outside: int) -> Labels:
+    """Read labels that belong to `image`. In 2-D, pixels without data get the label `outside`."""
+    if image.dimensions == 3:
+        return read_beside(path, image).pixels[..., 0]
+    labels = read_labels(path, outside)
+    check_same_size(path, labels.shape, image)
+    return labels

@@ -1,0 +1,124 @@
+"""Measure the superpixels for ``--regions`` and ``--polygons``, and write the table as CSV.
+
+`seedscv.region_stats` does the measuring. This module chooses its columns from the flags, and takes
+the pixel size for ``--physical`` from the file.
+"""
+
+import argparse
+import pickle
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+import seedscv
+from seedscv._app.files import Raster, naming_file_in_errors, write_csv
+from seedscv._app.files.geo.polygons import check_polygons
+from seedscv._app.files.physical_size import physical_pixel_size
+from seedscv._regions.columns import BORDER, Columns, Table
+from seedscv._regions.tiles import Apply, measure_tiles
+
+_ROWS_PER_CHUNK = 4096
+"""Rows converted to Python numbers at a time. A whole table would take four times its memory."""
+
+
+@dataclass(frozen=True)
+class RegionMeasurer:
+    """Makes the table of regions for one image or volume, with the columns that were asked for."""
+
+    columns: Columns
+    start_label: int
+    unit: str | None
+    """The unit of the physical columns: "" if it is unknown, and None without ``--physical``."""
+
+    @classmethod
+    def from_flags(cls, image: Raster, args: argparse.Namespace) -> "RegionMeasurer":
+        """Choose the columns. This needs only the header, so it can fail before segmenting."""
+        # --perimeter and --surface are synonyms, but the library takes only the one that fits.
+        boundary = BORDER[image.dimensions]
+        extra = [boundary if name in BORDER.values() else name for name in args.extra or ()]
+        if not args.physical:
+            spacing = unit = None
+        elif args.spacing is not None and len(args.spacing) == image.dimensions:
+            spacing, unit = args.spacing, ""
+        else:
+            spacing, unit = physical_pixel_size(image)
+        columns = Columns.checked(extra, spacing, image.dimensions, True)
+        return cls(columns, args.start_label or 0, unit)
+
+    def measure(self, labels: Any, values: Any) -> Table:
+        """Return the table for arrays in memory."""
+        table = seedscv.region_stats(
+            labels,
+            values,
+            start_label=self.start_label,
+            extra=self.columns.extra,
+            spacing=self.columns.spacing,
+        )
+        return self._with_unit_column(table)
+
+    def measure_in_tiles(self, labels: Any, values: Any, parallel_map: Apply) -> Table:
+        """Return the table for arrays on disk, which are read one tile at a time."""
+        table = measure_tiles(labels, values, self.start_label, self.columns, parallel_map)
+        return self._with_unit_column(table)
+
+    def _with_unit_column(self, table: Table) -> Table:
+        if self.unit is None:
+            return table
+        return table | {"unit": np.full(len(table["label"]), self.unit, object)}
+
+
+def check_polygon_output(path: Path, image: Raster) -> None:
+    """Refuse, before segmenting, polygons that cannot be written in the image's coordinates."""
+    with naming_file_in_errors(image.stored.path):
+        placement = image.georeferencing.on_the_map()
+    check_polygons(path, placement)
+
+
+def write_region_table(
+    path: Path, columns: list[str], tables: Iterable[tuple[Path, Table]]
+) -> None:
+    """Write a row for each region of each (image, table). A column that a table lacks is empty."""
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for image, table in tables:
+            for start in range(0, len(table["label"]), _ROWS_PER_CHUNK):
+                stop = start + _ROWS_PER_CHUNK
+                cells = [
+                    table[name][start:stop].tolist() if name in table else repeat(None)
+                    for name in columns
+                ]
+                yield from zip(repeat(str(image)), *cells)
+
+    write_csv(path, ["file", *columns], rows())
+
+
+class BatchRegionTable:
+    """Collects the regions of many images for one CSV file.
+
+    The header is known only at the end, because images can have different numbers of channels.
+    Until then the tables wait in `temporary_file`, so that memory does not grow with the batch.
+    """
+
+    def __init__(self, path: Path, temporary_file: IO[bytes]) -> None:
+        self._path = path
+        self._temporary_file = temporary_file
+        self._columns: list[str] = []
+        self._n_images = 0
+
+    def add(self, image: Path, table: Table) -> None:
+        """Store the regions of one more image."""
+        pickle.dump((image, table), self._temporary_file)
+        self._n_images += 1
+        # The longer list decides the order, so that the columns of one statistic stay together.
+        longer, shorter = sorted([self._columns, list(table)], key=len, reverse=True)
+        self._columns = list(dict.fromkeys(longer + shorter))
+
+    def write(self) -> None:
+        """Write all the stored regions to the CSV file."""
+        self._temporary_file.seek(0)
+        tables = (pickle.load(self._temporary_file) for _ in range(self._n_images))
+        write_region_table(self._path, self._columns, tables)
