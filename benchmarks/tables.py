@@ -13,7 +13,7 @@ from skimage import measure
 import seedscv
 from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
 from seedscv._app.files.raster import Windows
-from seedscv._regions.columns import BORDER, Columns
+from seedscv._regions.columns import BOUNDARY_COLUMN, Columns
 from seedscv._regions.tiles import measure_tiles
 
 COUNT, ROUNDS = 10_000, 3
@@ -98,7 +98,7 @@ def tiled_rows():
     for shape, side in TILED_CASES:
         labels = Windows(shape, np.dtype("i4"), partial(boxes, shape, side))
         values = Windows((*shape, 1), np.dtype("u2"), noise, has_channels=True)
-        columns = Columns((*OF_VALUES, BORDER[len(shape)]), (0.5,) * len(shape))
+        columns = Columns((*OF_VALUES, BOUNDARY_COLUMN[len(shape)]), (0.5,) * len(shape))
         tracemalloc.start()
         table = measure_tiles(labels, values, 0, columns, lambda _, *job: list(map(*job)))
         peak = tracemalloc.get_traced_memory()[1]

@@ -1,1 +1,5 @@
-"""What is made from a label map: statistics, graphs and pictures."""
+"""Everything that is computed from a finished label map: statistics, adjacency, polygons, pictures.
+
+The functions accept any integer label map, whatever made it. Most of them first run-length encode
+it (`runs`), so that their time hardly depends on the number of labels.
+"""

@@ -1,4 +1,4 @@
-"""Where the label changes."""
+"""Marks the boundary pixels of a label map, by comparing each pixel with its neighbours."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,20 +8,21 @@ from seedscv._core.label_checks import as_labels
 
 
 def boundaries(labels: ArrayLike, *, thick: bool = False) -> NDArray[np.bool_]:
-    """Mark the pixels where the label changes, the edge of a mask included.
+    """Mark the pixels where the label changes, including the edge of a mask.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array_like of int
         A label map or volume.
     thick : bool
-        By default a pixel is marked if its right or lower neighbour, or that in the next slice, has
-        another label, which gives lines one pixel wide. If True, both sides are marked.
+        By default a pixel is marked if its right neighbour, its lower neighbour or its neighbour in
+        the next slice has a different label. This gives lines one pixel wide. If True, the pixels
+        on both sides of each boundary are marked.
 
     Returns
     -------
     ndarray of bool
-        Of the labels' shape.
+        True on the boundaries. It has the same shape as `labels`.
 
     Examples
     --------
@@ -33,6 +34,6 @@ def boundaries(labels: ArrayLike, *, thick: bool = False) -> NDArray[np.bool_]:
     """
     labels = as_labels(labels)
     marked = boundary_pixels(labels)
-    if thick:  # the other side of each line is the same rule on the map turned round
+    if thick:  # On the flipped map, the same rule marks the other side of each boundary.
         marked |= np.flip(boundary_pixels(np.flip(labels)))
     return marked

@@ -1,43 +1,62 @@
-"""The table of regions: which columns are asked for, and their values for one array."""
+"""Builds the table of `region_stats`: checks which columns are requested, and computes them.
+
+A table is a dict from a column's name to an array with one entry for each region. Centroids and
+bounding boxes are computed here, from the runs of the label map. The other measures have their own
+modules: `moments`, `order_statistics` and `perimeters`.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
 from seedscv._core.checks import as_number
-from seedscv._regions.means import channel_moments, planes_of
-from seedscv._regions.perimeters import perimeters
-from seedscv._regions.ranks import RANKS, channel_ranks
-from seedscv._regions.runs import Regions, find_regions
+from seedscv._regions.moments import channel_moments, iterate_channels
+from seedscv._regions.order_statistics import ORDER_STATISTICS, channel_order_statistics
+from seedscv._regions.perimeters import crofton_perimeters
+from seedscv._regions.runs import RegionRuns, find_regions
 
 Table = dict[str, NDArray[Any]]
 
+
+class AxisColumns(NamedTuple):
+    """The column names for one axis: the centroid, and the bounding box's start and stop."""
+
+    centroid: str
+    start: str
+    stop: str
+
+
 AXIS_COLUMNS = (
-    ("centroid_slice", "front", "back"),
-    ("centroid_row", "top", "bottom"),
-    ("centroid_col", "left", "right"),
+    AxisColumns("centroid_slice", "front", "back"),
+    AxisColumns("centroid_row", "top", "bottom"),
+    AxisColumns("centroid_col", "left", "right"),
 )
-BORDER = {2: "perimeter", 3: "surface"}
-_SIZE = {2: "area", 3: "volume"}
-_OF_VALUES = (*RANKS, "count")
+"""The columns for the axes of a volume. An image has the last two."""
+BOUNDARY_COLUMN = {2: "perimeter", 3: "surface"}
+"""The name for the size of a region's boundary, by the number of dimensions."""
+BORDER = BOUNDARY_COLUMN  # TEMPORARY ALIAS
+_PHYSICAL_SIZE_COLUMN = {2: "physical_area", 3: "physical_volume"}
+_PER_CHANNEL_EXTRAS = (*ORDER_STATISTICS, "count")
 
 
 @dataclass(frozen=True)
 class Columns:
-    """What is to be measured beyond the usual columns."""
+    """The optional columns of a table: the `extra` and `spacing` arguments of `region_stats`."""
 
     extra: tuple[str, ...] = ()
     spacing: tuple[float, ...] | None = None
 
     @classmethod
-    def checked(cls, extra: Any, spacing: Any, dimensions: int, has_image: bool) -> "Columns":
-        """From the arguments of `region_stats`."""
-        known = (*_OF_VALUES, BORDER[dimensions])
+    def from_arguments(
+        cls, extra: Any, spacing: Any, dimensions: int, has_image: bool
+    ) -> "Columns":
+        """Check a user's `extra` and `spacing`, for labels with this number of dimensions."""
+        known = (*_PER_CHANNEL_EXTRAS, BOUNDARY_COLUMN[dimensions])
         if not isinstance(extra, Iterable):
             raise TypeError(f"extra must be names, as in extra=('median',); got {extra!r}")
         extra = (extra,) if isinstance(extra, str) else tuple(extra)
@@ -47,74 +66,108 @@ class Columns:
                     f"extra has {name!r}, but for labels with {dimensions} axes it takes "
                     f"{', '.join(map(repr, known))}"
                 )
-            if name in _OF_VALUES and not has_image:
-                raise ValueError(f"extra={name!r} is of an image's values; pass the image too")
+            if name in _PER_CHANNEL_EXTRAS and not has_image:
+                raise ValueError(
+                    f"extra={name!r} is computed from an image's values; pass the image too"
+                )
         return cls(extra, None if spacing is None else _as_spacing(spacing, dimensions))
+
+    checked = from_arguments  # TEMPORARY ALIAS
 
     def measure(
         self,
         labels: NDArray[Any],
         start_label: int,
         channels: NDArray[Any] | None = None,
-        hidden: Bools | None = None,
-        corner: Sequence[int] = (0, 0, 0),
+        missing: Bools | None = None,
+        origin: Sequence[int] = (0, 0, 0),
     ) -> Table:
-        """The table of checked arrays, which may be a window from `corner` on.
+        """Return the table for a checked label map and, optionally, an image with channels last.
 
-        A region that lies wholly in a window has the row that it has in the whole, to the last bit.
+        `missing` has the image's shape, and marks values to leave out. The arrays may be a window
+        of a larger image, whose first pixel is at `origin`. A region that lies wholly inside the
+        window then gets exactly the row that it would get in the larger image.
         """
         regions = find_regions(labels, start_label)
-        table = {"label": regions.labels, "area": regions.areas} | _positions(regions, corner)
+        table: Table = {"label": regions.labels, "area": regions.areas}
+        table |= _position_columns(regions, origin)
         if channels is not None:
-            table |= self._of_values(regions, channels, hidden)
-        border, borders = BORDER[labels.ndim], []
-        if border in self.extra:
-            spacings = [(1.0,) * labels.ndim, *filter(None, [self.spacing])]
-            table[border], *borders = perimeters(labels, regions, spacings)
-        if self.spacing is not None:
-            table[f"physical_{_SIZE[labels.ndim]}"] = regions.areas * math.prod(self.spacing)
-            for (name, *_), side in zip(AXIS_COLUMNS[-labels.ndim :], self.spacing, strict=True):
-                table[f"physical_{name}"] = table[name] * side
-            table |= {f"physical_{border}": lengths for lengths in borders}
-        return table
+            table |= self._channel_columns(regions, channels, missing)
 
-    def _of_values(self, regions: Regions, channels: NDArray[Any], hidden: Bools | None) -> Table:
-        moments = channel_moments(regions, channels, hidden, with_variance=True)
-        bands: list[Table] = [{"mean": mean, "std": np.sqrt(spread)} for mean, spread in moments]
-        if set(RANKS) & set(self.extra):
-            for band, ranks in zip(bands, channel_ranks(regions, channels, hidden), strict=True):
-                band.update(zip(RANKS, ranks, strict=True))
+        boundary = BOUNDARY_COLUMN[labels.ndim]
+        physical_boundary: Table = {}
+        if boundary in self.extra:
+            spacings = [(1.0,) * labels.ndim]
+            if self.spacing is not None:
+                spacings.append(self.spacing)
+            lengths = crofton_perimeters(labels, regions, spacings)
+            table[boundary] = lengths[0]
+            if self.spacing is not None:
+                physical_boundary[f"physical_{boundary}"] = lengths[1]
+
+        if self.spacing is not None:
+            table[_PHYSICAL_SIZE_COLUMN[labels.ndim]] = regions.areas * math.prod(self.spacing)
+            for names, side in zip(AXIS_COLUMNS[-labels.ndim :], self.spacing, strict=True):
+                table[f"physical_{names.centroid}"] = table[names.centroid] * side
+        return table | physical_boundary
+
+    def _channel_columns(
+        self, regions: RegionRuns, channels: NDArray[Any], missing: Bools | None
+    ) -> Table:
+        """Return the columns that exist once for each channel, such as ``mean_0`` and ``std_0``."""
+        moments = channel_moments(regions, channels, missing, with_variance=True)
+        per_channel: list[Table] = [
+            {"mean": means, "std": np.sqrt(variances)} for means, variances in moments
+        ]
+        if set(ORDER_STATISTICS) & set(self.extra):
+            statistics = channel_order_statistics(regions, channels, missing)
+            for columns, values in zip(per_channel, statistics, strict=True):
+                columns.update(zip(ORDER_STATISTICS, values, strict=True))
         if "count" in self.extra:
             if channels.dtype.kind == "f":
-                hidden = ~np.isfinite(channels) | (False if hidden is None else hidden)
-            for band, left_out in zip(bands, planes_of(hidden), strict=False):
-                band["count"] = regions.count_without(left_out)
-        names = ["mean", "std", *(name for name in _OF_VALUES if name in self.extra)]
-        return {f"{name}_{n}": band[name] for name in names for n, band in enumerate(bands)}
+                missing = ~np.isfinite(channels) | (False if missing is None else missing)
+            for columns, excluded in zip(per_channel, iterate_channels(missing), strict=False):
+                columns["count"] = regions.areas_excluding(excluded)
+        names = ["mean", "std", *(name for name in _PER_CHANNEL_EXTRAS if name in self.extra)]
+        return {
+            f"{name}_{channel}": columns[name]
+            for name in names
+            for channel, columns in enumerate(per_channel)
+        }
 
 
 def _as_spacing(spacing: Any, dimensions: int) -> tuple[float, ...]:
-    wanted = f"spacing must be {dimensions} sizes above 0, one for each axis of the labels"
+    requirement = f"spacing must be {dimensions} sizes above 0, one for each axis of the labels"
     if isinstance(spacing, str | bytes) or not np.iterable(spacing):
-        raise TypeError(f"{wanted}; got {spacing!r}")
+        raise TypeError(f"{requirement}; got {spacing!r}")
     sizes = tuple(as_number(size, "spacing") for size in spacing)
     if len(sizes) != dimensions or min(sizes) == 0:
-        raise ValueError(f"{wanted}; got {sizes}")
+        raise ValueError(f"{requirement}; got {sizes}")
     return sizes
 
 
-def _positions(regions: Regions, corner: Sequence[int]) -> Table:
-    """The columns of the centroid and of the bounding box."""
-    rest, lengths = (np.asarray(a, np.int64) for a in (regions.runs.starts, regions.runs.lengths))
-    centroids, lows, highs = {}, {}, {}
-    for axis, (centroid, low, high) in enumerate(AXIS_COLUMNS[-len(regions.shape) :]):
-        if axis < len(regions.shape) - 1:
-            first = last = rest // (step := math.prod(regions.shape[axis + 1 :]))
-            rest, twice = rest - first * step, 2 * regions.total(first * lengths)
+def _position_columns(regions: RegionRuns, origin: Sequence[int]) -> Table:
+    """Return the columns of the centroids and the bounding boxes, offset by `origin`."""
+    ndim = len(regions.shape)
+    lengths = np.asarray(regions.runs.lengths, np.int64)
+    remainders = np.asarray(regions.runs.starts, np.int64)  # Flat indices, less the axes so far.
+    centroids: Table = {}
+    starts: Table = {}
+    stops: Table = {}
+    for axis, names in enumerate(AXIS_COLUMNS[-ndim:]):
+        # `first` and `last` are the coordinates of each run's two ends along this axis. Twice the
+        # coordinate sum is an integer, so the centroid is rounded once, whatever the origin.
+        if axis < ndim - 1:
+            stride = math.prod(regions.shape[axis + 1 :])
+            first = last = remainders // stride
+            remainders = remainders - first * stride
+            doubled_sums = 2 * regions.sum_runs(first * lengths)
         else:
-            first, last = rest, rest + lengths - 1
-            twice = regions.total((first + last) * lengths)
-        centroids[centroid] = (twice + 2 * corner[axis] * regions.areas) / (2 * regions.areas)
-        lows[low] = regions.extreme(np.minimum, first) + corner[axis]
-        highs[high] = regions.extreme(np.maximum, last) + corner[axis] + 1
-    return {**centroids, **lows, **highs}
+            first = remainders
+            last = first + lengths - 1
+            doubled_sums = regions.sum_runs((first + last) * lengths)
+        doubled_areas = 2 * regions.areas
+        centroids[names.centroid] = (doubled_sums + origin[axis] * doubled_areas) / doubled_areas
+        starts[names.start] = regions.reduce_runs(np.minimum, first) + origin[axis]
+        stops[names.stop] = regions.reduce_runs(np.maximum, last) + origin[axis] + 1
+    return centroids | starts | stops

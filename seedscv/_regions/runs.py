@@ -1,4 +1,8 @@
-"""A label map grouped by region, for sums whose cost hardly depends on the number of labels."""
+"""Run-length encodes a label map, and assigns each run to its region.
+
+A run is a sequence of equal labels along the last axis, and a region is all pixels with one label.
+There are far fewer runs than pixels, and sums over them need no loop over the labels.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,97 +16,106 @@ from seedscv._core.checks import as_integer
 from seedscv._core.components import Runs, find_runs
 from seedscv._core.label_checks import as_labels
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-_LARGEST_LABEL = int(np.iinfo(np.int64).max)
+Int64s = NDArray[np.int64]
+Float64s = NDArray[np.float64]
+Ints = Int64s  # TEMPORARY ALIAS
+Floats = Float64s  # TEMPORARY ALIAS
+
+_MAX_LABEL = int(np.iinfo(np.int64).max)
+_MAX_TABLE_ENTRIES_PER_VALUE = 4
+"""Labels are renumbered with a lookup table unless it would be this many times their own size."""
 
 
 @dataclass(frozen=True)
-class Regions:
-    """Runs, and the region that each is part of.
+class RegionRuns:
+    """The runs of a label map, and the region to which each belongs.
 
-    Regions are numbered from 0 in the order of their labels. The outside of the mask is one more,
-    numbered `count`, so that it is dropped from the results and not from every pixel array.
+    Regions are numbered from 0 in the order of their labels. The outside of the mask is an extra
+    region with the number `count`. It is cheaper to drop it from the results than from the pixels.
     """
 
     shape: tuple[int, ...]
     runs: Runs
-    of_run: Ints
-    labels: Ints
+    region_of_run: Int64s
+    labels: Int64s
+    """The label of each region, in ascending order."""
 
     @property
     def count(self) -> int:
-        """How many regions there are."""
+        """The number of regions, without the outside."""
         return self.labels.size
 
-    def total(self, of_runs: Ints) -> Ints:
-        """The sum over each region of a value that each run has."""
+    def sum_runs(self, run_values: Int64s) -> Int64s:
+        """Given a value for each run, return the sum over each region."""
         totals = np.zeros(self.count + 1, np.int64)
-        np.add.at(totals, self.of_run, of_runs)
+        np.add.at(totals, self.region_of_run, run_values)
         return totals[:-1]
 
-    def extreme(self, choose: np.ufunc, of_runs: Ints) -> Ints:
-        """The ``np.minimum`` or ``np.maximum`` over each region of a value that each run has."""
-        opposite = of_runs.max() if choose is np.minimum else of_runs.min()
-        extremes = np.full(self.count + 1, opposite)
-        choose.at(extremes, self.of_run, of_runs)
-        return extremes[:-1]
+    def reduce_runs(self, operation: np.ufunc, run_values: Int64s) -> Int64s:
+        """Given a value for each run, return each region's ``np.minimum`` or ``np.maximum``."""
+        initial = run_values.max() if operation is np.minimum else run_values.min()
+        results = np.full(self.count + 1, initial)
+        operation.at(results, self.region_of_run, run_values)
+        return results[:-1]
 
     @cached_property
-    def areas(self) -> Ints:
-        """The pixels in each region."""
-        return self.total(self.runs.lengths.astype(np.int64, copy=False))
+    def areas(self) -> Int64s:
+        """The number of pixels in each region."""
+        return self.sum_runs(self.runs.lengths.astype(np.int64, copy=False))
 
-    def count_without(self, left_out: Bools | None) -> Ints:
-        """The pixels in each region, less these."""
-        if left_out is None:
+    def areas_excluding(self, excluded: Bools | None) -> Int64s:
+        """Return the number of pixels in each region that are not marked in `excluded`."""
+        if excluded is None:
             return self.areas.copy()
-        of_runs = np.add.reduceat(left_out.ravel(), self.runs.starts, dtype=np.int64)
-        return self.areas - self.total(of_runs)
+        excluded_per_run = np.add.reduceat(excluded.ravel(), self.runs.starts, dtype=np.int64)
+        return self.areas - self.sum_runs(excluded_per_run)
 
-    def in_order(self) -> Ints:
-        """The runs, by region and then in reading order."""
-        if self.count < 2**16:  # numpy sorts such short keys by counting
-            return np.argsort(self.of_run.astype(np.uint16), kind="stable")
-        # With the run's own number in the key, the fast unstable sort keeps reading order.
-        return np.sort(self.of_run << 32 | np.arange(self.of_run.size)) & 0xFFFFFFFF
+    def runs_by_region(self) -> Int64s:
+        """Return the indices of the runs, sorted by region and then in raster order."""
+        if self.count < 2**16:  # numpy uses a fast radix sort for 16-bit keys.
+            return np.argsort(self.region_of_run.astype(np.uint16), kind="stable")
+        # With the run's index in the low bits of the key, the faster unstable sort is enough.
+        keys = self.region_of_run << 32 | np.arange(self.region_of_run.size)
+        return np.sort(keys) & 0xFFFFFFFF
 
 
-def spread(starts: NDArray[Any], lengths: NDArray[Any]) -> Ints:
-    """So many consecutive numbers from each start, joined."""
-    numbers = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+def concatenate_ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Int64s:
+    """Concatenate ``np.arange(start, start + length)`` for each pair, without a loop."""
+    offsets = np.cumsum(lengths) - lengths
+    numbers = np.repeat(starts - offsets, lengths)
     numbers += np.arange(numbers.size)
     return numbers
 
 
 def as_start_label(start_label: int) -> int:
-    """`start_label` as a Python integer, which compares correctly with every integer type."""
-    return as_integer(start_label, "start_label", -_LARGEST_LABEL)
+    """Check `start_label` and return a Python integer, which compares correctly with any dtype."""
+    return as_integer(start_label, "start_label", -_MAX_LABEL)
 
 
-def find_regions(labels: ArrayLike, start_label: int) -> Regions:
-    """Check a label map or volume and group it. Labels below `start_label` are outside."""
+def find_regions(labels: ArrayLike, start_label: int) -> RegionRuns:
+    """Check a 2-D or 3-D label map and encode it. Labels below `start_label` are outside."""
     start_label = as_start_label(start_label)
     labels = as_labels(labels)
     runs = find_runs(labels)
-    in_use, of_run = number_labels(runs.labels)
-    outside = int(np.count_nonzero(in_use < start_label))
-    if outside:
-        of_run -= outside
-        of_run[of_run < 0] = in_use.size - outside
-    return Regions(labels.shape, runs, of_run, in_use[outside:])
+    distinct_labels, region_of_run = unique_labels(runs.labels)
+    outside_labels = int(np.count_nonzero(distinct_labels < start_label))
+    if outside_labels:
+        region_of_run -= outside_labels
+        region_of_run[region_of_run < 0] = distinct_labels.size - outside_labels
+    return RegionRuns(labels.shape, runs, region_of_run, distinct_labels[outside_labels:])
 
 
-def number_labels(labels: NDArray[Any]) -> tuple[Ints, Ints]:
-    """``np.unique(labels, return_inverse=True)``, without the sort where the labels are dense."""
+def unique_labels(labels: NDArray[Any]) -> tuple[Int64s, Int64s]:
+    """Return ``np.unique(labels, return_inverse=True)``, without sorting if the range is narrow."""
     lowest, highest = int(labels.min()), int(labels.max())
-    if highest > _LARGEST_LABEL:
+    if highest > _MAX_LABEL:
         raise ValueError(f"labels must fit in int64, got {highest}; renumber them with np.unique")
     values = labels.astype(np.int64)
-    if highest - lowest > 4 * values.size:
-        in_use, numbers = np.unique(values, return_inverse=True)
-        return in_use, numbers.reshape(labels.shape)
+    if highest - lowest > _MAX_TABLE_ENTRIES_PER_VALUE * values.size:
+        distinct, inverse = np.unique(values, return_inverse=True)
+        return distinct, inverse.reshape(labels.shape)
     values -= lowest
-    used = np.zeros(highest - lowest + 1, bool)
-    used[values] = True
-    return np.flatnonzero(used) + lowest, values if used.all() else (np.cumsum(used) - 1)[values]
+    is_used = np.zeros(highest - lowest + 1, bool)
+    is_used[values] = True
+    inverse = values if is_used.all() else (np.cumsum(is_used) - 1)[values]
+    return np.flatnonzero(is_used) + lowest, inverse

@@ -1,4 +1,8 @@
-"""A picture of a labelled volume: three slices at right angles, side by side."""
+"""Draws a labelled volume as three orthogonal slices, side by side and in true proportions.
+
+The slices pass through the middle of the labelled voxels. A volume that appears to be in Hounsfield
+units is shown with a soft-tissue window.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,15 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._regions.drawing import overlay, to_picture
+from seedscv._regions.drawing import overlay, to_rgb_picture
 from seedscv._regions.statistics import mean_color
-from seedscv._regions.tinting import tinted
+from seedscv._regions.tinting import tint_classes
 
-_SHORTEST, _LONGEST = 600, 2400
-"""Pixels along the volume's longest side: small ones grow, so that lines do not hide them."""
-_GAP = 8
-_HOUNSFIELD, _GREYS = (-1000, -160, 240, 1500), (0, 40, 225, 255)
-"""CT's air, soft tissue and bone. On an even scale, all the organs would be one grey."""
+_MIN_PICTURE_SIDE = 600
+"""The volume's longest side gets at least this many pixels, so that lines do not hide it."""
+_MAX_PICTURE_SIDE = 2400
+"""The volume's longest side gets at most this many pixels. Otherwise a voxel gets about two."""
+_PANEL_MARGIN = 8
+"""The black pixels between two slices."""
+_CT_GREY_CURVE = {-1000: 0, -160: 40, 240: 225, 1500: 255}
+"""Grey levels for the Hounsfield units of air, the two ends of soft tissue, and bone.
+
+On a linear scale, all organs would have the same grey.
+"""
+_AIR_TOLERANCE = 50
+"""Values within this many Hounsfield units of -1000 count as air."""
 
 
 def draw_sections(
@@ -26,59 +38,71 @@ def draw_sections(
     lines: bool = True,
     palette: NDArray[np.uint8] | None = None,
 ) -> NDArray[np.uint8]:
-    """Cut a (D, H, W, C) volume along each axis, to scale, and black where it is masked.
+    """Return an RGB picture of three slices of a (D, H, W, C) volume. Masked values are black.
 
-    Without `lines`, each supervoxel has the mean colour that the cuts show of it. With a
-    `palette`, the labels are classes, and are tinted.
+    With `lines`, the boundaries of the labels are drawn. Without, each supervoxel is painted with
+    its mean colour in the three slices. With a `palette`, the labels are classes, and are tinted.
     """
-    cuts = [(slice(None),) * axis + (at,) for axis, at in enumerate(_middle(labels >= start_label))]
-    # One strip of all three, so that they share their brightness.
-    join: Any = np.ma.concatenate
-    strip = join([volume[cut].reshape(-1, 1, volume.shape[3]) for cut in cuts])
-    shown = _colours(strip)
+    middle = _middle_slices(labels >= start_label)
+    sections = [(slice(None),) * axis + (index,) for axis, index in enumerate(middle)]
+
+    # The three slices are converted as one long column of pixels, so that they share one scale.
+    concatenate: Any = np.ma.concatenate
+    channels = volume.shape[3]
+    column = _to_rgb(concatenate([volume[each].reshape(-1, 1, channels) for each in sections]))
     if not lines:
-        owners = np.concatenate([labels[cut].reshape(-1, 1) for cut in cuts])
-        shown = mean_color(shown, owners, start_label=start_label, channel_axis=2)
-    colours = np.split(shown, np.cumsum([labels[cut].size for cut in cuts[:2]]))
+        column_labels = np.concatenate([labels[each].reshape(-1, 1) for each in sections])
+        column = mean_color(column, column_labels, start_label=start_label, channel_axis=2)
+    section_colours = np.split(column, np.cumsum([labels[each].size for each in sections[:2]]))
 
-    samples = _to_scale(labels.shape, spacing)
+    samples = _resampling_indices(labels.shape, spacing)
     panels = []
-    for axis, cut in enumerate(cuts):
-        grid = np.ix_(*samples[:axis], *samples[axis + 1 :])
-        panel = colours[axis].reshape(*labels[cut].shape, 3)[grid]
+    for axis, section in enumerate(sections):
+        resample = np.ix_(*samples[:axis], *samples[axis + 1 :])
+        panel = section_colours[axis].reshape(*labels[section].shape, 3)[resample]
         if palette is not None:
-            panel = tinted(panel, labels[cut][grid], palette)
+            panel = tint_classes(panel, labels[section][resample], palette)
         elif lines:
-            panel = overlay(panel, labels[cut][grid], channel_axis=2)
+            panel = overlay(panel, labels[section][resample], channel_axis=2)
         panels.append(panel)
+
     height = max(len(panel) for panel in panels)
-    padded = [np.pad(panel, ((0, height - len(panel)), (_GAP, 0), (0, 0))) for panel in panels]
-    return np.concatenate(padded, axis=1)[:, _GAP:]
+    padded = [
+        np.pad(panel, ((0, height - len(panel)), (_PANEL_MARGIN, 0), (0, 0))) for panel in panels
+    ]
+    return np.concatenate(padded, axis=1)[:, _PANEL_MARGIN:]
 
 
-def _colours(strip: NDArray[Any]) -> NDArray[np.uint8]:
-    values = np.ma.filled(strip[..., :1].astype(float), np.nan)
-    if strip.shape[2] == 1 and _is_ct(values[np.isfinite(values)]):
-        strip = np.nan_to_num(np.interp(values, _HOUNSFIELD, _GREYS)).astype(np.uint8)
-    return np.asarray(to_picture(strip))
+def _to_rgb(image: NDArray[Any]) -> NDArray[np.uint8]:
+    """Convert an (H, W, C) masked array to RGB, with a soft-tissue window if it is CT."""
+    values = np.ma.filled(image[..., :1].astype(float), np.nan)
+    if image.shape[2] == 1 and _is_ct(values[np.isfinite(values)]):
+        greys = np.interp(values, list(_CT_GREY_CURVE), list(_CT_GREY_CURVE.values()))
+        image = np.nan_to_num(greys).astype(np.uint8)
+    return np.asarray(to_rgb_picture(image))
 
 
 def _is_ct(values: NDArray[np.float64]) -> bool:
-    """Whether there is a peak where air lies in Hounsfield units, and plenty of soft tissue."""
-    air, low, high, _ = _HOUNSFIELD
-    of_air, between, of_tissue = np.histogram(values, (air - 50, air + 50, low, high))[0]
-    return bool(of_air > max(values.size / 100, between / 4) and of_tissue > values.size / 10)
+    """Guess whether values are Hounsfield units: they have a peak at air, and much soft tissue."""
+    air, tissue_low, tissue_high, _ = _CT_GREY_CURVE
+    bin_edges = (air - _AIR_TOLERANCE, air + _AIR_TOLERANCE, tissue_low, tissue_high)
+    air_count, between_count, tissue_count = np.histogram(values, bin_edges)[0]
+    has_air_peak = air_count > values.size / 100 and air_count > between_count / 4
+    return bool(has_air_peak and tissue_count > values.size / 10)
 
 
-def _middle(inside: NDArray[np.bool_]) -> list[int]:
-    """Along each axis, the slice that halves the labelled voxels, and so has some."""
-    totals = (inside.sum(axis=others).cumsum() for others in ((1, 2), (0, 2), (0, 1)))
-    return [int(total.searchsorted(total[-1] / 2)) for total in totals]
+def _middle_slices(is_labelled: NDArray[np.bool_]) -> list[int]:
+    """Return the median index of the labelled voxels along each axis. That slice is never empty."""
+    cumulative = (is_labelled.sum(axis=others).cumsum() for others in ((1, 2), (0, 2), (0, 1)))
+    return [int(counts.searchsorted(counts[-1] / 2)) for counts in cumulative]
 
 
-def _to_scale(shape: tuple[int, ...], spacing: Sequence[float]) -> list[NDArray[np.intp]]:
-    """Along each axis, the voxel that each pixel of the picture shows."""
+def _resampling_indices(shape: tuple[int, ...], spacing: Sequence[float]) -> list[NDArray[np.intp]]:
+    """Return, along each axis, the index of the voxel nearest to each pixel of the picture."""
     lengths = np.multiply(shape, np.divide(spacing, max(spacing)))
-    longest = np.clip(2 * max(shape), _SHORTEST, _LONGEST)
-    pixels = np.maximum(np.rint(lengths / lengths.max() * longest).astype(int), 1)
-    return [(2 * np.arange(n) + 1) * side // (2 * n) for side, n in zip(shape, pixels, strict=True)]
+    longest = np.clip(2 * max(shape), _MIN_PICTURE_SIDE, _MAX_PICTURE_SIDE)
+    pixel_counts = np.maximum(np.rint(lengths / lengths.max() * longest).astype(int), 1)
+    return [
+        (2 * np.arange(pixels) + 1) * voxels // (2 * pixels)
+        for voxels, pixels in zip(shape, pixel_counts, strict=True)
+    ]

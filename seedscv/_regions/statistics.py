@@ -1,6 +1,8 @@
-"""Measurements of superpixels and supervoxels, and the graph that they form.
+"""The public functions that measure the regions of a 2-D or 3-D label map.
 
-A label below `start_label` is outside the mask and belongs to no region.
+`mean_color`, `region_stats` and `pixel_indices` work on the run-length encoded label map.
+`adjacency` lists the edges of the region adjacency graph, by comparing neighbouring pixels.
+A pixel with a label below `start_label` is outside the mask, and belongs to no region.
 """
 
 import math
@@ -15,8 +17,15 @@ from seedscv._core.checks import as_array
 from seedscv._core.label_checks import as_channels, as_labels, axis_of_channels
 from seedscv._prepare.missing_values import hidden_channels
 from seedscv._regions.columns import Columns
-from seedscv._regions.means import channel_moments
-from seedscv._regions.runs import Floats, Ints, as_start_label, find_regions, number_labels, spread
+from seedscv._regions.moments import channel_moments
+from seedscv._regions.runs import (
+    Float64s,
+    Int64s,
+    as_start_label,
+    concatenate_ranges,
+    find_regions,
+    unique_labels,
+)
 
 
 def mean_color(
@@ -27,21 +36,21 @@ def mean_color(
     Parameters
     ----------
     image : array_like
-        Of the labels' shape, with or without an axis of channels, and of any real type. What a
-        masked array hides is left out, band by band; where that is all, the mean is NaN, or 0 for
-        integers.
+        An image of any real type. It has the shape of `labels`, with or without a channel axis.
+        The masked values of a masked array are left out, for each channel separately. If a
+        superpixel has no values left, its mean is NaN, or 0 in an integer image.
     labels : (H, W) or (D, H, W) array_like of int
         A label map or volume.
     start_label : int
-        As given to `segment`. Pixels with a lower label are outside the mask, and become 0.
+        The first label, as given to `segment`. Pixels with a lower label are painted 0.
     channel_axis : int or None
         The axis of the channels, if the image has one more axis than the labels. By default it
-        is the last, or the one that an xarray names.
+        is the last axis, or the dimension of an xarray whose name marks it as channels.
 
     Returns
     -------
     ndarray
-        Of the image's shape and type; for integers, the means are rounded.
+        An array with the shape and type of the image. For an integer type, the means are rounded.
 
     See Also
     --------
@@ -54,19 +63,21 @@ def mean_color(
     [[15, 15, 7, 0]]
     """
     regions = find_regions(labels, start_label)
-    given_type = image.dtype if isinstance(image, np.ndarray) else None
-    hidden = hidden_channels(image, regions.shape, channel_axis)
-    image, channel_axis = as_array(image), axis_of_channels(image, channel_axis)
+    input_dtype = image.dtype if isinstance(image, np.ndarray) else None
+    missing = hidden_channels(image, regions.shape, channel_axis)
+    channel_axis = axis_of_channels(image, channel_axis)
+    image = as_array(image)
     channels = as_channels(image, regions.shape, channel_axis)
+
+    # The extra last row stays 0, and is the colour of the outside.
     colours = np.zeros((regions.count + 1, channels.shape[-1]), channels.dtype)
-    for channel, (means,) in enumerate(
-        channel_moments(regions, channels, hidden, with_variance=False)
-    ):
+    moments = channel_moments(regions, channels, missing, with_variance=False)
+    for channel, (means,) in enumerate(moments):
         colours[:-1, channel] = _round_to(means, channels.dtype)
-    of_runs = colours.take(regions.of_run, axis=0)
-    painted = np.repeat(of_runs, regions.runs.lengths, axis=0).reshape(channels.shape)
-    if given_type is not None and not given_type.isnative:
-        painted = painted.astype(given_type)
+    run_colours = colours.take(regions.region_of_run, axis=0)
+    painted = np.repeat(run_colours, regions.runs.lengths, axis=0).reshape(channels.shape)
+    if input_dtype is not None and not input_dtype.isnative:
+        painted = painted.astype(input_dtype)
     if image.ndim < channels.ndim or channel_axis is None:
         return painted[..., 0]
     return np.moveaxis(painted, -1, channel_axis)
@@ -88,27 +99,30 @@ def region_stats(
     labels : (H, W) or (D, H, W) array_like of int
         A label map or volume. Its labels need not be consecutive or connected.
     image : array_like, optional
-        Values to summarise over each superpixel: of the labels' shape, with or without channels.
-        What a masked array hides is left out, band by band; where that is all, the figures are NaN.
+        The values to summarise. They have the shape of `labels`, with or without a channel axis.
+        The masked values of a masked array are left out, for each channel separately. If a
+        superpixel has no values left, its statistics are NaN.
     start_label : int
-        As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
+        The first label, as given to `segment`. Pixels with a lower label are left out.
     channel_axis : int or None
         The axis of the channels, if the image has one more axis than the labels. By default it
-        is the last, or the one that an xarray names.
-    extra : names
-        Further columns. "minimum", "maximum", "median" and "count" each add one for each channel,
-        as in ``median_0``; the count is of the values that are finite and not hidden. "perimeter",
-        or for a volume "surface", adds Crofton's estimate, in pixels.
+        is the last axis, or the dimension of an xarray whose name marks it as channels.
+    extra : iterable of str
+        The names of further columns. "minimum", "maximum", "median" and "count" each add a column
+        for every channel, such as ``median_0``. "count" is the number of values that are finite and
+        not masked. "perimeter" adds the Crofton estimate of the perimeter, in pixels. For a volume,
+        use "surface" instead.
     spacing : two or three numbers, optional
-        The size of a pixel along each axis of the labels. It adds, in its unit, ``physical_area``
-        or ``physical_volume``, ``physical_centroid_row`` and so on, and with that extra,
+        The size of a pixel along each axis of the labels. It adds columns in the same unit:
+        ``physical_area`` or ``physical_volume``, and ``physical_centroid_row`` and the other
+        centroids. If `extra` asks for the perimeter or the surface, it also adds
         ``physical_perimeter`` or ``physical_surface``. The other columns stay in pixels.
 
     Returns
     -------
     dict of (N,) ndarray
-        Columns for ``pandas.DataFrame``, with a row for each label in use, in ascending order:
-        ``label``, ``area``, ``centroid_row``, ``centroid_col``, and the bounding box
+        Columns for ``pandas.DataFrame``, with a row for each label in use, in ascending order.
+        They are ``label``, ``area``, ``centroid_row``, ``centroid_col``, and the bounding box
         ``[top:bottom, left:right]``. An image adds ``mean_0``, ``mean_1``, … and the population
         standard deviations ``std_0``, ``std_1``, …, in its own units. For a volume, ``area``
         counts voxels, ``centroid_slice`` is added, and the box is
@@ -117,12 +131,13 @@ def region_stats(
     Notes
     -----
     Centroids are measured from the first pixel's centre, and not from a map's or a scanner's
-    origin. A NaN in a region makes its mean NaN, and its minimum, maximum and median too.
+    origin. A NaN in a region makes its mean, minimum, maximum and median NaN.
 
-    Perimeters and surfaces count holes and the image's edge. They are those of scikit-image's
-    ``perimeter_crofton``, not its ``perimeter``, and of ITK. A disc or a ball is within 1%, at an
-    uneven spacing too; a large square comes out 5% short, and a cube 8%. For exact pixel edges, use
-    :func:`adjacency` or :func:`polygons`.
+    Perimeters and surfaces include the outlines of holes, and the parts along the edge of the
+    image. They agree with ITK and with scikit-image's ``perimeter_crofton``, but not with its
+    ``perimeter``. The error for a disc or a ball is under 1%, also with anisotropic spacing. The
+    estimate is 5% too low for a large square, and 8% too low for a cube. To count pixel edges
+    exactly, use :func:`adjacency` or :func:`polygons`.
 
     Examples
     --------
@@ -135,26 +150,26 @@ def region_stats(
     ([2.0], [3.0])
     """
     labels = as_labels(labels)
-    columns = Columns.checked(extra, spacing, labels.ndim, image is not None)
+    columns = Columns.from_arguments(extra, spacing, labels.ndim, image is not None)
     if image is None:
         return columns.measure(labels, start_label)
     channels = as_channels(image, labels.shape, channel_axis)
-    hidden = hidden_channels(image, labels.shape, channel_axis)
-    return columns.measure(labels, start_label, channels, hidden)
+    missing = hidden_channels(image, labels.shape, channel_axis)
+    return columns.measure(labels, start_label, channels, missing)
 
 
 @overload
 def adjacency(
     labels: ArrayLike, *, return_lengths: Literal[False] = False, start_label: int = 0
-) -> Ints: ...
+) -> Int64s: ...
 @overload
 def adjacency(
     labels: ArrayLike, *, return_lengths: Literal[True], start_label: int = 0
-) -> tuple[Ints, Ints]: ...
+) -> tuple[Int64s, Int64s]: ...
 def adjacency(
     labels: ArrayLike, *, return_lengths: bool = False, start_label: int = 0
-) -> Ints | tuple[Ints, Ints]:
-    """List the pairs of superpixels that share an edge; meeting at a corner does not count.
+) -> Int64s | tuple[Int64s, Int64s]:
+    """List the pairs of superpixels that share an edge. Meeting at a corner does not count.
 
     Parameters
     ----------
@@ -163,14 +178,15 @@ def adjacency(
     return_lengths : bool
         Also return the length of each shared boundary.
     start_label : int
-        As given to `segment`. Pixels with a lower label are outside the mask, and touch nothing.
+        The first label, as given to `segment`. Pixels with a lower label are left out.
 
     Returns
     -------
     pairs : (E, 2) ndarray of int64
-        Each pair of labels once, the lower first, in ascending order.
+        Each pair appears once, with its lower label first. The pairs are in ascending order.
     lengths : (E,) ndarray of int64
-        How many pixel edges, or voxel faces, each pair shares. Only with `return_lengths`.
+        The number of pixel edges, or voxel faces, that each pair shares. It is returned only if
+        `return_lengths` is true.
 
     Examples
     --------
@@ -179,32 +195,32 @@ def adjacency(
     >>> pairs.tolist(), lengths.tolist()
     ([[0, 1], [0, 2], [1, 2]], [1, 2, 1])
     """
-    sides = _sides_of_edges(as_labels(labels), as_start_label(start_label))
-    if sides.size == 0:
-        in_use, keys = np.empty(0, np.int64), np.empty(0, np.int64)
+    edge_labels = _labels_at_edges(as_labels(labels), as_start_label(start_label))
+    if edge_labels.size == 0:
+        distinct_labels = keys = np.empty(0, np.int64)
     else:
-        in_use, (low, high) = number_labels(sides)
-        keys = low * in_use.size + high
+        distinct_labels, (low, high) = unique_labels(edge_labels)
+        keys = low * distinct_labels.size + high
     keys, lengths = np.unique(keys, return_counts=True)
-    pairs: Ints = in_use.take(np.stack(np.divmod(keys, in_use.size), axis=1))
+    pairs: Int64s = distinct_labels.take(np.stack(np.divmod(keys, distinct_labels.size), axis=1))
     return (pairs, lengths) if return_lengths else pairs
 
 
-def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, Ints]:
-    """Find the pixels of every superpixel, without a pass over the image for each.
+def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, Int64s]:
+    """Find the pixels of every superpixel, without scanning the image once for each label.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array_like of int
         A label map or volume.
     start_label : int
-        As given to `segment`. Pixels with a lower label are outside the mask, and are left out.
+        The first label, as given to `segment`. Pixels with a lower label are left out.
 
     Returns
     -------
     mapping of int to (area,) ndarray of int64
-        For each label in use, ``np.flatnonzero(labels == label)``: indices into
-        ``image.reshape(labels.size, -1)``, which ``np.unravel_index`` turns into coordinates.
+        For each label in use, the flat indices ``np.flatnonzero(labels == label)``. They index
+        ``image.reshape(labels.size, -1)``, and ``np.unravel_index`` turns them into coordinates.
 
     Examples
     --------
@@ -214,18 +230,21 @@ def pixel_indices(labels: ArrayLike, *, start_label: int = 0) -> Mapping[int, In
     {0: [0, 2], 1: [1]}
     """
     regions = find_regions(labels, start_label)
-    order = regions.in_order()[: np.count_nonzero(regions.of_run < regions.count)]
-    indices = spread(regions.runs.starts[order], regions.runs.lengths[order])
+    runs_inside = np.count_nonzero(regions.region_of_run < regions.count)
+    order = regions.runs_by_region()[:runs_inside]  # The runs outside the mask are sorted last.
+    indices = concatenate_ranges(regions.runs.starts[order], regions.runs.lengths[order])
     return _PixelIndices(regions.labels, np.append(0, np.cumsum(regions.areas)), indices)
 
 
-class _PixelIndices(Mapping[int, Ints]):
-    """Slices of one array, cut on demand: a dict of them would need a loop over the labels."""
+class _PixelIndices(Mapping[int, Int64s]):
+    """Maps labels to slices of one array, on demand. Building a dict would need a slow loop."""
 
-    def __init__(self, labels: Ints, offsets: Ints, indices: Ints) -> None:
-        self._labels, self._offsets, self._indices = labels, offsets, indices
+    def __init__(self, labels: Int64s, offsets: Int64s, indices: Int64s) -> None:
+        self._labels = labels
+        self._offsets = offsets
+        self._indices = indices
 
-    def __getitem__(self, label: int) -> Ints:
+    def __getitem__(self, label: int) -> Int64s:
         if isinstance(label, int | np.integer):
             row = self._labels.searchsorted(label)
             if row < len(self) and self._labels[row] == label:
@@ -242,7 +261,8 @@ class _PixelIndices(Mapping[int, Ints]):
         return f"<mapping of {len(self)} labels to the indices of {self._indices.size} pixels>"
 
 
-def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
+def _round_to(means: Float64s, dtype: np.dtype[Any]) -> Float64s:
+    """Round means so that they can be stored in `dtype`. NaN becomes 0 for an integer type."""
     if dtype.kind == "f":
         return means
     if dtype.itemsize == 8:
@@ -251,18 +271,19 @@ def _round_to(means: Floats, dtype: np.dtype[Any]) -> Floats:
     return np.rint(np.nan_to_num(means))
 
 
-def _sides_of_edges(labels: NDArray[Any], start_label: int) -> NDArray[Any]:
-    """(2, edges): the lower and the higher label at each pixel edge between two regions."""
-    flat, differs = labels.ravel(), np.empty(labels.shape, bool)
+def _labels_at_edges(labels: NDArray[Any], start_label: int) -> NDArray[Any]:
+    """Return a (2, edges) array: the lower and the higher label at each edge between regions."""
+    flat = labels.ravel()
+    differs = np.empty(labels.shape, bool)
     firsts, seconds = [], []
     for axis in range(labels.ndim):
-        step = math.prod(labels.shape[axis + 1 :])
-        np.not_equal(flat[:-step], flat[step:], out=differs.reshape(-1)[:-step])
+        stride = math.prod(labels.shape[axis + 1 :])
+        np.not_equal(flat[:-stride], flat[stride:], out=differs.reshape(-1)[:-stride])
         differs.swapaxes(0, axis)[-1] = False  # The end of a row does not touch the next row.
         edges = np.flatnonzero(differs)
         firsts.append(flat[edges])
-        seconds.append(flat[step:][edges])
+        seconds.append(flat[stride:][edges])
     first, second = np.concatenate(firsts), np.concatenate(seconds)
-    sides = np.stack([np.minimum(first, second), np.maximum(first, second)])
-    inside = sides[0] >= start_label
-    return sides if inside.all() else sides.compress(inside, axis=1)
+    edge_labels = np.stack([np.minimum(first, second), np.maximum(first, second)])
+    inside = edge_labels[0] >= start_label
+    return edge_labels if inside.all() else edge_labels.compress(inside, axis=1)

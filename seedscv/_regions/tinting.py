@@ -1,4 +1,4 @@
-"""A picture of classes, each in its colour."""
+"""Draws a map of classes over a picture, as translucent colours with opaque outlines."""
 
 import colorsys
 
@@ -7,22 +7,29 @@ import numpy as np
 from seedscv._core.arrays import Bytes, Ints
 from seedscv._regions.boundaries import boundaries
 
-_GOLDEN = 0.618
-"""Of a turn of hue, which keeps any number of colours apart."""
+_HUE_STEP = 0.618
+"""The hue advances by this fraction of a turn. The golden ratio keeps any number of hues apart."""
+_SATURATION = 0.9
+_BRIGHTNESSES = (255, 195, 135)
+"""Successive groups of colours take these in turn, which tells similar hues apart."""
+_COLOURS_PER_BRIGHTNESS = 8
 
 
 def distinct_colours(count: int) -> Bytes:
-    """So many RGB colours."""
-    colours = [
-        colorsys.hsv_to_rgb(n * _GOLDEN % 1, 0.9, 255 - 60 * (n // 8 % 3)) for n in range(count)
-    ]
+    """Return a (count, 3) array of RGB colours that are easy to tell apart."""
+    colours = []
+    for index in range(count):
+        brightness = _BRIGHTNESSES[index // _COLOURS_PER_BRIGHTNESS % len(_BRIGHTNESSES)]
+        colours.append(colorsys.hsv_to_rgb(index * _HUE_STEP % 1, _SATURATION, brightness))
     return np.array(colours, np.uint8)
 
 
-def tinted(picture: Bytes, classes: Ints, palette: Bytes) -> Bytes:
-    """An RGB picture under the colours of its classes, which are rows of `palette`; 0 is none."""
+def tint_classes(picture: Bytes, classes: Ints, palette: Bytes) -> Bytes:
+    """Return a copy of an RGB picture, tinted with ``palette[classes]``. Class 0 is not tinted."""
     colours = palette[classes]
-    mixed = np.where(
-        boundaries(classes, thick=True)[..., None], colours, picture // 5 * 3 + colours // 5 * 2
-    )
-    return np.where(classes[..., None] > 0, mixed, picture)
+    blended = picture // 5 * 3 + colours // 5 * 2  # The tint is 40% opaque.
+    is_outline = boundaries(classes, thick=True)[..., None]
+    return np.where(classes[..., None] > 0, np.where(is_outline, colours, blended), picture)
+
+
+tinted = tint_classes  # TEMPORARY ALIAS

@@ -1,11 +1,12 @@
 """Measures of superpixel quality.
 
-Every distinct integer in a label map is one region, whether it is negative, huge or in several
-pieces. To leave pixels out, pass `mask`. Memory grows with the number of pixels alone. `truth` is
-one map, a sequence of maps, or a stack of them on the first axis.
+Every distinct integer in a label map is one region, even if it is negative, very large or not
+connected. To leave pixels out, pass `mask`. The memory that is needed depends only on the number of
+pixels. `truth` is one ground-truth label map, a sequence of them, or a stack of them along the
+first axis.
 
-Each measure also takes a (D, H, W) volume of labels, whose voxels it treats as cubes. The next
-slice is then a neighbour, `tolerance` is a ball, and pieces are 6-connected.
+Each measure also accepts a (D, H, W) volume of labels, and treats its voxels as cubes. A voxel then
+has six neighbours, and `tolerance` is the radius of a ball.
 """
 
 import numbers
@@ -19,7 +20,7 @@ from seedscv._core import borders
 from seedscv._core.components import connected_components
 from seedscv._core.label_checks import as_labels
 from seedscv.metrics import _arguments as arguments
-from seedscv.metrics import _counting as regions
+from seedscv.metrics import _counting as counting
 
 __all__ = [
     "asa",
@@ -36,16 +37,16 @@ __all__ = [
 def asa(labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = None) -> float:
     """Achievable segmentation accuracy: ``Σₖ maxᵢ |sₖ ∩ gᵢ| / N``.
 
-    The share of pixels that are right when each superpixel sₖ takes the true segment gᵢ that it
-    overlaps most.
+    This is the fraction of the N pixels that are labelled correctly when each superpixel sₖ is
+    assigned to the true segment gᵢ that it overlaps most.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : array of int of the labels' shape, or a sequence of them
-        The true segments. The scores against several ground truths are averaged.
-    mask : array of bool of the labels' shape, optional
+    truth : array of int, or a sequence of them
+        The true segments, with the shape of `labels`. Scores against several truths are averaged.
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -59,27 +60,29 @@ def asa(labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = 
     0.75
     """
     scores = []
-    for superpixel, pixels in _overlaps(labels, truth, mask):
+    for superpixel, overlap in _check_and_count_overlaps(labels, truth, mask):
         largest = np.zeros(superpixel.max() + 1)
-        np.maximum.at(largest, superpixel, pixels)
-        scores.append(largest.sum() / pixels.sum())
+        np.maximum.at(largest, superpixel, overlap)
+        scores.append(largest.sum() / overlap.sum())
     return statistics.fmean(scores)
 
 
 def undersegmentation_error(
     labels: ArrayLike, truth: arguments.Truths, *, mask: ArrayLike | None = None
 ) -> float:
-    """Undersegmentation error (UE): ``Σᵢ Σₖ |sₖ − gᵢ| / N``, over the sₖ that touch gᵢ.
+    """Undersegmentation error (UE): ``Σᵢ Σₖ |sₖ − gᵢ| / N``, over the sₖ that overlap gᵢ.
 
-    There is no tolerance: one stray pixel costs the whole area of its superpixel.
+    For each true segment gᵢ, this counts the pixels by which the superpixels sₖ that overlap it
+    extend outside it. N is the number of pixels. There is no tolerance, so an overlap of one pixel
+    adds the whole area of that superpixel.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : array of int of the labels' shape, or a sequence of them
-        The true segments. The scores against several ground truths are averaged.
-    mask : array of bool of the labels' shape, optional
+    truth : array of int, or a sequence of them
+        The true segments, with the shape of `labels`. Scores against several truths are averaged.
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -93,9 +96,9 @@ def undersegmentation_error(
     0.5
     """
     scores = []
-    for superpixel, pixels in _overlaps(labels, truth, mask):
-        areas = np.bincount(superpixel, weights=pixels)
-        scores.append((areas[superpixel] - pixels).sum() / pixels.sum())
+    for superpixel, overlap in _check_and_count_overlaps(labels, truth, mask):
+        areas = np.bincount(superpixel, weights=overlap)
+        scores.append((areas[superpixel] - overlap).sum() / overlap.sum())
     return statistics.fmean(scores)
 
 
@@ -104,15 +107,15 @@ def corrected_undersegmentation_error(
 ) -> float:
     """Corrected undersegmentation error (CUE), which equals 1 − ASA.
 
-    The share of pixels outside the true segment that their superpixel overlaps most.
+    This is the fraction of pixels outside the true segment that their superpixel overlaps most.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : array of int of the labels' shape, or a sequence of them
-        The true segments. The scores against several ground truths are averaged.
-    mask : array of bool of the labels' shape, optional
+    truth : array of int, or a sequence of them
+        The true segments, with the shape of `labels`. Scores against several truths are averaged.
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -135,21 +138,22 @@ def boundary_recall(
     *,
     mask: ArrayLike | None = None,
 ) -> float:
-    """Boundary recall (BR): the share of true boundary pixels near a superpixel boundary.
+    """Boundary recall (BR): the fraction of true boundary pixels near a superpixel boundary.
 
-    A boundary pixel is one whose right or lower neighbour, or that in the next slice, has another
-    label. Ragged superpixels recall more by chance, so report `boundary_density` beside this.
+    A boundary pixel is one whose right neighbour, lower neighbour or neighbour in the next slice
+    has a different label. Ragged superpixels reach a higher recall by chance, so report
+    `boundary_density` together with this measure.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    truth : array of int of the labels' shape, or a sequence of them
-        The true segments. The scores against several ground truths are averaged.
+    truth : array of int, or a sequence of them
+        The true segments, with the shape of `labels`. Scores against several truths are averaged.
     tolerance : float, optional
-        "Near" is a Euclidean distance strictly under this many pixels: 2 gives a 3×3 window, and
-        1 asks for the very same pixel.
-    mask : array of bool of the labels' shape, optional
+        A pixel is near if its Euclidean distance is strictly less than this many pixels. A value
+        of 2 gives a 3×3 window, and 1 accepts only the same pixel.
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only boundaries between two pixels where it is true are scored.
 
     Returns
@@ -169,25 +173,28 @@ def boundary_recall(
         raise ValueError(
             f"tolerance is {tolerance}; pass a positive distance (1 accepts exact hits only)."
         )
-    labels, inside = _checked(labels, mask)
+    labels, inside = _check_labels_and_mask(labels, mask)
     truths = arguments.as_truths(truth, labels.shape)
     near = borders.closer_than(tolerance, borders.boundary_pixels(labels, inside))
     scores = []
-    for one in truths:
-        wanted = borders.boundary_pixels(one, inside)
-        total = np.count_nonzero(wanted)
-        scores.append(np.count_nonzero(wanted & near) / total if total else 1.0)
+    for true_labels in truths:
+        true_boundary = borders.boundary_pixels(true_labels, inside)
+        total = np.count_nonzero(true_boundary)
+        scores.append(np.count_nonzero(true_boundary & near) / total if total else 1.0)
     return statistics.fmean(scores)
 
 
 def boundary_density(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
-    """The share of pixels whose right or lower neighbour, or that in the next slice, differs.
+    """Boundary density: the fraction of pixels that are on a superpixel boundary.
+
+    A boundary pixel is one whose right neighbour, lower neighbour or neighbour in the next slice
+    has a different label.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    mask : array of bool of the labels' shape, optional
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only pixels where it is true are scored. Its own outline is not a boundary.
 
     Returns
@@ -200,61 +207,66 @@ def boundary_density(labels: ArrayLike, *, mask: ArrayLike | None = None) -> flo
     >>> boundary_density([[0, 0, 1, 1]])
     0.25
     """
-    labels, inside = _checked(labels, mask)
+    labels, inside = _check_labels_and_mask(labels, mask)
     scored = labels.size if inside is None else np.count_nonzero(inside)
     return float(np.count_nonzero(borders.boundary_pixels(labels, inside)) / scored)
 
 
 def compactness(labels: ArrayLike, *, mask: ArrayLike | None = None) -> float:
-    """The mean of 4π · area / perimeter² over the superpixels, weighted by area.
+    """Compactness: the mean of 4π · area / perimeter² over the superpixels, weighted by area.
 
-    A perimeter counts pixel sides, those along the edge of the image or the mask included.
+    A perimeter is a count of pixel sides, including those along the edge of the image or the mask.
     For a volume, the measure is 36π · volume² / surface³, with the surface in voxel faces.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    mask : array of bool of the labels' shape, optional
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only pixels where it is true are scored.
 
     Returns
     -------
     float
-        From 0 to π/4, which squares reach, or to π/6, which cubes do; higher is more regular.
+        Higher is more regular. The maximum is π/4 for squares in an image, and π/6 for cubes in a
+        volume.
 
     Examples
     --------
     >>> round(compactness([[0, 0, 1, 1], [0, 0, 1, 1]]), 3)
     0.785
     """
-    indices = regions.index_map(*_checked(labels, mask))
-    # Each closed outline has as many left sides as right ones, and so on along each axis.
-    sides = []
+    labels, inside = _check_labels_and_mask(labels, mask)
+    indices = counting.index_map(labels, inside)
+    # Along each axis a region has as many near sides as far sides, so only far sides are counted.
+    far_sides = []
     for axis in range(indices.ndim):
         here, ahead = borders.neighbours_along(axis)
-        sides += [indices[here][indices[here] != indices[ahead]], indices.take(-1, axis).ravel()]
-    perimeters = 2.0 * np.bincount(np.concatenate(sides) + 1)[1:]
+        far_sides.append(indices[here][indices[here] != indices[ahead]])
+        far_sides.append(indices.take(-1, axis).ravel())  # These are on the edge of the image.
+    perimeters = 2.0 * np.bincount(np.concatenate(far_sides) + 1)[1:]
     areas = np.bincount(indices.ravel() + 1)[1:]
     used = areas > 0
-    of_a_ball = 4 * np.pi if indices.ndim == 2 else 36 * np.pi
-    return float(of_a_ball * ((areas[used] / perimeters[used]) ** indices.ndim).sum() / areas.sum())
+    isoperimetric_constant = 4 * np.pi if indices.ndim == 2 else 36 * np.pi
+    # Weighting by area raises the area's power by one, so both powers equal the dimension.
+    weighted_quotients = (areas[used] / perimeters[used]) ** indices.ndim
+    return float(isoperimetric_constant * weighted_quotients.sum() / areas.sum())
 
 
 def explained_variation(
     labels: ArrayLike, image: ArrayLike, *, mask: ArrayLike | None = None
 ) -> float:
-    """The share of the image's variance left after painting each superpixel its mean colour.
+    """Explained variation: the fraction of the image's variance that the superpixel means keep.
 
-    It needs no ground truth. Variances are summed over the channels as they are given.
+    It needs no ground truth. The variances of the channels are added without any weighting.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
     image : array of the labels' shape
-        The image that was segmented, with any channels on a further, last axis.
-    mask : array of bool of the labels' shape, optional
+        The image that was segmented, with any channels on an extra last axis.
+    mask : (H, W) or (D, H, W) array of bool, optional
         Only pixels where it is true are scored.
 
     Returns
@@ -267,58 +279,60 @@ def explained_variation(
     >>> round(explained_variation([[0, 0, 1, 1]], [[0, 2, 4, 6]]), 3)
     0.8
     """
-    labels, inside = _checked(labels, mask)
+    labels, inside = _check_labels_and_mask(labels, mask)
     channels = np.moveaxis(arguments.as_image(image, labels.shape), -1, 0)
     values = (channels if inside is None else channels[:, inside]).astype(np.float64, order="C")
     values = values.reshape(len(channels), -1)
     scale = max(-values.min(), values.max())
     if not np.isfinite(scale):
         raise ValueError("image holds NaN or infinity; leave those pixels out with mask.")
-    values /= scale or 1.0  # so that squares neither overflow nor vanish
-    values -= values[:, :1].copy()  # so that a constant image becomes exactly 0
+    values /= scale or 1.0  # This keeps the squares from overflowing or underflowing.
+    values -= values[:, :1].copy()  # This makes a constant image exactly 0.
     values -= values.mean(axis=1, keepdims=True)
 
-    indices = regions.as_indices(regions.selected(labels, inside), labels.size)
+    indices = counting.as_indices(counting.scored_labels(labels, inside), labels.size)
     areas = np.maximum(np.bincount(indices), 1)
-    between = sum((np.bincount(indices, weights=row) ** 2 / areas).sum() for row in values)
-    total = np.einsum("cp,cp->", values, values)
-    return min(float(between / total), 1.0) if total else 1.0
+    between_variance = sum((np.bincount(indices, weights=row) ** 2 / areas).sum() for row in values)
+    total_variance = np.einsum("cp,cp->", values, values)
+    return min(float(between_variance / total_variance), 1.0) if total_variance else 1.0
 
 
 def is_connected(labels: ArrayLike, *, mask: ArrayLike | None = None) -> bool:
-    """Whether every superpixel is one 4-connected piece, or 6-connected in a volume.
+    """Return whether every superpixel is 4-connected, or 6-connected in a volume.
 
     Parameters
     ----------
     labels : (H, W) or (D, H, W) array of int
         The superpixels.
-    mask : array of bool of the labels' shape, optional
+    mask : (H, W) or (D, H, W) array of bool, optional
         Pixels where it is false belong to no superpixel and connect nothing.
 
     Returns
     -------
     bool
-        False if any label lies in several pieces. Touching at a corner does not connect.
+        False if any label has several connected components. Pixels that touch only at a corner are
+        not connected.
 
     Examples
     --------
     >>> is_connected([[0, 0, 1, 1]]), is_connected([[0, 1, 1, 0]])
     (True, False)
     """
-    indices = regions.index_map(*_checked(labels, mask))
+    labels, inside = _check_labels_and_mask(labels, mask)
+    indices = counting.index_map(labels, inside)
     distinct = np.count_nonzero(np.bincount(indices.ravel() + 1)[1:])
     return bool(connected_components(indices)[1] == distinct)
 
 
-def _checked(
+def _check_labels_and_mask(
     labels: ArrayLike, mask: ArrayLike | None
 ) -> tuple[arguments.Labels, arguments.Mask | None]:
     labels = as_labels(labels)
     return labels, arguments.as_mask(mask, labels.shape)
 
 
-def _overlaps(
+def _check_and_count_overlaps(
     labels: ArrayLike, truth: arguments.Truths, mask: ArrayLike | None
-) -> Iterator[regions.Overlaps]:
-    labels, inside = _checked(labels, mask)
-    return regions.overlaps(labels, arguments.as_truths(truth, labels.shape), inside)
+) -> Iterator[counting.SegmentOverlaps]:
+    labels, inside = _check_labels_and_mask(labels, mask)
+    return counting.count_overlaps(labels, arguments.as_truths(truth, labels.shape), inside)

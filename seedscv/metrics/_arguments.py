@@ -1,4 +1,4 @@
-"""Checks of the arrays that the metrics are given."""
+"""Checks the ground truths, masks and images that users pass to the metrics."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -15,22 +15,22 @@ Truths: TypeAlias = ArrayLike | Sequence[ArrayLike]
 
 
 def as_truths(truth: Truths, shape: tuple[int, ...]) -> list[Labels]:
-    """Return one ground truth, a sequence of them or a stack on the first axis as a list."""
-    several: Sequence[ArrayLike] | NDArray[Any]
+    """Return a list of checked label maps, from one map, a sequence or a stack on axis 0."""
+    truths: Sequence[ArrayLike] | NDArray[Any]
     if isinstance(truth, Sequence) and (len(truth) == 0 or np.ndim(truth[0]) >= len(shape)):
-        several = truth
+        truths = truth
     else:
-        several = as_array(truth, "truth")
-        if several.ndim != len(shape) + 1:
-            return [_as_truth(several, "truth", shape)]
-        if several.shape[1:] != shape:
+        truths = as_array(truth, "truth")
+        if truths.ndim != len(shape) + 1:
+            return [_as_truth(truths, "truth", shape)]
+        if truths.shape[1:] != shape:
             raise ValueError(
-                f"truth has shape {several.shape} but labels has {shape}; stack several ground "
+                f"truth has shape {truths.shape} but labels has {shape}; stack several ground "
                 "truths on the first axis, and turn a colour-coded one into integers."
             )
-    if len(several) == 0:
+    if len(truths) == 0:
         raise ValueError("truth is empty; pass at least one ground truth.")
-    return [_as_truth(one, f"truth[{index}]", shape) for index, one in enumerate(several)]
+    return [_as_truth(each, f"truth[{index}]", shape) for index, each in enumerate(truths)]
 
 
 def as_mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> Mask | None:

@@ -1,3 +1,5 @@
+"""The quality measures, against worked examples and direct versions of their definitions."""
+
 import math
 import tracemalloc
 
@@ -178,7 +180,7 @@ def test_near_is_a_ball_in_a_volume(tolerance):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_pieces_of_a_volume_match_a_flood_fill(seed):
+def test_components_of_a_volume_match_a_flood_fill(seed):
     labels = np.random.default_rng(seed).integers(0, 4, (6, 7, 8))
     expected, count = measure.label(labels, connectivity=1, return_num=True)
     np.testing.assert_equal(split_into_components(labels, labels > 0), (expected - 1, count))

@@ -1,3 +1,5 @@
+"""boundaries and overlay."""
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -34,7 +36,7 @@ def test_overlay_changes_only_the_boundaries_of_a_copy(photo, labels, thick):
     np.testing.assert_array_equal(drawn, np.where(marked[..., None], (1, 2, 250), photo // 8))
     np.testing.assert_array_equal(dim, photo // 8)
     assert drawn.dtype == np.uint8
-    assert drawn.flags.c_contiguous  # What OpenCV's video writer needs.
+    assert drawn.flags.c_contiguous  # OpenCV's video writer needs this.
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,7 @@ def test_one_picture_in_any_form_gives_one_overlay(photo, labels, convert):
     np.testing.assert_array_equal(seedscv.overlay(convert(photo), labels), expected)
 
 
-def test_channels_first(photo, labels):
+def test_overlay_accepts_channels_first(photo, labels):
     drawn = seedscv.overlay(photo.transpose(2, 0, 1), labels, channel_axis=0)
     np.testing.assert_array_equal(drawn, seedscv.overlay(photo, labels))
 

@@ -1,3 +1,5 @@
+"""polygons, checked with shapely and GDAL."""
+
 import numpy as np
 import pytest
 import shapely

@@ -1,3 +1,5 @@
+"""region_stats, adjacency, mean_color and pixel_indices, against scikit-image and plain loops."""
+
 import warnings
 
 import numpy as np
@@ -35,7 +37,7 @@ def disc(photo):
 
 @pytest.fixture(scope="module")
 def labels(photo, disc):
-    """Numbered as scikit-image wants: from 1, with 0 outside."""
+    """Labels in scikit-image's convention: from 1, with 0 outside the mask."""
     return seedscv.segment(photo, 80, mask=disc, start_label=1)
 
 
@@ -83,11 +85,11 @@ def test_pixels_stats_and_means_match_a_loop(labels, start, dtype):
     assert not painted[labels < start].any()
     for row, label in enumerate(pixels):
         inside = labels == label
-        places = np.argwhere(inside)
+        coordinates = np.argwhere(inside)
         assert pixels[label].tolist() == np.flatnonzero(inside).tolist()
-        box = [*places.min(axis=0), *places.max(axis=0) + 1]
+        box = [*coordinates.min(axis=0), *coordinates.max(axis=0) + 1]
         values = [image[inside].mean(), image[inside].std()]
-        expected = [label, len(places), *places.mean(axis=0), *box, *values]
+        expected = [label, len(coordinates), *coordinates.mean(axis=0), *box, *values]
         assert [column[row] for column in stats.values()] == pytest.approx(expected)
         assert painted[inside] == pytest.approx(values[0] if dtype is float else round(values[0]))
 
@@ -179,7 +181,7 @@ def test_channels_first_and_palette_images(photo, labels):
     )
 
 
-def test_named_dimensions_and_a_whole_float_say_where_the_channels_are(photo, labels):
+def test_named_dimensions_and_an_integral_float_select_the_channel_axis(photo, labels):
     first, expected = photo.transpose(2, 0, 1), seedscv.mean_color(photo, labels)
     named = xarray.DataArray(first, dims=("band", "y", "x"))
     for means in (

@@ -1,4 +1,4 @@
-"""The further columns of `region_stats`, and the same table by tiles."""
+"""The optional columns of `region_stats`, and the same table computed tile by tile."""
 
 import math
 import warnings
@@ -13,10 +13,10 @@ from hypothesis.extra import numpy as hnp
 from skimage import measure
 
 import seedscv
-from seedscv._regions import perimeters, ranks, tiles
-from seedscv._regions.columns import BORDER, Columns
+from seedscv._regions import order_statistics, perimeters, tiles
+from seedscv._regions.columns import BOUNDARY_COLUMN, Columns
 
-OF_VALUES = ("minimum", "maximum", "median", "count")
+PER_CHANNEL = ("minimum", "maximum", "median", "count")
 label_maps = hnp.arrays(
     np.int32,
     hnp.array_shapes(min_dims=2, max_dims=3, max_side=7),
@@ -29,22 +29,22 @@ def median(inside, values):
     return np.median(values[inside])
 
 
-def backwards(name, function, items):
+def map_in_reverse(name, function, items):
     return map(function, items[::-1])
 
 
-def values_for(labels, dtype, share_hidden):
+def values_for(labels, dtype, masked_fraction):
     random = np.random.default_rng(0)
     values = random.uniform(0, 200, (*labels.shape, 2)).astype(dtype)
     if values.dtype.kind == "f":
         odd = random.random(values.shape) < 0.05
         values[odd] = random.choice([np.nan, np.inf, -np.inf], odd.sum())
-    return np.ma.array(values, mask=random.random(values.shape) < share_hidden)
+    return np.ma.array(values, mask=random.random(values.shape) < masked_fraction)
 
 
 def test_an_image_matches_regionprops(coffee, monkeypatch):
-    monkeypatch.setattr(perimeters, "_PIXELS_AT_ONCE", 1000)
-    monkeypatch.setattr(ranks, "_RUNS_AT_ONCE", 300)
+    monkeypatch.setattr(perimeters, "_PIXELS_PER_CHUNK", 1000)
+    monkeypatch.setattr(order_statistics, "_RUNS_PER_CHUNK", 300)
     photo = coffee[::3, ::3]
     labels = seedscv.segment(photo, 80, mask=photo[..., 0] > 40, start_label=1)
     extra = ["perimeter", "median", "minimum", "maximum"]
@@ -71,9 +71,9 @@ def test_physical_columns_match_regionprops(spacing, size):
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (0.3, 0.9), (1, 1, 1), (2, 0.5, 0.5), (0.7, 1, 2)])
-def test_the_border_of_a_ball_has_its_true_size(spacing):
-    places = np.meshgrid(*(np.arange(-22.1, 22, side) for side in spacing), indexing="ij")
-    ball, name = np.linalg.norm(places, axis=0) < 20, BORDER[len(spacing)]
+def test_the_boundary_of_a_ball_has_its_true_size(spacing):
+    coordinates = np.meshgrid(*(np.arange(-22.1, 22, side) for side in spacing), indexing="ij")
+    ball, name = np.linalg.norm(coordinates, axis=0) < 20, BOUNDARY_COLUMN[len(spacing)]
     stats = seedscv.region_stats(ball, start_label=1, extra=name, spacing=spacing)
     true = 2 * math.pi * 20 if len(spacing) == 2 else 4 * math.pi * 20**2
     assert stats[f"physical_{name}"] == pytest.approx([true], rel=0.01)
@@ -81,7 +81,7 @@ def test_the_border_of_a_ball_has_its_true_size(spacing):
 
 
 def test_surfaces_match_itk(monkeypatch):
-    monkeypatch.setattr(perimeters, "_PIXELS_AT_ONCE", 300)
+    monkeypatch.setattr(perimeters, "_PIXELS_PER_CHUNK", 300)
     labels = np.random.default_rng(0).integers(1, 9, (3, 4, 5), "u1").repeat(3, 0).repeat(2, 2)
     shapes = SimpleITK.LabelShapeStatisticsImageFilter()
     shapes.Execute(SimpleITK.GetImageFromArray(labels))
@@ -92,27 +92,27 @@ def test_surfaces_match_itk(monkeypatch):
 
 
 @given(label_maps, dtypes, st.sampled_from([0, 0.5]))
-def test_values_match_a_loop(labels, dtype, share_hidden):
-    values = values_for(labels, dtype, share_hidden)
+def test_values_match_a_loop(labels, dtype, masked_fraction):
+    values = values_for(labels, dtype, masked_fraction)
     with warnings.catch_warnings(action="error"):
-        stats = seedscv.region_stats(labels, values, extra=OF_VALUES)
+        stats = seedscv.region_stats(labels, values, extra=PER_CHANNEL)
     for row, band in np.ndindex(len(stats["label"]), 2):
         own = values[..., band][labels == stats["label"][row]].compressed().astype(float)
         with warnings.catch_warnings(action="ignore"):
             expected = [own.min(), own.max(), np.median(own)] if own.size else [np.nan] * 3
             expected += [np.isfinite(own).sum(), own.mean(), own.std()]
-        found = [stats[f"{name}_{band}"][row] for name in (*OF_VALUES, "mean", "std")]
+        found = [stats[f"{name}_{band}"][row] for name in (*PER_CHANNEL, "mean", "std")]
         np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 @given(label_maps, dtypes, st.sampled_from([0, 0.1]), st.integers(2, 4))
-def test_tiles_give_the_same_table_to_the_last_bit(labels, dtype, share_hidden, side):
-    values, spacing = values_for(labels, dtype, share_hidden), (2, 0.3, 0.7)[: labels.ndim]
-    columns = Columns((*OF_VALUES, BORDER[labels.ndim]), spacing)
+def test_tiles_give_the_same_table_to_the_last_bit(labels, dtype, masked_fraction, side):
+    values, spacing = values_for(labels, dtype, masked_fraction), (2, 0.3, 0.7)[: labels.ndim]
+    columns = Columns((*PER_CHANNEL, BOUNDARY_COLUMN[labels.ndim]), spacing)
     whole = seedscv.region_stats(labels, values, **vars(columns))
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(tiles._TILE, labels.ndim, side)
-        tiled = tiles.measure_tiles(labels, values, 0, columns, backwards)
+        tiled = tiles.measure_tiles(labels, values, 0, columns, map_in_reverse)
     pd.testing.assert_frame_equal(pd.DataFrame(tiled), pd.DataFrame(whole), check_exact=True)
 
 
@@ -128,7 +128,7 @@ def test_no_window_is_much_larger_than_a_tile(monkeypatch):
             read.append(rows[window].size)
             return (rows // 7 * 100 + columns // 7)[window]
 
-    table = tiles.measure_tiles(Watched(), rows[..., None], 0, Columns(("median",)), backwards)
+    table = tiles.measure_tiles(Watched(), rows[..., None], 0, Columns(("median",)), map_in_reverse)
     assert table["area"].sum() == rows.size
     assert max(read) <= (32 + 7) ** 2
 
