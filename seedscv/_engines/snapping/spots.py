@@ -39,6 +39,14 @@ _MIN_HEIGHT = 12
 """A spot rises by at least this many grey levels, even on a background without noise."""
 _MIN_SHARE_IN_SPOTS = 0.6
 """The share of all raised pixels that must lie in round spots, rather than in lines or texture."""
+_MAX_CLUTTER_RATIO = 0.3
+"""The limit on the background's highest bumps, as a share of the median spot's height. The
+highlights of a photograph are only two to three times as high as its other details. A lower limit
+misses faint spots in noise."""
+_CLUTTER_QUANTILE = 0.99
+"""The quantile of the background's heights that stands for its highest bumps."""
+_SPOT_WITH_RIM = np.ones((7, 7), np.uint8)
+"""The dilation that covers a spot's blurred rim, which must not count as background."""
 
 
 def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistics) -> Labels | None:
@@ -48,9 +56,13 @@ def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistic
     if area < _MIN_MEAN_SIZE * count or not _has_plain_background(statistics.rows, window_side):
         return None
     window_side = min(window_side, _MAX_WINDOW_SIDE) | 1
-    is_raised = _above_half_maximum(image, statistics, window_side)
+    cv2 = load_cv2()
+    distances = cv2.GaussianBlur(_distance_from_background(image, statistics), (3, 3), 0)
+    window = np.ones((window_side, window_side), np.uint8)
+    heights = cv2.morphologyEx(distances, cv2.MORPH_TOPHAT, window)
+    is_raised = _above_half_maximum(heights, distances, image.mask, window_side)
     patches = _label_spots(is_raised, window_side)
-    if patches is None:
+    if patches is None or _is_cluttered(heights, patches, image.mask):
         return None
     if image.mask is not None:
         patches[~image.mask] = OUTSIDE
@@ -71,14 +83,15 @@ def _has_plain_background(sampled_rows: Bytes, window_side: int) -> bool:
     return bool(np.count_nonzero(is_similar) >= _MIN_PLAIN_SHARE * is_similar.size)
 
 
-def _above_half_maximum(image: PreparedImage, statistics: RowStatistics, window_side: int) -> Bools:
-    """Mark the pixels that are above half the height of a nearby peak which is clear of noise."""
-    cv2 = load_cv2()
-    distances = cv2.GaussianBlur(_distance_from_background(image, statistics), (3, 3), 0)
-    window = np.ones((window_side, window_side), np.uint8)
-    heights = cv2.morphologyEx(distances, cv2.MORPH_TOPHAT, window)
+def _above_half_maximum(
+    heights: Bytes, distances: Bytes, mask: Bools | None, window_side: int
+) -> Bools:
+    """Mark the pixels that are above half the height of a nearby peak which is clear of noise.
 
-    sample = heights[::3, ::3] if image.mask is None else heights[image.mask][::9]
+    `heights` is the top-hat transform of the `distances` from the background colour.
+    """
+    cv2 = load_cv2()
+    sample = heights[::3, ::3] if mask is None else heights[mask][::9]
     sample = np.sort(sample, axis=None, kind="stable")
     median = int(sample[sample.size // 2])
     deviation = int(sample[int(sample.size * 0.84)]) - median  # As in a normal distribution.
@@ -121,3 +134,16 @@ def _label_spots(is_raised: Bools, window_side: int) -> Labels | None:
     if sizes[is_spot].sum() <= _MIN_SHARE_IN_SPOTS * sizes[is_object].sum():
         return None
     return np.asarray((np.arange(sizes.size, dtype=np.int32) * is_spot).take(components))
+
+
+def _is_cluttered(heights: Bytes, spots: Labels, mask: Bools | None) -> bool:
+    """Whether the background has bumps that rival the spots, as the details of a photograph do."""
+    in_spot = spots > 0
+    peak_heights = np.zeros(int(spots.max()) + 1, np.uint8)
+    np.maximum.at(peak_heights, spots[in_spot], heights[in_spot])
+    is_background = load_cv2().dilate(in_spot.view(np.uint8), _SPOT_WITH_RIM) == 0
+    if mask is not None:
+        is_background &= mask
+    cumulative = np.bincount(heights[::2, ::2][is_background[::2, ::2]], minlength=1).cumsum()
+    clutter = cumulative.searchsorted(_CLUTTER_QUANTILE * cumulative[-1])
+    return bool(clutter > _MAX_CLUTTER_RATIO * np.median(peak_heights[peak_heights > 0]))

@@ -93,11 +93,13 @@ def test_small_spots_get_superpixels_of_their_own(options, count, height, blur, 
 
 
 @pytest.mark.parametrize("backend", BACKENDS[:2])
-def test_a_textured_thing_on_flat_regions_is_not_swallowed(backend):
+def test_a_textured_object_on_flat_regions_is_not_swallowed(backend):
     rng, (y, x) = np.random.default_rng(0), np.indices((200, 200))
-    thing = np.hypot(y - 60, x - 50) < 12
-    image = np.where(thing, rng.integers(150, 256, thing.shape), 20 + 50 * (x > 100)).astype("u1")
-    assert achievable_iou(seedscv.segment(image, 100, backend=backend), thing) > 0.85
+    in_object = np.hypot(y - 60, x - 50) < 12
+    image = np.where(
+        in_object, rng.integers(150, 256, in_object.shape), 20 + 50 * (x > 100)
+    ).astype("u1")
+    assert achievable_iou(seedscv.segment(image, 100, backend=backend), in_object) > 0.85
 
 
 @pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1]])
@@ -125,12 +127,12 @@ def test_the_faintest_edge_without_noise(backend):
 
 
 @pytest.mark.parametrize("backend", BACKENDS[:2])
-def test_a_shaded_thing_on_flat_regions_is_no_noise(backend):
+def test_a_shaded_object_on_flat_regions_is_no_noise(backend):
     y, x = np.indices((200, 200))
     scores = []
     for radius in range(11, 30, 3):
-        thing = np.hypot(y - 120, x - 100 + radius // 2) < radius
-        ground = 20 + 50 * (x > 100) + 60 * (y > 120)
-        image = np.where(thing, 150 + (x + y) % 40 * 2, ground).astype("u1")
-        scores.append(achievable_iou(seedscv.segment(image, 100, backend=backend), thing))
+        in_object = np.hypot(y - 120, x - 100 + radius // 2) < radius
+        background = 20 + 50 * (x > 100) + 60 * (y > 120)
+        image = np.where(in_object, 150 + (x + y) % 40 * 2, background).astype("u1")
+        scores.append(achievable_iou(seedscv.segment(image, 100, backend=backend), in_object))
     assert min(scores) > 0.9
