@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := tools/install.py --quiet --editable
 
-.PHONY: demo docs test test-napari test-oldest test-opencv lint
+.PHONY: bench demo docs test test-benchmarks test-napari test-newest test-oldest test-opencv lint
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -11,6 +11,13 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto
+
+bench: .venv/installed-dev
+	$(BIN)/pytest -q benchmarks/test_*.py --benchmark-only
+
+# Each benchmark once, untimed, so that none can break unnoticed.
+test-benchmarks: .venv/installed-dev
+	$(BIN)/pytest -q benchmarks/test_*.py --benchmark-disable
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -45,6 +52,17 @@ test-napari: .venv-napari/installed
 	$(PYTHON) -m venv .venv-napari
 	.venv-napari/bin/python $(INSTALL) --opencv opencv-contrib-python napari
 	.venv-napari/bin/python -m pip install --quiet PyQt6 PyQt5 hypothesis pytest pytest-qt
+	touch $@
+
+# The suite on the newest stable Python, where pip installs the newest libraries.
+NEWEST_PYTHON ?= python3.14
+
+test-newest: .venv-newest-python/installed
+	.venv-newest-python/bin/pytest -q -n auto $(TESTS)
+
+.venv-newest-python/installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest-python
+	.venv-newest-python/bin/python $(INSTALL) --opencv auto dev
 	touch $@
 
 # The suite on the lowest versions that pyproject.toml allows. Their wheels need Python 3.11.
