@@ -73,19 +73,21 @@ def oversegmentation_count(options: Options, count: int, area: int) -> int:
     return min(fine_count, area // _MIN_FINE_SIZE)
 
 
-def oversegment(
-    job: Job, count: int, compiled: bool, max_pixel_sweeps: int = _PIXEL_SWEEPS_AROUND_MERGE
-) -> Labels:
+def oversegment(job: Job, count: int, compiled: bool, will_be_refined: bool = True) -> Labels:
     """Oversegment into `count` superpixels, to be merged afterwards.
 
-    Small superpixels get no protection, because the merge absorbs them.
+    Small superpixels get no protection, because the merge absorbs them. If pixel moves will follow
+    the merge, most of the pixel sweeps are left for then.
     """
     settings = settings_for_job(job)
+    pixel_sweeps = settings.iterations
+    if will_be_refined:
+        pixel_sweeps = min(pixel_sweeps, _PIXEL_SWEEPS_AROUND_MERGE)
     settings = replace(
         settings,
         block_iterations=_FINE_BLOCK_SWEEPS,
-        iterations=min(settings.iterations, max_pixel_sweeps),
-        means_iterations=min(settings.means_iterations, max_pixel_sweeps),
+        iterations=pixel_sweeps,
+        means_iterations=min(settings.means_iterations, max(pixel_sweeps, 1)),
         shelter=False,
         # Any value above 1 makes a time budget keep some time back for the merge.
         oversegment=_MAX_OVERSEGMENTATION_RATIO,

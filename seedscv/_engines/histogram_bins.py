@@ -72,6 +72,11 @@ class LazilyBinnedScene(Scene):
             _bins_per_channel=bins_per_channel,
         )
 
+    @property
+    def has_fitted_bins(self) -> bool:
+        """Whether anything has needed the bins so far."""
+        return "bin_tables" in vars(self)
+
     def __getattr__(self, name: str) -> Ints:
         if name != "bin_tables":
             raise AttributeError(name)

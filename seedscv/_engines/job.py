@@ -8,7 +8,6 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.histogram_bins import LazilyBinnedScene
 from seedscv._engines.row_statistics import RowStatistics, measure_row_statistics
 from seedscv._options.checked import Options
-from seedscv_reference import Scene
 from seedscv_reference.extensions.deadline import Deadline as Deadline
 
 
@@ -44,7 +43,7 @@ class Job:
     workspace: Workspace
     area: int = field(init=False)
     statistics: RowStatistics = field(init=False)
-    scene: Scene = field(init=False, repr=False)
+    scene: LazilyBinnedScene = field(init=False, repr=False)
     """The image as the reference takes it, with histogram bins. Only the engines read it."""
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, Floats, Ints, area_of
 from seedscv._core.choices import Color
+from seedscv._core.warning import warn
 from seedscv._labelling.blending import likeliest
 from seedscv._labelling.cues import gather_cues
 from seedscv._labelling.judge import scores
@@ -64,6 +65,7 @@ class Labeller:
         self, image: ArrayLike, n_segments: int | None = None, **options: Unpack[SegmentKeywords]
     ) -> None:
         checked = options_from(1 if n_segments is None else n_segments, options)
+        _warn_of_start_label(checked.start_label)
         scipy("sparse")
         values, mask, init, edges = check_inputs(
             image, options.get("mask"), options.get("init"), options.get("edges"), checked
@@ -109,6 +111,7 @@ class Labeller:
         """
         known = described(volume, options.get("channel_axis"))
         checked = volume_options_from(1 if n_segments is None else n_segments, known, options)
+        _warn_of_start_label(checked.start_label)
         scipy("sparse")
         pipeline.require_numba("Labeller.of_volume")
         given = described(options.get("mask")).values
@@ -175,6 +178,11 @@ class Labeller:
         labels, count = self._superpixels.labels, self._superpixels.count
         shape, unit = "×".join(map(str, labels.shape)), "pixels" if labels.ndim == 2 else "voxels"
         return f"<Labeller of {shape} {unit}, in {count} super{unit}>"
+
+
+def _warn_of_start_label(start_label: int) -> None:
+    if start_label:
+        warn("start_label has no effect: a Labeller returns the class numbers of the strokes.")
 
 
 def _usual_count(values: NDArray[Any], mask: Bools | None, min_size: int | None) -> int:

@@ -42,114 +42,125 @@ def segment(
     min_size: int | None = None,
     score: ScoreLike | None = None,
 ) -> NDArray[np.int32]:
-    """Segment an image into an exact number of connected SEEDS superpixels.
+    """Divide an image into an exact number of connected SEEDS superpixels.
+
+    A superpixel is a small region of similar pixels whose outline follows the edges in the image.
 
     Parameters
     ----------
     image : (H, W) or (H, W, C) array_like, tensor or PIL image
-        Of any boolean, integer or float type and any range, with up to 500 million pixels and
-        4,096 channels. It is not modified.
+        The image, of any boolean, integer or float type and any range of values. It may have up to
+        500 million pixels and 4,096 channels. It is not modified.
     n_segments : int
         The number of superpixels.
     color : {"auto", "rgb", "bgr", "raw"}
-        What the first three channels are. "auto" takes them for RGB in an image of three to five
-        channels, unless their ranges show them to be in different units. "raw" converts nothing:
-        use it for Lab, HSV or bands that are not colours.
+        The meaning of the first three channels. "auto" treats them as RGB if the image has three to
+        five channels, unless their ranges show that they have different units. "raw" does no colour
+        conversion. Use it for Lab, HSV, or bands that are not colours.
     channel_axis : int or None
-        The axis of the channels in a 3-D image. By default it is the one that an xarray names, or
-        else the last, with a warning if the shape suggests otherwise. None insists on a grey image.
+        The axis that holds the channels of a 3-D array. By default it is the axis that an xarray
+        names for channels, or else the last axis, with a warning if the shape suggests another.
+        None requires a grey image.
     mask : (H, W) array_like of bool, optional
-        The pixels to segment. The values of the others, NaN too, have no influence.
+        The pixels to segment. The values of the other pixels have no influence, and may be NaN.
     start_label : int
         The first label. Pixels outside the mask get ``start_label - 1``.
     preset : {"default", "accurate"}
-        "accurate" starts with several times the superpixels on our own engine, merges them by the
-        evidence along their borders, and refines on mean colours.
+        "accurate" uses the built-in engine to make several times too many superpixels. It then
+        merges them across their weakest borders, and refines the result pixel by pixel.
     prior : {"smooth", "none", "compact", "edge", "combined"}
-        The shape to favour: short boundaries, none, round superpixels, boundaries on strong edges,
-        or all three.
+        The shape to favour. "smooth" favours short boundaries, "compact" round superpixels, and
+        "edge" boundaries on strong gradients. "combined" favours all three, and "none" no shape.
     bins : int, optional
-        Histogram bins in each channel, up to 256, within 4,096 in all. By default, about 30 in all
-        are shared among the channels by their spread.
+        The number of histogram bins for each channel, up to 256, and up to 4,096 for all channels
+        together. By default, about 30 bins in all are shared among the channels by their spread.
+        Only the moves that compare histograms use them; see `means_iterations`.
     levels : int, optional
-        The most levels of the hierarchy, counting the superpixels themselves: 1 moves only pixels.
+        The most levels in the hierarchy of blocks, counting the superpixels as the top level. With
+        1, only single pixels move.
     iterations : int, optional
-        Sweeps of pixel moves, up to 1,000.
+        The number of sweeps over the boundary pixels, up to 1,000.
     means_iterations : int, optional
-        How many of the last sweeps compare mean colours instead of histograms. OpenCV has none;
-        on the other backends the default is all of them.
+        How many of the last sweeps compare mean colours instead of histograms. On the built-in
+        engine the default is all of them. OpenCV compares only histograms.
     init : (H, W) array_like of int, optional
-        A label map to start from. If it has `n_segments` connected labels, they keep their order;
-        otherwise it is first merged or split to that count.
+        A label map to start from. If it has `n_segments` connected labels, they keep their order.
+        Otherwise it is first merged or split to that count.
     time_budget : float, optional
-        Seconds after which to stop early, with a valid result. The labels then depend on timing.
+        The number of seconds after which to stop early. The result is still valid, but the labels
+        then depend on the machine's speed.
     backend : {"auto", "opencv", "numba", "reference"}
-        "auto" uses OpenCV where it can honour the options, and otherwise numba if it is installed,
-        else the reference. Those two give the same labels, and take over from OpenCV at sizes that
-        it cannot serve.
+        "opencv" is OpenCV's SEEDS. "numba" and "reference" are the built-in engine, compiled and in
+        plain numpy, and they give the same labels. "auto" uses OpenCV if it supports the options,
+        and otherwise the faster form of the built-in engine that is installed. The built-in engine
+        also takes over for sizes that OpenCV cannot handle.
     threads : int, optional
-        The most threads for an image of several megapixels. By default, ``cv2.getNumThreads()``.
-        The labels do not depend on it.
+        The most threads to use on an image of several megapixels. The default is
+        ``cv2.getNumThreads()``. The labels do not depend on it.
     edges : (H, W) array_like, optional
-        The strength of a boundary at each pixel, from any detector, of any type and range.
-        Superpixels are drawn to end where it is high.
+        The strength of a boundary at each pixel, from any edge detector, of any type and range.
+        Superpixels tend to end where it is high.
     specks : {None, "extra", "drop"}
-        What becomes of a mask's islands under a quarter of a mean superpixel. By default each
-        takes one of the `n_segments` labels. "extra" labels them on top of that count, and "drop"
-        leaves them outside.
+        What to do with specks, which are connected components of the mask that are smaller than a
+        quarter of a mean superpixel. By default, each takes one of the `n_segments` labels. "extra"
+        labels them in addition to that count, and "drop" treats them as outside the mask.
     compactness : float, optional
-        From 0, free-form, to 1, nearly square. By default, that of the prior.
+        From 0, for free shapes, to 1, for nearly square ones. The default follows from `prior`.
     sigma : float
-        The width in pixels of a Gaussian blur, applied first and only within the mask. With 0, an
-        image is blurred only where noise drowns its contrast.
+        The standard deviation, in pixels, of a Gaussian blur that is applied first. It uses only
+        pixels inside the mask. With 0, an image is blurred only if its noise exceeds its contrast.
     gaps : {"drop", "fill"}
-        What becomes of a pixel that lacks only some bands, such as those that a masked array
-        hides. "drop" leaves it outside. "fill" judges it by its other bands, and takes NaN and
-        infinity for missing too.
+        What to do with a pixel that lacks some of its bands, as in a masked array. "drop" treats it
+        as outside the mask. "fill" segments it by its other bands, and also treats NaN and infinity
+        as missing values.
     min_size : int, optional
-        The fewest pixels in a superpixel, unless it is a whole island of the mask. The count
-        stays exact, so this may not be above the mean size. Up to half of that costs little.
+        The fewest pixels in a superpixel, unless it is a whole connected component of the mask. The
+        count stays exact, so this cannot exceed the mean size. Up to half of the mean size, it
+        costs little time or accuracy.
     score : Score or path, optional
-        What a boundary is in your images, from `fit_score`, or the file that it was saved to. It
-        guides the merge, so our own engine then starts finer and merges, as with "accurate".
+        A model from `fit_score` of what a boundary looks like in your images, or the file that it
+        was saved to. It guides the merge, so the built-in engine then oversegments and merges, as
+        it does for "accurate".
 
     Returns
     -------
     (H, W) ndarray of int32
-        ``min(n_segments, pixels)`` labels, consecutive from `start_label`, each one 4-connected
-        piece. If a mask has more islands than `n_segments`, each gets its share by area and at
-        least one label.
+        The label of each pixel. There are ``min(n_segments, pixels)`` labels, numbered
+        consecutively from `start_label`, and each is one 4-connected region. Every connected
+        component of a mask gets at least one label, so a mask with very many can raise the count.
 
     Raises
     ------
     TypeError, ValueError
-        For bad input, and for an option that the named backend cannot honour.
+        For bad input, and for an option that the named backend does not support.
     ImportError
         If the named backend is not installed.
 
     Notes
     -----
-    **Axes.** Without `channel_axis`, an xarray's channels are the dimension named ``band``,
-    ``channel``, ``wavelength`` or the like, or else the one that is not a place; one named ``z`` or
-    ``depth`` gets a warning. A shape such as (3, 480, 640), with up to 16 channels first, is an
-    error, and one such as (60, 256, 256) gets a warning. A volume such as (256, 256, 60) cannot be
-    told from an image of 60 bands: use :func:`segment_volume`.
+    **Axes.** Without `channel_axis`, the channels of an xarray are its dimension named ``band``,
+    ``channel``, ``wavelength`` or similar, or else its only dimension that is not spatial. A
+    dimension named ``z`` or ``depth`` gets a warning. A shape such as (3, 480, 640), with up to 16
+    channels first, is an error, and a shape such as (60, 256, 256) gets a warning. A volume of
+    shape (256, 256, 60) looks exactly like an image of 60 bands, so pass volumes to
+    :func:`segment_volume`.
 
-    **Channels.** Three to five bands are taken as "raw" if one of the first three spans under a
-    quarter of another's range, and is not just a colour with noise alone. In 8-bit data, two must
-    span under an eighth. A constant further channel is dropped. More than six bands are projected
-    onto the components in which nearby places differ by more than noise; of over 256, the leading
-    48 are considered.
+    **Channels.** Three to five bands are treated as "raw" if the range of one of the first three is
+    under a quarter of another's, and it holds more than noise. In 8-bit data, two of the ranges
+    must be under an eighth. A further channel that is constant is dropped. More than six bands are
+    projected onto the components with the best ratio of signal to noise. With more than 256 bands,
+    only the leading 48 principal components are considered.
 
-    **Values.** Ranges and bins are decided on a sample of 3,000 to 30,000 pixels. Colours are then
-    held as bytes, RGB in a linear approximation of Lab, and noise is never stretched to full
-    contrast. Differences below one level are lost, as are those between 64-bit integers that
-    float64 cannot tell apart. Byte order, stride and alignment do not matter. A PIL image is taken
-    by its colours, palette and CMYK too, and a tensor is detached and copied to the CPU. A whole
-    float serves wherever an integer argument does, but label maps must hold integers.
+    **Values.** The range and the bins are chosen from a sample of 3,000 to 30,000 pixels. Each
+    channel is then reduced to 8 bits, and RGB is converted to a linear approximation of Lab. Noise
+    is never stretched to full contrast. Differences of less than one 8-bit step are lost, and so
+    are differences between 64-bit integers that float64 cannot represent. Byte order, strides and
+    alignment do not matter. A PIL image with a palette or in CMYK is converted to RGB, and a tensor
+    is detached and copied to the CPU. An integer argument may be a float with a whole value, but a
+    label map must hold integers.
 
-    **Resources.** `threads` are used from 2 megapixels, and OpenCV's own optimisation stays on one.
-    Up to 128 MB of idle OpenCV objects and 64 MB of work arrays are kept for reuse.
+    **Resources.** Several threads are used only from 2 megapixels, and OpenCV's SEEDS itself always
+    runs on one. Up to 128 MB of idle OpenCV objects and 64 MB of work arrays are kept for reuse.
 
     Examples
     --------

@@ -39,9 +39,6 @@ _DEFAULT_LEAF_SIZE = 64
 """The pixels in a mean leaf. Smaller leaves are slower and more accurate."""
 _DEFAULT_LEAF_COUNT_LIMITS = (1600, 20_000)
 """The fewest and the most leaves by default. The upper limit bounds the time on large images."""
-_LEAF_PIXEL_SWEEPS = 2
-"""Pixel sweeps over the leaves. They get more than other oversegmentations, because no sweep can
-follow the merges of a tree."""
 _MAX_ISLANDS_WITHOUT_WARNING = 16
 """A mask with up to this many islands never gets the warning that they use up the labels."""
 
@@ -185,16 +182,32 @@ def _build_dendrogram(job: Job, try_opencv: bool) -> Dendrogram:
     if leaves is None:
         compiled = should_use_compiled_code(job)
         leaves = _leaves_from_builtin_engine(job, compiled)
+        _warn_of_unused_options(job)
     leaves, zones = snap_to_flat_zones(job, leaves)
     leaves = with_min_size(leaves, job.image.colours, job.options.min_size)
     return Dendrogram.of(build_region_graph(job, leaves, job.count, compiled), zones)
 
 
 def _leaves_from_builtin_engine(job: Job, compiled: bool) -> Labels:
-    leaves = builtin.oversegment(job, job.count, compiled, _LEAF_PIXEL_SWEEPS)
+    # No pixel can move after the merges of a tree, so the leaves get all the pixel sweeps.
+    leaves = builtin.oversegment(job, job.count, compiled, will_be_refined=False)
     if job.image.edges is not None and job.init is None:
         leaves = merge_and_refine(job, leaves, job.count, compiled)
     return leaves
+
+
+def _warn_of_unused_options(job: Job) -> None:
+    """Warn of options that did not act, because a tree's leaves are smaller than users expect."""
+    if job.options.backend == "opencv":
+        warn(
+            "backend has no effect: the finest superpixels are too small for OpenCV's SEEDS, so "
+            "the built-in engine made them."
+        )
+    if job.options.bins is not None and not job.scene.has_fitted_bins:
+        warn(
+            "bins has no effect: the finest superpixels are so small that every move compares "
+            "mean colours. Pass means_iterations=0 to compare histograms."
+        )
 
 
 def default_leaf_count(
