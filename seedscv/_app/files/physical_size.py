@@ -81,9 +81,9 @@ def _true_size(image: Raster, axes: str) -> PixelSize:
         if grid.affine is not None:
             sides = _without_shear(sides, grid.affine[:3, : len(axes)])
         size = PixelSize(sides, unit)
-    if size is None and georeferencing.unread and not gdal.has_gdal():
+    if size is None and georeferencing.unread_source and not gdal.has_gdal():
         raise _NoTrueSizeError(
-            f"reading {georeferencing.unread} takes GDAL ({extra_command('geo')})"
+            f"reading {georeferencing.unread_source} takes GDAL ({extra_command('geo')})"
         )
     if size is None or size == PixelSize((1,) * len(axes), ""):
         raise _NoTrueSizeError("the file does not state it")
@@ -117,7 +117,7 @@ def _size_on_map(georeferencing: Georeferencing, size: tuple[int, ...]) -> Pixel
     pyproj = _import_pyproj()
     if pyproj is None:
         unit = _unit_without_pyproj(georeferencing)
-    elif stated_crs := georeferencing.on_the_map()["crs"]:
+    elif stated_crs := georeferencing.as_rasterio_arguments()["crs"]:
         crs = pyproj.CRS.from_user_input(stated_crs)
         if crs.is_geographic:
             raise _NoTrueSizeError(_IN_DEGREES)

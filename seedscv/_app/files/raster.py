@@ -1,9 +1,12 @@
-"""An opened file as one (H, W, C) image or (D, H, W, C) volume, read whole or by window."""
+"""An opened file as one (H, W, C) image or (D, H, W, C) volume, to read whole or by window.
+
+A `Raster` reorders the axes of a `StoredArray` and applies its EXIF orientation, so that callers
+see the same layout whatever the format.
+"""
 
 import math
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +17,7 @@ from numpy.typing import NDArray
 
 from seedscv._app.files.errors import UnreadableError, naming_file_in_errors
 from seedscv._app.files.geo.georeferencing import Georeferencing
+from seedscv._app.files.image_axes import find_image_axes
 from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.interface.picture import (
     ORIENTATION_TAG,
@@ -25,43 +29,39 @@ from seedscv._app.files.interface.picture import (
 )
 from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.kinds import TIFF_STARTS, head_of
-from seedscv._app.files.medical.nifti import is_nifti
 from seedscv._app.files.opening import open_file
-from seedscv._core.axes import LAST, MAX_CHANNELS
+from seedscv._core.axes import MAX_CHANNELS
 from seedscv._core.checks import MAX_PIXELS
 from seedscv._core.choices import Color
-from seedscv._core.lazy_arrays import find_channels
 
-_MOST_AT_ONCE = {2: (MAX_PIXELS, "pixels"), 3: (1_000_000_000, "voxels")}
-"""What `segment` and `segment_volume` take."""
-_FEW_CHANNELS = 4
-_SMALLEST_SLICE = 32
-"""An unnamed array that ends in a square of at least this side is taken for a stack of them."""
+_MAX_VOXELS = 1_000_000_000
+"""The largest volume that `segment_volume` takes."""
 
 
 @dataclass(frozen=True)
-class Windows:
-    """An array that is worked out for each window asked for."""
+class WindowedArray:
+    """A lazy array, which reads or computes each window when it is sliced."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Callable[..., NDArray[Any]]
-    """Takes a slice for each axis in space."""
+    """Takes one slice, with a start and a stop, for each spatial axis."""
     has_channels: bool = False
+    """Whether the last axis holds channels. They are always read together."""
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
-        sides = self.shape[: len(self.shape) - self.has_channels]
-        return self.read(*(slice(*index[axis].indices(n)[:2]) for axis, n in enumerate(sides)))
+        sides = self.shape[:-1] if self.has_channels else self.shape
+        bounds = (index[axis].indices(side)[:2] for axis, side in enumerate(sides))
+        return self.read(*(slice(start, stop) for start, stop in bounds))
 
     def whole(self) -> NDArray[Any]:
-        """All of it."""
+        """Read the entire array."""
         return self[(slice(None),) * len(self.shape)]
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """An image in a file, as a viewer shows it. A `Volume` is one with a further axis."""
+    """An image in a file, upright as a viewer shows it. The subclass `Volume` adds a depth."""
 
     dimensions: ClassVar[int] = 2
 
@@ -71,101 +71,122 @@ class Raster:
 
     @property
     def size(self) -> tuple[int, ...]:
-        """Any depth, the height and the width."""
+        """The (height, width) of an image, or the (depth, height, width) of a volume."""
         sides = tuple(self.stored.shape[axis] for axis in self.order[: self.dimensions])
-        return sides[::-1] if orientation_steps(self.stored.orientation)[0] else sides
+        return sides[::-1] if self._is_transposed else sides
 
     @property
     def channels(self) -> int:
-        """The number of channels, alpha aside."""
+        """The number of channels, not counting alpha."""
         return self.stored.shape[self.order[-1]] if len(self.order) > self.dimensions else 1
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The size and the channels."""
+        """The size, followed by the number of channels."""
         return (*self.size, self.channels)
 
     @property
     def color(self) -> Color:
-        """What the file says of its channels, where they are enough to be taken for colours."""
+        """The colour model that the file declares, if it has enough channels for one."""
         return self.stored.color if self.channels >= 3 else "auto"
 
     @property
     def georeferencing(self) -> Georeferencing:
-        """Where the pixels lie, as they are read."""
-        return self.stored.georeferencing.turned(self.stored.orientation, self.size)
+        """The position of the upright image on the map."""
+        return self.stored.georeferencing.upright(self.stored.orientation, self.size)
 
     @property
     def grid(self) -> PixelGrid:
-        """The size of the pixels, as they are read."""
-        grid = self.stored.grid
-        return grid.transposed() if orientation_steps(self.stored.orientation)[0] else grid
+        """The pixel grid of the upright image."""
+        return self.stored.grid.transposed() if self._is_transposed else self.stored.grid
+
+    @property
+    def _is_transposed(self) -> bool:
+        return orientation_steps(self.stored.orientation).transposes
 
     def beside(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Raster":
-        """Open a file that goes with this one, such as its mask."""
+        """Open a companion file, such as a mask, with the same number of dimensions."""
         return open_image(path, request=request)
 
     def with_spacing(self, sizes: tuple[float, ...]) -> Self:
-        """With the size of a pixel that a user gave, along the axes as they are read."""
-        sizes = sizes[::-1] if orientation_steps(self.stored.orientation)[0] else sizes
-        return replace(self, stored=replace(self.stored, grid=self.stored.grid.with_spacing(sizes)))
+        """Return a copy with the user's pixel size, which is along the upright axes."""
+        grid = self.stored.grid.with_spacing(sizes[::-1] if self._is_transposed else sizes)
+        return replace(self, stored=replace(self.stored, grid=grid))
 
-    def unturned(self) -> Self:
-        """The pixels as they are stored, with the orientation left for the labels to declare."""
-        if (orientation := self.stored.orientation) == 1:
+    def without_orientation(self) -> Self:
+        """Return a copy that reads the pixels as they are stored, without turning them upright.
+
+        The orientation moves to the georeferencing tags, so that TIFF labels declare it too.
+        """
+        stored = self.stored
+        if stored.orientation == 1:
             return self
-        place = self.stored.georeferencing
-        place = replace(place, tags=place.tags | {ORIENTATION_TAG: [orientation]})
-        return replace(self, stored=replace(self.stored, orientation=1, georeferencing=place))
+        tags = stored.georeferencing.tags | {ORIENTATION_TAG: [stored.orientation]}
+        georeferencing = replace(stored.georeferencing, tags=tags)
+        return replace(self, stored=replace(stored, orientation=1, georeferencing=georeferencing))
+
+    unturned = without_orientation  # TEMPORARY ALIAS
 
     def check_size(self) -> None:
-        """Refuse what is too large to be read whole."""
-        most, pixels = _MOST_AT_ONCE[self.dimensions]
-        if math.prod(self.size) > most:
+        """Refuse an image or volume that is too large to be read whole."""
+        limit, noun = (MAX_PIXELS, "pixels") if self.dimensions == 2 else (_MAX_VOXELS, "voxels")
+        if math.prod(self.size) > limit:
             remedy = "" if self.stored.in_windows else "save it as a tiled TIFF or a Zarr and "
             raise ValueError(
-                f"{self.stored.path}: too large: {'×'.join(map(str, self.size[::-1]))} is over the "
-                f"limit of {most:,} {pixels}; {remedy}use --region-size, which works in tiles"
+                f"{self.stored.path}: too large: {format_size(self.size)} is over the "
+                f"limit of {limit:,} {noun}; {remedy}use --region-size, which works in tiles"
             )
 
     def read(self) -> MaskedPixels:
-        """The whole image: (H, W) if it has one channel, and with no mask if all of it shows."""
+        """Read everything. An image with one channel is returned as (H, W)."""
         pixels, mask = self.read_bands()
         return MaskedPixels(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels, mask)
 
     def read_bands(self, *, by_band: bool = False) -> MaskedPixels:
-        """The same with an axis of channels. For `by_band`, see `Stored.read`."""
+        """Read everything, with a channel axis even for one channel.
+
+        The mask also leaves out pixels with a NaN or an infinity, and is None if all are valid.
+        With `by_band`, the pixels are a masked array that hides each single missing value.
+        """
         self.check_size()
         pixels, mask = self.read_window(*(slice(0, side) for side in self.size), by_band=by_band)
-        if pixels.dtype.kind == "f" and not (finite := np.isfinite(np.asarray(pixels))).all():
-            mask = intersect_masks(mask, np.asarray(finite.all(axis=-1)))
+        if pixels.dtype.kind == "f":
+            is_finite = np.isfinite(np.asarray(pixels))
+            if not is_finite.all():
+                mask = intersect_masks(mask, np.asarray(is_finite.all(axis=-1)))
         return MaskedPixels(pixels, None if mask is None or mask.all() else mask)
 
     def read_masked(self) -> np.ma.MaskedArray[Any, Any]:
-        """All the bands, with each value hidden that has no data in its own band."""
+        """Read everything as a masked array, which hides each single missing value."""
         return np.ma.asarray(self.read_bands(by_band=True).pixels)
 
     def by_band(self) -> Any:
-        """The same, left on disk where the format allows."""
+        """Return what `read_masked` does, as a lazy array if the format can be read by window."""
         if not self.stored.in_windows:
             return self.read_masked()
-        return Windows(self.shape, self.stored.dtype, partial(self._pixels, by_band=True), True)
+        read = partial(self._read_pixels, by_band=True)
+        return WindowedArray(self.shape, self.stored.dtype, read, has_channels=True)
 
     def sliceable(self) -> tuple[Any, Any]:
-        """The bands and the mask or None, left on disk where the format allows.
+        """Return the pixels and the mask or None, as lazy arrays if the format allows.
 
-        NaN and infinity may be left for the caller to mask.
+        A lazy mask does not leave out NaN and infinity, so the caller must.
         """
         if not self.stored.in_windows:
             return self.read_bands()
+        # Reading the pixels should not cost a read of a separate mask band as well.
         unmasked = replace(self, stored=replace(self.stored, mask_band=None))
-        shows = Windows(self.size, np.dtype(bool), self._shows) if self.stored.is_masked else None
-        return Windows(self.shape, self.stored.dtype, unmasked._pixels, True), shows
+        pixels = WindowedArray(
+            self.shape, self.stored.dtype, unmasked._read_pixels, has_channels=True
+        )
+        if not self.stored.is_masked:
+            return pixels, None
+        return pixels, WindowedArray(self.size, np.dtype(bool), self._read_mask)
 
-    def _pixels(self, *window: slice, by_band: bool = False) -> NDArray[Any]:
+    def _read_pixels(self, *window: slice, by_band: bool = False) -> NDArray[Any]:
         return self.read_window(*window, by_band=by_band).pixels
 
-    def _shows(self, *window: slice) -> Bools:
+    def _read_mask(self, *window: slice) -> Bools:
         if self.stored.mask_band is not None and self.stored.orientation == 1 and len(window) == 2:
             with naming_file_in_errors(self.stored.path):
                 return self.stored.mask_band(*window)
@@ -173,28 +194,38 @@ class Raster:
         return np.ones(pixels.shape[:-1], bool) if mask is None else mask
 
     def read_window(self, *window: slice, by_band: bool = False) -> MaskedPixels:
-        """The bands and the mask between a start and a stop along each axis in space."""
-        transposes, *flips = orientation_steps(self.stored.orientation)
-        flips = [False] * (self.dimensions - 2) + flips
+        """Read all channels and the mask, given a start and a stop along each spatial axis."""
+        pixels, mask = self.stored.read(self._stored_index(window), by_band=by_band)
+        if mask is not None:
+            # The mask needs the same axes as the pixels, to be rearranged like them.
+            channel_axes = [axis for axis, letter in enumerate(self.stored.axes) if letter == "C"]
+            mask = self._upright(np.expand_dims(mask, channel_axes)).max(axis=-1)
+        return MaskedPixels(self._upright(pixels), mask)
+
+    @property
+    def _flips(self) -> list[bool]:
+        """Whether the orientation reverses each spatial axis of the upright image."""
+        steps = orientation_steps(self.stored.orientation)
+        return [False] * (self.dimensions - 2) + [steps.flips_rows, steps.flips_columns]
+
+    def _stored_index(self, window: Index) -> Index:
+        """Convert a window of the upright image to an index of the stored array."""
         parts = [
             slice(side - part.stop, side - part.start) if flip else part
-            for part, side, flip in zip(window, self.size, flips, strict=True)
+            for part, side, flip in zip(window, self.size, self._flips, strict=True)
         ]
+        if self._is_transposed:
+            parts.reverse()
         index = [slice(0, side) for side in self.stored.shape]
-        for axis, part in zip(self.order, parts[::-1] if transposes else parts, strict=False):
+        for axis, part in zip(self.order, parts, strict=False):
             index[axis] = part
-        pixels, mask = self.stored.read(tuple(index), by_band=by_band)
+        return tuple(index)
 
-        def arranged(array: NDArray[Any]) -> NDArray[Any]:
-            array = np.moveaxis(array, self.order, range(len(self.order)))
-            array = array.reshape(*array.shape[: self.dimensions], -1)
-            array = array.swapaxes(0, 1) if transposes else array
-            return flip_axes(array, flips)
-
-        if mask is not None:
-            channels = [axis for axis, letter in enumerate(self.stored.axes) if letter == "C"]
-            mask = arranged(np.expand_dims(mask, channels)).max(axis=-1)
-        return MaskedPixels(arranged(pixels), mask)
+    def _upright(self, array: NDArray[Any]) -> NDArray[Any]:
+        """Rearrange a block of the stored array as (H, W, C) or (D, H, W, C)."""
+        array = np.moveaxis(array, self.order, range(len(self.order)))
+        array = array.reshape(*array.shape[: self.dimensions], -1)
+        return flip_axes(array.swapaxes(0, 1) if self._is_transposed else array, self._flips)
 
 
 def open_image(
@@ -204,12 +235,12 @@ def open_image(
 ) -> Raster:
     """Open a file that holds one image, or raise a ValueError or OSError that names the file.
 
-    `channel_axis` applies to files that do not say where their channels are: plain arrays, where
-    the default is last, and stacks, which are otherwise refused.
+    `channel_axis` applies to files that do not name their channel axis. These are plain arrays,
+    where the default is the last axis, and stacks, which are otherwise refused.
     """
     stored = open_file(path, request)
     with naming_file_in_errors(path):
-        image = Raster(stored, _order(stored, channel_axis))
+        image = Raster(stored, find_image_axes(stored, channel_axis))
         if 0 in stored.shape:
             raise UnreadableError(f"the image is empty (its shape is {stored.shape})")
         if image.channels > MAX_CHANNELS:
@@ -220,55 +251,9 @@ def open_image(
     return image
 
 
-def _order(stored: StoredArray, channel_axis: int | None) -> tuple[int, ...]:
-    """The axes of the rows, the columns and the channels."""
-    kept = list(range(len(stored.shape)))
-    if len(kept) > 3 or {"Z", "T"} & set(stored.axes):  # OME keeps axes of which it has just one
-        plane = [a for a in kept if stored.axes[a] in "YX"] or kept[-2:]
-        kept = [axis for axis in kept if stored.shape[axis] != 1 or axis in plane]
-    shape, axes = tuple(stored.shape[axis] for axis in kept), [stored.axes[axis] for axis in kept]
-    if is_nifti(stored.path) and len(kept) > 1:  # It has X first.
-        kept[:2] = kept[1::-1]
-    if len(kept) == 2:
-        return tuple(kept)
-    if len(kept) == 3 and sorted(axes) in (["C", "X", "Y"], ["?", "?", "C"]):
-        channel_axis = axes.index("C")
-    elif len(kept) != 3 or "C" in axes or (channel_axis is None and set(axes) != {"?"}):
-        raise _not_one_image(stored, shape, axes)
-    elif channel_axis is None:
-        channel_axis = _last_unless_doubtful(shape)
-    if not -3 <= channel_axis < 3:
-        raise UnreadableError(f"has 3 axes, so --channel-axis {channel_axis} is none of them")
-    channels = kept.pop(channel_axis)
-    return (*kept, channels)
+def format_size(size: tuple[int, ...]) -> str:
+    """Write a size for a message, with the width first, as in "640×480"."""
+    return "×".join(map(str, size[::-1]))
 
 
-def _last_unless_doubtful(shape: tuple[int, ...]) -> int:
-    if shape[2] > MAX_CHANNELS or 0 in shape:  # These have their own refusals.
-        return -1
-    ends_in_a_square = shape[1] == shape[2] >= _SMALLEST_SLICE
-    if not (ends_in_a_square or shape[0] <= _FEW_CHANNELS < min(shape[1:])):
-        with suppress(ValueError):  # It refuses further shapes, and warns of the less clear ones.
-            find_channels(shape, LAST)
-            return -1
-    raise UnreadableError(
-        f"its shape {shape} looks channel-first, or like a stack; pass --channel-axis 0 if its "
-        "planes are bands, --volume if they are slices, or --channel-axis -1 if the bands are last"
-    )
-
-
-def _not_one_image(stored: StoredArray, shape: tuple[int, ...], axes: list[str]) -> UnreadableError:
-    if "Y" not in axes:
-        remedy = ". Pass --volume if it is a volume with channels" if len(shape) == 4 else ""
-        return UnreadableError(
-            f"holds an array of shape {stored.shape}; an image has 2 or 3 dimensions{remedy}"
-        )
-    planes = np.prod([side for side, axis in zip(shape, axes, strict=True) if axis not in "YXC"])
-    is_tiff = stored.path.is_file() and head_of(stored.path).startswith(TIFF_STARTS)
-    what = f"is a multi-page TIFF ({planes} pages) that " if is_tiff else ""
-    in_time = " --select time=0 for one time point," if {"T", "?"} & set(axes) else ""
-    as_bands = " --channel-axis 0 if they are the bands of one image," if "C" not in axes else ""
-    return UnreadableError(
-        f"{what}holds a stack of shape {shape}; pass --volume if they are the slices of a volume,"
-        f"{as_bands}{in_time} or save each as its own file"
-    )
+Windows = WindowedArray  # TEMPORARY ALIAS

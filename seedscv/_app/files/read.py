@@ -1,4 +1,4 @@
-"""What an opened image or volume means as a picture, a mask or a label map."""
+"""Interpret an opened image or volume as a picture, a mask, an edge map or a label map."""
 
 import os
 from functools import partial
@@ -9,104 +9,119 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._app.files.alignment import check_same_size, fit_image
+from seedscv._app.files.alignment import align_to_image, check_same_size
 from seedscv._app.files.interface.picture import Bools, MaskedPixels
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.kinds import JPEG_START, head_of
-from seedscv._app.files.raster import Raster, Windows, open_image
+from seedscv._app.files.raster import Raster, WindowedArray, open_image
 
-_SEARCH_WINDOW = {2: 2048, 3: 256}
+_SEARCH_WINDOW_SIDE = {2: 2048, 3: 256}
+"""The side in pixels of the windows in which a mask is searched for a non-zero value, by the number
+of dimensions. Larger windows need fewer reads and more memory."""
+_JPEG_MASK_THRESHOLD = 127
+"""JPEG scatters faint values over the black around every edge, so only brighter ones count."""
 
 
 def read_image(path: str | os.PathLike[str], channel_axis: int | None = None) -> MaskedPixels:
-    """Read a whole image as a viewer shows it; see `open_image`."""
+    """Read a whole image as a viewer shows it. For `channel_axis`, see `open_image`."""
     return open_image(path, channel_axis).read()
 
 
 def read_mask(path: str | os.PathLike[str]) -> Bools:
-    """Read a whole mask; see `as_mask`."""
+    """Read a whole mask, which is True where the file is neither black nor transparent."""
     image = open_image(path)
     image.check_size()
-    return as_mask(image)[:, :]
+    return as_mask(image).whole()
 
 
-def mask_over(image: Raster, mask: Raster, shows: Any = None) -> Windows:
-    """A mask on the grid of an image, and false also where the image's own `shows` is."""
-    fit = fit_image(mask, image)
-    parts = [Windows(image.size, np.dtype(bool), partial(fit.window, as_mask(mask)))]
-    return Windows(image.size, np.dtype(bool), partial(_lit, parts + [shows] * (shows is not None)))
+def mask_over(image: Raster, mask: Raster, image_mask: Any = None) -> WindowedArray:
+    """Return a lazy mask on the image's grid. It is also False where `image_mask` is."""
+    resample = partial(align_to_image(mask, image).resample, as_mask(mask))
+    layers = [WindowedArray(image.size, np.dtype(bool), resample)]
+    if image_mask is not None:
+        layers.append(image_mask)
+    return WindowedArray(image.size, np.dtype(bool), partial(_nonzero_in_all, layers))
 
 
-def as_mask(image: Raster) -> Windows:
-    """True where the image is neither black nor transparent."""
-    pixels, shows = image.sliceable()
+def as_mask(image: Raster) -> WindowedArray:
+    """Return a lazy mask that is True where the image is neither black nor transparent."""
+    pixels, is_valid = image.sliceable()
     if pixels.dtype == np.uint8 and _is_jpeg(image):
-        pixels = pixels[:, :] > 127  # JPEG scatters faint values over the black around every edge.
-    parts = [pixels] if shows is None else [pixels, shows]
-    # A shape painted in black on a transparent layer is a mask too.
-    if shows is not None and not _any_lit(parts, image.size):
-        parts = [shows]
-    return Windows(image.size, np.dtype(bool), partial(_lit, parts))
+        pixels = pixels[:, :] > _JPEG_MASK_THRESHOLD
+    if is_valid is None:
+        layers = [pixels]
+    elif _has_any_nonzero([pixels, is_valid], image.size):
+        layers = [pixels, is_valid]
+    else:  # A shape that is painted in black on a transparent layer is a mask too.
+        layers = [is_valid]
+    return WindowedArray(image.size, np.dtype(bool), partial(_nonzero_in_all, layers))
 
 
-def _lit(parts: list[Any], *window: slice) -> Bools:
-    blocks = (part[window] for part in parts)
-    lit = [b if b.ndim == len(window) else b.any(axis=-1) & np.isfinite(b).all(-1) for b in blocks]
-    return np.asarray(np.logical_and.reduce(lit))
+def _nonzero_in_all(layers: list[Any], *window: slice) -> Bools:
+    """Intersect a window of masks. A layer with channels counts where it is finite and not 0."""
+    masks = []
+    for layer in layers:
+        block = layer[window]
+        has_channels = block.ndim > len(window)
+        masks.append(block.any(-1) & np.isfinite(block).all(-1) if has_channels else block)
+    return np.asarray(np.logical_and.reduce(masks))
 
 
-def _any_lit(parts: list[Any], size: tuple[int, ...]) -> bool:
-    step = _SEARCH_WINDOW[len(size)]
-    sides = ([slice(at, at + step) for at in range(0, n, step)] for n in size)
-    return any(_lit(parts, *window).any() for window in product(*sides))
+def _has_any_nonzero(layers: list[Any], size: tuple[int, ...]) -> bool:
+    step = _SEARCH_WINDOW_SIDE[len(size)]
+    spans = ([slice(start, start + step) for start in range(0, side, step)] for side in size)
+    return any(_nonzero_in_all(layers, *window).any() for window in product(*spans))
 
 
-def edges_over(image: Raster, edges: Raster) -> Windows:
-    """An edge map of the image's size. That of a volume is turned as a mask is."""
+def edges_over(image: Raster, edges: Raster) -> WindowedArray:
+    """Return a lazy edge map on the image's grid. A volume's edge map is aligned like a mask."""
     if image.dimensions == 2:
         check_same_size(edges.stored.path, edges.size, image)
         return as_edges(edges)
-    fit, strength = fit_image(edges, image), as_edges(edges)
-    return Windows(image.size, strength.dtype, partial(fit.window, strength))
+    alignment = align_to_image(edges, image)
+    strength = as_edges(edges)
+    return WindowedArray(image.size, strength.dtype, partial(alignment.resample, strength))
 
 
-def as_edges(image: Raster) -> Windows:
-    """A map of boundary strength, which is 0 where the file is transparent or has no data."""
+def as_edges(image: Raster) -> WindowedArray:
+    """Return a lazy map of boundary strength. It is 0 where the file has no valid pixel."""
+    path = image.stored.path
     if image.channels not in (1, 3):
-        raise _not_grey(image.stored.path, image.channels, "an edge map")
-    pixels, shows = image.sliceable()
-    return Windows(image.size, pixels.dtype, partial(_strength, image.stored.path, pixels, shows))
+        raise _not_grey_error(path, image.channels, "an edge map")
+    pixels, is_valid = image.sliceable()
+    return WindowedArray(image.size, pixels.dtype, partial(_read_edges, path, pixels, is_valid))
 
 
-def _strength(path: Path, pixels: Any, shows: Any, *window: slice) -> NDArray[Any]:
-    values = _one_channel(pixels[window], path, "an edge map")
-    return values if shows is None else np.where(shows[window], values, values.dtype.type(0))
+def _read_edges(path: Path, pixels: Any, is_valid: Any, *window: slice) -> NDArray[Any]:
+    values = _single_channel(pixels[window], path, "an edge map")
+    return values if is_valid is None else np.where(is_valid[window], values, values.dtype.type(0))
 
 
-def _one_channel(values: NDArray[Any], path: Path, content: str) -> NDArray[Any]:
-    """Grey, also where it was saved as RGB."""
-    count = values.shape[-1]
-    if count != 1 and (count != 3 or (values != values[..., :1]).any()):
-        raise _not_grey(path, count, content)
+def _single_channel(values: NDArray[Any], path: Path, content: str) -> NDArray[Any]:
+    """Drop the channel axis of grey pixels, which may have been saved as three equal channels."""
+    channels = values.shape[-1]
+    if channels != 1 and (channels != 3 or (values != values[..., :1]).any()):
+        raise _not_grey_error(path, channels, content)
     return values[..., 0]
 
 
-def _not_grey(path: Path, channels: int, content: str) -> ValueError:
+def _not_grey_error(path: Path, channels: int, content: str) -> ValueError:
     return ValueError(
         f"{path}: has {channels} channels, but {content} has one number a pixel; "
         "save it as a grey PNG, a TIFF or .npy"
     )
 
 
-def labels_over(image: Raster, labels: Raster, outside: int) -> Windows:
-    """The labels that a run wrote for an image or a volume, left on disk if their format allows."""
+def labels_over(image: Raster, labels: Raster, outside: int) -> WindowedArray:
+    """Return as a lazy array the labels that an earlier run wrote. Masked pixels are `outside`."""
     check_same_size(labels.stored.path, labels.size, image)
     if labels.stored.dtype.kind != "i" or labels.channels != 1:
         raise ValueError(f"{labels.stored.path}: holds no labels; remove it, or choose another -o")
-    return Windows(image.size, labels.stored.dtype, partial(_filled, labels.by_band(), outside))
+    read = partial(_read_filled, labels.by_band(), outside)
+    return WindowedArray(image.size, labels.stored.dtype, read)
 
 
-def _filled(pixels: Any, outside: int, *window: slice) -> NDArray[Any]:
+def _read_filled(pixels: Any, outside: int, *window: slice) -> NDArray[Any]:
     return np.asarray(pixels[window].filled(outside)[..., 0])
 
 
@@ -118,7 +133,7 @@ def read_labels(path: str | os.PathLike[str], outside: int = -1) -> NDArray[np.i
 
 
 def check_lossless(image: Raster, content: str) -> None:
-    """Refuse a JPEG."""
+    """Refuse a JPEG as the file of `content`, such as "labels", whose values must be exact."""
     if _is_jpeg(image):
         raise ValueError(
             f"{image.stored.path}: JPEG alters values, so it cannot hold {content}; use PNG or TIFF"
@@ -126,19 +141,21 @@ def check_lossless(image: Raster, content: str) -> None:
 
 
 def as_labels(bands: MaskedPixels, path: Path, outside: int = -1) -> NDArray[np.int32]:
-    """The whole numbers in a file's one channel."""
-    values, shows = _one_channel(bands.pixels, path, "a label map"), bands.mask
+    """Convert one channel of whole numbers to int32 labels. Masked pixels become `outside`.
+
+    If `outside` is itself one of the labels, masked pixels get the value below the lowest label.
+    """
+    values = _single_channel(bands.pixels, path, "a label map")
     with np.errstate(invalid="ignore"):
         labels = values.astype(np.int32, order="C")
-    altered = labels != values
-    if shows is not None:
-        # Where labels start below 0, -1 is one of them.
-        is_taken = (labels[shows] == outside).any()
-        labels[~shows] = labels[shows].min() - 1 if is_taken else outside
-        altered &= shows
-    if altered.any():
+    is_altered = labels != values
+    if (is_valid := bands.mask) is not None:
+        valid_labels = labels[is_valid]
+        labels[~is_valid] = valid_labels.min() - 1 if (valid_labels == outside).any() else outside
+        is_altered &= is_valid
+    if is_altered.any():
         raise ValueError(
-            f"{path}: labels must be whole numbers that fit in int32, got {values[altered][0]}"
+            f"{path}: labels must be whole numbers that fit in int32, got {values[is_altered][0]}"
         )
     return labels
 

@@ -1,1 +1,1 @@
-"""Rasters on a map, through GDAL."""
+"""Georeferenced rasters, and the other formats that GDAL reads, such as netCDF and HDF5."""

@@ -1,4 +1,8 @@
-"""What GDAL keeps beside an image: .aux.xml, .msk, .ovr, world files and sensor models."""
+"""The sidecar files that GDAL keeps beside an image, for images that another library reads.
+
+An .aux.xml can hold no-data values, a scale and georeferencing. A .msk is a mask, a world file is a
+transform, and an .RPB or _rpc.txt is a sensor model. GDAL is only loaded if one of them matters.
+"""
 
 import os
 import re
@@ -9,8 +13,8 @@ from pathlib import Path
 from seedscv._app.files import kinds
 from seedscv._app.files.errors import UnreadableError, naming_file_in_errors, needs_gdal
 from seedscv._app.files.geo import gdal
-from seedscv._app.files.geo.georeferencing import read_by_gdal
-from seedscv._app.files.geo.reader import packing_of
+from seedscv._app.files.geo.georeferencing import read_with_gdal
+from seedscv._app.files.geo.reader import read_packing
 from seedscv._app.files.interface.picture import Bools
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import StoredArray
@@ -19,54 +23,59 @@ from seedscv._core.warning import warn
 
 _DECLARES_NO_DATA = re.compile(rb"<NoDataValue|NODATA_VALUES")
 _DECLARES_SCALING = re.compile(rb"<(Scale|Offset)>")
-_DECLARES_PLACE = re.compile(rb'<(SRS|GeoTransform|GCPList|Metadata domain="RPC")')
+_DECLARES_GEOREFERENCING = re.compile(rb'<(SRS|GeoTransform|GCPList|Metadata domain="RPC")')
 
 
 def with_sidecars(stored: StoredArray) -> StoredArray:
-    """Add what these files say of an image that was not opened by GDAL."""
+    """Add the contents of any sidecar files to the header of a (Y, X) or (Y, X, C) image."""
     with naming_file_in_errors(stored.path):
-        auxiliary = beside(stored.path, f"{stored.path.suffix}.aux.xml")
-        notes = auxiliary.read_bytes() if auxiliary else b""  # Most hold only statistics.
-        if auxiliary and (_DECLARES_NO_DATA.search(notes) or _DECLARES_SCALING.search(notes)):
-            stored = _with_packing(stored, auxiliary, notes)
-        if holder := (_DECLARES_PLACE.search(notes) and auxiliary) or _placed_by(stored):
-            place = read_by_gdal(stored.path, holder.name, stored.georeferencing)
-            stored = replace(stored, georeferencing=place)
-    return _with_mask(stored)
+        aux_file = find_sidecar(stored.path, f"{stored.path.suffix}.aux.xml")
+        xml = aux_file.read_bytes() if aux_file else b""  # Most hold only statistics.
+        if aux_file and (_DECLARES_NO_DATA.search(xml) or _DECLARES_SCALING.search(xml)):
+            stored = _with_aux_packing(stored, aux_file, xml)
+        source = aux_file if _DECLARES_GEOREFERENCING.search(xml) else _find_world_or_rpc(stored)
+        if source:
+            georeferencing = read_with_gdal(stored.path, source.name, stored.georeferencing)
+            stored = replace(stored, georeferencing=georeferencing)
+    return _with_mask_file(stored)
 
 
-def beside(path: Path, *endings: str) -> Path | None:
-    """The first file that has one of these endings in place of the extension."""
+def find_sidecar(path: Path, *endings: str) -> Path | None:
+    """Return the first file that has one of these endings, in either case, for `path`'s suffix."""
     names = (path.stem + cased for ending in endings for cased in (ending, ending.upper()))
     return next(filter(os.path.isfile, map(path.with_name, names)), None)
 
 
-def _placed_by(stored: StoredArray) -> Path | None:
-    path, endings = stored.path, [".rpb", "_rpc.txt"]
-    if path.suffix and stored.georeferencing.transform is None:
-        endings += [f"{path.suffix[:2]}{path.suffix[-1:]}w", f"{path.suffix}w", ".wld"]  # .tfw
-    return beside(path, *endings)
+def _find_world_or_rpc(stored: StoredArray) -> Path | None:
+    """Find a sensor model or, for an image that has no transform of its own, a world file."""
+    suffix = stored.path.suffix
+    endings = [".rpb", "_rpc.txt"]
+    if suffix and stored.georeferencing.transform is None:
+        endings += [f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld"]  # .tfw, .tifw and .wld
+    return find_sidecar(stored.path, *endings)
 
 
-def _with_packing(stored: StoredArray, auxiliary: Path, notes: bytes) -> StoredArray:
-    if _DECLARES_NO_DATA.search(notes):
-        why = f"has its no-data value in {auxiliary.name}"
+def _with_aux_packing(stored: StoredArray, aux_file: Path, xml: bytes) -> StoredArray:
+    if _DECLARES_NO_DATA.search(xml):
+        why = f"has its no-data value in {aux_file.name}"
         stored = replace(stored, mask_band=gdal.mask_reader(stored.path, stored.shape[:2], why))
     elif not gdal.has_gdal():
-        warn(str(needs_gdal(f"its values are left unscaled: the scale is in {auxiliary.name}")))
+        warn(str(needs_gdal(f"its values are left unscaled: the scale is in {aux_file.name}")))
         return stored
+    channels = stored.shape[2] if len(stored.shape) > 2 else 1
     with gdal.opened(stored.path) as dataset:
-        bands = [n for n, role in enumerate(dataset.colorinterp) if role.name != "alpha"]
-        is_band_for_band = len(bands) == (*stored.shape, 1)[2]  # and no palette
-        return replace(stored, packing=packing_of(dataset, bands)) if is_band_for_band else stored
+        bands = [band for band, role in enumerate(dataset.colorinterp) if role.name != "alpha"]
+        if len(bands) != channels:  # A palette has turned one band into three channels.
+            return stored
+        return replace(stored, packing=read_packing(dataset, bands))
 
 
-def _with_mask(stored: StoredArray) -> StoredArray:
-    path = beside(stored.path, f"{stored.path.suffix}.msk")
+def _with_mask_file(stored: StoredArray) -> StoredArray:
+    path = find_sidecar(stored.path, f"{stored.path.suffix}.msk")
     if path is None or stored.mask_band is not None:
         return stored
     with naming_file_in_errors(path):
-        kinds.head_of(path)
+        kinds.head_of(path)  # This refuses a pipe, which would block.
         mask = open_tiff(path, ReadRequest(indices=True))
         if mask.shape[:2] != stored.shape[:2]:
             raise UnreadableError(f"is the mask of {stored.path.name}, but of another size")
@@ -74,5 +83,5 @@ def _with_mask(stored: StoredArray) -> StoredArray:
 
 
 def _read_mask(mask: StoredArray, rows: slice, columns: slice) -> Bools:
-    shows: Bools = mask.decode((rows, columns)).pixels != 0
-    return shows if shows.ndim == 2 else shows.max(axis=2)
+    is_valid: Bools = mask.decode((rows, columns)).pixels != 0
+    return is_valid if is_valid.ndim == 2 else is_valid.max(axis=2)

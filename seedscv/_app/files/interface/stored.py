@@ -49,6 +49,9 @@ class StoredArray:
     """The EXIF or TIFF orientation, which `decode` does not apply."""
     grid: PixelGrid = field(default_factory=PixelGrid)
     georeferencing: Georeferencing = field(default_factory=Georeferencing)
+    default_channel_axis: int | None = None
+    """Where the channels are, if three unnamed axes are read as one image and the user gives no
+    `--channel-axis`. With None they are last, and a shape that makes this doubtful is refused."""
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -1,1 +1,1 @@
-"""What microscopes and slide scanners write."""
+"""The formats of microscopes and slide scanners: OME-Zarr, OME-TIFF, ImageJ, MRC and slides."""

@@ -1,4 +1,4 @@
-"""The metadata of OME-Zarr, in versions 0.1 to 0.6. Labels are written in 0.5."""
+"""The metadata of OME-Zarr (OME-NGFF). Versions 0.1 to 0.6 are read, and 0.5 is written."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -7,86 +7,119 @@ import numpy as np
 
 from seedscv._app.files.interface.grid import PixelGrid, grid_from_sizes
 from seedscv._app.files.interface.units import MICROMETRES
+from seedscv._core.axes import axis_letters
 
-_BY_TYPE = {"time": "t", "channel": "c"}
+_NAME_BY_AXIS_TYPE = {"time": "t", "channel": "c"}
+_AXES_BEFORE_VERSION_0_3 = "tczyx"
 
 
-class Level(NamedTuple):
-    """An array in a pyramid: its path, the names of its axes, and its spacing."""
+class PyramidLevel(NamedTuple):
+    """One array of a multiscale image. Its path is relative to the image's group."""
 
     path: str
-    names: list[str]
+    axis_names: list[str]
     grid: PixelGrid
 
 
-def notes_of(group: Any) -> Any:
-    """A group's OME attributes, which have had a key of their own since 0.5."""
+def ome_attributes(group: Any) -> Any:
+    """Return a group's OME attributes. Since version 0.5, they are nested under "ome"."""
     return group.attrs.get("ome", group.attrs)
 
 
-def levels_of(group: Any) -> list[Level]:
-    """The levels from the largest down; none if the group is no pyramid."""
+def read_levels(group: Any) -> list[PyramidLevel]:
+    """Return the levels from the largest down, or [] if the group is not a multiscale image."""
     try:
-        pyramid = notes_of(group)["multiscales"][0]
-        systems = pyramid.get("coordinateSystems") or [pyramid]
-        levels = []
-        for level in pyramid["datasets"]:
-            own = level.get("coordinateTransformations", [])
-            target = _name(own[0].get("output")) if own else None
-            system = next((one for one in systems if one.get("name") == target), systems[0])
-            # Since 0.6, the pyramid's own transformations lead to further coordinate systems.
-            shared = pyramid.get("coordinateTransformations", []) if system is pyramid else []
-            axes = system.get("axes") or "tczyx"
-            axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
-            names = [_BY_TYPE.get(axis.get("type"), axis["name"]) for axis in axes]
-            levels.append(Level(level["path"], names, grid_of(axes, own + shared)))
+        pyramid = ome_attributes(group)["multiscales"][0]
+        return [_read_level(pyramid, dataset) for dataset in pyramid["datasets"]]
     except (KeyError, IndexError, TypeError):
         return []
-    return levels
 
 
-def grid_of(axes: list[dict[str, Any]], transformations: list[Any]) -> PixelGrid:
-    """The spacing and the origin after these scales and translations."""
-    scale, origin, is_scaled = np.ones(len(axes)), np.zeros(len(axes)), False
-    for step in _in_turn(transformations):
-        factors, shifts = step.get("scale", ()), step.get("translation", ())
+def _read_level(pyramid: Any, dataset: Any) -> PyramidLevel:
+    transformations = dataset.get("coordinateTransformations", [])
+    if systems := pyramid.get("coordinateSystems"):
+        # Since version 0.6, a level names the coordinate system that has its axes. The pyramid's
+        # own transformations lead on from there to other systems, so they do not apply.
+        output = transformations[0].get("output") if transformations else None
+        name = output.get("name") if isinstance(output, dict) else output
+        system = next((system for system in systems if system.get("name") == name), systems[0])
+    else:
+        system = pyramid
+        transformations = transformations + pyramid.get("coordinateTransformations", [])
+    stated_axes = system.get("axes") or _AXES_BEFORE_VERSION_0_3
+    axes: list[Any] = [axis if isinstance(axis, dict) else {"name": axis} for axis in stated_axes]
+    names = [_NAME_BY_AXIS_TYPE.get(axis.get("type"), axis["name"]) for axis in axes]
+    return PyramidLevel(dataset["path"], names, read_grid(axes, transformations))
+
+
+def read_grid(axes: list[dict[str, Any]], transformations: list[Any]) -> PixelGrid:
+    """Compose scales and translations into the spacing and the origin along these axes."""
+    scale = np.ones(len(axes))
+    origin = np.zeros(len(axes))
+    has_scale = False
+    for transformation in _flatten(transformations):
+        factors = transformation.get("scale", ())
+        shifts = transformation.get("translation", ())
         if len(factors) == len(axes):
-            scale, origin, is_scaled = scale * factors, origin * factors, True
+            scale *= factors
+            origin *= factors
+            has_scale = True
         elif len(shifts) == len(axes):
-            origin = origin + shifts
-    letters = [str(axis["name"]).upper() for axis in axes]
-    space = [n for n, axis in enumerate(axes) if axis.get("type") == "space"]
-    if not {"Y", "X"} <= set(letters):  # The names are free, and the order is not.
-        letters = [
-            dict(zip(space[::-1], "XYZ", strict=False)).get(n, "?") for n in range(len(axes))
-        ]
-    known = [n for n, letter in enumerate(letters) if is_scaled and letter in ("Z", "Y", "X")]
-    sizes = {letters[n]: (scale[n], axes[n].get("unit")) for n in known}
-    return grid_from_sizes(sizes, {letters[n]: float(origin[n]) for n in known})
+            origin += shifts
+    if not has_scale:
+        return PixelGrid()
+    spatial = _spatial_axes(axes)
+    has_any_unit = any(axes[index].get("unit") for index in spatial.values())
+    sizes = {}
+    for letter, index in spatial.items():
+        unit = axes[index].get("unit")
+        # A scale is required for every axis, so a bare 1 beside real lengths means "unknown".
+        if unit or scale[index] != 1 or not has_any_unit:
+            sizes[letter] = scale[index], unit
+    return grid_from_sizes(sizes, {letter: float(origin[spatial[letter]]) for letter in sizes})
 
 
-def _in_turn(transformations: list[Any]) -> Iterator[Mapping[str, Any]]:
-    for step in transformations:
-        yield from _in_turn(step["transformations"]) if "transformations" in step else [step]
+def _spatial_axes(axes: list[dict[str, Any]]) -> dict[str, int]:
+    """Return the indices of Z, Y and X. Axes with other names are taken to be in that order."""
+    letters = axis_letters(axis["name"] for axis in axes)
+    if "Y" in letters and "X" in letters:
+        return {letter: index for index, letter in enumerate(letters) if letter in "ZYX"}
+    in_space = [index for index, axis in enumerate(axes) if axis.get("type") == "space"]
+    return dict(zip("XYZ", in_space[::-1], strict=False))
 
 
-def _name(reference: Any) -> Any:
-    return reference.get("name") if isinstance(reference, dict) else reference
+def _flatten(transformations: list[Any]) -> Iterator[Mapping[str, Any]]:
+    """Yield the single transformations, in order, from a list that may hold nested sequences."""
+    for transformation in transformations:
+        if "transformations" in transformation:
+            yield from _flatten(transformation["transformations"])
+        else:
+            yield transformation
 
 
-def describe(grid: PixelGrid, letters: str) -> dict[str, Any]:
-    """The `axes` and the `coordinateTransformations` of labels, in the units of their image."""
-    units = {axis: {"unit": unit} for axis, unit in grid.units.items() if unit in MICROMETRES}
-    steps = [{"type": "scale", "scale": [grid.in_own_unit(grid.spacing, a, 1.0) for a in letters]}]
+def level_attributes(grid: PixelGrid, letters: str) -> dict[str, Any]:
+    """Build the `axes` and `coordinateTransformations` of labels, in their image's own units."""
+    axes = []
+    for letter in letters:
+        axis = {"name": letter.lower(), "type": "space"}
+        if grid.units.get(letter) in MICROMETRES:
+            axis["unit"] = grid.units[letter]
+        axes.append(axis)
+    scale = [grid.in_own_unit(grid.spacing, letter, 1.0) for letter in letters]
+    transformations = [{"type": "scale", "scale": scale}]
     if grid.origin:
-        shifts = [grid.in_own_unit(grid.origin, axis, 0.0) for axis in letters]
-        steps.append({"type": "translation", "translation": shifts})
-    axes = [{"name": axis.lower(), "type": "space"} | units.get(axis, {}) for axis in letters]
-    return {"axes": axes, "coordinateTransformations": steps}
+        shifts = [grid.in_own_unit(grid.origin, letter, 0.0) for letter in letters]
+        transformations.append({"type": "translation", "translation": shifts})
+    return {"axes": axes, "coordinateTransformations": transformations}
 
 
-def label_image(grid: PixelGrid, letters: str, path: str) -> dict[str, Any]:
-    """The attributes of a group that has labels in the array at `path`."""
-    level = describe(grid, letters) | {"path": path}
+def label_image_attributes(grid: PixelGrid, letters: str, path: str) -> dict[str, Any]:
+    """Build the attributes of a label image: a group whose only level is the array at `path`."""
+    level = level_attributes(grid, letters) | {"path": path}
     pyramid = {"name": "labels", "axes": level.pop("axes"), "datasets": [level]}
     return {"ome": {"version": "0.5", "multiscales": [pyramid], "image-label": {}}}
+
+
+notes_of = ome_attributes  # TEMPORARY ALIAS
+describe = level_attributes  # TEMPORARY ALIAS
+label_image = label_image_attributes  # TEMPORARY ALIAS

@@ -1,4 +1,7 @@
-"""What OME and ImageJ note in a TIFF's description: the spacing, and further files."""
+"""The metadata that OME-TIFF and ImageJ keep in a TIFF's ImageDescription tag.
+
+It gives the size of a pixel and, for an OME-TIFF, the other files that hold planes of the image.
+"""
 
 import math
 from pathlib import Path
@@ -8,69 +11,93 @@ from xml.etree import ElementTree
 from seedscv._app.files.interface.grid import PixelGrid, grid_from_sizes
 from seedscv._app.files.interface.units import MICROMETRES, NO_UNIT
 
+_OME_DEFAULT_UNIT = "µm"
+# The range of pixels per centimetre that TIFF's fractions of 32-bit integers hold accurately.
+_MIN_RESOLUTION = 1e-3
+_MAX_RESOLUTION = 2**32
 
-def grid_of(tiff: Any, page: Any, series: int) -> PixelGrid:
-    """The spacing of the series with this number, which starts at `page`."""
+
+def read_grid(tiff: Any, page: Any, series_number: int) -> PixelGrid:
+    """Read the spacing of one series of a `tifffile.TiffFile`. `page` is its first page."""
     if tiff.is_ome:
-        given = _pixels_of(tiff, series)
-        keys = {axis: f"PhysicalSize{axis}" for axis in "ZYX"}
-        return grid_from_sizes(
-            {a: (given.get(k), given.get(f"{k}Unit", "µm")) for a, k in keys.items()}
-        )
-    if not tiff.is_imagej:
-        return PixelGrid()
-    notes = tiff.imagej_metadata or {}
-    unit = notes.get("unit")
-    # ImageJ leaves out a depth of one unit.
-    sizes = {"Z": (notes.get("spacing", unit and 1), notes.get("zunit", unit))}
-    for axis, tag in ("Y", "YResolution"), ("X", "XResolution"):
-        count, length = page.tags.valueof(tag, (1, 1))
-        sizes[axis] = count and length / count, notes.get(f"{axis.lower()}unit", unit)
+        return _read_ome_grid(_ome_pixels_attributes(tiff, series_number))
+    if tiff.is_imagej:
+        return _read_imagej_grid(tiff.imagej_metadata or {}, page)
+    return PixelGrid()
+
+
+def _read_ome_grid(attributes: dict[str, str]) -> PixelGrid:
+    sizes = {}
+    for axis in "ZYX":
+        key = f"PhysicalSize{axis}"
+        sizes[axis] = attributes.get(key), attributes.get(f"{key}Unit", _OME_DEFAULT_UNIT)
     return grid_from_sizes(sizes)
 
 
-def ome_notes(grid: PixelGrid, axes: str) -> dict[str, Any]:
-    """The metadata from which tifffile writes OME's description. Its default unit is the µm."""
-    notes: dict[str, Any] = {"axes": axes}
-    for axis in filter(grid.spacing.__contains__, axes):
-        notes[f"PhysicalSize{axis}"] = grid.spacing[axis]
-        if grid.units.get(axis) == NO_UNIT:
-            notes[f"PhysicalSize{axis}Unit"] = NO_UNIT
-    return notes
+def _read_imagej_grid(metadata: dict[str, Any], page: Any) -> PixelGrid:
+    unit = metadata.get("unit")
+    # In a calibrated image, ImageJ leaves out a slice spacing of exactly one unit.
+    slice_spacing = metadata.get("spacing", 1 if unit else None)
+    sizes = {"Z": (slice_spacing, metadata.get("zunit", unit))}
+    for axis in "YX":
+        pixels, length = page.tags.valueof(f"{axis}Resolution", (1, 1))
+        size = length / pixels if pixels else None
+        sizes[axis] = size, metadata.get(f"{axis.lower()}unit", unit)
+    return grid_from_sizes(sizes)
 
 
-def resolution_of(grid: PixelGrid) -> dict[str, Any]:
-    """The spacing as TIFF's own tags, for programs that do not read OME's description."""
-    counts = [MICROMETRES["centimeter"] / grid.spacing.get(axis, math.inf) for axis in "XY"]
-    if grid.has_unit and all(1e-3 < count < 2**32 for count in counts):
-        return {"resolution": counts, "resolutionunit": "centimeter"}
+def ome_metadata(grid: PixelGrid, axes: str) -> dict[str, Any]:
+    """Build the `metadata` from which tifffile writes OME-XML, with the spacing in micrometres."""
+    metadata: dict[str, Any] = {"axes": axes}
+    for axis in axes:
+        if axis in grid.spacing:
+            metadata[f"PhysicalSize{axis}"] = grid.spacing[axis]
+            if grid.units.get(axis) == NO_UNIT:
+                metadata[f"PhysicalSize{axis}Unit"] = NO_UNIT
+    return metadata
+
+
+def resolution_arguments(grid: PixelGrid) -> dict[str, Any]:
+    """Build tifffile's arguments for TIFF's own resolution tags, for programs that ignore OME."""
+    resolution = [MICROMETRES["centimeter"] / grid.spacing.get(axis, math.inf) for axis in "XY"]
+    if grid.has_unit and all(_MIN_RESOLUTION < value < _MAX_RESOLUTION for value in resolution):
+        return {"resolution": resolution, "resolutionunit": "centimeter"}
     return {}
 
 
-def other_files(tiff: Any) -> list[Path]:
-    """The files in which an OME-TIFF says that it has planes."""
-    names = {element.get("FileName") for element in _found(tiff, ".//{*}TiffData/{*}UUID")}
+def companion_files(tiff: Any) -> list[Path]:
+    """Return the files in which an OME-TIFF's planes are stored."""
+    names = {element.get("FileName") for element in _find_in_ome(tiff, ".//{*}TiffData/{*}UUID")}
     return [Path(tiff.filehandle.dirname, name) for name in names if name]
 
 
-def _found(tiff: Any, pattern: str) -> list[ElementTree.Element]:
+def _find_in_ome(tiff: Any, pattern: str) -> list[ElementTree.Element]:
     try:
         return ElementTree.fromstring(tiff.ome_metadata).findall(pattern) if tiff.is_ome else []
     except ElementTree.ParseError:
         return []
 
 
-def _pixels_of(tiff: Any, number: int) -> dict[str, str]:
-    """The attributes of a series. tifffile keeps their order, but skips those without planes."""
-    images = iter(_found(tiff, "{*}Image"))
-    found: dict[str, str] = {}
-    for series in tiff.series[: number + 1]:
-        size = [str(series.keyframe.imagelength), str(series.keyframe.imagewidth)]
-        described = (
+def _ome_pixels_attributes(tiff: Any, series_number: int) -> dict[str, str]:
+    """Return the attributes of the OME Pixels element that describes one of tifffile's series.
+
+    tifffile keeps the order of the Image elements, but skips those without planes. So the series
+    are matched to the elements one after another, by name and size.
+    """
+    remaining_images = iter(_find_in_ome(tiff, "{*}Image"))
+    attributes: dict[str, str] = {}
+    for series in tiff.series[: series_number + 1]:
+        size = str(series.keyframe.imagelength), str(series.keyframe.imagewidth)
+        matches = (
             pixels.attrib
-            for image in images
-            for pixels in image.findall("{*}Pixels")
+            for image in remaining_images
             if series.kind != "ome" or image.get("Name", "") == series.name
+            for pixels in image.findall("{*}Pixels")
+            if (pixels.get("SizeY"), pixels.get("SizeX")) == size
         )
-        found = next((one for one in described if [one.get("SizeY"), one.get("SizeX")] == size), {})
-    return found
+        attributes = next(matches, {})
+    return attributes
+
+
+ome_notes = ome_metadata  # TEMPORARY ALIAS
+resolution_of = resolution_arguments  # TEMPORARY ALIAS

@@ -1,1 +1,1 @@
-"""Everyday pictures, and arrays."""
+"""Readers of everyday picture formats, and of plain arrays in .npy files and Zarr stores."""

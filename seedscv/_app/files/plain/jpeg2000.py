@@ -15,7 +15,7 @@ from PIL import Image
 
 from seedscv._app.files.errors import UnreadableError, needs_gdal
 from seedscv._app.files.geo import gdal
-from seedscv._app.files.geo.georeferencing import Georeferencing, read_by_gdal
+from seedscv._app.files.geo.georeferencing import Georeferencing, read_with_gdal
 from seedscv._app.files.interface.picture import MaskedPixels, split_alpha
 from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import JPEG2000_STARTS, head_of
@@ -62,7 +62,7 @@ def open_jpeg2000(path: Path, indices: bool) -> StoredArray:
         stored = open_with_pillow(path, head_of(path), indices)
     if not header.is_placed:
         return stored
-    return replace(stored, georeferencing=read_by_gdal(path, "its header", Georeferencing()))
+    return replace(stored, georeferencing=read_with_gdal(path, "its header", Georeferencing()))
 
 
 def _open_bands(path: Path, header: _Header) -> StoredArray:

@@ -1,4 +1,8 @@
-"""Zarr arrays, alone or in groups: xarray's data sets, and OME-Zarr's pyramids and plates."""
+"""The reader for Zarr: a lone array, a variable of an xarray data set, or an OME-Zarr image.
+
+In a group, each variable, image or well is a series. An array takes its axes, spacing and
+georeferencing from the groups above it, even if the user names the array's own folder.
+"""
 
 import os
 from contextlib import suppress
@@ -7,60 +11,76 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._app.files.errors import UnreadableError
-from seedscv._app.files.geo import labelled
+from seedscv._app.files.geo import cf, xarray_zarr
 from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.interface.picture import MaskedPixels
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.kinds import in_natural_order, is_zarr
 from seedscv._app.files.microscopy import ome_zarr
-from seedscv._core.axes import axis_letters
 from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 
 
 def open_zarr(path: Path, request: ReadRequest) -> StoredArray:
-    """Open the array in a folder, or an image in a group."""
+    """Read the metadata of the array in a folder, or of the requested image in a group."""
     if not is_zarr(path):
         raise UnreadableError("is a folder but not a readable Zarr array; give one image")
-    folder = Path(os.path.abspath(path))
-    if _is_group(node := _open(folder)):
-        folder /= _series_in(node, request)
-    else:
-        request.choose_series([folder.name])
-    if levels := ome_zarr.levels_of(node := _open(folder)):
-        folder /= levels[request.choose_level(len(levels))].path
-        node = _open(folder)
-    else:
-        request.choose_level(1)
-    # An array is described by the groups above it, however it was reached.
+    folder = _find_array(Path(os.path.abspath(path)), request)
+    array = _open_node(folder)
     groups = _groups_above(folder)
-    levels_above = (
-        (at / one.path, one) for at, group in groups.items() for one in ome_zarr.levels_of(group)
+    level = _ome_level_at(folder, groups)
+    xarray_group = None if level else groups.get(folder.parent)
+
+    zarr_2_names = array.attrs.get("_ARRAY_DIMENSIONS")
+    names = getattr(array.metadata, "dimension_names", None) or zarr_2_names or ()
+    dimensions = xarray_zarr.read_dimensions(
+        level.axis_names if level else names, array.shape, xarray_group
     )
-    level = next((one for at, one in levels_above if at == folder), None)
-    group = None if level else groups.get(folder.parent)
-    dimensions = node.attrs.get("_ARRAY_DIMENSIONS")
-    names = getattr(node.metadata, "dimension_names", None) or dimensions or ()
-    axes = _axes(level.names if level else names, node.ndim)
-    lengths = zip(axes, names, node.shape, strict=False)
-    plane = {letter: (name, length) for letter, name, length in lengths if letter in "YX"}
+    axes = cf.name_axes(dimensions)
+    georeferencing = xarray_zarr.read_georeferencing(array, xarray_group, dimensions, axes)
+    if georeferencing.is_georeferenced and 0 <= axes.find("X") < axes.find("Y"):
+        # The transform is for the stored order, so the first of the two must stay the rows.
+        axes = axes.translate(str.maketrans("XY", "YX"))
+
+    if level:
+        grid = level.grid
+    elif transformations := array.attrs.get("coordinateTransformations"):
+        # Labels that were written as a plain array have the attributes of an OME-Zarr level.
+        grid = ome_zarr.read_grid(array.attrs.get("axes", []), transformations)
+    else:
+        grid = PixelGrid() if georeferencing.has_crs else cf.grid_from_coordinates(dimensions, axes)
     return StoredArray(
         path,
-        node.shape,
-        labelled.number_type(node),
+        array.shape,
+        xarray_zarr.stored_dtype(array),
         axes,
-        partial(_decode, node),
-        packing=labelled.packing_of(node, is_variable=bool(dimensions) and level is None),
-        grid=level.grid if level else _own_grid(node),
-        georeferencing=labelled.place_of(node, group, plane),
+        partial(_decode, array),
+        packing=xarray_zarr.read_packing(array, is_variable=bool(zarr_2_names) and level is None),
+        grid=grid,
+        georeferencing=georeferencing,
     )
 
 
-def _open(folder: Path) -> Any:
+def _find_array(folder: Path, request: ReadRequest) -> Path:
+    """Return the folder of the array that holds the requested series and level."""
+    node = _open_node(folder)
+    is_array = hasattr(node, "shape")
+    if is_array:
+        request.choose_series([folder.name])
+    else:
+        folder /= _choose_image(node, request)
+    if levels := ome_zarr.read_levels(_open_node(folder)):
+        return folder / levels[request.choose_level(len(levels))].path
+    request.choose_level(1)
+    return folder
+
+
+def _open_node(folder: Path) -> Any:
+    """Open a Zarr array or group."""
     try:
         zarr = require("zarr", "large", "Reading Zarr")
-    except ImportError as error:  # In a folder, this is one file's trouble.
+    except ImportError as error:  # In a batch, this must fail one input and not the whole run.
         raise UnreadableError(str(error)) from error
     try:
         return zarr.open(folder, mode="r")
@@ -68,63 +88,64 @@ def _open(folder: Path) -> Any:
         raise UnreadableError(f"is not a readable Zarr array ({error})") from error
 
 
-def _is_group(node: Any) -> bool:
-    return not hasattr(node, "shape")
-
-
-def _series_in(group: Any, request: ReadRequest) -> str:
-    names, notes = _images_in(group), ome_zarr.notes_of(group)
-    if not names:
+def _choose_image(group: Any, request: ReadRequest) -> str:
+    """Return the path of the requested image, relative to the group."""
+    paths = _image_paths(group)
+    if not paths:
         raise UnreadableError("is a Zarr group with no image in it")
-    # A converted slide has its image first, and then a label and an overview.
-    if request.series is None and "bioformats2raw.layout" in notes and "plate" not in notes:
-        if len(names) > 1:
+    # A slide that bioformats2raw converted has its image first, and then a label and an overview.
+    attributes = ome_zarr.ome_attributes(group)
+    is_converted_slide = "bioformats2raw.layout" in attributes and "plate" not in attributes
+    if request.series is None and is_converted_slide:
+        if len(paths) > 1:
             warn(
-                f"holds {len(names)} images, of which only series 0 is read; choose another as in "
+                f"holds {len(paths)} images, of which only series 0 is read; choose another as in "
                 "--select series=1"
             )
-        return names[0]
+        return paths[0]
     try:
-        return names[request.choose_series(names)]
+        return paths[request.choose_series(paths)]
     except UnreadableError as error:
         raise UnreadableError(f"{error}, or give the path of one array in it") from error
 
 
-def _images_in(group: Any) -> list[str]:
-    """The paths of a group's arrays, or else of the images in the groups below it."""
-    if ome_zarr.levels_of(group):
+def _image_paths(group: Any) -> list[str]:
+    """List a group's own images or, if it has none, those in the groups below it."""
+    if ome_zarr.read_levels(group):
         return [""]
     arrays = dict(group.arrays())
-    names = {name for name, array in arrays.items() if array.ndim >= 2}
-    names -= labelled.auxiliaries(list(arrays.values()), group)
-    below = (f"{name}/{n}".rstrip("/") for name, one in group.groups() for n in _images_in(one))
-    return sorted(names or below, key=in_natural_order)
+    own_images = {name for name, array in arrays.items() if array.ndim >= 2}
+    own_images -= xarray_zarr.auxiliary_names(list(arrays.values()), group)
+    nested_images = (
+        f"{name}/{path}".rstrip("/")
+        for name, subgroup in group.groups()
+        for path in _image_paths(subgroup)
+    )
+    return sorted(own_images or nested_images, key=in_natural_order)
 
 
 def _groups_above(folder: Path) -> dict[Path, Any]:
+    """Open the parent and the grandparent of an array, as far as they are Zarr groups."""
     groups = {}
     for parent in filter(is_zarr, folder.parents[:2]):
         with suppress(UnreadableError):
-            groups[parent] = _open(parent)
+            groups[parent] = _open_node(parent)
     return groups
 
 
-def _own_grid(array: Any) -> PixelGrid:
-    """Labels in a plain array have OME-Zarr's attributes of a level."""
-    steps = array.attrs.get("coordinateTransformations")
-    return ome_zarr.grid_of(array.attrs.get("axes", []), steps) if steps else PixelGrid()
+def _ome_level_at(folder: Path, groups: dict[Path, Any]) -> ome_zarr.PyramidLevel | None:
+    """Find the array in `folder` among the levels that these groups list."""
+    for group_folder, group in groups.items():
+        for level in ome_zarr.read_levels(group):
+            if group_folder / level.path == folder:
+                return level
+    return None
 
 
 def _decode(array: Any, index: Index) -> MaskedPixels:
     try:
-        return MaskedPixels(array[index].astype(labelled.number_type(array), copy=False))
+        return MaskedPixels(array[index].astype(xarray_zarr.stored_dtype(array), copy=False))
     except (MemoryError, OSError):
         raise
     except Exception as error:  # Each codec has its own type of exception.
         raise UnreadableError(f"has a damaged chunk ({error}); copy it again") from error
-
-
-def _axes(names: Any, count: int) -> str:
-    axes = axis_letters(names)[-count:].rjust(count, "?")
-    # Beside rows and columns, an axis that is neither depth nor time holds the bands.
-    return axes.replace("?", "C") if sorted(axes) == ["?", "X", "Y"] else axes

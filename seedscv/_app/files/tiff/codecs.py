@@ -55,9 +55,8 @@ def decoder_for(page: Any) -> Decoder:
     compression = page.compression
     if compression in _FAX or (compression == _JPEG and _is_jpeg_for_libtiff(page)):
         return Decoder.LIBTIFF_PIXELS
-    if (
-        compression == _APERIO_YCBCR and page.parent.is_svs and page.samplesperpixel == 3
-    ):  # Its tiles do not say that they are YCbCr.
+    is_aperio_ycbcr = compression == _APERIO_YCBCR and page.samplesperpixel == 3
+    if is_aperio_ycbcr and page.parent.pages.first.is_svs:
         raise UnreadableError(
             "is an Aperio slide in JPEG 2000, whose colours take OpenSlide, and that is missing or "
             f"fails on it. It comes with the 'large' extra: {extra_command('large')}"

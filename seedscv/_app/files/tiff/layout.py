@@ -79,7 +79,8 @@ def _is_from_a_sensor(page: Any) -> bool:
 
 
 def _is_slide(tiff: Any) -> bool:
-    return any(getattr(tiff, f"is_{maker}") for maker in ("svs", "ndpi", "scn", "bif", "qpi"))
+    makers = "ndpi", "scn", "bif", "qpi"
+    return bool(tiff.pages.first.is_svs) or any(getattr(tiff, f"is_{maker}") for maker in makers)
 
 
 def _scene(tiff: Any, request: ReadRequest) -> list[Any]:

@@ -24,7 +24,7 @@ from seedscv._app.files.interface.picture import (
 )
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.microscopy.tiff_notes import grid_of
+from seedscv._app.files.microscopy.tiff_notes import read_grid
 from seedscv._app.files.tiff.codecs import Decoder, decoder_for, yields_rgb
 from seedscv._app.files.tiff.colours import (
     GDAL_METADATA_TAG,
@@ -77,7 +77,7 @@ def open_tiff(path: Path, request: ReadRequest) -> StoredArray:
             packing=packing,
             color=color_of(base, model) if bands or "C" in layout.axes else "auto",
             orientation=as_orientation(first.tags.valueof(ORIENTATION_TAG)),
-            grid=grid_of(tiff, base, layout.series).downsampled(*reduction),
+            grid=read_grid(tiff, base, layout.series).downsampled(*reduction),
             georeferencing=from_tiff(base).downsampled(*reduction),
         )
         if layout.mask is not None:

@@ -97,8 +97,8 @@ def _fill_from_segments(planes: NDArray[Any], page: Any, decoder: Decoder, windo
         shape = rows if page.is_tiled else min(rows, height - top), columns
         segment = decode_segment(page, decoder, data, number, shape)
         place = Window(top, top + segment.shape[0], left, left + segment.shape[1])
-        if intersect_masks := window.overlap(place):
-            planes[plane][intersect_masks.within(window)] = segment[intersect_masks.within(place)]
+        if overlap := window.overlap(place):
+            planes[plane][overlap.within(window)] = segment[overlap.within(place)]
 
 
 def _read_with_pillow(page: Any) -> NDArray[Any]:
