@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from seedscv._core.arrays import Bools, Floats, Labels
+from seedscv._core.libraries.cv import load_cv2
 from seedscv._prepare.islands import bounding_box, find_islands
 
 
@@ -41,6 +42,12 @@ def _first(size: int, region: Bools) -> Bools:
 
 
 def _largest_piece(mask: Bools) -> Bools:
+    if mask.ndim == 2:  # OpenCV is several times faster on these small planes
+        pixels = np.ascontiguousarray(mask).view(np.uint8)
+        count, components = load_cv2().connectedComponents(pixels, connectivity=4)
+        if count <= 2:
+            return mask
+        return np.asarray(components == np.bincount(components[mask]).argmax())
     islands = find_islands(mask)
     if islands.areas.size < 2:
         return mask

@@ -82,7 +82,8 @@ class SizeEnforcer:
         if graph.count == count:
             return True
         extents = self._extents(count)
-        while (cuts := self._cuts(graph, group, extents)) is None:
+        tried: dict[tuple[bytes, int], _Cut | None] = {}
+        while (cuts := self._cuts(graph, group, extents, tried)) is None:
             if not graph.first.size:
                 return False
             short = count - int(_room(graph.sizes, self.least).sum())
@@ -108,24 +109,38 @@ class SizeEnforcer:
                 np.maximum.at(extents[1, axis], owners, places + rows.start * (axis == 0))
         return extents[..., :count]
 
-    def _cuts(self, graph: RegionGraph, group: Ints, extents: Ints) -> list["_Cut"] | None:
+    def _cuts(
+        self,
+        graph: RegionGraph,
+        group: Ints,
+        extents: Ints,
+        tried: dict[tuple[bytes, int], "_Cut | None"],
+    ) -> list["_Cut"] | None:
         """Cuts of the largest groups that make up the count; None if they lack the room."""
-        room, made = _room(graph.sizes, self.least), dict[tuple[int, int], _Cut]()
+        room = _room(graph.sizes, self.least)
         members = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum())
         owner = np.append(group, -1)
         while room.sum() >= group.size:
             shares = _shares(graph.sizes, room, group.size)
-            wanted = [(int(one), int(shares[one])) for one in np.flatnonzero(shares > 1)]
-            for one, share in set(wanted) - made.keys():
-                lows, highs = extents[..., members[one]]
-                box = tuple(map(slice, lows.min(axis=1), highs.max(axis=1) + 1))
-                region = owner[self.labels[box] - self.first] == one
-                if (parts := cut_into(share, region, self.least, self.spacing)) is None:
-                    room[one] = share - 1 - share // _FEWEST_MERGED
-                else:
-                    made[one, share] = _Cut(box, parts * region, share)
-            if made.keys() >= set(wanted):
-                return [made[key] for key in wanted]
+            wanted = np.flatnonzero(shares > 1)
+            cuts = {}
+            for one in wanted[np.argsort(graph.sizes[wanted] / shares[wanted], kind="stable")]:
+                share = int(shares[one])
+                key = members[one].tobytes(), share
+                if key not in tried:
+                    lows, highs = extents[..., members[one]]
+                    box = tuple(map(slice, lows.min(axis=1), highs.max(axis=1) + 1))
+                    region = owner[self.labels[box] - self.first] == one
+                    parts = cut_into(share, region, self.least, self.spacing)
+                    tried[key] = None if parts is None else _Cut(box, parts * region, share)
+                if (cut := tried[key]) is not None:
+                    cuts[one] = cut
+                    continue
+                room[one] = share - 1 - share // _FEWEST_MERGED
+                if room.sum() < group.size:
+                    return None
+            if len(cuts) == wanted.size:
+                return [cuts[one] for one in wanted]
         return None
 
     def _paint(self, group: Ints, sizes: Floats, cuts: list["_Cut"]) -> None:

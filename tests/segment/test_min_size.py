@@ -9,6 +9,7 @@ from scipy import ndimage
 import seedscv
 from partitions import BACKENDS, assert_partition, needs_numba
 from scenes import fields, painted
+from seedscv._merging import min_size
 from seedscv.large import segment_tiled
 from seedscv.metrics import asa
 from strategies import counts, images, masks
@@ -128,3 +129,13 @@ def test_sizes_that_cannot_fit_are_refused():
 def test_in_a_volume_too():
     with pytest.raises(ValueError, match="min_size=101 does not fit 10 labels into 1,000 voxels"):
         seedscv.segment_volume(np.zeros((10, 10, 10)), 10, min_size=101)
+
+
+def test_a_refusal_tries_few_cuts(monkeypatch):
+    cut_into, attempts = min_size.cut_into, []
+    monkeypatch.setattr(min_size, "cut_into", lambda *args: attempts.append(1) or cut_into(*args))
+    field = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=(200, 200)), 2)
+    mask = field > np.quantile(field, 0.35)
+    with pytest.raises(ValueError, match="does not fit 200 labels into the shapes"):
+        seedscv.segment(field, 200, mask=mask, specks="drop", min_size=121)
+    assert 0 < len(attempts) < 200
