@@ -66,3 +66,32 @@ def test_no_large_matrix_is_solved_for_many_bands(monkeypatch):
     cube = painted(edge, [[100] * 4096, [100] * 4000 + [120] * 96], 2, "f4")
     assert asa(seedscv.segment(cube, 6), edge) > 0.99
     assert 0 < max(sides) <= 256
+
+
+ROWS, COLUMNS = np.indices(FIELDS.shape)
+FILLED = {
+    "strip": COLUMNS < 30,
+    "most": COLUMNS + 0.3 * ROWS < 110,
+    "blocks": (ROWS // 9 % 3 == 0) & (COLUMNS // 9 % 3 == 0),
+}
+
+
+@pytest.mark.parametrize("where", FILLED)
+@pytest.mark.parametrize(
+    ("dtype", "fill_values", "bands", "noise"),
+    [
+        ("f4", [-3e38], 8, 0),
+        ("f4", [9.97e36], 40, 1),
+        ("f4", [-3e38, 3e38], 12, 0),
+        ("f8", [-1.79e308], 7, 0),
+        ("i4", [-(2**31)], 20, 1),
+        ("i2", [-9999, -32768], 8, 0),
+        ("u2", [65535], 30, 0),
+    ],
+)
+def test_a_fill_value_does_not_hide_many_bands(where, dtype, fill_values, bands, noise):
+    spectra = np.random.default_rng(0).integers(10, 110, (20, bands))
+    image, is_fill = painted(FIELDS, spectra, noise, dtype), FILLED[where]
+    image[is_fill] = fill_values[0]
+    image[is_fill & (ROWS > 75)] = fill_values[-1]
+    assert asa(seedscv.segment(image, 100), FIELDS, mask=~is_fill) > 0.98

@@ -55,10 +55,16 @@ def fit_projection(patches: Floats, says: Floats, channels: int) -> Projection:
     judged = slice(None, None, max(len(patches) // _JUDGED, 1))
     levels, noises = level_and_noise(patches[judged].swapaxes(2, 3))
     contrasts = abs(levels[:, 0] - levels[:, 1])
+    low, high = _range_without_fill(patches[:, :, PATCH // 2].reshape(-1, patches.shape[-1]))
+    is_data = ((patches[judged] >= low) & (patches[judged] <= high)).all(axis=2)
+    noises, contrasts = noises * is_data, contrasts * is_data.all(axis=1)
     usual = np.maximum(_usual(noises[:, 0]), _usual(contrasts, 0.75) / _CLEANEST)
-    ranges = np.ptp(patches, axis=(0, 1, 2))
+    ranges = np.minimum(np.ptp(patches, axis=(0, 1, 2)), high - low)
     steps = np.where(usual > 0, usual, ranges / _CLEANEST)
-    centres, steps = np.median(levels[:, 0], axis=0), np.maximum(steps / _STEPS, 2.0**-1000)
+    centres, steps = (
+        np.median(levels[:, 0], axis=0).clip(low, high),
+        np.maximum(steps / _STEPS, 2.0**-1000),
+    )
 
     whole = _in_steps(patches.copy(), centres, steps)
     means = whole.mean(axis=2)
@@ -84,6 +90,27 @@ def fit_projection(patches: Floats, says: Floats, channels: int) -> Projection:
     for component, axis in enumerate(axes.T):
         folded[:, component % channels] += axis
     return Projection(centres, steps, np.rint(folded * 1024 / abs(folded).max(axis=0)))
+
+
+def _range_without_fill(pixels: Floats) -> tuple[Floats, Floats]:
+    """The limits of each band of (S, bands) pixels, beyond which a value is a fill value."""
+    lows, highs = [pixels.min(axis=0)], [pixels.max(axis=0)]
+    for _ in range(2):
+        lows.append(pixels.min(axis=0, where=pixels > lows[-1], initial=np.inf))
+        highs.append(pixels.max(axis=0, where=pixels < highs[-1], initial=-np.inf))
+    low_limit, high_limit = np.full(pixels.shape[1], -np.inf), np.full(pixels.shape[1], np.inf)
+    with np.errstate(invalid="ignore"):
+        for below, above in sorted(np.ndindex(3, 3), key=sum)[1:]:
+            low, high = lows[below], highs[above]
+            width = high - low
+            is_found = width > 0
+            if below:
+                is_found &= low - lows[below - 1] > 8 * width
+            if above:
+                is_found &= highs[above - 1] - high > 8 * width
+            low_limit[is_found] = (low - width)[is_found]
+            high_limit[is_found] = (high + width)[is_found]
+    return low_limit, high_limit
 
 
 def _usual(values: Floats, share: float = 0.5) -> Floats:
