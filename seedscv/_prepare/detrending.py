@@ -26,6 +26,7 @@ _PASSES = 3
 _STEEP = 1.0
 """A look is worth it if the usual rise over a superpixel is this many times its change."""
 _GLANCED = 400
+SMALL_IMAGE_SIDE = 64
 _EXPLAINED = 0.5
 """A trend is taken out if it leaves less than this share of the differences."""
 
@@ -38,6 +39,8 @@ def cell_of(shape: tuple[int, ...], sides: tuple[int, ...]) -> tuple[int, ...]:
         max(min(round(side / _CELLS_IN_A_SIDE), largest), min(side, _SMALLEST_CELL))
         for side in sides
     ]
+    if max(shape[:-1]) < SMALL_IMAGE_SIDE:
+        cell = [min(step, max((max(shape[:-1]) - 1) // (3 * _WINDOW), 1)) for step in cell]
     most = min(_MOST_CELLS, _MOST_VALUES // shape[-1])
     while math.prod(-(-n // step) for n, step in zip(shape, cell, strict=False)) > most:
         cell = [step + -(-step // 4) for step in cell]
@@ -64,10 +67,30 @@ class Overview(NamedTuple):
             values[~self.inside] = np.nan
         return values
 
-    @property
-    def can_show_a_trend(self) -> bool:
-        """Whether it is several times as wide as the window of a slope."""
-        return bool(max(self.values.shape[:-1]) > 3 * _WINDOW)
+    def may_have_trend(self, image_shape: Sequence[int], min_agreement: float = 0.5) -> bool:
+        """Whether it is worth looking for a trend."""
+        longest = max(self.values.shape[:-1])
+        if max(image_shape) >= SMALL_IMAGE_SIDE:
+            return bool(longest > 3 * _WINDOW)
+        return longest > _WINDOW and self._is_mostly_monotonic(min_agreement)
+
+    def _is_mostly_monotonic(self, min_agreement: float) -> bool:
+        shape = self.values.shape[:-1]
+        thinned = tuple(slice(None, None, -(-side // 16)) for side in shape)
+        values = self.values[thinned]
+        for axis, side in enumerate(values.shape[:-1]):
+            if side < 5:
+                continue
+            lines = np.ascontiguousarray(values.swapaxes(0, axis).T.swapaxes(1, -1))
+            ahead, behind = lines[:, 1:], lines[:, :-1]
+            signs = (ahead > behind).view(np.int8) - (ahead < behind).view(np.int8)
+            if self.inside is not None:
+                inside = self.inside[thinned].swapaxes(0, axis)[..., None].T.swapaxes(1, -1)
+                signs *= inside[:, 1:] & inside[:, :-1]
+            agreement = (signs[:, 1:] * signs[:, :-1]).reshape(len(lines), -1)
+            if (agreement.sum(axis=1) > min_agreement * abs(agreement).sum(axis=1)).any():
+                return True
+        return False
 
 
 class Trend(NamedTuple):

@@ -7,6 +7,7 @@ from scipy import ndimage
 import seedscv
 from benchmarks import instruments
 from partitions import needs_numba, plain_grid
+from scenes import painted
 from seedscv.large import segment_tiled
 from seedscv.metrics import asa
 
@@ -99,6 +100,26 @@ def test_steps_on_a_slope(way, ground, least):
 
 def test_a_slope_under_few_superpixels():
     assert mean_score(seedscv.segment, instruments.terraces, 36) >= 0.9
+
+
+@pytest.mark.parametrize("dtype", ["f4", "u1"])
+@pytest.mark.parametrize(
+    ("shape", "count"),
+    [
+        ((63, 63), 36),
+        ((32, 40), 20),
+        ((22, 22), 16),
+        pytest.param((48, 40, 40), 100, marks=needs_numba),
+        pytest.param((20, 20, 20), 40, marks=needs_numba),
+    ],
+)
+def test_a_small_image_is_detrended(shape, count, dtype):
+    position = np.indices(shape)
+    truth = (position[-1] + 0.4 * position[-2] > 0.6 * shape[-1]).astype(int)
+    truth += 2 * (position[-2] - 0.3 * position[-1] > 0.35 * shape[-2])
+    values = painted(truth, [5, 25, 15, 35], 0.5, "f4") + 210 * position[0] / shape[0]
+    segment = seedscv.segment if len(shape) == 2 else seedscv.segment_volume
+    assert asa(segment(values.astype(dtype), count), truth) > 0.98
 
 
 def test_fields_in_uneven_light():

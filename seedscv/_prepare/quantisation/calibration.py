@@ -93,7 +93,9 @@ def _picture(sample: Sample, channels: int, color: Color) -> _Part:
     chosen, lattice, plain = slice(0, channels), sample.overview, _camera_scale(sample, channels)
     if plain is None:
         return _picture_part(chosen, fit_scale(sample, chosen, None), color)
-    if lattice.can_show_a_trend and is_steep(lattice.floats(channels // 2, plain.unit)):
+    if lattice.may_have_trend(sample.shape, 0.7) and is_steep(
+        lattice.floats(channels // 2, plain.unit)
+    ):
         fitted = fit_scale(sample, chosen, None)
         return _picture_part(chosen, fitted if fitted.trend else plain, color)
     return _picture_part(chosen, plain, color)

@@ -88,7 +88,7 @@ def fit_scale(sample: Sample, chosen: slice | list[int], room: int | None) -> Sc
     if room is not None and patches.shape[-1] > room:
         projection = fit_projection(patches, pairs.says(), room)
         patches = projection.apply(patches)
-    if overview.can_show_a_trend:
+    if overview.may_have_trend(sample.shape):
         with np.errstate(all="ignore"):
             values = overview.floats(chosen, unit)
             trend = fit_trend(projection.apply(values) if projection else values, overview.cell)
