@@ -100,6 +100,8 @@ def measure_noise(colours: Bytes, mask: Bools | None, sides: Sequence[int]) -> G
 
     if not along(axes[-1], _GLANCED).strength:
         return None
+    if colours.ndim == 3 and _is_texture(colours, mask):
+        return None
     each = np.array([along(axis, _MEASURED) for axis in axes])
     mean, widths = _Spreads(*each.mean(axis=0).tolist()), np.zeros(len(sides))
     widths[axes] = each[:, -1]
@@ -108,6 +110,33 @@ def measure_noise(colours: Bytes, mask: Bools | None, sides: Sequence[int]) -> G
     remedy = np.round(4 * mean.strength * np.append(most, _ramp(mean.width, _COARSE))) / 4
     *sigmas, coarseness = remedy.tolist()
     return Grain(tuple(sigmas), coarseness, math.sqrt(mean.noise / 2)) if remedy.any() else None
+
+
+def _is_texture(colours: Bytes, mask: Bools | None) -> bool:
+    """Whether the roughness varies from block to block, as that of noise does not."""
+    height, width, _ = colours.shape
+    step = max(16, math.isqrt(height * width // 600))
+    windows = np.lib.stride_tricks.sliding_window_view(colours, (16, 16), (0, 1))
+    blocks = windows[::step, ::step].astype(np.int16)
+    ends = blocks[..., 3:, 3:]
+    is_flat = (ends == blocks[..., :-3, 3:]) & (ends == blocks[..., 3:, :-3])
+    for back in 1, 2, 3:
+        is_flat &= ends == blocks[..., 3 - back : -back, 3 - back : -back]
+    is_usable = ~is_flat.all(axis=2).any(axis=(-2, -1))
+    if mask is not None:
+        inside = np.lib.stride_tricks.sliding_window_view(mask, (16, 16))[::step, ::step]
+        is_usable &= inside.all(axis=(-2, -1))
+    blocks = blocks[is_usable]
+    if len(blocks) < 16:
+        return False
+
+    def difference(lag: int) -> Floats:
+        down = abs(blocks[..., lag:, :] - blocks[..., :-lag, :])
+        across = abs(blocks[..., lag:] - blocks[..., :-lag])
+        return np.asarray(1e-6 + down.mean(axis=(1, 2, 3)) + across.mean(axis=(1, 2, 3)))
+
+    smooth, rough = np.quantile(difference(1) / difference(4), (0.1, 0.9))
+    return bool(rough > 1.35 * smooth)
 
 
 def _lines(colours: Bytes, mask: Bools | None, axis: int, values: int) -> Floats:
