@@ -41,6 +41,17 @@ def check_min_size_fits(min_size: int | None, count: int, area: int, unit: str =
         )
 
 
+def lowered_count(count: int) -> int:
+    """The count to try next when `min_size` did not fit this one."""
+    return min(int(count * 0.9), count - 1)
+
+
+def group_small_regions(graph: RegionGraph, min_size: int) -> Ints:
+    """Merge each region under `min_size` into a neighbour, and return the group of each region."""
+    sums = np.insert(graph.regions, _FITNESS, graph.sizes, 0)
+    return _absorbed(RegionGraph(sums, graph.first, graph.second, graph.borders), min_size)[1]
+
+
 def with_min_size(labels: Labels, colours: Bytes, min_size: int | None) -> Labels:
     """The connected labels of an image, changed in place so that none is under `min_size`."""
     if not min_size:

@@ -20,6 +20,7 @@ from seedscv.large._inputs import Graph, Input, Key, first_of
 from seedscv.large._source import Reader
 from seedscv.large._tasks import Tasks
 from seedscv.large._tiling import sides, windows_between
+from seedscv.large._undersized import merge_undersized
 
 SURVEY_PREFIX = "survey-"
 
@@ -93,11 +94,27 @@ def build(array: Any, mask: Any, edges: Any, chunk: Sequence[int], tasks: Tasks)
             graph[key] = (partial(tasks.mend, seam), survey, layers.under(seam.window, places))
             layers.add(key, seam.window, places)
 
+    table: Key | None = None
+    if tasks.renumbers:
+        under, layers = layers.under, _Layers()
+        for place, tile in tiles.items():
+            key = (f"finish-{token}", *place)
+            graph[key] = (partial(tasks.finish, tile), under(tile, [place]))
+            layers.add(key, tile, [place])
+        measures = [(f"measure-{token}", *place) for place in tiles]
+        for key, (place, tile) in zip(measures, tiles.items(), strict=True):
+            later = [(*place[:a], at + 1, *place[a + 1 :]) for a, at in enumerate(place)]
+            near = layers.under(tiling.with_next_lines(tile), [place, *later])
+            graph[key] = (partial(tasks.measure, tile), near)
+        in_turn = _chained(graph, measures, f"collect-{token}", tiling.counts)
+        table = (f"renumber-{token}",)
+        graph[table] = (merge_undersized, in_turn, tasks.engine.options.min_size)
+
     name = f"superpixels-{token}"
     cuts = [[*range(0, end, side), end] for end, side in zip(tiling.shape, chunk, strict=True)]
     for place, window in windows_between(cuts):
         covering = layers.under(window, [tiling.place_of(window.corner)])
-        graph[(name, *place)] = (partial(tasks.assemble, window), covering)
+        graph[(name, *place)] = (partial(tasks.assemble, window), covering, table)
 
     lazy = [each.array for each in inputs if isinstance(each.array, da.Array)]
     whole = HighLevelGraph.from_collections(name, graph, dependencies=lazy)

@@ -115,9 +115,9 @@ def labels_in(window: Window, patches: list[Patch], dtype: DTypeLike, start: int
     return labels
 
 
-def numbers_in(window: Window, patches: list[Patch]) -> tuple[Labels, Ints]:
+def numbers_in(window: Window, patches: list[Patch], dtype: DTypeLike) -> tuple[Labels, Ints]:
     """The same as numbers from 0 with -1 outside, and the label that each stands for."""
-    names = np.unique(np.concatenate([patch.names for patch in patches]))
+    names = np.unique(np.concatenate([np.empty(0, dtype), *(patch.names for patch in patches)]))
     names, numbers = names[names != OUTSIDE], _ground(window, patches, OUTSIDE, np.int32)
     for patch in patches:
         places = names.searchsorted(patch.names, "right") - 1

@@ -74,7 +74,8 @@ def lazy_labels(
     else:  # The mask is not read yet. A chequerboard would have a label for every other pixel.
         most = int(areas.sum() if size == 1 else ((areas + 1) // 2).sum())
     dtype = np.dtype(np.int32 if max(options.start_label, 0) + most <= 2**31 else np.int64)
-    tasks = Tasks(reader, engine, Surveyor(engine, areas.size), tiling, dtype)
+    renumbers = (options.min_size or 0) > 1 and (mask is not None or reader.may_leave_out(array))
+    tasks = Tasks(reader, engine, Surveyor(engine, areas.size), tiling, dtype, renumbers)
     return build(array, mask, edges, tile, tasks)
 
 

@@ -6,6 +6,7 @@ ground nothing draws a boundary away from where it is.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._merging.min_size import MinSizeError
 from seedscv._prepare.scanning import slabs
 from seedscv.large._tiling import Seam
+from seedscv.large._undersized import segment_into_at_most
 
 Segment = Callable[[Bools, int, float], Labels]
 """Segments the pixels of a mask into a count, from a starting grid with a shift."""
@@ -22,7 +24,14 @@ _SHIFTS = (0.0, 0.3, 0.7)
 _ROWS_JUDGED = 64
 
 
-def mend(seam: Seam, labels: Labels, count: int, conspicuous: float, segment: Segment) -> Ints:
+def mend(
+    seam: Seam,
+    labels: Labels,
+    count: int,
+    conspicuous: float,
+    segment: Segment,
+    may_lower_count: bool,
+) -> Ints:
     """Take all trace of a seam out of its window's `count` labels, and tell which were dissolved.
 
     Their successors are numbered on from `count`. Another grid is tried while the seam is a
@@ -31,11 +40,16 @@ def mend(seam: Seam, labels: Labels, count: int, conspicuous: float, segment: Se
     is_chosen = np.zeros(count + 1, bool)  # the last is for the outside
     for axis, at in seam.lines:
         is_chosen[labels.swapaxes(0, axis)[at - 1 : at + 1]] = True
-    try:
-        return _form_anew(is_chosen, seam, labels, conspicuous, segment)
-    except MinSizeError:  # for the scraps of a mask, so the other superpixels make some
-        is_chosen[labels] = True
-        return _form_anew(is_chosen, seam, labels, conspicuous, segment)
+    for is_loose in is_chosen, np.ones_like(is_chosen):
+        with suppress(MinSizeError):
+            return _form_anew(is_loose, seam, labels, conspicuous, segment)
+    if not may_lower_count:
+        return np.empty(0, np.intp)
+
+    def segment_into_fewer(mask: Bools, count: int, shift: float) -> Labels:
+        return segment_into_at_most(count, mask, lambda fewer: segment(mask, fewer, shift))
+
+    return _form_anew(is_chosen, seam, labels, conspicuous, segment_into_fewer)
 
 
 def _form_anew(

@@ -39,6 +39,15 @@ class Reader:
         axis = self.channel_axis
         return slices if axis is None else (*slices[:axis], channels, *slices[axis:])
 
+    def may_leave_out(self, array: Any) -> bool:
+        """Whether some pixels of an array may turn out to be missing. Nothing is read."""
+        if self.nodata is not None or (self.gaps == "fill" and array.dtype.kind == "f"):
+            return True
+        if type(array).__module__.partition(".")[0] == "zarr":
+            return False
+        block = getattr(array, "_meta", array)  # Dask keeps an empty example of its blocks
+        return not isinstance(block, np.ndarray) or isinstance(block, np.ma.MaskedArray)
+
     def interpret(self, block: Any, mask: Any) -> tuple[NDArray[Any], Bools | None, int]:
         """A tile as (..., C), its pixels to segment, and how many were dropped for their gaps."""
         image = channels_last(as_array(block, "array"), self.channel_axis)

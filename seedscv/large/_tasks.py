@@ -1,12 +1,13 @@
 """The work of each kind of task. All are pure, so a lost result can be computed again."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bools, Labels
+from seedscv._core.arrays import Bools, Ints, Labels
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.edges import edge_bytes
@@ -17,6 +18,7 @@ from seedscv.large._seams import mend
 from seedscv.large._source import Reader, values_of
 from seedscv.large._survey import Report, Survey, Surveyor
 from seedscv.large._tiling import Seam, Tiling
+from seedscv.large._undersized import LabelSizes, measure_labels, segment_into_at_most
 
 Inner = tuple[slice, ...]
 """Where a tile lies in its block, which has a halo."""
@@ -36,6 +38,7 @@ class Tasks:
     surveyor: Surveyor
     tiling: Tiling
     dtype: np.dtype[Any]
+    renumbers: bool
 
     def _inner(self, tile: Window) -> Inner:
         return tile.within(self.tiling.with_halo(tile))
@@ -82,11 +85,16 @@ class Tasks:
         else:
 
             def run(box: tuple[slice, ...], mask: Bools | None, count: int, out: Labels) -> None:
-                out[...] = engine.segment(colours[box], mask, count, calibration)
+                segment = partial(engine.segment, colours[box], mask, calibration=calibration)
+                if self.renumbers and mask is not None:
+                    out[...] = segment_into_at_most(count, mask, segment)
+                else:
+                    out[...] = segment(count)
 
-            labels = allocate_by_size(inside, self.engine.size, options.min_size).labels(run)
-        if labels.max() + 1 != names.size:
-            raise ValueError(_CHANGED)
+            allotment = allocate_by_size(inside, self.engine.size, options.min_size)
+            if allotment.total != names.size:
+                raise ValueError(_CHANGED)
+            labels = allotment.labels(run)
         return Layer(cut_tile(tile, self.tiling, labels, names, colours), engine)
 
     def mend(self, seam: Seam, survey: Survey, earlier: list[Layer]) -> Layer:
@@ -94,7 +102,7 @@ class Tasks:
         calibration, patches = survey.calibration, uppermost(seam.window, earlier)
         if calibration is None or not patches:
             return Layer([])
-        labels, names = numbers_in(seam.window, patches)
+        labels, names = numbers_in(seam.window, patches, self.dtype)
         colours = colours_in(seam.window, earlier, len(calibration.weights) + survey.has_edges)
         beside = [layer.engine for layer in earlier if layer.engine]
         engine = self.engine.for_seams(beside, self.tiling.seam_share)
@@ -105,7 +113,8 @@ class Tasks:
         def segment(inside: Bools, count: int, shift: float) -> Labels:
             return engine.segment(colours, inside, count, calibration, shift)
 
-        names = np.append(names, names[mend(seam, labels, names.size, engine.conspicuous, segment)])
+        dissolved = mend(seam, labels, names.size, engine.conspicuous, segment, self.renumbers)
+        names = np.append(names, names[dissolved])
         return Layer(cut_tile(seam.window, self.tiling, labels, names, None))
 
     def flatten(self, tile: Window, layers: list[Layer]) -> Layer:
@@ -118,11 +127,22 @@ class Tasks:
         patches = [replace(p, colours=colours.get(p.window)) for p in uppermost(tile, layers)]
         return Layer(patches, layers[0].engine)
 
-    def assemble(self, chunk: Window, layers: list[Layer]) -> NDArray[Any]:
+    def finish(self, tile: Window, layers: list[Layer]) -> Layer:
+        """A tile and the seams over it as one layer, without colours."""
+        return Layer([replace(patch, colours=None) for patch in uppermost(tile, layers)])
+
+    def measure(self, tile: Window, layers: list[Layer]) -> LabelSizes:
+        """Measure the labels of a finished tile."""
+        window = self.tiling.with_next_lines(tile)
+        labels, names = numbers_in(window, uppermost(window, layers), self.dtype)
+        return measure_labels(labels, names, tile.shape, self.engine.options.min_size or 0)
+
+    def assemble(self, chunk: Window, layers: list[Layer], table: Ints | None) -> NDArray[Any]:
         """A chunk of the result, from its tile and the seams over it."""
-        return labels_in(
-            chunk, uppermost(chunk, layers), self.dtype, self.engine.options.start_label
-        )
+        patches = uppermost(chunk, layers)
+        if table is not None:
+            patches = [replace(patch, names=table[patch.names]) for patch in patches]
+        return labels_in(chunk, patches, self.dtype, self.engine.options.start_label)
 
 
 def _without_specks(mask: Bools, inner: Inner, size: int) -> Bools:

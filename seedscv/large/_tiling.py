@@ -87,6 +87,11 @@ class Tiling:
         """What is read for a tile."""
         return tile.grown(self.halo, self.shape)
 
+    def with_next_lines(self, tile: Window) -> Window:
+        """A tile and the first line of the next tile along each axis."""
+        spans = zip(tile.spans, self.shape, strict=True)
+        return Window.of((first, min(end + 1, side)) for (first, end), side in spans)
+
     def cells(self, window: Window) -> Iterator[tuple[Window, bool]]:
         """The parts of a tile or a window that no other one cuts, and whether each is in a seam."""
         spans = []

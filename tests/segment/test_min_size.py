@@ -1,5 +1,8 @@
 """No superpixel is under `min_size`, a whole island aside, and the count stays exact."""
 
+from functools import partial
+
+import dask.array as da
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import seedscv
-from partitions import BACKENDS, assert_partition, needs_numba
+from partitions import BACKENDS, assert_consecutive_pieces, assert_partition, needs_numba
 from scenes import fields, painted
 from seedscv._merging import min_size
-from seedscv.large import segment_tiled
+from seedscv.large import segment_tiled, segment_volume_tiled
 from seedscv.metrics import asa
 from strategies import counts, images, masks
 
@@ -112,6 +115,44 @@ def test_tiles(coffee, least, seed):
     assert_sizes(labels, least)
 
 
+def thin_mask(kind, shape, seed):
+    """Masks whose shapes leave `min_size` little room, and which tile edges cut into fragments."""
+    rng, position = np.random.default_rng(seed), np.indices(shape)
+    if kind == "river":
+        middle = shape[-2] * (0.5 + 0.3 * np.sin(position[-1] / rng.uniform(8, 20)))
+        return abs(position[-2] - middle) < rng.uniform(1.5, 4)
+    if kind == "comb":
+        return (position[-1] % 3 == 0) | (position[-2] == rng.integers(shape[-2]))
+    if kind == "dust":
+        return rng.random(shape) < (0.62 if len(shape) == 2 else 0.35)
+    return abs(ndimage.gaussian_filter(rng.normal(size=shape), 3)) < 0.1 / len(shape) ** 2
+
+
+@pytest.mark.parametrize("kind", ["river", "comb", "dust", "web"])
+@pytest.mark.parametrize(
+    ("shape", "region_size", "tile", "least"),
+    [((130, 200), 8, 64, 40), pytest.param((12, 50, 70), 4, 24, 40, marks=needs_numba)],
+)
+def test_tiles_under_a_thin_mask(kind, shape, region_size, tile, least):
+    values, mask = np.random.default_rng(0).normal(size=shape), thin_mask(kind, shape, 1)
+    segment = segment_tiled if len(shape) == 2 else segment_volume_tiled
+    labels = segment(values, region_size, tile=tile, mask=mask, min_size=least).compute()
+    assert_consecutive_pieces(labels, mask)
+    assert_sizes(labels, least)
+
+
+def test_tiles_keep_min_size_however_the_mask_is_given():
+    mask = thin_mask("river", (130, 200), 2)
+    values = np.ma.array(np.random.default_rng(0).normal(size=mask.shape), mask=~mask)
+    labels = partial(segment_tiled, region_size=8, tile=64, min_size=40)
+    expected = labels(values.data, mask=mask).compute()
+    assert np.array_equal(labels(values).compute(), expected)
+    assert np.array_equal(labels(da.from_array(values, 50)).compute(), expected)
+    assert np.array_equal(labels(values.filled(np.nan), nodata=np.nan).compute(), expected)
+    assert np.array_equal(labels(values.filled(np.nan), gaps="fill").compute(), expected)
+    assert (labels(values.data, mask=np.zeros_like(mask)).compute() == -1).all()
+
+
 def test_sizes_that_cannot_fit_are_refused():
     image = np.zeros((20, 30))
     with pytest.raises(ValueError, match=r"min_size=61 .* at most 60, or ask for 9 or fewer"):
@@ -136,6 +177,6 @@ def test_a_refusal_tries_few_cuts(monkeypatch):
     monkeypatch.setattr(min_size, "cut_into", lambda *args: attempts.append(1) or cut_into(*args))
     field = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=(200, 200)), 2)
     mask = field > np.quantile(field, 0.35)
-    with pytest.raises(ValueError, match="does not fit 200 labels into the shapes"):
+    with pytest.raises(ValueError, match="labels into the shapes of this mask"):
         seedscv.segment(field, 200, mask=mask, specks="drop", min_size=121)
     assert 0 < len(attempts) < 200
