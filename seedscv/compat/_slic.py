@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.arrays import OUTSIDE, Bools, Labels, area_of
 from seedscv._core.axes import LAST
 from seedscv._core.checks import as_array, as_integer, as_number
-from seedscv._merging.min_size import MinSizeError
+from seedscv._core.warning import warn
+from seedscv._merging.min_size import MinSizeError, lowered_count
 from seedscv._options.checked import Options
 from seedscv._prepare.islands import SPECK, bounding_box, find_islands
 from seedscv._segment.pipeline import check_inputs
@@ -117,7 +118,7 @@ def slic(
     count = as_integer(math.ceil(as_number(n_segments, "n_segments")), "n_segments", 1)
     ours = _our_compactness(compactness, slic_zero, _USUAL_FOR_VOLUMES * is_volume)
     iterations = as_integer(max_num_iter, "max_num_iter", 0)
-    factor = as_number(min_size_factor, "min_size_factor") * bool(enforce_connectivity)
+    factor = _as_size_factor(min_size_factor) if enforce_connectivity else 0.0
     if is_volume:
         axis = described(image).channel_axis if channel_axis is None else channel_axis
         options = VolumeOptions(spacing=spacing, channel_axis=axis)
@@ -141,12 +142,26 @@ def slic(
     return _in_reading_order(_under_mask(run, values, count, inside, sides), start_label)
 
 
+def _as_size_factor(value: Any) -> float:
+    """Read `min_size_factor`. No value is refused, because earlier releases ignored them all."""
+    if value is None:
+        return 0.0
+    try:
+        factor = float(np.asarray(value).item())
+    except (TypeError, ValueError, OverflowError):
+        factor = math.nan
+    if math.isnan(factor):
+        warn(f"min_size_factor={value!r} is not a number, so no minimum size applies")
+        return 0.0
+    return max(factor, 0.0)
+
+
 def _with_sizes(
     run: Run, factor: float, values: NDArray[Any], count: int, mask: Bools | None, **options: Any
 ) -> Labels:
     """No superpixel under `factor` times the mean size that was asked. The count gives way."""
     area = area_of(values.shape[:-1], mask)
-    min_size = int(min(factor * area / count, area))
+    min_size = int(min(factor * area / count, area)) if area else 0
     if factor > _LARGEST_FACTOR:
         count = max(int(count * _LARGEST_FACTOR / factor), 1)
     while True:
@@ -155,7 +170,7 @@ def _with_sizes(
         except MinSizeError:
             if count == 1:  # the mask has more islands than that, and each takes its share
                 return run(values, count, mask=mask, **options)
-            count = min(int(count * 0.9), count - 1)
+            count = lowered_count(count)
 
 
 def _under_mask(

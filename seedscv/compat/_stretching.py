@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Labels
+from seedscv._options.checked import MAX_SIGMA, as_sigma
 from seedscv._segment.single import segment
 
 _MOST_STRETCH, _MOST_PIXELS = 16, 2**26
@@ -26,8 +27,8 @@ def segment_stretched(
     shape, axis = image.shape[:2], int(spacing[1] > spacing[0])
     stretch = min(max(spacing) / min(spacing), _MOST_STRETCH, _MOST_PIXELS / math.prod(shape))
     side, longer = shape[axis], max(round(shape[axis] * stretch), shape[axis])
-    down, across = sigmas[1 - axis], sigmas[axis] * longer / side
-    sigma = down if down == across else math.hypot(down, across) / math.sqrt(2)
+    as_sigma(_root_mean_square(*sigmas))
+    sigma = min(_root_mean_square(sigmas[1 - axis], sigmas[axis] * longer / side), MAX_SIGMA)
     options |= {"channel_axis": 2}
     if longer == side:
         return segment(image, count, mask=mask, sigma=sigma, min_size=min_size, **options)
@@ -40,3 +41,7 @@ def segment_stretched(
     # Without the lines between, a label may have come apart or gone. No sweep is made.
     options |= {"iterations": 0, "levels": 1, "backend": "reference", "compactness": None}
     return segment(image, count, mask=mask, init=found, min_size=min_size, **options)
+
+
+def _root_mean_square(first: float, second: float) -> float:
+    return first if first == second else math.hypot(first, second) / math.sqrt(2)

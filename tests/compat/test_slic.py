@@ -59,6 +59,9 @@ def test_the_defaults_give_our_own_superpixels_in_slics_form(photo):
             {"min_size": 0},
         ),
         ({"min_size_factor": 0.25}, {"min_size": HALF // 2}),
+        ({"min_size_factor": None}, {"min_size": 0}),
+        ({"min_size_factor": -1}, {"min_size": 0}),
+        ({"min_size_factor": "any", "enforce_connectivity": False}, {"min_size": 0}),
         ({"n_segments": 99.5}, {}),
         ({"convert2lab": False}, {"color": "raw"}),
         ({"max_num_iter": 1}, {"iterations": 1}),
@@ -71,6 +74,19 @@ def test_each_argument_has_its_nearest_meaning(photo, theirs, ours):
     assert_same_superpixels(
         slic(photo, **theirs), seedscv.segment(photo, 100, **{"min_size": HALF} | ours)
     )
+
+
+@pytest.mark.parametrize("factor", [np.nan, "half", [0.5, 0.5]])
+def test_a_min_size_factor_that_is_no_number_is_ignored_with_a_warning(photo, factor):
+    with pytest.warns(UserWarning, match="min_size_factor=.* is not a number"):
+        labels = slic(photo, min_size_factor=factor)
+    assert np.array_equal(labels, slic(photo, min_size_factor=0))
+
+
+def test_spacing_does_not_push_a_valid_sigma_over_the_limit(photo):
+    assert slic(photo[:30, :40], 9, spacing=(1, 16), sigma=(20, 20)).max() == 9
+    with pytest.raises(ValueError, match="sigma must be at most 100 pixels; got 200"):
+        slic(photo[:30, :40], 9, spacing=(1, 16), sigma=(200, 200))
 
 
 def test_shapes_grow_regular_with_compactness(photo):
@@ -92,12 +108,12 @@ def test_a_mask(photo, start_label):
 
 
 @pytest.mark.parametrize(
-    ("factor", "count"), [(0.4, 400), (0.75, 400), (1, 300), (3, 100), (900, 1)]
+    ("factor", "count"), [(0.4, 400), (0.75, 400), (1, 300), (3, 100), (900, 1), (np.inf, 1)]
 )
 def test_min_size_factor_lowers_the_count_only_if_it_must(photo, factor, count):
     labels = slic(photo, 400, min_size_factor=factor)
     assert_partition(labels.astype(np.int32), count, start_label=1)
-    assert np.bincount(labels.ravel())[1:].min() >= min(int(factor * 150), labels.size)
+    assert np.bincount(labels.ravel())[1:].min() >= int(min(factor * 150, labels.size))
 
 
 @pytest.mark.filterwarnings("error", "ignore:This OpenCV has no SEEDS")
