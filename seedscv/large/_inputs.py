@@ -3,10 +3,11 @@
 from functools import partial
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
-from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
 
+from seedscv._core.warning import warn
 from seedscv.large._source import Reader, Unread
 from seedscv.large._tiling import Tiling, sides
 
@@ -57,19 +58,39 @@ class Input:
         tiles = self.first_pass({})
         if not isinstance(self.array, da.Array):
             return tiles
-        optimised = self.array.__dask_optimize__(self.array.__dask_graph__(), tiles)
-        nodes = convert_legacy_graph(dict(optimised))
-        # Data that is in memory already, here or on a cluster, is shared and not copied.
-        computed = (key for key, node in nodes.items() if not isinstance(node, DataNode))
-        copies = {key: (f"again-{self._name}", number) for number, key in enumerate(computed)}
-        for key, node in nodes.items():
-            if key not in copies:
-                graph[key] = node
-                continue
-            is_first = not any(needed in copies for needed in node.dependencies)
-            waits_for = [TaskRef(after)] if is_first else []
-            graph[copies[key]] = Task(copies[key], first_of, node.substitute(copies), *waits_for)
-        return [copies.get(key, key) for key in tiles]
+        try:
+            tasks, tiles = _copy_tasks(self.array, tiles, f"again-{self._name}", after)
+        except (ImportError, AttributeError, TypeError) as error:
+            warn(
+                f"seedscv cannot make Dask {dask.__version__} compute an array twice ({error}), "
+                "so the whole input stays in memory between the two passes. If it is too large "
+                "for that, save it with to_zarr() and pass the Zarr array, or update seedscv."
+            )
+        else:
+            graph.update(tasks)
+        return tiles
+
+
+def _copy_tasks(array: Any, keys: list[Key], name: str, after: Key) -> tuple[Graph, list[Key]]:
+    """Copy the tasks that compute `keys`, so that they run again once `after` is done.
+
+    Return the new tasks and the new keys. This is our only use of Dask's private modules.
+    """
+    from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
+
+    nodes = convert_legacy_graph(dict(array.__dask_optimize__(array.__dask_graph__(), keys)))
+    # Data that is in memory already, here or on a cluster, is shared and not copied.
+    computed = (key for key, node in nodes.items() if not isinstance(node, DataNode))
+    copies = {key: (name, number) for number, key in enumerate(computed)}
+    graph: Graph = {}
+    for key, node in nodes.items():
+        if key not in copies:
+            graph[key] = node
+            continue
+        is_source = not any(needed in copies for needed in node.dependencies)
+        waits_for = [TaskRef(after)] if is_source else []
+        graph[copies[key]] = Task(copies[key], first_of, node.substitute(copies), *waits_for)
+    return graph, [copies.get(key, key) for key in keys]
 
 
 def first_of(value: Any, *_: Any) -> Any:

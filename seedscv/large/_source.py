@@ -45,7 +45,8 @@ class Reader:
             return True
         if type(array).__module__.partition(".")[0] == "zarr":
             return False
-        block = getattr(array, "_meta", array)  # Dask keeps an empty example of its blocks
+        # Dask keeps an empty example of its blocks. Without that, the answer is a cautious yes.
+        block = getattr(array, "_meta", array)
         return not isinstance(block, np.ndarray) or isinstance(block, np.ma.MaskedArray)
 
     def interpret(self, block: Any, mask: Any) -> tuple[NDArray[Any], Bools | None, int]:

@@ -1,5 +1,6 @@
 import doctest
 import sys
+import types
 import weakref
 
 import dask.array as da
@@ -218,6 +219,22 @@ def test_a_dask_input_is_not_held_between_the_passes(chunks):
     labels = segment_tiled(image.map_blocks(watch, meta=image._meta), 4, tile=32)
     labels.max().compute(scheduler="synchronous")
     assert 0 < most < image.npartitions / 3
+
+
+@pytest.mark.parametrize("removed", ["module", "function", "method"])
+def test_without_dasks_private_parts_the_labels_are_the_same(photo, expected, monkeypatch, removed):
+    image = da.from_array(photo, 100) + 0
+    private = types.ModuleType("dask._task_spec")
+    if removed == "method":
+        vars(private).update(vars(sys.modules["dask._task_spec"]))
+        private.convert_legacy_graph = lambda graph: dict.fromkeys(graph, object())
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "dask._task_spec", None if removed == "module" else private)
+        patch.delitem(sys.modules, "seedscv.large._graph", raising=False)
+        patch.delitem(sys.modules, "seedscv.large._inputs", raising=False)
+        with pytest.warns(UserWarning, match="stays in memory between the two passes"):
+            labels = segment_tiled(image, 12, tile=128)
+    assert np.array_equal(labels.compute(), expected)
 
 
 def test_an_input_that_changes_is_refused():
