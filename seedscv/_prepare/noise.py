@@ -122,11 +122,15 @@ def _is_texture(colours: Bytes, mask: Bools | None) -> bool:
     is_flat = (ends == blocks[..., :-3, 3:]) & (ends == blocks[..., 3:, :-3])
     for back in 1, 2, 3:
         is_flat &= ends == blocks[..., 3 - back : -back, 3 - back : -back]
-    is_usable = ~is_flat.all(axis=2).any(axis=(-2, -1))
+    flat_level = np.where(is_flat.all(axis=2), ends[:, :, 0], -1).max(axis=(-2, -1))
+    is_inside = np.ones(flat_level.shape, bool)
     if mask is not None:
         inside = np.lib.stride_tricks.sliding_window_view(mask, (16, 16))[::step, ::step]
-        is_usable &= inside.all(axis=(-2, -1))
-    blocks = blocks[is_usable]
+        is_inside = inside.all(axis=(-2, -1))
+    flat_blocks = np.sort(np.bincount(flat_level[is_inside & (flat_level >= 0)]))
+    if flat_blocks[:-2].sum() > 0.25 * is_inside.sum():
+        return True
+    blocks = blocks[is_inside & (flat_level < 0)]
     if len(blocks) < 16:
         return False
 

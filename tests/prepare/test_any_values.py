@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import seedscv
 from scenes import scene_of
+from seedscv._engines.histogram_bins import LazilyBinnedScene
 from strategies import DTYPES, masks, rngs
 
 
@@ -37,7 +38,7 @@ def mixtures(draw):
 
 
 def prepared(image, mask):
-    scene = scene_of(image, mask, 40)
+    scene = LazilyBinnedScene(scene_of(image, mask, 40))
     return (scene.colours if mask is None else scene.colours[mask]), scene.bin_tables
 
 

@@ -27,7 +27,6 @@ BUNDLED = [
     "chelsea.png",
     "coins.png",
     "motorcycle_left.png",
-    "rocket.jpg",
 ]
 
 
@@ -88,12 +87,18 @@ def test_thumbnails_do_not_pay_for_a_search_for_a_trend(photographs, monkeypatch
     assert len(searched) <= 0.06 * len(photographs)
 
 
-def test_texture_is_not_taken_for_noise(photographs):
-    def is_noisy(image):
-        colours = calibrate(sample_of(image), "auto").colours(image, Workspace())
-        return measure_noise(colours, None, superpixel_sides(image))
+def is_noisy(image):
+    colours = calibrate(sample_of(image), "auto").colours(image, Workspace())
+    return measure_noise(colours, None, superpixel_sides(image)) is not None
 
+
+def test_texture_is_not_taken_for_noise(photographs):
     assert share_of(photographs, is_noisy) <= 0.02
+
+
+def test_fine_detail_against_a_clean_sky_is_not_taken_for_noise():
+    lattice_tower = read(Path(skimage.data_dir) / "rocket.jpg")[:256, -256:]
+    assert not is_noisy(cv2.cvtColor(lattice_tower, cv2.COLOR_RGB2GRAY)[..., None])
 
 
 def test_colours_are_not_taken_for_different_units(colour_photographs):

@@ -6,6 +6,7 @@ import pytest
 import seedscv
 from partitions import BACKENDS
 from scenes import painted, scene_of, small_cell
+from seedscv._engines.histogram_bins import LazilyBinnedScene
 from seedscv.large import segment_tiled
 
 CELL = small_cell()
@@ -69,7 +70,7 @@ def test_the_edge_inside_a_small_cell_is_followed(name, backend):
 
 @pytest.mark.parametrize("name", SCENES)
 def test_each_half_has_bins_of_its_own(name):
-    bins = as_bytes(SCENES[name]()).bins
+    bins = LazilyBinnedScene(as_bytes(SCENES[name]())).bins
     dim, bright = (np.bincount(bins[half == CELL], minlength=bins.max() + 1) for half in (1, 2))
     assert np.minimum(dim / dim.sum(), bright / bright.sum()).sum() < 0.5
 
