@@ -126,7 +126,7 @@ def _is_texture(colours: Bytes, mask: Bools | None) -> bool:
     is_inside = np.ones(flat_level.shape, bool)
     if mask is not None:
         inside = np.lib.stride_tricks.sliding_window_view(mask, (16, 16))[::step, ::step]
-        is_inside = inside.all(axis=(-2, -1))
+        is_inside = np.asarray(inside.all(axis=(-2, -1)))
     flat_blocks = np.sort(np.bincount(flat_level[is_inside & (flat_level >= 0)]))
     if flat_blocks[:-2].sum() > 0.25 * is_inside.sum():
         return True

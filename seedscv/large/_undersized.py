@@ -32,7 +32,8 @@ def segment_into_at_most(count: int, mask: Bools, segment: Callable[[int], Label
             count = lowered_count(count)
         islands = find_islands(mask)
         if count <= islands.areas.size:
-            return islands.paint(np.arange(1, islands.areas.size + 1, dtype=np.int32)) - 1
+            from_one = islands.paint(np.arange(1, islands.areas.size + 1, dtype=np.int32))
+            return np.asarray(from_one - 1)
 
 
 class LabelSizes(NamedTuple):
@@ -77,7 +78,7 @@ def merge_undersized(tiles: list[LabelSizes], min_size: int) -> Ints:
     """
     labels, sizes, pairs, border_lengths = map(np.hstack, zip(*tiles, strict=True))
     total_sizes = np.bincount(labels, sizes).astype(float)
-    graph = RegionGraph.of(total_sizes[None], pairs[0], pairs[1], [border_lengths])
+    graph = RegionGraph.from_contacts(total_sizes[None], pairs[0], pairs[1], [border_lengths])
     group = group_small_regions(graph, min_size)
     is_used = np.bincount(group, total_sizes) > 0
     return np.append((is_used.cumsum() - 1)[group], OUTSIDE).astype(labels.dtype)

@@ -56,7 +56,7 @@ def fit_projection(patches: Floats, says: Floats, channels: int) -> Projection:
     levels, noises = level_and_noise(patches[judged].swapaxes(2, 3))
     contrasts = abs(levels[:, 0] - levels[:, 1])
     low, high = _range_without_fill(patches[:, :, PATCH // 2].reshape(-1, patches.shape[-1]))
-    is_data = ((patches[judged] >= low) & (patches[judged] <= high)).all(axis=2)
+    is_data = np.asarray(((patches[judged] >= low) & (patches[judged] <= high)).all(axis=2))
     noises, contrasts = noises * is_data, contrasts * is_data.all(axis=1)
     usual = np.maximum(_usual(noises[:, 0]), _usual(contrasts, 0.75) / _CLEANEST)
     ranges = np.minimum(np.ptp(patches, axis=(0, 1, 2)), high - low)
