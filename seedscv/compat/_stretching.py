@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools, Labels
-from seedscv._options.checked import MAX_SIGMA, as_sigma
+from seedscv._options.checked import MAX_SIGMA
 from seedscv._segment.single import segment
 
 _MOST_STRETCH, _MOST_PIXELS = 16, 2**26
@@ -27,8 +27,9 @@ def segment_stretched(
     shape, axis = image.shape[:2], int(spacing[1] > spacing[0])
     stretch = min(max(spacing) / min(spacing), _MOST_STRETCH, _MOST_PIXELS / math.prod(shape))
     side, longer = shape[axis], max(round(shape[axis] * stretch), shape[axis])
-    as_sigma(_root_mean_square(*sigmas))
-    sigma = min(_root_mean_square(sigmas[1 - axis], sigmas[axis] * longer / side), MAX_SIGMA)
+    sigma = _root_mean_square(*sigmas)
+    if sigma <= MAX_SIGMA:  # Otherwise segment() refuses it, and names the value.
+        sigma = min(_root_mean_square(sigmas[1 - axis], sigmas[axis] * longer / side), MAX_SIGMA)
     options |= {"channel_axis": 2}
     if longer == side:
         return segment(image, count, mask=mask, sigma=sigma, min_size=min_size, **options)
