@@ -37,7 +37,7 @@ def paint_both_halves(user):
     user.paint(2, (30, 145), (60, 145), (90, 145))
 
 
-def test_the_slider_cuts_the_library_s_tree(user):
+def test_the_slider_shows_cuts_of_the_merge_tree(user):
     user.viewer.add_image(IMAGE, name="image")
     assert not user.widget.slider.enabled
     user.press("make")
@@ -52,7 +52,7 @@ def test_the_slider_cuts_the_library_s_tree(user):
 
 def test_classes_follow_each_stroke_and_its_undoing(user):
     user.viewer.add_image(IMAGE, name="image")
-    user.widget.doubt.value = True
+    user.widget.uncertainty.value = True
     paint_both_halves(user)
     assert (data(user, "classes") == HALVES + 1).mean() > 0.99
     labeller = seedscv.Labeller(IMAGE)
@@ -83,7 +83,7 @@ def test_a_click_fills_one_superpixel_of_a_scaled_layer_and_a_drag_does_not(user
     np.testing.assert_array_equal(data(user, "strokes"), filled)
 
 
-def test_a_volume_goes_by_the_layer_s_scale(user):
+def test_a_volume_uses_the_scale_of_its_layer_as_spacing(user):
     z, y, x = np.indices((16, 48, 48))
     ball = np.hypot(np.hypot(3 * z - 24, y - 24), x - 24) < 18
     scan = painted(ball, [100, 400], 40, np.int16)
@@ -111,13 +111,13 @@ def test_a_volume_goes_by_the_layer_s_scale(user):
     ],
     ids=["pyramid", "alpha", "nan"],
 )
-def test_kinds_of_layers(user, pixels):
+def test_pyramids_alpha_and_nan_can_be_classified(user, pixels):
     user.viewer.add_image(pixels, name="image")
     paint_both_halves(user)
     assert (data(user, "classes") == HALVES + 1).mean() > 0.98
 
 
-def test_the_window_lives_and_shows_progress_while_it_works(user, qtbot, monkeypatch):
+def test_the_window_stays_responsive_and_shows_progress_while_it_works(user, qtbot, monkeypatch):
     may_finish, merge_tree = threading.Event(), seedscv.merge_tree
     monkeypatch.setattr(
         seedscv, "merge_tree", lambda *a, **k: may_finish.wait(20) and merge_tree(*a, **k)
@@ -155,7 +155,7 @@ def test_errors_are_messages(user, pixels, words):
     assert data(user, "superpixels").max() == 400
 
 
-def test_strokes_outlast_new_pixels_deleted_layers_and_the_widget(user):
+def test_strokes_survive_new_data_deleted_layers_and_closing_the_widget(user):
     image = user.viewer.add_image(IMAGE, name="image")
     paint_both_halves(user)
     drawn = data(user, "strokes").copy()
@@ -166,7 +166,7 @@ def test_strokes_outlast_new_pixels_deleted_layers_and_the_widget(user):
 
     user.viewer.window.remove_dock_widget(user.dock)
     user.viewer.layers["image strokes"].refresh()
-    assert not user.widget.jobs.is_busy
+    assert not user.widget.tasks.is_busy
     user.viewer.layers.remove("image classes")
     user.open()
     user.press("brush")

@@ -22,7 +22,7 @@ class User:
 
     def wait(self):
         deadline = time.monotonic() + 240
-        while self.widget.jobs.is_busy:
+        while self.widget.tasks.is_busy:
             assert time.monotonic() < deadline
             QTest.qWait(20)
 
@@ -30,11 +30,11 @@ class User:
         QTest.mouseClick(getattr(self.widget, name).native, Qt.MouseButton.LeftButton)
         self.wait()
 
-    def drag(self, *places):
-        """Through these rows and columns, in the world's units. One place is a click."""
+    def drag(self, *positions):
+        """Drag through these (row, column) world coordinates. A single position is a click."""
         canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
         middle = np.array([canvas.height(), canvas.width()]) / 2
-        shown = (np.array(places) - camera.center[-2:]) * camera.zoom + middle
+        shown = (np.array(positions) - camera.center[-2:]) * camera.zoom + middle
         points = [QPoint(round(x), round(y)) for y, x in shown]
         QTest.mousePress(canvas, Qt.MouseButton.LeftButton, pos=points[0])
         for point in points[1:]:
@@ -44,9 +44,9 @@ class User:
         QTest.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=points[-1])
         self.wait()
 
-    def paint(self, label, *places):
+    def paint(self, label, *positions):
         self.viewer.layers.selection.active.selected_label = label
-        self.drag(*places)
+        self.drag(*positions)
 
     def screenshot(self, path):
         QTest.qWait(300)

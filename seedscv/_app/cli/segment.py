@@ -149,7 +149,7 @@ def _add_batch_flags(parser: argparse.ArgumentParser) -> None:
         type=positive_integer,
         metavar="N",
         help="the number of images or tiles to segment at the same time (default: one for each "
-        "core, but whole volumes one at a time)",
+        "core, but whole volumes one at a time); it does not change the labels",
     )
     group.add_argument(
         "--skip-existing", action="store_true", help="write only the outputs that do not exist yet"
