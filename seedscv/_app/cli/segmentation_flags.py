@@ -102,6 +102,7 @@ _KEYWORD_NAMES = "|".join([*SEGMENTATION_FLAGS, "channel_axis"])
 _KEYWORD_WITH_VALUE = re.compile(
     rf"""\b(?P<name>{_KEYWORD_NAMES})=(?P<quote>["']?)(?P<value>-?\w+(?:\.\d+)?)(?P=quote)"""
 )
+_UNUSED_KEYWORD = re.compile(rf"^({_KEYWORD_NAMES})(?= has no effect)")
 
 
 def add_segmentation_flags(
@@ -145,6 +146,7 @@ def flag_name(option: str) -> str:
 def keywords_to_flags(message: str) -> str:
     """Rewrite the library's advice for the shell: ``specks="drop"`` becomes ``--specks drop``."""
     message = message.replace("segment_volume()", "--volume")
+    message = _UNUSED_KEYWORD.sub(lambda match: flag_name(match[1]), message)
     return _KEYWORD_WITH_VALUE.sub(
         lambda match: f"{flag_name(match['name'])} {match['value']}", message
     )

@@ -69,7 +69,10 @@ def add_parser(subparsers: Any) -> None:
         parser,
         hidden=["min_size", *_UNUSED_OPTIONS],
         overrides={
-            "backend": {"metavar": "{auto,numba,reference}", "help": "the implementation to run; it does not change the labels (default: auto)"},
+            "backend": {
+                "metavar": "{auto,numba,reference}",
+                "help": "the implementation to run; it does not change the labels (default: auto)",
+            },
             "color": {
                 "metavar": "{auto,raw}",
                 "help": "raw compares the channels without converting them as colours "
