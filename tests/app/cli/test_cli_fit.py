@@ -37,10 +37,10 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_the_command_fits_what_the_function_does(run):
-    said = run("fit set -n 16 --sigma 0.5 -o score.json")
+    printed = run("fit set -n 16 --sigma 0.5 -o score.json")
     expected = seedscv.fit_score(IMAGES, TRUTHS, n_segments=16, sigma=0.5)
     assert as_network("score.json").layers == expected.layers != default_network().layers
-    assert f"removes {expected.gain:.0%} of the error" in said.out
+    assert f"removes {expected.gain:.0%} of the error" in printed.out
 
 
 def test_one_image_with_gaps_and_partial_labels(run):
@@ -54,10 +54,10 @@ def test_one_image_with_gaps_and_partial_labels(run):
     assert as_network("score.json").layers == expected.layers != default_network().layers
 
 
-def test_no_gain_is_said(run):
-    said = run("fit set -n 5000 -o score.json")
-    assert "note: the shipped score is kept" in said.err
-    assert "gained nothing" in said.out
+def test_a_fit_that_gains_nothing_is_reported(run):
+    printed = run("fit set -n 5000 -o score.json")
+    assert "note: the shipped score is kept" in printed.err
+    assert "gained nothing" in printed.out
     assert as_network("score.json").layers == default_network().layers
 
 
@@ -79,7 +79,7 @@ def test_errors_are_one_line_and_write_nothing(run, line, cause):
     assert not list(Path().glob("out*"))
 
 
-def test_no_image_is_written_over(run):
+def test_an_output_that_is_not_json_is_refused(run):
     with pytest.raises(SystemExit):
         run("fit set -o a.png")
 

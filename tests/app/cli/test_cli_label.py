@@ -44,12 +44,12 @@ def indexed(indices, colours, **info):
     return image
 
 
-def soft(ground):
+def antialiased(background):
     """Smooth lines, whose faint rims have the errors in colour of a premultiplied layer."""
-    canvas = np.full((*HALVES.shape, len(ground)), ground, np.uint8)
+    canvas = np.full((*HALVES.shape, len(background)), background, np.uint8)
     for column, colour in (5, RED), (82, GREEN):
         cv2.line(canvas, (column, 15), (column + 7, 55), (*colour, 255), 3, cv2.LINE_AA)
-    mode = "RGBa" if len(ground) == 4 else "RGB"
+    mode = "RGBa" if len(background) == 4 else "RGB"
     return Image.frombytes(mode, HALVES.shape[::-1], canvas.tobytes()).convert(mode.upper())
 
 
@@ -66,7 +66,7 @@ def assert_halves(found, left, right):
         indexed([0, 7, 3], np.arange(24)),
     ],
 )
-def test_numbers_are_kept(run, strokes):
+def test_class_numbers_of_the_strokes_are_kept(run, strokes):
     strokes.save("strokes.png")
     status, text = run("image.png --strokes strokes.png -o classes.png")
     assert (status, "class 7" in text) == (0, True)
@@ -83,11 +83,11 @@ def test_numbers_are_kept(run, strokes):
         (layer(WHITE, RED, BLACK), (RED, BLACK)),
         (indexed([2, 0, 1], [RED, GREEN, BLACK], transparency=2), (RED, GREEN)),
         (indexed([2, 0, 1], [RED, GREEN, WHITE]), (RED, GREEN)),
-        (soft((0, 0, 0, 0)), (RED, GREEN)),
-        (soft(WHITE), (RED, GREEN)),
+        (antialiased((0, 0, 0, 0)), (RED, GREEN)),
+        (antialiased(WHITE), (RED, GREEN)),
     ],
 )
-def test_paint_gives_numbers_that_show_in_its_colours(run, strokes, colours):
+def test_coloured_strokes_give_classes_that_keep_their_colours(run, strokes, colours):
     strokes.save("strokes.png")
     status, text = run("image.png --strokes strokes.png -o classes.png --overlay overlay.png")
     assert (status, text.count("class ")) == (0, 2)
@@ -108,7 +108,7 @@ def test_a_resampled_layer_keeps_its_classes_and_gains_none(run):
     assert (status, text.count("class ")) == (0, 2)
 
 
-def test_a_mask_and_a_spacing(run):
+def test_the_mask_applies_and_the_pixel_size_is_kept(run):
     sizes = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.25}
     tifffile.imwrite("image.tif", IMAGE, ome=True, metadata=sizes)
     Image.fromarray(np.indices(HALVES.shape)[0] > 9).save("mask.png")
@@ -118,24 +118,24 @@ def test_a_mask_and_a_spacing(run):
     assert tifffile.imread("classes.tif").any(axis=1).tolist() == [False] * 10 + [True] * 62
 
 
-def test_a_map_keeps_its_place_and_its_gaps(run):
-    place = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)}
+def test_a_geotiff_keeps_its_georeferencing_and_its_no_data(run):
+    georeferencing = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)}
     scene, strokes = np.moveaxis(IMAGE, 2, 0).copy(), np.where(STROKES, STROKES, np.float32(-9999))
     scene[:, :4] = 0
     for name, bands, nodata in ("scene.tif", scene, 0), ("strokes.tif", strokes[None], -9999):
         layout = {"width": 96, "height": 72, "count": len(bands), "dtype": bands.dtype}
-        with rasterio.open(name, "w", nodata=nodata, **layout, **place) as file:
+        with rasterio.open(name, "w", nodata=nodata, **layout, **georeferencing) as file:
             file.write(bands)
     assert run("scene.tif --strokes strokes.tif -o classes.tif -q") == (0, "")
     with rasterio.open("classes.tif") as file:
-        assert (file.crs, file.transform, file.nodata) == (*place.values(), 0)
+        assert (file.crs, file.transform, file.nodata) == (*georeferencing.values(), 0)
         classes = file.read(1)
     assert not classes[:4].any()
     assert (classes == HALVES + 1)[4:].mean() > 0.99
 
 
 @needs_numba
-def test_a_scan_keeps_its_place_and_takes_strokes_that_are_stored_flipped(run):
+def test_a_scan_keeps_its_affine_and_accepts_strokes_that_are_stored_flipped(run):
     truth, affine = np.stack([HALVES] * 6), np.diag([0.5, 0.5, 2, 1])
     strokes = np.zeros(truth.shape, np.uint8)
     strokes[2] = STROKES
@@ -166,7 +166,7 @@ def test_a_scan_keeps_its_place_and_takes_strokes_that_are_stored_flipped(run):
         ("--strokes flattened.png -o out.png", "no layer of strokes"),
     ],
 )
-def test_refusals(run, line, words):
+def test_a_mistake_is_named_and_nothing_is_written(run, line, words):
     for name, array in {
         "none.png": np.zeros((72, 96, 4), np.uint8),
         "one.png": STROKES // 2,

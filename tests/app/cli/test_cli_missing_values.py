@@ -32,16 +32,16 @@ def write_scene(nodata):
     for date in range(3):
         scene[:, 40 * date + 10 : 40 * date + 25, date] = np.ma.masked
     scene[:8, :8] = np.ma.masked
-    place = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)}
+    georeferencing = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)}
     form = {"width": 120, "height": 96, "count": 3, "dtype": "float32", "tiled": True}
-    with rasterio.open("scene.tif", "w", nodata=nodata, **form, **place) as file:
+    with rasterio.open("scene.tif", "w", nodata=nodata, **form, **georeferencing) as file:
         file.write(scene.filled(nodata).transpose(2, 0, 1))
     return scene
 
 
 @pytest.mark.parametrize("nodata", [-9999, np.nan])
 @pytest.mark.parametrize("gaps", ["drop", "fill"])
-def test_no_data_stays_out_of_every_product(nodata, gaps, capsys):
+def test_no_data_values_stay_out_of_every_output(nodata, gaps, capsys):
     scene = write_scene(nodata)
     products = "-o l.npy --regions r.csv --polygons p.geojson --overlay o.png --mean-color m.png"
     assert main(f"segment scene.tif -n 40 --color raw --gaps {gaps} {products}".split()) == 0
@@ -63,7 +63,7 @@ def test_no_data_stays_out_of_every_product(nodata, gaps, capsys):
     assert np.ptp(drawn) > 100
 
 
-def test_tiles_fill_gaps_and_keep_a_size():
+def test_tiles_honour_gaps_and_min_size():
     scene = write_scene(-9999)
     line = "segment scene.tif --region-size 12 --tile 64 --gaps fill --min-size 60 -o l.tif"
     assert main([*line.split(), "--color", "raw"]) == 0
@@ -74,7 +74,7 @@ def test_tiles_fill_gaps_and_keep_a_size():
 
 
 @pytest.mark.parametrize("volume", [False, pytest.param(True, marks=needs_numba)])
-def test_min_size(volume, coffee, capsys):
+def test_min_size_is_kept_or_refused(volume, coffee, capsys):
     np.save("in.npy", coffee[:60, :80, 0].reshape((6, 20, 40) if volume else (60, 80)))
     line = ["segment", "in.npy", "-n", "48", "-o", "l.npy", *["--volume"] * volume, "--min-size"]
     assert main([*line, "70"]) == 0

@@ -53,7 +53,7 @@ def write_scene(scene, crs="EPSG:32633", transform=(10, 0, 5e5, 0, -20, 5e6)):
         file.write(scene.filled(-1).transpose(2, 0, 1))
 
 
-def test_each_flag_gives_the_library_s_columns(run, scene):
+def test_each_column_flag_gives_the_same_values_as_region_stats(run, scene):
     write_scene(scene)
     run(f"a.tif -n 50 -o l.tif --regions r.csv --polygons p.gpkg {ALL}")
     run(f"a.tif -o l.tif --skip-existing --polygons p.geojson {ALL}")
@@ -91,7 +91,7 @@ def test_tiles_give_the_table_of_a_whole_run(run, scene, labels):
     assert pd.read_csv("tiled.csv")["area"].sum() == 120 * 140 - 9 * 20
 
 
-def test_tiles_measure_a_turned_tiff_upright(run, coffee):
+def test_tiles_measure_a_rotated_tiff_upright(run, coffee):
     tifffile.imwrite("a.tif", coffee[:90, :130], extratags=[(274, "H", 1, 6, True)])
     run(f"a.tif {TILED} -o l.tif --regions tiled.csv --physical --spacing 2,3")
     run("a.tif -o l.tif --skip-existing --regions whole.csv --physical --spacing 2,3")
@@ -101,7 +101,7 @@ def test_tiles_measure_a_turned_tiff_upright(run, coffee):
     np.testing.assert_allclose(table["physical_centroid_row"], 2 * table["centroid_row"])
 
 
-def test_a_nodata_flag_that_is_filled_is_not_measured(run, scene):
+def test_the_nodata_value_is_not_measured_when_gaps_are_filled(run, scene):
     np.save("a.npy", scene.filled(-1))
     run(f"a.npy {TILED} --nodata -1 --gaps fill -o l.tif --regions r.csv --minimum")
     assert pd.read_csv("r.csv")["minimum_1"].min() >= 0

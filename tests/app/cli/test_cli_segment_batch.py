@@ -137,7 +137,7 @@ def test_no_data_does_not_wash_out_the_picture(run, rgb):
     assert blue[20:].std() > 40
 
 
-def test_a_folder_as_people_keep_it(run, rgb):
+def test_a_folder_with_odd_names_and_system_files(run, rgb):
     save(rgb, "in/a.jpg", "in/a.png", "in/B.JPG", "in/é 写真 [1].png", "in/bare", "in/sub/c.png")
     for clutter in ("Thumbs.db", "._a.jpg", ".DS_Store", "notes.txt", "__MACOSX/d.png"):
         Path("in", clutter).parent.mkdir(exist_ok=True)
@@ -152,7 +152,7 @@ def test_a_folder_as_people_keep_it(run, rgb):
     assert set(contents("listed")) == {"é 写真 [1].png"}
 
 
-def test_patterns_and_folders_keep_namesakes_apart(run, rgb):
+def test_inputs_with_the_same_stem_get_different_output_names(run, rgb):
     save(rgb, "x/a.jpg", "x/a.png", "y/a.png", "y/deep/b.png")
     run("**/*.png y/a.png -o out --format npy")
     assert set(contents("out")) == {"x/a.png.npy", "y/a.npy", "y/deep/b.npy"}
@@ -170,7 +170,7 @@ def test_workers_do_not_change_the_results(run, rgb):
     assert len(set(contents("one").values())) == 6
 
 
-def test_bad_files_are_named_and_the_rest_go_on(run, rgb):
+def test_bad_files_are_reported_and_the_others_are_segmented(run, rgb):
     save(rgb, "in/a.png", "in/z.png")
     save(np.zeros((9, 9, 4), np.uint8), "in/clear.png")
     Path("in/cut.png").write_bytes(Path("in/a.png").read_bytes()[:999])
@@ -192,7 +192,7 @@ def test_one_table_takes_grey_and_colour_images(run, rgb):
     assert table[["std_0", "mean_2"]].T.to_dict("list") == {"'=1+1.png": [30, 0], "b.png": [30, 30]}
 
 
-def test_skip_existing_completes_a_run_from_the_labels_that_it_has(run, rgb):
+def test_skip_existing_makes_missing_outputs_from_the_existing_labels(run, rgb):
     save(rgb, "in/a.png")
     run("in -o out -n 12")
     kept = contents("out")["a.png"]
@@ -238,7 +238,7 @@ def test_a_folder_of_masks_is_matched_by_name(run, rgb):
         ("in -o out --start-label 3000000000 --format npy", "start_label"),
     ],
 )
-def test_a_mistake_gets_one_line_and_touches_nothing(run, rgb, line, words):
+def test_a_mistake_gets_one_line_and_changes_no_file(run, rgb, line, words):
     save(rgb, "a.png", "in/b.png", "in/c.png")
     os.link("a.png", "link.png")
     before = contents()

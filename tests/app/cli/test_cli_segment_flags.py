@@ -49,7 +49,7 @@ def names_in(folder):
 
 
 @pytest.mark.parametrize("name", ["l.gpkg", "l.SHP", "l.geojson", "l.h5", "l.nii.gz", "l.j2k"])
-def test_a_format_that_is_not_written_is_no_folder(run, name):
+def test_an_unsupported_ending_is_an_error_and_not_a_folder(run, name):
     assert "a file ending in .png, .tif" in run(f"a.png -o {name}", status=1)
     assert names_in(".") == {"a.png", "in"}
     assert "ending in .geojson" in run("a.png --polygons p.shp", status=1)
@@ -61,7 +61,7 @@ def test_other_names_are_folders(run, name):
     assert names_in(name) == {"a.png"}
 
 
-def test_a_folder_run_takes_or_names_every_image(run, rgb):
+def test_every_image_in_a_folder_is_segmented_or_reported(run, rgb):
     Image.fromarray(rgb).save("in/d.j2k")
     tifffile.imwrite("in/e.svs", rgb)
     tifffile.imwrite("in/e.svs.ovr", rgb[::2, ::2])
@@ -88,7 +88,7 @@ def test_zarr_is_replaced_but_never_an_input_or_another_folder(run, rgb):
 
 
 @pytest.mark.parametrize("size", ["-n 20", "--region-size 16"])
-def test_a_file_is_believed_that_its_bands_are_no_colours(run, rgb, size):
+def test_bands_that_a_file_declares_as_non_colour_are_not_converted(run, rgb, size):
     def expected(color):
         if size.startswith("-n"):
             return seedscv.segment(rgb, 20, color=color)
@@ -101,7 +101,7 @@ def test_a_file_is_believed_that_its_bands_are_no_colours(run, rgb, size):
         assert np.array_equal(read_labels("l.tif"), expected(color))
 
 
-def test_edges_and_shape_options_on_both_paths(run, rgb):
+def test_edges_and_shape_options_work_in_memory_and_in_tiles(run, rgb):
     edges = np.zeros(rgb.shape[:2], np.uint8)
     edges[:, 41] = edges[29] = 255
     Image.fromarray(edges).convert("RGB").save("e.png")
@@ -141,7 +141,7 @@ def test_a_bad_value_is_a_usage_error(run, flag):
     assert flag.split()[0] in run(f"a.png -o l.png {flag}", status=2).splitlines()[-1]
 
 
-def test_a_stack_is_refused_with_the_way_to_volumes(run):
+def test_the_error_for_a_stack_suggests_the_volume_flag(run):
     tifffile.imwrite("stack.tif", np.zeros((5, 30, 30), np.uint8))
     for size in "-n 9", "--region-size 16":
         assert "--volume" in run(f"stack.tif {size} -o l.tif", status=1)
@@ -149,7 +149,7 @@ def test_a_stack_is_refused_with_the_way_to_volumes(run):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_a_warning_is_one_note_in_the_commands_terms(run, rgb, workers):
+def test_a_warning_is_printed_once_and_names_flags_instead_of_keywords(run, rgb, workers):
     mask = np.zeros(rgb.shape[:2], bool)
     mask[:, :60] = mask[::20, 70::8] = True
     Image.fromarray(mask).save("m.png")
@@ -192,7 +192,7 @@ def test_abbreviations_keep_their_meaning(line, name, value):
     assert getattr(build_parser().parse_args(line.split()), name) == value
 
 
-def test_several_counts_are_the_levels_of_one_tree(run, rgb):
+def test_several_counts_are_cuts_of_one_merge_tree(run, rgb):
     run("a.png -n 40,5,12 -o l.png --overlay o.png --start-label 1")
     tree = seedscv.merge_tree(rgb, 40, start_label=1)
     for count in 5, 12, 40:
@@ -202,7 +202,7 @@ def test_several_counts_are_the_levels_of_one_tree(run, rgb):
         assert np.array_equal(Image.open(f"o.{count}.png"), seedscv.overlay(rgb, labels))
 
 
-def test_several_counts_of_a_folder_and_a_run_that_completes_them(run):
+def test_skip_existing_restores_a_missing_count_in_a_folder(run):
     line = "in -n 5,12 -o out --polygons out --regions all.csv --skip-existing"
     run(line)
     made = {f"{stem}.{n}.{kind}" for stem in "bc" for n in (5, 12) for kind in ("png", "geojson")}
@@ -214,7 +214,7 @@ def test_several_counts_of_a_folder_and_a_run_that_completes_them(run):
     assert [len(Path(f"all.{n}.csv").read_text().splitlines()) for n in (5, 12)] == [11, 25]
 
 
-def test_counts_beyond_the_pixels_give_a_label_to_each(run):
+def test_a_count_above_the_number_of_pixels_gives_one_label_per_pixel(run):
     np.save("tiny.npy", np.arange(12).reshape(3, 4))
     run("tiny.npy -n 2,100 -o l.npy")
     assert [np.load(f"l.{n}.npy").max() for n in (2, 100)] == [1, 11]

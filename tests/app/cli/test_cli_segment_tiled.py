@@ -179,7 +179,7 @@ def test_alpha_nodata_nan_and_masks_are_left_out(run, photo):
         ("damaged.zarr -o l.zarr", "damaged.zarr: has a damaged chunk"),
     ],
 )
-def test_a_failure_says_why_and_changes_nothing(run, line, message):
+def test_a_failure_names_its_cause_and_changes_no_file(run, line, message):
     ones = np.ones((9, 9), np.uint8)
     for name in "b.zarr", "damaged.zarr", "group.zarr/image", "group.zarr/other":
         zarr.create_array(name, data=ones)
@@ -243,7 +243,7 @@ def test_on_a_cluster(run, expected, tmp_path_factory):
     assert np.array_equal(tifffile.imread("l.tif"), expected)
 
 
-def test_a_scheduler_that_is_not_there(run, monkeypatch):
+def test_an_unreachable_scheduler_is_reported(run, monkeypatch):
     monkeypatch.setattr(_running, "_CONNECTING_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -137,7 +137,7 @@ def test_a_mistake_is_named_before_any_work(run, line, words):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_an_interrupted_run_keeps_the_earlier_result_and_leaves_no_draft(run, expected):
+def test_an_interrupted_run_keeps_the_earlier_result_and_leaves_no_temporary_file(run, expected):
     run("a.tif -o l.ome.zarr")
     np.save("big.npy", np.tile(SCAN, (30, 2, 1)))
     line = f"segment big.npy {TILED} -q -o l.ome.zarr --regions r.csv"

@@ -29,7 +29,7 @@ def run(tmp_path, monkeypatch, capsys):
     return lambda line: (main(["segment", *shlex.split(line)]), "".join(capsys.readouterr()))
 
 
-def test_a_nifti_scan_gives_the_library_s_labels_in_its_place(run):
+def test_a_nifti_scan_gets_the_same_labels_as_from_the_library_and_keeps_its_affine(run):
     status, text = run("scan.nii.gz -n 50 -o labels.nii.gz --regions regions.csv")
     assert (status, "50 supervoxels, at a spacing of 3 : 1 : 1" in text) == (0, True)
     written = nibabel.load("labels.nii.gz")
@@ -50,7 +50,7 @@ def test_several_counts_are_cuts_of_one_tree(run):
         assert len(pd.read_csv(f"r.{count}.csv")) == count
 
 
-def test_edges_are_turned_to_the_scan(run):
+def test_edges_are_reoriented_to_match_the_scan(run):
     edges = ((X == 9) | (Y + Z == 14)).astype("f4")
     turned = nibabel.Nifti1Image(edges.T, AFFINE).as_reoriented([[2, -1], [0, 1], [1, -1]])
     turned.to_filename("edges.nii")
@@ -75,7 +75,7 @@ def test_spacing_comes_from_the_file_unless_it_is_given(run):
     assert (stated != given).any()
 
 
-def test_a_spacing_stated_in_part_is_remarked_on(run):
+def test_a_spacing_that_lacks_an_axis_gets_a_note(run):
     sizes = {"axes": "ZYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1}
     tifffile.imwrite("scan.tif", SCAN, ome=True, metadata=sizes)
     status, text = run("scan.tif --volume -n 5 -o labels.npy")
@@ -126,7 +126,7 @@ def test_skip_existing_describes_the_labels_that_are_kept(run):
     assert len(pd.read_csv("regions.csv")) == 7
 
 
-def test_a_terminal_sees_progress(run, monkeypatch):
+def test_a_terminal_shows_a_progress_bar(run, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "segmenting 100%" in run("scan.nii.gz -n 5 -o labels.nii")[1]
     assert run("scan.nii.gz -n 5 -o labels.nii -q") == (0, "")
@@ -166,7 +166,7 @@ def test_a_mistake_is_named_and_nothing_is_written(run, line, words):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_a_stack_without_the_flag_is_refused_with_it(run):
+def test_the_error_for_a_stack_suggests_the_volume_flag(run):
     tifffile.imwrite("scan.tif", SCAN, imagej=True, metadata={"axes": "ZYX"})
     status, text = run("scan.tif -o labels.tif")
     assert (status, "--volume" in text) == (1, True)

@@ -50,7 +50,7 @@ def test_nothing_is_left_to_compile():
     assert left == "True []"
 
 
-def test_the_extra_is_named(capsys, monkeypatch):
+def test_compiling_without_numba_names_the_extra_to_install(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
     assert main(["doctor", "--compile"]) == 1
     assert "'fast' extra" in capsys.readouterr().err

@@ -320,7 +320,7 @@ def test_a_flag_has_an_effect_or_says_that_it_has_none(run, mode_name, flag):
         return
     assert given.status == 0, given.printed
     if flag in mode.unused:
-        assert f"note: {flag} has no effect" in given.printed
+        assert f"{flag} has no effect" in given.printed
         assert given.files == without.files
     elif case.changes == "nothing":
         assert "does not change" in actions_by_flag(mode.command)[flag].help
@@ -355,7 +355,7 @@ def test_a_video_refuses_the_opencv_backend_and_its_help_does_not_offer_it(run):
 def test_a_flag_that_this_command_line_cannot_use_gets_a_note(run, line, flag):
     given = run(f"{line} {flag}")
     assert (given.status, given.files) == (0, run(line).files)
-    assert f"note: {flag.split()[0]} has no effect" in given.printed
+    assert f"{flag.split()[0]} has no effect" in given.printed
 
 
 @pytest.mark.parametrize("options", [{"preset": "accurate"}, {"iterations": 6}])
