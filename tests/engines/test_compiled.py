@@ -26,13 +26,13 @@ def assert_same_labels(image, count, **options):
 @settings(max_examples=250)
 @given(images(["u1", "f4"]), counts, st.integers(1, 5), st.data())
 def test_same_labels_as_the_reference(image, count, threads, data):
-    from seedscv._engines.compiled import climber
+    from seedscv._engines.compiled import optimiser
 
     mask, options = data.draw(masks(image.shape)), data.draw(own_options(image.shape))
     with pytest.MonkeyPatch.context() as patch:
         if threads > 1:  # treat a small image as a large one
-            patch.setattr(workspace, "_PIXELS_PER_THREAD", 1)
-            patch.setattr(climber, "_PIXELS_SWEPT_AT_ONCE", 0)
+            patch.setattr(workspace, "_MIN_PIXELS_PER_THREAD", 1)
+            patch.setattr(optimiser, "_MAX_PIXELS_FOR_WHOLE_SWEEPS", 0)
         assert_same_labels(image, count, mask=mask, threads=threads, channel_axis=2, **options)
 
 
@@ -65,8 +65,10 @@ def test_same_labels_when_they_need_32_bits(coffee):
 
 def test_a_large_image_is_the_same_on_two_threads(coffee):
     image = coffee.repeat(3, axis=0).repeat(3, axis=1)
-    one, two = (seedscv.segment(image, 900, backend="numba", threads=n) for n in (1, 2))
-    assert np.array_equal(one, two)
+    on_one_thread, on_two = (
+        seedscv.segment(image, 900, backend="numba", threads=n) for n in (1, 2)
+    )
+    assert np.array_equal(on_one_thread, on_two)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -92,7 +94,7 @@ def test_thumbnails_on_threads_do_not_share_arrays(coffee):
 
 
 @pytest.mark.ximgproc
-def test_only_a_long_run_of_default_calls_is_compiled_and_its_labels_stay():
+def test_default_calls_switch_to_the_compiled_merge_and_keep_their_labels():
     code = """
         import sys, numpy as np, seedscv
         blocks = np.random.default_rng(0).integers(0, 256, (20, 25, 3), "u1")

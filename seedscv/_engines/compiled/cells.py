@@ -1,95 +1,143 @@
-"""Reading the cells of a level, and handing their labels down to the next."""
+"""The optimiser's work on the cells of a level: summing their colours, and upsampling their labels.
+
+A cell is a block or a pixel. The sums of one fine level of blocks are computed once, and are kept
+in `block_sums`. Larger blocks are added up from those, and smaller ones from their pixels on
+demand. These helpers are compiled into the kernel in `program`. `state` and `fields` describe the
+arrays.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE
-from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.state import MARGIN
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.state import MARGIN, SIZE_LANE, TEXTURE_LANE
 from seedscv._kernels.jit import Array, inlined
 from seedscv._kernels.vectors import CHANNEL_LANES, get, load_sums, put, store, with_lane, zero_sums
 
 
 @inlined
-def sum_of(
-    layout: Array, colours: Array, table: Array, level: int, row: int, first: int, end: int
+def sum_cells(
+    layout: Array,
+    colours: Array,
+    block_sums: Array,
+    level: int,
+    row: int,
+    first_column: int,
+    end_column: int,
 ) -> Any:
-    """The summed colour, texture and size of some cells in a row."""
-    down, across = get(layout, level + at.ROW_PARTS) + row, get(layout, level + at.COLUMN_PARTS)
-    top, bottom = get(layout, down), get(layout, down + 1)
-    left, right = get(layout, across + first), get(layout, across + end)
-    width, channels = get(layout, at.WIDTH), get(layout, at.CHANNELS)
-    summed, y = zero_sums(), top
+    """Return the vector of sums over some consecutive cells of a row.
+
+    The texture lane is valid only if the level uses `block_sums`. Elsewhere its weight is 0.
+    """
+    row_edge = get(layout, level + fields.ROW_SUM_EDGES) + row
+    column_edges = get(layout, level + fields.COLUMN_SUM_EDGES)
+    top, bottom = get(layout, row_edge), get(layout, row_edge + 1)
+    left, right = get(layout, column_edges + first_column), get(layout, column_edges + end_column)
+    width = get(layout, fields.WIDTH)
+    channels = get(layout, fields.CHANNELS)
+    sums = zero_sums()
+    y = top
     while y < bottom:
         x = left
-        if get(layout, level + at.IS_TABLED):
+        if get(layout, level + fields.USES_BLOCK_SUMS):
             while x < right:
-                block = y * get(layout, at.TABLE_COLUMNS) + x
-                summed, x = summed + load_sums(table, block * CHANNEL_LANES), x + 1
+                block = y * get(layout, fields.BLOCK_SUMS_COLUMNS) + x
+                sums = sums + load_sums(block_sums, block * CHANNEL_LANES)
+                x += 1
         else:
             while x < right:
-                summed, x = summed + load_sums(colours, (y * width + x) * channels), x + 1
+                sums = sums + load_sums(colours, (y * width + x) * channels)
+                x += 1
         y += 1
-    if get(layout, level + at.IS_TABLED):
-        return summed
-    return with_lane(summed, at.LAST, (bottom - top) * (right - left))
+    if get(layout, level + fields.USES_BLOCK_SUMS):
+        return sums
+    return with_lane(sums, SIZE_LANE, (bottom - top) * (right - left))
 
 
 @inlined
-def fill_table(
-    layout: Array, colours: Array, table: Array, line: Array, level: int, top: int, end: int
+def sum_blocks(
+    layout: Array,
+    colours: Array,
+    block_sums: Array,
+    column_sums: Array,
+    level: int,
+    first_row: int,
+    end_row: int,
 ) -> None:
-    """Sum the blocks in these rows: down their pixels in long vectors first, and then across."""
-    channels, columns = get(layout, at.CHANNELS), get(layout, level + at.COLUMNS)
-    length = get(layout, at.WIDTH) * channels
-    down, across = get(layout, level + at.ROW_EDGES), get(layout, level + at.COLUMN_EDGES)
-    for row in range(top, end):
-        for place in range(2 * length):
-            put(line, place, 0)
-        first, last = get(layout, down + row), get(layout, down + row + 1)
-        for y in range(first, last):
-            here, above = y * length, (y - (y > 0)) * length
-            for place in range(length):
-                value = get(colours, here + place)
-                step = np.int32(value - get(colours, above + place))
-                put(line, place, get(line, place) + value)
-                put(line, length + place, get(line, length + place) + abs(step))
+    """Fill `block_sums` for some rows of blocks.
+
+    Each row of blocks is first summed down its columns of pixels, in a loop that LLVM vectorises,
+    and then across. `column_sums` is working space: one image row of values, then one of texture.
+    """
+    channels = get(layout, fields.CHANNELS)
+    columns = get(layout, level + fields.COLUMNS)
+    row_length = get(layout, fields.WIDTH) * channels
+    row_edges = get(layout, level + fields.ROW_EDGES)
+    column_edges = get(layout, level + fields.COLUMN_EDGES)
+    for row in range(first_row, end_row):
+        for index in range(2 * row_length):
+            put(column_sums, index, 0)
+        top, bottom = get(layout, row_edges + row), get(layout, row_edges + row + 1)
+        for y in range(top, bottom):
+            row_start = y * row_length
+            row_above = (y - (y > 0)) * row_length  # The first row is compared with itself.
+            for index in range(row_length):
+                value = get(colours, row_start + index)
+                difference = np.int32(value - get(colours, row_above + index))
+                put(column_sums, index, get(column_sums, index) + value)
+                texture_index = row_length + index
+                put(column_sums, texture_index, get(column_sums, texture_index) + abs(difference))
+
         x = 0
         for column in range(columns):
-            summed, texture, right = zero_sums(), 0, get(layout, across + column + 1)
-            size = (last - first) * (right - x)
+            right = get(layout, column_edges + column + 1)
+            size = (bottom - top) * (right - x)
+            sums = zero_sums()
+            texture = 0
             while x < right:
-                summed = summed + load_sums(line, x * channels)
-                texture += get(line, length + x * channels)
+                sums = sums + load_sums(column_sums, x * channels)
+                texture += get(column_sums, row_length + x * channels)
                 x += 1
-            summed = with_lane(with_lane(summed, at.TEXTURE, texture), at.LAST, size)
-            store(table, (row * columns + column) * CHANNEL_LANES, summed)
+            sums = with_lane(with_lane(sums, TEXTURE_LANE, texture), SIZE_LANE, size)
+            store(block_sums, (row * columns + column) * CHANNEL_LANES, sums)
 
 
 @inlined
-def hand_down(
-    layout: Array, labels: Array, source: int, level: int, owners: int, top: int, end: int
+def upsample_labels(
+    layout: Array,
+    labels: Array,
+    coarse_level: int,
+    level: int,
+    parents: int,
+    first_row: int,
+    end_row: int,
 ) -> None:
-    """Give some rows of a level the labels of a coarser one, and their margins.
+    """Give some rows of a level the labels of a coarser level, and fill the margin around them.
 
-    `owners` is the place of a list: the source's row for each row, then its column for each column.
+    `parents` is the offset of a list in the layout. It holds the coarse row of each row, and then
+    the coarse column of each column.
     """
-    rows, columns = get(layout, level + at.ROWS), get(layout, level + at.COLUMNS)
-    stride, source_stride = columns + 2 * MARGIN, get(layout, source + at.COLUMNS) + 2 * MARGIN
-    origin, given = get(layout, level + at.ORIGIN), get(layout, source + at.ORIGIN)
-    for row in range(top - MARGIN * (top == 0), end + MARGIN * (end == rows)):
-        line = origin + row * stride
+    rows, columns = get(layout, level + fields.ROWS), get(layout, level + fields.COLUMNS)
+    origin = get(layout, level + fields.ORIGIN)
+    stride = columns + 2 * MARGIN
+    coarse_origin = get(layout, coarse_level + fields.ORIGIN)
+    coarse_stride = get(layout, coarse_level + fields.COLUMNS) + 2 * MARGIN
+    # The ranges that include the first and the last row also fill the margin above and below.
+    for row in range(first_row - MARGIN * (first_row == 0), end_row + MARGIN * (end_row == rows)):
+        row_start = origin + row * stride
         if row < 0 or row >= rows:
             for column in range(columns):
-                put(labels, line + column, OUTSIDE)
-        elif row > top and get(layout, owners + row) == get(layout, owners + row - 1):
-            for column in range(columns):
-                put(labels, line + column, get(labels, line - stride + column))
+                put(labels, row_start + column, OUTSIDE)
+        elif row > first_row and get(layout, parents + row) == get(layout, parents + row - 1):
+            for column in range(columns):  # Copying the row above is quicker than the look-ups.
+                put(labels, row_start + column, get(labels, row_start - stride + column))
         else:
-            above = given + get(layout, owners + row) * source_stride
+            coarse_start = coarse_origin + get(layout, parents + row) * coarse_stride
             for column in range(columns):
-                put(labels, line + column, get(labels, above + get(layout, owners + rows + column)))
-        for side in range(MARGIN):
-            put(labels, line - 1 - side, OUTSIDE)
-            put(labels, line + columns + side, OUTSIDE)
+                coarse_column = get(layout, parents + rows + column)
+                put(labels, row_start + column, get(labels, coarse_start + coarse_column))
+        for offset in range(MARGIN):
+            put(labels, row_start - 1 - offset, OUTSIDE)
+            put(labels, row_start + columns + offset, OUTSIDE)

@@ -1,68 +1,84 @@
-"""The paper's colour histograms. None of this is compiled for a climb that goes by means alone."""
+"""The colour histograms of the SEEDS paper: counting them, intersecting them and updating them.
+
+A run that compares only mean colours, as the default does, compiles none of this code. `state` and
+`fields` describe the arrays. `cell` is the flat index of a block or a pixel within its level.
+"""
 
 import numpy as np
 
 from seedscv._core.arrays import Ints
-from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.state import Histograms
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.state import HistogramArrays
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.vectors import get, put, unsigned_divide
 from seedscv_reference.hierarchy import Lattice
-from seedscv_reference.moves import ONE
+from seedscv_reference.moves import SCORE_SCALE
+
+
+def count_histograms(pixel_bins: Ints, lattice: Lattice, labels: Ints, histograms: Array) -> None:
+    """Fill (labels, bins) histograms, given each pixel's bin and a label for each lattice cell."""
+    pixels = Lattice.of_pixels(*pixel_bins.shape)
+    cell_rows, cell_columns = lattice.parent_indices(pixels, 0), lattice.parent_indices(pixels, 1)
+    labels = np.ascontiguousarray(labels, np.int32)
+    _count_pixels(pixel_bins, labels, cell_rows, cell_columns, histograms)
 
 
 @kernel
-def _count(bins: Array, owners: Array, row_of: Array, column_of: Array, counts: Array) -> None:
-    counts[:] = 0
-    for row in range(len(row_of)):
-        for column in range(len(column_of)):
-            owner = owners[row_of[row], column_of[column]]
-            if owner >= 0:
-                counts[owner, bins[row, column]] += 1
-
-
-def count_bins(bins: Ints, lattice: Lattice, owners: Ints, counts: Array) -> None:
-    """Fill the (owners, bins) histograms of whatever owns each cell of a lattice."""
-    pixels = Lattice.of_pixels(*bins.shape)
-    row_of, column_of = lattice.owners_of(pixels, 0), lattice.owners_of(pixels, 1)
-    _count(bins, np.ascontiguousarray(owners, np.int32), row_of, column_of, counts)
+def _count_pixels(
+    pixel_bins: Array, labels: Array, cell_rows: Array, cell_columns: Array, histograms: Array
+) -> None:
+    histograms[:] = 0
+    for y in range(len(cell_rows)):
+        for x in range(len(cell_columns)):
+            label = labels[cell_rows[y], cell_columns[x]]
+            if label >= 0:
+                histograms[label, pixel_bins[y, x]] += 1
 
 
 @inlined
-def intersection(
+def histogram_intersection(
     layout: Array,
-    histograms: Histograms,
+    histograms: HistogramArrays,
     level: int,
     cell: int,
-    sizes: tuple[int, int],
+    cell_size: int,
     label: int,
+    superpixel_size: int,
     is_own: int,
 ) -> int:
-    """`moves.intersection` of a cell and a superpixel, less the cell if `is_own`."""
-    size, whole = sizes[0], sizes[1] - is_own * sizes[0]
-    first, shared = label * histograms.size, 0
-    if get(layout, level + at.IS_PIXELS):
-        shared = get(histograms.superpixels, first + get(histograms.bins, cell)) - is_own
+    """Intersect the normalised histograms of a cell and a superpixel. Equal ones give SCORE_SCALE.
+
+    `is_own` is 1 if the cell belongs to the superpixel, and is then left out of it. The numpy twin
+    is `seedscv_reference.moves.intersection`.
+    """
+    rest_size = superpixel_size - is_own * cell_size
+    superpixel = label * histograms.bin_count
+    overlap = 0
+    if get(layout, level + fields.IS_PIXELS):
+        pixel_bin = get(histograms.pixel_bins, cell)
+        overlap = get(histograms.superpixels, superpixel + pixel_bin) - is_own
     else:
-        block = get(layout, level + at.BLOCKS) + cell * histograms.size
-        for place in range(histograms.size):
-            part = get(histograms.blocks, block + place)
-            rest = get(histograms.superpixels, first + place) - is_own * part
-            shared += min(rest * size, part * whole)
-    return int(unsigned_divide(unsigned_divide(shared, size) * ONE, whole))
+        block = get(layout, level + fields.FIRST_HISTOGRAM) + cell * histograms.bin_count
+        for index in range(histograms.bin_count):
+            in_cell = get(histograms.blocks, block + index)
+            in_rest = get(histograms.superpixels, superpixel + index) - is_own * in_cell
+            # Cross-multiplying compares the two shares without dividing.
+            overlap += min(in_rest * cell_size, in_cell * rest_size)
+    return int(unsigned_divide(unsigned_divide(overlap, cell_size) * SCORE_SCALE, rest_size))
 
 
 @inlined
-def add_cell(
-    layout: Array, histograms: Histograms, level: int, cell: int, label: int, sign: int
+def add_to_histogram(
+    layout: Array, histograms: HistogramArrays, level: int, cell: int, label: int, sign: int
 ) -> None:
-    """Add a cell's histogram to a superpixel's, or with a `sign` of -1 take it away."""
-    counts, first = histograms.superpixels, label * histograms.size
-    if get(layout, level + at.IS_PIXELS):
-        first += get(histograms.bins, cell)
-        put(counts, first, get(counts, first) + sign)
+    """Add a cell's histogram to a superpixel's, or subtract it if `sign` is -1."""
+    counts = histograms.superpixels
+    superpixel = label * histograms.bin_count
+    if get(layout, level + fields.IS_PIXELS):
+        entry = superpixel + get(histograms.pixel_bins, cell)
+        put(counts, entry, get(counts, entry) + sign)
     else:
-        block = get(layout, level + at.BLOCKS) + cell * histograms.size
-        for place in range(histograms.size):
-            part = get(histograms.blocks, block + place)
-            put(counts, first + place, get(counts, first + place) + sign * part)
+        block = get(layout, level + fields.FIRST_HISTOGRAM) + cell * histograms.bin_count
+        for index in range(histograms.bin_count):
+            in_cell = get(histograms.blocks, block + index)
+            put(counts, superpixel + index, get(counts, superpixel + index) + sign * in_cell)

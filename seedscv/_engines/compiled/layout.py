@@ -1,201 +1,307 @@
-"""Where everything lies in the kernel's arrays, and the steps that it takes on them."""
+"""Plan a run of the compiled optimiser: where each level lies in memory, and which steps to take.
+
+The plan depends on sizes and settings, but on no pixel's value, so it is cached. Its main product
+is the layout array, whose format `fields` describes.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from seedscv._core.arrays import Ints
-from seedscv._engines.compiled import program
-from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.state import MARGIN
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.state import MARGIN, MOVE_FIELDS, TEXTURE_LANE
+from seedscv._engines.compiled.steps import (
+    APPLY_MOVES,
+    FIND_MOVES,
+    SUM_BLOCKS,
+    SUM_SUPERPIXELS,
+    UPDATE_MEANS,
+    UPSAMPLE_LABELS,
+    KernelStep,
+)
 from seedscv._kernels.jit import Array
 from seedscv._kernels.vectors import CHANNEL_LANES, MASK_BITS
 from seedscv_reference import Scene
-from seedscv_reference.extensions.stages import TEXTURE_WEIGHTS, Stage
+from seedscv_reference.extensions.stages import TEXTURE_WEIGHTS, ExtendedStage
 from seedscv_reference.extensions.start import Start
 from seedscv_reference.hierarchy import Lattice, block_levels
 from seedscv_reference.schedules import PHASES
 
-Step = tuple[int, int, int, int, int, int]
+_MAX_PIXELS_IN_SUMMED_BLOCK = 2**23
+"""The sums of a larger block could overflow the 32 bits of `block_sums`."""
+_MAX_CACHED_LAYOUTS = 64
+_MAX_CACHED_SIDE = 8192
+"""In pixels. A layout's memory grows with the image's sides, and a large image gains nothing."""
 
-_LARGEST_TABLED = 2**23
-"""The most pixels in a block whose sums fit 32 bits."""
-_LONGEST_REMEMBERED = 8192
-_RULE = {
-    at.BY_MEANS: "by_means",
-    at.SMOOTHING: "smoothing",
-    at.COMPACTNESS: "compactness",
-    at.SNAPPING: "snapping",
-    at.SHELTER: "shelter",
-    at.SHELTERED: "sheltered",
-    at.MEAN_SIZE: "mean_size",
-    at.SMALLEST: "smallest",
-    at.LARGEST: "largest",
+_STAGE_ATTRIBUTES = {
+    fields.BY_MEANS: "by_means",
+    fields.SMOOTHING: "smoothing",
+    fields.COMPACTNESS: "compactness",
+    fields.SNAPPING: "snapping",
+    fields.SHELTER: "shelter",
+    fields.SHELTER_SIZE: "shelter_size",
+    fields.MEAN_SIZE: "mean_size",
+    fields.MIN_SIZE: "min_size",
+    fields.MAX_SIZE: "max_size",
 }
+"""The fields of a level's record that are plain copies, and the stage's attribute for each."""
 
 
 @dataclass(frozen=True)
-class Level:
-    """A lattice, its place in the layout, and the place of its labels' margin."""
+class LevelAddress:
+    """Where the kernel finds one level of cells."""
 
     lattice: Lattice
-    place: int
-    corner: int
+    record: int
+    """The offset of the level's record in the layout array."""
+    labels_offset: int
+    """The offset in the `labels` array at which the level's label map begins, with its margin."""
 
-    def padded(self, labels: Array) -> Array:
-        """A view of its labels with their margin."""
+    def padded_labels(self, labels: Array) -> Array:
+        """Return a 2-D view of the level's label map, with its margin."""
         rows, columns = self.lattice.rows + 2 * MARGIN, self.lattice.columns + 2 * MARGIN
-        return labels[self.corner : self.corner + rows * columns].reshape(rows, columns)
+        start = self.labels_offset
+        return labels[start : start + rows * columns].reshape(rows, columns)
 
-    def inside(self, labels: Array) -> Array:
-        """A view of its labels."""
-        return self.padded(labels)[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    def inner_labels(self, labels: Array) -> Array:
+        """Return a 2-D view of the level's label map, without its margin."""
+        return self.padded_labels(labels)[MARGIN:-MARGIN, MARGIN:-MARGIN]
 
-    def step(self, what: int, given: int = 0, also: int = 0) -> Step:
-        """A step on all its rows."""
-        return what, self.place, 0, self.lattice.rows, given, also
+    def step(self, opcode: int, operand: int = 0, second_operand: int = 0) -> KernelStep:
+        """Make a step that covers all rows of the level."""
+        return KernelStep(opcode, self.record, 0, self.lattice.rows, operand, second_operand)
 
-    def phase(self, first_row: int, first_column: int) -> list[Step]:
-        """The steps of one phase."""
-        decide = program.DECIDE, self.place, first_row, self.lattice.rows, first_column, 0
-        return [self.step(program.REFRESH), decide, self.step(program.MOVE)]
+    def find_moves_step(self, first_row: int, first_column: int) -> KernelStep:
+        """Make the step that finds the moves of the phase that starts at this cell."""
+        return KernelStep(FIND_MOVES, self.record, first_row, self.lattice.rows, first_column)
 
-    def sweep(self) -> list[Step]:
-        """The steps of all four phases."""
-        return [step for phase in PHASES for step in self.phase(*phase)]
+    def sweep_steps(self) -> list[KernelStep]:
+        """Make the steps of one sweep, which has four phases."""
+        update_means, apply_moves = self.step(UPDATE_MEANS), self.step(APPLY_MOVES)
+        steps = []
+        for first_row, first_column in PHASES:
+            steps += [update_means, self.find_moves_step(first_row, first_column), apply_moves]
+        return steps
 
 
 @dataclass(frozen=True)
-class Course:
-    """All that a layout depends on: sizes and stages, and no pixel's value."""
+class LayoutKey:
+    """All that a layout depends on. Runs with equal keys can share one layout."""
 
-    start: Lattice
-    count: int
+    start_lattice: Lattice
+    superpixel_count: int
     grid: Lattice
     regroups: bool
-    stages: tuple[Stage, ...]
-    weights: tuple[int, ...]
+    stages: tuple[ExtendedStage, ...]
+    channel_weights: tuple[int, ...]
     bin_count: int
-    has_edges: bool
-    threads: int
+    """The bins of a histogram, or 0 if no stage compares histograms."""
+    has_edge_map: bool
+    thread_count: int
 
     @classmethod
-    def of(cls, scene: Scene, start: Start, stages: list[Stage], threads: int) -> "Course":
-        """The course of a climb."""
-        bin_count = 0 if all(stage.by_means for stage in stages) else scene.bin_count
-        sizes = start.partition.lattice, start.count, start.grid, start.regroups, tuple(stages)
-        return cls(*sizes, scene.weights, bin_count, scene.edges is not None, threads)
+    def for_run(
+        cls, scene: Scene, start: Start, stages: list[ExtendedStage], thread_count: int
+    ) -> "LayoutKey":
+        """Make the key of a run of these stages."""
+        return cls(
+            start.partition.lattice,
+            start.count,
+            start.grid,
+            start.regroups,
+            tuple(stages),
+            scene.weights,
+            # Reading `bin_count` makes a scene fit its bins, which takes time.
+            0 if all(stage.by_means for stage in stages) else scene.bin_count,
+            scene.edges is not None,
+            thread_count,
+        )
 
 
-class Layout:
-    """The levels of one climb."""
+class RegroupingOffsets(NamedTuple):
+    """The offsets in the layout array that the regrouping kernel needs."""
 
-    def __init__(self, course: Course) -> None:
-        self.course, stages, self._tabled = course, course.stages, _tabled_lattice(course)
-        height, width, channels = course.grid.height, course.grid.width, len(course.weights)
-        header = np.zeros(at.HEADER, np.int64)
-        header[[at.WIDTH, at.CHANNELS]] = width, channels
-        header[[at.COUNT, at.THREADS]] = course.count, course.threads
-        header[at.TABLE_COLUMNS] = self._tabled.columns if self._tabled else 0
-        self._parts: list[Ints] = [header]
-        self._by_lattice: dict[Lattice, Level] = {}
-        self.label_count = 0
+    level: int
+    channel_weights: int
 
-        counted = [stage.lattice for stage in stages if stage.level and not stage.by_means]
-        ends = np.cumsum([0, *(lattice.cells for lattice in counted)]).tolist()
-        self.blocks = dict(zip(counted, pairwise(ends), strict=True))
-        self.start = self._level(course.start)
-        self.levels = {stage: self._level(stage.lattice, stage) for stage in stages}
-        self.end = self._level(Lattice.of_pixels(height, width))
-        ordered = sorted(self._by_lattice.values(), key=lambda level: level.lattice.cells)
-        self._ladder = [self._rung(*pair) for pair in pairwise(ordered)]
-        self.tabling = [self._level(self._tabled).step(program.FILL_TABLE)] if self._tabled else []
-        self.adding_up = [self.start.step(program.ADD_UP)] if stages else []
+
+class KernelLayout:
+    """The layout array of one run, the sizes of the run's other arrays, and its steps.
+
+    Attributes
+    ----------
+    array : ndarray of int64
+        The read-only array that the kernel takes.
+    start_level, pixel_level : LevelAddress
+        The levels that hold the starting labels and the final labels.
+    stage_levels : dict
+        The level of each stage. Stages on the same lattice share one label map.
+    histogram_rows : dict
+        For each lattice of blocks that is compared by histograms, the slice of their rows.
+    sum_blocks_steps, sum_superpixels_steps : list of KernelStep
+        The steps that start a run. Regrouping, if there is any, comes between these two lists.
+    regrouping : RegroupingOffsets or None
+        Whether and where the starting blocks are regrouped.
+    labels_size, block_sums_size, scratch_size, moves_size : int
+        The number of elements in each of those arrays.
+    has_priors : bool
+        Whether any stage uses a term from `priors`.
+    """
+
+    def __init__(self, key: LayoutKey) -> None:
+        self.key = key
+        stages = key.stages
+        height, width, channels = key.grid.height, key.grid.width, len(key.channel_weights)
+        self._summed = _choose_summed_lattice(key)
+        self.histogram_rows = _allocate_histogram_rows(stages)
+
+        header = np.zeros(fields.HEADER_LENGTH, np.int64)
+        header[fields.WIDTH] = width
+        header[fields.CHANNELS] = channels
+        header[fields.SUPERPIXEL_COUNT] = key.superpixel_count
+        header[fields.THREAD_COUNT] = key.thread_count
+        header[fields.BLOCK_SUMS_COLUMNS] = self._summed.columns if self._summed else 0
+        self._chunks: list[Ints] = [header]
+        self._level_of_lattice: dict[Lattice, LevelAddress] = {}
+        self.labels_size = 0
+
+        self.start_level = self._add_level(key.start_lattice)
+        self.stage_levels = {stage: self._add_level(stage.lattice, stage) for stage in stages}
+        self.pixel_level = self._add_level(Lattice.of_pixels(height, width))
+        levels = sorted(self._level_of_lattice.values(), key=lambda level: level.lattice.cells)
+        self._upsampling_by_cells = [
+            (fine.lattice.cells, self._add_upsampling(coarse, fine))
+            for coarse, fine in pairwise(levels)
+        ]
+
+        self.sum_blocks_steps = []
+        if self._summed:
+            self.sum_blocks_steps.append(self._add_level(self._summed).step(SUM_BLOCKS))
+        self.sum_superpixels_steps = [self.start_level.step(SUM_SUPERPIXELS)] if stages else []
         self.regrouping = None
-        if course.regroups and stages:
-            weights = self.levels[stages[0]].place + at.WEIGHTS
-            self.regrouping = self.start.place, weights, course.start.cells
+        if key.regroups and stages:
+            first_weights = self.stage_levels[stages[0]].record + fields.CHANNEL_WEIGHTS
+            self.regrouping = RegroupingOffsets(self.start_level.record, first_weights)
 
-        self.array = np.concatenate(self._parts)
+        self.array = np.concatenate(self._chunks)
         self.array.flags.writeable = False
-        self._parts.clear()
-        self.label_count += MASK_BITS
-        self.table_size = self._tabled.cells * CHANNEL_LANES if self._tabled else 0
+        self._chunks.clear()
+
+        self.labels_size += MASK_BITS  # Labels are read in whole vectors, also at the very end.
+        self.block_sums_size = self._summed.cells * CHANNEL_LANES if self._summed else 0
         self.scratch_size = 2 * width * channels + CHANNEL_LANES
-        self.moves_size = 3 * ceil(height / 2) * ceil(width / 2)
+        self.moves_size = MOVE_FIELDS * ceil(height / 2) * ceil(width / 2)
         self.has_priors = any(
-            stage.compactness or stage.snapping or (stage.steering and course.has_edges)
+            stage.compactness or stage.snapping or (stage.edge_map_weight and key.has_edge_map)
             for stage in stages
         )
 
-    def _rung(self, source: Level, target: Level) -> tuple[int, Step]:
-        owners = [source.lattice.owners_of(target.lattice, axis) for axis in (0, 1)]
-        step = target.step(program.HAND_DOWN, source.place, self._add(np.concatenate(owners)))
-        return target.lattice.cells, step
+    def upsampling_steps(self, coarse: LevelAddress, fine: LevelAddress) -> list[KernelStep]:
+        """List the steps that pass labels down from one level to another, through all between."""
+        return [
+            step
+            for cells, step in self._upsampling_by_cells
+            if coarse.lattice.cells < cells <= fine.lattice.cells
+        ]
 
-    def _add(self, numbers: Ints) -> int:
-        self._parts.append(numbers)
-        return sum(part.size for part in self._parts[:-1])
+    def whole_run_steps(self) -> list[KernelStep]:
+        """List all steps from the starting labels to the final ones.
 
-    def _level(self, lattice: Lattice, stage: Stage | None = None) -> Level:
+        Every stage must compare means, and none may be coarser than the one before it.
+        """
+        steps = list(self.sum_superpixels_steps)
+        previous = self.start_level
+        for stage, level in self.stage_levels.items():
+            steps += self.upsampling_steps(previous, level) + level.sweep_steps() * stage.sweeps
+            previous = level
+        return steps + self.upsampling_steps(previous, self.pixel_level)
+
+    def _append(self, numbers: Ints) -> int:
+        """Append numbers to the layout array, and return their offset in it."""
+        offset = sum(chunk.size for chunk in self._chunks)
+        self._chunks.append(numbers)
+        return offset
+
+    def _add_upsampling(self, coarse: LevelAddress, fine: LevelAddress) -> KernelStep:
+        parents = [coarse.lattice.parent_indices(fine.lattice, axis) for axis in (0, 1)]
+        return fine.step(UPSAMPLE_LABELS, coarse.record, self._append(np.concatenate(parents)))
+
+    def _add_level(self, lattice: Lattice, stage: ExtendedStage | None = None) -> LevelAddress:
+        """Append a level's record, and reserve a label map if its lattice has none yet."""
         stride = lattice.columns + 2 * MARGIN
-        known = self._by_lattice.get(lattice)
-        corner = known.corner if known else self.label_count
-        if not known:
-            self.label_count += (lattice.rows + 2 * MARGIN) * stride
-        fields = np.zeros(at.WEIGHTS + CHANNEL_LANES, np.int64)
-        fields[[at.ROWS, at.COLUMNS]] = lattice.rows, lattice.columns
-        fields[[at.ORIGIN, at.IS_PIXELS]] = corner + MARGIN * (stride + 1), lattice.is_pixels
-        for axis in 0, 1:
+        if lattice in self._level_of_lattice:
+            labels_offset = self._level_of_lattice[lattice].labels_offset
+        else:
+            labels_offset = self.labels_size
+            self.labels_size += (lattice.rows + 2 * MARGIN) * stride
+
+        record = np.zeros(fields.CHANNEL_WEIGHTS + CHANNEL_LANES, np.int64)
+        record[fields.ROWS] = lattice.rows
+        record[fields.COLUMNS] = lattice.columns
+        record[fields.ORIGIN] = labels_offset + MARGIN * stride + MARGIN
+        record[fields.IS_PIXELS] = lattice.is_pixels
+        for axis in 0, 1:  # The field for the columns follows the field for the rows.
             edges = lattice.edges(axis)
-            fields[at.ROW_EDGES + axis] = fields[at.ROW_PARTS + axis] = self._add(edges)
-            if self._tabled and lattice.cells <= self._tabled.cells:
-                fields[at.IS_TABLED] = True
-                fields[at.ROW_PARTS + axis] = self._add(
-                    self._tabled.edges(axis).searchsorted(edges)
-                )
+            edges_offset = sum_edges_offset = self._append(edges)
+            if self._summed and lattice.cells <= self._summed.cells:
+                record[fields.USES_BLOCK_SUMS] = True
+                sum_edges_offset = self._append(self._summed.edges(axis).searchsorted(edges))
+            record[fields.ROW_EDGES + axis] = edges_offset
+            record[fields.ROW_SUM_EDGES + axis] = sum_edges_offset
         if stage:
-            fields[list(_RULE)] = [getattr(stage, name) for name in _RULE.values()]
-            fields[at.STEERING] = stage.steering * self.course.has_edges
-            fields[at.BLOCKS] = self.blocks.get(lattice, (0, 0))[0] * self.course.bin_count
-            fields[at.WEIGHTS :][: len(self.course.weights)] = self.course.weights
-            fields[at.WEIGHTS + at.TEXTURE] = stage.texture
-        level = Level(lattice, self._add(fields), corner)
-        self._by_lattice.setdefault(lattice, level)
+            self._write_stage(record, stage)
+
+        level = LevelAddress(lattice, self._append(record), labels_offset)
+        self._level_of_lattice.setdefault(lattice, level)
         return level
 
-    def handing_down(self, source: Level, target: Level) -> list[Step]:
-        """The steps that give a level the labels of one that is no finer."""
-        above, below = source.lattice.cells, target.lattice.cells
-        return [step for cells, step in self._ladder if above < cells <= below]
-
-    def whole_climb(self) -> list[Step]:
-        """All steps from the start to pixels, for stages that get ever finer and go by means."""
-        steps, last = list(self.adding_up), self.start
-        for stage, level in self.levels.items():
-            steps += self.handing_down(last, level) + level.sweep() * stage.sweeps
-            last = level
-        return steps + self.handing_down(last, self.end)
+    def _write_stage(self, record: Ints, stage: ExtendedStage) -> None:
+        for field, attribute in _STAGE_ATTRIBUTES.items():
+            record[field] = getattr(stage, attribute)
+        record[fields.EDGE_MAP_WEIGHT] = stage.edge_map_weight * self.key.has_edge_map
+        if stage.lattice in self.histogram_rows:
+            first_row = self.histogram_rows[stage.lattice].start
+            record[fields.FIRST_HISTOGRAM] = first_row * self.key.bin_count
+        weights = record[fields.CHANNEL_WEIGHTS :]
+        weights[: len(self.key.channel_weights)] = self.key.channel_weights
+        weights[TEXTURE_LANE] = stage.texture
 
 
-_remembered = lru_cache(maxsize=64)(Layout)
+_cached_layout = lru_cache(maxsize=_MAX_CACHED_LAYOUTS)(KernelLayout)
 
 
-def layout_of(course: Course) -> Layout:
-    """The layout of a course. Remembered, to spare small images the time."""
-    is_short = max(course.grid.height, course.grid.width) <= _LONGEST_REMEMBERED
-    return _remembered(course) if is_short else Layout(course)
+def layout_for(key: LayoutKey) -> KernelLayout:
+    """Return the layout for a key. Building one would be much of the time for a small image."""
+    is_small = max(key.grid.height, key.grid.width) <= _MAX_CACHED_SIDE
+    return _cached_layout(key) if is_small else KernelLayout(key)
 
 
-def _tabled_lattice(course: Course) -> Lattice | None:
-    """The blocks that are summed once. Of smaller ones, only those on a boundary are asked for."""
-    if not any(stage.level for stage in course.stages):
+def _allocate_histogram_rows(stages: tuple[ExtendedStage, ...]) -> dict[Lattice, slice]:
+    """Give each level of blocks that needs histograms its rows in one array for all levels."""
+    rows = {}
+    end = 0
+    for stage in stages:
+        if stage.level and not stage.by_means:
+            rows[stage.lattice] = slice(end, end + stage.lattice.cells)
+            end += stage.lattice.cells
+    return rows
+
+
+def _choose_summed_lattice(key: LayoutKey) -> Lattice | None:
+    """Choose the level whose blocks are summed in advance, or None if no blocks move.
+
+    It is the finest level that uses texture, unless those blocks are too large for 32-bit sums.
+    Finer blocks are not worth summing, because only the few on a boundary are ever needed.
+    """
+    if not any(stage.level for stage in key.stages):
         return None
-    for depth, blocks in enumerate(block_levels(course.grid), 1):
-        largest = ceil(blocks.height / blocks.rows) * ceil(blocks.width / blocks.columns)
-        if depth >= len(TEXTURE_WEIGHTS) and largest <= _LARGEST_TABLED:
+    for depth, blocks in enumerate(block_levels(key.grid), 1):
+        max_pixels = ceil(blocks.height / blocks.rows) * ceil(blocks.width / blocks.columns)
+        if depth >= len(TEXTURE_WEIGHTS) and max_pixels <= _MAX_PIXELS_IN_SUMMED_BLOCK:
             break
     return blocks

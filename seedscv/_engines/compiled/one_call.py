@@ -1,105 +1,141 @@
-"""A whole climb from a grid at once, without the GIL, with all that can be prepared remembered."""
+"""The fast path of the compiled optimiser, which makes all sweeps of a run in one kernel call.
+
+It serves runs that start from a grid and need no histograms, threads or deadline. Everything that
+does not depend on the pixels is cached between calls. For thumbnails, even the arrays are. The
+labels are those that `optimiser.CompiledOptimiser` would give.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from seedscv._core.arrays import OUTSIDE, Bytes, Labels
 from seedscv._core.workspace import Workspace
 from seedscv._engines.compiled import program
-from seedscv._engines.compiled.climber import as_program, new_board
-from seedscv._engines.compiled.layout import Course, Layout, layout_of
-from seedscv._engines.compiled.regrouping import regrouper
+from seedscv._engines.compiled.layout import KernelLayout, LayoutKey, layout_for
+from seedscv._engines.compiled.optimiser import allocate_arrays
+from seedscv._engines.compiled.regrouping import prepare_regrouping
 from seedscv._engines.compiled.state import MARGIN
+from seedscv._engines.compiled.steps import encode_steps
 from seedscv._kernels.jit import Array
 from seedscv_reference import Scene, Settings
-from seedscv_reference.extensions.stages import plan
+from seedscv_reference.extensions.stages import plan_extended_stages
 from seedscv_reference.extensions.start import make_start
 
-_MOST_SWEEPS = 16
-"""One call does not stop when nothing moves, so longer climbs go sweep by sweep."""
-_MOST_REMEMBERED, _LARGEST_REMEMBERED = 128, 2**16
-_THUMBNAIL_VALUES = 48 * 48 * 3
-"""Up to here, finding the arrays takes much of the time, so they are remembered too."""
+_MAX_SWEEPS = 16
+"""One call cannot stop early when nothing moves, so runs with more sweeps go sweep by sweep."""
+_MAX_CACHED_RUNS = 128
+_MAX_CACHED_ELEMENTS = 2**16
+"""A run is cached only if its starting labels and its layout have no more elements than this."""
+_MAX_THUMBNAIL_VALUES = 48 * 48 * 3
+"""Up to this many values in the image, setting up the arrays is much of the time of a call."""
 
-_Climb = Callable[[], Labels]
+
+def supports(settings: Settings) -> bool:
+    """Check that the settings give a short run in which every stage compares means."""
+    by_means = settings.texture and settings.iterations <= settings.means_iterations
+    return by_means and 0 < settings.means_iterations <= _MAX_SWEEPS
+
+
+def optimise(scene: Scene, count: int, settings: Settings, workspace: Workspace) -> Labels:
+    """Return the labels that the reference's `optimise_from` gives for a start from a grid."""
+    plan = _plan_run(scene, count, settings)
+    if scene.colours.size > _MAX_THUMBNAIL_VALUES or scene.edges is not None:
+        run = plan.bind(scene, workspace)
+        return run()
+    runner = plan.borrow_thumbnail_runner(scene)
+    runner.colours[...] = scene.colours
+    labels = runner.run()
+    plan.idle_runners.append(runner)
+    return labels
+
+
+class _ThumbnailRunner(NamedTuple):
+    """A run with arrays of its own. It segments whatever has been copied into `colours`."""
+
+    colours: Bytes
+    run: Callable[[], Labels]
 
 
 @dataclass(frozen=True)
-class _Prepared:
-    layout: Layout
-    start: Array
-    tabling: Array
-    steps: Array
-    idle: list[tuple[Bytes, _Climb]] = field(default_factory=list)
+class _RunPlan:
+    """All of a run that does not depend on the pixels' values."""
 
-    @classmethod
-    def of(cls, scene: Scene, count: int, settings: Settings) -> "_Prepared":
-        start = make_start(scene, count, None, None, settings.regroup)
-        layout = layout_of(Course.of(scene, start, plan(settings, start, scene), threads=1))
-        padded = np.pad(start.partition.labels, MARGIN, constant_values=OUTSIDE).ravel()
-        return cls(layout, padded, as_program(layout.tabling), as_program(layout.whole_climb()))
+    layout: KernelLayout
+    start_labels: Array
+    """The starting labels with their margin, as they lie at the start of the `labels` array."""
+    sum_blocks_steps: Array
+    main_steps: Array
+    idle_runners: list[_ThumbnailRunner] = field(default_factory=list)
 
-    def bound_to(self, scene: Scene, workspace: Workspace) -> _Climb:
-        """The climb on these arrays, which may be repeated when the colours have changed."""
-        layout, board = self.layout, new_board(self.layout, scene, workspace)
+    def bind(self, scene: Scene, workspace: Workspace) -> Callable[[], Labels]:
+        """Allocate arrays, and return a function that segments the scene's current colours."""
+        layout = self.layout
+        arrays = allocate_arrays(layout, scene, workspace)
         scratch = workspace.array("scratch", (layout.scratch_size,), np.int32)
         moves = workspace.array("moves", (layout.moves_size,), np.int32)
-        given = board, None, layout.has_priors or None, 0, scratch, moves
+        histograms = None
+        thread = 0
+        kernel_arguments = arrays, histograms, layout.has_priors or None, thread, scratch, moves
         calls: list[Callable[[], object]] = [
-            partial(np.copyto, board.labels[: self.start.size], self.start),
-            partial(board.sums.fill, 0),
-            partial(board.positions.fill, 0),
+            partial(np.copyto, arrays.labels[: self.start_labels.size], self.start_labels),
+            partial(arrays.sums.fill, 0),
+            partial(arrays.positions.fill, 0),
         ]
-        if layout.tabling:
-            calls.append(partial(program.follow, self.tabling, *given))
+        if layout.sum_blocks_steps:
+            calls.append(partial(program.run_steps, self.sum_blocks_steps, *kernel_arguments))
         if layout.regrouping:
-            calls.append(regrouper(board, workspace, *layout.regrouping))
-        calls.append(partial(program.follow, self.steps, *given))
-        result = layout.end.inside(board.labels)
+            calls.append(prepare_regrouping(arrays, workspace, *layout.regrouping))
+        calls.append(partial(program.run_steps, self.main_steps, *kernel_arguments))
+        final_labels = layout.pixel_level.inner_labels(arrays.labels)
 
         def run() -> Labels:
             for call in calls:
                 call()
-            return result.astype(np.int32)
+            return final_labels.astype(np.int32)
 
         return run
 
-    def for_thumbnail(self, scene: Scene) -> tuple[Bytes, _Climb]:
-        """An idle climb with arrays of its own, and where to put its colours."""
+    def borrow_thumbnail_runner(self, scene: Scene) -> _ThumbnailRunner:
+        """Take an idle runner, or make a new one if other threads are using them all."""
         try:
-            return self.idle.pop()
+            return self.idle_runners.pop()
         except IndexError:
             workspace = Workspace()
             colours = workspace.array("colours", scene.colours.shape, np.uint8)
-            no_bins = np.zeros((len(scene.weights), 256), np.int32)
-            return colours, self.bound_to(Scene(colours, scene.weights, no_bins), workspace)
+            unused_bin_tables = np.zeros((len(scene.weights), 256), np.int32)
+            own_scene = Scene(colours, scene.weights, unused_bin_tables)
+            return _ThumbnailRunner(colours, self.bind(own_scene, workspace))
 
 
-_remembered: dict[tuple[object, ...], _Prepared] = {}
+_cached_plans: dict[tuple[object, ...], _RunPlan] = {}
 
 
-def can_climb(settings: Settings) -> bool:
-    """Whether these settings make a short climb without histograms."""
-    on_means = settings.means_iterations
-    return settings.texture and 0 < on_means <= _MOST_SWEEPS and settings.iterations <= on_means
+def _plan_run(scene: Scene, count: int, settings: Settings) -> _RunPlan:
+    cache_key = scene.colours.shape, scene.weights, scene.edges is None, count, settings
+    plan = _cached_plans.get(cache_key)
+    if plan is not None:
+        return plan
+
+    start = make_start(scene, count, None, None, settings.regroup)
+    stages = plan_extended_stages(settings, start, scene)
+    layout = layout_for(LayoutKey.for_run(scene, start, stages, thread_count=1))
+    start_labels = np.pad(start.partition.labels, MARGIN, constant_values=OUTSIDE).ravel()
+    plan = _RunPlan(
+        layout,
+        start_labels,
+        encode_steps(layout.sum_blocks_steps),
+        encode_steps(layout.whole_run_steps()),
+    )
+    if len(_cached_plans) >= _MAX_CACHED_RUNS:
+        _cached_plans.clear()
+    if start_labels.size + layout.array.size <= _MAX_CACHED_ELEMENTS:
+        _cached_plans[cache_key] = plan
+    return plan
 
 
-def climb(scene: Scene, count: int, settings: Settings, workspace: Workspace) -> Labels:
-    """What the reference's `climb_from` a grid gives, without a deadline."""
-    key = scene.colours.shape, scene.weights, scene.edges is None, count, settings
-    if (prepared := _remembered.get(key)) is None:
-        prepared = _Prepared.of(scene, count, settings)
-        if len(_remembered) >= _MOST_REMEMBERED:
-            _remembered.clear()
-        if prepared.start.size + prepared.layout.array.size <= _LARGEST_REMEMBERED:
-            _remembered[key] = prepared
-    if scene.colours.size > _THUMBNAIL_VALUES or scene.edges is not None:
-        return prepared.bound_to(scene, workspace)()
-    colours, run = borrowed = prepared.for_thumbnail(scene)
-    colours[...] = scene.colours
-    labels = run()
-    prepared.idle.append(borrowed)
-    return labels
+can_climb = supports  # TEMPORARY ALIAS
+climb = optimise  # TEMPORARY ALIAS

@@ -1,9 +1,18 @@
-"""The terms of the reference's score that the default does without."""
+"""The optional priors of a move's score: compactness, snapping to edges, and a user's edge map.
 
-from typing import Any
+The default settings use none of them, and this code is then not compiled at all. The numpy twins
+are `centre_distance` and `enclosed_contrast` in `seedscv_reference.priors`, and the edge-map term
+of the reference's `NumpyOptimiser`. `state` and `fields` describe the arrays.
+"""
 
-from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.state import MARGIN
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.state import (
+    CENTRE_COLUMN,
+    CENTRE_ROW,
+    GEOMETRY_FIELDS,
+    MARGIN,
+    OptimiserArrays,
+)
 from seedscv._kernels.jit import inlined
 from seedscv._kernels.vectors import (
     absolute_difference,
@@ -12,36 +21,50 @@ from seedscv._kernels.vectors import (
     sum_lanes,
     unsigned_divide,
 )
-from seedscv_reference.priors import EDGE_CONTRAST, FARTHEST
+from seedscv_reference.priors import MAX_EDGE_CONTRAST, MAX_SQUARED_DISTANCE, MIN_EDGE_CONTRAST
 
-_FAINTEST, _STRONGEST = EDGE_CONTRAST
+_SQUARED_STEPS_PER_PIXEL = 16
+"""Centres are in quarter pixels, so squared distances are in sixteenths."""
+_NORTH, _EAST, _SOUTH, _WEST = range(4)
 
 
 @inlined
-def penalty(board: Any, level: int, row: int, column: int, label: int) -> int:
-    """What compactness and the edge priors take off a cell's score in this superpixel."""
-    layout, shapes = board.layout, board.shapes
-    rows, columns = get(layout, level + at.ROW_EDGES) + row, get(layout, level + at.COLUMN_EDGES)
-    down = get(shapes, label * at.SHAPE + at.CENTRE_ROW)
-    down -= 2 * (get(layout, rows) + get(layout, rows + 1))
-    across = get(shapes, label * at.SHAPE + at.CENTRE_COLUMN)
-    across -= 2 * (get(layout, columns + column) + get(layout, columns + column + 1))
-    away = get(layout, level + at.COMPACTNESS) * min(down * down + across * across, FARTHEST)
-    taken: int = unsigned_divide(away, 16 * get(layout, level + at.MEAN_SIZE))
+def prior_penalty(arrays: OptimiserArrays, level: int, row: int, column: int, label: int) -> int:
+    """Return what the priors subtract from a cell's score in the superpixel with this label."""
+    layout, geometry = arrays.layout, arrays.geometry
 
-    snapping, steering = get(layout, level + at.SNAPPING), get(layout, level + at.STEERING)
-    width, channels = get(layout, at.WIDTH), get(layout, at.CHANNELS)
-    for side in range(4 if snapping or steering else 0):
-        y, x = row + (side == 2) - (side == 0), column + (side == 1) - (side == 3)
-        place = get(layout, level + at.ORIGIN) + y * (width + 2 * MARGIN) + x
-        if get(board.labels, place) == label:
-            here, there = row * width + column, y * width + x
-            gap = absolute_difference(
-                load_scores(board.colours, here * channels),
-                load_scores(board.colours, there * channels),
+    # Compactness penalises the squared distance from the cell to the superpixel's centre.
+    row_edge = get(layout, level + fields.ROW_EDGES) + row
+    column_edge = get(layout, level + fields.COLUMN_EDGES) + column
+    cell_y = 2 * (get(layout, row_edge) + get(layout, row_edge + 1))
+    cell_x = 2 * (get(layout, column_edge) + get(layout, column_edge + 1))
+    dy = get(geometry, label * GEOMETRY_FIELDS + CENTRE_ROW) - cell_y
+    dx = get(geometry, label * GEOMETRY_FIELDS + CENTRE_COLUMN) - cell_x
+    squared_distance = min(dy * dy + dx * dx, MAX_SQUARED_DISTANCE)
+    penalty: int = unsigned_divide(
+        get(layout, level + fields.COMPACTNESS) * squared_distance,
+        _SQUARED_STEPS_PER_PIXEL * get(layout, level + fields.MEAN_SIZE),
+    )
+
+    # The other two look at the neighbours that have the label. Their weights are 0 for blocks.
+    snapping = get(layout, level + fields.SNAPPING)
+    edge_map_weight = get(layout, level + fields.EDGE_MAP_WEIGHT)
+    width = get(layout, fields.WIDTH)
+    channels = get(layout, fields.CHANNELS)
+    for side in range(4 if snapping or edge_map_weight else 0):
+        y = row + (side == _SOUTH) - (side == _NORTH)
+        x = column + (side == _EAST) - (side == _WEST)
+        index = get(layout, level + fields.ORIGIN) + y * (width + 2 * MARGIN) + x
+        if get(arrays.labels, index) == label:
+            pixel, neighbour = row * width + column, y * width + x
+            difference = absolute_difference(
+                load_scores(arrays.colours, pixel * channels),
+                load_scores(arrays.colours, neighbour * channels),
             )
-            contrast = sum_lanes(gap * load_scores(layout, level + at.WEIGHTS))
-            taken += snapping * (min(max(contrast, _FAINTEST), _STRONGEST) - _FAINTEST)
-            if steering:
-                taken += steering * (get(board.edges, there) - get(board.edges, here))
-    return taken
+            contrast = sum_lanes(difference * load_scores(layout, level + fields.CHANNEL_WEIGHTS))
+            contrast = min(max(contrast, MIN_EDGE_CONTRAST), MAX_EDGE_CONTRAST)
+            penalty += snapping * (contrast - MIN_EDGE_CONTRAST)
+            if edge_map_weight:
+                ascent = get(arrays.edges, neighbour) - get(arrays.edges, pixel)
+                penalty += edge_map_weight * ascent
+    return penalty

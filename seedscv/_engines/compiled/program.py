@@ -1,83 +1,124 @@
-"""The one kernel of the climb. It follows a list of steps.
+"""The optimiser's one kernel, which is a small interpreter for the steps in `steps`.
 
-A whole climb is then one call without the GIL, and a climb with threads or a deadline is many short
-ones. Either way each piece of code is compiled only once.
+A plain run is one long list of steps, and so one call that never takes the GIL. A run with threads
+or a deadline is many short lists. Both use the same machine code, so each step is compiled once.
 """
 
-from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.booking import add_position, refresh
-from seedscv._engines.compiled.cells import fill_table, hand_down, sum_of
-from seedscv._engines.compiled.histograms import add_cell
-from seedscv._engines.compiled.state import MARGIN, Board, Histograms
-from seedscv._engines.compiled.sweeping import decide
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.cells import sum_blocks, sum_cells, upsample_labels
+from seedscv._engines.compiled.histograms import add_to_histogram
+from seedscv._engines.compiled.moves import find_moves
+from seedscv._engines.compiled.state import (
+    MARGIN,
+    MOVE_COLUMN,
+    MOVE_FIELDS,
+    MOVE_ROW,
+    MOVE_TARGET,
+    HistogramArrays,
+    OptimiserArrays,
+)
+from seedscv._engines.compiled.steps import (
+    FIND_MOVES,
+    STEP_FIELDS,
+    SUM_BLOCKS,
+    SUM_SUPERPIXELS,
+    UPDATE_MEANS,
+    UPSAMPLE_LABELS,
+)
+from seedscv._engines.compiled.superpixel_sums import add_positions, update_means
 from seedscv._kernels.jit import Array, kernel
 from seedscv._kernels.vectors import CHANNEL_LANES, get, last_lane, load_sums, put, store
 
-# A step is (what, level, first row, end of the rows, one more number, and another).
-(
-    FILL_TABLE,
-    ADD_UP,  # the sums of the starting labels
-    HAND_DOWN,  # from a level, by a list of owners
-    REFRESH,
-    DECIDE,  # from a first column
-    MOVE,  # what the last step decided, and so many more
-) = range(6)
-_STEP = 6
-
 
 @kernel
-def follow(
+def run_steps(
     steps: Array,
-    board: Board,
-    histograms: Histograms | None,
+    arrays: OptimiserArrays,
+    histograms: HistogramArrays | None,
     priors: bool | None,
     thread: int,
     scratch: Array,
     moves: Array,
 ) -> int:
-    """Take the steps, and return the number of moves that were decided."""
-    layout, colours, _, table, labels, sums, positions, means, shapes = board
-    found = decided = step = 0
+    """Carry out encoded steps, and return the number of moves that they found.
+
+    `histograms` and `priors` are None unless the run needs them. numba compiles a version for each
+    combination of types, and leaves out the code that a None makes unreachable. `scratch` and
+    `moves` are working space that no other thread may use at the same time.
+    """
+    layout, colours, _, block_sums, labels, sums, positions, means, geometry = arrays
+    total_moves = 0
+    pending_moves = 0
+    step = 0
     while step < len(steps):
-        what, level = get(steps, step), get(steps, step + 1)
-        top, end, given = get(steps, step + 2), get(steps, step + 3), get(steps, step + 4)
-        columns, origin = get(layout, level + at.COLUMNS), get(layout, level + at.ORIGIN)
+        opcode = get(steps, step)
+        level = get(steps, step + 1)
+        first_row = get(steps, step + 2)
+        end_row = get(steps, step + 3)
+        operand = get(steps, step + 4)
+        columns = get(layout, level + fields.COLUMNS)
+        origin = get(layout, level + fields.ORIGIN)
         stride = columns + 2 * MARGIN
-        if what == FILL_TABLE:
-            fill_table(layout, colours, table, scratch, level, top, end)
-        elif what == ADD_UP:
-            for row in range(top, end):
-                last, line = 0, origin + row * stride
-                while last < columns:  # run by run: the margin may match, but only the outside
-                    label, first = get(labels, line + last), last
-                    last += 1
+
+        if opcode == SUM_BLOCKS:
+            sum_blocks(layout, colours, block_sums, scratch, level, first_row, end_row)
+
+        elif opcode == SUM_SUPERPIXELS:
+            for row in range(first_row, end_row):
+                row_start = origin + row * stride
+                end = 0
+                while end < columns:
+                    # Add a whole run of one label at once. The margin ends the last run of a row.
+                    start = end
+                    label = get(labels, row_start + start)
+                    end += 1
                     if label >= 0:
-                        while get(labels, line + last) == label:
-                            last += 1
-                        slot = thread * get(layout, at.COUNT) + label
-                        run = sum_of(layout, colours, table, level, row, first, last)
-                        store(
-                            sums, slot * CHANNEL_LANES, load_sums(sums, slot * CHANNEL_LANES) + run
-                        )
+                        while get(labels, row_start + end) == label:
+                            end += 1
+                        slot = thread * get(layout, fields.SUPERPIXEL_COUNT) + label
+                        run_sums = sum_cells(layout, colours, block_sums, level, row, start, end)
+                        at = slot * CHANNEL_LANES
+                        store(sums, at, load_sums(sums, at) + run_sums)
                         if priors is not None:
-                            cells = row, first, last
-                            add_position(layout, positions, slot, level, cells, last_lane(run))
-        elif what == HAND_DOWN:
-            hand_down(layout, labels, given, level, get(steps, step + 5), top, end)
-        elif what == REFRESH:
-            refresh(layout, sums, positions, means, shapes, level)
-        elif what == DECIDE:
-            cells = top, end, given
-            found = decide(board, histograms, priors, level, cells, thread, scratch, moves)
-            decided += found
-        else:
-            for move in range(found + given):
-                row, column = get(moves, 3 * move), get(moves, 3 * move + 1)
-                place, target = origin + row * stride + column, get(moves, 3 * move + 2)
-                if histograms is not None and not get(layout, level + at.BY_MEANS):
+                            size = last_lane(run_sums)
+                            add_positions(layout, positions, slot, level, row, start, end, size)
+
+        elif opcode == UPSAMPLE_LABELS:
+            parents = get(steps, step + 5)
+            upsample_labels(layout, labels, operand, level, parents, first_row, end_row)
+
+        elif opcode == UPDATE_MEANS:
+            update_means(layout, sums, positions, means, geometry, level)
+
+        elif opcode == FIND_MOVES:
+            pending_moves = find_moves(
+                arrays,
+                histograms,
+                priors,
+                level,
+                first_row,
+                end_row,
+                operand,
+                thread,
+                scratch,
+                moves,
+            )
+            total_moves += pending_moves
+
+        else:  # APPLY_MOVES
+            for move in range(pending_moves + operand):
+                row = get(moves, move * MOVE_FIELDS + MOVE_ROW)
+                column = get(moves, move * MOVE_FIELDS + MOVE_COLUMN)
+                target = get(moves, move * MOVE_FIELDS + MOVE_TARGET)
+                index = origin + row * stride + column
+                if histograms is not None and not get(layout, level + fields.BY_MEANS):
                     cell = row * columns + column
-                    add_cell(layout, histograms, level, cell, get(labels, place), -1)
-                    add_cell(layout, histograms, level, cell, target, 1)
-                put(labels, place, target)
-        step += _STEP
-    return decided
+                    add_to_histogram(layout, histograms, level, cell, get(labels, index), -1)
+                    add_to_histogram(layout, histograms, level, cell, target, 1)
+                put(labels, index, target)
+
+        step += STEP_FIELDS
+    return total_moves
+
+
+follow = run_steps  # TEMPORARY ALIAS

@@ -1,4 +1,10 @@
-"""`seedscv_reference.extensions.regrouping`."""
+"""Group the blocks of one level into the starting superpixels, by greedy agglomeration.
+
+This is the compiled twin of `seedscv_reference.extensions.regrouping.regroup_blocks`, which
+explains the cost and its constants. Each round ranks the adjacent pairs of groups by cost, orders
+them by a counting sort, and merges them in that order, with each group taking part at most once. A
+group is numbered after its first block.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +13,11 @@ from math import sqrt
 import numpy as np
 
 from seedscv._core.workspace import Workspace
-from seedscv._engines.compiled import state as at
-from seedscv._engines.compiled.cells import sum_of
-from seedscv._engines.compiled.state import MARGIN, Board
-from seedscv._engines.compiled.terms import mean_of
-from seedscv._kernels.jit import Array, kernel
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.cells import sum_cells
+from seedscv._engines.compiled.score_vectors import fixed_point_mean
+from seedscv._engines.compiled.state import MARGIN, OptimiserArrays
+from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.vectors import (
     CHANNEL_LANES,
     absolute_difference,
@@ -26,166 +32,248 @@ from seedscv._kernels.vectors import (
 )
 from seedscv_reference.extensions.regrouping import (
     CENTRE_STEPS,
-    EVENNESS,
-    NEARNESS,
-    OVERGROWN,
-    RANKS,
-    ROUND_SHARE,
-    UNLIKE,
+    CENTRE_WEIGHT,
+    MAX_COLOUR_DISTANCE,
+    MAX_GROUP_SIZE,
+    RANK_COUNT,
+    ROUND_DIVISOR,
+    SIZE_WEIGHT,
 )
 
-# A group: its blocks, their summed and their mean position, the group that it has joined, and
-# marks of when it was last merged and paired.
-BLOCKS, ROWS, COLUMNS, ROW, COLUMN, JOINED, MERGED_IN, SEEN, ALSO_SEEN, GROUP = range(10)
-_LONG = 2**20
-"""Below this many blocks to a side, a group's summed position fits 32 bits."""
-_PAIR_ROOM = 8
-"""The entries for each block: its two pairs, each as two groups, a rank and a place in order."""
+# The fields of a group's record. The first three are sums over its blocks.
+_BLOCK_COUNT = 0
+_ROW_SUM = 1
+_COLUMN_SUM = 2
+_CENTRE_ROW = 3  # In steps of 1 / CENTRE_STEPS of a block.
+_CENTRE_COLUMN = 4
+_PARENT = 5  # The group that has absorbed this one, or else its own number.
+_MERGED_IN_ROUND = 6
+_LAST_NEIGHBOUR = 7  # Two fields: the last even and the last odd neighbour that were listed.
+_GROUP_FIELDS = 9
+_LABEL = _BLOCK_COUNT  # Once the merging is over, this field is reused for the group's label.
+
+# The fields of a pair's record.
+_FIRST, _SECOND, _RANK = range(3)
+_PAIR_FIELDS = 3
+_PAIR_ENTRIES_PER_BLOCK = 2 * (_PAIR_FIELDS + 1)
+"""Each block starts two pairs. Each pair has a record, and an entry in the sorted order."""
+
+_MAX_SIDE_FOR_INT32 = 2**20
+"""With fewer blocks than this along each side, a group's summed position fits in 32 bits."""
 
 
-def regrouper(
-    board: Board, workspace: Workspace, level: int, weights_at: int, cells: int
+def prepare_regrouping(
+    arrays: OptimiserArrays, workspace: Workspace, level: int, weights_offset: int
 ) -> Callable[[], None]:
-    """A call that labels a level's blocks with their groups, by the weights at a place."""
-    longest = max(board.layout[level + at.ROWS], board.layout[level + at.COLUMNS])
-    groups = workspace.array("groups", (cells * GROUP,), np.int32 if longest < _LONG else np.int64)
-    sums = workspace.array("group sums", (cells * CHANNEL_LANES,), np.float64)
-    means = workspace.array("group means", (cells * CHANNEL_LANES,), np.int16)
-    pairs = workspace.array("pairs", (cells * _PAIR_ROOM,), np.int32)
-    ranks = np.empty(RANKS + 1, np.int64)
-    given = board.layout, board.colours, board.table, board.labels
-    return partial(_regroup, *given, level, weights_at, groups, sums, means, pairs, ranks)
+    """Return a function that labels a level's blocks with their groups, each time it is called.
+
+    `level` is the offset of the level's record in the layout, and `weights_offset` is the offset of
+    the channels' weights.
+    """
+    layout = arrays.layout
+    rows, columns = int(layout[level + fields.ROWS]), int(layout[level + fields.COLUMNS])
+    blocks = rows * columns
+    group_type = np.int32 if max(rows, columns) < _MAX_SIDE_FOR_INT32 else np.int64
+    return partial(
+        _regroup,
+        layout,
+        arrays.colours,
+        arrays.block_sums,
+        arrays.labels,
+        level,
+        weights_offset,
+        workspace.array("groups", (blocks * _GROUP_FIELDS,), group_type),
+        workspace.array("group sums", (blocks * CHANNEL_LANES,), np.float64),
+        workspace.array("group means", (blocks * CHANNEL_LANES,), np.int16),
+        workspace.array("pairs", (blocks * _PAIR_ENTRIES_PER_BLOCK,), np.int32),
+        np.empty(RANK_COUNT + 1, np.int64),
+    )
 
 
 @kernel
 def _regroup(
     layout: Array,
     colours: Array,
-    table: Array,
+    block_sums: Array,
     labels: Array,
     level: int,
-    weights_at: int,
+    weights_offset: int,
     groups: Array,
     sums: Array,
     means: Array,
     pairs: Array,
-    ranks: Array,
+    buckets: Array,
 ) -> None:
-    rows, columns = get(layout, level + at.ROWS), get(layout, level + at.COLUMNS)
-    cells, count, weights = rows * columns, get(layout, at.COUNT), load_scores(layout, weights_at)
-    listed = cell = row = column = 0
-    while cell < cells:
-        summed = sum_of(layout, colours, table, level, row, column, column + 1)
-        store(sums, cell * CHANNEL_LANES, summed)
-        store(means, cell * CHANNEL_LANES, mean_of(summed, last_lane(summed)) * weights)
-        put(groups, cell * GROUP + BLOCKS, 1)
-        put(groups, cell * GROUP + ROWS, row)
-        put(groups, cell * GROUP + COLUMNS, column)
-        put(groups, cell * GROUP + ROW, row * CENTRE_STEPS)
-        put(groups, cell * GROUP + COLUMN, column * CENTRE_STEPS)
-        put(groups, cell * GROUP + JOINED, cell)
-        for field in range(MERGED_IN, GROUP):
-            put(groups, cell * GROUP + field, 0)
-        # A pair of a block with itself is dropped at once.
-        put(pairs, 3 * listed, cell)
-        put(pairs, 3 * listed + 1, cell + (column + 1 < columns))
-        put(pairs, 3 * listed + 3, cell)
-        put(pairs, 3 * listed + 4, cell + columns * (row + 1 < rows))
-        listed, cell, column = listed + 2, cell + 1, column + 1
-        if column == columns:
-            row, column = row + 1, 0
+    """Merge the level's blocks down to the superpixel count. The last five arrays are scratch."""
+    rows, columns = get(layout, level + fields.ROWS), get(layout, level + fields.COLUMNS)
+    block_count = rows * columns
+    target_count = get(layout, fields.SUPERPIXEL_COUNT)
+    weights = load_scores(layout, weights_offset)
 
-    left, order, usual = cells, 3 * listed, unsigned_divide(cells, count)
-    unit = 1 / (usual * usual)
+    # Make each block a group, and pair it with the blocks to its right and below it. At the image's
+    # border it is paired with itself instead, and the first round drops such pairs.
+    block = row = column = 0
+    while block < block_count:
+        group_sums = sum_cells(layout, colours, block_sums, level, row, column, column + 1)
+        mean = fixed_point_mean(group_sums, last_lane(group_sums))
+        store(sums, block * CHANNEL_LANES, group_sums)
+        store(means, block * CHANNEL_LANES, mean * weights)
+        record = block * _GROUP_FIELDS
+        put(groups, record + _BLOCK_COUNT, 1)
+        put(groups, record + _ROW_SUM, row)
+        put(groups, record + _COLUMN_SUM, column)
+        put(groups, record + _CENTRE_ROW, row * CENTRE_STEPS)
+        put(groups, record + _CENTRE_COLUMN, column * CENTRE_STEPS)
+        put(groups, record + _PARENT, block)
+        for field in range(_MERGED_IN_ROUND, _GROUP_FIELDS):
+            put(groups, record + field, 0)
+        record = 2 * block * _PAIR_FIELDS
+        put(pairs, record + _FIRST, block)
+        put(pairs, record + _SECOND, block + (column + 1 < columns))
+        put(pairs, record + _PAIR_FIELDS + _FIRST, block)
+        put(pairs, record + _PAIR_FIELDS + _SECOND, block + columns * (row + 1 < rows))
+        block += 1
+        column += 1
+        if column == columns:
+            row += 1
+            column = 0
+
+    pair_count = 2 * block_count
+    order = pair_count * _PAIR_FIELDS  # The sorted order is kept in `pairs`, from this index on.
+    mean_blocks = unsigned_divide(block_count, target_count)
+    group_count = block_count
     parity = 0
-    while left > count:
+    while group_count > target_count:
+        round_id = group_count  # Each round starts from another count, and none starts from 0.
         parity ^= 1
-        for rank in range(RANKS + 1):
-            put(ranks, rank, 0)
-        pair = kept = 0
-        while pair < listed:
-            one = get(groups, get(pairs, 3 * pair) * GROUP + JOINED)
-            other = get(groups, get(pairs, 3 * pair + 1) * GROUP + JOINED)
-            one, other = min(one, other), max(one, other)
-            put(pairs, 3 * kept, one)
-            put(pairs, 3 * kept + 1, other)
-            # A pair that was just listed could never be taken again, so it may as well go.
-            seen, mark = one * GROUP + SEEN + (other & 1), 2 * other + 2 + parity
-            pair, kept = pair + 1, kept + ((one != other) & (get(groups, seen) != mark))
-            put(groups, seen, mark)
-        listed, pair = kept, 0
-        while pair < listed:
-            one, other = get(pairs, 3 * pair), get(pairs, 3 * pair + 1)
-            distance = sum_lanes(
-                absolute_difference(
-                    load_scores(means, one * CHANNEL_LANES),
-                    load_scores(means, other * CHANNEL_LANES),
-                )
-            )
-            one, other = one * GROUP, other * GROUP
-            few, more = get(groups, one + BLOCKS), get(groups, other + BLOCKS)
-            down = get(groups, one + ROW) - get(groups, other + ROW)
-            across = get(groups, one + COLUMN) - get(groups, other + COLUMN)
-            shape = EVENNESS * (few + more) * (few + more)
-            shape += NEARNESS * usual * (down * down + across * across)
-            cost = min(few, more) * (UNLIKE * distance / (UNLIKE + distance) + shape * unit)
-            rank = RANKS - 1 if few + more > OVERGROWN * usual else min(int(sqrt(cost)), RANKS - 2)
-            put(pairs, 3 * pair + 2, rank)
-            put(ranks, rank + 1, get(ranks, rank + 1) + 1)
-            pair += 1
-        rank = pair = 0
-        while rank < RANKS:
-            put(ranks, rank + 1, get(ranks, rank + 1) + get(ranks, rank))
-            rank += 1
-        while pair < listed:
-            rank = get(pairs, 3 * pair + 2)
-            put(pairs, order + get(ranks, rank), pair)
-            put(ranks, rank, get(ranks, rank) + 1)
-            pair += 1
+        pair_count = _renew_pairs(groups, pairs, pair_count, parity)
+        _sort_pairs_by_cost(groups, means, pairs, pair_count, mean_blocks, buckets, order)
 
-        this_round, place = left, 0
-        goal = max(left - unsigned_divide(left + ROUND_SHARE - 1, ROUND_SHARE), count)
-        while place < listed and left > goal:
-            pair, place = get(pairs, order + place), place + 1
-            one, other = get(pairs, 3 * pair), get(pairs, 3 * pair + 1)
-            first, second = one * GROUP, other * GROUP
-            is_free = get(groups, first + MERGED_IN) != this_round
-            if is_free & (get(groups, second + MERGED_IN) != this_round):
-                put(groups, first + MERGED_IN, this_round)
-                put(groups, second + MERGED_IN, this_round)
-                put(groups, second + JOINED, one)
-                for field in range(ROW):
-                    put(
-                        groups,
-                        first + field,
-                        get(groups, first + field) + get(groups, second + field),
-                    )
-                blocks = get(groups, first + BLOCKS)
-                put(
-                    groups,
-                    first + ROW,
-                    unsigned_divide(get(groups, first + ROWS) * CENTRE_STEPS, blocks),
-                )
-                put(
-                    groups,
-                    first + COLUMN,
-                    unsigned_divide(get(groups, first + COLUMNS) * CENTRE_STEPS, blocks),
-                )
-                summed = load_sums(sums, one * CHANNEL_LANES) + load_sums(
-                    sums, other * CHANNEL_LANES
-                )
-                store(sums, one * CHANNEL_LANES, summed)
-                store(means, one * CHANNEL_LANES, mean_of(summed, last_lane(summed)) * weights)
-                left -= 1
+        # Merge the pairs in that order, until the round has removed its share of the groups.
+        max_merges = unsigned_divide(group_count + ROUND_DIVISOR - 1, ROUND_DIVISOR)
+        round_target = max(group_count - max_merges, target_count)
+        position = 0
+        while position < pair_count and group_count > round_target:
+            pair = get(pairs, order + position)
+            position += 1
+            kept = get(pairs, pair * _PAIR_FIELDS + _FIRST)
+            absorbed = get(pairs, pair * _PAIR_FIELDS + _SECOND)
+            kept_at, absorbed_at = kept * _GROUP_FIELDS, absorbed * _GROUP_FIELDS
+            kept_is_free = get(groups, kept_at + _MERGED_IN_ROUND) != round_id
+            if kept_is_free & (get(groups, absorbed_at + _MERGED_IN_ROUND) != round_id):
+                put(groups, kept_at + _MERGED_IN_ROUND, round_id)
+                put(groups, absorbed_at + _MERGED_IN_ROUND, round_id)
+                put(groups, absorbed_at + _PARENT, kept)
+                for field in range(_COLUMN_SUM + 1):
+                    total = get(groups, kept_at + field) + get(groups, absorbed_at + field)
+                    put(groups, kept_at + field, total)
+                size = get(groups, kept_at + _BLOCK_COUNT)
+                row_sum = get(groups, kept_at + _ROW_SUM) * CENTRE_STEPS
+                column_sum = get(groups, kept_at + _COLUMN_SUM) * CENTRE_STEPS
+                put(groups, kept_at + _CENTRE_ROW, unsigned_divide(row_sum, size))
+                put(groups, kept_at + _CENTRE_COLUMN, unsigned_divide(column_sum, size))
+                group_sums = load_sums(sums, kept * CHANNEL_LANES)
+                group_sums = group_sums + load_sums(sums, absorbed * CHANNEL_LANES)
+                mean = fixed_point_mean(group_sums, last_lane(group_sums))
+                store(sums, kept * CHANNEL_LANES, group_sums)
+                store(means, kept * CHANNEL_LANES, mean * weights)
+                group_count -= 1
 
-    # A group has joined an earlier one, whose label is known by then.
-    place, cell, column, labelled = get(layout, level + at.ORIGIN), 0, 0, 0
-    while cell < cells:
-        joined = get(groups, cell * GROUP + JOINED)
-        put(groups, cell * GROUP + BLOCKS, labelled)
-        label = get(groups, joined * GROUP + BLOCKS)
-        put(groups, cell * GROUP + BLOCKS, label)
-        put(labels, place + column, label)
-        labelled, cell, column = labelled + (joined == cell), cell + 1, column + 1
+    _write_labels(groups, labels, get(layout, level + fields.ORIGIN), block_count, columns)
+
+
+@inlined
+def _renew_pairs(groups: Array, pairs: Array, pair_count: int, parity: int) -> int:
+    """Replace each absorbed group in the pairs by its parent, and return how many pairs are left.
+
+    Pairs within one group are dropped. So are most repeated pairs, which only saves time: a repeat
+    has the same rank and comes later, so it could never be chosen. `parity` alternates between
+    rounds, so that a pair from the last round is not taken for a repeat.
+    """
+    pair = new_count = 0
+    while pair < pair_count:
+        left = get(groups, get(pairs, pair * _PAIR_FIELDS + _FIRST) * _GROUP_FIELDS + _PARENT)
+        right = get(groups, get(pairs, pair * _PAIR_FIELDS + _SECOND) * _GROUP_FIELDS + _PARENT)
+        first, second = min(left, right), max(left, right)
+        put(pairs, new_count * _PAIR_FIELDS + _FIRST, first)
+        put(pairs, new_count * _PAIR_FIELDS + _SECOND, second)
+        last_neighbour = first * _GROUP_FIELDS + _LAST_NEIGHBOUR + (second & 1)
+        stamp = 2 * second + 2 + parity  # It is never 0, which the fields start with.
+        new_count += (first != second) & (get(groups, last_neighbour) != stamp)
+        put(groups, last_neighbour, stamp)
+        pair += 1
+    return new_count
+
+
+@inlined
+def _sort_pairs_by_cost(
+    groups: Array,
+    means: Array,
+    pairs: Array,
+    pair_count: int,
+    mean_blocks: int,
+    buckets: Array,
+    order: int,
+) -> None:
+    """Rank each pair by its cost, and write the pairs' indices, sorted, to ``pairs[order:]``."""
+    shape_scale = 1 / (mean_blocks * mean_blocks)
+    for rank in range(RANK_COUNT + 1):
+        put(buckets, rank, 0)
+    pair = 0
+    while pair < pair_count:
+        first = get(pairs, pair * _PAIR_FIELDS + _FIRST)
+        second = get(pairs, pair * _PAIR_FIELDS + _SECOND)
+        first_mean = load_scores(means, first * CHANNEL_LANES)
+        second_mean = load_scores(means, second * CHANNEL_LANES)
+        distance = sum_lanes(absolute_difference(first_mean, second_mean))
+        colour_cost = MAX_COLOUR_DISTANCE * distance / (MAX_COLOUR_DISTANCE + distance)
+
+        first_at, second_at = first * _GROUP_FIELDS, second * _GROUP_FIELDS
+        first_size = get(groups, first_at + _BLOCK_COUNT)
+        second_size = get(groups, second_at + _BLOCK_COUNT)
+        size = first_size + second_size
+        dy = get(groups, first_at + _CENTRE_ROW) - get(groups, second_at + _CENTRE_ROW)
+        dx = get(groups, first_at + _CENTRE_COLUMN) - get(groups, second_at + _CENTRE_COLUMN)
+        shape = SIZE_WEIGHT * size * size + CENTRE_WEIGHT * mean_blocks * (dy * dy + dx * dx)
+
+        cost = min(first_size, second_size) * (colour_cost + shape * shape_scale)
+        is_too_large = size > MAX_GROUP_SIZE * mean_blocks
+        rank = RANK_COUNT - 1 if is_too_large else min(int(sqrt(cost)), RANK_COUNT - 2)
+        put(pairs, pair * _PAIR_FIELDS + _RANK, rank)
+        put(buckets, rank + 1, get(buckets, rank + 1) + 1)
+        pair += 1
+
+    # The running sums of the counts are the positions at which the ranks start.
+    rank = 0
+    while rank < RANK_COUNT:
+        put(buckets, rank + 1, get(buckets, rank + 1) + get(buckets, rank))
+        rank += 1
+    pair = 0
+    while pair < pair_count:
+        rank = get(pairs, pair * _PAIR_FIELDS + _RANK)
+        put(pairs, order + get(buckets, rank), pair)
+        put(buckets, rank, get(buckets, rank) + 1)
+        pair += 1
+
+
+@inlined
+def _write_labels(
+    groups: Array, labels: Array, origin: int, block_count: int, columns: int
+) -> None:
+    """Number the groups in raster order, and write each block's label into the label map."""
+    row_start = origin
+    block = column = next_label = 0
+    while block < block_count:
+        # A parent comes before its children, so it already has its label. A block that is its own
+        # parent reads back the new label that is written here.
+        parent = get(groups, block * _GROUP_FIELDS + _PARENT)
+        put(groups, block * _GROUP_FIELDS + _LABEL, next_label)
+        label = get(groups, parent * _GROUP_FIELDS + _LABEL)
+        put(groups, block * _GROUP_FIELDS + _LABEL, label)
+        put(labels, row_start + column, label)
+        next_label += parent == block
+        block += 1
+        column += 1
         if column == columns:
-            place, column = place + columns + 2 * MARGIN, 0
+            row_start += columns + 2 * MARGIN
+            column = 0

@@ -1,4 +1,9 @@
-"""What the kernel works on. Every array is flat, and is read by `vectors.get` or as vectors."""
+"""The arrays in which the compiled optimiser keeps its state.
+
+Every array is flat. The kernel reads it either with `seedscv._kernels.vectors.get`, or as SIMD
+vectors of eight lanes. Such a vector holds the channels of one cell or superpixel, and then the two
+special lanes below.
+"""
 
 from typing import NamedTuple
 
@@ -6,78 +11,75 @@ from seedscv._kernels.jit import Array
 from seedscv._kernels.vectors import CHANNEL_LANES
 
 MARGIN = 2
-"""Cells of OUTSIDE around the labels, so that every cell has a whole 5×5 window."""
+"""The width of the frame of OUTSIDE around each label map. It gives every cell a 5×5 window."""
 
-TEXTURE, LAST = CHANNEL_LANES - 2, CHANNEL_LANES - 1
-"""The lanes after the channels. The last holds the size in sums, and shelter in means."""
+TEXTURE_LANE = CHANNEL_LANES - 2
+"""Holds the absolute differences between each pixel's first channel and that of the pixel above."""
+SIZE_LANE = CHANNEL_LANES - 1
+"""In a vector of sums, holds the number of pixels."""
+SHELTER_LANE = CHANNEL_LANES - 1
+"""In a vector of means, holds the part of the shelter bonus that a superpixel does not get.
 
-# A superpixel's shape: its size as of the last phase, and its centre for the compactness prior.
-SIZE, CENTRE_ROW, CENTRE_COLUMN, SHAPE = range(4)
+Shelter is a bonus for moving to a very small superpixel, which keeps it from vanishing. A cell has
+0 in this lane, so the missing bonus simply adds to the distance between their colours.
+"""
 
-# A level is a stretch of the layout: these fields, and a vector of weights. The fields from
-# ROW_EDGES on are the places of lists in the layout.
-(
-    ROWS,
-    COLUMNS,
-    ORIGIN,  # the place of its first cell in the labels
-    IS_PIXELS,
-    IS_TABLED,  # whether its cells are made of the table's, or else of pixels
-    BLOCKS,  # the place of its cells' histograms
-    BY_MEANS,
-    SMOOTHING,
-    COMPACTNESS,
-    SNAPPING,
-    STEERING,
-    SHELTER,
-    SHELTERED,
-    MEAN_SIZE,
-    SMALLEST,
-    LARGEST,
-    ROW_EDGES,  # where its cells begin, in pixels
-    COLUMN_EDGES,
-    ROW_PARTS,  # the same in the units that they are made of
-    COLUMN_PARTS,
-    WEIGHTS,
-) = range(21)
+# The fields of a superpixel's record in `geometry`. Its centre is in quarter pixels.
+SIZE, CENTRE_ROW, CENTRE_COLUMN = range(3)
+GEOMETRY_FIELDS = 3
 
-# The layout begins with facts about the whole.
-WIDTH, CHANNELS, COUNT, THREADS, TABLE_COLUMNS, HEADER = range(6)
+# The fields of a record in the list of moves: the cell, and the label that it will get.
+MOVE_ROW, MOVE_COLUMN, MOVE_TARGET = range(3)
+MOVE_FIELDS = 3
 
 
-class Board(NamedTuple):
-    """The image, and all that changes in a climb.
+class OptimiserArrays(NamedTuple):
+    """The image, and all that changes while its superpixels are optimised.
 
     Attributes
     ----------
     layout : int64
-        The header, the levels and their lists.
-    colours, edges : uint8
-        The scene. A colour is read as one vector, whose spare lanes have weight 0.
-    table : int32
-        The summed colour and texture of the blocks of one level, a vector each.
+        The sizes and the weights of every level, as `fields` describes them. It is read-only.
+    colours : uint8
+        The image. A pixel is loaded as one vector, whose spare lanes hold bytes of the next pixels.
+        Those lanes have a weight of 0.
+    edges : uint8
+        The user's edge map, or an empty array.
+    block_sums : int32
+        A vector of sums for each block of one fine level. Larger blocks are added up from these.
     labels : int16 or int32
-        Those of every level, each inside a margin.
-    sums, positions : float64, int64
-        For each thread and superpixel, a vector and a pair. The true sums are those over threads.
-    means, shapes : int16, int64
-        What moves are judged by: each superpixel's weighted mean colour, and its shape.
+        The label maps of all levels, one after another, each with its margin.
+    sums : float64
+        A vector of sums for each thread and superpixel. Each thread adds only to its own vectors,
+        so a superpixel's true sums are the totals over all threads.
+    positions : int64
+        The sums of the rows and of the columns of the pixels' centres, in half pixels, for each
+        thread and superpixel. They are kept up only if priors are in use.
+    means : int16
+        A vector for each superpixel: its mean colour in fixed point, times the channels' weights.
+    geometry : int64
+        A record of each superpixel's size and centre. Moves are scored against this and `means`,
+        and both stay fixed during a phase.
     """
 
     layout: Array
     colours: Array
     edges: Array
-    table: Array
+    block_sums: Array
     labels: Array
     sums: Array
     positions: Array
     means: Array
-    shapes: Array
+    geometry: Array
 
 
-class Histograms(NamedTuple):
-    """Those of the blocks and the superpixels, of `size` bins, and each pixel's bin."""
+class HistogramArrays(NamedTuple):
+    """The colour histograms, for the stages that compare histograms and not means."""
 
-    size: int
-    bins: Array
+    bin_count: int
+    pixel_bins: Array
+    """(H, W): the bin of each pixel."""
     blocks: Array
+    """(blocks, bin_count): the histograms of the blocks of all those stages, level after level."""
     superpixels: Array
+    """(superpixels, bin_count)."""

@@ -1,0 +1,227 @@
+"""The optimiser's inner loop, which finds the best move for each boundary cell of one phase.
+
+A phase covers every other cell of every other row. No two of its cells touch, so all can be decided
+against the same labels, in any order and on any thread. A cell moves to the neighbouring superpixel
+with the highest score, if that is above its present score and its own superpixel stays connected.
+
+The numpy twin is `seedscv_reference.schedules.sweep`. These helpers are compiled into the kernel in
+`program`. `state` and `fields` describe the arrays.
+"""
+
+import numpy as np
+
+from seedscv._engines.compiled import fields
+from seedscv._engines.compiled.cells import sum_cells
+from seedscv._engines.compiled.histograms import histogram_intersection
+from seedscv._engines.compiled.priors import prior_penalty
+from seedscv._engines.compiled.score_vectors import fixed_point_mean, patch_support
+from seedscv._engines.compiled.state import (
+    GEOMETRY_FIELDS,
+    MARGIN,
+    MOVE_COLUMN,
+    MOVE_FIELDS,
+    MOVE_ROW,
+    MOVE_TARGET,
+    SIZE,
+    SIZE_LANE,
+    HistogramArrays,
+    OptimiserArrays,
+)
+from seedscv._engines.compiled.superpixel_sums import add_positions
+from seedscv._kernels.jit import Array, inlined
+from seedscv._kernels.vectors import (
+    CHANNEL_LANES,
+    MASK_BITS,
+    absolute_difference,
+    equality_mask,
+    get,
+    last_lane,
+    load_scores,
+    load_sums,
+    lowest_set_bit,
+    put,
+    store,
+    sum_lanes,
+    with_lane,
+)
+from seedscv_reference.extensions.mixed import MIXED
+from seedscv_reference.moves import MEAN_STEPS
+
+_EVERY_OTHER_BIT = np.uint64(0x5555555555555555)
+_ONE_BIT = np.uint64(1)
+
+
+@inlined
+def _list_candidates(
+    labels: Array, row_start: int, stride: int, first_column: int, candidates: Array
+) -> int:
+    """List the columns of a row's cells that may move in this phase, and return their number.
+
+    A candidate lies on a boundary, and its superpixel stays connected without it. Both tests run on
+    bit masks, for 64 cells at once. The numpy twin is `seedscv_reference.moves.stays_connected`.
+    """
+    columns = stride - 2 * MARGIN
+    count = 0
+    left = first_column
+    while left < columns:
+        # In each mask, bit i is set if cell i has the same label as its neighbour on that side.
+        index = row_start + left
+        north = equality_mask(labels, index, index - stride)
+        east = equality_mask(labels, index, index + 1)
+        south = equality_mask(labels, index, index + stride)
+        west = equality_mask(labels, index, index - 1)
+        mask = ~(north & east & south & west) & _EVERY_OTHER_BIT
+
+        # Going clockwise, the sides with the cell's label form chains, which are linked through the
+        # corners. The superpixel stays connected if exactly one side is the end of a chain.
+        ends_north = north & ~(east & equality_mask(labels, index, index - stride + 1))
+        ends_east = east & ~(south & equality_mask(labels, index, index + stride + 1))
+        ends_south = south & ~(west & equality_mask(labels, index, index + stride - 1))
+        ends_west = west & ~(north & equality_mask(labels, index, index - stride - 1))
+        one_or_three = ends_north ^ ends_east ^ ends_south ^ ends_west
+        mask &= one_or_three & ~((ends_north & ends_east) | (ends_south & ends_west))
+
+        if columns - left < MASK_BITS:
+            mask &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
+        while mask:
+            put(candidates, count, left + lowest_set_bit(mask))
+            mask &= mask - _ONE_BIT  # Clear the lowest set bit.
+            count += 1
+        left += MASK_BITS
+    return count
+
+
+@inlined
+def find_moves(
+    arrays: OptimiserArrays,
+    histograms: HistogramArrays | None,
+    priors: bool | None,
+    level: int,
+    first_row: int,
+    end_row: int,
+    first_column: int,
+    thread: int,
+    candidates: Array,
+    moves: Array,
+) -> int:
+    """List a phase's moves in `moves`, add them to the thread's sums, and return their number.
+
+    The labels stay as they are. `candidates` is working space for one row.
+    """
+    layout, colours, _, block_sums, labels, sums, positions, means, geometry = arrays
+    columns = get(layout, level + fields.COLUMNS)
+    stride = columns + 2 * MARGIN
+    channels = get(layout, fields.CHANNELS)
+    is_pixels = get(layout, level + fields.IS_PIXELS)
+    smoothing = get(layout, level + fields.SMOOTHING)
+    min_size = get(layout, level + fields.MIN_SIZE)
+    max_size = get(layout, level + fields.MAX_SIZE)
+    by_means = get(layout, level + fields.BY_MEANS)
+    weights = load_scores(layout, level + fields.CHANNEL_WEIGHTS) * by_means
+    pixel_weights = weights * MEAN_STEPS
+    first_slot = thread * get(layout, fields.SUPERPIXEL_COUNT)
+
+    move_count = 0
+    row = first_row
+    while row < end_row:
+        row_start = get(layout, level + fields.ORIGIN) + row * stride
+        first_move_of_row = move_count
+        for candidate in range(
+            _list_candidates(labels, row_start, stride, first_column, candidates)
+        ):
+            column = get(candidates, candidate)
+            index = row_start + column
+            cell = row * columns + column
+
+            # Read the labels. A neighbour that cannot take the cell is given the cell's own label.
+            own = get(labels, index)
+            north, south = get(labels, index - stride), get(labels, index + stride)
+            west, east = get(labels, index - 1), get(labels, index + 1)
+            if (own | north | east | south | west) < 0:  # One of them is OUTSIDE or MIXED.
+                if own < 0 or min(north, east, south, west) == MIXED:
+                    continue
+                north = own if north < 0 else north
+                east = own if east < 0 else east
+                south = own if south < 0 else south
+                west = own if west < 0 else west
+
+            # Find the cell's size and its weighted mean colour.
+            if is_pixels:
+                size = 1
+                colour = load_scores(colours, cell * channels) * pixel_weights
+            else:
+                cell_sums = sum_cells(layout, colours, block_sums, level, row, column, column + 1)
+                size = last_lane(cell_sums)
+                colour = fixed_point_mean(cell_sums, size) * weights
+            own_size = get(geometry, own * GEOMETRY_FIELDS + SIZE)
+            if own_size - size < min_size:
+                continue
+
+            # Score staying. Smoothing and the colour distance are kept as a vector, and only their
+            # difference from a rival's vector is summed. The optional terms are plain numbers.
+            own_terms = patch_support(labels, index, stride, own) * smoothing
+            own_mean = load_scores(means, own * CHANNEL_LANES)
+            own_terms = own_terms - absolute_difference(colour, own_mean)
+            best = own
+            best_score = 0
+            if priors is not None:
+                best_score -= prior_penalty(arrays, level, row, column, own)
+            if histograms is not None and not by_means:
+                best_score += histogram_intersection(
+                    layout, histograms, level, cell, size, own, own_size, 1
+                )
+
+            # Score each other label among the neighbours. Of equal ones, the first from north
+            # clockwise wins. Usually there is one rival, and picking it with conditional moves, not
+            # with a loop over the sides, avoids mispredicted branches.
+            while True:
+                rival = south if south != own else west
+                rival = east if east != own else rival
+                rival = north if north != own else rival
+                if rival == own:
+                    break
+                rival_size = get(geometry, rival * GEOMETRY_FIELDS + SIZE)
+                rival_terms = patch_support(labels, index, stride, rival) * smoothing
+                rival_mean = load_scores(means, rival * CHANNEL_LANES)
+                rival_terms = rival_terms - absolute_difference(colour, rival_mean)
+                score = sum_lanes(rival_terms - own_terms)
+                if priors is not None:
+                    score -= prior_penalty(arrays, level, row, column, rival)
+                if histograms is not None and not by_means:
+                    score += histogram_intersection(
+                        layout, histograms, level, cell, size, rival, rival_size, 0
+                    )
+                wins = (score > best_score) & (rival_size <= max_size)
+                best = rival if wins else best
+                best_score = score if wins else best_score
+                # Mark this rival as done, on every side that has it.
+                north = own if north == rival else north
+                east = own if east == rival else east
+                south = own if south == rival else south
+                west = own if west == rival else west
+
+            # To avoid a branch, the record is always written, but counted only if it is a move.
+            put(moves, move_count * MOVE_FIELDS + MOVE_ROW, row)
+            put(moves, move_count * MOVE_FIELDS + MOVE_COLUMN, column)
+            put(moves, move_count * MOVE_FIELDS + MOVE_TARGET, best)
+            move_count += best != own
+
+        # Transfer the sums of this row's moves, while its pixels are still in the cache.
+        for move in range(first_move_of_row, move_count):
+            column = get(moves, move * MOVE_FIELDS + MOVE_COLUMN)
+            source = first_slot + get(labels, row_start + column)
+            target = first_slot + get(moves, move * MOVE_FIELDS + MOVE_TARGET)
+            if is_pixels:
+                cell_sums = load_sums(colours, (row * columns + column) * channels)
+                cell_sums = with_lane(cell_sums, SIZE_LANE, 1)
+            else:
+                cell_sums = sum_cells(layout, colours, block_sums, level, row, column, column + 1)
+            source_at, target_at = source * CHANNEL_LANES, target * CHANNEL_LANES
+            store(sums, source_at, load_sums(sums, source_at) - cell_sums)
+            store(sums, target_at, load_sums(sums, target_at) + cell_sums)
+            if priors is not None:
+                size = last_lane(cell_sums)
+                add_positions(layout, positions, source, level, row, column, column + 1, -size)
+                add_positions(layout, positions, target, level, row, column, column + 1, size)
+        row += 2
+    return move_count
