@@ -1,63 +1,133 @@
-"""Files that appear whole or not at all."""
+"""Atomic file writes: an output replaces the earlier file only once it is known to be complete.
+
+Every output is first written to a draft, which is a hidden file in the same folder. The draft is
+then flushed to the disk and renamed over the target. A failure leaves the target as it was.
+
+Several libraries ignore the failure of their last write, so "no exception" does not prove that a
+draft is complete. There are two ways to know:
+
+- `atomic_stream` gives the library a Python file that remembers every failed write. Prefer this.
+- `atomic_write` gives it the draft's path. If compiled code writes to that path, the caller must
+  read the draft back inside the block, and raise an OSError if anything is missing.
+"""
 
 import atexit
 import errno
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, BinaryIO
 
-_unfinished: set[Path] = set()
+_open_drafts: set[Path] = set()
+
+
+@contextmanager
+def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a seekable binary file that replaces `path` if every write to it succeeds."""
+    with atomic_write(path) as draft, checked_stream(draft) as stream:
+        yield stream
 
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a hidden draft to write to, which becomes `path` if the block ends without an error.
+    """Yield the path of an empty draft, which replaces `path` if the block raises no error.
 
     The draft has the extension of `path`, for writers that choose their format by it. Missing
     folders are created.
     """
     target = Path(os.path.realpath(path))  # Write through a link instead of replacing it.
     _check_replaceable(target, os.fspath(path))
-    draft = target.with_name(f".seedscv-{secrets.token_hex(6)}{Path(path).suffix}")
-    _unfinished.add(draft)
+    draft = _draft_beside(target, Path(path).suffix)
+    _open_drafts.add(draft)
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch(exist_ok=False)
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())  # Or a power cut could leave an empty file under the name.
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        # Name the file that the user knows. A full disk is reported with no name at all.
-        if error.filename is None or str(error.filename) == str(draft):
-            reason = error.strerror or f"could not be written ({error})"
-            raise OSError(error.errno, reason, os.fspath(path)) from error
-        raise
+        with _errors_naming(path, draft):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft.touch(exist_ok=False)
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())  # Otherwise a power cut could leave an empty target.
+            with suppress(OSError):
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
     finally:
-        _discard(draft)
+        _remove_draft(draft)
 
 
 @contextmanager
-def draft_folder(target: Path) -> Iterator[Path]:
-    """Yield a hidden folder beside `target`, which is removed at the end of the block."""
-    draft = target.with_name(f".seedscv-{secrets.token_hex(6)}.partial")
-    try:
+def checked_stream(draft: Path) -> Iterator[BinaryIO]:
+    """Open a draft for writing. When the block ends, all its bytes are on the disk, or this raises.
+
+    An output of several files completes all their drafts with this before any of them is renamed.
+    """
+    file = _FailureRecordingFile(draft, "w")
+    with io.BufferedWriter(file) as stream:
         try:
-            draft.mkdir(parents=True)
+            yield stream
+            stream.flush()
+        except Exception:
+            if file.failure is None:
+                raise
+        # The library may have ignored this error, or replaced it by a vaguer one.
+        if file.failure is not None:
+            raise file.failure
+        file.sync()
+
+
+class _FailureRecordingFile(io.FileIO):
+    """An unbuffered file that keeps the error of a failed write."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(target)) from error
-        yield draft
+            self.failure = error
+            raise
+
+    def fileno(self) -> int:
+        # Given a descriptor, Pillow and numpy write to it directly, and miss a partial write.
+        raise io.UnsupportedOperation("fileno")
+
+    def sync(self) -> None:
+        """Wait until the bytes are on the disk. Network drives may report a failure only now."""
+        os.fsync(super().fileno())
+
+
+@contextmanager
+def draft_folder(path: Path) -> Iterator[Path]:
+    """Yield a hidden working folder beside the output `path`, and remove it after the block."""
+    draft = _draft_beside(Path(os.path.realpath(path)), ".partial")
+    try:
+        with _errors_naming(path, draft):
+            draft.mkdir(parents=True)
+            yield draft
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def _draft_beside(target: Path, suffix: str) -> Path:
+    return target.with_name(f".seedscv-{secrets.token_hex(6)}{suffix}")
+
+
+@contextmanager
+def _errors_naming(path: str | os.PathLike[str], draft: Path) -> Iterator[None]:
+    """Make an OSError name the user's output if it names the draft, or no file (a full disk)."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None or str(error.filename).startswith(str(draft)):
+            reason = error.strerror or f"could not be written ({error})"
+            raise OSError(error.errno, reason, os.fspath(path)) from error
+        raise
+
+
 def _check_replaceable(target: Path, name: str) -> None:
-    # Renaming would replace a device or a write-protected file without complaint.
+    """Refuse a device or a write-protected file, which a rename would replace without an error."""
     if not target.exists():
         return
     if not target.is_file():
@@ -66,14 +136,14 @@ def _check_replaceable(target: Path, name: str) -> None:
         raise PermissionError(errno.EACCES, "the file is write-protected", name)
 
 
-def _discard(draft: Path) -> None:
+def _remove_draft(draft: Path) -> None:
     with suppress(OSError):
         draft.unlink()
-    _unfinished.discard(draft)
+    _open_drafts.discard(draft)
 
 
 @atexit.register
-def _discard_unfinished() -> None:
-    # A second Ctrl-C abandons worker threads in the middle of their blocks.
-    for draft in list(_unfinished):
-        _discard(draft)
+def _remove_open_drafts() -> None:
+    """Clean up after worker threads, which a second Ctrl-C abandons in the middle of a write."""
+    for draft in list(_open_drafts):
+        _remove_draft(draft)

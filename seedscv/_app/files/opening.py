@@ -16,8 +16,7 @@ from seedscv._app.files.geo.netcdf import NETCDF_STARTS
 from seedscv._app.files.geo.sidecars import find_sidecar, with_sidecars
 from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
 from seedscv._app.files.interface.stored import StoredArray
-from seedscv._app.files.medical import itk, nifti
-from seedscv._app.files.medical.dicom import open_series
+from seedscv._app.files.medical import dicom, itk, nifti
 from seedscv._app.files.microscopy import tiff_notes
 from seedscv._app.files.microscopy.mrc import is_mrc, open_mrc
 from seedscv._app.files.microscopy.slides import open_slide
@@ -40,7 +39,7 @@ def open_file(path: str | os.PathLike[str], request: ReadRequest = DEFAULT_REQUE
 
 def _open_folder(path: Path, request: ReadRequest) -> StoredArray:
     if not kinds.is_zarr(path) and kinds.dicom_files(path):
-        return open_series(path, request)
+        return dicom.open_dicom(path, request)
     return open_zarr(path, request)
 
 
@@ -63,9 +62,11 @@ def _open_by_content(path: Path, request: ReadRequest) -> StoredArray:
         return _open_with_gdal(path, request, "is asked for an overview")
     if is_tiff and not is_dicom:
         return _with_sidecars(open_tiff(path, request), request)
-    if is_tiff and not itk.is_installed():
+    if is_tiff and not dicom.is_installed():
         with suppress(ValueError):  # Some DICOM files are complete TIFFs too.
             return open_tiff(path, request)
+    if is_dicom and not kinds.is_photo(head):
+        return dicom.open_dicom(path, request)
     if head.startswith(HDF5_START):
         return _open_with_gdal(path, request, "is an HDF5 or netCDF-4 file")
 
@@ -75,7 +76,7 @@ def _open_by_content(path: Path, request: ReadRequest) -> StoredArray:
         stored = open_jpeg2000(path, request.indices)
     elif kinds.is_photo(head):
         stored = open_with_pillow(path, head, request.indices)
-    elif itk_format := itk.kind_of(path, head):
+    elif itk_format := itk.image_io_for(path, head):
         stored = itk.open_with_itk(path, itk_format)
     elif is_mrc(path):
         stored = open_mrc(path)
@@ -124,7 +125,9 @@ def is_scan(path: Path) -> bool:
     with suppress(OSError, UnreadableError):
         if path.is_dir():
             return not kinds.is_zarr(path) and bool(kinds.dicom_files(path))
-        return nifti.is_nifti(path) or itk.kind_of(path, kinds.head_of(path)) is not None
+        head = kinds.read_head(path)
+        is_for_itk = itk.image_io_for(path, head) is not None
+        return nifti.is_nifti(path) or kinds.is_dicom(path, head) or is_for_itk
     return False
 
 
@@ -141,8 +144,8 @@ def files_of(path: Path) -> set[Path]:
         if head.startswith(kinds.TIFF_STARTS):
             with tifffile.TiffFile(path) as tiff:
                 found.update(tiff_notes.companion_files(tiff))
-        elif itk_format := itk.kind_of(path, head):
+        elif itk_format := itk.image_io_for(path, head):
             found.update(itk.files_of(path, itk_format))
-        elif not nifti.is_nifti(path) and _is_for_gdal(path, head):
+        elif not is_scan(path) and _is_for_gdal(path, head):
             found.update(gdal_reader.files_of(gdal_reader.data_file_of(path)))
     return found

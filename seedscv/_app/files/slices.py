@@ -1,4 +1,4 @@
-"""A folder of 2-D images as the slices of one volume, or the frames of a clip."""
+"""Read a folder of 2-D images in order, as the slices of a volume or the frames of a video."""
 
 import re
 from dataclasses import replace
@@ -9,77 +9,104 @@ from pathlib import Path
 import numpy as np
 
 from seedscv._app.files import kinds
-from seedscv._app.files.interface.picture import Picture, stacked
-from seedscv._app.files.interface.request import WHOLE, Request
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.picture import MaskedPixels, stack_planes
+from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
+from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.opening import open_file
 from seedscv._app.files.raster import Raster, open_image
 from seedscv._core.warning import warn
 
-_MOST_CHANNEL_PAGES = 4
-"""Writers call a stack's pages channels unless told otherwise, so more than this are slices."""
+_MAX_CHANNEL_PAGES = 4
+"""More pages than this are slices, even if marked as channels, as many writers do by default."""
 
 
 def images_in(folder: Path) -> list[Path]:
-    """In the order of their numbers. Those that cannot be read too, so that none is lost unseen."""
-    return [p for p in kinds.listed(folder) if kinds.looks_readable(p) or kinds.is_other_image(p)]
+    """List a folder's images in the order of the numbers in their names.
+
+    Images in unsupported formats are included, so that they cause an error and not a silent gap.
+    """
+    return [
+        path
+        for path in kinds.visible_entries(folder)
+        if kinds.looks_readable(path) or kinds.is_unsupported_image(path)
+    ]
 
 
-def are_slices(paths: list[Path], request: Request = WHOLE) -> bool:
-    """Whether these files are flat, going by the first that opens."""
+def are_slices(paths: list[Path], request: ReadRequest = DEFAULT_REQUEST) -> bool:
+    """Whether these files hold 2-D images and not volumes, judged by the first one that opens."""
     for path in paths:
         try:
             stored = open_file(path, request)
         except (ValueError, OSError, ImportError):
             continue
-        sides = [
-            (axis, side) for axis, side in zip(stored.axes, stored.shape, strict=True) if side > 1
-        ]
-        bands = sum(axis == "C" and side <= _MOST_CHANNEL_PAGES for axis, side in sides[:-1])
-        return len(sides) - bands - stored.axes.endswith("C") * (stored.shape[-1] > 1) <= 2
+        return _count_spatial_axes(stored) <= 2
     return False
 
 
-def open_in_turn(folder: Path, request: Request = WHOLE) -> list[Raster]:
-    """The headers of a folder's images, which must be of one size."""
-    if not (paths := images_in(folder)):
+def _count_spatial_axes(stored: StoredArray) -> int:
+    """Count the axes that are longer than 1 and do not hold channels."""
+    count = 0
+    for axis, (letter, length) in enumerate(zip(stored.axes, stored.shape, strict=True)):
+        is_last = axis == len(stored.axes) - 1
+        holds_channels = letter == "C" and (is_last or length <= _MAX_CHANNEL_PAGES)
+        if length > 1 and not holds_channels:
+            count += 1
+    return count
+
+
+def open_image_sequence(folder: Path, request: ReadRequest = DEFAULT_REQUEST) -> list[Raster]:
+    """Read the headers of a folder's images in order, and check that all have the same size."""
+    paths = images_in(folder)
+    if not paths:
         raise ValueError(f"{folder}: no images in this folder")
     images = [open_image(path, request=request) for path in paths]
-    for before, image in pairwise(images):
-        if image.size != before.size:
-            one, other = (
-                f"{i.stored.path.name} is {i.size[1]}×{i.size[0]}" for i in (before, image)
+    for previous, image in pairwise(images):
+        if image.size != previous.size:
+            raise ValueError(
+                f"{folder}: {_describe_size(previous)} but {_describe_size(image)}; keep only "
+                "images of one size in it"
             )
-            raise ValueError(f"{folder}: {one} but {other}; keep only images of one size in it")
-    _note_gap(paths)
+    _warn_of_missing_numbers(paths)
     return images
 
 
-def _note_gap(paths: list[Path]) -> None:
+def _describe_size(image: Raster) -> str:
+    height, width = image.size
+    return f"{image.stored.path.name} is {width}×{height}"
+
+
+def _warn_of_missing_numbers(paths: list[Path]) -> None:
+    """Warn if exactly one number varies among the files' names, and its steps are uneven."""
     numbers = [list(map(int, re.findall(r"\d+", path.stem))) for path in paths]
     counters = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
-    if len(counters) == 1 and len(set(steps := np.diff(counters[0]).tolist())) > 1:
-        after = steps.index(max(steps))
-        warn(f"images seem to be missing between {paths[after].name} and {paths[after + 1].name}")
+    if len(counters) != 1:
+        return
+    steps = np.diff(counters[0]).tolist()
+    if len(set(steps)) > 1:
+        widest = steps.index(max(steps))
+        warn(f"images seem to be missing between {paths[widest].name} and {paths[widest + 1].name}")
 
 
-def open_slices(folder: Path, request: Request) -> Stored:
-    """The images in a folder as one stack."""
-    first, *others = images = open_in_turn(folder, request)
-    if odd := next((image for image in others if image.channels != first.channels), None):
-        raise ValueError(
-            f"{folder}: {first.stored.path.name} has {first.channels} channel(s) but "
-            f"{odd.stored.path.name} has {odd.channels}; save all slices in one way"
-        )
+def open_slices(folder: Path, request: ReadRequest) -> StoredArray:
+    """Open a folder's images as one (Z, Y, X, C) array, with the first image's pixel size."""
+    images = open_image_sequence(folder, request)
+    first = images[0]
+    for image in images:
+        if image.channels != first.channels:
+            raise ValueError(
+                f"{folder}: {first.stored.path.name} has {first.channels} channel(s) but "
+                f"{image.stored.path.name} has {image.channels}; save all slices in one way"
+            )
     grid = replace(first.grid, affine=None, header=None)
-    if grid.in_own_unit(grid.spacing, "Z", 1) == 1:  # ImageJ's default says nothing of the steps.
-        grid = replace(grid, spacing={a: size for a, size in grid.spacing.items() if a != "Z"})
-    return Stored(
+    if grid.in_own_unit(grid.spacing, "Z", 1) == 1:  # This is ImageJ's default, not a measurement.
+        in_plane = {axis: size for axis, size in grid.spacing.items() if axis != "Z"}
+        grid = replace(grid, spacing=in_plane)
+    return StoredArray(
         folder,
         (len(images), *first.size, first.channels),
         np.result_type(*{image.stored.dtype for image in images}),
         "ZYXC",
-        partial(_decode, images),
+        partial(_read_slices, images),
         in_windows=all(image.stored.in_windows for image in images),
         is_transparent=any(image.stored.is_masked for image in images),
         grid=grid,
@@ -87,6 +114,7 @@ def open_slices(folder: Path, request: Request) -> Stored:
     )
 
 
-def _decode(images: list[Raster], index: Index) -> Picture:
-    chosen = images[index[0]]
-    return stacked((image.read_window(*index[1:3]) for image in chosen), (len(chosen),))
+def _read_slices(images: list[Raster], index: Index) -> MaskedPixels:
+    depths, rows, columns = index[:3]
+    selected = images[depths]
+    return stack_planes((image.read_window(rows, columns) for image in selected), (len(selected),))

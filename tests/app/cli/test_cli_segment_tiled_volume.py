@@ -42,7 +42,7 @@ def expected():
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tiles, "_TILE", {3: 32})
-    monkeypatch.setattr(chunks, "_LEAST_SIDE", 8)
+    monkeypatch.setattr(chunks, "_MIN_ZARR_CHUNK_SIDE", 8)
     tifffile.imwrite("a.tif", SCAN, imagej=True, **IMAGEJ)
 
     def run(line, status=0, flags=TILED):

@@ -1,8 +1,14 @@
-"""Superpixels as GeoJSON in longitude and latitude, or as a GeoPackage in their own system."""
+"""Write the outlines of superpixels as polygons, with their statistics as attributes.
+
+GeoJSON has longitudes and latitudes, as RFC 7946 demands. A GeoPackage keeps the image's own
+coordinate system. Without georeferencing, both are in pixels.
+
+A `placement` is a dict of an image's georeferencing in rasterio's terms: a coordinate system `crs`,
+with either an affine `transform` or ground control points `gcps`. It is empty if there is none.
+"""
 
 import json
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -11,7 +17,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.atomic_files import atomic_write
+from seedscv._app.files.writing import geopackage
+from seedscv._core.atomic_files import atomic_stream
 from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._regions.globe import outlines_on_globe
@@ -21,20 +28,29 @@ from seedscv._regions.runs import Floats, Ints
 
 POLYGON_SUFFIXES = (".geojson", ".json", ".gpkg")
 _LONGITUDE_LATITUDE = "EPSG:4326"
-_FEATURE = "GeoJSON of a georeferenced image"
-_POINTS_AT_ONCE = 1 << 18
-"""rasterio returns Python lists, which take four times the memory of an array."""
+_POINTS_PER_BATCH = 1 << 18
+"""Larger batches save calls, but rasterio's lists take four times the memory of an array."""
+
+
+def _is_geopackage(path: Path) -> bool:
+    return path.suffix.lower() == ".gpkg"
+
+
+def has_polygons(path: Path) -> bool:
+    """Whether our polygons are already there. A GeoPackage may exist and hold only other layers."""
+    return geopackage.LAYER in geopackage.layers_in(path) if _is_geopackage(path) else path.exists()
 
 
 def check_polygons(path: Path, placement: dict[str, Any]) -> None:
-    """Raise what `write_polygons` would about extras or the place, before any work is done."""
-    if path.suffix.lower() != ".gpkg":
+    """Raise, before any work is done, the errors that `write_polygons` would raise later."""
+    if not _is_geopackage(path):
         check_placement(**placement)
         return
     for module in "shapely", "pyogrio":
         require(module, "geo", "A GeoPackage")
     if "transform" in placement:
         as_affine(placement["transform"])
+    geopackage.check_updatable(path)
 
 
 def write_polygons(
@@ -44,8 +60,8 @@ def write_polygons(
     start_label: int,
     placement: dict[str, Any],
 ) -> None:
-    """Write a feature for each label, in the format that the name's ending stands for."""
-    if path.suffix.lower() == ".gpkg":
+    """Write a feature for each label atomically, in the format that the extension names."""
+    if _is_geopackage(path):
         _write_geopackage(path, labels, stats, start_label, **placement)
         return
     if placement and not placement["crs"]:
@@ -62,43 +78,27 @@ def _write_geopackage(
     crs: Any = None,
     gcps: Any = None,
 ) -> None:
-    import pyogrio.raw
     import rasterio
     import shapely.geometry
 
     outlines = trace(labels, start_label)
-    is_placed = transform is not None or gcps
-    places = _on_the_map(outlines.nodes, transform, gcps) if is_placed else outlines.nodes
-    shapes = [shapely.geometry.shape(geometry) for _, geometry in outlines.geometries(places)]
-    has_pieces = any(shape.geom_type != "Polygon" for shape in shapes)
-    warnings.filterwarnings("ignore", "'crs' was not provided")
-    with atomic_write(path) as draft:
-        try:
-            pyogrio.raw.write(
-                str(draft),
-                shapely.to_wkb(shapes),
-                list(stats.values()),
-                list(stats),
-                layer="superpixels",
-                driver="GPKG",
-                geometry_type="MultiPolygon" if has_pieces else "Polygon",
-                promote_to_multi=has_pieces,
-                crs=rasterio.CRS.from_user_input(crs).to_wkt(version="WKT2_2019") if crs else None,
-            )
-        except RuntimeError as error:
-            raise OSError(str(error)) from error
-    for journal in "-wal", "-shm":  # SQLite would replay the earlier file's changes into this one.
-        Path(f"{path}{journal}").unlink(missing_ok=True)
+    vertices: Any = outlines.nodes
+    if transform is not None or gcps:
+        vertices = _to_map_coordinates(vertices, transform, gcps)
+    shapes = [shapely.geometry.shape(geometry) for _, geometry in outlines.geometries(vertices)]
+    crs_wkt = rasterio.CRS.from_user_input(crs).to_wkt(version="WKT2_2019") if crs else None
+    geopackage.write_layer(path, shapes, stats, crs_wkt)
 
 
 def check_placement(transform: Any = None, crs: Any = None, gcps: Any = None) -> None:
-    """Raise what `write_geojson` would about the georeferencing, before any work is done."""
-    if not _is_placed(transform, crs, gcps):
+    """Refuse georeferencing that `write_geojson` could not convert to longitude and latitude."""
+    if not _is_georeferenced(transform, crs, gcps):
         return
-    require("shapely", "geo", _FEATURE)
+    feature = "GeoJSON of a georeferenced image"
+    require("shapely", "geo", feature)
     if not gcps:
         as_affine(transform)
-    rasterio = require("rasterio", "geo", _FEATURE)
+    rasterio = require("rasterio", "geo", feature)
     with rasterio.Env():
         system = rasterio.crs.CRS.from_user_input(crs)
     if not (system.is_projected or system.is_geographic):
@@ -118,58 +118,59 @@ def write_geojson(
     crs: Any = None,
     gcps: Any = None,
 ) -> None:
-    """Write a feature for each label atomically, with its row of `stats` as its properties.
-
-    The labels are placed by `crs` with either `transform` or rasterio's control points `gcps`.
-    """
+    """Write a feature for each label atomically, with its row of `stats` as its properties."""
     check_placement(transform, crs, gcps)
-    if _is_placed(transform, crs, gcps):
-        locate = partial(_to_degrees, transform=transform, crs=crs, gcps=gcps)
-        geometries = outlines_on_globe(labels, start_label, locate)
+    if _is_georeferenced(transform, crs, gcps):
+        to_degrees = partial(_to_degrees, transform=transform, crs=crs, gcps=gcps)
+        geometries = outlines_on_globe(labels, start_label, to_degrees)
     else:
         outlines = trace(labels, start_label)
         geometries = outlines.geometries(outlines.nodes)
-    encode = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":")).encode
-    with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
-        file.write('{"type":"FeatureCollection","features":[')
-        separator = "\n"
-        for (_, geometry), row in zip(geometries, _rows(stats), strict=True):
+    encoder = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":"))
+    with atomic_stream(path) as stream:
+        stream.write(b'{"type":"FeatureCollection","features":[')
+        separator = b"\n"
+        for (_, geometry), row in zip(geometries, _json_rows(stats), strict=True):
             feature = {"type": "Feature", "geometry": geometry, "properties": row}
-            file.write(separator + encode(feature))
-            separator = ",\n"
-        file.write("\n]}\n")
+            stream.write(separator + encoder.encode(feature).encode())
+            separator = b",\n"
+        stream.write(b"\n]}\n")
 
 
-def _is_placed(transform: Any, crs: Any, gcps: Any) -> bool:
+def _is_georeferenced(transform: Any, crs: Any, gcps: Any) -> bool:
     return bool(crs) and (transform is not None or bool(gcps))
 
 
-def _rows(stats: Mapping[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
-    # JSON has no NaN or infinity.
+def _json_rows(stats: Mapping[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
+    """Yield a table's rows as dicts, with None for NaN and infinity, which JSON lacks."""
     columns = [
-        (np.ma.masked_invalid(c) if c.dtype.kind == "f" else c).tolist() for c in stats.values()
+        (np.ma.masked_invalid(column) if column.dtype.kind == "f" else column).tolist()
+        for column in stats.values()
     ]
     return (dict(zip(stats, row, strict=True)) for row in zip(*columns, strict=True))
 
 
-def _on_the_map(nodes: Ints, transform: Any, gcps: Any) -> Floats:
+def _to_map_coordinates(vertices: Ints, transform: Any, gcps: Any) -> Floats:
+    """Convert (N, 2) pixel corners, as (x, y), to the image's own coordinate system."""
     import rasterio.transform
 
     if gcps:
-        return np.column_stack(rasterio.transform.xy(gcps, *nodes.T[::-1], offset="ul"))
-    return apply_affine(as_affine(transform), nodes)
+        columns, rows = vertices.T
+        return np.column_stack(rasterio.transform.xy(gcps, rows, columns, offset="ul"))
+    return apply_affine(as_affine(transform), vertices)
 
 
-def _to_degrees(nodes: Ints, transform: Any, crs: Any, gcps: Any) -> Floats:
+def _to_degrees(vertices: Ints, transform: Any, crs: Any, gcps: Any) -> Floats:
+    """Convert (N, 2) pixel corners, as (x, y), to (longitude, latitude)."""
     import rasterio.warp
 
-    degrees = np.empty(nodes.shape)
+    degrees = np.empty(vertices.shape)
     try:
         with rasterio.Env():
-            for start in range(0, len(nodes), _POINTS_AT_ONCE):
-                some = slice(start, start + _POINTS_AT_ONCE)
-                xs, ys = _on_the_map(nodes[some], transform, gcps).T
-                degrees[some].T[:] = rasterio.warp.transform(crs, _LONGITUDE_LATITUDE, xs, ys)
+            for start in range(0, len(vertices), _POINTS_PER_BATCH):
+                batch = slice(start, start + _POINTS_PER_BATCH)
+                xs, ys = _to_map_coordinates(vertices[batch], transform, gcps).T
+                degrees[batch].T[:] = rasterio.warp.transform(crs, _LONGITUDE_LATITUDE, xs, ys)
         if not np.isfinite(degrees).all():
             raise ValueError("some lie off the Earth")
     except MemoryError:

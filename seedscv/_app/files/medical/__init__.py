@@ -1,1 +1,1 @@
-"""Scans of patients, through nibabel and SimpleITK."""
+"""Readers of medical images: DICOM, NIfTI, Analyze, NRRD and MetaImage."""

@@ -1,7 +1,8 @@
-"""SimpleITK in a process of its own, where a damaged file cannot hang or crash the caller.
+"""Run SimpleITK in a worker process, where a damaged file cannot hang or crash the caller.
 
-It also keeps the library's remarks, which may quote a patient's details, off the terminal. This
-file is run as that process, so it imports nothing from the package.
+The worker also keeps the library's warnings, which may quote a patient's details, off the terminal.
+It is started on first use, and exchanges pickled requests and replies through its standard
+streams. This file is also the worker's script, so it imports nothing from the package.
 """
 
 import atexit
@@ -13,28 +14,60 @@ import sys
 import threading
 from contextlib import suppress
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-_SECONDS, _BYTES_A_SECOND = 15, 500_000
-"""The time that a call is allowed: far more than a sound file takes on a slow disk."""
+_BASE_TIMEOUT_SECONDS = 15
+"""Every call may take this long. More would make the user wait longer for a stalled read."""
+_MIN_BYTES_PER_SECOND = 500_000
+"""A large file gets extra time at this rate, which is far below that of a slow disk."""
+
 _lock = threading.Lock()
-_running: list[subprocess.Popen[bytes]] = []
+_worker: "subprocess.Popen[bytes] | None" = None
 
 
-def call(size: int, function: str, *arguments: Any) -> Any:
-    """Run a function of this module there, on so many bytes. Any failure is a RuntimeError."""
+def is_installed() -> bool:
+    """Whether SimpleITK is installed. This does not import it."""
+    return find_spec("SimpleITK") is not None
+
+
+def read_information(path: Path, image_io: str) -> dict[str, Any]:
+    """Return an image's size, channels, dtype, origin, spacing and direction, in ITK's terms.
+
+    `image_io` is ITK's name for the format. Any failure is a RuntimeError.
+    """
+    information: dict[str, Any] = _call_worker("information", path, image_io, path.stat().st_size)
+    return information
+
+
+def read_voxels(path: Path, image_io: str, n_bytes: int) -> Any:
+    """Return an image of about `n_bytes` as an array whose last axes are X and any channels.
+
+    `image_io` is ITK's name for the format. Any failure is a RuntimeError.
+    """
+    return _call_worker("voxels", path, image_io, n_bytes)
+
+
+def _call_worker(task: str, path: Path, image_io: str, n_bytes: int) -> Any:
+    global _worker
+    timeout = _BASE_TIMEOUT_SECONDS + n_bytes / _MIN_BYTES_PER_SECOND
     with _lock:
-        if not _running:
-            pipe, command = subprocess.PIPE, [sys.executable, "-P", __file__]
-            _running.append(subprocess.Popen(command, -1, None, pipe, pipe, subprocess.DEVNULL))
-        requests: Any = _running[0].stdin
-        replies: Any = _running[0].stdout
+        if _worker is None:
+            _worker = subprocess.Popen(
+                [sys.executable, "-P", __file__],  # -P keeps this folder off the import path.
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
+        requests: Any = _worker.stdin
+        replies: Any = _worker.stdout
         try:
-            pickle.dump((_SECONDS + size / _BYTES_A_SECOND, function, arguments), requests, 5)
+            pickle.dump((task, os.path.abspath(path), image_io, timeout), requests)
             requests.flush()
             reply = pickle.load(replies)
         except BaseException as error:
-            _stop()
+            _stop_worker()
             if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
                 raise RuntimeError("SimpleITK crashed or stalled on it") from None
             raise
@@ -44,68 +77,64 @@ def call(size: int, function: str, *arguments: Any) -> Any:
 
 
 @atexit.register
-def _stop() -> None:
-    while _running:
-        with suppress(OSError), _running.pop() as process:
-            process.kill()
+def _stop_worker() -> None:
+    global _worker
+    if _worker is not None:
+        with suppress(OSError), _worker:
+            _worker.kill()
+        _worker = None
 
 
-def _reader(path: str, kind: str) -> Any:
-    reader = import_module("SimpleITK").ImageFileReader()
-    reader.SetImageIO(kind)
-    reader.SetFileName(path)
-    return reader
-
-
-def header(path: str, kind: str, tags: list[str]) -> dict[str, Any]:
-    """The size, type and place of an image, and those of the `tags` that it has."""
-    sitk, reader = import_module("SimpleITK"), _reader(path, kind)
-    reader.ReadImageInformation()
-    return {
-        "size": reader.GetSize(),
-        "channels": reader.GetNumberOfComponents(),
-        "dtype": sitk.GetArrayFromImage(sitk.Image([1, 1], reader.GetPixelID())).dtype,
-        "origin": reader.GetOrigin(),
-        "spacing": reader.GetSpacing(),
-        "direction": reader.GetDirection(),
-        "tags": {t: reader.GetMetaData(t).strip("\0 ") for t in tags if reader.HasMetaDataKey(t)},
-    }
-
-
-def voxels(path: str, kind: str) -> Any:
-    """The array, with X as its last axis but for any channels."""
-    return import_module("SimpleITK").GetArrayFromImage(_reader(path, kind).Execute())
-
-
-def write(path: str, labels: Any, origin: Any, spacing: Any, direction: Any) -> None:
-    """Write an array, compressed, in the format that the name's ending stands for."""
+def _serve_requests() -> None:
+    """The worker's main loop, which ends when the caller closes the pipe."""
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
+    # The library prints to standard output, and a NRRD header can make it read standard input.
+    for descriptor in 0, 1:
+        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     sitk = import_module("SimpleITK")
-    image = sitk.GetImageFromArray(labels)
-    image.SetOrigin(origin)
-    image.SetSpacing(spacing)
-    image.SetDirection(direction)
-    sitk.WriteImage(image, path, True)
-
-
-def _serve() -> None:
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    for stream in 0, 1:  # The library prints, and a NRRD header can name standard input.
-        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
-    import_module("SimpleITK")
     while requests.peek():
-        seconds, function, arguments = pickle.load(requests)
-        faulthandler.dump_traceback_later(seconds, exit=True)
+        task, path, image_io, timeout = pickle.load(requests)
+        faulthandler.dump_traceback_later(timeout, exit=True)  # This works inside compiled code.
         try:
-            reply = globals()[function](*arguments)
-        except Exception as error:  # Its messages start with places in its own source.
-            lines = [line for line in str(error).splitlines() if line.strip()]
-            lines = [line for line in lines if not line.startswith("Reason:")] or ["out of memory"]
-            reply = RuntimeError(lines[-1].rpartition("): ")[2])
+            reply = _run_task(sitk, task, path, image_io)
+        except Exception as error:
+            reply = RuntimeError(_cause_of(error))
         faulthandler.cancel_dump_traceback_later()
-        pickle.dump(reply, replies, 5)
+        pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
-        del reply, arguments
+        del reply  # Free the voxels while the caller works.
+
+
+def _run_task(sitk: Any, task: str, path: str, image_io: str) -> Any:
+    # On Windows, ITK cannot open a path with non-ASCII characters, but Python can enter its folder.
+    folder, name = os.path.split(path)
+    os.chdir(folder)
+    try:
+        reader = sitk.ImageFileReader()
+        reader.SetImageIO(image_io)
+        reader.SetFileName(os.path.join(os.curdir, name))
+        if task == "voxels":
+            return sitk.GetArrayFromImage(reader.Execute())
+        reader.ReadImageInformation()
+        return {
+            "size": reader.GetSize(),
+            "channels": reader.GetNumberOfComponents(),
+            "dtype": sitk.GetArrayFromImage(sitk.Image([1, 1], reader.GetPixelID())).dtype,
+            "origin": reader.GetOrigin(),
+            "spacing": reader.GetSpacing(),
+            "direction": reader.GetDirection(),
+        }
+    finally:
+        os.chdir(sys.prefix)  # Windows cannot delete a folder while it is a working directory.
+
+
+def _cause_of(error: Exception) -> str:
+    """Return the last line of ITK's message, without the location in ITK's source code."""
+    lines = [line for line in str(error).splitlines() if line.strip()]
+    lines = [line for line in lines if not line.startswith("Reason:")]
+    return lines[-1].rpartition("): ")[2] if lines else "out of memory"
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve_requests()

@@ -1,4 +1,8 @@
-"""Whole slides, through OpenSlide, which knows each scanner's colours and how its tiles overlap."""
+"""Read whole-slide images with OpenSlide, from the `large` extra.
+
+OpenSlide knows each scanner's colour space, and how its tiles overlap. It gives RGBA pixels that
+are transparent where nothing was scanned.
+"""
 
 import os
 from functools import cache, lru_cache, partial
@@ -8,18 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._app.files.interface.grid import grid_from
-from seedscv._app.files.interface.picture import Picture, split_alpha
-from seedscv._app.files.interface.request import Request
-from seedscv._app.files.interface.stored import Index, Stored
+from seedscv._app.files.interface.grid import grid_from_sizes
+from seedscv._app.files.interface.picture import MaskedPixels, split_alpha
+from seedscv._app.files.interface.request import ReadRequest
+from seedscv._app.files.interface.stored import Index, StoredArray
 
-_LEFT_TO_TIFFFILE = (None, "generic-tiff", "leica")
-"""OpenSlide cuts other TIFFs to 8-bit colour, and sets Leica's scans in an empty frame."""
+_FORMATS_FOR_TIFFFILE = ("generic-tiff", "leica")
+"""OpenSlide would reduce a generic TIFF to 8-bit colour, and pad a Leica scan with empty space."""
+_MAX_OPEN_SLIDES = 4
+"""Each open slide keeps a cache of tiles in memory. Reopening one is far slower than a read."""
 
 
 @cache
 def has_openslide() -> bool:
-    """Whether OpenSlide imports, with its compiled library."""
+    """Whether OpenSlide imports, together with its compiled library."""
     try:
         import_module("openslide")
     except (ImportError, OSError):
@@ -27,43 +33,47 @@ def has_openslide() -> bool:
     return True
 
 
-def open_slide(path: Path, request: Request) -> Stored | None:
-    """Read a slide's header. None if it is no slide for OpenSlide, or that is not installed."""
+def open_slide(path: Path, request: ReadRequest) -> StoredArray | None:
+    """Read a slide's header. Return None if OpenSlide is absent, or is not to read this file."""
     if not has_openslide():
         return None
-    openslide, name = import_module("openslide"), os.path.abspath(path)
-    if openslide.OpenSlide.detect_format(name) in _LEFT_TO_TIFFFILE:
+    openslide = import_module("openslide")
+    filename = os.path.abspath(path)
+    slide_format = openslide.OpenSlide.detect_format(filename)
+    if slide_format is None or slide_format in _FORMATS_FOR_TIFFFILE:
         return None
     version = path.stat().st_mtime_ns, path.stat().st_size
     try:
-        slide = _slide(name, version)
-    except openslide.OpenSlideError:  # A kind that it lacks, such as fluorescence, or a cut file.
+        slide = _cached_slide(filename, version)
+    except openslide.OpenSlideError:  # It is truncated, or of an unsupported kind (fluorescence).
         return None
-    request.series_among([""])
-    level = request.level_among(slide.level_count)
-    (width, height), (full_width, full_height) = slide.level_dimensions[level], slide.dimensions
+    request.choose_series([""])
+    level = request.choose_level(slide.level_count)
+    width, height = slide.level_dimensions[level]
+    full_width, full_height = slide.dimensions
     sizes = {axis: (slide.properties.get(f"openslide.mpp-{axis.lower()}"), "µm") for axis in "YX"}
-    return Stored(
+    return StoredArray(
         path,
         (height, width, 3),
         np.dtype(np.uint8),
         "YXC",
-        partial(_decode, name, version, level),
-        is_transparent=True,  # where nothing was scanned
-        grid=grid_from(sizes).reduced(full_height / height, full_width / width),
+        partial(_read_window, filename, version, level),
+        is_transparent=True,
+        grid=grid_from_sizes(sizes).downsampled(full_height / height, full_width / width),
     )
 
 
-@lru_cache(maxsize=4)
-def _slide(name: str, version: tuple[int, int]) -> Any:
-    """Kept open, as that takes far longer than a window does. Threads may share it."""
-    return import_module("openslide").OpenSlide(name)
+@lru_cache(maxsize=_MAX_OPEN_SLIDES)
+def _cached_slide(filename: str, version: tuple[int, int]) -> Any:
+    """Return an open slide, which threads may share. `version` keeps a changed file from a hit."""
+    return import_module("openslide").OpenSlide(filename)
 
 
-def _decode(name: str, version: tuple[int, int], level: int, index: Index) -> Picture:
-    slide, (rows, columns) = _slide(name, version), index[:2]
-    factor, width = slide.level_downsamples[level], columns.stop - columns.start
-    corner = round(columns.start * factor), round(rows.start * factor)  # in level 0
-    return split_alpha(
-        np.asarray(slide.read_region(corner, level, (width, rows.stop - rows.start)))
-    )
+def _read_window(filename: str, version: tuple[int, int], level: int, index: Index) -> MaskedPixels:
+    slide = _cached_slide(filename, version)
+    rows, columns = index[:2]
+    # OpenSlide takes the corner in pixels of level 0, but the size in pixels of the chosen level.
+    factor = slide.level_downsamples[level]
+    corner = round(columns.start * factor), round(rows.start * factor)
+    size = columns.stop - columns.start, rows.stop - rows.start
+    return split_alpha(np.asarray(slide.read_region(corner, level, size)))

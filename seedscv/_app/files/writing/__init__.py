@@ -1,1 +1,1 @@
-"""Labels and pictures, in files that appear whole or not at all."""
+"""Writers of label maps and pictures. All of them write atomically."""

@@ -1,8 +1,10 @@
-"""Labels that are computed a chunk at a time, on their way into a Zarr array or a tiled TIFF.
+"""Write labels that Dask computes chunk by chunk, into a Zarr array or the tiles of a TIFF.
 
-Workers write into a hidden folder beside the result, each to files of its own.
+The workers may be threads, processes or other machines. They write into a draft folder beside the
+output, and no two of them ever write to the same file.
 """
 
+import math
 import secrets
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,93 +17,126 @@ from numpy.typing import NDArray
 
 from seedscv._core.window import TileIndex
 
-Run = Callable[[Any, Callable[..., Any]], dict[Any, Any]]
-"""Calls ``write(place, chunk)`` on each chunk of some labels, and returns the results by place."""
+ChunkRunner = Callable[[Any, Callable[..., Any]], dict[Any, Any]]
+"""``run(labels, write)`` calls ``write(index, chunk)`` for each chunk of a Dask array.
 
-TIFF_TILE = 256
-_LEAST_SIDE = 64
-"""Of a volume's Zarr chunks. Smaller ones make more files, and small windows cheaper."""
+It returns a dict from each chunk's index in the grid of chunks to what `write` returned.
+"""
+
+TIFF_TILE_SIDE = 256
+"""Pixels. Viewers expect tiles of about this size."""
+_MIN_ZARR_CHUNK_SIDE = 64
+"""Voxels. Smaller chunks make a small window cheaper to read, but need more files."""
+_DEFLATE_LEVEL = 3
+"""Higher levels of zlib are slower, and make label files only slightly smaller."""
 
 
-class Tiles(NamedTuple):
-    """The compressed tiles of a TIFF in order, their total bytes, and the highest label."""
+class CompressedTiles(NamedTuple):
+    """The tiles of a TIFF, compressed with Deflate."""
 
     data: Iterator[bytes]
-    size: int
-    highest: int
+    """The tiles in row-major order."""
+    total_bytes: int
+    highest_label: int
 
 
-def zarr_chunks(labels: Any) -> tuple[int, ...]:
-    """Those of the labels. A volume's are halved, as no viewer could fetch whole tiles in time."""
-    sides = list(labels.chunksize)
-    for axis, end in enumerate(labels.shape * (labels.ndim == 3)):
-        # No two workers may share a chunk.
-        while sides[axis] >= 2 * _LEAST_SIDE and (sides[axis] % 2 == 0 or sides[axis] == end):
-            sides[axis] = _LEAST_SIDE if sides[axis] == end else sides[axis] // 2
-    return tuple(sides)
+class _SpooledChunk(NamedTuple):
+    """What a worker reports after it has compressed one chunk's tiles into a spool file."""
+
+    highest_label: int
+    byte_ranges: NDArray[np.int64]
+    """For each tile in the chunk's grid of tiles, its offset and its size in the spool file."""
 
 
-def fill_zarr(draft: Path, array: Any, labels: Any, run: Run) -> int:
-    """Write each chunk to an array in `draft`, and return the highest label."""
-    return int(
-        max(run(labels, partial(_write_zarr_chunk, draft, array, labels.chunksize)).values())
-    )
+def zarr_chunk_shape(labels: Any) -> tuple[int, ...]:
+    """Choose the Zarr chunks for a Dask array of labels.
+
+    A 2-D array keeps its chunks. A volume's are too large for a viewer, and are subdivided. Each
+    Zarr chunk lies within one Dask chunk, so that no two workers share it.
+    """
+    if labels.ndim != 3:
+        return tuple(labels.chunksize)
+    return tuple(map(_subdivided_side, labels.chunksize, labels.shape))
 
 
-def compress_tiles(draft: Path, labels: Any, outside: int, run: Run) -> Tiles:
-    """Chunks finish in any order, so the workers compress them into `draft`, to be joined later."""
-    across = -(-max(labels.chunksize[-2:]) // TIFF_TILE)  # TIFF tiles along a chunk
-    labels = labels.rechunk((*labels.chunksize[:-2], *[across * TIFF_TILE] * 2))
-    written = run(labels, partial(_write_tiff_tiles, draft, outside))
-    counts = (*labels.shape[:-2], *(-(-side // TIFF_TILE) for side in labels.shape[-2:]))
-    in_a_chunk = (*labels.chunksize[:-2], across, across)
-
-    def tiles() -> Iterator[bytes]:
-        for index in np.ndindex(counts):
-            place, within = zip(*map(divmod, index, in_a_chunk), strict=True)
-            start, size = written[place][1][within]
-            with _spool(draft, place).open("rb") as spool:
-                spool.seek(start)
-                yield spool.read(size)
-
-    total = sum(int(spans[..., 1].sum()) for _, spans in written.values())
-    return Tiles(tiles(), total, max(highest for highest, _ in written.values()))
+def _subdivided_side(side: int, axis_length: int) -> int:
+    if side == axis_length and side >= 2 * _MIN_ZARR_CHUNK_SIDE:
+        return _MIN_ZARR_CHUNK_SIDE  # With one Dask chunk along the axis, any side will do.
+    while side >= 2 * _MIN_ZARR_CHUNK_SIDE and side % 2 == 0:
+        side //= 2
+    return side
 
 
-def _check_shared(draft: Path) -> None:
-    # Otherwise a worker would write to a disk of its own, and the result would have holes.
-    if not draft.is_dir():
-        raise OSError(f"a worker cannot see {draft.parent}; write to a folder that all share")
+def fill_zarr(draft: Path, array: Any, labels: Any, run: ChunkRunner) -> int:
+    """Compute the labels into a Zarr array inside the folder `draft`, and return the highest."""
+    highest_by_chunk = run(labels, partial(_write_zarr_chunk, draft, array, labels.chunksize))
+    return int(max(highest_by_chunk.values()))
 
 
 def _write_zarr_chunk(
-    draft: Path, array: Any, sides: tuple[int, ...], place: TileIndex, chunk: NDArray[Any]
+    draft: Path, array: Any, chunk_shape: tuple[int, ...], index: TileIndex, chunk: NDArray[Any]
 ) -> int:
-    _check_shared(draft)
-    array[tuple(slice(n * side, (n + 1) * side) for n, side in zip(place, sides, strict=True))] = (
-        chunk
+    _check_folder_is_shared(draft)
+    window = tuple(
+        slice(number * side, (number + 1) * side)
+        for number, side in zip(index, chunk_shape, strict=True)
     )
+    array[window] = chunk
     return int(chunk.max())
 
 
-def _spool(draft: Path, place: TileIndex) -> Path:
-    return draft / "-".join(map(str, place))
+def compress_tiles(draft: Path, labels: Any, outside: int, run: ChunkRunner) -> CompressedTiles:
+    """Compute the labels, and compress them into TIFF tiles that are padded with `outside`.
+
+    Chunks finish in any order, but a TIFF is written in sequence. So each worker stores its tiles
+    in a spool file in the folder `draft`, from where the result reads them in order.
+    """
+    tiles_per_side = math.ceil(max(labels.chunksize[-2:]) / TIFF_TILE_SIDE)
+    chunk_side = tiles_per_side * TIFF_TILE_SIDE
+    labels = labels.rechunk((*labels.chunksize[:-2], chunk_side, chunk_side))
+    spooled: dict[TileIndex, _SpooledChunk] = run(labels, partial(_spool_tiles, draft, outside))
+    tiles_in_plane = [math.ceil(side / TIFF_TILE_SIDE) for side in labels.shape[-2:]]
+    tiles_per_chunk = (*labels.chunksize[:-2], tiles_per_side, tiles_per_side)
+
+    def read_tiles() -> Iterator[bytes]:
+        for tile_index in np.ndindex(*labels.shape[:-2], *tiles_in_plane):
+            chunk_index, within_chunk = zip(*map(divmod, tile_index, tiles_per_chunk), strict=True)
+            offset, size = spooled[chunk_index].byte_ranges[within_chunk]
+            with _spool_path(draft, chunk_index).open("rb") as spool:
+                spool.seek(offset)
+                yield spool.read(size)
+
+    total_bytes = sum(int(chunk.byte_ranges[..., 1].sum()) for chunk in spooled.values())
+    highest_label = max(chunk.highest_label for chunk in spooled.values())
+    return CompressedTiles(read_tiles(), total_bytes, highest_label)
 
 
-def _write_tiff_tiles(
-    draft: Path, outside: int, place: TileIndex, chunk: NDArray[Any]
-) -> tuple[int, NDArray[np.int64]]:
-    """Return the highest label, and the start and the size of each tile in the chunk's file."""
-    _check_shared(draft)
-    padding = [(0, 0)] * (chunk.ndim - 2) + [(0, -side % TIFF_TILE) for side in chunk.shape[-2:]]
+def _spool_tiles(draft: Path, outside: int, index: TileIndex, chunk: NDArray[Any]) -> _SpooledChunk:
+    """Cut a chunk into TIFF tiles, and write them, compressed, to the chunk's spool file."""
+    _check_folder_is_shared(draft)
+    padding = [(0, 0)] * (chunk.ndim - 2)
+    padding += [(0, -side % TIFF_TILE_SIDE) for side in chunk.shape[-2:]]
     padded = np.pad(chunk, padding, constant_values=outside).astype(chunk.dtype.newbyteorder("<"))
-    down, across = (side // TIFF_TILE for side in padded.shape[-2:])
-    tiles = padded.reshape(*chunk.shape[:-2], down, TIFF_TILE, across, TIFF_TILE).swapaxes(-3, -2)
-    spans = np.empty((*tiles.shape[:-2], 2), np.int64)
-    # Under a name of its own first: a worker that was given up for lost may still be writing.
-    own = draft / secrets.token_hex(8)
-    with own.open("wb") as spool:
-        for index in np.ndindex(tiles.shape[:-2]):
-            spans[index] = spool.tell(), spool.write(zlib.compress(tiles[index].tobytes(), 3))
-    own.replace(_spool(draft, place))
-    return int(chunk.max()), spans
+    tile_rows, tile_columns = (side // TIFF_TILE_SIDE for side in padded.shape[-2:])
+    split_shape = (*chunk.shape[:-2], tile_rows, TIFF_TILE_SIDE, tile_columns, TIFF_TILE_SIDE)
+    tiles = padded.reshape(split_shape).swapaxes(-3, -2)
+    byte_ranges = np.empty((*tiles.shape[:-2], 2), np.int64)
+    # Dask retries the chunk of a worker that seems lost, although that one may still be writing.
+    private_path = draft / secrets.token_hex(8)
+    with private_path.open("wb") as spool:
+        for tile_index in np.ndindex(tiles.shape[:-2]):
+            compressed = zlib.compress(tiles[tile_index].tobytes(), _DEFLATE_LEVEL)
+            byte_ranges[tile_index] = spool.tell(), len(compressed)
+            spool.write(compressed)
+    private_path.replace(_spool_path(draft, index))
+    return _SpooledChunk(int(chunk.max()), byte_ranges)
+
+
+def _spool_path(draft: Path, index: TileIndex) -> Path:
+    return draft / "-".join(map(str, index))
+
+
+def _check_folder_is_shared(draft: Path) -> None:
+    """Refuse to run on a worker that would write to its own disk and leave a hole in the result."""
+    if not draft.is_dir():
+        raise OSError(f"a worker cannot see {draft.parent}; write to a folder that all share")

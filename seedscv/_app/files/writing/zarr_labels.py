@@ -1,4 +1,8 @@
-"""Labels as a Zarr array or, under a name that ends in .ome.zarr, as an OME-Zarr label image."""
+"""Write labels as a Zarr array or, if the name ends in .ome.zarr, as an OME-Zarr label image.
+
+The new store is built in a draft folder and renamed at the end. zarr writes through Python's own
+files, so a failed write always raises before that.
+"""
 
 import os
 from contextlib import suppress
@@ -6,65 +10,83 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._app.files.geo.georeferencing import Georeferencing
-from seedscv._app.files.interface.grid import Grid
+from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.microscopy import ome_zarr
-from seedscv._app.files.writing.chunks import Run, fill_zarr, zarr_chunks
+from seedscv._app.files.writing.chunks import ChunkRunner, fill_zarr, zarr_chunk_shape
 from seedscv._core.atomic_files import draft_folder
 from seedscv._core.libraries.extras import require
 
-_LEVEL = "0"
+_LEVEL_NAME = "0"
+"""The name of the only resolution level in our OME-Zarr label images."""
 
 
 def check_zarr_writable(path: Path) -> None:
-    """Refuse to replace anything but an array, or a group that has one level of labels alone."""
+    """Refuse to replace anything but a Zarr array, or an OME-Zarr label image with one level."""
     zarr = require("zarr", "large", f"Writing {path}")
     if not path.exists():
         return
     with suppress(ValueError, KeyError, TypeError, OSError):
-        if isinstance(node := zarr.open(path, mode="r"), zarr.Array):
+        node = zarr.open(path, mode="r")
+        if isinstance(node, zarr.Array):
             return
-        if "image-label" in ome_zarr.notes_of(node) and list(node.keys()) == [_LEVEL]:
+        if "image-label" in ome_zarr.notes_of(node) and list(node.keys()) == [_LEVEL_NAME]:
             return
     raise ValueError(f"{path}: exists and is not a Zarr array; choose another name")
 
 
 def write_zarr(
-    path: Path, labels: Any, outside: int, place: Georeferencing, grid: Grid, run: Run | None
+    path: Path,
+    labels: Any,
+    outside: int,
+    georeferencing: Georeferencing,
+    grid: PixelGrid,
+    run: ChunkRunner | None,
 ) -> int:
-    """Write labels atomically, and return the highest."""
+    """Write labels atomically, and return the highest. `run` computes them if they are lazy."""
     check_zarr_writable(path)
-    zarr, letters = require("zarr", "large", "Zarr"), "ZYX"[-labels.ndim :]
+    zarr = require("zarr", "large", "Zarr")
+    axes = "ZYX"[-labels.ndim :]
     is_ome = path.name.lower().endswith(".ome.zarr")
-    own = ome_zarr.describe(grid, letters) if grid.spacing and not is_ome else {}
-    target = Path(os.path.realpath(path))
-    with draft_folder(target) as draft:
-        new, old = draft / "new", draft / "old"
-        folder = new / _LEVEL if is_ome else new
+    attributes = georeferencing.as_zarr_attributes()
+    if grid.spacing and not is_ome:
+        attributes = attributes | ome_zarr.describe(grid, axes)
+    with draft_folder(path) as draft:
+        store = draft / "new"
+        array_folder = store / _LEVEL_NAME if is_ome else store
         array = zarr.create_array(
-            folder,
+            array_folder,
             shape=labels.shape,
-            chunks=zarr_chunks(labels) if run else "auto",
+            chunks=zarr_chunk_shape(labels) if run else "auto",
             dtype=labels.dtype,
             fill_value=outside,
-            dimension_names=tuple(letters.lower()),
-            attributes=place.as_zarr_attributes() | own,
+            dimension_names=tuple(axes.lower()),
+            attributes=attributes,
         )
-        # Without its metadata, not even the draft of a killed run can be opened.
-        metadata = (folder / "zarr.json").read_bytes()
-        (folder / "zarr.json").unlink()
+        # Missing chunks would read as `outside`. Withhold the metadata until all are there, so that
+        # nobody can mistake the draft of a killed run for a result.
+        metadata_file = array_folder / "zarr.json"
+        metadata = metadata_file.read_bytes()
+        metadata_file.unlink()
         if run is None:
-            array[...], highest = labels, int(labels.max())
+            array[...] = labels
+            highest = int(labels.max())
         else:
             highest = fill_zarr(draft, array, labels, run)
-        (folder / "zarr.json").write_bytes(metadata)
+        metadata_file.write_bytes(metadata)
         if is_ome:
-            zarr.open_group(new, mode="a", attributes=ome_zarr.label_image(grid, letters, _LEVEL))
-        check_zarr_writable(path)
-        try:
-            if target.exists():  # A folder cannot be replaced in one step.
-                target.rename(old)
-            new.rename(target)
-        finally:
-            if old.exists() and not target.exists():
-                old.rename(target)
+            group_attributes = ome_zarr.label_image(grid, axes, _LEVEL_NAME)
+            zarr.open_group(store, mode="a", attributes=group_attributes)
+        check_zarr_writable(path)  # Something else may have appeared there during a long run.
+        _replace_folder(Path(os.path.realpath(path)), store, backup=draft / "old")
     return highest
+
+
+def _replace_folder(target: Path, replacement: Path, backup: Path) -> None:
+    """Rename a folder over another. That takes two steps, so undo the first if the second fails."""
+    try:
+        if target.exists():
+            target.rename(backup)
+        replacement.rename(target)
+    finally:
+        if backup.exists() and not target.exists():
+            backup.rename(target)
