@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from seedscv._app.cli.main import main
-from seedscv._app.files.video.frames import Clock
+from seedscv._app.files.video.frames import FrameClock
 
 STEADY = range(0, 600, 20)
 SLOWING = [*range(0, 200, 20), *range(200, 1400, 120)]
@@ -175,8 +175,8 @@ def test_a_constant_rate_stays_constant(av, tmp_path, name):
 
 
 def test_times_rise_whatever_the_stamps():
-    clock = Clock(10)
-    times = [clock.time_of(stamp) for stamp in (7.0, 7.5, None, 0.0, 8.0, 1e6, 1e6 + 0.3)]
+    clock = FrameClock(10)
+    times = [clock.next_time(stamp) for stamp in (7.0, 7.5, None, 0.0, 8.0, 1e6, 1e6 + 0.3)]
     assert times == pytest.approx([0, 0.5, 0.6, 0.7, 1, 1.1, 1.4])
 
 
@@ -231,3 +231,11 @@ def test_a_folder_of_frames_is_a_clip(av, library, tmp_path, capsys):
     Image.new("RGB", (64, 50)).save(folder / "12.png")
     assert draw(folder) == 1
     assert "12.png is 64×50" in capsys.readouterr().err
+
+
+def test_a_title_that_is_not_utf_8_is_no_obstacle(av, tmp_path):
+    source = record(av, tmp_path / "in.mkv", STEADY[:3])
+    assert b"Lavf" in source.read_bytes()
+    source.write_bytes(source.read_bytes().replace(b"Lavf", b"L\xe9\xff\xfe"))
+    assert draw(source) == 0
+    assert len(frames_of(av, tmp_path / "out.mp4")) == 3

@@ -1,1 +1,1 @@
-"""Video, through PyAV or OpenCV."""
+"""Reading and writing video, with PyAV or OpenCV. The entry points are in `files`."""

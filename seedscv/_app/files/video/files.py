@@ -1,4 +1,4 @@
-"""Video files: through PyAV if it is installed, and otherwise through OpenCV's FFmpeg."""
+"""Read and write video files, with PyAV if it is installed and with OpenCV otherwise."""
 
 import importlib
 from collections.abc import Iterator
@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from seedscv._app.files.video import folder, opencv, pyav
-from seedscv._app.files.video.frames import USUAL_RATE, Frame, Video
-from seedscv._core.atomic_files import atomic_write
+from seedscv._app.files.video.frames import DEFAULT_FRAME_RATE, Video, VideoFrame
 
-_SUFFIXES = (".mp4", ".mov", ".mkv", ".avi")
+_OUTPUT_SUFFIXES = (".mp4", ".mov", ".mkv", ".avi")
 
 
 def _has_av() -> bool:
@@ -25,29 +24,30 @@ def _has_av() -> bool:
 
 @contextmanager
 def read_video(path: Path, rate: float | None = None) -> Iterator[Video]:
-    """Open a video file, or a folder of frames that follow each other at this rate."""
+    """Open a video file, or a folder of images that are shown at `rate` frames a second."""
     if path.is_dir():
-        yield folder.read(path, rate or USUAL_RATE)
+        yield folder.read(path, rate or DEFAULT_FRAME_RATE)
         return
     if rate is not None:
         raise ValueError(f"{path}: has a frame rate of its own; --fps is for a folder of frames")
-    path.open("rb").close()  # the system's own message for a missing or unreadable file
-    with (pyav if _has_av() else opencv).read(path) as video:
+    path.open("rb").close()  # A missing or unreadable file gets the system's own message.
+    library = pyav if _has_av() else opencv
+    with library.read(path) as video:
         yield video
 
 
-def _with_even_sides(frame: Frame) -> Frame:
-    # Codecs need them, and OpenCV would drop the odd row or column.
-    odd = [(0, side % 2) for side in frame.picture.shape[:2]]
-    return replace(frame, picture=np.pad(frame.picture, [*odd, (0, 0)], "edge"))
-
-
 def write_video(path: Path, video: Video) -> int:
-    """Write a video, whole or not at all, and return the number of frames that it gave."""
+    """Write a video atomically, and return the number of frames that were taken from `video`."""
     suffix = path.suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise ValueError(f"{path}: a video's name must end in one of {', '.join(_SUFFIXES)}")
-    # AVI has no times of its own for its frames.
+    if suffix not in _OUTPUT_SUFFIXES:
+        raise ValueError(f"{path}: a video's name must end in one of {', '.join(_OUTPUT_SUFFIXES)}")
+    # AVI has no time stamps, so it needs the OpenCV writer, which converts to a constant rate.
     write = pyav.write if suffix != ".avi" and _has_av() else opencv.write
-    with atomic_write(path) as draft:
-        return write(draft, path, replace(video, frames=map(_with_even_sides, video.frames)))
+    return write(path, replace(video, frames=map(_pad_to_even_size, video.frames)))
+
+
+def _pad_to_even_size(frame: VideoFrame) -> VideoFrame:
+    """Repeat the last row or column of an odd side, which the codecs cannot store."""
+    height, width = frame.picture.shape[:2]
+    padding = [(0, height % 2), (0, width % 2), (0, 0)]
+    return replace(frame, picture=np.pad(frame.picture, padding, "edge"))

@@ -1,4 +1,4 @@
-"""A folder of images as a clip."""
+"""Read a folder of images as a video with a constant frame rate."""
 
 from pathlib import Path
 
@@ -6,17 +6,20 @@ import numpy as np
 
 from seedscv._app.files.raster import Raster
 from seedscv._app.files.slices import open_image_sequence
-from seedscv._app.files.video.frames import Frame, Video, shown_size
+from seedscv._app.files.video.frames import Video, VideoFrame, checked_display_size
 from seedscv._regions.drawing import to_picture
 
 
 def read(folder: Path, rate: float) -> Video:
-    """Open the images, in the order of the numbers in their names."""
+    """Open the images in the order of the numbers in their names. Each is decoded when needed."""
     images = open_image_sequence(folder)
-    shown_size(folder, *images[0].size[::-1])
+    height, width = images[0].size
+    checked_display_size(folder, width, height)
 
-    def frame(number: int, image: Raster) -> Frame:
+    def read_frame(number: int, image: Raster) -> VideoFrame:
         rgb = to_picture(np.atleast_3d(image.read().pixels))
-        return Frame(np.ascontiguousarray(rgb[..., ::-1]), number / rate, 1 / rate)
+        bgr = np.ascontiguousarray(rgb[..., ::-1])
+        return VideoFrame(bgr, time=number / rate, duration=1 / rate)
 
-    return Video(map(frame, range(len(images)), images), rate, len(images), [])
+    frames = map(read_frame, range(len(images)), images)
+    return Video(frames, rate, length=len(images), remarks=[])

@@ -1,4 +1,4 @@
-"""Frames with their times, whichever library reads or writes them."""
+"""The types for a video and its frames, and the checks that all video readers share."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,76 +7,97 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-USUAL_RATE = 25.0
-MOST_PIXELS = 8192 * 8192
-"""The limit on a frame: twice 8K. A few bytes can declare one that would take gigabytes."""
-_COMPLETE = 0.9
-"""Headers only estimate a length, so a video counts as cut short below this share of it."""
-_LONGEST_PAUSE = 3600
-"""Seconds between two frames beyond which the clock is taken to have jumped. MPEG-4 has no more."""
+DEFAULT_FRAME_RATE = 25.0
+"""Frames a second, for a folder of images or a file that states no rate."""
+MAX_FRAME_PIXELS = 8192 * 8192
+"""About twice an 8K frame. Without a limit, a file of a few bytes could demand gigabytes."""
+_MIN_FRACTION_OF_FRAMES = 0.9
+"""A video with less of its stated length is refused. Headers only estimate that length."""
+_MAX_PAUSE_SECONDS = 3600
+"""A longer time between two frames counts as a jump of the clock. MPEG-4 cannot store more."""
 
 
 @dataclass(frozen=True)
-class Frame:
-    """A BGR picture, shown from `time` after the first, and for `duration` if it is the last."""
+class VideoFrame:
+    """One picture of a video, and when it is shown."""
 
     picture: NDArray[np.uint8]
+    """An (H, W, 3) array in BGR order."""
     time: float
+    """Seconds since the first frame."""
     duration: float
+    """Seconds for which it is shown, unless the next frame's time says otherwise."""
 
 
 @dataclass(frozen=True)
 class Video:
-    """Frames, their usual rate in Hz, and their number if the file tells it.
+    """A stream of frames, which are decoded as they are consumed."""
 
-    `remarks` fills with what the user should know, as the frames are read and written.
-    """
-
-    frames: Iterator[Frame]
+    frames: Iterator[VideoFrame]
     rate: float
+    """The nominal number of frames a second. Single frames may deviate from it."""
     length: int | None
+    """The number of frames, if the file states it."""
     remarks: list[str]
+    """Warnings for the user. Readers and writers append to this list as they go."""
 
 
-class Clock:
+class FrameClock:
     """Turns a file's time stamps, which may be missing or jump, into times that rise from 0."""
 
     def __init__(self, rate: float) -> None:
-        self._step = 1 / rate
-        self._origin: float | None = None
-        self._time = -self._step
+        self._frame_interval = 1 / rate
+        self._first_stamp: float | None = None
+        self._previous_time = -self._frame_interval
 
-    def time_of(self, stamp: float | None) -> float:
-        """The time of the next frame."""
-        expected = self._time + self._step
+    def next_time(self, stamp: float | None) -> float:
+        """Return the time of the next frame, given its time stamp in seconds.
+
+        A frame whose stamp is missing, goes backwards or jumps follows at the nominal rate.
+        """
+        time = self._previous_time + self._frame_interval
         if stamp is not None:
-            if self._origin is None or stamp - self._origin - self._time >= _LONGEST_PAUSE:
-                self._origin = stamp - expected
-            if stamp - self._origin > self._time:
-                expected = stamp - self._origin
-        self._time = expected
-        return expected
+            if (
+                self._first_stamp is None
+                or stamp - self._first_stamp - self._previous_time >= _MAX_PAUSE_SECONDS
+            ):
+                self._first_stamp = stamp - time
+            if stamp - self._first_stamp > self._previous_time:
+                time = stamp - self._first_stamp
+        self._previous_time = time
+        return time
 
 
-def shown_size(path: Path, width: int, height: int, aspect: float = 1) -> tuple[int, int]:
-    """The width and the height of a frame in square pixels. Refuses one that is over the limit."""
-    shown = max(round(width * aspect), 1) if aspect > 0 else width
-    if max(width, shown) * height > MOST_PIXELS:
+def checked_display_size(
+    path: Path, width: int, height: int, pixel_aspect: float = 1
+) -> tuple[int, int]:
+    """Return a frame's (width, height) in square pixels, and refuse a frame that is too large."""
+    display_width = max(round(width * pixel_aspect), 1) if pixel_aspect > 0 else width
+    larger_width = max(width, display_width)
+    if larger_width * height > MAX_FRAME_PIXELS:
         raise ValueError(
-            f"{path}: too large: its frames of {max(width, shown)}×{height} are over the limit of "
-            f"{MOST_PIXELS:,} pixels; scale it down"
+            f"{path}: too large: its frames of {larger_width}×{height} are over the limit of "
+            f"{MAX_FRAME_PIXELS:,} pixels; scale it down"
         )
-    return shown, height
+    return display_width, height
 
 
-def shortfall(path: Path, count: int, stated: int, advice: str = "") -> list[str]:
-    """Refuse a video of which much is missing. If it is only a little, return a remark."""
-    if not count:
+def check_frame_count(path: Path, decoded: int, stated: int, advice: str = "") -> list[str]:
+    """Refuse a video that lacks many of its stated frames. Return a remark if it lacks a few.
+
+    One missing frame is ignored, because headers round. `advice` is appended to the error.
+    """
+    if not decoded:
         raise ValueError(
-            f"{path}: has no frames, of up to {MOST_PIXELS:,} pixels, that can be decoded"
+            f"{path}: has no frames, of up to {MAX_FRAME_PIXELS:,} pixels, that can be decoded"
         )
-    if count < _COMPLETE * stated and count < stated - 1:
+    if decoded >= stated - 1:
+        return []
+    if decoded < _MIN_FRACTION_OF_FRAMES * stated:
         raise ValueError(
-            f"{path}: is truncated or damaged: it has {count} frames of a stated {stated}{advice}"
+            f"{path}: is truncated or damaged: it has {decoded} frames of a stated {stated}{advice}"
         )
-    return [f"{path}: read {count} frames of a stated {stated}"] if count < stated - 1 else []
+    return [f"{path}: read {decoded} frames of a stated {stated}"]
+
+
+Frame = VideoFrame  # TEMPORARY ALIAS
