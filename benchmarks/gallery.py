@@ -63,17 +63,20 @@ def video(page):
         return seedscv.overlay(tinted(frame, marked, CYAN), labels)
 
     return {
-        "Marked in the first frame": drawn(0, np.isin(page.labels[0], page.marked)),
-        "The same labels in the last": drawn(-1, page.tracked),
+        "Marked in the first frame": drawn(
+            0, np.isin(page.labels[0], page.labels[0][page.balls[0]])
+        ),
+        "The same labels in the last": drawn(-1, np.isin(page.labels[-1], page.marked)),
     }
 
 
 def strokes(page):
-    painted, classes = page.image.copy(), page.image
+    classes = np.dstack([page.image] * 3)
+    painted = classes.copy()
     for value, colour in (1, CYAN), (2, (0, 0, 160)):
         painted[page.strokes == value] = colour
         classes = tinted(classes, page.classes == value, colour)
-    return {"Four strokes": painted, "Every pixel's class": classes}
+    return {"Five strokes": painted, "Every pixel's class": classes}
 
 
 def migration(page):

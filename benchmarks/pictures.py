@@ -109,6 +109,21 @@ def draw_volumes(path):
     save_panels(panels, 3, path)
 
 
+def draw_choices(photo, path):
+    """The same part of the photograph, segmented by each of the main methods."""
+    methods = {
+        "The default": {},
+        'backend="numba"': {"backend": "numba"},
+        'preset="accurate"': {"preset": "accurate"},
+    }
+    panels = {}
+    for title, options in methods.items():
+        labels = seedscv.segment(photo, 300, **options)
+        enlarged = (array[150:350, 290:490].repeat(2, 0).repeat(2, 1) for array in (photo, labels))
+        panels[title] = seedscv.overlay(*enlarged, line_color=CYAN)
+    save_panels(panels, len(panels), path)
+
+
 def main():
     photo = sample_photograph()
     labels = seedscv.segment(photo, 400)
@@ -123,6 +138,7 @@ def main():
     draw_levels(small, lesson / "levels.jpg")
     draw_energy(photo, lesson / "energy.png")
     draw_priors(small, lesson / "priors.jpg")
+    draw_choices(photo, ROOT / "docs" / "images" / "choices.jpg")
     draw_volumes(ROOT / "docs" / "images" / "volumes.jpg")
     gallery.main()
 

@@ -60,7 +60,7 @@ print((kilobytes("VmHWM") - before) * 1024 / (image.size // 3))
 
 def large_images():
     calls = {
-        "Plain recipe": "plain_recipe(image, count)",
+        "Plain OpenCV call": "plain_recipe(image, count)",
         "`segment()`": "seedscv.segment(image, count)",
         '`backend="numba"`': "seedscv.segment(image, count, backend='numba')",
         '`preset="accurate"`': "seedscv.segment(image, count, preset='accurate')",
@@ -94,7 +94,7 @@ def two_cores():
             return list(pool.map(partial(plain_recipe, count=400), crops))
 
     jobs = {
-        "The plain recipe, 481×321, for the machine's own limit": plain,
+        "The plain OpenCV call, 481×321, for the machine's own limit": plain,
         'One 12 MP image, `backend="numba"`, `threads=2`': lambda threads: seedscv.segment(
             large, 2000, backend="numba", threads=threads
         ),
@@ -142,7 +142,7 @@ def tiny_superpixels():
     count = image.size // 3 // 4
     jobs = partial(plain_recipe, image, 2000), partial(seedscv.segment, image, count)
     peer, ours = medians(jobs, 5)
-    header = ["Image", "Count", "Seconds", "Against the plain recipe at 2,000"]
+    header = ["Image", "Count", "Seconds", "Against the plain OpenCV call at 2,000"]
     return markdown_table(header, [["1.2 MP", f"{count:,}", f"{ours:.2f}", f"{ours / peer:.2f}"]])
 
 

@@ -25,8 +25,8 @@ STAGES = {
     "Calibrating, and converting colours": [(pipeline, "prepare_job")],
     "Bins, and OpenCV's SEEDS": [(opencv, "oversegment")],
     "Regrouping blocks": [(regrouping, "_regroup")],
-    "Summing blocks, and sweeping blocks and pixels": [(program, "follow")],
-    "Evidence, and the graph": [(pipeline, "build_region_graph")],
+    "Summing blocks, and sweeping blocks and pixels": [(program, "run_steps")],
+    "Boundary features, and the graph": [(pipeline, "build_region_graph")],
     "Merging": [(Oversegmentation, "merged")],
     "Looking for flat regions and spots": [(pipeline, "snap_to_zones")],
 }

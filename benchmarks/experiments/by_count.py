@@ -40,6 +40,7 @@ def run(dataset, report):
         "by-count",
         ["Count asked", *(f"{count:,}" for count in COUNTS)],
         rows.values(),
-        f"Time as a ratio to the plain recipe at that count, and in brackets ASA, on {dataset}. "
+        f"Time as a ratio to the plain OpenCV call at that count, and ASA in brackets, "
+        f"on {dataset}. "
         f"{timing_note()}{methods.missing_note()}",
     )

@@ -8,7 +8,7 @@ from benchmarks.experiments.report import cells
 
 COUNTS = (50, 100, 200, 400, 600)
 TABLE_COUNT = 250
-"""Within every curve: the plain recipe makes no more than 260 when it is asked for 600."""
+"""Within every curve: the plain OpenCV call makes no more than 260 when it is asked for 600."""
 NAMES = (*methods.OURS, methods.PAPER, methods.PLAIN_RECIPE, *methods.PEERS, methods.GRID)
 HEADINGS = ("UE", "CUE", "ASA", "BR", "Density", "Compactness")
 

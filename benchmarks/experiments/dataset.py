@@ -36,7 +36,7 @@ class Dataset:
 
     def map_alone(self, measure):
         """The same while the workers rest, after a call to compile and to fill the caches."""
-        # Until glibc has freed a large block, the plain recipe pays for fresh pages at each call.
+        # Until glibc has freed a large block, OpenCV pays for fresh pages at each call.
         bytearray(30 * 2**20)
         _apply(measure, self.entries[0])
         return self._collect(_apply(measure, entry) for entry in self.entries)

@@ -35,8 +35,9 @@ def run(dataset, report):
             ["Method", *HEADINGS, "Time"],
             rows,
             f"{count} superpixels asked, on {dataset}; the SLICs are tuned on train "
-            "unless stated. Count is of 4-connected pieces, BR allows a 3×3 window, and Density is "
+            "unless stated. Count is the number of 4-connected regions. BR allows an error of one "
+            "pixel, and Density is "
             "the share of pixels on a boundary. "
-            f"Time is a ratio to the plain recipe's {yardstick:.1f} ms in the same run. "
+            f"Time is a ratio to the plain OpenCV call's {yardstick:.1f} ms in the same run. "
             f"{timing_note()}{methods.missing_note()}",
         )

@@ -6,6 +6,9 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import ndimage
+from skimage.filters import sobel
+from skimage.segmentation import watershed
 
 import seedscv
 from benchmarks import gallery
@@ -74,17 +77,16 @@ def test_slide():
 
 def test_video():
     page = run("video")
-    *_, before, after = page["labels"]
-    assert (before[:, 8:] == after[:, :-8]).mean() > 0.8
-    began = np.isin(page["labels"][0], page["marked"])
-    moved = np.roll(began, -8 * (len(page["frames"]) - 1), axis=1)
-    assert (moved & page["tracked"]).sum() > 0.8 * (moved | page["tracked"]).sum()
+    ball, tracked = page["balls"][-1], np.isin(page["labels"][-1], page["marked"])
+    assert (ball & tracked).sum() > 0.8 * (ball | tracked).sum()
 
 
 def test_strokes():
-    classes = run("strokes")["classes"]
-    assert (classes[125:165, 250:330] == 1).mean() > 0.9
-    assert (classes[:, 450:] == 2).mean() > 0.9
+    page = run("strokes")
+    image, found = page["image"], page["classes"] == 1
+    markers = np.select([image < 30, image > 150], [1, 2])
+    coins = ndimage.binary_fill_holes(watershed(sobel(image), markers) == 2)
+    assert (coins & found).sum() > 0.8 * (coins | found).sum()  # Only two of 24 were painted.
 
 
 def test_migration():
