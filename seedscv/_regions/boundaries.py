@@ -1,5 +1,7 @@
 """Marks the boundary pixels of a label map, by comparing each pixel with its neighbours."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 

@@ -1,12 +1,14 @@
 """Converts an image of any type to 8-bit RGB for display, and draws boundaries on it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.axes import LAST
+from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.label_checks import as_channels, as_label_map
 from seedscv._prepare import to_bytes
 from seedscv._prepare.missing_values import hidden_channels, hidden_values
@@ -22,7 +24,7 @@ def overlay(
     *,
     line_color: Sequence[int] = (255, 255, 0),
     thick: bool = False,
-    channel_axis: int | None = LAST,
+    channel_axis: int | None = UNSPECIFIED_AXIS,
 ) -> NDArray[np.uint8]:
     """Draw the boundaries of superpixels on a copy of their image.
 

@@ -43,9 +43,7 @@ def outlines_on_globe(
         if (np.minimum(spans, 360 - spans) <= _MAX_EDGE_DEGREES).all():
             break
     longitudes, latitudes = degrees.T
-    if (abs(latitudes) > _MAX_PLAUSIBLE_LATITUDE).any() or (
-        abs(longitudes) > _MAX_PLAUSIBLE_LONGITUDE
-    ).any():
+    if (abs(degrees) > (_MAX_PLAUSIBLE_LONGITUDE, _MAX_PLAUSIBLE_LATITUDE)).any():
         raise ValueError(
             "the image's coordinate system is in degrees, but its transform is not; correct the "
             "georeferencing, or use seedscv.polygons()"

@@ -3,6 +3,8 @@
 The outlines themselves are traced along the edges of the pixels, in `outlines`.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

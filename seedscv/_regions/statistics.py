@@ -5,6 +5,8 @@
 A pixel with a label below `start_label` is outside the mask, and belongs to no region.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, overload
@@ -12,7 +14,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.axes import LAST
+from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.checks import as_array
 from seedscv._core.label_checks import as_channels, as_labels, axis_of_channels
 from seedscv._prepare.missing_values import hidden_channels
@@ -29,7 +31,11 @@ from seedscv._regions.runs import (
 
 
 def mean_color(
-    image: ArrayLike, labels: ArrayLike, *, start_label: int = 0, channel_axis: int | None = LAST
+    image: ArrayLike,
+    labels: ArrayLike,
+    *,
+    start_label: int = 0,
+    channel_axis: int | None = UNSPECIFIED_AXIS,
 ) -> NDArray[Any]:
     """Paint each superpixel with its mean colour.
 
@@ -88,7 +94,7 @@ def region_stats(
     image: ArrayLike | None = None,
     *,
     start_label: int = 0,
-    channel_axis: int | None = LAST,
+    channel_axis: int | None = UNSPECIFIED_AXIS,
     extra: Iterable[str] = (),
     spacing: Sequence[float] | None = None,
 ) -> dict[str, NDArray[Any]]:

@@ -1,4 +1,8 @@
-"""The cells of a few pixels on which motion and identity are decided."""
+"""The coarse grid on which superpixels are tracked, and small array helpers for that grid.
+
+A cell is a rectangle of a few pixels. Motion, scene changes and new superpixels are all decided on
+a frame that is downsampled to one value for each cell, which is much faster than using its pixels.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,17 +15,17 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Bytes, Ints
 from seedscv._core.libraries.cv import load_cv2
 
-Singles = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 
-_LARGEST_CELL = 6
-"""The sweep over the pixels cannot smooth away the corners of larger cells."""
-_MOST_CELLS_ALONG = 2**14
-"""OpenCV cannot warp a much longer side."""
+_MAX_CELL_SIDE = 6
+"""In pixels. Larger cells are faster, but the final pixel moves cannot smooth their corners."""
+_MAX_CELLS_PER_AXIS = 2**14
+"""OpenCV's `remap` cannot handle a much longer side."""
 
 
 @dataclass(frozen=True)
-class Cells:
-    """A picture of `height` × `width` pixels as `rows` × `columns` cells."""
+class CellGrid:
+    """A frame of `height` × `width` pixels, divided into `rows` × `columns` cells."""
 
     height: int
     width: int
@@ -29,90 +33,99 @@ class Cells:
     columns: int
 
     @classmethod
-    def for_superpixels(cls, shape: tuple[int, int], mean_size: float, across: int) -> "Cells":
-        """The cells that suit superpixels of this many pixels, about so many across each."""
-        cell = min(max(math.sqrt(mean_size) / across, 1), _LARGEST_CELL)
-        rows, columns = (min(max(round(length / cell), 1), _MOST_CELLS_ALONG) for length in shape)
-        return cls(*shape, rows, columns)
+    def for_superpixels(
+        cls, shape: tuple[int, int], mean_size: float, cells_per_side: int
+    ) -> "CellGrid":
+        """Choose a grid on which a superpixel of `mean_size` pixels is `cells_per_side` wide."""
+        side = min(max(math.sqrt(mean_size) / cells_per_side, 1), _MAX_CELL_SIDE)
+        rows, columns = (min(max(round(length / side), 1), _MAX_CELLS_PER_AXIS) for length in shape)
+        return cls(shape[0], shape[1], rows, columns)
 
     @cached_property
-    def size(self) -> Singles:
-        """The height and the width of a cell in pixels, (2, 1)."""
+    def cell_size(self) -> Float32s:
+        """The height and the width of a cell in pixels, as a (2, 1) array."""
         return np.array([[self.height / self.rows], [self.width / self.columns]], np.float32)
 
     @cached_property
-    def centres(self) -> tuple[Ints, Ints]:
-        """The middle pixel of each row of cells, and of each column."""
-        return _nearest(self.rows, self.height), _nearest(self.columns, self.width)
+    def centre_pixels(self) -> tuple[Ints, Ints]:
+        """The pixel row at the centre of each row of cells, and the pixel column of each column."""
+        return _nearest_indices(self.rows, self.height), _nearest_indices(self.columns, self.width)
 
     @cached_property
-    def owners(self) -> tuple[Ints, Ints]:
-        """The row of cells that holds each row of pixels, and likewise for columns."""
-        return _nearest(self.height, self.rows), _nearest(self.width, self.columns)
+    def cell_of_pixel(self) -> tuple[Ints, Ints]:
+        """The row of cells that holds each pixel row, and the column for each pixel column."""
+        return _nearest_indices(self.height, self.rows), _nearest_indices(self.width, self.columns)
 
     @cached_property
-    def places(self) -> Singles:
-        """The row and the column of each cell, (2, rows, columns)."""
+    def coordinates(self) -> Float32s:
+        """The row and the column of each cell, as a (2, rows, columns) array."""
         return np.indices((self.rows, self.columns), np.float32)
 
     def sample(self, image: NDArray[Any]) -> NDArray[Any]:
-        """The value at the middle of each cell."""
-        return image.take(self.centres[0], 0).take(self.centres[1], 1)
+        """Return the value of an (H, W) array at the centre of each cell."""
+        centre_rows, centre_columns = self.centre_pixels
+        return image.take(centre_rows, 0).take(centre_columns, 1)
 
     def average(self, image: Bytes, mask: Bools | None) -> Bytes:
-        """The mean of each cell, (rows, columns, C). Pixels outside the mask have no influence."""
+        """Downsample an (H, W, C) image to (rows, columns, C), ignoring pixels outside the mask."""
         if mask is None:
-            return self._shrunk(image)
+            return self._downsample(image)
         inside = mask[..., None]
-        cover, sums = self._shrunk(inside * np.uint8(255)), self._shrunk(image * inside)
-        # A cell on the rim borrows from its neighbours, and one further out gets the mean of all,
-        # so that the rim is neither noisy nor an edge that holds the flow still.
-        overall = sums.sum(axis=(0, 1)) / max(cover.sum(), 1)
-        near, nearby = (np.atleast_3d(blurred(x.astype(np.float32))) for x in (cover, sums))
-        borrowed = np.rint(255 * (nearby + overall.astype(np.float32)) / (near + 1))
-        return np.where(cover == 255, sums, borrowed.clip(0, 255).astype(np.uint8))
+        coverage = self._downsample(inside * np.uint8(255))
+        masked_means = self._downsample(image * inside)
+        # Cells that are not wholly inside are imputed by normalised convolution: from their
+        # neighbours, or further out from the overall mean. Otherwise the border of the mask would
+        # be noisy, and would be a static edge that holds the optical flow still.
+        overall_mean = masked_means.sum(axis=(0, 1)) / max(coverage.sum(), 1)
+        local_coverage = np.atleast_3d(box_blur(coverage.astype(np.float32)))
+        local_means = np.atleast_3d(box_blur(masked_means.astype(np.float32)))
+        weighted = local_means + overall_mean.astype(np.float32)
+        imputed = np.rint(255 * weighted / (local_coverage + 1))
+        return np.where(coverage == 255, masked_means, imputed.clip(0, 255).astype(np.uint8))
 
-    def _shrunk(self, image: Bytes) -> Bytes:
+    def _downsample(self, image: Bytes) -> Bytes:
         cv2 = load_cv2()
-        # Halving is OpenCV's only fast way to average.
+        # OpenCV averages quickly only when it halves, so halve once and then interpolate.
         if self.height >= 2 * self.rows and self.width >= 2 * self.columns:
             even = image[: self.height // 2 * 2, : self.width // 2 * 2]
             image = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         return np.atleast_3d(cv2.resize(image, (self.columns, self.rows)))
 
 
-def _nearest(steps: int, others: int) -> Ints:
-    """For each of `steps` along a line, the one of `others` along it that holds its middle."""
-    return (2 * np.arange(steps) + 1) * others // (2 * steps)
+def _nearest_indices(count: int, other_count: int) -> Ints:
+    """Divide a line in two ways. For each of `count` parts, find the other part at its centre."""
+    return (2 * np.arange(count) + 1) * other_count // (2 * count)
 
 
-def distance(one: Singles, other: Singles) -> Singles:
-    """How far apart two sets of weighted colours are, channels first."""
-    gaps = one - other
-    return np.asarray(np.abs(gaps, out=gaps).sum(axis=0))
+def l1_distance(first: Float32s, second: Float32s) -> Float32s:
+    """Return the sum of absolute differences over axis 0, which holds channels or coordinates."""
+    differences = first - second
+    return np.asarray(np.abs(differences, out=differences).sum(axis=0))
 
 
-def blurred(plane: Singles) -> Singles:
-    """The mean of the 3×3 cells around each."""
-    return np.asarray(load_cv2().blur(plane, (3, 3)))
+def box_blur(image: Float32s) -> Float32s:
+    """Return the mean of each 3×3 neighbourhood."""
+    return np.asarray(load_cv2().blur(image, (3, 3)))
 
 
-def warped(planes: Singles, places: Singles) -> Singles:
-    """The colours at (2, rows, columns) places between the cells."""
-    cv2, result = load_cv2(), np.empty((len(planes), *places.shape[1:]), np.float32)
-    for plane, out in zip(planes, result, strict=True):
-        cv2.remap(plane, places[1], places[0], cv2.INTER_LINEAR, out, cv2.BORDER_REPLICATE)
+def sample_bilinear(colours: Float32s, coordinates: Float32s) -> Float32s:
+    """Interpolate (C, rows, columns) colours at (2, M, N) fractional rows and columns."""
+    cv2 = load_cv2()
+    result = np.empty((len(colours), *coordinates.shape[1:]), np.float32)
+    rows, columns = coordinates
+    for channel, out in zip(colours, result, strict=True):
+        cv2.remap(channel, columns, rows, cv2.INTER_LINEAR, out, cv2.BORDER_REPLICATE)
     return result
 
 
-def at(image: NDArray[Any], rows: Ints, columns: Ints) -> NDArray[Any]:
-    """The values at these places on the last two axes, or at the nearest edge."""
-    *channels, height, width = image.shape
+def take_clamped(image: Ints, rows: Ints, columns: Ints) -> Ints:
+    """Return ``image[rows, columns]``, with indices outside the image moved to its nearest edge."""
+    height, width = image.shape
     rows = np.minimum(np.maximum(rows, 0), height - 1)
     columns = np.minimum(np.maximum(columns, 0), width - 1)
-    return np.asarray(image.reshape(*channels, -1).take(rows * width + columns, -1))
+    return np.asarray(image.reshape(-1).take(rows * width + columns))
 
 
-def sizes_of(labels: Ints, count: int) -> Ints:
-    """How often each label occurs. Negative ones are outside."""
+def label_sizes(labels: Ints, count: int) -> Ints:
+    """Count how often each label from 0 to ``count - 1`` occurs. The label -1 is ignored."""
     return np.bincount(labels.ravel() + 1, minlength=count + 1)[1:]

@@ -1,4 +1,4 @@
-"""A frame as following sees it: the job, and its colours on cells."""
+"""One video frame, prepared for tracking: its colours downsampled to a grid of small cells."""
 
 from dataclasses import dataclass
 
@@ -8,38 +8,47 @@ from seedscv._core.arrays import Bytes
 from seedscv._engines.backends import should_use_compiled_code
 from seedscv._engines.builtin_settings import smoothing_for_job
 from seedscv._engines.job import Job
-from seedscv._video.cells import Cells, Singles
+from seedscv._video.cells import CellGrid, Float32s
 
 
 @dataclass(frozen=True)
-class Frame:
-    """One frame.
+class DownsampledFrame:
+    """A frame with one colour for each cell.
 
     Attributes
     ----------
-    thumbnail, edges : (rows, columns, C) and (rows, columns, 1) ndarray of uint8
-        The mean colour of each cell, and its mean in the given `edges` if there are any.
-    planes : (C, rows, columns) ndarray
-        The same colours, weighted so that their distance is a plain sum of differences.
+    job : Job
+        The frame at full resolution, with its options.
+    grid : CellGrid
+        The division of the frame into cells.
+    thumbnail : (rows, columns, C) ndarray of uint8
+        The mean colour of each cell.
+    cell_colours : (C, rows, columns) ndarray of float32
+        The thumbnail times the channel weights, so that colours are compared by L1 distance.
+    cell_edges : (rows, columns, 1) ndarray of uint8, or None
+        The mean of the caller's edge map over each cell, if there is such a map.
     smoothing : float
-        The climb's factor on its boundary term, which rises with noise and texture.
+        The engine's factor on its smoothness prior, which rises with noise and texture.
+    compiled : bool
+        Whether to use numba kernels instead of numpy. The labels are the same.
     """
 
     job: Job
-    cells: Cells
+    grid: CellGrid
     thumbnail: Bytes
-    edges: Bytes | None
-    planes: Singles
+    cell_colours: Float32s
+    cell_edges: Bytes | None
     smoothing: float
     compiled: bool
 
     @classmethod
-    def of(cls, job: Job, cells: Cells) -> "Frame":
-        """Shrink a job's scene to these cells."""
-        thumbnail = cells.average(job.image.colours, job.mask)
-        given = job.image.edges
-        edges = None if given is None else cells.average(given[..., None], job.mask)
-        planes = np.ascontiguousarray(np.moveaxis(thumbnail, 2, 0), np.float32)
-        planes *= np.array(job.image.weights, np.float32)[:, None, None]
-        engine = smoothing_for_job(job), should_use_compiled_code(job)
-        return cls(job, cells, thumbnail, edges, planes, *engine)
+    def from_job(cls, job: Job, grid: CellGrid) -> "DownsampledFrame":
+        """Downsample a job's image to the cells of `grid`."""
+        image = job.image
+        thumbnail = grid.average(image.colours, job.mask)
+        cell_colours = np.ascontiguousarray(np.moveaxis(thumbnail, 2, 0), np.float32)
+        cell_colours *= np.array(image.weights, np.float32)[:, None, None]
+        cell_edges = None if image.edges is None else grid.average(image.edges[..., None], job.mask)
+        smoothing = smoothing_for_job(job)
+        compiled = should_use_compiled_code(job)
+        return cls(job, grid, thumbnail, cell_colours, cell_edges, smoothing, compiled)

@@ -1,111 +1,167 @@
-"""The steps of following that visit every pixel or run, compiled. Each has a numpy twin."""
+"""The loops of video tracking that visit every pixel or every run, compiled with numba.
+
+Each of them has a numpy version at the point where it is called, which gives the same result. A run
+is a sequence of equal labels in a row. A stray component is a connected component that does not
+keep its label, and is marked by -1 in `new_labels`.
+"""
 
 import numpy as np
 
 from seedscv._core.arrays import Bytes, Ints
 from seedscv._kernels.jit import Array, kernel
 
-_at = np.uint64
-"""An index of this type spares numba its test for counting from the end."""
+_unsigned = np.uint64
+"""With an index of this type, numba omits its check for negative indices."""
 
 
 @kernel
-def look_up(table: Array, labels: Array, values: Array) -> None:
-    """`following._looked_up`, on flat arrays and with the outside first in the table."""
-    for place in range(len(labels)):
-        values[place] = table[_at(labels[place] + 1)]
+def map_labels(table: Array, labels: Array, out: Array) -> None:
+    """Write ``table[labels + 1]`` to `out`. All three arrays are flat."""
+    for index in range(len(labels)):
+        out[index] = table[_unsigned(labels[index] + 1)]
 
 
 @kernel
-def move_pixels(
-    labels: Array, orders: Array, steps: Array, row_of: Array, column_edges: Array, moved: Array
+def apply_cell_actions(
+    labels: Array, actions: Array, shifts: Array, cell_rows: Array, column_bounds: Array, out: Array
 ) -> None:
-    """The end of `carrying.carry_pixels`, a patch of cells with the same order at a time."""
-    (height, width), top = labels.shape, 0
+    """Fill the (H, W) array `out` cell by cell, from the previous label map `labels`.
+
+    A cell with an action of 0 or more copies `labels`, moved down and right by ``shifts[:,
+    action]``. A cell with a negative action is filled with the label ``~action``. `cell_rows` gives
+    each pixel row's row of cells, and `column_bounds` gives the pixel columns between the cells.
+    """
+    height, width = labels.shape
+    top = 0
     while top < height:
-        cells, bottom, first = orders[row_of[top]], top, 0
-        while bottom < height and row_of[bottom] == row_of[top]:
+        row_actions = actions[cell_rows[top]]
+        bottom = top
+        while bottom < height and cell_rows[bottom] == cell_rows[top]:
             bottom += 1
-        while first < len(cells):
-            order, end = cells[first], first + 1
-            while end < len(cells) and cells[_at(end)] == order:
-                end += 1
-            left, right, first = column_edges[first], column_edges[end], end
-            down, across = steps[0, max(order, 0)], steps[1, max(order, 0)]
+        first_cell = 0
+        while first_cell < len(row_actions):
+            # Adjacent cells with the same action are handled as one rectangle.
+            action = row_actions[first_cell]
+            stop_cell = first_cell + 1
+            while stop_cell < len(row_actions) and row_actions[_unsigned(stop_cell)] == action:
+                stop_cell += 1
+            start = column_bounds[first_cell]
+            stop = column_bounds[stop_cell]
+            first_cell = stop_cell
+
+            down = shifts[0, max(action, 0)]
+            right = shifts[1, max(action, 0)]
             for row in range(top, bottom):
-                line, source = moved[_at(row)], labels[_at(min(max(row - down, 0), height - 1))]
-                if order < 0:
-                    line[left:right] = ~order
-                elif across <= left and right - across <= width:
-                    for column in range(left, right):
-                        line[_at(column)] = source[_at(column - across)]
-                else:
-                    for column in range(left, right):
-                        line[column] = source[min(max(column - across, 0), width - 1)]
+                target = out[_unsigned(row)]
+                source = labels[_unsigned(min(max(row - down, 0), height - 1))]
+                if action < 0:
+                    target[start:stop] = ~action
+                elif right <= start and stop - right <= width:
+                    for column in range(start, stop):
+                        target[_unsigned(column)] = source[_unsigned(column - right)]
+                else:  # Part of the source lies outside the image.
+                    for column in range(start, stop):
+                        target[column] = source[min(max(column - right, 0), width - 1)]
         top = bottom
 
 
 @kernel
-def _survey_orphans(
-    width: int, bounds: Array, of_run: Array, image: Array, names: Array, sums: Array, pairs: Array
+def _measure_strays(
+    width: int,
+    run_bounds: Array,
+    component_of_run: Array,
+    pixels: Array,
+    new_labels: Array,
+    colour_sums: Array,
+    pairs: Array,
 ) -> int:
-    """Sum the colours of the pieces without a name, and list what they touch."""
-    found = over = under = row = 0
-    for run in range(len(of_run)):
-        piece = of_run[run]
-        if piece < 0 or names[_at(piece)] >= 0:
+    """Sum the colours of the stray components, and list the components that each one touches.
+
+    A run's colour is that of its middle pixel. `pairs` receives rows of (stray, neighbour), with
+    repeats, and their number is returned.
+    """
+    run_count = len(component_of_run)
+    pair_count = 0
+    # The runs are visited in raster order, so these three positions only ever advance.
+    run_above = run_below = row_start = 0
+    for run in range(run_count):
+        component = component_of_run[run]
+        if component < 0 or new_labels[_unsigned(component)] >= 0:
             continue
-        start, end = bounds[run], bounds[run + 1]
-        for channel in range(len(sums)):
-            sums[channel, piece] += image[(start + end) >> 1, channel] * (end - start)
-        while bounds[_at(over + 1)] <= start - width:
-            over += 1
-        while under < len(of_run) and bounds[_at(under + 1)] <= start + width:
-            under += 1
-        while row + width <= start:
-            row += width
-        beside = run - (start > row), min(end + 1, row + width)
-        for other, stop in beside, (over, end - width), (under, end + width):
-            while other < len(of_run) and bounds[_at(other)] < stop:
-                neighbour, other = of_run[_at(other)], other + 1
-                pairs[_at(found), 0], pairs[_at(found), 1] = piece, neighbour
-                found += (neighbour >= 0) & (neighbour != piece)
-    return found
+        start = run_bounds[run]
+        stop = run_bounds[run + 1]
+        for channel in range(len(colour_sums)):
+            colour_sums[channel, component] += pixels[(start + stop) >> 1, channel] * (stop - start)
+
+        while run_bounds[_unsigned(run_above + 1)] <= start - width:
+            run_above += 1
+        while run_below < run_count and run_bounds[_unsigned(run_below + 1)] <= start + width:
+            run_below += 1
+        while row_start + width <= start:
+            row_start += width
+        # In each of three rows, the touching runs go from a first run up to a flat index.
+        same_row = run - (start > row_start), min(stop + 1, row_start + width)
+        for other_run, limit in same_row, (run_above, stop - width), (run_below, stop + width):
+            while other_run < run_count and run_bounds[_unsigned(other_run)] < limit:
+                neighbour = component_of_run[_unsigned(other_run)]
+                other_run += 1
+                # To avoid a branch, every pair is written, and kept only if the count advances.
+                pairs[_unsigned(pair_count), 0] = component
+                pairs[_unsigned(pair_count), 1] = neighbour
+                pair_count += (neighbour >= 0) & (neighbour != component)
+    return pair_count
 
 
 @kernel
-def _join_likest(pairs: Array, colours: Array, known: Array, names: Array, best: Array) -> None:
-    count, has_joined = known.shape[1], True
-    while has_joined:
-        has_joined = False
+def _join_nearest_colour(
+    pairs: Array, colours: Array, label_colours: Array, new_labels: Array, best_keys: Array
+) -> None:
+    """Give each stray component the adjacent label of the closest colour, in rounds.
+
+    A stray that touches only other strays waits for a later round. `best_keys` is scratch, filled
+    with -1. A key is ``distance * label_count + label``, so that the lower label wins a tie.
+    """
+    label_count = label_colours.shape[1]
+    has_progressed = True
+    while has_progressed:
+        has_progressed = False
         for pair in range(len(pairs)):
-            orphan, name = pairs[pair, 0], names[pairs[pair, 1]]
-            if names[orphan] < 0 and name >= 0:
-                rank, has_joined = name, True
-                for channel in range(len(known)):
-                    rank += count * abs(colours[channel, orphan] - known[channel, name])
-                if best[orphan] < 0 or rank < best[orphan]:
-                    best[orphan] = rank
-        for piece in range(len(names)):
-            if names[piece] < 0 and best[piece] >= 0:
-                names[piece] = best[piece] % count
+            stray = pairs[pair, 0]
+            label = new_labels[pairs[pair, 1]]
+            if new_labels[stray] < 0 and label >= 0:
+                has_progressed = True
+                key = label
+                for channel in range(len(label_colours)):
+                    difference = colours[channel, stray] - label_colours[channel, label]
+                    key += label_count * abs(difference)
+                if best_keys[stray] < 0 or key < best_keys[stray]:
+                    best_keys[stray] = key
+        for component in range(len(new_labels)):
+            if new_labels[component] < 0 and best_keys[component] >= 0:
+                new_labels[component] = best_keys[component] % label_count
 
 
-def adopt(
+def absorb_strays(
     width: int,
-    bounds: Ints,
-    of_run: Ints,
+    run_bounds: Ints,
+    component_of_run: Ints,
     sizes: Ints,
-    image: Bytes,
+    pixels: Bytes,
     weights: tuple[int, ...],
-    known: Ints,
-    names: Ints,
+    label_colours: Ints,
+    new_labels: Ints,
 ) -> Ints:
-    """`Pieces.adoption`: completes the names in place, and returns the colours."""
-    sums = np.zeros((len(weights), names.size), np.intp)
-    # Runs touch in fewer than three pairs each, and a pair is listed from at most both sides.
-    pairs = np.empty((6 * of_run.size + 1, 2), np.int32)
-    found = _survey_orphans(width, bounds, of_run, image, names, sums, pairs)
-    colours: Ints = sums * np.array(weights)[:, None] // sizes
-    _join_likest(pairs[:found], colours, known, names, np.full(names.size, -1))
+    """Label the stray components in `new_labels`, and return their (C, components) colours.
+
+    This is the compiled form of `LabelComponents.absorb_strays`. `pixels` is (H × W, C).
+    """
+    colour_sums = np.zeros((len(weights), new_labels.size), np.intp)
+    # There are fewer than three touching pairs for each run, and each is listed at most twice.
+    pairs = np.empty((6 * component_of_run.size + 1, 2), np.int32)
+    pair_count = _measure_strays(
+        width, run_bounds, component_of_run, pixels, new_labels, colour_sums, pairs
+    )
+    colours: Ints = colour_sums * np.array(weights)[:, None] // sizes
+    best_keys = np.full(new_labels.size, -1)
+    _join_nearest_colour(pairs[:pair_count], colours, label_colours, new_labels, best_keys)
     return colours

@@ -34,7 +34,6 @@ def unwrap_volume(volume: Any, channel_axis: int | None = None) -> UnwrappedVolu
 
 
 described = unwrap_volume  # TEMPORARY ALIAS
-Described = UnwrappedVolume  # TEMPORARY ALIAS
 
 
 def _unwrap_simpleitk(image: Any) -> UnwrappedVolume:

@@ -39,7 +39,9 @@ def build_hierarchy(voxels: VolumePartition, weights: EnergyWeights) -> MergeSeq
     def merge_cost(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         # Distances are measured in sides of a region of the current mean size.
         sides = box_sides(voxels.level.shape, weights.spacing, total_size / graph.count)
-        means = graph.regions[COORDINATES:] / graph.sizes  # Rows: z, y, x and then the channels.
+        means = (
+            graph.region_sums[COORDINATES:] / graph.sizes
+        )  # Rows: z, y, x and then the channels.
         means[:3] *= weights.distance_scale(sides)[:, None]
         squares = (means[:, smaller] - means[:, larger]) ** 2
         contrast = np.sqrt(squares[3:].sum(axis=0)) / weights.spatial_weight
@@ -52,7 +54,7 @@ def build_hierarchy(voxels: VolumePartition, weights: EnergyWeights) -> MergeSeq
         size_term = _SIZE_WEIGHT * (merged_fraction * graph.count) ** 2
         dissimilarity = contrast**_CONTRAST_EXPONENT + (distance_term + size_term)
         ward_factor = smaller_fraction * (1 - smaller_fraction / merged_fraction)
-        relative_contact = graph.borders[0] / np.cbrt(graph.sizes[smaller]) ** 2
+        relative_contact = graph.border_sums[0] / np.cbrt(graph.sizes[smaller]) ** 2
         return np.asarray(
             _COST_SCALE
             * dissimilarity

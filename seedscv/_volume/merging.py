@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._merging.agglomeration import Cost, agglomerate
+from seedscv._merging.agglomeration import CostFunction, agglomerate
 from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
-from seedscv._merging.costs import undersized_first
+from seedscv._merging.costs import prioritise_undersized
 from seedscv._merging.graph import RegionGraph
 from seedscv._volume.energy import EnergyWeights
 from seedscv._volume.grid import triple
@@ -40,9 +40,9 @@ _VALUE_WEIGHT_WITH_EDGES = 0.25
 
 def add_edge_contrast(graph: RegionGraph, contrast: Floats) -> Floats:
     """Combine each pair's contrast with the mean strength of the edge map, if there is one."""
-    if len(graph.borders) == 1:
+    if len(graph.border_sums) == 1:
         return contrast
-    areas, strength_sums = graph.borders
+    areas, strength_sums = graph.border_sums
     edge_contrast = _MAX_EDGE_CONTRAST * (strength_sums / areas / 255) ** 2
     value_contrast = _VALUE_WEIGHT_WITH_EDGES * np.minimum(contrast, _MAX_CONTRAST)
     return np.asarray(value_contrast + edge_contrast, np.float32)
@@ -60,7 +60,7 @@ def _merge_cost(
 
     Two regions are cheap to merge if they are similar and small, and share a large border.
     """
-    means = graph.regions[COORDINATES:] / graph.sizes  # Rows: z, y, x and then the channels.
+    means = graph.region_sums[COORDINATES:] / graph.sizes  # Rows: z, y, x and then the channels.
     means[:3] *= distance_scale[:, None]
     squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
     squared_distance = sum(squares[:3])
@@ -74,7 +74,7 @@ def _merge_cost(
     dissimilarity = contrast + _DISTANCE_WEIGHT * squared_distance + _SIZE_WEIGHT * merged_size**2
     # Ward's factor is n₁n₂ / (n₁ + n₂). The power 2/3 turns a volume into a surface area.
     ward_area = np.cbrt(smaller_size * (1 - smaller_size / merged_size)) ** 2
-    relative_contact = graph.borders[0].astype(np.float32) / np.cbrt(smaller_size) ** 2
+    relative_contact = graph.border_sums[0].astype(np.float32) / np.cbrt(smaller_size) ** 2
     oversize = np.square(np.square(np.square(merged_size / _SOFT_MAX_SIZE)))  # The 8th power.
     return np.asarray(dissimilarity * ward_area / relative_contact * (1 + oversize))
 
@@ -93,8 +93,9 @@ def build_graph(partition: VolumePartition, sums: Ints, spacing: Floats) -> Regi
         borders.higher_labels - 1,
         np.ascontiguousarray(borders.sums, float),
     )
-    # Grouping each region by itself sorts the pairs, and adds up those that several threads found.
-    return COMPILED_ROUND_FUNCTIONS.grouped(unsorted, np.arange(partition.count), partition.count)
+    # Contracting each region to itself sorts the pairs, and adds up those that several threads
+    # found.
+    return COMPILED_ROUND_FUNCTIONS.contract(unsorted, np.arange(partition.count), partition.count)
 
 
 def build_value_graph(partition: VolumePartition, spacing: Floats) -> RegionGraph:
@@ -115,9 +116,9 @@ def merge_to_count(
     graph = build_graph(partition, partition.region_sums(), weights.spacing)
     distance_scale = weights.distance_scale(sides) * level.cell_sides
     mean_size = graph.sizes.sum() / count
-    cost: Cost = partial(_merge_cost, weights.spatial_weight, distance_scale, mean_size)
-    cost = undersized_first(cost, min_size / level.cell_voxels, count)
-    groups = agglomerate(graph, count, cost, COMPILED_ROUND_FUNCTIONS).owners(count)
+    cost: CostFunction = partial(_merge_cost, weights.spatial_weight, distance_scale, mean_size)
+    cost = prioritise_undersized(cost, min_size / level.cell_voxels, count)
+    groups = agglomerate(graph, count, cost, COMPILED_ROUND_FUNCTIONS).groups(count)
     new_labels = np.append(0, groups + 1).astype(np.int32)
     partition.relabel(new_labels, partition.labels)
     partition.count = int(new_labels.max())

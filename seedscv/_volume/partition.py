@@ -18,7 +18,7 @@ from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._core.workspace import Workspace
 from seedscv._kernels.runs import find_components, relabel_components
 from seedscv._kernels.vectors import CELL_LANES, MASK_BITS
-from seedscv._merging.ridges import ridge_level
+from seedscv._merging.ridges import ridge_threshold
 from seedscv._prepare.islands import find_islands
 from seedscv._volume.grid import Triple, VolumeLevel
 from seedscv._volume.kernels import borders, cells, moves, watershed
@@ -93,7 +93,9 @@ class VolumePartition:
     def set_edges(self, edges: Bytes) -> None:
         """Store a (D, H, W) edge map, padded and flattened like the labels."""
         self._flat_edges = np.pad(edges, 1).ravel()
-        self._ridge_threshold = int(ridge_level(edges, _MIN_RIDGE_STRENGTH, _MAX_RIDGE_FRACTION))
+        self._ridge_threshold = int(
+            ridge_threshold(edges, _MIN_RIDGE_STRENGTH, _MAX_RIDGE_FRACTION)
+        )
 
     def _run_on_planes(self, work: Callable[[int, int], Any]) -> list[Any]:
         """Call ``work(start, stop)`` on ranges that cover all planes, and return the results."""

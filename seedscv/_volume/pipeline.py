@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Floats, Labels, area_of
 from seedscv._core.checks import (
+    apply_start_label,
     as_array,
     as_edges,
     as_mask,
     channels_last,
-    numbered_from,
 )
 from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
@@ -60,10 +60,6 @@ class VolumeInputs(NamedTuple):
     def crop(self, box: tuple[slice, ...]) -> "VolumeInputs":
         """Return views of the same box of all three arrays."""
         return VolumeInputs._make(None if array is None else array[box] for array in self)
-
-    def within(self, box: tuple[slice, ...]) -> "VolumeInputs":  # TEMPORARY ALIAS
-        """Alias of `crop`."""
-        return self.crop(box)
 
 
 def require_numba(function: str = "segment_volume") -> None:
@@ -205,18 +201,9 @@ class OptimisedVolume(NamedTuple):
         labels += OUTSIDE
         return labels.transpose(np.argsort(self.axis_order))
 
-    def write(self, out: Labels) -> None:  # TEMPORARY ALIAS
-        """Alias of `write_labels`."""
-        self.write_labels(out)
-
     def taken(self) -> Labels:  # TEMPORARY ALIAS
         """Alias of `take_labels`."""
         return self.take_labels()
-
-    @property
-    def board(self) -> "VolumePartition":  # TEMPORARY ALIAS
-        """Alias of `partition`."""
-        return self.partition
 
 
 @contextmanager
@@ -297,10 +284,9 @@ def run_pipeline(
     else:
         labels = np.full(shape, OUTSIDE, np.int32)
     progress(1.0)
-    return numbered_from(options.start_label, labels)
+    return apply_start_label(options.start_label, labels)
 
 
-checked_with_edges = check_inputs_and_edges  # TEMPORARY ALIAS
 smoothed = denoise_volume  # TEMPORARY ALIAS
 
 

@@ -72,11 +72,11 @@ def find_shells(
 
 def _is_local_extremum(graph: RegionGraph, margin: float) -> Bools:
     """Mark regions that, in some channel, are above or below most of their surround by `margin`."""
-    region, neighbour = graph.both_ways()
-    areas = np.tile(graph.borders[0], 2)
+    region, neighbour = graph.directed_pairs()
+    areas = np.tile(graph.border_sums[0], 2)
     area_needed = _MIN_CONTRASTING_SURFACE * np.bincount(region, areas, graph.count)
     is_extremum = np.zeros(graph.count, bool)
-    for means in graph.regions[1:] / graph.sizes:
+    for means in graph.region_sums[1:] / graph.sizes:
         for sign in 1, -1:
             exceeds = sign * (means[region] - means[neighbour]) > margin
             is_extremum |= np.bincount(region, areas * exceeds, graph.count) >= area_needed

@@ -1,4 +1,8 @@
-"""The function for volumes."""
+"""`segment_volume`, the public function for supervoxels.
+
+It reads the metadata of the volume and checks the options. `pipeline` then runs the method: block
+and voxel moves on mean values, and greedy agglomeration down to the count.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.choices import Gaps, Specks
-from seedscv._volume.geometry import described
+from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import run_pipeline
 
@@ -31,63 +35,70 @@ def segment_volume(
 ) -> NDArray[np.int32]:
     """Segment a volume into an exact number of connected SEEDS supervoxels.
 
-    It needs the ``fast`` extra.
+    The method moves blocks and then voxels between neighbouring supervoxels, as SEEDS does. It
+    compares mean values instead of histograms, and it merges a finer segmentation down to the
+    count. It needs the ``fast`` extra.
 
     Parameters
     ----------
     volume : (D, H, W) array_like, or 4-D with `channel_axis`
-        Of any boolean, integer or float type and any range, with up to a billion voxels. Pass raw
-        values, such as Hounsfield units. It is not modified. A SimpleITK image gives labels in
-        the order of its array, (z, y, x), and a nibabel image in that of its own, (i, j, k).
+        A volume of any boolean, integer or float type and any range, with up to a billion voxels.
+        Pass raw values, such as Hounsfield units. It is not modified. For a SimpleITK image, the
+        labels are indexed (z, y, x). For a nibabel image, they are indexed (i, j, k).
     n_segments : int
         The number of supervoxels.
     spacing : three numbers, optional
-        The size of a voxel along each axis, in any one unit. Supervoxels are roughly cubic in it.
-        By default, that of a SimpleITK or nibabel image, or the steps of an xarray's coordinates
-        if all three are numbers in one unit.
+        The size of a voxel along each axis, all in the same unit. Supervoxels are roughly cubic in
+        that unit. By default, the spacing is read from a SimpleITK or nibabel image, or from an
+        xarray whose three coordinates are numbers in one unit. Otherwise voxels are cubes.
     mask : (D, H, W) array_like of bool, optional
-        The voxels to segment. The values of the others, NaN too, have no influence.
+        The voxels to segment. The values of the other voxels are ignored, and may be NaN.
     channel_axis : int, optional
-        The axis of the channels in a 4-D volume. Each channel is scaled by itself. Those three
-        kinds of volume tell it themselves.
+        The axis of the channels in a 4-D volume. Each channel is scaled separately. By default, it
+        is read from a SimpleITK or nibabel image, or from the names of an xarray's dimensions.
     start_label : int
         The first label. Voxels outside the mask get ``start_label - 1``.
     specks : {None, "extra", "drop"}
-        What becomes of a mask's islands under a quarter of a mean supervoxel. By default each
-        takes one of the `n_segments` labels. "extra" labels them on top of that count, and "drop"
-        leaves them outside.
+        How to treat specks, which are connected components of the mask smaller than a quarter of a
+        mean supervoxel. By default, each takes one of the `n_segments` labels. "extra" gives them
+        labels in addition to that count, and "drop" treats them as outside the mask.
     compactness : float, optional
-        From 0, free-form, to 1, nearly cubes. The default is 0.2.
+        From 0, for shapes that follow the values freely, to 1, for nearly cubes. The default is
+        0.2, and rises to at most 0.4 in a volume with correlated noise, such as speckle.
     sigma : float or three floats
-        The width of a Gaussian blur within the mask, on top of the one that follows the noise.
-        One number is in the unit of `spacing`; three are in voxels along each axis.
+        The standard deviation of a Gaussian blur within the mask. It is applied in addition to the
+        automatic blur that suits the noise. One number is in the unit of `spacing`. Three numbers
+        are in voxels, one for each axis.
     threads : int, optional
-        The most threads for a volume of two million voxels or more. By default,
-        ``cv2.getNumThreads()``. The labels do not depend on it.
+        The maximum number of threads. The default is ``cv2.getNumThreads()``. A volume of under two
+        million voxels uses one thread. The labels do not depend on the number of threads.
     gaps : {"drop", "fill"}
-        What becomes of a voxel that lacks only some bands, such as those that a masked array
-        hides. "drop" leaves it outside. "fill" judges it by its other bands, and takes NaN and
-        infinity for missing too.
+        How to treat a voxel that is missing in only some channels, as it can be in a masked array.
+        "drop" treats it as outside the mask. "fill" segments it by its other channels, and also
+        treats NaN and infinity as missing.
     min_size : int, optional
-        The fewest voxels in a supervoxel, unless it is a whole island of the mask. The count
-        stays exact, so this may not be above the mean size. Up to half of that costs little.
+        The minimum number of voxels in a supervoxel, unless it is a whole connected component of
+        the mask. The count stays exact, so this must not exceed the mean size. Values up to half
+        the mean size cost little.
     edges : (D, H, W) array_like, optional
-        The strength of a boundary at each voxel, in any range, such as a network's probability of
-        a membrane. Supervoxels part along its crests, and follow the volume where it is weak.
+        The strength of a boundary at each voxel, in any range. An example is the probability of a
+        membrane that a neural network predicts. Supervoxel boundaries follow the ridges of this
+        map. Where it is weak, they follow the values of the volume.
 
     Returns
     -------
     (D, H, W) ndarray of int32
-        ``min(n_segments, voxels)`` labels, consecutive from `start_label`, each one 6-connected
-        piece. If a mask has more islands than `n_segments`, each gets its share by volume and at
-        least one label.
+        A label map with ``min(n_segments, voxels)`` labels, numbered consecutively from
+        `start_label`. Each label is 6-connected. If the mask has more connected components than
+        `n_segments`, there are more labels: each component gets a share in proportion to its
+        volume, and at least one.
 
     Raises
     ------
     TypeError, ValueError
-        For bad input.
+        If an argument is invalid.
     ImportError
-        If numba is not installed, or its compiler is turned off.
+        If numba is not installed, or cannot compile.
 
     Examples
     --------
@@ -100,11 +111,11 @@ def segment_volume(
     >>> bool((labels[:, :, 16] != labels[:, :, 17]).all())
     True
     """
-    known = described(volume, channel_axis)
+    unwrapped = unwrap_volume(volume, channel_axis)
     options = VolumeOptions(
         n_segments=n_segments,
-        spacing=known.spacing if spacing is None else spacing,
-        channel_axis=known.channel_axis if channel_axis is None else channel_axis,
+        spacing=unwrapped.spacing if spacing is None else spacing,
+        channel_axis=unwrapped.channel_axis if channel_axis is None else channel_axis,
         start_label=start_label,
         specks=specks,
         compactness=compactness,
@@ -113,6 +124,6 @@ def segment_volume(
         gaps=gaps,
         min_size=min_size,
     )
-    return run_pipeline(
-        known.values, described(mask).values, options, edges=described(edges).values
-    )
+    mask_values = unwrap_volume(mask).values
+    edge_values = unwrap_volume(edges).values
+    return run_pipeline(unwrapped.values, mask_values, options, edges=edge_values)

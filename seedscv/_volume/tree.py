@@ -1,4 +1,8 @@
-"""Supervoxels at every count, from one run."""
+"""`volume_tree`, which gives nested supervoxels at every count from one run.
+
+The volume is segmented once into fine supervoxels, the leaves of the tree. They are then merged by
+greedy agglomeration, and the order of the merges is kept as a dendrogram that can be cut anywhere.
+"""
 
 from __future__ import annotations
 
@@ -13,34 +17,43 @@ from seedscv._merging.dendrogram import Dendrogram
 from seedscv._options.keywords import SegmentVolumeKeywords
 from seedscv._prepare.islands import bounding_box
 from seedscv._segment.tree import MergeTree, apply_island_rule, default_leaf_count
-from seedscv._volume.geometry import described
+from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import VolumeOptions, volume_options_from
-from seedscv._volume.pipeline import Progress, checked_with_edges, climbed, require_numba
+from seedscv._volume.pipeline import (
+    Progress,
+    check_inputs_and_edges,
+    optimised_volume,
+    require_numba,
+)
 
-_USUAL_SIZE, _USUAL_COUNTS = 512, (3000, 200_000)
-"""By default the finest supervoxels have this many voxels, within these counts."""
+_DEFAULT_LEAF_VOXELS = 512
+"""The default mean size of a leaf, in voxels. Smaller leaves keep more detail, but take longer."""
+_DEFAULT_LEAF_COUNT_RANGE = (3000, 200_000)
+"""The default number of leaves stays within this range, whatever the size of the volume."""
 
 
 def volume_tree(
     volume: ArrayLike, n_segments: int | None = None, **options: Unpack[SegmentVolumeKeywords]
 ) -> MergeTree:
-    """Segment a volume once, for supervoxels at every count.
+    """Segment a volume once, and return a tree that gives supervoxels at every count.
 
     It needs the ``fast`` extra.
 
     Parameters
     ----------
     volume : (D, H, W) array_like, or 4-D with `channel_axis`
-        Any volume that `segment_volume` takes.
+        Any volume that `segment_volume` accepts.
     n_segments : int, optional
-        The finest count. By default, one for every 512 voxels, from 3,000 to 200,000.
+        The highest count that the tree can give. The default is one supervoxel for every 512
+        voxels, but at least 3,000 and at most 200,000.
     **options
         The other arguments of `segment_volume`.
 
     Returns
     -------
     MergeTree
-        With ``labels(n)``, ``contours()`` and ``n_segments``.
+        Its method ``labels(n)`` returns `n` supervoxels, and ``contours()`` returns the strength of
+        each boundary. Its attribute ``n_segments`` is the highest count.
 
     Examples
     --------
@@ -53,41 +66,58 @@ def volume_tree(
     >>> int(tree.contours()[0, 0].argmax())
     16
     """
-    known = described(volume, options.get("channel_axis"))
-    checked = volume_options_from(1 if n_segments is None else n_segments, known, options)
-    mask, edges = (described(options.get(name)).values for name in ("mask", "edges"))
-    return grow_tree(known.values, mask, checked, edges=edges, has_count=n_segments is not None)
+    unwrapped = unwrap_volume(volume, options.get("channel_axis"))
+    checked = volume_options_from(1 if n_segments is None else n_segments, unwrapped, options)
+    mask = unwrap_volume(options.get("mask")).values
+    edges = unwrap_volume(options.get("edges")).values
+    return build_volume_tree(
+        unwrapped.values, mask, checked, edges=edges, use_default_count=n_segments is None
+    )
 
 
-def grow_tree(
+def build_volume_tree(
     volume: Any,
     mask: Any,
     options: VolumeOptions,
     progress: Progress = lambda done: None,
     edges: Any = None,
-    has_count: bool = True,
+    use_default_count: bool = False,
 ) -> MergeTree:
-    """The tree of a volume as users hold it. The arguments are those of `run_pipeline`."""
-    require_numba("volume_tree")
-    from seedscv._volume.nesting import all_merges
+    """Check a user's volume, mask and edge map, and return their merge tree.
 
-    inputs = checked_with_edges(volume, mask, edges, options)
+    The finest count is `options.n_segments`, unless `use_default_count` is true.
+    """
+    require_numba("volume_tree")
+    from seedscv._volume.hierarchy import build_hierarchy
+
+    inputs = check_inputs_and_edges(volume, mask, edges, options)
     shape = inputs.values.shape[:3]
-    area = area_of(shape, inputs.mask)
-    usual = default_leaf_count(area, _USUAL_SIZE, _USUAL_COUNTS, options.min_size)
-    options = options if has_count else replace(options, n_segments=usual)
-    inside, finest = apply_island_rule(inputs.mask, options.n_segments, options.specks, area)
-    tree = Dendrogram.empty(shape)
-    if finest:
-        area = area_of(shape, inside)
+    voxel_count = area_of(shape, inputs.mask)
+    default_count = default_leaf_count(
+        voxel_count, _DEFAULT_LEAF_VOXELS, _DEFAULT_LEAF_COUNT_RANGE, options.min_size
+    )
+    if use_default_count:
+        options = replace(options, n_segments=default_count)
+    inside, finest_count = apply_island_rule(
+        inputs.mask, options.n_segments, options.specks, voxel_count
+    )
+
+    dendrogram = Dendrogram.empty(shape)
+    if finest_count:
+        voxel_count = area_of(shape, inside)
         box = () if inside is None else bounding_box(inside)
+        inputs = inputs._replace(mask=inside).crop(box)
         labels = np.full(shape, OUTSIDE, np.int32)
-        # A low count is still reached by merging, which is what makes it accurate.
-        inputs, start = inputs._replace(mask=inside).within(box), min(max(finest, usual), area)
-        with climbed(inputs, start, options, progress) as part:
-            part.write(labels[box])
-            merges = all_merges(part.board, part.weights)
-        del part
-        tree = Dendrogram.of_labels(labels, merges, area)
+        # A low count is more accurate if it is reached by merging from the default count.
+        leaf_count = min(max(finest_count, default_count), voxel_count)
+        with optimised_volume(inputs, leaf_count, options, progress) as leaves:
+            leaves.write_labels(labels[box])
+            merges = build_hierarchy(leaves.partition, leaves.weights)
+        del leaves  # Free the partition before the dendrogram is built.
+        dendrogram = Dendrogram.from_labels(labels, merges, voxel_count)
     progress(1.0)
-    return MergeTree(tree, max(min(finest, tree.finest), tree.coarsest), options.start_label)
+    finest_count = max(min(finest_count, dendrogram.finest), dendrogram.coarsest)
+    return MergeTree(dendrogram, finest_count, options.start_label)
+
+
+grow_tree = build_volume_tree  # TEMPORARY ALIAS

@@ -9,6 +9,8 @@ Each measure also accepts a (D, H, W) volume of labels, and treats its voxels as
 has six neighbours, and `tolerance` is the radius of a ball.
 """
 
+from __future__ import annotations
+
 import numbers
 import statistics
 from collections.abc import Iterator
@@ -175,7 +177,7 @@ def boundary_recall(
         )
     labels, inside = _check_labels_and_mask(labels, mask)
     truths = arguments.as_truths(truth, labels.shape)
-    near = borders.closer_than(tolerance, borders.boundary_pixels(labels, inside))
+    near = borders.dilate_by_distance(tolerance, borders.boundary_pixels(labels, inside))
     scores = []
     for true_labels in truths:
         true_boundary = borders.boundary_pixels(true_labels, inside)

@@ -1,4 +1,4 @@
-"""Segmenter."""
+"""Segmenter: its guarantees for each frame, and how well its labels follow a video."""
 
 import pickle
 
@@ -16,12 +16,12 @@ from seedscv.metrics import asa, boundary_density
 from strategies import counts, images, masks, own_options
 
 
-def own_segment(image, count, **options):
+def segment_with_reference(image, count, **options):
     return seedscv.segment(image, count, backend="reference", **options)
 
 
 def agreement(before, after, step):
-    """The share of a pan's common ground that keeps its label."""
+    """Return the fraction of pixels, visible in both frames of a pan, that keep their label."""
     return (before[:, step:] == after[:, :-step]).mean()
 
 
@@ -30,16 +30,16 @@ def agreement(before, after, step):
 def test_every_frame_keeps_the_contract_on_either_backend(image, count, data):
     mask, options = data.draw(masks(image.shape)), data.draw(own_options(image.shape))
     options |= {"mask": mask, "channel_axis": 2, "start_label": 1}
-    one = seedscv.Segmenter(count, **options)
-    other = seedscv.Segmenter(count, backend="reference", **options)
+    compiled = seedscv.Segmenter(count, **options)
+    reference = seedscv.Segmenter(count, backend="reference", **options)
     for shift in 0, 1, 4:
         frame = np.roll(image, shift, axis=1)
-        labels = one(frame)
+        labels = compiled(frame)
         assert_partition(labels, count, mask, start_label=1)
-        assert np.array_equal(labels, other(frame))
-        assert np.array_equal(one.new_labels, other.new_labels)
-        assert np.isin(one.new_labels, labels[labels > 0]).all()
-        labels[...] = 0  # the caller's to change
+        assert np.array_equal(labels, reference(frame))
+        assert np.array_equal(compiled.new_labels, reference.new_labels)
+        assert np.isin(compiled.new_labels, labels[labels > 0]).all()
+        labels[...] = 0  # Changing the result must not affect the next frame.
 
 
 @pytest.mark.parametrize("step", [2, 9])
@@ -66,13 +66,13 @@ def clip(photo, seed, **options):
     return generated_clip(photo, figures, rng, **options)
 
 
-def follow(frames, count, **options):
+def track(frames, count, **options):
     segmenter = seedscv.Segmenter(count, **options)
     return zip(*((segmenter(frame), segmenter.new_labels) for frame in frames), strict=True)
 
 
-def centres(labels):
-    """The row and the column of each label's centre, (2, count)."""
+def centroids(labels):
+    """Return the row and the column of each label's centroid, (2, count)."""
     sums = [np.bincount(labels.ravel(), axis.ravel()) for axis in np.indices(labels.shape)]
     return sums / np.bincount(labels.ravel())
 
@@ -86,7 +86,7 @@ def test_labels_stay_on_figures_that_bend_and_cover_one_another(coffee):
     scores = []
     for seed in range(3):
         frames, truths = clip(coffee, seed, size=(640, 360), length=14, speed=0.7)
-        labels, new = follow(frames, 400)
+        labels, new = track(frames, 400)
         alone = [seedscv.segment(frame, 400, backend="numba") for frame in frames]
         gain = [
             asa(x, truth) - asa(y, truth) for x, y, truth in zip(labels, alone, truths, strict=True)
@@ -104,13 +104,14 @@ def test_labels_stay_on_figures_that_bend_and_cover_one_another(coffee):
 def test_the_backends_agree_on_moving_figures(coffee, camera):
     frames, truths = clip(coffee, 5, size=(240, 150), length=5, speed=2)
     if camera != "moving":
-        ground = coffee[:150, :320]
+        background = coffee[:150, :320]
         frames = [
-            np.where(t[..., None], f, ground[:, :240]) for f, t in zip(frames, truths, strict=True)
+            np.where(t[..., None], f, background[:, :240])
+            for f, t in zip(frames, truths, strict=True)
         ]
     mask = np.hypot(*np.ogrid[-75:75, -120:120]) % 40 > 3 if camera == "masked" else None
     (labels, new), (others, other_new) = (
-        follow(frames, 150, mask=mask, backend=backend) for backend in ("numba", "reference")
+        track(frames, 150, mask=mask, backend=backend) for backend in ("numba", "reference")
     )
     assert np.array_equal(labels, others)
     assert np.array_equal(np.concatenate(new), np.concatenate(other_new))
@@ -136,34 +137,34 @@ STILLS = {
 
 
 @pytest.mark.parametrize("kind", STILLS)
-def test_noise_does_not_stir_a_still_scene(coffee, kind):
+def test_noise_does_not_change_the_labels_of_a_still_scene(coffee, kind):
     rng = np.random.default_rng(0)
-    labels, _ = follow((STILLS[kind](coffee[100:340, 150:470], rng) for _ in range(8)), 150)
+    labels, _ = track((STILLS[kind](coffee[100:340, 150:470], rng) for _ in range(8)), 150)
     assert changed(labels).mean() < 0.01
 
 
 def test_a_still_scene_does_not_change_at_all(coffee):
-    labels, new = follow([coffee] * 3, 150)
+    labels, new = track([coffee] * 3, 150)
     assert not changed(labels).any()
     assert [len(each) for each in new] == [150, 0, 0]
 
 
-def test_the_ground_rests_beside_a_moving_object(coffee):
+def test_the_background_is_static_beside_a_moving_object(coffee):
     rng, frames = np.random.default_rng(0), [coffee[160:400, 200:600].copy() for _ in range(6)]
     truths = np.zeros((6, 240, 400), int)
     for index, frame in enumerate(frames):
         truths[index, 80:160, 20 + 4 * index :][:, :80] = 1
         frame[80:160, 20 + 4 * index :][:, :80] = coffee[230:310, 320:400, ::-1]
-    labels, _ = follow((with_noise(frame, rng, 3) for frame in frames), 200)
+    labels, _ = track((with_noise(frame, rng, 3) for frame in frames), 200)
     assert not changed(labels)[..., 250:].any()
     assert kept_iou(labels, truths, 5) > 0.85
 
 
 @pytest.mark.parametrize("noise", [3, 20])
-def test_a_scene_comes_to_rest_again(coffee, noise):
+def test_labels_become_static_when_motion_stops(coffee, noise):
     rng = np.random.default_rng(0)
     frames = [coffee[100:340, 5 * min(index, 4) :][:, :320] for index in range(14)]
-    labels, _ = follow((with_noise(frame, rng, noise) for frame in frames), 150)
+    labels, _ = track((with_noise(frame, rng, noise) for frame in frames), 150)
     assert changed(labels[:5]).mean() > 0.1
     assert changed(labels[-4:]).mean() < 0.002
 
@@ -174,17 +175,17 @@ def test_motion_of_less_than_a_pixel_adds_up(coffee, step):
     frames = [
         cv2.warpAffine(coffee, np.float32([[1, 0, -x], [0, 1, 0]]), (320, 240)) for x in shifts
     ]
-    (first, *_, last), _ = follow(frames, 200)
-    assert np.median(centres(first) - centres(last), axis=1) == pytest.approx([0, 6], abs=2)
+    (first, *_, last), _ = track(frames, 200)
+    assert np.median(centroids(first) - centroids(last), axis=1) == pytest.approx([0, 6], abs=2)
 
 
-def test_what_appears_gets_a_new_label_and_the_others_keep_their_place(coffee):
+def test_a_new_object_gets_a_new_label_and_the_others_stay_where_they_are(coffee):
     segmenter, frame = seedscv.Segmenter(100, start_label=5), coffee[:240, :320].copy()
     before = segmenter(frame)
     frame[100:116, 60:76] = 0, 255, 255
     after = segmenter(frame)
-    newcomer = after[108, 68]
-    assert newcomer in segmenter.new_labels
+    new_label = after[108, 68]
+    assert new_label in segmenter.new_labels
     assert len(segmenter.new_labels) < 5
     assert np.array_equal(np.union1d(after[after == before], segmenter.new_labels), range(5, 105))
     *_, settled = (segmenter(frame) for _ in range(3))
@@ -192,11 +193,11 @@ def test_what_appears_gets_a_new_label_and_the_others_keep_their_place(coffee):
 
 
 def test_in_a_pan_every_label_that_jumps_is_reported(coffee):
-    labels, new = follow([coffee[:240, left : left + 300] for left in range(0, 120, 8)], 100)
-    for before, after, anew in zip(labels, labels[1:], new[1:], strict=False):
-        for label in np.setdiff1d(range(100), anew):
-            gaps = cv2.distanceTransform(np.uint8(before != label), cv2.DIST_L2, 3)
-            assert gaps[after == label].min() < 25  # one superpixel across
+    labels, new = track([coffee[:240, left : left + 300] for left in range(0, 120, 8)], 100)
+    for before, after, new_labels in zip(labels, labels[1:], new[1:], strict=False):
+        for label in np.setdiff1d(range(100), new_labels):
+            distances = cv2.distanceTransform(np.uint8(before != label), cv2.DIST_L2, 3)
+            assert distances[after == label].min() < 25  # This is the width of one superpixel.
     assert 20 < sum(map(len, new[1:])) < 150
 
 
@@ -205,7 +206,7 @@ def test_flat_shapes_keep_clean_edges_as_they_move():
     for index, truth in enumerate(truths):
         truth[20 + index : 70 + index, 10 + 3 * index : 60 + 3 * index] = 1
         truth[60:100, 120 - 4 * index : 150 - 4 * index] = 2
-    labels, _ = follow(np.uint8([(30, 90, 30), (220, 40, 40), (40, 40, 220)])[truths], 40)
+    labels, _ = track(np.uint8([(30, 90, 30), (220, 40, 40), (40, 40, 220)])[truths], 40)
     assert min(map(asa, labels, truths)) > 0.998
 
 
@@ -218,13 +219,13 @@ def test_each_frame_may_have_its_own_edges(coffee):
         edges[seedscv.boundaries(steered)].mean() > 1.2 * edges[seedscv.boundaries(without)].mean()
     )
     throughout = seedscv.Segmenter(60, edges=edges)(frame)
-    assert np.array_equal(throughout, own_segment(frame, 60, edges=edges))
+    assert np.array_equal(throughout, segment_with_reference(frame, 60, edges=edges))
 
 
-def test_compactness_lasts(coffee):
+def test_compactness_is_kept_over_many_frames(coffee):
     frames = [coffee[:200, left : left + 260] for left in range(0, 60, 4)]
     roundness = [
-        seedscv.metrics.compactness(next(follow(frames, 60, compactness=weight))[-1])
+        seedscv.metrics.compactness(next(track(frames, 60, compactness=weight))[-1])
         for weight in (0, 0.5, 1)
     ]
     assert roundness[0] + 0.05 < roundness[1] < roundness[2] - 0.05
@@ -235,13 +236,13 @@ def test_specks_keep_their_labels(coffee, specks):
     mask = np.zeros((150, 200), bool)
     mask[:, :150] = mask[10:150:20, 170] = True
     frames = [coffee[:150, left : left + 200] for left in (0, 2)]
-    labels, new = follow(frames, 40, mask=mask, specks=specks, sigma=1)
+    labels, new = track(frames, 40, mask=mask, specks=specks, sigma=1)
     assert len(new[0]) == labels[1].max() + 1 == (47 if specks == "extra" else 40)
     assert np.array_equal(labels[0][:, 170], labels[1][:, 170])
     assert not np.isin(labels[1][:, 170], new[1]).any()
 
 
-def test_a_speck_that_comes_and_goes_is_no_cut(coffee):
+def test_a_speck_that_comes_and_goes_is_not_a_scene_cut(coffee):
     segmenter, counts = seedscv.Segmenter(60), []
     for has_speck in False, True, False:
         frame = np.ma.array(coffee[:150, :200], mask=False)
@@ -272,26 +273,26 @@ def test_a_thousand_frames_do_not_degrade():
     assert followed_density < 1.15 * fresh_density
 
 
-def test_a_cut_a_new_size_or_a_reset_starts_afresh(coffee):
+def test_a_cut_a_new_size_or_a_reset_starts_from_scratch(coffee):
     segmenter = seedscv.Segmenter(60)
     first, second, larger = coffee[:150, :200], coffee[220:370, 250:450], coffee[220:380, 250:450]
     for frame in first, second, larger:
-        assert np.array_equal(segmenter(frame), own_segment(frame, 60))
+        assert np.array_equal(segmenter(frame), segment_with_reference(frame, 60))
         assert segmenter.new_labels.tolist() == list(range(60))
     moved = coffee[220:380, 253:453]
-    assert not np.array_equal(segmenter(moved), own_segment(moved, 60))
+    assert not np.array_equal(segmenter(moved), segment_with_reference(moved, 60))
     segmenter.reset()
-    assert np.array_equal(segmenter(moved), own_segment(moved, 60))
+    assert np.array_equal(segmenter(moved), segment_with_reference(moved, 60))
 
 
-def test_a_change_of_exposure_is_no_cut(coffee):
+def test_a_change_of_exposure_is_not_a_scene_cut(coffee):
     segmenter = seedscv.Segmenter(60)
     for left in range(0, 60, 6):
         before = segmenter(coffee[:150, left : left + 200])
     assert agreement(before, segmenter(coffee[:150, 60:260] // 3 * 2), 6) > 0.7
 
 
-def test_a_copy_goes_on_alike_and_a_bad_frame_loses_nothing(coffee):
+def test_a_pickled_copy_continues_identically_and_a_bad_frame_loses_nothing(coffee):
     segmenter = seedscv.Segmenter(60)
     segmenter(coffee[:150, :200])
     copy = pickle.loads(pickle.dumps(segmenter))
