@@ -79,7 +79,7 @@ def _refine_boundaries(labels: NDArray[Any], is_moving: Bools, frame: Downsample
     )
     if needs_renumbering:
         return _map_labels(moving_labels, OUTSIDE, refined, frame.compiled)
-    return refined
+    return refined.astype(np.int32, copy=False)  # The numpy engine keeps the int16 of its input.
 
 
 def _move_superpixels(

@@ -42,6 +42,15 @@ def test_every_frame_keeps_the_contract_on_either_backend(image, count, data):
         labels[...] = 0  # Changing the result must not affect the next frame.
 
 
+@pytest.mark.parametrize("start_label", [0, 2**15 - 5, 100_000])
+def test_tracked_frames_are_int32_without_compiled_code(coffee, start_label):
+    segmenter = seedscv.Segmenter(20, backend="reference", start_label=start_label)
+    for left in 0, 3:
+        labels = segmenter(coffee[100:180, 200 + left : 300 + left])
+        assert_partition(labels, 20, start_label=start_label)
+    assert len(segmenter.new_labels) < 20
+
+
 @pytest.mark.parametrize("step", [2, 9])
 def test_labels_stay_on_their_surface(coffee, step):
     frames = [coffee[50:290, left : left + 320] for left in range(0, 12 * step, step)]
