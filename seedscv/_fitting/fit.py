@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seedscv._core.axes import LAST, axis_in_each
+from seedscv._core.axes import UNSPECIFIED_AXIS, channel_axis_within_batch
 from seedscv._core.checks import as_integer
 from seedscv._core.choices import Color, Gaps
 from seedscv._core.warning import warn
@@ -81,7 +81,7 @@ def fit_score(
     n_segments: int = 400,
     ignore_label: int | None = None,
     color: Color = "auto",
-    channel_axis: int | None = LAST,
+    channel_axis: int | None = UNSPECIFIED_AXIS,
     sigma: float = 0,
     gaps: Gaps = "drop",
 ) -> Score:
@@ -138,7 +138,7 @@ def fit_score(
     True
     >>> labels = seedscv.segment(image / 255, 16, preset="accurate", score=score)
     """
-    axis = axis_in_each(images, channel_axis)
+    axis = channel_axis_within_batch(images, channel_axis)
     options = Options(n_segments, color, axis, preset="accurate", sigma=sigma, gaps=gaps)
     if ignore_label is not None:
         ignore_label = as_integer(ignore_label, "ignore_label", -(2**63), 2**64 - 1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seedscv._core.axes import in_order_of
+from seedscv._core.axes import match_axis_order
 from seedscv._core.checks import as_array
 from seedscv._merging.fitting.examples import LabelledImage, assign_folds
 from seedscv._options.checked import Options
@@ -66,7 +66,7 @@ def _check_example(
 ) -> LabelledImage:
     """Check one image and its labels, and renumber the labels from 0."""
     array, mask, _, _ = check_inputs(image, None, None, None, options)
-    labels = in_order_of(labels, image)
+    labels = match_axis_order(labels, image)
     values = as_array(labels, "labels")
     if values.shape != array.shape[:2]:
         raise ValueError(

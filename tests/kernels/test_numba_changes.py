@@ -77,27 +77,24 @@ def test_a_change_that_shows_only_while_compiling_is_explained(tmp_path):
     assert "\n" not in message
 
 
-def test_a_missing_part_is_reported_without_compiling():
-    script = """
-        import numba.core.cgutils
-        del numba.core.cgutils.unpack_tuple
-        from seedscv._kernels.availability import why_kernels_cannot_run
-        print(why_kernels_cannot_run())
-    """
-    reason = run_python(script)
-    assert "unpack_tuple" in reason
-    assert 'pip install "numba==' in reason
-
-
-def test_images_use_numpy_if_a_needed_part_is_missing():
+def test_images_use_numpy_and_volumes_are_refused_if_a_needed_part_is_missing():
     script = """
 import numba.core.cgutils, warnings
 del numba.core.cgutils.unpack_tuple
 warnings.showwarning = lambda message, *details: print(message)
 """
-    warning, result = run_python(script + SEGMENT_ON_BOTH_BACKENDS).splitlines()
+    segment_a_volume = """
+try:
+    seedscv.segment_volume(np.zeros((8, 8, 8)), 2)
+except ImportError as error:
+    print(error)
+"""
+    printed = run_python(script + SEGMENT_ON_BOTH_BACKENDS + segment_a_volume)
+    warning, result, refusal = printed.splitlines()
     assert "unpack_tuple" in warning
     assert result == "True 9"
+    assert "unpack_tuple" in refusal
+    assert 'pip install "numba==' in refusal
 
 
 def test_images_use_numpy_if_the_jit_is_disabled():

@@ -18,7 +18,7 @@ from seedscv._merging.costs import UniformSizeCost
 from seedscv._merging.network import INPUT_COUNT, MAX_ACTIVATION, STEPS_PER_DOUBLING, as_network
 from seedscv._merging.oversegmentation import Oversegmentation
 from seedscv_reference import make_scene as as_scene
-from seedscv_reference.extensions.counting import with_count
+from seedscv_reference.extensions.counting import enforce_count
 
 LAYERS = json.loads(score.FILE.read_text())["layers"]
 
@@ -55,7 +55,7 @@ def test_thin_walls_separate_cells_of_one_colour():
     scene, fine = as_scene(image), seedscv.segment(image, 700, backend="reference")
     network = score.default_network()
     by_score = Oversegmentation.from_labels(fine, prepared(image), 700, network).merged(60).labels
-    by_colour = with_count(fine, scene, 60)[0]
+    by_colour = enforce_count(fine, scene, 60)[0]
     assert metrics.asa(by_score, cells) > metrics.asa(by_colour, cells) + 0.05
 
 

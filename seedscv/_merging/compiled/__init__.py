@@ -1,1 +1,5 @@
-"""Merging compiled with numba. It makes exactly the merges that the numpy modules above make."""
+"""The slow steps of merging, compiled with numba. They make exactly the same merges as numpy does.
+
+`pixel_graph`, `score` and `agglomeration` are the twins of the modules with those names in
+`seedscv._merging`. `merge_loop` runs all the rounds of a merge in one compiled call.
+"""
