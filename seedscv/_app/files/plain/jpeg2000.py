@@ -1,4 +1,9 @@
-"""JPEG 2000. Pillow reads its everyday kinds; deep colour and many bands take another decoder."""
+"""The reader for JPEG 2000, as a .jp2 file or a bare codestream (ISO/IEC 15444-1).
+
+No one decoder gets every kind right, so the header is parsed here to choose one. GDAL is preferred,
+because it reads by window. Pillow serves for 8-bit colour and 16-bit grey, and imagecodecs for the
+rest. A .jp2 file is a sequence of boxes, each with a length and a four-letter name.
+"""
 
 import io
 import struct
@@ -7,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,150 +27,194 @@ from seedscv._app.files.kinds import JPEG2000_STARTS, head_of
 from seedscv._app.files.plain.pillow import open_with_pillow, pillow_limit_lifted
 from seedscv._app.files.tiff import codecs as tiff_codecs
 
-_CMYK, _GREY, _SYCC = 12, 17, 18
-_OPACITIES = (1, 2)
+# Colour spaces, by their numbers in the "colr" box.
+_CMYK = 12
+_GREY = 17
+_SYCC = 18
+# The types of channel in the "cdef" box.
+_COLOUR_TYPE = 0
+_ALPHA_TYPES = (1, 2)
+_NO_COLOUR_NUMBER = (0, 65535)
+
+_SIGNED_FLAG = 0x80
 _GEOTIFF_UUID = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
-_BOX_BYTES_READ = 2**16
+_MAX_BOX_BYTES = 2**16
+"""How much of each box is read. All that is needed is at the start."""
 
 
 @dataclass(frozen=True)
-class _Header:
+class _Jpeg2000Header:
     size: tuple[int, int]
-    depths: list[int]
+    bit_depths: list[int]
+    """One for each component."""
     is_signed: bool
     is_subsampled: bool
-    space: int | None
-    alpha: int | None
-    is_mapped: bool
+    colour_space: int | None
+    alpha_component: int | None
+    is_remapped: bool
     """Whether the components become channels through a palette, or in another order."""
-    is_placed: bool
-    codestream: int
+    is_georeferenced: bool
+    codestream_offset: int
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        size = next(size for size in (1, 2, 4, 8) if 8 * size >= max(self.depths))
+        size = next(size for size in (1, 2, 4, 8) if 8 * size >= max(self.bit_depths))
         return np.dtype(f"{'i' if self.is_signed else 'u'}{size}")
 
     @property
-    def is_plain(self) -> bool:
-        """Whether the components are the bands, with nothing to convert."""
-        return not (self.is_mapped or self.is_subsampled or self.space in (_CMYK, _SYCC))
+    def needs_conversion(self) -> bool:
+        """Whether the decoded components are not yet the image's bands."""
+        return self.is_remapped or self.is_subsampled or self.colour_space in (_CMYK, _SYCC)
 
 
 def open_jpeg2000(path: Path, indices: bool) -> StoredArray:
-    """Open a .jp2 file or a bare codestream."""
+    """Read a file's header. With `indices`, apply no palette."""
     with path.open("rb") as file:
         header = _read_header(file)
-    if header.is_plain or max(header.depths) > 8 or len(header.depths) > 4:
-        stored = _open_bands(path, header)
-    else:
+    if header.needs_conversion and max(header.bit_depths) <= 8 and len(header.bit_depths) <= 4:
         stored = open_with_pillow(path, head_of(path), indices)
-    if not header.is_placed:
+    else:
+        stored = _open_components(path, header)
+    if not header.is_georeferenced:
         return stored
     return replace(stored, georeferencing=read_with_gdal(path, "its header", Georeferencing()))
 
 
-def _open_bands(path: Path, header: _Header) -> StoredArray:
-    count, name = len(header.depths), path.absolute()
-    bits = max(header.depths)
+def _open_components(path: Path, header: _Jpeg2000Header) -> StoredArray:
+    """Choose a decoder that returns the components with their stored values."""
+    count = len(header.bit_depths)
+    bits = max(header.bit_depths)
+    is_plain = not header.needs_conversion
+    uses_gdal = is_plain and min(header.bit_depths) == bits and gdal.has_gdal()
+    fits_pillow = (count <= 4 and bits <= 8) or (count == 1 and bits <= 16)
     read: Callable[[Index], NDArray[Any]]
-    if by_gdal := header.is_plain and min(header.depths) == bits and gdal.has_gdal():
-        read = partial(_read_by_gdal, name)
-    elif header.is_plain and ((count <= 4 and bits <= 8) or (count == 1 and bits <= 16)):
-        read = partial(_read_by_pillow, name, header)
-    elif header.space == _CMYK:
+    if uses_gdal:
+        read = partial(_read_with_gdal, path.absolute())
+    elif is_plain and fits_pillow:
+        read = partial(_read_with_pillow, path.absolute(), header)
+    elif header.colour_space == _CMYK:
         raise UnreadableError(
             f"its colour model (CMYK, {bits} bits) is not supported; export it as RGB"
         )
     elif tiff_codecs.has_imagecodecs():
-        read = partial(_read_by_imagecodecs, name)
-    elif header.is_plain:
+        read = partial(_read_with_imagecodecs, path.absolute())
+    elif is_plain and min(header.bit_depths) == bits:
         raise needs_gdal(f"is a JPEG 2000 of {count} × {bits} bits")
     else:
         raise UnreadableError(
             f"is a JPEG 2000 of {count} × {bits} bits, which needs another decoder: "
             "pip install imagecodecs, or the 'large' extra"
         )
-    bands = count - (header.alpha is not None)
+    has_alpha = header.alpha_component is not None
+    bands = count - has_alpha
     return StoredArray(
         path,
         (*header.size, bands),
         header.dtype,
         "YXC",
         partial(_decode, read, header),
-        in_windows=by_gdal,
-        is_transparent=header.alpha is not None,
-        color="raw" if header.space == _GREY and bands > 1 else "auto",
+        in_windows=uses_gdal,
+        is_transparent=has_alpha,
+        color="raw" if header.colour_space == _GREY and bands > 1 else "auto",
     )
 
 
-def _decode(read: Callable[[Index], NDArray[Any]], header: _Header, index: Index) -> MaskedPixels:
+def _decode(
+    read: Callable[[Index], NDArray[Any]], header: _Jpeg2000Header, index: Index
+) -> MaskedPixels:
     samples = np.atleast_3d(read(index)).astype(header.dtype, copy=False)
-    return MaskedPixels(samples) if header.alpha is None else split_alpha(samples, header.alpha)
+    if header.alpha_component is None:
+        return MaskedPixels(samples)
+    return split_alpha(samples, header.alpha_component)
 
 
-def _read_by_gdal(path: Path, index: Index) -> NDArray[Any]:
+def _read_with_gdal(path: Path, index: Index) -> NDArray[Any]:
     return gdal.read_samples(path, *index[:2])
 
 
-def _read_by_imagecodecs(path: Path, _: Index) -> NDArray[Any]:
+def _read_with_imagecodecs(path: Path, _: Index) -> NDArray[Any]:
     return np.asarray(import_module("imagecodecs").jpeg2k_decode(path.read_bytes()))
 
 
-def _read_by_pillow(path: Path, header: _Header, _: Index) -> NDArray[Any]:
-    # The bare codestream: Pillow fails on several components that are said to be grey.
-    data = io.BytesIO(path.read_bytes()[header.codestream :])
-    with pillow_limit_lifted(), Image.open(data, formats=["JPEG2000"]) as image:
+def _read_with_pillow(path: Path, header: _Jpeg2000Header, _: Index) -> NDArray[Any]:
+    # Pillow gets only the codestream, because it fails if boxes declare several grey components.
+    codestream = io.BytesIO(path.read_bytes()[header.codestream_offset :])
+    with pillow_limit_lifted(), Image.open(codestream, formats=["JPEG2000"]) as image:
         samples = np.atleast_3d(np.asarray(image))
-    # It shifts the values up to fill their type, and signed ones to start at 0.
-    depths = np.array(header.depths, samples.dtype)
+    # Pillow shifts the values up to fill their type, and makes signed ones start at 0. Undo both.
+    depths = np.array(header.bit_depths, samples.dtype)
     samples = samples >> (8 * samples.itemsize - depths)
     return np.asarray(samples - (1 << (depths - 1)) if header.is_signed else samples)
 
 
-def _boxes(file: IO[bytes], end: int) -> Iterator[tuple[bytes, int]]:
-    """The name of each box and the place of its content, descending into the header's."""
-    while (start := file.tell()) + 8 <= end:
+class _Jp2Box(NamedTuple):
+    name: bytes
+    offset: int
+    """Where its content starts in the file."""
+    content: bytes
+    """The first bytes from that offset."""
+
+
+def _read_boxes(file: IO[bytes]) -> Iterator[_Jp2Box]:
+    """Yield the top-level boxes, and those in the header box. A bare codestream is one box."""
+    end = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    head = file.read(_MAX_BOX_BYTES)
+    if head.startswith(JPEG2000_STARTS[1]):
+        yield _Jp2Box(b"jp2c", 0, head)
+        return
+    start = 0
+    while start + 8 <= end:
+        file.seek(start)
         length, name = struct.unpack(">I4s", file.read(8))
-        if length == 1:
+        if length == 1:  # A 64-bit length follows.
             (length,) = struct.unpack(">Q", file.read(8))
         if start + length > end:
             raise UnreadableError(
                 "truncated: its data runs past the end of the file; copy it again"
             )
-        yield name, file.tell()
-        if name != b"jp2h":
-            file.seek(start + length if length >= 8 else end)
+        offset = file.tell()
+        yield _Jp2Box(name, offset, file.read(_MAX_BOX_BYTES))
+        if name == b"jp2h":
+            start = offset
+        else:  # A length of 0 means that the box runs to the end of the file.
+            start = start + length if length >= 8 else end
 
 
-def _read_header(file: IO[bytes]) -> _Header:
-    end = file.seek(0, io.SEEK_END)
-    file.seek(0)
-    is_bare = file.read(4) == JPEG2000_STARTS[1]
-    file.seek(0)
-    places = [(b"jp2c", 0)] if is_bare else list(_boxes(file, end))
-    contents = []
-    for name, place in places:
-        file.seek(place)
-        contents.append((name, file.read(_BOX_BYTES_READ)))
-    boxes = dict(reversed(contents))  # The first of a name counts.
-    if b"jp2c" not in boxes:
+def _read_header(file: IO[bytes]) -> _Jpeg2000Header:
+    boxes = list(_read_boxes(file))
+    first_boxes = {box.name: box for box in reversed(boxes)}
+    contents = {name: box.content for name, box in first_boxes.items()}
+    if b"jp2c" not in contents:
         raise UnreadableError("truncated: it ends before its pixels; copy it again")
-    right, bottom, left, top, count = struct.unpack_from(">4I16xH", boxes[b"jp2c"], 8)
-    components = [struct.unpack_from("3B", boxes[b"jp2c"], 42 + 3 * n) for n in range(count)]
-    colour, listed = boxes.get(b"colr", b""), boxes.get(b"cdef", b"")
-    roles = [
-        struct.unpack_from(">3H", listed, 2 + 6 * n) for n in range(int.from_bytes(listed[:2]))
-    ]
-    return _Header(
+
+    # The codestream starts with its SIZ marker. Each component has a depth and two sampling steps.
+    codestream = contents[b"jp2c"]
+    right, bottom, left, top, count = struct.unpack_from(">4I16xH", codestream, 8)
+    components = [struct.unpack_from("3B", codestream, 42 + 3 * n) for n in range(count)]
+
+    # Each channel definition has a component, a type, and the number of its colour counted from 1.
+    definitions = contents.get(b"cdef", b"")
+    channel_count = int.from_bytes(definitions[:2])
+    channels = [struct.unpack_from(">3H", definitions, 2 + 6 * n) for n in range(channel_count)]
+    alphas = [component for component, kind, _ in channels if kind in _ALPHA_TYPES]
+    is_reordered = any(
+        kind == _COLOUR_TYPE and colour not in (*_NO_COLOUR_NUMBER, component + 1)
+        for component, kind, colour in channels
+    )
+
+    colour_box = contents.get(b"colr", b"")
+    has_numbered_space = colour_box[:1] == b"\1"  # Otherwise it holds an ICC profile.
+    return _Jpeg2000Header(
         size=(bottom - top, right - left),
-        depths=[(kind & 127) + 1 for kind, _, _ in components],
-        is_signed=any(kind > 127 for kind, _, _ in components),
+        bit_depths=[(depth & ~_SIGNED_FLAG) + 1 for depth, _, _ in components],
+        is_signed=any(depth & _SIGNED_FLAG for depth, _, _ in components),
         is_subsampled=any(steps != [1, 1] for _, *steps in components),
-        space=int.from_bytes(colour[3:7]) if colour[:1] == b"\1" else None,
-        alpha=next((n for n, role, _ in roles if role in _OPACITIES and count > 1), None),
-        is_mapped=b"pclr" in boxes
-        or any(role == 0 and 0 < colour < 65535 and colour != n + 1 for n, role, colour in roles),
-        is_placed=any(name == b"asoc" or data.startswith(_GEOTIFF_UUID) for name, data in contents),
-        codestream=dict(reversed(places))[b"jp2c"],
+        colour_space=int.from_bytes(colour_box[3:7]) if has_numbered_space else None,
+        alpha_component=alphas[0] if alphas and count > 1 else None,
+        is_remapped=b"pclr" in contents or is_reordered,
+        is_georeferenced=any(  # by GML in an "asoc" box, or by GeoTIFF tags
+            box.name == b"asoc" or box.content.startswith(_GEOTIFF_UUID) for box in boxes
+        ),
+        codestream_offset=first_boxes[b"jp2c"].offset,
     )

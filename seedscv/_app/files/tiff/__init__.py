@@ -1,1 +1,1 @@
-"""TIFF, through tifffile, with libtiff and GDAL for the codecs that it lacks."""
+"""The TIFF reader. It uses tifffile, with libtiff and GDAL for codecs that tifffile lacks."""

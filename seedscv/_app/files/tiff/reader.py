@@ -1,4 +1,8 @@
-"""TIFF: any depth, any number of bands, interleaved or planar, one page or a stack."""
+"""The reader for TIFF files of any bit depth and band count, with one page or a stack of them.
+
+`layout` finds the pages, `codecs` chooses a decoder, `samples` reads a window of a page, and
+`colours` interprets it. This module joins those steps into a `StoredArray`.
+"""
 
 import math
 import os
@@ -6,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
@@ -25,70 +29,86 @@ from seedscv._app.files.interface.picture import (
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
 from seedscv._app.files.microscopy.tiff_notes import read_grid
-from seedscv._app.files.tiff.codecs import Decoder, decoder_for, yields_rgb
-from seedscv._app.files.tiff.colours import (
-    GDAL_METADATA_TAG,
-    alpha_of,
-    color_of,
-    interpret,
-    keeps_numbers,
-    model_of,
-    nodata_of,
-    packing_of,
-)
-from seedscv._app.files.tiff.layout import at_level, find_layout
-from seedscv._app.files.tiff.samples import is_raw, read_samples, suits_windows
+from seedscv._app.files.tiff import colours
+from seedscv._app.files.tiff.codecs import Decoder, choose_decoder, converts_to_rgb
+from seedscv._app.files.tiff.layout import TiffLayout, find_layout, layout_at_level
+from seedscv._app.files.tiff.samples import can_read_by_window, is_contiguous, read_samples
 from seedscv._core.window import Window
 
 
 def open_tiff(path: Path, request: ReadRequest) -> StoredArray:
-    """Read a TIFF's directories."""
-    name = os.path.abspath(path)  # Workers have their own working folders.
+    """Read a TIFF's directories, and describe the requested series and level."""
+    name = os.path.abspath(path)  # Worker processes may have other working folders.
     with tifffile.TiffFile(name) as tiff:
-        full = find_layout(tiff, request)
-        layout = at_level(tiff, full, request)
-        base, first = full.pages[0], layout.pages[0]
-        reduction = [full.shape[axis] / max(layout.shape[axis], 1) for axis in (-2, -1)]
-        decoder, model = decoder_for(first), model_of(first, tiff)
-        is_paged = len(layout.pages) == math.prod(layout.shape[:-2])
-        places = tuple((page.offset, page.treeindex) for page in layout.pages) if is_paged else None
-        # ImageJ gives a stack of over 4 GB one directory, and puts the other planes after its own.
-        is_run_on = not is_paged and len(layout.pages) == 1 and first.imagedepth == 1
-        if is_run_on and is_raw(first, decoder) and tiff.series[layout.series].dataoffset:
-            places = ((first.offset, first.treeindex),)
-        pages = _Pages(name, places, layout.series, layout.shape, layout.axes, model, request)
-        # A blank pixel tells what the colour model makes of the samples.
-        blank = np.zeros((1, 1, first.samplesperpixel), _sample_type(first, decoder))
-        pixel = pages.interpret(blank, first, decoder).pixels[0, 0]
-        bands = (len(pixel),) if len(pixel) > 1 else ()
-        is_plain = keeps_numbers(first, model)
-        packing = packing_of(base, len(pixel)) if is_plain else Packing()
-        hides = not is_plain and nodata_of(first) is not None
+        full_layout = find_layout(tiff, request)
+        layout = layout_at_level(tiff, full_layout, request)
+        page = layout.pages[0]
+        decoder = choose_decoder(page)
+        model = colours.colour_model(page, tiff)
+        addresses = _page_addresses(tiff, layout, decoder)
+        reader = _PlaneReader(
+            name, addresses, layout.series_number, layout.shape, layout.axes, model, request
+        )
+        # Interpreting a blank pixel shows which type and how many bands the colour model gives.
+        blank = np.zeros((1, 1, page.samplesperpixel), _sample_dtype(page, decoder))
+        pixel = reader.interpret(blank, page, decoder).pixels[0, 0]
+        band_shape = (len(pixel),) if len(pixel) > 1 else ()
+        axes = layout.axes + "C" * len(band_shape)
+
+        # Only the full-resolution page has the metadata.
+        full_page = full_layout.pages[0]
+        factors = [full_layout.shape[axis] / max(layout.shape[axis], 1) for axis in (-2, -1)]
+        keeps_values = colours.keeps_stored_values(page, model)
+        masks_nodata_itself = not keeps_values and colours.read_nodata(page) is not None
+        has_plane_per_page = addresses is not None and layout.axes.endswith("YX")
         stored = StoredArray(
             path,
-            layout.shape + bands,
+            layout.shape + band_shape,
             pixel.dtype,
-            layout.axes + "C" * len(bands),
-            pages.decode,
-            in_windows=bool(places)
-            and layout.axes.endswith("YX")
-            and suits_windows(first, decoder),
-            is_transparent=hides or alpha_of(first) is not None,
-            packing=packing,
-            color=color_of(base, model) if bands or "C" in layout.axes else "auto",
-            orientation=as_orientation(first.tags.valueof(ORIENTATION_TAG)),
-            grid=read_grid(tiff, base, layout.series).downsampled(*reduction),
-            georeferencing=from_tiff(base).downsampled(*reduction),
+            axes,
+            reader.decode,
+            in_windows=has_plane_per_page and can_read_by_window(page, decoder),
+            is_transparent=masks_nodata_itself or colours.find_alpha(page) is not None,
+            packing=colours.read_packing(full_page, len(pixel)) if keeps_values else Packing(),
+            color=colours.default_color(full_page, model) if "C" in axes else "auto",
+            orientation=as_orientation(page.tags.valueof(ORIENTATION_TAG)),
+            grid=read_grid(tiff, full_page, layout.series_number).downsampled(*factors),
+            georeferencing=from_tiff(full_page).downsampled(*factors),
         )
-        if layout.mask is not None:
-            return stored.with_mask_band(partial(_read_mask_page, name, layout.mask.index))
-        if "NODATA_VALUES" in str(base.tags.valueof(GDAL_METADATA_TAG)):
+        if layout.mask_page is not None:
+            return stored.with_mask_band(partial(_read_mask_page, name, layout.mask_page.index))
+        if "NODATA_VALUES" in str(full_page.tags.valueof(colours.GDAL_METADATA_TAG)):
             why = "has a no-data value for each band"
             return stored.with_mask_band(gdal.mask_reader(path, layout.shape, why))
         return stored
 
 
-def _sample_type(page: Any, decoder: Decoder) -> Any:
+class _PageAddress(NamedTuple):
+    """What tifffile needs to load a page again without reading the pages before it."""
+
+    offset: int
+    tree_index: Any
+
+
+def _page_addresses(
+    tiff: Any, layout: TiffLayout, decoder: Decoder
+) -> tuple[_PageAddress, ...] | None:
+    """Return the addresses of the pages, or None if single planes cannot be read from them."""
+    first = layout.pages[0]
+    has_page_per_plane = len(layout.pages) == math.prod(layout.shape[:-2])
+    # ImageJ gives a stack of over 4 GB one directory, and puts the other planes after the first.
+    has_appended_planes = (
+        len(layout.pages) == 1
+        and first.imagedepth == 1
+        and is_contiguous(first, decoder)
+        and tiff.series[layout.series_number].dataoffset
+    )
+    if not (has_page_per_plane or has_appended_planes):
+        return None
+    return tuple(_PageAddress(page.offset, page.treeindex) for page in layout.pages)
+
+
+def _sample_dtype(page: Any, decoder: Decoder) -> Any:
     if decoder is not Decoder.GDAL:
         return page.dtype
     if page.dtype is not None and page.dtype.kind == "c":
@@ -97,54 +117,65 @@ def _sample_type(page: Any, decoder: Decoder) -> Any:
 
 
 @dataclass(frozen=True)
-class _Pages:
-    """The planes of a TIFF. Without `places` they are not one to a page, and are read whole."""
+class _PlaneReader:
+    """Reads windows of a TIFF's planes. It opens the file anew each time, so it can be pickled."""
 
     path: str
-    places: tuple[tuple[int, Any], ...] | None
-    """The offset and the index of each page, or of the one that stands for all."""
-    series: int
+    addresses: tuple[_PageAddress, ...] | None
+    """One for each plane, or one for a page that all planes follow. With None, tifffile reads the
+    whole series at once."""
+    series_number: int
     shape: tuple[int, ...]
     axes: str
     model: int
     request: ReadRequest
 
     def interpret(self, samples: Any, page: Any, decoder: Decoder) -> MaskedPixels:
-        is_rgb = yields_rgb(page, decoder)
-        return interpret(samples, page, self.model, is_rgb=is_rgb, indices=self.request.indices)
+        is_rgb = converts_to_rgb(page, decoder)
+        indices = self.request.indices
+        return colours.interpret_samples(samples, page, self.model, is_rgb=is_rgb, indices=indices)
 
     def decode(self, index: Index) -> MaskedPixels:
-        *outer, rows, columns = index[: len(self.shape)]
+        *stack_index, rows, columns = index[: len(self.shape)]
         window = Window(rows.start, rows.stop, columns.start, columns.stop)
-        chosen = np.arange(math.prod(self.shape[:-2])).reshape(self.shape[:-2])[tuple(outer)]
+        stack_shape = self.shape[:-2]
+        numbers = np.arange(math.prod(stack_shape)).reshape(stack_shape)[tuple(stack_index)]
         with tifffile.TiffFile(self.path) as tiff:
-            planes = self._planes(tiff, chosen, window)
-            pixels, mask = stack_planes(planes, chosen.shape) if outer else next(planes)
+            if self.addresses is None:
+                planes = self._planes_from_series(tiff, numbers, window)
+            else:
+                planes = self._planes_from_pages(tiff, self.addresses, numbers, window)
+            pixels, mask = stack_planes(planes, numbers.shape) if stack_index else next(planes)
         if mask is not None and "C" in self.axes:
             mask = mask.max(axis=self.axes.index("C"))
         return MaskedPixels(pixels[..., 0] if pixels.shape[-1] == 1 else pixels, mask)
 
-    def _planes(self, tiff: Any, chosen: Any, window: Window) -> Iterator[MaskedPixels]:
-        if self.places is not None:
-            for plane in chosen.flat:
-                offset, index = self.places[plane % len(self.places)]
-                tiff.filehandle.seek(offset)
-                page = tifffile.TiffPage(tiff, index)
-                if further := int(plane) // len(self.places) * page.nbytes:
-                    page.dataoffsets = tuple(at + further for at in page.dataoffsets)
-                decoder = decoder_for(page)
-                yield self.interpret(read_samples(page, decoder, window), page, decoder)
-            return
-        series = tiff.series[self.series].levels[self.request.level]
+    def _planes_from_pages(
+        self, tiff: Any, addresses: tuple[_PageAddress, ...], numbers: Any, window: Window
+    ) -> Iterator[MaskedPixels]:
+        for number in numbers.flat:
+            planes_after_page, page_number = divmod(int(number), len(addresses))
+            tiff.filehandle.seek(addresses[page_number].offset)
+            page = tifffile.TiffPage(tiff, addresses[page_number].tree_index)
+            if shift := planes_after_page * page.nbytes:
+                page.dataoffsets = tuple(offset + shift for offset in page.dataoffsets)
+            decoder = choose_decoder(page)
+            yield self.interpret(read_samples(page, decoder, window), page, decoder)
+
+    def _planes_from_series(
+        self, tiff: Any, numbers: Any, window: Window
+    ) -> Iterator[MaskedPixels]:
+        series = tiff.series[self.series_number].levels[self.request.level]
         page = series.keyframe
+        # Samples that are stored in separate planes are moved to the last axis.
         samples = np.moveaxis(series.asarray(maxworkers=1).reshape(-1, *page.shaped), 1, -1)
         samples = samples.reshape(-1, *self.shape[-2:], page.samplesperpixel)
-        for plane in chosen.flat:
-            yield self.interpret(samples[plane][window.slices], page, Decoder.TIFFFILE)
+        for number in numbers.flat:
+            yield self.interpret(samples[number][window.slices], page, Decoder.TIFFFILE)
 
 
 def _read_mask_page(path: str, number: int, rows: slice, columns: slice) -> Bools:
     with tifffile.TiffFile(path) as tiff:
         page = tiff.pages[number].aspage()
         window = Window(rows.start, rows.stop, columns.start, columns.stop)
-        return np.asarray(read_samples(page, decoder_for(page), window).any(axis=2))
+        return np.asarray(read_samples(page, choose_decoder(page), window).any(axis=2))
