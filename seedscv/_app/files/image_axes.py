@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from seedscv._app.files.errors import UnreadableError
 from seedscv._app.files.interface.stored import StoredArray
-from seedscv._app.files.kinds import TIFF_STARTS, head_of
-from seedscv._core.axes import LAST, MAX_CHANNELS
+from seedscv._app.files.kinds import TIFF_SIGNATURES, read_head
+from seedscv._core.axes import MAX_CHANNELS, UNSPECIFIED_AXIS
 from seedscv._core.lazy_arrays import find_channels
 from seedscv._core.warning import warn
 
@@ -71,7 +71,7 @@ def _default_channel_axis(stored: StoredArray, shape: tuple[int, ...]) -> int:
     if not (ends_in_a_square or starts_with_colours):
         # The library's own check refuses further shapes, and warns of the less clear ones.
         with suppress(ValueError):
-            find_channels(shape, LAST)
+            find_channels(shape, UNSPECIFIED_AXIS)
             return -1
     raise UnreadableError(
         f"its shape {shape} looks channel-first, or like a stack; pass --channel-axis 0 if its "
@@ -89,7 +89,7 @@ def _not_one_image_error(
         )
     stack_axes = [axis for axis, letter in enumerate(letters) if letter not in "YXC"]
     description = f"holds a stack of shape {shape}"
-    if stored.path.is_file() and head_of(stored.path).startswith(TIFF_STARTS):
+    if stored.path.is_file() and read_head(stored.path).startswith(TIFF_SIGNATURES):
         pages = math.prod(shape[axis] for axis in stack_axes)
         description = f"is a multi-page TIFF ({pages} pages) that {description}"
     remedies = ["pass --volume if they are the slices of a volume"]

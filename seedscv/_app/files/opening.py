@@ -44,15 +44,15 @@ def _open_folder(path: Path, request: ReadRequest) -> StoredArray:
 
 
 def _open_by_content(path: Path, request: ReadRequest) -> StoredArray:
-    head = kinds.head_of(path)
+    head = kinds.read_head(path)
     if nifti.is_nifti(path):
         request.check_single()
         return nifti.open_nifti(path)
     if not head:
         raise UnreadableError("the file is empty (0 bytes)")
-    is_tiff = head.startswith(kinds.TIFF_STARTS)
+    is_tiff = head.startswith(kinds.TIFF_SIGNATURES)
     is_dicom = kinds.is_dicom(path, head)
-    is_jpeg2000 = head.startswith(kinds.JPEG2000_STARTS)
+    is_jpeg2000 = head.startswith(kinds.JPEG2000_SIGNATURES)
 
     # These readers choose among series and levels themselves.
     may_be_slide = is_tiff or is_dicom or path.suffix.lower() in kinds.SLIDE_SUFFIXES
@@ -70,7 +70,7 @@ def _open_by_content(path: Path, request: ReadRequest) -> StoredArray:
     if head.startswith(HDF5_START):
         return _open_with_gdal(path, request, "is an HDF5 or netCDF-4 file")
 
-    if head.startswith(kinds.NPY_START):
+    if head.startswith(kinds.NPY_SIGNATURE):
         stored = open_npy(path)
     elif is_jpeg2000:
         stored = open_jpeg2000(path, request.indices)
@@ -137,11 +137,11 @@ def files_of(path: Path) -> set[Path]:
     with suppress(Exception):  # Whatever is wrong with the input is reported when it is opened.
         if path.is_dir():
             return found if kinds.is_zarr(path) else {path, *kinds.dicom_files(path)}
-        head = kinds.head_of(path)
+        head = kinds.read_head(path)
         for ending in ".msk", ".ovr":
             if sidecar := find_sidecar(path, path.suffix + ending):
                 found.add(sidecar)
-        if head.startswith(kinds.TIFF_STARTS):
+        if head.startswith(kinds.TIFF_SIGNATURES):
             with tifffile.TiffFile(path) as tiff:
                 found.update(tiff_notes.companion_files(tiff))
         elif itk_format := itk.image_io_for(path, head):

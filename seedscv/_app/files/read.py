@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from seedscv._app.files.alignment import align_to_image, check_same_size
 from seedscv._app.files.interface.picture import Bools, MaskedPixels
 from seedscv._app.files.interface.request import ReadRequest
-from seedscv._app.files.kinds import JPEG_START, head_of
+from seedscv._app.files.kinds import JPEG_SIGNATURE, read_head
 from seedscv._app.files.raster import Raster, WindowedArray, open_image
 
 _SEARCH_WINDOW_SIDE = {2: 2048, 3: 256}
@@ -162,4 +162,4 @@ def as_labels(bands: MaskedPixels, path: Path, outside: int = -1) -> NDArray[np.
 
 def _is_jpeg(image: Raster) -> bool:
     path = image.stored.path
-    return path.is_file() and head_of(path).startswith(JPEG_START)
+    return path.is_file() and read_head(path).startswith(JPEG_SIGNATURE)

@@ -12,7 +12,7 @@ from seedscv._app.files.tiff import codecs as tiff_codecs
 
 @pytest.fixture
 def only_extras(monkeypatch):
-    """Have the readers do without those of "geo" and "imagecodecs" that are not named."""
+    """Make the readers act as if only the named ones of "geo" and "imagecodecs" were installed."""
 
     def keep(names):
         monkeypatch.setattr(gdal, "has_gdal", lambda: "geo" in names)

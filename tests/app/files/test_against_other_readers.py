@@ -51,7 +51,7 @@ def may_need_gdal(recipe, extras):
     return recipe["masking"] == "per band" or (is_lerc and recipe["masking"] == "alpha")
 
 
-def test_whole_and_by_window(cases, extras):
+def test_a_file_reads_as_its_writer_reads_it_whole_and_by_window(cases, extras):
     for case in cases:
         try:
             image = open_image(case.path)
@@ -67,7 +67,7 @@ def test_whole_and_by_window(cases, extras):
         assert image.stored.dtype == whole.pixels.dtype, case.recipe
 
 
-def test_both_paths_of_the_command(cases, tmp_path):
+def test_the_command_reads_a_file_alike_whole_and_in_tiles(cases, tmp_path):
     labels = tmp_path / "labels.tif"
     for case in [case for case in cases if not case.tolerance][::12]:
         options = {"color": "raw", "mask": case.mask}

@@ -18,7 +18,7 @@ from seedscv._core.axes import named_channel_axis
         (("pln", "ch", "lat", "long"), "ZCYX"),
     ],
 )
-def test_zarr_and_xarray_agree(tmp_path, names, axes):
+def test_an_axis_name_means_the_same_in_zarr_and_in_xarray(tmp_path, names, axes):
     zarr = pytest.importorskip("zarr")
     path = tmp_path / "named.zarr"
     zarr.create_array(path, shape=(6,) * len(names), dtype=np.uint8, dimension_names=names)

@@ -34,7 +34,7 @@ def write(name, pixels=RGB, **options):
     write_raster(name, pixels, **options)
 
 
-def place_of(name):
+def georeferencing_of(name):
     with rasterio.open(name) as file:
         points, crs = file.gcps
         return crs or file.crs, file.transform, [(p.row, p.col, p.x, p.y) for p in points]
@@ -60,8 +60,8 @@ SOURCES = {
 def test_labels_lie_where_gdal_puts_the_image(name, flags):
     write(name, **SOURCES[name])
     run(f"{name} {flags} -o labels.tif --start-label 1")
-    assert place_of(name)[0]
-    assert place_of("labels.tif") == place_of(name)
+    assert georeferencing_of(name)[0]
+    assert georeferencing_of("labels.tif") == georeferencing_of(name)
     with rasterio.open("labels.tif") as labels:
         assert labels.nodata == 0
 
@@ -70,36 +70,44 @@ def test_an_earlier_runs_coordinate_system_does_not_linger():
     for name in "beyond-geotiff.tif", "rotated-pole.tif", "plain.tif":
         write(name, **SOURCES[name])
         run(f"{name} -n 4 -o l.tif")
-        assert place_of("l.tif") == place_of(name)
+        assert georeferencing_of("l.tif") == georeferencing_of(name)
 
 
-def test_pictures_and_labels_by_way_of_zarr_keep_the_place(only_extras):
+def test_georeferencing_survives_in_pictures_and_through_zarr(only_extras):
     write("a.tif", **PLACE)
     only_extras("none")
     run("a.tif -n 12 -o l.zarr --overlay o.tif --mean-color m.tif")
     run("l.zarr -n 5 -o again.tif")
-    assert place_of("o.tif") == place_of("m.tif") == place_of("again.tif") == place_of("a.tif")
+    assert (
+        georeferencing_of("o.tif")
+        == georeferencing_of("m.tif")
+        == georeferencing_of("again.tif")
+        == georeferencing_of("a.tif")
+    )
 
 
-def test_the_ways_that_zarr_is_placed():
+def test_zarr_georeferencing_attributes_are_read():
     write("a.tif", RGB[..., :1], **PLACE)
     rasterio.shutil.copy("a.tif", "gdal.zarr", driver="Zarr")
     attributes = {"proj:code": "EPSG:32633", "spatial:transform": PLACE["transform"][:6]}
     zarr.create_array("attributes.zarr", data=RGB, attributes=attributes)
     group = zarr.create_group("xarray.zarr")
     zarr.create_array("xarray.zarr/image", data=RGB, attributes={"grid_mapping": "crs"})
-    attributes = {"crs_wkt": place_of("a.tif")[0].wkt, "GeoTransform": "5e5 10 0 4e6 0 -10"}
+    attributes = {
+        "crs_wkt": georeferencing_of("a.tif")[0].wkt,
+        "GeoTransform": "5e5 10 0 4e6 0 -10",
+    }
     group.create_array("crs", shape=(), dtype="i4", attributes=attributes)
     for name in "gdal.zarr", "attributes.zarr", "xarray.zarr":
         run(f"{name} -n 5 -o l.tif")
-        assert place_of("l.tif") == place_of("a.tif"), name
+        assert georeferencing_of("l.tif") == georeferencing_of("a.tif"), name
 
 
-def test_a_world_file_is_read_or_said_to_be_left(only_extras, capsys, tmp_path):
+def test_a_world_file_is_read_or_reported_as_unread(only_extras, capsys, tmp_path):
     Image.fromarray(RGB).save("a.jpg")
     (tmp_path / "a.jgw").write_text("10\n0\n0\n-10\n500005\n3999995\n")
     run("a.jpg -n 5 -o l.tif")
-    assert place_of("l.tif") == (None, PLACE["transform"], [])
+    assert georeferencing_of("l.tif") == (None, PLACE["transform"], [])
     only_extras("none")
     run("a.jpg -n 5 -o l.png")
     assert ".png cannot hold the input's place on the map" in capsys.readouterr().err
@@ -118,7 +126,7 @@ def test_statistics_beside_a_file_need_no_extra(only_extras, tmp_path):
 
 @pytest.mark.parametrize("source", ["sheared.tif", "point.tif", "points.tif"])
 @pytest.mark.parametrize("orientation", range(2, 9))
-def test_turning_an_image_upright_leaves_each_pixel_in_its_place(source, orientation):
+def test_turning_an_image_upright_keeps_each_pixel_s_map_position(source, orientation):
     numbers = np.arange(HEIGHT * WIDTH, dtype=np.int32).reshape(HEIGHT, WIDTH)
     write("a.tif", **SOURCES[source])
     with tifffile.TiffFile("a.tif") as tiff:

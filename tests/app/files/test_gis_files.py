@@ -1,4 +1,4 @@
-"""GDAL's formats and xarray's stores, judged by rasterio, rioxarray and GeoPandas."""
+"""GDAL's formats and xarray's stores, compared with rasterio, rioxarray and GeoPandas."""
 
 import os
 import shutil
@@ -31,7 +31,7 @@ pytestmark = [
 HEIGHTS = scene(1, "float32")[..., 0]
 
 
-def labels_at(transform=PLACE["transform"], crs=PLACE["crs"]):
+def read_labels_checking_position(transform=PLACE["transform"], crs=PLACE["crs"]):
     with rasterio.open("l.tif") as file:
         assert file.transform[:6] == pytest.approx(transform[:6], rel=1e-7, abs=1e-6)
         assert file.crs == crs
@@ -58,22 +58,27 @@ def converted(name, driver, pixels=HEIGHTS, **options):
         "a.pix": "PCIDSK",
     }.items(),
 )
-def test_what_gdal_opens(segment, assert_means, name, driver, dtype):
+def test_gdal_formats_keep_values_mask_and_georeferencing(
+    segment, assert_means, name, driver, dtype
+):
     converted(name, driver, np.where(VALID, HEIGHTS, -9999).astype(dtype), nodata=-9999)
     segment(f"{name} -o l.tif --regions r.csv")
     with rasterio.open(name) as file:
-        values, labels = file.read(1, masked=True), labels_at(file.transform, file.crs)
+        values, labels = (
+            file.read(1, masked=True),
+            read_labels_checking_position(file.transform, file.crs),
+        )
     np.testing.assert_array_equal(labels < 0, np.ma.getmaskarray(values))
     assert_means(labels, values.data)
     pixels, _ = open_image(name).sliceable()
     np.testing.assert_array_equal(pixels[20:, 40:55][..., 0], values.data[20:, 40:55])
 
 
-def test_envi_by_either_name_in_a_folder_and_cut_short(segment, assert_means, only_extras):
+def test_envi_opens_by_either_file_and_is_refused_if_truncated(segment, assert_means, only_extras):
     os.mkdir("in")
     converted("in/cube", "ENVI", bands := scene(6, "float32"))
     segment("in/cube.hdr -o l.tif --regions r.csv")
-    assert_means(labels_at(), *np.moveaxis(bands, -1, 0))
+    assert_means(read_labels_checking_position(), *np.moveaxis(bands, -1, 0))
     segment("in -o out --format tif")
     assert os.listdir("out") == ["cube.tif"]
     os.truncate("in/cube", bands.nbytes // 2)
@@ -95,14 +100,14 @@ def test_palettes_alpha_and_colours_through_gdal(segment):
     np.testing.assert_array_equal(read_image("b.img").pixels[..., 1], 255 - rgb[..., 0])
 
 
-def test_a_vrt_s_sources_are_its_own(segment, assert_means):
+def test_a_vrt_s_sources_are_protected_and_must_exist(segment, assert_means):
     write_raster("a.tif", HEIGHTS, **PLACE)
     with rasterio.open("a.tif") as file, WarpedVRT(file, crs="EPSG:4326", nodata=-999) as warped:
         rasterio.shutil.copy(warped, "inner.vrt", driver="VRT")
         values, transform = warped.read(1), warped.transform
     rasterio.shutil.copy("inner.vrt", "outer.vrt", driver="VRT")
     segment("outer.vrt -o l.tif --regions r.csv")
-    assert_means(labels_at(transform, "EPSG:4326"), values)
+    assert_means(read_labels_checking_position(transform, "EPSG:4326"), values)
     assert "overwrite the input" in segment("outer.vrt -o a.tif", status=1)
     assert main(["segment", "outer.vrt", "--region-size", "16", "-o", "a.tif"]) == 1
     os.remove("a.tif")
@@ -121,15 +126,15 @@ def test_scale_and_offset_apply(segment, assert_means, name):
             "a.tif", name, driver={"g": "PNG", "t": "VRT", "c": "netCDF"}[name[-1]]
         )
     segment(f"{name} -o l.tif --regions r.csv")
-    np.testing.assert_array_equal(labels_at() >= 0, VALID)
-    assert_means(labels_at(), *np.moveaxis(numbers * scales + offsets, -1, 0))
+    np.testing.assert_array_equal(read_labels_checking_position() >= 0, VALID)
+    assert_means(read_labels_checking_position(), *np.moveaxis(numbers * scales + offsets, -1, 0))
     hole = int(numbers[-1, -1, 0])
     assert main(f"segment {name} --region-size 16 --nodata {hole} -qo l.tif".split()) == 0
-    assert (labels_at()[-1, -1] < 0) == (name == "a.nc")
+    assert (read_labels_checking_position()[-1, -1] < 0) == (name == "a.nc")
 
 
 @pytest.mark.parametrize("name", ["source.tif", "a.vrt", "a.img", "a.jp2", "a.zarr"])
-def test_no_data_band_by_band(segment, name):
+def test_no_data_is_masked_in_each_band_separately(segment, name):
     bands = scene(3, "int16")
     bands[~VALID], bands[-5:, :, 1] = -9999, -9999
     if name == "a.zarr":
@@ -159,7 +164,7 @@ def test_an_overview_is_a_level(segment, assert_means, name):
         rasterio.shutil.copy("b.tif", name, driver="VRT")
     segment(f"{name} --select level=1 -o l.tif --regions r.csv")
     with rasterio.open(name, overview_level=0) as file:
-        assert_means(labels := labels_at(file.transform), file.read(1))
+        assert_means(labels := read_labels_checking_position(file.transform), file.read(1))
         np.testing.assert_array_equal(labels >= 0, file.read_masks(1) > 0)
     assert "no level=5" in segment(f"{name} --select level=5 -o l.tif", status=1)
 
@@ -188,7 +193,7 @@ def test_coordinates_win_over_a_stale_transform(segment, version, cut):
     for name in "a.zarr", "a.zarr/height":
         segment(f"{name} -o l.zarr")
         segment("l.zarr -o l.tif")
-        assert labels_at(array.rio.transform(recalc=True)).shape == array.shape
+        assert read_labels_checking_position(array.rio.transform(recalc=True)).shape == array.shape
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -198,24 +203,27 @@ def test_a_cropped_netcdf_is_read_north_up(segment, assert_means, step, has_attr
     stored = array.rio.write_coordinate_system() if has_attributes else array
     stored[::step].to_netcdf("a.nc", engine="scipy")
     segment("a.nc -o l.tif --regions r.csv")
-    assert_means(labels_at(array.rio.transform(recalc=True)), array.values)
+    assert_means(read_labels_checking_position(array.rio.transform(recalc=True)), array.values)
 
 
 def test_rotated_transposed_rounded_and_uneven_coordinates(segment):
     sheared = Affine(10, 2, 5e5, 1, -10, 4e6)
     labelled(transform=sheared)[4:, 9:].to_zarr("rotated.zarr")
     segment("rotated.zarr -o l.tif")
-    labels_at(sheared * Affine.translation(9, 4))
+    read_labels_checking_position(sheared * Affine.translation(9, 4))
     labelled().T.to_zarr("transposed.zarr")
     segment("transposed.zarr -o l.tif")
-    assert labels_at(PLACE["transform"] * Affine(0, 1, 0, 1, 0, 0)).shape == (WIDTH, HEIGHT)
+    assert read_labels_checking_position(PLACE["transform"] * Affine(0, 1, 0, 1, 0, 0)).shape == (
+        WIDTH,
+        HEIGHT,
+    )
     fine = labelled(transform=(degrees := Affine(1e-3, 0, 120.1, 0, -1e-3, 45.3)), crs="EPSG:4326")
     fine.assign_coords(x=fine.x.astype("f4"), y=fine.y.astype("f4")).to_zarr("rounded.zarr")
     segment("rounded.zarr -o l.tif")
-    labels_at(degrees, "EPSG:4326")
+    read_labels_checking_position(degrees, "EPSG:4326")
     labelled().drop_isel(x=5).to_zarr("uneven.zarr")
     assert "not evenly spaced" in segment("uneven.zarr -o l.tif")
-    labels_at(Affine.identity(), None)
+    read_labels_checking_position(Affine.identity(), None)
 
 
 def test_a_grid_mapping_by_its_parameters_alone(segment):
@@ -224,7 +232,7 @@ def test_a_grid_mapping_by_its_parameters_alone(segment):
         del array.spatial_ref.attrs[name]
     array.to_zarr("a.zarr")
     segment("a.zarr -o l.tif")
-    labels_at()
+    read_labels_checking_position()
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -250,8 +258,8 @@ def test_values_are_those_that_xarray_reads(segment, assert_means, version, enco
     array.encoding |= encoding
     array.to_zarr("a.zarr", zarr_format=version)
     segment("a.zarr -o l.tif --regions r.csv")
-    np.testing.assert_array_equal(labels_at() >= 0, VALID)
-    assert_means(labels_at(), *xr.open_zarr("a.zarr")["height"].values)
+    np.testing.assert_array_equal(read_labels_checking_position() >= 0, VALID)
+    assert_means(read_labels_checking_position(), *xr.open_zarr("a.zarr")["height"].values)
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "a.nc"])
@@ -264,7 +272,7 @@ def test_a_variable_and_a_time_point_are_chosen(segment, name):
     assert "0: height; 1: rain" in segment(f"{name} -o l.tif", status=1)
     assert "--select time=0" in segment(f"{name} --select series=rain -o l.tif", status=1)
     segment(f"{name} --select series=rain,time=2 -o l.tif")
-    labels_at()
+    read_labels_checking_position()
     pixels = open_image(name, request=Request("1", 2)).read().pixels
     np.testing.assert_array_equal(pixels, 2 * (HEIGHTS + 2))
     if name == "a.nc":
@@ -306,11 +314,11 @@ def test_a_world_file_completes_a_coordinate_system(segment, name):
     write_raster("a.tif", HEIGHTS, crs=PLACE["crs"])
     Path(name).write_text("10\n0\n0\n-10\n500005\n3999995\n")
     segment("a.tif -o l.tif")
-    labels_at()
+    read_labels_checking_position()
 
 
 @pytest.mark.parametrize("flag", ["-o l.tif", "-o l.png", "--overlay l.tif"])
-def test_what_gdal_derived_goes_with_its_file(segment, flag):
+def test_replacing_an_output_removes_its_gdal_sidecars(segment, flag):
     write_raster("a.tif", HEIGHTS, **PLACE)
     segment(f"a.tif {flag}")
     name = flag.split()[1]

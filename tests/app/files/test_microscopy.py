@@ -1,4 +1,4 @@
-"""Stacks, pyramids and slides, judged by tifffile, ngff-zarr and OpenSlide."""
+"""Stacks, pyramids and slides, compared with tifffile, ngff-zarr and OpenSlide."""
 
 import os
 from pathlib import Path
@@ -109,7 +109,7 @@ def test_a_choice_that_the_file_lacks_is_refused(segment, name, choice):
 @pytest.mark.parametrize("share", [0.2, 0.5, 0.9])
 @pytest.mark.parametrize("kind", [{"imagej": True}, {"ome": True}, {}])
 @pytest.mark.parametrize("truncate", [False, True])
-def test_a_cut_stack_is_refused(segment, kind, truncate, share):
+def test_a_truncated_stack_is_refused(segment, kind, truncate, share):
     truncate &= "ome" not in kind
     tifffile.imwrite("a.tif", STACK, truncate=truncate, metadata={"axes": "ZYX"}, **kind)
     os.truncate("a.tif", int(share * STACK.nbytes))

@@ -20,7 +20,7 @@ GREY = np.arange(32 * 32, dtype=np.uint8).reshape(32, 32)
 
 @pytest.fixture
 def server(segment, monkeypatch):
-    """Its `url`, and the `connections` that it has hung up on."""
+    """A local server with a `url`. It closes each connection, and records it in `connections`."""
     with socketserver.TCPServer(("127.0.0.1", 0), lambda *_: own.connections.append(1)) as own:
         own.url, own.connections = f"http://127.0.0.1:{own.server_address[1]}", []
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -90,7 +90,7 @@ def test_remote_overviews_are_not_fetched(server, source, holder):
     assert os.environ["no_proxy"] == "127.0.0.1"
 
 
-def test_other_headers_that_name_a_server(segment, server):
+def test_other_headers_that_name_a_server_cause_no_connection(segment, server):
     url = server.url
     headers = {
         "map.xml": f'<GDAL_WMS><Service name="TiledWMS"><ServerUrl>{url}</ServerUrl></Service>'

@@ -39,12 +39,12 @@ def write_one_strip(data, tags):
     Path("a.tif").write_bytes(b"".join([start, data, bytes([len(tags), 0]), *entries, bytes(4)]))
 
 
-def by_gdal(name):
+def read_with_gdal(name):
     with rasterio.open(name) as file:
         return np.moveaxis(file.read(), 0, -1), file.dataset_mask() > 0
 
 
-def error_from(pixels, expected):
+def mean_error(pixels, expected):
     return abs(pixels.astype(float) - expected).mean()
 
 
@@ -141,7 +141,7 @@ def test_axes_of_length_one_are_dropped(axes):
     assert np.array_equal(read_image("a.zarr").pixels, STACK[0])
 
 
-def test_unnamed_arrays_that_may_be_stacks():
+def test_unnamed_arrays_that_may_be_stacks_need_a_channel_axis():
     for shape in (40, 64, 64), (8, 50, 70):
         np.save("a.npy", np.zeros(shape, np.uint8))
         with pytest.raises(ValueError, match="--volume"):
@@ -153,7 +153,7 @@ def test_unnamed_arrays_that_may_be_stacks():
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_any_window_of_an_array(order):
+def test_a_window_of_an_array_equals_its_slice(order):
     np.save("a.npy", np.asarray(STACK, ">u2", order))
     pixels, mask = open_image("a.npy", 0).sliceable()
     assert np.array_equal(pixels[7:30, 40:], STACK[:, 7:30, 40:].transpose(1, 2, 0))
@@ -161,7 +161,7 @@ def test_any_window_of_an_array(order):
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_any_window_of_a_turned_image(orientation):
+def test_a_window_of_a_rotated_image_equals_its_slice(orientation):
     tags = [(274, "H", 1, orientation)]
     tifffile.imwrite(
         "a.tif", np.dstack([RGB, VALID * np.uint8(9)]), extrasamples=[2], extratags=tags
@@ -189,10 +189,10 @@ def test_no_data_is_matched_as_gdal_matches_it(declared, dtype, only_extras):
     heights[0, :6] = [np.finfo("f4").min, -9999.9, np.float32(-9999.9), -9999.8, 1e-9, 0]
     tifffile.imwrite("a.tif", heights, extratags=[(42113, "s", 0, declared)])
     mask = read_image("a.tif").mask
-    assert np.array_equal(np.ones_like(VALID) if mask is None else mask, by_gdal("a.tif")[1])
+    assert np.array_equal(np.ones_like(VALID) if mask is None else mask, read_with_gdal("a.tif")[1])
 
 
-def test_fax_is_libtiffs_whatever_is_installed(extras):
+def test_fax_is_decoded_by_libtiff_whatever_is_installed(extras):
     # Group 4: a row with a black run of length 0 in its white, and a row that passes over it.
     codes = "001 1000 0000110111 001 1011 10 1  0001 1 1 1  000000000001 000000000001"
     bits = codes.replace(" ", "")
@@ -210,7 +210,7 @@ def test_old_style_jpeg(extras, orientation):
         file.getvalue(), tags | {273: 8 + header, 279: file.tell() - header, 514: header}
     )
     image.getexif()[274] = orientation
-    assert error_from(read_image("a.tif").pixels, ImageOps.exif_transpose(image)) < 6
+    assert mean_error(read_image("a.tif").pixels, ImageOps.exif_transpose(image)) < 6
 
 
 def test_subsampled_ycbcr_takes_gdal(extras):
@@ -218,13 +218,13 @@ def test_subsampled_ycbcr_takes_gdal(extras):
     write_one_strip(blocks, {256: 6, 257: 4, 258: 8, 259: 1, 262: 6, 277: 3})
     if "geo" in extras:
         expected = Image.new("YCbCr", (1, 1), (150, 100, 170)).convert("RGB").getpixel((0, 0))
-        assert error_from(read_image("a.tif").pixels[1::2, 1::2], expected) < 1
+        assert mean_error(read_image("a.tif").pixels[1::2, 1::2], expected) < 1
     else:
         with pytest.raises(ValueError, match="'geo' extra"):
             read_image("a.tif")
 
 
-def test_gdal_decodes_the_page_that_we_chose_and_leaves_its_inks(only_extras):
+def test_gdal_decodes_the_chosen_page_without_converting_cmyk(only_extras):
     inks = np.asarray(Image.fromarray(RGB).convert("CMYK"))
     pages = (inks[::4, ::4], {"subfiletype": 1}), (inks, {})
     write_pages(*pages, photometric="separated", compression="lerc")
@@ -232,7 +232,7 @@ def test_gdal_decodes_the_page_that_we_chose_and_leaves_its_inks(only_extras):
     assert np.array_equal(read_image("a.tif").pixels, RGB)
 
 
-def test_a_codec_that_is_missing_is_named_and_no_damage(extras):
+def test_a_missing_codec_is_named_and_not_reported_as_damage(extras):
     tifffile.imwrite("a.tif", RGB, compression="png")
     if "imagecodecs" in extras:
         assert np.array_equal(read_image("a.tif").pixels, RGB)
@@ -248,12 +248,12 @@ def test_12_bit_jpeg_in_a_tiff(only_extras):
     only_extras("imagecodecs")
     deep = scene(3, "uint16", 12)
     tifffile.imwrite("a.tif", deep, compression="jpeg", compressionargs={"level": 98})
-    assert error_from(read_image("a.tif").pixels, deep) < 80
+    assert mean_error(read_image("a.tif").pixels, deep) < 80
 
 
 @pytest.mark.parametrize("bands", [1, 3, 5])
 @pytest.mark.parametrize("codec", ["jp2", "j2k"])
-def test_a_cut_jpeg_2000_is_refused(extras, bands, codec):
+def test_a_truncated_jpeg_2000_is_refused(extras, bands, codec):
     data = imagecodecs.jpeg2k_encode(scene(bands, "uint8"), codecformat=codec)
     for share in 0.02, 0.6:
         Path("a").write_bytes(data[: int(len(data) * share)])
@@ -271,7 +271,7 @@ def test_png_with_its_exif_after_the_pixels():
     assert np.array_equal(read_image("a.png").pixels, RGB[::-1, ::-1])
 
 
-def test_a_mask_painted_in_black_is_one_by_window_too():
+def test_black_on_a_transparent_layer_is_a_mask_by_window_too():
     tifffile.imwrite("a.tif", np.dstack([0 * RGB, VALID * np.uint8(255)]), extrasamples=[2])
     assert np.array_equal(as_mask(open_image("a.tif"))[10:, 20:], VALID[10:, 20:])
 
@@ -286,7 +286,7 @@ def test_a_mask_painted_in_black_is_one_by_window_too():
         ({"driver": "JP2OpenJPEG", "codec": "JP2"}, None, "raw"),
     ],
 )
-def test_what_a_file_says_of_its_bands(options, roles, color):
+def test_the_declared_band_colours_set_the_default_color(options, roles, color):
     profile = {"driver": "GTiff", "width": WIDTH, "height": HEIGHT, "count": 4, "dtype": "uint16"}
     with rasterio.open("a", "w", **profile | options) as file:
         file.write(STACK[:4])

@@ -37,7 +37,7 @@ def assert_reads_as(path, pixels, mask=None, **options):
 
 @pytest.mark.parametrize("name", ["a.png", "A.PNG", "wrong.jpg", "wrong.npy", "none", "é 写真.tif"])
 @pytest.mark.parametrize("kind", ["PNG", "BMP", "WEBP", "TIFF", "PPM"])
-def test_content_decides_and_not_the_name(tmp_path, rgb, kind, name):
+def test_the_format_is_found_from_the_content_not_the_name(tmp_path, rgb, kind, name):
     Image.fromarray(rgb).save(tmp_path / name, kind, lossless=True)
     assert_reads_as(tmp_path / name, rgb)
 
@@ -128,7 +128,7 @@ def test_cmyk_jpeg_is_not_inverted(tmp_path, rgb, profile):
 
 
 def test_cmyk_goes_through_its_profile(tmp_path):
-    # The least profile there is: white paper, a cyan ink that prints mid-grey, and else black.
+    # A minimal profile: no colour gives white, cyan gives mid-grey, and all else gives black.
     matrix, ramp = (np.eye(3) * 65536).astype(">i4").tobytes(), bytes(range(256))
     corners = b"".join(bytes([{0: 255, 8: 128}.get(inks, 0), 128, 128]) for inks in range(16))
     table = b"mft1\0\0\0\0\4\3\2\0" + matrix + ramp * 4 + corners + ramp * 3
@@ -163,7 +163,7 @@ def test_npy_in_any_layout_with_nan_masked(tmp_path, rgb):
         (np.array([[None]]), "Python objects"),
     ],
 )
-def test_arrays_that_are_no_image(tmp_path, array, words):
+def test_arrays_that_are_not_images_are_refused(tmp_path, array, words):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(ValueError, match=rf"a\.npy: .*{words}"):
         read_image(tmp_path / "a.npy")
@@ -202,7 +202,7 @@ def test_a_jpeg_that_ends_early_is_told_from_one_that_ends_in_grey(tmp_path, rgb
     ("content", "words"),
     [(b"", "empty"), (b"<!DOCTYPE html><p>404", "web page"), (b"some notes", "unknown format")],
 )
-def test_files_that_are_no_image(tmp_path, content, words):
+def test_files_that_are_not_images_are_refused(tmp_path, content, words):
     (tmp_path / "a.jpg").write_bytes(content)
     with pytest.raises(ValueError, match=rf"a\.jpg: .*{words}"):
         read_image(tmp_path / "a.jpg")

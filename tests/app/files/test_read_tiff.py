@@ -59,7 +59,7 @@ def test_black_and_white_scans(path, rgb, compression):
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize(("compression", "tolerance"), [("lzw", 0), ("jpeg", 6)])
-def test_orientation(path, rgb, orientation, compression, tolerance):
+def test_the_orientation_tag_is_applied(path, rgb, orientation, compression, tolerance):
     tifffile.imwrite(path, rgb, compression=compression, extratags=[(274, "H", 1, orientation)])
     image = Image.fromarray(rgb)
     image.getexif()[274] = orientation
@@ -110,7 +110,7 @@ def test_thumbnails_and_pyramid_levels_are_not_pages(path, rgb):
     assert_reads_as(path, rgb)
 
 
-def test_pages_are_bands_only_if_the_file_or_the_user_says_so(path):
+def test_pages_are_bands_only_if_named_so_or_requested(path):
     bands = np.random.default_rng(0).integers(0, 4096, (30, 40, 6), np.uint16)
     tifffile.imwrite(path, bands)
     assert_reads_as(path, bands)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from seedscv._app.files.errors import UnreadableError, needs_gdal
 from seedscv._app.files.interface.picture import Bools
-from seedscv._core.libraries.offline import NO_WAY_OUT
+from seedscv._core.libraries.offline import INVALID_PROXY
 
 _WEB_DRIVERS = {"DAAS", "EEDA", "EEDAI", "HTTP", "NGW", "OGCAPI", "PLMOSAIC", "WCS", "WMS", "WMTS"}
 """The drivers whose files only describe a server. They are never used."""
@@ -28,8 +28,8 @@ _OPTIONS = {
     "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": True,
     "GDAL_VRT_ENABLE_PYTHON": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    "GDAL_HTTP_PROXY": NO_WAY_OUT,
-    "GDAL_HTTPS_PROXY": NO_WAY_OUT,
+    "GDAL_HTTP_PROXY": INVALID_PROXY,
+    "GDAL_HTTPS_PROXY": INVALID_PROXY,
 }
 _NETCDF_AS_STORED = {"GDAL_NETCDF_BOTTOMUP": "NO", "GDAL_NETCDF_CENTERLONG_180": "NO"}
 """Otherwise GDAL may flip the rows, and subtracts 360 from any x coordinates that exceed 180."""

@@ -109,13 +109,6 @@ class Georeferencing:
         """The name of the map's unit of length, or "" if the tags name no common one."""
         return _LINEAR_UNITS.get(self._geo_keys().get(_LINEAR_UNITS_KEY, 0), "")
 
-    def pixel_sides(self) -> tuple[tuple[float, float], str] | None:  # TEMPORARY ALIAS
-        """Superseded by `physical_pixel_size`."""
-        if self.transform is None or self.is_geographic:
-            return None
-        across, down = np.linalg.norm(self.transform[:2, :2], axis=0).tolist()
-        return (down, across), self.linear_unit
-
     def as_tiff_tags(self) -> list[tuple[int, str, int, Any, bool]]:
         """Return the tags in the form of tifffile's `extratags`."""
         return [

@@ -157,11 +157,13 @@ def _last_two_dimensions(
     """
     own_name = dataset.tags(1).get("NETCDF_VARNAME")
     taken = {"NC_GLOBAL", own_name, *(dimension.name for dimension in leading)}
-    listed = [name for name in variables.attributes if name.rpartition("/")[2] not in taken]
+    visible_entries = [
+        name for name in variables.attributes if name.rpartition("/")[2] not in taken
+    ]
     # A coordinate variable without any attribute is not listed, so the usual names are tried too.
-    unlisted = [name for name in _USUAL_COORDINATES if name not in {*listed, *taken}]
+    unlisted = [name for name in _USUAL_COORDINATES if name not in {*visible_entries, *taken}]
     found: list[cf.Dimension] = []
-    for name in *listed, *unlisted:
+    for name in *visible_entries, *unlisted:
         dimension = variables.dimension(name) if len(found) < 2 else None
         if dimension is not None and dimension.length in dataset.shape:
             found.append(dimension)

@@ -21,7 +21,7 @@ from seedscv._app.files.interface.packing import Packing
 from seedscv._app.files.interface.picture import MaskedPixels, flip_axes, intersect_masks
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.kinds import has_header_beside, head_of, in_natural_order, listed
+from seedscv._app.files.kinds import has_header_beside, natural_sort_key, read_head, visible_entries
 from seedscv._core.choices import Color
 
 _COLOR_BY_ROLES: dict[str, Color] = {"red green blue": "auto", "blue green red": "bgr"}
@@ -41,7 +41,9 @@ def data_file_of(path: Path) -> Path:
     """Return the file that GDAL must be given. For a .hdr, that is the file of raw values."""
     if path.suffix.lower() != ".hdr":
         return path
-    namesakes = (other for other in listed(path.parent) if path.stem in (other.stem, other.name))
+    namesakes = (
+        other for other in visible_entries(path.parent) if path.stem in (other.stem, other.name)
+    )
     return next((file for file in namesakes if has_header_beside(file) and file.is_file()), path)
 
 
@@ -89,10 +91,10 @@ def _choose_subdataset(path: Path, request: ReadRequest) -> str:
         has_own_bands = dataset.count > 0
         driver = dataset.driver
         is_raw_envi = driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression") != "1"
-    keys = sorted((key for key in tags if key.endswith("_NAME")), key=in_natural_order)
+    keys = sorted((key for key in tags if key.endswith("_NAME")), key=natural_sort_key)
     subdatasets = [str(tags[key]) for key in keys if not tags[key].endswith(("_bnds", "_bounds"))]
     # In these uncompressed formats, GDAL would read zeros in place of what was cut off.
-    is_uncompressed = is_raw_envi or head_of(path).startswith(netcdf.NETCDF_STARTS)
+    is_uncompressed = is_raw_envi or read_head(path).startswith(netcdf.NETCDF_STARTS)
     if is_uncompressed and sum(map(_pixel_bytes, subdatasets or [name])) > path.stat().st_size:
         raise UnreadableError("truncated: its pixels run past its end; copy it again")
     if has_own_bands and (request.series is None or not subdatasets):

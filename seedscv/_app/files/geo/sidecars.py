@@ -75,7 +75,7 @@ def _with_mask_file(stored: StoredArray) -> StoredArray:
     if path is None or stored.mask_band is not None:
         return stored
     with naming_file_in_errors(path):
-        kinds.head_of(path)  # This refuses a pipe, which would block.
+        kinds.read_head(path)  # This refuses a pipe, which would block.
         mask = open_tiff(path, ReadRequest(indices=True))
         if mask.shape[:2] != stored.shape[:2]:
             raise UnreadableError(f"is the mask of {stored.path.name}, but of another size")

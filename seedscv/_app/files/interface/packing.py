@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._app.files.interface.picture import Bools
-from seedscv._core.lazy_arrays import can_hold
+from seedscv._core.lazy_arrays import is_valid_nodata
 
 _MAX_FLOAT32_OFFSET = 2**16
 """The largest offset, in multiples of the scale, that is unpacked to float32. With a larger one,
@@ -72,7 +72,7 @@ def equals_nodata(numbers: NDArray[Any], nodata: float) -> Bools:
     Many files declare -3.40282e+38 in text, and store -3.4028235e+38.
     """
     if numbers.dtype.kind != "f":
-        is_possible = math.isfinite(nodata) and can_hold(numbers.dtype, nodata)
+        is_possible = math.isfinite(nodata) and is_valid_nodata(numbers.dtype, nodata)
         return np.asarray(numbers == int(nodata)) if is_possible else np.zeros(numbers.shape, bool)
     numbers = numbers.astype(np.result_type(numbers.dtype, np.float32), copy=False)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -23,7 +23,7 @@ from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.georeferencing import Georeferencing, read_with_gdal
 from seedscv._app.files.interface.picture import MaskedPixels, split_alpha
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.kinds import JPEG2000_STARTS, head_of
+from seedscv._app.files.kinds import JPEG2000_SIGNATURES, read_head
 from seedscv._app.files.plain.pillow import open_with_pillow, pillow_limit_lifted
 from seedscv._app.files.tiff import codecs as tiff_codecs
 
@@ -72,7 +72,7 @@ def open_jpeg2000(path: Path, indices: bool) -> StoredArray:
     with path.open("rb") as file:
         header = _read_header(file)
     if header.needs_conversion and max(header.bit_depths) <= 8 and len(header.bit_depths) <= 4:
-        stored = open_with_pillow(path, head_of(path), indices)
+        stored = open_with_pillow(path, read_head(path), indices)
     else:
         stored = _open_components(path, header)
     if not header.is_georeferenced:
@@ -160,7 +160,7 @@ def _read_boxes(file: IO[bytes]) -> Iterator[_Jp2Box]:
     end = file.seek(0, io.SEEK_END)
     file.seek(0)
     head = file.read(_MAX_BOX_BYTES)
-    if head.startswith(JPEG2000_STARTS[1]):
+    if head.startswith(JPEG2000_SIGNATURES[1]):
         yield _Jp2Box(b"jp2c", 0, head)
         return
     start = 0
@@ -177,8 +177,10 @@ def _read_boxes(file: IO[bytes]) -> Iterator[_Jp2Box]:
         yield _Jp2Box(name, offset, file.read(_MAX_BOX_BYTES))
         if name == b"jp2h":
             start = offset
+        elif length >= 8:
+            start += length
         else:  # A length of 0 means that the box runs to the end of the file.
-            start = start + length if length >= 8 else end
+            return
 
 
 def _read_header(file: IO[bytes]) -> _Jpeg2000Header:

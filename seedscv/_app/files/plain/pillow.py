@@ -26,7 +26,7 @@ from seedscv._app.files.interface.picture import (
     split_alpha,
 )
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.kinds import JPEG_START, unknown_format
+from seedscv._app.files.kinds import JPEG_SIGNATURE, unknown_format
 from seedscv._core.libraries.cv import load_cv2
 
 _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "PPM", "JPEG2000", "AVIF", "TGA")
@@ -65,7 +65,7 @@ def is_for_pillow(path: Path) -> bool:
 def open_with_pillow(path: Path, head: bytes, indices: bool) -> StoredArray:
     """Read the header of a file that starts with `head`. With `indices`, apply no palette."""
     stored = _read_header(path, head, indices)
-    if head.startswith(JPEG_START) and _has_appended_mask(path):
+    if head.startswith(JPEG_SIGNATURE) and _has_appended_mask(path):
         mask_band = gdal.mask_reader(path, stored.shape[:2], "has a mask band")
         return replace(stored, mask_band=mask_band)
     return stored
@@ -75,7 +75,7 @@ def _read_header(path: Path, head: bytes, indices: bool) -> StoredArray:
     try:
         image = _open(path)
     except UnidentifiedImageError:
-        if head.startswith(JPEG_START) and _is_12_bit_jpeg(path):
+        if head.startswith(JPEG_SIGNATURE) and _is_12_bit_jpeg(path):
             return _open_12_bit_jpeg(path)
         raise unknown_format(path, head) from None
     with image:

@@ -16,7 +16,7 @@ from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.interface.picture import MaskedPixels
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.kinds import in_natural_order, is_zarr
+from seedscv._app.files.kinds import is_zarr, natural_sort_key
 from seedscv._app.files.microscopy import ome_zarr
 from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
@@ -121,7 +121,7 @@ def _image_paths(group: Any) -> list[str]:
         for name, subgroup in group.groups()
         for path in _image_paths(subgroup)
     )
-    return sorted(own_images or nested_images, key=in_natural_order)
+    return sorted(own_images or nested_images, key=natural_sort_key)
 
 
 def _groups_above(folder: Path) -> dict[Path, Any]:

@@ -129,7 +129,7 @@ def _tifffile_decodes_alone(page: Any) -> bool:
 
 
 def _tifffile_gets_jpeg_colours(page: Any) -> bool:
-    """tifffile takes any three JPEG bands for YCbCr, and fails on RGB in separate planes."""
+    """Tifffile takes any three JPEG bands for YCbCr, and fails on RGB in separate planes."""
     if page.photometric == PHOTOMETRIC.RGB:
         return bool(page.shaped[0] == 1)
     return bool(page.shaped[-1] != 3 or page.photometric == PHOTOMETRIC.YCBCR)

@@ -18,7 +18,7 @@ from seedscv._app.files.interface.packing import Packing, equals_nodata
 from seedscv._app.files.interface.picture import MaskedPixels, intersect_masks, split_alpha
 from seedscv._app.files.plain.pillow import cmyk_to_rgb, to_masked_pixels
 from seedscv._core.choices import Color
-from seedscv._core.lazy_arrays import can_hold
+from seedscv._core.lazy_arrays import is_valid_nodata
 
 NO_DATA_TAG = 42113
 GDAL_METADATA_TAG = 42112
@@ -48,7 +48,7 @@ def read_nodata(page: Any) -> float | None:
         except ValueError:
             continue
         dtype = np.dtype(page.dtype)
-        is_possible = dtype.kind == "f" or (math.isfinite(value) and can_hold(dtype, value))
+        is_possible = dtype.kind == "f" or (math.isfinite(value) and is_valid_nodata(dtype, value))
         return value if is_possible else None
     return None
 

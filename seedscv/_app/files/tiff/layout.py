@@ -11,7 +11,7 @@ from tifffile import PHOTOMETRIC
 
 from seedscv._app.files.errors import UnreadableError
 from seedscv._app.files.interface.request import ReadRequest
-from seedscv._app.files.kinds import RAW_FILE
+from seedscv._app.files.kinds import CAMERA_RAW_MESSAGE
 from seedscv._core.warning import warn
 
 _DNG_VERSION_TAG = 50706
@@ -44,7 +44,7 @@ def find_layout(tiff: Any, request: ReadRequest) -> TiffLayout:
         raise UnreadableError("truncated or damaged: the TIFF's directory is missing")
     pages = _all_pages(tiff)
     if any(map(_is_camera_raw, pages)):
-        raise UnreadableError(RAW_FILE)
+        raise UnreadableError(CAMERA_RAW_MESSAGE)
     _check_no_missing_page(tiff)
     masks = [page for page in pages if page.is_mask]
     candidates = [page for page in pages if not page.is_mask and not page.is_reduced]
