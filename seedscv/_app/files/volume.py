@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from seedscv._app.files import kinds
-from seedscv._app.files.alignment import fit_image
+from seedscv._app.files.alignment import align_to_image
 from seedscv._app.files.interface.picture import MaskedPixels
 from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
 from seedscv._app.files.interface.stored import StoredArray
@@ -116,9 +116,11 @@ def _several_volumes_error(stored: StoredArray, axes: list[int]) -> ValueError:
 def read_aligned(path: Path, volume: Raster) -> MaskedPixels:
     """Read a mask or labels that belong to a volume, as (D, H, W, C) on the volume's grid."""
     companion = volume.beside(path)
-    alignment = fit_image(companion, volume)
+    alignment = align_to_image(companion, volume)
     voxels, mask = companion.read()
-    return MaskedPixels(alignment.window(voxels), None if mask is None else alignment.window(mask))
+    return MaskedPixels(
+        alignment.resample(voxels), None if mask is None else alignment.resample(mask)
+    )
 
 
 def _has_nibabel_axis_order(path: Path, image: Raster) -> bool:

@@ -8,6 +8,7 @@ import shlex
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pytest
 import rasterio
@@ -93,6 +94,13 @@ def test_a_full_disk_keeps_the_earlier_output(command, capsys):
 def test_a_full_disk_keeps_the_earlier_video_without_pyav(suffix, capsys, monkeypatch):
     monkeypatch.setattr("seedscv._app.files.video.files._has_av", lambda: False)
     assert_a_full_disk_changes_nothing(f"video frames -n 4 -o out/v.{suffix}", capsys)
+
+
+def test_a_full_disk_keeps_the_other_layers_of_a_geopackage(capsys):
+    plots = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy([1], [2]), crs="EPSG:32632")
+    Path("out").mkdir()
+    plots.to_file("out/p.gpkg", layer="plots")
+    assert_a_full_disk_changes_nothing("segment a.png -n 9 --polygons out/p.gpkg", capsys)
 
 
 def test_a_full_disk_keeps_the_earlier_score():

@@ -23,13 +23,13 @@ def labels(coffee):
     return labels
 
 
-def written(path, labels, image=None, **placement):
+def write_and_read_back(path, labels, image=None, **placement):
     write_geojson(path, labels, seedscv.region_stats(labels, image), **placement)
     return geopandas.read_file(path)
 
 
 def assert_covers(frame, labels, transform, crs):
-    """Valid, wound rightly, on the map, and with each pixel's centre in its own polygon alone."""
+    """Check that the polygons are valid and oriented, and that each holds its own pixels only."""
     assert frame.crs == "EPSG:4326"
     assert frame.is_valid.all()
     assert (abs(frame.total_bounds) <= [180, 90, 180, 90]).all()
@@ -48,8 +48,8 @@ def assert_covers(frame, labels, transform, crs):
     np.testing.assert_array_equal(frame["label"].to_numpy()[row], labels.ravel()[pixel])
 
 
-def test_without_a_place_it_is_in_pixels_with_the_table(tmp_path, labels, coffee):
-    frame = written(tmp_path / "a.geojson", labels, coffee[::5, ::5])
+def test_without_georeferencing_it_is_in_pixels_with_the_table(tmp_path, labels, coffee):
+    frame = write_and_read_back(tmp_path / "a.geojson", labels, coffee[::5, ::5])
     table = pd.DataFrame(seedscv.region_stats(labels, coffee[::5, ::5]))
     pd.testing.assert_frame_equal(frame.drop(columns="geometry"), table, check_dtype=False)
     outlines = frame.geometry.to_numpy()
@@ -81,7 +81,7 @@ def test_without_a_place_it_is_in_pixels_with_the_table(tmp_path, labels, coffee
     ],
 )
 def test_a_georeferenced_map_is_in_longitude_and_latitude(tmp_path, labels, crs, transform):
-    frame = written(tmp_path / "a.geojson", labels, transform=transform, crs=crs)
+    frame = write_and_read_back(tmp_path / "a.geojson", labels, transform=transform, crs=crs)
     assert_covers(frame, labels, transform, crs)
 
 
@@ -95,14 +95,16 @@ def test_a_georeferenced_map_is_in_longitude_and_latitude(tmp_path, labels, crs,
     ids=["pole on a corner", "pole in a pixel", "0 to 360"],
 )
 @pytest.mark.parametrize("seed", range(3))
-def test_holes_and_pieces_survive_the_cut(tmp_path, crs, transform, seed):
+def test_holes_and_separate_parts_survive_the_split_at_the_antimeridian(
+    tmp_path, crs, transform, seed
+):
     labels = np.random.default_rng(seed).choice([0, 0, 0, 1, 2, -1], (12, 12))
-    frame = written(tmp_path / "a.geojson", labels, transform=transform, crs=crs)
+    frame = write_and_read_back(tmp_path / "a.geojson", labels, transform=transform, crs=crs)
     assert_covers(frame, labels, transform, crs)
 
 
 def test_neighbours_still_share_their_edges_after_projection(tmp_path, labels):
-    frame = written(tmp_path / "a.geojson", labels, transform=UTM, crs="EPSG:32633")
+    frame = write_and_read_back(tmp_path / "a.geojson", labels, transform=UTM, crs="EPSG:32633")
     assert shapely.coverage_is_valid(frame.geometry.array)
     np.testing.assert_allclose(frame.to_crs(32633).area, 900 * frame["area"], rtol=1e-5)
 
@@ -110,26 +112,28 @@ def test_neighbours_still_share_their_edges_after_projection(tmp_path, labels):
 def test_long_straight_edges_follow_their_curve(tmp_path):
     labels = np.repeat([[0], [1], [2]], 900, axis=1)
     transform = Affine(300, 0, 350_000, 0, -300, 7_000_000)
-    frame = written(tmp_path / "a.geojson", labels, transform=transform, crs="EPSG:32633")
+    frame = write_and_read_back(
+        tmp_path / "a.geojson", labels, transform=transform, crs="EPSG:32633"
+    )
     assert_covers(frame, labels, transform, "EPSG:32633")
 
 
-def test_control_points_place_it_too(tmp_path, labels):
+def test_ground_control_points_georeference_it_too(tmp_path, labels):
     corners = [(0, 0), (0, 120), (80, 0), (80, 120)]
     gcps = [GroundControlPoint(r, c, UTM.c + 30 * c, UTM.f - 30 * r) for r, c in corners]
-    frame = written(tmp_path / "a.geojson", labels, gcps=gcps, crs="EPSG:32633")
+    frame = write_and_read_back(tmp_path / "a.geojson", labels, gcps=gcps, crs="EPSG:32633")
     assert_covers(frame, labels, UTM, "EPSG:32633")
 
 
 def test_values_that_json_lacks_are_null(tmp_path):
-    written(tmp_path / "a.geojson", np.array([[0, 1, 2]]), [[np.nan, np.inf, 4]])
+    write_and_read_back(tmp_path / "a.geojson", np.array([[0, 1, 2]]), [[np.nan, np.inf, 4]])
     features = json.loads((tmp_path / "a.geojson").read_text())["features"]
     assert [feature["properties"]["mean_0"] for feature in features] == [None, None, 4]
 
 
 @pytest.mark.parametrize("placement", [{}, {"transform": UTM, "crs": "EPSG:32633"}])
-def test_nothing_inside_is_an_empty_collection(tmp_path, placement):
-    assert written(tmp_path / "a.geojson", np.full((2, 2), -1), **placement).empty
+def test_a_fully_masked_image_gives_an_empty_collection(tmp_path, placement):
+    assert write_and_read_back(tmp_path / "a.geojson", np.full((2, 2), -1), **placement).empty
 
 
 @pytest.mark.parametrize(
@@ -142,7 +146,7 @@ def test_nothing_inside_is_an_empty_collection(tmp_path, placement):
 )
 def test_a_map_with_no_longitude_is_refused(tmp_path, labels, crs, transform, words):
     with pytest.raises(ValueError, match=words):
-        written(tmp_path / "a.geojson", labels, transform=transform, crs=crs)
+        write_and_read_back(tmp_path / "a.geojson", labels, transform=transform, crs=crs)
     assert not list(tmp_path.iterdir())
 
 

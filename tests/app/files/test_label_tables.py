@@ -13,7 +13,7 @@ from seedscv._app.files.table import read_label_table
         ("# by savetxt\n0.0e+00,1.0e+00\n2.0e+00,1.0e+03\n", "utf-8"),
     ],
 )
-def test_as_programs_save_them(tmp_path, text, encoding):
+def test_tables_are_read_as_numpy_and_spreadsheets_save_them(tmp_path, text, encoding):
     (tmp_path / "a.csv").write_bytes(text.encode(encoding))
     assert read_label_table(tmp_path / "a.csv").tolist() == [[0, 1], [2, 1000]]
 
@@ -28,7 +28,7 @@ def test_as_programs_save_them(tmp_path, text, encoding):
         ("", "empty"),
     ],
 )
-def test_what_is_no_label_is_named(tmp_path, text, words):
+def test_a_value_that_is_not_a_label_is_named_in_the_error(tmp_path, text, words):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ValueError, match=rf"a\.csv: not a label map.*{words}"):
         read_label_table(tmp_path / "a.csv")

@@ -22,9 +22,9 @@ from seedscv._core.atomic_files import atomic_stream
 from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._regions.globe import outlines_on_globe
-from seedscv._regions.outlines import trace
+from seedscv._regions.outlines import trace_outlines
 from seedscv._regions.polygons import apply_affine, as_affine
-from seedscv._regions.runs import Floats, Ints
+from seedscv._regions.runs import Float64s, Int64s
 
 POLYGON_SUFFIXES = (".geojson", ".json", ".gpkg")
 _LONGITUDE_LATITUDE = "EPSG:4326"
@@ -81,7 +81,7 @@ def _write_geopackage(
     import rasterio
     import shapely.geometry
 
-    outlines = trace(labels, start_label)
+    outlines = trace_outlines(labels, start_label)
     vertices: Any = outlines.nodes
     if transform is not None or gcps:
         vertices = _to_map_coordinates(vertices, transform, gcps)
@@ -124,7 +124,7 @@ def write_geojson(
         to_degrees = partial(_to_degrees, transform=transform, crs=crs, gcps=gcps)
         geometries = outlines_on_globe(labels, start_label, to_degrees)
     else:
-        outlines = trace(labels, start_label)
+        outlines = trace_outlines(labels, start_label)
         geometries = outlines.geometries(outlines.nodes)
     encoder = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":"))
     with atomic_stream(path) as stream:
@@ -150,7 +150,7 @@ def _json_rows(stats: Mapping[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(stats, row, strict=True)) for row in zip(*columns, strict=True))
 
 
-def _to_map_coordinates(vertices: Ints, transform: Any, gcps: Any) -> Floats:
+def _to_map_coordinates(vertices: Int64s, transform: Any, gcps: Any) -> Float64s:
     """Convert (N, 2) pixel corners, as (x, y), to the image's own coordinate system."""
     import rasterio.transform
 
@@ -160,7 +160,7 @@ def _to_map_coordinates(vertices: Ints, transform: Any, gcps: Any) -> Floats:
     return apply_affine(as_affine(transform), vertices)
 
 
-def _to_degrees(vertices: Ints, transform: Any, crs: Any, gcps: Any) -> Floats:
+def _to_degrees(vertices: Int64s, transform: Any, crs: Any, gcps: Any) -> Float64s:
     """Convert (N, 2) pixel corners, as (x, y), to (longitude, latitude)."""
     import rasterio.warp
 

@@ -7,7 +7,7 @@ import numpy as np
 from seedscv._app.files.raster import Raster
 from seedscv._app.files.slices import open_image_sequence
 from seedscv._app.files.video.frames import Video, VideoFrame, checked_display_size
-from seedscv._regions.drawing import to_picture
+from seedscv._regions.drawing import to_rgb_picture
 
 
 def read(folder: Path, rate: float) -> Video:
@@ -17,7 +17,7 @@ def read(folder: Path, rate: float) -> Video:
     checked_display_size(folder, width, height)
 
     def read_frame(number: int, image: Raster) -> VideoFrame:
-        rgb = to_picture(np.atleast_3d(image.read().pixels))
+        rgb = to_rgb_picture(np.atleast_3d(image.read().pixels))
         bgr = np.ascontiguousarray(rgb[..., ::-1])
         return VideoFrame(bgr, time=number / rate, duration=1 / rate)
 

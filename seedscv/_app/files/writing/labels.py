@@ -13,7 +13,7 @@ from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.georeferencing import Georeferencing
 from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.medical import nifti
-from seedscv._app.files.microscopy.tiff_notes import ome_notes, resolution_of
+from seedscv._app.files.microscopy.tiff_notes import ome_metadata, resolution_arguments
 from seedscv._app.files.tiff.colours import NO_DATA_TAG
 from seedscv._app.files.writing import nrrd_metaimage
 from seedscv._app.files.writing.chunks import TIFF_TILE_SIDE, ChunkRunner, compress_tiles
@@ -122,7 +122,7 @@ def _warn_of_lost_geometry(
     is_scan = suffix in SCAN_SUFFIXES
     is_zarr = suffix == ".zarr"
     is_tiff_or_zarr = is_zarr or suffix in _TIFF_SUFFIXES
-    if georeferencing.is_placed and not is_tiff_or_zarr:
+    if georeferencing.is_georeferenced and not is_tiff_or_zarr:
         lost = "place on the map"
         remedy = ".tif"
     elif grid.affine is not None and not is_scan:
@@ -148,13 +148,13 @@ def _has_meaningful_spacing(grid: PixelGrid, ndim: int) -> bool:
 
 
 def _warn_of_unread_georeferencing(path: Path, georeferencing: Georeferencing) -> None:
-    if not georeferencing.unread:
+    if not georeferencing.unread_source:
         return
     reason = f"takes GDAL to read: {extra_command('geo')}"
     if gdal.has_gdal():
         reason = "GDAL could not read"
     warn(
-        f"{path} lacks the georeferencing that the image has in {georeferencing.unread}, which "
+        f"{path} lacks the georeferencing that the image has in {georeferencing.unread_source}, which "
         f"{reason}"
     )
 
@@ -187,11 +187,11 @@ def _write_label_tiff(
         "compression": "zlib",
         "extratags": [*georeferencing.as_tiff_tags(), no_data_tag],
         "metadata": None,
-        **resolution_of(grid),
+        **resolution_arguments(grid),
     }
     # ImageJ's own metadata allows no 32-bit integers, so we use OME's. Neither allows 64 bits.
     if (labels.ndim == 3 or _has_meaningful_spacing(grid, 2)) and labels.dtype.itemsize <= 4:
-        options |= {"ome": True, "metadata": ome_notes(grid, "ZYX"[-labels.ndim :])}
+        options |= {"ome": True, "metadata": ome_metadata(grid, "ZYX"[-labels.ndim :])}
     with replacing_image(path, georeferencing.unusual_crs) as stream:
         if run is None:
             tifffile.imwrite(stream, labels, **options)

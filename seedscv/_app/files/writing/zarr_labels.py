@@ -29,7 +29,7 @@ def check_zarr_writable(path: Path) -> None:
         node = zarr.open(path, mode="r")
         if isinstance(node, zarr.Array):
             return
-        if "image-label" in ome_zarr.notes_of(node) and list(node.keys()) == [_LEVEL_NAME]:
+        if "image-label" in ome_zarr.ome_attributes(node) and list(node.keys()) == [_LEVEL_NAME]:
             return
     raise ValueError(f"{path}: exists and is not a Zarr array; choose another name")
 
@@ -49,7 +49,7 @@ def write_zarr(
     is_ome = path.name.lower().endswith(".ome.zarr")
     attributes = georeferencing.as_zarr_attributes()
     if grid.spacing and not is_ome:
-        attributes = attributes | ome_zarr.describe(grid, axes)
+        attributes = attributes | ome_zarr.level_attributes(grid, axes)
     with draft_folder(path) as draft:
         store = draft / "new"
         array_folder = store / _LEVEL_NAME if is_ome else store
@@ -74,7 +74,7 @@ def write_zarr(
             highest = fill_zarr(draft, array, labels, run)
         metadata_file.write_bytes(metadata)
         if is_ome:
-            group_attributes = ome_zarr.label_image(grid, axes, _LEVEL_NAME)
+            group_attributes = ome_zarr.label_image_attributes(grid, axes, _LEVEL_NAME)
             zarr.open_group(store, mode="a", attributes=group_attributes)
         check_zarr_writable(path)  # Something else may have appeared there during a long run.
         _replace_folder(Path(os.path.realpath(path)), store, backup=draft / "old")

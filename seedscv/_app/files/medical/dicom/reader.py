@@ -34,7 +34,9 @@ def open_dicom(path: Path, request: ReadRequest) -> StoredArray:
     they differ in time, echo or anything else. A movie has no Z, and a slide has only (Y, X, C).
     """
     frames = _choose_series(_read_all_frames(path), request)
-    if frames[0].file.slide_width is not None:
+    # A slide's label or thumbnail is a single frame, which can be read by itself as a picture.
+    is_single_frame = len(frames) == 1 and frames[0].file.n_frames == 1
+    if frames[0].file.slide_width is not None and not is_single_frame:
         return _open_slide(path, frames, request)
     request.choose_level(1)
     stack = stacking.stack_frames(frames)
@@ -175,6 +177,7 @@ def _build_grid(stack: FrameStack) -> PixelGrid:
 
 
 def _is_single_image(stack: FrameStack) -> bool:
+    """Whether this is one slice. It gets a nominal thickness, so that its labels are 3-D too."""
     return len(stack.volumes[0]) == 1 and not stack.volumes[0][0].file.is_movie
 
 
