@@ -72,6 +72,17 @@ def test_each_column_flag_gives_the_same_values_as_region_stats(run, scene):
         pd.testing.assert_frame_equal(table, expected, check_dtype=False)
 
 
+@pytest.mark.parametrize("size", ["-n 9", TILED])
+def test_skip_existing_adds_polygons_to_a_geopackage_that_lacks_them(run, scene, size):
+    write_scene(scene)
+    points = geopandas.GeoSeries.from_xy([1], [2], crs="EPSG:32633")
+    points.to_file("p.gpkg", layer="plots")
+    line = f"a.tif {size} -o l.tif --polygons p.gpkg --skip-existing"
+    assert "wrote p.gpkg" in run(line)
+    assert len(geopandas.list_layers("p.gpkg")) == 2
+    assert "skipped" in run(line)
+
+
 def test_a_file_with_no_data_is_decoded_once(run, scene, monkeypatch):
     write_scene(scene)
     reads, read = [], StoredArray.read

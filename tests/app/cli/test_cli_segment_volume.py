@@ -5,6 +5,7 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pandas as pd
+import pydicom
 import pytest
 import tifffile
 import zarr
@@ -214,3 +215,22 @@ def test_voxels_in_either_byte_order(run, order, dtype):
         np.testing.assert_array_equal(
             tifffile.imread("l.tif"), segment_volume(SCAN.astype(dtype), 5)
         )
+
+
+@pytest.mark.parametrize("size", ["-n 6", "--region-size 8"])
+def test_the_folder_of_a_dicom_slide_is_an_image_and_not_a_volume(run, size):
+    tiles = np.random.default_rng(0).integers(256, size=(2, 16, 16, 3), dtype=np.uint8)
+    slide = pydicom.Dataset()
+    slide.SOPClassUID = pydicom.uid.VLWholeSlideMicroscopyImageStorage
+    slide.SeriesInstanceUID = pydicom.uid.generate_uid()
+    slide.set_pixel_data(tiles, "RGB", 8)
+    slide.ImageType = ["ORIGINAL", "PRIMARY", "VOLUME", "NONE"]
+    slide.DimensionOrganizationType = "TILED_FULL"
+    slide.TotalPixelMatrixRows = 16
+    slide.TotalPixelMatrixColumns = 32
+    slide.TotalPixelMatrixFocalPlanes = 1
+    Path("slide").mkdir()
+    slide.save_as("slide/level.dcm", enforce_file_format=True)
+    status, text = run(f"slide {size} -o l.tif")
+    assert (status, "superpixels" in text) == (0, True), text
+    assert tifffile.imread("l.tif").shape == (16, 32)

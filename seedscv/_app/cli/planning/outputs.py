@@ -9,15 +9,15 @@ from typing import NamedTuple
 from seedscv._app.files import LABEL_SUFFIXES, PICTURE_SUFFIXES
 from seedscv._app.files.geo.polygons import POLYGON_SUFFIXES
 from seedscv._app.files.kinds import (
-    OTHER_IMAGES,
-    READ_SUFFIXES,
+    READABLE_SUFFIXES,
+    UNSUPPORTED_BY_SUFFIX,
     is_plain_folder,
     is_zarr,
     suffix_of,
 )
 from seedscv._app.files.opening import is_scan
 from seedscv._app.files.volume import VOLUME_SUFFIXES
-from seedscv._app.files.writing.labels import SCAN_ENDINGS
+from seedscv._app.files.writing.labels import SCAN_SUFFIXES
 
 
 class OutputKind(NamedTuple):
@@ -32,7 +32,7 @@ class OutputKind(NamedTuple):
     """What follows the input's name when the flag names a folder."""
 
 
-LABELS = OutputKind("output", "-o", (*LABEL_SUFFIXES, *SCAN_ENDINGS), ".png")
+LABELS = OutputKind("output", "-o", (*LABEL_SUFFIXES, *SCAN_SUFFIXES), ".png")
 TILED_LABELS = LABELS._replace(endings=(".zarr", ".tif", ".tiff"), ending_in_folder=".tif")
 OVERLAY = OutputKind("overlay", "--overlay", PICTURE_SUFFIXES, ".overlay.png")
 MEAN_COLOR = OutputKind("mean_color", "--mean-color", PICTURE_SUFFIXES, ".mean.png")
@@ -44,7 +44,7 @@ _OTHER_ENDINGS = (
     ".npz .mat .pkl .pt .h5 .hdf .hdf5 .nc .zarr .n5 .zip .gz .tar .roi .asc .cog .geotiff .hdr "
     ".geojson .geojsonl .topojson .gpkg .shp .shx .dbf .gdb .kml .kmz .gml .fgb .dxf .sqlite .wkt"
 )
-_KNOWN_FILE_ENDINGS = {*READ_SUFFIXES, *OTHER_IMAGES, *_OTHER_ENDINGS.split()}
+_KNOWN_FILE_ENDINGS = {*READABLE_SUFFIXES, *UNSUPPORTED_BY_SUFFIX, *_OTHER_ENDINGS.split()}
 """A name with one of these endings is meant as a file. A name such as "run.2" is a folder."""
 _VECTOR_ENDINGS = (".geojson", ".gpkg", ".shp")
 _FULL_ENDING = re.compile(r"(\.nii\.gz|\.ome\.zarr|\.[^.]*)$", re.IGNORECASE)

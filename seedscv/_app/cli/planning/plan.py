@@ -37,6 +37,7 @@ from seedscv._app.cli.planning.search import (
     find_images,
 )
 from seedscv._app.files import open_file
+from seedscv._app.files.geo.polygons import has_polygons
 from seedscv._app.files.kinds import is_plain_folder, stem_of, suffix_of
 from seedscv._app.files.opening import files_of, is_scan
 from seedscv._app.files.slices import are_slices, images_in
@@ -85,8 +86,10 @@ class WorkItem:
 
     def outputs_to_write(self, skip_existing: bool) -> list[dict[str, Path]]:
         """Return `outputs`. With `skip_existing`, leave out the files that already exist."""
+        if not skip_existing:
+            return self.outputs
         return [
-            {name: path for name, path in paths.items() if not (skip_existing and path.exists())}
+            {name: path for name, path in paths.items() if not _is_already_written(name, path)}
             for paths in self.outputs
         ]
 
@@ -149,6 +152,11 @@ def make_plan(
     plan = FilePlan(items, found.problems, batch_tables)
     check_outputs(list(_all_outputs(plan, rules)), _all_inputs(plan, args.score))
     return plan
+
+
+def _is_already_written(name: str, path: Path) -> bool:
+    # A GeoPackage can exist and hold only the user's other layers.
+    return has_polygons(path) if name == POLYGONS.name else path.exists()
 
 
 def _parse_destinations(args: argparse.Namespace, rules: PlanRules) -> list[Destination]:

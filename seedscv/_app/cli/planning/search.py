@@ -16,8 +16,8 @@ from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.kinds import (
     dicom_files,
     is_hidden,
-    is_other_image,
     is_plain_folder,
+    is_unsupported_image,
     is_zarr,
     looks_readable,
     stem_of,
@@ -230,7 +230,7 @@ def _search_pattern(
 def _only_images(paths: Iterable[Path]) -> Iterator[Path]:
     """Yield the visible images. Unsupported formats are included, so that each gets an error."""
     for path in paths:
-        if not is_hidden(path.name) and (looks_readable(path) or is_other_image(path)):
+        if not is_hidden(path.name) and (looks_readable(path) or is_unsupported_image(path)):
             yield path
 
 

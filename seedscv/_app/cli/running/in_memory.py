@@ -168,5 +168,5 @@ def _write_outputs(
     if "regions" in paths:
         write_region_table(paths["regions"], list(table), [(image.stored.path, table)])
     if "polygons" in paths:
-        placement = image.georeferencing.on_the_map()
+        placement = image.georeferencing.as_rasterio_arguments()
         write_polygons(paths["polygons"], labels, table, start_label, placement)

@@ -15,7 +15,7 @@ from seedscv._app.cli.planning.plan import WorkItem
 from seedscv._app.cli.running import volumes
 from seedscv._app.files import Raster, edges_over, mask_over, open_image, read_labels
 from seedscv._app.files.alignment import check_same_size
-from seedscv._app.files.volume import open_volume, read_beside
+from seedscv._app.files.volume import open_volume, read_aligned
 from seedscv._core.arrays import Bools, Labels
 from seedscv._prepare.missing_values import MANY, warn_of_dropped
 
@@ -130,7 +130,7 @@ def load_companions(paths: dict[str, Path], image: Raster, mask: Bools | None) -
 def load_label_map(path: Path, image: Raster, outside: int) -> Labels:
     """Read labels that belong to `image`. In 2-D, pixels without data get the label `outside`."""
     if image.dimensions == 3:
-        return read_beside(path, image).pixels[..., 0]
+        return read_aligned(path, image).pixels[..., 0]
     labels = read_labels(path, outside)
     check_same_size(path, labels.shape, image)
     return labels

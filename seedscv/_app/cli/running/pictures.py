@@ -14,9 +14,9 @@ import seedscv
 from seedscv._app.files import Raster, write_image
 from seedscv._app.files.medical import nifti
 from seedscv._core.arrays import Bytes
-from seedscv._regions.drawing import to_picture
+from seedscv._regions.drawing import to_rgb_picture
 from seedscv._regions.sections import draw_sections
-from seedscv._regions.tinting import tinted
+from seedscv._regions.tinting import tint_classes
 
 _STORED_ORDER = [(0, 1), (1, 1), (2, 1)]
 """The (axis, direction) pairs that show a volume as it is stored."""
@@ -49,11 +49,11 @@ def write_class_picture(
         write_image(path, slices)
     else:
         rgb = np.asarray(_as_rgb(values, options))
-        write_image(path, tinted(rgb, classes, palette), image.georeferencing)
+        write_image(path, tint_classes(rgb, classes, palette), image.georeferencing)
 
 
 def _as_rgb(values: Any, options: dict[str, Any]) -> Any:
-    picture = to_picture(values)
+    picture = to_rgb_picture(values)
     return picture[..., ::-1] if options["color"] == "bgr" else picture
 
 

@@ -18,8 +18,8 @@ import seedscv
 from seedscv._app.files import Raster, naming_file_in_errors, write_csv
 from seedscv._app.files.geo.polygons import check_polygons
 from seedscv._app.files.physical_size import physical_pixel_size
-from seedscv._regions.columns import BORDER, Columns, Table
-from seedscv._regions.tiles import Apply, measure_tiles
+from seedscv._regions.columns import BOUNDARY_COLUMN, Columns, Table
+from seedscv._regions.tiles import MapTasks, measure_tiles
 
 _ROWS_PER_CHUNK = 4096
 """Rows converted to Python numbers at a time. A whole table would take four times its memory."""
@@ -38,15 +38,17 @@ class RegionMeasurer:
     def from_flags(cls, image: Raster, args: argparse.Namespace) -> "RegionMeasurer":
         """Choose the columns. This needs only the header, so it can fail before segmenting."""
         # --perimeter and --surface are synonyms, but the library takes only the one that fits.
-        boundary = BORDER[image.dimensions]
-        extra = [boundary if name in BORDER.values() else name for name in args.extra or ()]
+        boundary = BOUNDARY_COLUMN[image.dimensions]
+        extra = [
+            boundary if name in BOUNDARY_COLUMN.values() else name for name in args.extra or ()
+        ]
         if not args.physical:
             spacing = unit = None
         elif args.spacing is not None and len(args.spacing) == image.dimensions:
             spacing, unit = args.spacing, ""
         else:
             spacing, unit = physical_pixel_size(image)
-        columns = Columns.checked(extra, spacing, image.dimensions, True)
+        columns = Columns.from_arguments(extra, spacing, image.dimensions, True)
         return cls(columns, args.start_label or 0, unit)
 
     def measure(self, labels: Any, values: Any) -> Table:
@@ -60,7 +62,7 @@ class RegionMeasurer:
         )
         return self._with_unit_column(table)
 
-    def measure_in_tiles(self, labels: Any, values: Any, parallel_map: Apply) -> Table:
+    def measure_in_tiles(self, labels: Any, values: Any, parallel_map: MapTasks) -> Table:
         """Return the table for arrays on disk, which are read one tile at a time."""
         table = measure_tiles(labels, values, self.start_label, self.columns, parallel_map)
         return self._with_unit_column(table)
@@ -74,7 +76,7 @@ class RegionMeasurer:
 def check_polygon_output(path: Path, image: Raster) -> None:
     """Refuse, before segmenting, polygons that cannot be written in the image's coordinates."""
     with naming_file_in_errors(image.stored.path):
-        placement = image.georeferencing.on_the_map()
+        placement = image.georeferencing.as_rasterio_arguments()
     check_polygons(path, placement)
 
 

@@ -115,7 +115,7 @@ def _write_outputs(item: WorkItem, pending: dict[str, Path], args: argparse.Name
         write_region_table(pending["regions"], list(table), [(item.image, table)])
         _report(args, f"wrote {pending['regions']}")
     if "polygons" in pending:
-        placement = as_read_back.georeferencing.on_the_map()
+        placement = as_read_back.georeferencing.as_rasterio_arguments()
         write_polygons(pending["polygons"], labels.whole(), table, start_label, placement)
         _report(args, f"wrote {pending['polygons']}")
 
@@ -148,7 +148,7 @@ def _open_with_nodata(item: WorkItem, args: argparse.Namespace) -> Raster:
 
 def _in_stored_orientation(image: Raster) -> Raster:
     """Leave a file that is read in windows unrotated. Its labels then declare its orientation."""
-    return image.unturned() if image.stored.in_windows else image
+    return image.without_orientation() if image.stored.in_windows else image
 
 
 def _build_lazy_labels(
