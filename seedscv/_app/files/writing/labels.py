@@ -154,8 +154,8 @@ def _warn_of_unread_georeferencing(path: Path, georeferencing: Georeferencing) -
     if gdal.has_gdal():
         reason = "GDAL could not read"
     warn(
-        f"{path} lacks the georeferencing that the image has in {georeferencing.unread_source}, which "
-        f"{reason}"
+        f"{path} lacks the georeferencing that the image has in {georeferencing.unread_source}, "
+        f"which {reason}"
     )
 
 
