@@ -12,7 +12,7 @@ from skimage import measure
 
 import seedscv
 from benchmarks.doc_tables import ROOT, hardware, markdown_table, replace_table
-from seedscv._app.files.raster import Windows
+from seedscv._app.files.raster import WindowedArray
 from seedscv._regions.columns import BOUNDARY_COLUMN, Columns
 from seedscv._regions.tiles import measure_tiles
 
@@ -96,8 +96,8 @@ def noise(*window):
 
 def tiled_rows():
     for shape, side in TILED_CASES:
-        labels = Windows(shape, np.dtype("i4"), partial(boxes, shape, side))
-        values = Windows((*shape, 1), np.dtype("u2"), noise, has_channels=True)
+        labels = WindowedArray(shape, np.dtype("i4"), partial(boxes, shape, side))
+        values = WindowedArray((*shape, 1), np.dtype("u2"), noise, has_channels=True)
         columns = Columns((*OF_VALUES, BOUNDARY_COLUMN[len(shape)]), (0.5,) * len(shape))
         tracemalloc.start()
         table = measure_tiles(labels, values, 0, columns, lambda _, *job: list(map(*job)))

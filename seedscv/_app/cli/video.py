@@ -86,7 +86,7 @@ def add_parser(subparsers: Any) -> None:
 def _run(args: argparse.Namespace) -> int:
     from seedscv._app.cli.planning.guards import check_output_files
     from seedscv._app.files.video.files import read_video, write_video
-    from seedscv._app.files.video.frames import Frame
+    from seedscv._app.files.video.frames import VideoFrame
 
     options = segmentation_options(args)
     if args.color != "raw":
@@ -98,7 +98,7 @@ def _run(args: argparse.Namespace) -> int:
         reason = f"on a video with the value {args.color}, because the file gives the channel order"
         warn_of_unused_flags(args, {"color": reason})
 
-    def draw_boundaries(frame: Frame) -> Frame:
+    def draw_boundaries(frame: VideoFrame) -> VideoFrame:
         labels = segmenter(frame.picture)
         drawn = seedscv.overlay(frame.picture, labels, line_color=_YELLOW_IN_BGR)
         return replace(frame, picture=drawn)

@@ -21,7 +21,7 @@ from rasterio.vrt import WarpedVRT
 from file_matrix import COLUMNS, HEIGHT, PLACE, ROWS, VALID, WIDTH, scene, write_raster
 from seedscv._app.cli.main import main
 from seedscv._app.files import open_image, read_image
-from seedscv._app.files.interface.request import Request
+from seedscv._app.files.interface.request import ReadRequest
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning"),
@@ -273,7 +273,7 @@ def test_a_variable_and_a_time_point_are_chosen(segment, name):
     assert "--select time=0" in segment(f"{name} --select series=rain -o l.tif", status=1)
     segment(f"{name} --select series=rain,time=2 -o l.tif")
     read_labels_checking_position()
-    pixels = open_image(name, request=Request("1", 2)).read().pixels
+    pixels = open_image(name, request=ReadRequest("1", 2)).read().pixels
     np.testing.assert_array_equal(pixels, 2 * (HEIGHTS + 2))
     if name == "a.nc":
         os.truncate(name, int(0.8 * os.path.getsize(name)))

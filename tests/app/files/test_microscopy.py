@@ -16,7 +16,7 @@ from PIL import Image
 from file_matrix import scene
 from seedscv._app.cli.main import main
 from seedscv._app.files import open_file, open_image, read_image, read_labels
-from seedscv._app.files.interface.request import Request
+from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.microscopy import slides
 from seedscv._app.files.volume import open_volume
 
@@ -77,9 +77,9 @@ def test_each_series_and_level_has_its_own_spacing(segment):
         file.write(STACK[:, :44:2, ::2], subfiletype=1)
         file.write(~STACK[:, :44], metadata=sizes(3, 1, 1) | {"Name": "later"})
     for flags, request, voxels, spacing in [
-        ("", Request("1"), STACK[:, :44], [2, 0.5, 0.5]),
-        ("--select series=1,level=1", Request("1", level=1), STACK[:, :44:2, ::2], [2, 1, 1]),
-        ("--select series=later", Request("2"), ~STACK[:, :44], [3, 1, 1]),
+        ("", ReadRequest("1"), STACK[:, :44], [2, 0.5, 0.5]),
+        ("--select series=1,level=1", ReadRequest("1", level=1), STACK[:, :44:2, ::2], [2, 1, 1]),
+        ("--select series=later", ReadRequest("2"), ~STACK[:, :44], [3, 1, 1]),
     ]:
         assert ("--select series=2" in segment(f"a.ome.tif --volume {flags} -o l.nii")) == (
             not flags
@@ -204,7 +204,7 @@ def pyramid(group, pixels, **notes):
 )
 def test_a_level_of_an_earlier_ome_zarr(segment, notes, spacing):
     pyramid(zarr.open_group("a.zarr", zarr_format=2), STACK[0], **notes)
-    image = open_image("a.zarr", request=Request(level=1))
+    image = open_image("a.zarr", request=ReadRequest(level=1))
     np.testing.assert_array_equal(image.read().pixels, STACK[0, ::2, ::2])
     assert image.stored.spacing.get("X") == spacing
 
@@ -218,7 +218,9 @@ def test_the_images_of_a_converted_slide_and_of_a_plate(segment):
     assert "only series 0 is read" in segment("a.zarr -o l.npy")
     assert "0: A/2/0; 1: A/10/0" in segment("b.zarr -o l.npy", status=1)
     for name, series in ("a.zarr", "1"), ("b.zarr", "A/10/0"):
-        np.testing.assert_array_equal(open_image(name, None, Request(series)).read()[0], STACK[1])
+        np.testing.assert_array_equal(
+            open_image(name, None, ReadRequest(series)).read()[0], STACK[1]
+        )
 
 
 def test_a_folder_of_slices_is_one_volume(segment, assert_means):
@@ -263,7 +265,7 @@ def aperio(compression):
 def test_a_slide_has_openslide_s_colours(segment, monkeypatch, compression):
     rgb, slide = aperio(compression), openslide.OpenSlide("a.svs")
     for level, size in enumerate(slide.level_dimensions):
-        image = open_image("a.svs", request=Request(level=level))
+        image = open_image("a.svs", request=ReadRequest(level=level))
         expected = np.asarray(slide.read_region((0, 0), level, size))[..., :3]
         np.testing.assert_array_equal(image.read().pixels, expected)
         np.testing.assert_array_equal(image.sliceable()[0][5:30, 9:50], expected[5:30, 9:50])
