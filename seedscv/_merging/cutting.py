@@ -1,4 +1,9 @@
-"""Cutting one region into connected parts of nearly equal size, in any number of dimensions."""
+"""Cutting one connected region into connected parts of nearly equal size, in any dimension.
+
+The method is recursive coordinate bisection. The region is split across its longest axis, at the
+point that gives each side its share of the pixels. Fragments that the split disconnects go to the
+other side. The image's colours play no part.
+"""
 
 import math
 
@@ -9,43 +14,55 @@ from seedscv._core.libraries.cv import load_cv2
 from seedscv._prepare.islands import bounding_box, find_islands
 
 
-def cut_into(count: int, region: Bools, least: int, spacing: Floats) -> Labels | None:
-    """The part of each pixel, from 0; None if no way was found to give each `least` pixels."""
+def cut_into(count: int, region: Bools, min_size: int, spacing: Floats) -> Labels | None:
+    """Cut a region into `count` parts of at least `min_size` pixels, numbered from 0.
+
+    Pixels outside the region get 0 too. `spacing` is the size of a pixel along each axis. The
+    search is greedy, so None means that it found no such cut, and not that there is none. A region
+    that fills its box is always cut, so it must have at least ``count * min_size`` pixels.
+    """
     parts = np.zeros(region.shape, np.int32)
-    if _cut(count, region, least, spacing, parts):
+    if _bisect(count, region, min_size, spacing, parts):
         return parts
-    return _along_a_snake(count, region.shape) if region.all() else None
+    return _cut_along_serpentine(count, region.shape) if region.all() else None
 
 
-def _cut(count: int, region: Bools, least: int, spacing: Floats, parts: Labels) -> bool:
+def _bisect(count: int, region: Bools, min_size: int, spacing: Floats, parts: Labels) -> bool:
+    """Add each pixel's part number to `parts`, and return whether all parts are large enough."""
     if count == 1:
         return True
-    box, counts = bounding_box(region), (count // 2, count - count // 2)
-    region, parts, size = region[box], parts[box], int(np.count_nonzero(region))
-    for step in 1, -1:
-        for axis in np.argsort(-spacing * region.shape, kind="stable").tolist():
-            along = region.swapaxes(0, axis)[::step]
-            first = _first(size * counts[0] // count, along)[::step].swapaxes(0, axis)
-            taken, second = np.count_nonzero(first), region & ~first
-            if counts[0] * least <= taken <= size - counts[1] * least:
-                parts += second * np.int32(counts[0])
-                halves = zip(counts, (first, second), strict=True)
-                return all(_cut(share, half, least, spacing, parts) for share, half in halves)
+    box = bounding_box(region)
+    region, parts = region[box], parts[box]
+    size = int(np.count_nonzero(region))
+    first_count = count // 2
+    second_count = count - first_count
+    longest_first = np.argsort(-spacing * region.shape, kind="stable").tolist()
+    for direction in 1, -1:
+        for axis in longest_first:
+            oriented = region.swapaxes(0, axis)[::direction]
+            first = _leading_part(size * first_count // count, oriented)
+            first = first[::direction].swapaxes(0, axis)
+            if first_count * min_size <= np.count_nonzero(first) <= size - second_count * min_size:
+                second = region & ~first
+                parts += second * np.int32(first_count)
+                sides = (first_count, first), (second_count, second)
+                return all(_bisect(n, side, min_size, spacing, parts) for n, side in sides)
     return False
 
 
-def _first(size: int, region: Bools) -> Bools:
-    """About so many of a region's first pixels, such that they and the rest are both connected."""
-    first = np.array(region, order="C")
-    first.ravel()[np.flatnonzero(first)[size:]] = False
-    return region & ~_largest_piece(region & ~_largest_piece(first))
+def _leading_part(size: int, region: Bools) -> Bools:
+    """Return about the first `size` pixels of a region. They and the rest both stay connected."""
+    leading = np.array(region, order="C")
+    leading.ravel()[np.flatnonzero(leading)[size:]] = False
+    rest = _largest_component(region & ~_largest_component(leading))
+    return region & ~rest
 
 
-def _largest_piece(mask: Bools) -> Bools:
-    if mask.ndim == 2:  # OpenCV is several times faster on these small planes
+def _largest_component(mask: Bools) -> Bools:
+    if mask.ndim == 2:  # OpenCV is several times faster on these small planes.
         pixels = np.ascontiguousarray(mask).view(np.uint8)
-        count, components = load_cv2().connectedComponents(pixels, connectivity=4)
-        if count <= 2:
+        count_with_background, components = load_cv2().connectedComponents(pixels, connectivity=4)
+        if count_with_background <= 2:
             return mask
         return np.asarray(components == np.bincount(components[mask]).argmax())
     islands = find_islands(mask)
@@ -54,8 +71,8 @@ def _largest_piece(mask: Bools) -> Bools:
     return islands.paint(np.arange(islands.areas.size) == islands.areas.argmax())
 
 
-def _along_a_snake(count: int, shape: tuple[int, ...]) -> Labels:
-    """Equal stretches of a path that winds through a box. They fit however tight it is."""
+def _cut_along_serpentine(count: int, shape: tuple[int, ...]) -> Labels:
+    """Cut a box into equal lengths of a path that winds to and fro. Sizes differ by at most 1."""
     path = np.arange(math.prod(shape))
     for axis in range(1, len(shape)):
         lines = path.reshape(math.prod(shape[:axis]), shape[axis], -1)

@@ -1,4 +1,4 @@
-"""A detector's map of boundary strength, as bytes."""
+"""Scaling a user's map of boundary strength, the `edges` argument, linearly to bytes."""
 
 from typing import Any
 
@@ -8,31 +8,44 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Bytes
 from seedscv._prepare.scanning import slabs
 
-_HOT_PIXELS, _FAR_OFF = 16, 4
-"""So few values, so many times as strong as all others, would leave those no range."""
+_OUTLIER_FACTOR = 4
+"""Outliers are at least this many times as strong as every other value. Scaling to them would leave
+the real edges few grey levels."""
+_MAX_OUTLIERS = 16
+"""More strong pixels than this are a real edge, and not hot pixels."""
+_MIN_PIXELS_PER_OUTLIER = 1000
+"""In a small map, at most one pixel in this many may be an outlier."""
 
 
 def edge_range(edges: NDArray[Any], mask: Bools | None) -> tuple[float, float]:
-    """The weakest and the strongest value inside a mask that is not empty, less hot pixels."""
+    """Return the minimum and maximum inside a non-empty mask, ignoring a few hot pixels."""
     inside = edges if mask is None else edges[mask]
     low, high = float(inside.min()), float(inside.max())
-    near_top = inside > low + (high / _FAR_OFF - low / _FAR_OFF)
-    if 0 < np.count_nonzero(near_top) <= min(_HOT_PIXELS, inside.size // 1000):
-        rest = float(inside[~near_top].max())
-        high = rest if rest > low else high
+    is_strong = inside > low + (high / _OUTLIER_FACTOR - low / _OUTLIER_FACTOR)
+    max_outliers = min(_MAX_OUTLIERS, inside.size // _MIN_PIXELS_PER_OUTLIER)
+    if 0 < np.count_nonzero(is_strong) <= max_outliers:
+        highest_other = float(inside[~is_strong].max())
+        if highest_other > low:
+            high = highest_other
     return low, high
 
 
-def edge_bytes(edges: NDArray[Any], mask: Bools | None, span: tuple[float, float]) -> Bytes | None:
-    """The span stretched over 0..255, with 0 outside the mask. None if the span is one value."""
-    low, high = span[0] / 2, span[1] / 2  # halves, whose difference cannot overflow
-    if span[0] == span[1]:
+def quantise_edges(
+    edges: NDArray[Any], mask: Bools | None, value_range: tuple[float, float]
+) -> Bytes | None:
+    """Map `value_range` to 0..255, with 0 outside the mask. Return None for a constant map."""
+    low, high = value_range
+    if low == high:
         return None
     strength = np.empty(edges.shape, np.uint8)
-    with np.errstate(all="ignore"):  # NaN outside the mask
+    with np.errstate(all="ignore"):  # There may be NaN outside the mask.
         for rows in slabs(edges):
-            share = (edges[rows].astype(np.float64) / 2 - low) / (high - low)
+            # Everything is halved, so that no difference can overflow.
+            share = (edges[rows].astype(np.float64) / 2 - low / 2) / (high / 2 - low / 2)
             strength[rows] = np.rint(255 * share).clip(0, 255)
     if mask is not None:
         strength *= mask
     return strength
+
+
+edge_bytes = quantise_edges  # TEMPORARY ALIAS

@@ -1,7 +1,9 @@
-"""The islands of a mask, in any number of dimensions, and how many labels each gets.
+"""Finding the islands of a mask, and sharing the label count among them.
 
-An island that gets a single label has nothing to be segmented. It is labelled here and hidden from
-the engine, which shares the rest of the count evenly over the rest of the mask.
+An island is a connected component of the mask, in any number of dimensions. A speck is an island
+much smaller than a mean superpixel. Every island needs at least one label, because labels are
+connected. An island that gets exactly one needs no segmenting, so it is labelled here and hidden
+from the engine, which spreads the remaining labels evenly over the remaining islands.
 """
 
 from collections.abc import Callable
@@ -16,145 +18,170 @@ from seedscv._core.choices import Specks
 from seedscv._core.components import components_of_runs, find_runs
 from seedscv._core.warning import warn
 
-Engine = Callable[[tuple[slice, ...], Bools | None, int, Labels], None]
-"""Given a box, its mask and a count, it writes the labels into the last."""
+SegmentBox = Callable[[tuple[slice, ...], Bools | None, int, Labels], None]
+"""A function ``segment(box, mask, count, out)`` that writes the labels of a box into `out`."""
 
-SPECK = 0.25
-"""An island under this share of a mean superpixel is a speck."""
-_ROOMY = 1.5
-"""Where the count is free, a mean superpixel has at least this many times `min_size`."""
-_REMEDY = (
+SPECK_ISLAND_SHARE = 0.25
+"""An island under this share of a mean superpixel's area is a speck. The manual states it."""
+_MIN_SIZE_HEADROOM = 1.5
+"""When the count follows from the area, a mean superpixel has at least this many times `min_size`.
+Less headroom would give more superpixels, but leave them no freedom to follow the image."""
+_SPECKS_REMEDY = (
     'Pass specks="extra" to label them on top of the count, or specks="drop" to leave them out.'
 )
 
 
 @dataclass(frozen=True)
 class Islands:
-    """A mask as runs along its last axis, with the island of each run: -1 if it is outside."""
+    """The islands of a mask, run-length encoded along its last axis."""
 
     shape: tuple[int, ...]
-    lengths: Ints
-    of_run: Ints
+    run_lengths: Ints
+    island_of_run: Ints
+    """The island that each run belongs to, or -1 for a run outside the mask."""
     areas: Ints
+    """The number of pixels in each island."""
 
     def paint(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The array in which each island has its value, and the outside 0."""
+        """Return an array of the mask's shape with ``values[i]`` on island i, and 0 outside."""
         with_outside = np.append(values, values.dtype.type(0))
-        return np.repeat(with_outside[self.of_run], self.lengths).reshape(self.shape)
+        return np.repeat(with_outside[self.island_of_run], self.run_lengths).reshape(self.shape)
+
+    def numbered_from_one(self) -> Labels:
+        """Return an array of the mask's shape with i + 1 on island i, and 0 outside."""
+        return self.paint(np.arange(1, self.areas.size + 1, dtype=np.int32))
 
 
 def find_islands(mask: Bools) -> Islands:
-    """The pieces of a mask that hang together by faces, numbered in reading order."""
+    """Find the 4-connected (in 3-D, 6-connected) components of a mask, in row-major order."""
     runs = find_runs(mask)
-    of_run, _ = components_of_runs(runs)
-    areas = np.bincount(of_run + 1, runs.lengths)[1:].astype(int)
-    return Islands(mask.shape, runs.lengths, of_run, areas)
+    island_of_run, _ = components_of_runs(runs)
+    areas = np.bincount(island_of_run + 1, runs.lengths)[1:].astype(int)
+    return Islands(mask.shape, runs.lengths, island_of_run, areas)
 
 
 def bounding_box(mask: Bools) -> tuple[slice, ...]:
-    """The index of the smallest box that holds a non-empty mask."""
-    axes = range(mask.ndim)
-    used = (np.flatnonzero(mask.any(tuple(a for a in axes if a != axis))) for axis in axes)
-    return tuple(slice(places[0], places[-1] + 1) for places in used)
+    """Return the slices of the smallest box that holds a non-empty mask."""
+    box = []
+    for axis in range(mask.ndim):
+        other_axes = tuple(other for other in range(mask.ndim) if other != axis)
+        occupied = np.flatnonzero(mask.any(other_axes))
+        box.append(slice(occupied[0], occupied[-1] + 1))
+    return tuple(box)
 
 
 @dataclass(frozen=True)
-class Allotment:
-    """What an engine is to segment, into `count` labels, and the islands that get one label each.
-
-    If `count` is 0, there is nothing for the engine to do.
-    """
+class LabelAllocation:
+    """A split of a mask into the part that an engine segments, and islands of one label each."""
 
     mask: Bools
+    """The pixels that the engine segments."""
     count: int
+    """The number of labels that the engine makes. If it is 0, the engine is not called."""
     islands: Islands
     is_single: Bools
+    """For each island, whether it gets one label without the engine."""
 
     @property
     def total(self) -> int:
-        """The number of labels in all."""
+        """The number of labels, counting both the engine's and the single-label islands."""
         return self.count + int(self.is_single.sum())
 
-    def labels(self, engine: Engine) -> Labels:
-        """All the labels, with -1 outside. The engine sees only the box that holds `mask`."""
+    def labels(self, segment: SegmentBox) -> Labels:
+        """Return the whole label map, with -1 outside. The engine's labels come first.
+
+        `segment` is given only the bounding box of `mask`, and None for a mask that fills its box.
+        """
         labels = np.full(self.mask.shape, OUTSIDE, np.int32)
         if self.count:
-            inside = self.mask[box := bounding_box(self.mask)]
-            engine(box, None if inside.all() else inside, self.count, labels[box])
+            box = bounding_box(self.mask)
+            inside = self.mask[box]
+            segment(box, None if inside.all() else inside, self.count, labels[box])
         if self.is_single.any():
-            above_outside = (self.count + self.is_single.cumsum()) * self.is_single
-            labels += self.islands.paint(above_outside.astype(np.int32))
+            # These islands still hold -1, so one more than their label is added.
+            label_plus_one = (self.count + self.is_single.cumsum()) * self.is_single
+            labels += self.islands.paint(label_plus_one.astype(np.int32))
         return labels
 
-    def undivided(self) -> "Allotment":
-        """The same labels in all, with every one of them left to the engine."""
+    def all_for_engine(self) -> "LabelAllocation":
+        """Return an allocation of the same total in which the engine labels every island."""
         if not self.is_single.any():
             return self
         mask = self.mask | self.islands.paint(self.is_single)
-        return Allotment(mask, self.total, self.islands, np.zeros_like(self.is_single))
+        return LabelAllocation(mask, self.total, self.islands, np.zeros_like(self.is_single))
+
+    undivided = all_for_engine  # TEMPORARY ALIAS
 
 
 def allocate_labels(
-    mask: Bools, n_segments: int, specks: Specks | None = None, remedy: str = _REMEDY
-) -> Allotment:
-    """Share `n_segments` among the islands of a non-empty mask, and warn if that goes badly."""
-    islands = find_islands(mask)
-    areas = islands.areas
-    is_speck = areas < SPECK * int(areas.sum()) / n_segments
-    is_counted = np.ones_like(is_speck) if specks is None else ~is_speck
-    counted = areas[is_counted]
-    is_single = is_speck.copy() if specks == "extra" else np.zeros_like(is_speck)
-    if counted.size > n_segments:
-        shares = shares_by_area(counted, counted.sum() / n_segments)
-        is_single[is_counted], count = shares == 1, int(shares[shares > 1].sum())
-    else:
-        total = min(n_segments, int(counted.sum()))
-        is_single[is_counted] = single = _get_one_label(counted, total)
-        count = total - int(single.sum())
+    mask: Bools, n_segments: int, specks: Specks | None = None, remedy: str = _SPECKS_REMEDY
+) -> LabelAllocation:
+    """Share `n_segments` labels among the islands of a non-empty mask.
 
-    if specks is None and counted.size <= n_segments < 2 * is_speck.sum():
+    With ``specks="extra"`` each speck gets a label on top of that count, and with ``specks="drop"``
+    it gets none. If the islands outnumber the count, each gets its share by area, and at least one.
+    A warning, which ends with `remedy`, is given if specks use up most of the count.
+    """
+    islands = find_islands(mask)
+    is_speck = islands.areas < SPECK_ISLAND_SHARE * int(islands.areas.sum()) / n_segments
+    is_counted = np.ones_like(is_speck) if specks is None else ~is_speck
+    is_single = is_speck.copy() if specks == "extra" else np.zeros_like(is_speck)
+    counted_areas = islands.areas[is_counted]
+    has_too_many_islands = counted_areas.size > n_segments
+    if has_too_many_islands:
+        counts = counts_by_area(counted_areas, counted_areas.sum() / n_segments)
+        is_single[is_counted] = counts == 1
+        engine_count = int(counts[counts > 1].sum())
+    else:
+        total = min(n_segments, int(counted_areas.sum()))
+        gets_one_label = _single_label_islands(counted_areas, total)
+        is_single[is_counted] = gets_one_label
+        engine_count = total - int(gets_one_label.sum())
+
+    counted_share = counted_areas.sum() / islands.areas.sum()
+    if specks is None and not has_too_many_islands and 2 * is_speck.sum() > n_segments:
         warn(
             f"mask has {is_speck.sum()} specks (islands under a quarter of a mean superpixel), and "
             f"each takes one of the {n_segments} labels. {remedy}"
         )
-    elif specks == "drop" and (counted.size > n_segments or 2 * counted.sum() < areas.sum()):
+    elif specks == "drop" and (has_too_many_islands or counted_share < 0.5):
         warn(
             f"mask is too scattered for {n_segments} superpixels: without its specks it has "
-            f"{counted.size} islands, with {counted.sum() / areas.sum():.0%} of its area. Ask for "
+            f"{counted_areas.size} islands, with {counted_share:.0%} of its area. Ask for "
             "more superpixels, or clean the mask."
         )
-    return _allotment(mask, count, islands, is_single, is_counted)
+    is_for_engine = is_counted & ~is_single
+    engine_mask = mask if is_for_engine.all() else islands.paint(is_for_engine)
+    return LabelAllocation(engine_mask, engine_count, islands, is_single)
 
 
-def allocate_by_size(mask: Bools, mean_size: int, min_size: int | None = None) -> Allotment:
-    """Give each island its share by area, whatever the count comes to."""
+def allocate_by_size(mask: Bools, mean_size: int, min_size: int | None = None) -> LabelAllocation:
+    """Give each island of a mask one label for each `mean_size` pixels, and at least one."""
     islands = find_islands(mask)
-    shares = shares_by_area(islands.areas, mean_size, min_size)
-    return _allotment(mask, int(shares[shares > 1].sum()), islands, shares == 1, shares > 0)
+    counts = counts_by_area(islands.areas, mean_size, min_size)
+    is_for_engine = counts > 1
+    engine_mask = mask if is_for_engine.all() else islands.paint(is_for_engine)
+    return LabelAllocation(engine_mask, int(counts[is_for_engine].sum()), islands, ~is_for_engine)
 
 
-def _allotment(
-    mask: Bools, count: int, islands: Islands, is_single: Bools, is_counted: Bools
-) -> Allotment:
-    is_shared = is_counted & ~is_single
-    return Allotment(
-        mask if is_shared.all() else islands.paint(is_shared), count, islands, is_single
-    )
-
-
-def shares_by_area(areas: Any, mean_size: float, min_size: int | None = None) -> Any:
-    """The labels that a connected area gets, or each of an array of areas: at least one."""
-    shares = np.floor(areas / mean_size + 0.5)
+def counts_by_area(areas: Ints, mean_size: float, min_size: int | None = None) -> Ints:
+    """Return the number of labels, at least one, for each of an array of connected areas."""
+    counts = np.floor(areas / mean_size + 0.5)
     if min_size:
-        shares = np.minimum(shares, areas // (_ROOMY * min_size))
-    return np.maximum(shares, 1).astype(np.int64)
+        counts = np.minimum(counts, areas // (_MIN_SIZE_HEADROOM * min_size))
+    return np.asarray(np.maximum(counts, 1), np.int64)
 
 
-def _get_one_label(areas: Ints, count: int) -> Bools:
-    """The islands that are no larger than a mean superpixel of those that are at least as large."""
+def _single_label_islands(areas: Ints, count: int) -> Bools:
+    """Return which islands get just one of `count` labels.
+
+    Going from the smallest up, an island does if it is no larger than the mean superpixel that the
+    remaining labels would have on the remaining area.
+    """
     order = np.argsort(areas, kind="stable")
     ascending = areas[order]
-    area_left, labels_left = ascending[::-1].cumsum()[::-1], count - np.arange(areas.size)
+    remaining_area = ascending[::-1].cumsum()[::-1]
+    remaining_labels = count - np.arange(areas.size)
     is_single = np.empty(areas.size, bool)
-    is_single[order] = np.logical_and.accumulate(ascending * labels_left <= area_left)
+    is_single[order] = np.logical_and.accumulate(ascending * remaining_labels <= remaining_area)
     return is_single

@@ -1,138 +1,95 @@
-"""Pixels that lack some of their bands, as under a cloud on one date.
+"""Handling missing values: those that a numpy masked array hides, and NaN.
 
-A missing value is copied from the nearby pixel that is most alike in the bands that both have. So
-those bands decide where the pixel belongs, and the rim of a cloud is no boundary.
+A pixel may lack only some of its bands, as under a cloud on one date of a time series. The `gaps`
+option calls these missing values gaps. With ``gaps="drop"`` such a pixel is left out of the mask.
+With ``gaps="fill"`` its missing bands are imputed, and only pixels with no band at all are dropped.
 """
 
-from collections.abc import Iterator
 from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bools, Bytes
+from seedscv._core.arrays import Bools
 from seedscv._core.checks import channels_last
 from seedscv._core.choices import Gaps
 from seedscv._core.label_checks import as_channels
 from seedscv._core.warning import warn
-from seedscv._prepare.scanning import even_places, values_at
-from seedscv._prepare.values import as_floats
+from seedscv._prepare.imputation import impute_bands
 
-MANY = 0.05
-"""A warning is due if this share of the pixels is dropped although they have some bands."""
-_MOST_GUIDES, _SAMPLED, _LEVELS_IN_BULK = 24, 2000, 120
-_UNRELATED, _PER_STEP, _UNREACHED = 40, 0.25, np.float32(1e30)
-"""In levels: how unlike two pixels count if they share no band, and what each copy adds."""
-_SEARCHED = 16
-"""Pixels up to so far off are tried even if nearer ones have the band."""
+MAX_SILENTLY_DROPPED_SHARE = 0.05
+"""A warning is given if more than this share of the pixels is dropped despite having valid
+bands."""
 
 
-def hidden_values(image: Any, channel_axis: int | None) -> Bools | None:
-    """What a numpy masked array hides, with the channels last; None if nothing."""
+def masked_values(image: Any, channel_axis: int | None) -> Bools | None:
+    """Return the mask of a numpy masked array, with the channels last. None if it hides nothing."""
     if not isinstance(image, np.ndarray) or type(image) is np.ndarray:
         return None
-    hidden = np.ma.getmask(image)
-    return channels_last(np.asarray(hidden), channel_axis) if hidden.any() else None
+    is_masked = np.ma.getmask(image)
+    return channels_last(np.asarray(is_masked), channel_axis) if is_masked.any() else None
 
 
-def hidden_channels(image: Any, shape: tuple[int, ...], channel_axis: int | None) -> Bools | None:
-    """The same for an image or a volume that goes with labels of this shape."""
-    hidden = hidden_values(image, None)
-    return None if hidden is None else as_channels(hidden[..., 0], shape, channel_axis)
+def masked_values_for_labels(
+    image: Any, labels_shape: tuple[int, ...], channel_axis: int | None
+) -> Bools | None:
+    """Return `masked_values`, using the shape of a label map to tell whether there are channels."""
+    is_masked = masked_values(image, None)
+    if is_masked is None:
+        return None
+    return as_channels(is_masked[..., 0], labels_shape, channel_axis)
 
 
-def without_gaps(
-    image: NDArray[Any], hidden: Bools | None, mask: Bools | None, gaps: Gaps
+def resolve_missing_values(
+    image: NDArray[Any], is_missing: Bools | None, mask: Bools | None, gaps: Gaps
 ) -> tuple[NDArray[Any], Bools | None]:
-    """A (..., C) image, and the mask in which none of its values is missing."""
-    image, mask, dropped = with_imputed_bands(image, hidden, mask, gaps)
+    """Drop or impute the missing values of a (..., C) image, and warn if many pixels are dropped.
+
+    Return the image and a mask inside which no value is missing. The input is not modified.
+    """
+    image, mask, dropped = resolve_missing_values_quietly(image, is_missing, mask, gaps)
     if dropped and mask is not None:
-        warn_of_dropped(dropped, int(np.count_nonzero(mask)))
+        warn_if_many_dropped(dropped, int(np.count_nonzero(mask)))
     return image, mask
 
 
-def with_imputed_bands(
-    image: NDArray[Any], hidden: Bools | None, mask: Bools | None, gaps: Gaps
+def resolve_missing_values_quietly(
+    image: NDArray[Any], is_missing: Bools | None, mask: Bools | None, gaps: Gaps
 ) -> tuple[NDArray[Any], Bools | None, int]:
-    """The same in silence, and how many pixels were dropped although they have some bands."""
-    if gaps == "fill" and image.dtype.kind == "f" and (unknown := ~np.isfinite(image)).any():
-        hidden = unknown if hidden is None else unknown | hidden
-    if hidden is None:
+    """Drop or impute missing values without a warning.
+
+    Return the image, the mask, and the number of dropped pixels that had some valid bands.
+    """
+    if gaps == "fill" and image.dtype.kind == "f":
+        is_not_finite = ~np.isfinite(image)
+        if is_not_finite.any():
+            is_missing = is_not_finite if is_missing is None else is_not_finite | is_missing
+    if is_missing is None:
         return image, mask, 0
-    bands = np.moveaxis(hidden, -1, 0)  # numpy is slow to reduce along a short last axis
-    inside = ~reduce(np.logical_and, bands) & (True if mask is None else mask)
-    is_partial = reduce(np.logical_or, bands) & inside
-    if gaps == "fill" and is_partial.any():
-        image, is_partial = _filled(image, hidden, inside), np.zeros_like(inside)
-    inside &= ~is_partial
-    return image, None if inside.all() else inside, int(np.count_nonzero(is_partial))
+    missing_by_band = np.moveaxis(is_missing, -1, 0)  # numpy reduces a short last axis slowly.
+    inside = ~reduce(np.logical_and, missing_by_band) & (True if mask is None else mask)
+    is_incomplete = reduce(np.logical_or, missing_by_band) & inside
+    dropped = 0
+    if gaps == "drop":
+        inside &= ~is_incomplete
+        dropped = int(np.count_nonzero(is_incomplete))
+    elif is_incomplete.any():
+        image = impute_bands(image, is_missing, inside)
+    return image, None if inside.all() else inside, dropped
 
 
-def warn_of_dropped(dropped: int, kept: int) -> None:
-    """Name the remedy, if many pixels were left out for want of some bands."""
-    if dropped > MANY * (dropped + kept):
+def warn_if_many_dropped(dropped: int, kept: int) -> None:
+    """Suggest ``gaps="fill"`` if many pixels were dropped although they have some valid bands."""
+    if dropped > MAX_SILENTLY_DROPPED_SHARE * (dropped + kept):
         warn(
             f"{dropped / (dropped + kept):.0%} of the pixels lack only some bands, and get no "
-            'label. Pass gaps="fill" to judge them by their other bands.'
+            'label. Pass gaps="fill" to segment them by their other bands.'
         )
 
 
-def _filled(image: NDArray[Any], hidden: Bools, inside: Bools) -> NDArray[Any]:
-    bands, known = np.moveaxis(image, -1, 0).copy(), np.moveaxis(~hidden, -1, 0).copy()
-    known &= inside
-    guides = np.unique(np.linspace(0, len(bands) - 1, _MOST_GUIDES).round().astype(int))
-    levels = [(_guide(bands[at], known[at]), known[at] * np.uint8(255)) for at in guides]
-    wanting = []
-    for band, has in zip(bands, known, strict=True):
-        band[~has] = 0
-        if has.any() and (places := np.flatnonzero(inside & ~has)).size:
-            wanting.append((band.ravel(), places, np.where(has, np.float32(0), _UNREACHED).ravel()))
-    for step in _steps(max(inside.shape)):
-        if step > _SEARCHED and all(costs[at].max() < _UNREACHED for _, at, costs in wanting):
-            continue
-        for axis in (axis for axis, side in enumerate(inside.shape) if side > step):
-            ahead, stride = _unlikeness(levels, axis, step), int(np.prod(inside.shape[axis + 1 :]))
-            for values, places, costs in wanting:
-                for others in places + step * stride, places - step * stride:
-                    # Past an edge the pair is infinitely unlike, wherever the index wraps to.
-                    offered = costs.take(others, mode="wrap")
-                    offered += ahead.take(np.minimum(places, others), mode="wrap")
-                    better = np.flatnonzero(offered < costs[places])
-                    costs[places[better]] = offered[better]
-                    values[places[better]] = values[others[better]]
-    for values, places, costs in wanting:  # on an island that has none of the band
-        values[places[costs[places] == _UNREACHED]] = values[costs.argmin()]
-    return np.moveaxis(bands, 0, -1)
-
-
-def _steps(longest: int) -> Iterator[int]:
-    """Ever further, and then near again, so that a good value from afar spreads."""
-    yield from (2**power for power in range(longest.bit_length()))
-    yield from (4, 1)
-
-
-def _guide(band: NDArray[Any], known: Bools) -> Bytes:
-    """A band as bytes, on a scale on which all bands are heard alike."""
-    if not known.any():
-        return np.zeros(band.shape, np.uint8)
-    some = as_floats(values_at(band[..., None], even_places(band.shape, known, _SAMPLED)))
-    low, middle, high = np.quantile(some, (0.05, 0.5, 0.95))
-    with np.errstate(all="ignore"):
-        levels = (as_floats(band) - middle) / (high - low or np.ptp(some) or 1) * _LEVELS_IN_BULK
-        return np.asarray((levels + 128).clip(0, 255).astype(np.uint8))
-
-
-def _unlikeness(guides: list[tuple[Bytes, Bytes]], axis: int, step: int) -> NDArray[np.float32]:
-    """The mean difference of each pixel from the one a step ahead, in the bands that both have."""
-    here, there = ((slice(None),) * axis + (part,) for part in (np.s_[:-step], np.s_[step:]))
-    found = np.full(guides[0][0].shape, np.inf, np.float32)
-    total, shared = np.zeros((2, *found[here].shape), np.uint16)
-    for levels, known in guides:
-        both = known[here] & known[there]
-        one, other = levels[here], levels[there]
-        total += (np.maximum(one, other) - np.minimum(one, other)) & both
-        shared += both
-    mean = total * np.float32(255) / np.maximum(shared, 1)
-    found[here] = np.where(shared, mean, _UNRELATED) + np.float32(_PER_STEP * step.bit_length())
-    return found.ravel()
+MANY = MAX_SILENTLY_DROPPED_SHARE  # TEMPORARY ALIAS
+warn_of_dropped = warn_if_many_dropped  # TEMPORARY ALIAS
+hidden_values = masked_values  # TEMPORARY ALIAS
+hidden_channels = masked_values_for_labels  # TEMPORARY ALIAS
+without_gaps = resolve_missing_values  # TEMPORARY ALIAS

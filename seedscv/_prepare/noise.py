@@ -1,170 +1,204 @@
-"""Noise that outweighs the contrast at the scale of a superpixel, and the blur that it calls for.
+"""Detecting noise or speckle that outweighs the contrast between regions, and choosing a blur.
 
-In a picture, places differ more the further apart they lie. Under such noise they stop doing so
-at the width of a grain, well within one superpixel.
+The method is an empirical variogram: the mean squared difference between pixels as a function of
+their distance, measured on some lines along each axis. In an ordinary picture it keeps rising with
+the distance. Under heavy noise it levels off at the noise's correlation length, well within one
+superpixel, and rises little after that. The correlation length then sets the width of the blur.
 """
 
 import math
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.libraries.cv import load_cv2
-from seedscv._prepare.blurring import blur, blur_reach
-from seedscv._prepare.scanning import golden_steps
+from seedscv._prepare.blurring import blur, blur_radius
+from seedscv._prepare.scanning import golden_ratio_sequence
+from seedscv._prepare.texture import is_texture
 
-_SMALLEST_SIDE, _FEWEST_PIXELS = 5, 6000
-"""Smaller superpixels leave no room for a blur, and fewer pixels hold too few grains to tell."""
-_LEAST_REACH, _GRAINS_IN_REACH = 20, 4
-"""Contrast is judged a superpixel apart, but no closer than this; and noise within a part of it."""
-_GRAINS_APART = 1.6
-"""Places so many widths apart have noise of their own."""
-_GLANCED, _MEASURED, _FEWEST_LINES = 2**12, 2**15, 8
-"""So many values rule most pictures out, and so many are looked at along each axis of the rest."""
-_LEVELLED = (0.79, 0.84)
-"""The differences of grain reach this share of those twice as far apart. Membranes' grow on."""
-_DROWNED = (0.6, 0.72)
-"""Between these shares of noise in the differences, the remedy grows from none to the full."""
-_COARSE = (1.45, 2.0)
-"""The widths between which noise turns from white to grainy."""
-_SIGMA_PER_WIDTH, _SIGMAS_IN_A_SIDE = 1.0, 5.5
-_CLEAR = 5
-"""A step of so many deviations of the noise needs no blur to be found."""
+_MIN_SUPERPIXEL_SIDE = 5
+"""In pixels. An axis along which superpixels are shorter leaves no room for a blur."""
+_MIN_IMAGE_PIXELS = 6000
+"""A smaller image is not tested, because its variogram is too uncertain."""
+_MIN_FAR_LAG = 20
+"""In pixels. The contrast between regions is measured one superpixel apart, but at least this."""
+_FAR_LAG_PER_NOISE_LAG = 4
+"""Noise is measured at no more than the far lag divided by this, so that regions add little."""
+_NOISE_LAG_PER_LENGTH = 1.6
+"""Pixels that are this many correlation lengths apart are taken to have independent noise."""
+
+_SCREENING_VALUES = 2**12
+"""Values in the first, quick variogram, which rules out most pictures."""
+_MEASURING_VALUES = 2**15
+"""Values along each axis in the full variogram. More are slower and more exact."""
+_MIN_LINES = 8
+"""A variogram uses at least this many lines, however long they are."""
+_FLAT_RUN = 4
+"""This many equal pixels in a row are padding or saturation, and are left out."""
+_MIN_VALID_PAIR_SHARE = 1 / 16
+"""A variogram value needs more than this share of its pixel pairs to be valid."""
+
+_PLATEAU_RAMP = (0.79, 0.84)
+"""The variogram at the noise lag over that at twice the lag. The blur fades in over this range.
+Lower values would blur thin structures such as membranes, whose variogram keeps rising."""
+_NOISE_SHARE_RAMP = (0.6, 0.72)
+"""The variogram at the noise lag over that at the far lag. The blur fades in over this range. Lower
+values would blur images whose regions stand out well enough."""
+_COARSENESS_RAMP = (1.45, 2.0)
+"""Correlation lengths, in pixels, over which noise turns from white (0) to speckle (1)."""
+
+_SIGMA_EXPONENT = 1.4
+"""The blur's sigma is the correlation length to this power. Coarse speckle needs more blur."""
+_MIN_SIGMAS_PER_SIDE = 5.5
+"""A superpixel's side is at least this many sigmas. A wider blur would displace the boundaries."""
+_CLEAR_EDGE_HEIGHT = 5
+"""In standard deviations of the noise. A higher edge is found without blur, and is kept sharp."""
 
 
-class Grain(NamedTuple):
-    """The blur along each axis, and from 0 to 1 how far the noise is coarse enough to mislead."""
+class DominantNoise(NamedTuple):
+    """A description of the noise that dominates an image, and the blur that suppresses it."""
 
     sigmas: tuple[float, ...]
+    """The width of the blur along each axis, in pixels."""
     coarseness: float
+    """From 0 for white noise to 1 for speckle whose blobs superpixels would follow."""
     deviation: float
+    """The standard deviation of the noise, in grey levels."""
 
-    def smoothed(self, colours: Bytes, mask: Bools | None) -> Bytes:
-        """An (H, W, C) image blurred, but for the edges that stand clear of the noise."""
-        cv2, blurred = load_cv2(), colours.copy()
+    def suppress(self, colours: Bytes, mask: Bools | None) -> Bytes:
+        """Return a blurred copy of an (H, W, C) image, left sharp around its clear edges."""
+        cv2 = load_cv2()
+        blurred = colours.copy()
         blur(blurred, self.sigmas, mask)
-        if mask is not None:
+        if mask is not None:  # Otherwise the mask's outline would count as a clear edge.
             blurred[~mask] = blurred[mask].mean(axis=0)
-        window = np.ones([2 * blur_reach(sigma) + 1 for sigma in self.sigmas], np.uint8)
-        steps = (cv2.morphologyEx(each, cv2.MORPH_GRADIENT, window) for each in cv2.split(blurred))
-        is_clear = reduce(np.maximum, steps) > _CLEAR * self.deviation
-        return np.where(is_clear[..., None], colours, blurred)
+        window = np.ones([2 * blur_radius(sigma) + 1 for sigma in self.sigmas], np.uint8)
+        local_ranges = (
+            cv2.morphologyEx(channel, cv2.MORPH_GRADIENT, window) for channel in cv2.split(blurred)
+        )
+        is_clear_edge = reduce(np.maximum, local_ranges) > _CLEAR_EDGE_HEIGHT * self.deviation
+        return np.where(is_clear_edge[..., None], colours, blurred)
+
+    smoothed = suppress  # TEMPORARY ALIAS
 
 
-class _Spreads(NamedTuple):
-    """Mean squared differences along an axis: a grain apart, two, and a superpixel."""
+class _Variogram(NamedTuple):
+    """Mean squared differences at three lags, and the correlation length of the noise in pixels."""
 
-    noise: float
-    twice: float
-    total: float
-    width: float
+    at_noise_lag: float
+    at_twice_noise_lag: float
+    at_far_lag: float
+    correlation_length: float
 
     @classmethod
-    def of(cls, lines: Floats, reach: int) -> "_Spreads":
-        spread, furthest = partial(_spread, lines), reach // _GRAINS_IN_REACH
-        width = math.sqrt(spread(furthest) / (spread(1) or math.inf))
-        near = min(max(round(_GRAINS_APART * width), 2), furthest)
-        return cls(spread(near), spread(2 * near), spread(reach), width)
+    def from_lines(cls, lines: Floats, far_lag: int) -> "_Variogram":
+        max_noise_lag = far_lag // _FAR_LAG_PER_NOISE_LAG
+        # The variogram of smooth noise rises with the square of the lag until it levels off.
+        at_one = _mean_squared_difference(lines, 1) or math.inf
+        length = math.sqrt(_mean_squared_difference(lines, max_noise_lag) / at_one)
+        noise_lag = min(max(round(_NOISE_LAG_PER_LENGTH * length), 2), max_noise_lag)
+        return cls(
+            _mean_squared_difference(lines, noise_lag),
+            _mean_squared_difference(lines, 2 * noise_lag),
+            _mean_squared_difference(lines, far_lag),
+            length,
+        )
 
     @property
-    def strength(self) -> float:
-        if not self.twice or not self.total:
+    def noise_dominance(self) -> float:
+        """From 0 if the image needs no blur, to 1 if it needs the full blur."""
+        if not self.at_twice_noise_lag or not self.at_far_lag:
             return 0.0
         return min(
-            _ramp(self.noise / self.twice, _LEVELLED), _ramp(self.noise / self.total, _DROWNED)
+            _ramp(self.at_noise_lag / self.at_twice_noise_lag, _PLATEAU_RAMP),
+            _ramp(self.at_noise_lag / self.at_far_lag, _NOISE_SHARE_RAMP),
         )
 
 
-def _ramp(value: float, ends: tuple[float, float]) -> float:
-    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
-
-
-def measure_noise(colours: Bytes, mask: Bools | None, sides: Sequence[int]) -> Grain | None:
-    """The grain of (..., C) bytes, for superpixels of these sides. None if it drowns nothing."""
-    if colours.size < _FEWEST_PIXELS * colours.shape[-1]:
+def detect_dominant_noise(
+    colours: Bytes, mask: Bools | None, superpixel_sides: Sequence[int]
+) -> DominantNoise | None:
+    """Describe the noise of a (..., C) array of bytes, or return None if it does not dominate."""
+    if colours.size < _MIN_IMAGE_PIXELS * colours.shape[-1]:
         return None
-    reaches = [max(side, _LEAST_REACH) for side in sides]
+    far_lags = [max(side, _MIN_FAR_LAG) for side in superpixel_sides]
     axes = [
         axis
-        for axis, side in enumerate(sides)
-        if side >= _SMALLEST_SIDE and 2 * reaches[axis] <= colours.shape[axis]
+        for axis, side in enumerate(superpixel_sides)
+        if side >= _MIN_SUPERPIXEL_SIDE and 2 * far_lags[axis] <= colours.shape[axis]
     ]
     if len(axes) < 2:
         return None
 
-    def along(axis: int, values: int) -> _Spreads:
-        return _Spreads.of(_lines(colours, mask, axis, values), reaches[axis])
+    def variogram(axis: int, values: int) -> _Variogram:
+        return _Variogram.from_lines(_sample_lines(colours, mask, axis, values), far_lags[axis])
 
-    if not along(axes[-1], _GLANCED).strength:
+    if not variogram(axes[-1], _SCREENING_VALUES).noise_dominance:
         return None
-    if colours.ndim == 3 and _is_texture(colours, mask):
+    if colours.ndim == 3 and is_texture(colours, mask):
         return None
-    each = np.array([along(axis, _MEASURED) for axis in axes])
-    mean, widths = _Spreads(*each.mean(axis=0).tolist()), np.zeros(len(sides))
-    widths[axes] = each[:, -1]
-    most = np.minimum(_SIGMA_PER_WIDTH * widths**1.4, np.divide(sides, _SIGMAS_IN_A_SIDE))
-    # In quarters, so that the frames of a clip are treated alike.
-    remedy = np.round(4 * mean.strength * np.append(most, _ramp(mean.width, _COARSE))) / 4
-    *sigmas, coarseness = remedy.tolist()
-    return Grain(tuple(sigmas), coarseness, math.sqrt(mean.noise / 2)) if remedy.any() else None
+
+    by_axis = [variogram(axis, _MEASURING_VALUES) for axis in axes]
+    mean = _Variogram(*np.mean(by_axis, axis=0).tolist())
+    lengths = np.zeros(len(superpixel_sides))
+    lengths[axes] = [each.correlation_length for each in by_axis]
+    max_sigmas = np.divide(superpixel_sides, _MIN_SIGMAS_PER_SIDE)
+    full_sigmas = np.minimum(lengths**_SIGMA_EXPONENT, max_sigmas).tolist()
+    full_coarseness = _ramp(mean.correlation_length, _COARSENESS_RAMP)
+    sigmas = tuple(_round_to_quarters(mean.noise_dominance * sigma) for sigma in full_sigmas)
+    coarseness = _round_to_quarters(mean.noise_dominance * full_coarseness)
+    if not any(sigmas) and not coarseness:
+        return None
+    return DominantNoise(sigmas, coarseness, math.sqrt(mean.at_noise_lag / 2))
 
 
-def _is_texture(colours: Bytes, mask: Bools | None) -> bool:
-    """Whether the roughness varies from block to block, as that of noise does not."""
-    height, width, _ = colours.shape
-    step = max(16, math.isqrt(height * width // 600))
-    windows = np.lib.stride_tricks.sliding_window_view(colours, (16, 16), (0, 1))
-    blocks = windows[::step, ::step].astype(np.int16)
-    ends = blocks[..., 3:, 3:]
-    is_flat = (ends == blocks[..., :-3, 3:]) & (ends == blocks[..., 3:, :-3])
-    for back in 1, 2, 3:
-        is_flat &= ends == blocks[..., 3 - back : -back, 3 - back : -back]
-    flat_level = np.where(is_flat.all(axis=2), ends[:, :, 0], -1).max(axis=(-2, -1))
-    is_inside = np.ones(flat_level.shape, bool)
-    if mask is not None:
-        inside = np.lib.stride_tricks.sliding_window_view(mask, (16, 16))[::step, ::step]
-        is_inside = np.asarray(inside.all(axis=(-2, -1)))
-    flat_blocks = np.sort(np.bincount(flat_level[is_inside & (flat_level >= 0)]))
-    if flat_blocks[:-2].sum() > 0.25 * is_inside.sum():
-        return True
-    blocks = blocks[is_inside & (flat_level < 0)]
-    if len(blocks) < 16:
-        return False
-
-    def difference(lag: int) -> Floats:
-        down = abs(blocks[..., lag:, :] - blocks[..., :-lag, :])
-        across = abs(blocks[..., lag:] - blocks[..., :-lag])
-        return np.asarray(1e-6 + down.mean(axis=(1, 2, 3)) + across.mean(axis=(1, 2, 3)))
-
-    smooth, rough = np.quantile(difference(1) / difference(4), (0.1, 0.9))
-    return bool(rough > 1.35 * smooth)
+def _round_to_quarters(value: float) -> float:
+    """Round coarsely, so that the similar frames of a video get the same treatment."""
+    return round(4 * value) / 4
 
 
-def _lines(colours: Bytes, mask: Bools | None, axis: int, values: int) -> Floats:
-    """Some lines along an axis, (lines, length, C), with NaN outside the mask and where it is flat.
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    """Map the range `ends` linearly to 0..1, and clip."""
+    low, high = ends
+    return min(max((value - low) / (high - low), 0.0), 1.0)
 
-    Padding and the black around a scan's fan have no noise, and their rims would pass for contrast.
+
+def _sample_lines(colours: Bytes, mask: Bools | None, axis: int, values: int) -> Floats:
+    """Return lines along an axis, shaped (lines, length, C), that hold about `values` numbers.
+
+    They are NaN outside the mask and on flat runs. Padding, such as the black around an ultrasound
+    fan, has no noise, and its outline would pass for contrast.
     """
-    along = np.moveaxis(colours, axis, -2)
-    count = math.prod(along.shape[:-2])
-    wanted = min(max(values * count // colours.size, _FEWEST_LINES), count)
-    numbers = (golden_steps(np.arange(1, wanted + 1)) * count).astype(int)
-    chosen = np.unravel_index(numbers, along.shape[:-2])
-    lines = along[chosen].astype(np.float32)
-    stays = (lines[:, 1:] == lines[:, :-1]).all(axis=2)
-    is_flat = stays[:, 2:] & stays[:, 1:-1] & stays[:, :-2]
-    for start in range(4):
-        lines[:, start : start + is_flat.shape[1]][is_flat] = np.nan
+    all_lines = np.moveaxis(colours, axis, -2)
+    available = math.prod(all_lines.shape[:-2])
+    wanted = min(max(values * available // colours.size, _MIN_LINES), available)
+    line_numbers = (golden_ratio_sequence(np.arange(1, wanted + 1)) * available).astype(int)
+    chosen = np.unravel_index(line_numbers, all_lines.shape[:-2])
+    lines = all_lines[chosen].astype(np.float32)
+
+    equals_next = (lines[:, 1:] == lines[:, :-1]).all(axis=2)
+    starts = lines.shape[1] - _FLAT_RUN + 1
+    starts_flat_run = reduce(
+        np.logical_and,
+        (equals_next[:, offset : offset + starts] for offset in range(_FLAT_RUN - 1)),
+    )
+    for offset in range(_FLAT_RUN):
+        lines[:, offset : offset + starts][starts_flat_run] = np.nan
     if mask is not None:
         lines[~np.moveaxis(mask, axis, -1)[chosen]] = np.nan
     return lines
 
 
-def _spread(lines: Floats, lag: int) -> float:
-    """The mean squared difference of places so far apart; 0 if there are too few to tell."""
+def _mean_squared_difference(lines: Floats, lag: int) -> float:
+    """Return the variogram of the lines at one lag, or 0 if too few pairs are free of NaN."""
     squares = np.square(lines[:, lag:] - lines[:, :-lag])
-    known = squares[squares >= 0]
-    return float(known.mean(dtype=np.float64)) if known.size * 16 > squares.size else 0.0
+    valid = squares[squares >= 0]
+    if valid.size <= _MIN_VALID_PAIR_SHARE * squares.size:
+        return 0.0
+    return float(valid.mean(dtype=np.float64))
+
+
+measure_noise = detect_dominant_noise  # TEMPORARY ALIAS

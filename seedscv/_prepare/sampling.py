@@ -1,4 +1,9 @@
-"""What the preparation sees of an image: a sample, and never all of it."""
+"""Drawing the sample of an image from which its calibration is decided.
+
+The sample has three parts: evenly spaced pixels for the range of the values, a coarse overview for
+the trend, and pairs of patches for the local contrast and the noise. Its size is bounded, so a
+calibration takes about the same time for any image, and tiles can pool their samples.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,87 +15,115 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
-from seedscv._prepare.detrending import Overview, cell_of
-from seedscv._prepare.scanning import even_places, extremes, has_colour, values_at
-from seedscv._prepare.values import are_levels, as_floats, likely_unit
-from seedscv._prepare.variogram import Pairs, take_pairs
+from seedscv._prepare.overview import Overview, lattice_steps
+from seedscv._prepare.patch_pairs import PatchPairs, sample_patch_pairs
+from seedscv._prepare.scanning import evenly_spaced_indices, has_colour, pixels_at, value_range
+from seedscv._prepare.values import are_whole_levels, as_floats, guess_byte_factor
 
-_SAMPLE_SIZES = (3000, 30_000)
 _PIXELS_PER_SAMPLE = 256
-_TAIL = 0.01
-"""The share of pixels at each end that may be hot or dead without deciding a channel's width."""
+"""One pixel in this many is sampled, within the two limits below."""
+_MIN_SAMPLE_SIZE = 3000
+"""In pixels. Fewer would make the quantiles unsteady."""
+_MAX_SAMPLE_SIZE = 30_000
+"""In pixels. More would take longer and change nothing."""
+_TAIL_SHARE = 0.01
+"""The share of the pixels at each end of a channel that may be hot or dead without widening it."""
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Some pixels of an image, (S, C), with what is known of all the others.
-
-    The extremes and the pairs are found only when they are asked for: a photograph needs neither.
-    """
+class ImageSample:
+    """A sample of an image. Its costly parts are computed on demand, as a photograph needs none."""
 
     shape: tuple[int, ...]
+    """The spatial shape of the whole image."""
     pixels: NDArray[Any]
-    find_extremes: Callable[[], tuple[float, float]]
+    """Evenly spaced pixels, shaped (n, C)."""
+    find_value_range: Callable[[], tuple[float, float]]
     is_grey: bool
+    """Whether the image has three or more channels, of which the first three are equal."""
     overview: Overview
-    take_pairs: Callable[[], Pairs]
+    find_pairs: Callable[[], PatchPairs]
 
     @cached_property
-    def extremes(self) -> tuple[float, float]:
-        """The lowest and the highest value of all."""
-        return self.find_extremes()
+    def value_range(self) -> tuple[float, float]:
+        """The minimum and maximum of the whole image, over all channels."""
+        return self.find_value_range()
 
     @cached_property
-    def unit(self) -> float | None:
-        """The factor that would make bytes of its extremes, if there is one."""
-        is_bytes = self.pixels.dtype == np.uint8 and self.pixels.max() > 1  # and not 0 and 1
-        return 1.0 if is_bytes else likely_unit(*self.extremes)
+    def pairs(self) -> PatchPairs:
+        """Pairs of small patches, up to one superpixel apart."""
+        return self.find_pairs()
 
     @cached_property
-    def pairs(self) -> Pairs:
-        """The pairs of patches."""
-        return self.take_pairs()
-
-    @cached_property
-    def widths(self) -> list[float]:
-        """The range of each of the first three channels, without its tails."""
-        ordered, tail = self.pixels[:, :3].T.copy(), int(len(self.pixels) * _TAIL)
-        ordered.sort(kind="stable" if ordered.itemsize == 1 else None)  # bytes are counted
+    def channel_widths(self) -> list[float]:
+        """The width of the range of each of the first three channels, without its tails."""
+        ordered = self.pixels[:, :3].T.copy()
+        ordered.sort(kind="stable" if ordered.itemsize == 1 else None)  # A radix sort for bytes.
+        tail = int(len(self.pixels) * _TAIL_SHARE)
         ends = ordered.take((tail, -1 - tail), axis=1)
         return [high - low for low, high in as_floats(ends).tolist()]
 
-    def eight_bit_unit(self, with_pairs: bool) -> float | None:
-        """The factor that makes all the values whole numbers in 0..255, if there is one."""
-        if self.unit is None or not are_levels(self.pixels, self.unit):
+    def byte_factor(self, check_pairs: bool) -> float | None:
+        """If the image is 8-bit data in any type, return the factor that restores the bytes.
+
+        For example, it is 255 for bytes that were divided by 255. `check_pairs` also tests the
+        patches, which are slower to get but include rare objects that the pixels may miss.
+        """
+        factor = self._likely_byte_factor
+        if factor is None or not are_whole_levels(self.pixels, factor):
             return None
-        return None if with_pairs and not are_levels(self.pairs.patches, self.unit) else self.unit
+        if check_pairs and not are_whole_levels(self.pairs.patches, factor):
+            return None
+        return factor
+
+    @cached_property
+    def _likely_byte_factor(self) -> float | None:
+        # Bytes need no pass over the image, unless they may be a binary image of 0 and 1.
+        if self.pixels.dtype == np.uint8 and self.pixels.max() > 1:
+            return 1.0
+        return guess_byte_factor(*self.value_range)
 
 
-def some_pixels(image: NDArray[Any], mask: Bools | None) -> NDArray[Any]:
-    """An even sample of the pixels inside the mask, (S, C)."""
+def sample_pixels(image: NDArray[Any], mask: Bools | None) -> NDArray[Any]:
+    """Return evenly spaced pixels from inside the mask, shaped (n, C)."""
     area = image.size // image.shape[-1]
-    size = min(max(area // _PIXELS_PER_SAMPLE, _SAMPLE_SIZES[0]), _SAMPLE_SIZES[1])
+    size = min(max(area // _PIXELS_PER_SAMPLE, _MIN_SAMPLE_SIZE), _MAX_SAMPLE_SIZE)
     if mask is None and area < 2 * size:
         return image.reshape(area, -1)
-    return values_at(image, even_places(image.shape[:-1], mask, size))
+    return pixels_at(image, evenly_spaced_indices(image.shape[:-1], mask, size))
 
 
 @lru_cache(maxsize=256)
-def square_sides(shape: tuple[int, ...], size: float) -> tuple[int, ...]:
-    """The sides of a superpixel of this many pixels, in a plane that may be a strip."""
-    short = min(max(round(math.sqrt(size)), 1), *shape)
-    return tuple(short if side == min(shape) else max(round(size / short), 1) for side in shape)
+def square_sides(shape: tuple[int, ...], area: float) -> tuple[int, ...]:
+    """Return the height and width of a superpixel with this area, in an image of this shape.
+
+    It is a square, unless the image is a strip too narrow for that.
+    """
+    short_side = min(max(round(math.sqrt(area)), 1), *shape)
+    long_side = max(round(area / short_side), 1)
+    return tuple(short_side if side == min(shape) else long_side for side in shape)
 
 
-def take_sample(image: NDArray[Any], mask: Bools | None, sides: tuple[int, ...]) -> Sample:
-    """Sample an image inside a mask that is not empty, for superpixels with these sides."""
-    pixels = some_pixels(image, mask)
-    may_be_grey = image.shape[-1] >= 3 and len(set(pixels[len(pixels) // 2, :3].tolist())) == 1
-    return Sample(
-        image.shape[:-1],
-        pixels,
-        partial(extremes, image, mask),
-        may_be_grey and not (has_colour(pixels, None) or has_colour(image, mask)),
-        Overview.of(image, mask, cell_of(image.shape, sides)),
-        partial(take_pairs, image, mask, sides, pixels),
+def take_sample(
+    image: NDArray[Any], mask: Bools | None, superpixel_sides: tuple[int, ...]
+) -> ImageSample:
+    """Sample a (..., C) image inside a non-empty mask, for superpixels with these sides."""
+    pixels = sample_pixels(image, mask)
+    # One pixel, and then the sample, usually show colour without a pass over the whole image.
+    is_grey = (
+        image.shape[-1] >= 3
+        and len(set(pixels[len(pixels) // 2, :3].tolist())) == 1
+        and not has_colour(pixels, None)
+        and not has_colour(image, mask)
     )
+    return ImageSample(
+        shape=image.shape[:-1],
+        pixels=pixels,
+        find_value_range=partial(value_range, image, mask),
+        is_grey=is_grey,
+        overview=Overview.from_image(image, mask, lattice_steps(image.shape, superpixel_sides)),
+        find_pairs=partial(sample_patch_pairs, image, mask, superpixel_sides, pixels),
+    )
+
+
+some_pixels = sample_pixels  # TEMPORARY ALIAS

@@ -14,7 +14,7 @@ from seedscv._core.checks import as_array, as_integer, as_number
 from seedscv._core.warning import warn
 from seedscv._merging.min_size import MinSizeError, lowered_count
 from seedscv._options.checked import Options
-from seedscv._prepare.islands import SPECK, bounding_box, find_islands
+from seedscv._prepare.islands import SPECK_ISLAND_SHARE, bounding_box, find_islands
 from seedscv._segment.pipeline import check_inputs
 from seedscv._volume import segment_volume
 from seedscv._volume.geometry import described
@@ -180,7 +180,7 @@ def _under_mask(
     if mask is None or not mask.any():
         return run(values, count, mask)
     islands = find_islands(mask)
-    is_kept = islands.areas >= SPECK * islands.areas.sum() / count
+    is_kept = islands.areas >= SPECK_ISLAND_SHARE * islands.areas.sum() / count
     if np.count_nonzero(~is_kept) <= count:
         return run(values, count, mask, specks="extra")
     if is_kept.sum() <= count / 2 and 2 * islands.areas[is_kept].sum() >= islands.areas.sum():

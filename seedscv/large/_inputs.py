@@ -1,4 +1,9 @@
-"""How the tiles of an array reach the tasks, in two passes, without the array being held."""
+"""Feeding the tiles of an input array to the Dask tasks, twice, without holding the whole array.
+
+Each kind of array has its own way. A numpy array is cut into views. A Dask array is rechunked to
+the tiles, and its graph is run once for each pass. Any other array, such as a Zarr array, is sliced
+inside the task that needs the tile.
+"""
 
 from functools import partial
 from typing import Any
@@ -8,52 +13,61 @@ import dask.array as da
 import numpy as np
 
 from seedscv._core.warning import warn
-from seedscv.large._source import Reader, Unread
-from seedscv.large._tiling import Tiling, sides
+from seedscv.large._reading import DeferredRead, TileReader
+from seedscv.large._tiling import Tiling, lengths_between
 
 Key = tuple[Any, ...]
+"""The key of a Dask task: a name, followed by numbers."""
 Graph = dict[Key, Any]
 
 
-class Input:
-    """An array of any kind, or None. Each pass adds what it needs to a graph.
+class TiledInput:
+    """An image, a mask or a map of edges, cut into tiles with their halos. The array may be None.
 
-    A pass returns what stands for each tile, in reading order, among the arguments of a task.
+    Each pass adds the tasks that it needs to a graph. It returns one task argument for each tile,
+    in row-major order, which Dask replaces by the tile's block.
     """
 
-    def __init__(self, array: Any, reader: Reader, tiling: Tiling, name: str) -> None:
+    def __init__(self, array: Any, reader: TileReader, tiling: Tiling, name: str) -> None:
         if isinstance(array, da.Array):
-            array = array.rechunk(reader.index(tuple(map(sides, tiling.edges)), -1))
+            tile_lengths = tuple(map(lengths_between, tiling.edges))
+            array = array.rechunk(reader.with_channel_axis(tile_lengths, -1))
             if any(tiling.halo):
-                depths = dict(enumerate(reader.index(tiling.halo, 0)))
+                depths = dict(enumerate(reader.with_channel_axis(tiling.halo, 0)))
                 array = da.overlap.overlap(array, depths, "none", allow_rechunk=False)
-        self._tiles = {place: tiling.with_halo(tile) for place, tile in tiling.tiles().items()}
-        self.array, self._reader, self._name = array, reader, name
+        self.array = array
+        self._windows = {index: tiling.with_halo(tile) for index, tile in tiling.tiles().items()}
+        self._reader = reader
+        self._name = name
 
     def first_pass(self, graph: Graph) -> list[Any]:
-        """The tiles. Those of a Dask array need its own graph too."""
-        array, tiles, index = self.array, self._tiles, self._reader.index
+        """Return the tiles for the survey. The caller adds a Dask array's own graph."""
+        array = self.array
+        with_channel_axis = self._reader.with_channel_axis
         if array is None:
-            return [None] * len(tiles)
+            return [None] * len(self._windows)
         if isinstance(array, da.Array):
-            return [(array.name, *index(place, 0)) for place in tiles]
-        if isinstance(array, np.ndarray):  # views, so that a worker is sent its own tiles only
+            return [(array.name, *with_channel_axis(index, 0)) for index in self._windows]
+        if isinstance(array, np.ndarray):  # With views, a worker is sent only its own tiles.
             views = {
-                (self._name, *place): np.asanyarray(array[index(window.slices)])
-                for place, window in tiles.items()
+                (self._name, *index): np.asanyarray(array[with_channel_axis(window.slices)])
+                for index, window in self._windows.items()
             }
             graph.update(views)
             return list(views)
-        # Read within the task that needs it, so that pixels never wait in memory.
-        graph[(self._name,)] = array
-        return [(partial(Unread, index(tile.slices)), (self._name,)) for tile in tiles.values()]
+        array_key = (self._name,)
+        graph[array_key] = array
+        return [
+            (partial(DeferredRead, with_channel_axis(window.slices)), array_key)
+            for window in self._windows.values()
+        ]
 
     def second_pass(self, graph: Graph, after: Key) -> list[Any]:
-        """The tiles again.
+        """Return the tiles for segmentation, which starts when the task `after` is done.
 
-        Dask keeps a chunk from its first use to its last, and so would hold the whole image. A copy
-        of the array's tasks that waits for `after` computes the chunks anew. Dask's own `bind` is
-        meant for this, but leaves the copy of a rechunking tied to the original.
+        Dask keeps a chunk from its first use to its last, and so would hold all of a Dask input.
+        A copy of the input's tasks computes the chunks anew instead. Dask's `bind` is meant for
+        this, but it leaves the copy of a rechunking tied to the original.
         """
         tiles = self.first_pass({})
         if not isinstance(self.array, da.Array):
@@ -74,7 +88,7 @@ class Input:
 def _copy_tasks(array: Any, keys: list[Key], name: str, after: Key) -> tuple[Graph, list[Key]]:
     """Copy the tasks that compute `keys`, so that they run again once `after` is done.
 
-    Return the new tasks and the new keys. This is our only use of Dask's private modules.
+    Return the new tasks and the new keys. This function alone imports a private module of Dask.
     """
     from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
 
@@ -89,10 +103,10 @@ def _copy_tasks(array: Any, keys: list[Key], name: str, after: Key) -> tuple[Gra
             continue
         is_source = not any(needed in copies for needed in node.dependencies)
         waits_for = [TaskRef(after)] if is_source else []
-        graph[copies[key]] = Task(copies[key], first_of, node.substitute(copies), *waits_for)
+        graph[copies[key]] = Task(copies[key], first_argument, node.substitute(copies), *waits_for)
     return graph, [copies.get(key, key) for key in keys]
 
 
-def first_of(value: Any, *_: Any) -> Any:
-    """A task that passes on a value, once the others are there too."""
+def first_argument(value: Any, *_: Any) -> Any:
+    """Return `value`. As a Dask task, this waits until the other arguments are computed too."""
     return value

@@ -1,4 +1,7 @@
-"""The checks of a tiled run, and the choices that need no pixels."""
+"""Checking the arguments of a tiled run, and making the choices that need no pixels.
+
+Those choices are the layout of the tiles, the width of their halo and the type of the labels.
+"""
 
 import math
 from dataclasses import replace
@@ -7,21 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from seedscv._core.arrays import Ints
 from seedscv._core.checks import MAX_PIXELS, as_integer
 from seedscv._core.lazy_arrays import as_nodata, as_sliceable
-from seedscv._prepare.blurring import blur_reach
-from seedscv._prepare.islands import shares_by_area
-from seedscv.large._engine import Engine
-from seedscv.large._source import Reader
+from seedscv._prepare.blurring import blur_radius
+from seedscv._prepare.islands import counts_by_area
+from seedscv.large._reading import TileReader
+from seedscv.large._segmenters import TileSegmenter
 from seedscv.large._survey import Surveyor
-from seedscv.large._tasks import Tasks
-from seedscv.large._tiling import Tiling, sides
+from seedscv.large._tasks import TileTasks
+from seedscv.large._tiling import Tiling, lengths_between
 
-_FEWEST_REGIONS_ACROSS = 4
-_MOST_CHUNKS = {2: 250_000, 3: 100_000}
-"""Dask takes gigabytes and minutes to plan more than this."""
-_UNITS = {2: "pixels", 3: "voxels"}
-_NOT_FOR_TILES = {
+_MIN_SUPERPIXELS_ACROSS_TILE = 4
+"""A tile's side must be at least this many sides of a superpixel."""
+_MAX_CHUNKS = {2: 250_000, 3: 100_000}
+"""By number of dimensions. Dask needs gigabytes and minutes to plan a graph of more chunks."""
+_ELEMENT_NAMES = {2: "pixels", 3: "voxels"}
+_UNSUPPORTED_OPTIONS = {
     "n_segments": "the count follows from region_size, the side of a mean superpixel",
     "init": "use segment() to start from labels",
     "time_budget": "the labels would depend on the workers' speed; lower iterations instead",
@@ -29,99 +34,130 @@ _NOT_FOR_TILES = {
 
 
 def refuse_whole_image_options(function: str, options: dict[str, Any]) -> None:
-    """Take out the options that tiles cannot honour, and refuse any that is set."""
-    for name, remedy in _NOT_FOR_TILES.items():
+    """Remove the options that tiles cannot honour, and raise TypeError for any that is not None."""
+    for name, remedy in _UNSUPPORTED_OPTIONS.items():
         if options.pop(name, None) is not None:
             raise TypeError(f"{function} takes no {name}: {remedy}")
 
 
-def as_tile(tile: Any, axes: int) -> tuple[int, ...]:
-    """The side of a tile along each axis. Those of a volume may differ."""
-    if axes == 2 or isinstance(tile, str | bytes) or not np.iterable(tile):
-        return (as_integer(tile, "tile", 1),) * axes
-    if len(tile := tuple(tile)) != axes:
-        raise ValueError(f"tile must be one number, or three for the axes of space; got {tile}")
-    return tuple(as_integer(side, "tile", 1) for side in tile)
+def as_tile_shape(tile: Any, ndim: int) -> tuple[int, ...]:
+    """Check the `tile` argument. It is one side, or for a volume also one side for each axis."""
+    if ndim == 2 or isinstance(tile, str | bytes) or not np.iterable(tile):
+        return (as_integer(tile, "tile", 1),) * ndim
+    sides = tuple(tile)
+    if len(sides) != ndim:
+        raise ValueError(f"tile must be one number, or three for the spatial axes; got {sides}")
+    return tuple(as_integer(side, "tile", 1) for side in sides)
 
 
-def lazy_labels(
+def plan_tiled_run(
     array: Any,
     channel_axis: int | None,
     mask: Any,
     edges: Any,
     nodata: float | None,
-    tile: tuple[int, ...],
-    engine: Engine,
+    tile_shape: tuple[int, ...],
+    segmenter: TileSegmenter,
 ) -> Any:
-    """The Dask array of the labels of an array that can be sliced."""
-    from seedscv.large._graph import build
+    """Return the lazy Dask array of the labels of a sliceable array. No pixel is read."""
+    from seedscv.large._graph import build_label_array  # This imports Dask.
 
-    options, size = engine.options, engine.size
-    if (options.min_size or 0) > size:
+    min_size = segmenter.options.min_size or 0
+    if min_size > segmenter.superpixel_size:
         raise ValueError(
-            f"min_size={options.min_size} does not fit superpixels of region_size="
-            f"{engine.region_size}: use a min_size of at most {size}, or a larger region_size"
+            f"min_size={min_size} does not fit superpixels of region_size={segmenter.region_size}: "
+            f"use a min_size of at most {segmenter.superpixel_size}, or a larger region_size"
         )
-    mask = _checked_plane(mask, "mask", engine.shape)
-    edges = _checked_plane(edges, "edges", engine.shape)
-    reader = Reader(channel_axis, as_nodata(nodata, array.dtype), options.gaps)
-    tiling = _checked_tiling(tile, engine)
-    tiling = replace(tiling, halo=_halo(tiling, engine))
+    mask = _check_single_channel(mask, "mask", segmenter.shape)
+    edges = _check_single_channel(edges, "edges", segmenter.shape)
+    reader = TileReader(channel_axis, as_nodata(nodata, array.dtype), segmenter.options.gaps)
+    tiling = _lay_out_tiles(tile_shape, segmenter)
+    tiling = replace(tiling, halo=_halo(tiling, segmenter))
+    tile_areas = reduce(np.multiply.outer, map(np.diff, tiling.edges))
+    tasks = TileTasks(
+        reader=reader,
+        segmenter=segmenter,
+        surveyor=Surveyor(segmenter, tile_areas.size),
+        tiling=tiling,
+        dtype=_label_type(tile_areas, segmenter, is_masked=mask is not None or nodata is not None),
+        renumbers=min_size > 1 and (mask is not None or reader.may_have_missing_pixels(array)),
+    )
+    return build_label_array(array, mask, edges, tile_shape, tasks)
 
-    areas = reduce(np.multiply.outer, map(np.diff, tiling.edges))
-    if mask is None and nodata is None:
-        most = int(shares_by_area(areas, size).sum())
-    else:  # The mask is not read yet. A chequerboard would have a label for every other pixel.
-        most = int(areas.sum() if size == 1 else ((areas + 1) // 2).sum())
-    dtype = np.dtype(np.int32 if max(options.start_label, 0) + most <= 2**31 else np.int64)
-    renumbers = (options.min_size or 0) > 1 and (mask is not None or reader.may_leave_out(array))
-    tasks = Tasks(reader, engine, Surveyor(engine, areas.size), tiling, dtype, renumbers)
-    return build(array, mask, edges, tile, tasks)
+
+def _label_type(tile_areas: Ints, segmenter: TileSegmenter, is_masked: bool) -> np.dtype[Any]:
+    """Return int32 if every possible label fits in it, and otherwise int64."""
+    if is_masked and segmenter.superpixel_size > 1:
+        # The mask is not read yet. At worst it is a chequerboard, with a label on every second
+        # pixel.
+        max_count = int(((tile_areas + 1) // 2).sum())
+    else:
+        max_count = int(counts_by_area(tile_areas, segmenter.superpixel_size).sum())
+    fits = max(segmenter.options.start_label, 0) + max_count <= 2**31
+    return np.dtype(np.int32 if fits else np.int64)
 
 
-def _checked_plane(plane: Any, name: str, shape: tuple[int, ...]) -> Any:
-    if plane is not None and tuple((plane := as_sliceable(plane, name)).shape) != shape:
-        what = "height and width" if len(shape) == 2 else "depth, height and width"
+def _check_single_channel(array: Any, name: str, shape: tuple[int, ...]) -> Any:
+    """Return a mask or a map of edges as a sliceable array of this shape. None stays None."""
+    if array is None:
+        return None
+    array = as_sliceable(array, name)
+    if tuple(array.shape) != shape:
+        sides = "height and width" if len(shape) == 2 else "depth, height and width"
         raise ValueError(
-            f"{name} must have the array's {what}, {shape}, and no channels; "
-            f"got shape {plane.shape}"
+            f"{name} must have the array's {sides}, {shape}, and no channels; "
+            f"got shape {array.shape}"
         )
-    return plane
+    return array
 
 
-def _halo(tiling: Tiling, engine: Engine) -> tuple[int, ...]:
-    """What a blur takes in from the next tile, or the room in which to tell that a speck ends."""
+def _halo(tiling: Tiling, segmenter: TileSegmenter) -> tuple[int, ...]:
+    """Return how many extra pixels are read around each tile, along each axis.
+
+    A blur needs its radius. ``specks="drop"`` needs more, to see whether an island that touches the
+    tile's edge ends soon after it.
+    """
     halo = []
-    for count, reach, sigma in zip(tiling.counts, tiling.reach, engine.sigmas, strict=True):
-        if count > 1 and blur_reach(sigma) > reach:
+    axes = zip(tiling.tile_counts, tiling.seam_margins, segmenter.sigmas, strict=True)
+    for tile_count, margin, sigma in axes:
+        if tile_count == 1:
+            halo.append(0)
+            continue
+        if blur_radius(sigma) > margin:
             raise ValueError(
-                f"sigma={sigma:g} (in {_UNITS[len(tiling.reach)]}) is wider than the superpixels, "
-                f"and too wide for tiles: use at most {reach // 3}, or a larger region_size"
+                f"sigma={sigma:g} (in {_ELEMENT_NAMES[len(tiling.shape)]}) is wider than the "
+                f"superpixels, and too wide for tiles: use at most {margin // 3}, or a larger "
+                "region_size"
             )
-        needed = reach if engine.options.specks == "drop" else blur_reach(sigma)
-        halo.append(needed if count > 1 else 0)
+        halo.append(margin if segmenter.options.specks == "drop" else blur_radius(sigma))
     return tuple(halo)
 
 
-def _checked_tiling(tile: tuple[int, ...], engine: Engine) -> Tiling:
-    shape, region_size, axes = engine.shape, engine.region_size, len(tile)
-    given = f"tile={tile[0] if len(set(tile)) == 1 else tile}"
-    least = _FEWEST_REGIONS_ACROSS * np.minimum(engine.sides, region_size)
-    if (is_short := tile < np.minimum(least, shape)).any():
+def _lay_out_tiles(tile_shape: tuple[int, ...], segmenter: TileSegmenter) -> Tiling:
+    """Return the tiling, or raise ValueError if the tiles are too small, too many or too large."""
+    shape = segmenter.shape
+    region_size = segmenter.region_size
+    elements = _ELEMENT_NAMES[len(shape)]
+    given = f"tile={tile_shape[0] if len(set(tile_shape)) == 1 else tile_shape}"
+
+    min_sides = _MIN_SUPERPIXELS_ACROSS_TILE * np.minimum(segmenter.superpixel_sides, region_size)
+    is_too_short = tile_shape < np.minimum(min_sides, shape)
+    if is_too_short.any():
         raise ValueError(
             f"{given} is too small for region_size={region_size}: use a tile of at least "
-            f"{least[is_short].max()}, or a smaller region_size"
+            f"{min_sides[is_too_short].max()}, or a smaller region_size"
         )
-    chunks = math.prod(-(-end // side) for end, side in zip(shape, tile, strict=True))
-    if chunks > _MOST_CHUNKS[axes]:
+    chunks = math.prod(math.ceil(side / step) for side, step in zip(shape, tile_shape, strict=True))
+    if chunks > _MAX_CHUNKS[len(shape)]:
         raise ValueError(
-            f"{given} cuts {'×'.join(map(str, shape))} {_UNITS[axes]} into {chunks:,} tiles, over "
-            f"the limit of {_MOST_CHUNKS[axes]:,}: use a larger tile"
+            f"{given} cuts {'×'.join(map(str, shape))} {elements} into {chunks:,} tiles, over "
+            f"the limit of {_MAX_CHUNKS[len(shape)]:,}: use a larger tile"
         )
-    tiling = Tiling.of(shape, tile, engine.reach)
-    if (largest := math.prod(max(sides(along)) for along in tiling.edges)) > MAX_PIXELS:
+    tiling = Tiling.for_shape(shape, tile_shape, segmenter.seam_margins)
+    largest_tile = math.prod(max(lengths_between(edges)) for edges in tiling.edges)
+    if largest_tile > MAX_PIXELS:
         raise ValueError(
-            f"{given} with region_size={region_size} gives tiles of {largest:,} {_UNITS[axes]}, "
+            f"{given} with region_size={region_size} gives tiles of {largest_tile:,} {elements}, "
             f"over the limit of {MAX_PIXELS:,}: use smaller ones"
         )
     return tiling

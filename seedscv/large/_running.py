@@ -1,4 +1,8 @@
-"""Computing labels chunk by chunk, on threads or on a cluster, with progress bars."""
+"""Running a tiled computation for the command line: on threads or a cluster, with progress bars.
+
+Each chunk of labels is handed to a writing function on the worker that made it, so the labels never
+pass through the client.
+"""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -8,77 +12,88 @@ from functools import partial
 from typing import Any
 
 import dask.threaded
+import numpy as np
 from dask.callbacks import Callback
-from dask.core import flatten
 from tqdm import tqdm
 
-from seedscv.large._graph import SURVEY_PREFIX
-from seedscv.large._inputs import Key
+from seedscv.large._graph import MEASURE_PREFIX, SURVEY_PREFIX
+from seedscv.large._inputs import Graph, Key
 
-Get = Callable[[dict[Key, Any], list[Key], Callable[[Key], None]], list[Any]]
-"""Computes keys of a graph, and tells of each when it is done."""
+OnTaskDone = Callable[[Key], None]
+ComputeKeys = Callable[[Graph, list[Key], OnTaskDone], list[Any]]
+"""A scheduler: ``get(graph, keys, on_task_done)`` returns the results of the keys, in order."""
 
 _CONNECTING_SECONDS = 10
-_SECONDS_BETWEEN_LOG_LINES = 30
+"""How long to wait for a cluster's scheduler to answer."""
+_TERMINAL_REFRESH_SECONDS = 0.1
+_LOG_REFRESH_SECONDS = 30
+"""The time between progress lines if stderr is not a terminal, where each line stays in a log."""
 
 
-def run(labels: Any, write: Callable[..., Any], get: Get, quiet: bool) -> dict[Key, Any]:
-    """Call ``write(place, chunk)`` on the workers, and return its result for each place."""
+def run(labels: Any, write: Callable[..., Any], get: ComputeKeys, quiet: bool) -> dict[Key, Any]:
+    """Call ``write(chunk_index, chunk)`` on the workers, and return its results by chunk index."""
     graph = dict(labels.__dask_graph__())
     surveys = [key for key in graph if str(key[0]).startswith(SURVEY_PREFIX)]
+    measurements = [key for key in graph if str(key[0]).startswith(MEASURE_PREFIX)]
     writes = []
-    for key in flatten(labels.__dask_keys__()):
-        writes.append((f"write-{labels.name}", *key[1:]))
-        graph[writes[-1]] = (partial(write, key[1:]), key)
-    with _progress({"reading": surveys, "segmenting": writes}, quiet) as tell:
-        results = get(graph, writes + surveys, tell)
+    for index in np.ndindex(labels.numblocks):
+        writes.append((f"write-{labels.name}", *index))
+        graph[writes[-1]] = (partial(write, index), (labels.name, *index))
+    stages = {"reading": surveys, "segmenting": writes}
+    if measurements:  # No chunk can be written until every tile has been segmented and measured.
+        stages |= {"segmenting": measurements, "writing": writes}
+    with progress_bars(stages, quiet) as on_task_done:
+        # A cluster reports only the keys that were asked for, so all that are counted are.
+        results = get(graph, writes + surveys + measurements, on_task_done)
     return {key[1:]: result for key, result in zip(writes, results, strict=False)}
 
 
 @contextmanager
-def _progress(passes: dict[str, list[Key]], quiet: bool) -> Iterator[Callable[[Key], None]]:
-    """A bar for each pass in turn."""
-    interval = 0.1 if sys.stderr.isatty() else _SECONDS_BETWEEN_LOG_LINES
-    waiting = {name: set(keys) for name, keys in passes.items()}
+def progress_bars(stages: dict[str, list[Key]], quiet: bool) -> Iterator[OnTaskDone]:
+    """Show a bar for each stage in turn, and yield the function to call when a task is done."""
+    interval = _TERMINAL_REFRESH_SECONDS if sys.stderr.isatty() else _LOG_REFRESH_SECONDS
+    pending_by_stage = {title: set(keys) for title, keys in stages.items()}
 
-    def bars() -> Iterator[None]:
-        for name, left in waiting.items():
-            total = len(passes[name])
+    def draw_bars() -> Iterator[None]:
+        """Update the bar of the first unfinished stage each time that this generator resumes."""
+        for title, pending in pending_by_stage.items():
+            total = len(stages[title])
             with tqdm(
-                desc=name, total=total, unit="tile", mininterval=interval, disable=quiet
+                desc=title, total=total, unit="tile", mininterval=interval, disable=quiet
             ) as bar:
-                while left:
+                while pending:
                     yield
-                    bar.update(total - len(left) - bar.n)
+                    bar.update(total - len(pending) - bar.n)
 
-    def tell(key: Key) -> None:
-        for left in waiting.values():
-            left.discard(key)
-        next(shown, None)
+    def on_task_done(key: Key) -> None:
+        for pending in pending_by_stage.values():
+            pending.discard(key)
+        next(drawing, None)
 
-    shown: Any = bars()
-    next(shown)
+    drawing: Any = draw_bars()
+    next(drawing)
     try:
-        yield tell
+        yield on_task_done
     finally:
-        shown.close()
+        drawing.close()
 
 
 @contextmanager
-def on_threads(workers: int) -> Iterator[Get]:
-    """Dask's threaded scheduler."""
+def on_threads(workers: int) -> Iterator[ComputeKeys]:
+    """Yield a function that computes on this machine, with Dask's threaded scheduler."""
 
-    def get(graph: dict[Key, Any], keys: list[Key], tell: Callable[[Key], None]) -> list[Any]:
-        # A pool of our own, so that after an interrupt no task is still writing when we clean up.
-        with ThreadPoolExecutor(workers) as pool, Callback(posttask=lambda key, *_: tell(key)):
+    def get(graph: Graph, keys: list[Key], on_task_done: OnTaskDone) -> list[Any]:
+        callback = Callback(posttask=lambda key, *_: on_task_done(key))
+        # Leaving our own pool waits for its tasks, so none still writes after an interrupt.
+        with ThreadPoolExecutor(workers) as pool, callback:
             return list(dask.threaded.get(graph, keys, pool=pool))
 
     yield get
 
 
 @contextmanager
-def on_cluster(address: str) -> Iterator[Get]:
-    """The dask.distributed scheduler at this address."""
+def on_cluster(address: str) -> Iterator[ComputeKeys]:
+    """Yield a function that computes keys on the dask.distributed scheduler at `address`."""
     try:
         import distributed
     except ImportError as error:
@@ -94,15 +109,15 @@ def on_cluster(address: str) -> Iterator[Get]:
             "`dask scheduler` prints, or leave the flag out to use this machine."
         ) from error
 
-    def get(graph: dict[Key, Any], keys: list[Key], tell: Callable[[Key], None]) -> list[Any]:
-        if not client.nthreads():  # Not an error: an adaptive cluster starts them on demand.
+    def get(graph: Graph, keys: list[Key], on_task_done: OnTaskDone) -> list[Any]:
+        if not client.nthreads():  # This is no error: an adaptive cluster starts workers on demand.
             print(f"seedscv: {address} has no workers yet; waiting for one", file=sys.stderr)
         futures = client.get(graph, keys, sync=False)
         results = {}
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
                 results[future.key] = future.result()
-                tell(future.key)
+                on_task_done(future.key)
         except distributed.KilledWorker as error:
             raise OSError(
                 "workers keep dying on one tile; give them more memory, or use a smaller --tile"
@@ -111,8 +126,11 @@ def on_cluster(address: str) -> Iterator[Get]:
             raise OSError(f"--scheduler {address}: the run was cancelled ({error})") from error
         finally:
             if len(results) < len(keys):
-                client.close()  # This stops the tasks before their folder is removed.
+                client.close()  # This stops the tasks before their output folder is removed.
         return [results[key] for key in keys]
 
     with client:
         yield get
+
+
+_progress = progress_bars  # TEMPORARY ALIAS

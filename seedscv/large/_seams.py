@@ -1,8 +1,9 @@
-"""Mending a seam: the superpixels that touch a tile edge are dissolved, and formed anew across it.
+"""Stitching a seam, which is the straight boundary that two separately segmented tiles leave.
 
-As many are formed as were dissolved, on the same pixels. So the labels stay consecutive and
-connected, and nothing outside the window is affected. Pixel moves alone would not do: on a plain
-ground nothing draws a boundary away from where it is.
+The superpixels that touch the seam are dissolved, and their pixels are segmented again into the
+same number of superpixels. So the labels stay consecutive and connected, and nothing changes
+outside the seam's window. Moving single pixels across the seam would not be enough, because in a
+uniform area nothing pulls a boundary away from where it is.
 """
 
 from collections.abc import Callable
@@ -16,78 +17,90 @@ from seedscv._prepare.scanning import slabs
 from seedscv.large._tiling import Seam
 from seedscv.large._undersized import segment_into_at_most
 
-Segment = Callable[[Bools, int, float], Labels]
-"""Segments the pixels of a mask into a count, from a starting grid with a shift."""
+SegmentMask = Callable[[Bools, int, float], Labels]
+"""A function ``segment(mask, count, grid_shift)`` that segments part of a seam's window."""
 
-_SHIFTS = (0.0, 0.3, 0.7)
-"""Starting grids to try, in region sizes. A line of the first may happen to lie on the seam."""
-_ROWS_JUDGED = 64
+_GRID_SHIFTS = (0.0, 0.3, 0.7)
+"""Offsets of the starting grid to try, in sides of a superpixel. A line of the first grid may
+happen to lie on the seam, and then survives in uniform areas."""
+_SAMPLED_ROWS = 64
+"""About how many rows of each plane of a volume are used to measure how visible a seam is."""
 
 
-def mend(
+def stitch_seam(
     seam: Seam,
     labels: Labels,
     count: int,
-    conspicuous: float,
-    segment: Segment,
+    segment: SegmentMask,
+    *,
+    max_seam_ratio: float,
     may_lower_count: bool,
 ) -> Ints:
-    """Take all trace of a seam out of its window's `count` labels, and tell which were dissolved.
+    """Stitch a seam in place, in its window's map of `count` labels. Return the dissolved labels.
 
-    Their successors are numbered on from `count`. Another grid is tried while the seam is a
-    boundary `conspicuous` times as often as other lines.
+    The new superpixels are numbered from `count` on. Another grid is tried for as long as the seam
+    is a boundary over `max_seam_ratio` times as often as the lines parallel to it.
+
+    If `min_size` does not fit the ragged strip along the seam, all superpixels in the window are
+    dissolved, to make more room. If that fails too, fewer superpixels are formed if
+    `may_lower_count` is set. Otherwise the seam stays.
     """
-    is_chosen = np.zeros(count + 1, bool)  # the last is for the outside
-    for axis, at in seam.lines:
-        is_chosen[labels.swapaxes(0, axis)[at - 1 : at + 1]] = True
-    for is_loose in is_chosen, np.ones_like(is_chosen):
+    touches_seam = np.zeros(count + 1, bool)  # The last entry is for the label -1.
+    for axis, position in seam.lines:
+        touches_seam[labels.swapaxes(0, axis)[position - 1 : position + 1]] = True
+    for candidates in touches_seam, np.ones_like(touches_seam):
         with suppress(MinSizeError):
-            return _form_anew(is_loose, seam, labels, conspicuous, segment)
+            return _resegment(candidates, seam, labels, segment, max_seam_ratio)
     if not may_lower_count:
         return np.empty(0, np.intp)
 
-    def segment_into_fewer(mask: Bools, count: int, shift: float) -> Labels:
-        return segment_into_at_most(count, mask, lambda fewer: segment(mask, fewer, shift))
+    def segment_into_fewer(mask: Bools, count: int, grid_shift: float) -> Labels:
+        return segment_into_at_most(count, mask, lambda fewer: segment(mask, fewer, grid_shift))
 
-    return _form_anew(is_chosen, seam, labels, conspicuous, segment_into_fewer)
+    return _resegment(touches_seam, seam, labels, segment_into_fewer, max_seam_ratio)
 
 
-def _form_anew(
-    is_loose: Bools, seam: Seam, labels: Labels, conspicuous: float, segment: Segment
+def _resegment(
+    candidates: Bools, seam: Seam, labels: Labels, segment: SegmentMask, max_seam_ratio: float
 ) -> Ints:
-    for axis, end in seam.open_sides:  # only those that lie wholly in the window
-        is_loose[labels.swapaxes(0, axis)[end]] = False
-    is_loose[OUTSIDE] = False
-    loose, dissolved = np.flatnonzero(is_loose), np.empty(labels.shape, bool)
-    for rows in slabs(labels):  # or numpy would copy all the labels to 64 bits
-        is_loose.take(labels[rows], out=dissolved[rows], mode="wrap")
-    lines = seam.lines
-    if loose.size < 2 or not any(_pairs(dissolved, *line, np.logical_and).any() for line in lines):
-        return loose[:0]
+    """Dissolve and re-form the candidate labels that lie wholly in the window. Return those."""
+    is_dissolved = candidates.copy()
+    for axis, end in seam.open_sides:
+        is_dissolved[labels.swapaxes(0, axis)[end]] = False
+    is_dissolved[OUTSIDE] = False
+    dissolved = np.flatnonzero(is_dissolved)
+    mask = np.empty(labels.shape, bool)
+    for rows in slabs(labels):  # In one step, numpy would copy all the labels to 64 bits.
+        is_dissolved.take(labels[rows], out=mask[rows], mode="wrap")
+    crosses_seam = any(
+        (mask.take(position - 1, axis) & mask.take(position, axis)).any()
+        for axis, position in seam.lines
+    )
+    if dissolved.size < 2 or not crosses_seam:
+        return dissolved[:0]
+
     attempts = []
-    for shift in _SHIFTS:
-        formed = segment(dissolved, loose.size, shift)
-        excess = max(_excess(formed, *line) for line in lines)
-        attempts.append((excess, formed))
-        if excess <= conspicuous:
+    for grid_shift in _GRID_SHIFTS:
+        new_labels = segment(mask, dissolved.size, grid_shift)
+        ratio = max(_seam_ratio(new_labels, axis, position) for axis, position in seam.lines)
+        attempts.append((ratio, new_labels))
+        if ratio <= max_seam_ratio:
             break
-    _, formed = min(attempts, key=lambda attempt: attempt[0])
-    np.add(formed, is_loose.size - 1, out=labels, where=dissolved)
-    return loose
+    _, best_labels = min(attempts, key=lambda attempt: attempt[0])
+    first_new_label = candidates.size - 1
+    np.add(best_labels, first_new_label, out=labels, where=mask)
+    return dissolved
 
 
-def _pairs(values: Ints | Bools, axis: int, at: int, how: np.ufunc) -> Bools:
-    return np.asarray(how(values.take(at - 1, axis), values.take(at, axis)))
-
-
-def _excess(labels: Labels, axis: int, at: int) -> float:
-    """How many times as often a line is a boundary as the lines parallel to it."""
+def _seam_ratio(labels: Labels, axis: int, position: int) -> float:
+    """Return the share of a line that is a boundary, over that share for all parallel lines."""
     lines = labels.swapaxes(0, axis)
-    if lines.ndim == 3:  # some rows of each plane tell enough
-        lines = lines[:, :: max(lines.shape[1] // _ROWS_JUDGED, 1)]
-    inside = (lines[1:] >= 0) & (lines[:-1] >= 0)
-    cut = inside & (lines[1:] != lines[:-1])
-    if not cut[at - 1].any():
+    if lines.ndim == 3:
+        lines = lines[:, :: max(lines.shape[1] // _SAMPLED_ROWS, 1)]
+    is_inside = (lines[1:] >= 0) & (lines[:-1] >= 0)
+    is_boundary = is_inside & (lines[1:] != lines[:-1])
+    boundary_on_seam = np.count_nonzero(is_boundary[position - 1])
+    if not boundary_on_seam:
         return 0.0
-    on_the_line = np.count_nonzero(cut[at - 1]) / np.count_nonzero(inside[at - 1])
-    return float(on_the_line * np.count_nonzero(inside) / np.count_nonzero(cut))
+    share_on_seam = boundary_on_seam / np.count_nonzero(is_inside[position - 1])
+    return float(share_on_seam * np.count_nonzero(is_inside) / np.count_nonzero(is_boundary))

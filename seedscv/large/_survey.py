@@ -1,7 +1,9 @@
-"""The first pass over the image, which settles all that tiles must agree on.
+"""The survey: the first pass over a large image, which settles what all tiles must agree on.
 
-It gives one calibration, and the number of superpixels in each tile. Nothing later changes how many
-there are, so every tile can number its own without waiting for the others.
+Each tile reports its number of superpixels and a small sample of its values. The samples are pooled
+in proportion to the tiles' areas, as in stratified sampling, and give one calibration for the whole
+image. The running sum of the counts gives each tile its own range of label numbers, so that in the
+second pass no tile has to wait for another.
 """
 
 import math
@@ -15,164 +17,209 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Ints
 from seedscv._core.checks import as_edges
 from seedscv._core.window import Window
-from seedscv._prepare import Calibration, Sample, calibrate, check_finite
-from seedscv._prepare.detrending import Overview, cell_of
+from seedscv._prepare import Calibration, ImageSample, calibrate, check_finite
 from seedscv._prepare.edges import edge_range
-from seedscv._prepare.islands import find_islands, shares_by_area
-from seedscv._prepare.missing_values import warn_of_dropped
-from seedscv._prepare.sampling import some_pixels
-from seedscv._prepare.scanning import extremes, has_colour
+from seedscv._prepare.islands import counts_by_area, find_islands
+from seedscv._prepare.missing_values import warn_if_many_dropped
+from seedscv._prepare.overview import Overview, lattice_shape, lattice_steps
+from seedscv._prepare.patch_pairs import PatchPairs, pair_count, sample_patch_pairs
+from seedscv._prepare.rare_objects import common_range, is_rare_patch
+from seedscv._prepare.sampling import sample_pixels
+from seedscv._prepare.scanning import has_colour, value_range
 from seedscv._prepare.values import as_floats
-from seedscv._prepare.variogram import Pairs, is_beyond, pair_count, take_pairs, usual_limits
-from seedscv.large._engine import Engine
+from seedscv.large._segmenters import TileSegmenter
 
-_PIXELS = 30_000
-"""The pixels that the calibration sees."""
-_SPARE = 8
-"""The tiles hand in this many times what is used, as a mask may leave few of them."""
-_FEWEST_PIXELS, _FEWEST_PAIRS = 64, 4
+_POOLED_PIXELS = 30_000
+"""The number of pixels in the pooled sample."""
+_OVERSAMPLING = 8
+"""Tiles report this many times their equal share of the sample, because a mask may leave only a few
+tiles to supply it. More makes the reports larger."""
+_MIN_PIXELS_PER_TILE = 64
+"""However many tiles there are, each reports this many pixels."""
+_MIN_PAIRS_PER_TILE = 4
+"""However many tiles there are, each reports this many pairs of patches."""
 
 
-class _Seen(NamedTuple):
-    """A tile's share of the sample. The overview's part starts at the cell `first`."""
+class _TileSample(NamedTuple):
+    """One tile's contribution to the `ImageSample`. Coordinates refer to the whole image."""
 
     area: int
+    """The number of pixels inside the mask."""
     pixels: NDArray[Any]
-    pairs: Pairs
-    extremes: tuple[float, float]
+    pairs: PatchPairs
+    value_range: tuple[float, float]
     has_colour: bool
     overview: Overview
-    first: tuple[int, ...]
+    overview_corner: tuple[int, ...]
+    """The position of this tile's `overview` in the lattice of the whole image."""
 
 
 @dataclass(frozen=True)
-class Report:
-    """What one tile holds. Nothing is seen if all of it is masked."""
+class TileReport:
+    """What the survey found in one tile. A wholly masked tile has a count of 0 and no sample."""
 
-    count: int
-    seen: _Seen | None = None
+    label_count: int
+    sample: _TileSample | None = None
     edge_range: tuple[float, float] | None = None
-    dropped: int = 0
+    dropped_pixels: int = 0
+    """The number of pixels that were left out although they have some valid bands."""
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The calibration, None if all is masked; and each tile's first label, then the total."""
+    """The result of the first pass."""
 
     calibration: Calibration | None
-    first_labels: Ints
+    """None if the mask leaves no pixel."""
+    label_offsets: Ints
+    """The first label of each tile in row-major order, followed by the total count."""
     edge_range: tuple[float, float] | None = None
-
-    @property
-    def has_edges(self) -> bool:
-        """Whether there is a map of edges that is not constant."""
-        return self.edge_range is not None
+    """The range of the map of edges. None if there is no map, or if it is constant."""
 
 
 @dataclass(frozen=True)
 class Surveyor:
-    """Surveys an image for an engine, in so many tiles."""
+    """Surveys the tiles one by one, and combines their reports."""
 
-    engine: Engine
-    tiles: int
+    segmenter: TileSegmenter
+    tile_count: int
 
-    def report_on(
-        self, tile: Window, image: NDArray[Any], inside: Bools | None, edges: NDArray[Any] | None
-    ) -> Report:
-        """Look over one tile."""
-        if inside is not None and not inside.any():
-            return Report(0)
+    def report(
+        self, tile: Window, image: NDArray[Any], mask: Bools | None, edges: NDArray[Any] | None
+    ) -> TileReport:
+        """Check and sample one tile. The arrays have no halo."""
+        if mask is not None and not mask.any():
+            return TileReport(0)
         try:
-            check_finite(image, inside)
+            check_finite(image, mask)
         except ValueError:
             raise ValueError(
                 "array has NaN or infinite values. Leave them out with nodata=np.nan, or pass "
                 'gaps="fill".'
             ) from None
-        edges = as_edges(edges, image.shape[:-1], inside)
-        areas = np.array([image[..., 0].size]) if inside is None else find_islands(inside).areas
-        return Report(
-            int(shares_by_area(areas, self.engine.size, self.engine.options.min_size).sum()),
-            self._seen(tile, image, inside, int(areas.sum())),
-            None if edges is None else edge_range(edges, inside),
+        edges = as_edges(edges, image.shape[:-1], mask)
+        areas = np.array([image[..., 0].size]) if mask is None else find_islands(mask).areas
+        counts = counts_by_area(
+            areas, self.segmenter.superpixel_size, self.segmenter.options.min_size
+        )
+        return TileReport(
+            int(counts.sum()),
+            self._sample_tile(tile, image, mask, int(areas.sum())),
+            None if edges is None else edge_range(edges, mask),
         )
 
-    def _seen(self, tile: Window, image: NDArray[Any], inside: Bools | None, area: int) -> _Seen:
-        sides, corner = self.engine.sides, np.array(tile.corner)
-        pixels = some_pixels(image, inside)
-        pairs = take_pairs(image, inside, sides, pixels)
-        most = max(_SPARE * self._pair_count(image) // self.tiles, _FEWEST_PAIRS)
-        kinds = np.flatnonzero(~pairs.is_rare), np.flatnonzero(pairs.is_rare)
-        pairs = pairs.part(np.concatenate([kind[_some(kind.size, most)] for kind in kinds]))
-        cell = cell_of((*self.engine.shape, image.shape[-1]), sides)
-        rest = tuple(slice(skipped, None) for skipped in -corner % cell)
-        view = Overview.of(image[rest], None if inside is None else inside[rest], cell)
-        return _Seen(
-            area,
-            pixels[_some(len(pixels), max(_SPARE * _PIXELS // self.tiles, _FEWEST_PIXELS))],
-            pairs._replace(centres=pairs.centres + corner),
-            extremes(image, inside),
-            image.shape[-1] < 3 or has_colour(image, inside),
-            # Copies, or the reports would hold on to the whole image.
-            Overview(view.values.copy(), None if view.inside is None else view.inside.copy(), cell),
-            tuple(-(-corner // cell)),
+    def combine(self, reports: list[TileReport]) -> Survey:
+        """Combine the reports of all tiles, which are in row-major order."""
+        label_offsets = np.cumsum([0, *(report.label_count for report in reports)], dtype=np.int64)
+        samples = [report.sample for report in reports if report.sample is not None]
+        dropped = sum(report.dropped_pixels for report in reports)
+        warn_if_many_dropped(dropped, sum(sample.area for sample in samples))
+        if not samples:
+            return Survey(None, label_offsets)
+        calibration = calibrate(self._pool(samples), self.segmenter.options.color)
+        edge_ends = {end for report in reports for end in report.edge_range or ()}
+        whole_edge_range = (min(edge_ends), max(edge_ends)) if len(edge_ends) > 1 else None
+        return Survey(calibration, label_offsets, whole_edge_range)
+
+    def _sample_tile(
+        self, tile: Window, image: NDArray[Any], mask: Bools | None, area: int
+    ) -> _TileSample:
+        corner = np.array(tile.corner)
+        channels = image.shape[-1]
+        pixels = sample_pixels(image, mask)
+        max_pixels = max(_OVERSAMPLING * _POOLED_PIXELS // self.tile_count, _MIN_PIXELS_PER_TILE)
+
+        pairs = sample_patch_pairs(image, mask, self.segmenter.superpixel_sides, pixels)
+        pooled_pairs = self._pooled_pair_count(channels)
+        max_pairs = max(_OVERSAMPLING * pooled_pairs // self.tile_count, _MIN_PAIRS_PER_TILE)
+        even = _random_subset(np.flatnonzero(~pairs.is_rare), max_pairs)
+        rare = _random_subset(np.flatnonzero(pairs.is_rare), max_pairs)
+        pairs = pairs.select(np.append(even, rare))
+
+        # The tile's overview must lie on the whole image's lattice, so it starts at an offset.
+        steps = lattice_steps((*self.segmenter.shape, channels), self.segmenter.superpixel_sides)
+        offsets = -corner % steps
+        aligned = tuple(slice(offset, None) for offset in offsets)
+        view = Overview.from_image(image[aligned], None if mask is None else mask[aligned], steps)
+        # A view would keep the whole tile in memory for as long as its report.
+        overview = Overview(
+            view.values.copy(), None if view.mask is None else view.mask.copy(), steps
         )
 
-    def _pair_count(self, values: NDArray[Any]) -> int:
-        return pair_count(math.prod(self.engine.shape), values.shape[-1])
-
-    def conclude(self, reports: list[Report]) -> Survey:
-        """Join the reports of all tiles."""
-        first_labels = np.cumsum([0, *(report.count for report in reports)], dtype=np.int64)
-        tiles = [report.seen for report in reports if report.seen is not None]
-        warn_of_dropped(sum(each.dropped for each in reports), sum(tile.area for tile in tiles))
-        if not tiles:
-            return Survey(None, first_labels)
-        areas = np.array([tile.area for tile in tiles])
-        heard = _by_area([len(tile.pixels) for tile in tiles], areas, _PIXELS)
-        pixels = np.concatenate([tile.pixels for tile in tiles])[heard]
-        lows, highs = zip(*(tile.extremes for tile in tiles), strict=True)
-        sample = Sample(
-            self.engine.shape,
-            pixels,
-            lambda: (min(lows), max(highs)),
-            not any(tile.has_colour for tile in tiles),
-            self._overview(tiles),
-            lambda: self._pairs(tiles, areas, pixels),
+        return _TileSample(
+            area=area,
+            pixels=_random_subset(pixels, max_pixels),
+            pairs=pairs._replace(centres=pairs.centres + corner),
+            value_range=value_range(image, mask),
+            has_colour=channels < 3 or has_colour(image, mask),
+            overview=overview,
+            overview_corner=tuple((corner + offsets) // steps),
         )
-        strengths = {end for report in reports for end in report.edge_range or ()}
-        edges = (min(strengths), max(strengths)) if len(strengths) > 1 else None
-        return Survey(calibrate(sample, self.engine.options.color), first_labels, edges)
 
-    def _pairs(self, tiles: list[_Seen], areas: Ints, pixels: NDArray[Any]) -> Pairs:
-        """What is rare is judged anew: a thing that is small on a slide can fill a tile."""
-        pairs, count = Pairs.joined([tile.pairs for tile in tiles]), self._pair_count(pixels)
-        offered = [int(np.count_nonzero(~tile.pairs.is_rare)) for tile in tiles]
-        even = np.flatnonzero(~pairs.is_rare)[_by_area(offered, areas, count)]
-        rare = np.flatnonzero(is_beyond(as_floats(pairs.patches[:, 0]), usual_limits(pixels)))
-        chosen = np.append(even, rare[_some(rare.size, count // 2)])
-        return pairs.part(chosen)._replace(is_rare=np.arange(chosen.size) >= even.size)
+    def _pooled_pair_count(self, channels: int) -> int:
+        return pair_count(math.prod(self.segmenter.shape), channels)
 
-    def _overview(self, tiles: list[_Seen]) -> Overview:
-        some, _, cell = tiles[0].overview
-        shape = [-(-side // step) for side, step in zip(self.engine.shape, cell, strict=True)]
-        values, inside = np.zeros((*shape, some.shape[-1]), some.dtype), np.zeros(shape, bool)
-        for tile in tiles:
-            part = tile.overview
-            box = tuple(map(slice, tile.first, np.add(tile.first, part.values.shape[:-1])))
-            values[box], inside[box] = part.values, True if part.inside is None else part.inside
-        return Overview(values, None if inside.all() else inside, cell)
+    def _pool(self, samples: list[_TileSample]) -> ImageSample:
+        areas = np.array([sample.area for sample in samples])
+        chosen = _stratified_indices(
+            [len(sample.pixels) for sample in samples], areas, _POOLED_PIXELS
+        )
+        pixels = np.concatenate([sample.pixels for sample in samples])[chosen]
+        lows, highs = zip(*(sample.value_range for sample in samples), strict=True)
+        return ImageSample(
+            shape=self.segmenter.shape,
+            pixels=pixels,
+            find_value_range=lambda: (min(lows), max(highs)),
+            is_grey=not any(sample.has_colour for sample in samples),
+            overview=self._pool_overviews(samples),
+            find_pairs=lambda: self._pool_pairs(samples, areas, pixels),
+        )
+
+    def _pool_pairs(
+        self, samples: list[_TileSample], areas: Ints, pixels: NDArray[Any]
+    ) -> PatchPairs:
+        """Pool the tiles' patch pairs, and decide again which of them belong to rare objects.
+
+        A tile cannot decide that, because an object that is rare on a slide can fill a tile.
+        """
+        pairs = PatchPairs.concatenate([sample.pairs for sample in samples])
+        count = self._pooled_pair_count(pixels.shape[-1])
+        even_counts = [int(np.count_nonzero(~sample.pairs.is_rare)) for sample in samples]
+        even = np.flatnonzero(~pairs.is_rare)[_stratified_indices(even_counts, areas, count)]
+        is_rare = is_rare_patch(as_floats(pairs.patches[:, 0]), common_range(pixels))
+        chosen = np.append(even, _random_subset(np.flatnonzero(is_rare), count // 2))
+        return pairs.select(chosen)._replace(is_rare=np.arange(chosen.size) >= even.size)
+
+    def _pool_overviews(self, samples: list[_TileSample]) -> Overview:
+        first = samples[0].overview
+        shape = lattice_shape(self.segmenter.shape, first.steps)
+        values = np.zeros((*shape, first.values.shape[-1]), first.values.dtype)
+        mask = np.zeros(shape, bool)
+        for sample in samples:
+            part = sample.overview
+            ends = np.add(sample.overview_corner, part.values.shape[:-1])
+            box = tuple(map(slice, sample.overview_corner, ends))
+            values[box] = part.values
+            mask[box] = True if part.mask is None else part.mask
+        return Overview(values, None if mask.all() else mask, first.steps)
 
 
-def _by_area(offered: Sequence[int], areas: Ints, wanted: int) -> Ints:
-    """Which of the things that the tiles offer to take, so that each is heard by its area."""
-    # Things for each unit of area: no more than the tiles of most of the area can give.
-    rate = min(wanted / areas.sum(), offered[int(areas.argmax())] / areas.max())
-    shares = np.diff(np.ceil(rate * areas.cumsum()), prepend=0).astype(int)
-    tiles = zip(np.cumsum(offered) - offered, offered, shares, strict=True)
-    return np.concatenate([start + _some(size, share) for start, size, share in tiles])
+def _stratified_indices(available: Sequence[int], areas: Ints, wanted: int) -> Ints:
+    """Choose up to about `wanted` items, so that each tile contributes in proportion to its area.
+
+    Tile i has ``available[i]`` items. The result indexes the concatenation of all the tiles' items.
+    """
+    # The rate, in items per pixel, is limited to what the tile with the largest area can supply.
+    rate = min(wanted / areas.sum(), available[int(areas.argmax())] / areas.max())
+    quotas = np.diff(np.ceil(rate * areas.cumsum()), prepend=0).astype(int)
+    starts = np.cumsum(available) - available
+    tiles = zip(starts, available, quotas, strict=True)
+    return np.concatenate(
+        [_random_subset(start + np.arange(count), quota) for start, count, quota in tiles]
+    )
 
 
-def _some(size: int, wanted: int) -> Ints:
-    # At random, but always the same: a stride on top of the sample's own could follow a column.
-    return np.sort(np.random.default_rng(size).permutation(size)[:wanted])
+def _random_subset(items: NDArray[Any], max_count: int) -> NDArray[Any]:
+    """Return a repeatable random subset, in order. A second stride could alias with the first."""
+    chosen = np.random.default_rng(len(items)).permutation(len(items))[:max_count]
+    return items[np.sort(chosen)]

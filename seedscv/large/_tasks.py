@@ -1,157 +1,216 @@
-"""The work of each kind of task. All are pure, so a lost result can be computed again."""
+"""The functions that Dask runs for each tile, seam and chunk of a tiled run.
+
+All of them are pure, so a cluster that loses a result can compute it again. The arguments `block`,
+`mask` and `edges` are a tile of each input with its halo, or None for an input that was not given.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bools, Ints, Labels
+from seedscv._core.arrays import Bools, Bytes, Ints, Labels
 from seedscv._core.window import Window
 from seedscv._core.workspace import Workspace
-from seedscv._prepare.edges import edge_bytes
-from seedscv._prepare.islands import SPECK, allocate_by_size, find_islands
-from seedscv.large._engine import Engine
-from seedscv.large._patches import Layer, colours_in, cut_tile, labels_in, numbers_in, uppermost
-from seedscv.large._seams import mend
-from seedscv.large._source import Reader, values_of
-from seedscv.large._survey import Report, Survey, Surveyor
+from seedscv._prepare import Calibration
+from seedscv._prepare.edges import quantise_edges
+from seedscv._prepare.islands import SPECK_ISLAND_SHARE, allocate_by_size, find_islands
+from seedscv.large._packing import (
+    LabelLayer,
+    pack_window,
+    top_cells,
+    unpack_colours,
+    unpack_global_labels,
+    unpack_local_labels,
+)
+from seedscv.large._reading import TileReader, read_block
+from seedscv.large._seams import stitch_seam
+from seedscv.large._segmenters import TileSegmenter
+from seedscv.large._survey import Survey, Surveyor, TileReport
 from seedscv.large._tiling import Seam, Tiling
-from seedscv.large._undersized import LabelSizes, measure_labels, segment_into_at_most
-
-Inner = tuple[slice, ...]
-"""Where a tile lies in its block, which has a halo."""
-
-_CHANGED = (
-    "the array or its mask changed between the two passes over it; a tiled run needs the same "
-    "values each time it reads"
+from seedscv.large._undersized import (
+    LabelSizes,
+    measure_labels,
+    segment_into_at_most,
 )
 
 
-@dataclass(frozen=True)
-class Tasks:
-    """What all tasks of one call share."""
+class _TileData(NamedTuple):
+    """A tile as it was read. A mask is None if it selects every pixel."""
 
-    reader: Reader
-    engine: Engine
+    image_with_halo: NDArray[Any]
+    mask_with_halo: Bools | None
+    interior: tuple[slice, ...]
+    """The slices that remove the halo."""
+    mask: Bools | None
+    dropped_pixels: int
+
+
+@dataclass(frozen=True)
+class TileTasks:
+    """The settings that all tasks of one run share. Each public method is one kind of task."""
+
+    reader: TileReader
+    segmenter: TileSegmenter
     surveyor: Surveyor
     tiling: Tiling
     dtype: np.dtype[Any]
+    """The type of the labels in the result."""
     renumbers: bool
+    """Whether the labels are renumbered at the end, so that a task may leave some numbers
+    unused."""
 
-    def _inner(self, tile: Window) -> Inner:
-        return tile.within(self.tiling.with_halo(tile))
-
-    def _read(
-        self, inner: Inner, block: Any, mask: Any
-    ) -> tuple[NDArray[Any], Bools | None, Bools | None, int]:
-        """A tile and its mask with their halo, the tile's own mask, and what gaps took from it."""
-        image, around, dropped = self.reader.interpret(values_of(block), values_of(mask))
-        if around is not None and self.engine.options.specks == "drop":
-            around = _without_specks(around, inner, self.engine.size)
-        inside = None if around is None or around[inner].all() else around[inner]
-        return image, around, inside, dropped
-
-    def survey(self, tile: Window, block: Any, mask: Any, edges: Any) -> Report:
-        """Look over a tile."""
-        inner = self._inner(tile)
-        image, _, inside, dropped = self._read(inner, block, mask)
-        strengths = None if edges is None else np.asarray(values_of(edges))[inner]
-        return replace(
-            self.surveyor.report_on(tile, image[inner], inside, strengths), dropped=dropped
+    def survey(self, tile: Window, block: Any, mask: Any, edges: Any) -> TileReport:
+        """Count a tile's superpixels and sample its values."""
+        data = self._read(tile, block, mask)
+        tile_edges = None if edges is None else np.asarray(read_block(edges))[data.interior]
+        report = self.surveyor.report(
+            tile, data.image_with_halo[data.interior], data.mask, tile_edges
         )
+        return replace(report, dropped_pixels=data.dropped_pixels)
 
     def segment(
         self, number: int, tile: Window, survey: Survey, block: Any, mask: Any, edges: Any
-    ) -> Layer:
-        """Segment a tile by itself."""
-        names = np.arange(*survey.first_labels[number : number + 2], dtype=self.dtype)
+    ) -> LabelLayer:
+        """Segment one tile by itself. `number` is its position in row-major order."""
+        first_label, end_label = survey.label_offsets[number : number + 2]
+        global_labels = np.arange(first_label, end_label, dtype=self.dtype)
         calibration = survey.calibration
-        if calibration is None or not names.size:
-            return Layer([])
-        inner, options = self._inner(tile), self.engine.options
-        image, around, inside, _ = self._read(inner, block, mask)
+        if calibration is None or not global_labels.size:
+            return LabelLayer([])
+
+        image, mask_with_halo, interior, tile_mask, _ = self._read(tile, block, mask)
         colours = calibration.colours(image, Workspace(), self.tiling.with_halo(tile).corner)
-        del image
-        engine, colours = self.engine.fitted(colours, around)
-        colours = colours[inner]
+        del image  # The original values can be many times as large as the bytes.
+        segmenter, colours = self.segmenter.blur_tile(colours, mask_with_halo)
+        colours = colours[interior]
         if survey.edge_range is not None:
-            strengths = edge_bytes(np.asarray(values_of(edges))[inner], inside, survey.edge_range)
-            if strengths is not None:
+            tile_edges = np.asarray(read_block(edges))[interior]
+            strengths = quantise_edges(tile_edges, tile_mask, survey.edge_range)
+            if strengths is not None:  # They travel to the seams as one more channel.
                 colours = np.concatenate([colours, strengths[..., None]], axis=-1)
-        if inside is None:
-            labels = engine.segment(colours, None, names.size, calibration)
+
+        count = global_labels.size
+        if tile_mask is None:
+            labels = segmenter.segment(colours, None, count, calibration)
         else:
+            labels = self._segment_islands(segmenter, colours, tile_mask, count, calibration)
+        return LabelLayer(pack_window(tile, self.tiling, labels, global_labels, colours), segmenter)
 
-            def run(box: tuple[slice, ...], mask: Bools | None, count: int, out: Labels) -> None:
-                segment = partial(engine.segment, colours[box], mask, calibration=calibration)
-                if self.renumbers and mask is not None:
-                    out[...] = segment_into_at_most(count, mask, segment)
-                else:
-                    out[...] = segment(count)
-
-            allotment = allocate_by_size(inside, self.engine.size, options.min_size)
-            if allotment.total != names.size:
-                raise ValueError(_CHANGED)
-            labels = allotment.labels(run)
-        return Layer(cut_tile(tile, self.tiling, labels, names, colours), engine)
-
-    def mend(self, seam: Seam, survey: Survey, earlier: list[Layer]) -> Layer:
-        """Mend a seam, given the tiles and the mended seams under its window."""
-        calibration, patches = survey.calibration, uppermost(seam.window, earlier)
-        if calibration is None or not patches:
-            return Layer([])
-        labels, names = numbers_in(seam.window, patches, self.dtype)
-        colours = colours_in(seam.window, earlier, len(calibration.weights) + survey.has_edges)
-        beside = [layer.engine for layer in earlier if layer.engine]
-        engine = self.engine.for_seams(beside, self.tiling.seam_share)
-        for axis, at in seam.lines:
+    def stitch(self, seam: Seam, survey: Survey, layers: list[LabelLayer]) -> LabelLayer:
+        """Stitch a seam, given the layers of the tiles and the earlier seams under its window."""
+        calibration = survey.calibration
+        cells = top_cells(seam.window, layers)
+        if calibration is None or not cells:
+            return LabelLayer([])
+        labels, global_labels = unpack_local_labels(seam.window, cells, self.dtype)
+        channels = len(calibration.weights)
+        colours = unpack_colours(seam.window, layers, channels + (survey.edge_range is not None))
+        neighbours = [layer.segmenter for layer in layers if layer.segmenter]
+        segmenter = self.segmenter.for_seam(neighbours, self.tiling.seam_share)
+        for axis, position in seam.lines:
             if not self.tiling.halo[axis]:
-                engine.join(colours[..., : len(calibration.weights)], labels, axis, at)
+                segmenter.blur_seam(colours[..., :channels], labels, axis, position)
 
-        def segment(inside: Bools, count: int, shift: float) -> Labels:
-            return engine.segment(colours, inside, count, calibration, shift)
+        def segment(mask: Bools, count: int, grid_shift: float) -> Labels:
+            return segmenter.segment(colours, mask, count, calibration, grid_shift)
 
-        dissolved = mend(seam, labels, names.size, engine.conspicuous, segment, self.renumbers)
-        names = np.append(names, names[dissolved])
-        return Layer(cut_tile(seam.window, self.tiling, labels, names, None))
+        dissolved = stitch_seam(
+            seam,
+            labels,
+            global_labels.size,
+            segment,
+            max_seam_ratio=segmenter.max_seam_ratio,
+            may_lower_count=self.renumbers,
+        )
+        # The new superpixels take over the global labels of the dissolved ones.
+        global_labels = np.append(global_labels, global_labels[dissolved])
+        return LabelLayer(pack_window(seam.window, self.tiling, labels, global_labels, None))
 
-    def flatten(self, tile: Window, layers: list[Layer]) -> Layer:
-        """A tile and the seams over it as one layer, with only the colours still needed."""
+    def flatten_for_last_axis(self, tile: Window, layers: list[LabelLayer]) -> LabelLayer:
+        """Merge a tile's layers into one, keeping only the colours that the last seams need."""
+        tile_layer = layers[0]
         colours = {
-            patch.window: patch.colours
-            for patch in layers[0].patches
-            if self.tiling.is_in_last_seams(patch.window)
+            cell.window: cell.colours
+            for cell in tile_layer.cells
+            if self.tiling.is_near_last_seams(cell.window)
         }
-        patches = [replace(p, colours=colours.get(p.window)) for p in uppermost(tile, layers)]
-        return Layer(patches, layers[0].engine)
+        cells = [
+            replace(cell, colours=colours.get(cell.window)) for cell in top_cells(tile, layers)
+        ]
+        return LabelLayer(cells, tile_layer.segmenter)
 
-    def finish(self, tile: Window, layers: list[Layer]) -> Layer:
-        """A tile and the seams over it as one layer, without colours."""
-        return Layer([replace(patch, colours=None) for patch in uppermost(tile, layers)])
+    def flatten(self, tile: Window, layers: list[LabelLayer]) -> LabelLayer:
+        """Merge a finished tile's layers into one, without any colours."""
+        return LabelLayer([replace(cell, colours=None) for cell in top_cells(tile, layers)])
 
-    def measure(self, tile: Window, layers: list[Layer]) -> LabelSizes:
-        """Measure the labels of a finished tile."""
+    def measure(self, tile: Window, layers: list[LabelLayer]) -> LabelSizes:
+        """Measure the labels of a finished tile, given its layer and those of the next tiles."""
         window = self.tiling.with_next_lines(tile)
-        labels, names = numbers_in(window, uppermost(window, layers), self.dtype)
-        return measure_labels(labels, names, tile.shape, self.engine.options.min_size or 0)
+        labels, global_labels = unpack_local_labels(window, top_cells(window, layers), self.dtype)
+        return measure_labels(
+            labels, global_labels, tile.shape, self.segmenter.options.min_size or 0
+        )
 
-    def assemble(self, chunk: Window, layers: list[Layer], table: Ints | None) -> NDArray[Any]:
-        """A chunk of the result, from its tile and the seams over it."""
-        patches = uppermost(chunk, layers)
-        if table is not None:
-            patches = [replace(patch, names=table[patch.names]) for patch in patches]
-        return labels_in(chunk, patches, self.dtype, self.engine.options.start_label)
+    def assemble(
+        self, chunk: Window, layers: list[LabelLayer], renumbering: Ints | None
+    ) -> NDArray[Any]:
+        """Return one chunk of the result. `renumbering` is a lookup table for the global labels."""
+        cells = top_cells(chunk, layers)
+        if renumbering is not None:
+            cells = [replace(cell, global_labels=renumbering[cell.global_labels]) for cell in cells]
+        return unpack_global_labels(chunk, cells, self.dtype, self.segmenter.options.start_label)
+
+    def _read(self, tile: Window, block: Any, mask: Any) -> _TileData:
+        interior = tile.slices_within(self.tiling.with_halo(tile))
+        image, mask_with_halo, dropped = self.reader.interpret(read_block(block), read_block(mask))
+        if mask_with_halo is None:
+            return _TileData(image, None, interior, None, dropped)
+        if self.segmenter.options.specks == "drop":
+            mask_with_halo = _drop_specks(mask_with_halo, interior, self.segmenter.superpixel_size)
+        tile_mask = None if mask_with_halo[interior].all() else mask_with_halo[interior]
+        return _TileData(image, mask_with_halo, interior, tile_mask, dropped)
+
+    def _segment_islands(
+        self,
+        segmenter: TileSegmenter,
+        colours: Bytes,
+        mask: Bools,
+        surveyed_count: int,
+        calibration: Calibration,
+    ) -> Labels:
+        """Segment a masked tile, giving each island its share of the labels by area."""
+        allocation = allocate_by_size(mask, segmenter.superpixel_size, segmenter.options.min_size)
+        if allocation.total != surveyed_count:
+            raise ValueError(
+                "the array or its mask changed between the two passes over it; a tiled run needs "
+                "the same values each time it reads"
+            )
+
+        def segment_box(
+            box: tuple[slice, ...], box_mask: Bools | None, count: int, out: Labels
+        ) -> None:
+            segment = partial(segmenter.segment, colours[box], box_mask, calibration=calibration)
+            if self.renumbers and box_mask is not None:
+                out[...] = segment_into_at_most(count, box_mask, segment)
+            else:
+                out[...] = segment(count)
+
+        return allocation.labels(segment_box)
 
 
-def _without_specks(mask: Bools, inner: Inner, size: int) -> Bools:
-    """The mask less its specks. An island that runs on beyond the halo may be of any size."""
+def _drop_specks(mask: Bools, interior: tuple[slice, ...], superpixel_size: int) -> Bools:
+    """Remove the specks, which are islands far smaller than a superpixel, from a mask with a halo.
+
+    An island that reaches the outer edge of the halo is kept, because its size is unknown.
+    """
     islands = find_islands(mask)
-    numbers = islands.paint(np.arange(1, islands.areas.size + 1, dtype=np.int32))
-    is_kept = np.append(False, islands.areas >= SPECK * size)
-    for axis, part in enumerate(inner):
-        # A side without a halo is the image's own.
-        is_kept[numbers.take(0, axis)] |= part.start > 0
-        is_kept[numbers.take(-1, axis)] |= part.stop < mask.shape[axis]
+    numbers = islands.numbered_from_one()
+    is_kept = np.append(False, islands.areas >= SPECK_ISLAND_SHARE * superpixel_size)
+    for axis, span in enumerate(interior):
+        # A side that has no halo is the edge of the image, where islands do end.
+        is_kept[numbers.take(0, axis)] |= span.start > 0
+        is_kept[numbers.take(-1, axis)] |= span.stop < mask.shape[axis]
     return islands.paint(is_kept[1:])

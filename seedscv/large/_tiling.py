@@ -1,5 +1,11 @@
-"""Where the tiles lie, and the windows across their edges, in any number of dimensions."""
+"""The geometry of a tiled run, in any number of dimensions: tiles, seams and cells.
 
+A seam is the edge between two tiles, or a crossing of such edges. Its window extends a margin into
+the tiles on each side, and is where the seam gets stitched. The borders of all tiles and windows
+cut the image into cells, so every tile and every window is a union of whole cells.
+"""
+
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,128 +16,159 @@ from seedscv._core.window import TileIndex, Window
 
 @dataclass(frozen=True)
 class Seam:
-    """A window across a tile edge, or across several where they cross.
-
-    `lines` has the axis of each edge, and the window's first place past it. `open_sides` has the
-    axis and the end, 0 or -1, of each side beyond which superpixels may go on.
-    """
+    """A window across one tile edge, or across several where they cross."""
 
     window: Window
     lines: tuple[tuple[int, int], ...]
+    """For each edge, its axis, and the position in the window of the first pixel after it."""
     open_sides: tuple[tuple[int, int], ...]
+    """The axis and the end (0 or -1) of each side of the window that a superpixel may cross."""
 
 
-def sides(edges: Sequence[int]) -> tuple[int, ...]:
-    """The lengths between these edges."""
-    return tuple(end - first for first, end in pairwise(edges))
+def lengths_between(edges: Sequence[int]) -> tuple[int, ...]:
+    """Return the lengths of the intervals between ascending edges."""
+    return tuple(end - start for start, end in pairwise(edges))
 
 
 def windows_between(edges: Sequence[Sequence[int]]) -> Iterator[tuple[TileIndex, Window]]:
-    """The boxes between these edges along each axis, in reading order."""
-    for spans in product(*(enumerate(pairwise(along)) for along in edges)):
-        yield tuple(number for number, _ in spans), Window.of(span for _, span in spans)
+    """Yield the index and the window of each box in a grid, given the edges along each axis."""
+    for numbered_spans in product(*(enumerate(pairwise(along)) for along in edges)):
+        index, spans = zip(*numbered_spans, strict=True)
+        yield index, Window.from_spans(spans)
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """Along each axis: the edges of the tiles and of the image, and the reach of seams' windows.
-
-    A tile is read with a `halo` of pixels around it, which is no wider than the reach.
-    """
+    """The division of an image into tiles. Each field has one entry for each spatial axis."""
 
     edges: tuple[tuple[int, ...], ...]
-    reach: tuple[int, ...]
+    """The positions of the tiles' edges, including 0 and the image's side."""
+    seam_margins: tuple[int, ...]
+    """How many pixels a seam's window extends into each tile."""
     halo: tuple[int, ...]
+    """How many extra pixels are read on each side of a tile. It is at most the seam margin."""
 
     @classmethod
-    def of(cls, shape: Sequence[int], tile: Sequence[int], reach: tuple[int, ...]) -> "Tiling":
-        """Tiles with room for a window at each side, so that windows of one kind never overlap."""
+    def for_shape(
+        cls, shape: Sequence[int], tile_shape: Sequence[int], seam_margins: tuple[int, ...]
+    ) -> "Tiling":
+        """Return a tiling without a halo, whose tile sides are multiples of `tile_shape`.
+
+        A tile is at least two margins wide, so that the windows of parallel seams never overlap.
+        """
         edges = []
-        for end, asked, margin in zip(shape, tile, reach, strict=True):
-            side = asked * -(-2 * margin // asked)
-            # A remainder narrower than a window's reach joins the tile before it.
-            edges.append((0, *range(side, end - margin + 1, side), end))
-        return cls(tuple(edges), reach, (0,) * len(shape))
+        for side, requested, margin in zip(shape, tile_shape, seam_margins, strict=True):
+            step = requested * math.ceil(2 * margin / requested)
+            # A remainder that is narrower than the margin joins the tile before it.
+            edges.append((0, *range(step, side - margin + 1, step), side))
+        return cls(tuple(edges), seam_margins, (0,) * len(shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the image."""
+        """The spatial shape of the image."""
         return tuple(along[-1] for along in self.edges)
 
     @property
-    def counts(self) -> tuple[int, ...]:
+    def tile_counts(self) -> tuple[int, ...]:
         """The number of tiles along each axis."""
         return tuple(len(along) - 1 for along in self.edges)
 
     @property
-    def order(self) -> list[int]:
-        """The axes as their seams are mended. A volume's longest is last, so that least waits."""
+    def stitching_order(self) -> list[int]:
+        """The axes, in the order in which the seams across them are stitched.
+
+        In a volume the axis with the most tiles is last, so that the smallest plane of tiles waits.
+        """
         axes = list(reversed(range(len(self.edges))))
-        return sorted(axes, key=self.counts.__getitem__) if len(axes) == 3 else axes
+        return sorted(axes, key=self.tile_counts.__getitem__) if len(axes) == 3 else axes
 
     @property
     def seam_share(self) -> float:
-        """The pixels in the windows across single edges, for each pixel of the image."""
-        each = zip(self.counts, self.reach, self.shape, strict=True)
-        return sum((count - 1) * 2 * reach / side for count, reach, side in each)
+        """The pixels in the windows of all seams but the crossings, as a share of the image."""
+        axes = zip(self.tile_counts, self.seam_margins, self.shape, strict=True)
+        return sum((count - 1) * 2 * margin / side for count, margin, side in axes)
 
     def tiles(self) -> dict[TileIndex, Window]:
-        """Every tile, in reading order."""
+        """Return every tile, in row-major order."""
         return dict(windows_between(self.edges))
 
-    def place_of(self, pixel: Sequence[int]) -> TileIndex:
-        """The tile that holds a pixel."""
-        return tuple(bisect_right(*each) - 1 for each in zip(self.edges, pixel, strict=True))
+    def tile_at(self, pixel: Sequence[int]) -> TileIndex:
+        """Return the index of the tile that holds a pixel."""
+        axes = zip(self.edges, pixel, strict=True)
+        return tuple(bisect_right(edges, position) - 1 for edges, position in axes)
 
     def with_halo(self, tile: Window) -> Window:
-        """What is read for a tile."""
-        return tile.grown(self.halo, self.shape)
+        """Return the window that is read for a tile."""
+        return tile.expanded(self.halo, self.shape)
 
     def with_next_lines(self, tile: Window) -> Window:
-        """A tile and the first line of the next tile along each axis."""
-        spans = zip(tile.spans, self.shape, strict=True)
-        return Window.of((first, min(end + 1, side)) for (first, end), side in spans)
+        """Return a tile, extended by the first line of the next tile along each axis."""
+        axes = zip(tile.spans, self.shape, strict=True)
+        return Window.from_spans((start, min(end + 1, side)) for (start, end), side in axes)
 
     def cells(self, window: Window) -> Iterator[tuple[Window, bool]]:
-        """The parts of a tile or a window that no other one cuts, and whether each is in a seam."""
-        spans = []
-        for (first, end), edges, reach in zip(window.spans, self.edges, self.reach, strict=True):
-            near = [at for at in edges[1:-1] if first - reach < at < end + reach]
-            cuts = {first, end, *(at + step for at in near for step in (-reach, 0, reach))}
-            parts = pairwise(sorted(cut for cut in cuts if first <= cut <= end))
-            spans.append(
-                [(part, any(-reach <= part[0] - at < reach for at in near)) for part in parts]
-            )
-        for cell in product(*spans):
-            yield Window.of(span for span, _ in cell), any(is_near for _, is_near in cell)
+        """Yield each cell of a tile or a seam's window, and whether any seam covers it."""
+        intervals_by_axis = []
+        for axis, (start, end) in enumerate(window.spans):
+            margin = self.seam_margins[axis]
+            seams = [
+                edge for edge in self.edges[axis][1:-1] if start - margin < edge < end + margin
+            ]
+            cuts = {start, end, *(edge + shift for edge in seams for shift in (-margin, 0, margin))}
+            spans = pairwise(sorted(cut for cut in cuts if start <= cut <= end))
+            intervals_by_axis.append([(span, _is_near(span[0], seams, margin)) for span in spans])
+        for intervals in product(*intervals_by_axis):
+            cell_spans, is_near_seam = zip(*intervals, strict=True)
+            yield Window.from_spans(cell_spans), any(is_near_seam)
 
-    def seams(self, across: int) -> Iterator[tuple[Seam, list[TileIndex]]]:
-        """The seams across this axis, then their crossings with earlier ones, with their tiles.
+    def is_near_last_seams(self, cell: Window) -> bool:
+        """Whether a cell lies in the window of a seam across the axis that is stitched last."""
+        axis = self.stitching_order[-1]
+        return _is_near(cell.corner[axis], self.edges[axis][1:-1], self.seam_margins[axis])
 
-        The first are mended when no superpixel yet leaves its tile. Later ones miss the superpixels
-        that cross their ends, and the crossings catch those.
+    def seams(self, axis: int) -> Iterator[tuple[Seam, list[TileIndex]]]:
+        """Yield the seams across an axis in stitching order, each with the tiles that it joins.
+
+        Once an earlier axis is stitched, some superpixels cross the ends of this axis's windows and
+        cannot be dissolved there. So the crossings with the earlier seams follow, and catch those.
         """
-        mended, tiles = self.order[: self.order.index(across)], self.tiles()
-        for others in (some for n in range(len(mended) + 1) for some in combinations(mended, n)):
-            crossed = (across, *others)
-            for place, tile in tiles.items():
-                if all(place[axis] for axis in crossed):
-                    joined = [(at - 1, at) if a in crossed else (at,) for a, at in enumerate(place)]
-                    yield self._seam(tile, crossed, mended), list(product(*joined))
+        earlier_axes = self.stitching_order[: self.stitching_order.index(axis)]
+        tiles = self.tiles()
+        for other_count in range(len(earlier_axes) + 1):
+            for other_axes in combinations(earlier_axes, other_count):
+                crossed_axes = (axis, *other_axes)
+                for index, tile in tiles.items():
+                    if all(index[crossed] > 0 for crossed in crossed_axes):
+                        seam = self._seam_before(tile, crossed_axes, earlier_axes)
+                        yield seam, _tiles_meeting_before(index, crossed_axes)
 
-    def is_in_last_seams(self, cell: Window) -> bool:
-        """Whether a window across the last axis in `order` covers a cell."""
-        axis = self.order[-1]
-        first, reach = cell.corner[axis], self.reach[axis]
-        return any(-reach <= first - at < reach for at in self.edges[axis][1:-1])
-
-    def _seam(self, tile: Window, crossed: tuple[int, ...], mended: list[int]) -> Seam:
-        spans, open_sides = list(tile.spans), []
-        for axis, (first, end) in enumerate(tile.spans):
-            if axis in crossed:
-                spans[axis] = first - self.reach[axis], first + self.reach[axis]
+    def _seam_before(
+        self, tile: Window, crossed_axes: tuple[int, ...], earlier_axes: list[int]
+    ) -> Seam:
+        """Return the seam at the start of a tile along `crossed_axes`."""
+        spans = list(tile.spans)
+        open_sides = []
+        for axis, (start, end) in enumerate(tile.spans):
+            if axis in crossed_axes:
+                spans[axis] = start - self.seam_margins[axis], start + self.seam_margins[axis]
                 open_sides += [(axis, 0), (axis, -1)]
-            elif axis in mended:
-                open_sides += [(axis, 0)] * (first > 0) + [(axis, -1)] * (end < self.shape[axis])
-        lines = tuple((axis, self.reach[axis]) for axis in sorted(crossed))
-        return Seam(Window.of(spans), lines, tuple(open_sides))
+            elif axis in earlier_axes:
+                if start > 0:
+                    open_sides.append((axis, 0))
+                if end < self.shape[axis]:
+                    open_sides.append((axis, -1))
+        lines = tuple((axis, self.seam_margins[axis]) for axis in sorted(crossed_axes))
+        return Seam(Window.from_spans(spans), lines, tuple(open_sides))
+
+
+def _is_near(position: int, edges: Sequence[int], margin: int) -> bool:
+    return any(edge - margin <= position < edge + margin for edge in edges)
+
+
+def _tiles_meeting_before(index: TileIndex, crossed_axes: tuple[int, ...]) -> list[TileIndex]:
+    """Return a tile and the earlier tiles that meet it at its start along `crossed_axes`."""
+    choices = [
+        (number - 1, number) if axis in crossed_axes else (number,)
+        for axis, number in enumerate(index)
+    ]
+    return list(product(*choices))

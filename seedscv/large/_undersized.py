@@ -32,8 +32,7 @@ def segment_into_at_most(count: int, mask: Bools, segment: Callable[[int], Label
             count = lowered_count(count)
         islands = find_islands(mask)
         if count <= islands.areas.size:
-            from_one = islands.paint(np.arange(1, islands.areas.size + 1, dtype=np.int32))
-            return np.asarray(from_one - 1)
+            return islands.numbered_from_one() - 1
 
 
 class LabelSizes(NamedTuple):

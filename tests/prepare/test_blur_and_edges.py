@@ -47,14 +47,14 @@ def test_an_edge_is_found_in_heavy_noise():
 @pytest.mark.parametrize("lazy", [False, True])
 def test_tiles_are_blurred_as_the_whole_is(coffee, monkeypatch, lazy):
     image = coffee[:150, :200]
-    cut_tile, seen = _tasks.cut_tile, {}
+    pack_window, seen = _tasks.pack_window, {}
 
     def watched(tile, tiling, labels, names, colours):
         if colours is not None:  # a tile, and no seam
             seen[tiles, tile] = colours.copy()
-        return cut_tile(tile, tiling, labels, names, colours)
+        return pack_window(tile, tiling, labels, names, colours)
 
-    monkeypatch.setattr(_tasks, "cut_tile", watched)
+    monkeypatch.setattr(_tasks, "pack_window", watched)
     for tiles in 200, 64:
         given = da.from_array(image, 50) if lazy else image
         segment_tiled(given, 8, tile=tiles, sigma=2.5).compute()

@@ -14,10 +14,10 @@ from PIL import Image
 
 from seedscv._core.workspace import Workspace
 from seedscv._prepare import calibrate, take_sample
-from seedscv._prepare.detrending import Overview
 from seedscv._prepare.edges import edge_range
-from seedscv._prepare.noise import measure_noise
-from seedscv._prepare.quantisation.bands import _range_without_fill
+from seedscv._prepare.noise import detect_dominant_noise
+from seedscv._prepare.overview import Overview
+from seedscv._prepare.quantisation.fill_values import data_limits
 from seedscv._prepare.quantisation.units import differ_in_units
 from seedscv._prepare.sampling import square_sides
 
@@ -68,7 +68,7 @@ def thumbnail(image):
 
 
 def is_detrended(image):
-    return calibrate(sample_of(image), "auto").parts[0].scale.trend is not None
+    return calibrate(sample_of(image), "auto").groups[0].quantiser.trend is not None
 
 
 def test_no_trend_is_removed(photographs):
@@ -89,7 +89,7 @@ def test_thumbnails_do_not_pay_for_a_search_for_a_trend(photographs, monkeypatch
 
 def is_noisy(image):
     colours = calibrate(sample_of(image), "auto").colours(image, Workspace())
-    return measure_noise(colours, None, superpixel_sides(image)) is not None
+    return detect_dominant_noise(colours, None, superpixel_sides(image)) is not None
 
 
 def test_texture_is_not_taken_for_noise(photographs):
@@ -107,14 +107,14 @@ def test_colours_are_not_taken_for_different_units(colour_photographs):
 
 def test_no_value_is_taken_for_a_fill_value(photographs):
     def has_fill_value(image):
-        return np.isfinite(_range_without_fill(sample_of(image).pixels.astype(float))).any()
+        return np.isfinite(data_limits(sample_of(image).pixels.astype(float))).any()
 
     assert share_of(photographs, has_fill_value) == 0
 
 
 def test_rare_objects_do_not_bend_the_tone_curve(photographs):
     def is_bent(image):
-        curves = calibrate(sample_of(image), "auto").parts[0].scale.curves
+        curves = calibrate(sample_of(image), "auto").groups[0].quantiser.curves
         return any(len(curve.values) > 2 for curve in curves)
 
     assert share_of(photographs, is_bent) <= 0.03

@@ -1,4 +1,10 @@
-"""What the channels of an image are, and how they become the colours of a scene."""
+"""Deciding what the channels of an image are, and converting them to the engines' 8-bit colours.
+
+The channels fall into at most two groups. The picture is one grey channel, or three colours that
+share a tone curve and are converted to an approximation of Lab. All other channels are bands, such
+as depth or infrared, and each gets its own curve. An ordinary 8-bit photograph takes a fast path
+that fits nothing.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,134 +18,176 @@ from seedscv._core.choices import Color
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.workspace import Workspace
 from seedscv._prepare.detrending import is_steep
-from seedscv._prepare.quantisation.curves import Curve
-from seedscv._prepare.quantisation.scales import Scale, fit_scale
+from seedscv._prepare.quantisation.quantiser import Quantiser, fit_quantiser
+from seedscv._prepare.quantisation.tone_curves import ToneCurve
 from seedscv._prepare.quantisation.units import differ_in_units
-from seedscv._prepare.sampling import Sample
+from seedscv._prepare.sampling import ImageSample
 
-MOST_CHANNELS = 6
-"""The most that a scene has. Further bands are projected onto these."""
-_MOST_CHANNELS_LED_BY_RGB = 5
-"""Up to RGB with optical flow, color="auto" takes the first three for colour."""
-_BAND_WEIGHT, _LAB_WEIGHTS = 2, (1, 4, 4)
-"""What a step adds to a colour distance. Shadows change L, and objects a and b."""
+_MAX_OUTPUT_CHANNELS = 6
+"""The engines get at most this many channels. More bands than fit are projected."""
+_MAX_CHANNELS_WITH_RGB = 5
+"""Up to this many channels (RGB with optical flow), color="auto" takes the first three for RGB."""
+_BAND_WEIGHT = 2
+"""The weight in a colour distance of a grey channel or a band."""
+_LAB_WEIGHTS = (1, 4, 4)
+"""The weights of L, a and b in a colour distance. Shadows change L, and objects change a and b."""
 _LAB_FROM_RGB = np.array([[16, 44, 4, 0.5], [24, -35, 11, 8192.5], [10, 22, -32, 8192.5]]) / 64
-"""A linear fit to 8-bit Lab, whose cube root and sRGB's gamma nearly cancel.
+"""An affine approximation of 8-bit Lab. It works because Lab's cube root nearly cancels sRGB's
+gamma.
 
-It is over ten times faster than true Lab, and costs 0.0003 of ASA. Sixty-fourths are exact and the
-offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
+It is over ten times faster than true Lab, and costs 0.0003 of ASA. Multiples of 1/64 are exact and
+the offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
 """
 _LAB_FROM_BGR = _LAB_FROM_RGB[:, [2, 1, 0, 3]]
-_AMPLE_CONTRAST, _FAINT_CONTRAST, _FLAT_CONTRAST = 128, 64, 8
-"""An 8-bit picture that spans the first many levels is left as it is. From the second it is only
-stretched, and so is a thumbnail from the third."""
-_MOST_GAIN, _THUMBNAIL = 4, 128 * 128
+
+_MIN_WIDTH_UNCHANGED = 128
+"""An 8-bit picture that spans this many grey levels is used as it is."""
+_MIN_WIDTH_STRETCHED = 64
+"""One that spans this many grey levels is stretched linearly. A narrower one gets a fitted
+curve."""
+_MIN_THUMBNAIL_WIDTH_STRETCHED = 8
+"""The limit for a linear stretch in a thumbnail, where a fit would take most of the call's time."""
+_MAX_THUMBNAIL_PIXELS = 128 * 128
+_MAX_STRETCH = 4
+"""The largest gain of a linear stretch. More would amplify noise and compression artefacts."""
+_MIN_SIGN_AGREEMENT_IN_PICTURES = 0.7
+"""The threshold of the sign test that a small 8-bit picture must pass to be searched for a trend.
+About 1% of thumbnails of photographs pass it, and pay for the search."""
 
 
-class _Part(NamedTuple):
-    """Some channels of an image, and their way to bytes."""
+class _ChannelGroup(NamedTuple):
+    """Some channels of an image, and how they become bytes."""
 
     channels: slice | list[int]
-    scale: Scale
+    quantiser: Quantiser
     weights: tuple[int, ...]
-    mixing: Floats | None = None
+    """The weight of each output channel in a colour distance."""
+    colour_matrix: Floats | None = None
+    """The affine map to Lab, if the channels are colours."""
 
-    def convert(self, image: NDArray[Any], first: Sequence[int], out: Bytes) -> None:
-        scaled = self.scale.apply(image[..., self.channels], first)
-        if self.mixing is None:
-            out[...] = scaled
-        elif out.ndim == 3 and out.strides[1] == 3:  # OpenCV can write in place
-            load_cv2().transform(scaled, self.mixing, dst=out)
+    def convert(self, image: NDArray[Any], corner: Sequence[int], out: Bytes) -> None:
+        quantised = self.quantiser.apply(image[..., self.channels], corner)
+        if self.colour_matrix is None:
+            out[...] = quantised
+        elif out.ndim == 3 and out.strides[1] == 3:  # OpenCV can write straight into this layout.
+            load_cv2().transform(quantised, self.colour_matrix, dst=out)
         else:
-            out[...] = load_cv2().transform(scaled, self.mixing)
+            out[...] = load_cv2().transform(quantised, self.colour_matrix)
 
 
 class Calibration(NamedTuple):
-    """All that was decided about an image. It applies alike to the whole and to any tile."""
+    """A fitted conversion to 8-bit colours. It gives a tile the same bytes as the whole image."""
 
-    parts: list[_Part]
+    groups: list[_ChannelGroup]
     weights: tuple[int, ...]
+    """The weight of each output channel in a colour distance."""
 
     @property
     def is_photograph(self) -> bool:
-        """Whether it has 8-bit colours, as from a camera. What is grainy there is texture."""
-        return self.parts[0].mixing is not None and self.parts[0].scale.unit is not None
+        """Whether the image is 8-bit colour. Fine detail in such an image is texture, not noise."""
+        first = self.groups[0]
+        return first.colour_matrix is not None and first.quantiser.byte_factor is not None
 
     def colours(
-        self, image: NDArray[Any], workspace: Workspace, first: Sequence[int] = (0, 0, 0)
+        self, image: NDArray[Any], workspace: Workspace, corner: Sequence[int] = (0, 0, 0)
     ) -> Bytes:
-        """Convert a (..., C) box that starts at this pixel, into the workspace's memory."""
+        """Convert a (..., C) image, or the box of it that starts at `corner`.
+
+        The result lives in the workspace's memory.
+        """
         colours = workspace.array("colours", (*image.shape[:-1], len(self.weights)), np.uint8)
 
-        def convert(top: int, end: int) -> None:
-            channel, corner = 0, (first[0] + top, *first[1 : image.ndim - 1])
-            for part in self.parts:
-                out = colours[top:end, ..., channel : channel + len(part.weights)]
-                part.convert(image[top:end], corner, out)
-                channel += len(part.weights)
+        def convert_rows(top: int, end: int) -> None:
+            rows_corner = (corner[0] + top, *corner[1 : image.ndim - 1])
+            channel = 0
+            for group in self.groups:
+                out = colours[top:end, ..., channel : channel + len(group.weights)]
+                group.convert(image[top:end], rows_corner, out)
+                channel += len(group.weights)
 
-        workspace.in_bands(convert, len(image))
+        workspace.in_bands(convert_rows, len(image))
         return colours
 
 
-def _picture_part(channels: slice, scale: Scale, color: Color) -> _Part:
-    if channels.stop - channels.start == 1:
-        return _Part(channels, scale, (_BAND_WEIGHT,))
-    return _Part(channels, scale, _LAB_WEIGHTS, _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB)
-
-
-def _picture(sample: Sample, channels: int, color: Color) -> _Part:
-    """The first channel, or the first three, with one scale."""
-    chosen, lattice, plain = slice(0, channels), sample.overview, _camera_scale(sample, channels)
-    if plain is None:
-        return _picture_part(chosen, fit_scale(sample, chosen, None), color)
-    if lattice.may_have_trend(sample.shape, 0.7) and is_steep(
-        lattice.floats(channels // 2, plain.unit)
-    ):
-        fitted = fit_scale(sample, chosen, None)
-        return _picture_part(chosen, fitted if fitted.trend else plain, color)
-    return _picture_part(chosen, plain, color)
-
-
-def _camera_scale(sample: Sample, channels: int) -> Scale | None:
-    """That of 8-bit data, which has been scaled once already, where a fit is not worth its time."""
-    if (unit := sample.eight_bit_unit(with_pairs=False)) is None:
-        return None
-    width = max(sample.widths[:channels]) * unit
-    if width > _AMPLE_CONTRAST - 0.5:
-        return Scale(unit)
-    if width < _FAINT_CONTRAST - 0.5 and math.prod(sample.shape) > _THUMBNAIL:
-        return None
-    ends = np.rint(np.multiply(sample.extremes, unit))
-    levels = np.array([0, min(_MOST_GAIN * (ends[1] - ends[0]), 255)])
-    return Scale(unit, [Curve(ends, levels)]) if width >= _FLAT_CONTRAST - 0.5 else None
-
-
-def _bands(sample: Sample, bands: list[int], room: int) -> _Part:
-    is_unbroken = bands[-1] - bands[0] + 1 == len(bands)
-    chosen = slice(bands[0], bands[-1] + 1) if is_unbroken else bands
-    scale = fit_scale(sample, chosen, room)
-    return _Part(chosen, scale, (_BAND_WEIGHT,) * len(scale.curves))
-
-
-def calibrate(sample: Sample, color: Color) -> Calibration:
-    """Decide the colour space and the scales from a sample of an image."""
+def calibrate(sample: ImageSample, color: Color) -> Calibration:
+    """Decide from a sample how to convert an image, given the `color` option."""
     channels = sample.pixels.shape[1]
-    is_led_by_rgb = channels >= 3 and (
-        channels <= _MOST_CHANNELS_LED_BY_RGB and not differ_in_units(sample)
-        if color == "auto"
-        else color != "raw"
-    )
-    bands = list(range(3 if is_led_by_rgb else channels == 1, channels))
-    if bands:  # A constant one, such as an opaque alpha, says nothing.
-        patches = sample.pairs.patches
-        is_varied = (patches != patches[0, 0, 0]).any(axis=(0, 1, 2))
-        bands = [band for band in bands if is_varied[band]]
-    parts = []
-    if is_led_by_rgb:
-        parts.append(_picture(sample, 1 if sample.is_grey else 3, color))
-    elif bands in ([], [0]):
-        parts, bands = [_picture(sample, 1, color)], []
-    if bands:
-        parts.append(_bands(sample, bands, MOST_CHANNELS - 3 * len(parts)))
-    return Calibration(parts, sum((part.weights for part in parts), ()))
+    if channels == 1:
+        groups = [_picture_group(sample, 1, color)]
+    elif _starts_with_rgb(sample, color):
+        groups = [_picture_group(sample, 1 if sample.is_grey else 3, color)]
+        if bands := _varying_bands(sample, range(3, channels)):
+            groups.append(_band_group(sample, bands, _MAX_OUTPUT_CHANNELS - 3))
+    else:
+        bands = _varying_bands(sample, range(channels))
+        if bands in ([], [0]):  # This is a grey picture, perhaps with an opaque alpha channel.
+            groups = [_picture_group(sample, 1, color)]
+        else:
+            groups = [_band_group(sample, bands, _MAX_OUTPUT_CHANNELS)]
+    return Calibration(groups, sum((group.weights for group in groups), ()))
+
+
+def _starts_with_rgb(sample: ImageSample, color: Color) -> bool:
+    channels = sample.pixels.shape[1]
+    if channels < 3:
+        return False
+    if color == "auto":
+        return channels <= _MAX_CHANNELS_WITH_RGB and not differ_in_units(sample)
+    return color != "raw"
+
+
+def _varying_bands(sample: ImageSample, bands: range) -> list[int]:
+    """Drop the constant bands, such as an opaque alpha channel, which carry no information."""
+    if not bands:  # This spares a photograph the sampling of the pairs.
+        return []
+    patches = sample.pairs.patches
+    varies = (patches != patches[0, 0, 0]).any(axis=(0, 1, 2))
+    return [band for band in bands if varies[band]]
+
+
+def _band_group(sample: ImageSample, bands: list[int], max_channels: int) -> _ChannelGroup:
+    is_consecutive = bands[-1] - bands[0] + 1 == len(bands)
+    channels = slice(bands[0], bands[-1] + 1) if is_consecutive else bands  # A slice needs no copy.
+    quantiser = fit_quantiser(sample, channels, max_channels)
+    return _ChannelGroup(channels, quantiser, (_BAND_WEIGHT,) * len(quantiser.curves))
+
+
+def _picture_group(sample: ImageSample, channel_count: int, color: Color) -> _ChannelGroup:
+    """Make the group for the first channel as grey, or for the first three as colours."""
+    channels = slice(0, channel_count)
+    quantiser = _picture_quantiser(sample, channel_count)
+    if channel_count == 1:
+        return _ChannelGroup(channels, quantiser, (_BAND_WEIGHT,))
+    matrix = _LAB_FROM_BGR if color == "bgr" else _LAB_FROM_RGB
+    return _ChannelGroup(channels, quantiser, _LAB_WEIGHTS, matrix)
+
+
+def _picture_quantiser(sample: ImageSample, channel_count: int) -> Quantiser:
+    """Use a plain 8-bit picture as it is, unless it has a trend. Fit a quantiser to any other."""
+    channels = slice(0, channel_count)
+    plain = _plain_8_bit_quantiser(sample, channel_count)
+    if plain is None:
+        return fit_quantiser(sample, channels, None)
+    if not sample.overview.may_have_trend(sample.shape, _MIN_SIGN_AGREEMENT_IN_PICTURES):
+        return plain
+    grey_or_green = sample.overview.floats(channel_count // 2, plain.byte_factor)
+    if not is_steep(grey_or_green):
+        return plain
+    fitted = fit_quantiser(sample, channels, None)
+    return plain if fitted.trend is None else fitted
+
+
+def _plain_8_bit_quantiser(sample: ImageSample, channel_count: int) -> Quantiser | None:
+    """Return the identity or a linear stretch for 8-bit data with enough contrast, or else None."""
+    byte_factor = sample.byte_factor(check_pairs=False)
+    if byte_factor is None:
+        return None
+    width = round(max(sample.channel_widths[:channel_count]) * byte_factor)
+    if width >= _MIN_WIDTH_UNCHANGED:
+        return Quantiser(byte_factor)
+    is_thumbnail = math.prod(sample.shape) <= _MAX_THUMBNAIL_PIXELS
+    if width < (_MIN_THUMBNAIL_WIDTH_STRETCHED if is_thumbnail else _MIN_WIDTH_STRETCHED):
+        return None
+    input_range = np.rint(np.multiply(sample.value_range, byte_factor))
+    output_range = np.array([0, min(_MAX_STRETCH * (input_range[1] - input_range[0]), 255)])
+    return Quantiser(byte_factor, [ToneCurve(input_range, output_range)])

@@ -1,36 +1,48 @@
-"""Telling three colours from three bands that measure different things."""
+"""Telling three colour channels from three bands in different units, for ``color="auto"``.
+
+Colours share one scale, on which a band in a small unit, such as a vegetation index beside an
+elevation in metres, would vanish. The sign of a different unit is a channel with a much narrower
+range than the widest. But a colour is narrow too if it holds only noise, as blue does in a picture
+of a red object on black. The test therefore also compares the channels' noise.
+"""
 
 import numpy as np
 
-from seedscv._prepare.sampling import Sample
+from seedscv._prepare.patches import level_and_noise
+from seedscv._prepare.sampling import ImageSample
 from seedscv._prepare.values import as_floats
-from seedscv._prepare.variogram import level_and_noise
 
-_WEAK, _WEAK_IN_8_BITS, _MUCH_WEAKER = 4, 8, 8
-"""How many times narrower than the widest a channel must be to suggest a unit of its own."""
-_UNLIKE_NOISE = 3
-_STRUCTURED = 5.8
-"""The width of pure noise is 4.7 deviations."""
+_NARROW_RATIO = 4
+"""A channel is suspect if the widest channel's range is more than this many times its own."""
+_NARROW_RATIO_IN_8_BITS = 8
+"""8-bit data is nearly always colour, so there two channels must be this many times narrower."""
+_NOISE_RATIO = 3
+"""A suspect channel has its own unit if the widest channel has this many times its noise."""
+_VERY_NARROW_RATIO = 8
+"""It also has its own unit if it is this many times narrower, yet holds more than noise."""
+_MIN_WIDTH_OF_SIGNAL = 5.8
+"""In standard deviations of the noise: a wider channel holds more than noise, whose width is
+4.7."""
 
 
-def differ_in_units(sample: Sample) -> bool:
-    """Whether the first three channels cannot be colours.
-
-    On one scale, a band in a smaller unit would not be heard. But a colour is narrow too where it
-    holds only noise; that noise is then like the other colours'.
-    """
-    widths = sample.widths
-    widest = max(widths)
-    weak = [channel for channel, width in enumerate(widths) if 0 < _WEAK * width < widest]
-    if not weak:
+def differ_in_units(sample: ImageSample) -> bool:
+    """Whether the first three channels seem to be in different units, and so are not colours."""
+    widths = sample.channel_widths
+    _, median_width, max_width = sorted(widths)
+    suspects = [channel for channel in range(3) if 0 < _NARROW_RATIO * widths[channel] < max_width]
+    if not suspects:
         return False
-    if _WEAK_IN_8_BITS * sorted(widths)[1] >= widest and sample.eight_bit_unit(with_pairs=True):
+    has_two_very_narrow = _NARROW_RATIO_IN_8_BITS * median_width < max_width
+    if not has_two_very_narrow and sample.byte_factor(check_pairs=True) is not None:
         return False
+
     patches = as_floats(sample.pairs.patches[~sample.pairs.is_rare, 0, :, :3])
-    noises = np.median(level_and_noise(patches.swapaxes(1, 2))[1], axis=0)
-    loud = noises[widths.index(widest)]
-    return any(
-        _UNLIKE_NOISE * noises[channel] < loud
-        or (_STRUCTURED * noises[channel] < widths[channel] < widest / _MUCH_WEAKER)
-        for channel in weak
-    )
+    _, patch_noises = level_and_noise(patches.swapaxes(1, 2))
+    noises = np.median(patch_noises, axis=0)
+    noise_of_widest = noises[widths.index(max_width)]
+    for channel in suspects:
+        has_less_noise = _NOISE_RATIO * noises[channel] < noise_of_widest
+        has_signal = _MIN_WIDTH_OF_SIGNAL * noises[channel] < widths[channel]
+        if has_less_noise or (has_signal and widths[channel] < max_width / _VERY_NARROW_RATIO):
+            return True
+    return False
