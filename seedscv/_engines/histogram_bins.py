@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Floats, Ints
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.prepared_image import PreparedImage
-from seedscv._prepare.sampling import some_pixels
-from seedscv._prepare.scanning import slabs, values_at
-from seedscv._prepare.variogram import rare_pixel_indices
+from seedscv._prepare.rare_objects import find_outliers
+from seedscv._prepare.sampling import sample_pixels
+from seedscv._prepare.scanning import pixels_at, slabs
 from seedscv_reference import Scene
 from seedscv_reference.colours import bin_tables, value_counts
 
@@ -108,11 +108,11 @@ def design_colour_grid(
     Small objects that stand out from a plain background are given extra mass. Otherwise they would
     share a bin with the background, and the engine could not see them.
     """
-    counts = value_counts(some_pixels(image.colours, image.mask))
+    counts = value_counts(sample_pixels(image.colours, image.mask))
     masses = counts**_FLATTENING_EXPONENT
     rare_indices = _find_rare_pixels(image, counts)
     if rare_indices.size:
-        rare_counts = value_counts(values_at(image.colours, rare_indices))
+        rare_counts = value_counts(pixels_at(image.colours, rare_indices))
         counts = _add_rare_histogram(counts, rare_counts)
         masses = _add_rare_histogram(masses, rare_counts**_FLATTENING_EXPONENT)
 
@@ -162,7 +162,7 @@ def _find_rare_pixels(image: PreparedImage, counts: Floats) -> Ints:
         return np.empty(0, int)
     margin = max(_MIN_RARE_DISTANCE, background_range / 3)
     limits = np.array([low - margin, high + margin], float)
-    return rare_pixel_indices(image.colours, image.mask, limits)[0]
+    return find_outliers(image.colours, image.mask, limits)[0]
 
 
 def _add_rare_histogram(background: Floats, rare: Floats) -> Floats:

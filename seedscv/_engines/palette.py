@@ -22,7 +22,7 @@ from seedscv._engines.histogram_bins import (
     apply_bin_tables,
     design_colour_grid,
 )
-from seedscv._prepare.sampling import some_pixels
+from seedscv._prepare.sampling import sample_pixels
 from seedscv._prepare.scanning import slabs
 from seedscv_reference.colours import bin_tables
 
@@ -90,7 +90,7 @@ def cluster_bands(image: PreparedImage, initial_tables: Ints) -> Ints:
     A grid of a few dozen bins cannot cut each of many channels even once, but clusters use them
     all.
     """
-    sample = some_pixels(image.colours, image.mask)
+    sample = sample_pixels(image.colours, image.mask)
     clusters = sum(table[sample[:, channel]] for channel, table in enumerate(initial_tables))
     points = sample.astype(np.float32)
     for _ in range(_K_MEANS_ITERATIONS):

@@ -81,7 +81,7 @@ def _check_example(
         is_labelled &= values != ignore_label
     if mask is not None:
         if mask.any():  # Leave out the islands that are too small to get a superpixel.
-            mask = allocate_labels(mask, options.n_segments, "drop").undivided().mask
+            mask = allocate_labels(mask, options.n_segments, "drop").all_for_engine().mask
         is_labelled &= mask
 
     distinct, segments = np.unique(values[is_labelled], return_inverse=True)

@@ -20,8 +20,5 @@ __all__ = [
     "calibrate",
     "check_finite",
     "take_sample",
-    "to_bytes",  # TEMPORARY ALIAS
     "to_display_bytes",
 ]
-
-to_bytes = to_display_bytes  # TEMPORARY ALIAS

@@ -69,6 +69,3 @@ def _gaussian_filter(values: NDArray[np.float32], sigmas: Sequence[float]) -> ND
         for plane in planes:
             plane[...] = cv2.sepFilter2D(plane, -1, *kernels, borderType=cv2.BORDER_CONSTANT)
     return values
-
-
-blur_reach = blur_radius  # TEMPORARY ALIAS

@@ -46,6 +46,3 @@ def quantise_edges(
     if mask is not None:
         strength *= mask
     return strength
-
-
-edge_bytes = quantise_edges  # TEMPORARY ALIAS

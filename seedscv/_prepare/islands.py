@@ -110,8 +110,6 @@ class LabelAllocation:
         mask = self.mask | self.islands.paint(self.is_single)
         return LabelAllocation(mask, self.total, self.islands, np.zeros_like(self.is_single))
 
-    undivided = all_for_engine  # TEMPORARY ALIAS
-
 
 def allocate_labels(
     mask: Bools, n_segments: int, specks: Specks | None = None, remedy: str = _SPECKS_REMEDY

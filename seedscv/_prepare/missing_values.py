@@ -86,10 +86,3 @@ def warn_if_many_dropped(dropped: int, kept: int) -> None:
             f"{dropped / (dropped + kept):.0%} of the pixels lack only some bands, and get no "
             'label. Pass gaps="fill" to segment them by their other bands.'
         )
-
-
-MANY = MAX_SILENTLY_DROPPED_SHARE  # TEMPORARY ALIAS
-warn_of_dropped = warn_if_many_dropped  # TEMPORARY ALIAS
-hidden_values = masked_values  # TEMPORARY ALIAS
-hidden_channels = masked_values_for_labels  # TEMPORARY ALIAS
-without_gaps = resolve_missing_values  # TEMPORARY ALIAS

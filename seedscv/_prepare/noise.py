@@ -82,8 +82,6 @@ class DominantNoise(NamedTuple):
         is_clear_edge = reduce(np.maximum, local_ranges) > _CLEAR_EDGE_HEIGHT * self.deviation
         return np.where(is_clear_edge[..., None], colours, blurred)
 
-    smoothed = suppress  # TEMPORARY ALIAS
-
 
 class _Variogram(NamedTuple):
     """Mean squared differences at three lags, and the correlation length of the noise in pixels."""
@@ -199,6 +197,3 @@ def _mean_squared_difference(lines: Floats, lag: int) -> float:
     if valid.size <= _MIN_VALID_PAIR_SHARE * squares.size:
         return 0.0
     return float(valid.mean(dtype=np.float64))
-
-
-measure_noise = detect_dominant_noise  # TEMPORARY ALIAS

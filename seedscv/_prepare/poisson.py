@@ -27,7 +27,7 @@ def integrate_gradients(gradients: dict[int, Floats], shape: tuple[int, ...]) ->
     spectrum: Floats = divergence
     for axis in gradients:
         spectrum = _dct(spectrum, axis)
-    solution = spectrum / eigenvalues
+    solution: Floats = spectrum / eigenvalues
     for axis in gradients:
         solution = _inverse_dct(solution, axis)
     return solution

@@ -124,6 +124,3 @@ def take_sample(
         overview=Overview.from_image(image, mask, lattice_steps(image.shape, superpixel_sides)),
         find_pairs=partial(sample_patch_pairs, image, mask, superpixel_sides, pixels),
     )
-
-
-some_pixels = sample_pixels  # TEMPORARY ALIAS

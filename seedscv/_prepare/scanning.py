@@ -112,7 +112,3 @@ def pixels_at(image: NDArray[Any], flat_indices: Ints) -> NDArray[Any]:
     if image.flags.c_contiguous:  # This is several times faster than indexing by coordinates.
         return image.reshape(-1, image.shape[-1]).take(flat_indices, axis=0)
     return image[np.unravel_index(flat_indices, image.shape[:-1])]
-
-
-golden_steps = golden_ratio_sequence  # TEMPORARY ALIAS
-values_at = pixels_at  # TEMPORARY ALIAS

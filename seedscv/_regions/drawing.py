@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.label_checks import as_channels, as_label_map
-from seedscv._prepare import to_bytes
-from seedscv._prepare.missing_values import hidden_channels, hidden_values
+from seedscv._prepare import to_display_bytes
+from seedscv._prepare.missing_values import masked_values, masked_values_for_labels
 from seedscv._regions.boundaries import boundaries
 
 _MAX_CHANNELS_STARTING_WITH_RGB = 5
@@ -59,7 +59,7 @@ def overlay(
     line_rgb = _as_color(line_color)
     is_boundary = boundaries(as_label_map(labels), thick=thick)
     channels = as_channels(image, is_boundary.shape, channel_axis)
-    missing = hidden_channels(image, is_boundary.shape, channel_axis)
+    missing = masked_values_for_labels(image, is_boundary.shape, channel_axis)
     if missing is not None:
         channels = np.ma.array(channels, mask=missing)
     picture = np.ma.getdata(to_rgb_picture(channels))
@@ -81,10 +81,10 @@ def to_rgb_picture(channels: NDArray[Any]) -> NDArray[np.uint8]:
         stack = np.ma.stack if np.ma.isMaskedArray(channels) else np.stack
         channels = stack(thirds, axis=-1)
     shown = channels[..., : 1 if channel_count < 3 else 3]
-    missing = hidden_values(shown, 2)
+    missing = masked_values(shown, 2)
     shown = np.ma.getdata(shown)
     if shown.dtype != np.uint8:
-        shown = to_bytes(shown, missing)
+        shown = to_display_bytes(shown, missing)
 
     picture = np.empty((*shown.shape[:2], 3), np.uint8)
     if shown.shape[2] == 3 and shown.flags.c_contiguous:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.checks import as_array
 from seedscv._core.label_checks import as_channels, as_labels, axis_of_channels
-from seedscv._prepare.missing_values import hidden_channels
+from seedscv._prepare.missing_values import masked_values_for_labels
 from seedscv._regions.columns import Columns
 from seedscv._regions.moments import channel_moments
 from seedscv._regions.runs import (
@@ -70,7 +70,7 @@ def mean_color(
     """
     regions = find_regions(labels, start_label)
     input_dtype = image.dtype if isinstance(image, np.ndarray) else None
-    missing = hidden_channels(image, regions.shape, channel_axis)
+    missing = masked_values_for_labels(image, regions.shape, channel_axis)
     channel_axis = axis_of_channels(image, channel_axis)
     image = as_array(image)
     channels = as_channels(image, regions.shape, channel_axis)
@@ -160,7 +160,7 @@ def region_stats(
     if image is None:
         return columns.measure(labels, start_label)
     channels = as_channels(image, labels.shape, channel_axis)
-    missing = hidden_channels(image, labels.shape, channel_axis)
+    missing = masked_values_for_labels(image, labels.shape, channel_axis)
     return columns.measure(labels, start_label, channels, missing)
 
 

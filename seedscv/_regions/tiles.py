@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seedscv._prepare.missing_values import hidden_values
+from seedscv._prepare.missing_values import masked_values
 from seedscv._regions.columns import AXIS_COLUMNS, Columns, Table
 from seedscv._regions.runs import Int64s
 
@@ -103,7 +103,7 @@ def _measure_group(
     """Measure a group's window, and keep only the group's rows. Other regions may be cut off."""
     window = group.window
     window_values = values[window]
-    missing = hidden_values(window_values, len(window))
+    missing = masked_values(window_values, len(window))
     origin = [axis_slice.start for axis_slice in window]
     table = columns.measure(labels[window], start_label, np.asarray(window_values), missing, origin)
     rows = table["label"].searchsorted(group.labels)

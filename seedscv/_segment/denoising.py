@@ -8,7 +8,7 @@ compact superpixels.
 from dataclasses import replace
 
 from seedscv._engines.job import Job
-from seedscv._prepare.noise import measure_noise
+from seedscv._prepare.noise import detect_dominant_noise
 from seedscv._prepare.sampling import square_sides
 
 _COMPACTNESS_IN_CORRELATED_NOISE = 0.3
@@ -24,7 +24,7 @@ def denoise(job: Job) -> Job:
     if options.sigma:
         return job
     superpixel_sides = square_sides(image.shape, job.area / job.count)
-    noise = measure_noise(image.colours, image.mask, superpixel_sides)
+    noise = detect_dominant_noise(image.colours, image.mask, superpixel_sides)
     if noise is None:
         return job
 
@@ -38,5 +38,5 @@ def denoise(job: Job) -> Job:
             # clustering blocks by colour, and so by their noise.
             levels=options.levels or _ALL_LEVELS,
         )
-    blurred = replace(image, colours=noise.smoothed(image.colours, image.mask))
+    blurred = replace(image, colours=noise.suppress(image.colours, image.mask))
     return replace(job, image=blurred, options=options)

@@ -10,7 +10,7 @@ from seedscv._core.axes import match_axis_order
 from seedscv._core.checks import as_edges, as_image, as_init, as_mask
 from seedscv._options.checked import Options
 from seedscv._prepare import check_finite
-from seedscv._prepare.missing_values import hidden_values, without_gaps
+from seedscv._prepare.missing_values import masked_values, resolve_missing_values
 
 
 class ImageInputs(NamedTuple):
@@ -37,8 +37,8 @@ def check_inputs(image: Any, mask: Any, init: Any, edges: Any, options: Options)
     shape = array.shape[:2]
     if hasattr(image, "dims"):  # An xarray's mask may name the same axes in the other order.
         mask, init, edges = (match_axis_order(plane, image) for plane in (mask, init, edges))
-    hidden = hidden_values(image, channel_axis)
-    array, mask = without_gaps(array, hidden, as_mask(mask, shape), options.gaps)
+    hidden = masked_values(image, channel_axis)
+    array, mask = resolve_missing_values(array, hidden, as_mask(mask, shape), options.gaps)
     inputs = ImageInputs(array, mask, as_init(init, shape), as_edges(edges, shape, mask))
     check_finite(array, mask, "image", -1 if channel_axis == 2 else channel_axis)
     return inputs

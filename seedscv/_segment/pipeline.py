@@ -33,7 +33,7 @@ from seedscv._merging.score import default_network
 from seedscv._options.checked import Options
 from seedscv._prepare import calibrate, take_sample
 from seedscv._prepare.blurring import blur
-from seedscv._prepare.edges import edge_bytes, edge_range
+from seedscv._prepare.edges import edge_range, quantise_edges
 from seedscv._prepare.islands import allocate_labels
 from seedscv._prepare.sampling import square_sides
 from seedscv._segment.denoising import denoise
@@ -76,7 +76,7 @@ def run_pipeline(
         allocation = allocate_labels(inputs.mask, options.n_segments, options.specks)
         if inputs.init is not None:
             # Starting labels keep their order and their islands only if the engine sees them all.
-            allocation = allocation.undivided()
+            allocation = allocation.all_for_engine()
         labels = allocation.labels(segment_box)
     else:
         labels = np.full((height, width), OUTSIDE, np.int32)
@@ -93,7 +93,7 @@ def prepare_job(
     if mask is None:  # Under a mask, this is checked later, when the islands' sizes are known.
         check_min_size_fits(options.min_size, count, area)
     if edges is not None:
-        edges = edge_bytes(edges, mask, edge_range(edges, mask))
+        edges = quantise_edges(edges, mask, edge_range(edges, mask))
 
     sample = take_sample(image, mask, square_sides(shape, area / count))
     calibration = calibrate(sample, options.color)

@@ -227,5 +227,5 @@ def apply_island_rule(
     """Apply the `specks` option to a mask's islands. Return the new mask and the finest count."""
     if mask is None or not area:
         return mask, min(n_segments, area)
-    allocation = allocate_labels(mask, n_segments, specks).undivided()
+    allocation = allocate_labels(mask, n_segments, specks).all_for_engine()
     return allocation.mask, allocation.total

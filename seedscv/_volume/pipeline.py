@@ -28,10 +28,10 @@ from seedscv._core.workspace import Workspace
 from seedscv._kernels.availability import why_kernels_cannot_run
 from seedscv._merging.min_size import check_min_size_fits
 from seedscv._prepare import calibrate, check_finite, take_sample
-from seedscv._prepare.edges import edge_bytes, edge_range
+from seedscv._prepare.edges import edge_range, quantise_edges
 from seedscv._prepare.islands import allocate_labels
-from seedscv._prepare.missing_values import hidden_values, without_gaps
-from seedscv._prepare.noise import measure_noise
+from seedscv._prepare.missing_values import masked_values, resolve_missing_values
+from seedscv._prepare.noise import detect_dominant_noise
 from seedscv._volume import grid, smoothing
 from seedscv._volume.options import VolumeOptions, check_shape
 from seedscv._volume.smoothing import VolumeNoise
@@ -91,7 +91,9 @@ def check_inputs(
     channel_axis = options.channel_axis
     array = _as_volume(volume, channel_axis)
     mask = as_mask(mask, array.shape[:3])
-    array, mask = without_gaps(array, hidden_values(volume, channel_axis), mask, options.gaps)
+    array, mask = resolve_missing_values(
+        array, masked_values(volume, channel_axis), mask, options.gaps
+    )
     check_finite(array, mask, name="volume", channel_axis=channel_axis)
     return array, mask
 
@@ -104,7 +106,7 @@ def check_inputs_and_edges(
     edges = as_edges(edges, array.shape[:3], mask)
     if edges is None or (mask is not None and not mask.any()):
         return VolumeInputs(array, mask, None)
-    return VolumeInputs(array, mask, edge_bytes(edges, mask, edge_range(edges, mask)))
+    return VolumeInputs(array, mask, quantise_edges(edges, mask, edge_range(edges, mask)))
 
 
 class _KernelAxes(NamedTuple):
@@ -155,7 +157,7 @@ def _analyse_noise(
     compactness = options.compactness
 
     # Correlated noise, such as ultrasound speckle, needs a wider blur and rounder supervoxels.
-    speckle = measure_noise(colours, mask, axes.supervoxel_sides)
+    speckle = detect_dominant_noise(colours, mask, axes.supervoxel_sides)
     if speckle is not None and speckle.coarseness and not requested_sigmas.any():
         sigmas = np.maximum(sigmas, speckle.sigmas)
         if compactness is None:

@@ -11,8 +11,8 @@ import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Floats
 from seedscv._core.workspace import Workspace
-from seedscv._prepare.blurring import blur, blur_reach
-from seedscv._prepare.scanning import golden_steps
+from seedscv._prepare.blurring import blur, blur_radius
+from seedscv._prepare.scanning import golden_ratio_sequence
 
 _WINDOWS = 4000
 """The number of windows to sample inside the mask. More give a steadier estimate, more slowly."""
@@ -70,7 +70,7 @@ def estimate_noise_deviation(colours: Bytes, mask: Bools | None) -> float:
     if voxels <= _DIFFERENCES_PER_WINDOW:
         return 0.0
     wanted = _WINDOWS if mask is None else _WINDOWS * mask.size // np.count_nonzero(mask)
-    fractions = golden_steps(np.arange(min(wanted, _MAX_WINDOWS_TRIED, voxels)))
+    fractions = golden_ratio_sequence(np.arange(min(wanted, _MAX_WINDOWS_TRIED, voxels)))
     starts = (fractions * (voxels - _DIFFERENCES_PER_WINDOW)).astype(np.int64)
     flat_indices = starts[:, None] + np.arange(_DIFFERENCES_PER_WINDOW + 1)
     if mask is not None:
@@ -101,7 +101,7 @@ def blur_into(
 
     The slabs do not depend on the number of threads, so neither does the result.
     """
-    radius = blur_reach(sigmas[0])
+    radius = blur_radius(sigmas[0])
     plane_size = colours[0, ..., 0].size
     thickness = max(_VOXELS_PER_SLAB // plane_size, _MIN_SLAB_RADII * radius, 1)
 
@@ -125,7 +125,7 @@ def blur_across_seam(colours: Bytes, both_inside: Bools, seam: int, sigma: float
     step the smoothed noise would jump at the seam, and boundaries would follow that jump.
     """
     last_of_first, first_of_second = colours[seam - 1 : seam + 1].astype(np.float32)
-    for depth in range(min(blur_reach(sigma), seam, len(colours) - seam)):
+    for depth in range(min(blur_radius(sigma), seam, len(colours) - seam)):
         # This is the part of the Gaussian that lies beyond the seam.
         tail = np.float32(math.erfc((depth + 0.5) / sigma / 2**0.5) / 2)
         weight = tail * both_inside[..., None]

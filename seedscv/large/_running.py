@@ -131,6 +131,3 @@ def on_cluster(address: str) -> Iterator[ComputeKeys]:
 
     with client:
         yield get
-
-
-_progress = progress_bars  # TEMPORARY ALIAS

@@ -17,7 +17,7 @@ from seedscv._app.files import Raster, edges_over, mask_over, open_image, read_l
 from seedscv._app.files.alignment import check_same_size
 from seedscv._app.files.volume import open_volume, read_aligned
 from seedscv._core.arrays import Bools, Labels
-from seedscv._prepare.missing_values import MANY, warn_of_dropped
+from seedscv._prepare.missing_values import MAX_SILENTLY_DROPPED_SHARE, warn_if_many_dropped
 
 
 class LoadedPixels(NamedTuple):
@@ -91,9 +91,9 @@ def _warn_of_incomplete_pixels(is_missing: Bools, has_any_band: Bools, mask: Boo
     """Advise ``--gaps fill`` if many pixels lack some bands, whether they are kept or not."""
     is_kept = has_any_band if mask is None else has_any_band & mask
     n_kept = int(np.count_nonzero(is_kept))
-    warn_of_dropped(int(np.count_nonzero(has_any_band)) - n_kept, n_kept)
+    warn_if_many_dropped(int(np.count_nonzero(has_any_band)) - n_kept, n_kept)
     n_incomplete = np.count_nonzero(is_missing.any(axis=-1) & is_kept)
-    if n_incomplete > MANY * n_kept:
+    if n_incomplete > MAX_SILENTLY_DROPPED_SHARE * n_kept:
         warnings.warn(
             f"{n_incomplete / n_kept:.0%} of the pixels have the no-data value in only some bands, "
             "and are segmented as if it were a real value. Pass --gaps fill to segment them by "

@@ -184,14 +184,14 @@ def _map_on_workers(
     The function holds the open files and can be large. It is therefore a node of the task graph,
     which Dask sends to each worker only once.
     """
-    from seedscv.large._running import _progress
+    from seedscv.large._running import progress_bars
 
     function_key = f"{title}-{secrets.token_hex(8)}"
     tasks: Any = {
         (function_key, index): (partial(_call_with, item), function_key)
         for index, item in enumerate(items)
     }
-    with _progress({title: list(tasks)}, quiet) as on_task_done:
+    with progress_bars({title: list(tasks)}, quiet) as on_task_done:
         return compute({function_key: function, **tasks}, list(tasks), on_task_done)
 
 
