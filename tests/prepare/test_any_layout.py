@@ -89,7 +89,7 @@ CALLS = {
         for name in ("boundary_density", "compactness", "is_connected")
     },
 }
-WITHOUT_ARRAYS = {"install", "SuperpixelSEEDS"}
+WITHOUT_ARRAYS = {"install", "SuperpixelSEEDS", "MergeTree", "Score"}
 
 
 def laid_out(values, dtype, how):
