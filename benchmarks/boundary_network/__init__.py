@@ -1,0 +1,1 @@
+"""Training the boundary network that the learned preset ships with."""

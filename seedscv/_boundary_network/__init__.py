@@ -1,0 +1,1 @@
+"""A small convolutional network that predicts where the boundaries between objects lie."""
