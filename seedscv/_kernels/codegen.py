@@ -146,8 +146,9 @@ def llvm_operation(result_type: Any) -> Callable[[Callable[..., Any]], Callable[
     """Turn a function that emits LLVM instructions into an operation that kernels can call.
 
     The decorated function takes an `Emitter` and then the operands; a kernel passes only the
-    operands. An array arrives as an `ArrayOperand`, a vector as an LLVM vector, and any number as
-    an LLVM int64. `result_type` is a numba type, or a function from the operands' types to one.
+    operands. An array arrives as an `ArrayOperand`, a vector or a tuple of vectors as its LLVM
+    value, and any number as an LLVM int64. `result_type` is a numba type, or a function from the
+    operands' types to one.
     """
 
     def decorate(emit_instructions: Callable[..., Any]) -> Callable[..., Any]:
@@ -179,7 +180,7 @@ def llvm_operation(result_type: Any) -> Callable[[Callable[..., Any]], Callable[
 def _as_operand(context: Any, builder: Any, numba_type: Any, value: Any) -> Any:
     if isinstance(numba_type, types.Array):
         return ArrayOperand(numba_type, value)
-    if isinstance(numba_type, SimdType):
+    if isinstance(numba_type, SimdType | types.UniTuple):
         return value
     return context.cast(builder, value, numba_type, types.int64)
 
