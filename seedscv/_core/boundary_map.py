@@ -1,0 +1,51 @@
+"""How likely a boundary is between each two neighbouring pixels of an image."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seedscv._core.arrays import Bytes
+from seedscv._core.libraries.cv import load_cv2
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryMap:
+    """The strength of a boundary on the right side and on the lower side of each pixel.
+
+    Both arrays are (h, w) bytes. The boundary network gives ``255 * sqrt(probability)``, which
+    keeps faint boundaries apart. The map may be smaller than its image, which was then halved
+    `halvings` times, with odd sides rounded up.
+    """
+
+    right: Bytes
+    below: Bytes
+    halvings: int = 0
+
+    @classmethod
+    def from_pixel_strengths(cls, strengths: Bytes) -> "BoundaryMap":
+        """Convert a map that has one value for each pixel. A side gets the mean of its two."""
+        return cls(_mean_with_neighbour(strengths, 1, 1), _mean_with_neighbour(strengths, 0, 1))
+
+    @cached_property
+    def pixel_strengths(self) -> Bytes:
+        """The mean strength of the four sides of each pixel, (h, w)."""
+        across = _mean_with_neighbour(self.right, 1, -1)
+        down = _mean_with_neighbour(self.below, 0, -1)
+        return np.asarray(load_cv2().addWeighted(across, 0.5, down, 0.5, 0))
+
+    def corner_strengths(self) -> Bytes:
+        """Return the mean strength of the four sides that meet at a pixel's lower right corner."""
+        upright = _mean_with_neighbour(self.right, 0, 1)
+        level = _mean_with_neighbour(self.below, 1, 1)
+        return np.asarray(load_cv2().addWeighted(upright, 0.5, level, 0.5, 0))
+
+
+def _mean_with_neighbour(plane: Bytes, axis: int, step: int) -> Bytes:
+    """Average each value with the next one along an axis, or the previous one if `step` is -1."""
+    cv2 = load_cv2()
+    before, after = int(step < 0), int(step > 0)
+    margins = (before, after, 0, 0) if axis == 0 else (0, 0, before, after)
+    padded = cv2.copyMakeBorder(plane, *margins, cv2.BORDER_REPLICATE)
+    first, second = (padded[:-1], padded[1:]) if axis == 0 else (padded[:, :-1], padded[:, 1:])
+    return np.asarray(cv2.addWeighted(first, 0.5, second, 0.5, 0))

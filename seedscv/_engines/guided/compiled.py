@@ -1,0 +1,171 @@
+"""The inner loops of `basins` and `voting`, compiled with numba. The results are the same."""
+
+import numpy as np
+
+from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._engines.guided.voting import (
+    COLOUR_LANES,
+    RAY_LENGTH,
+    TRANSMISSION_BITS,
+    Electorate,
+)
+from seedscv._kernels.jit import Array, inlined, kernel
+from seedscv._kernels.vectors import (
+    CELL_LANES,
+    absolute_difference,
+    get,
+    lane_indices,
+    load_ints,
+    load_scores,
+    load_sums,
+    lowest_set_bit,
+    put,
+    store,
+    sum_lanes,
+    to_bitmask,
+    where,
+    with_lane,
+    zero_sums,
+)
+
+_STEP, _TRANSMISSION_OFFSET, _VOTE, _RAY_FIELDS = range(4)
+
+
+@kernel
+def follow_to_roots(parents: Array) -> None:
+    """Replace each parent by the end of its path, in place.
+
+    A forward pass shortens all paths that lead up or left to one step, and a backward pass all
+    that lead down or right. Two such passes leave so little that the rest can be walked.
+    """
+    last = len(parents) - 1
+    for pixel in range(last + 1):
+        put(parents, pixel, get(parents, get(parents, pixel)))
+    for pixel in range(last, -1, -1):
+        put(parents, pixel, get(parents, get(parents, pixel)))
+    for pixel in range(last + 1):
+        root = get(parents, get(parents, pixel))
+        while get(parents, root) != root:
+            put(parents, root, get(parents, get(parents, root)))
+            root = get(parents, root)
+        put(parents, pixel, root)
+
+
+def sum_colours(labels: Labels, count: int, electorate: Electorate) -> Ints:
+    """Return the sums of each label's channels, and its size, as `voting` does."""
+    sums = np.zeros((count, COLOUR_LANES))
+    _sum_colours(labels, electorate.colours, electorate.channels, sums)
+    return sums.astype(np.int64)
+
+
+@kernel
+def _sum_colours(labels: Array, colours: Array, channels: int, sums: Array) -> None:
+    """Sum each run of one label in a register. The padding ends the last run."""
+    run_sum = zero_sums()
+    for pixel in range(len(labels) - 1):
+        label = get(labels, pixel)
+        if label >= 0:
+            run_sum = run_sum + with_lane(load_sums(colours, pixel * channels), COLOUR_LANES - 1, 1)
+            if get(labels, pixel + 1) != label:
+                store(sums, label * COLOUR_LANES, load_sums(sums, label * COLOUR_LANES) + run_sum)
+                run_sum = zero_sums()
+
+
+def sweep(
+    labels: Labels, electorate: Electorate, neighbours: Ints, means: Ints, may_shrink: Bools
+) -> int:
+    """Make one sweep in place, as `voting` does, and return the number of moves wanted."""
+    moves = np.empty((labels.size, 2), np.int32)  # Only the pages that are written take memory.
+    lanes = np.empty(2 * CELL_LANES, np.int32)
+    shrinkable = may_shrink.view(np.uint8)
+    wanted = _find_moves(labels, electorate, neighbours, means, shrinkable, lanes, moves)
+    pixels = moves[:wanted, 0]
+    parities = (pixels // electorate.width % 2 * 2 + pixels % electorate.width % 2).astype(np.uint8)
+    _make_moves(labels, electorate.width, moves.take(parities.argsort(kind="stable"), axis=0))
+    return wanted
+
+
+@kernel
+def _find_moves(
+    labels: Array,
+    electorate: Electorate,
+    neighbours: Array,
+    means: Array,
+    may_shrink: Array,
+    lanes: Array,
+    moves: Array,
+) -> int:
+    """List the pixels that should move, with their rivals, in `moves`. Return their number.
+
+    Votes are counted for 16 pixels at once. Colours are compared only for the pixels whose votes
+    are close enough for a move. `lanes` is scratch space.
+    """
+    transmissions, rays = electorate.transmissions, electorate.rays
+    max_distance = electorate.max_colour_distance
+    channel_weights = load_scores(electorate.channel_weights, 0)
+    zeros = lane_indices() * 0
+    reach = RAY_LENGTH * (electorate.width + 1)
+    wanted = 0
+    for first in range(reach, len(labels) - reach - CELL_LANES, CELL_LANES):
+        own = load_ints(labels, first)
+        rivals = zeros + OUTSIDE
+        for side in range(4):
+            other = load_ints(labels, first + get(neighbours, side))
+            rivals = where((other != own) & (other > OUTSIDE), other, rivals)
+        candidates = to_bitmask((own | rivals) > OUTSIDE)
+        if not candidates:
+            continue
+
+        leads = zeros
+        for ray in range(0, rays.size, _RAY_FIELDS):
+            votes = zeros + (get(rays, ray + _VOTE) << TRANSMISSION_BITS)
+            voters = first
+            for _ in range(RAY_LENGTH):
+                passing = load_ints(transmissions, voters + get(rays, ray + _TRANSMISSION_OFFSET))
+                votes = votes * passing >> TRANSMISSION_BITS
+                voters += get(rays, ray + _STEP)
+                choices = load_ints(labels, voters)
+                leads = leads + where(choices == rivals, votes, 0) - where(choices == own, votes, 0)
+        candidates &= to_bitmask(leads > -max_distance << TRANSMISSION_BITS)
+
+        store(lanes, 0, leads)
+        store(lanes, CELL_LANES, rivals)
+        while candidates:
+            lane = lowest_set_bit(candidates)
+            candidates &= candidates - 1
+            pixel = first + lane
+            label, rival = get(labels, pixel), get(lanes, CELL_LANES + lane)
+            colour = load_scores(electorate.colours, pixel * electorate.channels) * channel_weights
+            loss = min(_distance(colour, means, rival), max_distance)
+            loss -= min(_distance(colour, means, label), max_distance)
+            # The move is always written, and kept only if it is wanted, which avoids a branch.
+            put(moves, 2 * wanted, pixel)
+            put(moves, 2 * wanted + 1, rival)
+            wanted += (get(lanes, lane) >> TRANSMISSION_BITS > loss) & get(may_shrink, label)
+    return wanted
+
+
+@inlined
+def _distance(colour: Array, means: Array, label: int) -> int:
+    mean = load_scores(means, label * COLOUR_LANES)
+    distance: int = sum_lanes(absolute_difference(colour, mean))
+    return distance
+
+
+@kernel
+def _make_moves(labels: Array, width: int, moves: Array) -> None:
+    """Make, in order, those moves that keep both labels connected."""
+    for move in range(len(moves)):
+        pixel, target = get(moves, 2 * move), get(moves, 2 * move + 1)
+        own = get(labels, pixel)
+        touches_target = False
+        arcs = 0
+        side, next_side = -width, 1
+        for _ in range(4):
+            beside = get(labels, pixel + side)
+            touches_target |= beside == target
+            arc_goes_on = get(labels, pixel + side + next_side) == own
+            arc_goes_on &= get(labels, pixel + next_side) == own
+            arcs += (beside == own) & (not arc_goes_on)
+            side, next_side = next_side, -side
+        put(labels, pixel, target if touches_target & (arcs == 1) else own)

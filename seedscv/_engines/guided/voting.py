@@ -1,0 +1,229 @@
+"""Pixel moves that smooth the outlines of superpixels and bring them onto a boundary map's ridges.
+
+This is a majority filter that respects edges. A pixel on an outline has a *rival*: the label of a
+neighbour in another superpixel. The pixels along eight short rays vote for their own label, and a
+vote fades with each boundary that lies between the voter and the pixel. The pixel moves if the
+rival's lead in votes outweighs any loss in similarity to the superpixel's mean colour.
+
+A sweep first decides on all moves at once. It then makes those that keep both labels connected.
+Everything is computed in integers, so `compiled` gives the same labels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
+from seedscv._core.boundary_map import BoundaryMap
+from seedscv._core.libraries.cv import load_cv2
+from seedscv._core.prepared_image import PreparedImage
+
+RAY_LENGTH = 3
+"""The voters on each ray. More give smoother outlines, and round off more corners."""
+TRANSMISSION_BITS = 8
+"""A transmission is the share of a vote that passes between two pixels, in steps of 1 / 256."""
+COLOUR_LANES = 8
+"""The columns of the table of mean colours. Compiled code reads a row as one vector."""
+
+STRAIGHT_VOTE = 40
+"""The weight of a vote along a row or a column, in units of colour distance."""
+DIAGONAL_VOTE = 40
+"""The weight of a vote along a diagonal, in units of colour distance."""
+MAX_COLOUR_DISTANCE = 200
+"""Colour distances are clipped here, so that colour cannot overrule the votes in strong texture."""
+_MEAN_WINDOW = (7, 7)
+"""A boundary is measured against the map's mean in this window, so that faint ridges count too."""
+_STRENGTH_FLOOR = 16
+"""This is added to that mean, in levels of the map. Less lets outlines follow the map's noise."""
+_HALF_TRANSMISSION = 0.7
+"""The ratio of strength to that mean at which half of a vote passes."""
+_FALLOFF = 2
+_RATIO_STEPS = 64
+_BOTTOM_MARGIN = RAY_LENGTH + 4
+"""The rows of padding below the image. The extra ones let compiled code read whole vectors."""
+_PIXELS_AT_ONCE = 2**16
+"""numpy decides on this many pixels at a time, which bounds the memory."""
+
+
+class Electorate(NamedTuple):
+    """What the sweeps over one image read. Its arrays are flat, and padded as the labels are."""
+
+    width: int
+    """The length of a padded row."""
+    transmissions: Bytes
+    """Three planes: for a step to the right, a step down, and a step across a 2×2 block."""
+    rays: Ints
+    """A row for each ray: its step as a flat offset, the offset from a pixel to the transmission
+    of the step that leaves it, and the weight of its votes."""
+    colours: Bytes
+    channels: int
+    channel_weights: Ints
+    """The weight of each channel, padded with zeros to `COLOUR_LANES`."""
+    max_colour_distance: int
+
+
+def move_pixels_by_vote(
+    labels: Labels,
+    count: int,
+    image: PreparedImage,
+    boundaries: BoundaryMap,
+    sweeps: int,
+    min_size: int,
+    compiled: bool,
+) -> Labels:
+    """Return `count` connected labels after some sweeps of moves. No label is lost or split.
+
+    The boundary map must have the image's size. Superpixels that start with no more than
+    `min_size` pixels lose none.
+    """
+    sum_colours, sweep = _sum_colours, _sweep
+    if compiled:
+        from seedscv._engines.guided import compiled as twin
+
+        sum_colours, sweep = twin.sum_colours, twin.sweep
+    electorate = _make_electorate(image, boundaries)
+    padded = _pad(labels, OUTSIDE)
+    flat = padded.ravel()
+
+    sums = sum_colours(flat, count, electorate)
+    sizes = sums[:, -1:]
+    means = ((sums * electorate.channel_weights + sizes // 2) // sizes).astype(np.int16)
+    may_shrink = sizes[:, 0] > min_size
+    # Where three superpixels meet, the rival is the first that is found, so the order alternates.
+    neighbours = np.array([-electorate.width, -1, 1, electorate.width])
+    for _ in range(sweeps):
+        if not sweep(flat, electorate, neighbours, means, may_shrink):
+            break
+        neighbours = -neighbours
+    return padded[RAY_LENGTH:-_BOTTOM_MARGIN, RAY_LENGTH:-RAY_LENGTH].copy()
+
+
+def _pad(plane: Ints, value: int = 0) -> Ints:
+    cv2 = load_cv2()
+    margins = RAY_LENGTH, _BOTTOM_MARGIN, RAY_LENGTH, RAY_LENGTH
+    return np.asarray(cv2.copyMakeBorder(plane, *margins, cv2.BORDER_CONSTANT, value=value))
+
+
+def _make_electorate(image: PreparedImage, boundaries: BoundaryMap) -> Electorate:
+    transmissions = _transmissions(boundaries)
+    _, height, width = transmissions.shape
+    rays = []
+    for down, across in np.ndindex(3, 3):
+        down, across = down - 1, across - 1
+        if down or across:
+            plane = 2 if down and across else abs(down)
+            offset = (plane * height + min(down, 0)) * width + min(across, 0)
+            vote = DIAGONAL_VOTE if down and across else STRAIGHT_VOTE
+            rays.append((down * width + across, offset, vote))
+    channels = len(image.weights)
+    weights = np.zeros(COLOUR_LANES, np.int16)
+    weights[:channels] = image.weights
+    colours = _pad(image.colours).ravel()
+    return Electorate(
+        width, transmissions.ravel(), np.array(rays), colours, channels, weights, MAX_COLOUR_DISTANCE
+    )
+
+
+def _transmissions(boundaries: BoundaryMap) -> Bytes:
+    """Return the three padded planes of `Electorate.transmissions`."""
+    cv2 = load_cv2()
+    corners = boundaries.corner_strengths()
+    local_mean = cv2.add(cv2.blur(boundaries.pixel_strengths, _MEAN_WINDOW), _STRENGTH_FLOOR)
+    ratios = np.arange(256) / (_RATIO_STEPS * _HALF_TRANSMISSION)
+    table = np.rint(255 / (1 + ratios**_FALLOFF)).astype(np.uint8)
+    planes = [
+        _pad(cv2.LUT(cv2.divide(strengths, local_mean, scale=_RATIO_STEPS), table))
+        for strengths in (boundaries.right, boundaries.below, corners)
+    ]
+    return np.stack(planes)
+
+
+def _sum_colours(labels: Labels, count: int, electorate: Electorate) -> Ints:
+    """Return the sums of each label's channels, (count, COLOUR_LANES). The last is its size."""
+    bins = np.add(labels, 1, dtype=np.intp)
+    sums = np.zeros((count, COLOUR_LANES), np.int64)
+    for channel in range(electorate.channels):
+        values = electorate.colours[channel :: electorate.channels]
+        sums[:, channel] = np.bincount(bins, values, count + 1)[1:]
+    sums[:, -1] = np.bincount(bins, minlength=count + 1)[1:]
+    return sums
+
+
+def _sweep(
+    labels: Labels, electorate: Electorate, neighbours: Ints, means: Ints, may_shrink: Bools
+) -> int:
+    """Make one sweep over the flat, padded labels, in place. Return the number of moves wanted."""
+    width = electorate.width
+    pixel_batches, rival_batches = [], []
+    end = labels.size - _BOTTOM_MARGIN * width
+    for start in range(RAY_LENGTH * width, end, _PIXELS_AT_ONCE):
+        pixels, rivals = _find_rivals(labels, start, min(start + _PIXELS_AT_ONCE, end), neighbours)
+        own = labels.take(pixels)
+        loss = _colour_distances(pixels, rivals, electorate, means)
+        loss -= _colour_distances(pixels, own, electorate, means)
+        is_wanted = (_lead_of_rivals(labels, pixels, rivals, electorate) > loss) & may_shrink[own]
+        pixel_batches.append(pixels[is_wanted])
+        rival_batches.append(rivals[is_wanted])
+    pixels, rivals = np.concatenate(pixel_batches), np.concatenate(rival_batches)
+
+    # Pixels of one parity in both row and column do not touch, so they can move at the same time.
+    parities = pixels // width % 2 * 2 + pixels % width % 2
+    for parity in range(4):
+        movers, targets = pixels[parities == parity], rivals[parities == parity]
+        is_safe = _keeps_labels_connected(labels, movers, targets, width)
+        labels[movers[is_safe]] = targets[is_safe]
+    return pixels.size
+
+
+def _find_rivals(labels: Labels, start: int, stop: int, neighbours: Ints) -> tuple[Ints, Labels]:
+    """Return the pixels in a range that touch another label, and the last such label for each."""
+    own = labels[start:stop]
+    rivals = np.full_like(own, OUTSIDE)
+    for offset in neighbours:
+        other = labels[start + offset : stop + offset]
+        np.copyto(rivals, other, where=(other != own) & (other >= 0))
+    found = np.flatnonzero((own | rivals) >= 0)
+    return found + start, rivals.take(found)
+
+
+def _lead_of_rivals(labels: Labels, pixels: Ints, rivals: Labels, electorate: Electorate) -> Ints:
+    """Return the votes for each pixel's rival, minus the votes for its own label."""
+    own = labels.take(pixels)
+    lead = np.zeros(pixels.size, np.int32)
+    for step, offset, weight in electorate.rays.tolist():
+        votes = np.full(pixels.size, weight << TRANSMISSION_BITS, np.int32)
+        voters = pixels
+        for _ in range(RAY_LENGTH):
+            votes *= electorate.transmissions.take(voters + offset)
+            votes >>= TRANSMISSION_BITS
+            voters = voters + step
+            choices = labels.take(voters)
+            lead += votes * ((choices == rivals).view(np.int8) - (choices == own).view(np.int8))
+    return lead >> TRANSMISSION_BITS
+
+
+def _colour_distances(pixels: Ints, labels: Labels, electorate: Electorate, means: Ints) -> Ints:
+    """Return the clipped, weighted L1 distance of each pixel from the mean colour of a label."""
+    distances = np.zeros(pixels.size, np.int32)
+    for channel in range(electorate.channels):
+        values = electorate.colours.take(pixels * electorate.channels + channel).astype(np.int16)
+        distances += abs(values * electorate.channel_weights[channel] - means[labels, channel])
+    return np.minimum(distances, electorate.max_colour_distance)
+
+
+def _keeps_labels_connected(labels: Labels, pixels: Ints, targets: Labels, width: int) -> Bools:
+    """Check that each pixel touches its target, and that its own label stays in one component.
+
+    The second holds if the label's pixels around it that touch it form exactly one arc.
+    """
+    own = labels.take(pixels)
+    sides = (-width, 1, width, -1)
+    touches_target = np.zeros(pixels.size, bool)
+    arcs = np.zeros(pixels.size, np.int8)
+    for side, next_side in zip(sides, sides[1:] + sides[:1], strict=True):
+        beside = labels.take(pixels + side)
+        touches_target |= beside == targets
+        arc_goes_on = labels.take(pixels + side + next_side) == own
+        arc_goes_on &= labels.take(pixels + next_side) == own
+        arcs += (beside == own) & ~arc_goes_on
+    return touches_target & (arcs == 1)
