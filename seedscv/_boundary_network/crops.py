@@ -33,7 +33,7 @@ class Augmentation(NamedTuple):
     noise_rate: float = 0.0
 
 
-class TrainingImage(NamedTuple):
+class SegmentedImage(NamedTuple):
     """An image with its true segmentations."""
 
     channels: Bytes
@@ -54,7 +54,7 @@ class Batch(NamedTuple):
     """1 where both pixels of a target are labelled, and otherwise 0. It has the targets' shape."""
 
 
-def draw_batch(images: Sequence[TrainingImage], rng: np.random.Generator) -> Batch:
+def draw_batch(images: Sequence[SegmentedImage], rng: np.random.Generator) -> Batch:
     """Return one random, augmented crop of each image."""
     inputs, targets, is_known = [], [], []
     for image in images:
@@ -73,7 +73,7 @@ def _in_output_layout(planes: Floats) -> Floats:
     return planes.reshape(2, half, 2, half, 2).transpose(1, 3, 0, 2, 4).reshape(half, half, 8)
 
 
-def _random_crop(image: TrainingImage, rng: np.random.Generator) -> tuple[Bytes, Ints]:
+def _random_crop(image: SegmentedImage, rng: np.random.Generator) -> tuple[Bytes, Ints]:
     """Return a rescaled and reoriented crop, and its truths with one more row and column."""
     cv2, augmentation, side = load_cv2(), image.augmentation, CROP_SIDE + 1
     source_side = side
@@ -94,7 +94,7 @@ def _random_crop(image: TrainingImage, rng: np.random.Generator) -> tuple[Bytes,
     return channels[:-1, :-1], np.ascontiguousarray(truths)
 
 
-def _random_window(image: TrainingImage, side: int, rng: np.random.Generator) -> tuple[Bytes, Ints]:
+def _random_window(image: SegmentedImage, side: int, rng: np.random.Generator) -> tuple[Bytes, Ints]:
     """Return a square window. Where the image is too small, the window is unlabelled padding."""
     height, width, _ = image.channels.shape
     # Positions are drawn past the borders and then clipped, or the borders would rarely be seen.

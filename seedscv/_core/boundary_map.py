@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seedscv._core.arrays import Bytes
+from seedscv._core.arrays import Bytes, Ints
 from seedscv._core.libraries.cv import load_cv2
 
 
@@ -33,6 +33,20 @@ class BoundaryMap:
         across = _mean_with_neighbour(self.right, 1, -1)
         down = _mean_with_neighbour(self.below, 0, -1)
         return np.asarray(load_cv2().addWeighted(across, 0.5, down, 0.5, 0))
+
+    def enlarge(self, plane: Ints, shape: tuple[int, int]) -> Ints:
+        """Interpolate bytes or uint16 from the size of the map to the `shape` of its image."""
+        cv2 = load_cv2()
+        # Doubling repeatedly gives a smooth surface, where one bilinear step would leave creases.
+        for _ in range(self.halvings):
+            plane = cv2.resize(plane, None, fx=2, fy=2, interpolation=cv2.INTER_LINEAR_EXACT)
+        return plane[: shape[0], : shape[1]]
+
+    def at_full_size(self, shape: tuple[int, int]) -> "BoundaryMap":
+        """Return the map at the `shape` of its image."""
+        if not self.halvings:
+            return self
+        return self.from_pixel_strengths(self.enlarge(self.pixel_strengths, shape))
 
     def corner_strengths(self) -> Bytes:
         """Return the mean strength of the four sides that meet at a pixel's lower right corner."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from seedscv._core.arrays import Bools, Bytes
+from seedscv._core.boundary_map import BoundaryMap
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,15 @@ class PreparedImage:
         The strength of a boundary at each pixel, if the caller gave an edge map.
     mask : (H, W) ndarray of bool, optional
         The pixels to segment. None means all of them.
+    boundaries : BoundaryMap, optional
+        The prediction of the boundary network, under the learned preset.
     """
 
     colours: Bytes
     weights: tuple[int, ...]
     edges: Bytes | None = None
     mask: Bools | None = None
+    boundaries: BoundaryMap | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -13,7 +13,6 @@ from seedscv._core.arrays import Ints, Labels
 from seedscv._core.workspace import Workspace
 from seedscv._engines.builtin_settings import settings_for_job, settings_for_options
 from seedscv._engines.job import Job
-from seedscv._options.checked import Options
 from seedscv_reference import Settings
 from seedscv_reference.extensions.board import NumpyClimber
 from seedscv_reference.extensions.climb import MakeClimber, climb_from, last_labels
@@ -43,6 +42,11 @@ _MIN_FINE_SIZE = 6
 """The fewest pixels in a mean fine superpixel. Smaller ones tell the merge only about noise."""
 _COMPACT_OVERSEGMENTATION_RATIO = 1.75
 """The ratio under a compactness prior. More is more accurate, and less round."""
+_GUIDED_OVERSEGMENTATION_RATIO = 1.5
+"""The ratio under the learned preset. It is low because the map's basins cut the superpixels into
+many more. A higher one is slower, and gives more ragged outlines."""
+_EXTRA_GUIDED_SUPERPIXELS = 200
+"""Fine superpixels on top of that ratio, which help low counts."""
 
 _FINE_BLOCK_SWEEPS = 2
 """Sweeps over each level of blocks in an oversegmentation."""
@@ -58,13 +62,16 @@ def optimise(job: Job, compiled: bool) -> Labels:
     return _optimise_to_count(job, job.count, settings_for_job(job), compiled)
 
 
-def oversegmentation_count(options: Options, count: int, area: int) -> int:
-    """Choose the number of fine superpixels to merge down to `count`, in `area` pixels."""
+def oversegmentation_count(job: Job) -> int:
+    """Choose the number of fine superpixels to merge down to the job's count."""
+    options, count, area = job.options, job.count, job.area
     for_count = _MIN_OVERSEGMENTATION_RATIO * count + _EXTRA_FINE_SUPERPIXELS
     for_area = (area - _FIXED_COST_IN_PIXELS) // _PIXELS_PER_FINE_SUPERPIXEL
     low_count_limit = min(_MAX_FINE_COUNT_FOR_LOW_COUNTS, area // _MIN_FINE_SIZE_FOR_LOW_COUNTS)
     limit = max(_MAX_OVERSEGMENTATION_RATIO * count, low_count_limit)
     fine_count = min(max(for_count, for_area), limit)
+    if job.image.boundaries is not None:
+        fine_count = min(fine_count, round(_GUIDED_OVERSEGMENTATION_RATIO * count) + _EXTRA_GUIDED_SUPERPIXELS)
     if options.compactness is not None:
         exponent = max(1 - options.compactness / MAX_COMPACTNESS_FOR_MERGING, 0)
         fine_count = round(count * (fine_count / count) ** exponent)

@@ -12,9 +12,9 @@ from seedscv._options.checked import Options
 from seedscv_reference import Settings
 from seedscv_reference.extensions.settings import MOST_SHELTER
 
-_BLOCK_SWEEPS = {"default": 1, "accurate": 2}
+_BLOCK_SWEEPS = {"default": 1, "accurate": 2, "learned": 2}
 """Sweeps over each level of blocks, by preset. More are slower and a little more accurate."""
-_PIXEL_SWEEPS = {"default": 2, "accurate": 4}
+_PIXEL_SWEEPS = {"default": 2, "accurate": 4, "learned": 4}
 """Sweeps over the pixels, by preset, unless the `iterations` option is given."""
 
 _PHOTOGRAPH_ROUGHNESS = 12

@@ -34,7 +34,7 @@ def training_pairs_from(
     batches = []
     with borrowed_workspace() as workspace:
         job = prepare_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
-        fine_count = builtin.oversegmentation_count(job.options, job.count, area)
+        fine_count = builtin.oversegmentation_count(job)
         if fine_count <= job.count:
             return TrainingPairs.concatenate([])
         compiled = should_use_compiled_code(job)

@@ -24,9 +24,11 @@ from seedscv._merging.graph import RegionGraph
 from seedscv._merging.network import STEPS_PER_DOUBLING, ScoreNetwork
 from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, FIRST_PLANE_ROW
 
-SIZE_PENALTY = 0.002
+_SIZE_PENALTY = 0.002
 """The risk that is added to a merge whose result has `PENALISED_SIZE`. More gives more even sizes,
 and less accurate boundaries."""
+_LEARNED_SIZE_PENALTY = 0.0005
+"""The penalty under the learned preset, whose score is surer of the safe merges."""
 PENALISED_SIZE = 3.8
 """In mean sizes of the final superpixels. The penalty grows as the fourth power of size over
 this."""
@@ -98,6 +100,12 @@ class UniformSizeCost:
     mean_size: float
 
     @property
+    def size_penalty(self) -> float:
+        """The risk that is added to a merge whose result has `PENALISED_SIZE`."""
+        is_learned = self.risk.network.boundary_weights is not None
+        return _LEARNED_SIZE_PENALTY if is_learned else _SIZE_PENALTY
+
+    @property
     def min_object_size(self) -> float:
         """The size in pixels below which a speck is merged, however much it stands out."""
         size = max(_MIN_OBJECT_SHARE * self.mean_size, _MIN_OBJECT_PIXELS)
@@ -110,7 +118,7 @@ class UniformSizeCost:
         joint_size = smaller_size + relative_sizes.take(larger)
         oversize = np.square(np.square(joint_size / np.float32(PENALISED_SIZE)))
         risk = self.risk(graph, smaller, larger)
-        costs = smaller_size * (risk + np.float32(SIZE_PENALTY) * oversize)
+        costs = smaller_size * (risk + np.float32(self.size_penalty) * oversize)
         if graph.count <= SPECK_COUNT_RATIO * self.count and relative_sizes.min() < SPECK_SHARE:
             costs[self._speck_pairs(graph, smaller, smaller_size)] *= np.float32(SPECK_DISCOUNT)
         return np.asarray(costs)

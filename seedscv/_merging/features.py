@@ -5,6 +5,9 @@ scales of blur. Thin lines are found by the difference of two blurs. Every featu
 computed by OpenCV's filters on bytes, so that it is the same on every processor.
 
 The image's first channel counts as lightness, and all its other channels count as colour.
+
+Under the learned preset, most planes describe the predicted boundary map instead of the image, and
+the score has other weights. The names of the planes below are those of the other presets.
 """
 
 from dataclasses import dataclass
@@ -13,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from seedscv._core.arrays import Bools, Bytes, Ints, area_of
+from seedscv._core.boundary_map import BoundaryMap
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.prepared_image import PreparedImage
 
@@ -37,8 +41,13 @@ _MIN_PIXELS_TO_HALVE = 300_000
 """An image with no more pixels than this is not halved, whatever the size of its regions."""
 _MASK_FILL_WINDOW = (11, 11)
 """The pixels over which values inside a mask are averaged, to continue them beyond its rim."""
+_MAP_MEAN_WINDOW = (11, 11)
+"""The pixels over which a boundary map is averaged, to tell how busy the surroundings are."""
+_PROBABILITY_SCALE = 1 / 128
+"""This turns a squared strength into a byte that is full at a probability of one half."""
 _WINDOW_2X2 = np.ones((2, 2), np.uint8)
 _WINDOW_4X4 = np.ones((4, 4), np.uint8)
+_WINDOW_5X5 = np.ones((5, 5), np.uint8)
 
 
 @dataclass(frozen=True)
@@ -60,8 +69,14 @@ class BoundaryFeatures:
         return words.view(np.uint8).reshape(-1, PLANE_COUNT)
 
 
-def compute_boundary_features(image: PreparedImage, region_count: int) -> BoundaryFeatures:
-    """Compute the features at a resolution that suits `region_count` regions."""
+def compute_boundary_features(image: PreparedImage, region_count: int, reads_boundary_map: bool = False) -> BoundaryFeatures:
+    """Compute the features at a resolution that suits `region_count` regions.
+
+    `reads_boundary_map` asks for the planes of the learned preset's score.
+    """
+    if reads_boundary_map:
+        assert image.boundaries is not None
+        return _features_of_boundary_map(image, image.boundaries)
     cv2 = load_cv2()
     area = area_of(image.shape, image.mask)
     halvings = 0
@@ -77,11 +92,7 @@ def compute_boundary_features(image: PreparedImage, region_count: int) -> Bounda
     fine_contrast = _local_range(lightness, _WINDOW_2X2)
     medium_contrast = _local_range(blurred, _WINDOW_2X2)
     ridge = cv2.addWeighted(blurred, 2, cv2.blur(blurred, (5, 5)), -2, FLAT_RIDGE)
-    if image.edges is None:
-        given_edges = np.zeros_like(lightness)
-    else:
-        given_edges = _max_pool_edges(image.edges, halvings)
-    full_planes = cv2.merge([fine_contrast, medium_contrast, ridge, given_edges])
+    full_planes = cv2.merge([fine_contrast, medium_contrast, ridge, _given_edges(image, halvings)])
 
     half_lightness = cv2.blur(np.ascontiguousarray(blurred[::2, ::2]), (3, 3))
     coarse_contrast = _local_range(half_lightness, _WINDOW_2X2)
@@ -95,6 +106,30 @@ def compute_boundary_features(image: PreparedImage, region_count: int) -> Bounda
     texture = cv2.blur(cv2.pyrDown(medium_contrast), (5, 5))
     half_planes = cv2.merge([coarse_colour_contrast, coarse_contrast, texture, colour_contrast])
     return BoundaryFeatures(_stack_planes(half_planes, full_planes), halvings)
+
+
+def _features_of_boundary_map(image: PreparedImage, boundaries: BoundaryMap) -> BoundaryFeatures:
+    """Compute the planes that the learned preset's score reads, at the resolution of the map."""
+    cv2 = load_cv2()
+    halvings = boundaries.halvings
+    lightness = cv2.extractChannel(image.colours, 0)
+    if image.mask is None:
+        lightness = _halve(lightness, halvings)
+    else:
+        [lightness] = _halve_and_fill_outside([lightness], image.mask, halvings)
+    strength = boundaries.pixel_strengths
+    local_maximum = cv2.dilate(strength, _WINDOW_5X5)
+    local_mean = cv2.blur(strength, _MAP_MEAN_WINDOW)
+    probability = cv2.multiply(strength, strength, scale=_PROBABILITY_SCALE)
+    fine_contrast = _local_range(lightness, _WINDOW_2X2)
+    # A border is sampled on its upper or left side, so it lies on one of these two sides.
+    side_strength = cv2.max(boundaries.right, boundaries.below)
+    ridge = cv2.addWeighted(strength, 2, cv2.blur(strength, (5, 5)), -2, FLAT_RIDGE)
+    first_planes = cv2.merge([local_maximum, local_mean, strength, probability])
+    last_planes = cv2.merge([fine_contrast, side_strength, ridge, _given_edges(image, halvings)])
+    # Four bytes are moved as one 32-bit word, which is several times quicker.
+    words = cv2.merge([first_planes.view(np.int32), last_planes.view(np.int32)])
+    return BoundaryFeatures(words.view(np.uint8), halvings)
 
 
 def _stack_planes(half_planes: Bytes, full_planes: Bytes) -> Bytes:
@@ -124,15 +159,18 @@ def _halve(image: Bytes, times: int) -> Any:
     return image
 
 
-def _max_pool_edges(edges: Bytes, halvings: int) -> Any:
-    """Reduce an edge map to the features' resolution by taking maxima.
+def _given_edges(image: PreparedImage, halvings: int) -> Any:
+    """Reduce the user's edge map to the features' resolution by taking maxima, or return zeros.
 
     The window reaches one pixel further down and right. A border is sampled on its upper or left
     side only, and an edge on its other side must count too.
     """
     step = 1 << halvings
+    if image.edges is None:
+        return np.zeros([-(-side // step) for side in image.shape], np.uint8)
     window = np.ones((step + 1, step + 1), np.uint8)
-    return np.ascontiguousarray(load_cv2().dilate(edges, window, anchor=(0, 0))[::step, ::step])
+    maxima = load_cv2().dilate(image.edges, window, anchor=(0, 0))
+    return np.ascontiguousarray(maxima[::step, ::step])
 
 
 def _halve_and_fill_outside(channels: list[Bytes], mask: Bools, halvings: int) -> list[Bytes]:

@@ -15,11 +15,16 @@ from typing import Any
 
 import numpy as np
 
+from seedscv._boundary_network.weights import BoundaryWeights
 from seedscv._core.arrays import Floats
 
 FORMAT = "seedscv score"
-VERSION = 1
-"""The version of the file. A change to the meaning of any input needs a new version."""
+VERSION = 2
+"""The newest version of the file. A change to the meaning of any input needs a new version.
+
+A file of version 2 also holds a boundary network, and its score reads features of that network's
+map. A score without one is still written as version 1, which older releases can read.
+"""
 
 INPUT_COUNT = 23
 """The network's inputs, without the constant 1 that follows them. `score` lists them."""
@@ -50,9 +55,13 @@ The last unit of a hidden layer always outputs 1, and so feeds the biases of the
 
 
 class ScoreNetwork:
-    """A network that is safe to run. Unsafe layers raise a ValueError that names the cause."""
+    """A network that is safe to run. Unsafe layers raise a ValueError that names the cause.
 
-    def __init__(self, layers: Layers) -> None:
+    A score for the learned preset has `boundary_weights`, the network whose map it was fitted to.
+    """
+
+    def __init__(self, layers: Layers, boundary_weights: BoundaryWeights | None = None) -> None:
+        self.boundary_weights = boundary_weights
         if not isinstance(layers, list) or not 1 <= len(layers) <= _MAX_LAYERS:
             raise ValueError(f"it needs a list of 1 to {_MAX_LAYERS} layers")
         # The true weights of each layer, as float32 of shape (units, inputs).
@@ -68,12 +77,12 @@ class ScoreNetwork:
         self.widths = np.array([len(matrix) for matrix in self.matrices])
         self.flat = np.concatenate([matrix.ravel() for matrix in self.matrices])
 
-    def __getstate__(self) -> Layers:
+    def __getstate__(self) -> tuple[Layers, BoundaryWeights | None]:
         # Arrays can reach a Dask worker read-only, and the kernel would be compiled again for them.
-        return self.layers
+        return self.layers, self.boundary_weights
 
-    def __setstate__(self, layers: Layers) -> None:
-        ScoreNetwork.__init__(self, layers)
+    def __setstate__(self, state: tuple[Layers, BoundaryWeights | None]) -> None:
+        ScoreNetwork.__init__(self, *state)
 
 
 def sums_are_exact(units: Floats, is_first: bool) -> bool:
@@ -111,12 +120,14 @@ def _find_fault(layer: Any, fan_in: int, is_first: bool, is_last: bool) -> str |
 
 def to_json(network: ScoreNetwork) -> str:
     """Return the text of a score file, which has a line for each unit."""
-    content = {
+    content: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if network.boundary_weights is None else 2,
         "crc32": _checksum(network),
         "layers": network.layers,
     }
+    if network.boundary_weights is not None:
+        content["boundary_network"] = network.boundary_weights.encode()
     text = json.dumps(content, separators=(",", ":"))
     return text.replace("[[", "[\n[").replace("],[", "],\n[") + "\n"
 
@@ -136,14 +147,17 @@ def as_network(score: Any) -> ScoreNetwork:
     try:
         # Reading a pipe could wait for ever.
         if not path.is_file() or path.stat().st_size > _MAX_FILE_BYTES:
-            raise ValueError("is not a score file; those are ordinary files of a few kilobytes")
+            raise ValueError("is not a score file; those are ordinary files of under a megabyte")
         return _from_json(path.read_bytes())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
 
 
 def _checksum(network: ScoreNetwork) -> int:
-    return zlib.crc32(json.dumps(network.layers, separators=(",", ":")).encode())
+    numbers = network.layers
+    if network.boundary_weights is not None:
+        numbers = numbers + network.boundary_weights.encode()
+    return zlib.crc32(json.dumps(numbers, separators=(",", ":")).encode())
 
 
 @lru_cache(maxsize=8)
@@ -169,7 +183,8 @@ def _from_json(content: bytes) -> ScoreNetwork:
     try:
         if type(version) is not int or version < 1:
             raise ValueError("it has no valid version")
-        network = ScoreNetwork(stored.get("layers", []))
+        weights = BoundaryWeights.decode(stored.get("boundary_network")) if version > 1 else None
+        network = ScoreNetwork(stored.get("layers", []), weights)
         if stored.get("crc32") != _checksum(network):
             raise ValueError("its numbers do not match its checksum")
     except ValueError as error:

@@ -48,7 +48,7 @@ class Oversegmentation:
 
         Each connected component of a label becomes a region of its own.
         """
-        features = compute_boundary_features(image, count)
+        features = compute_boundary_features(image, count, network.boundary_weights is not None)
         graph, label_runs = graph_of_components(labels, image.colours, features)
         risk = MergeRisk(image.weights, features.halvings, image.edges is not None, network)
         return cls(graph, label_runs, risk)

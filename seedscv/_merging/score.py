@@ -15,6 +15,9 @@ The inputs are listed here in order. All but the mean lightness are logarithms.
 - 12 to 20, of their border: its length, the means of the first six planes of `features` along it,
   and how much it looks like a bright line and like a dark line.
 - 21 and 22: the differences between the two regions in mean lightness and in mean colour.
+
+The learned preset has a score of the same form, in ``learned_score.json``. In place of texture,
+colour contrast and lines, it reads the planes that `features` derives from the boundary map.
 """
 
 import functools
@@ -35,6 +38,7 @@ from seedscv._merging.network import (
 from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, FIRST_PLANE_ROW, SQUARES_ROW
 
 FILE = Path(__file__).with_name("score.json")
+LEARNED_FILE = Path(__file__).with_name("learned_score.json")
 
 INPUTS_PER_REGION = FIRST_CHANNEL_ROW + 1
 # The index of some of the inputs.
@@ -64,6 +68,12 @@ _PAIRS_PER_CHUNK = 16 * _PAIRS_PER_PRODUCT
 def default_network() -> ScoreNetwork:
     """Load the shipped network, which was trained on photographs and generated images."""
     return as_network(FILE)
+
+
+@functools.cache
+def learned_network() -> ScoreNetwork:
+    """Load the score of the learned preset, together with its boundary network."""
+    return as_network(LEARNED_FILE)
 
 
 def pair_log_odds(

@@ -2,9 +2,10 @@
 
 1. `run_pipeline` checks the arrays, and shares the superpixels among the islands of a mask.
 2. `prepare_job` reduces the image to a few 8-bit channels, and blurs it if it is very noisy.
-3. `segment_job` runs an engine. OpenCV, and the built-in engine for ``preset="accurate"``, make too
-   many superpixels on purpose, and `merge_to_count` merges them by greedy agglomeration. The labels
-   are then snapped to flat regions or spots, if there are any, and `min_size` is enforced.
+3. `segment_job` runs an engine. OpenCV, and the built-in engine for the accurate and learned
+   presets, make too many superpixels on purpose, and `merge_to_count` merges them by greedy
+   agglomeration. Boundary maps act before, in and after that merge, as `guidance` explains. The
+   labels are then snapped to flat regions or spots, if there are any, and `min_size` is enforced.
 4. `run_pipeline` numbers the labels from `start_label`.
 
 Video replaces step 3 with its own tracking. Tiles and merge trees call the steps that they need.
@@ -29,13 +30,13 @@ from seedscv._merging.agglomeration import ACCURATE_MERGE_RATE, FAST_MERGE_RATE
 from seedscv._merging.min_size import check_min_size_fits, with_min_size
 from seedscv._merging.oversegmentation import Oversegmentation
 from seedscv._merging.ridges import cut_along_ridges
-from seedscv._merging.score import default_network
 from seedscv._options.checked import Options
 from seedscv._prepare import calibrate, take_sample
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_range, quantise_edges
 from seedscv._prepare.islands import allocate_labels
 from seedscv._prepare.sampling import square_sides
+from seedscv._segment import guidance
 from seedscv._segment.denoising import denoise
 from seedscv._segment.inputs import ImageInputs
 from seedscv._segment.inputs import check_inputs as check_inputs
@@ -131,26 +132,31 @@ def _segment_with_builtin_engine(job: Job) -> Labels:
     """Oversegment, merge and refine if the options call for it. Otherwise optimise directly."""
     options = job.options
     compiled = should_use_compiled_code(job)
+    job = guidance.with_predicted_boundaries(job, compiled)
     # A score acts only in the merge. An edge map needs the merge too, because pixel moves alone
     # cannot bring a boundary to a distant edge.
     wants_merge = (
-        options.preset == "accurate" or options.score is not None or job.image.edges is not None
+        options.preset != "default" or options.score is not None or job.image.edges is not None
     )
     if wants_merge and job.init is None:
-        fine_count = builtin.oversegmentation_count(options, job.count, job.area)
+        fine_count = builtin.oversegmentation_count(job)
         if fine_count > job.count:
             fine_labels = builtin.oversegment(job, fine_count, compiled)
             return merge_and_refine(job, fine_labels, fine_count, compiled)
-    if options.score is not None and job.count > 1:
-        _warn_that_score_is_unused(job)
-    return builtin.optimise(job, compiled)
+    if job.count > 1:
+        _warn_of_unused_options(job)
+    labels = builtin.optimise(job, compiled)
+    if job.init is not None and guidance.can_refine_by_vote(job):
+        return guidance.refine_by_vote(job, labels, int(labels.max()) + 1, compiled)
+    return labels
 
 
 def merge_and_refine(job: Job, fine_labels: Labels, fine_count: int, compiled: bool) -> Labels:
     """Merge fine superpixels to the job's count, and refine the result by pixel moves."""
-    if job.image.edges is not None:
-        fine_labels, fine_count = cut_along_ridges(fine_labels, job.image.edges)
+    fine_labels, fine_count = guidance.cut_along_boundaries(job, fine_labels, fine_count, compiled)
     labels, count = merge_to_count(job, fine_labels, fine_count, ACCURATE_MERGE_RATE, compiled)
+    if guidance.can_refine_by_vote(job):
+        return guidance.refine_by_vote(job, labels, count, compiled)
     return builtin.refine_after_merge(job, labels, count, compiled)
 
 
@@ -171,7 +177,7 @@ def build_region_graph(
     job: Job, fine_labels: Labels, fine_count: int, compiled: bool
 ) -> Oversegmentation:
     """Build the region adjacency graph of the fine superpixels, with its boundary features."""
-    network = job.options.score or default_network()
+    network = guidance.merge_score_for(job)
     if compiled and (next(MERGES) > 0 or fine_count > _MAX_REGIONS_MERGED_IN_NUMPY):
         from seedscv._merging.compiled.pixel_graph import fine_of
 
@@ -179,11 +185,19 @@ def build_region_graph(
     return Oversegmentation.of(fine_labels, job.image, fine_count, network)
 
 
-def _warn_that_score_is_unused(job: Job) -> None:
+def _warn_of_unused_options(job: Job) -> None:
+    """Warn if the options include a guide for the merge, in a job that merges nothing."""
+    is_square = (job.options.compactness or 0) >= builtin.MAX_COMPACTNESS_FOR_MERGING
+    if job.options.score is not None:
+        option = "score"
+    elif job.options.preset == "learned" and is_square:
+        option = "preset='learned'"
+    else:
+        return
     if job.init is not None:
         reason = "with init. To merge given labels, use merge_tree(image, init=..., score=...)"
-    elif (job.options.compactness or 0) >= builtin.MAX_COMPACTNESS_FOR_MERGING:
+    elif is_square:
         reason = f"at a compactness of {builtin.MAX_COMPACTNESS_FOR_MERGING} or more"
     else:
         reason = "for superpixels this small or this compact"
-    warn(f"score has no effect: it guides the merge, and nothing is merged {reason}.")
+    warn(f"{option} has no effect: it guides the merge, and nothing is merged {reason}.")

@@ -27,6 +27,7 @@ from seedscv._merging.min_size import with_min_size
 from seedscv._options.checked import options_from
 from seedscv._options.keywords import SegmentKeywords
 from seedscv._prepare.islands import allocate_labels
+from seedscv._segment.guidance import with_predicted_boundaries
 from seedscv._segment.inputs import check_inputs
 from seedscv._segment.pipeline import (
     build_region_graph,
@@ -181,6 +182,7 @@ def _build_dendrogram(job: Job, try_opencv: bool) -> Dendrogram:
     compiled = False
     if leaves is None:
         compiled = should_use_compiled_code(job)
+        job = with_predicted_boundaries(job, compiled)
         leaves = _leaves_from_builtin_engine(job, compiled)
         _warn_of_unused_options(job)
     leaves, zones = snap_to_flat_zones(job, leaves)
@@ -191,7 +193,8 @@ def _build_dendrogram(job: Job, try_opencv: bool) -> Dendrogram:
 def _leaves_from_builtin_engine(job: Job, compiled: bool) -> Labels:
     # No pixel can move after the merges of a tree, so the leaves get all the pixel sweeps.
     leaves = builtin.oversegment(job, job.count, compiled, will_be_refined=False)
-    if job.image.edges is not None and job.init is None:
+    has_map = job.image.edges is not None or job.image.boundaries is not None
+    if has_map and job.init is None:
         leaves = merge_and_refine(job, leaves, job.count, compiled)
     return leaves
 

@@ -7,7 +7,8 @@ basin. This is the "rainfall" form of the watershed, which needs no priority que
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bytes, Labels
+from seedscv._core.arrays import OUTSIDE, Ints, Labels
+from seedscv._core.boundary_map import BoundaryMap
 from seedscv._core.libraries.cv import load_cv2
 
 _BLUR = np.array([1, 2, 1], np.float32)
@@ -17,13 +18,15 @@ _LABEL_MULTIPLIER = 40_503
 """An odd number that spreads labels out, so that a label plus a basin's number names the pair."""
 
 
-def cut_by_basins(labels: Labels, strengths: Bytes, compiled: bool) -> Labels:
+def cut_by_basins(labels: Labels, boundaries: BoundaryMap, compiled: bool) -> Labels:
     """Return a label map that changes wherever the given label or the basin changes.
 
-    `strengths` is the boundary map at each pixel. The new labels are arbitrary numbers, and one may
-    have several connected components. Pixels outside the mask keep their label.
+    The new labels are arbitrary numbers, and one may have several connected components. Pixels
+    outside the mask keep their label.
     """
-    parents = _lowest_neighbours(strengths)
+    cv2 = load_cv2()
+    heights = cv2.sepFilter2D(boundaries.pixel_strengths, cv2.CV_16S, _BLUR, _BLUR).view(np.uint16)
+    parents = _lowest_neighbours(boundaries.enlarge(heights, labels.shape))
     if compiled:
         from seedscv._engines.guided.compiled import follow_to_roots
 
@@ -38,21 +41,20 @@ def cut_by_basins(labels: Labels, strengths: Bytes, compiled: bool) -> Labels:
     return pairs
 
 
-def _lowest_neighbours(strengths: Bytes) -> Labels:
+def _lowest_neighbours(heights: Ints) -> Labels:
     """Return, in a flat array, the flat index of the lowest among each pixel and its neighbours.
 
     Of equally low pixels, the first in raster order wins, so that no path runs in a circle.
     """
     cv2 = load_cv2()
-    width = strengths.shape[1]
-    heights = cv2.sepFilter2D(strengths, cv2.CV_16S, _BLUR, _BLUR, borderType=cv2.BORDER_REPLICATE)
+    width = heights.shape[1]
     # The low bits of a key name the direction, so the smallest key tells where the minimum is.
-    heights <<= _DIRECTION_BITS
-    keys = heights + np.int16(2)
+    heights = heights << _DIRECTION_BITS
+    keys = heights + 2
     np.minimum(keys[1:], heights[:-1], out=keys[1:])
-    np.minimum(keys[:, 1:], heights[:, :-1] + np.int16(1), out=keys[:, 1:])
-    np.minimum(keys[:, :-1], heights[:, 1:] + np.int16(3), out=keys[:, :-1])
-    np.minimum(keys[:-1], heights[1:] + np.int16(4), out=keys[:-1])
+    np.minimum(keys[:, 1:], heights[:, :-1] + 1, out=keys[:, 1:])
+    np.minimum(keys[:, :-1], heights[:, 1:] + 3, out=keys[:, :-1])
+    np.minimum(keys[:-1], heights[1:] + 4, out=keys[:-1])
     steps = np.zeros(256, np.int32)
     steps[:5] = -width, -1, 0, 1, width
     parents = cv2.LUT(keys.astype(np.uint8) & (2**_DIRECTION_BITS - 1), steps).ravel()

@@ -25,7 +25,6 @@ from seedscv._merging.compiled.score import NetworkArrays, network_arrays, score
 from seedscv._merging.costs import (
     OBJECT_CONTRAST_RATIO,
     PENALISED_SIZE,
-    SIZE_PENALTY,
     SPECK_COUNT_RATIO,
     SPECK_DISCOUNT,
     SPECK_SHARE,
@@ -61,6 +60,7 @@ class _MergeTarget(NamedTuple):
     merge_rate: float
     mean_size: float
     min_object_size: float
+    size_penalty: float
 
 
 class _RoundArrays(NamedTuple):
@@ -101,7 +101,7 @@ def merge_to_uniform_sizes(
             graph.first.copy(),
             graph.second.copy(),
         ),
-        _MergeTarget(cost.count, merge_rate, float(cost.mean_size), float(cost.min_object_size)),
+        _MergeTarget(cost.count, merge_rate, float(cost.mean_size), float(cost.min_object_size), cost.size_penalty),
         np.array(risk.channel_weights, np.float32),
         network_arrays(risk.channel_weights, risk.halvings, risk.network),
         _RoundArrays(
@@ -137,7 +137,7 @@ def _merge_rounds(
 ) -> int:
     """Run all the rounds, write the merges into the last three arrays, and return their number."""
     region_sums, border_sums, first, second = graph
-    target_count, merge_rate, mean_size, min_object_size = target
+    target_count, merge_rate, mean_size, min_object_size, _ = target
     _, smaller, larger, costs, _, order, scratch, buckets, flags = arrays
     initial_number = index_lists[0]  # The number that each region had in the initial graph.
     survivors = index_lists[1]
@@ -155,7 +155,7 @@ def _merge_rounds(
             put(smaller, pair, left if sizes[left] <= sizes[right] else right)
             put(larger, pair, left + right - get(smaller, pair))
         _compute_costs(
-            region_sums[half], border_sums[half], count, pair_count, mean_size, network, arrays
+            region_sums[half], border_sums[half], count, pair_count, target, network, arrays
         )
         has_specks = False
         for region in range(count if count <= SPECK_COUNT_RATIO * target_count else 0):
@@ -209,11 +209,12 @@ def _compute_costs(
     border_sums: Array,
     count: int,
     pair_count: int,
-    mean_size: float,
+    target: _MergeTarget,
     network: NetworkArrays,
     arrays: _RoundArrays,
 ) -> None:
     """Fill ``arrays.costs`` as `UniformSizeCost` does, but without the discount for specks."""
+    mean_size, size_penalty = target.mean_size, np.float32(target.size_penalty)
     statistics, costs = arrays.statistics, arrays.costs
     smaller, larger = arrays.smaller, arrays.larger
     for region in range(count):
@@ -238,7 +239,7 @@ def _compute_costs(
         larger_size = np.float32(region_sums[0, get(larger, pair)] / mean_size)
         ratio = (smaller_size + larger_size) / np.float32(PENALISED_SIZE)
         squared = ratio * ratio
-        costs[pair] = smaller_size * (risk + np.float32(SIZE_PENALTY) * (squared * squared))
+        costs[pair] = smaller_size * (risk + size_penalty * (squared * squared))
 
 
 @inlined

@@ -51,7 +51,7 @@ def compiled_oversegmentation(
     labels: Labels, image: PreparedImage, count: int, network: ScoreNetwork
 ) -> Oversegmentation:
     """Build the graph of a label map that has about `count` labels, for a compiled merge."""
-    features = compute_boundary_features(image, count)
+    features = compute_boundary_features(image, count, network.boundary_weights is not None)
     components = find_components(np.require(labels, np.int32, ["C", "W"]))
     graph = _build_graph(components, image.colours, features)
     run_lengths = np.diff(components.run_bounds)

@@ -1,0 +1,87 @@
+"""How boundary maps guide a job: the one that the network predicts, and a user's `edges`.
+
+A map acts three times. It cuts the fine superpixels, so that its ridges are available as
+boundaries. It informs the score of the merge. Finally, it guides the pixel moves.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seedscv._boundary_network.prediction import predict_boundaries
+from seedscv._boundary_network.weights import BoundaryWeights
+from seedscv._core.arrays import Labels
+from seedscv._core.boundary_map import BoundaryMap
+from seedscv._engines.guided.basins import cut_by_basins
+from seedscv._engines.guided.voting import move_pixels_by_vote
+from seedscv._engines.job import Job
+from seedscv._merging.costs import SPECK_SHARE
+from seedscv._merging.network import ScoreNetwork
+from seedscv._merging.ridges import cut_along_ridges
+from seedscv._merging.score import default_network, learned_network
+from seedscv._options.checked import Options
+
+_VOTING_SWEEPS = 3
+"""Sweeps of guided pixel moves, unless `iterations` is given. More give smoother outlines."""
+
+
+def boundary_weights_for(options: Options) -> BoundaryWeights | None:
+    """Return the boundary network that a call uses: that of its score, or else of its preset."""
+    if options.score is not None and options.score.boundary_weights is not None:
+        return options.score.boundary_weights
+    return learned_network().boundary_weights if options.preset == "learned" else None
+
+
+def with_predicted_boundaries(job: Job, compiled: bool) -> Job:
+    """Add the network's map to the job's image, if the options ask for it and there is time."""
+    weights = boundary_weights_for(job.options)
+    if weights is None or job.count == 1 or not job.deadline.allows_step(new_level=True):
+        return job
+    boundaries = predict_boundaries(job.image, job.count, weights, job.workspace, compiled)
+    return replace(job, image=replace(job.image, boundaries=boundaries))
+
+
+def merge_score_for(job: Job) -> ScoreNetwork:
+    """Return the score that merges a job's superpixels."""
+    score = job.options.score
+    if job.image.boundaries is not None:
+        return score or learned_network()
+    # A score that reads a boundary map cannot run if a time budget has left the map out.
+    return score if score is not None and score.boundary_weights is None else default_network()
+
+
+def cut_along_boundaries(job: Job, labels: Labels, count: int, compiled: bool) -> tuple[Labels, int]:
+    """Cut `count` fine superpixels along the job's maps. Also return about how many there are."""
+    if job.image.edges is not None:
+        labels, count = cut_along_ridges(labels, job.image.edges)
+    if job.image.boundaries is not None:
+        labels = cut_by_basins(labels, job.image.boundaries, compiled)
+    return labels, count
+
+
+def can_refine_by_vote(job: Job) -> bool:
+    """Check that the job has a map, and asks for nothing that only SEEDS's own moves can do."""
+    options = job.options
+    has_default_moves = (
+        options.prior == "smooth" and not options.compactness and options.means_iterations is None
+    )
+    return has_default_moves and job.image.boundaries is not None
+
+
+def refine_by_vote(job: Job, labels: Labels, count: int, compiled: bool) -> Labels:
+    """Move pixels between `count` connected superpixels, guided by the stronger of the maps."""
+    sweeps = _VOTING_SWEEPS if job.options.iterations is None else job.options.iterations
+    if not sweeps or not job.deadline.allows_step():
+        return labels
+    maps = []
+    if job.image.boundaries is not None:
+        maps.append(job.image.boundaries.at_full_size(job.image.shape))
+    if job.image.edges is not None:
+        maps.append(BoundaryMap.from_pixel_strengths(job.image.edges))
+    boundaries = maps[0]
+    if len(maps) > 1:
+        boundaries = BoundaryMap(
+            np.maximum(maps[0].right, maps[1].right), np.maximum(maps[0].below, maps[1].below)
+        )
+    min_size = max(int(SPECK_SHARE * job.area / job.count), job.options.min_size or 0)
+    return move_pixels_by_vote(labels, count, job.image, boundaries, sweeps, min_size, compiled)
