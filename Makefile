@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := tools/install.py --quiet --editable
 
-.PHONY: bench demo docs test test-benchmarks test-napari test-newest test-oldest test-opencv lint
+.PHONY: bench demo docs test test-benchmarks test-napari test-newest test-oldest test-opencv test-train lint
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -52,6 +52,16 @@ test-napari: .venv-napari/installed
 	$(PYTHON) -m venv .venv-napari
 	.venv-napari/bin/python $(INSTALL) --opencv opencv-contrib-python napari
 	.venv-napari/bin/python -m pip install --quiet PyQt6 PyQt5 hypothesis pytest pytest-qt
+	touch $@
+
+# Training the boundary network, which needs PyTorch.
+test-train: .venv-train/installed
+	.venv-train/bin/pytest -q tests/training/test_*.py
+
+.venv-train/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-train
+	.venv-train/bin/python -m pip install --quiet torch==2.13.0 hypothesis pytest
+	.venv-train/bin/python $(INSTALL) --opencv auto fast eval train
 	touch $@
 
 # The suite on the newest stable Python, where pip installs the newest libraries.

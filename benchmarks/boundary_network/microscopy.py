@@ -60,7 +60,9 @@ def _ellipses(coverage, radius, rng, max_elongation=2.0):
         column, row = rng.integers(SHAPE[::-1]).tolist()
         size = radius * np.exp(rng.normal(0, 0.22))
         reach = int(0.6 * size)
-        if labels[max(row - reach, 0) : row + reach + 1, max(column - reach, 0) : column + reach + 1].any():
+        if labels[
+            max(row - reach, 0) : row + reach + 1, max(column - reach, 0) : column + reach + 1
+        ].any():
             continue
         stretch = np.sqrt(_log_uniform(1, max_elongation, rng))
         box = (column, row), (2 * size * stretch, 2 * size / stretch), rng.uniform(0, 180)
@@ -80,7 +82,9 @@ def electron_micrograph(rng):
     half_width = rng.uniform(0.6, 2.8) * np.exp(0.4 * _noise_field(10, rng))
     # Opening the cells rounds their corners, and leaves pockets of membrane where three meet.
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (int(rng.choice([3, 7, 11])),) * 2)
-    is_membrane = cv2.morphologyEx((depth >= half_width).astype(np.uint8), cv2.MORPH_OPEN, disc) == 0
+    is_membrane = (
+        cv2.morphologyEx((depth >= half_width).astype(np.uint8), cv2.MORPH_OPEN, disc) == 0
+    )
     membranes = is_membrane * np.exp(0.3 * _noise_field(8, rng))
     # A membrane that runs obliquely through the section looks smeared.
     obliqueness = (_noise_field(12, rng) - 0.3).clip(0, 1)
@@ -105,7 +109,9 @@ def stained_tissue(rng):
     is_nucleus = nuclei > 0
     # Chromatin is mottled, and in a pale nucleus it gathers at the envelope.
     filling = _per_label(nuclei, rng.uniform(0.25, 0.8), 1.2, rng)
-    envelope = np.exp(-_distance_to_border(nuclei) / 1.5) * (1 - filling).clip(0) * rng.uniform(0, 1)
+    envelope = (
+        np.exp(-_distance_to_border(nuclei) / 1.5) * (1 - filling).clip(0) * rng.uniform(0, 1)
+    )
     chromatin = np.exp(rng.uniform(0.1, 0.4) * _noise_field(rng.uniform(1, 2), rng))
     cytoplasm = rng.uniform(0.03, 0.25) * np.exp(0.4 * _noise_field(rng.uniform(2, 12), rng))
     nuclear_stain = is_nucleus * (filling + envelope) * chromatin * rng.uniform(0.5, 1.3)
@@ -142,7 +148,7 @@ def fluorescent_cells(rng):
 
 
 def generate_micrograph(rng):
-    """Return an 8-bit image from a random generator, and its label map as a person would draw it."""
+    """Return an 8-bit image from a random generator, and its slightly inexact label map."""
     generators = [electron_micrograph, stained_tissue, fluorescent_cells]
     image, labels = rng.choice(generators, p=[0.4, 0.42, 0.18])(rng)
     # Drawn outlines are up to a pixel off, and the network should not count on better ones.

@@ -94,7 +94,9 @@ def _random_crop(image: SegmentedImage, rng: np.random.Generator) -> tuple[Bytes
     return channels[:-1, :-1], np.ascontiguousarray(truths)
 
 
-def _random_window(image: SegmentedImage, side: int, rng: np.random.Generator) -> tuple[Bytes, Ints]:
+def _random_window(
+    image: SegmentedImage, side: int, rng: np.random.Generator
+) -> tuple[Bytes, Ints]:
     """Return a square window. Where the image is too small, the window is unlabelled padding."""
     height, width, _ = image.channels.shape
     # Positions are drawn past the borders and then clipped, or the borders would rarely be seen.

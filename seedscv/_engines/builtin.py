@@ -71,7 +71,9 @@ def oversegmentation_count(job: Job) -> int:
     limit = max(_MAX_OVERSEGMENTATION_RATIO * count, low_count_limit)
     fine_count = min(max(for_count, for_area), limit)
     if job.image.boundaries is not None:
-        fine_count = min(fine_count, round(_GUIDED_OVERSEGMENTATION_RATIO * count) + _EXTRA_GUIDED_SUPERPIXELS)
+        fine_count = min(
+            fine_count, round(_GUIDED_OVERSEGMENTATION_RATIO * count) + _EXTRA_GUIDED_SUPERPIXELS
+        )
     if options.compactness is not None:
         exponent = max(1 - options.compactness / MAX_COMPACTNESS_FOR_MERGING, 0)
         fine_count = round(count * (fine_count / count) ** exponent)

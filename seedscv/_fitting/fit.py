@@ -6,14 +6,18 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from seedscv._boundary_network.weights import BoundaryWeights
+from seedscv._core.arrays import Ints
 from seedscv._core.axes import UNSPECIFIED_AXIS, channel_axis_within_batch
+from seedscv._core.borders import boundary_pixels
 from seedscv._core.checks import as_integer
 from seedscv._core.choices import Color, Gaps
+from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._fitting.inputs import check_examples
 from seedscv._fitting.trials import EXPOSURES, held_out_errors, training_pairs_from
@@ -21,24 +25,32 @@ from seedscv._merging.fitting.examples import ORIENTATIONS, LabelledImage
 from seedscv._merging.fitting.pairs import TrainingPairs
 from seedscv._merging.fitting.training import average, fine_tune, quantise
 from seedscv._merging.network import Layers, ScoreNetwork, to_json
-from seedscv._merging.score import default_network
+from seedscv._merging.score import default_network, learned_network
 from seedscv._options.checked import Options
 
 _TRAINING_PIXELS = 4_000_000
 """Images are rotated and mirrored until training sees this many pixels. More takes longer, and
 gives a steadier result."""
+_LEARNED_TRAINING_PIXELS = 1_000_000
+"""The pixels that the learned preset's score is trained on. Most of its gain is the network's."""
 _VALIDATION_PIXELS = 1_000_000
 """Images are rotated and mirrored until the gain is measured on this many pixels."""
 _MAX_PAIRS_PER_ROUND = 96_000
 """The pairs that are kept from one round of merging, over all images. It bounds the memory."""
 _MIN_GAIN = 0.03
 """A smaller gain may be chance. Fits to photographs, which have nothing new to teach, reach it."""
+_NOTHING_TO_LEARN = (
+    "no merge crosses a boundary of the labels, so there is nothing to learn. Label both sides of "
+    "boundaries, right up to them, or ask for fewer superpixels"
+)
 
 
 class Score(ScoreNetwork):
     """A merging score that `fit_score` has adapted to one kind of image.
 
-    Pass it as ``score=`` to `segment` and the other functions that merge superpixels.
+    Pass it as ``score=`` to `segment` and the other functions that merge superpixels. A score
+    that was fitted with ``preset="learned"`` includes its own boundary network, and always
+    segments as that preset does.
 
     Attributes
     ----------
@@ -48,8 +60,10 @@ class Score(ScoreNetwork):
         help, the gain is 0, and this is the score that ships with seedscv.
     """
 
-    def __init__(self, layers: Layers, gain: float) -> None:
-        super().__init__(layers)
+    def __init__(
+        self, layers: Layers, gain: float, boundary_weights: BoundaryWeights | None = None
+    ) -> None:
+        super().__init__(layers, boundary_weights)
         self.gain = gain
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -66,7 +80,7 @@ class Score(ScoreNetwork):
             draft.write_text(to_json(self), encoding="utf-8")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Score, (self.layers, self.gain)
+        return Score, (self.layers, self.gain, self.boundary_weights)
 
     def __repr__(self) -> str:
         if not self.gain:
@@ -84,6 +98,8 @@ def fit_score(
     channel_axis: int | None = UNSPECIFIED_AXIS,
     sigma: float = 0,
     gaps: Gaps = "drop",
+    preset: Literal["accurate", "learned"] = "accurate",
+    progress: bool = False,
 ) -> Score:
     """Learn from labelled images what a boundary looks like, for use as ``score=``.
 
@@ -103,12 +119,23 @@ def fit_score(
         One more value that means unlabelled. Pass 0 if you painted only parts of the images.
     color, channel_axis, sigma, gaps
         The values that you will pass to `segment`.
+    preset : {"accurate", "learned"}
+        "accurate" fits the score alone, which also serves the default preset. "learned" also
+        fine-tunes the boundary network of that preset. It gains more, takes about 45 seconds, and
+        needs PyTorch, from the ``train`` extra. Using its result needs no extra.
+    progress : bool
+        Whether to show a progress bar on standard error while the boundary network is trained.
 
     Returns
     -------
     Score
         The fitted score. Its ``save(path)`` writes it to a file. Its ``gain`` is the share of the
-        error of ``preset="accurate"`` that the fit removed on the held-out labels.
+        error of the `preset` that the fit removed on the held-out labels.
+
+    Raises
+    ------
+    ImportError
+        If `preset` is "learned" and PyTorch is not installed.
 
     Warns
     -----
@@ -121,6 +148,9 @@ def fit_score(
     single image is cut into bands of rows. One network is trained without each fold, and is tested
     on it. The result is the average of those networks. The test covers only your labelled images,
     so choose images that vary as much as the rest of your data does.
+
+    With ``preset="learned"``, only the last fold is held out, because training takes longer. If the
+    fit gains on that fold, it then continues on all the labels.
 
     `segment`, `segment_many`, `merge_tree`, `large.segment_tiled` and `Labeller` take a score.
     `Segmenter` uses it for the frames that it segments from scratch. Volumes take none. The saved
@@ -138,42 +168,102 @@ def fit_score(
     True
     >>> labels = seedscv.segment(image / 255, 16, preset="accurate", score=score)
     """
+    if not isinstance(preset, str) or preset not in ("accurate", "learned"):
+        raise ValueError(f"preset must be 'accurate' or 'learned'; got {preset!r}")
     axis = channel_axis_within_batch(images, channel_axis)
-    options = Options(n_segments, color, axis, preset="accurate", sigma=sigma, gaps=gaps)
+    options = Options(n_segments, color, axis, preset=preset, sigma=sigma, gaps=gaps)
+    if preset == "learned":
+        require("torch", "train", "Fitting with preset='learned'")
     if ignore_label is not None:
         ignore_label = as_integer(ignore_label, "ignore_label", -(2**63), 2**64 - 1)
     examples = check_examples(images, labels, ignore_label, options)
     options = replace(options, channel_axis=2)  # The checked images have their channels last.
     rng = np.random.default_rng(0)
 
-    pairs = _collect_pairs(examples, options, rng)
+    if preset == "learned":
+        return _fit_learned_preset(examples, options, rng, progress)
+    return _fit_merging_score(examples, options, rng)
+
+
+def _fit_merging_score(
+    examples: list[LabelledImage], options: Options, rng: np.random.Generator
+) -> Score:
+    """Fine-tune the default score once without each fold, and average the results."""
+    pairs = _collect_pairs(examples, options, rng, _TRAINING_PIXELS, EXPOSURES)
     if not pairs.targets.any():
-        return _keep_shipped_score(
-            "no merge crosses a boundary of the labels, so there is nothing to learn. Label both "
-            "sides of boundaries, right up to them, or ask for fewer superpixels"
-        )
-    fold_bits = sorted(
-        {int(bit) for example in examples for bit in np.unique(example.folds) if bit}
-    )
+        return _keep_shipped_score(default_network(), _NOTHING_TO_LEARN)
+    fold_bits = _fold_bits(examples)
     fits = [fine_tune(default_network(), pairs.without_fold(bit), rng) for bit in fold_bits]
     network_of_fold = dict(zip(fold_bits, map(quantise, fits), strict=True))
     gain = _held_out_gain(examples, options, network_of_fold)
     if gain < _MIN_GAIN:
-        return _keep_shipped_score(
-            f"on labels that were held out, the fit's gain was {gain:.1%}, and under "
-            f"{_MIN_GAIN:.0%} may be chance. More labelled images may help"
-        )
+        return _keep_shipped_score(default_network(), _describe_low_gain(gain))
     # Unlike any one of the fits, their average has learnt from every fold.
     return Score(quantise(average(fits)).layers, gain)
 
 
+def _fit_learned_preset(
+    examples: list[LabelledImage], options: Options, rng: np.random.Generator, progress: bool
+) -> Score:
+    """Fine-tune without the last fold and test on it. If that gains, continue on all labels."""
+    from tqdm import tqdm  # These imports are left out of `import seedscv`, to keep it quick.
+
+    from seedscv._fitting import boundary_network
+
+    shipped = learned_network()
+    held_out_bit = _fold_bits(examples)[-1]
+    if not any(_shows_a_boundary(example.truth) for example in examples):
+        return _keep_shipped_score(shipped, _NOTHING_TO_LEARN)
+
+    def fine_tune_both(start: ScoreNetwork, labelled: list[LabelledImage]) -> ScoreNetwork:
+        assert start.boundary_weights is not None
+        weights = boundary_network.fine_tune(
+            start.boundary_weights, labelled, options, rng, bar.update
+        )
+        guide = replace(options, score=ScoreNetwork(start.layers, weights))
+        pairs = _collect_pairs(labelled, guide, rng, _LEARNED_TRAINING_PIXELS, exposures=1)
+        return ScoreNetwork(quantise(fine_tune(shipped, pairs, rng)).layers, weights)
+
+    with tqdm(total=2 * boundary_network.STEPS, unit="batch", disable=not progress) as bar:
+        fitted = fine_tune_both(shipped, _without_fold(examples, held_out_bit))
+        tested = [example for example in examples if (example.folds == held_out_bit).any()]
+        gain = _held_out_gain(tested, options, {held_out_bit: fitted})
+        if gain >= _MIN_GAIN:
+            fitted = fine_tune_both(fitted, examples)
+            return Score(fitted.layers, gain, fitted.boundary_weights)
+    return _keep_shipped_score(shipped, _describe_low_gain(gain))
+
+
+def _fold_bits(examples: list[LabelledImage]) -> list[int]:
+    return sorted({int(bit) for example in examples for bit in np.unique(example.folds) if bit})
+
+
+def _without_fold(examples: list[LabelledImage], fold_bit: int) -> list[LabelledImage]:
+    """Return the examples with the labels of one fold erased. Those left with none are dropped."""
+    erased = (
+        example._replace(truth=np.where(example.folds == fold_bit, -1, example.truth))
+        for example in examples
+    )
+    return [example for example in erased if example.truth.max() >= 0]
+
+
+def _shows_a_boundary(truth: Ints) -> bool:
+    """Check that two different labels touch somewhere. The network learns only from that."""
+    return bool(boundary_pixels(truth, truth >= 0).any())
+
+
 def _collect_pairs(
-    examples: list[LabelledImage], options: Options, rng: np.random.Generator
+    examples: list[LabelledImage],
+    options: Options,
+    rng: np.random.Generator,
+    pixels: int,
+    exposures: int,
 ) -> TrainingPairs:
-    orientations = _orientations_for(_TRAINING_PIXELS, examples)
-    max_pairs = math.ceil(_MAX_PAIRS_PER_ROUND / EXPOSURES / (len(examples) * orientations))
+    """Collect pairs from the examples, in enough orientations to cover this many pixels."""
+    orientations = _orientations_for(pixels, examples)
+    max_pairs = math.ceil(_MAX_PAIRS_PER_ROUND / exposures / (len(examples) * orientations))
     return TrainingPairs.concatenate(
-        training_pairs_from(example, options, max_pairs, rng)
+        training_pairs_from(example, options, max_pairs, rng, exposures)
         for example in _oriented(examples, orientations)
     )
 
@@ -202,9 +292,16 @@ def _oriented(examples: list[LabelledImage], orientations: int) -> Iterator[Labe
             yield example.oriented(orientation)
 
 
-def _keep_shipped_score(reason: str) -> Score:
+def _describe_low_gain(gain: float) -> str:
+    return (
+        f"on labels that were held out, the fit's gain was {gain:.1%}, and under "
+        f"{_MIN_GAIN:.0%} may be chance. More labelled images may help"
+    )
+
+
+def _keep_shipped_score(shipped: ScoreNetwork, reason: str) -> Score:
     warn(f"the shipped score is kept: {reason}.")
-    return Score(default_network().layers, 0.0)
+    return Score(shipped.layers, 0.0, shipped.boundary_weights)
 
 
 SIDES = ORIENTATIONS  # TEMPORARY ALIAS

@@ -1,4 +1,4 @@
-"""Run the accurate preset on a labelled image, to collect training pairs or to test a score."""
+"""Run a preset on a labelled image, to collect training pairs or to test a score."""
 
 import math
 from dataclasses import replace
@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from seedscv._core.arrays import Ints, Labels, area_of
-from seedscv._core.workspace import borrowed_workspace
+from seedscv._core.workspace import Workspace, borrowed_workspace
 from seedscv._engines import builtin
 from seedscv._engines.backends import should_use_compiled_code
-from seedscv._engines.job import Deadline
+from seedscv._engines.job import Deadline, Job
 from seedscv._merging.fitting.examples import LabelledImage, jitter_exposure
 from seedscv._merging.fitting.pairs import TrainingPairs, collect_training_pairs
 from seedscv._merging.network import ScoreNetwork
 from seedscv._options.checked import Options
+from seedscv._segment import guidance
 from seedscv._segment.inputs import ImageInputs
 from seedscv._segment.pipeline import build_region_graph, prepare_job, run_pipeline, segment_job
 
@@ -25,22 +26,33 @@ _COUNT_DIVISOR = 4
 """Merging goes on to the user's count over this, so that the score also serves merge trees."""
 
 
-def training_pairs_from(
-    example: LabelledImage, options: Options, max_pairs_per_round: int, rng: np.random.Generator
-) -> TrainingPairs:
-    """Oversegment an example as the accurate preset does, and collect pairs from its merges."""
+def job_for_example(example: LabelledImage, options: Options, workspace: Workspace) -> Job:
+    """Prepare an example's image as `segment` would."""
     inputs = ImageInputs(example.image, example.mask, None, None)
-    area = area_of(example.truth.shape, example.mask)
+    count = min(options.n_segments, area_of(example.truth.shape, example.mask))
+    return prepare_job(inputs, count, options, Deadline(), workspace)
+
+
+def training_pairs_from(
+    example: LabelledImage,
+    options: Options,
+    max_pairs_per_round: int,
+    rng: np.random.Generator,
+    exposures: int = EXPOSURES,
+) -> TrainingPairs:
+    """Oversegment an example as the options' preset does, and collect pairs from its merges."""
     batches = []
     with borrowed_workspace() as workspace:
-        job = prepare_job(inputs, min(options.n_segments, area), options, Deadline(), workspace)
+        job = job_for_example(example, options, workspace)
+        compiled = should_use_compiled_code(job)
+        job = guidance.with_predicted_boundaries(job, compiled)
         fine_count = builtin.oversegmentation_count(job)
         if fine_count <= job.count:
             return TrainingPairs.concatenate([])
-        compiled = should_use_compiled_code(job)
         fine_labels = builtin.oversegment(job, fine_count, compiled)
+        fine_labels, _ = guidance.cut_along_boundaries(job, fine_labels, fine_count, compiled)
         final_count = math.ceil(job.count / _COUNT_DIVISOR)
-        for exposure in range(EXPOSURES):
+        for exposure in range(exposures):
             exposed = replace(job, image=jitter_exposure(job.image, rng)) if exposure else job
             fine = build_region_graph(exposed, fine_labels, fine_count, compiled)
             batches.append(

@@ -69,7 +69,9 @@ class BoundaryFeatures:
         return words.view(np.uint8).reshape(-1, PLANE_COUNT)
 
 
-def compute_boundary_features(image: PreparedImage, region_count: int, reads_boundary_map: bool = False) -> BoundaryFeatures:
+def compute_boundary_features(
+    image: PreparedImage, region_count: int, reads_boundary_map: bool = False
+) -> BoundaryFeatures:
     """Compute the features at a resolution that suits `region_count` regions.
 
     `reads_boundary_map` asks for the planes of the learned preset's score.

@@ -50,7 +50,9 @@ def merge_score_for(job: Job) -> ScoreNetwork:
     return score if score is not None and score.boundary_weights is None else default_network()
 
 
-def cut_along_boundaries(job: Job, labels: Labels, count: int, compiled: bool) -> tuple[Labels, int]:
+def cut_along_boundaries(
+    job: Job, labels: Labels, count: int, compiled: bool
+) -> tuple[Labels, int]:
     """Cut `count` fine superpixels along the job's maps. Also return about how many there are."""
     if job.image.edges is not None:
         labels, count = cut_along_ridges(labels, job.image.edges)

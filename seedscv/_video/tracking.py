@@ -37,7 +37,7 @@ from seedscv._video.motion import SuperpixelMotion, estimate_shifts
 from seedscv._video.propagation import propagate_cells, propagate_pixels
 from seedscv._video.state import TrackingState
 
-_CELLS_PER_SUPERPIXEL_SIDE = {"default": 8, "accurate": 12}
+_CELLS_PER_SUPERPIXEL_SIDE = {"default": 8, "accurate": 12, "learned": 12}
 """By preset. More cells follow thin limbs and small motions better, and take longer."""
 _MIN_SMOOTHING = 1.25
 """The lowest factor on the smoothness prior, since boundaries that move in every frame get ragged.

@@ -50,7 +50,7 @@ FAULTS = {
     "a list": ("[1]", "not a score file"),
     "other JSON": ('{"type": "FeatureCollection"}', "not a score file"),
     "a pickle": ("\x80\x04K\x01.", "not a score file"),
-    "newer": (changed("version", to=2), "version 2, from a newer seedscv"),
+    "newer": (changed("version", to=3), "version 3, from a newer seedscv"),
     "no version": (changed("version", to="1"), "no valid version"),
     "one digit": (changed(*WEIGHT, to=lambda weight: weight + 1), "checksum"),
     "NaN": (changed(*WEIGHT, to=np.nan), "layer 2 has weights that are not whole"),

@@ -48,7 +48,7 @@ def own_options(draw, shape):
     """Options that only our own backends honour in full."""
     optional = {
         "prior": st.sampled_from(PRIORS),
-        "preset": st.sampled_from(["default", "accurate"]),
+        "preset": st.sampled_from(["default", "accurate", "learned"]),
         "color": st.sampled_from(["auto", "bgr", "raw"]),
         "bins": st.sampled_from([1, 2, 5, 9]),
         "levels": st.integers(1, 6),

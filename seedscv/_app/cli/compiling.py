@@ -62,6 +62,7 @@ def _segment_images() -> None:
         seedscv.segment(
             image, _COMPILED_MERGE_COUNT, preset="accurate", backend="numba", min_size=min_size
         )
+    seedscv.segment(image, 100, preset="learned", backend="numba")
 
 
 def _segment_video() -> None:

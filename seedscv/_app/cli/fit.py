@@ -4,6 +4,7 @@ The result is a "score": a small model that decides which neighbouring superpixe
 """
 
 import argparse
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,7 +56,14 @@ def add_parser(subparsers: Any) -> None:
         metavar="N",
         help="about how many superpixels you will later ask for in each image (default: 400)",
     )
-    parser.add_argument("-q", "--quiet", action="store_true", help="print no notes")
+    parser.add_argument(
+        "--preset",
+        choices=["accurate", "learned"],
+        default="accurate",
+        help="learned also fine-tunes that preset's boundary network, which gains more and needs "
+        "the train extra (default: accurate)",
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no notes or progress")
     data = parser.add_argument_group("data")
     data.add_argument(
         "--truth",
@@ -82,6 +90,7 @@ def _run(args: argparse.Namespace) -> int:
     check_output_files({"-o": args.output}, [path for files in dataset for path in files.paths])
     samples = [read_sample(files) for files in dataset]
     options = segmentation_options(args)
+    options["preset"] = args.preset
     if "color" not in options:
         options["color"] = _common_color(samples)
     score = seedscv.fit_score(
@@ -90,6 +99,7 @@ def _run(args: argparse.Namespace) -> int:
         n_segments=args.n_segments,
         ignore_label=args.ignore_label,
         channel_axis=-1,
+        progress=not args.quiet and sys.stderr.isatty(),
         **options,
     )
     score.save(args.output)

@@ -14,8 +14,9 @@ from seedscv._app.cli.argument_types import non_negative_integer, number_in_rang
 
 SEGMENTATION_FLAGS: dict[str, dict[str, Any]] = {
     "preset": {
-        "choices": ["default", "accurate"],
-        "help": "accurate follows the edges of objects better, and takes longer",
+        "choices": ["default", "accurate", "learned"],
+        "help": "accurate follows the edges of objects better, and takes longer; learned uses a "
+        "small neural network, and is the most accurate, the smoothest and the slowest",
     },
     "prior": {
         "choices": ["none", "smooth", "compact", "edge", "combined"],

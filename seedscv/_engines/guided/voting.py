@@ -120,7 +120,13 @@ def _make_electorate(image: PreparedImage, boundaries: BoundaryMap) -> Electorat
     weights[:channels] = image.weights
     colours = _pad(image.colours).ravel()
     return Electorate(
-        width, transmissions.ravel(), np.array(rays), colours, channels, weights, MAX_COLOUR_DISTANCE
+        width,
+        transmissions.ravel(),
+        np.array(rays),
+        colours,
+        channels,
+        weights,
+        MAX_COLOUR_DISTANCE,
     )
 
 

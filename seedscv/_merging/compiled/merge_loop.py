@@ -101,7 +101,13 @@ def merge_to_uniform_sizes(
             graph.first.copy(),
             graph.second.copy(),
         ),
-        _MergeTarget(cost.count, merge_rate, float(cost.mean_size), float(cost.min_object_size), cost.size_penalty),
+        _MergeTarget(
+            cost.count,
+            merge_rate,
+            float(cost.mean_size),
+            float(cost.min_object_size),
+            cost.size_penalty,
+        ),
         np.array(risk.channel_weights, np.float32),
         network_arrays(risk.channel_weights, risk.halvings, risk.network),
         _RoundArrays(
