@@ -56,11 +56,11 @@ test-napari: .venv-napari/installed
 
 # Training the boundary network, which needs PyTorch.
 test-train: .venv-train/installed
-	.venv-train/bin/pytest -q tests/training/test_*.py
+	.venv-train/bin/pytest -q tests/pytorch
 
 .venv-train/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-train
-	.venv-train/bin/python -m pip install --quiet torch==2.13.0 hypothesis pytest
+	.venv-train/bin/python -m pip install --quiet torch==2.13.0 hypothesis pytest scikit-image
 	.venv-train/bin/python $(INSTALL) --opencv auto fast eval train
 	touch $@
 

@@ -80,7 +80,7 @@ class TrainableNetwork(nn.Module):  # type: ignore[misc]
 
     def export(self) -> BoundaryWeights:
         """Return the integer weights, with batch normalisation and the input gains folded in."""
-        layers = []
+        layers: list[RealLayer] = []
         for convolution, norm in zip(self.convolutions, self.normalisations, strict=True):
             kernels, biases = convolution.weight, convolution.bias
             if isinstance(norm, nn.BatchNorm2d):

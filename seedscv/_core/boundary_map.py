@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bytes, Ints
+from seedscv._core.arrays import Bytes
 from seedscv._core.libraries.cv import load_cv2
 
 
@@ -34,7 +36,7 @@ class BoundaryMap:
         down = _mean_with_neighbour(self.below, 0, -1)
         return np.asarray(load_cv2().addWeighted(across, 0.5, down, 0.5, 0))
 
-    def enlarge(self, plane: Ints, shape: tuple[int, int]) -> Ints:
+    def enlarge(self, plane: NDArray[Any], shape: tuple[int, int]) -> NDArray[Any]:
         """Interpolate bytes or uint16 from the size of the map to the `shape` of its image."""
         cv2 = load_cv2()
         # Doubling repeatedly gives a smooth surface, where one bilinear step would leave creases.

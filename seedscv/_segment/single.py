@@ -65,9 +65,11 @@ def segment(
         The pixels to segment. The values of the other pixels have no influence, and may be NaN.
     start_label : int
         The first label. Pixels outside the mask get ``start_label - 1``.
-    preset : {"default", "accurate"}
+    preset : {"default", "accurate", "learned"}
         "accurate" uses the built-in engine to make several times too many superpixels. It then
-        merges them across their weakest borders, and refines the result pixel by pixel.
+        merges them across their weakest borders, and refines the result pixel by pixel. "learned"
+        guides those steps by the boundary map of a small neural network, which ships with seedscv.
+        It is the most accurate, has the smoothest outlines, and takes the longest.
     prior : {"smooth", "none", "compact", "edge", "combined"}
         The shape to favour. "smooth" favours short boundaries, "compact" round superpixels, and
         "edge" boundaries on strong gradients. "combined" favours all three, and "none" no shape.

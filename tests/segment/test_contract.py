@@ -28,6 +28,7 @@ def test_exact_connected_and_repeatable(image, count, start_label, data):
     assert np.array_equal(labels, seedscv.segment(image, count, **options))
 
 
+@pytest.mark.filterwarnings("ignore:preset='learned' has no effect")
 @settings(max_examples=200)
 @given(images(), counts, st.data())
 def test_every_option_keeps_the_contract(image, count, data):

@@ -9,9 +9,10 @@ A sweep first decides on all moves at once. It then makes those that keep both l
 Everything is computed in integers, so `compiled` gives the same labels.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Ints, Labels
 from seedscv._core.boundary_map import BoundaryMap
@@ -98,7 +99,7 @@ def move_pixels_by_vote(
     return padded[RAY_LENGTH:-_BOTTOM_MARGIN, RAY_LENGTH:-RAY_LENGTH].copy()
 
 
-def _pad(plane: Ints, value: int = 0) -> Ints:
+def _pad(plane: NDArray[Any], value: int = 0) -> NDArray[Any]:
     cv2 = load_cv2()
     margins = RAY_LENGTH, _BOTTOM_MARGIN, RAY_LENGTH, RAY_LENGTH
     return np.asarray(cv2.copyMakeBorder(plane, *margins, cv2.BORDER_CONSTANT, value=value))
@@ -232,4 +233,4 @@ def _keeps_labels_connected(labels: Labels, pixels: Ints, targets: Labels, width
         arc_goes_on = labels.take(pixels + side + next_side) == own
         arc_goes_on &= labels.take(pixels + next_side) == own
         arcs += (beside == own) & ~arc_goes_on
-    return touches_target & (arcs == 1)
+    return np.asarray(touches_target & (arcs == 1))
