@@ -179,7 +179,7 @@ class ImageTileSegmenter(TileSegmenter):
 
         A plain grid is a poor start in a seam's ragged strip, which holds few whole blocks to move.
         """
-        if self.try_opencv:
+        if self.try_opencv or self.options.preset != "default":
             return self
         return replace(self, options=replace(self.options, preset="accurate"))
 
