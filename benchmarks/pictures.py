@@ -9,6 +9,7 @@ from PIL import Image
 import seedscv
 import seedscv_reference as reference
 from benchmarks import gallery, phantoms
+from benchmarks.doc_examples import run_page
 from benchmarks.doc_tables import ROOT
 from benchmarks.gallery import CYAN
 from benchmarks.sample import sample_photograph
@@ -44,7 +45,7 @@ def draw_hierarchy(photo, path):
     panels = {
         f"{level_name(level)}: {lattice.rows}×{lattice.columns}": seedscv.overlay(
             photo,
-            Partition(lattice, lattice.numbers()).pixels().repeat(4, 0).repeat(4, 1),
+            Partition(lattice, lattice.cell_indices()).label_map().repeat(4, 0).repeat(4, 1),
             line_color=CYAN,
         )
         for level, lattice in levels.items()
@@ -94,6 +95,12 @@ def draw_priors(photo, path):
     save_panels(panels, 3, path)
 
 
+def draw_animation(path):
+    """Draw the animation with the code that the lesson shows for it."""
+    lesson = run_page("reference/README.md")
+    lesson["animate"](lesson["photo"], lesson["history"], path)
+
+
 def draw_volumes(path):
     """A slice of three phantoms with their supervoxels."""
     panels = {}
@@ -139,6 +146,7 @@ def main():
     draw_energy(photo, lesson / "energy.png")
     draw_priors(small, lesson / "priors.jpg")
     draw_choices(photo, ROOT / "docs" / "images" / "choices.jpg")
+    draw_animation(lesson / "hill-climbing.gif")
     draw_volumes(ROOT / "docs" / "images" / "volumes.jpg")
     gallery.main()
 

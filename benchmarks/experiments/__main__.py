@@ -17,6 +17,7 @@ from benchmarks.experiments import (
     convergence,
     counts,
     edges,
+    equivalence,
     headline,
     priors,
     proposition,
@@ -40,6 +41,7 @@ EXPERIMENTS = {
     "bins": bins.run,
     "proposition": proposition.run,
     "contours": contours.run,
+    "equivalence": equivalence.run,
 }
 
 

@@ -14,6 +14,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx_copybutton",
+    "mathml",
     "plain_pages",
     "public_names",
 ]
@@ -25,10 +26,15 @@ include_patterns = [
     "docs/**.md",
     "reference/README.md",
     "reference/seedscv_reference/*.py",
-    "tests/support/exercises.py",
+    "reference/exercises/*.py",
 ]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 3
+# Formulas are written as GitHub reads them: between dollar signs, or in a fence named "math".
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_space = False
+myst_fence_as_directive = ["math"]
+html_math_renderer = "mathml"
 smartquotes_action = "D"  # Quotes stay straight, as most of them are Python's.
 
 nitpicky = True

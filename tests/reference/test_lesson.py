@@ -2,42 +2,62 @@
 
 import ast
 import re
-from functools import partial
+import runpy
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-import exercises
 import seedscv_reference as reference
-from seedscv_reference import schedules
+from benchmarks.doc_examples import python_blocks
+from seedscv_reference import moves, plain
 from seedscv_reference.colours import bin_rgb_image
 from seedscv_reference.hill_climbing import seeds
-from seedscv_reference.moves import Rules
 from seedscv_reference.plan import Choices
 from strategies import PRIORS
 
 PACKAGE = Path(reference.__file__).parent
 LESSON = {path.stem for path in PACKAGE.glob("*.py")} - {"__init__"}
+FOLDER = Path(__file__).parents[2] / "reference"
 
 
-def imports_of(path):
-    """Each (module, name, level) that a file imports from."""
-    nodes = [node for node in ast.walk(ast.parse(path.read_text())) if type(node) is ast.ImportFrom]
-    return [(node.module, name.name, node.level) for node in nodes for name in node.names]
+def imported_names(source):
+    """Return the dotted name of everything that the source imports, with any leading dots."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            module = [node.module] if node.module else []
+            names |= {"." * node.level + ".".join([*module, alias.name]) for alias in node.names}
+    return names
 
 
-def test_the_readme_lists_the_lesson_and_it_imports_only_itself():
-    page = (Path(__file__).parents[2] / "reference" / "README.md").read_text()
-    assert set(re.findall(r"^\| \[`(\w+)\.py`\]", page, re.MULTILINE)) == LESSON
-    for name in LESSON:
-        found = imports_of(PACKAGE / f"{name}.py")
-        assert {module or name for module, name, level in found if level} <= LESSON
+def package_modules(source):
+    """Return the first name under the package of everything that the source imports from it."""
+    found = (re.match(r"(seedscv_reference)?\.(\w+)", name) for name in imported_names(source))
+    return {match[2] for match in found if match}
 
 
-@pytest.fixture(scope="module")
-def photo(coffee):
-    return coffee[::5, ::5]
+def test_the_page_lists_the_modules_of_the_lesson():
+    page = (FOLDER / "README.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"\]\(seedscv_reference/(\w+)\.py\)", page)) == LESSON
+
+
+@pytest.mark.parametrize("name", sorted(LESSON))
+def test_a_module_of_the_lesson_imports_no_extension(name):
+    assert package_modules((PACKAGE / f"{name}.py").read_text(encoding="utf-8")) <= LESSON
+
+
+def test_the_walkthrough_runs_only_the_lesson():
+    code = "\n".join(python_blocks("reference/README.md"))
+    assert {"plain", "hill_climbing"} <= package_modules(code) <= LESSON
+    assert "seedscv_reference" not in imported_names(code)
+
+
+def test_the_plain_file_imports_only_numpy():
+    names = imported_names((PACKAGE / "plain.py").read_text(encoding="utf-8"))
+    assert {name.split(".")[0] for name in names} == {"collections", "typing", "numpy"}
 
 
 @pytest.mark.parametrize(
@@ -49,31 +69,38 @@ def photo(coffee):
         {"levels": 1, "iterations": 3, "means_iterations": 3},
     ],
 )
-def test_the_lesson_gives_the_labels_of_the_package(photo, choices):
+def test_the_lesson_gives_the_labels_of_the_package(coffee, choices):
+    photo = coffee[::5, ::5]
     expected = reference.segment(photo, 23, **choices)
     assert np.array_equal(seeds(bin_rgb_image(photo), 23, Choices(**choices)), expected)
 
 
-def test_exercise_1_purity():
-    labels, bins = np.array([[0, 0, 0, 1, 1, 1]] * 4), np.array([[0, 0, 0, 0, 1, 1]] * 4)
-    histograms = reference.colour_histograms(labels, bins, 2, 2)
-    assert exercises.purity(histograms) == pytest.approx([1, 2 / 3])
-    assert exercises.purity(np.array([[1, 1, 2]])) == pytest.approx([1 / 2])
+@pytest.fixture(scope="module")
+def checker():
+    return runpy.run_path(str(FOLDER / "exercises" / "check.py"))
 
 
-def test_exercise_2_a_prior_for_level_boundaries(photo):
-    def upright_share(**rules):
-        schedule = partial(schedules.sweep, rules=Rules(**rules))
-        labels = seeds(bin_rgb_image(photo), 24, schedule=schedule)
-        level, upright = (np.count_nonzero(np.diff(labels, axis=axis)) for axis in (0, 1))
-        return upright / (level + upright)
+@pytest.mark.parametrize(
+    ("answers", "outcome", "status"),
+    [("exercises.py", "not solved yet", 4), ("solutions.py", "passed", 0)],
+)
+def test_the_exercises_start_unsolved_and_the_solutions_pass(
+    checker, capsys, answers, outcome, status
+):
+    assert checker["main"](FOLDER / "exercises" / answers) == status
+    assert capsys.readouterr().out.count(f": {outcome}\n") == 4
 
-    assert upright_share(score=exercises.layered_score) < upright_share() - 0.08
 
-
-def test_exercise_3_a_limit_on_size(photo):
-    def largest(**rules):
-        schedule = partial(schedules.sweep, rules=Rules(**rules))
-        return np.bincount(seeds(bin_rgb_image(photo), 24, schedule=schedule).ravel()).max() / 400
-
-    assert largest(allowed=exercises.allowed_if_small) < 1.5 < largest()
+@pytest.mark.parametrize(
+    ("exercise", "wrong_answer"),
+    [
+        ("purity", reference.concentration),
+        ("layered_prior", plain.smoothness),
+        ("layered_score", moves.score),
+        ("allowed_if_small", moves.allowed),
+        ("allowed_if_small", lambda state, cells: moves.allowed(state, cells) & False),
+    ],
+)
+def test_a_wrong_answer_fails_its_check(checker, exercise, wrong_answer):
+    with pytest.raises(AssertionError):
+        checker["CHECKS"][exercise](wrong_answer)
