@@ -1,7 +1,7 @@
-"""The shim's time beside OpenCV's: pytest benchmarks/test_compat_speed.py.
+"""The speed of the drop-in replacement for OpenCV's class (the shim), beside OpenCV's own.
 
-Each group of the table is one job done both ways. The last lines give the ratio from calls made in
-turn, which a change in the machine's load during the run affects far less.
+Each group of the table is one job done both ways. The last lines give the ratio of the two times
+from alternating calls, which a change in the machine's load affects far less.
 """
 
 import math
@@ -52,7 +52,7 @@ def seconds(job):
 
 
 def paired_ratios(case, reuse):
-    # Fresh objects in each round: where its buffers land changes an object's speed for good.
+    # Fresh objects in each round: an object's speed depends on where its buffers are allocated.
     for _ in range(ROUNDS):
         shim, opencv = make_job("shim", case, reuse), make_job("opencv", case, reuse)
         warm_up = seconds(shim) + seconds(opencv)
@@ -64,6 +64,8 @@ def paired_ratios(case, reuse):
 def ratios(pytestconfig):
     lines = []
     yield lines
+    if not lines:  # the run was not timed
+        return
     with pytestconfig.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
         print("\n\nThe shim's time over OpenCV's (median of pairs)", *lines, sep="\n")
 
@@ -75,7 +77,7 @@ def test_one_frame(benchmark, ratios, case, reuse, implementation):
     benchmark.group = f"{case}, {'reused' if reuse else 'new'} object"
     job, peer = make_job(implementation, case, reuse), make_job("opencv", case, reuse)
     assert np.array_equal(benchmark(job), peer())
-    if implementation == "shim":
+    if implementation == "shim" and benchmark.enabled:
         ratio = statistics.median(paired_ratios(case, reuse))
         benchmark.extra_info["ratio_to_opencv"] = ratio
         ratios.append(f"{benchmark.group:<34}{ratio:.3f}")

@@ -1,4 +1,4 @@
-"""Each metric beside the same quantity from scikit-image or scipy.
+"""The speed of each metric, beside that of the same quantity from scikit-image or scipy.
 
 The image has BSDS500's size and, like a BSDS500 image, five ground truths.
 """

@@ -1,4 +1,4 @@
-"""Each region function beside the segmentation that made its labels."""
+"""The speed of each function on regions, beside that of the segmentation that made its labels."""
 
 from functools import cache
 from pathlib import Path
@@ -33,4 +33,5 @@ def segmented(size, count):
 @pytest.mark.parametrize(("size", "count"), CASES, ids=[f"{w}x{h}-{n}" for (w, h), n in CASES])
 def test_regions(benchmark, size, count, job):
     benchmark.group = f"regions: {size[0]}×{size[1]}, {count:,} labels"
-    benchmark.pedantic(JOBS[job], (*segmented(size, count), count), rounds=7, warmup_rounds=1)
+    arguments = (*segmented(size, count), count)
+    assert len(benchmark.pedantic(JOBS[job], arguments, rounds=7, warmup_rounds=1)) > 0

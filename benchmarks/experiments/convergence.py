@@ -40,7 +40,7 @@ def climb_steps(settings, image):
     for progress in as_published.sweeps(image, COUNT, settings):
         paused = time.perf_counter()
         climbing += paused - resumed
-        labels = progress.climber.pixels()
+        labels = progress.optimiser.label_map()
         yield labels, climbing + time.perf_counter() - paused
         resumed = time.perf_counter()
 

@@ -60,9 +60,6 @@ class Lattice:
         """Return a (rows, columns) array that numbers the cells in reading order."""
         return np.arange(self.cells, dtype=np.int32).reshape(self.rows, self.columns)
 
-    owners_of = parent_indices  # TEMPORARY ALIAS
-    numbers = cell_indices  # TEMPORARY ALIAS
-
     def subdivided(self) -> "Lattice":
         """Return the next finer level: each cell is split 2×2, but not below one pixel."""
         rows = min(2 * self.rows, self.height)
@@ -103,8 +100,6 @@ class Partition:
     def label_map(self) -> Labels:
         """Return the label of each pixel, as an (H, W) array."""
         return self.labels_on(Lattice.of_pixels(self.lattice.height, self.lattice.width))
-
-    pixels = label_map  # TEMPORARY ALIAS
 
 
 def grid_lattice(height: int, width: int, count: int) -> Lattice:

@@ -21,7 +21,6 @@ from .state import COLOUR, SIDES, SIZE, Cells, SuperpixelState, fixed_point_mean
 
 SCORE_SCALE = 4096
 """The score of a histogram intersection of 1."""
-ONE = SCORE_SCALE  # TEMPORARY ALIAS
 MEAN_STEPS = 16
 """Mean colours are kept to 1 / MEAN_STEPS of a grey level."""
 

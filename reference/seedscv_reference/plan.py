@@ -98,9 +98,6 @@ class Stage:
     min_size: int
     max_size: int
 
-    smallest = property(lambda self: self.min_size)  # TEMPORARY ALIAS
-    largest = property(lambda self: self.max_size)  # TEMPORARY ALIAS
-
 
 def make_stage(
     level: int, lattice: Lattice, sweeps: int, by_means: bool, prior: Prior, mean_size: int

@@ -19,8 +19,6 @@ MAX_EDGE_CONTRAST = 160
 """Colour distances are capped here, so that one strong edge cannot outweigh every other term."""
 MAX_SQUARED_DISTANCE = 2**40
 """Squared distances to a centre are capped here, so that their weighted value fits 64 bits."""
-EDGE_CONTRAST = (MIN_EDGE_CONTRAST, MAX_EDGE_CONTRAST)  # TEMPORARY ALIAS
-FARTHEST = MAX_SQUARED_DISTANCE  # TEMPORARY ALIAS
 
 _STEPS_PER_PIXEL = 4
 """Centres are compared in quarter pixels."""

@@ -125,4 +125,4 @@ def steps(
     [0, 0, 0, 0, 0, 1, 1, 1, 1, 1]
     """
     run = _start_run(image, n_segments, settings, **options)
-    return (Step(sweep.level, sweep.optimiser.pixels(), sweep.moves) for sweep in run)
+    return (Step(sweep.level, sweep.optimiser.label_map(), sweep.moves) for sweep in run)

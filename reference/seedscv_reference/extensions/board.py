@@ -70,8 +70,6 @@ class NumpyOptimiser(SuperpixelState):
         """Return the current label of each pixel, as a new (H, W) array."""
         return apply_block_labels(self._finest, self.lattice, self.labels).label_map()
 
-    pixels = label_map  # TEMPORARY ALIAS
-
     def sweep(self) -> Iterator[int]:
         """Make one sweep in parts, and yield the number of moves accepted in each part."""
         return self._schedule(self)

@@ -31,7 +31,7 @@ class Optimiser(Protocol):
     def sweep(self) -> Iterator[int]:
         """Make one sweep in parts, and yield the number of moves accepted in each part."""
 
-    def pixels(self) -> Labels:
+    def label_map(self) -> Labels:
         """Return the current label of each pixel, as a new (H, W) array."""
 
 
@@ -48,8 +48,6 @@ class SweepProgress:
     optimiser: Optimiser
     level: int | None
     moves: int
-
-    climber = property(lambda self: self.optimiser)  # TEMPORARY ALIAS
 
 
 def optimise_from(
@@ -108,7 +106,7 @@ def optimise(
         )
         for progress in optimise_from(scene, fine_start, fine_settings, deadline, make_optimiser):
             yield progress
-        fine_labels = progress.optimiser.pixels()
+        fine_labels = progress.optimiser.label_map()
         labels, count = enforce_count(fine_labels, scene, min(count, fine_start.count))
         mean_size = fine_start.mean_size * fine_start.count // count
         start = Start(Partition.of_pixels(labels), count, fine_start.grid, mean_size)
@@ -123,11 +121,9 @@ def final_labels(run: Iterator[SweepProgress]) -> Labels:
     """Let a run finish, and return its last label map."""
     for progress in run:
         optimiser = progress.optimiser
-    return optimiser.pixels()
+    return optimiser.label_map()
 
 
-Climber = Optimiser  # TEMPORARY ALIAS
 MakeClimber = OptimiserFactory  # TEMPORARY ALIAS
 climb_from = optimise_from  # TEMPORARY ALIAS
-climb = optimise  # TEMPORARY ALIAS
 last_labels = final_labels  # TEMPORARY ALIAS

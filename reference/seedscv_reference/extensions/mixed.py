@@ -28,7 +28,3 @@ def apply_block_labels(partition: Partition, lattice: Lattice, labels: Labels) -
         return Partition(lattice, labels)
     moved = lattice.upsample(partition.lattice, labels)
     return Partition(partition.lattice, np.where(moved == MIXED, partition.labels, moved))
-
-
-labels_at = block_labels  # TEMPORARY ALIAS
-updated = apply_block_labels  # TEMPORARY ALIAS

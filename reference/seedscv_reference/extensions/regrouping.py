@@ -33,12 +33,6 @@ CENTRE_STEPS = 4
 RANK_COUNT = 256
 """Costs are quantised to this many ranks, so that compiled code can use a counting sort."""
 
-ROUND_SHARE = ROUND_DIVISOR  # TEMPORARY ALIAS
-EVENNESS = SIZE_WEIGHT  # TEMPORARY ALIAS
-NEARNESS = CENTRE_WEIGHT  # TEMPORARY ALIAS
-UNLIKE = MAX_COLOUR_DISTANCE  # TEMPORARY ALIAS
-OVERGROWN = MAX_GROUP_SIZE  # TEMPORARY ALIAS
-RANKS = RANK_COUNT  # TEMPORARY ALIAS
 
 # The columns of the table of sums, which has one row for each group.
 _BLOCK_COUNT = 0

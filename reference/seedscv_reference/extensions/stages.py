@@ -12,8 +12,7 @@ from seedscv_reference.extensions.scene import Scene
 from seedscv_reference.extensions.settings import Settings
 from seedscv_reference.extensions.start import Start
 from seedscv_reference.hierarchy import block_levels
-from seedscv_reference.plan import COMPACTNESS, Weight, make_stage, plan_stages
-from seedscv_reference.plan import Stage as PaperStage
+from seedscv_reference.plan import COMPACTNESS, Stage, Weight, make_stage, plan_stages
 
 TEXTURE_WEIGHTS = (4, 2, 1)
 """The weight of the texture channel at each of the three coarsest levels of blocks. Smaller blocks
@@ -36,7 +35,7 @@ _MAX_HISTOGRAM_ENTRIES_PER_PIXEL = 16
 
 
 @dataclass(frozen=True)
-class ExtendedStage(PaperStage):
+class ExtendedStage(Stage):
     """A stage with the weights of the terms that are not in the paper.
 
     Attributes
@@ -55,9 +54,6 @@ class ExtendedStage(PaperStage):
     texture: int
     shelter: int
     shelter_size: int
-
-    steering = property(lambda self: self.edge_map_weight)  # TEMPORARY ALIAS
-    sheltered = property(lambda self: self.shelter_size)  # TEMPORARY ALIAS
 
 
 def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list[ExtendedStage]:
@@ -91,7 +87,7 @@ def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list
     return stages
 
 
-def _histograms_fit(stage: PaperStage, count: int, bin_count: int) -> bool:
+def _histograms_fit(stage: Stage, count: int, bin_count: int) -> bool:
     """Test whether the histograms of the blocks and superpixels stay within the memory limit."""
     lattice = stage.lattice
     histogram_count = max(lattice.cells if stage.level else 0, count)
@@ -99,7 +95,7 @@ def _histograms_fit(stage: PaperStage, count: int, bin_count: int) -> bool:
     return histogram_count * bin_count <= max(_MAX_HISTOGRAM_ENTRIES, limit_by_area)
 
 
-def _extend(stage: PaperStage, settings: Settings, texture: int) -> ExtendedStage:
+def _extend(stage: Stage, settings: Settings, texture: int) -> ExtendedStage:
     """Scale a stage's priors by the settings, and add the weights of the further terms."""
     fields = dict(vars(stage))
     fields["smoothing"] = round(stage.smoothing * settings.smoothing)
@@ -112,7 +108,3 @@ def _extend(stage: PaperStage, settings: Settings, texture: int) -> ExtendedStag
         shelter=round(_SHELTER_BONUS.select(stage.by_means) * settings.shelter),
         shelter_size=max(int(_SHELTER_SIZE * stage.mean_size), 1),
     )
-
-
-Stage = ExtendedStage  # TEMPORARY ALIAS
-plan = plan_extended_stages  # TEMPORARY ALIAS
