@@ -23,7 +23,7 @@ def run(dataset, report):
     scores = score_jobs(dataset, jobs)
     curves = {name: [scores[name, count] for count in COUNTS] for name in names}
 
-    points = {name: [(one.pieces, one) for one in curve] for name, curve in curves.items()}
+    points = {name: [(one.n_components, one) for one in curve] for name, curve in curves.items()}
     report.plot("counts", score_panels(points, HEADINGS, "Superpixels produced", COUNTS))
     report.table(
         "equal-count",

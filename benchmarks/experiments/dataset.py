@@ -11,13 +11,13 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
-from seedscv._app.evaluation.layout import Entry
+from seedscv._app.evaluation.layout import SampleFiles
 from seedscv._app.evaluation.samples import read_sample
 
 
 @dataclass(frozen=True)
 class Dataset:
-    entries: list[Entry]
+    entries: list[SampleFiles]
     split: str
     shared_map: Callable
 

@@ -22,6 +22,6 @@ def at_count(count, pieces, values):
 
 def scores_at(count, curve):
     """Every score at `count`, from the scores at other counts."""
-    pieces = [scores.pieces for scores in curve]
+    pieces = [scores.n_components for scores in curve]
     read = Scores(*(at_count(count, pieces, values) for values in zip(*curve, strict=True)))
     return read._replace(asa=1 - read.cue)

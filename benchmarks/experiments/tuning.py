@@ -65,7 +65,7 @@ def tune(dataset, name):
     best = search(CANDIDATES[name], lambda settings: scores_at(WANTED, curve(settings)).cue)
     if name == methods.OPENCV_SEEDS:  # it already picks the nearest of its few grids
         return Choice(best, 1.0)
-    asked = at_count(WANTED, [scores.pieces for scores in curve(best)], ASKED)
+    asked = at_count(WANTED, [scores.n_components for scores in curve(best)], ASKED)
     return Choice(best, round(asked / WANTED, 2))
 
 

@@ -170,8 +170,3 @@ def channel_axis_within_batch(images: Any, channel_axis: Any) -> Any:
         return 2
     is_interleaved_by_line = shape[2] < min(shape[1], shape[3]) / _SIMILAR_LENGTH_RATIO
     return 0 if channel_axis == 1 and not is_interleaved_by_line else channel_axis
-
-
-LAST = UNSPECIFIED_AXIS  # TEMPORARY ALIAS
-axis_in_each = channel_axis_within_batch  # TEMPORARY ALIAS
-in_order_of = match_axis_order  # TEMPORARY ALIAS

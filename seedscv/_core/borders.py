@@ -62,6 +62,3 @@ def _dilate_by_disc(radius: float, marked: Bools, slice_offset: int) -> Bools:
         dilated[..., row_offset:, :] |= widened[..., : height - row_offset, :]
         dilated[..., : height - row_offset, :] |= widened[..., row_offset:, :]
     return dilated
-
-
-closer_than = dilate_by_distance  # TEMPORARY ALIAS

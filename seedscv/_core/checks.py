@@ -199,6 +199,3 @@ def apply_start_label(start_label: int, labels: NDArray[np.int32]) -> NDArray[np
             raise ValueError(f"start_label={start_label} leaves no room in int32; use a lower one")
         labels += start_label
     return labels
-
-
-numbered_from = apply_start_label  # TEMPORARY ALIAS

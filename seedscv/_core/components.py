@@ -53,9 +53,6 @@ class Runs:
         earlier, later = zip(*pairs, strict=True)
         return np.concatenate(earlier), np.concatenate(later)
 
-    begins = property(lambda self: self.is_start)  # TEMPORARY ALIAS
-    stacked = property(lambda self: self.touching_pairs)  # TEMPORARY ALIAS
-
     def _pairs_along_axis(self, stride: int, length: int) -> tuple[Ints, Ints]:
         """Find the runs that touch along the axis with this flat stride and this length."""
         starts_here, starts_next = self.is_start[:-stride], self.is_start[stride:]

@@ -59,6 +59,3 @@ def is_valid_nodata(dtype: np.dtype[Any], nodata: float) -> bool:
         return True
     lowest, highest = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     return lowest <= nodata <= highest and nodata == int(nodata)
-
-
-can_hold = is_valid_nodata  # TEMPORARY ALIAS

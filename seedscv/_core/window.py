@@ -25,8 +25,6 @@ class Window:
         """Make a window from a (start, stop) pair for each axis."""
         return cls(*chain(*spans))
 
-    of = from_spans  # TEMPORARY ALIAS
-
     # The bounds along the last two axes, which are the rows and the columns.
     top = property(lambda self: self.spans[-2][0])
     bottom = property(lambda self: self.spans[-2][1])
@@ -55,16 +53,12 @@ class Window:
             for (start, stop), origin in zip(self.spans, outer.corner, strict=True)
         )
 
-    within = slices_within  # TEMPORARY ALIAS
-
     def expanded(self, margins: Sequence[int], image_shape: Sequence[int]) -> "Window":
         """Add a margin at both ends of each axis, without leaving the image."""
         return Window.from_spans(
             (max(start - margin, 0), min(stop + margin, length))
             for (start, stop), margin, length in zip(self.spans, margins, image_shape, strict=True)
         )
-
-    grown = expanded  # TEMPORARY ALIAS
 
     def overlap(self, other: "Window") -> "Window | None":
         """Return the intersection of two windows, or None if it is empty."""

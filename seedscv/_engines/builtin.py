@@ -14,9 +14,9 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.builtin_settings import settings_for_job, settings_for_options
 from seedscv._engines.job import Job
 from seedscv_reference import Settings
-from seedscv_reference.extensions.board import NumpyClimber
-from seedscv_reference.extensions.climb import MakeClimber, climb_from, last_labels
-from seedscv_reference.extensions.counting import with_count
+from seedscv_reference.extensions.board import NumpyOptimiser
+from seedscv_reference.extensions.climb import OptimiserFactory, final_labels, optimise_from
+from seedscv_reference.extensions.counting import enforce_count
 from seedscv_reference.extensions.start import Start, make_start
 from seedscv_reference.hierarchy import Lattice, Partition
 
@@ -138,16 +138,16 @@ def force_count(
 
     Also return their number, which is higher than `count` only if the mask has more islands.
     """
-    return with_count(labels, job.scene, count, absorb_small_regions)
+    return enforce_count(labels, job.scene, count, absorb_small_regions)
 
 
-def optimiser_factory(compiled: bool, workspace: Workspace) -> MakeClimber:
+def optimiser_factory(compiled: bool, workspace: Workspace) -> OptimiserFactory:
     """Return the constructor of the optimiser's state, for the reference's main loop."""
     if not compiled:
-        return NumpyClimber
-    from seedscv._engines.compiled import CompiledClimber
+        return NumpyOptimiser
+    from seedscv._engines.compiled import CompiledOptimiser
 
-    return partial(CompiledClimber, workspace)
+    return partial(CompiledOptimiser, workspace)
 
 
 def _optimise_to_count(job: Job, count: int, settings: Settings, compiled: bool) -> Labels:
@@ -156,8 +156,8 @@ def _optimise_to_count(job: Job, count: int, settings: Settings, compiled: bool)
     if compiled and starts_from_full_grid and runs_uninterrupted:
         from seedscv._engines.compiled import one_call
 
-        if one_call.can_climb(settings):
-            return one_call.climb(job.scene, count, settings, job.workspace)
+        if one_call.supports(settings):
+            return one_call.optimise(job.scene, count, settings, job.workspace)
     start = make_start(job.scene, count, job.mask, job.init, settings.regroup)
     return _optimise_from(job, start, settings, compiled)
 
@@ -173,4 +173,4 @@ def _move_pixels(
 
 def _optimise_from(job: Job, start: Start, settings: Settings, compiled: bool) -> Labels:
     make_optimiser = optimiser_factory(compiled, job.workspace)
-    return last_labels(climb_from(job.scene, start, settings, job.deadline, make_optimiser))
+    return final_labels(optimise_from(job.scene, start, settings, job.deadline, make_optimiser))

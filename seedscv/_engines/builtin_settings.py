@@ -10,7 +10,7 @@ from math import sqrt
 from seedscv._engines.job import Job
 from seedscv._options.checked import Options
 from seedscv_reference import Settings
-from seedscv_reference.extensions.settings import MOST_SHELTER
+from seedscv_reference.extensions.settings import MAX_SHELTER
 
 _BLOCK_SWEEPS = {"default": 1, "accurate": 2, "learned": 2}
 """Sweeps over each level of blocks, by preset. More are slower and a little more accurate."""
@@ -46,7 +46,7 @@ def settings_for_job(job: Job) -> Settings:
     """Return the settings that suit a job's options and its image."""
     # Rounding to halves keeps the number of distinct settings small, so that caches hit.
     shelter = round(2 * job.statistics.contrast / _CONTRAST_PER_UNIT_OF_SHELTER) / 2
-    shelter = min(max(shelter, _MIN_SHELTER), MOST_SHELTER)
+    shelter = min(max(shelter, _MIN_SHELTER), MAX_SHELTER)
     return settings_for_options(job.options, smoothing_for_job(job), shelter)
 
 

@@ -302,6 +302,3 @@ def _describe_low_gain(gain: float) -> str:
 def _keep_shipped_score(shipped: ScoreNetwork, reason: str) -> Score:
     warn(f"the shipped score is kept: {reason}.")
     return Score(shipped.layers, 0.0, shipped.boundary_weights)
-
-
-SIDES = ORIENTATIONS  # TEMPORARY ALIAS

@@ -102,6 +102,3 @@ def _with_clear_errors(compile_kernel: Callable[..., Any]) -> Callable[..., Any]
             raise KernelCompileError.caused_by(error) from error
 
     return compile_or_explain
-
-
-_unannounced = _notice_token  # TEMPORARY ALIAS

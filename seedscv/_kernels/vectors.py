@@ -212,16 +212,3 @@ def lowest_set_bit(emit: Emitter, mask: Any) -> Any:
 def highest_set_bit(emit: Emitter, mask: Any) -> Any:
     """Return the position of the highest bit that is set. The mask must not be 0."""
     return emit.builder.sub(INT64(MASK_BITS - 1), emit.builder.ctlz(mask, _ZERO_IS_UNDEFINED))
-
-
-WIDTH = CELL_LANES  # TEMPORARY ALIAS
-BITS = MASK_BITS  # TEMPORARY ALIAS
-load_cells = load_ints  # TEMPORARY ALIAS
-look_up = gather  # TEMPORARY ALIAS
-counting = lane_indices  # TEMPORARY ALIAS
-floats = to_floats  # TEMPORARY ALIAS
-bits = to_bitmask  # TEMPORARY ALIAS
-equal_bits = equality_mask  # TEMPORARY ALIAS
-lowest_bit = lowest_set_bit  # TEMPORARY ALIAS
-highest_bit = highest_set_bit  # TEMPORARY ALIAS
-LANES = CHANNEL_LANES  # TEMPORARY ALIAS

@@ -21,7 +21,7 @@ from seedscv._options.keywords import SegmentKeywords, SegmentVolumeKeywords
 from seedscv._segment.inputs import check_inputs
 from seedscv._segment.tree import MergeTree, default_leaf_count, merge_tree
 from seedscv._volume import pipeline, volume_tree
-from seedscv._volume.geometry import described
+from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import volume_options_from
 
 _USUAL_SIZE, _USUAL_COUNTS = 25, (4000, 50_000)
@@ -109,12 +109,12 @@ class Labeller:
         >>> seedscv.Labeller.of_volume(scan, spacing=(3, 1, 1))(strokes)[0, 0, 14:20].tolist()
         [1, 1, 1, 2, 2, 2]
         """
-        known = described(volume, options.get("channel_axis"))
+        known = unwrap_volume(volume, options.get("channel_axis"))
         checked = volume_options_from(1 if n_segments is None else n_segments, known, options)
         _warn_of_start_label(checked.start_label)
         scipy("sparse")
         pipeline.require_numba("Labeller.of_volume")
-        given = described(options.get("mask")).values
+        given = unwrap_volume(options.get("mask")).values
         values, mask = pipeline.check_inputs(known.values, given, checked)
         usual = _usual_count(values, mask, checked.min_size)
         options.update({"mask": mask, "spacing": checked.spacing, "channel_axis": 3})

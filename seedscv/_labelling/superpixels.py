@@ -14,7 +14,7 @@ from seedscv._core.components import graph_components
 from seedscv._core.workspace import Workspace
 from seedscv._labelling import looks
 from seedscv._labelling.sparse import Graph, distances, laplacian, means_over
-from seedscv._merging.graph import pairs_of
+from seedscv._merging.graph import unique_pairs
 from seedscv._prepare import calibrate, take_sample
 from seedscv._regions.statistics import region_stats
 from seedscv._segment.tree import MergeTree
@@ -125,7 +125,7 @@ def _borders(labels: Labels, contours: Floats, spacing: Floats) -> tuple[Any, ..
 
 def _by_pair(stretches: list[Any]) -> tuple[Any, ...]:
     one, other, width, drawn = map(np.concatenate, zip(*stretches, strict=True))
-    first, second, pair_of = pairs_of(one, other)
+    first, second, pair_of = unique_pairs(one, other)
     # A pixel shows the strongest of the borders at it, so a border's own is its weakest.
     weakest = np.ones(first.size + 1, np.float32)
     np.minimum.at(weakest, pair_of, drawn)

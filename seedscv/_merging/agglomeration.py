@@ -104,8 +104,6 @@ class MergeSequence:
             pending, left, right = pending[is_pending], left[is_pending], right[is_pending]
         return result
 
-    owners = groups  # TEMPORARY ALIAS
-
 
 class MergeRound(NamedTuple):
     """The merges of one round."""
@@ -178,10 +176,6 @@ class RoundFunctions(NamedTuple):
     choose_merges: Callable[[Floats, Ints, Ints, Floats, int], MergeRound]
     contract: Callable[[RegionGraph, Ints, int], RegionGraph]
 
-    @property
-    def grouped(self) -> Callable[..., RegionGraph]:  # TEMPORARY ALIAS
-        return self.contract
-
 
 NUMPY_ROUND_FUNCTIONS = RoundFunctions(choose_merges, RegionGraph.contracted)
 
@@ -219,6 +213,3 @@ def agglomerate(
         np.concatenate(merged_larger),
         np.concatenate(merge_costs),
     )
-
-
-Cost = CostFunction  # TEMPORARY ALIAS

@@ -175,7 +175,3 @@ class TreeCost:
         oversize = np.square(joint_size * np.float32(graph.count / _TREE_PENALISED_SIZE))
         penalty = np.float32(_TREE_SIZE_PENALTY) * oversize
         return np.asarray(np.sqrt(smaller_size * root_of_size) * (risk + penalty))
-
-
-SPECK = SPECK_SHARE  # TEMPORARY ALIAS
-undersized_first = prioritise_undersized  # TEMPORARY ALIAS

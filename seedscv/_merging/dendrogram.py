@@ -120,6 +120,3 @@ class Dendrogram:
             drawn = contours[earlier]
             drawn[is_boundary] = np.maximum(drawn[is_boundary], strength_of_merge[merge])
         return contours
-
-    of = from_oversegmentation  # TEMPORARY ALIAS
-    of_labels = from_labels  # TEMPORARY ALIAS

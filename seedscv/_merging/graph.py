@@ -93,18 +93,6 @@ class RegionGraph:
             self.border_sums,
         )
 
-    both_ways = directed_pairs  # TEMPORARY ALIAS
-    within = within_zones  # TEMPORARY ALIAS
-    grouped = contracted  # TEMPORARY ALIAS
-
-    @property
-    def regions(self) -> Floats:  # TEMPORARY ALIAS
-        return self.region_sums
-
-    @property
-    def borders(self) -> Floats:  # TEMPORARY ALIAS
-        return self.border_sums
-
 
 def unique_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
     """Find the distinct unordered pairs among ``(left[i], right[i])``.
@@ -162,7 +150,3 @@ def _unique_by_sorting(keys: Ints, index_bits: int) -> tuple[Ints, Ints]:
     inverse[packed & ((1 << index_bits) - 1)] = is_new.cumsum()
     is_new[0] = True
     return sorted_keys.compress(is_new), inverse
-
-
-pairs_of = unique_pairs  # TEMPORARY ALIAS
-sums_by = sum_by_group  # TEMPORARY ALIAS

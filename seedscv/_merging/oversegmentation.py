@@ -73,5 +73,3 @@ class Oversegmentation:
     ) -> MergeSequence:
         prioritised = prioritise_undersized(cost, min_size, cost.count)
         return agglomerate(self.graph, cost.count, prioritised, self.round_functions, merge_rate)
-
-    of = from_labels  # TEMPORARY ALIAS

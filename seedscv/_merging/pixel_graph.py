@@ -43,9 +43,6 @@ class RunLengthLabels(NamedTuple):
         values[self.regions] = value_map.take(self.lengths.cumsum() - 1)
         return values[:-1]
 
-    def read(self, value_map: Ints, region_count: int) -> Ints:  # TEMPORARY ALIAS
-        return self.region_values(value_map, region_count)
-
 
 def graph_of_components(
     labels: Ints, colours: Bytes, features: BoundaryFeatures | None = None
@@ -82,7 +79,7 @@ def _find_contacts(runs: Runs, region_of_run: Ints) -> tuple[Ints, Ints, Ints, I
     width = runs.shape[1]
     starts, ends = runs.starts, runs.starts + runs.lengths
 
-    upper_runs, lower_runs = runs.stacked
+    upper_runs, lower_runs = runs.touching_pairs
     above, below = region_of_run.take(upper_runs), region_of_run.take(lower_runs)
     # The bitwise or of two regions is negative if either of them is OUTSIDE.
     stacked = np.flatnonzero((above != below) & ((above | below) >= 0))
@@ -137,6 +134,3 @@ def _weighted_by(lengths: Floats, rows: Iterable[Ints]) -> Iterator[Floats]:
         product[:] = row
         product *= lengths
         yield product
-
-
-CHANNELS = FIRST_CHANNEL_ROW  # TEMPORARY ALIAS

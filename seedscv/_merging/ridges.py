@@ -73,6 +73,3 @@ def _descend(heights: Bytes, rows: Ints, columns: Ints) -> Ints:
         if np.array_equal(further, ends):
             return np.asarray(ends)
         next_pixel[starts] = ends = further
-
-
-ridge_level = ridge_threshold  # TEMPORARY ALIAS

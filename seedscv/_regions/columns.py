@@ -39,7 +39,6 @@ AXIS_COLUMNS = (
 """The columns for the axes of a volume. An image has the last two."""
 BOUNDARY_COLUMN = {2: "perimeter", 3: "surface"}
 """The name for the size of a region's boundary, by the number of dimensions."""
-BORDER = BOUNDARY_COLUMN  # TEMPORARY ALIAS
 _PHYSICAL_SIZE_COLUMN = {2: "physical_area", 3: "physical_volume"}
 _PER_CHANNEL_EXTRAS = (*ORDER_STATISTICS, "count")
 
@@ -71,8 +70,6 @@ class Columns:
                     f"extra={name!r} is computed from an image's values; pass the image too"
                 )
         return cls(extra, None if spacing is None else _as_spacing(spacing, dimensions))
-
-    checked = from_arguments  # TEMPORARY ALIAS
 
     def measure(
         self,

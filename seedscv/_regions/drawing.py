@@ -97,9 +97,6 @@ def to_rgb_picture(channels: NDArray[Any]) -> NDArray[np.uint8]:
     return np.ma.array(picture * ~missing, mask=np.broadcast_to(missing, picture.shape))
 
 
-to_picture = to_rgb_picture  # TEMPORARY ALIAS
-
-
 def _as_color(line_color: Sequence[int]) -> NDArray[np.uint8]:
     values = np.asarray(line_color)
     # Floats from 0 to 1 are matplotlib's convention. They are refused, as they would draw black.

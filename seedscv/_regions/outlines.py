@@ -127,9 +127,6 @@ def trace_outlines(
     return Outlines(nodes, path, ring_ends, component_labels[ring_components], is_exterior)
 
 
-trace = trace_outlines  # TEMPORARY ALIAS
-
-
 def _find_nodes(
     components: NDArray[Any], max_edge_length: int | None
 ) -> tuple[Int64s, NDArray[Any]]:

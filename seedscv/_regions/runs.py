@@ -18,8 +18,6 @@ from seedscv._core.label_checks import as_labels
 
 Int64s = NDArray[np.int64]
 Float64s = NDArray[np.float64]
-Ints = Int64s  # TEMPORARY ALIAS
-Floats = Float64s  # TEMPORARY ALIAS
 
 _MAX_LABEL = int(np.iinfo(np.int64).max)
 _MAX_TABLE_ENTRIES_PER_VALUE = 4

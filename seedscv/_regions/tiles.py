@@ -21,7 +21,6 @@ MapTasks = Callable[[str, Callable[[Any], Table], list[Any]], Iterable[Table]]
 
 The name identifies the pass in a progress display.
 """
-Apply = MapTasks  # TEMPORARY ALIAS
 
 _TILE = {2: 2048, 3: 192}
 """The side of a tile in pixels, for 2-D and 3-D. Larger tiles overlap less, but use more memory."""

@@ -30,6 +30,3 @@ def tint_classes(picture: Bytes, classes: Ints, palette: Bytes) -> Bytes:
     blended = picture // 5 * 3 + colours // 5 * 2  # The tint is 40% opaque.
     is_outline = boundaries(classes, thick=True)[..., None]
     return np.where(classes[..., None] > 0, np.where(is_outline, colours, blended), picture)
-
-
-tinted = tint_classes  # TEMPORARY ALIAS

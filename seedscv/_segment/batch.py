@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.axes import channel_axis_within_batch
 from seedscv._core.checks import as_integer
-from seedscv._core.thread_map import ordered_map as ordered_map
+from seedscv._core.thread_map import ordered_map
 from seedscv._core.workspace import available_cores
 from seedscv._engines.backends import should_try_opencv
 from seedscv._options.checked import options_from

@@ -38,8 +38,7 @@ from seedscv._prepare.islands import allocate_labels
 from seedscv._prepare.sampling import square_sides
 from seedscv._segment import guidance
 from seedscv._segment.denoising import denoise
-from seedscv._segment.inputs import ImageInputs
-from seedscv._segment.inputs import check_inputs as check_inputs
+from seedscv._segment.inputs import ImageInputs, check_inputs
 
 _MAX_REGIONS_MERGED_IN_NUMPY = 10_000
 """numpy merges up to this many regions in less time than the compiled merge takes to load."""
@@ -179,10 +178,10 @@ def build_region_graph(
     """Build the region adjacency graph of the fine superpixels, with its boundary features."""
     network = guidance.merge_score_for(job)
     if compiled and (next(MERGES) > 0 or fine_count > _MAX_REGIONS_MERGED_IN_NUMPY):
-        from seedscv._merging.compiled.pixel_graph import fine_of
+        from seedscv._merging.compiled.pixel_graph import compiled_oversegmentation
 
-        return fine_of(fine_labels, job.image, fine_count, network)
-    return Oversegmentation.of(fine_labels, job.image, fine_count, network)
+        return compiled_oversegmentation(fine_labels, job.image, fine_count, network)
+    return Oversegmentation.from_labels(fine_labels, job.image, fine_count, network)
 
 
 def _warn_of_unused_options(job: Job) -> None:

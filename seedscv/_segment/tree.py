@@ -187,7 +187,9 @@ def _build_dendrogram(job: Job, try_opencv: bool) -> Dendrogram:
         _warn_of_unused_options(job)
     leaves, zones = snap_to_flat_zones(job, leaves)
     leaves = with_min_size(leaves, job.image.colours, job.options.min_size)
-    return Dendrogram.of(build_region_graph(job, leaves, job.count, compiled), zones)
+    return Dendrogram.from_oversegmentation(
+        build_region_graph(job, leaves, job.count, compiled), zones
+    )
 
 
 def _leaves_from_builtin_engine(job: Job, compiled: bool) -> Labels:

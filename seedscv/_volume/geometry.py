@@ -33,9 +33,6 @@ def unwrap_volume(volume: Any, channel_axis: int | None = None) -> UnwrappedVolu
     return UnwrappedVolume(volume)
 
 
-described = unwrap_volume  # TEMPORARY ALIAS
-
-
 def _unwrap_simpleitk(image: Any) -> UnwrappedVolume:
     # The package that made the image must already be loaded.
     simpleitk = sys.modules[type(image).__module__.partition(".")[0]]

@@ -9,7 +9,7 @@ The modules that need numba are imported inside the functions, so that `import s
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -203,10 +203,6 @@ class OptimisedVolume(NamedTuple):
         labels += OUTSIDE
         return labels.transpose(np.argsort(self.axis_order))
 
-    def taken(self) -> Labels:  # TEMPORARY ALIAS
-        """Alias of `take_labels`."""
-        return self.take_labels()
-
 
 @contextmanager
 def optimised_volume(
@@ -287,14 +283,3 @@ def run_pipeline(
         labels = np.full(shape, OUTSIDE, np.int32)
     progress(1.0)
     return apply_start_label(options.start_label, labels)
-
-
-smoothed = denoise_volume  # TEMPORARY ALIAS
-
-
-def climbed(*arguments: Any, manner: Any = None, **options: Any) -> "Climbed":  # TEMPORARY ALIAS
-    """Alias of `optimised_volume`."""
-    return optimised_volume(*arguments, **options | {"variant": manner})
-
-
-Climbed = AbstractContextManager[OptimisedVolume]  # TEMPORARY ALIAS

@@ -51,14 +51,6 @@ class VolumeNoise(NamedTuple):
     compactness: float | None
     """The caller's compactness, a higher default for correlated noise, or None for the usual."""
 
-    @property
-    def level(self) -> float:  # TEMPORARY ALIAS
-        """Alias of `deviation`."""
-        return self.deviation
-
-
-Noise = VolumeNoise  # TEMPORARY ALIAS
-
 
 def estimate_noise_deviation(colours: Bytes, mask: Bools | None) -> float:
     """Return the standard deviation of the noise in a (D, H, W, C) volume, in grey levels.
@@ -131,6 +123,3 @@ def blur_across_seam(colours: Bytes, both_inside: Bools, seam: int, sigma: float
         weight = tail * both_inside[..., None]
         for z, opposite in (seam - 1 - depth, first_of_second), (seam + depth, last_of_first):
             colours[z] = np.rint(colours[z] + weight * (opposite - colours[z]))
-
-
-blur_across = blur_across_seam  # TEMPORARY ALIAS

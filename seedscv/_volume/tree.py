@@ -118,6 +118,3 @@ def build_volume_tree(
     progress(1.0)
     finest_count = max(min(finest_count, dendrogram.finest), dendrogram.coarsest)
     return MergeTree(dendrogram, finest_count, options.start_label)
-
-
-grow_tree = build_volume_tree  # TEMPORARY ALIAS

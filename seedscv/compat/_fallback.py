@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from seedscv._core.choices import Backend
 from seedscv._core.libraries.cv import has_seeds
-from seedscv._engines.choice import own_backend
+from seedscv._engines.backends import builtin_backend
 from seedscv._engines.opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
 from seedscv._options.checked import MAX_ITERATIONS
 from seedscv._segment.single import segment
@@ -68,7 +68,7 @@ def _backend_for(settings: Settings) -> Backend:
     if settings.width * settings.height <= _SMALL_FRAME and _grid_of(settings) is None:
         return "reference"
     # Naming one keeps segment() from repeating the warning given at creation.
-    return "auto" if has_seeds() else own_backend()
+    return "auto" if has_seeds() else builtin_backend()
 
 
 def _grid_of(settings: Settings) -> OpenCVGrid | None:

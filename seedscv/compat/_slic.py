@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import OUTSIDE, Bools, Labels, area_of
-from seedscv._core.axes import LAST
+from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.checks import as_array, as_integer, as_number
 from seedscv._core.warning import warn
 from seedscv._merging.min_size import MinSizeError, lowered_count
 from seedscv._options.checked import Options
 from seedscv._prepare.islands import SPECK_ISLAND_SHARE, bounding_box, find_islands
-from seedscv._segment.pipeline import check_inputs
+from seedscv._segment.inputs import check_inputs
 from seedscv._volume import segment_volume
-from seedscv._volume.geometry import described
+from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import check_inputs as check_volume
 from seedscv.compat._nearest import nearest_marked
@@ -51,7 +51,7 @@ def slic(
     start_label: int = 1,
     mask: ArrayLike | None = None,
     *,
-    channel_axis: int | None = LAST,
+    channel_axis: int | None = UNSPECIFIED_AXIS,
 ) -> NDArray[np.intp]:
     """Segment into SEEDS superpixels, with the arguments of ``skimage.segmentation.slic``.
 
@@ -120,7 +120,7 @@ def slic(
     iterations = as_integer(max_num_iter, "max_num_iter", 0)
     factor = _as_size_factor(min_size_factor) if enforce_connectivity else 0.0
     if is_volume:
-        axis = described(image).channel_axis if channel_axis is None else channel_axis
+        axis = unwrap_volume(image).channel_axis if channel_axis is None else channel_axis
         options = VolumeOptions(spacing=spacing, channel_axis=axis)
         values, inside = check_volume(image, mask, options)
         sides = list(options.spacing or ())

@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import seedscv
-from seedscv._core.axes import LAST, axis_in_each, find_channel_axis
+from seedscv._core.axes import UNSPECIFIED_AXIS, channel_axis_within_batch, find_channel_axis
 from seedscv.large import segment_tiled
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:This OpenCV has no SEEDS")
@@ -25,7 +25,7 @@ def shaped(*shape):
 )
 def test_a_doubtful_shape_is_warned_of_unless_the_axis_is_given(shape):
     with pytest.warns(UserWarning, match="channel_axis=0.*segment_volume"):
-        find_channel_axis(shaped(*shape), LAST)
+        find_channel_axis(shaped(*shape), UNSPECIFIED_AXIS)
     assert [find_channel_axis(shaped(*shape), axis) for axis in (0, 2, -1)] == [0, 2, 2]
 
 
@@ -34,7 +34,7 @@ def test_a_doubtful_shape_is_warned_of_unless_the_axis_is_given(shape):
     [(145, 145, 200), (610, 340, 103), (16, 16, 4096), (72, 96, 200), (2, 2, 3), (90, 64, 13)],
 )
 def test_a_usual_shape_is_not(shape):
-    assert find_channel_axis(shaped(*shape), LAST) == 2
+    assert find_channel_axis(shaped(*shape), UNSPECIFIED_AXIS) == 2
 
 
 CALLS = {
@@ -107,4 +107,4 @@ def test_the_advice_on_a_batch_works(shape):
     ],
 )
 def test_an_axis_may_be_counted_with_the_batchs_own(shape, given, meant):
-    assert axis_in_each(shaped(*shape), given) == meant
+    assert channel_axis_within_batch(shaped(*shape), given) == meant

@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import measure
 
 from seedscv import metrics
-from seedscv._core.borders import closer_than
+from seedscv._core.borders import dilate_by_distance
 from seedscv.metrics._counting import split_into_components
 
 LABELS = np.array([[0, 0, 1, 1], [0, 0, 1, 1], [2, 2, 3, 3], [2, 2, 3, 3]])
@@ -176,7 +176,7 @@ def test_a_volume_is_one_truth_and_a_collection_is_several(collect):
 def test_near_is_a_ball_in_a_volume(tolerance):
     marked = np.random.default_rng(0).random((9, 10, 11)) < 0.005
     expected = ndimage.distance_transform_edt(~marked) < tolerance
-    np.testing.assert_array_equal(closer_than(tolerance, marked), expected)
+    np.testing.assert_array_equal(dilate_by_distance(tolerance, marked), expected)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -35,7 +35,7 @@ def scores(shared, count, **options):
 )
 def test_targets(shared, count, options, asa, recall, density):
     measured = scores(shared, count, **options)
-    assert measured.pieces == count
+    assert measured.n_components == count
     assert measured.asa >= asa
     assert measured.recall >= recall
     assert measured.density <= density

@@ -75,9 +75,6 @@ class NumpyOptimiser(SuperpixelState):
         return self._schedule(self)
 
 
-NumpyClimber = NumpyOptimiser  # TEMPORARY ALIAS
-
-
 def _edge_map_ascent(state: SuperpixelState, edges: Ints, pixels: Cells, labels: Ints) -> Ints:
     """Sum how much the edge map rises from each pixel to its neighbours with the given label.
 

@@ -122,8 +122,3 @@ def final_labels(run: Iterator[SweepProgress]) -> Labels:
     for progress in run:
         optimiser = progress.optimiser
     return optimiser.label_map()
-
-
-MakeClimber = OptimiserFactory  # TEMPORARY ALIAS
-climb_from = optimise_from  # TEMPORARY ALIAS
-last_labels = final_labels  # TEMPORARY ALIAS

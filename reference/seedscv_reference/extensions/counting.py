@@ -188,6 +188,3 @@ def enforce_count(
     while present < count:
         result, present = connected_components(split_largest(result, present, count - present))
     return _merge_components(result, scene, count, merge_specks=False)
-
-
-with_count = enforce_count  # TEMPORARY ALIAS

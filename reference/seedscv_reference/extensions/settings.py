@@ -9,7 +9,6 @@ MAX_SMOOTHING = 16
 """The largest `smoothing` whose part of a score fits the 16 bits that compiled code gives it."""
 MAX_SHELTER = 3
 """The largest `shelter` whose part of a score fits the 16 bits that compiled code gives it."""
-MOST_SHELTER = MAX_SHELTER  # TEMPORARY ALIAS
 
 _CHOICES = {"prior": get_args(Prior), "schedule": ("sweep", "random")}
 _MINIMA = {

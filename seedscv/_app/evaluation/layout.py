@@ -33,9 +33,6 @@ class SampleFiles(NamedTuple):
         return [self.image, *self.truths]
 
 
-Entry = SampleFiles  # TEMPORARY ALIAS
-
-
 def find_entries(
     dataset: str | os.PathLike[str],
     split: str | None = None,

@@ -35,11 +35,6 @@ class Scores(NamedTuple):
     compactness: float
     explained_variation: float
 
-    @property
-    def pieces(self) -> float:  # TEMPORARY ALIAS
-        """The old name of `n_components`."""
-        return self.n_components
-
 
 def score(
     labels: ArrayLike,

@@ -57,7 +57,3 @@ __all__ = [
     "write_image",
     "write_labels",
 ]
-
-blaming = naming_file_in_errors  # TEMPORARY ALIAS
-Picture = MaskedPixels  # TEMPORARY ALIAS
-Stored = StoredArray  # TEMPORARY ALIAS

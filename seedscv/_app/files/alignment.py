@@ -65,8 +65,6 @@ class Alignment:
                 block.swapaxes(0, axis)[indices == _UNCOVERED] = 0
         return np.asarray(block)
 
-    window = resample  # TEMPORARY ALIAS
-
 
 def _span_of(indices: NDArray[np.intp]) -> slice:
     """Return the range of the mask that these indices need. Readers take no empty range."""
@@ -263,6 +261,3 @@ def _to_mask_in_specimen(mask: Raster, image: Raster) -> Any:
         shift = image.grid.origin.get(letter, 0) - mask.grid.origin.get(letter, 0)
         to_mask[axis, -1] = shift / spacing
     return to_mask
-
-
-fit_image = align_to_image  # TEMPORARY ALIAS

@@ -46,6 +46,3 @@ def naming_file_in_errors(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(
             f"{path}: truncated or damaged ({reason}); copy or save it again"
         ) from error
-
-
-blaming = naming_file_in_errors  # TEMPORARY ALIAS

@@ -217,16 +217,3 @@ def stem_of(path: Path) -> str:
     if is_plain_folder(path):
         return path.name
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-
-
-READ_SUFFIXES = READABLE_SUFFIXES  # TEMPORARY ALIAS
-OTHER_IMAGES = UNSUPPORTED_BY_SUFFIX  # TEMPORARY ALIAS
-head_of = read_head  # TEMPORARY ALIAS
-listed = visible_entries  # TEMPORARY ALIAS
-in_natural_order = natural_sort_key  # TEMPORARY ALIAS
-is_other_image = is_unsupported_image  # TEMPORARY ALIAS
-NPY_START = NPY_SIGNATURE  # TEMPORARY ALIAS
-TIFF_STARTS = TIFF_SIGNATURES  # TEMPORARY ALIAS
-JPEG_START = JPEG_SIGNATURE  # TEMPORARY ALIAS
-JPEG2000_STARTS = JPEG2000_SIGNATURES  # TEMPORARY ALIAS
-RAW_FILE = CAMERA_RAW_MESSAGE  # TEMPORARY ALIAS

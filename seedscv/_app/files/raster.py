@@ -125,8 +125,6 @@ class Raster:
         georeferencing = replace(stored.georeferencing, tags=tags)
         return replace(self, stored=replace(stored, orientation=1, georeferencing=georeferencing))
 
-    unturned = without_orientation  # TEMPORARY ALIAS
-
     def check_size(self) -> None:
         """Refuse an image or volume that is too large to be read whole."""
         limit, noun = (MAX_PIXELS, "pixels") if self.dimensions == 2 else (_MAX_VOXELS, "voxels")
@@ -254,6 +252,3 @@ def open_image(
 def format_size(size: tuple[int, ...]) -> str:
     """Write a size for a message, with the width first, as in "640×480"."""
     return "×".join(map(str, size[::-1]))
-
-
-Windows = WindowedArray  # TEMPORARY ALIAS

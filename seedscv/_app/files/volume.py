@@ -146,6 +146,3 @@ def write_label_volume(
     if _has_nibabel_axis_order(path, like):
         labels = labels.T
     return write_labels(path, labels, outside, like.georeferencing, run, grid, palette)
-
-
-read_beside = read_aligned  # TEMPORARY ALIAS

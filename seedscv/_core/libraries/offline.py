@@ -27,6 +27,3 @@ def without_network() -> Iterator[None]:
         for name in settings:
             del os.environ[name]
         os.environ.update(before)
-
-
-NO_WAY_OUT = INVALID_PROXY  # TEMPORARY ALIAS

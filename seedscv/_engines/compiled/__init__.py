@@ -18,5 +18,3 @@ docs/architecture.md explains the design, and how to change a kernel safely.
 from seedscv._engines.compiled.optimiser import CompiledOptimiser
 
 __all__ = ["CompiledClimber", "CompiledOptimiser"]
-
-CompiledClimber = CompiledOptimiser  # TEMPORARY ALIAS

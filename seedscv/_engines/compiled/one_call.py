@@ -135,7 +135,3 @@ def _plan_run(scene: Scene, count: int, settings: Settings) -> _RunPlan:
     if start_labels.size + layout.array.size <= _MAX_CACHED_ELEMENTS:
         _cached_plans[cache_key] = plan
     return plan
-
-
-can_climb = supports  # TEMPORARY ALIAS
-climb = optimise  # TEMPORARY ALIAS

@@ -149,8 +149,6 @@ class CompiledOptimiser:
         self._workspace.in_bands(copy_rows, len(labels))
         return labels
 
-    pixels = label_map  # TEMPORARY ALIAS
-
     def _write_labels(self, level: LevelAddress, labels: Labels) -> None:
         level.padded_labels(self._arrays.labels).fill(OUTSIDE)
         level.inner_labels(self._arrays.labels)[...] = labels

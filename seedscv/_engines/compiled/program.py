@@ -119,6 +119,3 @@ def run_steps(
 
         step += STEP_FIELDS
     return total_moves
-
-
-follow = run_steps  # TEMPORARY ALIAS

@@ -5,7 +5,7 @@ from seedscv._engines.job import Job
 from seedscv._engines.snapping.flat_regions import detect_flat_zones
 from seedscv._engines.snapping.spots import detect_spot_zones
 from seedscv._engines.snapping.zones import cut_along_zones
-from seedscv._merging.costs import SPECK
+from seedscv._merging.costs import SPECK_SHARE
 
 _MAX_COMPACTNESS = 0.5
 """Above this `compactness`, the user cares more for the shape of superpixels than for edges."""
@@ -23,7 +23,7 @@ def snap_to_zones(job: Job, labels: Labels) -> Labels:
     zones = detect_spot_zones(job.image, count, job.statistics)
     if zones is None:
         return labels
-    return cut_along_zones(zones, labels, job.image.colours, count, SPECK)
+    return cut_along_zones(zones, labels, job.image.colours, count, SPECK_SHARE)
 
 
 def snap_to_flat_zones(job: Job, labels: Labels) -> tuple[Labels, Labels | None]:

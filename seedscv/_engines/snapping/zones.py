@@ -13,7 +13,7 @@ from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Floats, Ints, Labels
 from seedscv._core.components import connected_components
 from seedscv._merging.agglomeration import agglomerate
 from seedscv._merging.graph import RegionGraph
-from seedscv._merging.pixel_graph import CHANNELS, graph_of_components
+from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, graph_of_components
 from seedscv_reference.extensions.counting import split_largest
 
 MIN_ZONE_SIZE = 12
@@ -51,15 +51,15 @@ def zones_from_patches(patches: Labels, colours: Bytes, count: int) -> Labels | 
     covered = graph.sizes[is_zone].sum()
     if not 1 < zone_count <= count or covered < _MIN_COVERED_SHARE * graph.sizes.sum():
         return None
-    region_sums = np.vstack([graph.sizes, is_zone, graph.regions[CHANNELS:]])
-    marked = RegionGraph(region_sums, graph.first, graph.second, graph.borders)
+    region_sums = np.vstack([graph.sizes, is_zone, graph.region_sums[FIRST_CHANNEL_ROW:]])
+    marked = RegionGraph(region_sums, graph.first, graph.second, graph.border_sums)
     merges = agglomerate(marked, zone_count, _cost_of_joining_a_zone)
-    return runs.paint(merges.owners(zone_count))
+    return runs.paint(merges.groups(zone_count))
 
 
 def _select_zones(graph: RegionGraph, count: int) -> Bools:
     """Mark all the large patches, and as many of the small compact ones as the count allows."""
-    sizes, border_lengths = graph.sizes, graph.borders[0]
+    sizes, border_lengths = graph.sizes, graph.border_sums[0]
     perimeters = np.bincount(graph.first, border_lengths, graph.count)
     perimeters = perimeters + np.bincount(graph.second, border_lengths, graph.count)
     is_zone = sizes >= _MIN_LARGE_ZONE_SHARE * sizes.sum() / count
@@ -73,8 +73,8 @@ def _select_zones(graph: RegionGraph, count: int) -> Bools:
 
 def _cost_of_joining_a_zone(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
     """Price merges by colour distance. Two zones merge only if nothing else can."""
-    is_zone = graph.regions[_IS_ZONE_ROW] > 0
-    means = graph.regions[_IS_ZONE_ROW + 1 :] / graph.sizes
+    is_zone = graph.region_sums[_IS_ZONE_ROW] > 0
+    means = graph.region_sums[_IS_ZONE_ROW + 1 :] / graph.sizes
     distances = abs(means[:, smaller] - means[:, larger]).sum(axis=0) + 1
     return np.where(is_zone[smaller] & is_zone[larger], np.inf, distances)
 
@@ -113,12 +113,12 @@ def _cut_and_merge(
     label_count = int(labels.max()) + 1
     intersection = np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * label_count + labels)
     graph, runs = graph_of_components(intersection, colours)
-    graph = graph.within(runs.read(zones, graph.count))
+    graph = graph.within_zones(runs.region_values(zones, graph.count))
     min_size = min_share * graph.sizes.sum() / count
     cost = partial(_cost_within_a_zone, min_size)
-    groups = agglomerate(graph, count, cost).owners(count)
+    groups = agglomerate(graph, count, cost).groups(count)
     if absorb_undersized and (undersized := graph.count_specks(groups, min_size)):
-        groups = agglomerate(graph, count - undersized, cost).owners(count - undersized)
+        groups = agglomerate(graph, count - undersized, cost).groups(count - undersized)
     return runs.paint(groups), int(groups.max()) + 1
 
 
@@ -126,7 +126,7 @@ def _cost_within_a_zone(min_size: float, graph: RegionGraph, smaller: Ints, larg
     """Price merges so that small regions go first, each to a small neighbour of similar colour."""
     smaller_sizes = graph.sizes[smaller]
     merged_sizes = smaller_sizes + graph.sizes[larger]
-    means = graph.regions[CHANNELS:] / graph.sizes
+    means = graph.region_sums[FIRST_CHANNEL_ROW:] / graph.sizes
     distances = abs(means[:, smaller] - means[:, larger]).sum(axis=0)
     costs = smaller_sizes * merged_sizes * (1 + distances / _COLOUR_DISTANCE_PER_DOUBLING)
     return np.asarray(costs * np.where(smaller_sizes < min_size, _UNDERSIZED_COST_FACTOR, 1))

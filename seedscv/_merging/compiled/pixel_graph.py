@@ -234,6 +234,3 @@ def _paint_runs(lengths: Array, region_of_run: Array, label_table: Array, labels
         while index < end:
             store(labels, index, label_in_all_lanes)
             index += CELL_LANES
-
-
-fine_of = compiled_oversegmentation  # TEMPORARY ALIAS

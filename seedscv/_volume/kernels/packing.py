@@ -57,7 +57,3 @@ def decode_runs(run_labels: Any, run_lengths: Any, labels: Any, is_start: Any) -
                 current_run += get(is_start, x)
                 put(is_start, x, 0)
                 row[_unsigned(x)] = run_labels[_unsigned(current_run)]
-
-
-pack = encode_runs  # TEMPORARY ALIAS
-unpack = decode_runs  # TEMPORARY ALIAS

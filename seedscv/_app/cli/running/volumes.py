@@ -12,7 +12,7 @@ from seedscv._app.cli.segmentation_flags import flag_name, segmentation_options
 from seedscv._app.files import Raster
 from seedscv._volume.options import VolumeOptions, check_axes
 from seedscv._volume.pipeline import require_numba, run_pipeline
-from seedscv._volume.tree import grow_tree
+from seedscv._volume.tree import build_volume_tree
 
 _BAR_FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
@@ -79,6 +79,6 @@ def segment_with_progress(
         def update_bar(fraction_done: float) -> None:
             bar.update(int(100 * fraction_done) - bar.n)
 
-        run = grow_tree if as_tree else run_pipeline
+        run = build_volume_tree if as_tree else run_pipeline
         checked_options = VolumeOptions(count, **options)
         return run(voxels, arrays["mask"], checked_options, update_bar, arrays.get("edges"))

@@ -212,10 +212,6 @@ class Georeferencing:
         width, height = scale[:2]
         return np.array([[width, 0, x - column * width], [0, -height, y + row * height], [0, 0, 1]])
 
-    is_placed = is_georeferenced  # TEMPORARY ALIAS
-    on_the_map = as_rasterio_arguments  # TEMPORARY ALIAS
-    unread = property(lambda self: self.unread_source)  # TEMPORARY ALIAS
-
 
 def from_tiff(page: Any) -> Georeferencing:
     """Read the GeoTIFF tags of a tifffile page."""

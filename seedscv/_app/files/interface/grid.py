@@ -100,8 +100,6 @@ class PixelGrid:
         spacing = {axis: size * factors[axis] for axis, size in self.spacing.items()}
         return replace(self, spacing=spacing)
 
-    reduced = downsampled  # TEMPORARY ALIAS
-
 
 def _from_micrometres(length: float, unit: str) -> float:
     """Convert a length to `unit`. Keeping 15 digits removes the round trip's rounding error."""
@@ -147,8 +145,3 @@ def grid_from_affine(affine: Any, axes: str, unit: str = "millimeter") -> PixelG
     grid = grid_from_sizes({axis: (size, unit) for axis, size in steps if axis in axes})
     to_millimetres = np.diag([millimetres_in(length_unit(unit) or NO_UNIT)] * 3 + [1])
     return replace(grid, affine=to_millimetres @ affine)
-
-
-Grid = PixelGrid  # TEMPORARY ALIAS
-grid_from = grid_from_sizes  # TEMPORARY ALIAS
-placed = grid_from_affine  # TEMPORARY ALIAS

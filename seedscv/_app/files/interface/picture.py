@@ -79,7 +79,3 @@ def flip_axes(array: NDArray[Any], flips: list[bool]) -> NDArray[Any]:
 def as_orientation(value: object) -> int:
     """Return a tag's value as an orientation. Like viewers, take an invalid one for upright."""
     return int(value) if isinstance(value, int) and 2 <= value <= 8 else 1
-
-
-Picture = MaskedPixels  # TEMPORARY ALIAS
-stacked = stack_planes  # TEMPORARY ALIAS

@@ -52,9 +52,6 @@ class ReadRequest:
         self.choose_series([""])
         self.choose_level(1)
 
-    series_among = choose_series  # TEMPORARY ALIAS
-    level_among = choose_level  # TEMPORARY ALIAS
-
 
 DEFAULT_REQUEST = ReadRequest()
 
@@ -65,8 +62,3 @@ def check_selected(number: int, count: int, key: str) -> int:
         available = f"{key}=0 to {count - 1}" if count > 1 else f"only {key}=0"
         raise UnreadableError(f"has no {key}={number} to --select, but {available}")
     return number
-
-
-Request = ReadRequest  # TEMPORARY ALIAS
-WHOLE = DEFAULT_REQUEST  # TEMPORARY ALIAS
-among = check_selected  # TEMPORARY ALIAS

@@ -120,6 +120,3 @@ def _decode_time_point(
     decode: Callable[[Index], MaskedPixels], axis: int, time: int, index: Index
 ) -> MaskedPixels:
     return decode((*index[:axis], slice(time, time + 1), *index[axis + 1 :]))
-
-
-Stored = StoredArray  # TEMPORARY ALIAS

@@ -118,8 +118,3 @@ def label_image_attributes(grid: PixelGrid, letters: str, path: str) -> dict[str
     level = level_attributes(grid, letters) | {"path": path}
     pyramid = {"name": "labels", "axes": level.pop("axes"), "datasets": [level]}
     return {"ome": {"version": "0.5", "multiscales": [pyramid], "image-label": {}}}
-
-
-notes_of = ome_attributes  # TEMPORARY ALIAS
-describe = level_attributes  # TEMPORARY ALIAS
-label_image = label_image_attributes  # TEMPORARY ALIAS

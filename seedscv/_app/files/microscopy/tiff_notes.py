@@ -97,7 +97,3 @@ def _ome_pixels_attributes(tiff: Any, series_number: int) -> dict[str, str]:
         )
         attributes = next(matches, {})
     return attributes
-
-
-ome_notes = ome_metadata  # TEMPORARY ALIAS
-resolution_of = resolution_arguments  # TEMPORARY ALIAS

@@ -98,6 +98,3 @@ def check_frame_count(path: Path, decoded: int, stated: int, advice: str = "") -
             f"{path}: is truncated or damaged: it has {decoded} frames of a stated {stated}{advice}"
         )
     return [f"{path}: read {decoded} frames of a stated {stated}"]
-
-
-Frame = VideoFrame  # TEMPORARY ALIAS

@@ -239,6 +239,3 @@ def _checked_suffix(path: Path, allowed: tuple[str, ...], content: str) -> str:
     if suffix not in allowed:
         raise ValueError(f"{path}: the name of a file for {content} ends in {', '.join(allowed)}")
     return suffix
-
-
-SCAN_ENDINGS = SCAN_SUFFIXES  # TEMPORARY ALIAS
