@@ -1,1 +1,1 @@
-"""Fitting the judge of the `Labeller`."""
+"""Training of the fusion network of the `Labeller`, with its tasks and simulated strokes."""

@@ -1,4 +1,4 @@
-"""Refit seedscv/_labelling/judge.json on BSDS500 train and generated data."""
+"""Refit seedscv/_labelling/fusion.json on BSDS500 train and generated data."""
 
 import argparse
 import json
@@ -12,9 +12,10 @@ from tqdm import tqdm
 from benchmarks.labelling.tasks import all_tasks, careless, load_brush, strokes_for
 from seedscv._app.evaluation.layout import find_entries
 from seedscv._app.evaluation.samples import read_sample
-from seedscv._labelling import judge
-from seedscv._labelling.cues import gather_cues
-from seedscv._labelling.strokes import Marks
+from seedscv._labelling.evidence import collect_evidence
+from seedscv._labelling.fusion import WEIGHTS_FILE
+from seedscv._labelling.seeds import Seeds
+from seedscv._labelling.strokes import find_marked_pixels
 
 HIDDEN = 32
 _SAMPLED, _PARTS, _TASKS_A_STEP = 1200, 4, 4
@@ -34,8 +35,8 @@ class Case(NamedTuple):
 
 
 def case_of(kind, superpixels, strokes, truth, rng):
-    marks = Marks.of(strokes, superpixels)
-    local, overall = gather_cues(superpixels, marks.ink)
+    marks = Seeds.from_marked_pixels(find_marked_pixels(strokes, truth.shape, 0), superpixels)
+    local, overall = collect_evidence(superpixels, marks.counts)
     pixels = [
         np.bincount(superpixels.labels[truth == c], None, superpixels.count) for c in marks.classes
     ]
@@ -72,7 +73,7 @@ def _slopes(scores, pixels):
 
 
 def train(cases, rng, steps=_STEPS):
-    """Adam. Returns the units as `judge.json` holds them."""
+    """Adam. Returns the units as `fusion.json` holds them."""
     some = np.concatenate([case.cues[::50].reshape(-1, case.cues.shape[2]) for case in cases])
     mean, spread = some.mean(axis=0, dtype=float), some.std(axis=0, dtype=float) + 1e-3
     centre, scale, inputs = mean.astype("f4"), spread.astype("f4"), len(mean)
@@ -114,7 +115,7 @@ def main():
     rng = np.random.default_rng(0)
     samples = [read_sample(entry) for entry in find_entries(args.dataset, "train")]
     cases = list(cases_of(all_tasks(samples, rng), load_brush(args.scribbles)[0], rng))
-    judge.FILE.write_text(as_text(train(cases, rng)))
+    WEIGHTS_FILE.write_text(as_text(train(cases, rng)))
 
 
 if __name__ == "__main__":

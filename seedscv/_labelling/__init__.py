@@ -1,4 +1,4 @@
-"""From a few strokes to the class of every pixel."""
+"""Segmentation from strokes: a user paints a few pixels of each class, and every pixel gets one."""
 
 from seedscv._labelling.labeller import Labeller
 

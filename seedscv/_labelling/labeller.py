@@ -1,20 +1,26 @@
-"""The public class."""
+"""`Labeller`: interactive segmentation of one image from strokes, on a graph of superpixels.
+
+The superpixels and their features are computed once. For each set of strokes, several models then
+give evidence for each class, a small trained network fuses it into probabilities, and the pixels on
+the boundaries between classes are refined by a vote.
+"""
 
 from __future__ import annotations
 
-from typing import Any, Self, Unpack
+from typing import Any, NamedTuple, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seedscv._core.arrays import Bools, Floats, Ints, area_of
+from seedscv._core.arrays import Bools, Floats, area_of
 from seedscv._core.choices import Color
 from seedscv._core.warning import warn
-from seedscv._labelling.blending import likeliest
-from seedscv._labelling.cues import gather_cues
-from seedscv._labelling.judge import scores
-from seedscv._labelling.sparse import scipy
-from seedscv._labelling.strokes import Marks
+from seedscv._labelling.boundary_voting import most_probable_classes
+from seedscv._labelling.evidence import collect_evidence
+from seedscv._labelling.fusion import class_probabilities
+from seedscv._labelling.graph import load_scipy
+from seedscv._labelling.seeds import Seeds
+from seedscv._labelling.strokes import find_marked_pixels
 from seedscv._labelling.superpixels import Superpixels
 from seedscv._options.checked import options_from
 from seedscv._options.keywords import SegmentKeywords, SegmentVolumeKeywords
@@ -24,26 +30,33 @@ from seedscv._volume import pipeline, volume_tree
 from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import volume_options_from
 
-_USUAL_SIZE, _USUAL_COUNTS = 25, (4000, 50_000)
-"""By default a superpixel has this many pixels, within these counts. Larger ones lose thin
-things, and the time of a stroke follows the count."""
-_SOFTENING = 3
-"""The judge is fitted to overlap and not to odds, so it is surer than it is right."""
+_DEFAULT_SUPERPIXEL_SIZE = 25
+"""The pixels in a mean superpixel. Larger ones lose thin structures, and make a stroke faster."""
+_DEFAULT_COUNT_LIMITS = (4000, 50_000)
+"""The fewest and the most superpixels by default. The upper limit bounds the time of a stroke."""
+
+
+class _LastCall(NamedTuple):
+    """The seeds of the latest call, and its (classes, superpixels) probabilities."""
+
+    seeds: Seeds
+    probabilities: Floats
 
 
 class Labeller:
     """Prepare an image once, and then turn any strokes on it into the class of every pixel.
 
-    It cuts out objects, where nearness counts, and finds all things of a kind, where looks count.
-    The strokes themselves tell which is wanted. It needs the ``label`` extra.
+    It can cut out one object by its position and its edges, or find all objects of a kind by their
+    appearance. It infers from the strokes which of the two you want. To classify other images with
+    the same strokes, use `fit_classifier`. It needs the ``label`` extra.
 
     Parameters
     ----------
     image : (H, W) or (H, W, C) array_like
         Any image that `segment` takes, with any bands, such as the features of a network.
     n_segments : int, optional
-        The superpixels that classes are made of. By default, one for every 25 pixels, from 4,000
-        to 50,000, or with `init` its own count.
+        The number of superpixels that the classes are made of. The default is one for every 25
+        pixels, but at least 4,000 and at most 50,000. With `init`, it is the count of `init`.
     **options
         The other arguments of `segment`, such as `mask`, `edges` and `channel_axis`.
 
@@ -66,14 +79,14 @@ class Labeller:
     ) -> None:
         checked = options_from(1 if n_segments is None else n_segments, options)
         _warn_of_start_label(checked.start_label)
-        scipy("sparse")
+        load_scipy("sparse")
         values, mask, init, edges = check_inputs(
             image, options.get("mask"), options.get("init"), options.get("edges"), checked
         )
-        usual = _usual_count(values, mask, checked.min_size)
+        default_count = _default_count(values, mask, checked.min_size)
         options.update({"mask": mask, "init": init, "edges": edges, "channel_axis": 2})
-        options.update({"start_label": 0, "gaps": "drop"})  # Missing values are dealt with.
-        count = usual if n_segments is None and init is None else n_segments
+        options.update({"start_label": 0, "gaps": "drop"})  # No value is missing any more.
+        count = default_count if n_segments is None and init is None else n_segments
         tree = merge_tree(values, count, **options)
         self._prepare(tree, values, np.ones(2), checked.color)
 
@@ -91,7 +104,8 @@ class Labeller:
         volume : (D, H, W) array_like, or 4-D with `channel_axis`
             Any volume that `segment_volume` takes. Strokes on a few of its slices are enough.
         n_segments : int, optional
-            The supervoxels. By default, one for every 25 voxels, from 4,000 to 50,000.
+            The number of supervoxels. The default is one for every 25 voxels, but at least 4,000
+            and at most 50,000.
         **options
             The other arguments of `segment_volume`, such as `spacing` and `mask`.
 
@@ -109,75 +123,106 @@ class Labeller:
         >>> seedscv.Labeller.of_volume(scan, spacing=(3, 1, 1))(strokes)[0, 0, 14:20].tolist()
         [1, 1, 1, 2, 2, 2]
         """
-        known = unwrap_volume(volume, options.get("channel_axis"))
-        checked = volume_options_from(1 if n_segments is None else n_segments, known, options)
+        unwrapped = unwrap_volume(volume, options.get("channel_axis"))
+        checked = volume_options_from(1 if n_segments is None else n_segments, unwrapped, options)
         _warn_of_start_label(checked.start_label)
-        scipy("sparse")
+        load_scipy("sparse")
         pipeline.require_numba("Labeller.of_volume")
-        given = unwrap_volume(options.get("mask")).values
-        values, mask = pipeline.check_inputs(known.values, given, checked)
-        usual = _usual_count(values, mask, checked.min_size)
+        given_mask = unwrap_volume(options.get("mask")).values
+        values, mask = pipeline.check_inputs(unwrapped.values, given_mask, checked)
+        default_count = _default_count(values, mask, checked.min_size)
         options.update({"mask": mask, "spacing": checked.spacing, "channel_axis": 3})
-        options.update({"start_label": 0, "gaps": "drop"})  # Missing values are dealt with.
-        tree = volume_tree(values, n_segments or usual, **options)
+        options.update({"start_label": 0, "gaps": "drop"})  # No value is missing any more.
+        tree = volume_tree(values, n_segments or default_count, **options)
         labeller = cls.__new__(cls)
         labeller._prepare(tree, values, checked.relative_spacing(values.shape[:3]), "raw")
         return labeller
 
     def _prepare(self, tree: MergeTree, values: Any, spacing: Floats, color: Color) -> None:
         if not tree.n_segments:
-            raise ValueError("mask leaves only specks, so there is nothing to label; keep them")
-        self._superpixels = Superpixels.of(tree, values, spacing, color)
-        self._last: tuple[Floats, Ints] | None = None
+            raise ValueError(
+                "mask leaves only specks, so there is nothing to label; do not pass specks='drop'"
+            )
+        self._superpixels = Superpixels.from_tree(tree, values, spacing, color)
+        self._last_call: _LastCall | None = None
 
-    def __call__(self, strokes: ArrayLike) -> NDArray[np.integer[Any]]:
+    def __call__(self, strokes: ArrayLike, *, unmarked: int = 0) -> NDArray[np.integer[Any]]:
         """Label every pixel. The result depends on these strokes alone, and not on earlier calls.
 
         Parameters
         ----------
         strokes : (H, W) or (D, H, W) array_like of int
-            0 where unmarked, and any other value for each of 2 to 255 classes.
+            The class of each painted pixel, and `unmarked` elsewhere. There must be 2 to 255
+            classes, and the classes times the superpixels must not exceed 50 million.
+        unmarked : int
+            The value of the pixels that are not painted. Pass 255, for example, if 0 is a class.
 
         Returns
         -------
         ndarray
-            Of the strokes' shape, type and values. A marked pixel always keeps its class, and
-            other pixels outside the mask are 0.
+            The class of each pixel, with the shape, type and values of the strokes. A marked pixel
+            always keeps its class. Other pixels outside the mask get `unmarked`.
 
         Raises
         ------
         TypeError, ValueError
-            For strokes of another shape or type, or with fewer than two classes.
+            For strokes of another shape or type, or with too few or too many classes.
+
+        Warns
+        -----
+        UserWarning
+            If one class covers over 90% of the array, which suggests a wrong `unmarked`.
         """
-        marks = Marks.of(strokes, self._superpixels)
         superpixels = self._superpixels
-        odds = scores(gather_cues(superpixels, marks.ink)) / _SOFTENING
-        chances = np.exp(odds - odds.max(axis=0))
-        chances = marks.overruling(chances / chances.sum(axis=0))
-        self._last = chances, marks.pixels
-        numbers = likeliest(chances, superpixels.labels, superpixels.spacing)
-        return marks.obeyed(numbers, superpixels)
+        marked = find_marked_pixels(strokes, superpixels.labels.shape, unmarked)
+        seeds = Seeds.from_marked_pixels(marked, superpixels)
+        probabilities = class_probabilities(collect_evidence(superpixels, seeds.counts))
+        seeds.override_probabilities(probabilities)
+        self._last_call = _LastCall(seeds, probabilities)
+        class_map = most_probable_classes(probabilities, superpixels.labels, superpixels.spacing)
+        return seeds.to_stroke_values(class_map, superpixels)
+
+    @property
+    def probabilities(self) -> NDArray[np.float32]:
+        """The probability of each class at each pixel, from the last call.
+
+        The shape is that of the strokes, with a last axis for the classes that are painted inside
+        the mask, in rising order. The values add up to 1 inside the mask, and are 0 outside. A
+        marked pixel has 1 for its class, and the other pixels have the values of their superpixel.
+        So the most probable class can differ from the result where two classes meet. Before any
+        strokes, the last axis is empty.
+        """
+        labels = self._superpixels.labels
+        if self._last_call is None:
+            return np.zeros((*labels.shape, 0), np.float32)
+        seeds, probabilities = self._last_call
+        # The label -1, of pixels outside the mask, selects the row of zeros that is appended.
+        by_pixel = np.pad(probabilities.T, [(0, 1), (0, 0)])[labels.ravel()]
+        inside = labels.take(seeds.marked.indices) >= 0
+        by_pixel[seeds.marked.indices[inside]] = seeds.marked.values[inside, None] == seeds.classes
+        return by_pixel.reshape(*labels.shape, -1)
 
     @property
     def confidence(self) -> NDArray[np.float32]:
-        """How clear the last result is at each pixel: another stroke helps most where it is low.
+        """How clear the last result is at each pixel. Another stroke helps most where it is low.
 
-        From 0, a tie between two classes, to 1, as on strokes and outside the mask. Before any
-        strokes it is 0.
+        It is the difference between the two highest probabilities, so 0 is a tie. It is 1 on the
+        strokes and outside the mask. Before any strokes, it is 0 inside the mask.
         """
-        labels, last = self._superpixels.labels, self._last
-        if last is None:
+        labels = self._superpixels.labels
+        if self._last_call is None:
             return (labels < 0).astype(np.float32)
-        chances, marked = last
-        second, first = np.sort(chances, axis=0)[-2:]
-        painted = np.append(first - second, np.float32(1))[labels]
-        painted.put(marked, 1)
-        return np.asarray(painted)
+        seeds, probabilities = self._last_call
+        second_highest, highest = np.sort(probabilities, axis=0)[-2:]
+        confidence = np.append(highest - second_highest, np.float32(1))[labels]
+        confidence.put(seeds.marked.indices, 1)
+        return np.asarray(confidence)
 
     def __repr__(self) -> str:
-        labels, count = self._superpixels.labels, self._superpixels.count
-        shape, unit = "×".join(map(str, labels.shape)), "pixels" if labels.ndim == 2 else "voxels"
-        return f"<Labeller of {shape} {unit}, in {count} super{unit}>"
+        labels = self._superpixels.labels
+        shape = "×".join(map(str, labels.shape))
+        unit = "pixels" if labels.ndim == 2 else "voxels"
+        return f"<Labeller of {shape} {unit}, in {self._superpixels.count} super{unit}>"
 
 
 def _warn_of_start_label(start_label: int) -> None:
@@ -185,8 +230,8 @@ def _warn_of_start_label(start_label: int) -> None:
         warn("start_label has no effect: a Labeller returns the class numbers of the strokes.")
 
 
-def _usual_count(values: NDArray[Any], mask: Bools | None, min_size: int | None) -> int:
+def _default_count(values: NDArray[Any], mask: Bools | None, min_size: int | None) -> int:
     area = area_of(values.shape[:-1], mask)
     if not area:
         raise ValueError("mask leaves no pixels, so there is nothing to label; check it")
-    return default_leaf_count(area, _USUAL_SIZE, _USUAL_COUNTS, min_size)
+    return default_leaf_count(area, _DEFAULT_SUPERPIXEL_SIZE, _DEFAULT_COUNT_LIMITS, min_size)

@@ -1,23 +1,41 @@
-"""Strokes: checking them, finding the superpixels that they mark, and obeying them."""
+"""Check an array of strokes, and list the pixels that it marks.
 
-from dataclasses import dataclass
-from typing import Any
+Strokes are an integer array of the image's shape. One value, `unmarked`, means that a pixel was not
+painted. Every other value is a class.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seedscv._core.arrays import Bools, Floats, Ints, Labels
-from seedscv._core.checks import as_array
-from seedscv._labelling.sparse import scipy
-from seedscv._labelling.superpixels import Superpixels
+from seedscv._core.arrays import Ints
+from seedscv._core.checks import as_array, as_integer
+from seedscv._core.warning import warn
 
-MOST_CLASSES = 255
-"""Time and memory grow with the classes, and more of them are seldom meant as strokes."""
+MAX_CLASSES = 255
+"""Time and memory grow with the classes, and more values than this are seldom meant as strokes."""
+_SUSPICIOUS_SHARE = 0.9
+"""A class that covers more than this share of the array may be meant as the unmarked value."""
 
 
-def as_strokes(strokes: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    """An integer array of this shape. What a masked array hides is unmarked."""
-    array = as_array(strokes.filled(0) if np.ma.isMaskedArray(strokes) else strokes, "strokes")
+class MarkedPixels(NamedTuple):
+    """The flat index and the value of each painted pixel, and the value of all other pixels."""
+
+    indices: Ints
+    values: NDArray[Any]
+    unmarked: int
+
+
+def check_unmarked(unmarked: Any) -> int:
+    """Check that the `unmarked` argument is a whole number that some integer type can hold."""
+    return as_integer(unmarked, "unmarked", np.iinfo(np.int64).min, np.iinfo(np.uint64).max)
+
+
+def find_marked_pixels(strokes: Any, shape: tuple[int, ...], unmarked: Any) -> MarkedPixels:
+    """Check a user's strokes for an image of this shape. What a masked array hides is unmarked."""
+    unmarked = check_unmarked(unmarked)
+    array = as_array(np.ma.getdata(strokes) if np.ma.isMaskedArray(strokes) else strokes, "strokes")
     if array.shape != shape:
         sides = "the image's height and width" if len(shape) == 2 else "the volume's shape"
         raise ValueError(
@@ -26,77 +44,53 @@ def as_strokes(strokes: Any, shape: tuple[int, ...]) -> NDArray[Any]:
         )
     if array.dtype.kind not in "iu":
         raise TypeError(
-            f"strokes must hold integers: 0 where unmarked, and a number for each class; got "
-            f"{array.dtype}. Use astype(int)."
+            f"strokes must hold integers: {unmarked} where unmarked, and a number for each class; "
+            f"got {array.dtype}. Use astype(int)."
         )
-    return array
+    limits = np.iinfo(array.dtype)
+    if not limits.min <= unmarked <= limits.max:
+        raise ValueError(
+            f"unmarked must be a value that the strokes can hold, from {limits.min} to "
+            f"{limits.max} for {array.dtype}; got {unmarked}"
+        )
+
+    is_marked = array != array.dtype.type(unmarked)
+    if np.ma.isMaskedArray(strokes):
+        is_marked &= ~np.ma.getmaskarray(strokes)
+    indices = np.flatnonzero(is_marked)
+    marked = MarkedPixels(indices, array.take(indices), unmarked)
+    _warn_if_one_value_dominates(marked, array.size)
+    return marked
 
 
-def check_classes(classes: NDArray[Any], where: str = "") -> None:
-    """Refuse too few or too many."""
+def _warn_if_one_value_dominates(marked: MarkedPixels, pixel_count: int) -> None:
+    if marked.values.size <= _SUSPICIOUS_SHARE * pixel_count:
+        return
+    # A value that fills more than half of an array is its median.
+    middle = marked.values.size // 2
+    commonest = np.partition(marked.values, middle)[middle]
+    share = np.count_nonzero(marked.values == commonest) / pixel_count
+    if share > _SUSPICIOUS_SHARE:
+        warn(
+            f"the value {commonest} covers {share:.1%} of the strokes, and is treated as a class. "
+            f"If it means that a pixel is not painted, pass unmarked={commonest}."
+        )
+
+
+def check_classes(classes: NDArray[Any], where: str = "", unmarked: int = 0) -> None:
+    """Refuse too few or too many classes. `where` follows "strokes" in the message."""
     if not classes.size:
         raise ValueError(
-            f"there are no strokes{where}. Mark two classes or more, with 1, 2, …; 0 is unmarked."
+            f"there are no strokes{where}. Mark two classes or more, with 1, 2, …; "
+            f"{unmarked} is unmarked."
         )
     if classes.size == 1:
         raise ValueError(
             f"the strokes{where} mark only one class, {classes[0]}. Mark another too, such as the "
-            "background; 0 is unmarked."
+            f"background; {unmarked} is unmarked."
         )
-    if classes.size > MOST_CLASSES:
+    if classes.size > MAX_CLASSES:
         raise ValueError(
-            f"the strokes have {classes.size:,} different values, over the limit of {MOST_CLASSES} "
+            f"the strokes have {classes.size:,} different values, over the limit of {MAX_CLASSES} "
             "classes. Paint each class with one value, with a hard brush."
         )
-
-
-@dataclass(frozen=True)
-class Marks:
-    """The pixels that strokes cover, and `ink`: how many of each class each superpixel has."""
-
-    classes: NDArray[Any]
-    pixels: Ints
-    values: NDArray[Any]
-    ink: Ints
-
-    @classmethod
-    def of(cls, strokes: Any, superpixels: Superpixels) -> "Marks":
-        """Check strokes. Those outside the mask are obeyed, and teach nothing."""
-        labels = superpixels.labels
-        flat = as_strokes(strokes, labels.shape).ravel()
-        pixels = np.flatnonzero(flat != 0)
-        values, owners = flat.take(pixels), labels.take(pixels).astype(np.intp)
-        inside = owners >= 0
-        classes, of_pixel = np.unique(values[inside], return_inverse=True)
-        check_classes(classes, "" if inside.all() else " inside the mask")
-        keys = owners[inside] * classes.size + of_pixel
-        ink = np.bincount(keys, minlength=superpixels.count * classes.size)
-        return cls(classes, pixels, values, ink.reshape(-1, classes.size))
-
-    def overruling(self, chances: Floats) -> Floats:
-        """(classes, superpixels) chances, with the strokes' own shares in marked superpixels."""
-        marked = np.unique(np.flatnonzero(self.ink) // self.classes.size)
-        chances[:, marked] = self.ink[marked].T / self.ink[marked].sum(axis=1)
-        return chances
-
-    def obeyed(self, numbers: NDArray[np.uint8], superpixels: Superpixels) -> NDArray[Any]:
-        """The class of each pixel, given its number from 1, or 0 outside."""
-        labels, owners = superpixels.labels, np.flatnonzero(self.ink) // self.classes.size
-        kinds = np.bincount(owners, minlength=superpixels.count)
-        painted = np.insert(self.classes, 0, 0)[numbers]
-        if (kinds > 1).any():
-            self._share_out(np.append(kinds > 1, False), labels, superpixels.spacing, painted)
-        painted.put(self.pixels, self.values)
-        return np.asarray(painted)
-
-    def _share_out(self, is_shared: Bools, labels: Labels, spacing: Any, out: NDArray[Any]) -> None:
-        """Where classes share a superpixel, give each pixel that of its nearest stroke in it."""
-        far = 2 * np.dot(labels.shape, spacing)  # apart, along an axis of the labels
-
-        def points(pixels: Ints) -> Any:
-            places = np.column_stack(np.unravel_index(pixels, labels.shape)) * spacing
-            return np.column_stack([places, far * labels.take(pixels)])
-
-        drawn, shared = is_shared[labels.take(self.pixels)], np.flatnonzero(is_shared[labels])
-        nearest = scipy("spatial").KDTree(points(self.pixels[drawn])).query(points(shared))[1]
-        out.put(shared, self.values[drawn][nearest])

@@ -1,6 +1,10 @@
-"""All that is measured of an image before any stroke."""
+"""Everything that a `Labeller` measures once, before any stroke.
 
-import math
+The superpixels are the leaves of a merge tree. Each gets a position and appearance features. Their
+region adjacency graph gets affinities, which are low across strong contours and differences in
+colour. The random walker runs on a coarser cut of the same tree, whose regions are called groups.
+"""
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,143 +12,143 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Floats, Ints, Labels
-from seedscv._core.borders import neighbours_along
 from seedscv._core.choices import Color
 from seedscv._core.components import graph_components
 from seedscv._core.workspace import Workspace
-from seedscv._labelling import looks
-from seedscv._labelling.sparse import Graph, distances, laplacian, means_over
-from seedscv._merging.graph import unique_pairs
+from seedscv._labelling.borders import Borders, find_borders, with_bridges
+from seedscv._labelling.features import (
+    MAX_COLOUR_BANDS,
+    Features,
+    superpixel_features,
+    texture_means,
+)
+from seedscv._labelling.graph import (
+    DiffusionGraph,
+    SparseMatrix,
+    graph_laplacian,
+    pair_distances,
+    superpixel_means,
+)
 from seedscv._prepare import calibrate, take_sample
 from seedscv._regions.statistics import region_stats
 from seedscv._segment.tree import MergeTree
 
-_IN_A_GROUP, _GROUPS = 5, {2: (1000, 10_000), 3: (1000, 3000)}
-"""The walk runs on groups of superpixels, within these counts: faster, and as accurate. In a
-volume, the time to solve it grows as the square of their number."""
-_CONTOUR, _COLOUR, _LEAK = 2.0, 1.5, 1e-6
-"""How fast a border closes with its contour and its gap in colour, each over its mean; and what
-still passes the strongest."""
-_WIDEST_GAP = 16
-"""Pixels of a mask that a walk crosses. A dead row or a stripe of no data is no boundary."""
-_MOST_BRIDGED = 1000
-"""Each island adds a group. More of them, all joined, would make the walk slow to solve."""
+_SUPERPIXELS_PER_GROUP = 5
+"""The mean size of a group. The random walker is faster on groups, and at this size as accurate."""
+_GROUP_COUNT_LIMITS = {2: (1000, 10_000), 3: (1000, 3000)}
+"""The fewest and the most groups, by number of dimensions. In a volume, the time to solve the walk
+grows as the square of the count."""
+_CONTOUR_DECAY = 2.0
+"""A border of mean contour strength lowers the affinity by e to this power. More follows edges more
+strictly, also those of noise and texture."""
+_COLOUR_DECAY = 1.5
+"""A mean difference in colour lowers the affinity by e to this power."""
+_MIN_AFFINITY = 1e-6
+"""The share of its conductance that the strongest border keeps, so that the walk can be solved."""
+_MAX_BRIDGED_ISLANDS = 1000
+"""The gaps of a mask with more islands are not bridged. Each island adds a group, and joining so
+many would make the walk slow to solve."""
+
+# The weight of a superpixel itself in each kind of averaging, relative to all of its neighbours.
+# More keeps the average more local.
+_SELF_WEIGHT_IN_CONTEXT = 0.35
+_SELF_WEIGHT_IN_SIMILAR_CONTEXT = 0.05
+_SELF_WEIGHT_IN_NEIGHBOUR_MEAN = 1e-9
+_SELF_WEIGHT_IN_EDGE_AWARE_MEAN = 0.02
 
 
 @dataclass(frozen=True)
 class Superpixels:
-    """The finest cut of a tree. Arrays have a row for each superpixel."""
+    """The superpixels of one image or volume, with their features and their graph."""
 
     labels: Labels
+    """The label map, numbered from 0, with -1 outside the mask."""
     spacing: Floats
-    places: Floats
-    """Centres, in units of the image's mean side."""
-    looks: looks.Looks
-    pairs: tuple[Ints, Ints]
-    """Those that touch, or face each other over a narrow gap."""
+    """The size of a pixel along each axis, relative to the smallest."""
+    positions: Floats
+    """The centroid of each superpixel, in units of the image's mean side."""
+    features: Features
+    borders: Borders
     groups: Ints
-    laplacian: Any
-    """Of the groups. What flows over a border is its width, less what its edge closes."""
-    blur: Any
-    """A sparse matrix that averages each one's neighbours."""
-    edge_blur: Any
-    """The same, but not across edges."""
+    """The group of each superpixel."""
+    group_laplacian: SparseMatrix
+    """The Laplacian of the graph of groups, weighted by affinity."""
+    neighbour_mean: SparseMatrix
+    """The matrix that averages the neighbours of each superpixel."""
+    edge_aware_mean: SparseMatrix
+    """The matrix that averages the neighbours by affinity, and so hardly across edges."""
 
     @property
     def count(self) -> int:
-        """How many there are."""
-        return len(self.places)
+        """The number of superpixels."""
+        return len(self.positions)
 
     @classmethod
-    def of(
+    def from_tree(
         cls, tree: MergeTree, values: NDArray[Any], spacing: Floats, color: Color
     ) -> "Superpixels":
-        """Measure (..., C) values under their tree, whose labels are from 0."""
+        """Measure (..., C) values under the leaves of their tree, whose labels start at 0."""
         count = tree.n_segments
         labels = tree.labels(count)
         stats = region_stats(labels)
-        sizes, ndim = stats["area"], labels.ndim
-        centres = [stats[f"centroid_{axis}"] for axis in ("slice", "row", "col")[-ndim:]]
-        extent = (sizes.sum() * spacing.prod()) ** (1 / ndim)
-        places = (np.column_stack(centres) * spacing / extent).astype(np.float32)
+        sizes = stats["area"]
+        centroids = [stats[f"centroid_{axis}"] for axis in ("slice", "row", "col")[-labels.ndim :]]
+        image_side = (sizes.sum() * spacing.prod()) ** (1 / labels.ndim)
+        positions = (np.column_stack(centroids) * spacing / image_side).astype(np.float32)
 
-        # Thick slices leave a supervoxel one slice deep.
-        side = min(extent / count ** (1 / ndim), sizes.mean() ** 0.5)
-        sides = tuple(np.clip(np.rint(side / spacing), 1, labels.shape).astype(int).tolist())
-        inside = None if sizes.sum() == labels.size else labels >= 0
-        calibration = calibrate(take_sample(values, inside, sides), color)
+        # The second bound is for thick slices, in which a supervoxel is only one slice deep.
+        superpixel_side = min(image_side / count ** (1 / labels.ndim), sizes.mean() ** 0.5)
+        sides_in_pixels = np.clip(np.rint(superpixel_side / spacing), 1, labels.shape).astype(int)
+        mask = None if sizes.sum() == labels.size else labels >= 0
+        calibration = calibrate(take_sample(values, mask, tuple(sides_in_pixels.tolist())), color)
         colours = calibration.colours(values, Workspace())
-        means = means_over(labels, colours, count)
+        mean_colours = superpixel_means(labels, colours, count)
 
-        first, second, widths, contours = _borders(labels, tree.contours(), spacing)
-        islands = graph_components(count, first, second)[1]
-        if inside is not None and islands <= _MOST_BRIDGED:
-            first, second, widths, contours = _bridged(
-                labels, spacing, first, second, widths, contours
-            )
-        gaps = relative(distances(means * calibration.weights, first, second))
-        openness = widths * (np.exp(-_CONTOUR * relative(contours) - _COLOUR * gaps) + _LEAK)
-        groups = np.empty(count + 1, np.intp)  # the last is for the outside
-        fewest, most = _GROUPS[ndim]
-        wanted = min(max(count // _IN_A_GROUP, fewest), most) + 2 * islands
-        groups[labels] = tree.labels(min(wanted, count))
-        groups = groups[:-1]
-        flows = laplacian(int(groups.max()) + 1, groups[first], groups[second], openness)
+        borders = find_borders(labels, tree.contours(), spacing)
+        _, island_count = graph_components(count, borders.first, borders.second)
+        if mask is not None and island_count <= _MAX_BRIDGED_ISLANDS:
+            borders = with_bridges(borders, labels, spacing)
+        first, second, conductances, contours = borders
+        colour_distances = pair_distances(mean_colours * calibration.weights, first, second)
+        colour_barriers = _COLOUR_DECAY * _relative_to_mean(colour_distances)
+        barriers = _CONTOUR_DECAY * _relative_to_mean(contours) + colour_barriers
+        affinities = conductances * (np.exp(-barriers) + _MIN_AFFINITY)
 
-        blur = Graph(count, first, second).averaging
-        described = looks.describe(
-            means.astype(np.float32),
-            looks.shapes(colours[..., 0], labels, count, spacing, side),
-            means_over(labels, values, count) if values.shape[-1] > looks.FEW_BANDS else None,
-            blur(widths, 0.35),
-            blur(widths * np.exp(-_COLOUR * gaps), 0.05),
+        graph = DiffusionGraph(count, first, second)
+        has_many_bands = values.shape[-1] > MAX_COLOUR_BANDS
+        features = superpixel_features(
+            mean_colours.astype(np.float32),
+            texture_means(colours[..., 0], labels, count, spacing, superpixel_side),
+            superpixel_means(labels, values, count) if has_many_bands else None,
+            graph.averaging_matrix(conductances, _SELF_WEIGHT_IN_CONTEXT),
+            graph.averaging_matrix(
+                conductances * np.exp(-colour_barriers), _SELF_WEIGHT_IN_SIMILAR_CONTEXT
+            ),
         )
-        blurs = blur(widths, 1e-9), blur(openness, 0.02)
-        return cls(labels, spacing, places, described, (first, second), groups, flows, *blurs)
+        groups = _group_superpixels(tree, labels, island_count)
+        group_count = int(groups.max()) + 1
+        return cls(
+            labels=labels,
+            spacing=spacing,
+            positions=positions,
+            features=features,
+            borders=borders,
+            groups=groups,
+            group_laplacian=graph_laplacian(group_count, groups[first], groups[second], affinities),
+            neighbour_mean=graph.averaging_matrix(conductances, _SELF_WEIGHT_IN_NEIGHBOUR_MEAN),
+            edge_aware_mean=graph.averaging_matrix(affinities, _SELF_WEIGHT_IN_EDGE_AWARE_MEAN),
+        )
 
 
-def relative(values: Floats) -> Floats:
-    """Values over their mean."""
+def _group_superpixels(tree: MergeTree, labels: Labels, island_count: int) -> Ints:
+    """Cut the tree at a lower count, and return the region of that cut for each superpixel."""
+    count = tree.n_segments
+    fewest, most = _GROUP_COUNT_LIMITS[labels.ndim]
+    group_count = min(max(count // _SUPERPIXELS_PER_GROUP, fewest), most) + 2 * island_count
+    groups = np.empty(count + 1, np.intp)  # The label -1 writes to the last entry.
+    groups[labels] = tree.labels(min(group_count, count))
+    return groups[:-1]
+
+
+def _relative_to_mean(values: Floats) -> Floats:
     return values / values.mean() if values.any() else values
-
-
-def _borders(labels: Labels, contours: Floats, spacing: Floats) -> tuple[Any, ...]:
-    """The pairs that touch, what flows between them in a flat image, and their contours."""
-    stretches = []
-    for axis in range(labels.ndim):
-        here, ahead = neighbours_along(axis)
-        one, other = labels[here], labels[ahead]
-        apart = np.zeros(labels.shape, bool)
-        apart[here] = (one != other) & ((one | other) >= 0)
-        pixels = np.flatnonzero(apart)
-        beyond = pixels + math.prod(labels.shape[axis + 1 :])
-        width = np.full(pixels.size, spacing[axis] ** -2, np.float32)
-        stretches.append((labels.take(pixels), labels.take(beyond), width, contours.take(pixels)))
-    return _by_pair(stretches)
-
-
-def _by_pair(stretches: list[Any]) -> tuple[Any, ...]:
-    one, other, width, drawn = map(np.concatenate, zip(*stretches, strict=True))
-    first, second, pair_of = unique_pairs(one, other)
-    # A pixel shows the strongest of the borders at it, so a border's own is its weakest.
-    weakest = np.ones(first.size + 1, np.float32)
-    np.minimum.at(weakest, pair_of, drawn)
-    return first, second, np.bincount(pair_of, width, first.size + 1)[1:], weakest[1:]
-
-
-def _bridged(labels: Labels, spacing: Floats, *borders: Any) -> tuple[Any, ...]:
-    """The borders, and further ones of the usual strength across the mask's narrow gaps."""
-    usual, stretches = borders[3].mean() if borders[3].size else 0, [borders]
-    for axis in range(labels.ndim):
-        lines = np.moveaxis(labels, axis, -1).ravel()
-        steps = np.diff((lines >= 0).view(np.int8))
-        before, after = np.flatnonzero(steps < 0), np.flatnonzero(steps > 0) + 1
-        after = after[int(lines[0] < 0) :]
-        before, side = before[: after.size], labels.shape[axis]
-        kept = (after - before <= _WIDEST_GAP + 1) & (before // side == after // side)
-        kept &= lines[before] != lines[after]
-        widths = spacing[axis] ** -2 / (after - before)[kept]
-        stretches.append(
-            (lines[before[kept]], lines[after[kept]], widths, np.full(widths.size, usual))
-        )
-    return _by_pair(stretches)

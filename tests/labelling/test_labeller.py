@@ -43,7 +43,7 @@ def test_classes_have_the_strokes_values_and_type(labeller, left, right, dtype):
     assert (classes == np.array([left, right], dtype)[HALVES * 1]).mean() > 0.995
 
 
-def test_nearness_tells_apart_things_that_look_alike():
+def test_position_separates_objects_of_the_same_appearance():
     truth = 1 + (np.hypot(ROWS - 60, COLUMNS - 40) < 30) + 2 * (abs(COLUMNS - 120) < 20)
     strokes = np.zeros(truth.shape, int)
     strokes[50:70, 39:42], strokes[40:70, 119:122] = 2, 3
@@ -52,7 +52,7 @@ def test_nearness_tells_apart_things_that_look_alike():
     assert (classes == truth).mean() > 0.98
 
 
-def test_looks_find_every_nucleus_from_a_few():
+def test_appearance_finds_every_nucleus_from_a_few():
     rows, columns = np.indices((240, 280))
     nuclei = np.hypot(rows % 40 - 20, columns % 40 - 20) < 10
     strokes = np.zeros(nuclei.shape, int)
@@ -75,7 +75,7 @@ def test_one_band_of_many_can_decide():
 @given(
     st.integers(1, 30), st.integers(2, 30), st.sampled_from([1, 2, 40, None]), st.integers(0, 99)
 )
-def test_strokes_are_obeyed_whatever_they_are(height, width, count, seed):
+def test_marked_pixels_keep_their_class_for_any_strokes(height, width, count, seed):
     rng = np.random.default_rng(seed)
     shape = (height, width)
     image = rng.integers(rng.choice([1, 256]), size=shape).astype(np.uint8)
@@ -88,7 +88,7 @@ def test_strokes_are_obeyed_whatever_they_are(height, width, count, seed):
     assert 0 <= labeller.confidence.min() <= labeller.confidence.max() <= 1
 
 
-def test_two_classes_in_one_superpixel_share_it_by_nearness():
+def test_two_classes_in_one_superpixel_split_it_by_the_nearest_stroke():
     strokes = np.zeros((20, 30), int)
     strokes[:, 4], strokes[:, 15] = 1, 2
     classes = Labeller(np.zeros((20, 30)), 1)(strokes)
@@ -124,7 +124,7 @@ def test_a_line_without_data_is_no_boundary():
     assert (classes == HALVES + 1)[mask].mean() > 0.99
 
 
-def test_a_mask_leaves_0_and_an_island_without_strokes_goes_by_looks():
+def test_a_mask_leaves_0_and_an_island_without_strokes_is_labelled_by_appearance():
     mask, strokes = abs(ROWS - 92) > 9, two_strokes()
     strokes[95, 5] = 3
     classes = Labeller(IMAGE, 800, mask=mask)(strokes)
@@ -172,18 +172,19 @@ def test_a_volume_follows_strokes_on_one_slice():
         (ROWS * 160 + COLUMNS, ValueError, "limit of 255"),
     ],
 )
-def test_bad_strokes(labeller, strokes, error, words):
+def test_bad_strokes_are_refused_with_the_cause(labeller, strokes, error, words):
     with pytest.raises(error, match=words):
         labeller(strokes)
 
 
 def test_the_public_names():
     assert {name for name in interface.names() if "Labeller" in name} == {
-        f"seedscv.Labeller{member}" for member in ("", ".__call__", ".confidence", ".of_volume")
+        f"seedscv.Labeller{member}"
+        for member in ("", ".__call__", ".confidence", ".of_volume", ".probabilities")
     }
 
 
-def test_bad_arguments(monkeypatch):
+def test_bad_arguments_are_refused_with_the_cause(monkeypatch):
     with pytest.raises(ValueError, match="mask leaves no pixels"):
         Labeller(IMAGE, mask=ROWS < 0)
     with pytest.raises(ValueError, match="n_segments"):
@@ -193,3 +194,38 @@ def test_bad_arguments(monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.sparse", None)
     with pytest.raises(ImportError, match="'label' extra"):
         Labeller(IMAGE)
+
+
+def test_unmarked_lets_0_be_a_class(labeller):
+    strokes = np.choose(two_strokes(), [255, 0, 12]).astype(np.uint8)
+    np.testing.assert_array_equal(
+        labeller(strokes, unmarked=255), 12 * labeller(two_strokes()) - 12
+    )
+    mask = ROWS > 9
+    assert (Labeller(IMAGE, 300, mask=mask)(strokes, unmarked=255)[~mask] == 255).all()
+    with pytest.raises(ValueError, match="from 0 to 255 for uint8; got -1"):
+        labeller(strokes, unmarked=-1)
+
+
+def test_a_value_that_covers_nearly_everything_gets_a_warning(labeller):
+    with pytest.warns(UserWarning, match=r"255 covers 98\.8%.*unmarked=255"):
+        labeller(np.choose(two_strokes(), [255, 0, 12]))
+
+
+def test_probabilities_follow_the_sorted_classes_and_agree_with_the_result():
+    mask = ROWS > 9
+    labeller = Labeller(IMAGE, 800, mask=mask)
+    assert labeller.probabilities.shape == (120, 160, 0)
+    strokes = two_strokes(9, 4)
+    classes = labeller(strokes)
+    probabilities = labeller.probabilities
+    assert probabilities.dtype == np.float32
+    np.testing.assert_allclose(probabilities.sum(axis=-1), mask, atol=1e-6)
+    assert (probabilities[strokes == 9] == (0, 1)).all()
+    assert (np.array([4, 9])[probabilities.argmax(axis=-1)] == classes)[mask].mean() > 0.99
+
+
+def test_too_many_classes_times_superpixels_are_refused(labeller, monkeypatch):
+    monkeypatch.setattr("seedscv._labelling.seeds.MAX_CLASSES_TIMES_SUPERPIXELS", 1599)
+    with pytest.raises(ValueError, match="2 classes times 800 superpixels is over the limit"):
+        labeller(two_strokes())

@@ -1,0 +1,114 @@
+"""Collect the inputs of the fusion network: the evidence for each class in each superpixel.
+
+The evidence comes from a random walker and from two appearance models. Statistics of each class and
+of the whole task go with it, from which the network learns which source to trust. After any change
+here, train the network again with ``python -m benchmarks.labelling``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seedscv._core.arrays import Floats, Ints
+from seedscv._labelling import appearance
+from seedscv._labelling.graph import diffuse
+from seedscv._labelling.random_walker import WalkResult, random_walk
+from seedscv._labelling.superpixels import Superpixels
+
+
+class Evidence(NamedTuple):
+    """The inputs of the fusion network."""
+
+    local: Floats
+    """(classes, inputs, superpixels)"""
+    per_class: Floats
+    """(classes, inputs)"""
+
+
+def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
+    """Run every model, given the number of marked pixels as (superpixels, classes)."""
+    features = superpixels.features
+    examples = appearance.Examples.sample(seed_counts)
+    kernel_scores, feature_distances = appearance.kernel_regression(
+        appearance.fisher_weighted(features, examples), examples
+    )
+    linear_scores = appearance.linear_regression(
+        features.values[:, : features.spectral_count], examples
+    )
+    walk = random_walk(superpixels, seed_counts)
+
+    # The constants in the logarithms bound them where a distance or a probability is 0.
+    similarity = -np.log(feature_distances + 0.1)
+    proximity = -np.log(_distance_to_strokes(superpixels, examples) + 0.02)
+    compared = [kernel_scores, walk.probabilities, similarity, proximity]
+    local = [
+        *compared,
+        *(np.broadcast_to(values.max(axis=0), values.shape) for values in compared),
+        diffuse(superpixels.neighbour_mean, kernel_scores, 1),
+        diffuse(superpixels.edge_aware_mean, kernel_scores, 4),
+        diffuse(superpixels.neighbour_mean, walk.probabilities, 3),
+        np.log(walk.probabilities + 0.003),
+        linear_scores,
+    ]
+    per_class = _class_statistics(
+        superpixels, seed_counts, examples, walk, kernel_scores, similarity
+    )
+    return Evidence(np.stack(local, axis=1), per_class.astype(np.float32))
+
+
+def _distance_to_strokes(superpixels: Superpixels, examples: appearance.Examples) -> Floats:
+    """Return the (classes, superpixels) distances in space, measured once for each group."""
+    groups = superpixels.groups
+    representatives = np.empty(groups.max() + 1, np.intp)
+    representatives[groups] = np.arange(superpixels.count)
+    distances = appearance.distance_to_examples(superpixels.positions, representatives, examples)
+    return distances.take(groups, 1)
+
+
+def _class_statistics(
+    superpixels: Superpixels,
+    seed_counts: Ints,
+    examples: appearance.Examples,
+    walk: WalkResult,
+    kernel_scores: Floats,
+    similarity: Floats,
+) -> Floats:
+    """Describe each class, and the task as a whole, as (classes, statistics).
+
+    In a task that appearance decides, the appearance model confidently predicts many separate
+    regions that the random walker does not reach.
+    """
+    class_count = seed_counts.shape[1]
+    is_predicted = (kernel_scores == kernel_scores.max(axis=0)).astype(np.float32)
+    predicted_areas = is_predicted.sum(axis=1) + 1
+    walk_areas = walk.probabilities.sum(axis=1) + 1
+    seeded_areas = np.bincount(np.flatnonzero(seed_counts) % class_count)
+
+    def mean_where_predicted(values: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij->i", is_predicted, values) / predicted_areas)
+
+    agreement = mean_where_predicted(walk.probabilities)
+    stroke_extents = [
+        superpixels.positions[members].var(axis=0).sum() ** 0.5
+        for members in np.split(examples.superpixels, examples.class_starts[1:])
+    ]
+    statistics = np.array(
+        [
+            walk.recalls,
+            1 / walk.stroke_counts,
+            agreement,
+            agreement * predicted_areas / walk_areas,
+            mean_where_predicted(kernel_scores),
+            mean_where_predicted(similarity),
+            mean_where_predicted(diffuse(superpixels.neighbour_mean, is_predicted, 1)),
+            stroke_extents,
+        ]
+    )
+    relative_areas = [
+        np.log(class_count * areas / areas.sum() + 0.01)
+        for areas in (seeded_areas, walk_areas, predicted_areas)
+    ]
+    seed_density = np.log(seeded_areas / superpixels.count).clip(-8, -2)
+    of_task = np.append(statistics.mean(axis=1), [seed_density.mean(), 1 / class_count])
+    of_class = np.column_stack([*statistics, *relative_areas, seed_density])
+    return np.hstack([of_class, np.tile(of_task, (class_count, 1))])

@@ -1,0 +1,148 @@
+"""The appearance features of each superpixel: its colour, its texture and its surroundings.
+
+Texture comes from Gaussian derivatives of the lightness. The surroundings are described by
+diffusing the mean colours over the graph of superpixels. All features are standardised within the
+image.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seedscv._core.arrays import Bytes, Floats, Labels
+from seedscv._core.libraries.cv import load_cv2
+from seedscv._labelling.filters import gradient_magnitude, hessian_eigenvalues
+from seedscv._labelling.graph import SparseMatrix, diffuse, superpixel_means
+
+MAX_COLOUR_BANDS = 3
+"""With more bands, the calibrated colours may have lost what tells the classes apart, so the bands
+themselves are features too."""
+_MAX_COMPONENTS = 24
+"""More bands are reduced to this many principal components. The time of a stroke grows with it."""
+_TEXTURE_SUPERPIXEL_SIDE = 5
+"""Texture is measured after shrinking the image until a superpixel is this many pixels wide."""
+_TEXTURE_SIGMAS = (1, 2, 4)
+"""The scales of the Gaussian derivatives, in pixels of the shrunk image."""
+
+# The prior weight of each kind of feature in the distance between two superpixels.
+_COLOUR_WEIGHT = 1.4
+_ALL_BANDS_WEIGHT = 3.0
+_NEAR_CONTEXT_WEIGHT = 0.7
+_ROUGHNESS_WEIGHT = 0.7
+_TEXTURE_WEIGHT = 0.5
+_FAR_CONTEXT_WEIGHT = 0.4
+
+
+class Features(NamedTuple):
+    """The appearance features of all superpixels."""
+
+    values: Floats
+    """(superpixels, features). Each column has a mean of 0 and a standard deviation of 1."""
+    prior_weights: Floats
+    """The weight of each feature before any stroke is known."""
+    spectral_count: int
+    """This many leading features are colours or bands of the superpixel's own pixels."""
+
+
+def superpixel_features(
+    colours: Floats,
+    textures: Floats,
+    bands: Floats | None,
+    context_mean: SparseMatrix,
+    similar_context_mean: SparseMatrix,
+) -> Features:
+    """Build the features from the mean colours, textures and bands of the superpixels.
+
+    `context_mean` averages each superpixel with all of its neighbours, and `similar_context_mean`
+    with those of similar colour.
+    """
+    near = context_mean @ colours
+    middle = diffuse(context_mean, near.T, 3).T
+    far = diffuse(context_mean, middle.T, 8).T
+    similar = diffuse(similar_context_mean, colours.T, 4).T
+    fine_contrast = (colours - near)[:, :1]
+    coarse_contrast = (near - middle)[:, :1]
+    roughness = np.log1p(textures[:, :1])
+    coarse_roughness = np.log1p(context_mean @ abs(fine_contrast))
+
+    spectral: list[tuple[Floats, float | Floats]] = [(colours, _COLOUR_WEIGHT)]
+    if bands is not None:
+        components, relative_weights = _band_components(bands)
+        spectral.append((components, _ALL_BANDS_WEIGHT * relative_weights))
+    weighted_blocks = [
+        *spectral,
+        (np.hstack([near, similar, fine_contrast, coarse_contrast]), _NEAR_CONTEXT_WEIGHT),
+        (np.hstack([roughness, context_mean @ roughness]), _ROUGHNESS_WEIGHT),
+        (np.hstack([textures[:, 1:], coarse_roughness]), _TEXTURE_WEIGHT),
+        (far, _FAR_CONTEXT_WEIGHT),
+    ]
+    weights = [np.broadcast_to(weight, block.shape[1]) for block, weight in weighted_blocks]
+    return Features(
+        _standardised(np.hstack([block for block, _ in weighted_blocks])),
+        np.concatenate(weights),
+        sum(block.shape[1] for block, _ in spectral),
+    )
+
+
+def _standardised(columns: Floats) -> Floats:
+    columns = columns - columns.mean(axis=0, dtype=float)
+    # The floor keeps the rounding errors in a constant column from becoming a feature.
+    return np.asarray(columns / (columns.std(axis=0) + 1e-3), np.float32)
+
+
+def _band_components(bands: Floats) -> tuple[Floats, Floats]:
+    """Return the bands, or their leading principal components, and weights of unit length."""
+    bands = np.nan_to_num(bands)
+    bands -= np.median(bands, axis=0)
+    # Bands of any unit are brought to a range of 1,000, far above the floor of `_standardised`.
+    bands = _standardised(bands / np.maximum(abs(bands).max(axis=0), 1e-300) * 1000)
+    if bands.shape[1] > _MAX_COMPONENTS:
+        # Subspace iteration takes a time that is linear in the number of bands.
+        basis = np.random.default_rng(0).standard_normal((bands.shape[1], _MAX_COMPONENTS), "f4")
+        for _ in range(3):
+            basis = np.linalg.qr(bands.T @ (bands @ basis))[0]
+        bands = bands @ basis
+    deviations = bands.std(axis=0) + 1e-6
+    return bands, np.sqrt(deviations / deviations.sum())
+
+
+def texture_means(
+    lightness: Bytes, labels: Labels, count: int, spacing: Floats, superpixel_side: float
+) -> Floats:
+    """Return the mean responses of each superpixel to derivative filters.
+
+    The first column is the gradient magnitude without smoothing. Each scale then adds the gradient
+    magnitude and the two eigenvalues of the Hessian. A volume is filtered slice by slice, across
+    the axis with the largest spacing.
+    """
+    cv2 = load_cv2()
+    if (labels < 0).any():
+        lightness = np.where(labels < 0, np.uint8(lightness.mean(where=labels >= 0)), lightness)
+    if labels.ndim == 2:
+        lightness = lightness[None]
+        labels = labels[None]
+    else:
+        slice_axis = int(np.where(np.array(labels.shape) > 1, spacing, np.inf).argmax())
+        lightness = np.moveaxis(lightness, slice_axis, 0)
+        labels = np.moveaxis(labels, slice_axis, 0)
+
+    step = max(round(superpixel_side / _TEXTURE_SUPERPIXEL_SIDE), 1)
+    slice_step = max(round(step / spacing.max()), 1)
+    labels = labels[::slice_step, ::step, ::step]
+    planes = [
+        cv2.boxFilter(np.ascontiguousarray(plane), cv2.CV_32F, (step, step))[::step, ::step].copy()
+        for plane in lightness[::slice_step]
+    ]
+    columns = []
+    for sigma in (0, *_TEXTURE_SIGMAS):
+        responses = np.array([_derivative_responses(plane, sigma) for plane in planes])
+        columns.append(superpixel_means(labels, responses, count))
+    return np.hstack(columns, dtype=np.float32)
+
+
+def _derivative_responses(plane: Floats, sigma: int) -> Floats:
+    if not sigma:
+        return gradient_magnitude(plane)[..., None]
+    cv2 = load_cv2()
+    smoothed = cv2.GaussianBlur(plane, (0, 0), sigma)
+    return np.asarray(cv2.merge([gradient_magnitude(smoothed), *hessian_eigenvalues(smoothed)]))

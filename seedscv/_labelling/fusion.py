@@ -1,0 +1,51 @@
+"""The fusion network, which combines the evidence of several models into class probabilities.
+
+It is a multilayer perceptron with one hidden layer of ReLU units. It scores one class at a time
+with the same weights, so it serves any number of classes. The weights are in ``fusion.json``, and
+``python -m benchmarks.labelling`` trains them again.
+"""
+
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+
+from seedscv._core.arrays import Floats
+from seedscv._labelling.evidence import Evidence
+
+WEIGHTS_FILE = Path(__file__).with_name("fusion.json")
+_TEMPERATURE = 3
+"""Softmax temperature. The network is trained on IoU, so its raw probabilities are too extreme."""
+_SUPERPIXELS_PER_CHUNK = 2048
+"""The activations of this many superpixels fit in the processor's cache."""
+
+
+@functools.cache
+def _hidden_units() -> Floats:
+    """Load a row for each hidden unit: its input weights, its bias and its output weight."""
+    return np.array(json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))["units"], np.float32)
+
+
+def class_probabilities(evidence: Evidence) -> Floats:
+    """Return the probability of each class, as (classes, superpixels)."""
+    units = _hidden_units()
+    class_count, local_count, superpixel_count = evidence.local.shape
+    biases = evidence.per_class @ units[:, local_count:-2].T + units[:, -2]
+    local_weights = units[:, :local_count].copy()
+    output_weights = units[:, -1].copy()
+    logits = np.empty((class_count, superpixel_count), np.float32)
+    for inputs, bias, class_logits in zip(evidence.local, biases, logits, strict=True):
+        for start in range(0, superpixel_count, _SUPERPIXELS_PER_CHUNK):
+            chunk = slice(start, start + _SUPERPIXELS_PER_CHUNK)
+            hidden = local_weights @ inputs[:, chunk]
+            # Writing max(x + b, 0) as max(x, -b) + b saves a pass over the activations.
+            class_logits[chunk] = output_weights @ np.maximum(hidden, -bias[:, None], out=hidden)
+        class_logits += output_weights @ bias
+    return softmax(logits / _TEMPERATURE)
+
+
+def softmax(logits: Floats) -> Floats:
+    """Convert logits to probabilities that add up to 1 along the first axis."""
+    exponentials = np.exp(logits - logits.max(axis=0))
+    return np.asarray(exponentials / exponentials.sum(axis=0))
