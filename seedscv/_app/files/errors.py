@@ -11,6 +11,8 @@ _UNSUPPORTED_FEATURE = re.compile(
     r"unsupported|not (supported|implemented|available)|cannot handle|too large|invalid logic", re.I
 )
 """The words with which decoders reject a valid file that uses a feature which they lack."""
+_HDF5_READ_FAILURE = "H5Dread"
+"""The function that GDAL names, without a cause, if it cannot decompress an HDF5 data set."""
 
 
 class UnreadableError(ValueError):
@@ -38,6 +40,11 @@ def naming_file_in_errors(path: str | os.PathLike[str]) -> Iterator[None]:
         if isinstance(error, OSError) and error.filename:
             raise
         reason = str(error.__cause__ or error)
+        if _HDF5_READ_FAILURE in reason:
+            raise ValueError(
+                f"{path}: GDAL cannot decode this HDF5 data set. It may use a compression that "
+                "GDAL lacks, such as LZF or Blosc; use h5py to save it with gzip, or as .npy"
+            ) from error
         if isinstance(error, NotImplementedError) or _UNSUPPORTED_FEATURE.search(reason):
             raise ValueError(
                 f"{path}: is stored in a way that cannot be decoded ({reason}); "

@@ -17,7 +17,7 @@ from seedscv._app.files.geo.sidecars import find_sidecar, with_sidecars
 from seedscv._app.files.interface.request import DEFAULT_REQUEST, ReadRequest
 from seedscv._app.files.interface.stored import StoredArray
 from seedscv._app.files.medical import dicom, itk, nifti
-from seedscv._app.files.microscopy import tiff_notes
+from seedscv._app.files.microscopy import tiff_metadata
 from seedscv._app.files.microscopy.mrc import is_mrc, open_mrc
 from seedscv._app.files.microscopy.slides import open_slide
 from seedscv._app.files.plain.jpeg2000 import open_jpeg2000
@@ -143,7 +143,7 @@ def files_of(path: Path) -> set[Path]:
                 found.add(sidecar)
         if head.startswith(kinds.TIFF_SIGNATURES):
             with tifffile.TiffFile(path) as tiff:
-                found.update(tiff_notes.companion_files(tiff))
+                found.update(tiff_metadata.companion_files(tiff))
         elif itk_format := itk.image_io_for(path, head):
             found.update(itk.files_of(path, itk_format))
         elif not is_scan(path) and _is_for_gdal(path, head):

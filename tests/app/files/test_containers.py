@@ -274,6 +274,13 @@ def test_hdf5_that_cannot_be_read_names_the_cause(only_extras):
         open_file("a.h5")
 
 
+def test_hdf5_in_a_compression_that_gdal_lacks_is_not_called_damaged():
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("volume", data=np.zeros((8, 20, 24), np.uint8), compression="lzf")
+    with pytest.raises(ValueError, match=r"a\.h5: GDAL cannot decode.*LZF.*h5py"):
+        open_file("a.h5").read()
+
+
 def write_mrc(values, spacing=(2.5, 3, 4.1), name="a.mrc", **words):
     """Write a file with SimpleITK, and then replace 4-byte words of its header by number."""
     image = SimpleITK.GetImageFromArray(values)

@@ -28,7 +28,7 @@ from seedscv._app.files.interface.picture import (
 )
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
-from seedscv._app.files.microscopy.tiff_notes import read_grid
+from seedscv._app.files.microscopy.tiff_metadata import read_grid
 from seedscv._app.files.tiff import colours
 from seedscv._app.files.tiff.codecs import Decoder, choose_decoder, converts_to_rgb
 from seedscv._app.files.tiff.layout import TiffLayout, find_layout, layout_at_level

@@ -13,7 +13,7 @@ from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.georeferencing import Georeferencing
 from seedscv._app.files.interface.grid import PixelGrid
 from seedscv._app.files.medical import nifti
-from seedscv._app.files.microscopy.tiff_notes import ome_metadata, resolution_arguments
+from seedscv._app.files.microscopy.tiff_metadata import ome_metadata, resolution_arguments
 from seedscv._app.files.tiff.colours import NO_DATA_TAG
 from seedscv._app.files.writing import nrrd_metaimage
 from seedscv._app.files.writing.chunks import TIFF_TILE_SIDE, ChunkRunner, compress_tiles
