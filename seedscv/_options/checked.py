@@ -13,6 +13,7 @@ from seedscv._core.axes import UNSPECIFIED_AXIS
 from seedscv._core.checks import MAX_PIXELS, as_integer, as_number
 from seedscv._core.choices import Backend, Color, Gaps, Preset, Prior, Specks
 from seedscv._merging.network import ScoreNetwork, as_network
+from seedscv._options.region_size import DefaultCount
 
 MAX_ITERATIONS = 1000
 """The most pixel sweeps. The limit keeps a mistyped number from looking like a hang."""
@@ -30,7 +31,7 @@ _OPTIONAL_INTEGER_LIMITS = {
     "min_size": (0, None),
 }
 _ARRAY_OPTIONS = {"mask", "init", "edges"}
-_IMMUTABLE_TYPES = {int, float, str, type(None), type(UNSPECIFIED_AXIS)}
+_IMMUTABLE_TYPES = {int, float, str, type(None), type(UNSPECIFIED_AXIS), DefaultCount}
 
 
 @dataclass(frozen=True)

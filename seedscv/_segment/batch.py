@@ -15,6 +15,7 @@ from seedscv._core.workspace import available_cores
 from seedscv._engines.backends import should_try_opencv
 from seedscv._options.checked import options_from
 from seedscv._options.keywords import SegmentKeywords
+from seedscv._options.region_size import DEFAULT_IMAGE_COUNT, check_region_size
 from seedscv._segment.single import segment
 
 _MAX_THUMBNAIL_VALUES = 48 * 48 * 3
@@ -24,9 +25,10 @@ takes."""
 
 def segment_many(
     images: Iterable[ArrayLike],
-    n_segments: int = 400,
+    n_segments: int = DEFAULT_IMAGE_COUNT,
     *,
     workers: int | None = None,
+    region_size: float | None = None,
     **options: Unpack[SegmentKeywords],
 ) -> Iterator[NDArray[np.int32]]:
     """Segment many images on several threads.
@@ -42,6 +44,9 @@ def segment_many(
     workers : int, optional
         The number of threads. The default is one for each core. Very small images are segmented on
         the calling thread, which is faster for them.
+    region_size : float, optional
+        The side of a mean superpixel, in pixels, to be passed instead of `n_segments`. Larger
+        images then get more superpixels.
     **options
         The other arguments of `segment`. They apply to every image.
 
@@ -63,6 +68,7 @@ def segment_many(
     threads = available_cores() if workers is None else as_integer(workers, "workers", 1)
     # Check the options now, so that a mistake is raised here and not at the first result.
     checked = options_from(n_segments, options)
+    check_region_size(region_size, n_segments)
     should_try_opencv(checked, starts_from_labels=options.get("init") is not None)
     options["score"] = checked.score  # A score's file is then read only once.
     if isinstance(images, str | bytes) or not isinstance(images, Iterable):
@@ -75,7 +81,7 @@ def segment_many(
     def segment_one(numbered_image: tuple[int, ArrayLike]) -> NDArray[np.int32]:
         index, image = numbered_image
         try:
-            return segment(image, n_segments, **options)
+            return segment(image, n_segments, region_size=region_size, **options)
         except Exception as error:
             error.add_note(f"in images[{index}]")
             raise

@@ -12,6 +12,7 @@ Video replaces step 3 with its own tracking. Tiles and merge trees call the step
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from seedscv._merging.min_size import check_min_size_fits, with_min_size
 from seedscv._merging.oversegmentation import Oversegmentation
 from seedscv._merging.ridges import cut_along_ridges
 from seedscv._options.checked import Options
+from seedscv._options.region_size import count_for_region_size
 from seedscv._prepare import calibrate, take_sample
 from seedscv._prepare.blurring import blur
 from seedscv._prepare.edges import edge_range, quantise_edges
@@ -52,16 +54,20 @@ def run_pipeline(
     options: Options,
     workspace: Workspace,
     segment_prepared: Callable[[Job], Labels],
+    region_size: float | None = None,
 ) -> Labels:
     """Segment an image in any form that users pass, and return the final label map.
 
     `segment_prepared` must return connected labels from 0, with -1 outside the mask. Under a mask,
     it gets only the bounding box of the islands that have more than one superpixel, and it is not
-    called if there are none.
+    called if there are none. A `region_size` replaces the count in `options`.
     """
     deadline = Deadline(options.time_budget)
     inputs = check_inputs(image, mask, init, edges, options)
     height, width, _ = inputs.image.shape
+    if region_size is not None:
+        count = count_for_region_size(region_size, area_of((height, width), inputs.mask), ndim=2)
+        options = replace(options, n_segments=count)
 
     def segment_part(part: ImageInputs, count: int) -> Labels:
         with workspace.threads(options.threads, part.image.shape[0] * part.image.shape[1]):

@@ -13,12 +13,13 @@ from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines.backends import should_try_opencv
 from seedscv._options.checked import checked_options
 from seedscv._options.keywords import ScoreLike
+from seedscv._options.region_size import DEFAULT_IMAGE_COUNT, check_region_size
 from seedscv._segment.pipeline import run_pipeline, segment_job
 
 
 def segment(
     image: ArrayLike,
-    n_segments: int = 400,
+    n_segments: int = DEFAULT_IMAGE_COUNT,
     *,
     color: Color = "auto",
     channel_axis: int | None = UNSPECIFIED_AXIS,
@@ -41,6 +42,7 @@ def segment(
     gaps: Gaps = "drop",
     min_size: int | None = None,
     score: ScoreLike | None = None,
+    region_size: float | None = None,
 ) -> NDArray[np.int32]:
     """Divide an image into an exact number of connected SEEDS superpixels.
 
@@ -123,6 +125,10 @@ def segment(
         A model from `fit_score` of what a boundary looks like in your images, or the file that it
         was saved to. It guides the merge, so the built-in engine then oversegments and merges, as
         it does for "accurate".
+    region_size : float, optional
+        The side of a mean superpixel, in pixels, to be passed instead of `n_segments`. The count is
+        then the number of pixels inside the mask divided by ``region_size**2``, rounded. Images of
+        different sizes then get superpixels of the same size.
 
     Returns
     -------
@@ -196,7 +202,10 @@ def segment(
         min_size=min_size,
         score=score,
     )
+    region_size = check_region_size(region_size, n_segments)
     try_opencv = should_try_opencv(options, starts_from_labels=init is not None)
     segment_prepared = partial(segment_job, try_opencv=try_opencv)
     with borrowed_workspace() as workspace:
-        return run_pipeline(image, mask, init, edges, options, workspace, segment_prepared)
+        return run_pipeline(
+            image, mask, init, edges, options, workspace, segment_prepared, region_size
+        )

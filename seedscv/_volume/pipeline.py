@@ -10,6 +10,7 @@ The modules that need numba are imported inside the functions, so that `import s
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from seedscv._core.libraries.extras import require
 from seedscv._core.workspace import Workspace
 from seedscv._kernels.availability import why_kernels_cannot_run
 from seedscv._merging.min_size import check_min_size_fits
+from seedscv._options.region_size import count_for_region_size
 from seedscv._prepare import calibrate, check_finite, take_sample
 from seedscv._prepare.edges import edge_range, quantise_edges
 from seedscv._prepare.islands import allocate_labels
@@ -260,11 +262,18 @@ def run_pipeline(
     options: VolumeOptions,
     progress: Progress = lambda done: None,
     edges: Any = None,
+    region_size: float | None = None,
 ) -> Labels:
-    """Check a user's volume, mask and edge map, and return the labels of `segment_volume`."""
+    """Check a user's volume, mask and edge map, and return the labels of `segment_volume`.
+
+    A `region_size` replaces the count in `options`.
+    """
     require_numba()
     inputs = check_inputs_and_edges(volume, mask, edges, options)
     shape = inputs.values.shape[:3]
+    if region_size is not None:
+        count = count_for_region_size(region_size, area_of(shape, inputs.mask), ndim=3)
+        options = replace(options, n_segments=count)
 
     def segment_box(
         box: tuple[slice, ...], box_mask: Bools | None, count: int, out: Labels

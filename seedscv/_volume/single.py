@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.choices import Gaps, Specks
+from seedscv._options.region_size import DEFAULT_VOLUME_COUNT, check_region_size
 from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import VolumeOptions
 from seedscv._volume.pipeline import run_pipeline
@@ -19,7 +20,7 @@ from seedscv._volume.pipeline import run_pipeline
 
 def segment_volume(
     volume: ArrayLike,
-    n_segments: int = 1000,
+    n_segments: int = DEFAULT_VOLUME_COUNT,
     *,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
@@ -32,6 +33,7 @@ def segment_volume(
     gaps: Gaps = "drop",
     min_size: int | None = None,
     edges: ArrayLike | None = None,
+    region_size: float | None = None,
 ) -> NDArray[np.int32]:
     """Segment a volume into an exact number of connected SEEDS supervoxels.
 
@@ -84,6 +86,10 @@ def segment_volume(
         The strength of a boundary at each voxel, in any range. An example is the probability of a
         membrane that a neural network predicts. Supervoxel boundaries follow the ridges of this
         map. Where it is weak, they follow the values of the volume.
+    region_size : float, optional
+        The side of a mean supervoxel, in voxels, to be passed instead of `n_segments`. The count is
+        then the number of voxels inside the mask divided by ``region_size**3``, rounded. `spacing`
+        changes the supervoxels' shape, but not this count.
 
     Returns
     -------
@@ -111,6 +117,7 @@ def segment_volume(
     >>> bool((labels[:, :, 16] != labels[:, :, 17]).all())
     True
     """
+    region_size = check_region_size(region_size, n_segments)
     unwrapped = unwrap_volume(volume, channel_axis)
     options = VolumeOptions(
         n_segments=n_segments,
@@ -126,4 +133,6 @@ def segment_volume(
     )
     mask_values = unwrap_volume(mask).values
     edge_values = unwrap_volume(edges).values
-    return run_pipeline(unwrapped.values, mask_values, options, edges=edge_values)
+    return run_pipeline(
+        unwrapped.values, mask_values, options, edges=edge_values, region_size=region_size
+    )

@@ -56,7 +56,10 @@ VOLUME_ENTRY_POINTS = {
     ),
     "large.segment_volume_tiled": _tiled(seedscv.large.segment_volume_tiled, 12),
 }
-TESTED_ELSEWHERE = {"workers"}  # It changes only the speed; see tests/segment/test_batch.py.
+TESTED_ELSEWHERE = {
+    "workers",  # It changes only the speed; see tests/segment/test_batch.py.
+    "region_size",  # It replaces the count; see tests/segment/test_region_size.py.
+}
 
 
 def keyword_options(entry_point):

@@ -31,6 +31,7 @@ CORRECT = [
     "tree: seedscv.MergeTree = seedscv.merge_tree(image, preset='accurate', score='a.json')",
     "score: seedscv.Score = seedscv.fit_score([image], [image])",
     "seedscv.segment(image, score=score).max()",
+    "seedscv.segment_many([image], region_size=16)",
     "seedscv.volume_tree(image, spacing=(3, 1, 1), sigma=(0, 1, 1)).labels(3)",
     "seedscv.large.segment_tiled(dask.array.Array.__new__(dask.array.Array), 9).chunksize",
 ]
@@ -79,6 +80,8 @@ def test_the_declared_options_are_those_of_the_signature(function, declared):
         parameter.name: eval(parameter.annotation, function.__globals__)
         for parameter in parameters
         if parameter.kind is parameter.KEYWORD_ONLY
+        # region_size replaces the count, and the other entry points do not take it as an option.
+        and parameter.name != "region_size"
     }
     assert in_signature == declared.__annotations__
 
