@@ -2,7 +2,7 @@
 
 A table is a dict from a column's name to an array with one entry for each region. Centroids and
 bounding boxes are computed here, from the runs of the label map. The other measures have their own
-modules: `moments`, `order_statistics` and `perimeters`.
+modules: `moments`, `order_statistics`, `perimeters` and `shapes`.
 """
 
 import math
@@ -19,6 +19,7 @@ from seedscv._regions.moments import channel_moments, iterate_channels
 from seedscv._regions.order_statistics import ORDER_STATISTICS, channel_order_statistics
 from seedscv._regions.perimeters import crofton_perimeters
 from seedscv._regions.runs import RegionRuns, find_regions
+from seedscv._regions.shapes import axis_lengths, coordinate_covariances, planar_shape_columns
 
 Table = dict[str, NDArray[Any]]
 
@@ -55,7 +56,7 @@ class Columns:
         cls, extra: Any, spacing: Any, dimensions: int, has_image: bool
     ) -> "Columns":
         """Check a user's `extra` and `spacing`, for labels with this number of dimensions."""
-        known = (*_PER_CHANNEL_EXTRAS, BOUNDARY_COLUMN[dimensions])
+        known = (*_PER_CHANNEL_EXTRAS, BOUNDARY_COLUMN[dimensions], "shape")
         if not isinstance(extra, Iterable):
             raise TypeError(f"extra must be names, as in extra=('median',); got {extra!r}")
         extra = (extra,) if isinstance(extra, str) else tuple(extra)
@@ -92,7 +93,7 @@ class Columns:
             table |= self._channel_columns(regions, channels, missing)
 
         boundary = BOUNDARY_COLUMN[labels.ndim]
-        physical_boundary: Table = {}
+        physical_extras: Table = {}
         if boundary in self.extra:
             spacings = [(1.0,) * labels.ndim]
             if self.spacing is not None:
@@ -100,13 +101,22 @@ class Columns:
             lengths = crofton_perimeters(labels, regions, spacings)
             table[boundary] = lengths[0]
             if self.spacing is not None:
-                physical_boundary[f"physical_{boundary}"] = lengths[1]
+                physical_extras[f"physical_{boundary}"] = lengths[1]
+
+        if "shape" in self.extra:
+            covariances = coordinate_covariances(regions)
+            table |= axis_lengths(covariances, (1.0,) * labels.ndim)
+            if labels.ndim == 2:
+                table |= planar_shape_columns(regions, covariances)
+            if self.spacing is not None:
+                for name, column in axis_lengths(covariances, self.spacing).items():
+                    physical_extras[f"physical_{name}"] = column
 
         if self.spacing is not None:
             table[_PHYSICAL_SIZE_COLUMN[labels.ndim]] = regions.areas * math.prod(self.spacing)
             for names, side in zip(AXIS_COLUMNS[-labels.ndim :], self.spacing, strict=True):
                 table[f"physical_{names.centroid}"] = table[names.centroid] * side
-        return table | physical_boundary
+        return table | physical_extras
 
     def _channel_columns(
         self, regions: RegionRuns, channels: NDArray[Any], missing: Bools | None

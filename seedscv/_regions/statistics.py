@@ -117,12 +117,15 @@ def region_stats(
         The names of further columns. "minimum", "maximum", "median" and "count" each add a column
         for every channel, such as ``median_0``. "count" is the number of values that are finite and
         not masked. "perimeter" adds the Crofton estimate of the perimeter, in pixels. For a volume,
-        use "surface" instead.
+        use "surface" instead. "shape" adds ``axis_major_length``, ``axis_minor_length``,
+        ``eccentricity``, ``orientation`` and ``solidity``, which equal those of scikit-image's
+        ``regionprops``. For a volume, it adds only the axes, with ``axis_intermediate_length``.
     spacing : two or three numbers, optional
         The size of a pixel along each axis of the labels. It adds columns in the same unit:
         ``physical_area`` or ``physical_volume``, and ``physical_centroid_row`` and the other
         centroids. If `extra` asks for the perimeter or the surface, it also adds
-        ``physical_perimeter`` or ``physical_surface``. The other columns stay in pixels.
+        ``physical_perimeter`` or ``physical_surface``, and for the shape it adds
+        ``physical_axis_major_length`` and the other axes. The other columns stay in pixels.
 
     Returns
     -------

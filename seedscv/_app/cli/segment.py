@@ -32,6 +32,11 @@ _EXTRA_COLUMN_FLAGS = [
     ("--valid-count", "count", "the number of pixels that have data, for each channel"),
     ("--perimeter", "perimeter", "the perimeter, or in a volume the surface area"),
     ("--surface", "surface", "another name for --perimeter"),
+    (
+        "--shape",
+        "shape",
+        "the lengths of the axes, and in 2-D eccentricity, orientation and solidity",
+    ),
 ]
 _TILED_ONLY_OPTIONS = ("tile", "scheduler", "nodata")
 
@@ -124,7 +129,8 @@ def _add_column_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--physical",
         action="store_true",
-        help="sizes and centroids in the file's unit of length, or in the unit of --spacing",
+        help="sizes and centroids in the file's unit of length, or in the unit of --spacing; "
+        "for a georeferenced file, also centroids in map coordinates",
     )
 
 

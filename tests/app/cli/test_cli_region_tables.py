@@ -11,13 +11,14 @@ import pytest
 import rasterio
 import tifffile
 from PIL import Image
+from rasterio.control import GroundControlPoint
 
 import seedscv
 from seedscv._app.cli.main import main
 from seedscv._app.files import StoredArray
 from seedscv._regions import tiles
 
-ALL = "--minimum --maximum --median --valid-count --perimeter --physical"
+ALL = "--minimum --maximum --median --valid-count --perimeter --shape --physical"
 TILED = "--region-size 12 --tile 64"
 
 
@@ -57,9 +58,11 @@ def test_each_column_flag_gives_the_same_values_as_region_stats(run, scene):
     write_scene(scene)
     run(f"a.tif -n 50 -o l.tif --regions r.csv --polygons p.gpkg {ALL}")
     run(f"a.tif -o l.tif --skip-existing --polygons p.geojson {ALL}")
-    extra = ["minimum", "maximum", "median", "count", "perimeter"]
+    extra = ["minimum", "maximum", "median", "count", "perimeter", "shape"]
     stats = seedscv.region_stats(tifffile.imread("l.tif"), scene, extra=extra, spacing=(20, 10))
     expected = pd.DataFrame(stats).assign(unit="meter")
+    expected["map_centroid_x"] = 5e5 + 10 * (expected["centroid_col"] + 0.5)
+    expected["map_centroid_y"] = 5e6 - 20 * (expected["centroid_row"] + 0.5)
     assert (expected["count_1"] < expected["count_0"]).any()
     outlines = geopandas.read_file("p.gpkg")
     np.testing.assert_allclose(outlines.area, outlines["physical_area"])
@@ -81,6 +84,24 @@ def test_skip_existing_adds_polygons_to_a_geopackage_that_lacks_them(run, scene,
     assert "wrote p.gpkg" in run(line)
     assert len(geopandas.list_layers("p.gpkg")) == 2
     assert "skipped" in run(line)
+
+
+@pytest.mark.parametrize("size", ["-n 50", TILED])
+def test_map_centroids_are_those_of_the_polygons_on_a_rotated_grid(run, scene, size):
+    write_scene(scene, transform=(8, 6, 5e5, 6, -8, 5e6))
+    run(f"a.tif {size} -o l.tif --polygons p.gpkg --physical")
+    outlines = geopandas.read_file("p.gpkg")
+    np.testing.assert_allclose(outlines["map_centroid_x"], outlines.centroid.x, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(outlines["map_centroid_y"], outlines.centroid.y, rtol=0, atol=1e-6)
+
+
+def test_a_file_with_control_points_warns_that_it_gets_no_map_centroids(run, scene):
+    points = [GroundControlPoint(row, col, col, -row) for row, col in [(0, 0), (0, 99), (99, 0)]]
+    form = {"width": 140, "height": 120, "count": 1, "dtype": "int16"}
+    with rasterio.open("a.tif", "w", crs="EPSG:32633", gcps=points, **form) as file:
+        file.write(scene.data[..., 0], 1)
+    assert "no map coordinates" in run("a.tif -n 9 --regions r.csv --physical --spacing 1,1")
+    assert "map_centroid_x" not in pd.read_csv("r.csv")
 
 
 def test_a_file_with_no_data_is_decoded_once(run, scene, monkeypatch):

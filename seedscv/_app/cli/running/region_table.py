@@ -18,6 +18,7 @@ import seedscv
 from seedscv._app.files import Raster, naming_file_in_errors, write_csv
 from seedscv._app.files.geo.polygons import check_polygons
 from seedscv._app.files.physical_size import physical_pixel_size
+from seedscv._core.warning import warn
 from seedscv._regions.columns import BOUNDARY_COLUMN, Columns, Table
 from seedscv._regions.tiles import MapTasks, measure_tiles
 
@@ -33,6 +34,8 @@ class RegionMeasurer:
     start_label: int
     unit: str | None
     """The unit of the physical columns: "" if it is unknown, and None without ``--physical``."""
+    map_transform: Any
+    """The 3×3 matrix from (column, row, 1) to map coordinates, or None if they are not wanted."""
 
     @classmethod
     def from_flags(cls, image: Raster, args: argparse.Namespace) -> "RegionMeasurer":
@@ -49,7 +52,8 @@ class RegionMeasurer:
         else:
             spacing, unit = physical_pixel_size(image)
         columns = Columns.from_arguments(extra, spacing, image.dimensions, True)
-        return cls(columns, args.start_label or 0, unit)
+        map_transform = _map_transform(image) if args.physical else None
+        return cls(columns, args.start_label or 0, unit, map_transform)
 
     def measure(self, labels: Any, values: Any) -> Table:
         """Return the table for arrays in memory."""
@@ -60,17 +64,34 @@ class RegionMeasurer:
             extra=self.columns.extra,
             spacing=self.columns.spacing,
         )
-        return self._with_unit_column(table)
+        return self._with_file_columns(table)
 
     def measure_in_tiles(self, labels: Any, values: Any, parallel_map: MapTasks) -> Table:
         """Return the table for arrays on disk, which are read one tile at a time."""
         table = measure_tiles(labels, values, self.start_label, self.columns, parallel_map)
-        return self._with_unit_column(table)
+        return self._with_file_columns(table)
 
-    def _with_unit_column(self, table: Table) -> Table:
-        if self.unit is None:
-            return table
-        return table | {"unit": np.full(len(table["label"]), self.unit, object)}
+    def _with_file_columns(self, table: Table) -> Table:
+        """Add the columns that come from the file's metadata: the unit and map coordinates."""
+        if self.unit is not None:
+            table = table | {"unit": np.full(len(table["label"]), self.unit, object)}
+        if self.map_transform is not None:
+            # A centroid counts from the first pixel's centre, and the transform from its corner.
+            pixels = np.array([table["centroid_col"], table["centroid_row"]]) + 0.5
+            x, y = self.map_transform[:2, :2] @ pixels + self.map_transform[:2, 2:]
+            table = table | {"map_centroid_x": x, "map_centroid_y": y}
+        return table
+
+
+def _map_transform(image: Raster) -> Any:
+    """Return the image's transform. Warn if it is georeferenced in some other way."""
+    georeferencing = image.georeferencing
+    if georeferencing.is_georeferenced and georeferencing.transform is None:
+        warn(
+            "the table has no map coordinates, because the image's georeferencing was not read as "
+            "an affine transform. Project the image first, for example with gdalwarp"
+        )
+    return georeferencing.transform
 
 
 def check_polygon_output(path: Path, image: Raster) -> None:
