@@ -1,5 +1,6 @@
 """The picture at the top of each how-to, drawn from what the example under it computes."""
 
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -80,10 +81,9 @@ def strokes(page):
 
 
 def migration(page):
-    rgb = page.bgr[..., ::-1]
     return {
-        "compat.createSuperpixelSEEDS": seedscv.overlay(rgb, page.labels),
-        "compat.slic": seedscv.overlay(rgb, page.segments),
+        "compat.createSuperpixelSEEDS": seedscv.overlay(page.rgb, page.labels),
+        "compat.slic": seedscv.overlay(page.rgb, page.segments),
     }
 
 
@@ -114,9 +114,21 @@ def graphs(page):
     }
 
 
+def pytorch(page):
+    def in_colour(vectors):
+        lowest, highest = np.percentile(page.features.detach()[:3], (2, 98))
+        return np.interp(vectors.detach()[..., :3], (lowest, highest), (0, 255)).astype(np.uint8)
+
+    cells = in_colour(page.features.permute(1, 2, 0)).repeat(16, 0).repeat(16, 1)
+    return {
+        "Three channels of the feature map": cells,
+        "Pooled over the superpixels": in_colour(page.nodes)[page.labels],
+    }
+
+
 DRAWINGS = (
     *(photograph, mask, scan, satellite, slide, video),
-    *(strokes, migration, counts, learning, graphs),
+    *(strokes, migration, counts, learning, graphs, pytorch),
 )
 
 
@@ -134,12 +146,13 @@ def picture(draw, variables):
     return sheet
 
 
-def main():
-    for draw in DRAWINGS:
+def main(names):
+    """Draw the pictures of the named pages, or else of all. The PyTorch page needs PyTorch."""
+    for draw in [globals()[name] for name in names] or DRAWINGS:
         variables = run_page(f"docs/how-to/{draw.__name__}.md", blocks=1)
         path = ROOT / "docs" / "how-to" / "images" / f"{draw.__name__}.jpg"
         picture(draw, variables).save(path, quality=75, optimize=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

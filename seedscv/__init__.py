@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from seedscv._fitting import Score, fit_score
 from seedscv._labelling import Labeller
+from seedscv._pooling import pool
 from seedscv._regions.boundaries import boundaries
 from seedscv._regions.drawing import overlay
 from seedscv._regions.polygons import polygons
@@ -38,6 +39,7 @@ __all__ = [
     "overlay",
     "pixel_indices",
     "polygons",
+    "pool",
     "region_stats",
     "segment",
     "segment_many",

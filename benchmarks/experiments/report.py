@@ -10,7 +10,7 @@ from benchmarks.doc_tables import ROOT, hardware, markdown_table, pages, replace
 
 # Heading: the field of Scores, and its decimals.
 COLUMNS = {
-    "Count": ("pieces", 0),
+    "Count": ("n_components", 0),
     "UE": ("ue", 3),
     "CUE": ("cue", 4),
     "ASA": ("asa", 4),
