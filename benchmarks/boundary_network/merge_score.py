@@ -11,7 +11,7 @@ from benchmarks.boundary_network.microscopy import generate_micrograph
 from benchmarks.fitting.variants import TrainingImage, augmented, generated
 from seedscv._core.workspace import Workspace
 from seedscv._engines import builtin
-from seedscv._engines.job import Deadline
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._merging.fitting.pairs import TrainingPairs, collect_training_pairs
 from seedscv._merging.fitting.training import quantise, train
 from seedscv._merging.network import INPUT_COUNT, STEPS_PER_DOUBLING, ScoreNetwork
@@ -61,7 +61,7 @@ def _collect_pairs(example, guide, rng):
     options = Options(color=example.color, preset="learned", score=guide)
     inputs = check_inputs(example.image, None, None, None, options)
     count = int(example.truths[0].size / np.exp(rng.uniform(*np.log(_SUPERPIXEL_SIZES))))
-    job = prepare_job(inputs, count, options, Deadline(), Workspace())
+    job = prepare_job(inputs, count, options, TimeBudget(), Workspace())
     job = guidance.with_predicted_boundaries(job, compiled=True)
     fine_count = builtin.oversegmentation_count(job)
     labels = builtin.oversegment(job, fine_count, compiled=True)

@@ -19,7 +19,7 @@ from seedscv._app.evaluation.layout import find_entries
 from seedscv._app.evaluation.samples import read_sample
 from seedscv._core.workspace import Workspace
 from seedscv._engines import builtin, opencv
-from seedscv._engines.job import Deadline
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._merging import score
 from seedscv._merging.fitting.pairs import TrainingPairs, collect_training_pairs
 from seedscv._merging.fitting.training import quantise, train
@@ -66,7 +66,7 @@ def collect_pairs(example, guide, rng):
     inputs = check_inputs(example.image, None, None, None, options)
     area = example.truths[0].size
     count = int(area / rng.uniform(*_SUPERPIXEL_SIZES))
-    job = prepare_job(inputs, count, options, Deadline(), Workspace())
+    job = prepare_job(inputs, count, options, TimeBudget(), Workspace())
     oversegmented = opencv.oversegment(job) if rng.random() < _OPENCV_SHARE else None
     if oversegmented is None:
         fine_count = int(area / rng.uniform(*_FINE_SIZES))

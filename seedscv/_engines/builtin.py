@@ -173,4 +173,6 @@ def _move_pixels(
 
 def _optimise_from(job: Job, start: Start, settings: Settings, compiled: bool) -> Labels:
     make_optimiser = optimiser_factory(compiled, job.workspace)
-    return final_labels(optimise_from(job.scene, start, settings, job.deadline, make_optimiser))
+    return final_labels(
+        optimise_from(job.scene, start, settings, job.budget.deadline, make_optimiser)
+    )

@@ -7,8 +7,8 @@ from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import Workspace
 from seedscv._engines.histogram_bins import LazilyBinnedScene
 from seedscv._engines.row_statistics import RowStatistics, measure_row_statistics
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._options.checked import Options
-from seedscv_reference.extensions.deadline import Deadline as Deadline
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Job:
         A label map to start from.
     options : Options
         The checked options of the call.
-    deadline : Deadline
+    budget : TimeBudget
         The clock of the `time_budget` option.
     workspace : Workspace
         The threads and the reusable arrays of the call.
@@ -39,7 +39,7 @@ class Job:
     count: int
     init: Ints | None
     options: Options
-    deadline: Deadline
+    budget: TimeBudget
     workspace: Workspace
     area: int = field(init=False)
     statistics: RowStatistics = field(init=False)

@@ -10,7 +10,8 @@ from seedscv._core.arrays import Ints, Labels, area_of
 from seedscv._core.workspace import Workspace, borrowed_workspace
 from seedscv._engines import builtin
 from seedscv._engines.backends import should_use_compiled_code
-from seedscv._engines.job import Deadline, Job
+from seedscv._engines.job import Job
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._merging.fitting.examples import LabelledImage, jitter_exposure
 from seedscv._merging.fitting.pairs import TrainingPairs, collect_training_pairs
 from seedscv._merging.network import ScoreNetwork
@@ -30,7 +31,7 @@ def job_for_example(example: LabelledImage, options: Options, workspace: Workspa
     """Prepare an example's image as `segment` would."""
     inputs = ImageInputs(example.image, example.mask, None, None)
     count = min(options.n_segments, area_of(example.truth.shape, example.mask))
-    return prepare_job(inputs, count, options, Deadline(), workspace)
+    return prepare_job(inputs, count, options, TimeBudget(), workspace)
 
 
 def training_pairs_from(

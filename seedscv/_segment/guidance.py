@@ -35,7 +35,7 @@ def boundary_weights_for(options: Options) -> BoundaryWeights | None:
 def with_predicted_boundaries(job: Job, compiled: bool) -> Job:
     """Add the network's map to the job's image, if the options ask for it and there is time."""
     weights = boundary_weights_for(job.options)
-    if weights is None or job.count == 1 or not job.deadline.allows_step(new_level=True):
+    if weights is None or job.count == 1 or not job.budget.allows_step(is_longer=True):
         return job
     boundaries = predict_boundaries(job.image, job.count, weights, job.workspace, compiled)
     return replace(job, image=replace(job.image, boundaries=boundaries))
@@ -73,7 +73,7 @@ def can_refine_by_vote(job: Job) -> bool:
 def refine_by_vote(job: Job, labels: Labels, count: int, compiled: bool) -> Labels:
     """Move pixels between `count` connected superpixels, guided by the stronger of the maps."""
     sweeps = _VOTING_SWEEPS if job.options.iterations is None else job.options.iterations
-    if not sweeps or not job.deadline.allows_step():
+    if not sweeps or not job.budget.allows_step():
         return labels
     maps = []
     if job.image.boundaries is not None:

@@ -25,8 +25,9 @@ from seedscv._core.warning import warn
 from seedscv._core.workspace import Workspace
 from seedscv._engines import builtin, opencv
 from seedscv._engines.backends import should_use_compiled_code
-from seedscv._engines.job import Deadline, Job
+from seedscv._engines.job import Job
 from seedscv._engines.snapping.snap import snap_to_zones
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._merging.agglomeration import ACCURATE_MERGE_RATE, FAST_MERGE_RATE
 from seedscv._merging.min_size import check_min_size_fits, with_min_size
 from seedscv._merging.oversegmentation import Oversegmentation
@@ -62,7 +63,7 @@ def run_pipeline(
     it gets only the bounding box of the islands that have more than one superpixel, and it is not
     called if there are none. A `region_size` replaces the count in `options`.
     """
-    deadline = Deadline(options.time_budget)
+    budget = TimeBudget(options.time_budget)
     inputs = check_inputs(image, mask, init, edges, options)
     height, width, _ = inputs.image.shape
     if region_size is not None:
@@ -71,7 +72,7 @@ def run_pipeline(
 
     def segment_part(part: ImageInputs, count: int) -> Labels:
         with workspace.threads(options.threads, part.image.shape[0] * part.image.shape[1]):
-            return segment_prepared(prepare_job(part, count, options, deadline, workspace))
+            return segment_prepared(prepare_job(part, count, options, budget, workspace))
 
     def segment_box(box: tuple[slice, ...], inside: Bools | None, count: int, out: Labels) -> None:
         out[...] = segment_part(inputs.crop(box, inside), count)
@@ -90,7 +91,7 @@ def run_pipeline(
 
 
 def prepare_job(
-    inputs: ImageInputs, count: int, options: Options, deadline: Deadline, workspace: Workspace
+    inputs: ImageInputs, count: int, options: Options, budget: TimeBudget, workspace: Workspace
 ) -> Job:
     """Convert checked inputs, whose mask is not empty, to the 8-bit form that the engines take."""
     image, mask, init, edges = inputs
@@ -108,7 +109,7 @@ def prepare_job(
         blur(colours, (options.sigma, options.sigma), mask)
 
     prepared = PreparedImage(colours, calibration.weights, edges, mask)
-    job = Job(prepared, count, init, options, deadline, workspace)
+    job = Job(prepared, count, init, options, budget, workspace)
     return job if calibration.is_photograph else denoise(job)
 
 

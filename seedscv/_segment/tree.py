@@ -20,8 +20,9 @@ from seedscv._core.warning import warn
 from seedscv._core.workspace import borrowed_workspace
 from seedscv._engines import builtin
 from seedscv._engines.backends import should_try_opencv, should_use_compiled_code
-from seedscv._engines.job import Deadline, Job
+from seedscv._engines.job import Job
 from seedscv._engines.snapping.snap import snap_to_flat_zones
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._merging.dendrogram import Dendrogram
 from seedscv._merging.min_size import with_min_size
 from seedscv._options.checked import options_from
@@ -147,7 +148,7 @@ def merge_tree(
     32
     """
     checked = options_from(1 if n_segments is None else n_segments, options)
-    deadline = Deadline(checked.time_budget)
+    budget = TimeBudget(checked.time_budget)
     init = options.get("init")
     try_opencv = checked.backend != "auto" and should_try_opencv(checked, init is not None)
     inputs = check_inputs(image, options.get("mask"), init, options.get("edges"), checked)
@@ -167,7 +168,7 @@ def merge_tree(
         return MergeTree(Dendrogram.empty((height, width)), 0, checked.start_label)
 
     with borrowed_workspace() as workspace, workspace.threads(checked.threads, height * width):
-        job = prepare_job(inputs._replace(mask=mask), finest_count, checked, deadline, workspace)
+        job = prepare_job(inputs._replace(mask=mask), finest_count, checked, budget, workspace)
         if init is None:
             # Even a low count starts from many leaves, because merging is what makes it accurate.
             job = replace(job, count=min(max(finest_count, default_count), job.area))

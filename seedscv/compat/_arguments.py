@@ -15,7 +15,7 @@ _INTEGERS = (int, np.integer)
 _FLAGS = (int, np.integer, np.bool_)
 
 
-class Settings(NamedTuple):
+class SeedsArguments(NamedTuple):
     """The arguments of ``createSuperpixelSEEDS``, checked, in its order."""
 
     width: int
@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     double_step: bool
 
 
-def as_settings(*arguments: object) -> Settings:
+def as_settings(*arguments: object) -> SeedsArguments:
     """The eight arguments of ``createSuperpixelSEEDS``, checked."""
     try:
         hash(arguments)
@@ -41,9 +41,9 @@ def as_settings(*arguments: object) -> Settings:
 
 # Programs create an object for every frame, and on small frames the checks would show in the time.
 @lru_cache(maxsize=256, typed=True)
-def _check_settings(*arguments: object) -> Settings:
+def _check_settings(*arguments: object) -> SeedsArguments:
     width, height, channels, superpixels, levels, prior, bins, double_step = arguments
-    settings = Settings(
+    settings = SeedsArguments(
         integer("image_width", width, least=1),
         integer("image_height", height, least=1),
         integer("image_channels", channels, least=1),
@@ -81,7 +81,7 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def as_frame(img: object, settings: Settings) -> NDArray[Any]:
+def as_frame(img: object, settings: SeedsArguments) -> NDArray[Any]:
     """`img` as an array of real numbers in native byte order, shaped (height, width, channels)."""
     frame = np.asarray(img) if isinstance(img, np.ndarray) else _convert(img)
     if frame.dtype.kind not in "buif":

@@ -13,7 +13,7 @@ from seedscv._engines.backends import builtin_backend
 from seedscv._engines.opencv_grid import FEWEST_SUPERPIXELS, OpenCVGrid, predict_grid
 from seedscv._options.checked import MAX_ITERATIONS
 from seedscv._segment.single import segment
-from seedscv.compat._arguments import Settings
+from seedscv.compat._arguments import SeedsArguments
 from seedscv.compat._errors import refusal
 
 # Blocks cannot move where OpenCV's grid cuts them. More sweeps than this gain little accuracy.
@@ -23,7 +23,7 @@ _SMALL_FRAME = 2**15
 
 
 @lru_cache(maxsize=256)
-def promised_count(settings: Settings) -> int:
+def promised_count(settings: SeedsArguments) -> int:
     """OpenCV's count if it has one, otherwise the count asked for, up to one for each pixel."""
     if grid := _grid_of(settings):
         return grid.count
@@ -31,7 +31,9 @@ def promised_count(settings: Settings) -> int:
     return min(asked, settings.width * settings.height)
 
 
-def fallback_labels(frame: NDArray[Any], settings: Settings, iterations: int) -> NDArray[np.int32]:
+def fallback_labels(
+    frame: NDArray[Any], settings: SeedsArguments, iterations: int
+) -> NDArray[np.int32]:
     """Exactly ``promised_count`` connected superpixels, numbered from 0."""
     start, sweeps = None, max(iterations, 0)
     if not has_seeds() and (grid := _grid_of(settings)):
@@ -63,7 +65,7 @@ def warn_once_of_missing_seeds() -> None:
     )
 
 
-def _backend_for(settings: Settings) -> Backend:
+def _backend_for(settings: SeedsArguments) -> Backend:
     # The typical crash is a tiny crop, and waiting for numba to compile would look like a hang.
     if settings.width * settings.height <= _SMALL_FRAME and _grid_of(settings) is None:
         return "reference"
@@ -71,5 +73,5 @@ def _backend_for(settings: Settings) -> Backend:
     return "auto" if has_seeds() else builtin_backend()
 
 
-def _grid_of(settings: Settings) -> OpenCVGrid | None:
+def _grid_of(settings: SeedsArguments) -> OpenCVGrid | None:
     return predict_grid(settings.width, settings.height, settings.superpixels, settings.levels)

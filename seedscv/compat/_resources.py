@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from seedscv._engines.opencv_grid import OpenCVGrid, predict_grid
-from seedscv.compat._arguments import INT32_MAX, Settings
+from seedscv.compat._arguments import INT32_MAX, SeedsArguments
 
 # Below this, asking the system costs a noticeable part of the call.
 _ALWAYS_FITS = 64 * 2**20
@@ -20,7 +20,7 @@ _HANG_BYTES_PER_PIXEL = 64 * 2**10
 _WORKING_BYTES_PER_PIXEL = 12
 
 
-def opencv_can_serve(settings: Settings) -> bool:
+def opencv_can_serve(settings: SeedsArguments) -> bool:
     """Whether OpenCV would finish without a crash, a hang or running out of memory."""
     needed = _memory_needed(settings)
     if needed is None:
@@ -29,7 +29,7 @@ def opencv_can_serve(settings: Settings) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _memory_needed(settings: Settings) -> int | None:
+def _memory_needed(settings: SeedsArguments) -> int | None:
     """In bytes; None if no amount of memory would help."""
     grid = predict_grid(settings.width, settings.height, settings.superpixels, settings.levels)
     if grid is None:

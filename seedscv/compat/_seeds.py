@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.libraries.cv import create_seeds, has_seeds, load_cv2
-from seedscv.compat._arguments import Settings, as_frame, as_settings, flag, integer, require_finite
+from seedscv.compat._arguments import (
+    SeedsArguments,
+    as_frame,
+    as_settings,
+    flag,
+    integer,
+    require_finite,
+)
 from seedscv.compat._binning import inspect_frame
 from seedscv.compat._contours import contour_mask
 from seedscv.compat._errors import refusal
@@ -22,7 +29,7 @@ class SuperpixelSEEDS:
     Get one from :func:`createSuperpixelSEEDS`, which has an example.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: SeedsArguments) -> None:
         self._cv2 = load_cv2()
         self._settings = settings
         self._opencv: Any = None

@@ -14,7 +14,8 @@ import numpy as np
 from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels
 from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import Workspace
-from seedscv._engines.job import Deadline, Job
+from seedscv._engines.job import Job
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._options.checked import Options
 from seedscv._prepare import Calibration
 from seedscv._prepare.blurring import blur
@@ -196,7 +197,7 @@ class ImageTileSegmenter(TileSegmenter):
     ) -> Labels:
         image = PreparedImage(np.ascontiguousarray(colours), calibration.weights, edges, mask)
         workspace = Workspace()
-        job = Job(image, count, None, self.options, Deadline(), workspace)
+        job = Job(image, count, None, self.options, TimeBudget(), workspace)
         with workspace.threads(self.options.threads or 1, colours[..., 0].size):
             return segment_job(job if calibration.is_photograph else denoise(job), self.try_opencv)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from seedscv.compat import _resources
-from seedscv.compat._arguments import Settings
+from seedscv.compat._arguments import SeedsArguments
 
 GIB = 2**30
 
@@ -22,7 +22,7 @@ def test_what_opencv_is_given(
     monkeypatch, width, height, channels, count, levels, bins, free, affordable
 ):
     monkeypatch.setattr(_resources, "free_memory", lambda: free)
-    settings = Settings(width, height, channels, count, levels, 2, bins, False)
+    settings = SeedsArguments(width, height, channels, count, levels, 2, bins, False)
     assert _resources.opencv_can_serve(settings) is affordable
 
 

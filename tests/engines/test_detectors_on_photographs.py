@@ -6,9 +6,9 @@ from PIL import Image
 from skimage import data
 
 from seedscv._core.workspace import Workspace
-from seedscv._engines.job import Deadline
 from seedscv._engines.snapping.flat_regions import detect_flat_zones
 from seedscv._engines.snapping.spots import detect_spot_zones
+from seedscv._engines.time_budget import TimeBudget
 from seedscv._options.checked import Options
 from seedscv._segment.inputs import check_inputs
 from seedscv._segment.pipeline import prepare_job
@@ -21,7 +21,7 @@ modes = pytest.mark.parametrize("mode", ["RGB", "L"])
 def fires(detector, image, count):
     options = Options(count)
     inputs = check_inputs(image, None, None, None, options)
-    job = prepare_job(inputs, count, options, Deadline(), Workspace())
+    job = prepare_job(inputs, count, options, TimeBudget(), Workspace())
     return detector(job.image, count, job.statistics) is not None
 
 

@@ -39,7 +39,7 @@ def snap_to_flat_zones(job: Job, labels: Labels) -> tuple[Labels, Labels | None]
 
 def _may_snap(job: Job) -> bool:
     """Whether snapping would respect the options. It renumbers labels, moves pixels, takes time."""
-    if job.init is not None or job.options.iterations == 0 or job.deadline.has_cut_short:
+    if job.init is not None or job.options.iterations == 0 or job.budget.has_cut_short:
         return False
     return (job.options.compactness or 0) <= _MAX_COMPACTNESS
 

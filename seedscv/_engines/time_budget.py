@@ -1,0 +1,24 @@
+"""The clock of the `time_budget` option, which all the steps of one call share."""
+
+from seedscv_reference.extensions.deadline import Deadline
+
+
+class TimeBudget:
+    """A limit on the duration of a call, in seconds from now. A limit of None never runs out."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        self.deadline = Deadline(seconds)
+        """The clock as the reference's optimiser takes it. Only the engines read it."""
+
+    @property
+    def has_cut_short(self) -> bool:
+        """Whether any step has been left out for lack of time."""
+        return self.deadline.has_cut_short
+
+    def allows_step(self, is_longer: bool = False) -> bool:
+        """Predict whether one more step would end in time.
+
+        The step is expected to last as long as the previous one, or several times as long if
+        `is_longer` is set.
+        """
+        return self.deadline.allows_step(new_level=is_longer)
