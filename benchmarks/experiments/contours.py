@@ -52,6 +52,6 @@ def run(dataset, report):
         "contours",
         ["Method", "ODS", "Recall at ODS", "Precision at ODS", "OIS"],
         rows,
-        f"But for the tree's, boundaries are averaged over {len(SCALES)} counts from "
+        f"Except for the tree, boundaries are averaged over {len(SCALES)} counts from "
         f"{SCALES[0]} to {SCALES[-1]}. On {dataset}.{methods.missing_note()}",
     )
