@@ -1,7 +1,8 @@
 """How boundary maps guide a job: the one that the network predicts, and a user's `edges`.
 
 A map acts three times. It cuts the fine superpixels, so that its ridges are available as
-boundaries. It informs the score of the merge. Finally, it guides the pixel moves.
+boundaries. It informs the score of the merge. Finally, it guides the pixel moves. A user's map is
+cut by `ridges` and not by `basins`, because it may have thin lines and wide flat areas.
 """
 
 from dataclasses import replace
@@ -67,7 +68,8 @@ def can_refine_by_vote(job: Job) -> bool:
     has_default_moves = (
         options.prior == "smooth" and not options.compactness and options.means_iterations is None
     )
-    return has_default_moves and job.image.boundaries is not None
+    has_map = job.image.boundaries is not None or job.image.edges is not None
+    return has_default_moves and has_map
 
 
 def refine_by_vote(job: Job, labels: Labels, count: int, compiled: bool) -> Labels:

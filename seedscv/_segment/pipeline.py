@@ -31,7 +31,6 @@ from seedscv._engines.time_budget import TimeBudget
 from seedscv._merging.agglomeration import ACCURATE_MERGE_RATE, FAST_MERGE_RATE
 from seedscv._merging.min_size import check_min_size_fits, with_min_size
 from seedscv._merging.oversegmentation import Oversegmentation
-from seedscv._merging.ridges import cut_along_ridges
 from seedscv._options.checked import Options
 from seedscv._options.region_size import count_for_region_size
 from seedscv._prepare import calibrate, take_sample
@@ -128,10 +127,12 @@ def segment_with_opencv(job: Job) -> Labels | None:
     if oversegmented is None:
         return None
     fine_labels, fine_count = oversegmented
-    if job.image.edges is not None:
-        fine_labels, _ = cut_along_ridges(fine_labels, job.image.edges)
     compiled = should_use_compiled_code(job, only_for_merging=True)
-    return merge_to_count(job, fine_labels, fine_count, FAST_MERGE_RATE, compiled)[0]
+    fine_labels, _ = guidance.cut_along_boundaries(job, fine_labels, fine_count, compiled)
+    labels, count = merge_to_count(job, fine_labels, fine_count, FAST_MERGE_RATE, compiled)
+    if guidance.can_refine_by_vote(job):
+        return guidance.refine_by_vote(job, labels, count, compiled)
+    return labels
 
 
 def _segment_with_builtin_engine(job: Job) -> Labels:
