@@ -47,6 +47,8 @@ def first_unsupported_option(options: Options, starts_from_labels: bool) -> str 
     """Name the first option that OpenCV's SEEDS cannot honour, or return None if there is none."""
     if options.prior not in _OPENCV_PRIORS:
         return f"prior={options.prior!r}"
+    if options.score is not None and options.score.boundary_weights is not None:
+        return "a score that was fitted with preset='learned'"
     if options.preset != "default":
         return f"preset={options.preset!r}"
     is_requested = {

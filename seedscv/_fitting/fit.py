@@ -20,7 +20,7 @@ from seedscv._core.choices import Color, Gaps
 from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._fitting.inputs import check_examples
-from seedscv._fitting.trials import EXPOSURES, held_out_errors, training_pairs_from
+from seedscv._fitting.trials import EXPOSURES, held_out_errors, is_merged, training_pairs_from
 from seedscv._merging.fitting.examples import ORIENTATIONS, LabelledImage
 from seedscv._merging.fitting.pairs import TrainingPairs
 from seedscv._merging.fitting.training import average, fine_tune, quantise
@@ -212,7 +212,7 @@ def _fit_learned_preset(
 
     shipped = learned_network()
     held_out_bit = _fold_bits(examples)[-1]
-    if not any(_shows_a_boundary(example.truth) for example in examples):
+    if not any(_shows_a_boundary(each.truth) and is_merged(each, options) for each in examples):
         return _keep_shipped_score(shipped, _NOTHING_TO_LEARN)
 
     def fine_tune_both(start: ScoreNetwork, labelled: list[LabelledImage]) -> ScoreNetwork:

@@ -34,6 +34,12 @@ def job_for_example(example: LabelledImage, options: Options, workspace: Workspa
     return prepare_job(inputs, count, options, TimeBudget(), workspace)
 
 
+def is_merged(example: LabelledImage, options: Options) -> bool:
+    """Check that an example's superpixels are large enough to be made by a merge."""
+    job = job_for_example(example, options, Workspace())
+    return builtin.oversegmentation_count(job) > job.count
+
+
 def training_pairs_from(
     example: LabelledImage,
     options: Options,

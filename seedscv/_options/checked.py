@@ -73,7 +73,10 @@ class Options:
         object.__setattr__(self, "compactness", _as_compactness(self.compactness))
         object.__setattr__(self, "sigma", _as_sigma(self.sigma))
         if self.score is not None:
-            object.__setattr__(self, "score", as_network(self.score))
+            score = as_network(self.score)
+            object.__setattr__(self, "score", score)
+            if score.boundary_weights is not None:  # Such a score needs its network's map.
+                object.__setattr__(self, "preset", "learned")
         _check_time_budget(self.time_budget)
 
     def _check_integer(self, name: str, minimum: int, maximum: int | None) -> None:

@@ -12,7 +12,10 @@ from partitions import BACKENDS, assert_partition
 from strategies import counts, images, masks, own_options
 
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:This OpenCV has no SEEDS", "ignore:mask has"
+    "error",
+    "ignore:This OpenCV has no SEEDS",
+    "ignore:mask has",
+    "ignore:preset='learned' has no effect",
 )
 
 
@@ -28,7 +31,6 @@ def test_exact_connected_and_repeatable(image, count, start_label, data):
     assert np.array_equal(labels, seedscv.segment(image, count, **options))
 
 
-@pytest.mark.filterwarnings("ignore:preset='learned' has no effect")
 @settings(max_examples=200)
 @given(images(), counts, st.data())
 def test_every_option_keeps_the_contract(image, count, data):
