@@ -4,8 +4,9 @@ The paper is Van den Bergh, Boix, Roig and Van Gool, "SEEDS: Superpixels Extract
 Energy-Driven Sampling", https://arxiv.org/abs/1309.3848. Section and equation numbers in this
 package refer to that version.
 
-The names in ``__all__`` are stable. The modules beside this one form a lesson, which starts with
-``plain.py``. They are there to be read, and a later release may rearrange them.
+The names in ``__all__`` are stable. The modules beside this one implement the paper, and are meant
+to be read, starting with ``plain.py``. Our additions are in ``extensions``. A later release may
+rearrange all of these modules.
 """
 
 from .energy import boundary_term, colour_histograms, colour_term, concentration, energy

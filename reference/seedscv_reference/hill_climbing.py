@@ -1,6 +1,7 @@
 """The main loop of SEEDS: hill climbing from a grid, through ever smaller blocks, to pixels.
 
-This is Section 5 of the paper, put together from the other modules of the lesson.
+This is Section 5 of the paper, put together from the other modules of this package. A *stage* is a
+number of sweeps over one level, and a *sweep* offers each boundary block or pixel one move.
 """
 
 from collections.abc import Callable, Iterable, Iterator

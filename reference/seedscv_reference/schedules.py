@@ -3,8 +3,9 @@
 `at_random` is the paper's order, one random proposal at a time (Section 5.2). `sweep` is a
 vectorised order, which moves all the cells of one colour of a 2×2 checkerboard at once.
 
-A schedule makes one pass over the current level in parts, and yields the number of moves accepted
-in each part. The partition is valid at every yield, so the caller may stop there (Section 5.4).
+A *cell* is a block or a pixel, and a *move* gives it to a neighbouring superpixel. A schedule makes
+one pass over the cells of the current level in parts, and yields the number of moves accepted in
+each part. The partition is valid at every yield, so the caller may stop there (Section 5.4).
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,8 @@
 """The state of the hill climbing: the label of each cell, and running totals per superpixel.
 
-A move changes only two superpixels. Their totals are updated by subtracting the cell from one and
-adding it to the other, so nothing is counted again from the pixels (Section 5.3.3).
+A *cell* is a block or a pixel, and moving one changes only two superpixels. Their totals are
+updated by subtracting the cell from one and adding it to the other, so nothing is counted again
+from the pixels (Section 5.3.3).
 """
 
 import numpy as np

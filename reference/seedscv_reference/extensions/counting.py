@@ -23,10 +23,11 @@ from seedscv_reference.extensions.components import (
 from seedscv_reference.extensions.scene import Scene
 
 _SPECK_SIZE = 0.125
-"""A region under this share of the mean size is a speck, and is merged first in any case."""
+"""A region under this share of the mean size is a *speck*. Specks are merged before all other
+regions. More gives more even sizes, but loses small objects."""
 _SIZE_PENALTY = 40
 """The squared colour distance added to a merge whose result has twice the mean size. More gives
-more even sizes and a lower ASA."""
+more even sizes and a lower achievable segmentation accuracy (ASA)."""
 _ROUND_SHARE = 0.7
 """The share of the remaining merges that one round makes. More is faster, but departs further from
 merging the cheapest pair first."""

@@ -20,7 +20,8 @@ ROUND_DIVISOR = 3
 further from merging the cheapest pair first."""
 SIZE_WEIGHT = 5
 """The cost, in units of colour distance, of a merged group of the mean size. It grows with the
-square of the size. More gives more even sizes and a lower ASA."""
+square of the size. More gives more even sizes and a lower achievable segmentation accuracy
+(ASA)."""
 CENTRE_WEIGHT = 5
 """The cost, in units of colour distance, of centres that are 1 / CENTRE_STEPS of a superpixel's
 side apart. It grows with the square of the distance. More gives rounder groups and a lower ASA."""

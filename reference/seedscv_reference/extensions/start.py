@@ -16,8 +16,8 @@ from seedscv_reference.extensions.scene import Scene
 from seedscv_reference.hierarchy import Lattice, Partition, grid_lattice, starting_grid
 
 _MIN_SIZE_FOR_FINE_BLOCKS = 160
-"""Superpixels of at least this many pixels are regrouped from fine blocks, and smaller ones from
-4 blocks each."""
+"""Superpixels of at least this many pixels are regrouped from _FINE_BLOCKS_PER_SUPERPIXEL blocks
+each, and smaller ones from 4 blocks each. To *regroup* is to merge similar blocks greedily."""
 _FINE_BLOCKS_PER_SUPERPIXEL = 10
 """The number of fine blocks for each superpixel. More follows the image better, and is slower."""
 
