@@ -32,7 +32,8 @@ CANDIDATES_PER_MERGE = 3
 """The number of cheap pairs that a round considers for each merge, since many share a region."""
 MAX_COST_RATIO = 2
 """A round that wants n merges makes none that costs more than this many times the n-th cheapest
-pair. Otherwise, dear pairs would take the turn of cheap pairs that are blocked for one round."""
+pair. Otherwise, costly pairs would be merged ahead of cheap ones that must wait for the next round
+because one of their regions has just merged."""
 TINY_RATIO = 8
 """A region may absorb any number of neighbours in one round if it is this many times as large as
 each. Otherwise, a region with many tiny neighbours would need a round for every one of them."""

@@ -1,6 +1,6 @@
-"""The hierarchy of all merges, from the finest superpixels to one region for each island.
+"""The dendrogram of a greedy agglomeration, from the finest superpixels until no two regions touch.
 
-Cutting this dendrogram gives a label map for any count, and the maps are nested. The cost at which
+Cutting the dendrogram gives a label map for any count, and the maps are nested. The cost at which
 each boundary disappears gives an ultrametric contour map, in which every threshold yields closed
 contours.
 """

@@ -1,4 +1,6 @@
-"""The features of each pixel from which the score judges a boundary: contrast, lines and texture.
+"""Computes contrast, lines and texture at each pixel, for the neural network that scores merges.
+
+That network is called the *score*. Each feature is stored as one *plane*, an image of bytes.
 
 Contrast is the morphological gradient (the maximum minus the minimum in a small window) at several
 scales of blur. Thin lines are found by the difference of two blurs. Every feature is a byte, and is

@@ -23,18 +23,26 @@ from seedscv._prepare.scanning import slabs
 
 # Inside this module, row 0 of a graph's region sums is the size, and these rows follow it.
 _ACCEPTED_SIZE_ROW = 1
-"""The pixels that count toward the minimum size. Those of a rejected region do not."""
+"""The number of a region's pixels that count toward the minimum size. It is 0 for a *rejected*
+region, which is one that the caller wants replaced whatever its size."""
+
 _FIRST_COLOUR_ROW = 2
 
 _MIN_COLOUR_DISTANCE = 2
 """In grey levels. It is added to each distance, so that border length decides between near ties."""
 _NO_GAIN_PENALTY = 8
-"""The factor on the cost of a merge that makes no room for another label."""
-_RETRY_DIVISOR = 16
-"""A retry merges at least one region in this many, or asks a cut for one part in this many fewer. A
-larger divisor loses fewer boundaries, and needs more retries."""
+"""The factor on the cost of a merge whose result holds no more parts of the minimum size than the
+two regions did apart. Higher needs fewer merges, but pays less attention to colour."""
+_RETRY_MERGE_DIVISOR = 16
+"""If no cuts restore the count, at least 1 / this of the regions are merged before the next search.
+A larger divisor loses fewer boundaries, but needs more searches."""
+
+_RETRY_CUT_DIVISOR = 16
+"""If a region cannot be cut into n parts, it is next asked for at most ``n - 1 - n // this`` parts.
+A larger divisor gets more parts out of each region, but needs more attempts."""
 _LOWERED_COUNT_SHARE = 0.9
-"""What is left of a count after one lowering. More stays nearer the request, in more attempts."""
+"""A count that does not fit is multiplied by this for the next attempt. A higher share ends nearer
+to the requested count, but needs more attempts."""
 _BISECTION_STEPS = 50
 """Enough to find a size to the precision of float64."""
 
@@ -128,7 +136,7 @@ class SizeEnforcer:
             if not graph.first.size:  # Each island is one group, so no more room can be made.
                 return False
             shortfall = count - int(_capacities(graph.sizes, self.min_size).sum())
-            merge_count = max(shortfall, graph.count // _RETRY_DIVISOR, 1)
+            merge_count = max(shortfall, graph.count // _RETRY_MERGE_DIVISOR, 1)
             target = max(graph.count - merge_count, 1)
             cost = partial(_cost_of_making_room, self.min_size)
             new_group = agglomerate(graph, target, cost).groups(target)
@@ -183,7 +191,7 @@ class _GroupCutter:
                 if (cut := self._cut(members[index], part_count)) is not None:
                     cuts[index] = cut
                     continue
-                capacities[index] = part_count - 1 - part_count // _RETRY_DIVISOR
+                capacities[index] = part_count - 1 - part_count // _RETRY_CUT_DIVISOR
                 if capacities.sum() < self._count:
                     return None
             if len(cuts) == to_cut.size:

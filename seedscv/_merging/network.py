@@ -1,5 +1,7 @@
 """The weights of a merging score, a quantised multilayer perceptron, and the file that holds them.
 
+For two adjacent regions, the network predicts how much of the smaller one a merge would mislabel.
+
 Compiled code reads the weights without bounds checks, and labels are the same on every processor
 only if the network's sums are exact in float32. So a `ScoreNetwork` checks its shapes and the size
 of its weights when it is made. `score` runs the network, and `fitting.training` trains it.
@@ -41,6 +43,7 @@ _MAX_INPUT = 32 * STEPS_PER_DOUBLING
 """No input is larger, because each is a byte or the logarithm of a value below 2³²."""
 _FLOAT32_EXACT_LIMIT = 2**24
 """float32 holds every whole number below this exactly."""
+# These limits keep a damaged or foreign file from using much time or memory.
 _MAX_LAYERS = 4
 _MAX_UNITS = 128
 _MAX_FILE_BYTES = 2**21

@@ -1,4 +1,9 @@
-"""Merge an image's oversegmentation down to an exact number of superpixels."""
+"""Merges an image's oversegmentation down to an exact number of superpixels.
+
+The method is greedy agglomeration on a region adjacency graph. A merge is cheap if its result is
+small and its *risk* is low. The risk is the share of the smaller region that a small neural network
+expects the merge to mislabel. This module joins the graph, the cost and the agglomeration.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,7 +32,7 @@ class MergedLabels(NamedTuple):
     label_count: int
     needs_repair: bool
     """Whether regions must still be split, which is rare. Either there were too few to begin with,
-    or there were more specks than merges to make."""
+    or there were more specks (regions far below the mean size) than merges to make."""
 
 
 @dataclass(frozen=True)

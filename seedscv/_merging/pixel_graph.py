@@ -4,6 +4,9 @@ The work is done on runs, which are stretches of one label within a row, and not
 middle pixel of a run stands for the whole run. That takes a fraction of the time, and it avoids the
 mixed colours at the rim of a region. A border is sampled likewise, in the middle of each contact
 between two runs.
+
+Each region gets the sums of its colours and of some *feature planes*, which are the images of
+contrast and texture from `features`. Each border gets its length and the sums of all the planes.
 """
 
 from collections.abc import Iterable, Iterator

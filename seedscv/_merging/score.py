@@ -41,7 +41,7 @@ FILE = Path(__file__).with_name("score.json")
 LEARNED_FILE = Path(__file__).with_name("learned_score.json")
 
 INPUTS_PER_REGION = FIRST_CHANNEL_ROW + 1
-# The index of some of the inputs.
+# The positions of some of the inputs in the list above.
 LENGTH_INPUT = 2 * INPUTS_PER_REGION
 BRIGHT_LINE_INPUT = LENGTH_INPUT + FIRST_PLANE_ROW + RIDGE
 DARK_LINE_INPUT = BRIGHT_LINE_INPUT + 1
@@ -95,14 +95,14 @@ def network_inputs(
     """Return a column for each pair, with its inputs and then a 1 for the biases.
 
     Columns are added to make a whole number of matrix products. Sizes and lengths are measured at
-    the resolution of the features, which is that of the image after `halvings` halvings.
+    the resolution of the features, which were computed after the image was halved `halvings` times.
     """
     statistics = region_statistics(graph, halvings)
     differences = colour_differences(
         statistics[FIRST_CHANNEL_ROW:], (1, *channel_weights[1:]), smaller, larger
     )
     region_inputs = statistics[:INPUTS_PER_REGION]
-    _log1p_in_place(region_inputs[:FIRST_CHANNEL_ROW])
+    _quantised_log2_in_place(region_inputs[:FIRST_CHANNEL_ROW])
     np.floor(region_inputs[FIRST_CHANNEL_ROW], out=region_inputs[FIRST_CHANNEL_ROW])
 
     pair_count = smaller.size
@@ -123,7 +123,7 @@ def network_inputs(
     inputs[DARK_LINE_INPUT] = np.maximum(-ridge, 0)
     inputs[LIGHTNESS_DIFFERENCE_INPUT] = differences[0]
     inputs[COLOUR_DIFFERENCE_INPUT] = sum(differences[1:])
-    _log1p_in_place(padded[LENGTH_INPUT:INPUT_COUNT])
+    _quantised_log2_in_place(padded[LENGTH_INPUT:INPUT_COUNT])
     return padded
 
 
@@ -149,7 +149,7 @@ def colour_differences(
 
 
 def run_network(inputs: Floats, network: ScoreNetwork) -> Floats:
-    """Return the log-odds, in steps, for each column of what `network_inputs` gives."""
+    """Return ``STEPS_PER_DOUBLING * log2(odds)`` for each column of `network_inputs`."""
     *hidden_layers, output_layer = network.matrices
     log_odds = np.empty(inputs.shape[1], np.float32)
     for start in range(0, log_odds.size, _PAIRS_PER_CHUNK):
@@ -172,7 +172,7 @@ def sigmoid(log_odds: Floats) -> Floats:
     return np.asarray(odds / (odds + np.float32(1)))
 
 
-def _log1p_in_place(values: Floats) -> None:
+def _quantised_log2_in_place(values: Floats) -> None:
     """Replace each float32 x by a whole number close to ``STEPS_PER_DOUBLING * log2(1 + x)``."""
     values += 1
     bits = values.view(np.int32)

@@ -1,6 +1,7 @@
 """The weights of the energy that cell moves minimise, and the lookup tables for one sweep.
 
-The energy of a cell in a supervoxel is measured in squared grey levels. It is the sum of
+A cell is a voxel or a block of voxels, and a sweep offers every cell one move to an adjacent
+supervoxel. The energy of a cell in a supervoxel is in squared grey levels, and is the sum of
 
 - a data term, the squared difference between the cell's value and the supervoxel's mean;
 - a spatial term, the squared distance from the supervoxel's centroid, as in SLIC;
@@ -92,7 +93,8 @@ class EnergyWeights:
     ) -> SweepEnergy:
         """Build the tables for one sweep of `level`.
 
-        `sums` are the `region_sums` of a partition at `sums_level`, which may be coarser.
+        `sums` are the `region_sums` of a partition at `sums_level`, which may be coarser. `sides`
+        are the sides of a typical supervoxel, in voxels.
         """
         means = sums / np.maximum(sums[:, SIZE, None], 1)
 

@@ -1,6 +1,8 @@
 """The merge hierarchy of `volume_tree`: greedy agglomeration until no two regions touch.
 
-The cost of a merge has the same terms as the one in `merging`, which aims at a single count with
+The cost of a merge is a variant of Ward's criterion on a region adjacency graph. It rises with the
+contrast between the two regions, the distance between their centroids and their size, and falls
+with the area of their border. The cost in `merging` has the same terms, but aims at one count with
 fairly even sizes. Here no count is known, so contrast dominates and size counts for little. The
 last merges are therefore those across the clearest boundaries.
 """
@@ -22,11 +24,13 @@ _DISTANCE_WEIGHT = 0.04
 _SIZE_WEIGHT = 0.0003
 """The weight of the squared merged size. It keeps sizes even where contrast is absent."""
 _CONTRAST_EXPONENT = 1.6
-"""Higher keeps faint tissues apart for longer, but joins touching objects sooner."""
+"""The exponent of the contrast. Higher keeps faint tissues apart for longer, but joins touching
+objects sooner."""
 _SIZE_EXPONENT = 0.5
 """The exponent of Ward's size factor. Higher also favours faint tissues over touching objects."""
 _CONTACT_EXPONENT = 1.25
-"""Higher merges regions that share a large border sooner than those that barely touch."""
+"""The exponent of the border's area. Higher merges regions that share a large border sooner than
+those that barely touch."""
 _COST_SCALE = 1.1
 """Brings the costs into the range of an image's tree, because they become contour strengths."""
 
@@ -39,9 +43,8 @@ def build_hierarchy(voxels: VolumePartition, weights: EnergyWeights) -> MergeSeq
     def merge_cost(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         # Distances are measured in sides of a region of the current mean size.
         sides = box_sides(voxels.level.shape, weights.spacing, total_size / graph.count)
-        means = (
-            graph.region_sums[COORDINATES:] / graph.sizes
-        )  # Rows: z, y, x and then the channels.
+        # The rows of `means` are z, y, x and then the channels.
+        means = graph.region_sums[COORDINATES:] / graph.sizes
         means[:3] *= weights.distance_scale(sides)[:, None]
         squares = (means[:, smaller] - means[:, larger]) ** 2
         contrast = np.sqrt(squares[3:].sum(axis=0)) / weights.spatial_weight

@@ -2,6 +2,9 @@
 
 This module builds the graph of a partition and defines the cost of a merge. The cost is a fixed
 formula, in the manner of Ward's criterion. Unlike the cost for images, it has no trained network.
+
+Contrast is the difference between two mean values, divided by `EnergyWeights.spatial_weight`. That
+weight is a number of grey levels that grows with the noise, so contrast is relative to the noise.
 """
 
 from functools import partial
@@ -21,7 +24,7 @@ from seedscv._volume.partition import VolumePartition
 _LARGEST_FACE_AREA = 64
 """Border areas are integers, in units in which the largest face of a cell has this area."""
 _MAX_CONTRAST = 20
-"""Contrast saturates at this multiple of the spatial weight.
+"""The contrast between two regions saturates at this value.
 
 Otherwise the blurred boundary between a body and the air would use up the supervoxels that the soft
 tissues need.
@@ -33,7 +36,8 @@ _SIZE_WEIGHT = 0.05
 _SOFT_MAX_SIZE = 4
 """Above this many mean sizes the cost rises steeply, so empty background is not one supervoxel."""
 _MAX_EDGE_CONTRAST = 40
-"""The contrast, in spatial weights, that a full-strength border of the edge map counts as."""
+"""The contrast that is added to a border along which the edge map has its full strength. Higher
+keeps more of the map's boundaries, including its false ones."""
 _VALUE_WEIGHT_WITH_EDGES = 0.25
 """The weight of the volume's own contrast when there is an edge map. Lower trusts the map more."""
 
@@ -93,8 +97,7 @@ def build_graph(partition: VolumePartition, sums: Ints, spacing: Floats) -> Regi
         borders.higher_labels - 1,
         np.ascontiguousarray(borders.sums, float),
     )
-    # Contracting each region to itself sorts the pairs, and adds up those that several threads
-    # found.
+    # A contraction that merges nothing sorts the pairs, and adds up the repeats from each thread.
     return COMPILED_ROUND_FUNCTIONS.contract(unsorted, np.arange(partition.count), partition.count)
 
 

@@ -3,7 +3,8 @@
 The volume is oversegmented into a grid of boxes, and a pyramid of ever larger blocks is built over
 its voxels. From the top of the pyramid down, each level is swept: every cell on a boundary may move
 to the adjacent supervoxel with the lowest energy. Partway down, the supervoxels are merged to the
-requested count. At the end, partial-volume shells and undersized supervoxels are replaced.
+requested count. At the end, undersized supervoxels are replaced, and so are *shells*: thin
+supervoxels that only cover the blurred boundary between two tissues (the partial-volume effect).
 
 `optimise` is the entry point. Throughout, `sides` are the sides of a typical supervoxel, in voxels.
 """
@@ -36,9 +37,9 @@ _MIN_CELLS_AT_MERGE = 60
 A higher number keeps more detail, and takes longer.
 """
 _SWEEPS_PER_LEVEL = 2
-"""More sweeps than this change little."""
+"""The number of sweeps over each level. More take longer, and change little."""
 _VOXEL_SWEEPS_BEFORE_MERGE = 1
-"""A merge on the voxel level is followed by more sweeps there, so fewer are needed before it."""
+"""The number of sweeps before a merge on the voxel level. It is low because more sweeps follow."""
 _SHELL_FRACTION_TO_SHARPEN = 0.12
 """If over this fraction of the supervoxels are shells, the volume is sharpened and run again."""
 _TOLERATED_SHELL_FRACTIONS = (0.08, 0.02, 0.02)
@@ -98,7 +99,8 @@ class _PyramidOptimiser:
 
     def descend(self) -> None:
         """Pass the labels to the next finer level, and continue there."""
-        self._region_sums()  # Cache the sums now, while there are fewer cells to add up.
+        # Cache the sums now, while there are fewer cells to add up.
+        self._cached_sums = self._region_sums()
         self._finer_partitions[-1].upsample_labels_from(self.partition)
         self.partition = self._finer_partitions.pop()
 

@@ -200,6 +200,7 @@ class VolumePartition:
             labels, edges, steps, self._ridge_threshold, _MAX_BASIN_STRENGTH, histogram
         )
         self.split_components()
+        # `mark_ridges` has negated the labels of the ridge cells.
         kept_apart = np.flatnonzero(labels < 0) if self.count < min_count else np.zeros(0, np.intp)
         previous_labels = labels[kept_apart].astype(np.int64)
 

@@ -29,11 +29,16 @@ _MIN_CONTRASTING_SURFACE = 0.75
 A shell is brighter on about half of its surface, and darker on the other half.
 """
 _MIN_STEP_TO_SHARPEN = 5
-"""The smallest local range that is sharpened, in spatial weights. Smaller steps may be noise."""
+"""A step in value is sharpened if it is over this multiple of `EnergyWeights.spatial_weight`.
+
+That weight is a number of grey levels, by default a little more than the noise's standard
+deviation. A lower multiple sharpens fainter boundaries, but also noise.
+"""
 _MIN_REPLACEMENT_VOXELS = 8
 """The smallest supervoxel that may be cut from a large one to replace a shell."""
 _PLANES_PER_SLAB = 32
-"""The unit of a thread's work. Thinner slabs need more memory for copies of adjacent planes."""
+"""A thread sharpens this many planes at a time. Fewer share the work more evenly, but need more
+memory for copies of adjacent planes."""
 
 
 class PartialVolumeShells(NamedTuple):
@@ -49,7 +54,9 @@ class PartialVolumeShells(NamedTuple):
         """
         # Without sharpening, the same voxels would form new shells in the next sweep.
         sharpen_boundaries(voxels, weights, np.append(False, self.is_shell))
-        enforcer = SizeEnforcer(voxels.labels, 1, _MIN_REPLACEMENT_VOXELS, weights.spacing)
+        enforcer = SizeEnforcer(
+            voxels.labels, first_label=1, min_size=_MIN_REPLACEMENT_VOXELS, spacing=weights.spacing
+        )
         return enforcer.replace(self.graph, self.is_shell)
 
 
@@ -128,6 +135,7 @@ def _neighbourhood_range(
     def include(
         target: tuple[slice, ...], source: tuple[slice, ...], source_plane: Bytes, source_z: int
     ) -> None:
+        """Extend the range of the voxels at `target` by `source_plane`'s values at `source`."""
         is_inside = True if mask is None else mask[min(max(source_z, 0), len(mask) - 1)][source]
         neighbours = source_plane[:, *source]
         np.minimum(low[:, *target], neighbours, out=low[:, *target], where=is_inside)

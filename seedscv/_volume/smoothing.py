@@ -19,7 +19,7 @@ _WINDOWS = 4000
 _MAX_WINDOWS_TRIED = 64 * _WINDOWS
 """Limits the time spent on a sparse mask, where most windows fall outside."""
 _DIFFERENCES_PER_WINDOW = 8
-"""A window is this many voxels long, plus one."""
+"""The number of differences in a window, which is therefore one voxel longer than this."""
 _DIFFERENCES_KEPT = 6
 """Only this many of a window's smallest differences are averaged. The others may be edges."""
 _TRIMMED_MEAN_OF_UNIT_NOISE = 0.8
@@ -32,7 +32,8 @@ _MAX_UPPER_QUANTILE_RATIO = 1.6
 Quantisation compresses the noise in air and bone, which can pull the median too low for tissue.
 """
 _NOISE_FOR_UNIT_SIGMA = 45
-"""The noise, in grey levels, that gets a sigma of one voxel. Lower blurs thin structures away."""
+"""The noise, in grey levels, that gets a blur with a sigma of one voxel. A lower value blurs more,
+which removes more noise but also thin structures."""
 _MIN_SIGMA = 0.35
 """A blur narrower than this, in voxels, changes too little to be worth its time."""
 _VOXELS_PER_SLAB = 2**19

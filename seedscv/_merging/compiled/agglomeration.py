@@ -1,7 +1,9 @@
 """The two steps of a round of agglomeration, compiled: choosing merges, and contracting the graph.
 
-They are the twins of `seedscv._merging.agglomeration.choose_merges` and `RegionGraph.contracted`,
-and give the same results. Pairs are ordered by radix sort and counting sort, in linear time.
+The graph is a region adjacency graph, and a *pair* is two regions that touch. A round picks a
+greedy matching among the cheapest pairs, and merges each matched pair into one region. Pairs are
+ordered by radix sort and counting sort, in linear time. The results are exactly those of the numpy
+versions, `seedscv._merging.agglomeration.choose_merges` and `RegionGraph.contracted`.
 
 Several arrays pack two 32-bit numbers into each int64. ``packed >> 32`` is the high one, and
 ``packed & LOW_HALF`` is the low one.

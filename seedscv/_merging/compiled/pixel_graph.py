@@ -1,8 +1,12 @@
 """Build the region adjacency graph of an image's label map, in one compiled pass over its runs.
 
-This is the twin of `Oversegmentation.from_labels` and of `seedscv._merging.pixel_graph`, which
-describes the sums and how they are sampled. The graph is exactly the same. A pair of regions is
-looked up in an adjacency list: each region has a linked list of its higher-numbered neighbours.
+A *run* is a stretch of one label within a row. The colour and the features of its middle pixel,
+times its length, are added to its region. The features in the middle of each contact between two
+runs are added likewise to their border. A pair of regions is looked up in an adjacency list: each
+region has a linked list of its higher-numbered neighbours.
+
+The graph is exactly that of the numpy version, in `Oversegmentation.from_labels` and
+`seedscv._merging.pixel_graph`.
 """
 
 from typing import NamedTuple
@@ -62,6 +66,8 @@ def compiled_oversegmentation(
 
 
 class _CompiledOversegmentation(Oversegmentation):
+    """An oversegmentation that makes all its merges in one compiled call where it can."""
+
     def _agglomerate(
         self, cost: UniformSizeCost, min_size: int, merge_rate: float
     ) -> MergeSequence:
@@ -72,6 +78,8 @@ class _CompiledOversegmentation(Oversegmentation):
 
 
 class _CompiledRunLengthLabels(RunLengthLabels):
+    """A run-length encoded label map that is decoded by a kernel."""
+
     def paint(self, label_of_region: Ints) -> Labels:
         labels = np.empty(self.shape[0] * self.shape[1] + CELL_LANES, np.int32)
         _paint_runs(self.lengths, self.regions, np.append(OUTSIDE, label_of_region), labels)
@@ -85,6 +93,7 @@ class _ImageSizes(NamedTuple):
     width: int
     channels: int
     halvings: int
+    """How many times the image was halved in size before its features were computed."""
     planes_width: int
 
 

@@ -1,7 +1,13 @@
-"""The score's multilayer perceptron, compiled with SIMD for 16 pairs of regions at a time.
+"""Runs the neural network that scores merges, compiled with SIMD for 16 pairs at a time.
 
-This is the twin of `seedscv._merging.score.pair_log_odds`, and gives exactly the same results. That
-module describes the network and its inputs. Here, each lane of a vector belongs to one pair.
+For each pair of adjacent regions, the network predicts the share of the smaller region that a merge
+would mislabel, and outputs the log-odds of that share. It is a multilayer perceptron with ReLU
+units. Its inputs are the size, lightness and texture of both regions, their difference in colour,
+and the length and contrast of their border. `seedscv._merging.score` lists them in order.
+
+Each lane of a vector belongs to one pair. Inputs and activations are whole numbers held as float32,
+so nothing is rounded, and the results are exactly those of the numpy version,
+`seedscv._merging.score.pair_log_odds`.
 """
 
 from typing import Any, NamedTuple
@@ -48,7 +54,10 @@ class NetworkArrays(NamedTuple):
 def network_arrays(
     channel_weights: tuple[int, ...], halvings: int, network: ScoreNetwork
 ) -> NetworkArrays:
-    """Prepare a network for `score_pairs`."""
+    """Prepare a network for `score_pairs`.
+
+    `halvings` is how many times the image was halved in size before its features were computed.
+    """
     return NetworkArrays(
         np.float32(2.0**-halvings),
         np.array([1, *channel_weights[1:]], np.float32),  # Lightness is an input of its own.
@@ -66,7 +75,7 @@ def pair_log_odds(
     halvings: int,
     network: ScoreNetwork,
 ) -> Floats:
-    """Return the network's output for each pair of a graph."""
+    """Return the predicted log-odds for each pair ``(smaller[i], larger[i])`` of a graph."""
     if smaller.size < CELL_LANES:  # These arrays have no padding for a whole vector.
         return numpy_score.pair_log_odds(graph, smaller, larger, channel_weights, halvings, network)
     log_odds = np.empty(smaller.size, np.float32)
@@ -92,8 +101,10 @@ def score_pairs(
 ) -> None:
     """Write the network's output for each pair into `log_odds`.
 
-    `statistics` is what `seedscv._merging.score.region_statistics` gives. If there are fewer than
-    16 pairs, the arrays of pairs must be padded to 16.
+    `statistics` has a column for each region, with its size and its mean features and colour, from
+    `seedscv._merging.score.region_statistics`. `border_sums` has a column for each pair, with the
+    length of its border and the features summed along it. If there are fewer than 16 pairs, the
+    arrays of pairs must be padded to 16.
     """
     length_scale, channel_weights, widths, weights, activations = network
     row_stride = statistics.shape[1]
@@ -108,20 +119,21 @@ def score_pairs(
         for row in range(INPUTS_PER_REGION):
             for side in range(2):
                 values = gather(statistics, (large if side else small) + row * row_stride)
-                values = _floor(values) if row == FIRST_CHANNEL_ROW else _log1p(values)
+                values = _floor(values) if row == FIRST_CHANNEL_ROW else _quantised_log2(values)
                 store(activations, (side * INPUTS_PER_REGION + row) * CELL_LANES, values)
 
         # The inputs that describe their border.
         length = load_floats(border_sums, first_pair)
-        store(activations, LENGTH_INPUT * CELL_LANES, _log1p(length * length_scale))
+        store(activations, LENGTH_INPUT * CELL_LANES, _quantised_log2(length * length_scale))
         for row in range(FIRST_PLANE_ROW, _RIDGE_ROW + 1):
             values = load_floats(border_sums, row * border_sums.shape[1] + first_pair) / length
             if row == _RIDGE_ROW:
+                # This feature is above FLAT_RIDGE on a bright line, and below it on a dark line.
                 dark, bright = zero - values + FLAT_RIDGE, values - FLAT_RIDGE
                 dark = where(dark > 0, dark, zero)
-                store(activations, DARK_LINE_INPUT * CELL_LANES, _log1p(dark))
+                store(activations, DARK_LINE_INPUT * CELL_LANES, _quantised_log2(dark))
                 values = where(bright > 0, bright, zero)
-            store(activations, (LENGTH_INPUT + row) * CELL_LANES, _log1p(values))
+            store(activations, (LENGTH_INPUT + row) * CELL_LANES, _quantised_log2(values))
 
         # The differences in lightness and in colour, and the constant 1 for the biases.
         difference = zero
@@ -131,9 +143,13 @@ def score_pairs(
             large_mean = gather(statistics, large + row * row_stride)
             difference = difference + _absolute(small_mean * weight - large_mean * weight)
             if row == FIRST_CHANNEL_ROW:
-                store(activations, LIGHTNESS_DIFFERENCE_INPUT * CELL_LANES, _log1p(difference))
+                store(
+                    activations,
+                    LIGHTNESS_DIFFERENCE_INPUT * CELL_LANES,
+                    _quantised_log2(difference),
+                )
                 difference = zero
-        store(activations, COLOUR_DIFFERENCE_INPUT * CELL_LANES, _log1p(difference))
+        store(activations, COLOUR_DIFFERENCE_INPUT * CELL_LANES, _quantised_log2(difference))
         store(activations, INPUT_COUNT * CELL_LANES, zero + 1)
 
         # The hidden layers. Each writes its activations just after those that it reads.
@@ -192,7 +208,7 @@ def _absolute(emit: Emitter, values: Any) -> Any:
 
 
 @llvm_operation(FLOATS)
-def _log1p(emit: Emitter, values: Any) -> Any:
+def _quantised_log2(emit: Emitter, values: Any) -> Any:
     """Return whole numbers close to ``16 * log2(1 + values)``, read from the floats' bits."""
     builder = emit.builder
     bits = builder.bitcast(builder.fadd(values, FLOATS.llvm(1.0)), INTS.llvm)

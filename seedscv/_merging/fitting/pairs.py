@@ -1,9 +1,12 @@
-"""Collect training data for the score, by merging a labelled image and watching each round.
+"""Collects training data for the score, by recording the pairs of regions in an agglomeration.
 
-The current score guides the merge, so the training pairs are of the kind that a score meets in use.
-The target for a pair is the loss in achievable segmentation accuracy (ASA) that merging it would
-cause, as a share of its smaller region. The loss is computed from a sparse contingency table of
-regions against true segments.
+The *score* is the neural network that predicts the *risk* of merging two adjacent regions: the
+share of the smaller one that the merge would mislabel. A labelled image is merged under the current
+score, so that the training pairs are of the kind that a score meets in use.
+
+A pair's target is its true risk: the loss in achievable segmentation accuracy (ASA) that merging it
+would cause, as a share of its smaller region. The loss is computed from a sparse contingency table
+of regions against true segments. A *fold* is one part of the labelled pixels in cross-validation.
 """
 
 from collections.abc import Iterable, Sequence
@@ -173,6 +176,7 @@ class _ContingencyTable:
 
 
 def _or_by_group(group: Ints, bits: Ints, group_count: int) -> Ints:
+    """Combine the bytes of each group with a bitwise or."""
     combined = np.zeros(group_count, np.uint8)
     np.bitwise_or.at(combined, group, bits)
     return combined

@@ -1,6 +1,8 @@
-"""Train the score's multilayer perceptron in floating point, and quantise the result.
+"""Trains the multilayer perceptron that scores merges in floating point, and quantises it.
 
-The loss is the binary cross-entropy between the predicted and the true share of mislabelled pixels.
+For a pair of adjacent regions, the network predicts the share of the smaller one that a merge would
+mislabel. The loss is the binary cross-entropy between the predicted and the true share.
+
 The optimiser is Adam with decoupled weight decay, and without bias correction. Its learning rate
 rises linearly at first, and then falls linearly to 0. The network is so small that numpy is enough.
 """
@@ -30,14 +32,22 @@ _INITIAL_LOG_ODDS = -3
 _BATCH_SIZE = 256
 """The pairs in one step. For more, OpenBLAS would start threads."""
 _WARM_UP_STEPS = 100
+"""The steps over which the learning rate rises. Fewer risk large early steps in poor directions."""
+
 _WEIGHT_DECAY = 0.01
+"""The share of each weight that a step removes, for a learning rate of 1. More overfits less, but
+fits the training pairs less well."""
+
 _FIRST_MOMENT_RATE = 0.1  # Adam's 1 − β₁.
 _SECOND_MOMENT_RATE = 0.01  # Adam's 1 − β₂.
-_EPSILON = 1e-7
+_EPSILON = 1e-7  # Adam's ε, which prevents a division by 0.
 
 _FINE_TUNING_RATE = 0.002
-"""The highest learning rate in fine-tuning."""
+"""The highest learning rate in fine-tuning. Higher adapts sooner, but forgets more."""
+
 _FINE_TUNING_EPOCHS = 4
+"""How often fine-tuning draws each pair, on average. More takes longer, and may overfit."""
+
 _MAX_FINE_TUNING_SAMPLES = 1_000_000
 """The most pairs that fine-tuning draws. It bounds the time that a fit takes."""
 _FINE_TUNING_SHARE = 0.7
