@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from seedscv._fitting import Score, fit_score
-from seedscv._labelling import Labeller
+from seedscv._labelling import Classifier, Labeller, fit_classifier
 from seedscv._pooling import pool
 from seedscv._regions.boundaries import boundaries
 from seedscv._regions.drawing import overlay
@@ -27,12 +27,14 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Classifier",
     "Labeller",
     "MergeTree",
     "Score",
     "Segmenter",
     "adjacency",
     "boundaries",
+    "fit_classifier",
     "fit_score",
     "mean_color",
     "merge_tree",

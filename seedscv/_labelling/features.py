@@ -11,7 +11,7 @@ import numpy as np
 
 from seedscv._core.arrays import Bytes, Floats, Labels
 from seedscv._core.libraries.cv import load_cv2
-from seedscv._labelling.filters import gradient_magnitude, hessian_eigenvalues
+from seedscv._labelling import filters
 from seedscv._labelling.graph import SparseMatrix, diffuse, superpixel_means
 
 MAX_COLOUR_BANDS = 3
@@ -122,7 +122,7 @@ def texture_means(
         lightness = lightness[None]
         labels = labels[None]
     else:
-        slice_axis = int(np.where(np.array(labels.shape) > 1, spacing, np.inf).argmax())
+        slice_axis = filters.slice_axis(labels.shape, spacing)
         lightness = np.moveaxis(lightness, slice_axis, 0)
         labels = np.moveaxis(labels, slice_axis, 0)
 
@@ -133,16 +133,11 @@ def texture_means(
         cv2.boxFilter(np.ascontiguousarray(plane), cv2.CV_32F, (step, step))[::step, ::step].copy()
         for plane in lightness[::slice_step]
     ]
-    columns = []
-    for sigma in (0, *_TEXTURE_SIGMAS):
-        responses = np.array([_derivative_responses(plane, sigma) for plane in planes])
-        columns.append(superpixel_means(labels, responses, count))
-    return np.hstack(columns, dtype=np.float32)
-
-
-def _derivative_responses(plane: Floats, sigma: int) -> Floats:
-    if not sigma:
-        return gradient_magnitude(plane)[..., None]
-    cv2 = load_cv2()
-    smoothed = cv2.GaussianBlur(plane, (0, 0), sigma)
-    return np.asarray(cv2.merge([gradient_magnitude(smoothed), *hessian_eigenvalues(smoothed)]))
+    stack = np.array(planes)
+    unit = np.array([np.inf, 1, 1])  # The infinite spacing keeps the slices from being mixed.
+    responses = [filters.gradient_magnitude(stack, unit)]
+    for sigma in _TEXTURE_SIGMAS:
+        smoothed = filters.smooth(stack, sigma, unit)
+        responses.append(filters.gradient_magnitude(smoothed, unit))
+        responses.extend(filters.hessian_eigenvalues(smoothed, unit))
+    return superpixel_means(labels, np.stack(responses, axis=-1), count).astype(np.float32)

@@ -20,7 +20,7 @@ from seedscv._labelling.evidence import collect_evidence
 from seedscv._labelling.fusion import class_probabilities
 from seedscv._labelling.graph import load_scipy
 from seedscv._labelling.seeds import Seeds
-from seedscv._labelling.strokes import find_marked_pixels
+from seedscv._labelling.strokes import MarkedPixels, find_marked_pixels
 from seedscv._labelling.superpixels import Superpixels
 from seedscv._options.checked import options_from
 from seedscv._options.keywords import SegmentKeywords, SegmentVolumeKeywords
@@ -173,8 +173,10 @@ class Labeller:
         UserWarning
             If one class covers over 90% of the array, which suggests a wrong `unmarked`.
         """
+        return self._label(find_marked_pixels(strokes, self._superpixels.labels.shape, unmarked))
+
+    def _label(self, marked: MarkedPixels) -> NDArray[Any]:
         superpixels = self._superpixels
-        marked = find_marked_pixels(strokes, superpixels.labels.shape, unmarked)
         seeds = Seeds.from_marked_pixels(marked, superpixels)
         probabilities = class_probabilities(collect_evidence(superpixels, seeds.counts))
         seeds.override_probabilities(probabilities)

@@ -1,0 +1,61 @@
+"""Checking an image or a volume for a classifier, in any form that seedscv takes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seedscv._core.arrays import Bools
+from seedscv._core.axes import UNSPECIFIED_AXIS
+from seedscv._core.choices import Gaps
+from seedscv._options.checked import options_from
+from seedscv._segment.inputs import check_inputs
+from seedscv._volume import pipeline
+from seedscv._volume.geometry import UnwrappedVolume, unwrap_volume
+from seedscv._volume.options import VolumeOptions
+
+
+class CheckedImage(NamedTuple):
+    """The (..., bands) values of an image or a volume. None of them is missing inside the mask."""
+
+    values: NDArray[Any]
+    mask: Bools | None
+    spacing: Sequence[float] | None
+    """The spacing that was given, or else the volume's own, if it has one."""
+
+
+def check_image(
+    image: Any,
+    ndim: int,
+    mask: Any,
+    channel_axis: int | None,
+    spacing: Sequence[float] | None,
+    gaps: Gaps,
+) -> CheckedImage:
+    """Check an array with `ndim` spatial axes, and drop or impute its missing values."""
+    if ndim == 2:
+        options = options_from(1, {"channel_axis": channel_axis, "gaps": gaps})
+        inputs = check_inputs(image, mask, None, None, options)
+        return CheckedImage(inputs.image, inputs.mask, spacing)
+    volume = unwrap_with_channels(image, channel_axis)
+    volume_options = VolumeOptions(channel_axis=volume.channel_axis, gaps=gaps)
+    values, mask = pipeline.check_inputs(volume.values, unwrap_volume(mask).values, volume_options)
+    return CheckedImage(values, mask, volume.spacing if spacing is None else spacing)
+
+
+def unwrap_with_channels(volume: Any, channel_axis: int | None) -> UnwrappedVolume:
+    """Unwrap a volume. Unless it or the caller names one, a fourth axis holds the channels."""
+    given = None if channel_axis is UNSPECIFIED_AXIS else channel_axis
+    unwrapped = unwrap_volume(volume, given)
+    axis_count = len(np.shape(unwrapped.values))
+    if axis_count < 3:
+        raise ValueError(
+            "the classifier is for volumes, but this array has the shape "
+            f"{np.shape(unwrapped.values)}. To classify images, fit one on images."
+        )
+    if given is not None:
+        return unwrapped._replace(channel_axis=given)
+    if unwrapped.channel_axis is None and axis_count == 4 and channel_axis is UNSPECIFIED_AXIS:
+        return unwrapped._replace(channel_axis=3)
+    return unwrapped
