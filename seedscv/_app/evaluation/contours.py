@@ -2,7 +2,8 @@
 
 Superpixels become a contour detector by averaging their boundaries over several scales. The map is
 thresholded, thinned to lines, and matched one to one with each annotator's boundaries. This gives a
-precision-recall curve, which is summarised as ODS, OIS and average precision.
+precision-recall curve. It is summarised by the average precision, and by the best F-measure with
+one threshold for the data set (ODS) or with one for each image (OIS).
 
 The benchmark is that of Arbeláez, Maire, Fowlkes and Malik, "Contour Detection and Hierarchical
 Image Segmentation", TPAMI 2011.
@@ -24,8 +25,8 @@ from seedscv.metrics._arguments import Mask
 
 Floats = NDArray[np.float64]
 MatchCounts = NDArray[np.int64]
-"""A row per threshold: true pixels matched, true pixels, detected pixels matched, detected
-pixels."""
+"""An array with a row for each threshold, and four columns of pixel counts: the true pixels that
+are matched, all true pixels, the detected pixels that are matched, and all detected pixels."""
 
 SCALES = tuple(round(n) for n in np.geomspace(6, 600, 12).tolist())
 """The numbers of superpixels to average over.

@@ -28,7 +28,8 @@ _UNMATCHED_COST_FACTOR = 100
 It is high, so that the number of matches matters more than their length.
 """
 _TRUE_PIXELS_PER_BATCH = 200
-"""The solver's time is quadratic in the size of a batch, but each call also has a fixed cost."""
+"""About how many true pixels one call of the solver gets. Its time is quadratic in this number, but
+each call also has a fixed cost."""
 
 
 class CandidatePairs(NamedTuple):

@@ -20,9 +20,13 @@ class UnreadableError(ValueError):
 
 
 def needs_gdal(feature: str, alternative: str = "") -> UnreadableError:
-    """Build the error for a valid file that only the `geo` extra can read."""
+    """Build the error for a valid file that only the `geo` extra can read.
+
+    `feature` is worded to follow the file's name, as in "is a JPEG of more than 8 bits".
+    `alternative` is a further remedy, which is appended to the message.
+    """
     return UnreadableError(
-        f"{feature}, which takes GDAL to read. Install seedscv with its 'geo' extra: "
+        f"{feature}, and only GDAL can read that. Install seedscv with its 'geo' extra: "
         f"{extra_command('geo')}{alternative}"
     )
 

@@ -2,6 +2,8 @@
 
 Named axes decide for themselves. For unnamed ones, `--channel-axis` decides, and otherwise the
 shape does. A stack, or a shape that could be one, is refused with the flags that would read it.
+
+Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unnamed axis.
 """
 
 import math

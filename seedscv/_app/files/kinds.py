@@ -86,6 +86,11 @@ def read_head(path: Path) -> bytes:
         return file.read(_HEAD_BYTES)
 
 
+def check_ordinary_file(path: Path) -> None:
+    """Raise an error unless the path is an ordinary file that can be read."""
+    read_head(path)
+
+
 def _read_head_or_nothing(path: Path) -> bytes:
     try:
         return read_head(path)
@@ -192,7 +197,7 @@ def unknown_format(path: Path, head: bytes) -> UnreadableError:
                 "belong to it, or convert it with bioformats2raw"
             )
         return UnreadableError(
-            "is named as a slide, which takes OpenSlide to read. Install seedscv with its 'large' "
+            "is named as a slide, which only OpenSlide can read. Install seedscv with its 'large' "
             f"extra: {extra_command('large')}"
         )
     description = UNSUPPORTED_BY_SUFFIX.get(suffix_of(path), "of an unknown format")

@@ -1,4 +1,9 @@
-"""Choose the reader for a file or folder, mostly by its first bytes, and read its header."""
+"""Chooses the reader for a file or folder, mostly by its first bytes, and reads its header.
+
+Every reader returns a `StoredArray`, which decodes pixels only when they are asked for. A single
+image then gets the contents of any *sidecars*: the files in which GDAL keeps masks, overviews and
+georeferencing beside an image.
+"""
 
 import os
 from contextlib import suppress

@@ -3,6 +3,10 @@
 The size comes from the file's pixel grid, or from its transform on a map. A table has one size for
 each axis, so the sizes are chosen to make their product the true area or volume. If no single size
 is right for the whole image, or the file does not state one, the file is refused.
+
+On a map, the sizes are corrected for the scale of the projection. That scale is given by *metric
+tensors* at sample points: 2×2 matrices G for which a step v has the length sqrt(vᵀ G v) on the
+ground.
 """
 
 from importlib import import_module
@@ -83,7 +87,7 @@ def _true_size(image: Raster, axes: str) -> PixelSize:
         size = PixelSize(sides, unit)
     if size is None and georeferencing.unread_source and not gdal.has_gdal():
         raise _NoTrueSizeError(
-            f"reading {georeferencing.unread_source} takes GDAL ({extra_command('geo')})"
+            f"reading {georeferencing.unread_source} needs GDAL ({extra_command('geo')})"
         )
     if size is None or size == PixelSize((1,) * len(axes), ""):
         raise _NoTrueSizeError("the file does not state it")
@@ -147,7 +151,7 @@ def _unit_without_pyproj(georeferencing: Georeferencing) -> str:
     """Return the map's unit. The scale cannot be measured, so go by well-known EPSG codes."""
     if georeferencing.epsg in _UTM_CODES:
         return "meter"
-    remedy = f"takes the 'geo' extra: {extra_command('geo')}"
+    remedy = f"needs the 'geo' extra: {extra_command('geo')}"
     if georeferencing.epsg in _MERCATOR_CODES:
         raise _NoTrueSizeError(f"Mercator stretches the ground, and correcting for that {remedy}")
     if georeferencing.has_crs:

@@ -15,6 +15,7 @@ class ArrayLayout:
 
     shape: tuple[int, ...]
     axes: str
+    """A letter for each axis: X, Y, Z, T for time, C for channels, or ? if it has no name."""
     grid: PixelGrid = field(default_factory=PixelGrid)
     georeferencing: Georeferencing = field(default_factory=Georeferencing)
     stored_row_order: bool = False
@@ -22,4 +23,4 @@ class ArrayLayout:
     reversed_axis: int | None = None
     """An axis to read backwards, so that north is up."""
     default_channel_axis: int | None = None
-    """See `StoredArray.default_channel_axis`."""
+    """Where the channels are, if three unnamed axes are read as one image."""

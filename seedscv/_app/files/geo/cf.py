@@ -77,7 +77,7 @@ class Dimension(NamedTuple):
 
 
 def name_axes(dimensions: Sequence[Dimension]) -> str:
-    """Return a letter for each dimension, as `StoredArray.axes` has them."""
+    """Return a letter for each dimension: X, Y, Z, T for time, C for channels, or ? if unknown."""
     letters = [dimension.letter for dimension in dimensions]
     # "height" names the rows of a picture, but beside a latitude it is the vertical.
     if letters.count("Y") > 1:
@@ -179,6 +179,7 @@ def transform_from_centres(
 
 
 def _gives_centres(transform: Transform, x: Any, y: Any) -> bool:
+    """Return whether a transform puts the centre of every pixel at these coordinates."""
     height, width = np.broadcast_shapes(x.shape, y.shape)
     rows, columns = np.ogrid[:height, :width]
     for values, (column_step, row_step, offset) in (x, transform[:3]), (y, transform[3:]):

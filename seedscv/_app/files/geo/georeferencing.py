@@ -139,7 +139,7 @@ class Georeferencing:
         if not self.is_georeferenced:
             return {}
         if not gdal.has_gdal():
-            raise needs_gdal("its outlines need its coordinate system")
+            raise needs_gdal("its polygons need its coordinate system")
         if self.unread_source:
             raise UnreadableError(f"GDAL does not read the georeferencing in {self.unread_source}")
         with _one_pixel_geotiff(self) as file, file.open() as dataset:

@@ -24,15 +24,19 @@ def read_layout(dataset: Any) -> ArrayLayout | None:
         return None
     first, middle, last = shape = (dataset.count, *dataset.shape)
     has_channels_last = last < min(first, middle) or first == middle != last
+    unnamed_axes = "???"
     return ArrayLayout(
-        shape, "???", _read_grid(dataset), default_channel_axis=-1 if has_channels_last else 0
+        shape,
+        unnamed_axes,
+        _read_grid(dataset),
+        default_channel_axis=-1 if has_channels_last else 0,
     )
 
 
 def _read_grid(dataset: Any) -> PixelGrid:
     """Read the attribute element_size_um, in which Fiji and ilastik give the (Z, Y, X) spacing."""
     sizes = dataset.tags(1).get("element_size_um", "").split()
-    if len(sizes) == 1 and dataset.count == 3:  # GDAL has dealt the three numbers out to the bands.
+    if len(sizes) == 1 and dataset.count == 3:  # GDAL gives each of the three bands one number.
         sizes = [dataset.tags(band).get("element_size_um") for band in (1, 2, 3)]
     with suppress(ValueError):
         return grid_from_sizes({a: (size, "um") for a, size in zip("ZYX", sizes, strict=True)})

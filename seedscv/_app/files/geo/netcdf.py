@@ -4,6 +4,8 @@ GDAL takes the last two dimensions for rows and columns whatever they are, and m
 others. From version 3.12, it also prefers a stated GeoTransform to the coordinates, although
 cropping leaves that attribute stale. This module reads the coordinate variables itself, so that a
 variable has the same axes in netCDF as in Zarr.
+
+Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unknown axis.
 """
 
 import math
@@ -157,18 +159,17 @@ def _last_two_dimensions(
     """
     own_name = dataset.tags(1).get("NETCDF_VARNAME")
     taken = {"NC_GLOBAL", own_name, *(dimension.name for dimension in leading)}
-    visible_entries = [
-        name for name in variables.attributes if name.rpartition("/")[2] not in taken
-    ]
+    listed = [name for name in variables.attributes if name.rpartition("/")[2] not in taken]
     # A coordinate variable without any attribute is not listed, so the usual names are tried too.
-    unlisted = [name for name in _USUAL_COORDINATES if name not in {*visible_entries, *taken}]
+    unlisted = [name for name in _USUAL_COORDINATES if name not in {*listed, *taken}]
     found: list[cf.Dimension] = []
-    for name in *visible_entries, *unlisted:
+    for name in *listed, *unlisted:
         dimension = variables.dimension(name) if len(found) < 2 else None
         if dimension is not None and dimension.length in dataset.shape:
             found.append(dimension)
 
-    # In a square, the lengths tell nothing. Expect Y and X side by side, in that order.
+    # If the image is square, the lengths do not tell rows from columns. So sort the dimensions into
+    # their likely order, in which Y and X are adjacent and Y comes first.
     has_leading_side = any(dimension.letter in "YX" for dimension in leading)
     ranks = {"Y": 0, "X": 0} if has_leading_side else {"Y": 0, "X": 2}
     found.sort(key=lambda dimension: ranks.get(dimension.letter, 1))

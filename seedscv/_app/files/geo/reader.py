@@ -1,7 +1,13 @@
-"""The reader for any other raster that GDAL opens: VRT, netCDF, HDF5, ENVI, ERDAS, NITF and more.
+"""Reads rasters through GDAL: VRT, netCDF, HDF5, ENVI, ERDAS, NITF and other GIS formats.
 
-A file's variables or subdatasets are its series, and its overviews are its levels. Most formats
-hold an image with bands. netCDF and HDF5 hold arrays, whose axes their own modules work out.
+Opening a file reads only its header, and returns a `StoredArray` that decodes windows on demand.
+The user chooses a *series*, which is one of the file's variables or subdatasets, and a *level*,
+which is the full resolution or one of GDAL's overviews.
+
+Most formats hold an image with bands, which `_open_image` describes. netCDF and HDF5 hold
+N-dimensional arrays, which GDAL flattens into bands. The modules `netcdf` and `hdf5` recover their
+axes, and `_open_array` describes them. Axes are written as letters: X, Y, Z, T for time, C for
+channels, and ? for an axis that has no name.
 """
 
 import math
@@ -16,7 +22,7 @@ from seedscv._app.files.errors import UnreadableError
 from seedscv._app.files.geo import gdal, hdf5, netcdf
 from seedscv._app.files.geo.array_layout import ArrayLayout
 from seedscv._app.files.geo.georeferencing import from_dataset
-from seedscv._app.files.geo.vrt_sources import find_sources
+from seedscv._app.files.geo.vrt_sources import check_sources_are_local, find_sources
 from seedscv._app.files.interface.packing import Packing
 from seedscv._app.files.interface.picture import MaskedPixels, flip_axes, intersect_masks
 from seedscv._app.files.interface.request import ReadRequest
@@ -25,11 +31,15 @@ from seedscv._app.files.kinds import has_header_beside, natural_sort_key, read_h
 from seedscv._core.choices import Color
 
 _COLOR_BY_ROLES: dict[str, Color] = {"red green blue": "auto", "blue green red": "bgr"}
+"""The default `--color`, by GDAL's colour interpretation of the first three bands."""
+
+_ROWS_THEN_COLUMNS = ("YX", "??")
+"""The last two axes of an array that GDAL's masks fit: Y and then X, or two unnamed axes."""
 
 
 def is_known_to_gdal(path: Path) -> bool:
     """Return whether GDAL recognises the file's format, even if the file is damaged."""
-    find_sources(path)  # A remote source must be refused before GDAL sees it.
+    check_sources_are_local(path)  # This must come first, because GDAL would fetch them.
     try:
         with gdal.opened(path):
             return True
@@ -41,10 +51,10 @@ def data_file_of(path: Path) -> Path:
     """Return the file that GDAL must be given. For a .hdr, that is the file of raw values."""
     if path.suffix.lower() != ".hdr":
         return path
-    namesakes = (
+    same_name = (
         other for other in visible_entries(path.parent) if path.stem in (other.stem, other.name)
     )
-    return next((file for file in namesakes if has_header_beside(file) and file.is_file()), path)
+    return next((file for file in same_name if has_header_beside(file) and file.is_file()), path)
 
 
 def files_of(path: Path) -> set[Path]:
@@ -56,13 +66,13 @@ def files_of(path: Path) -> set[Path]:
 
 def open_with_gdal(path: Path, request: ReadRequest) -> StoredArray:
     """Read the header of the requested series and level."""
-    find_sources(path)
+    check_sources_are_local(path)
     name = _choose_subdataset(path, request)
     with gdal.opened(name) as dataset:
         if any("complex" in dtype for dtype in dataset.dtypes):
             raise UnreadableError("holds complex values; an image needs real numbers")
         if request.level:
-            request.choose_level(1 + len(dataset.overviews(1)))
+            request.check_level(1 + len(dataset.overviews(1)))
         layout = None
         if dataset.driver == "netCDF":
             layout = netcdf.read_layout(path, dataset)
@@ -98,8 +108,8 @@ def _choose_subdataset(path: Path, request: ReadRequest) -> str:
     if is_uncompressed and sum(map(_pixel_bytes, subdatasets or [name])) > path.stat().st_size:
         raise UnreadableError("truncated: its pixels run past its end; copy it again")
     if has_own_bands and (request.series is None or not subdatasets):
-        if request.series is None or not _is_called(name, request.series):
-            request.choose_series([""])
+        if request.series is None or not _only_variable_has_name(name, request.series):
+            request.check_single_series()
         return name
     if not subdatasets:
         raise UnreadableError(hdf5.NO_USABLE_DATA_SET if driver == "HDF5" else "holds no raster")
@@ -107,8 +117,11 @@ def _choose_subdataset(path: Path, request: ReadRequest) -> str:
     return subdatasets[request.choose_series(series_names)]
 
 
-def _is_called(name: str, series: str) -> bool:
-    """Return whether a file's only variable has the name `series`. GDAL does not list that one."""
+def _only_variable_has_name(name: str, series: str) -> bool:
+    """Return whether the only variable of the file `name` is called `series`.
+
+    GDAL lists the names of variables only if a file has several.
+    """
     with gdal.opened(name) as dataset:
         if dataset.driver != "HDF5Image":
             return bool(dataset.tags(1).get("NETCDF_VARNAME") == series)
@@ -121,12 +134,14 @@ def _is_called(name: str, series: str) -> bool:
 
 
 def _pixel_bytes(name: str) -> int:
+    """Return the size of a data set's pixels when they are not compressed."""
     with gdal.opened(name) as dataset:
         sizes = (np.dtype(dtype).itemsize for dtype in dataset.dtypes if "complex" not in dtype)
         return int(math.prod(dataset.shape) * sum(sizes))
 
 
 def _mask_flags(dataset: Any) -> set[str]:
+    """Return GDAL's names for the sources of the bands' masks, such as "alpha" or "nodata"."""
     return {flag.name for flags in dataset.mask_flag_enums for flag in flags}
 
 
@@ -189,8 +204,8 @@ class _ImageDecoder:
 
     @property
     def has_mask(self) -> bool:
-        has_clear_colours = self.palette is not None and self.palette.shape[1] == 4
-        return self.uses_gdal_mask or self.alpha_band is not None or has_clear_colours
+        has_transparent_colours = self.palette is not None and self.palette.shape[1] == 4
+        return self.uses_gdal_mask or self.alpha_band is not None or has_transparent_colours
 
     def decode(self, index: Index) -> MaskedPixels:
         rows, columns = index[:2]
@@ -220,7 +235,7 @@ def _open_array(
         layout = _overview_layout(layout, name, level)
     has_mask_band = "per_dataset" in _mask_flags(dataset)
     is_in_gdal_order = not layout.stored_row_order or layout.georeferencing.has_crs
-    if has_mask_band and not (is_in_gdal_order and layout.axes.endswith(("YX", "??"))):
+    if has_mask_band and not (is_in_gdal_order and layout.axes.endswith(_ROWS_THEN_COLUMNS)):
         raise UnreadableError("has a .msk file that does not follow its axes; pass it as --mask")
     packing = read_packing(dataset, [0])
     nodata = () if has_mask_band else (*packing.nodata[0], *netcdf.missing_values(dataset))

@@ -56,6 +56,7 @@ def _find_world_or_rpc(stored: StoredArray) -> Path | None:
 
 
 def _with_aux_packing(stored: StoredArray, aux_file: Path, xml: bytes) -> StoredArray:
+    """Apply the no-data value, the scale and the offset of an .aux.xml, whose content is `xml`."""
     if _DECLARES_NO_DATA.search(xml):
         why = f"has its no-data value in {aux_file.name}"
         stored = replace(stored, mask_band=gdal.mask_reader(stored.path, stored.shape[:2], why))
@@ -71,11 +72,12 @@ def _with_aux_packing(stored: StoredArray, aux_file: Path, xml: bytes) -> Stored
 
 
 def _with_mask_file(stored: StoredArray) -> StoredArray:
+    """Take the image's mask from its .msk file, which is a TIFF, if it has one."""
     path = find_sidecar(stored.path, f"{stored.path.suffix}.msk")
     if path is None or stored.mask_band is not None:
         return stored
     with naming_file_in_errors(path):
-        kinds.read_head(path)  # This refuses a pipe, which would block.
+        kinds.check_ordinary_file(path)  # Opening a pipe would block.
         mask = open_tiff(path, ReadRequest(indices=True))
         if mask.shape[:2] != stored.shape[:2]:
             raise UnreadableError(f"is the mask of {stored.path.name}, but of another size")

@@ -21,6 +21,11 @@ _HEAD_BYTES = 1024
 """How much of a file GDAL looks at to recognise its format."""
 
 
+def check_sources_are_local(path: Path) -> None:
+    """Refuse a file that would make GDAL read from the network, or from a missing file."""
+    find_sources(path)
+
+
 def find_sources(path: Path, found: set[Path] | None = None) -> set[Path]:
     """Return the real path of a file and, if it is a VRT, those of its sources at any depth.
 

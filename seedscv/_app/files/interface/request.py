@@ -47,10 +47,18 @@ class ReadRequest:
         """Return the requested level, or raise an error if a pyramid of `count` levels lacks it."""
         return check_selected(self.level, count, "level")
 
+    def check_level(self, count: int) -> None:
+        """Refuse a request for a level that a pyramid of `count` levels lacks."""
+        check_selected(self.level, count, "level")
+
+    def check_single_series(self, name: str = "") -> None:
+        """Refuse a request for another series, in a file whose only series has this name."""
+        self.choose_series([name])
+
     def check_single(self) -> None:
         """Refuse a request for anything but the first series and level, in a file with no more."""
-        self.choose_series([""])
-        self.choose_level(1)
+        self.check_single_series()
+        self.check_level(1)
 
 
 DEFAULT_REQUEST = ReadRequest()

@@ -56,7 +56,7 @@ class ItkHeader:
 
 
 def image_io_for(path: Path, head: bytes) -> str | None:
-    """Return the name of ITK's reader for a NRRD, a MetaImage or a pair. Otherwise return None."""
+    """Return the name of ITK's reader for NRRD, MetaImage or a .hdr and .img pair, or None."""
     if head.startswith(b"NRRD000") or kinds.suffix_of(path) in (".nrrd", ".nhdr"):
         return _NRRD
     if kinds.suffix_of(path) in (".mha", ".mhd"):
@@ -76,7 +76,7 @@ def open_with_itk(path: Path, image_io: str) -> StoredArray:
     for part in files_of(path, image_io):
         if not part.exists():
             raise UnreadableError(f"has its voxels in {part.name}, which is missing")
-        kinds.read_head(part)  # This refuses a pipe, on which ITK would stall.
+        kinds.check_ordinary_file(part)  # ITK would stall on a pipe.
     if image_io == _ANALYZE and (pair := nifti.find_pair(path)):
         stored = nifti.open_pair(path, pair)
         if nifti.is_nifti_pair(pair):

@@ -1,4 +1,9 @@
-"""The metadata of OME-Zarr (OME-NGFF). Versions 0.1 to 0.6 are read, and 0.5 is written."""
+"""Reads and builds the metadata of OME-Zarr (OME-NGFF): pyramid levels, axes and pixel sizes.
+
+An image is a Zarr group whose "multiscales" attribute lists an array for each level, with scales
+and translations. These are composed into a spacing and an origin. Versions 0.1 to 0.6 are read,
+and 0.5 is written.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple

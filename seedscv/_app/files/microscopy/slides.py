@@ -18,7 +18,8 @@ from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.interface.stored import Index, StoredArray
 
 _FORMATS_FOR_TIFFFILE = ("generic-tiff", "leica")
-"""OpenSlide would reduce a generic TIFF to 8-bit colour, and pad a Leica scan with empty space."""
+"""The formats that are left to the TIFF reader. OpenSlide would reduce a generic TIFF to 8-bit
+colour, and pad a Leica scan with empty space."""
 _MAX_OPEN_SLIDES = 4
 """Each open slide keeps a cache of tiles in memory. Reopening one is far slower than a read."""
 
@@ -34,7 +35,7 @@ def has_openslide() -> bool:
 
 
 def open_slide(path: Path, request: ReadRequest) -> StoredArray | None:
-    """Read a slide's header. Return None if OpenSlide is absent, or is not to read this file."""
+    """Read a slide's header. Return None if OpenSlide is absent, or unsuitable for this file."""
     if not has_openslide():
         return None
     openslide = import_module("openslide")
@@ -47,7 +48,7 @@ def open_slide(path: Path, request: ReadRequest) -> StoredArray | None:
         slide = _cached_slide(filename, version)
     except openslide.OpenSlideError:  # It is truncated, or of an unsupported kind (fluorescence).
         return None
-    request.choose_series([""])
+    request.check_single_series()
     level = request.choose_level(slide.level_count)
     width, height = slide.level_dimensions[level]
     full_width, full_height = slide.dimensions
@@ -65,7 +66,11 @@ def open_slide(path: Path, request: ReadRequest) -> StoredArray | None:
 
 @lru_cache(maxsize=_MAX_OPEN_SLIDES)
 def _cached_slide(filename: str, version: tuple[int, int]) -> Any:
-    """Return an open slide, which threads may share. `version` keeps a changed file from a hit."""
+    """Return an open slide, which threads may share.
+
+    `version` is the file's modification time and size. It is part of the cache's key, so that a
+    file that has changed is opened again.
+    """
     return import_module("openslide").OpenSlide(filename)
 
 

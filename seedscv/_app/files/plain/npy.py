@@ -19,4 +19,5 @@ def open_npy(path: Path) -> StoredArray:
     if dtype.hasobject:
         raise UnreadableError("holds Python objects; save an array of numbers")
     decode = raw_array_decoder(path, offset, shape, dtype, is_fortran)
-    return StoredArray(path, shape, dtype, "?" * len(shape), decode)
+    unnamed_axes = "?" * len(shape)
+    return StoredArray(path, shape, dtype, unnamed_axes, decode)

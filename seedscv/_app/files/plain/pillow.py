@@ -36,6 +36,7 @@ _PNG_DEPTH_OFFSET = 24
 _PNG_COLOUR_TYPE_OFFSET = 25
 _PNG_HAS_COLOUR = 0b10
 _JPEG_END = b"\xff\xd9"
+# These let several threads be inside `pillow_limit_lifted` at once.
 _limit_lock = threading.Lock()
 _saved_limits: list[int | None] = []
 

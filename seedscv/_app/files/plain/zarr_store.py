@@ -1,7 +1,8 @@
 """The reader for Zarr: a lone array, a variable of an xarray data set, or an OME-Zarr image.
 
-In a group, each variable, image or well is a series. An array takes its axes, spacing and
-georeferencing from the groups above it, even if the user names the array's own folder.
+In a group, each variable, image or well of a plate is a *series*, which the user chooses with
+`--select`. An array takes its axes, spacing and georeferencing from the groups above it, even if
+the user names the array's own folder.
 """
 
 import os
@@ -67,12 +68,12 @@ def _find_array(folder: Path, request: ReadRequest) -> Path:
     node = _open_node(folder)
     is_array = hasattr(node, "shape")
     if is_array:
-        request.choose_series([folder.name])
+        request.check_single_series(folder.name)
     else:
         folder /= _choose_image(node, request)
     if levels := ome_zarr.read_levels(_open_node(folder)):
         return folder / levels[request.choose_level(len(levels))].path
-    request.choose_level(1)
+    request.check_level(1)
     return folder
 
 

@@ -2,6 +2,9 @@
 
 Besides its image, a TIFF may hold thumbnails, pyramid levels, masks, a slide's label and further
 series. These are told apart by their tags and their sizes. Truncated files are refused here too.
+
+A *series* is one of several images in a file. Axes are written as letters: X, Y, Z, T for time, C
+for channels, and ? for an unnamed axis.
 """
 
 import math

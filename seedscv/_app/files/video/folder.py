@@ -6,7 +6,7 @@ import numpy as np
 
 from seedscv._app.files.raster import Raster
 from seedscv._app.files.slices import open_image_sequence
-from seedscv._app.files.video.frames import Video, VideoFrame, checked_display_size
+from seedscv._app.files.video.frames import Video, VideoFrame, check_frame_size
 from seedscv._regions.drawing import to_rgb_picture
 
 
@@ -14,7 +14,7 @@ def read(folder: Path, rate: float) -> Video:
     """Open the images in the order of the numbers in their names. Each is decoded when needed."""
     images = open_image_sequence(folder)
     height, width = images[0].size
-    checked_display_size(folder, width, height)
+    check_frame_size(folder, width, height)
 
     def read_frame(number: int, image: Raster) -> VideoFrame:
         rgb = to_rgb_picture(np.atleast_3d(image.read().pixels))

@@ -12,7 +12,8 @@ DEFAULT_FRAME_RATE = 25.0
 MAX_FRAME_PIXELS = 8192 * 8192
 """About twice an 8K frame. Without a limit, a file of a few bytes could demand gigabytes."""
 _MIN_FRACTION_OF_FRAMES = 0.9
-"""A video with less of its stated length is refused. Headers only estimate that length."""
+"""A video is refused as truncated if it has less than this share of the frames that its header
+states. A higher share would refuse whole files, because headers only estimate the length."""
 _MAX_PAUSE_SECONDS = 3600
 """A longer time between two frames counts as a jump of the clock. MPEG-4 cannot store more."""
 
@@ -73,13 +74,17 @@ def checked_display_size(
 ) -> tuple[int, int]:
     """Return a frame's (width, height) in square pixels, and refuse a frame that is too large."""
     display_width = max(round(width * pixel_aspect), 1) if pixel_aspect > 0 else width
-    larger_width = max(width, display_width)
-    if larger_width * height > MAX_FRAME_PIXELS:
+    check_frame_size(path, max(width, display_width), height)
+    return display_width, height
+
+
+def check_frame_size(path: Path, width: int, height: int) -> None:
+    """Refuse a frame that has more than MAX_FRAME_PIXELS pixels."""
+    if width * height > MAX_FRAME_PIXELS:
         raise ValueError(
-            f"{path}: too large: its frames of {larger_width}×{height} are over the limit of "
+            f"{path}: too large: its frames of {width}×{height} are over the limit of "
             f"{MAX_FRAME_PIXELS:,} pixels; scale it down"
         )
-    return display_width, height
 
 
 def check_frame_count(path: Path, decoded: int, stated: int, advice: str = "") -> list[str]:

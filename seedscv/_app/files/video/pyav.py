@@ -21,13 +21,15 @@ from seedscv._app.files.video.frames import (
     Video,
     VideoFrame,
     check_frame_count,
+    check_frame_size,
     checked_display_size,
 )
 from seedscv._core.atomic_files import atomic_stream
 from seedscv._core.libraries.extras import require
 
 _MAX_FRAME_RATE = 240
-"""Frames a second. A higher guess of FFmpeg's is the clock rate of a variable-rate file."""
+"""The highest guess of FFmpeg's that is believed, in frames a second. A higher one is the clock
+rate of a variable-rate file."""
 _MAX_TICKS_PER_SECOND = 65535
 """The finest time base that MPEG-4 allows."""
 _MAX_ROUNDING_SECONDS = 0.001
@@ -72,7 +74,7 @@ def _open_video_stream(path: Path, **container_options: str) -> Iterator[Any]:
         stream = container.streams.best("video") or next(iter(container.streams.video), None)
         if stream is None or stream.codec_context is None:
             raise ValueError(f"{path}: is not a video: it has no picture that can be decoded")
-        checked_display_size(path, stream.codec_context.width, stream.codec_context.height)
+        check_frame_size(path, stream.codec_context.width, stream.codec_context.height)
         stream.codec_context.options = {"max_pixels": str(MAX_FRAME_PIXELS)}
         yield stream
 

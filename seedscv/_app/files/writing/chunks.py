@@ -1,7 +1,8 @@
 """Write labels that Dask computes chunk by chunk, into a Zarr array or the tiles of a TIFF.
 
 The workers may be threads, processes or other machines. They write into a draft folder beside the
-output, and no two of them ever write to the same file.
+output, and no two of them ever write to the same file. The *draft* is a hidden folder that holds
+the work until it is complete.
 """
 
 import math
@@ -24,9 +25,10 @@ It returns a dict from each chunk's index in the grid of chunks to what `write` 
 """
 
 TIFF_TILE_SIDE = 256
-"""Pixels. Viewers expect tiles of about this size."""
+"""The side of a TIFF's tiles, in pixels. Viewers expect tiles of about this size."""
 _MIN_ZARR_CHUNK_SIDE = 64
-"""Voxels. Smaller chunks make a small window cheaper to read, but need more files."""
+"""A volume's chunks are not subdivided below this side, in voxels. Smaller chunks make a small
+window cheaper to read, but need more files."""
 _DEFLATE_LEVEL = 3
 """Higher levels of zlib are slower, and make label files only slightly smaller."""
 

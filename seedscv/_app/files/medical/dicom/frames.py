@@ -1,7 +1,11 @@
 """Describe each 2-D frame of a DICOM file: where it lies, what it shows, and when it was taken.
 
 After this step it no longer matters whether frames came from many files, from one multi-frame
-file, or from the tiles of a mosaic. No attribute that identifies the patient is read.
+file, or from the tiles of a Siemens mosaic, which is one picture that holds many slices. No
+attribute that identifies the patient is read.
+
+As in MRI, *contrast* means the settings that tell the volumes of a series apart, such as the echo
+time. Section numbers refer to part 3 of the DICOM standard.
 """
 
 from dataclasses import dataclass, replace

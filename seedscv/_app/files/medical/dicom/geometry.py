@@ -1,6 +1,8 @@
 """Find the size of a DICOM frame's pixels, and its position in the patient.
 
-Positions are LPS coordinates in millimetres. Each kind of image states them in its own way.
+Positions are LPS coordinates in millimetres: x, y and z point to the patient's left, back and head.
+Each kind of image states them in its own way. Section numbers refer to part 3 of the DICOM
+standard.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,9 @@
-"""Open a DICOM file, or one series of a folder, as an array with its grid in the patient."""
+"""Opens a DICOM file, or one series of a folder, as an array with its grid in the patient.
+
+The header of every file is read, and its 2-D frames are grouped into series. The frames of the
+chosen series are sorted by position into volumes, and their positions give the voxel-to-patient
+affine. Pixels are decoded only when a window is read, and each frame is then scaled to real values.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -38,7 +43,7 @@ def open_dicom(path: Path, request: ReadRequest) -> StoredArray:
     is_single_frame = len(frames) == 1 and frames[0].file.n_frames == 1
     if frames[0].file.slide_width is not None and not is_single_frame:
         return _open_slide(path, frames, request)
-    request.choose_level(1)
+    request.check_level(1)
     stack = stacking.stack_frames(frames)
     if description := stacking.describe_volumes(stack.volumes):
         warn(f"--select time=N chooses among its {len(stack.volumes)} volumes ({description})")
@@ -67,7 +72,7 @@ def open_dicom(path: Path, request: ReadRequest) -> StoredArray:
 
 
 @contextmanager
-def _naming_member(file: Path, source: Path) -> Iterator[None]:
+def _naming_file_of_folder(file: Path, source: Path) -> Iterator[None]:
     """If the user's `source` is a folder, make an error say which of its files is at fault."""
     try:
         yield
@@ -81,7 +86,7 @@ def _read_all_frames(path: Path) -> list[DicomFrame]:
     frames = []
     without_image = []
     for file in kinds.dicom_files(path) if path.is_dir() else [path]:
-        with _naming_member(file, path):
+        with _naming_file_of_folder(file, path):
             found = read_frames(file)
         frames += found
         if not found:
@@ -123,7 +128,7 @@ def _open_slide(path: Path, frames: list[DicomFrame], request: ReadRequest) -> S
     largest = max((frame.file for frame in frames), key=lambda file: file.slide_width or 0)
     if not slides.has_openslide():
         raise UnreadableError(
-            "is a DICOM slide, which takes OpenSlide to read. Install seedscv with its 'large' "
+            "is a DICOM slide, which only OpenSlide can read. Install seedscv with its 'large' "
             f"extra: {extra_command('large')}"
         )
     slide = slides.open_slide(largest.path, replace(request, series=None))
@@ -200,7 +205,7 @@ def _read_window(
     pixels = np.empty(shape, dtype)
     as_volumes = pixels.reshape(len(selected), len(selected[0]), *shape[axes.index("Y") :])
     for file, positions in by_file.items():
-        with _naming_member(file.path, source):
+        with _naming_file_of_folder(file.path, source):
             decoded = decode_frames(file, apply_palette)
         for time, depth in positions:
             frame = selected[time][depth]

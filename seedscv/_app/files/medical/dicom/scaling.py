@@ -1,6 +1,7 @@
 """Convert a DICOM frame's stored values to real ones, such as Hounsfield units or grays.
 
 Transformations that only serve the display (windows, VOI tables, MONOCHROME1) are not applied.
+Section numbers refer to part 3 of the DICOM standard.
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,8 @@
 
 Frames are sorted by their position along the slice normal. If several share each position, the
 series holds several volumes, such as time points or echoes. Each volume then takes the frames whose
-contrast attributes agree. Where those are equal too, it takes them in order of acquisition.
+*contrast* attributes agree, such as the echo time and the b-value. Where those are equal too, it
+takes them in order of acquisition.
 
 ITK's series reader is not used, because it silently casts all slices to the first one's type,
 closes gaps, and straightens a tilted gantry.
@@ -22,9 +23,12 @@ from seedscv._core.warning import warn
 _MAX_POSITION_ERROR = 0.1
 """The fraction of a step by which a slice may be off the regular grid. Scanners round positions."""
 _SAME_POSITION_MILLIMETRES = 1e-3
+"""Frames that are no further apart than this along the normal are at the same position."""
+
 _SAME_DIRECTION_TOLERANCE = 1e-3
 """The largest difference between direction cosines, or pixel sizes in mm, within one series."""
 _MAX_DESCRIBED_VOLUMES = 8
+"""How many volumes a message lists."""
 
 Volumes = list[list[DicomFrame]]
 """The frames of a series, indexed by volume and then by slice."""
