@@ -1,5 +1,8 @@
 """The forward pass of the boundary network, compiled. It gives the same numbers as `inference`.
 
+The network is a small quantised U-Net, which predicts the log-odds of a boundary between each two
+adjacent pixels. Its layers are direct convolutions with SIMD.
+
 Activations are int16 with the channels last, inside a frame of zeros that serves as the padding.
 The inner loop multiplies pairs of input channels by pairs of weights and adds each pair's products
 in int32, which x86 processors do in one instruction (pmaddwd). It works on eight pixels and eight
@@ -148,6 +151,7 @@ def _add_enlarged(coarse: Array, fine: Array, width: int) -> None:
 
 @functools.lru_cache(maxsize=4)
 def _pack(weights: BoundaryWeights) -> list[_PackedLayer]:
+    """Reorder each layer's weights so that `_convolve` reads them in sequence."""
     packed = []
     for shape, layer in zip(LAYERS, weights.layers, strict=True):
         by_pair = layer.kernels.reshape(shape.outputs // _CHANNELS, _CHANNELS, -1, 2)

@@ -1,4 +1,9 @@
-"""Random crops of labelled images, with data augmentation, as batches to train the network on."""
+"""Random crops of labelled images, as batches on which to train the boundary network.
+
+The network predicts whether a boundary separates each pixel from its right and its lower neighbour.
+Its input is lightness and two opponent colours. For data augmentation, each crop is rescaled,
+flipped and transposed at random, and gets a random contrast, colour and noise.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +19,8 @@ CROP_SIDE = 128
 _MAX_NOISE = 20
 """The largest standard deviation of added noise, in grey levels."""
 _NOISE_PER_CHANNEL = np.array([0.75, 0.7, 0.65], np.float32)
-"""What independent noise of deviation 1 in red, green and blue becomes in each input channel."""
+"""The standard deviation in each input channel, if red, green and blue have independent noise with
+a standard deviation of 1."""
 
 
 class Augmentation(NamedTuple):

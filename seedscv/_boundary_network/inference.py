@@ -1,5 +1,8 @@
 """The forward pass of the boundary network in numpy. `compiled` gives the same numbers faster.
 
+The network is a small quantised U-Net, which predicts the log-odds of a boundary between each two
+adjacent pixels.
+
 Each convolution is a matrix product with the image's patches (im2col). All values are whole numbers
 held in float32, and `weights` keeps them small enough for every sum to be exact.
 """
@@ -28,7 +31,8 @@ _MAX_PRODUCT_SIZE = 2**18
 def predict_log_odds(channels: Bytes, weights: BoundaryWeights) -> Activations:
     """Run the network on (H, W, 3) bytes, whose sides are multiples of `COARSEST_STRIDE`.
 
-    The result is (H / 2, W / 2, 8), in steps, and is clipped to ±`MAX_ACTIVATION`.
+    The result is (H / 2, W / 2, 8): the right and the lower side of each pixel of a 2×2 block. It
+    holds the log-odds times `ACTIVATION_STEPS`, clipped to ±`MAX_ACTIVATION`.
     """
     features = channels.astype(np.int16) - np.int16(NEUTRAL)
     outputs: list[Activations] = []

@@ -1,4 +1,7 @@
-"""From a prepared image to its boundary map: scaling, masks, bands and tiles around the network.
+"""Predicts an image's boundary map: the strength of a boundary between each two adjacent pixels.
+
+The map comes from a small U-Net. This module fits any image to that network: it fills the outside
+of a mask, passes the channels three at a time, and keeps the maximum of the resulting maps.
 
 The network knows one scale, that of photographs of about 0.15 megapixels. A large image with large
 superpixels is therefore reduced first. What is still large is processed in overlapping tiles, which
@@ -22,7 +25,8 @@ from seedscv._core.prepared_image import PreparedImage
 from seedscv._core.workspace import Workspace
 
 _MAX_SUPERPIXEL_SIZE = 600
-"""The image is halved while a mean superpixel has more pixels than this."""
+"""The image is halved while a mean superpixel has more pixels than this. Lower is faster, but
+places the boundaries less exactly."""
 _MIN_PIXELS_TO_HALVE = 400_000
 """An image with no more pixels than this is not halved, whatever the size of its superpixels."""
 _MAX_TILE_SIDE = 768

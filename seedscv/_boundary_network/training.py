@@ -1,5 +1,8 @@
 """Training the boundary network with PyTorch, from scratch or from existing weights.
 
+The network is a small U-Net, which predicts the log-odds of a boundary between each two adjacent
+pixels. The loss is the cross-entropy, plus a Poisson term that tolerates small errors of position.
+
 This is the only module that imports PyTorch. The kernels are optimised by Muon (Jordan et al.,
 2024), which replaces each momentum matrix by the nearest orthogonal one, and all other parameters
 by Adam. A network that starts from scratch has batch normalisation, which is folded into the
@@ -28,6 +31,8 @@ _WARM_UP_SHARE = 0.02
 _DECAY_SHARE = 0.7
 """The share of the steps, at the end, over which the learning rate falls to zero."""
 _MOMENTUM = 0.95
+"""The share of Muon's momentum that each step keeps. Higher is steadier, but reacts later."""
+
 _WEIGHT_DECAY = 0.02
 """The share of a normalised kernel that is removed in a step, for each unit of learning rate."""
 _ADAM_RATE_FACTOR = 0.3
@@ -35,6 +40,7 @@ _ADAM_RATE_FACTOR = 0.3
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 """The coefficients of Muon's odd polynomial, which moves every singular value toward 1."""
 _NEWTON_SCHULZ_STEPS = 5
+"""How often that polynomial is applied. More steps come nearer to orthogonal, and take longer."""
 
 
 class TrainableNetwork(nn.Module):  # type: ignore[misc]

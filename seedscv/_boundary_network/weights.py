@@ -16,13 +16,17 @@ from seedscv._boundary_network.architecture import ACTIVATION_STEPS, LAYERS, MAX
 from seedscv._core.arrays import Floats, Ints
 
 _MAX_SHIFT = 16
+"""The most fractional bits that a weight may have."""
+
 _EXACT_LIMIT = 2**24
+"""float32 holds every whole number below this exactly."""
+
 _MAX_INPUT = 2 * MAX_ACTIVATION
 """The largest input of any layer, which is the sum of two activations after a skip connection."""
 
 
 class RealLayer(NamedTuple):
-    """A convolution in real numbers, on inputs and outputs that are counted in units."""
+    """A convolution in real numbers, as training uses it."""
 
     kernels: Floats
     """The weights, (outputs, kernel, kernel, inputs)."""
@@ -32,7 +36,7 @@ class RealLayer(NamedTuple):
 class IntegerLayer(NamedTuple):
     """A convolution that computes ``(sum(kernels * inputs) + biases) >> shifts`` for each output.
 
-    Its inputs and outputs are counted in steps, of which `ACTIVATION_STEPS` make one unit.
+    Its inputs and outputs are fixed-point numbers: the real values times `ACTIVATION_STEPS`.
     """
 
     kernels: NDArray[np.int16]

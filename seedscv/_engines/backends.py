@@ -42,6 +42,11 @@ def builtin_backend() -> Literal["numba", "reference"]:
     return "reference"
 
 
+def check_backend(options: Options, starts_from_labels: bool) -> None:
+    """Raise an error if the backend that the options name cannot serve a call."""
+    should_try_opencv(options, starts_from_labels)
+
+
 def should_try_opencv(options: Options, starts_from_labels: bool) -> bool:
     """Decide whether a call goes to OpenCV first. Raise if a named backend cannot serve it."""
     if options.backend == "numba" and sys.modules.get("numba") is None:

@@ -1,4 +1,9 @@
-"""Fine-tune the boundary network of the learned preset on a user's labelled images."""
+"""Fine-tunes the boundary network of the learned preset on a user's labelled images.
+
+The network is a small U-Net that predicts where boundaries lie. Each image is prepared and reduced
+as `segment` would do it. The network is then trained for a fixed number of steps on random,
+augmented crops of the labelled areas, starting from its current weights.
+"""
 
 from collections.abc import Callable
 
@@ -16,6 +21,8 @@ from seedscv._prepare.islands import bounding_box
 STEPS = 280
 """The batches in one round of fine-tuning. More take longer, and soon gain little."""
 _BATCH_SIZE = 8
+"""The crops in one batch. More give steadier steps, and take longer."""
+
 _PEAK_RATE = 0.005
 """The highest learning rate. A higher one adapts sooner, and forgets more of what was known."""
 _CONTEXT = 32

@@ -1,4 +1,10 @@
-"""Fine-tune the merging score on a user's labelled images, and check it by cross-validation."""
+"""`fit_score`: fine-tunes the merging score on a user's labelled images, with cross-validation.
+
+The *score* is a small neural network. For two adjacent superpixels, it predicts how much of the
+smaller one a merge would mislabel. The labelled pixels are divided into *folds*, and a fit is kept
+only if it lowers the error on folds that it was not trained on. For the learned preset, the network
+that predicts boundaries is fine-tuned as well.
+"""
 
 from __future__ import annotations
 

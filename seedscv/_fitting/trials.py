@@ -1,4 +1,9 @@
-"""Run a preset on a labelled image, to collect training pairs or to test a score."""
+"""Segments a labelled image, to collect training pairs for the merging score or to test a score.
+
+The *score* is the neural network that decides which superpixels merge. A *training pair* is two
+adjacent regions, with the share of the smaller one that their merge would mislabel. A score is
+tested by its achievable segmentation accuracy (ASA) on a *fold* of the labels that was held out.
+"""
 
 import math
 from dataclasses import replace
@@ -24,7 +29,8 @@ EXPOSURES = 3
 """Each oversegmentation is merged this many times: once as it is, and then with jittered
 colours."""
 _COUNT_DIVISOR = 4
-"""Merging goes on to the user's count over this, so that the score also serves merge trees."""
+"""Training merges down to the user's count divided by this, so that the score also learns the
+larger regions of merge trees."""
 
 
 def job_for_example(example: LabelledImage, options: Options, workspace: Workspace) -> Job:

@@ -12,15 +12,15 @@ from seedscv._core.axes import channel_axis_within_batch
 from seedscv._core.checks import as_integer
 from seedscv._core.thread_map import ordered_map
 from seedscv._core.workspace import available_cores
-from seedscv._engines.backends import should_try_opencv
+from seedscv._engines.backends import check_backend
 from seedscv._options.checked import options_from
 from seedscv._options.keywords import SegmentKeywords
 from seedscv._options.region_size import DEFAULT_IMAGE_COUNT, check_region_size
 from seedscv._segment.single import segment
 
 _MAX_THUMBNAIL_VALUES = 48 * 48 * 3
-"""An image of up to this many values is segmented in less time than a handover to a thread
-takes."""
+"""An image of up to this many values is segmented on the calling thread, because passing it to
+another thread would take longer than the work."""
 
 
 def segment_many(
@@ -69,7 +69,7 @@ def segment_many(
     # Check the options now, so that a mistake is raised here and not at the first result.
     checked = options_from(n_segments, options)
     check_region_size(region_size, n_segments)
-    should_try_opencv(checked, starts_from_labels=options.get("init") is not None)
+    check_backend(checked, starts_from_labels=options.get("init") is not None)
     options["score"] = checked.score  # A score's file is then read only once.
     if isinstance(images, str | bytes) or not isinstance(images, Iterable):
         raise TypeError(f"images must be a list or another iterable of images; got {images!r}")

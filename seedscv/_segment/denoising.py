@@ -1,8 +1,9 @@
-"""Adapting a job to noise that outweighs the image's contrast, such as radar speckle.
+"""Adapts a segmentation to noise that outweighs the image's contrast, such as radar speckle.
 
-`seedscv._prepare.noise` measures the noise. If there is too much, the image is blurred. If the
-noise is also spatially correlated, its blobs look like objects, so the options change to favour
-compact superpixels.
+`seedscv._prepare.noise` measures the noise. If there is too much, the image gets a Gaussian blur.
+If the noise is also spatially correlated, its blobs look like objects, so the options change to
+favour compact superpixels. The noise's *coarseness* runs from 0 for white noise to 1 for strongly
+correlated noise. A *job* is a prepared image together with its count and its options.
 """
 
 from dataclasses import replace

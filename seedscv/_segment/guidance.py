@@ -1,8 +1,13 @@
-"""How boundary maps guide a job: the one that the network predicts, and a user's `edges`.
+"""Applies boundary maps to a segmentation: the one that a network predicts, and a user's `edges`.
 
-A map acts three times. It cuts the fine superpixels, so that its ridges are available as
-boundaries. It informs the score of the merge. Finally, it guides the pixel moves. A user's map is
-cut by `ridges` and not by `basins`, because it may have thin lines and wide flat areas.
+A boundary map gives the strength of a boundary at each pixel. It acts three times in a *job*, which
+is a prepared image together with its count and its options:
+
+1. A watershed cuts the fine superpixels along the map's ridges, so that those are available as
+   boundaries. A user's map is cut by `ridges` and not by `basins`, because it may have thin lines
+   and wide flat areas.
+2. The map is an input of the *score*, the neural network that decides which superpixels merge.
+3. An edge-aware majority filter (`voting`) moves the merged outlines onto the ridges.
 """
 
 from dataclasses import replace

@@ -8,6 +8,9 @@
    labels are then snapped to flat regions or spots, if there are any, and `min_size` is enforced.
 4. `run_pipeline` numbers the labels from `start_label`.
 
+A *job* is the prepared image together with its count and its options. An *island* is a connected
+component of the mask.
+
 Video replaces step 3 with its own tracking. Tiles and merge trees call the steps that they need.
 """
 

@@ -18,7 +18,8 @@ from seedscv._core.libraries.cv import load_cv2
 Float32s = NDArray[np.float32]
 
 _MAX_CELL_SIDE = 6
-"""In pixels. Larger cells are faster, but the final pixel moves cannot smooth their corners."""
+"""The longest side of a cell, in pixels. Larger cells are faster, but the final pixel moves cannot
+smooth their corners."""
 _MAX_CELLS_PER_AXIS = 2**14
 """OpenCV's `remap` cannot handle a much longer side."""
 
@@ -93,7 +94,10 @@ class CellGrid:
 
 
 def _nearest_indices(count: int, other_count: int) -> Ints:
-    """Divide a line in two ways. For each of `count` parts, find the other part at its centre."""
+    """Return the source index of each of `count` samples, in nearest-neighbour resampling.
+
+    The source has `other_count` samples over the same length.
+    """
     return (2 * np.arange(count) + 1) * other_count // (2 * count)
 
 

@@ -1,5 +1,8 @@
 """Detects scene cuts, changes of exposure, camera motion, and the static parts of a frame.
 
+The frames are downsampled to *cells* of a few pixels each. A superpixel is *static* if nothing has
+changed near it, and then keeps its exact pixels.
+
 `compare_frames` samples a few hundred cells, and compares the two frames after motion compensation.
 A large residual means a cut. A change of exposure is modelled as a gain and an offset for each
 channel. If the camera is still, the difference between the frames gives an estimate of the noise.
@@ -33,11 +36,13 @@ _EXPOSURE_INLIER_FRACTION = 0.8
 _MAX_EXPOSURE_RESIDUAL = 0.9
 """An exposure correction is applied if it leaves less than this fraction of the difference."""
 _MAX_PAN_RESIDUAL = 0.87
-"""The camera counts as moving if motion compensation leaves less than this fraction."""
+"""The camera counts as moving if motion compensation leaves less than this fraction of the
+difference between the frames. Higher notices slower pans, but may take noise for one."""
 _MIN_PAN_SPEED = 0.3
 """To count as moving, the camera must also shift the frame by more than this many pixels."""
 _ROBUST_QUANTILE = 0.75
-"""The quantile that summarises distances. Moving objects usually cover less than the rest."""
+"""The quantile that summarises colour distances. It ignores moving objects, as long as they cover
+less than a quarter of the frame."""
 _CHANGE_PER_NOISE = 4.5
 """A cell has changed if it differs by this many times the noise. Higher is steadier, but lags."""
 _MIN_CHANGE = 6.0

@@ -1,9 +1,10 @@
 """Makes a label map that was moved from the previous frame a valid partition again.
 
-Every label must be exactly one connected component. Usually it is enough to join each stray
-component to a neighbour. If a label has vanished, or some pixels cannot reach a label, the engine
-merges and splits regions to restore the count. The resulting regions are then matched greedily to
-the old labels by their overlap.
+Every label must be exactly one connected component. The largest component of a label keeps it, and
+the others are *strays*. Usually it is enough to join each stray to the neighbour of the most
+similar colour. If a label has vanished, or some pixels cannot reach a label, the engine merges and
+splits regions to restore the count. The resulting regions are then matched greedily to the old
+labels by their overlap.
 """
 
 import numpy as np

@@ -1,5 +1,9 @@
 """The loops of video tracking that visit every pixel or every run, compiled with numba.
 
+`map_labels` renumbers a label map. `apply_cell_actions` moves it by motion compensation, with one
+translation for each *cell*, a rectangle of a few pixels. `absorb_strays` makes each label connected
+again, by joining its broken-off parts to the neighbours of the most similar colour.
+
 Each of them has a numpy version at the point where it is called, which gives the same result. A run
 is a sequence of equal labels in a row. A stray component is a connected component that does not
 keep its label, and is marked by -1 in `new_labels`.

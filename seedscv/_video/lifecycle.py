@@ -1,6 +1,7 @@
 """Creates and ends superpixels as a video's content changes, while their number stays fixed.
 
-The work is done on the coarse cell grid, after the labels have been moved by the motion.
+The work is done on a coarse grid of *cells*, each a few pixels wide, after the labels have been
+moved by the motion. A superpixel is *static* if nothing has changed near it, and takes no part.
 
 1. Cells that show something new are separated from their superpixel, which could otherwise drift
    onto the new object. Each connected group of them, and each part that has broken off a
@@ -11,7 +12,9 @@ The work is done on the coarse cell grid, after the labels have been moved by th
 3. Each label that is left over takes half of a large superpixel, preferably in the background.
 
 Sizes are relative to the mean superpixel. Colour distances are L1 distances between weighted 8-bit
-colours. Gains and costs are a size times a colour distance.
+colours. Gains and costs are a size times a colour distance: the *gain* of a candidate is the colour
+error that a label of its own would avoid. A *stray* is a connected component that is not the
+largest of its label.
 """
 
 import math
@@ -32,13 +35,14 @@ from seedscv._video.state import TrackingState
 _NOVELTY_RESIDUAL = 25
 """A cell may show something new if its colour is further than this from the predicted one."""
 _NOVELTY_DISTANCE = 50
-"""It must also be this far from its superpixel's colour. Lower creates more new superpixels."""
+"""To count as new, a cell must also be this far from its superpixel's colour. Lower creates more
+new superpixels."""
 _NOVELTY_DISTANCE_ON_ENTRY = 25
 """The lower distance for cells that enter the frame, where a new label displaces no old one."""
 _ENTRY_FRAMES = 6
 """Cells count as entering for this many further frames after they come into view."""
 _MAX_ENTRY_DEPTH = 8
-"""Those earlier frames add at most this many cells to the depth of the entering strip."""
+"""The strip of entering cells is at most this many cells deeper than one frame's camera motion."""
 _MIN_NEW_SIZE = 0.08
 """The smallest size of a new superpixel. Lower raises the accuracy, but ends more old labels."""
 _MIN_GAIN = 4
@@ -46,7 +50,8 @@ _MIN_GAIN = 4
 _MAX_SIZE = 3.5
 """A larger superpixel is split, even if that forces a merge. Lower evens sizes, but ends labels."""
 _MOVING_OBJECT_SIZE_ALLOWANCE = 2.5
-"""When choosing what to split, an independently moving superpixel counts as this much smaller."""
+"""When choosing what to split, this is subtracted from the size of a superpixel that moves
+independently of the camera. Higher keeps the labels on moving objects longer, at uneven sizes."""
 _ENDING_COST = 4
 """The fixed cost of ending a label. Higher keeps labels longer, but gives new objects fewer."""
 _MOVING_OBJECT_ENDING_COST = 12

@@ -1,6 +1,8 @@
 """Moves the previous frame's labels into the current frame, by motion compensation.
 
-`propagate_cells` works on the coarse cell grid. It warps the labels forwards to decide which
+Each superpixel has one translation. A *cell* is a rectangle of a few pixels.
+
+`propagate_cells` works on the coarse grid of cells. It warps the labels forwards to decide which
 superpixel's translation applies to each cell, and then looks backwards along that translation to
 find the cell's label. Where the colour is predicted badly, as at an occlusion, the cell goes to the
 nearby superpixel with the most similar colour. Otherwise background that an object uncovers would
@@ -156,7 +158,8 @@ def propagate_pixels(
     map, so that boundaries keep their detail. Any other cell is filled with its label.
     """
     copies_pixels = (final_cell_labels == cells.warped_labels) | (final_cell_labels < 0)
-    # An action of 0 or more is the column of `shifts` to copy with. A negative one is ~label.
+    # Each cell gets one integer, its action. If that is 0 or more, the cell copies its pixels with
+    # the translation ``shifts[:, action]``. If it is negative, the cell is filled with ``~action``.
     actions = np.where(copies_pixels, cells.motion_labels + 1, ~final_cell_labels)
     shifts = np.hstack([np.zeros((2, 1), np.intp), motion.pixel_shifts])
     cell_rows, cell_columns = previous.grid.cell_of_pixel

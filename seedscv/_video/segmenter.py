@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from seedscv._core.arrays import Bools, Labels
 from seedscv._core.workspace import Workspace
-from seedscv._engines.backends import should_try_opencv
+from seedscv._engines.backends import check_backend
 from seedscv._engines.job import Job
 from seedscv._options.checked import options_from
 from seedscv._options.keywords import VideoKeywords
@@ -86,8 +86,8 @@ class Segmenter:
                 "a video takes no min_size, because a superpixel must be able to shrink as its "
                 "object is covered or leaves the frame"
             )
-        # This raises an error now, not at the first frame, if the backend cannot serve a video.
-        should_try_opencv(self._options, starts_from_labels=True)
+        # A wrong backend should raise its error now, and not at the first frame.
+        check_backend(self._options, starts_from_labels=True)
         self._mask = options.get("mask")
         self._init = options.get("init")
         self._edges = options.get("edges")

@@ -3,6 +3,9 @@
 It holds the previous frame's labels and downsampled colours, and an appearance model for each
 superpixel: an exponential moving average of its mean colour. A state is never modified. Each method
 returns a new one, so a frame that raises an error leaves the tracker as it was.
+
+A *cell* is one pixel of the downsampled frame. A *weighted* colour has been multiplied by the
+weights of its channels, so that colours can be compared by their L1 distance.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,14 @@
-"""The inner loops of `basins` and `voting`, compiled with numba. The results are the same."""
+"""The inner loops of `basins` and `voting`, compiled with numba. They give the same labels.
+
+`follow_to_roots` is the last step of the watershed in `basins`. Each pixel points to its lowest
+neighbour, and path compression finds the minimum at which each path ends.
+
+`sweep` is one pass of the edge-aware majority filter in `voting`. A pixel on an outline has a
+*rival*, the label of a neighbour in another superpixel. The pixels along eight short rays vote for
+their own labels, and each vote is multiplied by the *transmissions* on its way, which are low on a
+boundary. The pixel moves if the rival's lead in votes outweighs its loss in colour similarity.
+Labels are flat arrays with a margin, so no ray needs a bounds check.
+"""
 
 import numpy as np
 
@@ -7,7 +17,7 @@ from seedscv._engines.guided.voting import (
     COLOUR_LANES,
     RAY_LENGTH,
     TRANSMISSION_BITS,
-    Electorate,
+    SweepInputs,
 )
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.vectors import (
@@ -28,6 +38,7 @@ from seedscv._kernels.vectors import (
     zero_sums,
 )
 
+# The columns of `SweepInputs.rays`, followed by their number.
 _STEP, _TRANSMISSION_OFFSET, _VOTE, _RAY_FIELDS = range(4)
 
 
@@ -51,10 +62,10 @@ def follow_to_roots(parents: Array) -> None:
         put(parents, pixel, root)
 
 
-def sum_colours(labels: Labels, count: int, electorate: Electorate) -> Ints:
+def sum_colours(labels: Labels, count: int, inputs: SweepInputs) -> Ints:
     """Return the sums of each label's channels, and its size, as `voting` does."""
     sums = np.zeros((count, COLOUR_LANES))
-    _sum_colours(labels, electorate.colours, electorate.channels, sums)
+    _sum_colours(labels, inputs.colours, inputs.channels, sums)
     return sums.astype(np.int64)
 
 
@@ -72,23 +83,24 @@ def _sum_colours(labels: Array, colours: Array, channels: int, sums: Array) -> N
 
 
 def sweep(
-    labels: Labels, electorate: Electorate, neighbours: Ints, means: Ints, may_shrink: Bools
+    labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, may_shrink: Bools
 ) -> int:
     """Make one sweep in place, as `voting` does, and return the number of moves wanted."""
     moves = np.empty((labels.size, 2), np.int32)  # Only the pages that are written take memory.
     lanes = np.empty(2 * CELL_LANES, np.int32)
     shrinkable = may_shrink.view(np.uint8)
-    wanted = _find_moves(labels, electorate, neighbours, means, shrinkable, lanes, moves)
+    wanted = _find_moves(labels, inputs, neighbours, means, shrinkable, lanes, moves)
+    # To match numpy, the moves are made in the order of the parities of their rows and columns.
     pixels = moves[:wanted, 0]
-    parities = (pixels // electorate.width % 2 * 2 + pixels % electorate.width % 2).astype(np.uint8)
-    _make_moves(labels, electorate.width, moves.take(parities.argsort(kind="stable"), axis=0))
+    parities = (pixels // inputs.width % 2 * 2 + pixels % inputs.width % 2).astype(np.uint8)
+    _make_moves(labels, inputs.width, moves.take(parities.argsort(kind="stable"), axis=0))
     return wanted
 
 
 @kernel
 def _find_moves(
     labels: Array,
-    electorate: Electorate,
+    inputs: SweepInputs,
     neighbours: Array,
     means: Array,
     may_shrink: Array,
@@ -100,11 +112,11 @@ def _find_moves(
     Votes are counted for 16 pixels at once. Colours are compared only for the pixels whose votes
     are close enough for a move. `lanes` is scratch space.
     """
-    transmissions, rays = electorate.transmissions, electorate.rays
-    max_distance = electorate.max_colour_distance
-    channel_weights = load_scores(electorate.channel_weights, 0)
+    transmissions, rays = inputs.transmissions, inputs.rays
+    max_distance = inputs.max_colour_distance
+    channel_weights = load_scores(inputs.channel_weights, 0)
     zeros = lane_indices() * 0
-    reach = RAY_LENGTH * (electorate.width + 1)
+    reach = RAY_LENGTH * (inputs.width + 1)
     wanted = 0
     for first in range(reach, len(labels) - reach - CELL_LANES, CELL_LANES):
         own = load_ints(labels, first)
@@ -135,7 +147,7 @@ def _find_moves(
             candidates &= candidates - 1
             pixel = first + lane
             label, rival = get(labels, pixel), get(lanes, CELL_LANES + lane)
-            colour = load_scores(electorate.colours, pixel * electorate.channels) * channel_weights
+            colour = load_scores(inputs.colours, pixel * inputs.channels) * channel_weights
             loss = min(_distance(colour, means, rival), max_distance)
             loss -= min(_distance(colour, means, label), max_distance)
             # The move is always written, and kept only if it is wanted, which avoids a branch.
@@ -147,6 +159,7 @@ def _find_moves(
 
 @inlined
 def _distance(colour: Array, means: Array, label: int) -> int:
+    """Return the L1 distance between a weighted colour and the mean colour of a label."""
     mean = load_scores(means, label * COLOUR_LANES)
     distance: int = sum_lanes(absolute_difference(colour, mean))
     return distance
@@ -154,7 +167,11 @@ def _distance(colour: Array, means: Array, label: int) -> int:
 
 @kernel
 def _make_moves(labels: Array, width: int, moves: Array) -> None:
-    """Make, in order, those moves that keep both labels connected."""
+    """Make, in order, those moves that keep both labels connected.
+
+    A pixel must touch its target, and the neighbours with its own label must form exactly one arc
+    around it. This is the test for a simple point in digital topology.
+    """
     for move in range(len(moves)):
         pixel, target = get(moves, 2 * move), get(moves, 2 * move + 1)
         own = get(labels, pixel)

@@ -1,12 +1,14 @@
 """Pixel moves that smooth the outlines of superpixels and bring them onto a boundary map's ridges.
 
-This is a majority filter that respects edges. A pixel on an outline has a *rival*: the label of a
-neighbour in another superpixel. The pixels along eight short rays vote for their own label, and a
-vote fades with each boundary that lies between the voter and the pixel. The pixel moves if the
-rival's lead in votes outweighs any loss in similarity to the superpixel's mean colour.
+This is an edge-aware majority filter. A *boundary map* gives the strength of a boundary between
+each two adjacent pixels. A pixel on an outline has a *rival*: the label of a neighbour in another
+superpixel. The pixels along eight short rays from it vote for their own labels. A vote is
+multiplied by the *transmission* of each step between the voter and the pixel, which is near 1 where
+the map is weak and near 0 on its ridges. The pixel moves if the rival's lead in votes outweighs any
+loss in similarity to the superpixel's mean colour.
 
 A sweep first decides on all moves at once. It then makes those that keep both labels connected.
-Everything is computed in integers, so `compiled` gives the same labels.
+Everything is computed in integers, so the numba version in `compiled` gives the same labels.
 """
 
 from typing import Any, NamedTuple
@@ -27,9 +29,11 @@ COLOUR_LANES = 8
 """The columns of the table of mean colours. Compiled code reads a row as one vector."""
 
 STRAIGHT_VOTE = 40
-"""The weight of a vote along a row or a column, in units of colour distance."""
+"""The weight of a vote along a row or a column, in units of colour distance. More gives smoother
+outlines, which follow the colours less."""
 DIAGONAL_VOTE = 40
-"""The weight of a vote along a diagonal, in units of colour distance."""
+"""The weight of a vote along a diagonal, in units of colour distance. More gives smoother outlines,
+which follow the colours less."""
 MAX_COLOUR_DISTANCE = 200
 """Colour distances are clipped here, so that colour cannot overrule the votes in strong texture."""
 _MEAN_WINDOW = (7, 7)
@@ -37,22 +41,29 @@ _MEAN_WINDOW = (7, 7)
 _STRENGTH_FLOOR = 16
 """This is added to that mean, in levels of the map. Less lets outlines follow the map's noise."""
 _HALF_TRANSMISSION = 0.7
-"""The ratio of strength to that mean at which half of a vote passes."""
-_FALLOFF = 2
+"""Half of a vote passes a boundary whose strength is this multiple of the local mean. Less lets
+fainter boundaries hold an outline, and smooths less."""
+_FALLOFF_EXPONENT = 2
+"""The transmission is ``1 / (1 + (ratio / _HALF_TRANSMISSION) ** this)``, where `ratio` is the
+strength over the local mean. Higher makes the change from passing to blocking more abrupt."""
+
 _RATIO_STEPS = 64
+"""That ratio is stored as a byte, with this many steps for a ratio of 1. More steps are finer, but
+reach the byte's limit at a lower ratio."""
+
 _BOTTOM_MARGIN = RAY_LENGTH + 4
 """The rows of padding below the image. The extra ones let compiled code read whole vectors."""
 _PIXELS_AT_ONCE = 2**16
 """numpy decides on this many pixels at a time, which bounds the memory."""
 
 
-class Electorate(NamedTuple):
+class SweepInputs(NamedTuple):
     """What the sweeps over one image read. Its arrays are flat, and padded as the labels are."""
 
     width: int
     """The length of a padded row."""
     transmissions: Bytes
-    """Three planes: for a step to the right, a step down, and a step across a 2×2 block."""
+    """Three planes of transmissions: for a step to the right, a step down, and a diagonal step."""
     rays: Ints
     """A row for each ray: its step as a flat offset, the offset from a pixel to the transmission
     of the step that leaves it, and the weight of its votes."""
@@ -79,33 +90,36 @@ def move_pixels_by_vote(
     """
     sum_colours, sweep = _sum_colours, _sweep
     if compiled:
-        from seedscv._engines.guided import compiled as twin
+        from seedscv._engines.guided import compiled as kernels
 
-        sum_colours, sweep = twin.sum_colours, twin.sweep
-    electorate = _make_electorate(image, boundaries)
+        sum_colours, sweep = kernels.sum_colours, kernels.sweep
+    inputs = _prepare_inputs(image, boundaries)
     padded = _pad(labels, OUTSIDE)
     flat = padded.ravel()
 
-    sums = sum_colours(flat, count, electorate)
+    sums = sum_colours(flat, count, inputs)
     sizes = sums[:, -1:]
-    means = ((sums * electorate.channel_weights + sizes // 2) // sizes).astype(np.int16)
+    means = ((sums * inputs.channel_weights + sizes // 2) // sizes).astype(np.int16)
     may_shrink = sizes[:, 0] > min_size
-    # Where three superpixels meet, the rival is the first that is found, so the order alternates.
-    neighbours = np.array([-electorate.width, -1, 1, electorate.width])
+    # If a pixel touches two other superpixels, its rival is the last one in the order of
+    # `neighbours`. That order is reversed after each sweep, so that both get a chance.
+    neighbours = np.array([-inputs.width, -1, 1, inputs.width])
     for _ in range(sweeps):
-        if not sweep(flat, electorate, neighbours, means, may_shrink):
+        if not sweep(flat, inputs, neighbours, means, may_shrink):
             break
         neighbours = -neighbours
     return padded[RAY_LENGTH:-_BOTTOM_MARGIN, RAY_LENGTH:-RAY_LENGTH].copy()
 
 
 def _pad(plane: NDArray[Any], value: int = 0) -> NDArray[Any]:
+    """Add a margin, so that no ray leaves the array."""
     cv2 = load_cv2()
     margins = RAY_LENGTH, _BOTTOM_MARGIN, RAY_LENGTH, RAY_LENGTH
     return np.asarray(cv2.copyMakeBorder(plane, *margins, cv2.BORDER_CONSTANT, value=value))
 
 
-def _make_electorate(image: PreparedImage, boundaries: BoundaryMap) -> Electorate:
+def _prepare_inputs(image: PreparedImage, boundaries: BoundaryMap) -> SweepInputs:
+    """Compute the transmissions and the eight rays, and pad the colours."""
     transmissions = _transmissions(boundaries)
     _, height, width = transmissions.shape
     rays = []
@@ -120,7 +134,7 @@ def _make_electorate(image: PreparedImage, boundaries: BoundaryMap) -> Electorat
     weights = np.zeros(COLOUR_LANES, np.int16)
     weights[:channels] = image.weights
     colours = _pad(image.colours).ravel()
-    return Electorate(
+    return SweepInputs(
         width,
         transmissions.ravel(),
         np.array(rays),
@@ -132,12 +146,12 @@ def _make_electorate(image: PreparedImage, boundaries: BoundaryMap) -> Electorat
 
 
 def _transmissions(boundaries: BoundaryMap) -> Bytes:
-    """Return the three padded planes of `Electorate.transmissions`."""
+    """Return the three padded planes of `SweepInputs.transmissions`."""
     cv2 = load_cv2()
     corners = boundaries.corner_strengths()
     local_mean = cv2.add(cv2.blur(boundaries.pixel_strengths, _MEAN_WINDOW), _STRENGTH_FLOOR)
     ratios = np.arange(256) / (_RATIO_STEPS * _HALF_TRANSMISSION)
-    table = np.rint(255 / (1 + ratios**_FALLOFF)).astype(np.uint8)
+    table = np.rint(255 / (1 + ratios**_FALLOFF_EXPONENT)).astype(np.uint8)
     planes = [
         _pad(cv2.LUT(cv2.divide(strengths, local_mean, scale=_RATIO_STEPS), table))
         for strengths in (boundaries.right, boundaries.below, corners)
@@ -145,30 +159,30 @@ def _transmissions(boundaries: BoundaryMap) -> Bytes:
     return np.stack(planes)
 
 
-def _sum_colours(labels: Labels, count: int, electorate: Electorate) -> Ints:
+def _sum_colours(labels: Labels, count: int, inputs: SweepInputs) -> Ints:
     """Return the sums of each label's channels, (count, COLOUR_LANES). The last is its size."""
     bins = np.add(labels, 1, dtype=np.intp)
     sums = np.zeros((count, COLOUR_LANES), np.int64)
-    for channel in range(electorate.channels):
-        values = electorate.colours[channel :: electorate.channels]
+    for channel in range(inputs.channels):
+        values = inputs.colours[channel :: inputs.channels]
         sums[:, channel] = np.bincount(bins, values, count + 1)[1:]
     sums[:, -1] = np.bincount(bins, minlength=count + 1)[1:]
     return sums
 
 
 def _sweep(
-    labels: Labels, electorate: Electorate, neighbours: Ints, means: Ints, may_shrink: Bools
+    labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, may_shrink: Bools
 ) -> int:
     """Make one sweep over the flat, padded labels, in place. Return the number of moves wanted."""
-    width = electorate.width
+    width = inputs.width
     pixel_batches, rival_batches = [], []
     end = labels.size - _BOTTOM_MARGIN * width
     for start in range(RAY_LENGTH * width, end, _PIXELS_AT_ONCE):
         pixels, rivals = _find_rivals(labels, start, min(start + _PIXELS_AT_ONCE, end), neighbours)
         own = labels.take(pixels)
-        loss = _colour_distances(pixels, rivals, electorate, means)
-        loss -= _colour_distances(pixels, own, electorate, means)
-        is_wanted = (_lead_of_rivals(labels, pixels, rivals, electorate) > loss) & may_shrink[own]
+        loss = _colour_distances(pixels, rivals, inputs, means)
+        loss -= _colour_distances(pixels, own, inputs, means)
+        is_wanted = (_lead_of_rivals(labels, pixels, rivals, inputs) > loss) & may_shrink[own]
         pixel_batches.append(pixels[is_wanted])
         rival_batches.append(rivals[is_wanted])
     pixels, rivals = np.concatenate(pixel_batches), np.concatenate(rival_batches)
@@ -193,15 +207,15 @@ def _find_rivals(labels: Labels, start: int, stop: int, neighbours: Ints) -> tup
     return found + start, rivals.take(found)
 
 
-def _lead_of_rivals(labels: Labels, pixels: Ints, rivals: Labels, electorate: Electorate) -> Ints:
+def _lead_of_rivals(labels: Labels, pixels: Ints, rivals: Labels, inputs: SweepInputs) -> Ints:
     """Return the votes for each pixel's rival, minus the votes for its own label."""
     own = labels.take(pixels)
     lead = np.zeros(pixels.size, np.int32)
-    for step, offset, weight in electorate.rays.tolist():
+    for step, offset, weight in inputs.rays.tolist():
         votes = np.full(pixels.size, weight << TRANSMISSION_BITS, np.int32)
         voters = pixels
         for _ in range(RAY_LENGTH):
-            votes *= electorate.transmissions.take(voters + offset)
+            votes *= inputs.transmissions.take(voters + offset)
             votes >>= TRANSMISSION_BITS
             voters = voters + step
             choices = labels.take(voters)
@@ -209,13 +223,13 @@ def _lead_of_rivals(labels: Labels, pixels: Ints, rivals: Labels, electorate: El
     return lead >> TRANSMISSION_BITS
 
 
-def _colour_distances(pixels: Ints, labels: Labels, electorate: Electorate, means: Ints) -> Ints:
+def _colour_distances(pixels: Ints, labels: Labels, inputs: SweepInputs, means: Ints) -> Ints:
     """Return the clipped, weighted L1 distance of each pixel from the mean colour of a label."""
     distances = np.zeros(pixels.size, np.int32)
-    for channel in range(electorate.channels):
-        values = electorate.colours.take(pixels * electorate.channels + channel).astype(np.int16)
-        distances += abs(values * electorate.channel_weights[channel] - means[labels, channel])
-    return np.minimum(distances, electorate.max_colour_distance)
+    for channel in range(inputs.channels):
+        values = inputs.colours.take(pixels * inputs.channels + channel).astype(np.int16)
+        distances += abs(values * inputs.channel_weights[channel] - means[labels, channel])
+    return np.minimum(distances, inputs.max_colour_distance)
 
 
 def _keeps_labels_connected(labels: Labels, pixels: Ints, targets: Labels, width: int) -> Bools:
