@@ -1,7 +1,8 @@
-"""Drop-ins for ``cv2.ximgproc.createSuperpixelSEEDS`` and ``skimage.segmentation.slic``.
+"""Replacements for ``cv2.ximgproc.createSuperpixelSEEDS`` and ``skimage.segmentation.slic``.
 
-The first does not crash, and where OpenCV is safe its results are OpenCV's own. The second takes
-slic's arguments and gives SEEDS superpixels. New code is better served by :func:`seedscv.segment`.
+`createSuperpixelSEEDS` gives OpenCV's own results, and uses seedscv's engine for the inputs on
+which OpenCV would crash. `slic` takes scikit-image's arguments and returns SEEDS superpixels. New
+code should call :func:`seedscv.segment`.
 """
 
 from seedscv._core.libraries.cv import replace_seeds as _replace_seeds
@@ -12,11 +13,11 @@ __all__ = ["SuperpixelSEEDS", "createSuperpixelSEEDS", "install", "slic"]
 
 
 def install() -> None:
-    """Make ``cv2.ximgproc.createSuperpixelSEEDS`` this module's, for code you cannot edit.
+    """Replace ``cv2.ximgproc.createSuperpixelSEEDS`` with seedscv's, for code you cannot edit.
 
-    It takes the place of OpenCV's function, or creates ``cv2.ximgproc`` where there is none, for
-    the rest of the process. Call it before importing code that does ``from cv2.ximgproc import
-    createSuperpixelSEEDS``. Calling it again does no harm.
+    The change lasts for the rest of the process, and ``cv2.ximgproc`` is created if it is missing.
+    Call this before importing code that does ``from cv2.ximgproc import createSuperpixelSEEDS``.
+    Calling it again does no harm.
 
     Examples
     --------

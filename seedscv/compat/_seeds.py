@@ -1,4 +1,9 @@
-"""OpenCV's SEEDS interface, which hands each frame to OpenCV or to the fallback."""
+"""A replacement for OpenCV's ``createSuperpixelSEEDS`` and its object that does not crash.
+
+The object wraps a real OpenCV object if the settings are predicted to be safe for it. Each frame
+whose values are also safe goes to that object, so the labels are OpenCV's own. Every other frame
+goes to the fallback, which calls `seedscv.segment` for the same number of superpixels.
+"""
 
 import threading
 import warnings
@@ -10,15 +15,15 @@ from numpy.typing import ArrayLike, NDArray
 from seedscv._core.libraries.cv import create_seeds, has_seeds, load_cv2
 from seedscv.compat._arguments import (
     SeedsArguments,
+    as_c_int,
+    as_flag,
     as_frame,
     as_settings,
-    flag,
-    integer,
     require_finite,
 )
 from seedscv.compat._binning import inspect_frame
 from seedscv.compat._contours import contour_mask
-from seedscv.compat._errors import refusal
+from seedscv.compat._errors import opencv_error
 from seedscv.compat._fallback import fallback_labels, promised_count, warn_once_of_missing_seeds
 from seedscv.compat._resources import opencv_can_serve
 
@@ -48,12 +53,13 @@ class SuperpixelSEEDS:
                 self._opencv = None  # Out of memory, under a limit that free_memory cannot see.
 
     def getNumberOfSuperpixels(self) -> int:
-        """Return the count. It never changes, and every label is below it.
+        """Return the number of superpixels. It never changes, and every label is below it.
 
         Returns
         -------
         int
-            OpenCV's count wherever it has one, which is often not ``num_superpixels``.
+            The number that OpenCV makes, which often differs from ``num_superpixels``. For settings
+            on which OpenCV crashes, it is normally ``num_superpixels``.
         """
         return promised_count(self._settings)
 
@@ -79,7 +85,7 @@ class SuperpixelSEEDS:
             Once for this object, if OpenCV misreads the range of `img`.
         """
         frame = as_frame(img, self._settings)
-        iterations = integer("num_iterations", num_iterations, default=4)
+        iterations = as_c_int("num_iterations", num_iterations, default=4)
         opencv_reads_it = isinstance(img, np.ndarray) and self._opencv is not None
         with self._lock:
             if opencv_reads_it and self._iterate_in_opencv(frame, iterations):
@@ -119,7 +125,7 @@ class SuperpixelSEEDS:
         ----------
         image : ndarray or cv2.UMat, optional
             Filled and returned if it is uint8 of shape (H, W). As in OpenCV, a lone positional
-            True or False lands here and has no effect.
+            True or False is taken as this argument and has no effect.
         thick_line : bool
             Mark both sides of each border.
 
@@ -128,7 +134,7 @@ class SuperpixelSEEDS:
         ndarray of uint8, shape (H, W)
             255 on the borders, 0 elsewhere.
         """
-        thick = flag("thick_line", thick_line)
+        thick = as_flag("thick_line", thick_line)
         with self._lock:
             self._require_iterate("getLabelContourMask")
             if self._own_labels is None:
@@ -164,27 +170,29 @@ class SuperpixelSEEDS:
         """Write a file with one empty entry, as in OpenCV."""
         storage = self._cv2.FileStorage(filename, self._cv2.FILE_STORAGE_WRITE)
         if not storage.isOpened():
-            raise refusal(f"filename {filename!r} cannot be written. Check that its folder exists.")
+            raise opencv_error(
+                f"filename {filename!r} cannot be written. Check that its folder exists."
+            )
         self.write(storage, self.getDefaultName())
         storage.release()
 
     def _iterate_in_opencv(self, frame: NDArray[Any], iterations: int) -> bool:
         """Let OpenCV segment the frame if it safely can, and say whether it did."""
-        safe, misread = inspect_frame(frame, self._settings.bins)
+        safe, warning = inspect_frame(frame, self._settings.bins)
         if not safe:
             return False
         try:
             self._opencv.iterate(frame, iterations)
         except self._cv2.error:
-            return False  # More channels than this version's matrices can hold.
-        if misread and not self._warned:
+            return False  # The frame has more channels than this version of OpenCV can hold.
+        if warning and not self._warned:
             self._warned = True
-            warnings.warn(misread, RuntimeWarning, stacklevel=3)
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
         return True
 
     def _require_iterate(self, method: str) -> None:
         if not self._iterated:
-            raise refusal(f"{method}() was called before iterate(). Call iterate(img) first.")
+            raise opencv_error(f"{method}() was called before iterate(). Call iterate(img) first.")
 
 
 def createSuperpixelSEEDS(
@@ -242,13 +250,13 @@ def createSuperpixelSEEDS(
     - A narrow range, such as 12-bit data in uint16, goes to one bin, so the image is ignored.
     - Negative float32 that it happens to survive counts as other colours.
 
-    OpenCV 4.10 also reads foreign byte order with the bytes swapped. This reads it correctly.
+    OpenCV 4.10 also reads foreign byte order with the bytes swapped. seedscv reads it correctly.
 
     seedscv's own engine takes ``num_iterations``, and smooths borders if `prior` is above 0. It
     chooses its own bins and levels, and finds the range of the data itself.
 
-    OpenCV keeps ``histogram_bins ** image_channels`` floats for every block. That engine takes over
-    when these would need more than 80% of the free memory (container limits and ``ulimit -v``
+    OpenCV keeps ``histogram_bins ** image_channels`` floats for every block. seedscv's engine takes
+    over if these would need more than 80% of the free memory (container limits and ``ulimit -v``
     count), would overflow OpenCV's indices, or exceed both 4 GiB and 64 KiB a pixel. A call near
     the memory limit can therefore give different labels on different machines, though never a
     different count.
