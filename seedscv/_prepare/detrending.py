@@ -1,10 +1,11 @@
 """Detrending: estimating the smooth background of a channel, such as a hillside or uneven light.
 
 If a trend changes more across one superpixel than neighbouring regions differ, superpixels follow
-its contour lines and miss the regions. The trend is estimated in the gradient domain, on the coarse
-lattice of an `Overview`. The gradients are median-filtered, which removes edges and hot pixels, and
-are then integrated by solving Poisson's equation. Subtracting the result flattens the background
-and leaves the edges at their full height.
+its contour lines and miss the regions. The trend is estimated in the gradient domain, from an
+overview: the image's pixels on a regular lattice with about three points across a superpixel. The
+gradients are median-filtered, which removes edges and hot pixels, and are then integrated by
+solving Poisson's equation. Subtracting the result flattens the background and leaves the edges at
+their full height.
 """
 
 from collections.abc import Sequence
@@ -79,7 +80,8 @@ class Trend(NamedTuple):
 def fit_trend(values: Floats, steps: tuple[int, ...]) -> Trend | None:
     """Fit a trend to the (..., C) floats of an overview, which are NaN outside the mask.
 
-    A channel whose trend does not dominate it gets a trend of 0. If all do, None is returned.
+    `steps` is the lattice's step in pixels along each axis. A channel is detrended only if its
+    trend dominates it, and the others get a trend of 0. None means that no channel is detrended.
     """
     trends = None
     for channel, plane in enumerate(np.moveaxis(values, -1, 0)):
@@ -96,7 +98,7 @@ def is_steep(values: Floats) -> bool:
     It is steep if, along some axis, the first difference exceeds the second difference at most of
     the points that were tested.
     """
-    lag = STEPS_PER_SUPERPIXEL - 1
+    lag = STEPS_PER_SUPERPIXEL - 1  # In lattice steps. This is a little under one superpixel.
     stride = max(round((values.size / _STEEPNESS_TEST_POINTS) ** (1 / values.ndim)), 1)
     some_lines = [slice(None, None, stride)] * (values.ndim - 1)
     for axis, length in enumerate(values.shape):

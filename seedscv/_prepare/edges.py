@@ -1,4 +1,8 @@
-"""Scaling a user's map of boundary strength, the `edges` argument, linearly to bytes."""
+"""Scaling a user's map of boundary strength, the `edges` argument, linearly to bytes.
+
+The method is min-max scaling inside the mask. If a few pixels are far stronger than all the others,
+they are taken for hot pixels: they do not set the maximum, and are clipped to 255.
+"""
 
 from typing import Any
 
@@ -21,6 +25,7 @@ def edge_range(edges: NDArray[Any], mask: Bools | None) -> tuple[float, float]:
     """Return the minimum and maximum inside a non-empty mask, ignoring a few hot pixels."""
     inside = edges if mask is None else edges[mask]
     low, high = float(inside.min()), float(inside.max())
+    # Each end is divided before the subtraction, so that the difference cannot overflow.
     is_strong = inside > low + (high / _OUTLIER_FACTOR - low / _OUTLIER_FACTOR)
     max_outliers = min(_MAX_OUTLIERS, inside.size // _MIN_PIXELS_PER_OUTLIER)
     if 0 < np.count_nonzero(is_strong) <= max_outliers:

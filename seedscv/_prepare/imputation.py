@@ -5,6 +5,8 @@ The valid bands thus decide which region a pixel joins, and the rim of a cloud d
 boundary. The search propagates candidates as jump flooding does: each pixel compares itself with
 the pixels 1, 2, 4, 8... steps away along each axis, and takes over their value if the accumulated
 cost is lower than that of its present one.
+
+Similarity is measured on the guide bands, which are some of the image's bands scaled to bytes.
 """
 
 import math
@@ -20,11 +22,12 @@ from seedscv._prepare.values import as_floats
 _MAX_GUIDE_BANDS = 24
 """Similarity is measured on at most this many evenly spaced bands. More take longer."""
 _GUIDE_SAMPLE_SIZE = 2000
-"""The number of pixels from which a guide band's range is estimated."""
+"""The number of pixels from which a guide band's range is estimated. More take longer."""
 _GUIDE_BULK_LEVELS = 120
 """Grey levels between a guide band's 5% and 95% quantiles. More would clip more of its tails."""
 _NO_SHARED_BAND_COST = 40
-"""The distance, in grey levels, between two pixels that have no valid band in common."""
+"""The distance, in grey levels, between two pixels that have no valid band in common. It lies
+between the distances within a region and across an edge, so such a pair is a second choice."""
 _COST_PER_DOUBLING = 0.25
 """The cost, in grey levels, of each doubling of the step. It makes nearer pixels win ties."""
 _UNREACHED_COST = np.float32(1e30)

@@ -19,8 +19,8 @@ from seedscv._core.warning import warn
 from seedscv._prepare.imputation import impute_bands
 
 MAX_SILENTLY_DROPPED_SHARE = 0.05
-"""A warning is given if more than this share of the pixels is dropped despite having valid
-bands."""
+"""A warning is given if more than this share of the pixels is dropped despite having valid bands.
+A lower share would also warn of a few dead pixels, whose loss does no harm."""
 
 
 def masked_values(image: Any, channel_axis: int | None) -> Bools | None:

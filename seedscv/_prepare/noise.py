@@ -4,6 +4,9 @@ The method is an empirical variogram: the mean squared difference between pixels
 their distance, measured on some lines along each axis. In an ordinary picture it keeps rising with
 the distance. Under heavy noise it levels off at the noise's correlation length, well within one
 superpixel, and rises little after that. The correlation length then sets the width of the blur.
+
+A lag is a distance in pixels. The noise lag is a little over the correlation length, and measures
+the noise alone. The far lag is about one superpixel, and measures noise and regions together.
 """
 
 import math
@@ -39,7 +42,8 @@ _MIN_LINES = 8
 _FLAT_RUN = 4
 """This many equal pixels in a row are padding or saturation, and are left out."""
 _MIN_VALID_PAIR_SHARE = 1 / 16
-"""A variogram value needs more than this share of its pixel pairs to be valid."""
+"""A variogram value needs more than this share of its pixel pairs to be valid. With fewer it is too
+uncertain, and the image is not blurred."""
 
 _PLATEAU_RAMP = (0.79, 0.84)
 """The variogram at the noise lag over that at twice the lag. The blur fades in over this range.

@@ -1,8 +1,11 @@
 """A coarse overview of an image: its pixels on a regular lattice, from which a trend is estimated.
 
 The lattice has about three points across a superpixel. The pixels are picked, not averaged, so an
-overview is a free view of an image, and the overview of a large image can be put together from
+overview needs no copy of the image, and the overview of a large image can be put together from
 those of its tiles.
+
+A trend is a smooth background, such as uneven light. Before a small image is searched for one, a
+quick sign test checks whether its values mostly keep rising, or keep falling, along some axis.
 """
 
 import math
@@ -54,7 +57,7 @@ def lattice_steps(shape: tuple[int, ...], superpixel_sides: tuple[int, ...]) -> 
         max_step = max((longest - 1) // (_MIN_POINTS - 1), 1)
         steps = [min(step, max_step) for step in steps]
     while math.prod(lattice_shape(sides, steps)) > min(_MAX_POINTS, _MAX_VALUES // channels):
-        steps = [step + math.ceil(step / 4) for step in steps]
+        steps = [step + math.ceil(step / 4) for step in steps]  # Each try is a quarter coarser.
     return tuple(steps)
 
 
@@ -79,7 +82,10 @@ class Overview(NamedTuple):
         return cls(image[lattice], None if mask is None else mask[lattice], steps)
 
     def floats(self, channels: int | slice | list[int], byte_factor: float | None) -> Floats:
-        """Return some channels as `as_floats` converts them, with NaN outside the mask."""
+        """Return some channels as float64, with NaN outside the mask.
+
+        For 8-bit data held in another type, `byte_factor` scales the values back to 0..255.
+        """
         values = as_floats(self.values[..., channels], byte_factor)
         if self.mask is not None:
             values[~self.mask] = np.nan

@@ -3,7 +3,7 @@
 The difference between the two patches of a pair shows the local contrast that superpixels should
 follow, and the scatter within a patch shows the noise. The tone curves and the projection of many
 bands are both fitted to these pairs. Most pairs are spread evenly over the image, and further ones
-are put on rare objects, which an even sample would miss.
+are put on rare objects: small areas of unusual values, which an even sample would miss.
 """
 
 import math
@@ -29,14 +29,15 @@ _PAIRS_PER_BAND = 20
 """An image of many bands gets this many pairs for each, to estimate their covariance."""
 _MIN_PIXELS_PER_PAIR = 4
 """However many bands there are, at most one pixel in this many starts a pair."""
-_MIN_MAX_OFFSET = 3
+_SMALLEST_OFFSET_LIMIT = 3
 """In pixels. The patches of a pair can be this far apart even if superpixels are smaller."""
 _MIN_PIXELS_FOR_RARE_SEARCH = 2000
 """A smaller image is not searched for rare objects, because the patches cover nearly all of it."""
 _MAX_ISOLATED_OUTLIERS = 16
 """Pairs that start on hot pixels or thin lines. A few suffice to show the full range of values."""
 _RARE_WEIGHT = 0.4
-"""The total weight of the pairs on rare objects, relative to that of all others."""
+"""The total weight of the pairs on rare objects, relative to that of all others. A higher one
+shows such objects better, at the cost of the contrast in the rest of the image."""
 
 
 class PatchPairs(NamedTuple):
@@ -127,7 +128,7 @@ def _pair_up(
     """Give each of the flat indices `starts` a partner, at a random but repeatable offset."""
     first = np.array(np.unravel_index(starts, shape))
     last_coordinates = np.array(shape)[:, None] - 1
-    limit = np.maximum(max_offsets, _MIN_MAX_OFFSET)[:, None]
+    limit = np.maximum(max_offsets, _SMALLEST_OFFSET_LIMIT)[:, None]
     offsets = np.random.default_rng(0).integers(-limit, limit + 1, first.shape)
     second = (first + offsets).clip(0, last_coordinates)
     if mask is not None:

@@ -25,6 +25,7 @@ def level_and_noise(patches: Floats) -> tuple[Floats, Floats]:
     edge that cuts off up to three pixels does not count as noise.
     """
     ordered = np.moveaxis(np.sort(patches, axis=-1), -1, 0)
+    # Six consecutive sorted values run from rank k to rank k + 5, for k from 0 to 3.
     shortest_range = np.minimum.reduce(ordered[5:] - ordered[:4])
     return ordered[PATCH_CENTRE], shortest_range / _SHORTEST_RANGE_OF_GAUSSIAN
 

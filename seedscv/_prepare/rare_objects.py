@@ -16,13 +16,15 @@ from seedscv._prepare.scanning import pixels_at, slabs, subsample
 from seedscv._prepare.values import as_floats
 
 _TAIL_SHARE = 0.03
-"""The share of the values at each end of a channel that lies outside its bulk."""
+"""The share of the values at each end of a channel that lies outside its bulk. An object that
+covers more of the image than this is part of the bulk, and an even sample meets it anyway."""
 _MARGIN = 0.6
 """Common values reach this many widths of the bulk beyond it. Less would make highlights rare."""
 _MAX_CANDIDATES = 8000
 """The limit on the outliers whose patches are examined. It bounds the time."""
 _MAX_CANDIDATES_PER_SLAB = 1024
-"""The limit on the outliers from one slab, so that a large object leaves room for others."""
+"""The limit on the outliers from one slab, which is a cache-sized range of rows. It keeps a large
+object from crowding out the others."""
 MAX_PATCH_VALUES = 2**24
 """The limit on the values in a set of patches. It bounds the memory for images of many bands."""
 

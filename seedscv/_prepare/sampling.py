@@ -1,8 +1,9 @@
-"""Drawing the sample of an image from which its calibration is decided.
+"""Drawing the sample of an image to which its conversion to 8-bit channels is fitted.
 
-The sample has three parts: evenly spaced pixels for the range of the values, a coarse overview for
-the trend, and pairs of patches for the local contrast and the noise. Its size is bounded, so a
-calibration takes about the same time for any image, and tiles can pool their samples.
+The sample has three parts. Evenly spaced pixels give the range of the values. An overview, which
+is the pixels on a coarse lattice, gives the smooth background. Pairs of nearby 3×3 patches give the
+local contrast and the noise. The sample's size is bounded, so the fit takes about the same time for
+any image, and tiles can pool their samples.
 """
 
 import math

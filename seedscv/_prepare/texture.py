@@ -20,7 +20,7 @@ _BLOCK_SIDE = 16
 _TARGET_BLOCKS = 600
 """A large image is sampled with about this many blocks, to bound the time."""
 _MIN_BLOCKS = 16
-"""With fewer usable blocks than this, an image is not called texture."""
+"""With fewer usable blocks, the quantiles are too uncertain to call the image texture."""
 _COARSE_LAG = 4
 """The larger of the two distances, in pixels, whose differences make up the roughness."""
 _MAX_ROUGHNESS_RATIO = 1.35
@@ -31,6 +31,8 @@ _PADDING_LEVELS = 2
 clipping."""
 _MAX_CLEAN_SHARE = 0.25
 """If more than this share of the blocks has flat areas of other levels, the image has no noise."""
+_MIN_DIFFERENCE = 1e-6
+"""In grey levels. It is added to every mean difference, so that a ratio of two is defined."""
 
 
 def is_texture(colours: Bytes, mask: Bools | None) -> bool:
@@ -76,4 +78,4 @@ def _mean_difference(blocks: NDArray[np.int16], lag: int) -> Floats:
     """Return each block's vertical plus horizontal mean absolute difference, which is never 0."""
     down = abs(blocks[..., lag:, :] - blocks[..., :-lag, :]).mean(axis=(1, 2, 3))
     across = abs(blocks[..., lag:] - blocks[..., :-lag]).mean(axis=(1, 2, 3))
-    return np.asarray(1e-6 + down + across)
+    return np.asarray(_MIN_DIFFERENCE + down + across)

@@ -20,6 +20,11 @@ _MAX_MAGNITUDE = 2.0**1015
 """Values are clipped to this, so that sums of a few hundred of them still fit in float64."""
 _OPENCV_TYPES = "BHhfd"
 """The type codes that OpenCV converts directly: uint8, uint16, int16, float32 and float64."""
+_WHOLE_TOLERANCE = 1e-6
+"""The relative error that a restored byte may have. It covers a few roundings in float32. A larger
+one would take more images of higher precision for 8-bit data."""
+_WHOLE_TOLERANCE_IN_FLOAT16 = 1e-3
+"""The relative error that is allowed for float16, which has only about three decimal digits."""
 
 
 def as_floats(values: NDArray[Any], byte_factor: float | None = None) -> Floats:
@@ -68,7 +73,7 @@ def are_whole_levels(values: NDArray[Any], byte_factor: float) -> bool:
     if values.dtype.kind != "f" and byte_factor >= 1:
         return True
     is_float16 = values.dtype.kind == "f" and values.itemsize == 2
-    relative_tolerance = 1e-3 if is_float16 else 1e-6
+    relative_tolerance = _WHOLE_TOLERANCE_IN_FLOAT16 if is_float16 else _WHOLE_TOLERANCE
     levels = values.astype(np.float64).ravel() * byte_factor
     is_whole = abs(levels - np.rint(levels)) <= relative_tolerance * levels
     return int(np.count_nonzero(is_whole)) == levels.size

@@ -28,31 +28,34 @@ _MAX_OUTPUT_CHANNELS = 6
 _MAX_CHANNELS_WITH_RGB = 5
 """Up to this many channels (RGB with optical flow), color="auto" takes the first three for RGB."""
 _BAND_WEIGHT = 2
-"""The weight in a colour distance of a grey channel or a band."""
+"""The weight in a colour distance of a grey channel or a band. It lies between Lab's weights."""
 _LAB_WEIGHTS = (1, 4, 4)
 """The weights of L, a and b in a colour distance. Shadows change L, and objects change a and b."""
 _LAB_FROM_RGB = np.array([[16, 44, 4, 0.5], [24, -35, 11, 8192.5], [10, 22, -32, 8192.5]]) / 64
 """An affine approximation of 8-bit Lab. It works because Lab's cube root nearly cancels sRGB's
 gamma.
 
-It is over ten times faster than true Lab, and costs 0.0003 of ASA. Multiples of 1/64 are exact and
-the offsets leave no ties to round, so every code path of OpenCV gives the same bytes.
+It is over ten times faster than true Lab, and lowers the achievable segmentation accuracy (ASA) by
+0.0003. Multiples of 1/64 are exact and the offsets leave no ties to round, so every code path of
+OpenCV gives the same bytes.
 """
 _LAB_FROM_BGR = _LAB_FROM_RGB[:, [2, 1, 0, 3]]
 
 _MIN_WIDTH_UNCHANGED = 128
 """An 8-bit picture that spans this many grey levels is used as it is."""
 _MIN_WIDTH_STRETCHED = 64
-"""One that spans this many grey levels is stretched linearly. A narrower one gets a fitted
-curve."""
+"""A narrower 8-bit picture is stretched linearly if it spans this many grey levels. Below that it
+gets a fitted curve, which takes longer but brings out faint edges."""
 _MIN_THUMBNAIL_WIDTH_STRETCHED = 8
-"""The limit for a linear stretch in a thumbnail, where a fit would take most of the call's time."""
+"""A thumbnail is stretched linearly from this many grey levels on, because a fit would take most of
+the call's time."""
 _MAX_THUMBNAIL_PIXELS = 128 * 128
+"""An image of up to this many pixels is a thumbnail."""
 _MAX_STRETCH = 4
 """The largest gain of a linear stretch. More would amplify noise and compression artefacts."""
 _MIN_SIGN_AGREEMENT_IN_PICTURES = 0.7
-"""The threshold of the sign test that a small 8-bit picture must pass to be searched for a trend.
-About 1% of thumbnails of photographs pass it, and pay for the search."""
+"""A small 8-bit picture is searched for a trend only if the signs of its successive differences
+agree this well, from 0 to 1. About 1% of thumbnails of photographs do, and so take longer."""
 
 
 class _ChannelGroup(NamedTuple):
@@ -110,7 +113,7 @@ class Calibration(NamedTuple):
 
 
 def calibrate(sample: ImageSample, color: Color) -> Calibration:
-    """Decide from a sample how to convert an image, given the `color` option."""
+    """Decide from a small sample of an image how to convert it, given the `color` option."""
     channels = sample.pixels.shape[1]
     if channels == 1:
         groups = [_picture_group(sample, 1, color)]

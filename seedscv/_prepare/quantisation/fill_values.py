@@ -30,6 +30,7 @@ def data_limits(pixels: Floats) -> tuple[Floats, Floats]:
 
     lower_limit = np.full(pixels.shape[1], -np.inf)
     upper_limit = np.full(pixels.shape[1], np.inf)
+    # A hypothesis is the number of fill values at each end. The first, (0, 0), needs no test.
     # Hypotheses with more fill values come later, and so overrule those with fewer.
     _, *hypotheses = sorted(np.ndindex(len(lowest), len(highest)), key=sum)
     with np.errstate(invalid="ignore"):  # A band may have too few distinct values.

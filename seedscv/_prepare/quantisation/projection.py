@@ -4,6 +4,9 @@ Each band is divided by its noise, as in the minimum noise fraction transform wi
 covariance. The principal components are then taken of the differences between nearby patches, and
 not of the pixels, so they are the directions in which neighbouring regions differ. Averaging a
 patch lowers its noise, so a signal that is weak in every single band can still be found.
+
+The fit uses pairs of 3×3 patches that lie up to one superpixel apart. If it finds more components
+than there are channels, the surplus ones are folded in: each is added to an earlier one's channel.
 """
 
 from typing import NamedTuple
@@ -16,7 +19,8 @@ from seedscv._prepare.quantisation.fill_values import data_limits
 from seedscv._prepare.values import TINY
 
 _STEPS_PER_DEVIATION = 16
-"""Bands are rounded to this many steps per standard deviation of their noise."""
+"""Bands are rounded to this many steps per standard deviation of their noise, which is fine enough
+that the rounding adds almost no noise of its own."""
 _MAX_STEPS = 2.0**28
 """Rounded bands are clipped to this magnitude, so that the matrix product is exact in float64."""
 _MAX_COEFFICIENT = 1024
@@ -28,14 +32,17 @@ _CONTRAST_QUANTILE = 0.75
 _NOISE_PAIRS = 300
 """About how many of the pairs are used to estimate noise. More take longer."""
 _MIN_VARIANCE_RATIO = 1.15
-"""A component is kept if its variance is this many times that of its noise."""
+"""A component is kept if its variance is this many times that of its noise. A lower ratio would
+keep weaker signals, but also channels of pure noise."""
 _MIN_FOLDED_VARIANCE_RATIO = 8
 """The ratio needed by a component that is added to another's channel, along with its noise."""
 _SPREAD_EXPONENT = -0.25
 """Each component is scaled by its variance to this power. At 0 the weak components would be lost,
 and at -0.5 (whitening) they would count as much as the strong."""
 _MAX_COMPONENTS = 48
-"""Only this many leading components are considered."""
+"""Only this many leading components are considered. More take longer."""
+_MIN_VARIANCE = 1e-12
+"""A floor for a component's variance, because 0 cannot be raised to a negative power."""
 _MAX_BANDS_SOLVED_EXACTLY = 256
 """A full eigendecomposition takes milliseconds at this size, and its time grows with the cube."""
 _SUBSPACE_ITERATIONS = 3
@@ -118,7 +125,7 @@ def _fold(axes: Floats, variances: Floats, channels: int) -> Floats:
     """
     # The signs of eigenvectors are arbitrary, and a video needs the same ones in every frame.
     axes = axes * np.where((axes**3).sum(axis=0) < 0, -1, 1)
-    axes = axes * np.maximum(variances, 1e-12) ** _SPREAD_EXPONENT
+    axes = axes * np.maximum(variances, _MIN_VARIANCE) ** _SPREAD_EXPONENT
     matrix = np.zeros((len(axes), min(channels, axes.shape[1])))
     for component, axis in enumerate(axes.T):
         matrix[:, component % channels] += axis

@@ -1,4 +1,11 @@
-"""Converting a group of channels to bytes: project many bands, detrend, and apply tone curves."""
+"""Converting a group of channels to bytes, in up to three steps that are fitted to a sample.
+
+1. Many bands are projected onto a few channels, by a principal component analysis.
+2. The trend, which is a smooth background such as uneven light, is subtracted.
+3. A tone curve, which is a piecewise linear map from values to grey levels, is applied.
+
+Where the result allows it, one affine map or one lookup table replaces these steps for speed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,8 +23,9 @@ from seedscv._prepare.scanning import slabs
 from seedscv._prepare.values import as_floats, restore_bytes, round_to_bytes
 
 _MIN_SIGN_AGREEMENT = 0.5
-"""The threshold of the sign test that a small image must pass to be searched for a trend. A higher
-one would miss more curved or noisy trends, and a lower one would slow more thumbnails down."""
+"""A small image is searched for a trend only if the signs of its successive differences agree this
+well, from 0 to 1. A higher threshold would miss more curved or noisy trends, and a lower one would
+slow more thumbnails down."""
 _AFFINE_TYPES = "Hhfd"
 """The type codes that OpenCV scales to bytes in one pass: uint16, int16, float32 and float64."""
 _MAX_TABLE_SIZE = 2**16

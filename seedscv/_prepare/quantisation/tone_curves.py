@@ -6,6 +6,9 @@ values between the two. The curve then spends the grey levels in proportion to t
 narrow range in which neighbouring regions differ gets many levels, while padding, bone, fill values
 and hot pixels get few, however far away their values lie. If a straight line already resolves the
 faint edges, the curve is that line.
+
+A patch has 3×3 pixels, and its level is their median. Rare objects are small areas of unusual
+values. Their pairs get a fixed share of the weight, however few they are.
 """
 
 from typing import NamedTuple
@@ -49,10 +52,11 @@ _FAINT_EDGE_LEVELS = 32.0
 _NOISE_LEVELS = 3.0
 """A straight line also suffices if it gives the noise a deviation of this many grey levels."""
 _MAX_EXTRA_GAIN = 3
-"""The further a straight line falls short of those, the more they are exceeded, up to this
-factor."""
+"""If a straight line meets neither target, the curve aims above them, by up to this factor. The
+factor is the square root of the line's shortfall, so the curve departs gradually from the line."""
 _MAX_NOISE_LEVELS = 14.0
-"""The gain is limited so that the noise has a deviation of at most this many grey levels."""
+"""The gain is limited so that the noise has a deviation of at most this many grey levels. More gain
+would spend the levels on noise."""
 _VISIBLE_LEVELS = 3
 """For display, a straight line is kept if it gives a faint edge this many grey levels."""
 
@@ -107,6 +111,7 @@ def fit_tone_curve(patches: Floats, is_rare: Bools, for_display: bool = False) -
     # Nine pixels often underestimate the noise, so no pair is trusted to be below the median.
     noises = np.maximum(noises, np.sort(noises)[noises.size // 2])
 
+    # A pair's weight rises from 0 towards 1 as its contrast exceeds what noise would give.
     excess = np.maximum(contrasts - _CHANCE_CONTRAST * noises, 0)
     weights = (excess / (np.hypot(excess, _HALF_WEIGHT_CONTRAST * noises) + TINY)) ** 2
     if not weights.any():

@@ -13,16 +13,18 @@ from seedscv._prepare.sampling import ImageSample
 from seedscv._prepare.values import as_floats
 
 _NARROW_RATIO = 4
-"""A channel is suspect if the widest channel's range is more than this many times its own."""
+"""A channel is suspect if the widest channel's range is more than this many times its own. A lower
+ratio would also suspect the channels of tinted photographs."""
 _NARROW_RATIO_IN_8_BITS = 8
 """8-bit data is nearly always colour, so there two channels must be this many times narrower."""
 _NOISE_RATIO = 3
 """A suspect channel has its own unit if the widest channel has this many times its noise."""
 _VERY_NARROW_RATIO = 8
-"""It also has its own unit if it is this many times narrower, yet holds more than noise."""
+"""A suspect channel also has its own unit if it is this many times narrower than the widest, yet
+holds more than noise."""
 _MIN_WIDTH_OF_SIGNAL = 5.8
-"""In standard deviations of the noise: a wider channel holds more than noise, whose width is
-4.7."""
+"""In standard deviations of the noise. A wider channel holds more than noise. Gaussian noise alone
+has a width of 4.7, because a width is measured from the 1% quantile to the 99% quantile."""
 
 
 def differ_in_units(sample: ImageSample) -> bool:
