@@ -2,9 +2,11 @@
 
 The graph has these stages, whose work is done by the methods of `TileTasks`:
 
-1. Survey every tile. One task pools the results into a calibration and each tile's label numbers.
+1. Survey every tile: sample its values, and count its superpixels. From the results, one task fits
+   the conversion to 8-bit colours that all tiles share, and gives each tile its label numbers.
 2. Segment each tile by itself.
-3. Stitch the seams, one axis after another, and then the crossings of seams.
+3. Stitch the seams, which are the edges between tiles, by segmenting a window around each again.
+   This goes one axis after another, and includes the crossings of seams.
 4. Only for `min_size` under a mask: merge the labels that are too small, and renumber.
 5. Assemble each chunk of the result.
 
@@ -123,7 +125,9 @@ class _GraphBuilder:
     def add_stitching(self, survey: Key) -> None:
         """Add a task for each seam and each crossing of seams."""
         for axes_done, axis in enumerate(self._tiling.stitching_order):
-            if axes_done == 2:  # A whole plane of tiles now waits for the next, so shrink it.
+            # Before a volume's last axis, a whole plane of tiles has to stay in memory until the
+            # next plane is done. Merging each tile's layers makes it smaller.
+            if axes_done == 2:
                 self._flatten_layers("flatten", self._tasks.flatten_for_last_axis)
             for number, (seam, tiles) in enumerate(self._tiling.seams(axis)):
                 key = (self.name("stitch"), axis, number)

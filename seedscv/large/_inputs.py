@@ -1,8 +1,10 @@
 """Feeding the tiles of an input array to the Dask tasks, twice, without holding the whole array.
 
-Each kind of array has its own way. A numpy array is cut into views. A Dask array is rechunked to
-the tiles, and its graph is run once for each pass. Any other array, such as a Zarr array, is sliced
-inside the task that needs the tile.
+The first pass surveys the tiles' values, and the second segments them. Each tile is read with its
+halo, which is a margin of pixels from the tiles around it.
+
+A numpy array is cut into views. A Dask array is rechunked to the tiles, and its graph is run once
+for each pass. Any other array, such as a Zarr array, is sliced inside the task that needs the tile.
 """
 
 from functools import partial

@@ -1,8 +1,9 @@
 """Run-length encoded labels, in the form in which they pass from one Dask task to the next.
 
-Tiles wait in memory until the seams around them are stitched, so they are kept small. A tile is cut
-into cells at the borders of all seam windows, and each cell is encoded by itself. A later task then
-decodes only the cells in its window, and a stitched cell simply replaces the earlier one.
+A seam is the edge between two tiles, and is stitched by segmenting a window around it again. Tiles
+wait in memory until that is done, so they are kept small. A tile is cut into rectangular cells at
+the borders of all seam windows, and each cell is encoded by itself. A later task then decodes only
+the cells in its window, and a stitched cell simply replaces the earlier one.
 
 A global label is a label's number in the final result. A local label is an index into a short array
 of global labels, which lets a task work in int32 with numbers from 0.
@@ -145,9 +146,8 @@ def _encode_runs(labels: Ints) -> tuple[Ints, Ints]:
         return runs.labels, runs.lengths
     from seedscv._volume.kernels.packing import encode_runs
 
-    run_labels, run_lengths = np.empty(
-        (2, labels.size), np.int32
-    )  # Unwritten pages take no memory.
+    # There is room for one run for each voxel, but only the pages that are written take memory.
+    run_labels, run_lengths = np.empty((2, labels.size), np.int32)
     scratch = np.zeros(labels.shape[-1] + 1, np.int32)
     count = encode_runs(labels, run_labels, run_lengths, scratch)
     return run_labels[:count], run_lengths[:count]

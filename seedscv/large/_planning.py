@@ -1,6 +1,7 @@
 """Checking the arguments of a tiled run, and making the choices that need no pixels.
 
-Those choices are the layout of the tiles, the width of their halo and the type of the labels.
+Those choices are the layout of the tiles, the type of the labels, and the width of the halo, which
+is the margin of extra pixels that is read around each tile.
 """
 
 import math
@@ -22,9 +23,10 @@ from seedscv.large._tasks import TileTasks
 from seedscv.large._tiling import Tiling, lengths_between
 
 _MIN_SUPERPIXELS_ACROSS_TILE = 4
-"""A tile's side must be at least this many sides of a superpixel."""
+"""A tile's side must be at least this many sides of a superpixel. In a smaller tile, nearly every
+superpixel would touch an edge and have to be segmented again."""
 _MAX_CHUNKS = {2: 250_000, 3: 100_000}
-"""By number of dimensions. Dask needs gigabytes and minutes to plan a graph of more chunks."""
+"""The limit for images and for volumes. Dask needs gigabytes and minutes to plan more chunks."""
 _ELEMENT_NAMES = {2: "pixels", 3: "voxels"}
 _UNSUPPORTED_OPTIONS = {
     "n_segments": "the count follows from region_size, the side of a mean superpixel",
@@ -88,8 +90,7 @@ def plan_tiled_run(
 def _label_type(tile_areas: Ints, segmenter: TileSegmenter, is_masked: bool) -> np.dtype[Any]:
     """Return int32 if every possible label fits in it, and otherwise int64."""
     if is_masked and segmenter.superpixel_size > 1:
-        # The mask is not read yet. At worst it is a chequerboard, with a label on every second
-        # pixel.
+        # The mask is not read yet. At worst it is a chequerboard, and each pixel in it is a label.
         max_count = int(((tile_areas + 1) // 2).sum())
     else:
         max_count = int(counts_by_area(tile_areas, segmenter.superpixel_size).sum())

@@ -1,7 +1,8 @@
 """Reading one tile of the input, and working out which of its pixels are to be segmented.
 
-A block is a tile with its halo, as the user's array holds it. A pixel is left out if the mask
-excludes it, or if its values are missing: equal to `nodata`, or hidden by a numpy masked array.
+A block is a tile together with a margin of extra pixels, in the layout of the user's array. A pixel
+is left out if the mask excludes it, or if its values are missing: equal to `nodata`, or hidden by a
+numpy masked array.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,10 @@ from seedscv._prepare.missing_values import masked_values, resolve_missing_value
 
 @dataclass(frozen=True)
 class DeferredRead:
-    """A block that is not read yet. Dask would hold a block that it read until the task ended."""
+    """A block that the task reads itself, so that it can free the values early.
+
+    If Dask read the block, it would keep it in memory until the task ended.
+    """
 
     slices: tuple[slice, ...]
     array: Any

@@ -2,8 +2,8 @@
 
 The superpixels that touch the seam are dissolved, and their pixels are segmented again into the
 same number of superpixels. So the labels stay consecutive and connected, and nothing changes
-outside the seam's window. Moving single pixels across the seam would not be enough, because in a
-uniform area nothing pulls a boundary away from where it is.
+outside the seam's window, which is a strip a few superpixels wide on each side of it. Moving single
+pixels across the seam would not be enough, because in a uniform area no move improves the energy.
 """
 
 from collections.abc import Callable
@@ -38,8 +38,9 @@ def stitch_seam(
 ) -> Ints:
     """Stitch a seam in place, in its window's map of `count` labels. Return the dissolved labels.
 
-    The new superpixels are numbered from `count` on. Another grid is tried for as long as the seam
-    is a boundary over `max_seam_ratio` times as often as the lines parallel to it.
+    The new superpixels are numbered from `count` on. The seam ratio measures how visible the seam
+    still is: the share of it that is a boundary, over that share for the lines parallel to it.
+    While it exceeds `max_seam_ratio`, the next starting grid is tried, and the best result is kept.
 
     If `min_size` does not fit the ragged strip along the seam, all superpixels in the window are
     dissolved, to make more room. If that fails too, fewer superpixels are formed if

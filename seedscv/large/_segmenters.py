@@ -1,7 +1,11 @@
 """Adapters that run the ordinary image and volume engines on one tile or one seam's window.
 
 The tiling code works in any number of dimensions. All that differs between images and volumes is
-behind `TileSegmenter`. Its input is already 8-bit, converted by the whole image's calibration.
+behind `TileSegmenter`. Its input is already 8-bit: the calibration, which is one conversion fitted
+to the whole image, has been applied.
+
+A seam is the edge between two tiles. It is stitched by segmenting a window around it again. A halo
+is a margin of extra pixels that is read around a tile, so that a blur continues across its edges.
 """
 
 import math
@@ -36,7 +40,7 @@ _VOLUME_SEAM_MARGIN = 2.5
 """How far a seam's window extends into each tile of a volume, in sides of a supervoxel. Windows
 cost much in 3-D, and under 1% of a tile's face lies on supervoxels that reach further."""
 _MIN_VOLUME_SEAM_MARGIN = 8
-"""In voxels."""
+"""In voxels. Tiny or flat supervoxels can be long compared with their mean side."""
 _MAX_SEAM_SHARE_FOR_FAST_STITCHING = 1.0
 """A volume is stitched by a faster and slightly less accurate schedule if all the windows together
 have at most this share of its voxels. With more, the loss would affect too much of the result."""
@@ -52,8 +56,9 @@ class TileSegmenter(ABC):
     """The spatial shape of the whole input."""
 
     max_seam_ratio: ClassVar[float]
-    """A stitched seam is tried again if it is a boundary over this many times as often as the lines
-    parallel to it. A lower limit hides seams better, and takes more attempts."""
+    """The limit on the share of a stitched seam that is a boundary, over that share for the lines
+    parallel to it. Above it, the seam is stitched again. A lower limit hides seams better, and
+    takes more attempts."""
 
     @property
     def superpixel_size(self) -> int:
@@ -210,7 +215,9 @@ class VolumeTileSegmenter(TileSegmenter):
     noise: VolumeNoise | None = None
     """The noise that was measured in the tile, or in the noisiest tile beside the seam."""
     is_for_seam: bool = False
+    """Whether this segments a seam's window, and not a tile."""
     stitches_fast: bool = False
+    """Whether the engine uses its faster and slightly less accurate schedule for masks."""
 
     # The ratio is measured within the thin strip. Over the whole volume it comes out far lower.
     max_seam_ratio = 1.65

@@ -1,9 +1,12 @@
 """The survey: the first pass over a large image, which settles what all tiles must agree on.
 
 Each tile reports its number of superpixels and a small sample of its values. The samples are pooled
-in proportion to the tiles' areas, as in stratified sampling, and give one calibration for the whole
-image. The running sum of the counts gives each tile its own range of label numbers, so that in the
-second pass no tile has to wait for another.
+in proportion to the tiles' areas, as in stratified sampling. They give the calibration, which is
+one conversion to 8-bit colours for the whole image. The running sum of the counts gives each tile
+its own range of label numbers, so that in the second pass no tile has to wait for another.
+
+A sample has three parts: single pixels, pairs of nearby 3×3 patches, and an overview, which is the
+pixels on a coarse lattice.
 """
 
 import math
@@ -30,7 +33,7 @@ from seedscv._prepare.values import as_floats
 from seedscv.large._segmenters import TileSegmenter
 
 _POOLED_PIXELS = 30_000
-"""The number of pixels in the pooled sample."""
+"""The number of pixels in the pooled sample. It equals the limit for an image in memory."""
 _OVERSAMPLING = 8
 """Tiles report this many times their equal share of the sample, because a mask may leave only a few
 tiles to supply it. More makes the reports larger."""
@@ -220,6 +223,9 @@ def _stratified_indices(available: Sequence[int], areas: Ints, wanted: int) -> I
 
 
 def _random_subset(items: NDArray[Any], max_count: int) -> NDArray[Any]:
-    """Return a repeatable random subset, in order. A second stride could alias with the first."""
+    """Return a repeatable random subset, in order.
+
+    The items were already sampled at a regular stride, and a second stride could alias with it.
+    """
     chosen = np.random.default_rng(len(items)).permutation(len(items))[:max_count]
     return items[np.sort(chosen)]

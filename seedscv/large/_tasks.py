@@ -1,7 +1,13 @@
 """The functions that Dask runs for each tile, seam and chunk of a tiled run.
 
-All of them are pure, so a cluster that loses a result can compute it again. The arguments `block`,
-`mask` and `edges` are a tile of each input with its halo, or None for an input that was not given.
+A run surveys the values of every tile, segments each tile by itself, and stitches each seam between
+tiles by segmenting a window around it again. Segmenting and stitching return layers of run-length
+encoded labels, in which a later layer covers the earlier ones. The chunks of the result are
+assembled from those layers.
+
+All the functions are pure, so a cluster that loses a result can compute it again. The arguments
+`block`, `mask` and `edges` are a tile of each input with its halo, which is a margin of extra
+pixels. They are None for an input that was not given.
 """
 
 from dataclasses import dataclass, replace
@@ -59,8 +65,7 @@ class TileTasks:
     dtype: np.dtype[Any]
     """The type of the labels in the result."""
     renumbers: bool
-    """Whether the labels are renumbered at the end, so that a task may leave some numbers
-    unused."""
+    """Whether the labels are renumbered at the end. If so, a task may leave numbers unused."""
 
     def survey(self, tile: Window, block: Any, mask: Any, edges: Any) -> TileReport:
         """Count a tile's superpixels and sample its values."""
@@ -89,7 +94,7 @@ class TileTasks:
         if survey.edge_range is not None:
             tile_edges = np.asarray(read_block(edges))[interior]
             strengths = quantise_edges(tile_edges, tile_mask, survey.edge_range)
-            if strengths is not None:  # They travel to the seams as one more channel.
+            if strengths is not None:  # They are passed on to the stitching as one more channel.
                 colours = np.concatenate([colours, strengths[..., None]], axis=-1)
 
         count = global_labels.size

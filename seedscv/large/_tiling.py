@@ -1,8 +1,9 @@
 """The geometry of a tiled run, in any number of dimensions: tiles, seams and cells.
 
 A seam is the edge between two tiles, or a crossing of such edges. Its window extends a margin into
-the tiles on each side, and is where the seam gets stitched. The borders of all tiles and windows
-cut the image into cells, so every tile and every window is a union of whole cells.
+the tiles on each side. Stitching a seam means segmenting the superpixels along it again, within
+that window. The borders of all tiles and windows cut the image into cells, so every tile and every
+window is a union of whole cells.
 """
 
 import math
@@ -77,14 +78,15 @@ class Tiling:
     def stitching_order(self) -> list[int]:
         """The axes, in the order in which the seams across them are stitched.
 
-        In a volume the axis with the most tiles is last, so that the smallest plane of tiles waits.
+        The last axis needs a whole plane of tiles in memory at once. So in a volume it is the axis
+        with the most tiles, whose planes are the smallest.
         """
         axes = list(reversed(range(len(self.edges))))
         return sorted(axes, key=self.tile_counts.__getitem__) if len(axes) == 3 else axes
 
     @property
     def seam_share(self) -> float:
-        """The pixels in the windows of all seams but the crossings, as a share of the image."""
+        """The total size of the seams' windows, without the crossings, as a share of the image."""
         axes = zip(self.tile_counts, self.seam_margins, self.shape, strict=True)
         return sum((count - 1) * 2 * margin / side for count, margin, side in axes)
 

@@ -1,11 +1,11 @@
 """Enforcing `min_size` across tiles when there is a mask.
 
-The survey gives each tile a label count from its area alone. Under a mask, two things can go wrong
-with that. The count may not fit a narrow shape, and a tile's edge may cut a fragment smaller than
-`min_size` off an island. So a tile or a seam lowers its count where it must, which leaves some
-label numbers unused. When all seams are stitched, one task builds the region adjacency graph of the
-labels that are still too small, merges each into a neighbour, and numbers the labels consecutively
-again.
+The first pass gives each tile a label count from its area alone. Under a mask, two things can go
+wrong with that. The count may not fit a narrow shape, and a tile's edge may cut a fragment smaller
+than `min_size` off an island, which is a connected component of the mask. So the count is lowered
+where it must be, which leaves some label numbers unused. When all tiles have been joined, one task
+builds the region adjacency graph of the labels that are still too small, merges each into a
+neighbour, and numbers the labels consecutively again.
 """
 
 from collections.abc import Callable
