@@ -2,7 +2,7 @@
 
 The axis is taken from the `channel_axis` argument, or else from the names of an xarray's
 dimensions, or else it is the last. In that last case, a shape that suggests another layout gets an
-error or a warning, because a wrong axis would give useless labels in silence.
+error or a warning, because a wrong axis would give useless labels without any sign of it.
 """
 
 from collections.abc import Iterable
@@ -14,9 +14,9 @@ MAX_CHANNELS = 4096
 """The most channels in an image. More almost always mean that the wrong axis was taken."""
 
 _MAX_COLOUR_CHANNELS = 4
-"""A first axis of up to this length, as in RGBA, is taken for channels unless the image is tiny."""
+"""A first axis of up to this length, as in RGBA, looks like channels unless the image is tiny."""
 _MAX_BANDS_FIRST = 16
-"""A first axis of up to this length is taken for channels if both others are four times as long."""
+"""A first axis of up to this length looks like channels if both others are four times as long."""
 _MAX_UNDOUBTED_CHANNELS = 5
 """A last axis of up to this length never gets the warning that it may be a spatial axis."""
 _SIMILAR_LENGTH_RATIO = 1.5
@@ -138,7 +138,8 @@ def _channel_axis_of_xarray(array: Any, name: str) -> int:
 
 def _looks_channel_first(shape: tuple[int, ...]) -> bool:
     """Whether the first axis is so much shorter than the others that it must hold the channels."""
-    first, shortest_other = shape[0], min(shape[1:])
+    first = shape[0]
+    shortest_other = min(shape[1:])
     if first <= _MAX_COLOUR_CHANNELS:
         return shortest_other > 2 * _MAX_COLOUR_CHANNELS
     return first <= _MAX_BANDS_FIRST and shortest_other >= 4 * first
@@ -168,5 +169,6 @@ def channel_axis_within_batch(images: Any, channel_axis: Any) -> Any:
         return channel_axis
     if channel_axis == 3:
         return 2
+    # "Band interleaved by line" is the (H, C, W) layout of many hyperspectral files.
     is_interleaved_by_line = shape[2] < min(shape[1], shape[3]) / _SIMILAR_LENGTH_RATIO
     return 0 if channel_axis == 1 and not is_interleaved_by_line else channel_axis

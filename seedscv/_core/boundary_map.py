@@ -1,4 +1,9 @@
-"""How likely a boundary is between each two neighbouring pixels of an image."""
+"""`BoundaryMap`: how likely a boundary is between each two neighbouring pixels of an image.
+
+The learned preset gets this map from the boundary network, a small convolutional network. The
+values belong to the sides of the pixels. The methods average them onto pixels or corners, and
+enlarge them by bilinear interpolation.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +31,7 @@ class BoundaryMap:
 
     @classmethod
     def from_pixel_strengths(cls, strengths: Bytes) -> "BoundaryMap":
-        """Convert a map that has one value for each pixel. A side gets the mean of its two."""
+        """Convert a map that has one value for each pixel. A side gets its two pixels' mean."""
         return cls(_mean_with_neighbour(strengths, 1, 1), _mean_with_neighbour(strengths, 0, 1))
 
     @cached_property
@@ -52,9 +57,9 @@ class BoundaryMap:
 
     def corner_strengths(self) -> Bytes:
         """Return the mean strength of the four sides that meet at a pixel's lower right corner."""
-        upright = _mean_with_neighbour(self.right, 0, 1)
-        level = _mean_with_neighbour(self.below, 1, 1)
-        return np.asarray(load_cv2().addWeighted(upright, 0.5, level, 0.5, 0))
+        vertical_sides = _mean_with_neighbour(self.right, 0, 1)
+        horizontal_sides = _mean_with_neighbour(self.below, 1, 1)
+        return np.asarray(load_cv2().addWeighted(vertical_sides, 0.5, horizontal_sides, 0.5, 0))
 
 
 def _mean_with_neighbour(plane: Bytes, axis: int, step: int) -> Bytes:

@@ -24,10 +24,11 @@ _MIN_PIXELS_PER_THREAD = 1_000_000
 """With fewer pixels for each thread, starting it costs more time than it saves."""
 _RELATIVE_BAND_HEIGHTS = (8, 3, 1)
 """The heights of the bands of rows that each thread takes in turn. Parts of an image differ in
-work, so small last bands let the threads finish together. More bands cost more handovers."""
+work, so small last bands let the threads finish together. More bands need more calls."""
 _SIMD_PADDING = 8
 """Spare bytes after each array, so that a SIMD load at its last element stays inside the buffer."""
 _ONE_THREAD = nullcontext()
+"""The context that starts no threads."""
 
 
 def padded_for_simd(array: NDArray[np.uint8]) -> NDArray[np.uint8]:

@@ -15,7 +15,7 @@ from seedscv._core.choices import Backend, Color, Gaps, Preset, Prior, Specks
 from seedscv._merging.network import ScoreNetwork
 
 ScoreLike: TypeAlias = ScoreNetwork | str | os.PathLike[str]
-"""A `Score` from `fit_score`, or the path of a saved one."""
+"""A `Score` from `fit_score`, or the path of a saved one. It predicts which regions to merge."""
 
 
 class SliceableArray(Protocol):

@@ -1,8 +1,8 @@
 """Builds the table of `region_stats`: checks which columns are requested, and computes them.
 
 A table is a dict from a column's name to an array with one entry for each region. Centroids and
-bounding boxes are computed here, from the runs of the label map. The other measures have their own
-modules: `moments`, `order_statistics`, `perimeters` and `shapes`.
+bounding boxes are computed here, from the run-length encoded label map. The other measures have
+their own modules: `moments`, `order_statistics`, `perimeters` and `shapes`.
 """
 
 import math
@@ -157,7 +157,8 @@ def _position_columns(regions: RegionRuns, origin: Sequence[int]) -> Table:
     """Return the columns of the centroids and the bounding boxes, offset by `origin`."""
     ndim = len(regions.shape)
     lengths = np.asarray(regions.runs.lengths, np.int64)
-    remainders = np.asarray(regions.runs.starts, np.int64)  # Flat indices, less the axes so far.
+    # These start as the runs' flat indices. Each axis in turn takes its coordinate out of them.
+    remainders = np.asarray(regions.runs.starts, np.int64)
     centroids: Table = {}
     starts: Table = {}
     stops: Table = {}

@@ -22,9 +22,10 @@ _MAX_EDGE_PIXELS = 16
 _MAX_EDGE_DEGREES = 2.0
 """If an edge spans more longitude than this, as near a pole, all pixel corners become vertices."""
 _MAX_PLAUSIBLE_LATITUDE = 180
-"""Coordinates far beyond the Earth's show that the transform is not in degrees."""
+"""In degrees. A larger latitude shows that the transform is in another unit, such as metres. The
+limit is well above 90°, because a valid grid may overhang a pole, and is then clipped to it."""
 _MAX_PLAUSIBLE_LONGITUDE = 720
-"""The limit for longitude is two turns, because some grids run from 0° to 360° or beyond."""
+"""In degrees. This limit is two turns, because some valid grids run from 0° to 360° or beyond."""
 _DECIMALS = 10
 """Decimals of a degree that are kept. The last is a hundredth of a millimetre."""
 
@@ -36,6 +37,7 @@ def outlines_on_globe(
 
     `to_degrees` maps the (N, 2) x and y of pixel corners to (N, 2) longitudes and latitudes.
     """
+    # The outlines are traced a second time, with edges of one pixel, if an edge spans too much.
     for max_edge_pixels in (_MAX_EDGE_PIXELS, 1):
         outlines = trace_outlines(labels, start_label, max_edge_pixels)
         degrees = to_degrees(outlines.nodes).round(_DECIMALS)

@@ -1,7 +1,8 @@
 """Computes the mean and the variance of each channel in each region.
 
-Integers of up to 16 bits are summed exactly in int64, with prefix sums over the runs of the label
-map. All other types use the two-pass algorithm in float64, which is accurate far from zero too.
+Integers of up to 16 bits are summed exactly in int64, with prefix sums over the runs of equal
+labels in each row. All other types use the two-pass algorithm in float64, which stays accurate when
+the mean is large compared with the spread.
 """
 
 from collections.abc import Iterator

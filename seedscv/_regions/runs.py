@@ -21,7 +21,8 @@ Float64s = NDArray[np.float64]
 
 _MAX_LABEL = int(np.iinfo(np.int64).max)
 _MAX_TABLE_ENTRIES_PER_VALUE = 4
-"""Labels are renumbered with a lookup table unless it would be this many times their own size."""
+"""Labels are renumbered with a lookup table if it has at most this many entries for each of them.
+A wider range of labels is sorted instead, which is slower but takes less memory."""
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,13 @@ On a linear scale, all organs would have the same grey.
 """
 _AIR_TOLERANCE = 50
 """Values within this many Hounsfield units of -1000 count as air."""
+_MIN_AIR_SHARE = 0.01
+"""A volume counts as CT only if more than this share of its values is air."""
+_MIN_AIR_PEAK = 0.25
+"""The values of air must also exceed this share of those between air and soft tissue. That range is
+eight times as wide, so evenly spread values do not pass."""
+_MIN_TISSUE_SHARE = 0.1
+"""A volume counts as CT only if more than this share of its values is soft tissue."""
 
 
 def draw_sections(
@@ -87,8 +94,8 @@ def _is_ct(values: NDArray[np.float64]) -> bool:
     air, tissue_low, tissue_high, _ = _CT_GREY_CURVE
     bin_edges = (air - _AIR_TOLERANCE, air + _AIR_TOLERANCE, tissue_low, tissue_high)
     air_count, between_count, tissue_count = np.histogram(values, bin_edges)[0]
-    has_air_peak = air_count > values.size / 100 and air_count > between_count / 4
-    return bool(has_air_peak and tissue_count > values.size / 10)
+    has_air_peak = air_count > max(_MIN_AIR_SHARE * values.size, _MIN_AIR_PEAK * between_count)
+    return bool(has_air_peak and tissue_count > _MIN_TISSUE_SHARE * values.size)
 
 
 def _middle_slices(is_labelled: NDArray[np.bool_]) -> list[int]:

@@ -2,7 +2,7 @@
 
 The axes are those of the ellipse or ellipsoid with the same second central moments as the region.
 Solidity is the region's area divided by the number of pixel centres in its convex hull. All follow
-the definitions of scikit-image's ``regionprops``, and are computed from the runs of the label map.
+the definitions of scikit-image's ``regionprops``, and use the run-length encoded label map.
 """
 
 from collections.abc import Sequence
@@ -88,8 +88,10 @@ def _convex_areas(regions: RegionRuns) -> Float64s:
     hull_stops = vertex_counts.cumsum()
     following = np.arange(1, x.size + 1)
     following[hull_stops - 1] = hull_stops - vertex_counts
-    dx, dy = x[following] - x, y[following] - y
+    dx = x[following] - x
+    dy = y[following] - y
 
+    # The coordinates are in half pixels, so the centres of row r lie at y = 2 r.
     # Each edge crosses the rows of pixel centres in a half-open range, so no row is met twice.
     first_row = (np.minimum(y, y + dy) + 1) // 2
     row_counts = (np.maximum(y, y + dy) + 1) // 2 - first_row

@@ -22,7 +22,7 @@ MapTasks = Callable[[str, Callable[[Any], Table], list[Any]], Iterable[Table]]
 The name identifies the pass in a progress display.
 """
 
-_TILE = {2: 2048, 3: 192}
+_TILE_SIDE = {2: 2048, 3: 192}
 """The side of a tile in pixels, for 2-D and 3-D. Larger tiles overlap less, but use more memory."""
 
 
@@ -41,7 +41,7 @@ def measure_tiles(
     `values` has its channels last, and its slices may be masked arrays.
     """
     ndim = len(labels.shape)
-    side = _TILE[ndim]
+    side = _TILE_SIDE[ndim]
     slices_per_axis = [
         [slice(start, start + side) for start in range(0, length, side)] for length in labels.shape
     ]

@@ -10,9 +10,11 @@ from seedscv._regions.boundaries import boundaries
 _HUE_STEP = 0.618
 """The hue advances by this fraction of a turn. The golden ratio keeps any number of hues apart."""
 _SATURATION = 0.9
+"""From 0 to 1. Strong colours stay recognisable when they are blended with the picture."""
 _BRIGHTNESSES = (255, 195, 135)
-"""Successive groups of colours take these in turn, which tells similar hues apart."""
+"""In grey levels. Groups of colours take these in turn, which tells similar hues apart."""
 _COLOURS_PER_BRIGHTNESS = 8
+"""The size of such a group. With more colours of one brightness, their hues would be too close."""
 
 
 def distinct_colours(count: int) -> Bytes:

@@ -1,5 +1,9 @@
 """Measures of superpixel quality.
 
+Achievable segmentation accuracy, the two undersegmentation errors and boundary recall compare
+superpixels with a ground truth. Boundary density, compactness, explained variation and connectivity
+need none. The docstring of each function gives its definition.
+
 Every distinct integer in a label map is one region, even if it is negative, very large or not
 connected. To leave pixels out, pass `mask`. The memory that is needed depends only on the number of
 pixels. `truth` is one ground-truth label map, a sequence of them, or a stack of them along the

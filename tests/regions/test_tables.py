@@ -111,13 +111,13 @@ def test_tiles_give_the_same_table_to_the_last_bit(labels, dtype, masked_fractio
     columns = Columns((*PER_CHANNEL, BOUNDARY_COLUMN[labels.ndim]), spacing)
     whole = seedscv.region_stats(labels, values, **vars(columns))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(tiles._TILE, labels.ndim, side)
+        patch.setitem(tiles._TILE_SIDE, labels.ndim, side)
         tiled = tiles.measure_tiles(labels, values, 0, columns, map_in_reverse)
     pd.testing.assert_frame_equal(pd.DataFrame(tiled), pd.DataFrame(whole), check_exact=True)
 
 
 def test_no_window_is_much_larger_than_a_tile(monkeypatch):
-    monkeypatch.setitem(tiles._TILE, 2, 32)
+    monkeypatch.setitem(tiles._TILE_SIDE, 2, 32)
     rows, columns = np.indices((300, 400))
     read = []
 

@@ -31,7 +31,8 @@ def load_cv2() -> Any:
     except Exception as error:  # Mixed wheels also fail with AttributeError and TypeError.
         from seedscv._core.libraries.installation import import_advice
 
-        # cv2's loader leaves both changed when it fails, and a retry would then hide the cause.
+        # A failed import of cv2 leaves sys.path changed and a flag set on sys. Both are undone,
+        # because a second import would otherwise fail with an error that hides the cause.
         sys.path[:] = search_path
         vars(sys).pop("OpenCV_LOADER", None)
         raise ImportError(
@@ -81,7 +82,7 @@ def create_seeds(
 def replace_seeds(factory: Callable[..., Any]) -> None:
     """Replace ``cv2.ximgproc.createSuperpixelSEEDS``. `create_seeds` still calls the original."""
     cv2 = load_cv2()
-    _find_factory()
+    _find_factory()  # This saves OpenCV's own function, before it is replaced below.
     if getattr(cv2, "ximgproc", None) is None:
         cv2.ximgproc = ModuleType("cv2.ximgproc")
     sys.modules["cv2.ximgproc"] = cv2.ximgproc
@@ -89,7 +90,7 @@ def replace_seeds(factory: Callable[..., Any]) -> None:
 
 
 def _find_factory() -> Callable[..., Any] | None:
-    """Return OpenCV's own function, even after `replace_seeds`, or None if it has none."""
+    """Save and return OpenCV's own function, even after `replace_seeds`. None if it has none."""
     global _opencv_factory
     found = getattr(getattr(load_cv2(), "ximgproc", None), "createSuperpixelSEEDS", None)
     if not str(getattr(found, "__module__", "")).startswith("seedscv.compat"):

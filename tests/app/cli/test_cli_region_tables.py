@@ -25,7 +25,7 @@ TILED = "--region-size 12 --tile 64"
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tiles, "_TILE", {2: 50, 3: 16})
+    monkeypatch.setattr(tiles, "_TILE_SIDE", {2: 50, 3: 16})
 
     def run(line, status=0):
         try:

@@ -41,7 +41,7 @@ def expected():
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tiles, "_TILE", {3: 32})
+    monkeypatch.setattr(tiles, "_TILE_SIDE", {3: 32})
     monkeypatch.setattr(chunks, "_MIN_ZARR_CHUNK_SIDE", 8)
     tifffile.imwrite("a.tif", SCAN, imagej=True, **IMAGEJ)
 
