@@ -4,6 +4,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import rasterio.features
 from PIL import Image, ImageDraw, ImageFont
 
 import seedscv
@@ -39,11 +40,22 @@ def scan(page):
 
 
 def satellite(page):
-    shown = np.interp(page.bands[:3].transpose(1, 2, 0), (1400, 2600), (0, 255)).astype(np.uint8)
+    shown = np.interp(page.scene.data[:3].transpose(1, 2, 0), (1400, 2600), (0, 255)).astype(
+        np.uint8
+    )
     shown[page.scene.mask[0]] = 255
+    colours = {"crops": (225, 200, 110), "forest": (50, 120, 60), "water": (70, 120, 200)}
+    cover = np.zeros_like(shown)
+
+    def covered_by(shapes):
+        return rasterio.features.geometry_mask(shapes, shown.shape[:2], page.grid, invert=True)
+
+    for name, colour in colours.items():
+        cover[covered_by(page.areas.geometry[page.areas.class_name == name])] = colour
+    cover[covered_by(page.plots.boundary)] = 0
     return {
-        "Three bands, with the cloud": shown,
-        "100 superpixels": seedscv.overlay(shown, page.labels),
+        "100 superpixels, also under a cloud": seedscv.overlay(shown, page.labels),
+        f"Land cover from {len(page.plots)} training polygons": cover,
     }
 
 
@@ -78,6 +90,17 @@ def strokes(page):
         painted[page.strokes == value] = colour
         classes = tinted(classes, page.classes == value, colour)
     return {"Five strokes": painted, "Every pixel's class": classes}
+
+
+def microscopy(page):
+    def in_grey(counts):
+        return np.dstack([np.interp(counts, (15, 95), (0, 255)).astype(np.uint8)] * 3)
+
+    painted = in_grey(np.random.default_rng(0).poisson(page.light))
+    for value, colour in (1, (255, 120, 0)), (2, CYAN):
+        painted[(page.strokes == value) | (np.roll(page.strokes, 1, axis=0) == value)] = colour
+    found = seedscv.overlay(in_grey(page.image), page.cells, line_color=CYAN)
+    return {"Strokes on one image": painted, f"{len(page.table)} nuclei in another": found}
 
 
 def migration(page):
@@ -128,7 +151,7 @@ def pytorch(page):
 
 DRAWINGS = (
     *(photograph, mask, scan, satellite, slide, video),
-    *(strokes, migration, counts, learning, graphs, pytorch),
+    *(strokes, microscopy, migration, counts, learning, graphs, pytorch),
 )
 
 

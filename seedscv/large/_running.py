@@ -30,7 +30,9 @@ _LOG_REFRESH_SECONDS = 30
 """The time between progress lines if stderr is not a terminal, where each line stays in a log."""
 
 
-def run(labels: Any, write: Callable[..., Any], get: ComputeKeys, quiet: bool) -> dict[Key, Any]:
+def run(
+    labels: Any, write: Callable[..., Any], get: ComputeKeys, quiet: bool, title: str = "segmenting"
+) -> dict[Key, Any]:
     """Call ``write(chunk_index, chunk)`` on the workers, and return its results by chunk index."""
     graph = dict(labels.__dask_graph__())
     surveys = [key for key in graph if str(key[0]).startswith(SURVEY_PREFIX)]
@@ -39,9 +41,9 @@ def run(labels: Any, write: Callable[..., Any], get: ComputeKeys, quiet: bool) -
     for index in np.ndindex(labels.numblocks):
         writes.append((f"write-{labels.name}", *index))
         graph[writes[-1]] = (partial(write, index), (labels.name, *index))
-    stages = {"reading": surveys, "segmenting": writes}
+    stages = {"reading": surveys, title: writes} if surveys else {title: writes}
     if measurements:  # No chunk can be written until every tile has been segmented and measured.
-        stages |= {"segmenting": measurements, "writing": writes}
+        stages |= {title: measurements, "writing": writes}
     with progress_bars(stages, quiet) as on_task_done:
         # A cluster reports only the keys that were asked for, so all that are counted are.
         results = get(graph, writes + surveys + measurements, on_task_done)

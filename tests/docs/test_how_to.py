@@ -69,6 +69,15 @@ def test_satellite():
     assert_partition(page["labels"], 100)
     assert metrics.asa(page["labels"], page["fields"]) > 0.98
     assert len(page["outlines"]) == len(page["spectra"]["mean_11"]) == 100
+    np.testing.assert_allclose(page["hectares"], np.bincount(page["covers"].ravel()) / 100, 0.05)
+
+
+def test_microscopy():
+    page = run("microscopy")
+    assert len(page["per_image"]) == 3
+    assert page["per_image"]["count"].between(28, 35).all()
+    np.testing.assert_allclose(page["per_image"]["median"], np.pi * 15**2, rtol=0.1)
+    assert page["per_image"]["count"].iloc[-1] < len(page["table"]) == 35
 
 
 def test_slide():

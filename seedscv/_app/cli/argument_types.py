@@ -16,6 +16,15 @@ def non_negative_integer(text: str) -> int:
     return _integer(text, minimum=0)
 
 
+def class_number(text: str) -> int:
+    """Parse an integer that a class map can hold, which has 32 bits."""
+    limit = 2**31
+    number = _integer(text, minimum=-limit)
+    if number >= limit:
+        raise argparse.ArgumentTypeError(f"needs a whole number below {limit}, got {text!r}")
+    return number
+
+
 def _integer(text: str, minimum: int) -> int:
     try:
         if int(text) >= minimum:

@@ -32,6 +32,8 @@ _LOW_PRIORITY_FLAGS = {
     "--valid-count",
 }
 """Flags that share a prefix with an older flag. An ambiguous abbreviation means the older one."""
+_NEWER_LABEL_FLAGS = {"--layer", "--median", "--minimum", "--tile", "--valid-count"}
+"""Flags that ``label`` got later than ``segment``, and that share a prefix with its older flags."""
 
 
 class _StableAbbreviationParser(argparse.ArgumentParser):
@@ -43,6 +45,8 @@ class _StableAbbreviationParser(argparse.ArgumentParser):
     def _get_option_tuples(self, option_string: str) -> Any:
         matches = super()._get_option_tuples(option_string)
         # Each match is a tuple whose second item is the flag's full name.
+        if self.prog.endswith(" label"):
+            matches = [match for match in matches if match[1] not in _NEWER_LABEL_FLAGS] or matches
         preferred = [match for match in matches if match[1] not in _LOW_PRIORITY_FLAGS]
         return preferred if len(preferred) == 1 else matches
 

@@ -1,7 +1,7 @@
 """The ``seedscv segment`` subcommand: declare its flags, and choose how to run it.
 
 With ``--region-size``, one input is segmented in tiles (`running.tiled`). Otherwise any number of
-inputs are segmented, each as a whole in memory (`running.batch`).
+inputs are segmented, each as a whole in memory (`running.in_memory`).
 """
 
 import argparse
@@ -10,6 +10,7 @@ from typing import Any
 
 from seedscv._app.cli.argument_types import positive_integer
 from seedscv._app.cli.input_flags import add_axis_flags, add_volume_flags
+from seedscv._app.cli.output_flags import add_column_flags, add_format_flag
 from seedscv._app.cli.segmentation_flags import add_segmentation_flags, flag_name
 
 _EXAMPLES = """\
@@ -24,20 +25,6 @@ examples:
   seedscv segment big.tif --region-size 32 -o labels.zarr
   seedscv segment em.ome.zarr --volume --region-size 16 -o l.ome.zarr --regions r.csv --physical
 """
-_EXTRA_COLUMN_FLAGS = [
-    # The flag, the name that it adds to the `extra` argument of `region_stats`, and its help.
-    ("--minimum", "minimum", "the lowest value of each channel"),
-    ("--maximum", "maximum", "the highest value of each channel"),
-    ("--median", "median", "the median of each channel"),
-    ("--valid-count", "count", "the number of pixels that have data, for each channel"),
-    ("--perimeter", "perimeter", "the perimeter, or in a volume the surface area"),
-    ("--surface", "surface", "another name for --perimeter"),
-    (
-        "--shape",
-        "shape",
-        "the lengths of the axes, and in 2-D eccentricity, orientation and solidity",
-    ),
-]
 _TILED_ONLY_OPTIONS = ("tile", "scheduler", "nodata")
 
 
@@ -55,7 +42,7 @@ def add_parser(subparsers: Any) -> None:
     )
     _add_size_flags(parser)
     _add_output_flags(parser)
-    _add_column_flags(parser)
+    add_column_flags(parser, "--regions")
     _add_input_flags(parser)
     _add_batch_flags(parser)
     _add_tile_flags(parser)
@@ -94,13 +81,7 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
         help="write the label map, as .png (16-bit), .tif, .npy or .zarr; for a scan or a volume "
         "also as .nii.gz, .nrrd or .mha",
     )
-    group.add_argument(
-        "--format",
-        choices=["png", "tif", "tiff", "npy", "zarr", "ome.zarr", "nii", "nii.gz", "nrrd", "mha"],
-        metavar="ENDING",
-        help="the format of the label maps when -o is a folder: %(choices)s (default: png; for a "
-        "volume, a format like that of the input)",
-    )
+    add_format_flag(group)
     group.add_argument(
         "--overlay", metavar="PATH", help="write the image with the boundaries drawn on it"
     )
@@ -120,26 +101,16 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_column_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "extra measurements", "Each flag adds columns to --regions and --polygons."
-    )
-    for flag, name, text in _EXTRA_COLUMN_FLAGS:
-        group.add_argument(flag, dest="extra", action="append_const", const=name, help=text)
-    group.add_argument(
-        "--physical",
-        action="store_true",
-        help="sizes and centroids in the file's unit of length, or in the unit of --spacing; "
-        "for a georeferenced file, also centroids in map coordinates",
-    )
-
-
 def _add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "inputs", "Each PATH is one file for all the inputs, or a folder of files named after them."
     )
     for flag, text in [
-        ("--mask", "segment only where this image is neither black nor transparent"),
+        (
+            "--mask",
+            "segment only where this image is neither black nor transparent, or inside the "
+            "polygons of this .gpkg or .geojson",
+        ),
         ("--init", "start from this label map, instead of a regular grid"),
         ("--edges", "an image of boundary strength, which the superpixels should follow"),
     ]:
@@ -203,7 +174,7 @@ def _tile_shape(text: str) -> int | tuple[int, ...]:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from seedscv._app.cli.running.batch import segment_batch
+    from seedscv._app.cli.running.in_memory import segment_batch
     from seedscv._app.cli.running.tiled import segment_in_tiles
     from seedscv._app.files.interface.request import ReadRequest
 

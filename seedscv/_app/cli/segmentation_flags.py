@@ -99,7 +99,7 @@ SEGMENTATION_FLAGS: dict[str, dict[str, Any]] = {
 }
 """The arguments of `add_argument`, by the name of the option."""
 
-_KEYWORD_NAMES = "|".join([*SEGMENTATION_FLAGS, "channel_axis"])
+_KEYWORD_NAMES = "|".join([*SEGMENTATION_FLAGS, "channel_axis", "unmarked"])
 _KEYWORD_WITH_VALUE = re.compile(
     rf"""\b(?P<name>{_KEYWORD_NAMES})=(?P<quote>["']?)(?P<value>-?\w+(?:\.\d+)?)(?P=quote)"""
 )
@@ -112,8 +112,8 @@ def add_segmentation_flags(
     *,
     hidden: Collection[str] = (),
     overrides: Mapping[str, Mapping[str, Any]] | None = None,
-) -> None:
-    """Add the flags of the options in `names`.
+) -> Any:
+    """Add a group with the flags of the options in `names`, and return it.
 
     The `hidden` ones are accepted, so that existing scripts keep working, but the help omits them.
     `overrides` replaces some of a flag's arguments, such as its help, in this subcommand.
@@ -124,6 +124,7 @@ def add_segmentation_flags(
         if name in hidden:
             settings["help"] = argparse.SUPPRESS
         group.add_argument(flag_name(name), **settings)
+    return group
 
 
 def segmentation_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -99,7 +99,29 @@ def align_to_image(mask: Raster, image: Raster) -> Alignment:
             if any(_UNCOVERED in indices for indices in alignment.indices):
                 warn(f"{path} covers only part of its image; it counts as 0 in the rest")
             return alignment
-    raise ValueError(
+    raise _other_grid_error(path, where)
+
+
+def align_strokes(strokes: Raster, image: Raster) -> Alignment:
+    """Align strokes, which may be cropped. They are thin, so they are never scaled like a mask."""
+    if sorted(strokes.size) == sorted(image.size):
+        return align_to_image(strokes, image)
+    path = strokes.stored.path
+    to_strokes, where = _relative_position(strokes, image)
+    if to_strokes is None:
+        raise ValueError(
+            f"the image is {format_size(image.size)} but {path} is {format_size(strokes.size)}; "
+            "strokes must have the image's size, unless both files state their position"
+        )
+    axes = tuple(abs(to_strokes[:-1, :-1]).argmax(axis=0).tolist())
+    has_all_axes = len(set(axes)) == len(axes)
+    if has_all_axes and (alignment := _align_same_grid(strokes.size, image.size, to_strokes, axes)):
+        return alignment
+    raise _other_grid_error(path, where)
+
+
+def _other_grid_error(path: Path, where: str) -> ValueError:
+    return ValueError(
         f"{path} lies elsewhere {where}, or is on another grid than its image; resample it to the "
         "image's grid"
     )

@@ -6,9 +6,10 @@ see the same layout whatever the format.
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -125,10 +126,17 @@ class Raster:
         georeferencing = replace(stored.georeferencing, tags=tags)
         return replace(self, stored=replace(stored, orientation=1, georeferencing=georeferencing))
 
+    @property
+    def is_too_large(self) -> bool:
+        """Whether it has too many pixels to be read whole."""
+        return math.prod(self.size) > (MAX_PIXELS if self.dimensions == 2 else _MAX_VOXELS)
+
     def check_size(self) -> None:
         """Refuse an image or volume that is too large to be read whole."""
-        limit, noun = (MAX_PIXELS, "pixels") if self.dimensions == 2 else (_MAX_VOXELS, "voxels")
-        if math.prod(self.size) > limit:
+        if self.is_too_large:
+            limit, noun = (
+                (MAX_PIXELS, "pixels") if self.dimensions == 2 else (_MAX_VOXELS, "voxels")
+            )
             remedy = "" if self.stored.in_windows else "save it as a tiled TIFF or a Zarr and "
             raise ValueError(
                 f"{self.stored.path}: too large: {format_size(self.size)} is over the "
@@ -247,6 +255,15 @@ def open_image(
                 "--channel-axis, or average neighbouring bands"
             )
     return image
+
+
+def tile_windows(size: tuple[int, ...], side: int) -> Iterator[Index]:
+    """Yield the windows of a grid of tiles that covers an array of this size."""
+    spans = (
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for length in size
+    )
+    return product(*spans)
 
 
 def format_size(size: tuple[int, ...]) -> str:

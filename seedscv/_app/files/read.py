@@ -2,7 +2,6 @@
 
 import os
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._app.files.alignment import align_to_image, check_same_size
+from seedscv._app.files.geo.rasterising import rasterise
+from seedscv._app.files.geo.vector_files import read_features
 from seedscv._app.files.interface.picture import Bools, MaskedPixels
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.kinds import JPEG_SIGNATURE, read_head
-from seedscv._app.files.raster import Raster, WindowedArray, open_image
+from seedscv._app.files.raster import Raster, WindowedArray, open_image, tile_windows
 
 _SEARCH_WINDOW_SIDE = {2: 2048, 3: 256}
 """The side in pixels of the windows in which a mask is searched for a non-zero value, by the number
@@ -37,10 +38,21 @@ def read_mask(path: str | os.PathLike[str]) -> Bools:
 def mask_over(image: Raster, mask: Raster, image_mask: Any = None) -> WindowedArray:
     """Return a lazy mask on the image's grid. It is also False where `image_mask` is."""
     resample = partial(align_to_image(mask, image).resample, as_mask(mask))
-    layers = [WindowedArray(image.size, np.dtype(bool), resample)]
-    if image_mask is not None:
-        layers.append(image_mask)
-    return WindowedArray(image.size, np.dtype(bool), partial(_nonzero_in_all, layers))
+    return _intersection(WindowedArray(image.size, np.dtype(bool), resample), image_mask)
+
+
+def vector_mask_over(image: Raster, path: Path, image_mask: Any = None) -> WindowedArray:
+    """Return a lazy mask that is True on a file's shapes, except where `image_mask` is False."""
+    features = read_features(path)
+    shapes = rasterise(features, [1] * len(features.geometries), image)
+    if shapes.is_empty:
+        raise ValueError(f"no shape of the mask {path} lies on the image; check its coordinates")
+    return _intersection(shapes.as_array(), image_mask)
+
+
+def _intersection(mask: WindowedArray, image_mask: Any) -> WindowedArray:
+    layers = [mask] if image_mask is None else [mask, image_mask]
+    return WindowedArray(mask.shape, np.dtype(bool), partial(_nonzero_in_all, layers))
 
 
 def as_mask(image: Raster) -> WindowedArray:
@@ -68,9 +80,8 @@ def _nonzero_in_all(layers: list[Any], *window: slice) -> Bools:
 
 
 def _has_any_nonzero(layers: list[Any], size: tuple[int, ...]) -> bool:
-    step = _SEARCH_WINDOW_SIDE[len(size)]
-    spans = ([slice(start, start + step) for start in range(0, side, step)] for side in size)
-    return any(_nonzero_in_all(layers, *window).any() for window in product(*spans))
+    windows = tile_windows(size, _SEARCH_WINDOW_SIDE[len(size)])
+    return any(_nonzero_in_all(layers, *window).any() for window in windows)
 
 
 def edges_over(image: Raster, edges: Raster) -> WindowedArray:

@@ -39,7 +39,7 @@ class Volume(Raster):
         companion = open_volume(path, request=replace(request, indices=True))
         stored = replace(companion.stored, grid=inherit_units(companion.grid, self.grid))
         order = companion.order
-        if _has_nibabel_axis_order(path, self):
+        if has_nibabel_axis_order(path, self):
             order = (*reversed(order[:3]), *order[3:])
         return Volume(stored, order)
 
@@ -123,7 +123,7 @@ def read_aligned(path: Path, volume: Raster) -> MaskedPixels:
     )
 
 
-def _has_nibabel_axis_order(path: Path, image: Raster) -> bool:
+def has_nibabel_axis_order(path: Path, image: Raster) -> bool:
     """Whether `path` is a .npy that belongs to a NIfTI volume, and so is indexed (X, Y, Z)."""
     return image.dimensions == 3 and is_nifti(image.stored.path) and path.suffix.lower() == ".npy"
 
@@ -143,6 +143,6 @@ def write_label_volume(
     the other arguments. The result is the highest label.
     """
     grid = like.grid.with_spacing(spacing) if spacing else like.grid
-    if _has_nibabel_axis_order(path, like):
+    if has_nibabel_axis_order(path, like):
         labels = labels.T
     return write_labels(path, labels, outside, like.georeferencing, run, grid, palette)

@@ -28,14 +28,15 @@ _MAX_WEIGHT = 1e9
 _INTEGER_TYPES = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 
 
-def to_json(model: ClassifierModel) -> str:
-    """Return the text of the file, with one line for each field."""
+def to_json(model: ClassifierModel, **other_fields: Any) -> str:
+    """Return the text of the file, with one line for each field. Reading ignores `other_fields`."""
     fields = {
         "format": FORMAT,
         "version": VERSION,
         "classes": model.classes.tolist(),
         "class_dtype": model.classes.dtype.name,
         "unmarked": model.unmarked,
+        **other_fields,
         "image_dtype": model.image_dtype,
         "largest_value": model.largest_value,
         "spacing": model.spacing,

@@ -1,3 +1,4 @@
+import re
 import shlex
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from PIL import Image, ImageDraw
 
 from partitions import needs_numba
 from scenes import painted, slanted_edge
-from seedscv._app.cli.main import main
+from seedscv._app.cli.main import build_parser, main
 from seedscv._app.files import open_image
 
 HALVES = slanted_edge()
@@ -149,14 +150,44 @@ def test_a_scan_keeps_its_affine_and_accepts_strokes_that_are_stored_flipped(run
     assert np.ptp(Image.open("overlay.png"), axis=2).mean() > 20
 
 
+def test_0_can_be_a_class(run):
+    Image.fromarray(np.uint8([99, 0, 1])[STROKES]).save("strokes.png")
+    Image.fromarray(np.indices(HALVES.shape)[0] > 9).save("mask.png")
+    assert "--unmarked 99" in run("image.png --strokes strokes.png -o classes.npy")[1]
+    status, text = run("image.png --strokes strokes.png --unmarked 99 --mask mask.png -o c.npy")
+    assert (status, "note" in text) == (0, False)
+    assert (np.load("c.npy")[:10] == 99).all()
+    assert (np.load("c.npy") == HALVES)[10:].mean() > 0.99
+
+
+def test_the_probabilities_of_a_single_image(run):
+    assert run("image.png --strokes strokes.png --probabilities p.npy")[0] == 0
+    np.testing.assert_allclose(np.load("p.npy").sum(axis=-1), 1, rtol=1e-5)
+    assert_halves(np.load("p.npy").argmax(axis=-1), 0, 1)
+
+
+def test_the_help_lists_the_flags_of_the_engine_last(run, capsys):
+    with pytest.raises(SystemExit):
+        run("--help")
+    groups = re.findall(r"^\w[\w ]*:$", capsys.readouterr().out, re.MULTILINE)
+    assert groups[-2:] == ["segmentation:", "examples:"]
+
+
+def test_new_flags_do_not_break_abbreviations():
+    args = build_parser().parse_args(
+        ["label", "a", "--strokes", "b", "--ti", "1", "--me", "2", "--min", "3", "--l", "4"]
+    )
+    assert (args.time_budget, args.means_iterations, args.min_size, args.levels) == (1, 2, 3, 4)
+
+
 @pytest.mark.parametrize(
     ("line", "words"),
     [
         ("--strokes strokes.png", "nothing to write"),
         ("--strokes strokes.png -o strokes.png", "would overwrite the input"),
         ("--strokes strokes.png -o out.png --overlay out.png", "its own name"),
-        ("--strokes strokes.png -o out.jpg", "give a file ending in"),
-        ("--strokes strokes.png -o out.png --overlay out.npy", "give a file ending in"),
+        ("--strokes strokes.png -o out.jpg", "or a file ending in"),
+        ("--strokes strokes.png -o out.png --overlay out.npy", "or a file ending in"),
         ("--strokes strokes.png -o out.png --spacing 1,1,1", "for volumes"),
         ("--strokes missing.png -o out.png", "missing.png"),
         ("--strokes none.png -o out.png", "no strokes in none.png"),

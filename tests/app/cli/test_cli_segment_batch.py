@@ -70,6 +70,7 @@ def test_one_image_with_every_output(run, rgb, name):
 
 def test_every_option_of_segment_has_a_flag_that_reaches_it(run, rgb, monkeypatch):
     keywords = set(inspect.signature(seedscv.segment).parameters)
+    keywords.remove("region_size")  # Its flag segments in tiles, and does not call segment().
     seen = {}
 
     def record(image, n_segments, **options):

@@ -8,12 +8,15 @@ import contextlib
 import functools
 import io
 import shutil
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import pyogrio.raw
 import pytest
+import shapely
 import tifffile
 from PIL import Image
 
@@ -100,6 +103,15 @@ SEGMENTATION_CASES = {
 }
 QUIET = Case(changes="printed")
 WITH_TABLE = "--regions out/r.csv"
+COLUMN_FLAGS = [
+    "--minimum",
+    "--maximum",
+    "--median",
+    "--valid-count",
+    "--perimeter",
+    "--surface",
+    "--shape",
+]
 INPUT_CASES = {
     "--mask": Case("mask.png"),
     "--edges": Case("edges.npy"),
@@ -139,7 +151,20 @@ OWN_CASES = {
     | {
         "--strokes": Case("other-strokes.png"),
         "--output": Case("out/other.npy"),
+        "--format": Case("tif", "-o out"),
         "--overlay": Case("out/o.png"),
+        "--probabilities": Case("out/p.npy"),
+        "--objects": Case("out/o.csv"),
+        "--polygons": Case("out/p.geojson"),
+        "--save-model": Case("out/m.json"),
+        **dict.fromkeys(COLUMN_FLAGS, Case(context="--objects out/o.csv")),
+        "--physical": Case("--spacing 2,2", "--objects out/o.csv"),
+        "--unmarked": Case("1"),
+        "--class-field": Case("other", "--strokes points.gpkg --layer first"),
+        "--layer": Case("first", "--strokes points.gpkg", changes="status"),
+        "--recursive": Case("", "-o out --strokes painted", "photos/images", changes="status"),
+        "--workers": Case("1", changes="nothing"),
+        "--tile": Case("64", "-o out/l.tif"),
         "--n-segments": Case("9"),
         "--quiet": QUIET,
     },
@@ -174,7 +199,8 @@ OWN_CASES = {
     "doctor": {"--quiet": QUIET},
 }
 # These need a cluster or every kernel. test_cli_segment_tiled.py and test_compiling.py run them.
-SLOW_FLAGS = {"--scheduler", "--compile"}
+# --model excludes --strokes, and test_cli_label_batch.py runs it.
+SLOW_FLAGS = {"--scheduler", "--compile", "--model"}
 TILE_FLAGS = {"--region-size", "--tile", "--nodata"}
 
 
@@ -195,7 +221,7 @@ def modes_and_flags():
             if flag in SEGMENTATION_CASES:
                 yield from ((name, flag) for name, mode in MODES.items() if mode.command == command)
             else:
-                yield "tiles" if flag in TILE_FLAGS else command, flag
+                yield "tiles" if flag in TILE_FLAGS and command == "segment" else command, flag
 
 
 def save(name, array):
@@ -225,6 +251,19 @@ def save_inputs(coffee):
     save("planes.npy", np.moveaxis(image, -1, 0))
     tifffile.imwrite("volume.tif", volume[..., 1], metadata={"axes": "ZYX"})
     save("other-strokes.png", strokes[::-1])
+    save("painted/val/a.png", strokes)
+    points = shapely.to_wkb(shapely.points([(9, 9), (99, 50)]))
+    for layer in "first", "second":
+        values = [np.array([1, 2]), np.array([4, 3])]
+        with warnings.catch_warnings(action="ignore"):  # They are in pixels, and have no CRS.
+            pyogrio.raw.write(
+                "points.gpkg",
+                points,
+                values,
+                ["class", "other"],
+                layer=layer,
+                geometry_type="Point",
+            )
     save("mask.png", 255 * (rows > 9))
     save("edges.npy", np.float32((columns % 23 == 0) | (rows % 19 == 0)))
     with tifffile.TiffWriter("series.tif") as tiff:

@@ -123,7 +123,7 @@ def test_two_outputs_may_not_be_one_file(assert_refused, mode, link):
         ("segment slices -o slices", "holds the input images"),
         ("segment a.tif b.tif -o l.tif", "give a folder"),
         ("segment a.tif --region-size 8 -o notes.zarr", "not a Zarr array"),
-        ("label a.tif --strokes strokes.tif -o notes.zarr", "not a Zarr array"),
+        ("label slices --strokes a.tif -o slices", "holds the input images"),
         ("label a.tif --strokes strokes.tif -o strokes.tif", OVERWRITES),
         ("label a.tif --strokes strokes.tif --overlay a.tif", OVERWRITES),
         ("evaluate set --labels tool -o tool/a.csv", OVERWRITES),

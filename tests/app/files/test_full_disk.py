@@ -31,6 +31,8 @@ COMMANDS = [
     "segment a.png -n 9 --regions out/r.csv",
     "segment unusual_crs.tif -n 9 -o out/l.tif",
     "label a.png --strokes strokes.png -n 9 -o out/classes.png",
+    *(f"label a.png --strokes strokes.png -n 9 --probabilities out/p.{s}" for s in ("tif", "npy")),
+    "label a.png --strokes strokes.png -n 9 --save-model out/model.json",
     "evaluate frames --labels truth --truth truth -o out/scores.csv",
 ]
 

@@ -18,6 +18,7 @@ from seedscv._app.files.kinds import (
 from seedscv._app.files.opening import is_scan
 from seedscv._app.files.volume import VOLUME_SUFFIXES
 from seedscv._app.files.writing.labels import SCAN_SUFFIXES
+from seedscv._app.files.writing.probabilities import PROBABILITY_SUFFIXES
 
 
 class OutputKind(NamedTuple):
@@ -31,6 +32,11 @@ class OutputKind(NamedTuple):
     ending_in_folder: str
     """What follows the input's name when the flag names a folder."""
 
+    @property
+    def is_table(self) -> bool:
+        """Whether it is a CSV table, of which one file can hold the rows of all the inputs."""
+        return self.endings == (".csv",)
+
 
 LABELS = OutputKind("output", "-o", (*LABEL_SUFFIXES, *SCAN_SUFFIXES), ".png")
 TILED_LABELS = LABELS._replace(endings=(".zarr", ".tif", ".tiff"), ending_in_folder=".tif")
@@ -38,6 +44,10 @@ OVERLAY = OutputKind("overlay", "--overlay", PICTURE_SUFFIXES, ".overlay.png")
 MEAN_COLOR = OutputKind("mean_color", "--mean-color", PICTURE_SUFFIXES, ".mean.png")
 REGIONS = OutputKind("regions", "--regions", (".csv",), ".regions.csv")
 POLYGONS = OutputKind("polygons", "--polygons", POLYGON_SUFFIXES, ".geojson")
+OBJECTS = OutputKind("objects", "--objects", (".csv",), ".objects.csv")
+PROBABILITIES = OutputKind(
+    "probabilities", "--probabilities", PROBABILITY_SUFFIXES, ".probabilities.tif"
+)
 
 _OTHER_ENDINGS = (
     ".csv .tsv .txt .xls .xlsx .parquet .feather .json .xml .pdf .svg .eps .html .mp4 .avi "

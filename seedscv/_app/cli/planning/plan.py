@@ -15,11 +15,13 @@ from itertools import chain
 from pathlib import Path
 
 from seedscv._app.cli.messages import USER_ERRORS
+from seedscv._app.cli.planning.companions import CompanionMatcher
 from seedscv._app.cli.planning.guards import PlannedOutput, check_not_below_a_file, check_outputs
 from seedscv._app.cli.planning.outputs import (
     LABELS,
     POLYGONS,
-    REGIONS,
+    PROBABILITIES,
+    TILED_LABELS,
     Destination,
     OutputKind,
     check_format_flag,
@@ -36,11 +38,11 @@ from seedscv._app.cli.planning.search import (
     absolute,
     find_images,
 )
+from seedscv._app.cli.segmentation_flags import flag_name
 from seedscv._app.files import open_file
 from seedscv._app.files.geo.polygons import has_polygons
 from seedscv._app.files.kinds import is_plain_folder, stem_of, suffix_of
 from seedscv._app.files.opening import files_of, is_scan
-from seedscv._app.files.slices import are_slices, images_in
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ class PlanRules:
     A batch also reads the flags ``--recursive`` and ``--format``. Without it there is one input,
     and every path is taken as it is written.
     """
+    model_output: str | None = None
+    """The name of a flag that writes one file for the whole run, and is enough as its output."""
+    model_inputs: tuple[str, ...] = ("score",)
+    """The names of the flags that read one file for the whole run."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,10 @@ class WorkItem:
     outputs: list[dict[str, Path]]
     """One dict for each label map to make. Its keys are the names of `OutputKind` values."""
     companion_matches: dict[str, list[Path]]
-    """For each companion flag that was given, the files that match this image."""
+    """For each companion flag that was given, the files that match this image.
+
+    Only some images need strokes, so the others have no entry for them.
+    """
 
     def companions(self) -> dict[str, Path]:
         """Return the file for each companion flag, or raise an error unless exactly one matches.
@@ -103,6 +112,8 @@ class FilePlan:
     """A message for each argument that gave no image, and each folder that could not be listed."""
     batch_tables: list[Path]
     """If one CSV file collects the regions of all the inputs, its path for each label map."""
+    is_single_input: bool
+    """Whether the command line names one image itself, and not a folder or a pattern."""
 
 
 def make_plan(
@@ -126,14 +137,15 @@ def make_plan(
 
     name_tags = [f".{count}" for count in counts] if len(counts) > 1 else [""]
     batch_tables = []
-    regions = next((each for each in destinations if each.kind == REGIONS), None)
+    regions = next((each for each in destinations if each.kind.is_table), None)
     if regions and not regions.is_folder and not found.is_single_input:
         destinations.remove(regions)
         batch_tables = [with_name_tag(regions.path, tag) for tag in name_tags]
-    _check_destinations(destinations, images)
+    _check_destinations(destinations, images, companions.get("strokes"))
 
     label_format = args.format if rules.is_batch else None
     index = FolderIndex()
+    matcher = CompanionMatcher(companions, images, index)
     items = []
     for image in images:
         is_volume = image in volumes
@@ -144,13 +156,11 @@ def make_plan(
         ]
         matches = {name: [path] for name, path in companions.items()}
         if rules.is_batch:
-            is_only_volume = is_volume and len(images) == 1
-            for name, path in companions.items():
-                matches[name] = _match_companion(path, image, index, is_only_volume)
+            matches = matcher.match(image, is_volume)
         items.append(WorkItem(image.path, is_volume, outputs, matches))
 
-    plan = FilePlan(items, found.problems, batch_tables)
-    check_outputs(list(_all_outputs(plan, rules)), _all_inputs(plan, args.score))
+    plan = FilePlan(items, found.problems, batch_tables, found.is_single_input)
+    check_outputs(list(_all_outputs(plan, args, rules)), _all_inputs(plan, args, rules))
     return plan
 
 
@@ -165,7 +175,7 @@ def _parse_destinations(args: argparse.Namespace, rules: PlanRules) -> list[Dest
         for kind in rules.outputs
         if getattr(args, kind.name) is not None
     ]
-    if not destinations:
+    if not destinations and not (rules.model_output and getattr(args, rules.model_output)):
         raise ValueError(f"nothing to write; add {rules.example_outputs}")
     return destinations
 
@@ -187,7 +197,7 @@ def _find_inputs(
         recursive=args.recursive,
         excluded={absolute(path) for path in folders + companions},
         stack_slices=args.volume,
-        expect_one_input=not folders,
+        expect_one_input=bool(destinations) and not folders,
         selection=args.select,
     )
     return find_images(arguments, settings)
@@ -223,12 +233,15 @@ def _without_volume_parts(images: list[FoundImage], volumes: set[FoundImage]) ->
     return [image for image in images if volume_by_file.get(absolute(image.path), image) is image]
 
 
-def _check_destinations(destinations: list[Destination], images: list[FoundImage]) -> None:
+def _check_destinations(
+    destinations: list[Destination], images: list[FoundImage], strokes: Path | None
+) -> None:
     """Refuse one output file for several inputs, and an output folder that holds the inputs."""
     input_folders = {
         os.path.realpath(image.path if is_plain_folder(image.path) else image.path.parent)
         for image in images
     }
+    example = "classes" if strokes else "superpixels"
     for kind, path, is_folder in destinations:
         check_not_below_a_file(kind.flag, path)
         if not is_folder and len(images) > 1:
@@ -236,11 +249,17 @@ def _check_destinations(destinations: list[Destination], images: list[FoundImage
                 f"{kind.flag} {path} is one file, which holds the result of one image or one "
                 f"volume, but there are {len(images)} inputs; give a folder"
             )
-        writes_images = kind not in (REGIONS, POLYGONS)
+        writes_images = not kind.is_table and kind != POLYGONS
         if is_folder and writes_images and os.path.realpath(path) in input_folders:
             raise ValueError(
                 f"{kind.flag} {path} holds the input images, so the results could replace them or "
-                f"be taken for inputs later; give another folder, such as {path / 'superpixels'}"
+                f"be taken for inputs later; give another folder, such as {path / example}"
+            )
+        is_strokes_folder = strokes and os.path.realpath(path) == os.path.realpath(strokes)
+        if is_folder and is_strokes_folder and not kind.is_table:
+            raise ValueError(
+                f"{kind.flag} {path} holds the strokes, so the results could replace them or be "
+                "taken for strokes later; give another folder"
             )
 
 
@@ -274,9 +293,13 @@ def _name_outputs(
     for kind, path, is_folder in destinations:
         ending = kind.ending_in_folder
         if kind.name == LABELS.name and is_folder:
-            ending = f".{label_format or default_label_format(source, is_volume)}"
             if label_format:
+                ending = f".{label_format}"
                 check_label_format(Path(f"labels{ending}"), source, is_volume)
+            elif kind != TILED_LABELS:
+                ending = f".{default_label_format(source, is_volume)}"
+        elif kind == PROBABILITIES and is_volume and is_scan(source):
+            ending = ending.replace(".tif", ".nii.gz")
         elif kind.name == LABELS.name:
             if label_format:
                 check_format_flag(label_format, path)
@@ -288,32 +311,22 @@ def _name_outputs(
     return paths
 
 
-def _match_companion(
-    path: Path, image: FoundImage, index: FolderIndex, is_only_volume: bool
-) -> list[Path]:
-    """Return the files that a companion flag with the value `path` offers for this image."""
-    if not is_plain_folder(path):
-        return [path]
-    folder = path / image.relative.parent
-    for name in image.relative.name, stem_of(image.path):
-        if matches := index.images_named(folder, name):
-            return matches
-    # Beside a single volume, the folder may hold the slices of one companion.
-    return [path] if is_only_volume and are_slices(images_in(path)) else []
-
-
-def _all_outputs(plan: FilePlan, rules: PlanRules) -> Iterator[PlannedOutput]:
+def _all_outputs(
+    plan: FilePlan, args: argparse.Namespace, rules: PlanRules
+) -> Iterator[PlannedOutput]:
     flags = {kind.name: kind.flag for kind in rules.outputs}
     for item in plan.items:
         for paths in item.outputs:
             for name, path in paths.items():
                 yield PlannedOutput(path, flags[name], item.image)
     for path in plan.batch_tables:
-        yield PlannedOutput(path, REGIONS.flag)
+        yield PlannedOutput(path, next(kind.flag for kind in rules.outputs if kind.is_table))
+    if rules.model_output and (path := getattr(args, rules.model_output)):
+        yield PlannedOutput(path, flag_name(rules.model_output))
 
 
-def _all_inputs(plan: FilePlan, score_file: str | None) -> set[Path]:
-    inputs = {Path(score_file)} if score_file else set()
+def _all_inputs(plan: FilePlan, args: argparse.Namespace, rules: PlanRules) -> set[Path]:
+    inputs = {Path(getattr(args, name)) for name in rules.model_inputs if getattr(args, name)}
     for item in plan.items:
         inputs.update(chain([item.image], *item.companion_matches.values()))
     return inputs

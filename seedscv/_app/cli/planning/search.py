@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path, PurePath
 
+from seedscv._app.files.geo.vector_files import is_vector_file
 from seedscv._app.files.interface.request import ReadRequest
 from seedscv._app.files.kinds import (
     dicom_files,
@@ -21,6 +22,7 @@ from seedscv._app.files.kinds import (
     is_zarr,
     looks_readable,
     stem_of,
+    visible_entries,
 )
 from seedscv._app.files.slices import are_slices, images_in
 
@@ -130,16 +132,40 @@ def absolute(path: Path) -> Path:
 
 
 class FolderIndex:
-    """Finds images by name. It lists each folder only once, however many names are looked up."""
+    """Finds files by name. It lists each folder only once, however many names are looked up."""
 
     def __init__(self) -> None:
         self._index_by_folder: dict[Path, dict[str, list[Path]]] = {}
+        self._companions_by_folder: dict[Path, dict[str, list[Path]]] = {}
 
     def images_named(self, folder: Path, name: str) -> list[Path]:
         """Return the images in `folder` whose name or stem is `name`, ignoring case."""
         if folder not in self._index_by_folder:
             self._index_by_folder[folder] = _index_by_name(folder)
         return self._index_by_folder[folder].get(name.casefold(), [])
+
+    def companions_of(self, folder: Path, image: Path) -> list[Path]:
+        """Return the images and vector files in `folder` with the same `base_name` as `image`."""
+        if folder not in self._companions_by_folder:
+            index = defaultdict(list)
+            for path in companion_files_in(folder):
+                index[base_name(path)].append(path)
+            self._companions_by_folder[folder] = index
+        return self._companions_by_folder[folder].get(base_name(image), [])
+
+
+def base_name(path: Path) -> str:
+    """Return a name in lower case without its ending, even if that is .ome.tif or .seg.nrrd."""
+    return re.sub(r"\.(ome|seg)$", "", stem_of(path).casefold())
+
+
+def companion_files_in(folder: Path) -> list[Path]:
+    """List the images and the vector files in a folder, which need not exist."""
+    try:
+        paths = visible_entries(folder)
+    except OSError:
+        return []
+    return [path for path in paths if is_vector_file(path) or looks_readable(path)]
 
 
 def _index_by_name(folder: Path) -> dict[str, list[Path]]:

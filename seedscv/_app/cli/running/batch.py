@@ -1,4 +1,4 @@
-"""Run ``seedscv segment`` over all its inputs, on a pool of threads.
+"""Process all the inputs of ``seedscv segment`` or ``seedscv label`` on a pool of threads.
 
 An input that fails is reported, and the others still run. This module also shows the progress,
 collects the regions of all the inputs into one table, and prints the summary.
@@ -7,49 +7,56 @@ collects the regions of all the inputs into one table, and prints the summary.
 import argparse
 import sys
 import tempfile
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
-from typing import Any, cast
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import cast
 
 from tqdm import tqdm
 
 from seedscv._app.cli.messages import USER_ERRORS, notes_about, one_line_message
-from seedscv._app.cli.planning.outputs import LABELS, MEAN_COLOR, OVERLAY, POLYGONS, REGIONS
-from seedscv._app.cli.planning.plan import FilePlan, PlanRules, WorkItem, make_plan
-from seedscv._app.cli.running import volumes
-from seedscv._app.cli.running.in_memory import ItemResult, segment_item
+from seedscv._app.cli.planning.plan import FilePlan, WorkItem
 from seedscv._app.cli.running.region_table import BatchRegionTable
-from seedscv._app.cli.segmentation_flags import segmentation_options, warn_of_unused_flags
 from seedscv._core.thread_map import ordered_map
 from seedscv._core.workspace import available_cores
-from seedscv._options.checked import options_from
-
-_RULES = PlanRules(
-    outputs=(LABELS, OVERLAY, MEAN_COLOR, REGIONS, POLYGONS),
-    companions=("mask", "init", "edges"),
-    example_outputs="-o labels.png, -o labels.nii.gz for a volume, or -o FOLDER",
-    is_batch=True,
-)
+from seedscv._regions.columns import Table
 
 
-def segment_batch(args: argparse.Namespace) -> int:
-    """Segment every input, and return the exit status: 1 if any of them failed, or else 0."""
-    plan = make_plan(args.inputs, args, _RULES, args.n_segments or ())
-    options = segmentation_options(args)
-    _check_flags(plan, args, options)
+@dataclass
+class ItemResult:
+    """What was made from one input."""
+
+    image: Path
+    summary: str = ""
+    """What to print about it if it is the only input."""
+    was_skipped: bool = False
+    """Whether all the input's outputs already existed."""
+    written: list[Path] = field(default_factory=list)
+    region_tables: list[Table] = field(default_factory=list)
+    """The measurements of each label map, if the plan has tables of the whole batch."""
+
+
+def report_search_problems(plan: FilePlan) -> None:
+    """Print a message for each argument that gave no image."""
     for problem in plan.problems:
         print(f"seedscv: {problem}", file=sys.stderr)
-    if not plan.items:
-        if not plan.problems:
-            raise ValueError("none of the inputs is an image")
-        return 1
+    if not plan.items and not plan.problems:
+        raise ValueError("none of the inputs is an image")
 
+
+def run_batch(
+    plan: FilePlan, args: argparse.Namespace, process: Callable[[WorkItem], ItemResult]
+) -> int:
+    """Call `process` for every input. Return the exit status: 1 if any failed, or else 0."""
+    if not plan.items:
+        return 1
     with ExitStack() as temporary_files:
         tables = [
             BatchRegionTable(path, temporary_files.enter_context(tempfile.TemporaryFile()))
             for path in plan.batch_tables
         ]
-        results = _segment_items(plan, args, options, tables)
+        results = _process_items(plan, args, process, tables)
         if results:
             for table in tables:
                 table.write()
@@ -59,63 +66,51 @@ def segment_batch(args: argparse.Namespace) -> int:
     return 1 if has_failures else 0
 
 
-def _check_flags(plan: FilePlan, args: argparse.Namespace, options: dict[str, Any]) -> None:
-    """Report a bad option once, before it would fail for each of the inputs."""
-    if _has_only_volumes(plan):
-        volumes.refuse_image_flags(args)
-    else:
-        options_from(max(args.n_segments or [1]), options)
-    if plan.items and not any(item.is_volume for item in plan.items):
-        volumes.refuse_volume_flags(args)
-    if args.output is None:
-        warn_of_unused_flags(args, {"format": "without -o, because it applies only to label maps"})
+def count_workers(plan: FilePlan, args: argparse.Namespace) -> int:
+    """Return the number of inputs that are processed at the same time."""
+    # Volumes run one at a time by default, because each can take much of the memory.
+    default_workers = 1 if any(item.is_volume for item in plan.items) else available_cores()
+    return min(args.workers or default_workers, len(plan.items))
 
 
-def _has_only_volumes(plan: FilePlan) -> bool:
+def shows_progress(args: argparse.Namespace) -> bool:
+    """Whether to draw progress bars."""
+    return not args.quiet and sys.stderr.isatty()
+
+
+def has_only_volumes(plan: FilePlan) -> bool:
+    """Whether there are inputs, and all of them are volumes."""
     return bool(plan.items) and all(item.is_volume for item in plan.items)
 
 
 def _input_noun(plan: FilePlan) -> str:
-    return "volume" if _has_only_volumes(plan) else "image"
+    return "volume" if has_only_volumes(plan) else "image"
 
 
-def _segment_items(
+def _process_items(
     plan: FilePlan,
     args: argparse.Namespace,
-    options: dict[str, Any],
+    process: Callable[[WorkItem], ItemResult],
     tables: list[BatchRegionTable],
 ) -> list[ItemResult]:
-    """Segment the items, and return the results of those that succeed. Print the others' errors."""
-    # Volumes run one at a time by default, because each can take much of the memory.
-    default_workers = 1 if any(item.is_volume for item in plan.items) else available_cores()
-    workers = min(args.workers or default_workers, len(plan.items))
-    if workers > 1:
-        options = {"threads": 1} | options  # The workers already keep the cores busy.
-    show_progress = not args.quiet and sys.stderr.isatty()
-    is_single = len(plan.items) == 1
+    """Process the items, and return the results of those that succeed. Print the others' errors."""
 
     def try_item(item: WorkItem) -> ItemResult | str:
         """Return the item's result, or the message of its error."""
         try:
             with notes_about(item.image):
-                return segment_item(
-                    item,
-                    args,
-                    options,
-                    return_tables=bool(tables),
-                    show_progress=show_progress and is_single,
-                )
+                return process(item)
         except USER_ERRORS as error:
             # A missing package would fail the other inputs too, so it ends the run. The exception
             # is a volume among images, because images do not need the packages that volumes do.
-            if isinstance(error, ImportError) and item.is_volume == _has_only_volumes(plan):
+            if isinstance(error, ImportError) and item.is_volume == has_only_volumes(plan):
                 raise
             prefix = f"{item.image}: "
             return prefix + one_line_message(error).removeprefix(prefix)
 
     succeeded = []
-    attempts = ordered_map(try_item, plan.items, workers)
-    hide_bar = is_single or not show_progress
+    attempts = ordered_map(try_item, plan.items, count_workers(plan, args))
+    hide_bar = len(plan.items) == 1 or not shows_progress(args)
     with (
         # After Ctrl-C, closing the generator drops the waiting items and lets running ones finish.
         closing(cast(Generator[object, None, None], attempts)),
@@ -146,7 +141,7 @@ def _print_summary(plan: FilePlan, results: list[ItemResult]) -> None:
         print(f"{results[0].image}: skipped")
     elif results:
         (result,) = results
-        print(f"{result.image}: {', '.join(map(str, result.label_counts))} {result.description}")
+        print(result.summary)
         for path in result.written:
             print(f"wrote {path}")
     if results:

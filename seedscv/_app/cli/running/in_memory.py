@@ -1,4 +1,4 @@
-"""Run ``seedscv segment`` on one image or volume that fits in memory: read, segment and write.
+"""Run ``seedscv segment`` on images or volumes that fit in memory: read, segment and write.
 
 If several numbers of superpixels are asked for, the image is segmented once into a merge tree, and
 each label map is a cut through that tree.
@@ -7,13 +7,15 @@ each label map is a cut through that tree.
 import argparse
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import seedscv
-from seedscv._app.cli.planning.plan import WorkItem
-from seedscv._app.cli.running import volumes
+from seedscv._app.cli.planning.outputs import LABELS, MEAN_COLOR, OVERLAY, POLYGONS, REGIONS
+from seedscv._app.cli.planning.plan import FilePlan, PlanRules, WorkItem, make_plan
+from seedscv._app.cli.running import batch, volumes
+from seedscv._app.cli.running.batch import ItemResult
 from seedscv._app.cli.running.loading import (
     LoadedPixels,
     describe_superpixels,
@@ -29,36 +31,55 @@ from seedscv._app.cli.running.region_table import (
     check_polygon_output,
     write_region_table,
 )
+from seedscv._app.cli.segmentation_flags import segmentation_options, warn_of_unused_flags
 from seedscv._app.files import Raster, check_labels_fit
 from seedscv._app.files.geo.polygons import write_polygons
 from seedscv._app.files.volume import write_label_volume
 from seedscv._core.arrays import Labels
+from seedscv._options.checked import options_from
 from seedscv._regions.columns import Table
 
 _DEFAULT_IMAGE_COUNT = 400
 _DEFAULT_VOLUME_COUNT = 1000
+_RULES = PlanRules(
+    outputs=(LABELS, OVERLAY, MEAN_COLOR, REGIONS, POLYGONS),
+    companions=("mask", "init", "edges"),
+    example_outputs="-o labels.png, -o labels.nii.gz for a volume, or -o FOLDER",
+    is_batch=True,
+)
 
 
-@dataclass
-class ItemResult:
-    """What was made from one input."""
+def segment_batch(args: argparse.Namespace) -> int:
+    """Segment every input, and return the exit status."""
+    plan = make_plan(args.inputs, args, _RULES, args.n_segments or ())
+    options = segmentation_options(args)
+    _check_flags(plan, args, options)
+    batch.report_search_problems(plan)
+    if batch.count_workers(plan, args) > 1:
+        options = {"threads": 1} | options  # The workers already keep the cores busy.
+    process = partial(
+        _segment_item,
+        args=args,
+        options=options,
+        return_tables=bool(plan.batch_tables),
+        show_progress=batch.shows_progress(args) and len(plan.items) == 1,
+    )
+    return batch.run_batch(plan, args, process)
 
-    image: Path
-    description: str = ""
-    """The words that follow the counts in the summary, such as "superpixels"."""
-    label_counts: list[int] = field(default_factory=list)
-    """The number of superpixels in each label map that was not skipped."""
-    written: list[Path] = field(default_factory=list)
-    region_tables: list[Table] = field(default_factory=list)
-    """The measurements of each label map, if the caller asked for them."""
 
-    @property
-    def was_skipped(self) -> bool:
-        """Whether all the input's outputs already existed."""
-        return not self.label_counts
+def _check_flags(plan: FilePlan, args: argparse.Namespace, options: dict[str, Any]) -> None:
+    """Report a bad option once, before it would fail for each of the inputs."""
+    if batch.has_only_volumes(plan):
+        volumes.refuse_image_flags(args)
+    else:
+        options_from(max(args.n_segments or [1]), options)
+    if plan.items and not any(item.is_volume for item in plan.items):
+        volumes.refuse_volume_flags(args)
+    if args.output is None:
+        warn_of_unused_flags(args, {"format": "without -o, because it applies only to label maps"})
 
 
-def segment_item(
+def _segment_item(
     item: WorkItem,
     args: argparse.Namespace,
     options: dict[str, Any],
@@ -69,7 +90,7 @@ def segment_item(
     """Segment one input with the library's `options`, and write its outputs."""
     pending_outputs = item.outputs_to_write(args.skip_existing)
     if not any(pending_outputs) and not return_tables:
-        return ItemResult(item.image)
+        return ItemResult(item.image, was_skipped=True)
 
     # Refuse what the header alone shows to be impossible, before any pixel is read.
     image = open_input(item, args)
@@ -84,7 +105,8 @@ def segment_item(
     pixels = load_pixels(image, options.get("gaps"))
     counts = args.n_segments or [_DEFAULT_VOLUME_COUNT if item.is_volume else _DEFAULT_IMAGE_COUNT]
     start_label = options.get("start_label", 0)
-    result = ItemResult(item.image, describe_superpixels(options))
+    result = ItemResult(item.image)
+    label_counts = []
     labels_for_count = None
     for count, planned, pending in zip(counts, item.outputs, pending_outputs, strict=True):
         if "output" in planned and "output" not in pending:
@@ -103,7 +125,9 @@ def segment_item(
             result.region_tables.append(table)
         # An input has no output of its own if the only output is a table of the whole batch.
         if pending or not planned:
-            result.label_counts.append(int(labels.max()) - start_label + 1)
+            label_counts.append(str(int(labels.max()) - start_label + 1))
+    result.was_skipped = not label_counts
+    result.summary = f"{item.image}: {', '.join(label_counts)} {describe_superpixels(options)}"
     return result
 
 

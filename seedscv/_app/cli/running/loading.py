@@ -15,6 +15,9 @@ from seedscv._app.cli.planning.plan import WorkItem
 from seedscv._app.cli.running import volumes
 from seedscv._app.files import Raster, edges_over, mask_over, open_image, read_labels
 from seedscv._app.files.alignment import check_same_size
+from seedscv._app.files.geo.vector_files import is_vector_file
+from seedscv._app.files.raster import WindowedArray
+from seedscv._app.files.read import vector_mask_over
 from seedscv._app.files.volume import open_volume, read_aligned
 from seedscv._core.arrays import Bools, Labels
 from seedscv._prepare.missing_values import MAX_SILENTLY_DROPPED_SHARE, warn_if_many_dropped
@@ -115,7 +118,7 @@ def load_companions(paths: dict[str, Path], image: Raster, mask: Bools | None) -
         )
     arrays: dict[str, Any] = {"mask": mask}
     if "mask" in paths:
-        arrays["mask"] = mask_over(image, image.beside(paths["mask"]), mask).whole()
+        arrays["mask"] = open_mask(paths["mask"], image, mask).whole()
         if not arrays["mask"].any():
             raise ValueError(
                 f"the mask {paths['mask']} leaves no {noun}s; make the part to segment white"
@@ -125,6 +128,13 @@ def load_companions(paths: dict[str, Path], image: Raster, mask: Bools | None) -
     if "edges" in paths:
         arrays["edges"] = edges_over(image, image.beside(paths["edges"])).whole()
     return arrays
+
+
+def open_mask(path: Path, image: Raster, image_mask: Any = None) -> WindowedArray:
+    """Return the file of ``--mask`` as a lazy array. It is also False where `image_mask` is."""
+    if is_vector_file(path):
+        return vector_mask_over(image, path, image_mask)
+    return mask_over(image, image.beside(path), image_mask)
 
 
 def load_label_map(path: Path, image: Raster, outside: int) -> Labels:

@@ -16,7 +16,7 @@ import numpy as np
 
 import seedscv
 from seedscv._app.files import Raster, naming_file_in_errors, write_csv
-from seedscv._app.files.geo.polygons import check_polygons
+from seedscv._app.files.geo.polygons import SUPERPIXEL_LAYER, check_polygons
 from seedscv._app.files.physical_size import physical_pixel_size
 from seedscv._core.warning import warn
 from seedscv._regions.columns import BOUNDARY_COLUMN, Columns, Table
@@ -94,11 +94,11 @@ def _map_transform(image: Raster) -> Any:
     return georeferencing.transform
 
 
-def check_polygon_output(path: Path, image: Raster) -> None:
+def check_polygon_output(path: Path, image: Raster, layer: str = SUPERPIXEL_LAYER) -> None:
     """Refuse, before segmenting, polygons that cannot be written in the image's coordinates."""
     with naming_file_in_errors(image.stored.path):
         placement = image.georeferencing.as_rasterio_arguments()
-    check_polygons(path, placement)
+    check_polygons(path, placement, layer)
 
 
 def write_region_table(

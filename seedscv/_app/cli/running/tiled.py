@@ -27,6 +27,8 @@ from seedscv._app.cli.running.region_table import (
 from seedscv._app.cli.segmentation_flags import flag_name, segmentation_options
 from seedscv._app.files import Raster, edges_over, labels_over, mask_over
 from seedscv._app.files.geo.polygons import write_polygons
+from seedscv._app.files.geo.vector_files import is_vector_file
+from seedscv._app.files.read import vector_mask_over
 from seedscv._app.files.volume import write_label_volume
 from seedscv._core.checks import MAX_PIXELS
 from seedscv._core.libraries.extras import require
@@ -164,7 +166,9 @@ def _build_lazy_labels(
     options = dict(options)
     if args.tile is not None:
         options["tile"] = args.tile
-    if "mask" in companions:
+    if "mask" in companions and is_vector_file(companions["mask"]):
+        mask = vector_mask_over(image, companions["mask"], mask)
+    elif "mask" in companions:
         mask = mask_over(image, _in_stored_orientation(image.beside(companions["mask"])), mask)
     if "edges" in companions:
         edges = _in_stored_orientation(image.beside(companions["edges"]))

@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -58,6 +59,17 @@ def relative_spacing(volume: Raster) -> list[float]:
         )
     shortest = min(stated.values(), default=1.0)
     return [stated.get(axis, shortest) / shortest for axis in "ZYX"]
+
+
+def stated_spacing(image: Raster) -> Sequence[float] | None:
+    """Return the (Z, Y, X) sides of a voxel in the file's unit, or None if the file states none.
+
+    A classifier needs these, so that its features have the same size in volumes of any resolution.
+    """
+    if image.dimensions == 2 or not image.grid.spacing:
+        return None
+    sides_and_unit = image.grid.pixel_sides("ZYX")
+    return sides_and_unit[0] if sides_and_unit else relative_spacing(image)
 
 
 def segment_with_progress(

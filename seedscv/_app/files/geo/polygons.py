@@ -1,4 +1,4 @@
-"""Write the outlines of superpixels as polygons, with their statistics as attributes.
+"""Write the outlines of regions as polygons, with their statistics as attributes.
 
 GeoJSON has longitudes and latitudes, as RFC 7946 demands. A GeoPackage keeps the image's own
 coordinate system. Without georeferencing, both are in pixels.
@@ -27,6 +27,9 @@ from seedscv._regions.polygons import apply_affine, as_affine
 from seedscv._regions.runs import Float64s, Int64s
 
 POLYGON_SUFFIXES = (".geojson", ".json", ".gpkg")
+SUPERPIXEL_LAYER = "superpixels"
+CLASS_LAYER = "classes"
+"""The names of the layers that ``segment`` and ``label`` write into a GeoPackage."""
 _LONGITUDE_LATITUDE = "EPSG:4326"
 _POINTS_PER_BATCH = 1 << 18
 """Larger batches save calls, but rasterio's lists take four times the memory of an array."""
@@ -38,10 +41,10 @@ def _is_geopackage(path: Path) -> bool:
 
 def has_polygons(path: Path) -> bool:
     """Whether our polygons are already there. A GeoPackage may exist and hold only other layers."""
-    return geopackage.LAYER in geopackage.layers_in(path) if _is_geopackage(path) else path.exists()
+    return SUPERPIXEL_LAYER in geopackage.layers_in(path) if _is_geopackage(path) else path.exists()
 
 
-def check_polygons(path: Path, placement: dict[str, Any]) -> None:
+def check_polygons(path: Path, placement: dict[str, Any], layer: str) -> None:
     """Raise, before any work is done, the errors that `write_polygons` would raise later."""
     if not _is_geopackage(path):
         check_placement(**placement)
@@ -50,7 +53,7 @@ def check_polygons(path: Path, placement: dict[str, Any]) -> None:
         require(module, "geo", "A GeoPackage")
     if "transform" in placement:
         as_affine(placement["transform"])
-    geopackage.check_updatable(path)
+    geopackage.check_updatable(path, layer)
 
 
 def write_polygons(
@@ -59,10 +62,11 @@ def write_polygons(
     stats: Mapping[str, NDArray[Any]],
     start_label: int,
     placement: dict[str, Any],
+    layer: str = SUPERPIXEL_LAYER,
 ) -> None:
     """Write a feature for each label atomically, in the format that the extension names."""
     if _is_geopackage(path):
-        _write_geopackage(path, labels, stats, start_label, **placement)
+        _write_geopackage(path, layer, labels, stats, start_label, **placement)
         return
     if placement and not placement["crs"]:
         warn("has no coordinate system, so its GeoJSON is in pixels; a .gpkg keeps its place")
@@ -71,6 +75,7 @@ def write_polygons(
 
 def _write_geopackage(
     path: Path,
+    layer: str,
     labels: NDArray[Any],
     stats: Mapping[str, NDArray[Any]],
     start_label: int,
@@ -87,7 +92,7 @@ def _write_geopackage(
         vertices = _to_map_coordinates(vertices, transform, gcps)
     shapes = [shapely.geometry.shape(geometry) for _, geometry in outlines.geometries(vertices)]
     crs_wkt = rasterio.CRS.from_user_input(crs).to_wkt(version="WKT2_2019") if crs else None
-    geopackage.write_layer(path, shapes, stats, crs_wkt)
+    geopackage.write_layer(path, layer, shapes, stats, crs_wkt)
 
 
 def check_placement(transform: Any = None, crs: Any = None, gcps: Any = None) -> None:

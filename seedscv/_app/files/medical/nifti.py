@@ -245,7 +245,8 @@ def write_nifti(path: Path, labels: NDArray[Any], grid: PixelGrid) -> None:
     else:
         image = image_class(labels.T, grid.upright_affine())
         image.header.set_xyzt_units("micron" if grid.has_unit else "unknown")
-    image.header.set_intent("label")
+    if labels.dtype.kind != "f":  # Probabilities are written in the same way.
+        image.header.set_intent("label")
     with atomic_stream(path) as stream:
         if path.suffix.lower() == ".gz":
             with gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0) as compressed:

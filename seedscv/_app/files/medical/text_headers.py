@@ -108,6 +108,12 @@ def inherit_units(mask: PixelGrid, image: PixelGrid) -> PixelGrid:
     return mask
 
 
+def nrrd_key_values(path: Path) -> dict[str, str]:
+    """Return the "key:=value" lines of a NRRD, in which programs keep their own metadata."""
+    pairs = (line.partition(":=") for line in _decode_lines(_read_header(path)))
+    return {key: value for key, separator, value in pairs if separator}
+
+
 def data_file_names(path: Path) -> list[str]:
     """List the files that hold a header's voxels, relative to its folder and as it spells them."""
     header = _read_header(path)

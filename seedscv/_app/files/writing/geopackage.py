@@ -16,15 +16,18 @@ from numpy.typing import NDArray
 
 from seedscv._core.atomic_files import atomic_write, draft_folder
 
-LAYER = "superpixels"
-_SQLITE_SIGNATURE = b"SQLite format 3\0"
+SQLITE_SIGNATURE = b"SQLite format 3\0"
 _JOURNAL_SUFFIXES = ("-wal", "-shm", "-journal")
 _BOOKKEEPING_PREFIXES = ("gpkg_", "rtree_", "sqlite_")
 """Tables with these names describe or index the layers, and are not layers themselves."""
 
 
 def write_layer(
-    path: Path, shapes: Sequence[Any], fields: Mapping[str, NDArray[Any]], crs_wkt: str | None
+    path: Path,
+    layer: str,
+    shapes: Sequence[Any],
+    fields: Mapping[str, NDArray[Any]],
+    crs_wkt: str | None,
 ) -> None:
     """Write a feature for each shapely polygon. `fields` has a column of values for each name."""
     import pyogrio.raw
@@ -36,7 +39,7 @@ def write_layer(
     # SQLite keeps journals beside a database, so the work is done in a folder that is then removed.
     with atomic_write(path) as draft, draft_folder(path) as folder:
         database = folder / "draft.gpkg"
-        other_layers = check_updatable(path)
+        other_layers = check_updatable(path, layer)
         try:
             if other_layers:
                 with _connect(target) as original, closing(sqlite3.connect(database)) as copy:
@@ -47,13 +50,13 @@ def write_layer(
                 shapely.to_wkb(shapes),
                 list(fields.values()),
                 list(fields),
-                layer=LAYER,
+                layer=layer,
                 driver="GPKG",
                 geometry_type="MultiPolygon" if has_multipolygons else "Polygon",
                 promote_to_multi=has_multipolygons,
                 crs=crs_wkt,
             )
-            _check_complete(database, len(shapes), other_layers)
+            _check_complete(database, layer, len(shapes), other_layers)
         except (RuntimeError, sqlite3.Error) as error:
             raise OSError(str(error).replace(str(database), str(path))) from error
         database.replace(draft)
@@ -61,9 +64,9 @@ def write_layer(
         Path(f"{target}{suffix}").unlink(missing_ok=True)
 
 
-def check_updatable(path: Path) -> set[str]:
+def check_updatable(path: Path, layer: str) -> set[str]:
     """Return the names of the other layers in `path`, or refuse if they could not be kept."""
-    other_layers = layers_in(path) - {LAYER}
+    other_layers = layers_in(path) - {layer}
     # Closing the last connection removes the write-ahead log, and `layers_in` has just closed one.
     if other_layers and os.path.exists(f"{os.path.realpath(path)}-wal"):
         raise ValueError(
@@ -78,7 +81,7 @@ def layers_in(path: Path) -> set[str]:
     if not path.is_file():
         return set()
     with path.open("rb") as file:
-        if file.read(len(_SQLITE_SIGNATURE)) != _SQLITE_SIGNATURE:
+        if file.read(len(SQLITE_SIGNATURE)) != SQLITE_SIGNATURE:
             return set()
     try:
         with _connect(path) as database:
@@ -100,13 +103,13 @@ def _user_tables(database: sqlite3.Connection) -> set[str]:
     return {name for (name,) in rows if not name.startswith(_BOOKKEEPING_PREFIXES)}
 
 
-def _check_complete(path: Path, n_features: int, other_layers: set[str]) -> None:
+def _check_complete(path: Path, layer: str, n_features: int, other_layers: set[str]) -> None:
     """Read a draft back. GDAL builds the spatial index on closing, and reports no errors then."""
     with _connect(path) as database:
         if lost := other_layers - _user_tables(database):
             # pyogrio starts a new file if it cannot open the old one for vector layers.
             raise OSError(f"GDAL cannot add a layer without losing {min(lost)!r}; use another name")
-        for table in LAYER, f"rtree_{LAYER}_geom":
+        for table in layer, f"rtree_{layer}_geom":
             (n_rows,) = database.execute(f"SELECT count(*) FROM {table}").fetchone()
             if n_rows != n_features:
                 raise OSError("only a part of the polygons reached the disk, which may be full")

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -178,13 +178,9 @@ def _write_label_tiff(
     grid: PixelGrid,
     run: ChunkRunner | None,
 ) -> int:
-    """Write a numpy array in strips, since ImageJ opens no tiles, and a Dask array in tiles."""
     _warn_of_unread_georeferencing(path, georeferencing)
     no_data_tag = (NO_DATA_TAG, "s", 0, str(outside), False)
     options: dict[str, Any] = {
-        "photometric": "minisblack",
-        "byteorder": "<",
-        "compression": "zlib",
         "extratags": [*georeferencing.as_tiff_tags(), no_data_tag],
         "metadata": None,
         **resolution_arguments(grid),
@@ -193,21 +189,38 @@ def _write_label_tiff(
     if (labels.ndim == 3 or _has_meaningful_spacing(grid, 2)) and labels.dtype.itemsize <= 4:
         options |= {"ome": True, "metadata": ome_metadata(grid, "ZYX"[-labels.ndim :])}
     with replacing_image(path, georeferencing.unusual_crs) as stream:
-        if run is None:
-            tifffile.imwrite(stream, labels, **options)
-            return int(labels.max())
-        with draft_folder(path) as draft:
-            tiles = compress_tiles(draft, labels, outside, run)
-            tifffile.imwrite(
-                stream,
-                tiles.data,
-                shape=labels.shape,
-                dtype=labels.dtype,
-                tile=(TIFF_TILE_SIDE, TIFF_TILE_SIDE),
-                bigtiff=tiles.total_bytes > _MAX_CLASSIC_TIFF_BYTES,
-                **options,
-            )
-        return tiles.highest_label
+        return write_tiff_array(stream, path, labels, outside, run, options)
+
+
+def write_tiff_array(
+    stream: BinaryIO,
+    path: Path,
+    array: Any,
+    padding: int,
+    run: ChunkRunner | None,
+    options: dict[str, Any],
+) -> int:
+    """Write an array, whose last axes are Y and X, to the draft of `path`. Return its maximum.
+
+    A numpy array is written in strips, since ImageJ opens no tiles, and a Dask array in tiles.
+    `options` are tifffile's arguments.
+    """
+    options = options | {"photometric": "minisblack", "byteorder": "<", "compression": "zlib"}
+    if run is None:
+        tifffile.imwrite(stream, array, **options)
+        return int(array.max())
+    with draft_folder(path) as draft:
+        tiles = compress_tiles(draft, array, padding, run)
+        tifffile.imwrite(
+            stream,
+            tiles.data,
+            shape=array.shape,
+            dtype=array.dtype,
+            tile=(TIFF_TILE_SIDE, TIFF_TILE_SIDE),
+            bigtiff=tiles.total_bytes > _MAX_CLASSIC_TIFF_BYTES,
+            **options,
+        )
+    return tiles.highest_label
 
 
 def write_image(

@@ -1,0 +1,59 @@
+"""Match companion files, such as masks and strokes, to their images by name."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from seedscv._app.cli.planning.search import FolderIndex, FoundImage, absolute, base_name
+from seedscv._app.files.geo.vector_files import is_vector_file
+from seedscv._app.files.kinds import is_plain_folder, stem_of
+from seedscv._app.files.slices import are_slices, images_in
+
+
+class CompanionMatcher:
+    """Finds each image's companions. `paths` has the value of each companion flag, by its name."""
+
+    def __init__(
+        self, paths: dict[str, Path], images: Sequence[FoundImage], index: FolderIndex
+    ) -> None:
+        self._paths = paths
+        self._index = index
+        self._has_one_image = len(images) == 1
+        self._image_names = {base_name(image.path) for image in images} if paths else set()
+
+    def match(self, image: FoundImage, is_volume: bool) -> dict[str, list[Path]]:
+        """Return the files that each flag offers for this image. It may have no strokes."""
+        matches = {}
+        for name, path in self._paths.items():
+            if is_plain_folder(path):
+                matches[name] = self._search(path, image, is_volume, is_strokes=name == "strokes")
+            elif name != "strokes" or self._strokes_belong_to(path, image):
+                matches[name] = [path]
+        if not matches.get("strokes"):
+            matches.pop("strokes", None)
+        return matches
+
+    def _search(
+        self, root: Path, image: FoundImage, is_volume: bool, is_strokes: bool
+    ) -> list[Path]:
+        folder = root / image.relative.parent
+        searches = (
+            self._index.images_named(folder, image.relative.name),
+            self._index.images_named(folder, stem_of(image.path)),
+            self._index.companions_of(folder, image.path),
+        )
+        for matches in searches:
+            if is_strokes:  # Vector files may lie beside their images, which are not strokes.
+                matches = [path for path in matches if absolute(path) != absolute(image.path)]
+            if matches:
+                return matches
+        # Beside a single volume, the folder may hold the slices of one companion.
+        return [root] if is_volume and self._has_one_image and are_slices(images_in(root)) else []
+
+    def _strokes_belong_to(self, path: Path, image: FoundImage) -> bool:
+        """One file is for the image of its name. If there is none, vector data is for them all."""
+        if self._has_one_image:
+            return True
+        if base_name(path) in self._image_names:
+            is_itself = absolute(path) == absolute(image.path)
+            return base_name(path) == base_name(image.path) and not is_itself
+        return is_vector_file(path)
