@@ -1,6 +1,7 @@
 """Save and load a classifier together with the names and the colours of its classes.
 
-They are one more field, "legend", in the JSON file of `seedscv.Classifier`, which ignores it.
+The file is the JSON that `seedscv.Classifier` saves, with the names and the colours in one more
+field, "legend". The library ignores that field.
 """
 
 import json
@@ -31,7 +32,7 @@ def save_classifier(path: Path, classifier: seedscv.Classifier, legend: Legend) 
 def load_classifier(path: Path) -> tuple[seedscv.Classifier, Legend]:
     """Read a classifier. One that was saved from Python has neither names nor colours."""
     with naming_file_in_errors(path):
-        kinds.read_head(path)  # This refuses a folder or a pipe.
+        kinds.check_ordinary_file(path)
     classifier = seedscv.Classifier.load(path)
     numbers = classifier.classes.tolist()
     limits = np.iinfo(np.int32)

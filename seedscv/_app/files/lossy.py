@@ -8,6 +8,8 @@ import tifffile
 from seedscv._app.files import kinds
 
 _TIFF_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+"""The values of TIFF's Compression tag that stand for a form of JPEG."""
+
 _RIFF_HEADER_BYTES = 12
 
 
@@ -19,7 +21,7 @@ def is_lossy(path: Path) -> bool:
     if head.startswith(kinds.TIFF_SIGNATURES):
         with suppress(ValueError, IndexError), tifffile.TiffFile(path) as tiff:
             return tiff.pages.first.compression in _TIFF_JPEG_COMPRESSIONS
-    return head[4:12] == b"ftypavif"
+    return head[4:12] == b"ftypavif"  # Every AVIF file is taken to be lossy.
 
 
 def _has_lossy_webp_chunk(path: Path) -> bool:
@@ -27,7 +29,7 @@ def _has_lossy_webp_chunk(path: Path) -> bool:
     with path.open("rb") as file:
         file.seek(_RIFF_HEADER_BYTES)
         while len(chunk_header := file.read(8)) == 8:
-            if chunk_header[:4] == b"VP8 ":
+            if chunk_header[:4] == b"VP8 ":  # The lossless form is "VP8L".
                 return True
             length = int.from_bytes(chunk_header[4:], "little")
             file.seek(length + length % 2, 1)

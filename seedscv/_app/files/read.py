@@ -1,4 +1,9 @@
-"""Interpret an opened image or volume as a picture, a mask, an edge map or a label map."""
+"""Interprets an opened image or volume as a picture, a mask, an edge map or a label map.
+
+`as_mask`, `as_edges` and `as_labels` convert a file's values. `mask_over`, `edges_over` and
+`labels_over` also lay them over an image, so that the result has that image's pixel grid. Most
+results are *lazy*: they read a window of the file only when they are sliced.
+"""
 
 import os
 from functools import partial

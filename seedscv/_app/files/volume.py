@@ -1,4 +1,9 @@
-"""Read a file or a folder as a (D, H, W, C) volume, and write labels that lie on its grid."""
+"""Reads a file or a folder as a (D, H, W, C) volume, and writes labels that lie on its grid.
+
+The main work is to decide which stored axes are the slices, the rows, the columns and the channels.
+Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unnamed axis. Named
+axes decide for themselves, and unnamed ones keep their stored order.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -24,7 +24,8 @@ _GEOJSON_CRS = "OGC:CRS84"
 _MAX_DEGREES = (360, 90)
 """The largest longitude and latitude. GeoJSON with larger coordinates is not in degrees."""
 _MIN_POLYGON_AREA = 2
-"""In pixels. A smaller polygon may contain no pixel's centre, so it is drawn as a point."""
+"""A polygon with an area of fewer pixels than this is drawn as a point, because it may contain no
+pixel's centre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,11 @@ def _overlaps(bounds: NDArray[Any], rows: slice, columns: slice) -> Any:
 
 
 def _to_pixels(features: Features, placement: dict[str, Any]) -> Any:
-    """Convert the geometries to (column, row), counted from the outer corner of the first pixel."""
+    """Convert the geometries to (column, row), counted from the outer corner of the first pixel.
+
+    `placement` is the image's georeferencing as rasterio's `crs` with `transform` or `gcps`. It is
+    empty if the image has none.
+    """
     import pyproj
     import shapely
 

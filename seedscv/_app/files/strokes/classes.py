@@ -23,7 +23,10 @@ class StrokeClass(NamedTuple):
 
 
 class ClassMap(NamedTuple):
-    """Strokes on their file's own grid. `indices` has k for ``classes[k - 1]``, and otherwise 0."""
+    """Strokes on their file's own grid.
+
+    `indices` is k where ``classes[k - 1]`` is marked, and 0 where nothing is.
+    """
 
     indices: Any
     classes: list[StrokeClass]

@@ -8,7 +8,9 @@ On an opaque background, a rim passes through every shade between the paint and 
 one of those may be another class. So only the ridge of each stroke is used there: the pixels that
 differ from the background about as much as any of their neighbours.
 
-A layer whose classes remain in doubt is refused.
+A layer is *soft* if it has such blends. A *paint* is a colour that the user chose, as opposed to a
+blend. A colour is *solid* if it fills a square of 3×3 pixels somewhere, and is a *fringe* if it
+does not and mostly touches other colours. A layer whose classes remain in doubt is refused.
 """
 
 from pathlib import Path
@@ -47,8 +49,8 @@ _MIN_CLASS_SHARE = 0.05
 """A colour with this share of the painted pixels is a class, however thin its strokes. A lower
 value would also make classes of the blends where two strokes cross."""
 _MIN_UNEVEN_DISTANCE = 96
-"""A class without an even colour must differ from the others by this much, out of 255. Otherwise it
-may be the same paint, altered by compression."""
+"""A colour that is not solid, and fills no stroke, becomes a class only if it differs from the
+others by this much, out of 255. Otherwise it may be the same paint, altered by compression."""
 _MIN_THIN_OPACITY = 0.65
 """The lowest opacity on the ridge of a thin, antialiased stroke. A fainter one is another paint."""
 _MAX_INTERLEAVED_SHARE = 0.5
@@ -165,6 +167,7 @@ def _cluster_colours(
     is_grey = np.ptp(colours, axis=1) <= _MAX_ROUNDING_ERROR
     # Against an opaque background, the purest paint is the one with the highest contrast.
     purity = counts if background is None else colour_distance(colours, unpack_rgb(background))
+    # The likeliest paints come first. The last key of `lexsort` has the highest priority.
     order = np.lexsort(
         [-counts, -purity, stroke_shares == 0, ~is_solid, ~(is_solid & fills_a_stroke)]
     )

@@ -1,7 +1,9 @@
 """Read strokes from an image or a volume, which holds class numbers, a palette or painted colours.
 
-Whole numbers are class numbers and are kept, unless they show the soft edges of a paint program.
-Everything else is read by its colours.
+*Strokes* mark examples of each class, and leave the other pixels *unmarked*. Whole numbers are
+class numbers and are kept, unless they show the soft edges of a paint program. The sign of those is
+*fringe* values, which occur only in thin lines along other values. Everything else is read by
+clustering its colours. A file that shows a photograph, or the image itself, is refused.
 """
 
 import math

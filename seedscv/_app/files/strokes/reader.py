@@ -1,4 +1,8 @@
-"""Open any file of strokes, and lay it over its image or volume."""
+"""Opens any file of strokes, and lays it over its image or volume.
+
+Strokes mark examples of each class. This module chooses the reader for vector features, a 3D Slicer
+segmentation or a picture. The last two are aligned with the image by nearest-neighbour lookup.
+"""
 
 from functools import partial
 from pathlib import Path

@@ -33,7 +33,7 @@ _NO_GEOREFERENCING = Georeferencing()
 _NO_GRID = PixelGrid()
 _MAX_PNG_VALUE = 65535
 _MAX_CLASSIC_TIFF_BYTES = 2**32 - 2**26
-"""Tiles beyond this need a BigTIFF. A classic TIFF ends at 4 GiB, and its tags take some room."""
+"""More data than this needs a BigTIFF. A classic TIFF ends at 4 GiB, including its tags."""
 _MAX_SIDE_PIXELS = {".jpg": 65500, ".jpeg": 65500, ".webp": 16383}
 _JPEG_OPTIONS: dict[str, Any] = {"quality": 92, "subsampling": 0}
 """Colour at full resolution keeps lines of one pixel sharp."""
@@ -150,7 +150,7 @@ def _has_meaningful_spacing(grid: PixelGrid, ndim: int) -> bool:
 def _warn_of_unread_georeferencing(path: Path, georeferencing: Georeferencing) -> None:
     if not georeferencing.unread_source:
         return
-    reason = f"takes GDAL to read: {extra_command('geo')}"
+    reason = f"only GDAL can read: {extra_command('geo')}"
     if gdal.has_gdal():
         reason = "GDAL could not read"
     warn(
