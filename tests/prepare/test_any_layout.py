@@ -35,7 +35,7 @@ def through_the_shim(image):
     return seeds.getLabels()
 
 
-@mock.patch("seedscv._fitting.fit.SIDES", 1)  # for time
+@mock.patch("seedscv._fitting.fit.ORIENTATIONS", 1)  # This keeps the test quick.
 def fitted(image, truth):
     with warnings.catch_warnings(record=True) as said:  # a fit that is dropped tells its gain
         warnings.simplefilter("always", UserWarning)

@@ -146,7 +146,7 @@ def test_extras_are_neither_loaded_nor_needed():
         try:
             seedscv.segment(np.eye(40), 9, backend="numba")
         except ImportError as error:
-            print("[fast]" in str(error))
+            print("'fast' extra" in str(error))
     """)
     assert printed.split() == ["set()", "9", "True"]
 

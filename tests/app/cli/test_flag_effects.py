@@ -218,6 +218,8 @@ def modes_and_flags():
     """Pair each flag with the main mode of its subcommand, and a segmentation flag with all."""
     for command in subcommand_parsers():
         for flag in sorted(actions_by_flag(command).keys() - SLOW_FLAGS):
+            if (command, flag) == ("fit", "--preset"):
+                continue  # Its other value needs PyTorch, so tests/pytorch checks its effect.
             if flag in SEGMENTATION_CASES:
                 yield from ((name, flag) for name, mode in MODES.items() if mode.command == command)
             else:
