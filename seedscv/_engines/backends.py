@@ -32,6 +32,7 @@ def builtin_backend() -> Literal["numba", "reference"]:
     reason = why_kernels_cannot_run()
     if reason is None:
         return "numba"
+    # An entry of None in sys.modules blocks the import, and counts as not installed.
     is_installed = sys.modules.get("numba", True) and importlib.util.find_spec("numba")
     if is_installed and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0":
         warnings.warn(
@@ -76,7 +77,7 @@ def should_try_opencv(options: Options, starts_from_labels: bool) -> bool:
     return True
 
 
-@functools.cache
+@functools.cache  # The cache makes every call after the first do nothing.
 def _warn_once_of_missing_seeds() -> None:
     warnings.warn(
         "This OpenCV has no SEEDS (cv2.ximgproc), so seedscv uses its own engine. "

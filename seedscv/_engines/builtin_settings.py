@@ -1,4 +1,7 @@
-"""Translating a call's options into the reference's `Settings`.
+"""Translating a call's options into the `Settings` of the optimiser in `seedscv_reference`.
+
+The optimiser makes sweeps, which are passes that move blocks or pixels between superpixels. The
+preset gives the number of sweeps, and the options give the priors on shape.
 
 Two weights also follow the image. The smoothness prior is stronger on noisy or textured images. The
 *shelter*, a bonus that keeps a small superpixel from shrinking away, is stronger at high contrast.
@@ -18,8 +21,8 @@ _PIXEL_SWEEPS = {"default": 2, "accurate": 4, "learned": 4}
 """Sweeps over the pixels, by preset, unless the `iterations` option is given."""
 
 _PHOTOGRAPH_ROUGHNESS = 12
-"""The `RowStatistics.roughness` of a typical colour photograph, which gets a smoothing of 1.
-Smoothing grows as the square root of the ratio to this value."""
+"""The mean colour distance between neighbouring pixels in a typical colour photograph, which gets a
+smoothing of 1. Smoothing grows as the square root of an image's ratio to this value."""
 _MIN_SMOOTHING = 0.75
 """The lowest factor on the smoothness prior. Less leaves ragged outlines in flat areas."""
 _MAX_SMOOTHING = 3.0
@@ -29,7 +32,8 @@ _SIDE_PER_UNIT_OF_SMOOTHING = 4
 shape of a small superpixel would ignore the image."""
 
 _CONTRAST_PER_UNIT_OF_SHELTER = 110
-"""The `RowStatistics.contrast` at which the shelter is 1. It must outweigh the image's edges."""
+"""The standard deviation of the colours, as a colour distance, at which the shelter is 1. The
+shelter grows in proportion, because it must outweigh the image's edges."""
 _MIN_SHELTER = 0.5
 """The shelter of an image of low contrast. Less lets superpixels shrink to slivers."""
 

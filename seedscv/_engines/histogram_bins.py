@@ -3,7 +3,8 @@
 The paper cuts each Lab channel into five bins, and most of them then stay empty. Here the bins
 form a grid that is fitted to a sample of the image. Channels with a wider spread get more bins, and
 each channel is cut at the quantiles of its flattened histogram, which is a compromise between bins
-of equal width and bins of equal population.
+of equal width and bins of equal population. The histogram is flattened by raising each value's
+pixel count to a power below 1. The result is called the value's *mass*.
 
 A grid is stored as *bin tables*, of shape (C, 256). A pixel's bin is the sum, over the channels, of
 the table's entry for its value.
@@ -29,7 +30,7 @@ BYTE_VALUES = np.arange(256)
 MAX_BINS_PER_CHANNEL = 15
 """The most bins along one channel, unless the `bins` option asks for more."""
 MIN_VALUE_MASS = 0.05
-"""The mass, in pixels, of a value that the sample lacks. It lets a rare colour get its own bin."""
+"""The mass that is added to every value. It lets a colour that the sample lacks get its own bin."""
 
 _DEFAULT_BIN_COUNT = 31
 """Bins in all. With one more for the outside of a mask, a histogram fills whole SIMD vectors. More
@@ -52,6 +53,10 @@ _MAX_BACKGROUND_RANGE_IN_COLOUR = 112
 limit makes photographs pay for the search."""
 _MAX_BACKGROUND_RANGE_IN_GREY = 176
 """The limit on the background's range, in grey levels, for an image of one channel."""
+_RARE_DISTANCE_DIVISOR = 3
+"""A rare object must also lie beyond the background by the background's range divided by this."""
+_MIN_COUNT = 1e-9
+"""It is added to the count of every value, so that a channel's total is never 0."""
 _RARE_WEIGHT = 0.5
 """The total mass of the rare objects, relative to the background's. More gives them more bins, and
 the background fewer."""
@@ -150,7 +155,7 @@ def apply_bin_tables(image: PreparedImage, tables: NDArray[Any]) -> NDArray[Any]
 
 def _find_rare_pixels(image: PreparedImage, counts: Floats) -> Ints:
     """Return the flat indices of pixels far outside the range of a plain background, if any."""
-    background = counts + 1e-9
+    background = counts + _MIN_COUNT
     background[:, [0, -1]] *= _TAIL_SHARE  # 0 and 255 may be missing data or saturation.
     cumulative = background.cumsum(axis=1) / background.sum(axis=1, keepdims=True)
     low = np.count_nonzero(cumulative < _TAIL_SHARE, axis=1)
@@ -160,9 +165,9 @@ def _find_rare_pixels(image: PreparedImage, counts: Floats) -> Ints:
     max_range = _MAX_BACKGROUND_RANGE_IN_GREY if is_grey else _MAX_BACKGROUND_RANGE_IN_COLOUR
     if background_range >= max_range:
         return np.empty(0, int)
-    margin = max(_MIN_RARE_DISTANCE, background_range / 3)
+    margin = max(_MIN_RARE_DISTANCE, background_range / _RARE_DISTANCE_DIVISOR)
     limits = np.array([low - margin, high + margin], float)
-    return find_outliers(image.colours, image.mask, limits)[0]
+    return find_outliers(image.colours, image.mask, limits).on_objects
 
 
 def _add_rare_histogram(background: Floats, rare: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """Choosing the count and the levels to ask of OpenCV's SEEDS for an oversegmentation.
 
+An oversegmentation has several times as many superpixels as the user wants. These fine superpixels
+are later merged down to the final count.
+
 OpenCV can build only a few grids for an image, and crashes on some requests. This module predicts
 the grid for a range of requests, and picks the safe one that is nearest to the count that we want.
 """
@@ -18,7 +21,8 @@ _MIN_TARGET_RATIO = 2.6
 _MAX_TARGET_RATIO = 4.5
 """The most fine superpixels to aim at for each one wanted. More gain too little for their time."""
 _LOW_COUNT_RATIO = 3.4
-"""At low counts the limit is this ratio plus `_LOW_COUNT_EXTRA`, which is higher than the above."""
+"""A final count may also get this many times itself plus `_LOW_COUNT_EXTRA`. For counts under 200,
+that is more than `_MAX_TARGET_RATIO` allows."""
 _LOW_COUNT_EXTRA = 220
 """Extra fine superpixels at low counts, where a coarse start would hide objects from the merge."""
 _MIN_TARGET_COUNT = 12
@@ -29,7 +33,8 @@ _MIN_FINE_SIZE = 16
 _MIN_GRID_RATIO = 1.1
 """A grid is usable only with this many superpixels for each one wanted, as some labels vanish."""
 _MAX_GRID_OVERSHOOT = 2.35
-"""A grid is usable only up to this multiple of the target. Beyond it, the built-in engine wins."""
+"""A grid is usable only up to this multiple of the target. Beyond it, merging takes so long that
+the built-in engine is the better choice."""
 _TRIED_MULTIPLES = tuple(1.06**step for step in range(-6, 18))
 """The requests to try, as multiples of the target. OpenCV mostly gives fewer than are asked for."""
 

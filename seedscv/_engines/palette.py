@@ -27,7 +27,9 @@ from seedscv._prepare.scanning import slabs
 from seedscv_reference.colours import bin_tables
 
 _MAX_GRID_CELLS = 191
-"""The cells of the fine grid. More give a better palette, at a cost that grows as their square."""
+"""The limit on the cells of the fine grid, which are the product of the channels' bins. More give a
+better palette, at a cost that grows as their square. It need not be a round number, but it must not
+exceed 256, because each pixel's cell is stored in one byte."""
 _CELL_WEIGHT_EXPONENT = 0.75
 """A cell's weight is its number of pixels to this power. Lower values favour rare colours."""
 _TOTAL_CELL_WEIGHT = 2**13
@@ -38,6 +40,7 @@ _K_MEANS_ITERATIONS = 6
 
 def fit_palette(image: PreparedImage, max_colours: int) -> tuple[Bytes, Ints]:
     """Return each pixel's cell in a fine colour grid, (H, W), and each cell's palette entry."""
+    # A value's mass is its pixel count to a power below 1. Each channel is cut into equal masses.
     masses, bins_per_channel = design_colour_grid(image, MAX_BINS_PER_CHANNEL, _MAX_GRID_CELLS)
     tables = bin_tables(masses, bins_per_channel)
     cell_count = math.prod(bins_per_channel)
@@ -48,6 +51,7 @@ def fit_palette(image: PreparedImage, max_colours: int) -> tuple[Bytes, Ints]:
     inside = None if image.mask is None else image.mask.view(np.uint8)
     cell_sizes = load_cv2().calcHist([cells], [0], inside, [cell_count], [0, cell_count]).ravel()
     used_cells = np.flatnonzero(cell_sizes)
+    # A cell's colour is, in each channel, the mean value of its bin, weighted by mass.
     centres = []
     for channel, bin_count in enumerate(bins_per_channel):
         stride = math.prod(bins_per_channel[:channel])

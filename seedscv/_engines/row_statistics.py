@@ -56,9 +56,8 @@ def measure_row_statistics(image: PreparedImage) -> RowStatistics:
 
     differences = cv2.subtract(rows[:, 1:], rows[:, :-1], dtype=cv2.CV_16S)
     first_difference = cv2.norm(differences, cv2.NORM_L1) / (length - 1)
-    second_difference = cv2.norm(differences[:, 1:], differences[:, :-1], cv2.NORM_L1) / (
-        length - 2
-    )
+    second_difference_sum = cv2.norm(differences[:, 1:], differences[:, :-1], cv2.NORM_L1)
+    second_difference = second_difference_sum / (length - 2)
     sharpness = second_difference / first_difference if first_difference else math.inf
 
     # Two norms are quicker than one for each channel. Giving the last channel's weight to all but

@@ -1,5 +1,6 @@
-"""Runs bare OpenCV and the reference's lesson on the same problem, for `seedscv.testing`.
+"""Runs OpenCV's SEEDS and the numpy reference on the same problem, for `seedscv.testing`.
 
+The reference is `seedscv_reference` without its extensions, which is the paper's hill climbing.
 Nothing of `seedscv.segment` takes part: there is no denoising, merging or repair. OpenCV's SEEDS
 chooses its own bins and its own blocks, so the reference is given exactly those.
 """
@@ -31,7 +32,12 @@ _MAX_HISTOGRAM_BYTES = 2**29
 
 
 class EnergyTerms(NamedTuple):
-    """The paper's H and G, and the mean of Ψ over the superpixels, weighted by their size."""
+    """The terms of the paper's energy.
+
+    A superpixel's concentration Ψ is the sum of squares of its normalised histogram. The colour
+    term H is the sum of Ψ, and `concentration` is its mean, weighted by size. The boundary term G
+    is higher for smoother boundaries.
+    """
 
     colour_term: float
     boundary_term: float
@@ -120,7 +126,7 @@ class SharedProblem:
         mean_size = height * width // self.grid.count
         stages = plan_stages(choices, superpixels, mean_size)
         if (self.grid.block_rows, self.grid.block_columns) == (height, width):
-            # OpenCV's smallest blocks are single pixels here, and the lesson plans no such level.
+            # OpenCV's smallest blocks are single pixels here, and the reference has no such level.
             pixels = Lattice.of_pixels(height, width)
             extra = make_stage(1, pixels, _BLOCK_SWEEPS, False, choices.prior, mean_size)
             stages.insert(sum(stage.level > 0 for stage in stages), extra)
@@ -131,7 +137,7 @@ class SharedProblem:
         ]
 
     def run_reference(self) -> Labels:
-        """Return the labels of the lesson's hill climbing."""
+        """Return the labels of the reference's hill climbing."""
         stages = self.reference_stages()
         superpixels = _OpenCVLattice.at_top_of(self.grid, *self.image.shape)
         start = Partition(superpixels, superpixels.cell_indices())

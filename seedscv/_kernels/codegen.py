@@ -23,9 +23,11 @@ from numba.core.types import StarArgTuple
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 CHANNEL_LANES = 8
-"""The lanes of a vector that describes one cell: up to six channels, and two more values."""
+"""The lanes, or elements, of a vector that describes one cell, which is a pixel or a block of
+pixels. They hold up to six channels, and two more values."""
 CELL_LANES = 16
-"""The lanes of a vector that holds one value for each of several neighbouring cells."""
+"""The lanes of a vector that holds one value for each of several neighbouring cells. Sixteen 32-bit
+values fill one AVX-512 register, and LLVM splits the vector where registers are narrower."""
 
 INT32 = ir.IntType(32)
 INT64 = ir.IntType(64)
@@ -54,7 +56,7 @@ class _SimdModel(models.PrimitiveModel):  # type: ignore[misc]
 SUMS = SimdType(types.float64, ir.DoubleType(), CHANNEL_LANES)
 """Sums of channels. They are whole numbers, so adding them is exact in any order."""
 SCORES = SimdType(types.int16, ir.IntType(16), CHANNEL_LANES)
-"""Weighted mean colours, and the terms of a move's score."""
+"""Weighted mean colours, and the terms of the score that says how well a cell fits a superpixel."""
 INTS = SimdType(types.int32, INT32, CELL_LANES)
 """Labels or values of neighbouring cells."""
 FLOATS = SimdType(types.float32, ir.FloatType(), CELL_LANES)

@@ -4,8 +4,9 @@ A run is a stretch of equal labels within one row. Runs are found 64 cells at a 
 comparisons. Runs that have the same label and share a face are then joined in a union-find forest.
 Superpixels have far fewer runs than pixels, so this is much quicker than a flood fill.
 
-The label map is read as a flat array, so it may have any number of dimensions. For images, the
-numpy twin is `seedscv._core.components`.
+The label map is read as a flat array, so it may have any number of dimensions. Its elements are
+called cells, as they may be pixels, voxels or blocks. The numpy version for images is
+`seedscv._core.components`.
 """
 
 import math

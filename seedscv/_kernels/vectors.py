@@ -2,11 +2,12 @@
 
 numba vectorises long, simple loops by itself. It does not vectorise the work on a single pixel, or
 a loop that looks values up by label, and those are what SEEDS spends its time on. So kernels use
-explicit vectors, in one of two ways:
+explicit vectors. The elements of a vector are its lanes, and a cell is a pixel or a block of
+pixels. There are two kinds of vector:
 
-- The lanes are the channels of one cell (a pixel or a block). There are `CHANNEL_LANES` of them,
-  either as "sums" (float64 that hold whole numbers) or as "scores" (int16).
-- The lanes are `CELL_LANES` neighbouring cells of a row, as int32, float32 or booleans.
+- The 8 lanes (`CHANNEL_LANES`) are the channels of one cell, either as "sums" (float64 that hold
+  whole numbers) or as "scores" (int16, for mean colours and the distances between them).
+- The 16 lanes (`CELL_LANES`) are neighbouring cells of a row, as int32, float32 or booleans.
 
 Vectors take the operators ``+ - * / << >> & | == != < >``, with a vector or a number on the right.
 Floating-point steps are neither fused nor reordered, so every processor gives the same results.

@@ -9,7 +9,7 @@ interprets a list of steps such as "find the moves in these rows".
 - `layout` plans where each level lies in memory, and makes the lists of steps.
 - `program` is the kernel. `state`, `fields` and `steps` define the data that it takes.
 - `cells`, `moves` and `superpixel_sums` carry out the steps. `score_vectors`, `priors` and
-  `histograms` hold the terms of a move's score.
+  `histograms` hold the terms of a move's score, which says how well a cell fits a superpixel.
 - `regrouping` is a second kernel, which groups blocks into the starting superpixels.
 
 docs/architecture.md explains the design, and how to change a kernel safely.
@@ -17,4 +17,4 @@ docs/architecture.md explains the design, and how to change a kernel safely.
 
 from seedscv._engines.compiled.optimiser import CompiledOptimiser
 
-__all__ = ["CompiledClimber", "CompiledOptimiser"]
+__all__ = ["CompiledOptimiser"]

@@ -2,8 +2,11 @@
 
 A cell is a block or a pixel. The sums of one fine level of blocks are computed once, and are kept
 in `block_sums`. Larger blocks are added up from those, and smaller ones from their pixels on
-demand. These helpers are compiled into the kernel in `program`. `state` and `fields` describe the
-arrays.
+demand. The sums are SIMD vectors, with a lane for each channel, one for the number of pixels, and
+one for texture, which is the absolute difference between each pixel and the one above it.
+
+These helpers are compiled into the kernel in `program`. `layout` is the array that describes all
+levels, and `level` is the offset of one level's record in it. `state` and `fields` say more.
 """
 
 from typing import Any

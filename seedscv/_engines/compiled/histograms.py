@@ -18,7 +18,8 @@ from seedscv_reference.moves import SCORE_SCALE
 def count_histograms(pixel_bins: Ints, lattice: Lattice, labels: Ints, histograms: Array) -> None:
     """Fill (labels, bins) histograms, given each pixel's bin and a label for each lattice cell."""
     pixels = Lattice.of_pixels(*pixel_bins.shape)
-    cell_rows, cell_columns = lattice.parent_indices(pixels, 0), lattice.parent_indices(pixels, 1)
+    cell_rows = lattice.parent_indices(pixels, 0)
+    cell_columns = lattice.parent_indices(pixels, 1)
     labels = np.ascontiguousarray(labels, np.int32)
     _count_pixels(pixel_bins, labels, cell_rows, cell_columns, histograms)
 
@@ -48,8 +49,8 @@ def histogram_intersection(
 ) -> int:
     """Intersect the normalised histograms of a cell and a superpixel. Equal ones give SCORE_SCALE.
 
-    `is_own` is 1 if the cell belongs to the superpixel, and is then left out of it. The numpy twin
-    is `seedscv_reference.moves.intersection`.
+    `is_own` is 1 if the cell belongs to the superpixel, and is then left out of it. The numpy
+    version is `seedscv_reference.moves.intersection`.
     """
     rest_size = superpixel_size - is_own * cell_size
     superpixel = label * histograms.bin_count

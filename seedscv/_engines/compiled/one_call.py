@@ -1,6 +1,9 @@
 """The fast path of the compiled optimiser, which makes all sweeps of a run in one kernel call.
 
-It serves runs that start from a grid and need no histograms, threads or deadline. Everything that
+A sweep is one pass that moves the blocks or pixels of a level between superpixels. All the sweeps
+are encoded in advance as one list of steps, which the kernel in `program` interprets.
+
+This serves runs that start from a grid and need no histograms, threads or deadline. Everything that
 does not depend on the pixels is cached between calls. For thumbnails, even the arrays are. The
 labels are those that `optimiser.CompiledOptimiser` would give.
 """
@@ -28,6 +31,7 @@ from seedscv_reference.extensions.start import make_start
 _MAX_SWEEPS = 16
 """One call cannot stop early when nothing moves, so runs with more sweeps go sweep by sweep."""
 _MAX_CACHED_RUNS = 128
+"""The cache of plans is emptied when it holds this many. With the next limit, this bounds it."""
 _MAX_CACHED_ELEMENTS = 2**16
 """A run is cached only if its starting labels and its layout have no more elements than this."""
 _MAX_THUMBNAIL_VALUES = 48 * 48 * 3
@@ -115,6 +119,7 @@ _cached_plans: dict[tuple[object, ...], _RunPlan] = {}
 
 
 def _plan_run(scene: Scene, count: int, settings: Settings) -> _RunPlan:
+    """Return the plan for an image of this shape, from the cache if it is there."""
     cache_key = scene.colours.shape, scene.weights, scene.edges is None, count, settings
     plan = _cached_plans.get(cache_key)
     if plan is not None:

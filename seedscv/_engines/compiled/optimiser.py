@@ -1,5 +1,9 @@
 """The compiled optimiser as the reference's main loop drives it: stage by stage, sweep by sweep.
 
+A stage works on one level of blocks, or on the pixels. Each of its sweeps is one pass that moves
+boundary cells to the superpixel that they fit best. A sweep has four phases, and each phase covers
+every other cell of every other row.
+
 `CompiledOptimiser` owns the arrays, and passes short lists of steps to the kernel in `program`. On
 a large image it splits each step into bands of rows, which threads work on at the same time. The
 labels do not depend on the number of threads, because the moves of a phase are independent.
@@ -73,7 +77,7 @@ class _BandMoves(NamedTuple):
 
 
 class CompiledOptimiser:
-    """The compiled twin of the reference's `NumpyOptimiser`, for its schedule of sweeps."""
+    """The numba version of the reference's `NumpyOptimiser`. It gives the same labels."""
 
     def __init__(
         self,

@@ -1,6 +1,10 @@
 """The optional priors of a move's score: compactness, snapping to edges, and a user's edge map.
 
-The default settings use none of them, and this code is then not compiled at all. The numpy twins
+The score says how well a cell, which is a block or a pixel, fits a superpixel. Each prior subtracts
+a penalty. Compactness penalises the squared distance to the superpixel's centre. Snapping penalises
+the contrast to neighbours in the superpixel, and the edge map its rise towards those neighbours.
+
+The default settings use none of them, and this code is then not compiled at all. The numpy versions
 are `centre_distance` and `enclosed_contrast` in `seedscv_reference.priors`, and the edge-map term
 of the reference's `NumpyOptimiser`. `state` and `fields` describe the arrays.
 """
@@ -36,6 +40,7 @@ def prior_penalty(arrays: OptimiserArrays, level: int, row: int, column: int, la
     # Compactness penalises the squared distance from the cell to the superpixel's centre.
     row_edge = get(layout, level + fields.ROW_EDGES) + row
     column_edge = get(layout, level + fields.COLUMN_EDGES) + column
+    # Twice the sum of two opposite edges is the cell's centre, in quarter pixels.
     cell_y = 2 * (get(layout, row_edge) + get(layout, row_edge + 1))
     cell_x = 2 * (get(layout, column_edge) + get(layout, column_edge + 1))
     dy = get(geometry, label * GEOMETRY_FIELDS + CENTRE_ROW) - cell_y
@@ -56,7 +61,8 @@ def prior_penalty(arrays: OptimiserArrays, level: int, row: int, column: int, la
         x = column + (side == _EAST) - (side == _WEST)
         index = get(layout, level + fields.ORIGIN) + y * (width + 2 * MARGIN) + x
         if get(arrays.labels, index) == label:
-            pixel, neighbour = row * width + column, y * width + x
+            pixel = row * width + column
+            neighbour = y * width + x
             difference = absolute_difference(
                 load_scores(arrays.colours, pixel * channels),
                 load_scores(arrays.colours, neighbour * channels),

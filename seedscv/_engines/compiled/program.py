@@ -1,5 +1,10 @@
 """The optimiser's one kernel, which is a small interpreter for the steps in `steps`.
 
+The optimiser is SEEDS hill climbing. It sums the colours of blocks and superpixels, and then
+repeats three steps: update the superpixels' means, find the boundary cells (blocks or pixels) that
+fit a neighbouring superpixel better, and relabel them. Another step passes the labels down to a
+level of finer cells.
+
 A plain run is one long list of steps, and so one call that never takes the GIL. A run with threads
 or a deadline is many short lists. Both use the same machine code, so each step is compiled once.
 """
@@ -51,6 +56,7 @@ def run_steps(
     pending_moves = 0
     step = 0
     while step < len(steps):
+        # These are the fields of a `KernelStep`, in their order.
         opcode = get(steps, step)
         level = get(steps, step + 1)
         first_row = get(steps, step + 2)

@@ -1,9 +1,11 @@
 """Group the blocks of one level into the starting superpixels, by greedy agglomeration.
 
-This is the compiled twin of `seedscv_reference.extensions.regrouping.regroup_blocks`, which
-explains the cost and its constants. Each round ranks the adjacent pairs of groups by cost, orders
-them by a counting sort, and merges them in that order, with each group taking part at most once. A
-group is numbered after its first block.
+Each round ranks the adjacent pairs of groups by cost, orders them by a counting sort, and merges
+them in that order, with each group taking part at most once. The cost grows with the difference in
+colour, the size and the distance between the centres. A group is numbered after its first block.
+
+This is the numba version of `seedscv_reference.extensions.regrouping.regroup_blocks`, which
+explains the constants of the cost.
 """
 
 from collections.abc import Callable

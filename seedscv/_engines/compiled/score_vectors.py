@@ -1,7 +1,10 @@
 """Two SIMD operations for scoring a move: a cell's mean colour, and the smoothing prior.
 
-They are written as LLVM instructions, in the form that `seedscv._kernels.codegen` explains. A
-kernel calls them without the first parameter.
+A cell is a block or a pixel, and its score says how well it fits a superpixel. The score falls with
+the distance between their mean colours, and rises with the superpixel's share of the nearby cells.
+
+The operations are written as LLVM instructions, in the form that `seedscv._kernels.codegen`
+explains. A kernel calls them without the first parameter.
 """
 
 import functools

@@ -1,8 +1,8 @@
 """The arrays in which the compiled optimiser keeps its state.
 
 Every array is flat. The kernel reads it either with `seedscv._kernels.vectors.get`, or as SIMD
-vectors of eight lanes. Such a vector holds the channels of one cell or superpixel, and then the two
-special lanes below.
+vectors of eight lanes. Such a vector holds the channels of one cell (a block or a pixel) or one
+superpixel, and then the two special lanes below.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The instruction set of the kernel in `program`: the kinds of step, and how they are encoded."""
+"""The instruction set of the kernel in `program`: the kinds of step, and how they are encoded.
+
+That kernel is the SEEDS optimiser. It moves cells between superpixels, where a cell is a block of
+pixels at a coarse level, and a pixel at the last level. Each step is a row of six integers.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

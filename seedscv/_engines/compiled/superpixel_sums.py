@@ -1,8 +1,9 @@
 """The running sums of each superpixel, and the means that are computed from them.
 
 A thread updates its own copy of the sums as soon as it has found a row's moves, while those pixels
-are still in its cache. The means change only between phases, so the threads cannot affect each
-other's decisions. The numpy twin is `seedscv_reference.state.SuperpixelState.move`.
+are still in its cache. The means change only between phases, which are batches of moves that are
+all decided against the same state. So the threads cannot affect each other's decisions. The numpy
+version is `seedscv_reference.state.SuperpixelState.move`.
 
 These helpers are compiled into the kernel in `program`. `state` and `fields` describe the arrays.
 """
@@ -86,6 +87,8 @@ def update_means(
             put(geometry, record + CENTRE_ROW, unsigned_divide(2 * y_total, size))
             put(geometry, record + CENTRE_COLUMN, unsigned_divide(2 * x_total, size))
 
+        # Shelter is a bonus for moving to a very small superpixel, which keeps it from vanishing.
+        # The lane holds the part that is not earned, and that part adds to every colour distance.
         shortfall = shelter_size - size
         bonus = unsigned_divide(shelter * shortfall, shelter_size) if shortfall > 0 else 0
         mean = fixed_point_mean(totals, size) * weights

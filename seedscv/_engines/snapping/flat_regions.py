@@ -3,6 +3,9 @@
 The regions are quasi-flat zones: connected components of the graph that links neighbouring pixels
 whose colours differ by no more than a tolerance. The tolerance is estimated from the noise in a few
 sampled rows. Cheap tests on the same rows reject photographs first.
+
+Here each such component is called a patch. The zones are what is left once the tiniest patches,
+which are noise, have been merged into their neighbours.
 """
 
 import numpy as np
@@ -15,8 +18,8 @@ from seedscv._engines.row_statistics import RowStatistics
 from seedscv._engines.snapping.zones import zones_from_patches
 
 _MIN_SHARPNESS = 1.67
-"""The lowest `RowStatistics.sharpness` of a flat image. Noise has √3 and a perfect step has 2,
-while a photograph has under 1.6."""
+"""The lowest ratio of second to first differences along the rows of a flat image. Noise has √3 and
+a perfect step has 2, while a photograph has under 1.6."""
 _MAX_ROUGHNESS_PER_CHANNEL = 120
 """An image whose neighbouring pixels differ by more than this colour distance is not flat."""
 
@@ -69,13 +72,16 @@ def _estimate_tolerance(line: Bytes) -> Ints | None:
         return None
     differences = abs(np.diff(values, axis=0))
     ordered = np.sort(differences.T, kind="stable")
+    # If two fifths of the differences are 0 in every channel, the image has no noise.
     has_noise = ordered[:, len(differences) * 2 // 5].any()
     high = _HIGH_QUANTILE_FACTOR * ordered[:, int(len(differences) * _HIGH_QUANTILE)]
     low = _LOW_QUANTILE_FACTOR * ordered[:, int(len(differences) * _LOW_QUANTILE)]
+    # For noise alone, the two estimates agree. The 4 grey levels allow for their rounding.
     edges_reach_high_quantile = high > 2 * low + 4
     tolerance = (np.where(edges_reach_high_quantile, low, high) * has_noise).astype(int)
 
-    # Cut the line into runs at its clear edges, and check that each run is level.
+    # Cut the line into runs at its clear edges, and check that each run is level. The small added
+    # numbers are grey levels, which allow for rounding when the tolerance is near 0.
     is_edge = (differences > 2 * tolerance + 2).any(axis=1)
     run_of_pixel = np.append(0, is_edge.cumsum())
     run_lengths = np.bincount(run_of_pixel)
@@ -85,6 +91,7 @@ def _estimate_tolerance(line: Bytes) -> Ints | None:
         residuals = abs(channel - run_means[run_of_pixel])
         if 2 * np.count_nonzero(residuals > max_residual) > channel.size:
             return None
+    # Unless nearly all the differences are 0, one more grey level is allowed for rounding.
     return np.asarray(tolerance + high.any())
 
 

@@ -1,4 +1,9 @@
-"""Running the detectors of flat regions and of small spots, and snapping labels to their zones."""
+"""Running the detectors of flat regions and of small spots, and snapping labels to their zones.
+
+A zone is a region that no superpixel may cross, such as an area of one flat colour or a single
+spot. To snap is to cut the superpixels along the zones, and merge within each zone to restore the
+count. The labels of an image in which neither detector finds zones stay as they are.
+"""
 
 from seedscv._core.arrays import Labels
 from seedscv._engines.job import Job
@@ -38,7 +43,7 @@ def snap_to_flat_zones(job: Job, labels: Labels) -> tuple[Labels, Labels | None]
 
 
 def _may_snap(job: Job) -> bool:
-    """Whether snapping would respect the options. It renumbers labels, moves pixels, takes time."""
+    """Whether the options allow snapping, which renumbers labels, moves pixels and takes time."""
     if job.init is not None or job.options.iterations == 0 or job.budget.has_cut_short:
         return False
     return (job.options.compactness or 0) <= _MAX_COMPACTNESS

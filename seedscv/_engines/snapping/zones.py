@@ -1,8 +1,9 @@
 """Cutting superpixels along zones, the regions that no superpixel may cross.
 
-A detector gives *patches*, of which the tiniest are noise. `zones_from_patches` merges those into
-their neighbours. `cut_along_zones` then intersects the superpixels with the zones, and restores the
-count by greedy agglomeration within each zone.
+A detector of flat colours or of spots gives *patches*, which are connected regions. The tiniest are
+noise, and `zones_from_patches` merges those into their neighbours. `cut_along_zones` then
+intersects the superpixels with the zones, and restores the count by greedy agglomeration within
+each zone.
 """
 
 from functools import partial
@@ -59,7 +60,8 @@ def zones_from_patches(patches: Labels, colours: Bytes, count: int) -> Labels | 
 
 def _select_zones(graph: RegionGraph, count: int) -> Bools:
     """Mark all the large patches, and as many of the small compact ones as the count allows."""
-    sizes, border_lengths = graph.sizes, graph.border_sums[0]
+    sizes = graph.sizes
+    border_lengths = graph.border_sums[0]
     perimeters = np.bincount(graph.first, border_lengths, graph.count)
     perimeters = perimeters + np.bincount(graph.second, border_lengths, graph.count)
     is_zone = sizes >= _MIN_LARGE_ZONE_SHARE * sizes.sum() / count
@@ -72,7 +74,7 @@ def _select_zones(graph: RegionGraph, count: int) -> Bools:
 
 
 def _cost_of_joining_a_zone(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-    """Price merges by colour distance. Two zones merge only if nothing else can."""
+    """Return each pair's colour distance as its cost. Two zones merge only as a last resort."""
     is_zone = graph.region_sums[_IS_ZONE_ROW] > 0
     means = graph.region_sums[_IS_ZONE_ROW + 1 :] / graph.sizes
     distances = abs(means[:, smaller] - means[:, larger]).sum(axis=0) + 1
@@ -123,7 +125,7 @@ def _cut_and_merge(
 
 
 def _cost_within_a_zone(min_size: float, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-    """Price merges so that small regions go first, each to a small neighbour of similar colour."""
+    """Return costs that merge small regions first, each into a small neighbour of like colour."""
     smaller_sizes = graph.sizes[smaller]
     merged_sizes = smaller_sizes + graph.sizes[larger]
     means = graph.region_sums[FIRST_CHANNEL_ROW:] / graph.sizes
