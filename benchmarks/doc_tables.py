@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"[-−+]?\d[\d,.]*\s?(%|×|[a-zA-Z]{1,3})?")
 
 
 def pages(root: Path = ROOT) -> list[Path]:
-    """The pages that may carry tables."""
+    """List the pages that may hold tables."""
     return [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]
 
 
@@ -30,7 +30,7 @@ def replace_table(name: str, markdown: str, root: Path = ROOT) -> list[Path]:
     start = f"<!-- table: {name} -->"
     # Stopping at the next table's marker keeps a lost end marker from swallowing the prose.
     block = re.compile(f"{re.escape(start)}(?:(?!<!-- table: ).)*?{_END}", re.DOTALL)
-    carriers = []
+    changed_pages = []
     for page in pages(root):
         text = page.read_text(encoding="utf-8")
         rewritten, found = block.subn(lambda _: f"{start}\n\n{markdown.strip()}\n\n{_END}", text)
@@ -38,14 +38,14 @@ def replace_table(name: str, markdown: str, root: Path = ROOT) -> list[Path]:
             raise ValueError(f"{page}: {start} has no {_END} after it; add one")
         if found:
             page.write_text(rewritten, encoding="utf-8")
-            carriers.append(page)
-    if not carriers:
+            changed_pages.append(page)
+    if not changed_pages:
         raise ValueError(f"no page under {root} has {start}; add it, followed by {_END}")
-    return carriers
+    return changed_pages
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A table of the cells as `str` gives them. Columns of numbers are aligned right."""
+    """Format the cells with `str` as a Markdown table. Columns of numbers are aligned right."""
     body = [[str(cell) for cell in row] for row in rows]
     rule = [
         "---:" if all(_NUMBER.fullmatch(cell) for cell in cells if cell) else "---"
@@ -65,7 +65,7 @@ def publish(
 
 
 def hardware() -> str:
-    """The processor and the versions that timings depend on, as a phrase without a full stop."""
+    """Name the processor and the library versions, as a phrase without a full stop."""
     return (
         f"{_processor()}, {os.cpu_count()} cores, {platform.system()}, "
         f"Python {platform.python_version()}, OpenCV {cv2.__version__}, numpy {np.__version__}"

@@ -1,4 +1,8 @@
-"""Accuracy beyond colour photographs. Rewrites the table of docs/measurements/domains.md."""
+"""Measure accuracy on images other than colour photographs, for docs/measurements/domains.md.
+
+Each preset and a plain grid get their achievable segmentation accuracy (ASA) on grey and noisy
+versions of BSDS500 photographs, and on every data set in a folder.
+"""
 
 import argparse
 from pathlib import Path
@@ -13,8 +17,14 @@ from seedscv._app.evaluation.layout import find_entries
 from seedscv._app.evaluation.samples import read_sample
 from seedscv._app.evaluation.scoring import mean_scores, score
 
-COUNT, CUBE_COUNT = 400, 200
-_PHOTOGRAPHS, _NOISE = 50, 15
+COUNT = 400
+"""The number of superpixels for an image."""
+CUBE_COUNT = 200
+"""The number of superpixels for a hyperspectral cube, which is stored as an .npz file."""
+_PHOTOGRAPHS = 50
+"""The number of BSDS500 photographs in the grey set and in the noisy set."""
+_NOISE = 15
+"""The standard deviation of the added noise, in grey levels."""
 
 
 def _pairs(entries):
@@ -22,7 +32,7 @@ def _pairs(entries):
 
 
 def load_sets(bsds, domains):
-    """Each set's count and its (image, truths) pairs."""
+    """Map each data set's name to its number of superpixels and its (image, truths) pairs."""
     photographs = _pairs(find_entries(bsds, "val", limit=_PHOTOGRAPHS))
     rng = np.random.default_rng(0)
 

@@ -27,12 +27,13 @@ from seedscv.large import segment_tiled
 SINGLE_SHAPE = (3000, 4000)
 
 
-class Wallpaper:
-    """An array of any size: a pattern, by default the sample photograph, mirrored without end."""
+class MirroredArray:
+    """A lazy array of any size that repeats a pattern by mirroring. The default is a photograph."""
 
     def __init__(self, shape, pattern=None):
         self.pattern = sample_photograph() if pattern is None else pattern
-        self.shape, self.dtype = (*shape, *self.pattern.shape[len(shape) :]), self.pattern.dtype
+        self.shape = (*shape, *self.pattern.shape[len(shape) :])
+        self.dtype = self.pattern.dtype
 
     def __getitem__(self, index):
         values = self.pattern
@@ -49,9 +50,11 @@ def peak_gigabytes():
 
 
 def single(args):
-    """CPU seconds for each pixel, peak memory and count of one call on one thread."""
-    image, pixels = Wallpaper(SINGLE_SHAPE)[:, :], math.prod(SINGLE_SHAPE)
-    count, seconds = round(pixels / args.region_size**2), []
+    """Return the CPU seconds per pixel, peak memory and count of `segment` on one thread."""
+    image = MirroredArray(SINGLE_SHAPE)[:, :]
+    pixels = math.prod(SINGLE_SHAPE)
+    count = round(pixels / args.region_size**2)
+    seconds = []
     for _ in range(4):
         began = time.process_time()
         seedscv.segment(image, count, backend=args.backend, threads=1)
@@ -60,15 +63,16 @@ def single(args):
 
 
 def tiled(args, gigapixels):
-    """The same for a square image in tiles."""
+    """Return the CPU seconds per pixel, peak memory and count of `segment_tiled` on a square."""
 
     def count(side):
-        image = Wallpaper((side, side))
+        image = MirroredArray((side, side))
         labels = segment_tiled(image, args.region_size, tile=args.tile, backend=args.backend)
         return int(labels.max().compute(num_workers=args.workers)) + 1
 
-    count(512)  # imports and compiles
-    side, began = round(math.sqrt(gigapixels * 1e9)), time.process_time()
+    count(512)  # This warms up: it imports and compiles.
+    side = round(math.sqrt(gigapixels * 1e9))
+    began = time.process_time()
     found = count(side)
     return (time.process_time() - began) / side**2, peak_gigabytes(), found
 
@@ -78,13 +82,13 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def row(name, seconds, gigabytes, count, yardstick):
+def row(name, seconds, gigabytes, count, single_call_seconds):
     return [
         name,
         f"{count:,}",
         f"{gigabytes:.2f}",
         f"{seconds * 1e9:.0f}",
-        f"{seconds / yardstick:.2f}",
+        f"{seconds / single_call_seconds:.2f}",
     ]
 
 
@@ -98,10 +102,11 @@ def table(command_line=()):
     args = parser.parse_args(command_line)
 
     before = in_new_process(single, args)
-    rows = [row("`segment`, 12 MP", *before, yardstick=before[0])]
+    rows = [row("`segment`, 12 MP", *before, single_call_seconds=before[0])]
     for size in args.gigapixels:
         # The single call is timed on both sides of each run, as a machine's speed drifts.
-        measured, after = in_new_process(tiled, args, size), in_new_process(single, args)
+        measured = in_new_process(tiled, args, size)
+        after = in_new_process(single, args)
         rows.append(row(f"`segment_tiled`, {size:g} GP", *measured, (before[0] + after[0]) / 2))
         before = after
     header = ["Run", "Superpixels", "Peak memory, GB", "CPU ns a pixel", "Ratio to one call"]

@@ -4,7 +4,9 @@
     python -m benchmarks.large_volume --only seams
     python -m benchmarks.large_volume --only growth --gigavoxels 0.2
 
-Growth is measured as in `large_image`: making the volume counts in the tiled run's time alone.
+"seams" compares the accuracy, and how visible the tiles' faces are, on generated volumes. "growth"
+measures time and memory as the volume grows, each in a new process. Generating the volume counts
+in the tiled run's time, and not in the single call's.
 """
 
 import argparse
@@ -18,7 +20,7 @@ import numpy as np
 import seedscv
 from benchmarks import phantoms
 from benchmarks.doc_tables import hardware, publish
-from benchmarks.large_image import Wallpaper, in_new_process, peak_gigabytes, row
+from benchmarks.large_image import MirroredArray, in_new_process, peak_gigabytes, row
 from seedscv.large import segment_volume_tiled
 from seedscv.metrics import asa
 
@@ -29,10 +31,11 @@ SEAM_CASES = {
     "Folded tissue": (partial(phantoms.mri, 21, (160, 224, 224)), 10, 96),
     "Cells in thick slices": (partial(phantoms.membranes, 21, (32, 448, 448)), 10, (16, 192, 192)),
 }
+"""For each case: the function that generates it, `region_size` and `tile`."""
 
 
 def face_ratios(labels, tile):
-    """Along each axis, how many times as often the tiles' faces are boundaries as other planes."""
+    """Yield, for each axis, the boundary share of the tiles' faces over that of other planes."""
     for axis, side in enumerate(np.broadcast_to(tile, 3)):
         planes = labels.swapaxes(0, axis)
         cut = (planes[1:] != planes[:-1]).mean(axis=(1, 2))
@@ -51,13 +54,14 @@ def seams():
         yield name, lazy.npartitions, *scores, *ratios
 
 
-def wallpaper(args, shape):
-    return Wallpaper(shape, getattr(phantoms, args.phantom)(0, (90, 110, 130))[0])
+def mirrored_phantom(args, shape):
+    return MirroredArray(shape, getattr(phantoms, args.phantom)(0, (90, 110, 130))[0])
 
 
 def single(args):
-    """CPU seconds for each voxel, peak memory and count of one call on one thread."""
-    volume, seconds = wallpaper(args, SINGLE_SHAPE)[:, :, :], []
+    """Return the CPU seconds per voxel, peak memory and count of one call on one thread."""
+    volume = mirrored_phantom(args, SINGLE_SHAPE)[:, :, :]
+    seconds = []
     count = volume.size // args.region_size**3
     for part in volume[:64], volume, volume:  # the first warms up
         began = time.process_time()
@@ -67,23 +71,27 @@ def single(args):
 
 
 def tiled(args, gigavoxels):
-    """The same for a cube in tiles."""
+    """Return the CPU seconds per voxel, peak memory and count of a tiled run on a cube."""
 
     def count(side, **options):
-        labels = segment_volume_tiled(wallpaper(args, (side,) * 3), args.region_size, **options)
+        labels = segment_volume_tiled(
+            mirrored_phantom(args, (side,) * 3), args.region_size, **options
+        )
         return int(labels.max().compute(num_workers=args.workers)) + 1
 
-    count(10 * args.region_size, tile=5 * args.region_size)  # imports and compiles
-    side, began = math.ceil((gigavoxels * 1e9) ** (1 / 3)), time.process_time()
+    count(10 * args.region_size, tile=5 * args.region_size)  # This imports and compiles.
+    side = math.ceil((gigavoxels * 1e9) ** (1 / 3))
+    began = time.process_time()
     found = count(side)
     return (time.process_time() - began) / side**3, peak_gigabytes(), found
 
 
 def growth(args):
     before = in_new_process(single, args)
-    yield row("`segment_volume`, 64 million", *before, yardstick=before[0])
+    yield row("`segment_volume`, 64 million", *before, single_call_seconds=before[0])
     for size in args.gigavoxels:
-        measured, after = in_new_process(tiled, args, size), in_new_process(single, args)
+        measured = in_new_process(tiled, args, size)
+        after = in_new_process(single, args)
         yield row(f"In tiles, {size:g} billion", *measured, (before[0] + after[0]) / 2)
         before = after
 

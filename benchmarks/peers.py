@@ -19,12 +19,12 @@ _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
 def plain_recipe(image, count):
-    """OpenCV's SEEDS as it is usually called, and the yardstick for speed."""
+    """Run OpenCV's SEEDS as it is usually called. Times are reported as ratios to this."""
     return opencv_seeds(image, count)
 
 
 def opencv_seeds(image, count, levels=4, prior=2, bins=5, iterations=4, double_step=False):
-    """OpenCV's SEEDS on Lab, with a new object for each image."""
+    """Run OpenCV's SEEDS on Lab, with a new object for each image."""
     height, width = image.shape[:2]
     if predict_grid(width, height, count, levels) is None:
         raise ValueError(
@@ -38,7 +38,7 @@ def opencv_seeds(image, count, levels=4, prior=2, bins=5, iterations=4, double_s
 
 
 def opencv_seeds_near_count(image, count, levels=3, **settings):
-    """The same, asking for whichever number makes OpenCV's grid come nearest to `count`."""
+    """Run OpenCV's SEEDS, asking for whichever number makes its grid come nearest to `count`."""
     height, width = image.shape[:2]
     return opencv_seeds(image, _nearest_request(width, height, count, levels), levels, **settings)
 
@@ -57,7 +57,7 @@ def skimage_slic(image, count, **settings):
 def opencv_slic(
     image, count, algorithm="SLIC", ruler=10.0, iterations=10, smallest_percent=25, sigma=0
 ):
-    """OpenCV's SLIC on Lab. It takes a side instead of a count."""
+    """Run OpenCV's SLIC on Lab. It takes a side instead of a count."""
     side = max(round(math.sqrt(image.shape[0] * image.shape[1] / count)), 2)
     lab = cv2.cvtColor(_blurred(image, sigma), cv2.COLOR_RGB2Lab)
     slic = cv2.ximgproc.createSuperpixelSLIC(lab, getattr(cv2.ximgproc, algorithm), side, ruler)
@@ -67,7 +67,7 @@ def opencv_slic(
 
 
 def _blurred(image, sigma):
-    """The smoothing that scikit-image's SLIC has built in, for the SLICs that lack it."""
+    """Apply the smoothing that scikit-image's SLIC has built in, for the SLICs that lack it."""
     return cv2.GaussianBlur(image, (0, 0), sigma) if sigma else image
 
 
@@ -87,7 +87,7 @@ def has_fast_slic():
 
 
 def fast_slic(image, count, iterations=10, sigma=0, **settings):
-    """fast-slic on one thread, with AVX2 where the processor has it."""
+    """Run fast-slic on one thread, with AVX2 where the processor has it."""
     if not has_fast_slic():
         raise ImportError("fast-slic is not installed; check has_fast_slic() first")
     slic = _fast_slic_class()(num_components=count, num_threads=1, **settings)
@@ -96,7 +96,7 @@ def fast_slic(image, count, iterations=10, sigma=0, **settings):
 
 
 def felzenszwalb(image, count, relative_scale=1.0, sigma=0.8):
-    """Felzenszwalb and Huttenlocher's method, which takes two sizes in place of a count.
+    """Run Felzenszwalb and Huttenlocher's method, which takes two sizes in place of a count.
 
     `min_size` follows from the count, and `scale` is `relative_scale` times that.
     """
@@ -107,14 +107,15 @@ def felzenszwalb(image, count, relative_scale=1.0, sigma=0.8):
 
 
 def _absorb_specks(labels, smallest):
-    """Give small pieces to their neighbours.
+    """Give the components under `smallest` pixels to their neighbours, by repeated dilation.
 
-    An 8-connected segment has specks that hang on by a corner. Scored as 4-connected pieces, they
-    would double the count and add nothing to the accuracy.
+    An 8-connected segment has tiny parts that touch it only at a corner. Scored as 4-connected
+    components, they would double the count and add nothing to the accuracy.
     """
-    pieces, _ = connected_components(labels)
-    sizes = np.bincount(pieces.ravel())
-    grown = np.where(sizes[pieces] >= min(smallest, sizes.max()), pieces, -1).astype(np.float32)
+    components, _ = connected_components(labels)
+    sizes = np.bincount(components.ravel())
+    is_kept = sizes[components] >= min(smallest, sizes.max())
+    grown = np.where(is_kept, components, -1).astype(np.float32)
     while (unclaimed := grown < 0).any():
         grown[unclaimed] = cv2.dilate(grown, _CROSS)[unclaimed]
     return grown.astype(np.int32)

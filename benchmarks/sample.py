@@ -15,6 +15,6 @@ def sample_photograph():
 
 @cache
 def resized(size):
-    """With a sensor's noise in place of the detail that an enlargement lacks."""
+    """Resize the photograph to (width, height). Light noise replaces the detail that it lacks."""
     image = cv2.resize(sample_photograph(), size, interpolation=cv2.INTER_CUBIC)
     return cv2.add(image, np.random.default_rng(0).integers(0, 5, image.shape, np.uint8))

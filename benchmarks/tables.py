@@ -1,4 +1,10 @@
-"""`region_stats` beside `regionprops_table`, and by tiles: python -m benchmarks.tables"""
+"""Measure the speed and memory of region tables, and rewrite their two tables in the docs.
+
+    python -m benchmarks.tables
+
+The first gives the CPU time of `region_stats` as a ratio to scikit-image's `regionprops_table`. The
+second gives the peak memory of measuring large generated arrays tile by tile.
+"""
 
 import math
 import time
@@ -16,11 +22,15 @@ from seedscv._app.files.raster import WindowedArray
 from seedscv._regions.columns import BOUNDARY_COLUMN, Columns
 from seedscv._regions.tiles import measure_tiles
 
-COUNT, ROUNDS = 10_000, 3
+COUNT = 10_000
+"""The number of regions in the timed label maps."""
+ROUNDS = 3
+"""Each call is timed this often, and its shortest time counts."""
+# Each tiled case is the shape of an array, and the side of its square or cubic regions.
 TILED_CASES = [((5000,) * 2, 30), ((16000,) * 2, 30), ((16000,) * 2, 15)]
 TILED_CASES += [((400,) * 3, 17), ((860,) * 3, 17)]
-OF_VALUES = ["minimum", "maximum", "median", "count"]
-USUAL = ["label", "area", "centroid", "bbox", "intensity_mean", "intensity_std"]
+VALUE_STATISTICS = ["minimum", "maximum", "median", "count"]
+USUAL_COLUMNS = ["label", "area", "centroid", "bbox", "intensity_mean", "intensity_std"]
 
 
 def median(inside, values):
@@ -51,7 +61,7 @@ CASES = {
 }
 
 
-def least_times(*calls):
+def shortest_times(*calls):
     times = np.zeros((ROUNDS, len(calls)))
     for round_, which in np.ndindex(times.shape):
         start = time.process_time()
@@ -66,13 +76,13 @@ def rows():
         ours = partial(seedscv.region_stats, labels, image, start_label=1)
         theirs = partial(measure.regionprops_table, labels, image)
         border = ["perimeter"] * (labels.ndim == 2)  # scikit-image has no surface
-        extra = [*OF_VALUES, *border]
+        extra = [*VALUE_STATISTICS, *border]
         more = ["intensity_min", "intensity_max", *(f"{each}_crofton" for each in border)]
-        usual, peer, full, full_peer, *surface = least_times(
+        usual, peer, full, full_peer, *surface = shortest_times(
             ours,
-            partial(theirs, USUAL),
+            partial(theirs, USUAL_COLUMNS),
             partial(ours, extra=extra, spacing=(0.5,) * labels.ndim),
-            partial(theirs, USUAL + more, extra_properties=[median, count]),
+            partial(theirs, USUAL_COLUMNS + more, extra_properties=[median, count]),
             *[partial(ours, extra=[*extra, "surface"])] * (not border),
         )
         ratios = [usual / peer, full / full_peer, *(each / full_peer for each in surface)]
@@ -81,7 +91,7 @@ def rows():
 
 
 def boxes(shape, side, *window):
-    """A window of labels in a grid that does not fit the tiles."""
+    """Return a window of a label map of boxes, whose `side` does not divide the tiles' side."""
     places = np.ogrid[window]
     counts = [length // side + 1 for length in shape]
     return sum(
@@ -98,7 +108,7 @@ def tiled_rows():
     for shape, side in TILED_CASES:
         labels = WindowedArray(shape, np.dtype("i4"), partial(boxes, shape, side))
         values = WindowedArray((*shape, 1), np.dtype("u2"), noise, has_channels=True)
-        columns = Columns((*OF_VALUES, BOUNDARY_COLUMN[len(shape)]), (0.5,) * len(shape))
+        columns = Columns((*VALUE_STATISTICS, BOUNDARY_COLUMN[len(shape)]), (0.5,) * len(shape))
         tracemalloc.start()
         table = measure_tiles(labels, values, 0, columns, lambda _, *job: list(map(*job)))
         peak = tracemalloc.get_traced_memory()[1]

@@ -1,4 +1,8 @@
-"""How well labels follow objects, how still they stay, and how fast. Rewrites their tables."""
+"""Measure `seedscv.Segmenter` on video, and rewrite the tables of docs/measurements/video.md.
+
+The four tables show how well labels follow moving objects, the accuracy during a long pan, how many
+pixels change their label in a still scene with noise, and the frame rate beside OpenCV's SEEDS.
+"""
 
 import argparse
 import time
@@ -18,6 +22,7 @@ from seedscv.metrics import asa
 
 COUNT = 400
 SPEEDS = (0.5, 1, 1, 1.5) * 2
+"""The relative speed of the motion in each generated clip."""
 HD = 1280, 720
 
 
@@ -26,7 +31,7 @@ def read(path):
 
 
 def footage(folder):
-    """The frames in images/, and the masks of the object in truth/."""
+    """Read the frames in images/, and the masks of the object in truth/."""
     frames = [read(path) for path in sorted((folder / "images").iterdir())]
     masks = [read(path).any(axis=2) for path in sorted((folder / "truth").iterdir())]
     if len(frames) != len(masks) or len(frames) <= 10:
@@ -36,19 +41,19 @@ def footage(folder):
 
 def generated(photos, speed, seed, **options):
     rng = np.random.default_rng(seed)
-    ground, *others = (photos[index] for index in rng.choice(len(photos), 4, replace=False))
+    background, *others = (photos[index] for index in rng.choice(len(photos), 4, replace=False))
     figures = [drawn_figure(photo, rng) for photo in others]
-    return generated_clip(ground, figures, rng, speed=speed, **options)
+    return generated_clip(background, figures, rng, speed=speed, **options)
 
 
-def followed(frames, **options):
-    """The labels of each frame, and those that began anew in it."""
+def tracked_labels(frames, **options):
+    """Return each frame's label map, and the labels that each frame reused for new superpixels."""
     segmenter = seedscv.Segmenter(COUNT, **options)
     return zip(*((segmenter(frame), segmenter.new_labels) for frame in frames), strict=True)
 
 
-def warped(frames):
-    """The first frame's labels, moved by dense flow and never refined."""
+def flow_warped_labels(frames):
+    """Return the first frame's labels, moved on by dense optical flow and never refined."""
     search = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     greys = [cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames]
     places = np.dstack(np.indices(greys[0].shape, np.float32)[::-1])
@@ -60,14 +65,14 @@ def warped(frames):
 
 
 def scores(frames, truths):
-    """For each method: the IoU after one frame and after ten, and the mean ASA."""
-    labels, new = followed(frames)
+    """Return, for each method, the objects' IoU after one frame and after ten, and the mean ASA."""
+    labels, new = tracked_labels(frames)
     alone = [seedscv.segment(frame, COUNT, backend="numba") for frame in frames]
     methods = {
         "`Segmenter`": (labels, None),
-        "The same, dropping `new_labels`": (labels, new),
-        '`Segmenter`, `preset="accurate"`': (next(followed(frames, preset="accurate")), None),
-        "The first frame's labels, warped by DIS flow": (warped(frames), None),
+        "`Segmenter`, dropping `new_labels`": (labels, new),
+        '`Segmenter`, `preset="accurate"`': (next(tracked_labels(frames, preset="accurate")), None),
+        "The first frame's labels, warped by DIS flow": (flow_warped_labels(frames), None),
         'Each frame by itself, `backend="numba"`': (alone, None),
         "Each frame by itself": ([seedscv.segment(frame, COUNT) for frame in frames], None),
     }
@@ -80,7 +85,7 @@ def scores(frames, truths):
     }
 
 
-def objects(photos, folders):
+def objects_table(photos, folders):
     sets = {"Footage": map(footage, folders)} if folders else {}
     sets["Generated"] = (generated(photos, speed, seed) for seed, speed in enumerate(SPEEDS))
     rows = []
@@ -92,8 +97,8 @@ def objects(photos, folders):
     return markdown_table(["Clips", "Method", "IoU after 1", "After 10", "ASA"], rows)
 
 
-def pans(photos):
-    """ASA against people's segments, once all ground has entered from the side."""
+def pans_table(photos):
+    """Pan across a strip of photographs. Score the frames that share nothing with the first one."""
     strip = np.hstack([image for image, _ in photos])
     truth = np.hstack([truth + 1000 * index for index, (_, truth) in enumerate(photos)])
     methods = {
@@ -116,19 +121,23 @@ def pans(photos):
     return markdown_table(["Method", "ASA", "Deviation of size over the mean"], rows)
 
 
-def still(photos):
-    rng, rows = np.random.default_rng(0), []
+def still_table(photos):
+    """Count the pixels that change their label when only the noise changes between frames."""
+    rng = np.random.default_rng(0)
+    rows = []
     for noise in 0, 2, 5, 15:
         changes = []
         for photo in photos:
-            labels, _ = followed(with_noise(photo, rng, noise) for _ in range(11))
+            labels, _ = tracked_labels(with_noise(photo, rng, noise) for _ in range(11))
             changes.append((np.diff(labels, axis=0) != 0).mean(axis=(1, 2)))
         rows.append([noise, f"{np.mean(changes):.3%}", f"{np.max(changes):.2%}"])
     return markdown_table(["Noise, in levels", "Pixels that change a frame", "At most"], rows)
 
 
 def frame_rates(frames):
-    reused, segmenter = create_seeds(*HD, 3, COUNT, 4, 2, 5, False), seedscv.Segmenter(COUNT)
+    """Return the frames per second of one reused OpenCV object, and of `Segmenter`."""
+    reused = create_seeds(*HD, 3, COUNT, levels=4, prior=2, bins=5, double_step=False)
+    segmenter = seedscv.Segmenter(COUNT)
 
     def opencv(frame):
         reused.iterate(cv2.cvtColor(frame, cv2.COLOR_RGB2Lab), 4)
@@ -144,7 +153,7 @@ def frame_rates(frames):
     return 1 / np.median(times, axis=0)
 
 
-def speed(photos, folders):
+def speed_table(photos, folders):
     scene = resized((1800, 1200))
     clips = {
         "A pan of 4 pixels a frame": [
@@ -165,7 +174,7 @@ def speed(photos, folders):
 
 
 def labelled_photographs(dataset, count):
-    """The first wide photographs of the val split, each with one person's segments."""
+    """Return the first landscape photographs of the val split, each with its first annotation."""
     from scipy.io import loadmat
 
     photos = []
@@ -189,10 +198,10 @@ def main():
     labelled = labelled_photographs(args.dataset, 24)
     photos = [image for image, _ in labelled]
     for name, measure in {
-        "video-objects": partial(objects, photos, args.footage),
-        "video-pans": partial(pans, labelled),
-        "video-still": partial(still, photos[:10]),
-        "video-speed": partial(speed, photos, args.footage),
+        "video-objects": partial(objects_table, photos, args.footage),
+        "video-pans": partial(pans_table, labelled),
+        "video-still": partial(still_table, photos[:10]),
+        "video-speed": partial(speed_table, photos, args.footage),
     }.items():
         table = measure()
         print(table, end="\n\n", flush=True)

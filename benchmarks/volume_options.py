@@ -1,9 +1,11 @@
-"""Volumes with `edges` beside a watershed, cuts of a tree beside direct runs, and two threads.
+"""Measure three features for volumes: the `edges` argument, `volume_tree`, and threads.
 
     python -m benchmarks.volume_options path/to/volumes      # three tables of the docs
     python -m benchmarks.volume_options --only threads       # on an idle machine
 
-The folder is that of `benchmarks.volumes`.
+"edges" compares the accuracy with that of a watershed of the same map of membranes. "cuts" compares
+the Dice score of a tree's labels with that of direct runs, on the folder's .npz files of `image`,
+`truth` and `spacing`. "threads" measures the speed-up on two threads.
 """
 
 import argparse
@@ -18,7 +20,7 @@ from skimage.segmentation import watershed
 import seedscv
 from benchmarks import phantoms
 from benchmarks.doc_tables import hardware, publish
-from benchmarks.large_image import Wallpaper
+from benchmarks.large_image import MirroredArray
 from benchmarks.volumes import achievable_dice, quickest
 from seedscv._core.workspace import Workspace
 from seedscv.metrics import asa
@@ -26,12 +28,14 @@ from seedscv.metrics import asa
 CELLS = {"Cubic": ((96, 160, 160), (1.0, 1.0, 1.0)), "Thick": ((20, 256, 256), (10.0, 1.0, 1.0))}
 MAPS = {"good": {}, "broken": {"gaps": 0.7, "noise": 0.15}}
 MARKER_BLURS = (2, 4)
+"""The sigmas of the blur before the watershed's markers are found. More blur gives fewer."""
 CUTS = (100, 300, 1000, 3000)
+"""The numbers of supervoxels at which the tree is cut."""
 THREADED_SHAPE = (256, 512, 512)
 
 
 def flooded(edges, spacing, blur):
-    """A watershed from the minima of the map, once that is blurred by so many voxels."""
+    """Run a watershed of the map. Its markers are the minima after a blur with the sigma `blur`."""
     smooth = ndimage.gaussian_filter(edges, blur / np.array(spacing))
     return watershed(edges, ndimage.label(smooth == ndimage.minimum_filter(smooth, 3))[0])
 
@@ -64,8 +68,9 @@ def cuts(folder):
 
 
 def serial_share(volume, count):
-    """The share of a call's CPU time that is spent outside the work that threads share."""
-    in_bands, shared = Workspace.in_bands, []
+    """Return the share of a call's CPU time that is spent outside the work that threads share."""
+    in_bands = Workspace.in_bands
+    shared = []
 
     def watched(*arguments):
         began = time.process_time()
@@ -81,9 +86,9 @@ def serial_share(volume, count):
 
 def threads():
     for make in phantoms.nuclei, phantoms.mri, phantoms.ct:
-        volume = Wallpaper(THREADED_SHAPE, make(0)[0])[:, :, :]
+        volume = MirroredArray(THREADED_SHAPE, make(0)[0])[:, :, :]
         count = volume.size // 16**3
-        # A virtual machine may take a second to find fresh memory, in as many as every other run.
+        # On a virtual machine, page faults can add a second to half the runs, so the best counts.
         rounds = [[quickest(3, volume, count, threads=n) for n in (1, 2)] for _ in range(2)]
         one, two = np.min(rounds, axis=0)
         share = serial_share(volume, count)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import SimpleITK
-from skimage.measure import label as number_pieces
+from skimage.measure import label as label_components
 from skimage.segmentation import slic
 
 import seedscv
@@ -26,8 +26,12 @@ from benchmarks.doc_tables import hardware, publish
 from seedscv.metrics import asa
 
 ASKED = {"ct_abdomen": 1000, "mni_brain": 2000, "em_vnc": 2000, "nuclei": 300}
+"""The number of supervoxels that the other libraries are asked for, by file. seedscv is then asked
+for the number of connected components that each really made."""
 SOFT_TISSUE = (-160, 240)
+"""The window for CT, in Hounsfield units."""
 ITK_WEIGHTS = (15, 30)
+"""The values of SimpleITK's spatial proximity weight that are tried."""
 SKIMAGE_OPTIONS = {"compactness": 0.15, "sigma": 0.5, "min_size_factor": 0.1, "channel_axis": None}
 TIMED_FROM_VOXELS = 2_000_000
 GROWING_SHAPES = [(100, 256, 256), (100, 512, 512), (400, 512, 512)]
@@ -35,14 +39,16 @@ VOXELS_PER_SUPERVOXEL = 4096
 
 
 def achievable_dice(labels, truth):
-    """The mean Dice of the true labels above 0, if each supervoxel takes its commonest one."""
+    """Return the mean Dice score of the classes above 0, if each supervoxel takes its commonest."""
     classes = int(truth.max()) + 1
     pairs = labels.ravel().astype(np.int64) * classes + truth.ravel()
     table = np.bincount(pairs, minlength=(int(labels.max()) + 1) * classes).reshape(-1, classes)
-    given, true = table.argmax(axis=1), table.sum(axis=0)
-    right, found = (np.bincount(given, n, classes) for n in (table.max(axis=1), table.sum(axis=1)))
-    present = np.flatnonzero(true[1:]) + 1
-    return float(np.mean(2 * right[present] / (found + true)[present]))
+    assigned_class = table.argmax(axis=1)
+    true_sizes = table.sum(axis=0)
+    correct_sizes = np.bincount(assigned_class, table.max(axis=1), classes)
+    assigned_sizes = np.bincount(assigned_class, table.sum(axis=1), classes)
+    present = np.flatnonzero(true_sizes[1:]) + 1
+    return float(np.mean(2 * correct_sizes[present] / (assigned_sizes + true_sizes)[present]))
 
 
 def scores(labels, truth):
@@ -56,14 +62,14 @@ def timed(function, *arguments, **options):
 
 
 def windowed(name, image):
-    """The values in 0..255 as the peers want them. seedscv gets the raw ones."""
+    """Scale the values to 0..255, as the other libraries need. seedscv gets the raw values."""
     is_ct = name.startswith("ct")
     low, high = SOFT_TISSUE if is_ct else (image.min(), np.percentile(image, 99.9))
     return ((image.astype(np.float32) - low) * np.float32(255 / (high - low))).clip(0, 255)
 
 
 def simpleitk(values, spacing, count, truth):
-    """The labels and seconds of whichever weight gives the better ASA."""
+    """Run SimpleITK's SLIC with each weight. Return the labels and seconds of the most accurate."""
     side = (values.size * spacing.prod() / count) ** (1 / 3)
     steps = [max(round(side / length), 1) for length in spacing[::-1]]
     image = SimpleITK.GetImageFromArray(values)
@@ -77,16 +83,17 @@ def scikit_image(values, spacing, count, truth):
 
 
 def compare(folder):
-    """The rows of the tables of accuracy and of time."""
+    """Return the rows of the tables of accuracy and of time."""
     SimpleITK.ProcessObject.SetGlobalDefaultNumberOfThreads(1)
     accuracy, speed, dice = [], [], {}
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as data:
             image, truth, spacing = data["image"], data["truth"], data["spacing"]
-        values, peers = windowed(path.stem, image), {}
+        values = windowed(path.stem, image)
+        peers = {}
         for name, peer in ("SimpleITK", simpleitk), ("scikit-image", scikit_image):
             labels, seconds = peer(values, spacing, ASKED.get(path.stem, 1000), truth)
-            labels, count = number_pieces(labels, background=-1, return_num=True, connectivity=1)
+            labels, count = label_components(labels, background=-1, return_num=True, connectivity=1)
             ours = seedscv.segment_volume(image, count, spacing=spacing)
             both = np.array([scores(labels, truth), scores(ours, truth)])
             asa_cells = (f"{score:.4f}" for score in both[:, 0])
@@ -105,6 +112,7 @@ def compare(folder):
 
 
 def quickest(runs, *arguments, **options):
+    """Return the shortest time, in seconds, of several runs of `segment_volume`."""
     return min(timed(seedscv.segment_volume, *arguments, **options)[1] for _ in range(runs))
 
 
@@ -113,11 +121,11 @@ def _status_bytes(field):
 
 
 def measure_growth(shape):
-    """Seconds and extra peak bytes on a CT phantom that is mirrored out to this shape."""
+    """Return the seconds and the extra peak bytes for a CT phantom mirrored out to this shape."""
     phantom = phantoms.ct(0)[0]
     seedscv.segment_volume(phantom, 100)
     volume = np.pad(phantom, [(0, n) for n in np.subtract(shape, phantom.shape)], "symmetric")
-    Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from here
+    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak memory, VmHWM.
     before = _status_bytes("VmRSS")
     count = volume.size // VOXELS_PER_SUPERVOXEL
     seconds = quickest(2, volume, count, threads=1)

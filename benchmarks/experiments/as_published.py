@@ -19,9 +19,13 @@ _SAMPLE_STEP = 3
 
 
 def scene_of(image, bins=5, binning="quantile", space="Lab"):
-    """Like the reference's `make_scene`, whose colour conversion in numpy would swamp a timing."""
+    """Convert and bin an image as the reference's `make_scene` does, but with OpenCV's speed.
+
+    The reference converts colours in numpy, which would take most of the measured time.
+    """
     conversion = COLOUR_SPACES[space]
     colours = image.copy() if conversion is None else cv2.cvtColor(image, conversion)
+    # Each channel is cut into bins of equal mass. Equal masses for all values give uniform bins.
     masses = value_counts(colours[::_SAMPLE_STEP, ::_SAMPLE_STEP].reshape(-1, 3))
     if binning == "uniform":
         masses[:] = 1

@@ -1,4 +1,8 @@
-"""OpenCV's engine beside the reference: accuracy, energy and the spread of sizes."""
+"""Compare OpenCV's engine with the reference, in accuracy, energy, superpixel sizes and time.
+
+The energy is the paper's colour term H, which is higher for superpixels of purer colour. The
+largest and the smallest superpixel are given as multiples of the mean size.
+"""
 
 import statistics
 
@@ -16,9 +20,10 @@ HEADER = ("Backend", *ACCURACY, "H", "Largest", "Smallest", "Seconds")
 
 
 def measure(sample):
-    """Each backend's measurements, and whether numba repeats the reference's labels."""
+    """Return each backend's measurements, and whether numba gives the reference's labels."""
     jobs = {name: methods.job(seedscv.segment, COUNT, backend=name) for name in BACKENDS}
-    runs, bins = time_each(jobs, sample), as_published.scene_of(sample.image).bins
+    runs = time_each(jobs, sample)
+    bins = as_published.scene_of(sample.image).bins
     results = {}
     for name, (labels, seconds) in runs.items():
         sizes = np.bincount(labels.ravel())

@@ -1,4 +1,8 @@
-"""The histogram: how many bins, cut where, and in which colour space."""
+"""Measure how the accuracy of the paper's SEEDS depends on its histogram bins.
+
+One table varies the number of bins for each channel, and one the colour space. Both compare bins
+that are cut at the quantiles with bins of uniform width.
+"""
 
 from benchmarks.experiments import as_published, methods
 from benchmarks.experiments.as_published import BINNINGS, COLOUR_SPACES
@@ -10,7 +14,7 @@ BINS = (2, 3, 4, 5, 6, 7, 9)
 
 
 def compare(dataset, report, table, heading, option, values):
-    """A row for each value of one option, with quantile and uniform bins side by side."""
+    """Report a row for each value of one option, with quantile and uniform bins side by side."""
     jobs = {
         (value, binning): methods.job(
             as_published.segment, COUNT, binning=binning, **{option: value}

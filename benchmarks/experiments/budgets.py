@@ -1,4 +1,8 @@
-"""SEEDS at fixed frame rates, with and without the closing sweeps on mean colours."""
+"""Measure the accuracy of the paper's SEEDS when it is stopped to keep a fixed frame rate.
+
+Each rate is run with and without the means step, in which the last passes over the pixels compare
+mean colours instead of histograms.
+"""
 
 import statistics
 from dataclasses import replace
@@ -9,7 +13,7 @@ from benchmarks.experiments.report import ACCURACY, cells, timing_note
 from seedscv_reference import BASELINES
 
 IMAGES = 50
-# The paper has 15 and 30 Hz. A modern processor needs the higher rates for a budget to bind.
+# The paper has 15 and 30 Hz. A modern processor is cut short only at the higher rates.
 RATES = (None, 15, 30, 60, 120)
 SEEDS = BASELINES["SEEDS"]
 MEANS_SWEEPS = 2

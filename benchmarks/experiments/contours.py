@@ -1,4 +1,8 @@
-"""Superpixels as contour detectors, scored by the Berkeley benchmark."""
+"""Score superpixels as contour detectors, by the Berkeley benchmark's precision and recall.
+
+A method's contour strength is the mean of its boundary maps at several counts. ODS is the best
+F-measure with one threshold for the whole data set, and OIS with the best threshold for each image.
+"""
 
 from matplotlib.figure import Figure
 
@@ -21,12 +25,12 @@ NAMES = (
 
 
 def match(sample):
-    people = [truth.boundaries() for truth in sample.truths]
+    true_boundaries = [truth.boundaries() for truth in sample.truths]
     maps = {TREE: seedscv.merge_tree(sample.image).contours()} | {
         name: contour_map(sample.image, methods.near_count(name))
         for name in methods.installed(NAMES)
     }
-    return {name: count_matches(strength, people) for name, strength in maps.items()}
+    return {name: count_matches(strength, true_boundaries) for name, strength in maps.items()}
 
 
 def plot(results):

@@ -1,5 +1,8 @@
 """Accuracy against time: SEEDS, the paper's baselines and SLIC, step by step.
 
+A step is one sweep of SEEDS over a level, or some iterations of SLIC. The baselines SPH and SPM
+move only pixels, by histograms and by mean colours. ASA is achievable segmentation accuracy.
+
 Labels do not depend on timing, so the steps are timed in one pass and scored in another.
 """
 
@@ -26,7 +29,7 @@ def _with_all_sweeps(settings):
     return replace(settings, iterations=PIXEL_SWEEPS, means_iterations=on_means)
 
 
-CLIMBS = {
+SEEDS_VARIANTS = {
     "SEEDS": _with_all_sweeps(BASELINES["SEEDS"]),
     "SPH": _with_all_sweeps(BASELINES["SPH"]),
     "SPM": _with_all_sweeps(BASELINES["SPM"]),
@@ -34,14 +37,15 @@ CLIMBS = {
 }
 
 
-def climb_steps(settings, image):
-    """The labels at the start and after each sweep, each with the time of a run that ends there."""
-    climbing, resumed = 0.0, time.perf_counter()
+def seeds_steps(settings, image):
+    """Yield the labels at the start and after each sweep, with the time of a run ending there."""
+    optimising_seconds = 0.0
+    resumed = time.perf_counter()
     for progress in as_published.sweeps(image, COUNT, settings):
         paused = time.perf_counter()
-        climbing += paused - resumed
+        optimising_seconds += paused - resumed
         labels = progress.optimiser.label_map()
-        yield labels, climbing + time.perf_counter() - paused
+        yield labels, optimising_seconds + time.perf_counter() - paused
         resumed = time.perf_counter()
 
 
@@ -51,22 +55,24 @@ def slic_steps(name, image):
         yield timed(methods.job(methods.near_count(name), COUNT, iterations=iterations), image)
 
 
-def steppers():
+def step_generators():
     slics = methods.installed([methods.OPENCV_SLIC, methods.FAST_SLIC])
     return {
-        **{name: partial(climb_steps, settings) for name, settings in CLIMBS.items()},
+        **{name: partial(seeds_steps, settings) for name, settings in SEEDS_VARIANTS.items()},
         **{name: partial(slic_steps, name) for name in slics},
     }
 
 
 def time_steps(sample):
-    return {name: [took for _, took in steps(sample.image)] for name, steps in steppers().items()}
+    return {
+        name: [took for _, took in steps(sample.image)] for name, steps in step_generators().items()
+    }
 
 
 def score_steps(sample):
     return {
         name: [score_on(sample, labels) for labels, _ in steps(sample.image)]
-        for name, steps in steppers().items()
+        for name, steps in step_generators().items()
     }
 
 
@@ -88,7 +94,8 @@ def run(dataset, report):
     ticks = 1, 2, 5, 10, 20, 50, 100
     report.plot("time", score_panels(curves, ("UE", *ACCURACY), "Milliseconds", ticks))
 
-    grid, slic = scores["SEEDS"][0].asa, scores[methods.OPENCV_SLIC][-1].asa
+    grid = scores["SEEDS"][0].asa  # The first step of SEEDS is its starting grid.
+    slic = scores[methods.OPENCV_SLIC][-1].asa
     rows = []
     for name, curve in curves.items():
         total, last = curve[-1]

@@ -1,4 +1,8 @@
-"""Every method's accuracy against the number of superpixels that it produced."""
+"""Plot every method's accuracy against the number of superpixels that it really produced.
+
+Few methods give the count that they are asked for. So the table compares them at one count, by
+interpolating each method's curve. A second table lists the settings of the other libraries.
+"""
 
 from benchmarks.experiments import methods, tuning
 from benchmarks.experiments.interpolation import scores_at
@@ -8,7 +12,8 @@ from benchmarks.experiments.report import cells
 
 COUNTS = (50, 100, 200, 400, 600)
 TABLE_COUNT = 250
-"""Within every curve: the plain OpenCV call makes no more than 260 when it is asked for 600."""
+"""The count at which the table compares the methods. It must lie within every curve, and the plain
+OpenCV call makes only 260 superpixels when it is asked for 600."""
 NAMES = (*methods.OURS, methods.PAPER, methods.PLAIN_RECIPE, *methods.PEERS, methods.GRID)
 HEADINGS = ("UE", "CUE", "ASA", "BR", "Density", "Compactness")
 

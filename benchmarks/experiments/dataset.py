@@ -1,4 +1,8 @@
-"""The images of a split, and the two ways to go through them: shared out, or alone."""
+"""The images of a BSDS500 split, and two ways to apply a measurement to each of them.
+
+`Dataset.map` uses a pool of processes, for scores. `Dataset.map_alone` uses only this process, so
+that nothing disturbs a timing.
+"""
 
 import contextlib
 import functools
@@ -25,18 +29,19 @@ class Dataset:
         return f"{len(self.entries)} images of BSDS500 {self.split}"
 
     def at_most(self, count):
-        """Images spread evenly through the list: neighbours by name often show the same subject."""
+        """Return an evenly spread subset, as images with similar names often show one subject."""
         count = min(count, len(self.entries))
         chosen = [self.entries[place * len(self.entries) // count] for place in range(count)]
         return replace(self, entries=chosen)
 
     def map(self, measure):
-        """`measure(sample)` for each image, on all workers. It must pickle, and time nothing."""
+        """Call `measure(sample)` for each image on all workers. It must pickle and time nothing."""
         return self._collect(self.shared_map(functools.partial(_apply, measure), self.entries))
 
     def map_alone(self, measure):
-        """The same while the workers rest, after a call to compile and to fill the caches."""
-        # Until glibc has freed a large block, OpenCV pays for fresh pages at each call.
+        """Call `measure(sample)` for each image in this process, after one call to warm up."""
+        # Allocating and freeing one large block raises glibc's threshold for using mmap. Without
+        # that, OpenCV would pay for fresh pages at each call.
         bytearray(30 * 2**20)
         _apply(measure, self.entries[0])
         return self._collect(_apply(measure, entry) for entry in self.entries)

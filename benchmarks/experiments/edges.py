@@ -1,4 +1,8 @@
-"""What a map of edges adds: a perfect one, and those of two simple detectors."""
+"""Measure how much the `edges` argument raises the achievable segmentation accuracy (ASA).
+
+The maps are the ground truth's own boundaries, which show the most that a map can give, and the
+results of the Sobel and Canny detectors.
+"""
 
 import cv2
 import numpy as np
@@ -10,17 +14,18 @@ from seedscv import metrics
 
 COUNT = 100
 _BLUR = 1.5
+"""The sigma, in pixels, of the blur before each detector and of the true boundaries."""
 
 
-def maps_of(sample):
+def edge_maps(sample):
     drawn = np.mean([seedscv.boundaries(truth, thick=True) for truth in sample.segments], axis=0)
-    soft = cv2.GaussianBlur(sample.image, (0, 0), _BLUR)
-    slopes = (cv2.Sobel(soft, cv2.CV_32F, *order) for order in ((1, 0), (0, 1)))
+    blurred = cv2.GaussianBlur(sample.image, (0, 0), _BLUR)
+    gradients = (cv2.Sobel(blurred, cv2.CV_32F, *order) for order in ((1, 0), (0, 1)))
     return {
         "None": None,
         "People's own boundaries, blurred": cv2.GaussianBlur(drawn, (0, 0), _BLUR),
-        "Sobel": np.hypot(*slopes).sum(axis=2),
-        "Canny": cv2.Canny(soft, 40, 120),
+        "Sobel": np.hypot(*gradients).sum(axis=2),
+        "Canny": cv2.Canny(blurred, 40, 120),
     }
 
 
@@ -30,7 +35,7 @@ def measure(sample):
             metrics.asa(method(sample.image, COUNT, edges=edges), sample.segments)
             for method in methods.OURS.values()
         ]
-        for name, edges in maps_of(sample).items()
+        for name, edges in edge_maps(sample).items()
     }
 
 

@@ -1,4 +1,7 @@
-"""Accuracy and time of our methods and the usual peers, all asked for the same count."""
+"""Accuracy and time of our methods and other libraries, all asked for the same count.
+
+Each time is the median over the images, divided by that of the usual call of OpenCV's SEEDS.
+"""
 
 from benchmarks.experiments import methods
 from benchmarks.experiments.measuring import median_ms, score_and_time_jobs
@@ -21,12 +24,12 @@ def run(dataset, report):
         names = methods.installed(NAMES)
         jobs = {name: methods.job(methods.as_asked(name), count) for name in names}
         scores, seconds = score_and_time_jobs(dataset, jobs)
-        yardstick = median_ms(seconds[methods.PLAIN_RECIPE])
+        opencv_ms = median_ms(seconds[methods.PLAIN_RECIPE])
         rows = [
             [
                 methods.in_markdown(name),
                 *cells(scores[name], HEADINGS),
-                f"{median_ms(seconds[name]) / yardstick:.2f}",
+                f"{median_ms(seconds[name]) / opencv_ms:.2f}",
             ]
             for name in names
         ]
@@ -38,6 +41,6 @@ def run(dataset, report):
             "unless stated. Count is the number of 4-connected regions. BR allows an error of one "
             "pixel, and Density is "
             "the share of pixels on a boundary. "
-            f"Time is a ratio to the plain OpenCV call's {yardstick:.1f} ms in the same run. "
+            f"Time is a ratio to the plain OpenCV call's {opencv_ms:.1f} ms in the same run. "
             f"{timing_note()}{methods.missing_note()}",
         )

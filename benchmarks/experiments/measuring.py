@@ -1,6 +1,7 @@
 """Scoring and timing several methods on the same images.
 
-A job is a function from an image to its labels. Jobs travel in dicts, and results keep their keys.
+A job is a function from an image to its labels. Jobs are passed in a dict, and the results
+come back under the same keys.
 """
 
 import statistics
@@ -23,7 +24,7 @@ def by_key(per_image, summarise):
 
 
 def score_jobs(dataset, jobs):
-    """Each job's mean scores."""
+    """Return each job's mean scores over the data set."""
     return by_key(dataset.map(partial(_score_each, jobs)), mean_scores)
 
 
@@ -32,19 +33,19 @@ def _score_each(jobs, sample):
 
 
 def timed(job, image):
-    """The labels, and the seconds that they took."""
+    """Run a job, and return its labels and the seconds that it took."""
     began = time.perf_counter()
     labels = job(image)
     return labels, time.perf_counter() - began
 
 
 def time_each(jobs, sample):
-    """The labels and seconds of jobs run in turn, so that a change of load touches all alike."""
+    """Time all the jobs on one image in turn, so that a change of load affects them all alike."""
     return {key: timed(job, sample.image) for key, job in jobs.items()}
 
 
 def score_and_time_jobs(dataset, jobs):
-    """Each job's mean scores, and its seconds on every image."""
+    """Return each job's mean scores, and each job's list of seconds for the images."""
 
     def measure(sample):
         runs = time_each(jobs, sample)

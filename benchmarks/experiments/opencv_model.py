@@ -41,7 +41,7 @@ class Departures(NamedTuple):
     favours_small: bool = True
     """From prior 2 up, the colour score is divided by the size of the superpixel."""
     multiplies_prior: bool = True
-    """The colour score is multiplied by a power of a count of neighbours, and G is not added."""
+    """The colour score is multiplied by a power of a count of neighbours, with no added prior."""
 
 
 class _Rule(NamedTuple):
@@ -106,7 +106,9 @@ def _may_leave(labels, row, column, size, rule):
     for index in range(8):
         if labels[row + _RING[index, 0], column + _RING[index, 1]] == labels[row, column]:
             own |= 1 << index
-    own |= own << 8
+    own |= own << 8  # Repeating the bits lets the last side read on into the first.
+    # Going clockwise, the sides with the pixel's label form chains, linked through the corners.
+    # Each chain is counted at its last side. With two or more, the pixel holds them together.
     chains = 0
     for side in range(0, 8, 2):
         side_corner_side = own >> side & 0b111

@@ -1,4 +1,7 @@
-"""What each of the five priors does to accuracy and to shape."""
+"""Measure how each value of the `prior` option changes accuracy and shape.
+
+One table is for seedscv's built-in engine, and one for the paper's own configuration.
+"""
 
 import statistics
 from dataclasses import replace
@@ -32,7 +35,7 @@ TABLES = {"priors": on_numba, "paper-priors": as_in_paper}
 
 
 def boundary_gradient(labels, lab):
-    """The mean colour distance between neighbouring pixels that have different labels."""
+    """Return the mean colour distance between neighbouring pixels that have different labels."""
     steps = []
     for ids, colours in (labels, lab), (labels.T, lab.swapaxes(0, 1)):
         crossing = ids[1:] != ids[:-1]

@@ -1,4 +1,9 @@
-"""How often Proposition 1, the histogram intersection, agrees with the exact energy."""
+"""Measure how often the SEEDS paper's Proposition 1 agrees with the exact energy.
+
+The proposition says that moving a block or pixel raises the colour energy H if its histogram
+intersects the target superpixel's more than its own. Before each sweep of a real run, random moves
+are judged by that rule, by the exact change in H, and by the change that the proof assumes.
+"""
 
 import itertools
 from collections import defaultdict
@@ -21,7 +26,7 @@ _ROUNDING = 1e-12
 
 
 class Verdicts(NamedTuple):
-    """Whether one move gains, by each of three rules."""
+    """Whether one move raises the energy, by each of three rules."""
 
     intersection: bool
     exact: bool
@@ -61,7 +66,7 @@ class AuditedOptimiser(NumpyOptimiser):
 
 
 def audit(binning, sample):
-    """For each level of one run, the verdicts, and whether each sweep raised H.
+    """Return, for each level of one run, the verdicts and whether each sweep raised H.
 
     The run has no prior, so H is the whole energy.
     """
@@ -90,7 +95,8 @@ def pooled(per_image, level):
 
 
 def run(dataset, report):
-    dataset, rows = dataset.at_most(IMAGES), []
+    dataset = dataset.at_most(IMAGES)
+    rows = []
     for binning in as_published.BINNINGS:
         verdicts, rises = zip(*dataset.map(partial(audit, binning)), strict=True)
         for level in sorted(set().union(*verdicts)):

@@ -1,4 +1,7 @@
-"""The peers' settings, as `--tune` chose them on BSDS500 train."""
+"""The settings of the other libraries' methods that seedscv is compared with.
+
+``python -m benchmarks.experiments --tune`` chose them on BSDS500 train, for the highest accuracy.
+"""
 
 from typing import NamedTuple
 

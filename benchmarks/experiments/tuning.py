@@ -1,4 +1,8 @@
-"""Choosing each peer's settings on train: the highest ASA at an equal number of superpixels."""
+"""Tune the settings of the other libraries' methods on BSDS500 train, by coordinate descent.
+
+The aim is the highest achievable segmentation accuracy (ASA) at an equal number of superpixels.
+The results are printed, to be copied into `tuned.py`.
+"""
 
 from benchmarks.experiments import methods
 from benchmarks.experiments.interpolation import at_count, scores_at
@@ -7,8 +11,10 @@ from benchmarks.experiments.tuned import Choice
 
 IMAGES = 20
 WANTED = 300
+"""The number of superpixels at which settings are compared."""
 ASKED = (250, 500)
-"""Either side of what gives WANTED, so that no setting wins by making more superpixels."""
+"""Each setting is run at these counts, and its score is interpolated at WANTED. So no setting wins
+by making more superpixels."""
 
 # The first value of each is where the search starts. SLIC keeps its usual 10 iterations.
 CANDIDATES = {
@@ -44,7 +50,8 @@ CANDIDATES = {
 
 def search(candidates, error_of):
     """Change one setting at a time to its best value, until no change lowers the error."""
-    best, before = {name: values[0] for name, values in candidates.items()}, None
+    best = {name: values[0] for name, values in candidates.items()}
+    before = None
     while best != before:
         before = best
         for name, values in candidates.items():
@@ -53,7 +60,8 @@ def search(candidates, error_of):
 
 
 def tune(dataset, name):
-    function, curves = methods.PEERS[name][0], {}
+    function = methods.PEERS[name][0]
+    curves = {}
 
     def curve(settings):
         if (key := tuple(settings.values())) not in curves:

@@ -1,4 +1,4 @@
-"""A Dask cluster for tests."""
+"""A local Dask cluster for tests, and a way to kill one of its workers in the middle of a run."""
 
 import logging
 import time
@@ -9,7 +9,7 @@ import pytest
 
 @contextmanager
 def local_cluster(folder, processes=True):
-    """A client of two workers on the loopback address."""
+    """Yield the client of a cluster with two workers on the loopback address."""
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
@@ -29,26 +29,29 @@ def local_cluster(folder, processes=True):
 
 
 def computed_despite_a_lost_worker(client, labels, folder):
-    """The result of a tiled run, during which a worker that holds some of its tiles is killed."""
+    """Compute a tiled run, and kill a worker that holds some of its tiles before it ends.
+
+    The first chunk waits until a file appears in `folder`, so the run cannot end too early.
+    """
     gate = folder / "open"
 
-    def first_chunk_waits(block, block_id=None):
+    def hold_first_chunk(block, block_id=None):
         give_up = time.monotonic() + 60
         while not any(block_id) and not gate.exists() and time.monotonic() < give_up:
             time.sleep(0.02)
         return block
 
-    def holders(dask_scheduler):
+    def workers_with_tiles(dask_scheduler):
         tasks = dask_scheduler.tasks.values()
-        made = [task for task in tasks if task.prefix.name in ("segment", "mend")]
-        return [worker.address for task in made for worker in task.who_has or ()]
+        segmenting = [task for task in tasks if task.prefix.name == "segment"]
+        return [worker.address for task in segmenting for worker in task.who_has or ()]
 
     # The segmented tiles are kept, so that the worker surely dies holding some.
     graph = dict(labels.__dask_graph__())
     kept = client.get(graph, [key for key in graph if key[0].startswith("segm")], sync=False)
     client.gather(kept[0])
-    future = client.compute(labels.map_blocks(first_chunk_waits, meta=labels._meta))
-    victim = client.run_on_scheduler(holders)[0]
+    future = client.compute(labels.map_blocks(hold_first_chunk, meta=labels._meta))
+    victim = client.run_on_scheduler(workers_with_tiles)[0]
     nannies = client.cluster.workers.values()
     next(each for each in nannies if each.worker_address == victim).process.process.kill()
     assert not future.done()

@@ -1,4 +1,6 @@
-"""Random calls of the shim, unsafe and meaningless ones included, under caps on memory and time.
+"""Fuzz `seedscv.compat.createSuperpixelSEEDS` with random calls, under limits on memory and time.
+
+The calls include ones that would crash OpenCV, and invalid ones that must raise ``cv2.error``.
 
     python tests/support/compat_sweep.py --calls 20000
 
@@ -17,7 +19,7 @@ import traceback
 import warnings
 
 import numpy as np
-from skimage.measure import label as label_pieces
+from skimage.measure import label as label_components
 
 from seedscv._core.libraries.cv import load_cv2
 from seedscv.compat import createSuperpixelSEEDS
@@ -25,8 +27,8 @@ from seedscv.compat import createSuperpixelSEEDS
 OUTCOMES = ("served by OpenCV", "served by the fallback", "refused", "wrong", "crashed", "hung")
 SERVED_BY_OPENCV, SERVED_BY_FALLBACK, REFUSED, WRONG, CRASHED, HUNG = range(len(OUTCOMES))
 INT_MAX = 2**31 - 1
-LARGEST_FRAME = 5_000_000  # Values. The frames themselves must fit under the cap.
-RANGES = [
+LARGEST_FRAME = 5_000_000  # In values. The frames themselves must fit in the memory limit.
+TYPES_AND_RANGES = [
     *[("uint8", 0, 255)] * 6,
     *[("float32", 0, 1)] * 2,
     ("uint8", 7, 7),
@@ -49,12 +51,13 @@ RANGES = [
     ("uint64", 0, 1.8e19),
     ("bool", 0, 1),
 ]
-FORMS = [
+FRAME_LAYOUTS = [
     *[lambda frame: frame] * 8,
     lambda frame: frame[::-1, ::-1],
     lambda frame: frame[..., 0] if frame.shape[2] == 1 else np.asfortranarray(frame),
     lambda frame: list(np.moveaxis(frame, 2, 0)),
 ]
+# Each pair is the position of an argument, and an invalid value for it.
 MEANINGLESS_ARGUMENTS = [(0, 0), (1, -3), (2, 0), (3, 2.5), (4, "4"), (5, 2**40), (6, 0), (6, -1)]
 MEANINGLESS_FRAMES = [
     lambda frame: None,
@@ -70,12 +73,13 @@ def pick(rng, choices):
     return choices[rng.integers(len(choices))]
 
 
-def up_to(rng, largest):
-    """From 1 to `largest`, with each order of magnitude equally likely."""
+def log_uniform(rng, largest):
+    """Draw an integer from 1 to `largest`, with each order of magnitude equally likely."""
     return int(np.exp(rng.uniform(0, np.log(largest + 1))))
 
 
 def usually(rng, usual, *rare):
+    """Return `usual` nine times in ten, and otherwise one of the `rare` values."""
     return usual if rng.random() < 0.9 else pick(rng, rare)
 
 
@@ -83,17 +87,17 @@ def random_arguments(rng):
     width, height = usually(
         rng,
         (int(rng.integers(1, 80)), int(rng.integers(1, 80))),
-        (up_to(rng, 8), up_to(rng, 8)),
-        (up_to(rng, 1500), up_to(rng, 20)),
-        (up_to(rng, 20), up_to(rng, 1500)),
-        (up_to(rng, 500), up_to(rng, 500)),
+        (log_uniform(rng, 8), log_uniform(rng, 8)),
+        (log_uniform(rng, 1500), log_uniform(rng, 20)),
+        (log_uniform(rng, 20), log_uniform(rng, 1500)),
+        (log_uniform(rng, 500), log_uniform(rng, 500)),
     )
     channels = usually(rng, pick(rng, [1, 1, 2, 3, 3, 3, 4]), 5, 8, 16, 33, 200, 600)
     return [
         width,
         height,
         min(channels, LARGEST_FRAME // (width * height)),
-        usually(rng, up_to(rng, 1000), 0, -5, width * height, width * height // 4, INT_MAX),
+        usually(rng, log_uniform(rng, 1000), 0, -5, width * height, width * height // 4, INT_MAX),
         usually(rng, int(rng.integers(1, 7)), -1, 0, 10, 20, 31, 32, 33, 40, INT_MAX),
         usually(rng, int(rng.integers(0, 6)), -1, 6, INT_MAX),
         usually(rng, int(rng.integers(1, 8)), 20, 256, 2048, 40000, 2**16, 2**24, INT_MAX),
@@ -105,7 +109,7 @@ def random_frame(rng, width, height, channels):
     patch = pick(rng, [1, 2, 5, 16])
     colours = rng.random((height // patch + 1, width // patch + 1, channels))
     unit = colours[np.ix_(np.arange(height) // patch, np.arange(width) // patch)]
-    dtype, low, high = pick(rng, RANGES)
+    dtype, low, high = pick(rng, TYPES_AND_RANGES)
     return unit > 0.5 if dtype == "bool" else (low * (1 - unit) + high * unit).astype(dtype)
 
 
@@ -123,7 +127,8 @@ def make_call(number):
     arguments = random_arguments(rng)
     width, height, channels = arguments[:3]
     if rng.random() < 0.02:
-        position, arguments[position] = pick(rng, MEANINGLESS_ARGUMENTS)
+        position, invalid_value = pick(rng, MEANINGLESS_ARGUMENTS)
+        arguments[position] = invalid_value
         return expect_refusal(createSuperpixelSEEDS, *arguments)
     seeds = createSuperpixelSEEDS(*arguments)
     count = seeds.getNumberOfSuperpixels()
@@ -133,7 +138,9 @@ def make_call(number):
         frame = random_frame(rng, width, height, channels)
         if rng.random() < 0.03:
             return expect_refusal(seeds.iterate, pick(rng, MEANINGLESS_FRAMES)(frame))
-        seeds.iterate(pick(rng, FORMS)(frame), usually(rng, int(rng.integers(0, 6)), -1, 25))
+        seeds.iterate(
+            pick(rng, FRAME_LAYOUTS)(frame), usually(rng, int(rng.integers(0, 6)), -1, 25)
+        )
         labels = seeds.getLabels()
         mask = seeds.getLabelContourMask(None, bool(rng.integers(2)))
         assert (labels.shape, labels.dtype) == ((height, width), np.int32)
@@ -142,17 +149,22 @@ def make_call(number):
         by_fallback = seeds._own_labels is not None
         if by_fallback:
             assert len(np.unique(labels)) == count
-            assert label_pieces(labels, background=-1, connectivity=1).max() == count
+            assert label_components(labels, background=-1, connectivity=1).max() == count
     return SERVED_BY_FALLBACK if by_fallback else SERVED_BY_OPENCV
 
 
 def work(options, position, tally, slowest):
+    """Make the calls in a child process. The last three arguments are shared with the parent.
+
+    They hold the number of the current call, the count of each outcome, and the seconds and the
+    number of the slowest call.
+    """
     resource.setrlimit(resource.RLIMIT_AS, (options.memory * 2**20,) * 2)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     warnings.simplefilter("ignore", RuntimeWarning)
     while position.value < options.first + options.calls:
-        # Processor time, so that a busy machine is not taken for a hang; and a far longer alarm
-        # for a call that waits without computing. Either signal ends the process.
+        # The first timer counts processor time, so that a busy machine is not taken for a hang.
+        # The far longer alarm catches a call that waits without computing. Either ends the process.
         signal.setitimer(signal.ITIMER_PROF, options.seconds)
         signal.alarm(options.seconds * 20)
         started = time.process_time()
@@ -178,7 +190,8 @@ def main():
         os.environ[threads] = "1"
     context = multiprocessing.get_context("spawn")
     position = context.RawValue("q", options.first)
-    tally, slowest = context.RawArray("q", len(OUTCOMES)), context.RawArray("d", 2)
+    tally = context.RawArray("q", len(OUTCOMES))
+    slowest = context.RawArray("d", 2)
     while position.value < options.first + options.calls:
         worker = context.Process(target=work, args=(options, position, tally, slowest))
         worker.start()

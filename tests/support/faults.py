@@ -1,4 +1,8 @@
-"""Deliberate faults in the reference. The tests of equivalence must catch each of them."""
+"""Deliberate faults in the reference, for mutation testing.
+
+Each function takes pytest's `monkeypatch`, and breaks one part of the algorithm. The tests that
+compare the reference with OpenCV must catch each of them.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ def zeroed_prior(patch):
 
 
 def negated_intersection(patch):
-    """Reverse Proposition 1 for blocks only, which the pixel moves afterwards partly repair."""
+    """Make blocks prefer the least similar histogram. The later pixel moves partly repair this."""
     intersection = moves.intersection
     patch.setattr(moves, "intersection", lambda *histograms: -intersection(*histograms))
 

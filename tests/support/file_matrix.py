@@ -1,4 +1,10 @@
-"""Files of many kinds, written by GDAL and Pillow, with what their writers read back from them."""
+"""Random image files for differential tests of seedscv's readers against GDAL and Pillow.
+
+A recipe is a dict of a file's properties, such as its type, compression and kind of mask. Each
+``draw_`` function draws a random recipe with `pick`, which chooses one item of a list. A ``write_``
+function writes the file, and a ``read_`` function reads it back with the same library, which gives
+the expected pixels and mask. `make_case` does all three.
+"""
 
 import random
 import warnings
@@ -13,14 +19,18 @@ from rasterio.enums import ColorInterp
 GDAL = rasterio.env.GDALVersion.runtime()
 HEIGHT, WIDTH = 45, 70
 ROWS, COLUMNS = np.mgrid[:HEIGHT, :WIDTH]
-# The hole covers a whole tile and a whole strip, which a sparse file then leaves out.
+# The invalid pixels cover a whole tile and a whole strip, which a sparse file then leaves out.
 VALID = (ROWS >= 16) & ((ROWS >= 32) | (COLUMNS >= 37))
+# The georeferencing of the files: 10 m pixels in a UTM zone.
 PLACE = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)}
-DEPTHS = {"uint8": [1, 2, 4, 7], "uint16": [10, 12], "uint32": [20, 24], "float32": [16]}
+PACKED_BIT_DEPTHS = {"uint8": [1, 2, 4, 7], "uint16": [10, 12], "uint32": [20, 24], "float32": [16]}
 
 
 class Case(NamedTuple):
-    """`pixels` is (H, W, C). Decoders of lossy data may differ by `tolerance` on average."""
+    """A file, and the (H, W, C) pixels and the mask that a reader should get from it.
+
+    Decoders of lossy data may differ by `tolerance` on average.
+    """
 
     path: object
     recipe: dict
@@ -30,7 +40,7 @@ class Case(NamedTuple):
 
 
 def scene(bands, dtype, bits=None):
-    """Smooth bands that differ, span their type's range, and are nowhere 0 unless of one bit."""
+    """Return smooth, different bands that span their type's range. Only 1-bit data holds any 0."""
     dtype = np.dtype(dtype)
     waves = [np.sin(ROWS / (7 + n) + n) * np.cos(COLUMNS / (9 + 2 * n)) for n in range(bands)]
     waves = np.dstack(waves) / 2 + 0.5
@@ -44,7 +54,7 @@ def scene(bands, dtype, bits=None):
 
 
 def write_raster(name, pixels, driver="GTiff", tags=None, **options):
-    """An (H, W) or (H, W, C) array, through GDAL."""
+    """Write an (H, W) or (H, W, C) array with GDAL."""
     bands = np.moveaxis(np.atleast_3d(pixels), -1, 0)
     with rasterio.open(name, "w", driver, *bands.shape[::-1], dtype=bands.dtype, **options) as file:
         file.update_tags(**tags or {})
@@ -56,12 +66,11 @@ def draw_tiff(pick):
     compress = pick(["NONE", "LZW", "DEFLATE", "ZSTD", "PACKBITS", "LZMA", "JPEG", "JPEG", "LERC"])
     compress = pick([compress] * 12 + ["WEBP", "LERC_ZSTD", "CCITTFAX3", "CCITTFAX4", "CCITTRLE"])
     dtype = pick(["uint8"] * 6 + ["uint16"] * 4 + dtypes)
-    bands, bits = (
-        pick([1, 1, 2, 3, 3, 4, 4, 6]),
-        pick([None, None, pick(DEPTHS.get(dtype, [None]))]),
-    )
+    bands = pick([1, 1, 2, 3, 3, 4, 4, 6])
+    bits = pick([None, None, pick(PACKED_BIT_DEPTHS.get(dtype, [None]))])
     masking = pick([None, "nodata", "alpha", "internal", "sidecar", "per band"])
     interleave = pick(["PIXEL", "BAND"])
+    # Some compressions allow only certain types and numbers of bands.
     if compress == "JPEG":
         dtype, bits, bands = "uint8", None, min(bands, 4)
         masking = pick([None, "internal", "sidecar"])  # JPEG would blur a no-data value.
@@ -78,7 +87,7 @@ def draw_tiff(pick):
         models += ["PALETTE", "MINISWHITE"]
     if (bands, dtype, compress, interleave) == (3, "uint8", "JPEG", "PIXEL"):
         models += ["YCBCR"] * 3
-    if (masking, bands) == ("alpha", 4):  # or GDAL would mark the second band
+    if (masking, bands) == ("alpha", 4):  # Otherwise GDAL would mark the second band as alpha.
         models = ["RGB"]
     recipe = {"driver": "GTiff", "dtype": dtype, "bands": bands, "bits": bits, "masking": masking}
     recipe |= {"compress": compress, "interleave": interleave, "photometric": pick(models)}
@@ -172,7 +181,7 @@ def read_with_gdal(path, recipe):
     bits = recipe["bits"] or 8
     if recipe["photometric"] == "MINISWHITE":
         values = 2**bits - 1 - values
-    if bits in (1, 2, 4) and not has_palette:  # as viewers show them
+    if bits in (1, 2, 4) and not has_palette:  # Viewers stretch these depths to 0..255.
         values = values * np.uint8(255 // (2**bits - 1))
     is_jpeg = "JPEG" in (recipe["driver"], recipe.get("compress"))
     return Case(path, recipe, values, mask, 2.0 ** (bits - 7) * is_jpeg)
@@ -239,7 +248,8 @@ KINDS = {
 
 def make_case(folder, kind, seed):
     draw, write, read = KINDS[kind]
-    recipe, path = draw(random.Random(seed).choice), folder / f"{kind}-{seed}.image"
+    recipe = draw(random.Random(seed).choice)
+    path = folder / f"{kind}-{seed}.image"
     with warnings.catch_warnings(action="ignore"):
         write(path, recipe)
         return read(path, recipe)

@@ -1,4 +1,8 @@
-"""The public interface as plain data. Run on a release, it prints its file in tests/interface."""
+"""Describes the public interface, by introspection: names, signatures and command-line flags.
+
+Run as a script on a release, this prints the JSON snapshot that is kept in tests/interface. The
+tests compare the current interface with those snapshots.
+"""
 
 import argparse
 import dataclasses
@@ -13,7 +17,7 @@ MODULES = ["seedscv", "seedscv.compat", "seedscv.large", "seedscv.metrics", "see
 
 
 def arguments(function):
-    """[name, kind] for each argument, and then the default's repr if it has one."""
+    """Return [name, kind] for each argument, with the repr of its default if it has one."""
     described = []
     for name, parameter in inspect.signature(function).parameters.items():
         default = parameter.default
@@ -25,7 +29,7 @@ def arguments(function):
 
 
 def names():
-    """Each exported name and public member: its arguments, or None if it is not called."""
+    """Map each exported name and public member to its arguments, or to None if not callable."""
     found = {}
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
@@ -50,7 +54,7 @@ def _members(cls):
 
 
 def flags(parser=None):
-    """Each spelling of each flag, and each positional argument by its place, of every command."""
+    """Describe each spelling of each flag, and each positional argument, of every command."""
     parser = parser or build_parser()
     found, place = {}, 0
     for action in parser._actions:

@@ -1,4 +1,7 @@
-"""Using the plugin with a mouse. Run on a screen, this makes the picture in docs/napari.md."""
+"""A simulated user, who operates the napari plugin through Qt mouse events.
+
+Run as a script with a display, this makes the screenshot in docs/napari.md.
+"""
 
 import time
 from pathlib import Path
@@ -32,7 +35,8 @@ class User:
 
     def drag(self, *positions):
         """Drag through these (row, column) world coordinates. A single position is a click."""
-        canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
+        canvas = self.viewer.window._qt_viewer.canvas.native
+        camera = self.viewer.scene.camera
         middle = np.array([canvas.height(), canvas.width()]) / 2
         shown = (np.array(positions) - camera.center[-2:]) * camera.zoom + middle
         points = [QPoint(round(x), round(y)) for y, x in shown]

@@ -1,4 +1,4 @@
-"""Running code in an interpreter of its own."""
+"""Running Python code in a subprocess, for tests that need fresh imports or may crash."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ from textwrap import dedent
 
 
 def run_python(code, seconds=240, **environment):
-    """What the code prints. A crash, a hang or an error fails the test."""
+    """Run the code and return what it prints. A crash, a hang or an error fails the test."""
     given = environment.pop("PYTHONPATH", ""), os.environ.get("PYTHONPATH", "")
     paths = os.pathsep.join(filter(None, [*given, str(Path(__file__).parent)]))
     done = subprocess.run(

@@ -16,14 +16,19 @@ from seedscv._app.files.volume import open_volume
 
 Z, Y, X = np.mgrid[:6, :20, :24]
 SCAN = (20 + X + Y + 60 * (X > 10) + 25 * Z).astype(np.uint16)
+# The directions in which a slice's column index, its row index and the slice index increase. They
+# are in DICOM's patient coordinates, LPS (left, posterior, superior).
 ACROSS, DOWN, NORMAL = np.array([[1, 0, 0], [0, 0.96, 0.28], [0, -0.28, 0.96]])
 ORIGIN = np.array([-20, 35, 110])
 IN_LPS = np.column_stack([0.7 * ACROSS, 0.9 * DOWN, 2.5 * NORMAL, ORIGIN])
+# NIfTI uses RAS (right, anterior, superior), in which the first two axes are reversed.
 AFFINE = np.vstack([IN_LPS * [[-1], [-1], [1]], [0, 0, 0, 1]])
+# Personal data, which must not appear in any output.
 PATIENT = {"PatientName": "Secret^Name", "PatientID": "Secret1", "InstitutionName": "Secret"}
 
 
 def make_dicom(pixels, z=0, model="MONOCHROME2", bits=None, **tags):
+    """Return slice number `z` as a CT data set. A tag that is given as None is left out."""
     dataset = pydicom.Dataset()
     dataset.set_pixel_data(pixels, model, bits or 8 * pixels.itemsize)
     usual = {

@@ -14,11 +14,9 @@ counts = st.one_of(st.integers(1, 12), st.integers(13, 120), st.integers(100, 20
 
 @st.composite
 def images(draw, dtypes=DTYPES):
-    """(H, W, C) images: noise, smooth fields and flat ones, over the whole range of their type."""
-    rng, shape = (
-        draw(rngs),
-        (draw(sides), draw(sides), draw(st.sampled_from([3, 1, 2, 4, 5, 6, 11]))),
-    )
+    """Draw a noisy, smooth or constant (H, W, C) image, over the whole range of its type."""
+    rng = draw(rngs)
+    shape = draw(sides), draw(sides), draw(st.sampled_from([3, 1, 2, 4, 5, 6, 11]))
     blur = draw(st.sampled_from([3, 0, 1]))
     values = ndimage.gaussian_filter(rng.random(shape), (blur, blur, 0))
     values = (values - values.min()) / (np.ptp(values) or 1) * draw(st.sampled_from([1, 1, 1, 0]))
@@ -27,16 +25,15 @@ def images(draw, dtypes=DTYPES):
         return values > 0.5
     if dtype.kind == "f":
         scale = draw(st.sampled_from([1, 255, np.finfo(dtype).max, np.finfo(dtype).tiny]))
-        return (values.astype("g") - draw(st.sampled_from([0, 0.5]))).astype(dtype) * dtype.type(
-            scale
-        )
+        offset = draw(st.sampled_from([0, 0.5]))
+        return (values.astype("g") - offset).astype(dtype) * dtype.type(scale)
     limits = np.iinfo(dtype)
     return (limits.min * 0.99 + values * 0.99 * (limits.max - limits.min)).astype(dtype)
 
 
 @st.composite
 def masks(draw, shape):
-    """None, or blobs, speckle, a few pixels or nothing."""
+    """Draw None, or a mask that selects blobs, scattered pixels, very few pixels or none."""
     if not draw(st.booleans()):
         return None
     field = ndimage.gaussian_filter(draw(rngs).random(shape[:2]), draw(st.sampled_from([4, 0, 1])))
@@ -45,7 +42,7 @@ def masks(draw, shape):
 
 @st.composite
 def own_options(draw, shape):
-    """Options that only our own backends honour in full."""
+    """Draw options for the built-in engine. OpenCV's engine cannot honour all of them."""
     optional = {
         "prior": st.sampled_from(PRIORS),
         "preset": st.sampled_from(["default", "accurate", "learned"]),
