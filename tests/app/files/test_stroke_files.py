@@ -149,6 +149,15 @@ def test_points_thin_lines_and_full_maps_are_not_taken_for_soft_brushes():
         np.testing.assert_array_equal(read("s.png")[1], numbers)
 
 
+def test_a_hard_outline_around_another_class_is_kept_with_a_note():
+    colours = np.zeros((HEIGHT, WIDTH, 3), np.uint8)
+    colours[10:30, 10:30] = RED
+    colours[11:29, 11:29] = BLUE
+    Image.fromarray(colours).save("s.png")
+    with pytest.warns(UserWarning, match="along the rims of others: #ff0000"):
+        assert np.bincount(read("s.png")[1].ravel())[1:].tolist() == [76, 18 * 18]
+
+
 @pytest.mark.parametrize("mode", ["L", "P"])
 def test_255_that_covers_most_pixels_is_unmarked_with_a_note(mode):
     numbers = hard_numbers(255, [0, 1, 7])

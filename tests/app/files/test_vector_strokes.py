@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
+import tifffile
 
 from seedscv._app.cli.main import main
 from seedscv._app.files import open_image
@@ -112,3 +113,16 @@ def test_polygons_as_a_mask(size):
     on_the_map()[:2].to_crs(4326).to_file("mask.geojson")
     assert main(f"segment scene.tif {size} --mask mask.geojson -o l.tif -q".split()) == 0
     np.testing.assert_array_equal(open_image("l.tif").read().mask, expected_map(1, 1, 0))
+
+
+def test_a_mask_in_pixels_is_not_laid_over_unrotated_tiles(segment):
+    tifffile.imwrite("turned.tif", np.ones((40, 60), np.uint8), extratags=[(274, "H", 1, 3)])
+    Path("mask.geojson").write_text(shapely.to_geojson(IN_PIXELS[1]))
+    segment("turned.tif --mask mask.geojson -o l.npy")
+    np.testing.assert_array_equal(np.load("l.npy") >= 0, expected_map(1, 1, 0))
+    assert (
+        main(
+            ["segment", "turned.tif", "--region-size", "4", "--mask", "mask.geojson", "-o", "l.tif"]
+        )
+        == 1
+    )

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from seedscv._app.files.errors import UnreadableError, naming_file_in_errors
 from seedscv._app.files.geo import gdal
 from seedscv._app.files.geo.vector_files import Features
+from seedscv._app.files.interface.picture import ORIENTATION_TAG
 from seedscv._app.files.raster import Raster, WindowedArray
 from seedscv._core.warning import warn
 
@@ -69,8 +70,14 @@ def rasterise(features: Features, values: Sequence[int], image: Raster) -> Pixel
             f"{features.path}: points and polygons have no depth, so they cannot be laid over a "
             "volume; give a volume of the same shape"
         )
+    georeferencing = image.georeferencing
+    if ORIENTATION_TAG in georeferencing.tags and not georeferencing.is_georeferenced:
+        raise ValueError(
+            f"{features.path}: shapes in pixels cannot be laid over a rotated TIFF in tiles; save "
+            "the image upright, or give the mask as an image"
+        )
     with naming_file_in_errors(image.stored.path):
-        placement = image.georeferencing.as_rasterio_arguments()
+        placement = georeferencing.as_rasterio_arguments()
     with naming_file_in_errors(features.path):
         in_pixels = _to_pixels(features, placement)
     geometries, owners = shapely.get_parts(in_pixels, return_index=True)

@@ -26,6 +26,7 @@ from seedscv._app.files.strokes.soft_edges import (
     find_solid_values,
     has_soft_edges,
     neighbour_pairs,
+    warn_of_fringes,
 )
 from seedscv._core.arrays import Bools, Bytes, Ints, Labels
 from seedscv._core.components import connected_components
@@ -125,8 +126,10 @@ def classes_from_colours(codes: Labels, is_visible: Bools | None, path: Path) ->
     marked_count = np.count_nonzero(class_indices)
     if marked_count < np.count_nonzero(is_used) / 2:
         raise too_many_colours
-    if is_fringe.any() and _are_interleaved(class_indices):
+    if is_soft and _are_interleaved(class_indices):
         raise not_a_layer_error(path, _MIXED_COLOURS)
+    if not is_soft:
+        warn_of_fringes(path, [f"#{code:06x}" for code in used_codes[is_fringe]])
     if blended_count := np.count_nonzero(is_painted) - marked_count:
         warn(f"{path} has {blended_count:,} pixels of mixed colours, which are taken as unmarked")
     classes = [StrokeClass(colour=tuple(colour)) for colour in colours[class_colours].tolist()]

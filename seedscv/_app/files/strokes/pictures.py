@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from seedscv._app.files.interface.picture import MaskedPixels, intersect_masks
+from seedscv._app.files.kinds import is_zarr
 from seedscv._app.files.lossy import is_lossy
 from seedscv._app.files.opening import is_scan
 from seedscv._app.files.plain.pillow import pillow_limit_lifted
@@ -37,6 +38,7 @@ from seedscv._app.files.strokes.soft_edges import (
     find_fringe_values,
     has_continuous_tones,
     has_soft_edges,
+    warn_of_fringes,
 )
 from seedscv._core.arrays import Bools
 from seedscv._core.warning import warn
@@ -119,8 +121,11 @@ def _holds_colours(file: Raster, pixels: MaskedPixels, unmarked: int | None) -> 
 
 def _may_be_painted(file: Raster) -> bool:
     """Whether a paint program may have saved the file. A speckled map from a GIS is not soft."""
-    is_from_other_program = file.georeferencing.is_georeferenced or is_scan(file.stored.path)
-    return file.stored.dtype in (np.uint8, np.uint16) and not is_from_other_program
+    path = file.stored.path
+    is_array = path.suffix.lower() == ".npy" or is_zarr(path)
+    if is_array or file.georeferencing.is_georeferenced or is_scan(path):
+        return False
+    return file.stored.dtype in (np.uint8, np.uint16)
 
 
 def _from_grey(file: Raster, pixels: MaskedPixels, unmarked: int | None, image: Raster) -> ClassMap:
@@ -142,7 +147,7 @@ def _from_grey(file: Raster, pixels: MaskedPixels, unmarked: int | None, image: 
         if has_soft_edges(is_fringe):
             _refuse_copy_of_image(file, values, indices, image)
             return _from_soft_grey(pixels, path)
-        _warn_of_fringes(path, numbers[is_fringe])
+        warn_of_fringes(path, numbers[is_fringe].tolist())
     if unmarked is None and background == _OTHER_UNMARKED:
         _warn_of_other_unmarked(path)
     elif unmarked is None and is_visible is not None and not file.stored.is_transparent:
@@ -184,7 +189,7 @@ def _from_palette(file: Raster, in_colour: MaskedPixels, unmarked: int | None) -
         is_similar = colour_distance(colours[is_fringe, None], colours) <= MAX_COLOUR_DISTANCE
         if has_soft_edges(is_fringe) or (is_similar.sum(axis=1) > 1).any():
             return classes_from_colours(codes, is_visible, path)
-        _warn_of_fringes(path, used_numbers[is_fringe])
+        warn_of_fringes(path, used_numbers[is_fringe].tolist())
 
     if unmarked is None and background == _OTHER_UNMARKED:
         _warn_of_other_unmarked(path)
@@ -242,14 +247,6 @@ def _brightness(colours: NDArray[Any]) -> NDArray[np.float32]:
     """Return the luma of grey or RGB values, whose channels are on the last axis."""
     is_grey = colours.shape[-1] == 1
     return np.asarray(colours[..., 0] if is_grey else colours @ _LUMA_WEIGHTS, np.float32)
-
-
-def _warn_of_fringes(path: Path, numbers: NDArray[Any]) -> None:
-    if numbers.size:
-        warn(
-            f"{path} has the classes {', '.join(map(str, numbers))} only along the rims of others. "
-            "If they come from a soft brush, paint again with a hard one."
-        )
 
 
 def _warn_of_other_unmarked(path: Path) -> None:

@@ -7,13 +7,15 @@ marked value. A class, even one that is marked by points or thin lines, is seldo
 The functions take `indices`, which numbers the marked values from 1 and has 0 elsewhere.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seedscv._core.arrays import Bools
+from seedscv._core.warning import warn
 
 _MIN_TOUCHING_SHARE = 0.75
 """The share of a fringe value's pixels that touch another value. A lower share would also catch
@@ -61,6 +63,15 @@ def find_fringe_values(indices: NDArray[Any], value_count: int) -> Bools:
 def has_soft_edges(is_fringe: Bools) -> bool:
     """Whether several values, and at least half of all, are fringe values."""
     return bool(is_fringe.sum() >= max(_MIN_FRINGE_VALUES, is_fringe.size / 2))
+
+
+def warn_of_fringes(path: Path, classes: Sequence[object]) -> None:
+    """Name the classes, if any, that are fringe values but too few to show a soft brush."""
+    if classes:
+        warn(
+            f"{path} has some classes only along the rims of others: "
+            f"{', '.join(map(str, classes))}. If they come from a soft brush, use a hard one."
+        )
 
 
 def has_continuous_tones(indices: NDArray[Any], is_fringe: Bools, tones: NDArray[Any]) -> bool:
