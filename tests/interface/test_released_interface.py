@@ -55,7 +55,9 @@ def test_flags(released):
     assert sorted(flags.keys() - today.keys()) == []
     for flag, old in flags.items():
         new = today[flag]
-        assert new["nargs"] == old["nargs"], flag
+        # A positional argument may come to accept several values, since one still works.
+        is_widened = "<argument" in flag and (old["nargs"], new["nargs"]) == (None, "+")
+        assert new["nargs"] == old["nargs"] or is_widened, flag
         assert new["default"] == old["default"] or flag in DEFAULT_DEPENDS_ON_INPUT, flag
         assert new["required"] <= old["required"], flag
         if new["choices"] is not None:
