@@ -1,7 +1,8 @@
-"""The OpenCV engine: an oversegmentation by OpenCV's SEEDS, for the merge to bring to the count.
+"""The OpenCV engine: an oversegmentation by OpenCV's SEEDS, to be merged down to the count.
 
 OpenCV is given a single channel that already holds each pixel's histogram bin. Its own uniform
-bins, and its histograms of bins^channels entries, therefore never come into play.
+bins, and its histograms of bins^channels entries, therefore never come into play. For a colour
+image, the bins are a palette, which is a few colours chosen by clustering.
 """
 
 import math

@@ -26,6 +26,7 @@ ComputeKeys = Callable[[Graph, list[Key], OnTaskDone], list[Any]]
 _CONNECTING_SECONDS = 10
 """How long to wait for a cluster's scheduler to answer."""
 _TERMINAL_REFRESH_SECONDS = 0.1
+"""The time between updates of a progress bar on a terminal."""
 _LOG_REFRESH_SECONDS = 30
 """The time between progress lines if stderr is not a terminal, where each line stays in a log."""
 
@@ -45,7 +46,7 @@ def run(
     if measurements:  # No chunk can be written until every tile has been segmented and measured.
         stages |= {title: measurements, "writing": writes}
     with progress_bars(stages, quiet) as on_task_done:
-        # A cluster reports only the keys that were asked for, so all that are counted are.
+        # A cluster reports progress only for requested keys, so every key of a bar is requested.
         results = get(graph, writes + surveys + measurements, on_task_done)
     return {key[1:]: result for key, result in zip(writes, results, strict=False)}
 
