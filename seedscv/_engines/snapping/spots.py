@@ -1,9 +1,9 @@
-"""Detecting small spots on a plain background, as in fluorescence microscopy or the night sky.
+"""Detecting small spots on a plain background, such as stained nuclei, or roofs among fields.
 
 A spot is smaller than the engines let a superpixel become, and its blurred rim has a colour of its
 own, so hill climbing outlines it badly. Here, spots are found by a morphological top-hat transform
-of the distance from the background colour. Each is outlined at half of its peak height, as
-microscopists do (the full width at half maximum).
+of the distance from the background colour, which `background` estimates. Each is outlined at half
+of its peak height, as microscopists do (the full width at half maximum).
 """
 
 import math
@@ -14,24 +14,13 @@ from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels, area_of
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.prepared_image import PreparedImage
 from seedscv._engines.row_statistics import RowStatistics
+from seedscv._engines.snapping.background import MAX_WINDOW_SIDE, distances_from_backgrounds
 from seedscv._engines.snapping.zones import MIN_ZONE_SIZE, zones_from_patches
 
 _MIN_MEAN_SIZE = 100
 """Superpixels under this many pixels follow spots without help."""
 _WINDOW_SHARE_OF_SIDE = 0.8
 """The side of the top-hat's window, as a share of a superpixel's side. Spots are narrower."""
-_MAX_WINDOW_SIDE = 45
-"""The largest side of that window, in pixels. Larger objects get superpixels anyway."""
-
-_MIN_PLAIN_SHARE = 0.85
-"""On a plain background, this share of the sampled pairs of pixels, one window apart, are similar.
-Less finds denser spots, and makes more photographs pay for the full search."""
-_MAX_PLAIN_DIFFERENCE_IN_GREY = 44
-"""The grey levels by which such a pair may differ in an image of one channel."""
-_MAX_PLAIN_DIFFERENCE_IN_COLOUR = 20
-"""The grey levels by which the lightness of such a pair may differ in a colour image."""
-_MIN_PAIR_DISTANCE = 6
-"""The shortest distance within such a pair, in steps of two pixels."""
 
 _MIN_HEIGHT_IN_DEVIATIONS = 6
 """A spot rises by this many standard deviations of the background. Fewer takes noise for spots."""
@@ -52,35 +41,29 @@ _SPOT_WITH_RIM = np.ones((7, 7), np.uint8)
 def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistics) -> Labels | None:
     """Return a zone for each spot and for the background, or None for any other kind of image."""
     area = area_of(image.shape, image.mask)
-    window_side = int(_WINDOW_SHARE_OF_SIDE * math.sqrt(area / count))
-    if area < _MIN_MEAN_SIZE * count or not _has_plain_background(statistics.rows, window_side):
+    if area < _MIN_MEAN_SIZE * count:
         return None
-    window_side = min(window_side, _MAX_WINDOW_SIDE) | 1
+    window_side = int(_WINDOW_SHARE_OF_SIDE * math.sqrt(area / count))
+    for distances in distances_from_backgrounds(image, statistics, window_side):
+        patches = _find_spots(distances, image.mask, min(window_side, MAX_WINDOW_SIDE) | 1)
+        if patches is not None:
+            return zones_from_patches(patches, image.colours, count)
+    return None
+
+
+def _find_spots(distances: Bytes, mask: Bools | None, window_side: int) -> Labels | None:
+    """Label the spots in a map of distances from the background, or return None if it has none."""
     cv2 = load_cv2()
-    distances = cv2.GaussianBlur(_distance_from_background(image, statistics), (3, 3), 0)
+    distances = cv2.GaussianBlur(distances, (3, 3), 0)
     window = np.ones((window_side, window_side), np.uint8)
     heights = cv2.morphologyEx(distances, cv2.MORPH_TOPHAT, window)
-    is_raised = _above_half_maximum(heights, distances, image.mask, window_side)
+    is_raised = _above_half_maximum(heights, distances, mask, window_side)
     patches = _label_spots(is_raised, window_side)
-    if patches is None or _is_cluttered(heights, patches, image.mask):
+    if patches is None or _is_cluttered(heights, patches, mask):
         return None
-    if image.mask is not None:
-        patches[~image.mask] = OUTSIDE
-    return zones_from_patches(patches, image.colours, count)
-
-
-def _has_plain_background(sampled_rows: Bytes, window_side: int) -> bool:
-    """Test the sampled rows quickly, so that photographs do not pay for the full search."""
-    cv2 = load_cv2()
-    rows = sampled_rows[:, ::2]
-    distance = max(window_side // 2, _MIN_PAIR_DISTANCE)
-    if rows.shape[1] <= 2 * distance:
-        return False
-    lightness = cv2.blur(np.ascontiguousarray(rows[..., 0]), (3, 1))
-    is_grey = rows.shape[2] == 1
-    limit = _MAX_PLAIN_DIFFERENCE_IN_GREY if is_grey else _MAX_PLAIN_DIFFERENCE_IN_COLOUR
-    is_similar = cv2.absdiff(lightness[:, distance:], lightness[:, :-distance]) < limit
-    return bool(np.count_nonzero(is_similar) >= _MIN_PLAIN_SHARE * is_similar.size)
+    if mask is not None:
+        patches[~mask] = OUTSIDE
+    return patches
 
 
 def _above_half_maximum(
@@ -104,21 +87,6 @@ def _above_half_maximum(
     # A peak that is lower than the base it stands on is the texture of a larger object.
     is_raised &= peaks > distances - heights
     return np.asarray(is_raised)
-
-
-def _distance_from_background(image: PreparedImage, statistics: RowStatistics) -> Bytes:
-    """Return each pixel's largest difference from the median colour over the channels, (H, W)."""
-    cv2 = load_cv2()
-    pixels = statistics.pixels()
-    background = np.sort(pixels, axis=0, kind="stable")[len(pixels) // 2].tolist()
-    distances: Bytes = np.zeros(image.shape, np.uint8)
-    channels = cv2.split(image.colours)
-    for channel, median, weight in zip(channels, background, image.weights, strict=True):
-        differences = cv2.absdiff(channel, np.full_like(channel, median))
-        if weight > image.weights[0]:  # A difference in colour counts twice one in lightness.
-            differences = cv2.add(differences, differences)
-        distances = cv2.max(distances, differences)
-    return distances if image.mask is None else distances * image.mask
 
 
 def _label_spots(is_raised: Bools, window_side: int) -> Labels | None:
