@@ -65,7 +65,7 @@ class SuperpixelMotion:
         cell_shifts = cell_shifts * ~is_static
         exact = cell_shifts * previous.grid.cell_size + previous.subpixel_remainders
         rounded = np.rint(exact)
-        camera_shift = _median_shift(cell_shifts)
+        camera_shift = median_shift(cell_shifts)
         relative_speed = l1_distance(cell_shifts, camera_shift[:, None])
         return cls(
             cell_shifts=cell_shifts,
@@ -140,10 +140,10 @@ def estimate_shifts(previous: TrackingState, cell_colours: Float32s) -> Float32s
         for axis_shifts, flow_axis in zip(shifts, (1, 0), strict=True):
             ordered = np.sort(offsets + flow[..., flow_axis], axis=None)
             axis_shifts[measured] = ordered[median_ranks] - measured * label_spacing
-        shifts[:, ~has_flow] = _median_shift(shifts[:, measured])[:, None]
+        shifts[:, ~has_flow] = median_shift(shifts[:, measured])[:, None]
     return shifts
 
 
-def _median_shift(shifts: Float32s) -> Float32s:
+def median_shift(shifts: Float32s) -> Float32s:
     """Return the median of (2, count) shifts along each axis."""
     return np.sort(shifts, axis=1)[:, shifts.shape[1] // 2]

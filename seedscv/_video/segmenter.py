@@ -51,9 +51,10 @@ class Segmenter:
 
     Notes
     -----
-    Motion that is too fast to track counts as a scene cut. The limit is about an eighth of the
-    frame's width per frame. A change of exposure is not a cut, unless it saturates much of the
-    frame.
+    The camera or an object may move by up to about an eighth of the frame's width per frame. A
+    faster camera counts as a scene cut, and a faster object gets new labels. At such speeds, up to
+    three objects are followed, and each needs some texture and two superpixels or more. A change of
+    exposure is not a cut, unless it saturates much of the frame.
 
     A change that is no larger than the noise is followed only when it has added up over several
     frames. In moving areas the boundaries are refined again in every frame, so those within a

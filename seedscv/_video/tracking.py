@@ -4,6 +4,7 @@
 wide: about an eighth of a superpixel's width, or a twelfth with the accurate preset.
 
 1. Each superpixel gets one translation, the median of the DIS optical flow over it (`motion`).
+   Where that predicts the new frame badly, a better one is searched for (`block_matching`).
 2. The frames are compared (`change_detection`). After a scene cut, the frame is segmented from
    scratch. If the camera is still, the superpixels far from any change are *static*, and keep their
    exact pixels. This is needed because repeated pixel moves never come to a stop by themselves.
@@ -24,6 +25,7 @@ from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
 from seedscv._engines.builtin import refine_tracked_labels
 from seedscv._engines.job import Job
 from seedscv._segment.pipeline import segment_job
+from seedscv._video.block_matching import correct_lost_shifts
 from seedscv._video.cells import CellGrid, label_sizes
 from seedscv._video.change_detection import (
     compare_frames,
@@ -125,6 +127,7 @@ def _track(previous: TrackingState, frame: DownsampledFrame) -> tuple[Labels, Tr
     allows_static = previous.has_same_mask_and_count(frame.job)
     previous = previous.with_count(frame.job.count).with_channels_of(frame)
     shifts = estimate_shifts(previous, frame.cell_colours)
+    shifts = correct_lost_shifts(previous, frame.cell_colours, shifts)
     comparison = compare_frames(previous, frame.cell_colours, shifts)
     if comparison is None:
         return None

@@ -321,3 +321,24 @@ def test_the_mask_of_a_masked_array_may_change(coffee):
 def test_opencv_is_refused():
     with pytest.raises(ValueError, match=r"video.*'numba'"):
         seedscv.Segmenter(backend="opencv")
+
+
+@pytest.mark.parametrize(
+    ("down", "right", "pan"),
+    [(6, 21, 0), (2, 40, 0), (26, 0, 4)],
+    ids=["a fifteenth of the width", "an eighth", "downwards in a pan"],
+)
+def test_labels_stay_on_an_object_that_is_too_quick_for_the_flow(coffee, down, right, pan):
+    rng = np.random.default_rng(0)
+    texture = cv2.resize(rng.integers(60, 220, (10, 10, 3), np.uint8), (64, 64))
+    frames, truths = [], []
+    for time in range(6):
+        frame = coffee[100:340, 200 + pan * time : 520 + pan * time].copy()
+        top, left = 20 + down * time, 30 + right * time
+        box = np.s_[top : top + 64, left : left + 64]
+        frame[box] = texture
+        frames.append(with_noise(frame, rng, 2))
+        truths.append(np.zeros(frame.shape[:2], np.uint8))
+        truths[-1][box] = 1
+    labels, new = track(frames, 200)
+    assert kept_iou(labels, truths, 5, new) > 0.8
