@@ -22,7 +22,7 @@ from seedscv._merging.agglomeration import CostFunction
 from seedscv._merging.features import GIVEN_EDGES
 from seedscv._merging.graph import RegionGraph
 from seedscv._merging.network import STEPS_PER_DOUBLING, ScoreNetwork
-from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, FIRST_PLANE_ROW
+from seedscv._merging.pixel_graph import FIRST_PLANE_ROW
 
 _SIZE_PENALTY = 0.002
 """The risk that is added to a merge whose result has `PENALISED_SIZE`. More gives more even sizes,
@@ -40,11 +40,9 @@ SPECK_COUNT_RATIO = 2
 most regions are small."""
 SPECK_DISCOUNT = 2.0**-30
 """The factor on a speck's costs. It puts specks first, and keeps the order among them."""
-OBJECT_CONTRAST_RATIO = 16
-"""A speck is kept as an object if it differs from all its larger neighbours by this many times the
-image's typical difference. A lower ratio keeps more faint spots, but also more noise."""
-TYPICAL_DIFFERENCE_OFFSET = 4
-"""Weighted grey levels that are added to the typical difference, which is 0 in a flat image."""
+MIN_OBJECT_RISK = 0.25
+"""A speck is kept as an object if its merge with every larger neighbour has at least this risk. A
+lower risk keeps fainter objects, but also more slivers and noise."""
 _MIN_OBJECT_SHARE = 1 / 64
 """A region under this share of the mean size is never kept as an object."""
 _MIN_OBJECT_PIXELS = 8
@@ -120,22 +118,11 @@ class UniformSizeCost:
         risk = self.risk(graph, smaller, larger)
         costs = smaller_size * (risk + np.float32(self.size_penalty) * oversize)
         if graph.count <= SPECK_COUNT_RATIO * self.count and relative_sizes.min() < SPECK_SHARE:
-            costs[self._speck_pairs(graph, smaller, smaller_size)] *= np.float32(SPECK_DISCOUNT)
+            is_speck_pair = smaller_size < SPECK_SHARE
+            must_merge = graph.sizes < self.min_object_size
+            must_merge[smaller[is_speck_pair & (risk < MIN_OBJECT_RISK)]] = True
+            costs[is_speck_pair & must_merge.take(smaller)] *= np.float32(SPECK_DISCOUNT)
         return np.asarray(costs)
-
-    def _speck_pairs(self, graph: RegionGraph, smaller: Ints, smaller_size: Floats) -> Ints:
-        """Return the indices of the pairs whose smaller region is a speck, but not an object."""
-        pairs = np.flatnonzero(smaller_size < SPECK_SHARE)
-        colours = (graph.region_sums[FIRST_CHANNEL_ROW:] / graph.sizes).astype(np.float32)
-        differences = score.colour_differences(
-            colours, self.risk.channel_weights, graph.first, graph.second
-        ).sum(axis=0)
-        upper_quartile = np.sort(differences)[differences.size * 3 // 4]
-        typical = upper_quartile + TYPICAL_DIFFERENCE_OFFSET
-        similar_pairs = pairs[differences[pairs] < OBJECT_CONTRAST_RATIO * typical]
-        must_merge = graph.sizes < self.min_object_size
-        must_merge[smaller[similar_pairs]] = True
-        return np.asarray(pairs[must_merge[smaller[pairs]]])
 
 
 def prioritise_undersized(cost: CostFunction, min_size: float, count: int) -> CostFunction:

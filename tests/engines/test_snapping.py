@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import seedscv
 from partitions import BACKENDS, assert_partition, needs_numba
+from scenes import fields
 from seedscv import metrics
 from strategies import rngs
 
@@ -136,3 +137,33 @@ def test_a_shaded_object_on_flat_regions_is_no_noise(backend):
         image = np.where(in_object, 150 + (x + y) % 40 * 2, background).astype("u1")
         scores.append(achievable_iou(seedscv.segment(image, 100, backend=backend), in_object))
     assert min(scores) > 0.9
+
+
+def roofs_among_fields(colour):
+    """Return an image of 30 discs of 37 pixels on noisy fields, and the discs."""
+    rng = np.random.default_rng(0)
+    y, x = np.indices((240, 288))
+    is_roof = np.hypot(y % 48 - 20, x % 48 - 30) < 3.5
+    colours = rng.uniform(80, 160, (16, 3))
+    image = np.where(is_roof[..., None], colour, colours[fields(y.shape, 16, 0)])
+    image += ndimage.gaussian_filter(rng.normal(0, 30, image.shape), (2, 2, 0))
+    return image.clip(0, 255).astype(np.uint8), is_roof
+
+
+@pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1], OPTIONS[3]])
+@pytest.mark.parametrize("colour", [(215, 215, 225), (10, 25, 50)], ids=["bright", "dark"])
+def test_spots_on_a_background_of_many_colours(options, colour):
+    image, is_roof = roofs_among_fields(colour)
+    labels = seedscv.segment(image, 140, **options)
+    assert_partition(labels, 140)
+    assert achievable_iou(labels, is_roof) >= 0.9
+
+
+def test_spots_on_a_background_of_many_colours_ignore_what_is_outside_the_mask():
+    image, is_roof = roofs_among_fields((215, 215, 225))
+    y, x = np.indices(is_roof.shape)
+    mask = (y % 48 > 14) | (x < 20)
+    labels = seedscv.segment(image, 100, mask=mask)
+    assert achievable_iou(labels[mask], is_roof[mask]) >= 0.9
+    image[~mask] = 255
+    assert np.array_equal(seedscv.segment(image, 100, mask=mask), labels)

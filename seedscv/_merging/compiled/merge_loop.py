@@ -23,12 +23,11 @@ from seedscv._merging.compiled.agglomeration import (
 )
 from seedscv._merging.compiled.score import NetworkArrays, network_arrays, score_pairs
 from seedscv._merging.costs import (
-    OBJECT_CONTRAST_RATIO,
+    MIN_OBJECT_RISK,
     PENALISED_SIZE,
     SPECK_COUNT_RATIO,
     SPECK_DISCOUNT,
     SPECK_SHARE,
-    TYPICAL_DIFFERENCE_OFFSET,
     UniformSizeCost,
 )
 from seedscv._merging.graph import RegionGraph
@@ -70,7 +69,7 @@ class _RoundArrays(NamedTuple):
     smaller: Array  # This and the next five have an entry for each pair.
     larger: Array
     costs: Array
-    differences: Array
+    risks: Array
     order: Array
     scratch: Array
     buckets: Array  # The counts of the radix sort and of the counting sorts.
@@ -84,7 +83,7 @@ def merge_to_uniform_sizes(
     count, pair_count = graph.count, graph.first.size
     # The score reads and writes whole vectors of pairs, so these arrays are padded.
     smaller, larger, order, scratch = np.zeros((4, pair_count + CELL_LANES), np.int64)
-    costs, differences = np.empty((2, pair_count + CELL_LANES), np.float32)
+    costs, risks = np.empty((2, pair_count + CELL_LANES), np.float32)
     statistics = np.empty(graph.region_sums.shape, np.float32)
     buckets = np.empty(max(2 * count + 2, RADIX_BUCKETS), np.int64)
     flags = np.empty(count, np.uint8)
@@ -108,11 +107,8 @@ def merge_to_uniform_sizes(
             float(cost.min_object_size),
             cost.size_penalty,
         ),
-        np.array(risk.channel_weights, np.float32),
         network_arrays(risk.channel_weights, risk.halvings, risk.network),
-        _RoundArrays(
-            statistics, smaller, larger, costs, differences, order, scratch, buckets, flags
-        ),
+        _RoundArrays(statistics, smaller, larger, costs, risks, order, scratch, buckets, flags),
         index_lists,
         merged_smaller,
         merged_larger,
@@ -133,7 +129,6 @@ def _double_buffered(sums: Array) -> Array:
 def _merge_rounds(
     graph: _GraphArrays,
     target: _MergeTarget,
-    channel_weights: Array,
     network: NetworkArrays,
     arrays: _RoundArrays,
     index_lists: Array,
@@ -168,7 +163,7 @@ def _merge_rounds(
             flags[region] = np.float32(sizes[region] / mean_size) < np.float32(SPECK_SHARE)
             has_specks |= flags[region] == _IS_SPECK
         if has_specks:
-            _discount_specks(sizes, pair_count, channel_weights, min_object_size, arrays)
+            _discount_specks(sizes, pair_count, min_object_size, arrays)
 
         # Choose the merges, and record them.
         max_merges = min(count - target_count, ceil(count * merge_rate))
@@ -219,7 +214,7 @@ def _compute_costs(
     network: NetworkArrays,
     arrays: _RoundArrays,
 ) -> None:
-    """Fill ``arrays.costs`` as `UniformSizeCost` does, but without the discount for specks."""
+    """Fill the costs and risks as `UniformSizeCost` does, but without the discount for specks."""
     mean_size, size_penalty = target.mean_size, np.float32(target.size_penalty)
     statistics, costs = arrays.statistics, arrays.costs
     smaller, larger = arrays.smaller, arrays.larger
@@ -240,6 +235,7 @@ def _compute_costs(
         bits = (log_odds + np.float32(LOG_OF_ONE)) * np.float32(1 << LOG_SHIFT)
         odds = np.int32(bits).view(np.float32)
         risk = odds / (odds + np.float32(1))
+        arrays.risks[pair] = risk
 
         smaller_size = np.float32(region_sums[0, get(smaller, pair)] / mean_size)
         larger_size = np.float32(region_sums[0, get(larger, pair)] / mean_size)
@@ -250,30 +246,13 @@ def _compute_costs(
 
 @inlined
 def _discount_specks(
-    sizes: Array,
-    pair_count: int,
-    channel_weights: Array,
-    min_object_size: float,
-    arrays: _RoundArrays,
+    sizes: Array, pair_count: int, min_object_size: float, arrays: _RoundArrays
 ) -> None:
-    """Lower the costs of the regions that are flagged as specks, unless they are objects.
-
-    The numpy twin is `UniformSizeCost._speck_pairs`.
-    """
-    statistics, smaller, larger, costs, differences, order, scratch, buckets, flags = arrays
+    """Lower the costs of the regions that are flagged as specks, unless they are objects."""
+    smaller, costs, flags = arrays.smaller, arrays.costs, arrays.flags
     for pair in range(pair_count):
-        difference = np.float32(0)
-        for channel in range(len(channel_weights)):
-            row, weight = FIRST_CHANNEL_ROW + channel, channel_weights[channel]
-            small_mean, large_mean = statistics[row, smaller[pair]], statistics[row, larger[pair]]
-            difference += abs(small_mean * weight - large_mean * weight)
-        differences[pair] = difference
-    radix_sort(differences[:pair_count].view(np.int32), buckets, order, scratch)
-    upper_quartile = differences[get(order, pair_count * 3 // 4) & LOW_HALF]
-    typical = upper_quartile + np.float32(TYPICAL_DIFFERENCE_OFFSET)
-    for pair in range(pair_count):
-        is_similar = differences[pair] < np.float32(OBJECT_CONTRAST_RATIO) * typical
-        if flags[smaller[pair]] and (is_similar or sizes[smaller[pair]] < min_object_size):
+        is_safe = arrays.risks[pair] < np.float32(MIN_OBJECT_RISK)
+        if flags[smaller[pair]] and (is_safe or sizes[smaller[pair]] < min_object_size):
             flags[smaller[pair]] = _MUST_MERGE
     for pair in range(pair_count):
         if flags[smaller[pair]] == _MUST_MERGE:
