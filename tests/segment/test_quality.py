@@ -80,3 +80,32 @@ def test_never_worse_than_a_grid_and_of_bounded_sizes(scene, backend):
     is_whole_island = sizes[labels[inside]] == np.bincount(islands)[islands]
     assert sizes.max() <= LARGEST * mean_size
     assert sizes[labels[inside][~is_whole_island]].min() >= SMALLEST * mean_size
+
+
+def share_with_necks(labels):
+    """The share of superpixels with two bodies that only a thread of one pixel joins."""
+    has_neck = []
+    for label, box in enumerate(ndimage.find_objects(labels + 1)):
+        own = labels[box] == label
+        bodies, _ = ndimage.label(ndimage.binary_opening(own, np.ones((2, 2))))
+        has_neck.append(np.count_nonzero(np.bincount(bodies.ravel())[1:] >= own.sum() / 10) > 1)
+    return np.mean(has_neck)
+
+
+@pytest.mark.parametrize("iterations", [None, 8])
+def test_the_built_in_engine_leaves_no_necks(coffee, iterations):
+    labels = seedscv.segment(coffee[:240, 150:450], 200, backend="reference", iterations=iterations)
+    assert share_with_necks(labels) <= 0.01
+
+
+def test_the_merge_keeps_small_distinct_objects_beside_a_photograph(coffee):
+    """Half of the image is too detailed for the detector of spots, so only the merge can help."""
+    rng = np.random.default_rng(0)
+    rows, columns = np.indices((200, 400))
+    is_object = (np.hypot(rows % 50 - 25, columns % 50 - 25) < 3.5) & (columns < 200)
+    image = np.where(is_object[..., None], (220, 220, 200), (60, 110, 70))
+    image[:, 200:] = coffee[200:, 300:500]
+    image = (image + rng.normal(0, 4, image.shape)).clip(0, 255).astype(np.uint8)
+    labels = seedscv.segment(image, 160, preset="accurate")
+    is_mostly_object = ndimage.mean(is_object, labels, range(160)) > 0.5
+    assert is_mostly_object[labels][is_object].mean() > 0.85

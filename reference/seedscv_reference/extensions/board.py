@@ -13,6 +13,7 @@ import numpy as np
 from seedscv_reference import moves, schedules
 from seedscv_reference.arrays import Bools, Ints, Labels
 from seedscv_reference.extensions.mixed import MIXED, apply_block_labels, block_labels
+from seedscv_reference.extensions.necks import leaves_neck
 from seedscv_reference.extensions.regrouping import regroup_blocks
 from seedscv_reference.extensions.scene import Scene
 from seedscv_reference.extensions.settings import Settings
@@ -85,9 +86,11 @@ def _edge_map_ascent(state: SuperpixelState, edges: Ints, pixels: Cells, labels:
 
 
 def _allowed(state: SuperpixelState, cells: Cells) -> Bools:
-    """Apply the lesson's rule, and also forbid moves next to a block that has several labels."""
-    touches_mixed = (neighbours(state.windows[cells]) == MIXED).any(axis=1, keepdims=True)
-    return np.asarray(moves.allowed(state, cells) & ~touches_mixed)
+    """Apply the lesson's rule. Also forbid moves beside a block of several labels, and necks."""
+    must_stay = (neighbours(state.windows[cells]) == MIXED).any(axis=1)
+    if cast(NumpyOptimiser, state).stage.avoids_necks:
+        must_stay |= leaves_neck(state, cells)
+    return np.asarray(moves.allowed(state, cells) & ~must_stay[:, None])
 
 
 def _score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:

@@ -62,6 +62,8 @@ class Settings(Choices):
         texture, and not by histograms.
     regroup : bool
         Start from groups of similar blocks, and not from the grid.
+    avoid_necks : bool
+        Forbid the pixel moves that would narrow a superpixel to a neck of one pixel.
     """
 
     shelter: float = False
@@ -73,6 +75,7 @@ class Settings(Choices):
     compactness: float | None = None
     texture: bool = False
     regroup: bool = False
+    avoid_necks: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -48,12 +48,15 @@ class ExtendedStage(Stage):
         The bonus score for joining a superpixel of no size. It falls to 0 at `shelter_size`.
     shelter_size : int
         The size, in pixels, under which a superpixel gets a part of that bonus.
+    avoids_necks : bool
+        Whether the rule of `necks` applies.
     """
 
     edge_map_weight: int
     texture: int
     shelter: int
     shelter_size: int
+    avoids_necks: bool
 
 
 def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list[ExtendedStage]:
@@ -107,4 +110,5 @@ def _extend(stage: Stage, settings: Settings, texture: int) -> ExtendedStage:
         texture=texture,
         shelter=round(_SHELTER_BONUS.select(stage.by_means) * settings.shelter),
         shelter_size=max(int(_SHELTER_SIZE * stage.mean_size), 1),
+        avoids_necks=settings.avoid_necks and not stage.level,
     )

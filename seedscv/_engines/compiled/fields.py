@@ -33,13 +33,14 @@ SHELTER_SIZE = 12
 MEAN_SIZE = 13
 MIN_SIZE = 14
 MAX_SIZE = 15
+AVOIDS_NECKS = 16
 
 # The next fields are offsets of lists in the layout. A list holds the position at which each row or
 # column of cells begins, and then the end of the last one.
-ROW_EDGES = 16  # In pixels.
-COLUMN_EDGES = 17
-ROW_SUM_EDGES = 18  # In what the cells' sums are added up from: pixels, or blocks of `block_sums`.
-COLUMN_SUM_EDGES = 19
+ROW_EDGES = 17  # In pixels.
+COLUMN_EDGES = 18
+ROW_SUM_EDGES = 19  # In what the cells' sums are added up from: pixels, or blocks of `block_sums`.
+COLUMN_SUM_EDGES = 20
 
 # The record ends with a vector, which has a weight for each lane of a colour.
-CHANNEL_WEIGHTS = 20
+CHANNEL_WEIGHTS = 21

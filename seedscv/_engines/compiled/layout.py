@@ -48,6 +48,7 @@ _STAGE_ATTRIBUTES = {
     fields.MEAN_SIZE: "mean_size",
     fields.MIN_SIZE: "min_size",
     fields.MAX_SIZE: "max_size",
+    fields.AVOIDS_NECKS: "avoids_necks",
 }
 """The fields of a level's record that are plain copies, and the stage's attribute for each."""
 

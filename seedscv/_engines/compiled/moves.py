@@ -52,15 +52,68 @@ _ONE_BIT = np.uint64(1)
 
 
 @inlined
+def _pinch_mask(labels: Array, index: int, ahead: int, aside: int) -> np.uint64:
+    """Mark the pixels without which their neighbour at the offset `ahead` would be a neck.
+
+    `aside` is the offset of a step at right angles to `ahead`.
+    """
+    near, far = index + ahead, index + 2 * ahead
+    has_far = equality_mask(labels, index, far)
+    near_left = equality_mask(labels, index, near - aside)
+    near_right = equality_mask(labels, index, near + aside)
+    bends_left = near_left & equality_mask(labels, index, index - aside)
+    bends_left &= ~equality_mask(labels, index, far - aside)
+    bends_right = near_right & equality_mask(labels, index, index + aside)
+    bends_right &= ~equality_mask(labels, index, far + aside)
+    is_neck = (near_left & near_right & ~has_far) | (has_far & (bends_left | bends_right))
+    mask: np.uint64 = equality_mask(labels, index, near) & is_neck
+    return mask
+
+
+@inlined
+def _band_mask(labels: Array, index: int, ahead: int, aside: int, beyond: int) -> np.uint64:
+    """Mark the pixels at which a band begins that is exactly three pixels wide along `ahead`.
+
+    `beyond` is the offset of the first pixel after such a band.
+    """
+    near = index + ahead
+    mask: np.uint64 = equality_mask(labels, index, near) & equality_mask(
+        labels, index, near + ahead
+    )
+    mask &= equality_mask(labels, index, near - aside) & equality_mask(labels, index, near + aside)
+    mask &= ~equality_mask(labels, index, index - ahead)
+    mask &= ~equality_mask(labels, index, index + beyond)
+    return mask
+
+
+@inlined
+def _neck_mask(labels: Array, index: int, stride: int, is_last_row: bool) -> np.uint64:
+    """Mark the pixels without which their superpixel could have a new neck of one pixel.
+
+    The numpy twin is `seedscv_reference.extensions.necks.leaves_neck`.
+    """
+    # No band begins in the last row, and three rows below it lies beyond the margin.
+    three_rows = 0 if is_last_row else 3 * stride
+    mask = _pinch_mask(labels, index, stride, 1) | _pinch_mask(labels, index, -stride, 1)
+    mask |= _pinch_mask(labels, index, 1, stride) | _pinch_mask(labels, index, -1, stride)
+    mask |= _band_mask(labels, index, stride, 1, three_rows)
+    return mask | _band_mask(labels, index, 1, stride, 3)
+
+
+@inlined
 def _list_candidates(
-    labels: Array, row_start: int, stride: int, first_column: int, candidates: Array
+    layout: Array, labels: Array, level: int, row: int, first_column: int, candidates: Array
 ) -> int:
     """List the columns of a row's cells that may move in this phase, and return their number.
 
     A candidate lies on a boundary, and its superpixel stays connected without it. Both tests run on
     bit masks, for 64 cells at once. The numpy twin is `seedscv_reference.moves.stays_connected`.
     """
-    columns = stride - 2 * MARGIN
+    columns = get(layout, level + fields.COLUMNS)
+    stride = columns + 2 * MARGIN
+    row_start = get(layout, level + fields.ORIGIN) + row * stride
+    is_last_row = row + 1 == get(layout, level + fields.ROWS)
+    avoids_necks = get(layout, level + fields.AVOIDS_NECKS)
     count = 0
     left = first_column
     while left < columns:
@@ -80,6 +133,8 @@ def _list_candidates(
         ends_west = west & ~(north & equality_mask(labels, index, index - stride - 1))
         one_or_three = ends_north ^ ends_east ^ ends_south ^ ends_west
         mask &= one_or_three & ~((ends_north & ends_east) | (ends_south & ends_west))
+        if avoids_necks:
+            mask &= ~_neck_mask(labels, index, stride, is_last_row)
 
         if columns - left < MASK_BITS:
             mask &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
@@ -127,7 +182,7 @@ def find_moves(
         row_start = get(layout, level + fields.ORIGIN) + row * stride
         first_move_of_row = move_count
         for candidate in range(
-            _list_candidates(labels, row_start, stride, first_column, candidates)
+            _list_candidates(layout, labels, level, row, first_column, candidates)
         ):
             column = get(candidates, candidate)
             index = row_start + column
