@@ -48,10 +48,11 @@ test-napari: .venv-napari/installed
 		.venv-napari/bin/pytest -q tests/plugin/test_*.py
 
 # PyQt5 and OpenCV's desktop wheel are there to show that seedscv keeps them apart.
+# PyQt5 5.15.12 does not find its own platform plugins, with or without seedscv.
 .venv-napari/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-napari
 	.venv-napari/bin/python $(INSTALL) --opencv opencv-contrib-python napari
-	.venv-napari/bin/python -m pip install --quiet PyQt6 PyQt5 hypothesis pytest pytest-qt
+	.venv-napari/bin/python -m pip install --quiet PyQt6 'PyQt5!=5.15.12' hypothesis pytest pytest-qt zarr
 	touch $@
 
 # Training the boundary network, which needs PyTorch.

@@ -1,6 +1,7 @@
 """The plugin in a real window. Screenshots are left in build/napari."""
 
 import threading
+import tracemalloc
 from pathlib import Path
 
 import dask.array as da
@@ -8,11 +9,13 @@ import napari
 import numpy as np
 import pytest
 from napari.utils.notifications import notification_manager
+from qtpy.QtWidgets import QFileDialog
 
 import seedscv
 from napari_user import User
 from processes import run_python
 from scenes import painted, slanted_edge
+from seedscv._app.napari.subject import Subject
 
 ROOT = Path(__file__).parents[2]
 HALVES = slanted_edge((120, 160))
@@ -180,6 +183,148 @@ def test_an_image_can_be_deleted_during_the_work(user):
     user.viewer.layers.clear()
     user.wait()
     assert not user.viewer.layers
+
+
+def test_it_starts_on_the_selected_image_and_follows_the_selection(user):
+    user.viewer.window.remove_dock_widget(user.dock)
+    names = "hidden", "selected", "top"
+    hidden, selected, top = (user.viewer.add_image(IMAGE, name=name) for name in names)
+    hidden.visible = False
+    user.viewer.layers.selection.active = selected
+    user.open()
+    assert user.widget.image.value is selected
+    user.viewer.layers.selection.active = hidden
+    assert user.widget.image.value is selected
+    user.viewer.layers.remove(selected)
+    assert user.widget.image.value is top
+    opened = user.viewer.add_image(IMAGE, name="image")
+    assert user.widget.image.value is opened
+
+
+def test_layers_can_be_channels(user):
+    noise = np.random.default_rng(0).normal(100, 5, HALVES.shape)
+    stain = user.viewer.add_image(IMAGE[..., 0], name="stain")
+    user.viewer.add_image(IMAGE[::2], name="another shape")
+    image = user.viewer.add_image(noise, name="image")
+    assert user.widget.chooser.channels.count() == 1
+    user.tick_channel("stain")
+    user.viewer.layers.selection.active = stain  # as when adjusting its contrast
+    assert user.widget.image.value is image
+    paint_both_halves(user)
+    assert (data(user, "classes") == HALVES + 1).mean() > 0.99
+    stain.data = IMAGE[::-1, :, 0]
+    user.wait()
+    assert (data(user, "classes") == HALVES[::-1] + 1).mean() > 0.99
+    user.press("apply")
+    assert (data(user, "prediction") == HALVES[::-1] + 1).mean() > 0.98
+    assert "Skipped another shape, because" in user.widget.message.text()
+    user.screenshot(ROOT / "build" / "napari" / "channels.jpg")
+    user.viewer.layers.remove(stain)
+    user.wait()
+    alone = seedscv.Labeller(noise)(data(user, "strokes"))
+    np.testing.assert_array_equal(data(user, "classes"), alone)
+
+
+def test_each_image_of_a_stack_is_separate_and_one_painted_image_classifies_all(user):
+    stack = np.stack([IMAGE[:, ::-1], IMAGE, IMAGE[::-1, ::-1]])
+    truth = np.stack([HALVES[:, ::-1], HALVES, HALVES[::-1, ::-1]]) + 1
+    user.viewer.add_image(da.from_array(stack), name="image")
+    user.widget.chooser.stack.value = True
+    user.press("make")
+    for index in 0, 1:
+        user.viewer.dims.set_current_step(0, index)
+        user.wait()
+        expected = seedscv.merge_tree(stack[index], start_label=1).labels(400)
+        np.testing.assert_array_equal(data(user, "superpixels")[index], expected)
+    paint_both_halves(user)
+    user.press("fill")
+    user.paint(1, (100, 30))
+    assert data(user, "strokes")[1][expected == expected[100, 30]].all()
+    for role in "strokes", "classes":
+        assert data(user, role).any(axis=(1, 2)).tolist() == [False, True, False]
+    user.press("apply")
+    assert (data(user, "prediction") == truth).mean(axis=(1, 2)).min() > 0.98
+    assert user.widget.message.text() == "Classified 3 images with the strokes on 1 image."
+
+
+def choose_file(monkeypatch, path):
+    for dialog in "getSaveFileName", "getOpenFileName":
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+
+
+def test_a_saved_model_classifies_other_layers_until_the_next_stroke(user, monkeypatch, tmp_path):
+    choose_file(monkeypatch, tmp_path / "model.json")
+    user.viewer.add_image(IMAGE, name="image")
+    paint_both_halves(user)
+    user.press("save_model")
+    classifier = seedscv.Classifier.load(tmp_path / "model.json")
+    assert (classifier(IMAGE) == HALVES + 1).mean() > 0.98
+
+    user.viewer.layers.clear()
+    user.viewer.add_image(IMAGE[:70, ::-1], name="other")
+    levels = [da.zeros((24_000 >> level,) * 2 + (3,), dtype="u1") for level in range(6)]
+    user.viewer.add_image(levels, name="slide", visible=False)
+    user.viewer.add_image(IMAGE, name="image")
+    user.press("load_model")
+    user.press("apply")
+    prediction = user.viewer.layers["other prediction"].data
+    np.testing.assert_array_equal(prediction, classifier(IMAGE[:70, ::-1]))
+    assert "Classified 2 images with model.json.\n1 image failed" in user.widget.message.text()
+    assert "over the limit" in user.widget.message.text()
+    names = [layer.name for layer in user.viewer.layers]
+    assert names == ["other", "other prediction", "slide", "image", "image prediction"]
+    assert user.widget.image.value is user.viewer.layers.selection.active
+
+    user.viewer.layers.remove("slide")
+    user.viewer.reset_view()
+    user.press("brush")
+    user.paint(7, (30, 15), (90, 15))
+    user.paint(8, (30, 145), (90, 145))
+    user.press("apply")
+    assert (data(user, "prediction") == HALVES + 7).mean() > 0.98
+
+
+def test_a_missing_damaged_or_unsuitable_model_is_a_message(user, monkeypatch, tmp_path):
+    path = tmp_path / "model.json"
+    choose_file(monkeypatch, path)
+    user.viewer.add_image(IMAGE[..., 0], name="image")
+    for button in "apply", "save_model":
+        user.widget.message.clear()
+        user.press(button)
+        assert "no model yet" in user.widget.message.text()
+    assert not path.exists()
+    path.write_text("{}")
+    user.press("load_model")
+    assert "model.json" in notification_manager.records[-1].message
+    seedscv.fit_classifier([IMAGE], [(HALVES + 1) * (np.arange(120) == 60)[:, None]]).save(path)
+    user.press("load_model")
+    user.press("apply")
+    assert "for images with 3 channels, and no layer fits" in user.widget.message.text()
+
+
+def test_a_slide_in_zarr_is_refused_before_it_is_read():
+    zarr = pytest.importorskip("zarr")
+    levels = [zarr.zeros((n, n, 4), chunks=(1024, 1024, 4), dtype="u1") for n in (23_000, 360)]
+    subject = Subject(napari.layers.Image(levels, rgb=True))
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="limit"):
+            subject.read()
+        assert tracemalloc.get_traced_memory()[1] < 10e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_nan_in_a_lazy_layer_gets_no_superpixel():
+    values = np.where(np.eye(120, 160), np.nan, IMAGE[..., 0])
+    subject = Subject(napari.layers.Image(da.from_array(values)))
+    np.testing.assert_array_equal(subject.tree.labels(10) == 0, np.isnan(values))
+
+
+def test_the_spacing_follows_the_whole_transform():
+    turned = np.array([[0, 1, 0, 7.1], [5, 0, 0, 0], [0, 0, -1, 0.3], [0, 0, 0, 1]])
+    layer = napari.layers.Image(np.zeros((8, 30, 40)), scale=(2, 3, 0.1), affine=turned)
+    assert Subject(layer).spacing == (10, 3, 0.1)
 
 
 def test_a_viewer_opens_with_pyqt5_after_seedscv_has_loaded_opencv():

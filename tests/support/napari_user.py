@@ -33,6 +33,14 @@ class User:
         QTest.mouseClick(getattr(self.widget, name).native, Qt.MouseButton.LeftButton)
         self.wait()
 
+    def tick_channel(self, name):
+        channels = self.widget.chooser.channels
+        [item] = channels.findItems(name, Qt.MatchFlag.MatchExactly)
+        row = channels.visualItemRect(item)
+        box = QPoint(row.left() + 10, row.center().y())
+        QTest.mouseClick(channels.viewport(), Qt.MouseButton.LeftButton, pos=box)
+        self.wait()
+
     def drag(self, *positions):
         """Drag through these (row, column) world coordinates. A single position is a click."""
         canvas = self.viewer.window._qt_viewer.canvas.native

@@ -1,16 +1,18 @@
 """The plugin's behaviour for one image layer: react to the controls and to the user's strokes.
 
 Each action queues a computation on the background thread. When that finishes, a callback on the GUI
-thread puts the result into a layer.
+thread puts the result into a layer. In a stack, only the image on the screen is computed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seedscv._app.napari.layers import OverlayLayers
-from seedscv._app.napari.subject import ClassifiedPixels, Subject
+from seedscv._app.napari.layers import TRANSFORM_ATTRIBUTES, OverlayLayers
+from seedscv._app.napari.source import ImageSource
+from seedscv._app.napari.subject import ClassifiedPixels, StackIndex
 from seedscv._app.napari.task_queue import BackgroundTask, TaskQueue
 
 DEFAULT_COUNT = 400
@@ -27,107 +29,159 @@ class _TreeCut(NamedTuple):
 class ImageEditor:
     """Keeps the superpixels and classes of one image up to date with its data and its strokes.
 
-    `on_message` is called with a line of text for the user each time that a result is shown.
+    `on_message` is called with a line of text for the user each time that a result is shown, and
+    `on_stroke` each time that the user paints.
     """
 
     def __init__(
-        self, viewer: Any, image: Any, tasks: TaskQueue, on_message: Callable[[str], None]
+        self,
+        viewer: Any,
+        image: Any,
+        tasks: TaskQueue,
+        on_message: Callable[[str], None],
+        on_stroke: Callable[[], None],
     ) -> None:
         self._viewer = viewer
         self._tasks = tasks
         self._on_message = on_message
+        self._on_stroke = on_stroke
         self.layers = OverlayLayers(viewer, image)
-        self._subject = Subject(image)
+        self.source = ImageSource(image)
         self.count = DEFAULT_COUNT
         """The number of superpixels to show."""
         self.max_count = 0
         """The number of leaves of the merge tree, or 0 until the tree has been built."""
         self.shows_uncertainty = False
+        self.is_closed = False
+        self._index: StackIndex = ()
         self._fills_on_click = False
         self._strokes_layer: Any = None
-        self._is_closed = False
         image.events.data.connect(self._reload_image)
-        image.events.scale.connect(self._reload_image)
+        for name in TRANSFORM_ATTRIBUTES:
+            getattr(image.events, name).connect(self._reload_if_spacing_changed)
+        viewer.dims.events.point.connect(self._follow_the_viewer)
+
+    def set_source(self, more_channels: Sequence[Any], is_stack: bool) -> None:
+        """Choose the layers that add channels, and whether the first axis holds separate images."""
+        for layer in self.source.more_channels:
+            layer.events.data.disconnect(self._reload_image)
+        for layer in more_channels:
+            layer.events.data.connect(self._reload_image)
+        self.source = ImageSource(self.layers.image, more_channels, is_stack)
+        self.layers.channel_layers = self.source.more_channels
+        if self.source.is_stack:  # Only the image on the screen is computed again.
+            self.layers.clear("superpixels", "classes", "doubt")
+        self._update_results()
 
     def update_superpixels(self) -> None:
         """Show `count` superpixels, by cutting the merge tree. The first call builds the tree."""
-        subject = self._subject
-        count = self.count
+        source, index, count = self.source, self._index, self.count
 
         def cut_tree() -> _TreeCut:
-            max_count = subject.tree.n_segments
-            return _TreeCut(subject.tree.labels(max(min(count, max_count), 1)), max_count)
+            tree = source.subject(index).tree
+            return _TreeCut(tree.labels(max(min(count, tree.n_segments), 1)), tree.n_segments)
 
-        self._queue("Making superpixels", cut_tree, self._show_superpixels)
+        self._queue("Making superpixels", cut_tree, partial(self._show_superpixels, index))
 
     def start_painting(self, fill_on_click: bool) -> None:
         """Give the user the brush, or with `fill_on_click` let a click mark a whole superpixel."""
         self._fills_on_click = fill_on_click
-        self._queue("Preparing", self._subject.prepare_for_strokes, self._activate_strokes_layer)
+        source, index = self.source, self._index
+
+        def prepare() -> None:
+            source.subject(index).prepare_for_strokes()
+
+        self._queue("Preparing", prepare, self._activate_strokes_layer)
 
     def update_classes(self) -> None:
         """Classify the pixels by the current strokes, if there is a layer of strokes."""
         strokes_layer = self.layers.get("strokes")
         if strokes_layer is None:
             return
-        subject = self._subject
+        source, index = self.source, self._index
         strokes = strokes_layer.data
         with_uncertainty = self.shows_uncertainty
-        self._queue(
-            "Labelling", lambda: subject.classify(strokes, with_uncertainty), self._show_classes
-        )
+
+        def classify() -> ClassifiedPixels | None:
+            return source.subject(index).classify(strokes[index], with_uncertainty)
+
+        self._queue("Labelling", classify, partial(self._show_classes, index))
+
+    def show_prediction(self, index: StackIndex, classes: Any) -> None:
+        """Show what a classifier made of one image, in place of the classes from the strokes."""
+        layer = self.layers.show_one_image("prediction", classes, index, self.source.shape)
+        self._use_colours_of_strokes(layer)
+        self.layers.set_visible("prediction", self.layers.image.visible)
+        self.layers.set_visible("classes", False)
 
     def close(self) -> None:
         """Stop updating the layers. They stay in the viewer."""
-        self._is_closed = True
+        self.is_closed = True
         self._disconnect_strokes_layer()
 
     def _queue(
         self, title: str, compute: Callable[[], Any], on_done: Callable[[Any], None]
     ) -> None:
         """Queue a task, which replaces any waiting task of this editor with the same title."""
+        source = self.source
 
-        def on_done_unless_closed(result: Any) -> None:
-            if not self._is_closed:
+        def on_done_unless_outdated(result: Any) -> None:
+            if not self.is_closed and self.source is source:
                 on_done(result)
 
-        if not self._is_closed:
-            self._tasks.add((self, title), BackgroundTask(title, compute, on_done_unless_closed))
+        if not self.is_closed:
+            self._tasks.add((self, title), BackgroundTask(title, compute, on_done_unless_outdated))
 
     def _reload_image(self) -> None:
-        image = self.layers.image
-        self._queue("Reading", lambda: Subject(image), self._replace_subject)
+        if not self.is_closed:
+            self.set_source(self.source.more_channels, self.source.is_stack)
 
-    def _replace_subject(self, subject: Subject) -> None:
-        self._subject = subject
+    def _reload_if_spacing_changed(self) -> None:
+        if self.source.has_stale_spacing():
+            self._reload_image()
+
+    def _follow_the_viewer(self) -> None:
+        if not self.is_closed and self.source.index_at(self._viewer.dims.point) != self._index:
+            self._update_results()
+
+    def _update_results(self) -> None:
+        self._index = self.source.index_at(self._viewer.dims.point)
         if self.layers.get("superpixels") is not None:
             self.update_superpixels()
         self.update_classes()
 
-    def _show_superpixels(self, cut: _TreeCut) -> None:
+    def _show_superpixels(self, index: StackIndex, cut: _TreeCut) -> None:
         self.max_count = cut.max_count
-        self.layers.show("superpixels", cut.labels)
+        self.layers.show_one_image("superpixels", cut.labels, index, self.source.shape)
         self._on_message(f"{cut.labels.max():,} superpixels.")
 
-    def _show_classes(self, result: ClassifiedPixels | None) -> None:
+    def _show_classes(self, index: StackIndex, result: ClassifiedPixels | None) -> None:
         if result is None:
             return
-        classes_layer = self.layers.show("classes", result.classes)
-        if classes_layer.colormap is not self._strokes_layer.colormap:
-            classes_layer.colormap = self._strokes_layer.colormap
+        shape = self.source.shape
+        layer = self.layers.show_one_image("classes", result.classes, index, shape)
+        self._use_colours_of_strokes(layer)
         if result.uncertainty is not None:
-            self.layers.show("doubt", result.uncertainty)
-        uncertainty_layer = self.layers.get("doubt")
-        if uncertainty_layer is not None:
-            uncertainty_layer.visible = result.uncertainty is not None
+            self.layers.show_one_image("doubt", result.uncertainty, index, shape)
+        self.layers.set_visible("doubt", result.uncertainty is not None)
         self._on_message(
             "The classes are updated after each stroke."
             if result.classes.any()
             else "Mark two classes or more, such as an object with label 1 and the rest with 2."
         )
 
+    def _use_colours_of_strokes(self, layer: Any) -> None:
+        strokes_layer = self._strokes_layer
+        if strokes_layer is not None and layer.colormap is not strokes_layer.colormap:
+            layer.colormap = strokes_layer.colormap
+
+    def _after_stroke(self) -> None:
+        self._on_stroke()
+        self.layers.set_visible("classes", True)
+        self.update_classes()
+
     def _activate_strokes_layer(self, _: None) -> None:
-        layer = self.layers.find_or_create_strokes(self._subject.shape)
+        layer = self.layers.find_or_create_strokes(self.source.shape)
         if layer != self._strokes_layer:
             self._disconnect_strokes_layer()
             self._connect_strokes_layer(layer)
@@ -139,7 +193,7 @@ class ImageEditor:
 
     def _connect_strokes_layer(self, layer: Any) -> None:
         self._strokes_layer = layer
-        layer.events.paint.connect(self.update_classes)
+        layer.events.paint.connect(self._after_stroke)
         # Undo and redo emit no paint event, but only set_data, which a change of slice emits too.
         layer.events.set_data.connect(self.update_classes)
         layer.mouse_drag_callbacks.append(self._fill_clicked_superpixel)
@@ -147,7 +201,7 @@ class ImageEditor:
     def _disconnect_strokes_layer(self) -> None:
         layer = self._strokes_layer
         if layer is not None:
-            layer.events.paint.disconnect(self.update_classes)
+            layer.events.paint.disconnect(self._after_stroke)
             layer.events.set_data.disconnect(self.update_classes)
             layer.mouse_drag_callbacks.remove(self._fill_clicked_superpixel)
         self._strokes_layer = None
@@ -177,5 +231,8 @@ class ImageEditor:
             return
         pixel = np.rint(strokes_layer.world_to_data(event.position))
         if ((pixel >= 0) & (pixel < labels.shape)).all():
-            superpixel = labels == labels[tuple(pixel.astype(int))]
-            strokes_layer.data_setitem(np.nonzero(superpixel), strokes_layer.selected_label)
+            position = tuple(pixel.astype(int))
+            index = position[: len(self._index)]
+            in_image = np.nonzero(labels[index] == labels[position])
+            in_stack = [np.full_like(in_image[0], step) for step in index]
+            strokes_layer.data_setitem((*in_stack, *in_image), strokes_layer.selected_label)

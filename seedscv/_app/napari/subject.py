@@ -1,12 +1,13 @@
-"""Call the library on the data of a napari image layer.
+"""Read one image or volume from napari layers, and call the library on it.
 
-The "subject" is the image or volume that the user works on: a snapshot of one layer's data and
-scale, together with the merge tree and the `Labeller` that are computed from it. When the layer
+The "subject" is the image or volume that the user works on: a snapshot of the layers' data and
+spacing, together with the merge tree and the `Labeller` that are computed from it. When a layer
 changes, the plugin makes a new subject. This module uses no Qt, so its slow members can run on the
 background thread.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import seedscv
+
+StackIndex = tuple[int, ...]
+"""Selects one image of a layer: ``(i,)`` in a stack of separate images, and otherwise ``()``."""
+
+_MAX_PIXELS = {2: 500_000_000, 3: 1_000_000_000}
+"""The library's limits for an image and for a volume. They are checked before anything is read."""
+_SPACING_DIGITS = 9
+"""The significant digits kept of a voxel's size, so that moving a layer does not change it."""
 
 
 class ClassifiedPixels(NamedTuple):
@@ -29,43 +38,90 @@ class _ClassificationRequest(NamedTuple):
     with_uncertainty: bool
 
 
-class Subject:
-    """The image or volume being worked on, with the results that are cached for it."""
+def finest_level(layer: Any) -> Any:
+    """Return a layer's data without reading it. Of a pyramid, that is the finest level."""
+    return layer.data[0] if layer.multiscale else layer.data
 
-    def __init__(self, layer: Any) -> None:
-        if layer.ndim > 3:
+
+def shape_of(layer: Any) -> tuple[int, ...]:
+    """Return a layer's shape without its colour axis."""
+    return tuple(finest_level(layer).shape[: layer.ndim])
+
+
+def spacing_of(layer: Any) -> tuple[float, ...]:
+    """Return the length in the world of one step along each axis, under the whole transform."""
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    lengths = [np.linalg.norm(layer.data_to_world(step) - origin) for step in np.eye(layer.ndim)]
+    return tuple(float(f"{length:.{_SPACING_DIGITS}g}") for length in lengths)
+
+
+class Subject:
+    """The image or volume being worked on, with the results that are cached for it.
+
+    Its channels are those of `layer`, followed by those of the layers in `more_channels`.
+    """
+
+    def __init__(
+        self, layer: Any, more_channels: Sequence[Any] = (), index: StackIndex = ()
+    ) -> None:
+        self.name = f"{layer.name}[{index[0]}]" if index else str(layer.name)
+        self.shape = shape_of(layer)[len(index) :]
+        if len(self.shape) > 3:
             raise ValueError(
-                f"{layer.name} has {layer.ndim} axes. Choose a 2-D or 3-D layer: split its "
-                "channels or time points with Split Stack, in the layer's menu."
+                f"{layer.name} has {layer.ndim} axes, but a volume has three. If the first axis is "
+                'time, tick "The first axis holds separate images". If it holds channels, use '
+                "Split Stack in the layer's menu, and tick the other channels."
             )
-        self._data = layer.data[0] if layer.multiscale else layer.data  # the finest level
-        self._is_rgb = layer.rgb
-        self._spacing = tuple(np.abs(layer.scale))
-        self.shape = tuple(self._data.shape[: layer.ndim])
+        for other in more_channels:
+            if shape_of(other) != shape_of(layer):
+                raise ValueError(
+                    f"{other.name} cannot be a channel of {layer.name}, because its shape is "
+                    f"{shape_of(other)} and not {shape_of(layer)}."
+                )
+        self._index = index
+        self._arrays = [(finest_level(each), each.rgb) for each in (layer, *more_channels)]
+        self._spacing = spacing_of(layer)[len(index) :]
         self._last_request: _ClassificationRequest | None = None
+
+    def read(self) -> NDArray[Any]:
+        """Return the values with the channels last. Alpha is left out, and NaN is masked."""
+        limit = _MAX_PIXELS[len(self.shape)]
+        if math.prod(self.shape) > limit:
+            raise ValueError(
+                f"{self.name} has {'×'.join(map(str, self.shape))} pixels, over the limit of "
+                f"{limit:,}. Open a crop of it, or a coarser level."
+            )
+        parts = []
+        for data, is_rgb in self._arrays:
+            part = np.asanyarray(data[self._index] if self._index else data)
+            parts.append(part[..., :3] if is_rgb else part[..., None])
+        values = parts[0] if len(parts) == 1 else np.ma.concatenate(parts, axis=-1)
+        if values.dtype.kind == "f":
+            values = np.ma.array(values, mask=~np.isfinite(values))
+        return np.asanyarray(values)
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The size of a voxel, or None for an image."""
+        return self._spacing if len(self.shape) == 3 else None
 
     @cached_property
     def tree(self) -> Any:
         """The merge tree. Its labels start at 1, because napari draws label 0 as transparent."""
-        return self._call_library(seedscv.merge_tree, seedscv.volume_tree, start_label=1)
+        if self.spacing is None:
+            return seedscv.merge_tree(self.read(), channel_axis=2, start_label=1)
+        return seedscv.volume_tree(self.read(), channel_axis=3, spacing=self.spacing, start_label=1)
 
     @cached_property
-    def labeller(self) -> Any:
+    def labeller(self) -> seedscv.Labeller:
         """The `Labeller`, which is slow to make once and then quick for each set of strokes."""
-        return self._call_library(seedscv.Labeller, seedscv.Labeller.of_volume)
+        if self.spacing is None:
+            return seedscv.Labeller(self.read(), channel_axis=2)
+        return seedscv.Labeller.of_volume(self.read(), channel_axis=3, spacing=self.spacing)
 
-    def _call_library(
-        self, for_image: Callable[..., Any], for_volume: Callable[..., Any], **options: Any
-    ) -> Any:
-        """Call the function that fits the number of axes, on the data without any alpha channel."""
-        values = self._data[..., :3] if self._is_rgb else self._data
-        # A lazy array is passed on unread, so that the library can refuse one that is too large.
-        if isinstance(values, np.ndarray) and values.dtype.kind == "f":
-            values = np.ma.array(values, mask=~np.isfinite(values))
-        options["channel_axis"] = -1 if self._is_rgb else None
-        if len(self.shape) == 2:
-            return for_image(values, **options)
-        return for_volume(values, spacing=self._spacing, **options)
+    def predict(self, classifier: seedscv.Classifier) -> NDArray[Any]:
+        """Return the classes that a classifier gives the pixels."""
+        return classifier(self.read(), channel_axis=len(self.shape), spacing=self.spacing)
 
     def prepare_for_strokes(self) -> None:
         """Make the labeller now, and let the next `classify` run even if the strokes are old."""
@@ -74,7 +130,6 @@ class Subject:
 
     def classify(self, strokes: Any, with_uncertainty: bool) -> ClassifiedPixels | None:
         """Classify the pixels by `strokes`. Return None if the previous call was the same."""
-        labeller = self.labeller
         strokes = np.array(strokes)  # Copy them, because the user may go on painting meanwhile.
         last = self._last_request
         is_repeat = (
@@ -91,5 +146,6 @@ class Subject:
         if not has_two_classes:
             blank = np.zeros(self.shape, np.float32) if with_uncertainty else None
             return ClassifiedPixels(np.zeros_like(strokes), blank)
+        labeller = self.labeller
         classes = labeller(strokes)
         return ClassifiedPixels(classes, 1 - labeller.confidence if with_uncertainty else None)

@@ -1,27 +1,33 @@
 """The plugin's dock widget, built with magicgui.
 
 The widget holds the controls and shows progress and errors. It passes each action on to the
-`ImageEditor` of the chosen image layer.
+`ImageEditor` of the chosen image layer, or to the `ClassifierControl` that serves all images.
 """
 
 import math
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import napari
 from magicgui import widgets
 from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel
+from qtpy.QtWidgets import QFileDialog, QLabel
 
+from seedscv._app.napari.chooser import ImageChooser
+from seedscv._app.napari.classification import ClassifierControl
 from seedscv._app.napari.editor import DEFAULT_COUNT, ImageEditor
+from seedscv._app.napari.layers import user_images
+from seedscv._app.napari.source import ImageSource
 from seedscv._app.napari.task_queue import TaskQueue
 
 _SLIDER_STEPS = 200
 """The number of slider steps. They are logarithmic, so that small counts can be chosen exactly."""
 _INITIAL_MAX_COUNT = 1600
 """The limit of the spin box until a merge tree is built, whose size then replaces it."""
+_MODEL_FILES = "seedscv classifiers (*.json)"
 
 
 class SuperpixelWidget(widgets.Container):  # type: ignore[misc]
@@ -31,9 +37,8 @@ class SuperpixelWidget(widgets.Container):  # type: ignore[misc]
         self._viewer = napari_viewer
         self._editor_by_image: dict[Any, ImageEditor] = {}
 
-        self.image = widgets.ComboBox(
-            choices=self._image_choices, tooltip="The image layer to work on"
-        )
+        self.chooser = ImageChooser(napari_viewer, self._source_of, self._set_source)
+        self.image = self.chooser.image
         self.make = widgets.PushButton(text="Make superpixels")
         self.slider = widgets.Slider(max=_SLIDER_STEPS, readout=False)
         self.count = widgets.SpinBox(value=DEFAULT_COUNT, min=1, max=_INITIAL_MAX_COUNT)
@@ -42,16 +47,25 @@ class SuperpixelWidget(widgets.Container):  # type: ignore[misc]
         self.brush = widgets.PushButton(text="Paint strokes")
         self.fill = widgets.PushButton(text="Fill superpixels by clicking")
         self.uncertainty = widgets.CheckBox(text="Show where a stroke would help")
+        self.apply = widgets.PushButton(
+            text="Apply to all images",
+            tooltip="Learn from all the strokes, or use the loaded model, and classify every image",
+        )
+        self.save_model = widgets.PushButton(text="Save model…")
+        self.load_model = widgets.PushButton(text="Load model…")
         self._task_title = widgets.Label()
         self.progress = _horizontal_row(self._task_title, widgets.ProgressBar(max=0))
-        controls = [self.image, self.make, self._count_row, self.brush, self.fill, self.uncertainty]
-        super().__init__(widgets=[*controls, self.progress], labels=False)
+        controls = [self.chooser, self.make, self._count_row]
+        controls += [self.brush, self.fill, self.uncertainty]
+        controls += [self.apply, _horizontal_row(self.save_model, self.load_model), self.progress]
+        super().__init__(widgets=controls, labels=False)
         self._count_row.enabled = False
         self.progress.visible = False
         self.message = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.native.layout().addWidget(self.message)
 
         self.tasks = TaskQueue(self.native, self._show_progress, self._show_error)
+        self._classifier = ClassifierControl(self.tasks, self.message.setText)
         self._connect_signals()
 
     def _connect_signals(self) -> None:
@@ -64,17 +78,25 @@ class SuperpixelWidget(widgets.Container):  # type: ignore[misc]
         self.brush.clicked.connect(lambda: self._run_on_editor(use_brush))
         self.fill.clicked.connect(lambda: self._run_on_editor(use_fill))
         self.uncertainty.changed.connect(lambda: self._run_on_editor(ImageEditor.update_classes))
-        self._viewer.layers.events.removed.connect(self._close_editor_of_removed_layer)
+        self.apply.clicked.connect(lambda: self._run_on_editor(self._apply_to_all))
+        self.save_model.clicked.connect(lambda: self._run_on_editor(self._save_model))
+        self.load_model.clicked.connect(self._load_model)
+        self._viewer.layers.events.removed.connect(self._forget_removed_layer)
         self.native_parent_changed.connect(self._close_editors_if_undocked)
 
-    def _image_choices(self, _: Any) -> list[tuple[str, Any]]:
-        """Return the viewer's image layers with their names, except the plugin's own."""
-        own_layers = [editor.layers.get("doubt") for editor in self._editor_by_image.values()]
-        return [
-            (layer.name, layer)
-            for layer in self._viewer.layers
-            if isinstance(layer, napari.layers.Image) and layer not in own_layers
-        ]
+    def _editor_of(self, image: Any) -> ImageEditor:
+        if image not in self._editor_by_image:
+            self._editor_by_image[image] = ImageEditor(
+                self._viewer, image, self.tasks, self._show_result, self._classifier.forget_loaded
+            )
+        return self._editor_by_image[image]
+
+    def _source_of(self, image: Any) -> ImageSource:
+        editor = self._editor_by_image.get(image)
+        return ImageSource(image) if editor is None else editor.source
+
+    def _set_source(self, more_channels: list[Any], is_stack: bool) -> None:
+        self._run_on_editor(lambda editor: editor.set_source(more_channels, is_stack))
 
     def _run_on_editor(self, action: Callable[[ImageEditor], None]) -> None:
         """Give the chosen image's editor the current settings, and call `action` on it."""
@@ -82,15 +104,35 @@ class SuperpixelWidget(widgets.Container):  # type: ignore[misc]
             image = self.image.value
             if image is None:
                 raise ValueError("Open an image first.")
-            if image not in self._editor_by_image:
-                editor = ImageEditor(self._viewer, image, self.tasks, self._show_result)
-                self._editor_by_image[image] = editor
-            editor = self._editor_by_image[image]
+            editor = self._editor_of(image)
             editor.count = self.count.value
             editor.shows_uncertainty = self.uncertainty.value
             action(editor)
         except Exception as error:
             self._show_error(error)
+
+    def _all_editors(self, chosen: ImageEditor) -> list[ImageEditor]:
+        """List the editor of each layer that is not a channel of another, the chosen one first."""
+        editors = [chosen]
+        others = [self._editor_of(image) for image in user_images(self._viewer)]
+        channels = [layer for editor in others for layer in editor.source.more_channels]
+        for editor in others:
+            if editor is not chosen and editor.layers.image not in channels:
+                editors.append(editor)
+        return editors
+
+    def _apply_to_all(self, chosen: ImageEditor) -> None:
+        self._classifier.apply_to_all(self._all_editors(chosen))
+
+    def _save_model(self, chosen: ImageEditor) -> None:
+        name, _ = QFileDialog.getSaveFileName(self.native, "Save model", "model.json", _MODEL_FILES)
+        if name:
+            self._classifier.save(Path(name), self._all_editors(chosen))
+
+    def _load_model(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(self.native, "Load model", "", _MODEL_FILES)
+        if name:
+            self._classifier.load(Path(name))
 
     def _update_count_controls(self) -> None:
         """Fit the slider and the spin box to the chosen image's merge tree, if it has one."""
@@ -126,15 +168,22 @@ class SuperpixelWidget(widgets.Container):  # type: ignore[misc]
         self.message.setText(text)
         show_error(text)
 
-    def _close_editor_of_removed_layer(self, event: Any) -> None:
-        editor = self._editor_by_image.pop(event.value, None)
-        if editor is not None:
-            editor.close()
+    def _forget_removed_layer(self, event: Any) -> None:
+        removed = event.value
+        if removed in self._editor_by_image:
+            self._editor_by_image.pop(removed).close()
+        for editor in self._editor_by_image.values():
+            source = editor.source
+            if removed in source.more_channels:
+                remaining = [layer for layer in source.more_channels if layer is not removed]
+                editor.set_source(remaining, source.is_stack)
 
     def _close_editors_if_undocked(self) -> None:
-        while self._editor_by_image and self.native.parent() is None:
-            _, editor = self._editor_by_image.popitem()
-            editor.close()
+        if self.native.parent() is None:
+            self.chooser.disconnect_from_viewer()
+            while self._editor_by_image:
+                _, editor = self._editor_by_image.popitem()
+                editor.close()
 
 
 def _horizontal_row(*controls: Any) -> Any:
