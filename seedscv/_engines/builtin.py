@@ -48,6 +48,9 @@ many more. A higher one is slower, and gives more ragged outlines."""
 _EXTRA_GUIDED_SUPERPIXELS = 200
 """Fine superpixels on top of that ratio, which help low counts."""
 
+_MIN_MEAN_SIZE_WITHOUT_NECKS = 64
+"""From this mean size in pixels, pixel moves may leave no necks. In smaller superpixels, that rule
+forbids so many moves that boundaries cannot reach the edges."""
 _MIN_BLOCK_SWEEPS_WITHOUT_NECKS = 2
 """The fewest sweeps over each level of blocks, if pixel moves may leave no necks. Those moves can
 then correct less. With one sweep, a call is 7% quicker and its ASA is 0.0003 lower."""
@@ -66,7 +69,8 @@ boundaries, and gives longer outlines."""
 def optimise(job: Job, compiled: bool) -> Labels:
     """Segment directly into the job's count, starting from its `init` or else from a grid."""
     settings = settings_for_job(job)
-    if settings.prior != "none":
+    is_large_enough = job.area >= _MIN_MEAN_SIZE_WITHOUT_NECKS * job.count
+    if is_large_enough and settings.prior != "none" and job.init is None:
         settings = replace(
             settings,
             avoid_necks=True,

@@ -125,10 +125,14 @@ def _cut_and_merge(
 
 
 def _cost_within_a_zone(min_size: float, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-    """Return costs that merge small regions first, each into a small neighbour of like colour."""
+    """Return costs that merge small regions first, each into a small neighbour of like colour.
+
+    A long common border lowers the cost, so that a thin strip joins the region that it runs along.
+    """
     smaller_sizes = graph.sizes[smaller]
     merged_sizes = smaller_sizes + graph.sizes[larger]
     means = graph.region_sums[FIRST_CHANNEL_ROW:] / graph.sizes
     distances = abs(means[:, smaller] - means[:, larger]).sum(axis=0)
     costs = smaller_sizes * merged_sizes * (1 + distances / _COLOUR_DISTANCE_PER_DOUBLING)
+    costs /= graph.border_sums[0]
     return np.asarray(costs * np.where(smaller_sizes < min_size, _UNDERSIZED_COST_FACTOR, 1))
