@@ -31,7 +31,7 @@ _MIN_LOST_ERROR = 24
 """It also has at least this error. Less follows objects of lower contrast, and is slower."""
 _MAX_ERROR_RATIO = 0.6
 """A match must leave less than this share of the flow's error. More accepts chance matches."""
-_MIN_CORRECTION = 2
+_MIN_CORRECTION = 0.5
 """A shift must differ from the flow's by this many cells. Within that, the flow is more precise."""
 _SEARCH_RANGE = 1 / 7
 """The largest shift along each axis, as a share of the frame's longer side."""
@@ -89,7 +89,7 @@ def correct_lost_shifts(
     errors_to_beat = _MAX_ERROR_RATIO * flow_errors
     corrected = shifts.copy()
     is_found = np.zeros(previous.count, bool)
-    for shift in _winning_shifts(cells, new_colours, shifts, errors_to_beat):
+    for shift in _winning_shifts(cells, new_colours, errors_to_beat):
         cell_errors = cells.errors(new_colours, shift)[0]
         errors = np.bincount(cells.labels, cell_errors, previous.count) / sizes
         agrees_with_flow = l1_distance(shifts, shift) < _MIN_CORRECTION
@@ -136,9 +136,9 @@ def _cells_of(previous: TrackingState, is_chosen: Bools) -> _Cells:
 
 
 def _winning_shifts(
-    cells: _Cells, new_colours: Float32s, shifts: Float32s, errors_to_beat: Floats
+    cells: _Cells, new_colours: Float32s, errors_to_beat: Floats
 ) -> Iterator[Float32s]:
-    """Yield the (2, 1) shifts that suit the most lost superpixels, unlike the flow's `shifts`."""
+    """Yield the (2, 1) shifts that suit the most lost superpixels."""
     labels, starts, sizes = np.unique(cells.labels, return_index=True, return_counts=True)
     voters = np.argsort(-sizes * errors_to_beat[labels], kind="stable")[:_MAX_VOTERS]
     spread = (np.arange(_CELLS_PER_VOTER) + 0.5) / _CELLS_PER_VOTER
@@ -147,8 +147,9 @@ def _winning_shifts(
     step = float(offsets[1] - offsets[0])
 
     # A vote falls from 1 for a perfect match, to 0 for the worst match that would be accepted.
-    voter_labels = labels[voters]
-    votes = np.maximum(1 - errors / errors_to_beat[voter_labels, None, None].astype(np.float32), 0)
+    votes = np.maximum(
+        1 - errors / errors_to_beat[labels[voters], None, None].astype(np.float32), 0
+    )
     for _ in range(_MAX_OBJECTS):
         total = votes.sum(axis=0)
         row, column = divmod(int(total.argmax()), offsets.size)
@@ -158,9 +159,7 @@ def _winning_shifts(
         votes[is_supporter] = 0
         supporters = cells.take(indices[is_supporter].ravel())
         shift = np.array([[offsets[row]], [offsets[column]]], np.float32)
-        corrections = l1_distance(shifts.take(voter_labels[is_supporter], 1), shift)
-        if np.median(corrections) >= _MIN_CORRECTION + step:  # Otherwise the flow was right.
-            yield _refine(supporters, new_colours, shift, step)
+        yield _refine(supporters, new_colours, shift, step)
 
 
 def _search(cells: _Cells, new_colours: Float32s) -> tuple[Ints, Float32s]:

@@ -330,7 +330,7 @@ def test_opencv_is_refused():
 )
 def test_labels_stay_on_an_object_that_is_too_quick_for_the_flow(coffee, down, right, pan):
     rng = np.random.default_rng(0)
-    texture = cv2.resize(rng.integers(60, 220, (10, 10, 3), np.uint8), (64, 64))
+    texture = cv2.resize(rng.integers(110, 180, (8, 8, 3), np.uint8), (64, 64))
     frames, truths = [], []
     for time in range(6):
         frame = coffee[100:340, 200 + pan * time : 520 + pan * time].copy()
