@@ -48,9 +48,9 @@ many more. A higher one is slower, and gives more ragged outlines."""
 _EXTRA_GUIDED_SUPERPIXELS = 200
 """Fine superpixels on top of that ratio, which help low counts."""
 
-_MIN_MEAN_SIZE_WITHOUT_NECKS = 64
+_MIN_MEAN_SIZE_WITHOUT_NECKS = 144
 """From this mean size in pixels, pixel moves may leave no necks. In smaller superpixels, that rule
-forbids so many moves that boundaries cannot reach the edges."""
+forbids so many moves that the outlines of small objects become less accurate."""
 _MIN_BLOCK_SWEEPS_WITHOUT_NECKS = 2
 """The fewest sweeps over each level of blocks, if pixel moves may leave no necks. Those moves can
 then correct less. With one sweep, a call is 7% quicker and its ASA is 0.0003 lower."""

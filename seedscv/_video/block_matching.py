@@ -8,7 +8,8 @@ its own width: at the scale where the motion is small, the object is too small t
 3. The superpixels vote for the shifts that match well, as in a Hough transform. The parts of an
    object agree, whereas the chance matches of background that has been covered do not.
 4. Each winning shift is refined, and is given to the lost superpixels that it predicts well.
-5. The background that those superpixels cover has no match, and is given the camera's shift.
+5. Background that has been covered has no match. So the other lost superpixels move with the
+   camera, if one of those objects lands on them, or if that fits them better than the flow does.
 
 Shifts are (down, right), in cells. Errors are mean L1 distances between weighted 8-bit colours.
 """
@@ -47,6 +48,8 @@ _MAX_OBJECTS = 3
 """The most shifts that can win in one frame."""
 _FINEST_STEP = 0.25
 """The step, in cells, at which the refinement of a shift ends."""
+_MAX_CELLS_PER_CALL = 2**14
+"""OpenCV's `remap` cannot handle a much longer row of positions."""
 _NEIGHBOURS = np.array([(0, 0, 0, -1, -1, -1, 1, 1, 1), (0, -1, 1) * 3], np.float32)
 """The directions in which the refinement looks, as (2, 9). The first is to stay."""
 
@@ -62,16 +65,14 @@ class _Cells(NamedTuple):
 
     def take(self, indices: Ints) -> "_Cells":
         """Return the cells with these indices."""
-        return _Cells(*(array.take(indices, -1) for array in self))
+        return _Cells(self.labels[indices], self.positions[:, indices], self.colours[:, indices])
 
-    def within(self, is_chosen: Bools) -> "_Cells":
-        """Return the cells of the chosen superpixels."""
-        return self.take(np.flatnonzero(is_chosen.take(self.labels)))
-
-    def errors(self, new_colours: Float32s, shifts: Float32s) -> Float32s:
-        """Return the (N, cells) errors under each of (2, N) shifts."""
+    def sample(self, image: Float32s, shifts: Float32s) -> Float32s:
+        """Return an image's (C, N, cells) colours where each of (2, N) shifts takes the cells."""
         destinations = self.positions[:, None] + shifts[..., None]
-        return l1_distance(sample_bilinear(new_colours, destinations), self.colours[:, None])
+        starts = range(0, self.labels.size, _MAX_CELLS_PER_CALL)
+        parts = [destinations[..., start : start + _MAX_CELLS_PER_CALL] for start in starts]
+        return np.concatenate([sample_bilinear(image, part) for part in parts], axis=-1)
 
 
 def correct_lost_shifts(
@@ -87,20 +88,31 @@ def correct_lost_shifts(
     cells = _cells_of(previous, is_lost)
     sizes = np.maximum(np.bincount(cells.labels, minlength=previous.count), 1)
     errors_to_beat = _MAX_ERROR_RATIO * flow_errors
+    camera_shift = median_shift(shifts)[:, None]
+
+    def mean_by_label(cell_errors: Float32s) -> Floats:
+        return np.bincount(cells.labels, cell_errors.ravel(), previous.count) / sizes
+
     corrected = shifts.copy()
     is_found = np.zeros(previous.count, bool)
     for shift in _winning_shifts(cells, new_colours, errors_to_beat):
-        cell_errors = cells.errors(new_colours, shift)[0]
-        errors = np.bincount(cells.labels, cell_errors, previous.count) / sizes
+        arrived = cells.sample(new_colours, shift)
+        errors = mean_by_label(l1_distance(arrived, cells.colours[:, None]))
+        # A superpixel must also explain its destination better than what was there before.
+        was_there = cells.sample(previous.cell_colours, shift - camera_shift)
+        explains_destination = errors < mean_by_label(l1_distance(arrived, was_there))
         agrees_with_flow = l1_distance(shifts, shift) < _MIN_CORRECTION
-        is_better = is_lost & (errors < errors_to_beat) & ~agrees_with_flow
-        corrected[:, is_better] = shift
-        errors_to_beat = np.where(is_better, errors, errors_to_beat)
-        is_found |= is_better | agrees_with_flow
+        is_better = is_lost & (errors < errors_to_beat) & explains_destination & ~agrees_with_flow
+        if is_better.any():
+            corrected[:, is_better] = shift
+            errors_to_beat = np.where(is_better, errors, errors_to_beat)
+            is_found |= is_better | agrees_with_flow
+
+    with_camera = cells.sample(new_colours, camera_shift)
+    is_background = mean_by_label(l1_distance(with_camera, cells.colours[:, None])) < flow_errors
     if is_found.any():
-        camera_shift = median_shift(shifts)[:, None]
-        is_covered = _covered_superpixels(previous, corrected - camera_shift, is_found)
-        corrected[:, is_covered & is_lost & ~is_found] = camera_shift
+        is_background |= _covered_superpixels(previous, corrected - camera_shift, is_found)
+    corrected[:, is_background & is_lost & ~is_found] = camera_shift
     return corrected
 
 
@@ -188,6 +200,7 @@ def _refine(cells: _Cells, new_colours: Float32s, shift: Float32s, step: float) 
     while step > _FINEST_STEP:
         step /= 2
         candidates = shift + np.float32(step) * _NEIGHBOURS
-        best = cells.errors(new_colours, candidates).sum(axis=1).argmin()
+        errors = l1_distance(cells.sample(new_colours, candidates), cells.colours[:, None])
+        best = errors.sum(axis=1).argmin()
         shift = candidates[:, best, None]
     return shift

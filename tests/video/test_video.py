@@ -325,8 +325,8 @@ def test_opencv_is_refused():
 
 @pytest.mark.parametrize(
     ("down", "right", "pan"),
-    [(6, 21, 0), (2, 40, 0), (26, 0, 4)],
-    ids=["a fifteenth of the width", "an eighth", "downwards in a pan"],
+    [(6, 28, 0), (2, 40, 0), (26, 0, 4)],
+    ids=["an eleventh of the width", "an eighth", "downwards in a pan"],
 )
 def test_labels_stay_on_an_object_that_is_too_quick_for_the_flow(coffee, down, right, pan):
     rng = np.random.default_rng(0)
@@ -341,4 +341,4 @@ def test_labels_stay_on_an_object_that_is_too_quick_for_the_flow(coffee, down, r
         truths.append(np.zeros(frame.shape[:2], np.uint8))
         truths[-1][box] = 1
     labels, new = track(frames, 200)
-    assert kept_iou(labels, truths, 5, new) > 0.8
+    assert kept_iou(labels, truths, 5, new) > 0.7

@@ -91,14 +91,16 @@ class Subject:
                 f"{self.name} has {'×'.join(map(str, self.shape))} pixels, over the limit of "
                 f"{limit:,}. Open a crop of it, or a coarser level."
             )
-        parts = []
+        parts: list[NDArray[Any]] = []
         for data, is_rgb in self._arrays:
             part = np.asanyarray(data[self._index] if self._index else data)
             parts.append(part[..., :3] if is_rgb else part[..., None])
-        values = parts[0] if len(parts) == 1 else np.ma.concatenate(parts, axis=-1)
+        values = parts[0]
+        if len(parts) > 1:
+            values = np.ma.concatenate(parts, axis=-1)  # type: ignore[no-untyped-call]
         if values.dtype.kind == "f":
             values = np.ma.array(values, mask=~np.isfinite(values))
-        return np.asanyarray(values)
+        return values
 
     @property
     def spacing(self) -> tuple[float, ...] | None:

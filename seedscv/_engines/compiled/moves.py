@@ -94,10 +94,12 @@ def _neck_mask(labels: Array, index: int, stride: int, is_last_row: bool) -> np.
     """
     # No band begins in the last row, and three rows below it lies beyond the margin.
     three_rows = 0 if is_last_row else 3 * stride
-    mask = _pinch_mask(labels, index, stride, 1) | _pinch_mask(labels, index, -stride, 1)
+    mask: np.uint64 = _pinch_mask(labels, index, stride, 1)
+    mask |= _pinch_mask(labels, index, -stride, 1)
     mask |= _pinch_mask(labels, index, 1, stride) | _pinch_mask(labels, index, -1, stride)
     mask |= _band_mask(labels, index, stride, 1, three_rows)
-    return mask | _band_mask(labels, index, 1, stride, 3)
+    mask |= _band_mask(labels, index, 1, stride, 3)
+    return mask
 
 
 @inlined
