@@ -9,7 +9,7 @@ its own width: at the scale where the motion is small, the object is too small t
    object agree, whereas the chance matches of background that has been covered do not.
 4. Each winning shift is refined, and is given to the lost superpixels that it predicts well.
 5. Background that has been covered has no match. So the other lost superpixels move with the
-   camera, if one of those objects lands on them, or if that fits them better than the flow does.
+   camera, if one of those objects lands on them, or if that fits them clearly better than the flow does.
 
 Shifts are (down, right), in cells. Errors are mean L1 distances between weighted 8-bit colours.
 """
@@ -32,6 +32,8 @@ _MIN_LOST_ERROR = 24
 """It also has at least this error. Less follows objects of lower contrast, and is slower."""
 _MAX_ERROR_RATIO = 0.6
 """A match must leave less than this share of the flow's error. More accepts chance matches."""
+_MAX_CAMERA_ERROR_RATIO = 0.7
+"""The camera's shift replaces the flow's below this share of its error. More stops real motion."""
 _MIN_CORRECTION = 0.5
 """A shift must differ from the flow's by this many cells. Within that, the flow is more precise."""
 _SEARCH_RANGE = 1 / 7
@@ -109,7 +111,8 @@ def correct_lost_shifts(
             is_found |= is_better | agrees_with_flow
 
     with_camera = cells.sample(new_colours, camera_shift)
-    is_background = mean_by_label(l1_distance(with_camera, cells.colours[:, None])) < flow_errors
+    camera_errors = mean_by_label(l1_distance(with_camera, cells.colours[:, None]))
+    is_background = camera_errors < _MAX_CAMERA_ERROR_RATIO * flow_errors
     if is_found.any():
         is_background |= _covered_superpixels(previous, corrected - camera_shift, is_found)
     corrected[:, is_background & is_lost & ~is_found] = camera_shift

@@ -322,7 +322,7 @@ def test_nan_in_a_lazy_layer_gets_no_superpixel():
 
 
 def test_the_spacing_follows_the_whole_transform():
-    turned = np.array([[0, 1, 0, 7.1], [5, 0, 0, 0], [0, 0, -1, 0.3], [0, 0, 0, 1]])
+    turned = np.array([[5, 0, 0, 7.1], [0, 0, 1, 0], [0, -1, 0, 0.3], [0, 0, 0, 1]])
     layer = napari.layers.Image(np.zeros((8, 30, 40)), scale=(2, 3, 0.1), affine=turned)
     assert Subject(layer).spacing == (10, 3, 0.1)
 

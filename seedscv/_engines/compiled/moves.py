@@ -77,13 +77,11 @@ def _band_mask(labels: Array, index: int, ahead: int, aside: int, beyond: int) -
     `beyond` is the offset of the first pixel after such a band.
     """
     near = index + ahead
-    mask: np.uint64 = equality_mask(labels, index, near) & equality_mask(
-        labels, index, near + ahead
-    )
+    mask = equality_mask(labels, index, near) & equality_mask(labels, index, near + ahead)
     mask &= equality_mask(labels, index, near - aside) & equality_mask(labels, index, near + aside)
     mask &= ~equality_mask(labels, index, index - ahead)
     mask &= ~equality_mask(labels, index, index + beyond)
-    return mask
+    return np.uint64(mask)
 
 
 @inlined
