@@ -9,7 +9,7 @@ its own width: at the scale where the motion is small, the object is too small t
    object agree, whereas the chance matches of background that has been covered do not.
 4. Each winning shift is refined, and is given to the lost superpixels that it predicts well.
 5. Background that has been covered has no match. So the other lost superpixels move with the
-   camera, if one of those objects lands on them, or if that fits them clearly better than the flow does.
+   camera, if one of those objects lands on them, or if that fits them much better than the flow.
 
 Shifts are (down, right), in cells. Errors are mean L1 distances between weighted 8-bit colours.
 """
