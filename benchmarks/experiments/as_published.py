@@ -9,8 +9,8 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.builtin import optimiser_factory
 from seedscv_reference import BASELINES, Scene
 from seedscv_reference.colours import LAB_WEIGHTS, bin_tables, value_counts
-from seedscv_reference.extensions.climb import final_labels, optimise
 from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.main_loop import final_labels, optimise
 
 COLOUR_SPACES = {"Lab": cv2.COLOR_RGB2Lab, "HSV": cv2.COLOR_RGB2HSV_FULL, "RGB": None}
 BINNINGS = ("quantile", "uniform")

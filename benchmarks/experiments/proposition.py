@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.experiments import as_published
 from benchmarks.experiments.measuring import COUNT
 from seedscv_reference import BASELINES, colour_term, moves, schedules
-from seedscv_reference.extensions.board import NumpyOptimiser
-from seedscv_reference.extensions.climb import optimise
 from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.main_loop import optimise
+from seedscv_reference.extensions.numpy_optimiser import NumpyOptimiser
 
 IMAGES = 25
 PROPOSALS_PER_SWEEP = 100

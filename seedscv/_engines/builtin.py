@@ -14,9 +14,9 @@ from seedscv._core.workspace import Workspace
 from seedscv._engines.builtin_settings import settings_for_job, settings_for_options
 from seedscv._engines.job import Job
 from seedscv_reference import Settings
-from seedscv_reference.extensions.board import NumpyOptimiser
-from seedscv_reference.extensions.climb import OptimiserFactory, final_labels, optimise_from
 from seedscv_reference.extensions.counting import enforce_count
+from seedscv_reference.extensions.main_loop import OptimiserFactory, final_labels, optimise_from
+from seedscv_reference.extensions.numpy_optimiser import NumpyOptimiser
 from seedscv_reference.extensions.start import Start, make_start
 from seedscv_reference.hierarchy import Lattice, Partition
 

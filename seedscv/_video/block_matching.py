@@ -11,7 +11,8 @@ its own width: at the scale where the motion is small, the object is too small t
 5. Background that has been covered has no match. So the other lost superpixels move with the
    camera, if one of those objects lands on them, or if that fits them much better than the flow.
 
-Shifts are (down, right), in cells. Errors are mean L1 distances between weighted 8-bit colours.
+A *cell* is one pixel of the downsampled frame. Shifts are (down, right), in cells. Errors are mean
+L1 distances between weighted 8-bit colours.
 """
 
 import math
@@ -29,7 +30,7 @@ from seedscv._video.state import TrackingState
 _LOST_ERROR_IN_MEDIANS = 3
 """A lost superpixel has this many times the frame's median error. Less searches more often."""
 _MIN_LOST_ERROR = 24
-"""It also has at least this error. Less follows objects of lower contrast, and is slower."""
+"""A lost superpixel has at least this error. Less follows fainter objects, and is slower."""
 _MAX_ERROR_RATIO = 0.6
 """A match must leave less than this share of the flow's error. More accepts chance matches."""
 _MAX_CAMERA_ERROR_RATIO = 0.7
@@ -43,7 +44,7 @@ _MAX_SEARCH_STEPS = 20
 _MAX_VOTERS = 16
 """The most lost superpixels that are searched for. More find more objects, and take longer."""
 _CELLS_PER_VOTER = 8
-"""The cells of each that are compared. Fewer are quicker, and give more chance matches."""
+"""The cells that are compared for each superpixel. Fewer are quicker, but match more by chance."""
 _MIN_VOTES = 1.2
 """A shift needs this many votes to win. Fewer find smaller objects, and more chance matches."""
 _MAX_OBJECTS = 3

@@ -1,8 +1,9 @@
 """Estimates one translation for each superpixel, as the median of the optical flow over it.
 
 The flow is OpenCV's Dense Inverse Search, DIS (Kroeger et al., ECCV 2016), computed at half the
-resolution of the cell grid. Dense flow is blurred across the outline of a moving object, and would
-drag labels over that outline. A median over each superpixel does not.
+resolution of the grid of *cells*, which are a few pixels wide. Dense flow is blurred across the
+outline of a moving object, and would drag labels over that outline. A median over each superpixel
+does not.
 """
 
 from dataclasses import dataclass

@@ -17,9 +17,9 @@ from processes import run_python
 from scenes import make_scene
 from seedscv.metrics import asa
 from seedscv_reference import hierarchy, moves, priors, schedules
-from seedscv_reference.extensions.climb import optimise
 from seedscv_reference.extensions.components import connected_components
 from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.main_loop import optimise
 from seedscv_reference.extensions.stages import plan_extended_stages
 from seedscv_reference.extensions.start import make_start
 from seedscv_reference.moves import SCORE_SCALE

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seedscv_reference.arrays import Labels
-from seedscv_reference.extensions.climb import SweepProgress, final_labels, optimise
 from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.main_loop import SweepProgress, final_labels, optimise
 from seedscv_reference.extensions.scene import Scene, make_scene
 from seedscv_reference.extensions.settings import Settings
 

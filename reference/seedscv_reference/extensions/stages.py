@@ -1,4 +1,4 @@
-"""Adapts the lesson's plan of stages to the `Settings`.
+"""Adapts the paper's plan of stages, each some sweeps over one level, to the `Settings`.
 
 The levels and their order stay as in the paper. This module decides which levels compare mean
 colours in place of histograms, scales the priors, and adds the weights of the terms that the paper
@@ -27,7 +27,8 @@ _SHELTER_SIZE = 0.3
 _HISTOGRAM_LEVELS = 2
 """Only the coarsest levels, up to this number, have blocks on which histograms beat means."""
 _FULLY_SWEPT_LEVELS = 3
-"""In a run by means, levels finer than these get half the sweeps: they cost much for little."""
+"""When the pixels compare means, only this many of the coarsest levels of blocks get all their
+sweeps. The finer levels get half, because they take long and gain little."""
 _MAX_HISTOGRAM_ENTRIES = 2**26
 """A level compares means if its histograms would have more entries than this, to save memory."""
 _MAX_HISTOGRAM_ENTRIES_PER_PIXEL = 16

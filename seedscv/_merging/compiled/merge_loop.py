@@ -1,8 +1,14 @@
 """A whole greedy agglomeration under `UniformSizeCost`, in one compiled call.
 
-This is the twin of `seedscv._merging.agglomeration.agglomerate` with that cost function, and makes
-the same merges. One call saves Python's overhead in every round, and never takes the GIL. Each
-float32 step must stay in the same order as in `seedscv._merging.costs`.
+Each round computes the cost of every pair of adjacent regions, merges a greedy matching of the
+cheapest pairs, and contracts the region adjacency graph. The cost is the smaller region's size
+times the sum of a penalty on large results and the *risk*: the share of that region that a small
+neural network expects the merge to mislabel. *Specks*, which are regions far below the mean size,
+are merged first, unless all their merges are so risky that they count as objects.
+
+The merges are exactly those of the numpy version, `seedscv._merging.agglomeration.agglomerate`, so
+each float32 step must stay in the same order as in `seedscv._merging.costs`. One call saves
+Python's overhead in every round, and never takes the GIL.
 """
 
 from math import ceil, sqrt
@@ -53,7 +59,7 @@ class _GraphArrays(NamedTuple):
 
 
 class _MergeTarget(NamedTuple):
-    """The number of regions to reach, and the numbers that steer the way there."""
+    """The number of regions to reach, the share that a round may remove, and the cost's terms."""
 
     region_count: int
     merge_rate: float

@@ -1,4 +1,4 @@
-"""The numpy optimiser: the lesson's hill climbing, with the additions that `Settings` offers.
+"""The numpy optimiser: the paper's hill climbing, with the additions that `Settings` offers.
 
 It can start from any partition, and not only from a grid. It adds two terms to the score of a
 move: one that follows a map of edges, and a bonus that keeps small superpixels from vanishing.
@@ -25,7 +25,7 @@ from seedscv_reference.state import SIZE, Cells, SuperpixelState, neighbours
 
 
 class NumpyOptimiser(SuperpixelState):
-    """The lesson's state, together with the schedule that the settings name.
+    """The state of the hill climbing, together with the schedule that the settings name.
 
     A start may be finer than the blocks that move first. The finest partition so far is therefore
     kept beside the labels of the current level, and the moves are copied into it.
@@ -86,7 +86,7 @@ def _edge_map_ascent(state: SuperpixelState, edges: Ints, pixels: Cells, labels:
 
 
 def _allowed(state: SuperpixelState, cells: Cells) -> Bools:
-    """Apply the lesson's rule. Also forbid moves beside a block of several labels, and necks."""
+    """Apply `moves.allowed`. Also forbid moves beside a block of several labels, and necks."""
     must_stay = (neighbours(state.windows[cells]) == MIXED).any(axis=1)
     if cast(NumpyOptimiser, state).stage.avoids_necks:
         must_stay |= leaves_neck(state, cells)
@@ -94,7 +94,7 @@ def _allowed(state: SuperpixelState, cells: Cells) -> Bools:
 
 
 def _score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:
-    """Add the edge map's penalty and the bonus of small superpixels to the lesson's score."""
+    """Add the edge map's penalty and the bonus of small superpixels to `moves.score`."""
     optimiser = cast(NumpyOptimiser, state)
     stage = optimiser.stage
     edges = optimiser.scene.edges

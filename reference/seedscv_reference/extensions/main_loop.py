@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from seedscv_reference.arrays import Bools, Ints, Labels
-from seedscv_reference.extensions.board import NumpyOptimiser
 from seedscv_reference.extensions.counting import enforce_count
 from seedscv_reference.extensions.deadline import Deadline
+from seedscv_reference.extensions.numpy_optimiser import NumpyOptimiser
 from seedscv_reference.extensions.scene import Scene
 from seedscv_reference.extensions.settings import Settings
 from seedscv_reference.extensions.stages import ExtendedStage, plan_extended_stages
