@@ -73,7 +73,7 @@ class MergeRisk:
     has_edge_map: bool
     network: ScoreNetwork
     pair_log_odds: Callable[..., Floats] = score.pair_log_odds
-    """The numpy function that runs the network, or its compiled twin."""
+    """The numpy function that runs the network, or its compiled version."""
 
     def __call__(self, graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
         """Return the risk of each pair of a graph, from 0 to 1."""

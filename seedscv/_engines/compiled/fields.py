@@ -1,5 +1,8 @@
 """The offsets of the fields in the layout, the int64 array that describes a run to the kernel.
 
+The kernel is the compiled SEEDS optimiser. It moves cells, which are blocks or pixels, between
+superpixels. It works through levels of cells, from the largest blocks down to single pixels.
+
 The layout begins with a header. After it come a record for each level, and the lists that those
 records point to. In the kernel, `level` is the offset of a level's record, so that
 ``get(layout, level + fields.ROWS)`` reads its number of rows. One plain array is quicker than many
@@ -23,17 +26,17 @@ USES_BLOCK_SUMS = 4  # Whether a cell's sums are added up from `block_sums`, and
 FIRST_HISTOGRAM = 5  # The flat index of the first cell's histogram among those of the blocks.
 
 # The next fields are copies of the attributes of the same names in the level's `ExtendedStage`.
-BY_MEANS = 6
-SMOOTHING = 7
-COMPACTNESS = 8
-SNAPPING = 9
-EDGE_MAP_WEIGHT = 10
-SHELTER = 11
-SHELTER_SIZE = 12
-MEAN_SIZE = 13
-MIN_SIZE = 14
-MAX_SIZE = 15
-AVOIDS_NECKS = 16
+BY_MEANS = 6  # Whether colours are compared by their means, and not by their histograms.
+SMOOTHING = 7  # The weight of the prior for smooth outlines.
+COMPACTNESS = 8  # The weight of the prior for round shapes.
+SNAPPING = 9  # The weight of the prior that draws outlines to the image's gradients.
+EDGE_MAP_WEIGHT = 10  # The weight of the user's edge map.
+SHELTER = 11  # The largest bonus for joining a superpixel that has become small.
+SHELTER_SIZE = 12  # The size, in pixels, under which a superpixel gets a part of that bonus.
+MEAN_SIZE = 13  # The mean size of a superpixel, in pixels.
+MIN_SIZE = 14  # A superpixel does not shrink under this many pixels.
+MAX_SIZE = 15  # A superpixel over this many pixels takes no more blocks.
+AVOIDS_NECKS = 16  # Whether a move may not leave a superpixel with a link one pixel wide.
 
 # The next fields are offsets of lists in the layout. A list holds the position at which each row or
 # column of cells begins, and then the end of the last one.

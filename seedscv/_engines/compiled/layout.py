@@ -1,5 +1,9 @@
 """Plan a run of the compiled optimiser: where each level lies in memory, and which steps to take.
 
+SEEDS moves cells between superpixels: first large blocks, then smaller ones, and at last pixels. A
+level is one size of cell, and a lattice is the grid of its cells. A stage is a number of sweeps
+over one level, with one set of weights. A step is one instruction for the numba kernel.
+
 The plan depends on sizes and settings, but on no pixel's value, so it is cached. Its main product
 is the layout array, whose format `fields` describes.
 """
@@ -35,6 +39,7 @@ from seedscv_reference.schedules import PHASES
 _MAX_PIXELS_IN_SUMMED_BLOCK = 2**23
 """The sums of a larger block could overflow the 32 bits of `block_sums`."""
 _MAX_CACHED_LAYOUTS = 64
+"""The number of layouts that are kept. More serve more sizes of image, and take more memory."""
 _MAX_CACHED_SIDE = 8192
 """In pixels. A layout's memory grows with the image's sides, and a large image gains nothing."""
 

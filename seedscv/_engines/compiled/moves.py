@@ -4,8 +4,12 @@ A phase covers every other cell of every other row. No two of its cells touch, s
 against the same labels, in any order and on any thread. A cell moves to the neighbouring superpixel
 with the highest score, if that is above its present score and its own superpixel stays connected.
 
-The numpy twin is `seedscv_reference.schedules.sweep`. These helpers are compiled into the kernel in
-`program`. `state` and `fields` describe the arrays.
+A cell is a pixel or a block of pixels. The score of a label for a cell is an integer: the
+similarity of their colours, plus the priors for shape. A block that contains several labels has the
+label `MIXED`, and neither it nor its neighbours move.
+
+The numpy version is `seedscv_reference.schedules.sweep`. These helpers are compiled into the kernel
+in `program`. `state` and `fields` describe the arrays.
 """
 
 import numpy as np
@@ -88,7 +92,7 @@ def _band_mask(labels: Array, index: int, ahead: int, aside: int, beyond: int) -
 def _neck_mask(labels: Array, index: int, stride: int, is_last_row: bool) -> np.uint64:
     """Mark the pixels without which their superpixel could have a new neck of one pixel.
 
-    The numpy twin is `seedscv_reference.extensions.necks.leaves_neck`.
+    The numpy version is `seedscv_reference.extensions.necks.leaves_neck`.
     """
     # No band begins in the last row, and three rows below it lies beyond the margin.
     three_rows = 0 if is_last_row else 3 * stride
@@ -107,7 +111,7 @@ def _list_candidates(
     """List the columns of a row's cells that may move in this phase, and return their number.
 
     A candidate lies on a boundary, and its superpixel stays connected without it. Both tests run on
-    bit masks, for 64 cells at once. The numpy twin is `seedscv_reference.moves.stays_connected`.
+    bit masks, for 64 cells at once. The numpy version is `seedscv_reference.moves.stays_connected`.
     """
     columns = get(layout, level + fields.COLUMNS)
     stride = columns + 2 * MARGIN
