@@ -53,7 +53,7 @@ _MIN_MEAN_SIZE_WITHOUT_NECKS = 144
 forbids so many moves that the outlines of small objects become less accurate."""
 _MIN_BLOCK_SWEEPS_WITHOUT_NECKS = 2
 """The fewest sweeps over each level of blocks, if pixel moves may leave no necks. Those moves can
-then correct less. With one sweep, a call is 7% quicker and its ASA is 0.0003 lower."""
+then correct less. With one sweep, a call is 8% quicker and its ASA is 0.0003 lower."""
 _SMOOTHING_FACTOR_WITHOUT_NECKS = 1.2
 """The factor on the smoothness prior in such a run. More is quicker, and lowers boundary recall."""
 

@@ -54,10 +54,10 @@ def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistic
 def _find_spots(distances: Bytes, mask: Bools | None, window_side: int) -> Labels | None:
     """Label the spots in a map of distances from the background, or return None if it has none."""
     cv2 = load_cv2()
-    distances = cv2.GaussianBlur(distances, (3, 3), 0)
+    blurred = cv2.GaussianBlur(distances, (3, 3), 0)
     window = np.ones((window_side, window_side), np.uint8)
-    heights = cv2.morphologyEx(distances, cv2.MORPH_TOPHAT, window)
-    is_raised = _above_half_maximum(heights, distances, mask, window_side)
+    heights = cv2.morphologyEx(blurred, cv2.MORPH_TOPHAT, window)
+    is_raised = _above_half_maximum(heights, blurred, distances, mask, window_side)
     patches = _label_spots(is_raised, window_side)
     if patches is None or _is_cluttered(heights, patches, mask):
         return None
@@ -67,11 +67,11 @@ def _find_spots(distances: Bytes, mask: Bools | None, window_side: int) -> Label
 
 
 def _above_half_maximum(
-    heights: Bytes, distances: Bytes, mask: Bools | None, window_side: int
+    heights: Bytes, blurred: Bytes, distances: Bytes, mask: Bools | None, window_side: int
 ) -> Bools:
     """Mark the pixels that are above half the height of a nearby peak which is clear of noise.
 
-    `heights` is the top-hat transform of the `distances` from the background colour.
+    `heights` is the top-hat transform of `blurred`, the smoothed `distances` from the background.
     """
     cv2 = load_cv2()
     sample = heights[::3, ::3] if mask is None else heights[mask][::9]
@@ -82,10 +82,13 @@ def _above_half_maximum(
 
     peak_window_side = window_side // 2 | 1
     peaks = cv2.dilate(heights, np.ones((peak_window_side, peak_window_side), np.uint8))
+    bases = blurred - heights
     is_raised = heights > peaks >> 1
+    # The blur rounds off a spot's corners, so a pixel on its rim also counts by its own value.
+    is_raised |= (heights > peaks >> 2) & (cv2.subtract(distances, bases) > peaks >> 1)
     is_raised &= peaks > max(_MIN_HEIGHT_IN_DEVIATIONS * deviation, _MIN_HEIGHT)
     # A peak that is lower than the base it stands on is the texture of a larger object.
-    is_raised &= peaks > distances - heights
+    is_raised &= peaks > bases
     return np.asarray(is_raised)
 
 
