@@ -159,6 +159,14 @@ def test_spots_on_a_background_of_many_colours(options, colour):
     assert achievable_iou(labels, is_roof) >= 0.9
 
 
+def test_the_sharp_corners_of_fields_are_not_spots():
+    for seed in 1, 13, 20, 38, 55:
+        rng = np.random.default_rng(seed)
+        image = rng.permutation(12)[fields((140, 200), 12, seed)] + rng.normal(0, 0.15, (140, 200))
+        labels = seedscv.segment(image, 47, backend="reference")
+        assert np.bincount(labels.ravel()).min() > labels.size / 47 / 10
+
+
 def test_spots_on_a_background_of_many_colours_ignore_what_is_outside_the_mask():
     image, is_roof = roofs_among_fields((215, 215, 225))
     y, x = np.indices(is_roof.shape)

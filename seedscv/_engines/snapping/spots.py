@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Labels, area_of
+from seedscv._core.arrays import OUTSIDE, Bools, Bytes, Floats, Labels, area_of
 from seedscv._core.libraries.cv import load_cv2
 from seedscv._core.prepared_image import PreparedImage
 from seedscv._engines.row_statistics import RowStatistics
@@ -36,6 +36,13 @@ _CLUTTER_QUANTILE = 0.99
 """The quantile of the background's heights that stands for its highest bumps."""
 _SPOT_WITH_RIM = np.ones((7, 7), np.uint8)
 """The dilation that covers a spot's blurred rim, which must not count as background."""
+_SURROUNDING_RADIUS = 2
+"""A spot's surroundings are the pixels at this distance from it, which is beyond its rim."""
+_MAX_CORNER_DIFFERENCE = 0.25
+"""Surroundings within this share of a spot's height of its colour show that it is a corner of a
+larger area. A higher share also rejects very blurred spots."""
+_MIN_CORNER_CONTACT = 2
+"""The number of such pixels that a corner has. Fewer can be noise."""
 
 
 def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistics) -> Labels | None:
@@ -45,21 +52,25 @@ def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistic
         return None
     window_side = int(_WINDOW_SHARE_OF_SIDE * math.sqrt(area / count))
     for distances in distances_from_backgrounds(image, statistics, window_side):
-        patches = _find_spots(distances, image.mask, min(window_side, MAX_WINDOW_SIDE) | 1)
+        patches = _find_spots(image, distances, min(window_side, MAX_WINDOW_SIDE) | 1)
         if patches is not None:
             return zones_from_patches(patches, image.colours, count)
     return None
 
 
-def _find_spots(distances: Bytes, mask: Bools | None, window_side: int) -> Labels | None:
+def _find_spots(image: PreparedImage, distances: Bytes, window_side: int) -> Labels | None:
     """Label the spots in a map of distances from the background, or return None if it has none."""
     cv2 = load_cv2()
+    mask = image.mask
     blurred = cv2.GaussianBlur(distances, (3, 3), 0)
     window = np.ones((window_side, window_side), np.uint8)
     heights = cv2.morphologyEx(blurred, cv2.MORPH_TOPHAT, window)
     is_raised = _above_half_maximum(heights, blurred, distances, mask, window_side)
     patches = _label_spots(is_raised, window_side)
     if patches is None or _is_cluttered(heights, patches, mask):
+        return None
+    patches = _without_corners(patches, is_raised, heights, distances, image)
+    if not patches.any():
         return None
     if mask is not None:
         patches[~mask] = OUTSIDE
@@ -118,3 +129,37 @@ def _is_cluttered(heights: Bytes, spots: Labels, mask: Bools | None) -> bool:
     cumulative = np.bincount(heights[::2, ::2][is_background[::2, ::2]], minlength=1).cumsum()
     clutter = cumulative.searchsorted(_CLUTTER_QUANTILE * cumulative[-1])
     return bool(clutter > _MAX_CLUTTER_RATIO * np.median(peak_heights[peak_heights > 0]))
+
+
+def _without_corners(
+    spots: Labels, is_raised: Bools, heights: Bytes, distances: Bytes, image: PreparedImage
+) -> Labels:
+    """Remove the spots whose colour continues beside them: the sharp corners of larger areas."""
+    cv2 = load_cv2()
+    inner, outer = (
+        np.ones((2 * radius + 1, 2 * radius + 1), np.uint8)
+        for radius in (_SURROUNDING_RADIUS - 1, _SURROUNDING_RADIUS)
+    )
+    nearby_spot = cv2.dilate(spots.astype(np.float32), outer)  # OpenCV cannot dilate int32.
+    is_around = (nearby_spot > 0) & (cv2.dilate(is_raised.view(np.uint8), inner) == 0)
+    colours = image.colours
+    if image.mask is not None:
+        is_around &= image.mask
+        colours = colours * image.mask[..., None]
+    spot_of_surrounding = nearby_spot[is_around].astype(np.intp)
+    in_spot = spots > 0
+    spot_of_pixel = spots[in_spot]
+    weights = distances[in_spot].astype(float)  # The blur may have added background to a spot.
+    totals = np.maximum(np.bincount(spot_of_pixel, weights), 1)
+
+    def mean_of_nearby_spot(plane: Bytes) -> Floats:
+        means = np.bincount(spot_of_pixel, weights * plane[in_spot]) / totals
+        return np.asarray(means[spot_of_surrounding])
+
+    tolerance = _MAX_CORNER_DIFFERENCE * mean_of_nearby_spot(heights)
+    is_similar = np.ones(spot_of_surrounding.size, bool)
+    for channel in cv2.split(colours):
+        surroundings = cv2.medianBlur(channel, 3)[is_around]
+        is_similar &= abs(surroundings - mean_of_nearby_spot(channel)) < tolerance
+    contacts = np.bincount(spot_of_surrounding[is_similar], minlength=totals.size)
+    return np.where((contacts >= _MIN_CORNER_CONTACT).take(spots), np.int32(0), spots)
