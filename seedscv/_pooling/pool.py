@@ -18,6 +18,7 @@ from seedscv._regions.runs import RegionRuns, as_start_label, find_regions
 
 Reduction = Literal["mean", "max", "vote"]
 
+_TOKENS = "A transformer's tokens must be reshaped to (rows, columns, channels)."
 _MAX_UNUSED_LABELS = 1_000_000
 """Unused labels get rows too. More than this many suggest a crop of a far larger label map."""
 _DOUBTFUL_DISTORTION = 1.5
@@ -143,9 +144,8 @@ def _find_channel_axis(
     mismatch = f"values has shape {shape}, and labels has shape {labels_shape}"
     if 0 in shape or len(shape) - len(labels_shape) not in (0, 1):
         raise ValueError(
-            f"{mismatch}. values needs the {len(labels_shape)} axes of the labels, none of them "
-            "empty, and at most one axis of channels. Pool a batch one image at a time, and "
-            "reshape a transformer's tokens to their grid."
+            f"{mismatch}. values must not be empty. It needs the {len(labels_shape)} axes of the "
+            f"labels, and at most one axis of channels. Pool a batch one image at a time. {_TOKENS}"
         )
     axis = None
     if len(shape) > len(labels_shape):
@@ -157,7 +157,7 @@ def _find_channel_axis(
     distortion = _distortion(grid_shape, labels_shape)
     distortion_if_first = np.inf if axis is None else _distortion(shape[1:], labels_shape)
     if distortion == np.inf:
-        remedy = "Check the order of the axes, or reduce values to the size of the labels."
+        remedy = f"Check the order of the axes, or reduce the size of values. {_TOKENS}"
         if distortion_if_first < np.inf:
             remedy = "If the channels come first, pass channel_axis=0."
         raise ValueError(f"{mismatch}, but values may not be finer than the labels. {remedy}")
@@ -168,7 +168,8 @@ def _find_channel_axis(
     if channel_axis is UNSPECIFIED_AXIS and is_doubtful:
         warn(
             f"{mismatch}, which suggests that the channels come first, but they were taken from "
-            "the last axis. Pass channel_axis=0, or channel_axis=-1 if they really come last."
+            "the last axis. Pass channel_axis=0, or channel_axis=-1 if they really come last. "
+            + _TOKENS
         )
     return axis
 

@@ -119,7 +119,7 @@ def test_a_shape_that_suggests_channels_first_warns_unless_the_axis_is_given():
         (np.zeros((384, 3, 4)), {}, "pass channel_axis=0"),
         (np.zeros((1, 8, 3, 4)), {}, "one image at a time"),
         (np.zeros(12), {}, "needs the 2 axes"),
-        (np.zeros((3, 4, 0)), {}, "none of them empty"),
+        (np.zeros((3, 4, 0)), {}, "must not be empty"),
         (np.zeros((3, 4, 2)), {"channel_axis": None}, "Give their channel_axis"),
         (np.zeros((3, 4, 2)), {"channel_axis": 3}, "channel_axis"),
         (np.zeros((3, 4)), {"reduce": "sum"}, "'mean', 'max' or 'vote'"),

@@ -15,9 +15,9 @@ from seedscv._app.cli.segmentation_flags import SEGMENTATION_FLAGS, add_segmenta
 _DESCRIPTION = """\
 Classify every pixel of images or volumes from a few painted strokes.
 
-A single image is labelled by the position and the appearance of its strokes. For a folder, and
-with --save-model, --model or --tile, a classifier goes by appearance alone, so it also works on
-images that you have not painted.
+In a single image, each pixel gets the class of the strokes that are near it and look like it. For
+a folder, and with --save-model, --model or --tile, a classifier uses appearance alone, so it also
+works on images that you have not painted.
 """
 _EXAMPLES = """\
 examples:
@@ -67,9 +67,9 @@ def _add_class_flags(parser: argparse.ArgumentParser) -> None:
         "--strokes",
         type=Path,
         metavar="PATH",
-        help="the strokes, or a folder of them that are named after the painted images. A file "
-        "holds class numbers, or a colour for each class on an empty layer, or is a .seg.nrrd of "
-        "3D Slicer, or has points, lines or polygons as .gpkg or .geojson",
+        help="the strokes, or a folder of them that are named after the painted images. Four "
+        "kinds of file work: an image of class numbers; colours painted on an empty layer; a "
+        ".seg.nrrd of 3D Slicer; and points, lines or polygons in a .gpkg or .geojson",
     )
     source.add_argument(
         "--model", type=Path, metavar="JSON", help="apply a classifier that --save-model wrote"
@@ -94,7 +94,9 @@ def _add_class_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "outputs", "Each PATH is a folder. With a single input, it may be a file instead."
+        "outputs",
+        "Each PATH is a folder. With a single input, it may be a file instead. A table for all "
+        "the inputs can also be one .csv file.",
     )
     group.add_argument(
         "-o",

@@ -59,20 +59,23 @@ def _add_size_flags(parser: argparse.ArgumentParser) -> None:
         type=_counts,
         metavar="N",
         help="the number of superpixels in each image (default: 400, or 1000 in a volume). "
-        "Several numbers, such as 100,400, give nested label maps",
+        "Several numbers, such as 100,400, give one label map each. The small superpixels then "
+        "lie inside the large ones",
     )
     group.add_argument(
         "--region-size",
         type=positive_integer,
         metavar="PIXELS",
         help="the typical width of a superpixel. This segments one image or volume in tiles, so "
-        "it may be larger than memory",
+        "it may be larger than memory. It needs the 'large' extra",
     )
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "outputs", "Each PATH is a folder. With a single input, it may be a file instead."
+        "outputs",
+        "Each PATH is a folder. With a single input, it may be a file instead. A table for all "
+        "the inputs can also be one .csv file.",
     )
     group.add_argument(
         "-o",

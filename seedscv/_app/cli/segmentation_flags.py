@@ -34,8 +34,8 @@ SEGMENTATION_FLAGS: dict[str, dict[str, Any]] = {
     },
     "specks": {
         "choices": ["extra", "drop"],
-        "help": "what to do with very small separate parts of the mask: give them labels in "
-        "addition to the count (extra), or leave them unlabelled (drop)",
+        "help": "what to do with very small separate parts of the mask: give each a label beyond "
+        "the count (extra), or leave them unlabelled (drop). By default, their labels count too",
     },
     "gaps": {
         "choices": ["drop", "fill"],
@@ -70,7 +70,7 @@ SEGMENTATION_FLAGS: dict[str, dict[str, Any]] = {
     "levels": {
         "type": positive_integer,
         "metavar": "N",
-        "help": "the number of block sizes that SEEDS moves between superpixels",
+        "help": "the number of sizes of blocks that SEEDS uses",
     },
     "iterations": {
         "type": non_negative_integer,

@@ -94,7 +94,7 @@ def test_the_layer_is_found_by_its_field_or_its_name():
 @pytest.mark.parametrize(
     ("name", "image", "field", "words"),
     [
-        ("s.gpkg", "scene.tif", None, "no field 'class'; choose one of cover, area"),
+        ("s.gpkg", "scene.tif", None, "no field 'class'; name one .* Its fields are: cover, area"),
         ("s.gpkg", "scene.tif", "area", "holds .*5, but a class is a name"),
         ("s.gpkg", "plain.npy", "cover", "its image is not georeferenced"),
         ("s.shp", "scene.tif", "cover", "ogr2ogr s.gpkg s.shp"),

@@ -45,7 +45,7 @@ def _choose_field(features: Features, class_field: str | None) -> str:
         if name.casefold() in field_by_name:
             return field_by_name[name.casefold()]
     listing = ", ".join(features.fields)
-    remedy = f"choose one of {listing} with --class-field" if listing else "add one for the class"
+    remedy = f"name one with --class-field. Its fields are: {listing}" if listing else "add one"
     raise ValueError(f"{features.path}: has no field {class_field or 'class'!r}; {remedy}")
 
 
