@@ -20,7 +20,7 @@ from seedscv._segment import guidance
 from seedscv._segment.inputs import check_inputs
 from seedscv._segment.pipeline import build_region_graph, prepare_job
 
-PASSES = ((0.1, 3), (1, 3), (1, 10))
+PASSES = ((0.1, 3), (1, 1), (1, 3))
 """For each pass, the share of the photographs that it uses, and its number of epochs."""
 _AUGMENTED_SHARE = 0.4
 """The mean number of grey, noisy or rescaled photographs for each plain one."""
@@ -32,6 +32,8 @@ _FINAL_COUNTS = (12, 100, 200)
 """Each merge goes on to one of these counts, so that the score also serves merge trees."""
 _PAIRS_PER_ROUND = 500
 _LEARNING_RATE = 0.005
+_WEIGHT_DECAY = 0.1
+"""This is ten times the default score's. With less, the score memorises the 200 photographs."""
 
 
 def _first_score(weights):
@@ -44,8 +46,7 @@ def _first_score(weights):
 
 def _training_images(samples, share, rng):
     for sample in tqdm(samples[:: round(1 / share)], leave=False, disable=None):
-        # The network has never seen a photograph upside down, so its map is not too good there.
-        view = np.s_[::-1, :: rng.choice([1, -1])]
+        view = np.s_[:, :: rng.choice([1, -1])]
         photograph = TrainingImage(sample.image[view], [truth[view] for truth in sample.segments])
         yield photograph
         if rng.random() < _AUGMENTED_SHARE:
@@ -79,7 +80,8 @@ def train_score(samples, weights, rng):
         for example in _training_images(samples, share, rng):
             batches.append(_collect_pairs(example, score, rng))
         pairs = TrainingPairs.concatenate(batches)
-        layers = train(None, pairs, epochs * pairs.targets.size, _LEARNING_RATE, rng)
+        draws = epochs * pairs.targets.size
+        layers = train(None, pairs, draws, _LEARNING_RATE, rng, _WEIGHT_DECAY)
         score = ScoreNetwork(quantise(layers).layers, weights)
         print(f"Fitted the score on {pairs.targets.size:,} pairs", flush=True)
     return score

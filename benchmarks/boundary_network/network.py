@@ -16,7 +16,6 @@ _MICROGRAPHS = 400
 _MICROGRAPH_RATE = 0.11
 """The share of the crops that are generated. More would cost accuracy on photographs."""
 
-# Photographs are never turned upside down, so that the score can be fitted on views that are new.
 _FOR_PHOTOGRAPHS = Augmentation(
     upside_down_rate=0,
     transpose_rate=0.25,

@@ -45,8 +45,9 @@ _COMPACT_OVERSEGMENTATION_RATIO = 1.75
 _GUIDED_OVERSEGMENTATION_RATIO = 1.5
 """The ratio under the learned preset. It is low because the map's basins cut the superpixels into
 many more. A higher one is slower, and gives more ragged outlines."""
-_EXTRA_GUIDED_SUPERPIXELS = 200
-"""Fine superpixels on top of that ratio, which help low counts."""
+_MIN_GUIDED_FINE_COUNT = 800
+"""The learned preset raises its ratio until it has this many fine superpixels. More help low
+counts, and are slower."""
 
 _MIN_MEAN_SIZE_WITHOUT_NECKS = 144
 """From this mean size in pixels, pixel moves may leave no necks. In smaller superpixels, that rule
@@ -89,9 +90,8 @@ def oversegmentation_count(job: Job) -> int:
     limit = max(_MAX_OVERSEGMENTATION_RATIO * count, low_count_limit)
     fine_count = min(max(for_count, for_area), limit)
     if job.image.boundaries is not None:
-        fine_count = min(
-            fine_count, round(_GUIDED_OVERSEGMENTATION_RATIO * count) + _EXTRA_GUIDED_SUPERPIXELS
-        )
+        guided_count = max(round(_GUIDED_OVERSEGMENTATION_RATIO * count), _MIN_GUIDED_FINE_COUNT)
+        fine_count = min(fine_count, guided_count)
     if options.compactness is not None:
         exponent = max(1 - options.compactness / MAX_COMPACTNESS_FOR_MERGING, 0)
         fine_count = round(count * (fine_count / count) ** exponent)

@@ -27,7 +27,7 @@ from seedscv._merging.pixel_graph import FIRST_PLANE_ROW
 _SIZE_PENALTY = 0.002
 """The risk that is added to a merge whose result has `PENALISED_SIZE`. More gives more even sizes,
 and less accurate boundaries."""
-_LEARNED_SIZE_PENALTY = 0.0005
+_LEARNED_SIZE_PENALTY = 0.0001
 """The penalty under the learned preset, whose score is surer of the safe merges."""
 PENALISED_SIZE = 3.8
 """In mean sizes of the final superpixels. The penalty grows as the fourth power of size over
@@ -35,14 +35,18 @@ this."""
 
 SPECK_SHARE = 0.125
 """A region under this share of the mean size is a speck."""
-SPECK_COUNT_RATIO = 2
+_SPECK_COUNT_RATIO = 2
 """Specks get priority once no more than this many times the wanted regions are left. Before that,
 most regions are small."""
+_LEARNED_SPECK_COUNT_RATIO = 3
+"""The ratio under the learned preset, whose cut leaves more slivers to merge away."""
 SPECK_DISCOUNT = 2.0**-30
 """The factor on a speck's costs. It puts specks first, and keeps the order among them."""
-MIN_OBJECT_RISK = 0.25
+_MIN_OBJECT_RISK = 0.25
 """A speck is kept as an object if its merge with every larger neighbour has at least this risk. A
 lower risk keeps fainter objects, but also more slivers and noise."""
+_LEARNED_MIN_OBJECT_RISK = 0.5
+"""The risk under the learned preset, whose score also rates the slivers along a ridge as risky."""
 _MIN_OBJECT_SHARE = 1 / 64
 """A region under this share of the mean size is never kept as an object."""
 _MIN_OBJECT_PIXELS = 8
@@ -98,10 +102,23 @@ class UniformSizeCost:
     mean_size: float
 
     @property
+    def _is_learned(self) -> bool:
+        return self.risk.network.boundary_weights is not None
+
+    @property
+    def count_for_specks(self) -> int:
+        """The number of regions from which on specks are merged first."""
+        return self.count * (_LEARNED_SPECK_COUNT_RATIO if self._is_learned else _SPECK_COUNT_RATIO)
+
+    @property
     def size_penalty(self) -> float:
         """The risk that is added to a merge whose result has `PENALISED_SIZE`."""
-        is_learned = self.risk.network.boundary_weights is not None
-        return _LEARNED_SIZE_PENALTY if is_learned else _SIZE_PENALTY
+        return _LEARNED_SIZE_PENALTY if self._is_learned else _SIZE_PENALTY
+
+    @property
+    def min_object_risk(self) -> float:
+        """The risk from which a speck counts as an object."""
+        return _LEARNED_MIN_OBJECT_RISK if self._is_learned else _MIN_OBJECT_RISK
 
     @property
     def min_object_size(self) -> float:
@@ -117,10 +134,10 @@ class UniformSizeCost:
         oversize = np.square(np.square(joint_size / np.float32(PENALISED_SIZE)))
         risk = self.risk(graph, smaller, larger)
         costs = smaller_size * (risk + np.float32(self.size_penalty) * oversize)
-        if graph.count <= SPECK_COUNT_RATIO * self.count and relative_sizes.min() < SPECK_SHARE:
+        if graph.count <= self.count_for_specks and relative_sizes.min() < SPECK_SHARE:
             is_speck_pair = smaller_size < SPECK_SHARE
             must_merge = graph.sizes < self.min_object_size
-            must_merge[smaller[is_speck_pair & (risk < MIN_OBJECT_RISK)]] = True
+            must_merge[smaller[is_speck_pair & (risk < self.min_object_risk)]] = True
             costs[is_speck_pair & must_merge.take(smaller)] *= np.float32(SPECK_DISCOUNT)
         return np.asarray(costs)
 

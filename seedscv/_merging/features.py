@@ -45,8 +45,6 @@ _MASK_FILL_WINDOW = (11, 11)
 """The pixels over which values inside a mask are averaged, to continue them beyond its rim."""
 _MAP_MEAN_WINDOW = (11, 11)
 """The pixels over which a boundary map is averaged, to tell how busy the surroundings are."""
-_PROBABILITY_SCALE = 1 / 128
-"""This turns a squared strength into a byte that is full at a probability of one half."""
 _WINDOW_2X2 = np.ones((2, 2), np.uint8)
 _WINDOW_4X4 = np.ones((4, 4), np.uint8)
 _WINDOW_5X5 = np.ones((5, 5), np.uint8)
@@ -86,10 +84,7 @@ def compute_boundary_features(
     halvings = 0
     while area > 4**halvings * max(_MAX_REGION_PIXELS * region_count, _MIN_PIXELS_TO_HALVE):
         halvings += 1
-    if image.mask is None:
-        channels = cv2.split(_halve(image.colours, halvings))
-    else:
-        channels = _halve_and_fill_outside(cv2.split(image.colours), image.mask, halvings)
+    channels = _reduced_channels(image, halvings)
 
     lightness = channels[0]
     blurred = cv2.GaussianBlur(lightness, (5, 5), 0)
@@ -116,24 +111,32 @@ def _features_of_boundary_map(image: PreparedImage, boundaries: BoundaryMap) -> 
     """Compute the planes that the learned preset's score reads, at the resolution of the map."""
     cv2 = load_cv2()
     halvings = boundaries.halvings
-    lightness = cv2.extractChannel(image.colours, 0)
-    if image.mask is None:
-        lightness = _halve(lightness, halvings)
-    else:
-        [lightness] = _halve_and_fill_outside([lightness], image.mask, halvings)
+    lightness, *colours = _reduced_channels(image, halvings)
+    fine_contrast = _local_range(lightness, _WINDOW_2X2)
+    colour_contrast = np.zeros_like(lightness)
+    for channel, weight in zip(colours, image.weights[1:], strict=True):
+        contrast = _local_range(cv2.GaussianBlur(channel, (3, 3), 0), _WINDOW_4X4)
+        colour_contrast = cv2.addWeighted(colour_contrast, 1, contrast, weight, 0)
+
     strength = boundaries.pixel_strengths
     local_maximum = cv2.dilate(strength, _WINDOW_5X5)
     local_mean = cv2.blur(strength, _MAP_MEAN_WINDOW)
-    probability = cv2.multiply(strength, strength, scale=_PROBABILITY_SCALE)
-    fine_contrast = _local_range(lightness, _WINDOW_2X2)
     # A border is sampled on its upper or left side, so it lies on one of these two sides.
     side_strength = cv2.max(boundaries.right, boundaries.below)
     ridge = cv2.addWeighted(strength, 2, cv2.blur(strength, (5, 5)), -2, FLAT_RIDGE)
-    first_planes = cv2.merge([local_maximum, local_mean, strength, probability])
+    first_planes = cv2.merge([local_maximum, local_mean, strength, colour_contrast])
     last_planes = cv2.merge([fine_contrast, side_strength, ridge, _given_edges(image, halvings)])
     # Four bytes are moved as one 32-bit word, which is several times quicker.
     words = cv2.merge([first_planes.view(np.int32), last_planes.view(np.int32)])
     return BoundaryFeatures(words.view(np.uint8), halvings)
+
+
+def _reduced_channels(image: PreparedImage, halvings: int) -> list[Bytes]:
+    """Return the image's channels as separate planes, halved this many times."""
+    cv2 = load_cv2()
+    if image.mask is None:
+        return list(cv2.split(_halve(image.colours, halvings)))
+    return _halve_and_fill_outside(cv2.split(image.colours), image.mask, halvings)
 
 
 def _stack_planes(half_planes: Bytes, full_planes: Bytes) -> Bytes:

@@ -16,8 +16,8 @@ The inputs are listed here in order. All but the mean lightness are logarithms.
   and how much it looks like a bright line and like a dark line.
 - 21 and 22: the differences between the two regions in mean lightness and in mean colour.
 
-The learned preset has a score of the same form, in ``learned_score.json``. In place of texture,
-colour contrast and lines, it reads the planes that `features` derives from the boundary map.
+The learned preset has a score of the same form, in ``learned_score.json``. It keeps the fine
+contrast and a colour contrast. Its other planes are those that `features` derives from the map.
 """
 
 import functools

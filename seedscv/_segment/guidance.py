@@ -27,8 +27,10 @@ from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.score import default_network, learned_network
 from seedscv._options.checked import Options
 
-_VOTING_SWEEPS = 3
+_VOTING_SWEEPS = 8
 """Sweeps of guided pixel moves, unless `iterations` is given. More give smoother outlines."""
+_VOTING_SWEEPS_WITH_EDGES = 3
+"""The sweeps if a user gives `edges`. More would round off the corners of an exact map."""
 
 
 def boundary_weights_for(options: Options) -> BoundaryWeights | None:
@@ -63,7 +65,7 @@ def cut_along_boundaries(
     if job.image.edges is not None:
         labels, count = cut_along_ridges(labels, job.image.edges)
     if job.image.boundaries is not None:
-        labels = cut_by_basins(labels, job.image.boundaries, compiled)
+        labels = cut_by_basins(labels, job.image.boundaries, job.area / job.count, compiled)
     return labels, count
 
 
@@ -79,7 +81,9 @@ def can_refine_by_vote(job: Job) -> bool:
 
 def refine_by_vote(job: Job, labels: Labels, count: int, compiled: bool) -> Labels:
     """Move pixels between `count` connected superpixels, guided by the stronger of the maps."""
-    sweeps = _VOTING_SWEEPS if job.options.iterations is None else job.options.iterations
+    sweeps = job.options.iterations
+    if sweeps is None:
+        sweeps = _VOTING_SWEEPS if job.image.edges is None else _VOTING_SWEEPS_WITH_EDGES
     if not sweeps or not job.budget.allows_step():
         return labels
     maps = []

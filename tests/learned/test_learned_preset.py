@@ -93,9 +93,10 @@ def test_generated_scenes_are_outlined_by_superpixels_of_comparable_sizes(kind):
     assert sizes.mean() / 20 < sizes.min() < sizes.max() < 6 * sizes.mean()
 
 
-def test_more_iterations_give_smoother_outlines(photo):
+def test_more_iterations_give_smoother_outlines(coffee):
+    crop = coffee[:200, 350:]
     none, one, many = (
-        metrics.boundary_density(learned(photo, 70, iterations=sweeps)) for sweeps in (0, 1, 8)
+        metrics.boundary_density(learned(crop, 70, iterations=sweeps)) for sweeps in (0, 1, 8)
     )
     assert none > one > many
 

@@ -41,6 +41,14 @@ def test_targets(shared, count, options, asa, recall, density):
     assert measured.density <= density
 
 
+def test_the_learned_preset(shared):
+    measured = scores(shared, 400, preset="learned")
+    assert measured.asa >= 0.9705
+    assert measured.recall >= 0.795
+    assert measured.density <= 0.12
+    assert measured.compactness >= 0.365
+
+
 def test_the_backends_agree(shared):
     opencv, own = (scores(shared, 400, backend=backend) for backend in ("opencv", "numba"))
     assert abs(opencv.asa - own.asa) <= 0.004

@@ -12,7 +12,7 @@ Labels are flat arrays with a margin, so no ray needs a bounds check.
 
 import numpy as np
 
-from seedscv._core.arrays import OUTSIDE, Bools, Ints, Labels
+from seedscv._core.arrays import OUTSIDE, Ints, Labels
 from seedscv._engines.guided.voting import (
     COLOUR_LANES,
     RAY_LENGTH,
@@ -83,17 +83,18 @@ def _sum_colours(labels: Array, colours: Array, channels: int, sums: Array) -> N
 
 
 def sweep(
-    labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, may_shrink: Bools
+    labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, sizes: Ints, min_size: int
 ) -> int:
     """Make one sweep in place, as `voting` does, and return the number of moves wanted."""
     moves = np.empty((labels.size, 2), np.int32)  # Only the pages that are written take memory.
     lanes = np.empty(2 * CELL_LANES, np.int32)
-    shrinkable = may_shrink.view(np.uint8)
+    shrinkable = (sizes > min_size).view(np.uint8)
     wanted = _find_moves(labels, inputs, neighbours, means, shrinkable, lanes, moves)
     # To match numpy, the moves are made in the order of the parities of their rows and columns.
     pixels = moves[:wanted, 0]
     parities = (pixels // inputs.width % 2 * 2 + pixels % inputs.width % 2).astype(np.uint8)
-    _make_moves(labels, inputs.width, moves.take(parities.argsort(kind="stable"), axis=0))
+    ordered = moves.take(parities.argsort(kind="stable"), axis=0)
+    _make_moves(labels, sizes, inputs.width, ordered)
     return wanted
 
 
@@ -166,8 +167,8 @@ def _distance(colour: Array, means: Array, label: int) -> int:
 
 
 @kernel
-def _make_moves(labels: Array, width: int, moves: Array) -> None:
-    """Make, in order, those moves that keep both labels connected.
+def _make_moves(labels: Array, sizes: Array, width: int, moves: Array) -> None:
+    """Make, in order, those moves that keep both labels connected, and update the sizes.
 
     A pixel must touch its target, and the neighbours with its own label must form exactly one arc
     around it. This is the test for a simple point in digital topology.
@@ -185,4 +186,7 @@ def _make_moves(labels: Array, width: int, moves: Array) -> None:
             arc_goes_on &= get(labels, pixel + next_side) == own
             arcs += (beside == own) & (not arc_goes_on)
             side, next_side = next_side, -side
-        put(labels, pixel, target if touches_target & (arcs == 1) else own)
+        new_label = target if touches_target & (arcs == 1) else own
+        put(labels, pixel, new_label)
+        put(sizes, own, get(sizes, own) - 1)
+        put(sizes, new_label, get(sizes, new_label) + 1)

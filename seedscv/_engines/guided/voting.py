@@ -28,33 +28,45 @@ TRANSMISSION_BITS = 8
 COLOUR_LANES = 8
 """The columns of the table of mean colours. Compiled code reads a row as one vector."""
 
-STRAIGHT_VOTE = 40
+STRAIGHT_VOTE = 80
 """The weight of a vote along a row or a column, in units of colour distance. More gives smoother
 outlines, which follow the colours less."""
-DIAGONAL_VOTE = 40
+DIAGONAL_VOTE = 30
 """The weight of a vote along a diagonal, in units of colour distance. More gives smoother outlines,
 which follow the colours less."""
 MAX_COLOUR_DISTANCE = 200
 """Colour distances are clipped here, so that colour cannot overrule the votes in strong texture."""
-_MEAN_WINDOW = (7, 7)
-"""A boundary is measured against the map's mean in this window, so that faint ridges count too."""
-_STRENGTH_FLOOR = 16
-"""This is added to that mean, in levels of the map. Less lets outlines follow the map's noise."""
-_HALF_TRANSMISSION = 0.7
-"""Half of a vote passes a boundary whose strength is this multiple of the local mean. Less lets
-fainter boundaries hold an outline, and smooths less."""
-_FALLOFF_EXPONENT = 2
-"""The transmission is ``1 / (1 + (ratio / _HALF_TRANSMISSION) ** this)``, where `ratio` is the
-strength over the local mean. Higher makes the change from passing to blocking more abrupt."""
-
-_RATIO_STEPS = 64
-"""That ratio is stored as a byte, with this many steps for a ratio of 1. More steps are finer, but
-reach the byte's limit at a lower ratio."""
+_RATIO_STEPS = 128
+"""A boundary's relative strength is stored as a byte, with this many steps for a ratio of 1. More
+steps are finer, but reach the byte's limit at a lower ratio."""
 
 _BOTTOM_MARGIN = RAY_LENGTH + 4
 """The rows of padding below the image. The extra ones let compiled code read whole vectors."""
 _PIXELS_AT_ONCE = 2**16
 """numpy decides on this many pixels at a time, which bounds the memory."""
+
+
+class _Falloff(NamedTuple):
+    """How the transmission falls as a boundary gets stronger.
+
+    It is ``1 / (1 + (ratio / half_ratio) ** exponent)``. The ratio is the boundary's strength over
+    the sum of `floor` and the map's local mean.
+    """
+
+    window: int
+    """The side, in pixels, of the window of the local mean."""
+    floor: int
+    """In levels of the map. The higher it is, the less the local mean matters."""
+    half_ratio: float
+    """Half of a vote passes at this ratio. Less finds more true boundaries, and smooths less."""
+    exponent: int
+    """A higher one makes the change from passing to blocking more abrupt."""
+
+
+_FALLOFF_FOR_NETWORK = _Falloff(window=7, floor=120, half_ratio=0.185, exponent=4)
+"""The network's strengths stand for probabilities, so they count mostly by their own value."""
+_FALLOFF_FOR_GIVEN_EDGES = _Falloff(window=5, floor=16, half_ratio=0.8, exponent=6)
+"""A user's map has no known scale, and its ridges may be wide. So only their crests block votes."""
 
 
 class SweepInputs(NamedTuple):
@@ -85,8 +97,8 @@ def move_pixels_by_vote(
 ) -> Labels:
     """Return `count` connected labels after some sweeps of moves. No label is lost or split.
 
-    The boundary map must have the image's size. Superpixels that start with no more than
-    `min_size` pixels lose none.
+    The boundary map must have the image's size. A superpixel that starts a sweep with no more than
+    `min_size` pixels loses none in it.
     """
     sum_colours, sweep = _sum_colours, _sweep
     if compiled:
@@ -100,12 +112,12 @@ def move_pixels_by_vote(
     sums = sum_colours(flat, count, inputs)
     sizes = sums[:, -1:]
     means = ((sums * inputs.channel_weights + sizes // 2) // sizes).astype(np.int16)
-    may_shrink = sizes[:, 0] > min_size
+    sizes = sizes[:, 0].copy()
     # If a pixel touches two other superpixels, its rival is the last one in the order of
     # `neighbours`. That order is reversed after each sweep, so that both get a chance.
     neighbours = np.array([-inputs.width, -1, 1, inputs.width])
     for _ in range(sweeps):
-        if not sweep(flat, inputs, neighbours, means, may_shrink):
+        if not sweep(flat, inputs, neighbours, means, sizes, min_size):
             break
         neighbours = -neighbours
     return padded[RAY_LENGTH:-_BOTTOM_MARGIN, RAY_LENGTH:-RAY_LENGTH].copy()
@@ -120,7 +132,8 @@ def _pad(plane: NDArray[Any], value: int = 0) -> NDArray[Any]:
 
 def _prepare_inputs(image: PreparedImage, boundaries: BoundaryMap) -> SweepInputs:
     """Compute the transmissions and the eight rays, and pad the colours."""
-    transmissions = _transmissions(boundaries)
+    falloff = _FALLOFF_FOR_NETWORK if image.edges is None else _FALLOFF_FOR_GIVEN_EDGES
+    transmissions = _transmissions(boundaries, falloff)
     _, height, width = transmissions.shape
     rays = []
     for down, across in np.ndindex(3, 3):
@@ -145,15 +158,16 @@ def _prepare_inputs(image: PreparedImage, boundaries: BoundaryMap) -> SweepInput
     )
 
 
-def _transmissions(boundaries: BoundaryMap) -> Bytes:
+def _transmissions(boundaries: BoundaryMap, falloff: _Falloff) -> Bytes:
     """Return the three padded planes of `SweepInputs.transmissions`."""
     cv2 = load_cv2()
     corners = boundaries.corner_strengths()
-    local_mean = cv2.add(cv2.blur(boundaries.pixel_strengths, _MEAN_WINDOW), _STRENGTH_FLOOR)
-    ratios = np.arange(256) / (_RATIO_STEPS * _HALF_TRANSMISSION)
-    table = np.rint(255 / (1 + ratios**_FALLOFF_EXPONENT)).astype(np.uint8)
+    local_mean = cv2.blur(boundaries.pixel_strengths, (falloff.window, falloff.window))
+    divisors = cv2.add(local_mean, falloff.floor)
+    ratios = np.arange(256) / (_RATIO_STEPS * falloff.half_ratio)
+    table = np.rint(255 / (1 + ratios**falloff.exponent)).astype(np.uint8)
     planes = [
-        _pad(cv2.LUT(cv2.divide(strengths, local_mean, scale=_RATIO_STEPS), table))
+        _pad(cv2.LUT(cv2.divide(strengths, divisors, scale=_RATIO_STEPS), table))
         for strengths in (boundaries.right, boundaries.below, corners)
     ]
     return np.stack(planes)
@@ -171,9 +185,10 @@ def _sum_colours(labels: Labels, count: int, inputs: SweepInputs) -> Ints:
 
 
 def _sweep(
-    labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, may_shrink: Bools
+    labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, sizes: Ints, min_size: int
 ) -> int:
-    """Make one sweep over the flat, padded labels, in place. Return the number of moves wanted."""
+    """Update the flat, padded labels and their sizes. Return the number of moves wanted."""
+    may_shrink = sizes > min_size
     width = inputs.width
     pixel_batches, rival_batches = [], []
     end = labels.size - _BOTTOM_MARGIN * width
@@ -192,7 +207,10 @@ def _sweep(
     for parity in range(4):
         movers, targets = pixels[parities == parity], rivals[parities == parity]
         is_safe = _keeps_labels_connected(labels, movers, targets, width)
-        labels[movers[is_safe]] = targets[is_safe]
+        movers, targets = movers[is_safe], targets[is_safe]
+        sizes -= np.bincount(labels[movers], minlength=sizes.size)
+        sizes += np.bincount(targets, minlength=sizes.size)
+        labels[movers] = targets
     return pixels.size
 
 

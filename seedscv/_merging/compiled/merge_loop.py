@@ -29,9 +29,7 @@ from seedscv._merging.compiled.agglomeration import (
 )
 from seedscv._merging.compiled.score import NetworkArrays, network_arrays, score_pairs
 from seedscv._merging.costs import (
-    MIN_OBJECT_RISK,
     PENALISED_SIZE,
-    SPECK_COUNT_RATIO,
     SPECK_DISCOUNT,
     SPECK_SHARE,
     UniformSizeCost,
@@ -65,6 +63,8 @@ class _MergeTarget(NamedTuple):
     merge_rate: float
     mean_size: float
     min_object_size: float
+    min_object_risk: float
+    count_for_specks: int
     size_penalty: float
 
 
@@ -111,6 +111,8 @@ def merge_to_uniform_sizes(
             merge_rate,
             float(cost.mean_size),
             float(cost.min_object_size),
+            cost.min_object_risk,
+            cost.count_for_specks,
             cost.size_penalty,
         ),
         network_arrays(risk.channel_weights, risk.halvings, risk.network),
@@ -144,7 +146,7 @@ def _merge_rounds(
 ) -> int:
     """Run all the rounds, write the merges into the last three arrays, and return their number."""
     region_sums, border_sums, first, second = graph
-    target_count, merge_rate, mean_size, min_object_size, _ = target
+    target_count, merge_rate, mean_size = target[:3]
     _, smaller, larger, costs, _, order, scratch, buckets, flags = arrays
     initial_number = index_lists[0]  # The number that each region had in the initial graph.
     survivors = index_lists[1]
@@ -165,11 +167,11 @@ def _merge_rounds(
             region_sums[half], border_sums[half], count, pair_count, target, network, arrays
         )
         has_specks = False
-        for region in range(count if count <= SPECK_COUNT_RATIO * target_count else 0):
+        for region in range(count if count <= target.count_for_specks else 0):
             flags[region] = np.float32(sizes[region] / mean_size) < np.float32(SPECK_SHARE)
             has_specks |= flags[region] == _IS_SPECK
         if has_specks:
-            _discount_specks(sizes, pair_count, min_object_size, arrays)
+            _discount_specks(sizes, pair_count, target, arrays)
 
         # Choose the merges, and record them.
         max_merges = min(count - target_count, ceil(count * merge_rate))
@@ -252,13 +254,13 @@ def _compute_costs(
 
 @inlined
 def _discount_specks(
-    sizes: Array, pair_count: int, min_object_size: float, arrays: _RoundArrays
+    sizes: Array, pair_count: int, target: _MergeTarget, arrays: _RoundArrays
 ) -> None:
     """Lower the costs of the regions that are flagged as specks, unless they are objects."""
     smaller, costs, flags = arrays.smaller, arrays.costs, arrays.flags
     for pair in range(pair_count):
-        is_safe = arrays.risks[pair] < np.float32(MIN_OBJECT_RISK)
-        if flags[smaller[pair]] and (is_safe or sizes[smaller[pair]] < min_object_size):
+        is_safe = arrays.risks[pair] < np.float32(target.min_object_risk)
+        if flags[smaller[pair]] and (is_safe or sizes[smaller[pair]] < target.min_object_size):
             flags[smaller[pair]] = _MUST_MERGE
     for pair in range(pair_count):
         if flags[smaller[pair]] == _MUST_MERGE:

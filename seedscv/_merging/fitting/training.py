@@ -84,6 +84,7 @@ def train(
     samples: int,
     learning_rate: float,
     rng: np.random.Generator,
+    weight_decay: float = _WEIGHT_DECAY,
 ) -> FloatLayers:
     """Train from `start`, or from random weights, on pairs drawn in proportion to their weights."""
     # Training sees standardised inputs. The scaling is folded into the first layer afterwards.
@@ -109,7 +110,7 @@ def train(
         second_moment += _SECOND_MOMENT_RATE * (gradient**2 - second_moment)
         rate = np.float32(learning_rate * min(step / _WARM_UP_STEPS, 1 - step / step_count))
         update = first_moment / (np.sqrt(second_moment) + _EPSILON)
-        parameters -= rate * (update + _WEIGHT_DECAY * parameters)
+        parameters -= rate * (update + weight_decay * parameters)
     return _fold_input_scaling(layers, 1 / spread, -mean / spread)
 
 
