@@ -27,6 +27,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     runs = [["experiments", args.dataset], ["speed"], ["pictures"], ["tables"], ["large_volume"]]
     runs += [[name, args.dataset, args.domains] for name in ("domains", "learning") if args.domains]
+    runs += [["fine_tuning", args.domains]] if args.domains else []
     runs += [[name, args.volumes] for name in ("volumes", "volume_options") if args.volumes]
     runs += [["video", args.dataset, args.video]] if args.video else []
     runs += [["strokes", args.strokes]] if args.strokes else []

@@ -8,7 +8,7 @@ from PIL import Image
 
 import seedscv
 import seedscv_reference as reference
-from benchmarks import gallery, phantoms
+from benchmarks import gallery, peers, phantoms
 from benchmarks.doc_examples import run_page
 from benchmarks.doc_tables import ROOT
 from benchmarks.gallery import CYAN
@@ -122,12 +122,28 @@ def draw_choices(photo, path):
         "The default": {},
         'backend="numba"': {"backend": "numba"},
         'preset="accurate"': {"preset": "accurate"},
+        'preset="learned"': {"preset": "learned"},
     }
     panels = {}
     for title, options in methods.items():
         labels = seedscv.segment(photo, 300, **options)
         enlarged = (array[150:350, 290:490].repeat(2, 0).repeat(2, 1) for array in (photo, labels))
         panels[title] = seedscv.overlay(*enlarged, line_color=CYAN)
+    save_panels(panels, len(panels), path)
+
+
+def draw_learned(photo, path):
+    """Draw OpenCV's SEEDS beside the learned preset, with the same number of superpixels."""
+    opencv = peers.plain_recipe(photo, 400)
+    count = np.unique(opencv).size
+    label_maps = {
+        f"OpenCV's SEEDS, {count} superpixels": opencv,
+        f'preset="learned", {count} superpixels': seedscv.segment(photo, count, preset="learned"),
+    }
+    panels = {
+        title: seedscv.overlay(photo, labels, line_color=CYAN)
+        for title, labels in label_maps.items()
+    }
     save_panels(panels, len(panels), path)
 
 
@@ -146,6 +162,7 @@ def main():
     draw_energy(photo, lesson / "energy.png")
     draw_priors(small, lesson / "priors.jpg")
     draw_choices(photo, ROOT / "docs" / "images" / "choices.jpg")
+    draw_learned(photo, ROOT / "docs" / "images" / "learned.jpg")
     draw_animation(lesson / "hill-climbing.gif")
     draw_volumes(ROOT / "docs" / "images" / "volumes.jpg")
     gallery.main()

@@ -19,7 +19,7 @@ from benchmarks.peers import plain_recipe
 from benchmarks.sample import resized, sample_photograph
 
 SIZES = {"1.2 MP": (1344, 896), "12 MP": (4242, 2828)}
-CASES = [("1.2 MP", 2000), ("1.2 MP", 20_000), ("12 MP", 2000)]
+CASES = [("1.2 MP", 2000), ("1.2 MP", 20_000), ("12 MP", 2000), ("12 MP", 20_000)]
 
 
 def seconds(job):
@@ -64,6 +64,7 @@ def large_images():
         "`segment()`": "seedscv.segment(image, count)",
         '`backend="numba"`': "seedscv.segment(image, count, backend='numba')",
         '`preset="accurate"`': "seedscv.segment(image, count, preset='accurate')",
+        '`preset="learned"`': "seedscv.segment(image, count, preset='learned')",
         "`merge_tree(image, 20_000)`": "seedscv.merge_tree(image, 20_000).labels(count)",
     }
     rows = []
@@ -184,7 +185,7 @@ seedscv.segment(np.random.default_rng(0).integers(0, 256, (321, 481, 3), "u1"), 
 print(time.perf_counter() - began)
 """
     rows = []
-    for options in 'backend="opencv"', 'backend="numba"', 'preset="accurate"':
+    for options in 'backend="opencv"', 'backend="numba"', 'preset="accurate"', 'preset="learned"':
         times = []
         for _ in range(3):
             with tempfile.TemporaryDirectory() as cache:

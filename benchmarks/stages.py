@@ -14,20 +14,24 @@ from benchmarks.sample import sample_photograph
 from seedscv._engines import opencv
 from seedscv._engines.compiled import program, regrouping
 from seedscv._merging.oversegmentation import Oversegmentation
-from seedscv._segment import pipeline
+from seedscv._segment import guidance, pipeline
 
 CALLS = {
     "`segment()`": {},
     '`backend="numba"`': {"backend": "numba"},
     '`preset="accurate"`': {"preset": "accurate"},
+    '`preset="learned"`': {"preset": "learned"},
 }
 STAGES = {
     "Calibrating, and converting colours": [(pipeline, "prepare_job")],
     "Bins, and OpenCV's SEEDS": [(opencv, "oversegment")],
+    "The boundary network": [(guidance, "predict_boundaries")],
     "Regrouping blocks": [(regrouping, "_regroup")],
     "Summing blocks, and sweeping blocks and pixels": [(program, "run_steps")],
+    "Cutting along the boundary map": [(guidance, "cut_by_basins")],
     "Boundary features, and the graph": [(pipeline, "build_region_graph")],
     "Merging": [(Oversegmentation, "merged")],
+    "Moving pixels by vote": [(guidance, "move_pixels_by_vote")],
     "Looking for flat regions and spots": [(pipeline, "snap_to_zones")],
 }
 _REST, _WHOLE = "The rest", "The whole call"

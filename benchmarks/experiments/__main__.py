@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import peers
 from benchmarks.doc_tables import ROOT
 from benchmarks.experiments import (
+    asa_time,
     backends,
     bins,
     budgets,
@@ -17,6 +18,7 @@ from benchmarks.experiments import (
     convergence,
     counts,
     edges,
+    enlarged,
     equivalence,
     headline,
     priors,
@@ -32,6 +34,8 @@ from seedscv._engines.backends import builtin_backend
 EXPERIMENTS = {
     "headline": headline.run,
     "by-count": by_count.run,
+    "asa-time": asa_time.run,
+    "enlarged": enlarged.run,
     "backends": backends.run,
     "counts": counts.run,
     "convergence": convergence.run,

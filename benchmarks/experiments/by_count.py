@@ -22,7 +22,9 @@ def _without_numba(image, count):
 
 
 def run(dataset, report):
-    others = methods.installed([methods.ACCURATE, methods.NUMBA, methods.FAST_SLIC])
+    others = methods.installed(
+        [methods.ACCURATE, methods.LEARNED, methods.NUMBA, methods.FAST_SLIC]
+    )
     compared = {
         methods.PLAIN_RECIPE: methods.as_asked(methods.PLAIN_RECIPE),
         _NO_EXTRA: _without_numba,

@@ -10,6 +10,7 @@ from seedscv_reference import BASELINES
 DEFAULT = "segment()"
 NUMBA = 'backend="numba"'
 ACCURATE = 'preset="accurate"'
+LEARNED = 'preset="learned"'
 TREE = "merge_tree().labels()"
 UNTUNED_FAST_SLIC = "fast-slic, its defaults"
 PAPER = "SEEDS as in the paper"
@@ -25,6 +26,7 @@ OURS = {
     DEFAULT: seedscv.segment,
     NUMBA: partial(seedscv.segment, backend="numba"),
     ACCURATE: partial(seedscv.segment, preset="accurate"),
+    LEARNED: partial(seedscv.segment, preset="learned"),
 }
 PEERS = {
     OPENCV_SEEDS: (peers.opencv_seeds_near_count, tuned.OPENCV_SEEDS),

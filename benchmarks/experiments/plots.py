@@ -6,8 +6,8 @@ from matplotlib.ticker import NullFormatter
 
 from benchmarks.experiments.report import value
 
-_COLOURS = (*colormaps["tab10"].colors, "black")
-_MARKERS = "osD^vP<>Xh*"
+_COLOURS = (*colormaps["tab10"].colors, "black", "gold")
+_MARKERS = "osD^vP<>Xh*d"
 _PANEL_INCHES = (4.4, 3.3)
 _LEGEND_INCHES = 0.9
 

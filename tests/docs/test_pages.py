@@ -26,6 +26,10 @@ def test_the_page_on_merging():
     assert_partition(run_page("docs/merging.md")["labels"], 100)
 
 
+def test_the_page_on_the_learned_preset():
+    assert_partition(run_page("docs/learned.md")["labels"], 400)
+
+
 def test_the_page_on_regions():
     page = run_page("docs/regions.md")
     assert len(page["table"]) == 400
