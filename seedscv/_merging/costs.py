@@ -1,7 +1,8 @@
 """The cost functions by which an image's regions are merged.
 
-Both start from the risk of a merge: the share of the smaller region that it would mislabel, as the
-score predicts it. Both add a penalty on large results, which keeps sizes even.
+There are two. Both start from the *risk* of a merge: the share of the smaller region that it would
+mislabel, as predicted by a small neural network, the *score*. Both add a penalty on large results,
+which keeps sizes even.
 
 - `UniformSizeCost` aims at one count: ``smaller size × (risk + c × joint size⁴)``. Specks, which
   are regions far below the mean size, are merged first unless they are distinct objects.
@@ -28,10 +29,10 @@ _SIZE_PENALTY = 0.002
 """The risk that is added to a merge whose result has `PENALISED_SIZE`. More gives more even sizes,
 and less accurate boundaries."""
 _LEARNED_SIZE_PENALTY = 0.0001
-"""The penalty under the learned preset, whose score is surer of the safe merges."""
+"""Replaces `_SIZE_PENALTY` under the learned preset, whose score gives safe merges a lower risk."""
 PENALISED_SIZE = 3.8
-"""In mean sizes of the final superpixels. The penalty grows as the fourth power of size over
-this."""
+"""A size, as a multiple of the final superpixels' mean size. The penalty is proportional to
+``(merged size / PENALISED_SIZE) ** 4``."""
 
 SPECK_SHARE = 0.125
 """A region under this share of the mean size is a speck."""
@@ -57,7 +58,8 @@ _UNDERSIZED_DISCOUNT = 2.0**-20
 _TREE_SIZE_PENALTY = 0.002
 """The risk that is added to a merge in a tree whose result has `_TREE_PENALISED_SIZE`."""
 _TREE_PENALISED_SIZE = 3.0
-"""In mean sizes of the regions that are left. The penalty grows as the square of size over this."""
+"""A size, as a multiple of the mean size of the regions that are left. The penalty is proportional
+to ``(merged size / _TREE_PENALISED_SIZE) ** 2``."""
 _TREE_OBJECT_COUNT = 90
 """From this many regions down, a tree nearly ignores size. A higher count gives better contours,
 and a lower achievable segmentation accuracy (ASA)."""
@@ -160,7 +162,7 @@ def prioritise_undersized(cost: CostFunction, min_size: float, count: int) -> Co
 
 @dataclass(frozen=True)
 class TreeCost:
-    """The cost of merges with no count in view, so that the last ones cross the clearest edges."""
+    """The cost of merges in a tree of all counts, whose last merges cross the clearest edges."""
 
     risk: MergeRisk
     area: int

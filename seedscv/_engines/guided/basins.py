@@ -1,7 +1,9 @@
 """Cut superpixels by the watershed basins of a boundary map.
 
-A merge can only remove boundaries, so the ridges of the map must be boundaries before it. Each
-pixel points to its lowest neighbour, and the pixels whose paths end in the same minimum form a
+The map gives the strength of a boundary at each pixel. The merge that follows can only remove
+boundaries, so the ridges of the map must be boundaries before it.
+
+Each pixel points to its lowest neighbour, and the pixels whose paths end in the same minimum form a
 basin. This is the "rainfall" form of the watershed, which needs no priority queue.
 
 The map is first sharpened, which separates ridges that lie close together. Its faintest ridges are
@@ -32,8 +34,11 @@ _SMALL_SUPERPIXEL_SIZE = 120
 _SAMPLE_STEP = 7
 """The level of the flood is estimated from every seventh row and column, for speed."""
 _DIRECTION_BITS = 3
+"""Enough bits to number the five choices: up, left, the pixel itself, right and down."""
+
 _LABEL_MULTIPLIER = 40_503
-"""An odd number that spreads labels out, so that a label plus a basin's number names the pair."""
+"""A pair of a label and a basin is hashed as ``label * this + basin``. It is odd, so that different
+labels give different products even when they wrap around."""
 
 
 def cut_by_basins(
