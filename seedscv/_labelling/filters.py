@@ -1,8 +1,8 @@
 """The image filters that the `Labeller` and the `Classifier` describe texture with.
 
-They are Gaussian smoothing, derivatives by central differences, the eigenvalues of the Hessian and
-the orientation of the structure tensor. Every filter takes a float32 stack of shape (D, H, W), in
-which an image is a single slice. Smoothing acts along all three axes, and derivatives are taken
+They are Gaussian smoothing, rank filters, the gradient, the eigenvalues of the Hessian and the
+orientation of the structure tensor. Every filter takes a float32 stack of shape (D, H, W), in
+which an image is a single slice. Smoothing acts along all three axes, and the other filters act
 within the slices. `spacing` is the size of a pixel along each axis, in the unit of `sigma`.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seedscv._core.arrays import Floats
+from seedscv._core.arrays import Bytes, Floats
 from seedscv._core.libraries.cv import load_cv2
 
 _MIN_SIGMA = 0.3
@@ -55,6 +55,24 @@ def _smooth_plane(plane: Floats, row_sigma: float, column_sigma: float) -> Float
 def median(stack: Floats) -> Floats:
     """Return the median of 3×3 pixels within the slices, which removes noise but keeps edges."""
     return _by_slice(lambda plane: load_cv2().medianBlur(plane, 3), stack)
+
+
+def minimum(stack: Floats, radius: float, spacing: Floats) -> Floats:
+    """Return the lowest value in a disc within the slices: a grey-level erosion."""
+    disc = _disc(radius, spacing)
+    return _by_slice(lambda plane: load_cv2().erode(plane, disc), stack)
+
+
+def maximum(stack: Floats, radius: float, spacing: Floats) -> Floats:
+    """Return the highest value in a disc within the slices: a grey-level dilation."""
+    disc = _disc(radius, spacing)
+    return _by_slice(lambda plane: load_cv2().dilate(plane, disc), stack)
+
+
+def _disc(radius: float, spacing: Floats) -> Bytes:
+    cv2 = load_cv2()
+    width_and_height = [2 * round(radius / spacing[axis]) + 1 for axis in (2, 1)]
+    return np.asarray(cv2.getStructuringElement(cv2.MORPH_ELLIPSE, width_and_height))
 
 
 def _by_slice(function: Callable[[Floats], Floats], stack: Floats) -> Floats:

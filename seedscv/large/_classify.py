@@ -67,7 +67,7 @@ def classify_tiled(
         The result of `seedscv.fit_classifier` or `seedscv.Classifier.load`.
     tile : int, or one int for each spatial axis, optional
         The sides of the tiles and of the result's chunks. The default is 2048 for images and 256
-        for volumes. A side below that of the halo, about 50 pixels, is raised to a multiple.
+        for volumes. Each tile is read with a margin of about 90 pixels or 30 voxels.
     mask : numpy, Dask or Zarr array of bool, optional
         The pixels to classify.
     nodata : number, optional
@@ -144,7 +144,11 @@ def classify_tiled(
     if probabilities:
         chunks += ((len(model.classes),),)
     meta = np.empty((0,) * len(chunks), np.float32 if probabilities else model.classes.dtype)
-    result: dask.array.Array = dask_array.Array(graph, name, chunks, meta=meta)
+    # Tiles that were widened for the halo are cut again, because Zarr needs regular chunks.
+    regular_chunks = dict(enumerate(sides))
+    result: dask.array.Array = dask_array.Array(graph, name, chunks, meta=meta).rechunk(
+        regular_chunks
+    )
     return result
 
 

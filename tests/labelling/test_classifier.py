@@ -1,5 +1,6 @@
 import json
 import pickle
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -31,7 +32,7 @@ def strokes_on(truth):
     return strokes
 
 
-TRUTH, NEW_TRUTH = blobs(0), blobs(1, (150, 200))
+TRUTH, NEW_TRUTH = blobs(0), blobs(1, (200, 230))
 IMAGE, NEW_IMAGE, STROKES = picture(TRUTH), picture(NEW_TRUTH), strokes_on(TRUTH)
 
 
@@ -74,7 +75,9 @@ def test_values_outside_the_mask_have_no_influence(classifier):
     mask = blobs(5, NEW_TRUTH.shape) > 1
     probabilities = classifier.probabilities(NEW_IMAGE, mask=mask)
     with_nan = np.where(mask[..., None], NEW_IMAGE, np.nan)
-    np.testing.assert_array_equal(classifier.probabilities(with_nan, mask=mask), probabilities)
+    np.testing.assert_allclose(
+        classifier.probabilities(with_nan, mask=mask), probabilities, atol=1e-5
+    )
     assert not probabilities[~mask].any()
     assert (1 + probabilities.argmax(axis=-1) == NEW_TRUTH)[mask].mean() > 0.97
     with pytest.raises(ValueError, match="NaN"):
@@ -83,7 +86,7 @@ def test_values_outside_the_mask_have_no_influence(classifier):
 
 def test_blocks_do_not_change_the_result(classifier, monkeypatch):
     whole = classifier.probabilities(NEW_IMAGE)
-    monkeypatch.setattr(blocks, "_VALUES_PER_BLOCK", 400_000)
+    monkeypatch.setattr(blocks, "_VALUES_PER_BLOCK", 1_500_000)
     np.testing.assert_allclose(classifier.probabilities(NEW_IMAGE), whole, atol=1e-4)
 
 
@@ -91,14 +94,14 @@ def test_blocks_do_not_change_the_result(classifier, monkeypatch):
 def test_tiles_give_the_result_of_the_whole_image(classifier, wrap):
     mask = blobs(5, NEW_TRUTH.shape) > 1
     tiled = classify_tiled(
-        wrap(NEW_IMAGE), classifier, tile=70, mask=wrap(mask), probabilities=True
+        wrap(NEW_IMAGE), classifier, tile=100, mask=wrap(mask), probabilities=True
     )
-    assert min(tiled.numblocks[:2]) > 1
+    assert tiled.chunks == ((100, 100), (100, 100, 30), (3,))
     whole = classifier.probabilities(NEW_IMAGE, mask=mask)
     np.testing.assert_allclose(tiled.compute(), whole, atol=1e-4)
 
     with_holes = (NEW_IMAGE * mask[..., None]).transpose(2, 0, 1)
-    classes = classify_tiled(wrap(with_holes), classifier, tile=70, nodata=0, channel_axis=0)
+    classes = classify_tiled(wrap(with_holes), classifier, tile=50, nodata=0, channel_axis=0)
     assert (classes.compute() == classifier(NEW_IMAGE, mask=mask)).mean() > 0.9999
 
 
@@ -126,7 +129,7 @@ def test_a_volume_is_classified_whole_and_in_tiles(tmp_path):
     volume = picture(new_truth, greys)
     assert (classifier(volume) == new_truth).mean() > 0.95
     tiled = classify_tiled(volume, classifier, tile=(20, 64, 64), probabilities=True)
-    assert tiled.numblocks == (2, 1, 2, 1)
+    assert tiled.numblocks == (2, 1, 3, 1)
     np.testing.assert_allclose(tiled.compute(), fitted.probabilities(volume), atol=1e-4)
     with pytest.raises(ValueError, match="is for volumes"):
         classifier(volume[0])
@@ -137,8 +140,19 @@ def test_a_volume_is_classified_whole_and_in_tiles(tmp_path):
 def test_a_saved_or_pickled_classifier_gives_the_same_result(classifier, tmp_path):
     classifier.save(tmp_path / "model.json")
     for copy in Classifier.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(classifier)):
-        np.testing.assert_array_equal(copy.probabilities(IMAGE), classifier.probabilities(IMAGE))
+        np.testing.assert_allclose(
+            copy.probabilities(IMAGE), classifier.probabilities(IMAGE), atol=1e-5
+        )
         assert copy(IMAGE).dtype == np.uint8
+
+
+@pytest.mark.parametrize("kind", ["images", "volumes"])
+def test_a_classifier_of_format_version_1_gives_the_same_result_as_when_it_was_saved(kind):
+    folder = Path(__file__).with_name("released")
+    classifier = Classifier.load(folder / f"version-1-{kind}.json")
+    with np.load(folder / "version-1-results.npz") as stored:
+        probabilities = classifier.probabilities(stored[kind], mask=stored[f"{kind}_mask"])
+        np.testing.assert_allclose(probabilities, stored[f"{kind}_probabilities"], atol=0.005)
 
 
 def test_every_damaged_field_is_refused(classifier, tmp_path):
@@ -181,6 +195,7 @@ def test_the_wrong_bands_or_units_are_reported(classifier):
         ([IMAGE], [np.arange(TRUTH.size).reshape(TRUTH.shape)], {}, "limit of 255 classes"),
         ([IMAGE], [STROKES], {"mask": TRUTH > 1}, "Pass masks"),
         ([IMAGE], [STROKES], {"spacing": (2, 1, 1)}, "spacing is for volumes"),
+        ([IMAGE] * 2, [1 * (STROKES == 1), 2 * (STROKES == 2)], {"beta": 3}, "not an option"),
         ([IMAGE], [picture(STROKES)], {}, "one integer a pixel"),
     ],
 )

@@ -30,6 +30,8 @@ class SliceStack(NamedTuple):
     mask: Bools | None
     spacing: Floats
     """The size of a pixel along each axis, in the unit of the filters' scales."""
+    ndim: int
+    """The number of spatial axes before the conversion: 2 for an image, and 3 for a volume."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,7 +53,7 @@ def stack_of(
     else:
         spacing = np.append(spacing[slice_axis], np.delete(spacing, slice_axis))
     mask = None if mask is None else as_slices(mask, slice_axis)
-    return SliceStack(as_slices(values, slice_axis), mask, spacing)
+    return SliceStack(as_slices(values, slice_axis), mask, spacing, values.ndim - 1)
 
 
 def split_into_blocks(region: Window, spacing: Floats, values_per_pixel: int) -> Iterator[Window]:
@@ -70,10 +72,11 @@ def split_into_blocks(region: Window, spacing: Floats, values_per_pixel: int) ->
 
 def block_features(stack: SliceStack, channel_map: ChannelMap, block: Window) -> Floats:
     """Return the (features, pixels) of a block, computed with the margin that they depend on."""
-    window = block.expanded([feature_radius(size) for size in stack.spacing], stack.shape)
+    margins = [feature_radius(size, stack.ndim) for size in stack.spacing]
+    window = block.expanded(margins, stack.shape)
     mask = None if stack.mask is None else stack.mask[window.slices]
     channels = channel_map.apply(stack.values[window.slices], mask)
     features = np.empty((len(describe_features(len(channels))), *block.shape), np.float32)
-    for index, feature in enumerate(pixel_features(channels, mask, stack.spacing)):
+    for index, feature in enumerate(pixel_features(channels, mask, stack.spacing, stack.ndim)):
         features[index] = feature.values[block.slices_within(window)]
     return features.reshape(len(features), -1)

@@ -22,6 +22,7 @@ from seedscv._labelling.classifier.training import LabelledPixels, train_on_samp
 from seedscv._labelling.graph import load_scipy
 from seedscv._labelling.labeller import Labeller
 from seedscv._labelling.strokes import check_classes, check_unmarked
+from seedscv._options.checked import options_from
 from seedscv._options.keywords import SegmentKeywords
 
 _SAMPLE_SIZE = 40_000
@@ -108,13 +109,14 @@ def fit_classifier(
 
     first = painted[0]
     ndim = len(first.shape)
+    if ndim == 2:  # No Labeller would check the options if each image has only one class.
+        options_from(1 if n_segments is None else n_segments, options)
     training_spacing = tuple(first.image.spacing or (1.0,) * ndim)
     slice_axis = None if ndim == 2 else filters.slice_axis(first.shape, np.array(training_spacing))
     rng = np.random.default_rng(0)
     sample_size = max(_SAMPLE_SIZE // len(painted), _MIN_SAMPLE_SIZE)
     pixels = [_sample_pixels(each, sample_size, rng) for each in painted]
-    band_sample = _band_sample(painted, pixels)
-    channel_map = ChannelMap.fit(band_sample)
+    channel_map = ChannelMap.fit(_band_sample(painted, pixels))
 
     samples = []
     for each, indices in zip(painted, pixels, strict=True):
@@ -131,12 +133,14 @@ def fit_classifier(
         classes=classes,
         unmarked=unmarked,
         image_dtype=first.image.values.dtype.name,
-        largest_value=float(abs(band_sample).max()),
+        largest_value=float(abs(_band_sample(painted[:1], pixels[:1])).max()),
         spacing=training_spacing,
         slice_axis=slice_axis,
         channel_map=channel_map,
         perceptron=train_on_samples(samples, descriptions, classes.size, rng),
     )
+    for each in painted:
+        model.warn_of_other_units(each.image.values, each.image.mask)
     return Classifier(model)
 
 

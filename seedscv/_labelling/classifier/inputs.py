@@ -35,6 +35,11 @@ def check_image(
 ) -> CheckedImage:
     """Check an array with `ndim` spatial axes, and drop or impute its missing values."""
     if ndim == 2:
+        if len(getattr(image, "shape", ())) > 3:
+            raise ValueError(
+                f"expected one image, of shape (H, W) or (H, W, C); got {tuple(image.shape)}. Pass "
+                "the images of a stack one by one, or fit a classifier on volumes."
+            )
         options = options_from(1, {"channel_axis": channel_axis, "gaps": gaps})
         inputs = check_inputs(image, mask, None, None, options)
         return CheckedImage(inputs.image, inputs.mask, spacing)

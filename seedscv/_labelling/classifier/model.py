@@ -40,7 +40,7 @@ class ClassifierModel:
     image_dtype: str
     """The name of the first training image's type."""
     largest_value: float
-    """The largest absolute value in a sample of the training images."""
+    """The largest absolute value in a sample of the first training image."""
     spacing: tuple[float, ...]
     """The spacing of the first training volume, or two ones for images."""
     slice_axis: int | None
@@ -61,7 +61,7 @@ class ClassifierModel:
 
     def margins(self, spacing: Floats) -> list[int]:
         """Return how far the result at a pixel depends on the image, along each axis."""
-        return [feature_radius(size) + _smoothing_radius(size) for size in spacing]
+        return [feature_radius(size, self.ndim) + _smoothing_radius(size) for size in spacing]
 
     def check_band_count(self, band_count: int) -> None:
         """Refuse an image with another number of bands than the training images."""
@@ -83,7 +83,7 @@ class ClassifierModel:
     ) -> NDArray[Any]:
         """Return the classes or the probabilities of (..., bands) values, or of a region."""
         self.check_band_count(values.shape[-1])
-        self._warn_of_other_units(values, mask)
+        self.warn_of_other_units(values, mask)
         shape = values.shape[:-1]
         if probabilities:
             result = np.zeros((*shape, len(self.classes)), np.float32)
@@ -126,7 +126,8 @@ class ClassifierModel:
             by_class = by_class[:, *block.slices_within(window)]
             yield block, by_class / np.maximum(by_class.sum(axis=0), np.float32(1e-12))
 
-    def _warn_of_other_units(self, values: NDArray[Any], mask: Bools | None) -> None:
+    def warn_of_other_units(self, values: NDArray[Any], mask: Bools | None) -> None:
+        """Warn of an image that differs from the first training image in its type and its range."""
         if values.dtype.name == self.image_dtype:
             return
         inside = True if mask is None else mask[..., None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
-from seedscv._labelling.fusion import softmax
+from seedscv._labelling.softmax import softmax
 
 _HIDDEN_UNITS = 32
 """The fewest hidden units. There are two for each class if that is more. Each adds to the time."""
@@ -15,7 +15,7 @@ _BATCH_SIZE = 256
 _LEARNING_RATE = 0.01
 _WARM_UP_STEPS = 20
 _WEIGHT_DECAY = 0.1
-_INPUT_NOISE = 0.25
+_INPUT_NOISE = 0.12
 """The noise that is added to each input in training, in standard deviations within a class. More
 gives smoother decisions, which rely on many features."""
 _MIN_WITHIN_CLASS_SHARE = 0.02

@@ -1,4 +1,4 @@
-"""The features of each pixel: a bank of Gaussian filters and their derivatives, at several scales.
+"""The features of each pixel: Gaussian filters, derivatives and morphology, at several scales.
 
 A feature depends only on the pixels within `feature_radius`, and never on the image as a whole. So
 it means the same in every image, and a tile with that margin gets the values of the whole image.
@@ -18,14 +18,20 @@ from seedscv._labelling import filters
 from seedscv._labelling.classifier.channels import MAX_MAIN_CHANNELS
 
 # All scales are in pixels. Larger ones see more context, and need wider margins around a tile.
-_COLOUR_SIGMAS = (0.7, 2, 4, 8, 16)
-"""The scales at which the main channels are averaged."""
+_COLOUR_SIGMAS = {2: (0.7, 2, 4, 8, 16, 32), 3: (0.7, 1.5, 2.5, 4, 6, 9)}
+"""The scales at which the main channels are averaged, by number of dimensions. In a volume, a wide
+margin would multiply the time."""
+_DEVIATION_SIGMAS = (4, 9, 16)
+"""The local standard deviation is measured too, at those of the scales above that are listed."""
+_DERIVATIVE_SIGMAS = {2: (0.7, 1.5, 3, 6), 3: (0.7, 1.2, 2, 3.5)}
+"""The scales of the gradient and the Hessian of the first channel, by number of dimensions."""
+_MORPHOLOGY_RADII = (3, 7)
+"""The radii of the grey-level openings and closings of the first channel. They remove the bright or
+the dark details that are smaller, such as the grain inside a nucleus."""
+_MORPHOLOGY_SIGMA = 1
+"""The blur before the morphology, which would otherwise follow single noisy pixels."""
 _EXTRA_CHANNEL_SIGMAS = (0.7, 3)
 """The scales at which all other channels are averaged."""
-_DEVIATION_SIGMAS = (4, 16)
-"""The scales at which the local standard deviation of the main channels is measured."""
-_DERIVATIVE_SIGMAS = (0.7, 1.5, 3, 6)
-"""The scales of the gradient and the Hessian of the first channel."""
 _ROUGHNESS_SIGMA = 6
 """The scale over which each gradient magnitude is averaged, as a measure of roughness."""
 _ORIENTATION_SIGMA = 6
@@ -55,35 +61,40 @@ class PixelFeature(NamedTuple):
     values: Floats
 
 
-def feature_radius(pixel_size: float) -> int:
+def feature_radius(pixel_size: float, ndim: int) -> int:
     """Return the distance in pixels that features depend on, along an axis of this spacing."""
 
     def radius(sigma: float) -> int:
         return filters.filter_radius(sigma / pixel_size)
 
-    of_means = radius(max(*_COLOUR_SIGMAS, *_DEVIATION_SIGMAS))
-    of_derivatives = radius(max(_DERIVATIVE_SIGMAS)) + 1
+    of_means = radius(max(_COLOUR_SIGMAS[ndim]))
+    of_derivatives = radius(max(_DERIVATIVE_SIGMAS[ndim])) + 1
     of_texture = of_derivatives + radius(max(_ROUGHNESS_SIGMA, _ORIENTATION_SIGMA))
-    return radius(_FILL_SIGMA) + max(of_means, of_texture)
+    of_morphology = radius(_MORPHOLOGY_SIGMA) + 2 * round(max(_MORPHOLOGY_RADII) / pixel_size)
+    return radius(_FILL_SIGMA) + max(of_means, of_texture, of_morphology)
 
 
 def describe_features(channel_count: int) -> list[PixelFeature]:
     """List the features that an image with so many channels has, by computing them on one pixel."""
-    return list(pixel_features(np.zeros((channel_count, 1, 1, 1), np.float32), None, np.ones(3)))
+    channels = np.zeros((channel_count, 1, 1, 1), np.float32)
+    return list(pixel_features(channels, None, np.ones(3), ndim=2))  # Volumes have as many.
 
 
-def pixel_features(channels: Floats, mask: Bools | None, spacing: Floats) -> Iterator[PixelFeature]:
+def pixel_features(
+    channels: Floats, mask: Bools | None, spacing: Floats, ndim: int
+) -> Iterator[PixelFeature]:
     """Yield the features of (channels, D, H, W) values, which are 0 outside the mask."""
     if mask is not None:
         channels = _fill_outside(channels, mask, spacing)
     for index, channel in enumerate(channels):
         if index < MAX_MAIN_CHANNELS:
-            yield from _local_statistics(channel, index, spacing)
+            yield from _local_statistics(channel, index, spacing, ndim)
         else:
             for sigma in _EXTRA_CHANNEL_SIGMAS:
                 mean = filters.smooth(channel, sigma, spacing)
                 yield PixelFeature(FeatureKind.LEVEL, index, mean)
-    yield from _texture(channels[0], spacing)
+    yield from _morphology(channels[0], spacing)
+    yield from _texture(channels[0], spacing, ndim)
 
 
 def _fill_outside(channels: Floats, mask: Bools, spacing: Floats) -> Floats:
@@ -93,10 +104,12 @@ def _fill_outside(channels: Floats, mask: Bools, spacing: Floats) -> Floats:
     return np.where(mask, channels, means)
 
 
-def _local_statistics(channel: Floats, index: int, spacing: Floats) -> Iterator[PixelFeature]:
+def _local_statistics(
+    channel: Floats, index: int, spacing: Floats, ndim: int
+) -> Iterator[PixelFeature]:
     yield PixelFeature(FeatureKind.LEVEL, index, filters.median(channel))
     squares = channel * channel
-    for sigma in _COLOUR_SIGMAS:
+    for sigma in _COLOUR_SIGMAS[ndim]:
         mean = filters.smooth(channel, sigma, spacing)
         yield PixelFeature(FeatureKind.LEVEL, index, mean)
         if sigma in _DEVIATION_SIGMAS:
@@ -105,8 +118,19 @@ def _local_statistics(channel: Floats, index: int, spacing: Floats) -> Iterator[
             yield PixelFeature(FeatureKind.CONTRAST, index, np.sqrt(deviation))
 
 
-def _texture(channel: Floats, spacing: Floats) -> Iterator[PixelFeature]:
-    for sigma in _DERIVATIVE_SIGMAS:
+def _morphology(channel: Floats, spacing: Floats) -> Iterator[PixelFeature]:
+    smoothed = filters.smooth(channel, _MORPHOLOGY_SIGMA, spacing)
+    for radius in _MORPHOLOGY_RADII:
+        eroded = filters.minimum(smoothed, radius, spacing)
+        dilated = filters.maximum(smoothed, radius, spacing)
+        opened = filters.maximum(eroded, radius, spacing)
+        closed = filters.minimum(dilated, radius, spacing)
+        for values in eroded, dilated, opened, closed:
+            yield PixelFeature(FeatureKind.LEVEL, 0, values)
+
+
+def _texture(channel: Floats, spacing: Floats, ndim: int) -> Iterator[PixelFeature]:
+    for sigma in _DERIVATIVE_SIGMAS[ndim]:
         smoothed = filters.smooth(channel, sigma, spacing)
         # With sigma as the unit of length, derivatives have a similar size at every scale.
         gradient = filters.gradient_magnitude(smoothed, spacing / sigma)
@@ -114,7 +138,7 @@ def _texture(channel: Floats, spacing: Floats) -> Iterator[PixelFeature]:
         curvatures = filters.hessian_eigenvalues(smoothed, spacing / sigma)
         for response in gradient, roughness, *curvatures:
             yield PixelFeature(FeatureKind.CONTRAST, 0, _signed_root(response))
-        if sigma == _DERIVATIVE_SIGMAS[0]:
+        if sigma == _DERIVATIVE_SIGMAS[ndim][0]:
             for part in filters.orientation(smoothed, _ORIENTATION_SIGMA, spacing, _NOISE_FLOOR):
                 yield PixelFeature(FeatureKind.DIRECTION, 0, part)
 

@@ -19,7 +19,7 @@ from seedscv._labelling.classifier.pixel_features import FeatureKind, PixelFeatu
 
 _EXAMPLE_COUNT = 40_000
 """The number of examples that are drawn for training, each with its own augmentation."""
-_STROKE_SHARE = 0.3
+_STROKE_SHARE = 0.15
 """The weight of the painted pixels among the examples. The pseudo-labels have the rest."""
 _BALANCE_EXPONENT = 0.5
 """Examples are divided by this power of their class's size. At 1, all classes weigh the same, and
@@ -27,7 +27,7 @@ rare ones are found more often, also where they are not."""
 _LEVEL_SHIFT = 0.7
 """The typical random shift of a channel, in its standard deviations within a class. More tolerates
 larger changes between images, and relies less on the absolute values."""
-_CONTRAST_CHANGE = 0.25
+_CONTRAST_CHANGE = 0.35
 """The typical random change of the contrast, as the logarithm of a factor."""
 
 
@@ -100,7 +100,7 @@ def _augment(
     is_level = np.array([feature.kind is FeatureKind.LEVEL for feature in descriptions])
     channels = np.array([feature.channel for feature in descriptions])
     for channel in np.unique(channels):
-        columns = np.flatnonzero(is_level & (channels == channel))  # from fine to coarse
+        columns = np.flatnonzero(is_level & (channels == channel))  # The first is the finest.
         own_levels = features[:, columns[:1]]
         shifts = rng.normal(0, _LEVEL_SHIFT * deviations[columns[0]] * strengths)
         surroundings = features[:, columns] - own_levels
