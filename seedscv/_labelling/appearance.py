@@ -61,11 +61,13 @@ class Examples(NamedTuple):
             ]
         )
         marked_pixels = seed_counts[chosen].sum(axis=1)
+        # With a thin brush or single points, no superpixel has many marked pixels.
+        full_weight_pixels = min(_FULL_WEIGHT_PIXELS, marked_pixels.max())
         return cls(
             superpixels=chosen,
             class_starts=quotas.cumsum() - quotas,
             targets=seed_counts[chosen] / marked_pixels[:, None],
-            weights=np.minimum(marked_pixels / _FULL_WEIGHT_PIXELS, 1),
+            weights=np.minimum(marked_pixels / full_weight_pixels, 1),
         )
 
 

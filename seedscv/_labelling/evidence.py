@@ -1,8 +1,8 @@
 """Collect the inputs of the fusion network: the evidence for each class in each superpixel.
 
-The evidence comes from a random walker and from two appearance models. Statistics of each class and
-of the whole task go with it, from which the network learns which source to trust. After any change
-here, train the network again with ``python -m benchmarks.labelling``.
+The evidence comes from a random walker, a seeded watershed and three appearance models. Statistics
+of each class and of the whole task go with it, from which the network learns which source to trust.
+After any change here, train the network again with ``python -m benchmarks.labelling``.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,11 @@ import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
 from seedscv._labelling import appearance
+from seedscv._labelling.discriminant import discriminate
 from seedscv._labelling.graph import diffuse
 from seedscv._labelling.random_walker import WalkResult, random_walk
 from seedscv._labelling.superpixels import Superpixels
+from seedscv._labelling.watershed import flood
 
 
 class Evidence(NamedTuple):
@@ -36,6 +38,8 @@ def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
         features.values[:, : features.spectral_count], examples
     )
     walk = random_walk(superpixels, seed_counts)
+    watershed = flood(superpixels.reliefs, superpixels.borders, seed_counts)
+    discriminant = discriminate(features.values, examples)
 
     # The constants in the logarithms bound them where a distance or a probability is 0.
     similarity = -np.log(feature_distances + 0.1)
@@ -49,10 +53,27 @@ def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
         diffuse(superpixels.neighbour_mean, walk.probabilities, 3),
         np.log(walk.probabilities + 0.003),
         linear_scores,
+        discriminant.probabilities,
+        discriminant.probabilities * np.float32(discriminant.recalls.mean() ** 4),
+        watershed.basins,
+        watershed.basins * np.float32(watershed.wall_heights.min().clip(0, 3)),
+        # This is high on the ridges for a class whose strokes lie on ridges, such as membranes.
+        np.outer(watershed.seed_heights.clip(-2, 2), watershed.heights.clip(-3, 3)).astype("f4"),
     ]
     per_class = _class_statistics(
         superpixels, seed_counts, examples, walk, kernel_scores, similarity
     )
+    qualities = np.column_stack(
+        [
+            discriminant.recalls,
+            discriminant.separations,
+            watershed.wall_heights.clip(-2, 5),
+            watershed.seed_heights.clip(-3, 3),
+            np.log(seed_counts.sum(axis=0) / np.count_nonzero(seed_counts, axis=0)).clip(0, 3.5),
+        ]
+    )
+    mean_qualities = np.broadcast_to(qualities.mean(axis=0), qualities.shape)
+    per_class = np.hstack([per_class, qualities, mean_qualities])
     return Evidence(np.stack(local, axis=1), per_class.astype(np.float32))
 
 

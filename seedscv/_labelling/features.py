@@ -1,8 +1,8 @@
 """The appearance features of each superpixel: its colour, its texture and its surroundings.
 
-Texture comes from Gaussian derivatives of the lightness. The surroundings are described by
-diffusing the mean colours over the graph of superpixels. All features are standardised within the
-image.
+Texture comes from Gaussian derivatives and the structure tensor of the lightness. The surroundings
+are described by diffusing the mean colours over the graph of superpixels. All features are
+standardised within the image.
 """
 
 from typing import NamedTuple
@@ -17,12 +17,18 @@ from seedscv._labelling.graph import SparseMatrix, diffuse, superpixel_means
 MAX_COLOUR_BANDS = 3
 """With more bands, the calibrated colours may have lost what tells the classes apart, so the bands
 themselves are features too."""
-_MAX_COMPONENTS = 24
+_MAX_BANDS = 64
+"""Up to this many bands are each a feature, so that a single one can decide."""
+_COMPONENT_COUNT = 24
 """More bands are reduced to this many principal components. The time of a stroke grows with it."""
 _TEXTURE_SUPERPIXEL_SIDE = 5
 """Texture is measured after shrinking the image until a superpixel is this many pixels wide."""
 _TEXTURE_SIGMAS = (1, 2, 4)
 """The scales of the Gaussian derivatives, in pixels of the shrunk image."""
+_ORIENTATION_SIGMA = 5
+"""The scale of the structure tensor, in pixels of the shrunk image."""
+_ORIENTATION_NOISE_FLOOR = 1.0
+"""Gradients below this many grey levels a pixel have no direction."""
 
 # The prior weight of each kind of feature in the distance between two superpixels.
 _COLOUR_WEIGHT = 1.4
@@ -31,6 +37,26 @@ _NEAR_CONTEXT_WEIGHT = 0.7
 _ROUGHNESS_WEIGHT = 0.7
 _TEXTURE_WEIGHT = 0.5
 _FAR_CONTEXT_WEIGHT = 0.4
+_ORIENTATION_WEIGHT = 0.3
+
+
+class Textures(NamedTuple):
+    """The mean responses of each superpixel to filters of the lightness. Each has a row."""
+
+    roughness: Floats
+    """The gradient magnitude without smoothing, in one column."""
+    gradients: Floats
+    """The gradient magnitude at each scale."""
+    curvatures: Floats
+    """The larger and the smaller eigenvalue of the Hessian, for each scale in turn."""
+    orientations: Floats
+    """Two columns for the direction of the structure tensor."""
+
+    @property
+    def ridge_curvatures(self) -> Floats:
+        """The two eigenvalues, averaged over the scales with each scale's sigma squared."""
+        by_scale = self.curvatures.reshape(len(self.curvatures), -1, 2)
+        return np.asarray(np.average(by_scale, axis=1, weights=np.square(_TEXTURE_SIGMAS)))
 
 
 class Features(NamedTuple):
@@ -46,7 +72,7 @@ class Features(NamedTuple):
 
 def superpixel_features(
     colours: Floats,
-    textures: Floats,
+    textures: Textures,
     bands: Floats | None,
     context_mean: SparseMatrix,
     similar_context_mean: SparseMatrix,
@@ -62,7 +88,7 @@ def superpixel_features(
     similar = diffuse(similar_context_mean, colours.T, 4).T
     fine_contrast = (colours - near)[:, :1]
     coarse_contrast = (near - middle)[:, :1]
-    roughness = np.log1p(textures[:, :1])
+    roughness = np.log1p(textures.roughness)
     coarse_roughness = np.log1p(context_mean @ abs(fine_contrast))
 
     spectral: list[tuple[Floats, float | Floats]] = [(colours, _COLOUR_WEIGHT)]
@@ -73,7 +99,8 @@ def superpixel_features(
         *spectral,
         (np.hstack([near, similar, fine_contrast, coarse_contrast]), _NEAR_CONTEXT_WEIGHT),
         (np.hstack([roughness, context_mean @ roughness]), _ROUGHNESS_WEIGHT),
-        (np.hstack([textures[:, 1:], coarse_roughness]), _TEXTURE_WEIGHT),
+        (np.hstack([textures.gradients, textures.curvatures, coarse_roughness]), _TEXTURE_WEIGHT),
+        (textures.orientations, _ORIENTATION_WEIGHT),
         (far, _FAR_CONTEXT_WEIGHT),
     ]
     weights = [np.broadcast_to(weight, block.shape[1]) for block, weight in weighted_blocks]
@@ -96,9 +123,9 @@ def _band_components(bands: Floats) -> tuple[Floats, Floats]:
     bands -= np.median(bands, axis=0)
     # Bands of any unit are brought to a range of 1,000, far above the floor of `_standardised`.
     bands = _standardised(bands / np.maximum(abs(bands).max(axis=0), 1e-300) * 1000)
-    if bands.shape[1] > _MAX_COMPONENTS:
+    if bands.shape[1] > _MAX_BANDS:
         # Subspace iteration takes a time that is linear in the number of bands.
-        basis = np.random.default_rng(0).standard_normal((bands.shape[1], _MAX_COMPONENTS), "f4")
+        basis = np.random.default_rng(0).standard_normal((bands.shape[1], _COMPONENT_COUNT), "f4")
         for _ in range(3):
             basis = np.linalg.qr(bands.T @ (bands @ basis))[0]
         bands = bands @ basis
@@ -108,12 +135,10 @@ def _band_components(bands: Floats) -> tuple[Floats, Floats]:
 
 def texture_means(
     lightness: Bytes, labels: Labels, count: int, spacing: Floats, superpixel_side: float
-) -> Floats:
+) -> Textures:
     """Return the mean responses of each superpixel to derivative filters.
 
-    The first column is the gradient magnitude without smoothing. Each scale then adds the gradient
-    magnitude and the two eigenvalues of the Hessian. A volume is filtered slice by slice, across
-    the axis with the largest spacing.
+    A volume is filtered slice by slice, across the axis with the largest spacing.
     """
     cv2 = load_cv2()
     if (labels < 0).any():
@@ -135,9 +160,15 @@ def texture_means(
     ]
     stack = np.array(planes)
     unit = np.array([np.inf, 1, 1])  # The infinite spacing keeps the slices from being mixed.
-    responses = [filters.gradient_magnitude(stack, unit)]
-    for sigma in _TEXTURE_SIGMAS:
-        smoothed = filters.smooth(stack, sigma, unit)
-        responses.append(filters.gradient_magnitude(smoothed, unit))
-        responses.extend(filters.hessian_eigenvalues(smoothed, unit))
-    return superpixel_means(labels, np.stack(responses, axis=-1), count).astype(np.float32)
+
+    def means(*responses: Floats) -> Floats:
+        return superpixel_means(labels, np.stack(responses, axis=-1), count).astype(np.float32)
+
+    scales = [filters.smooth(stack, sigma, unit) for sigma in _TEXTURE_SIGMAS]
+    curvatures = (filters.hessian_eigenvalues(smoothed, unit) for smoothed in scales)
+    return Textures(
+        means(filters.gradient_magnitude(stack, unit)),
+        means(*(filters.gradient_magnitude(smoothed, unit) for smoothed in scales)),
+        np.hstack([means(*eigenvalues) for eigenvalues in curvatures]),
+        means(*filters.orientation(scales[0], _ORIENTATION_SIGMA, unit, _ORIENTATION_NOISE_FLOOR)),
+    )

@@ -13,6 +13,7 @@ import numpy as np
 
 from seedscv._core.arrays import Floats
 from seedscv._labelling.evidence import Evidence
+from seedscv._labelling.softmax import softmax
 
 WEIGHTS_FILE = Path(__file__).with_name("fusion.json")
 _TEMPERATURE = 3
@@ -43,9 +44,3 @@ def class_probabilities(evidence: Evidence) -> Floats:
             class_logits[chunk] = output_weights @ np.maximum(hidden, -bias[:, None], out=hidden)
         class_logits += output_weights @ bias
     return softmax(logits / _TEMPERATURE)
-
-
-def softmax(logits: Floats) -> Floats:
-    """Convert logits to probabilities that add up to 1 along the first axis."""
-    exponentials = np.exp(logits - logits.max(axis=0))
-    return np.asarray(exponentials / exponentials.sum(axis=0))

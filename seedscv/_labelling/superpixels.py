@@ -25,10 +25,12 @@ from seedscv._labelling.features import (
 from seedscv._labelling.graph import (
     DiffusionGraph,
     SparseMatrix,
+    diffuse,
     graph_laplacian,
     pair_distances,
     superpixel_means,
 )
+from seedscv._labelling.watershed import Relief, wall_reliefs
 from seedscv._prepare import calibrate, take_sample
 from seedscv._regions.statistics import region_stats
 from seedscv._segment.tree import MergeTree
@@ -48,6 +50,8 @@ _MIN_AFFINITY = 1e-6
 _MAX_BRIDGED_ISLANDS = 1000
 """The gaps of a mask with more islands are not bridged. Each island adds a group, and joining so
 many would make the walk slow to solve."""
+_BACKGROUND_STEPS = 10
+"""The steps of diffusion that give the lightness around a superpixel. More reach farther."""
 
 # The weight of a superpixel itself in each kind of averaging, relative to all of its neighbours.
 # More keeps the average more local.
@@ -69,6 +73,8 @@ class Superpixels:
     """The centroid of each superpixel, in units of the image's mean side."""
     features: Features
     borders: Borders
+    reliefs: list[Relief]
+    """The reliefs that the watershed floods."""
     groups: Ints
     """The group of each superpixel."""
     group_laplacian: SparseMatrix
@@ -116,15 +122,19 @@ class Superpixels:
 
         graph = DiffusionGraph(count, first, second)
         has_many_bands = values.shape[-1] > MAX_COLOUR_BANDS
+        textures = texture_means(colours[..., 0], labels, count, spacing, superpixel_side)
+        context_mean = graph.averaging_matrix(conductances, _SELF_WEIGHT_IN_CONTEXT)
         features = superpixel_features(
             mean_colours.astype(np.float32),
-            texture_means(colours[..., 0], labels, count, spacing, superpixel_side),
+            textures,
             superpixel_means(labels, values, count) if has_many_bands else None,
-            graph.averaging_matrix(conductances, _SELF_WEIGHT_IN_CONTEXT),
+            context_mean,
             graph.averaging_matrix(
                 conductances * np.exp(-colour_barriers), _SELF_WEIGHT_IN_SIMILAR_CONTEXT
             ),
         )
+        lightness = mean_colours[:, 0].astype(np.float32)
+        background = diffuse(context_mean, lightness[None], _BACKGROUND_STEPS)[0]
         groups = _group_superpixels(tree, labels, island_count)
         group_count = int(groups.max()) + 1
         return cls(
@@ -133,6 +143,7 @@ class Superpixels:
             positions=positions,
             features=features,
             borders=borders,
+            reliefs=wall_reliefs(lightness, background, textures.ridge_curvatures, borders),
             groups=groups,
             group_laplacian=graph_laplacian(group_count, groups[first], groups[second], affinities),
             neighbour_mean=graph.averaging_matrix(conductances, _SELF_WEIGHT_IN_NEIGHBOUR_MEAN),

@@ -71,6 +71,39 @@ def test_one_band_of_many_can_decide():
     assert (Labeller(bands, 1500)(strokes) == truth + 1).mean() > 0.85
 
 
+@pytest.mark.parametrize("wall", [30, 230])
+def test_a_dab_fills_its_cell_up_to_a_dark_or_bright_wall(wall):
+    rows, columns = np.indices((150, 200))
+    cells = (rows + columns // 4) // 50 * 10 + columns // 50
+    walls = seedscv.boundaries(cells)
+    image = painted(ndimage.binary_dilation(walls), [130, wall], 12, np.uint8)
+    strokes = np.zeros(cells.shape, int)
+    for row, column in (22, 60), (60, 10), (100, 45), (62, 125), (110, 90), (10, 110), (100, 140):
+        strokes[row : row + 4, column : column + 4] = 2
+    strokes[42:46, 62:66] = 1
+    assert iou(Labeller(image)(strokes) == 1, cells == cells[42, 62]) > 0.85
+
+
+def test_unpainted_members_of_a_rare_class_are_found():
+    rows, columns = np.indices((200, 300))
+    truth = 1 + rows // 70
+    truth[np.hypot(rows % 50 - 25, columns % 75 - 40) < 4.5] = 4
+    colours = [(0, 0, 0), (70, 100, 160), (190, 180, 140), (70, 130, 70), (220, 120, 30)]
+    strokes = np.where(abs(columns - 10) < 3, truth, 0)
+    strokes[24:27, 39:42] = strokes[124:127, 189:192] = 4
+    assert iou(Labeller(painted(truth, colours, 6, np.uint8))(strokes) == 4, truth == 4) > 0.85
+
+
+def test_textures_are_told_apart_by_their_direction_alone():
+    noise = np.random.default_rng(0).normal(size=(200, 200))
+    truth = 1 + (np.indices(noise.shape) // 67).sum(axis=0) % 2
+    lying, standing = (ndimage.gaussian_filter(noise, sigma) for sigma in [(1, 6), (6, 1)])
+    strokes = np.zeros(truth.shape, int)
+    strokes[30:33, 10:55], strokes[30:33, 78:122] = 1, 2
+    strokes[100:103, 78:122], strokes[100:103, 10:55] = 1, 2
+    assert (Labeller(np.where(truth == 1, lying, standing))(strokes) == truth).mean() > 0.85
+
+
 @settings(max_examples=25)
 @given(
     st.integers(1, 30), st.integers(2, 30), st.sampled_from([1, 2, 40, None]), st.integers(0, 99)
@@ -137,9 +170,10 @@ def test_a_mask_leaves_0_and_an_island_without_strokes_is_labelled_by_appearance
     [
         (np.moveaxis(IMAGE, 2, 0), {"channel_axis": 0}),
         (xr.DataArray(np.moveaxis(IMAGE, 2, 0), dims=("band", "y", "x")), {}),
-        (IMAGE[..., 0] * 1e-9, {"start_label": 5}),
+        (IMAGE[..., 0] * 1e-9, {}),
         (np.where((ROWS == 3)[..., None], np.nan, IMAGE), {"mask": ROWS != 3}),
         (np.ma.masked_equal(IMAGE, 60), {"gaps": "fill"}),
+        (IMAGE, {"preset": "learned"}),
         (IMAGE, {"preset": "accurate", "min_size": 30, "edges": seedscv.boundaries(HALVES * 1)}),
     ],
 )

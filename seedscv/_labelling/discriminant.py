@@ -1,0 +1,90 @@
+"""Linear discriminant analysis with a soft selection of features, and its cross-validation.
+
+Each class is a Gaussian, and all share one covariance. A feature that separates the classes badly
+by itself gets a large variance added, which all but removes it. So one telling band or the
+direction of a texture can decide alone, where a distance over all features would drown it. Classes
+count equally, however few examples they have.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seedscv._core.arrays import Bools, Floats
+from seedscv._labelling.appearance import Examples
+from seedscv._labelling.softmax import softmax
+
+_MIN_VARIANCE = 0.02
+"""Added to each feature's variance within the classes, which a few strokes underestimate."""
+_SHRINKAGE = 0.15
+"""The best feature's variance grows by this share. That of a worse feature grows by more, in the
+ratio of their Fisher ratios. More relies on fewer features."""
+_TEMPERATURE = 2
+"""Softmax temperature. Strokes show less variety than the image, so the model is overconfident."""
+_FOLDS = 3
+"""The parts into which each class's examples are split for cross-validation, from top to bottom."""
+
+
+class DiscriminantResult(NamedTuple):
+    """The outcome of the discriminant analysis."""
+
+    probabilities: Floats
+    """(classes, superpixels)"""
+    recalls: Floats
+    """For each class, the mean probability that its examples get when they are held out."""
+    separations: Floats
+    """For each class, the logarithm of 1 plus the Mahalanobis distance to the nearest other."""
+
+
+class _Gaussians(NamedTuple):
+    """The class means as (classes, features), and the means times the inverse covariance."""
+
+    means: Floats
+    coefficients: Floats
+
+    def probabilities(self, features: Floats) -> Floats:
+        """Return the (classes, points) probabilities of (points, features)."""
+        offsets = (self.coefficients * self.means).sum(axis=1, keepdims=True) / 2
+        logits = self.coefficients.astype(np.float32) @ features.T - offsets.astype(np.float32)
+        return softmax(logits / _TEMPERATURE)
+
+
+def discriminate(features: Floats, examples: Examples) -> DiscriminantResult:
+    """Fit the model to the examples, and apply it to the (superpixels, features) of all."""
+    seen = features[examples.superpixels]
+    memberships = examples.targets * examples.weights[:, None]
+    model = _fit(seen, memberships)
+
+    held_out = np.empty(examples.targets.shape)
+    for is_tested, is_learnt in _folds(examples):
+        fold_model = _fit(seen[is_learnt], memberships[is_learnt])
+        held_out[is_tested] = fold_model.probabilities(seen[is_tested]).T
+    recalls = (held_out * memberships).sum(axis=0) / memberships.sum(axis=0)
+
+    products = model.coefficients @ model.means.T
+    squared_distances = products.diagonal() + products.diagonal()[:, None] - 2 * products
+    np.fill_diagonal(squared_distances, np.inf)
+    separations = np.log1p(np.sqrt(abs(squared_distances.min(axis=1))))
+    return DiscriminantResult(model.probabilities(features), recalls, separations)
+
+
+def _folds(examples: Examples) -> list[tuple[Bools, Bools]]:
+    """Return which examples each fold tests and learns from. A class's only example does both."""
+    count = len(examples.superpixels)
+    class_sizes = np.diff(examples.class_starts, append=count)
+    sizes = class_sizes.repeat(class_sizes)
+    ranks = np.arange(count) - examples.class_starts.repeat(class_sizes)
+    folds = ranks * _FOLDS // sizes
+    return [(folds == fold, (folds != fold) | (sizes == 1)) for fold in range(_FOLDS)]
+
+
+def _fit(seen: Floats, memberships: Floats) -> _Gaussians:
+    """Fit to (examples, features), given each example's weight in each class."""
+    shares = memberships / memberships.sum(axis=0)
+    means = shares.T @ seen
+    residuals = seen - means[memberships.argmax(axis=1)]
+    covariance = (residuals.T * shares.mean(axis=1)) @ residuals
+    variances = covariance.diagonal() + _MIN_VARIANCE
+    fisher_ratios = means.var(axis=0) / variances + 1e-6
+    penalties = _MIN_VARIANCE + _SHRINKAGE * variances * fisher_ratios.max() / fisher_ratios
+    return _Gaussians(means, np.linalg.solve(covariance + np.diag(penalties), means.T).T)
