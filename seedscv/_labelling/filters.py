@@ -89,9 +89,10 @@ def _derivative(stack: Floats, y_order: int, x_order: int, spacing: Floats) -> F
 
 
 def _length(first: Floats, second: Floats) -> Floats:
-    rows = -1, first.shape[-1]
-    lengths = load_cv2().magnitude(first.reshape(rows), second.reshape(rows))
-    return np.asarray(lengths).reshape(first.shape)
+    # cv2.magnitude rounds differently from call to call, depending on the arrays' addresses.
+    squares = first * first
+    squares += second * second
+    return np.asarray(np.sqrt(squares, out=squares))
 
 
 def gradient_magnitude(stack: Floats, spacing: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Every public function takes any type, byte order, stride and alignment, and writes to none."""
 
+import functools
 import inspect
 import warnings
 from unittest import mock
@@ -43,6 +44,17 @@ def fitted(image, truth):
     return score.layers, [str(each.message) for each in said if each.category is UserWarning]
 
 
+@mock.patch("seedscv._labelling.classifier.perceptron._STEPS", 30)  # These keep the test quick.
+@mock.patch("seedscv._labelling.classifier.training._EXAMPLE_COUNT", 500)
+def trained(image, strokes):
+    return seedscv.fit_classifier([image], [strokes])
+
+
+@functools.cache
+def classifier():
+    return trained(IMAGE, 1 + TRUTH % 2)
+
+
 def cut(tree):
     return tree.labels(5), tree.contours()
 
@@ -67,6 +79,16 @@ CALLS = {
     "segment_tiled": lambda a: large.segment_tiled(
         a["image"], 4, tile=16, mask=a["mask"], edges=a["edges"]
     ).compute(scheduler="sync"),
+    "fit_classifier": lambda a: trained(a["image"], a["truth"]).probabilities(a["image"]),
+    "Classifier": lambda a: classifier().probabilities(a["image"], mask=a["mask"]),
+    "classify_tiled": lambda a: large.classify_tiled(
+        a["image"], classifier(), mask=a["mask"]
+    ).compute(scheduler="sync"),
+    "pool": lambda a: [
+        seedscv.pool(a["image"][::2, ::2], a["labels"]),
+        seedscv.pool(a["image"], a["labels"], "max"),
+        seedscv.pool(a["truth"], a["labels"], "vote"),
+    ],
     "slic": lambda a: compat.slic(a["image"], 6, mask=a["mask"], spacing=(2, 1)),
     "fit_score": lambda a: fitted(a["image"], a["labels"]),
     "overlay": lambda a: seedscv.overlay(a["image"], a["labels"]),
@@ -93,7 +115,7 @@ WITHOUT_ARRAYS = {"install", "SuperpixelSEEDS", "MergeTree", "Score"}
 
 
 def laid_out(values, dtype, how):
-    """The same values, held another way."""
+    """Copy the values into an array with this type, byte order, strides and alignment."""
     order, strides, is_aligned, is_writable = how
     dtype = np.dtype(dtype).newbyteorder(order)
     room = np.zeros(2**values.ndim * values.size * dtype.itemsize + 16, np.uint8)

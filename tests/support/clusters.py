@@ -1,6 +1,8 @@
 """A local Dask cluster for tests, and a way to kill one of its workers in the middle of a run."""
 
 import logging
+import os
+import signal
 import time
 from contextlib import contextmanager
 
@@ -53,7 +55,8 @@ def computed_despite_a_lost_worker(client, labels, folder):
     future = client.compute(labels.map_blocks(hold_first_chunk, meta=labels._meta))
     victim = client.run_on_scheduler(workers_with_tiles)[0]
     nannies = client.cluster.workers.values()
-    next(each for each in nannies if each.worker_address == victim).process.process.kill()
+    pid = next(nanny.pid for nanny in nannies if nanny.worker_address == victim)
+    os.kill(pid, signal.SIGKILL)
     assert not future.done()
     gate.touch()
     result = future.result(timeout=120)

@@ -12,9 +12,13 @@ _HIDDEN_UNITS = 32
 _STEPS = 1000
 """The steps of training. More fit the painted images better, but seldom the others."""
 _BATCH_SIZE = 256
+"""The examples in one step. More make the steps steadier and slower."""
 _LEARNING_RATE = 0.01
+"""The highest learning rate. More learns faster, but can diverge."""
 _WARM_UP_STEPS = 20
+"""The first steps, over which the learning rate rises to its highest value."""
 _WEIGHT_DECAY = 0.1
+"""How strongly the weights are drawn to 0. More guards against overfitting, but blurs classes."""
 _INPUT_NOISE = 0.12
 """The noise that is added to each input in training, in standard deviations within a class. More
 gives smoother decisions, which rely on many features."""

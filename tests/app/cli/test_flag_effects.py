@@ -135,6 +135,7 @@ OWN_CASES = {
         "--minimum": Case(context=WITH_TABLE),
         "--maximum": Case(context=WITH_TABLE),
         "--median": Case(context=WITH_TABLE),
+        "--shape": Case(context=WITH_TABLE),
         "--valid-count": Case(context=WITH_TABLE),
         "--perimeter": Case(context=WITH_TABLE),
         "--surface": Case(context=WITH_TABLE),
