@@ -22,7 +22,7 @@ from seedscv._boundary_network.weights import BoundaryWeights
 from seedscv._core.arrays import Bytes
 from seedscv._kernels.codegen import INT32, INT64, ArrayOperand, Emitter, SimdType, llvm_operation
 from seedscv._kernels.jit import Array, kernel
-from seedscv._kernels.vectors import load_scores, store
+from seedscv._kernels.vectors import load_int16x8, store
 
 _PIXELS = 8
 """The neighbouring pixels of a row that are computed together."""
@@ -138,14 +138,16 @@ def _convolve(inputs: Array, layer: _PackedLayer, outputs: Array, width: int) ->
 
 @kernel
 def _add_enlarged(coarse: Array, fine: Array, width: int) -> None:
-    """Add to each of the `width` pixels in the rows of `fine` the coarse pixel that covers it."""
+    """Upsample `coarse` 2× by nearest neighbours, and add it to the skip connection `fine`."""
     framed_height, fine_width, channels = fine.shape
     for row in range(framed_height - 2):
         for column in range(width):
             source = (((row >> 1) + 1) * coarse.shape[1] + (column >> 1) + 1) * channels
             target = ((row + 1) * fine_width + column + 1) * channels
             for channel in range(0, channels, _CHANNELS):
-                total = load_scores(fine, target + channel) + load_scores(coarse, source + channel)
+                total = load_int16x8(fine, target + channel) + load_int16x8(
+                    coarse, source + channel
+                )
                 store(fine, target + channel, total)
 
 

@@ -4,6 +4,9 @@ Blocks and then pixels on the boundaries move to the neighbouring superpixel tha
 engine serves every option and every size, and its superpixels are always connected. Each function
 returns a new label map that is numbered from 0, with -1 outside the mask. Its `compiled` argument
 changes only the speed.
+
+To oversegment is to make more superpixels than were asked for, and to merge them afterwards. Those
+are called fine superpixels below. A neck is a part of a superpixel that is one pixel wide.
 """
 
 from dataclasses import replace
@@ -43,8 +46,8 @@ _MIN_FINE_SIZE = 6
 _COMPACT_OVERSEGMENTATION_RATIO = 1.75
 """The ratio under a compactness prior. More is more accurate, and less round."""
 _GUIDED_OVERSEGMENTATION_RATIO = 1.5
-"""The ratio under the learned preset. It is low because the map's basins cut the superpixels into
-many more. A higher one is slower, and gives more ragged outlines."""
+"""The ratio under the learned preset. It is low because a watershed of the boundary map cuts the
+superpixels into many more. A higher one is slower, and gives more ragged outlines."""
 _MIN_GUIDED_FINE_COUNT = 800
 """The learned preset raises its ratio until it has this many fine superpixels. More help low
 counts, and are slower."""

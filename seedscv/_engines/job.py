@@ -44,7 +44,7 @@ class Job:
     area: int = field(init=False)
     statistics: RowStatistics = field(init=False)
     scene: LazilyBinnedScene = field(init=False, repr=False)
-    """The image as the reference takes it, with histogram bins. Only the engines read it."""
+    """The image and its histogram bins, as `seedscv_reference` takes them. Only engines read it."""
 
     def __post_init__(self) -> None:
         vars(self).update(  # The dataclass is frozen, so plain assignment would raise.

@@ -1,8 +1,10 @@
-"""Segments a labelled image, to collect training pairs for the merging score or to test a score.
+"""Runs the pipeline on a labelled image, to train the merge model and to cross-validate it.
 
-The *score* is the neural network that decides which superpixels merge. A *training pair* is two
-adjacent regions, with the share of the smaller one that their merge would mislabel. A score is
-tested by its achievable segmentation accuracy (ASA) on a *fold* of the labels that was held out.
+The merge model is a small neural network that decides which superpixels merge. The public interface
+calls it a ``score``. Its training data are pairs of adjacent regions, each with the share of the
+smaller region that their merge would mislabel. For cross-validation, the labelled pixels are
+divided into folds. A model is judged by the achievable segmentation accuracy (ASA) that it gives on
+the fold that was held out of its training.
 """
 
 import math
@@ -26,10 +28,10 @@ from seedscv._segment.inputs import ImageInputs
 from seedscv._segment.pipeline import build_region_graph, prepare_job, run_pipeline, segment_job
 
 EXPOSURES = 3
-"""Each oversegmentation is merged this many times: once as it is, and then with jittered
-colours."""
+"""The number of versions of each image in data augmentation: the original, and copies with a random
+change of exposure. More make the model tolerate other lighting, and take longer."""
 _COUNT_DIVISOR = 4
-"""Training merges down to the user's count divided by this, so that the score also learns the
+"""Training merges down to the user's count divided by this, so that the model also learns the
 larger regions of merge trees."""
 
 
@@ -41,7 +43,7 @@ def job_for_example(example: LabelledImage, options: Options, workspace: Workspa
 
 
 def is_merged(example: LabelledImage, options: Options) -> bool:
-    """Check that an example's superpixels are large enough to be made by a merge."""
+    """Test whether the pipeline oversegments and merges this image. At high counts it does not."""
     job = job_for_example(example, options, Workspace())
     return builtin.oversegmentation_count(job) > job.count
 
@@ -81,8 +83,8 @@ def held_out_errors(
 ) -> Ints:
     """Count the mislabelled pixels, in the sense of ASA, in each fold of an example.
 
-    `network_of_fold` maps each fold's bit to the network that was trained without that fold.
-    Returns (2, folds): row 0 is for the shipped score, and row 1 is for that network.
+    `network_of_fold` maps each fold's ID to the network that was trained without that fold.
+    Returns (2, folds): row 0 is for the shipped model, and row 1 is for that network.
     """
     from seedscv.metrics import asa  # `import seedscv` does not load the metrics.
 
@@ -100,8 +102,8 @@ def held_out_errors(
 
     shipped_labels = segment_with(None)
     errors = np.zeros((2, len(network_of_fold)), int)
-    for column, (fold_bit, network) in enumerate(network_of_fold.items()):
-        held_out = example.folds == fold_bit
+    for column, (fold_id, network) in enumerate(network_of_fold.items()):
+        held_out = example.folds == fold_id
         if held_out.any():
             for row, labels in enumerate([shipped_labels, segment_with(network)]):
                 error_rate = 1 - asa(labels, example.truth, mask=held_out)

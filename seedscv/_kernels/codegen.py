@@ -25,7 +25,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 CHANNEL_LANES = 8
 """The lanes, or elements, of a vector that describes one cell, which is a pixel or a block of
 pixels. They hold up to six channels, and two more values."""
-CELL_LANES = 16
+SIMD_WIDTH = 16
 """The lanes of a vector that holds one value for each of several neighbouring cells. Sixteen 32-bit
 values fill one AVX-512 register, and LLVM splits the vector where registers are narrower."""
 
@@ -57,9 +57,9 @@ SUMS = SimdType(types.float64, ir.DoubleType(), CHANNEL_LANES)
 """Sums of channels. They are whole numbers, so adding them is exact in any order."""
 SCORES = SimdType(types.int16, ir.IntType(16), CHANNEL_LANES)
 """Weighted mean colours, and the terms of the score that says how well a cell fits a superpixel."""
-INTS = SimdType(types.int32, INT32, CELL_LANES)
+INTS = SimdType(types.int32, INT32, SIMD_WIDTH)
 """Labels or values of neighbouring cells."""
-FLOATS = SimdType(types.float32, ir.FloatType(), CELL_LANES)
+FLOATS = SimdType(types.float32, ir.FloatType(), SIMD_WIDTH)
 """Costs of neighbouring cells, or features of consecutive pairs of regions."""
 
 CHANNELS_AS_INT32 = ir.VectorType(INT32, CHANNEL_LANES)

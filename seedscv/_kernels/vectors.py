@@ -7,7 +7,7 @@ pixels. There are two kinds of vector:
 
 - The 8 lanes (`CHANNEL_LANES`) are the channels of one cell, either as "sums" (float64 that hold
   whole numbers) or as "scores" (int16, for mean colours and the distances between them).
-- The 16 lanes (`CELL_LANES`) are neighbouring cells of a row, as int32, float32 or booleans.
+- The 16 lanes (`SIMD_WIDTH`) are neighbouring cells of a row, as int32, float32 or booleans.
 
 Vectors take the operators ``+ - * / << >> & | == != < >``, with a vector or a number on the right.
 Floating-point steps are neither fused nor reordered, so every processor gives the same results.
@@ -23,7 +23,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from seedscv._kernels.codegen import CELL_LANES as CELL_LANES
 from seedscv._kernels.codegen import CHANNEL_LANES as CHANNEL_LANES
 from seedscv._kernels.codegen import (
     CHANNELS_AS_INT32,
@@ -37,6 +36,7 @@ from seedscv._kernels.codegen import (
     Emitter,
     llvm_operation,
 )
+from seedscv._kernels.codegen import SIMD_WIDTH as SIMD_WIDTH
 
 MASK_BITS = 64
 """The number of cells that `equality_mask` compares at once, one for each bit of its result."""
@@ -78,27 +78,27 @@ def unsigned_divide(emit: Emitter, dividend: Any, divisor: Any) -> Any:
 
 
 @llvm_operation(SUMS)
-def load_sums(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
+def load_float64x8(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
     """Read ``array.flat[index : index + 8]`` as float64."""
     return emit.convert(emit.load(array, index), SUMS.llvm)
 
 
 @llvm_operation(SCORES)
-def load_scores(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
+def load_int16x8(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
     """Read ``array.flat[index : index + 8]`` as int16."""
     return emit.convert(emit.load(array, index), SCORES.llvm)
 
 
 @llvm_operation(INTS)
-def load_ints(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
+def load_int32x16(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
     """Read ``array.flat[index : index + 16]``, from an array of integers, as int32."""
-    return emit.convert(emit.load(array, index, CELL_LANES), INTS.llvm)
+    return emit.convert(emit.load(array, index, SIMD_WIDTH), INTS.llvm)
 
 
 @llvm_operation(FLOATS)
-def load_floats(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
+def load_float32x16(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
     """Read ``array.flat[index : index + 16]``, from an array of floats, as float32."""
-    return emit.convert(emit.load(array, index, CELL_LANES), FLOATS.llvm)
+    return emit.convert(emit.load(array, index, SIMD_WIDTH), FLOATS.llvm)
 
 
 @llvm_operation(types.void)
@@ -117,8 +117,8 @@ def gather(emit: Emitter, table: ArrayOperand, indices: Any) -> Any:
     The lanes are loaded one by one, because gather instructions are slow on many processors.
     """
     builder = emit.builder
-    result = ir.VectorType(emit.element_type(table), CELL_LANES)(None)
-    for lane in map(INT32, range(CELL_LANES)):
+    result = ir.VectorType(emit.element_type(table), SIMD_WIDTH)(None)
+    for lane in map(INT32, range(SIMD_WIDTH)):
         index = builder.zext(builder.extract_element(indices, lane), INT64)
         result = builder.insert_element(result, emit.load(table, index, 1), lane)
     return result
@@ -128,7 +128,7 @@ def gather(emit: Emitter, table: ArrayOperand, indices: Any) -> Any:
 
 
 @llvm_operation(SUMS)
-def zero_sums(emit: Emitter) -> Any:
+def zero_float64x8(emit: Emitter) -> Any:
     """Return ``np.zeros(8)``."""
     return SUMS.llvm(None)
 
@@ -168,7 +168,7 @@ def sum_lanes(emit: Emitter, scores: Any) -> Any:
 @llvm_operation(INTS)
 def lane_indices(emit: Emitter) -> Any:
     """Return ``np.arange(16)``."""
-    return INTS.llvm(list(range(CELL_LANES)))
+    return INTS.llvm(list(range(SIMD_WIDTH)))
 
 
 @llvm_operation(FLOATS)

@@ -17,7 +17,7 @@ import numpy as np
 
 from seedscv._core.arrays import Floats, Ints
 from seedscv._volume.grid import VolumeLevel, triple
-from seedscv._volume.kernels.cells import COORDINATES, SIZE, VALUES
+from seedscv._volume.kernels.cells import FIRST_COORDINATE, SIZE, VALUES
 from seedscv._volume.kernels.moves import CENTROID_BITS, SweepEnergy
 
 _DEFAULT_COMPACTNESS = 0.2
@@ -99,7 +99,7 @@ class EnergyWeights:
         means = sums / np.maximum(sums[:, SIZE, None], 1)
 
         # Centroids are in voxels, shifted by half a cell because a cell is located by its corner.
-        centroids = (means[:, COORDINATES:VALUES] + 0.5) * sums_level.cell_sides
+        centroids = (means[:, FIRST_COORDINATE:VALUES] + 0.5) * sums_level.cell_sides
         centroids -= 0.5 * level.cell_sides
         centroid_step = sides / _CENTROID_STEPS_PER_SIDE
         z, y, x = np.rint(centroids / centroid_step).astype(np.int32).T & (2**CENTROID_BITS - 1)

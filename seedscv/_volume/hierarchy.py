@@ -15,7 +15,7 @@ from seedscv._merging.compiled.agglomeration import COMPILED_ROUND_FUNCTIONS
 from seedscv._merging.graph import RegionGraph
 from seedscv._volume.energy import EnergyWeights
 from seedscv._volume.grid import box_sides
-from seedscv._volume.kernels.cells import COORDINATES
+from seedscv._volume.kernels.cells import FIRST_COORDINATE, VALUES
 from seedscv._volume.merging import add_edge_contrast, build_graph
 from seedscv._volume.partition import VolumePartition
 
@@ -32,7 +32,7 @@ _CONTACT_EXPONENT = 1.25
 """The exponent of the border's area. Higher merges regions that share a large border sooner than
 those that barely touch."""
 _COST_SCALE = 1.1
-"""Brings the costs into the range of an image's tree, because they become contour strengths."""
+"""Scales the costs to match those of the 2-D `merge_tree`. Both are shown as contour strengths."""
 
 
 def build_hierarchy(voxels: VolumePartition, weights: EnergyWeights) -> MergeSequence:
@@ -41,23 +41,31 @@ def build_hierarchy(voxels: VolumePartition, weights: EnergyWeights) -> MergeSeq
     total_size = leaves.sizes.sum()
 
     def merge_cost(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
-        # Distances are measured in sides of a region of the current mean size.
+        """Return the cost of merging each pair of adjacent regions."""
+        # Centroids are normalised by the side lengths of a region of the current mean size.
         sides = box_sides(voxels.level.shape, weights.spacing, total_size / graph.count)
-        # The rows of `means` are z, y, x and then the channels.
-        means = graph.region_sums[COORDINATES:] / graph.sizes
-        means[:3] *= weights.distance_scale(sides)[:, None]
-        squares = (means[:, smaller] - means[:, larger]) ** 2
-        contrast = np.sqrt(squares[3:].sum(axis=0)) / weights.spatial_weight
+        centroids = graph.region_sums[FIRST_COORDINATE:VALUES] / graph.sizes
+        centroids *= weights.distance_scale(sides)[:, None]
+        squared_distance = ((centroids[:, smaller] - centroids[:, larger]) ** 2).sum(axis=0)
+
+        # `spatial_weight` is the difference in grey levels that counts as much as one such side
+        # length. Dividing by it puts the contrast on the scale of the distance.
+        colours = graph.region_sums[VALUES:] / graph.sizes
+        squared_difference = ((colours[:, smaller] - colours[:, larger]) ** 2).sum(axis=0)
+        contrast = np.sqrt(squared_difference) / weights.spatial_weight
         contrast = add_edge_contrast(graph, contrast)
 
         fractions = graph.sizes / total_size
         smaller_fraction = fractions[smaller]
         merged_fraction = smaller_fraction + fractions[larger]
-        distance_term = _DISTANCE_WEIGHT * squares[:3].sum(axis=0)
+        distance_term = _DISTANCE_WEIGHT * squared_distance
         size_term = _SIZE_WEIGHT * (merged_fraction * graph.count) ** 2
         dissimilarity = contrast**_CONTRAST_EXPONENT + (distance_term + size_term)
+        # Ward's factor for the sizes a and b is a·b / (a + b).
         ward_factor = smaller_fraction * (1 - smaller_fraction / merged_fraction)
-        relative_contact = graph.border_sums[0] / np.cbrt(graph.sizes[smaller]) ** 2
+        # The border's area is compared with one face of a cube of the smaller region's volume.
+        border_area = graph.border_sums[0]
+        relative_contact = border_area / np.cbrt(graph.sizes[smaller]) ** 2
         return np.asarray(
             _COST_SCALE
             * dissimilarity

@@ -18,7 +18,7 @@ from seedscv._merging.costs import prioritise_undersized
 from seedscv._merging.graph import RegionGraph
 from seedscv._volume.energy import EnergyWeights
 from seedscv._volume.grid import triple
-from seedscv._volume.kernels.cells import COORDINATES, VALUES
+from seedscv._volume.kernels.cells import FIRST_COORDINATE, VALUES
 from seedscv._volume.partition import VolumePartition
 
 _LARGEST_FACE_AREA = 64
@@ -64,7 +64,9 @@ def _merge_cost(
 
     Two regions are cheap to merge if they are similar and small, and share a large border.
     """
-    means = graph.region_sums[COORDINATES:] / graph.sizes  # Rows: z, y, x and then the channels.
+    means = (
+        graph.region_sums[FIRST_COORDINATE:] / graph.sizes
+    )  # Rows: z, y, x and then the channels.
     means[:3] *= distance_scale[:, None]
     squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
     squared_distance = sum(squares[:3])
@@ -103,7 +105,7 @@ def build_graph(partition: VolumePartition, sums: Ints, spacing: Floats) -> Regi
 
 def build_value_graph(partition: VolumePartition, spacing: Floats) -> RegionGraph:
     """Return the region adjacency graph with each region's size and channel sums only."""
-    sums = np.delete(partition.region_sums(), slice(COORDINATES, VALUES), axis=1)
+    sums = np.delete(partition.region_sums(), slice(FIRST_COORDINATE, VALUES), axis=1)
     return build_graph(partition, sums, spacing)
 
 

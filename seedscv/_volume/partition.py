@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Bytes, Floats, Ints
 from seedscv._core.workspace import Workspace
 from seedscv._kernels.runs import find_components, relabel_components
-from seedscv._kernels.vectors import CELL_LANES, MASK_BITS
+from seedscv._kernels.vectors import MASK_BITS, SIMD_WIDTH
 from seedscv._merging.ridges import ridge_threshold
 from seedscv._prepare.islands import find_islands
 from seedscv._volume.grid import Triple, VolumeLevel
@@ -75,8 +75,8 @@ class VolumePartition:
         self.count = 0
 
         # Both flat arrays end in spare elements, which a SIMD load at the last cell may read.
-        self._flat_values = np.zeros((channels, math.prod(level.shape) + CELL_LANES), np.uint8)
-        self.values = self._flat_values[:, :-CELL_LANES].reshape(channels, *level.shape)
+        self._flat_values = np.zeros((channels, math.prod(level.shape) + SIMD_WIDTH), np.uint8)
+        self.values = self._flat_values[:, :-SIMD_WIDTH].reshape(channels, *level.shape)
         padded_shape = tuple(side + 2 for side in level.shape)
         self._flat_labels = np.zeros(math.prod(padded_shape) + MASK_BITS, np.int32)
         self._padded_labels = self._flat_labels[:-MASK_BITS].reshape(padded_shape)
@@ -232,7 +232,7 @@ class VolumePartition:
     def region_sums(self) -> Ints:
         """Return a row for each label from 0: its size, coordinate sums and channel sums.
 
-        The columns start at `cells.SIZE`, `cells.COORDINATES` and `cells.VALUES`.
+        The columns start at `cells.SIZE`, `cells.FIRST_COORDINATE` and `cells.VALUES`.
         """
         channels = len(self.values)
         shape = self.level.shape

@@ -40,10 +40,10 @@ def test_same_labels_with_bounds_checks():
     printed = run_python(
         """
         import conftest, numba, numpy as np, test_compiled
-        from seedscv._kernels.vectors import load_scores, sum_lanes
+        from seedscv._kernels.vectors import load_int16x8, sum_lanes
         test_compiled.test_same_labels_as_the_reference()
         try:
-            numba.njit(lambda array: sum_lanes(load_scores(array, 1)))(np.zeros(8, np.uint8))
+            numba.njit(lambda array: sum_lanes(load_int16x8(array, 1)))(np.zeros(8, np.uint8))
         except IndexError:
             print("vectors are checked too")
         """,

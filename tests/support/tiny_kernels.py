@@ -1,12 +1,12 @@
 """Two kernels that compile quickly. They stand for all kernels, which share one decorator."""
 
 from seedscv._kernels.jit import inlined, kernel
-from seedscv._kernels.vectors import get, load_scores, sum_lanes
+from seedscv._kernels.vectors import get, load_int16x8, sum_lanes
 
 
 @inlined
 def _doubled_vector(values):
-    return load_scores(values, 0) * 2
+    return load_int16x8(values, 0) * 2
 
 
 @kernel

@@ -3,8 +3,8 @@
 Surplus regions are removed by greedy agglomeration on a region adjacency graph, with Ward's
 criterion on mean colours as the cost. Missing regions are made by halving the largest ones.
 
-Hill climbing from a grid never needs this. It is for a start that the caller gives, that a mask
-cuts, or that is deliberately finer than the result.
+Hill climbing from a grid never needs this. It is for initial labels that come from the caller,
+that a mask has split, or that are deliberately finer than the result.
 """
 
 from dataclasses import dataclass

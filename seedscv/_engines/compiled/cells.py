@@ -17,7 +17,15 @@ from seedscv._core.arrays import OUTSIDE
 from seedscv._engines.compiled import fields
 from seedscv._engines.compiled.state import MARGIN, SIZE_LANE, TEXTURE_LANE
 from seedscv._kernels.jit import Array, inlined
-from seedscv._kernels.vectors import CHANNEL_LANES, get, load_sums, put, store, with_lane, zero_sums
+from seedscv._kernels.vectors import (
+    CHANNEL_LANES,
+    get,
+    load_float64x8,
+    put,
+    store,
+    with_lane,
+    zero_float64x8,
+)
 
 
 @inlined
@@ -40,18 +48,18 @@ def sum_cells(
     left, right = get(layout, column_edges + first_column), get(layout, column_edges + end_column)
     width = get(layout, fields.WIDTH)
     channels = get(layout, fields.CHANNELS)
-    sums = zero_sums()
+    sums = zero_float64x8()
     y = top
     while y < bottom:
         x = left
         if get(layout, level + fields.USES_BLOCK_SUMS):
             while x < right:
                 block = y * get(layout, fields.BLOCK_SUMS_COLUMNS) + x
-                sums = sums + load_sums(block_sums, block * CHANNEL_LANES)
+                sums = sums + load_float64x8(block_sums, block * CHANNEL_LANES)
                 x += 1
         else:
             while x < right:
-                sums = sums + load_sums(colours, (y * width + x) * channels)
+                sums = sums + load_float64x8(colours, (y * width + x) * channels)
                 x += 1
         y += 1
     if get(layout, level + fields.USES_BLOCK_SUMS):
@@ -97,10 +105,10 @@ def sum_blocks(
         for column in range(columns):
             right = get(layout, column_edges + column + 1)
             size = (bottom - top) * (right - x)
-            sums = zero_sums()
+            sums = zero_float64x8()
             texture = 0
             while x < right:
-                sums = sums + load_sums(column_sums, x * channels)
+                sums = sums + load_float64x8(column_sums, x * channels)
                 texture += get(column_sums, row_length + x * channels)
                 x += 1
             sums = with_lane(with_lane(sums, TEXTURE_LANE, texture), SIZE_LANE, size)

@@ -40,8 +40,8 @@ from seedscv._kernels.vectors import (
     equality_mask,
     get,
     last_lane,
-    load_scores,
-    load_sums,
+    load_float64x8,
+    load_int16x8,
     lowest_set_bit,
     put,
     store,
@@ -176,7 +176,7 @@ def find_moves(
     min_size = get(layout, level + fields.MIN_SIZE)
     max_size = get(layout, level + fields.MAX_SIZE)
     by_means = get(layout, level + fields.BY_MEANS)
-    weights = load_scores(layout, level + fields.CHANNEL_WEIGHTS) * by_means
+    weights = load_int16x8(layout, level + fields.CHANNEL_WEIGHTS) * by_means
     pixel_weights = weights * MEAN_STEPS
     first_slot = thread * get(layout, fields.SUPERPIXEL_COUNT)
 
@@ -207,7 +207,7 @@ def find_moves(
             # Find the cell's size and its weighted mean colour.
             if is_pixels:
                 size = 1
-                colour = load_scores(colours, cell * channels) * pixel_weights
+                colour = load_int16x8(colours, cell * channels) * pixel_weights
             else:
                 cell_sums = sum_cells(layout, colours, block_sums, level, row, column, column + 1)
                 size = last_lane(cell_sums)
@@ -219,7 +219,7 @@ def find_moves(
             # Score staying. Smoothing and the colour distance are kept as a vector, and only their
             # difference from a rival's vector is summed. The optional terms are plain numbers.
             own_terms = patch_support(labels, index, stride, own) * smoothing
-            own_mean = load_scores(means, own * CHANNEL_LANES)
+            own_mean = load_int16x8(means, own * CHANNEL_LANES)
             own_terms = own_terms - absolute_difference(colour, own_mean)
             best = own
             best_score = 0
@@ -241,7 +241,7 @@ def find_moves(
                     break
                 rival_size = get(geometry, rival * GEOMETRY_FIELDS + SIZE)
                 rival_terms = patch_support(labels, index, stride, rival) * smoothing
-                rival_mean = load_scores(means, rival * CHANNEL_LANES)
+                rival_mean = load_int16x8(means, rival * CHANNEL_LANES)
                 rival_terms = rival_terms - absolute_difference(colour, rival_mean)
                 score = sum_lanes(rival_terms - own_terms)
                 if priors is not None:
@@ -271,13 +271,13 @@ def find_moves(
             source = first_slot + get(labels, row_start + column)
             target = first_slot + get(moves, move * MOVE_FIELDS + MOVE_TARGET)
             if is_pixels:
-                cell_sums = load_sums(colours, (row * columns + column) * channels)
+                cell_sums = load_float64x8(colours, (row * columns + column) * channels)
                 cell_sums = with_lane(cell_sums, SIZE_LANE, 1)
             else:
                 cell_sums = sum_cells(layout, colours, block_sums, level, row, column, column + 1)
             source_at, target_at = source * CHANNEL_LANES, target * CHANNEL_LANES
-            store(sums, source_at, load_sums(sums, source_at) - cell_sums)
-            store(sums, target_at, load_sums(sums, target_at) + cell_sums)
+            store(sums, source_at, load_float64x8(sums, source_at) - cell_sums)
+            store(sums, target_at, load_float64x8(sums, target_at) + cell_sums)
             if priors is not None:
                 size = last_lane(cell_sums)
                 add_positions(layout, positions, source, level, row, column, column + 1, -size)

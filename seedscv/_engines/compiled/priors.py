@@ -21,7 +21,7 @@ from seedscv._kernels.jit import inlined
 from seedscv._kernels.vectors import (
     absolute_difference,
     get,
-    load_scores,
+    load_int16x8,
     sum_lanes,
     unsigned_divide,
 )
@@ -64,10 +64,10 @@ def prior_penalty(arrays: OptimiserArrays, level: int, row: int, column: int, la
             pixel = row * width + column
             neighbour = y * width + x
             difference = absolute_difference(
-                load_scores(arrays.colours, pixel * channels),
-                load_scores(arrays.colours, neighbour * channels),
+                load_int16x8(arrays.colours, pixel * channels),
+                load_int16x8(arrays.colours, neighbour * channels),
             )
-            contrast = sum_lanes(difference * load_scores(layout, level + fields.CHANNEL_WEIGHTS))
+            contrast = sum_lanes(difference * load_int16x8(layout, level + fields.CHANNEL_WEIGHTS))
             contrast = min(max(contrast, MIN_EDGE_CONTRAST), MAX_EDGE_CONTRAST)
             penalty += snapping * (contrast - MIN_EDGE_CONTRAST)
             if edge_map_weight:

@@ -32,7 +32,7 @@ from seedscv._engines.compiled.steps import (
 )
 from seedscv._engines.compiled.superpixel_sums import add_positions, update_means
 from seedscv._kernels.jit import Array, kernel
-from seedscv._kernels.vectors import CHANNEL_LANES, get, last_lane, load_sums, put, store
+from seedscv._kernels.vectors import CHANNEL_LANES, get, last_lane, load_float64x8, put, store
 
 
 @kernel
@@ -84,7 +84,7 @@ def run_steps(
                         slot = thread * get(layout, fields.SUPERPIXEL_COUNT) + label
                         run_sums = sum_cells(layout, colours, block_sums, level, row, start, end)
                         at = slot * CHANNEL_LANES
-                        store(sums, at, load_sums(sums, at) + run_sums)
+                        store(sums, at, load_float64x8(sums, at) + run_sums)
                         if priors is not None:
                             size = last_lane(run_sums)
                             add_positions(layout, positions, slot, level, row, start, end, size)

@@ -25,8 +25,8 @@ from seedscv._kernels.vectors import (
     absolute_difference,
     get,
     last_lane,
-    load_scores,
-    load_sums,
+    load_float64x8,
+    load_int16x8,
     put,
     store,
     sum_lanes,
@@ -110,7 +110,7 @@ def _regroup(
     rows, columns = get(layout, level + fields.ROWS), get(layout, level + fields.COLUMNS)
     block_count = rows * columns
     target_count = get(layout, fields.SUPERPIXEL_COUNT)
-    weights = load_scores(layout, weights_offset)
+    weights = load_int16x8(layout, weights_offset)
 
     # Make each block a group, and pair it with the blocks to its right and below it. At the image's
     # border it is paired with itself instead, and the first round drops such pairs.
@@ -174,8 +174,8 @@ def _regroup(
                 column_sum = get(groups, kept_at + _COLUMN_SUM) * CENTRE_STEPS
                 put(groups, kept_at + _CENTRE_ROW, unsigned_divide(row_sum, size))
                 put(groups, kept_at + _CENTRE_COLUMN, unsigned_divide(column_sum, size))
-                group_sums = load_sums(sums, kept * CHANNEL_LANES)
-                group_sums = group_sums + load_sums(sums, absorbed * CHANNEL_LANES)
+                group_sums = load_float64x8(sums, kept * CHANNEL_LANES)
+                group_sums = group_sums + load_float64x8(sums, absorbed * CHANNEL_LANES)
                 mean = fixed_point_mean(group_sums, last_lane(group_sums))
                 store(sums, kept * CHANNEL_LANES, group_sums)
                 store(means, kept * CHANNEL_LANES, mean * weights)
@@ -225,8 +225,8 @@ def _sort_pairs_by_cost(
     while pair < pair_count:
         first = get(pairs, pair * _PAIR_FIELDS + _FIRST)
         second = get(pairs, pair * _PAIR_FIELDS + _SECOND)
-        first_mean = load_scores(means, first * CHANNEL_LANES)
-        second_mean = load_scores(means, second * CHANNEL_LANES)
+        first_mean = load_int16x8(means, first * CHANNEL_LANES)
+        second_mean = load_int16x8(means, second * CHANNEL_LANES)
         distance = sum_lanes(absolute_difference(first_mean, second_mean))
         colour_cost = MAX_COLOUR_DISTANCE * distance / (MAX_COLOUR_DISTANCE + distance)
 

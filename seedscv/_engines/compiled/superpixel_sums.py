@@ -22,13 +22,13 @@ from seedscv._kernels.vectors import (
     CHANNEL_LANES,
     get,
     last_lane,
-    load_scores,
-    load_sums,
+    load_float64x8,
+    load_int16x8,
     put,
     store,
     unsigned_divide,
     with_lane,
-    zero_sums,
+    zero_float64x8,
 )
 
 
@@ -65,16 +65,16 @@ def update_means(
     slot_count = count * get(layout, fields.THREAD_COUNT)
     # A stage that compares histograms gives the means a weight of 0.
     by_means = get(layout, level + fields.BY_MEANS)
-    weights = load_scores(layout, level + fields.CHANNEL_WEIGHTS) * by_means
+    weights = load_int16x8(layout, level + fields.CHANNEL_WEIGHTS) * by_means
     shelter = get(layout, level + fields.SHELTER)
     shelter_size = get(layout, level + fields.SHELTER_SIZE)
     needs_centres = get(layout, level + fields.COMPACTNESS)
     for label in range(count):
-        totals = zero_sums()
+        totals = zero_float64x8()
         y_total = x_total = 0
         slot = label
         while slot < slot_count:
-            totals = totals + load_sums(sums, slot * CHANNEL_LANES)
+            totals = totals + load_float64x8(sums, slot * CHANNEL_LANES)
             if needs_centres:
                 y_total += get(positions, 2 * slot)
                 x_total += get(positions, 2 * slot + 1)

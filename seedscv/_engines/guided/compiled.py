@@ -5,9 +5,13 @@ neighbour, and path compression finds the minimum at which each path ends.
 
 `sweep` is one pass of the edge-aware majority filter in `voting`. A pixel on an outline has a
 *rival*, the label of a neighbour in another superpixel. The pixels along eight short rays vote for
-their own labels, and each vote is multiplied by the *transmissions* on its way, which are low on a
-boundary. The pixel moves if the rival's lead in votes outweighs its loss in colour similarity.
-Labels are flat arrays with a margin, so no ray needs a bounds check.
+their own labels. At each step along a ray, the vote is multiplied by an edge-stopping weight, which
+is near 0 on a boundary and 1 elsewhere. The array `transmissions` holds these weights. The pixel
+moves if the rival's lead in votes outweighs its loss in colour similarity.
+
+Votes and weights are fixed-point integers, with `TRANSMISSION_BITS` bits after the point. Labels
+are flat arrays with a margin, so no ray needs a bounds check. Each ``load_TYPExN`` reads a SIMD
+vector of N values.
 """
 
 import numpy as np
@@ -21,13 +25,13 @@ from seedscv._engines.guided.voting import (
 )
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.vectors import (
-    CELL_LANES,
+    SIMD_WIDTH,
     absolute_difference,
     get,
     lane_indices,
-    load_ints,
-    load_scores,
-    load_sums,
+    load_float64x8,
+    load_int16x8,
+    load_int32x16,
     lowest_set_bit,
     put,
     store,
@@ -35,7 +39,7 @@ from seedscv._kernels.vectors import (
     to_bitmask,
     where,
     with_lane,
-    zero_sums,
+    zero_float64x8,
 )
 
 # The columns of `SweepInputs.rays`, followed by their number.
@@ -71,31 +75,38 @@ def sum_colours(labels: Labels, count: int, inputs: SweepInputs) -> Ints:
 
 @kernel
 def _sum_colours(labels: Array, colours: Array, channels: int, sums: Array) -> None:
-    """Sum each run of one label in a register. The padding ends the last run."""
-    run_sum = zero_sums()
+    """Sum the colours of each run of one label in a vector, whose last lane counts the pixels.
+
+    The margin ends the last run.
+    """
+    run_sum = zero_float64x8()
     for pixel in range(len(labels) - 1):
         label = get(labels, pixel)
         if label >= 0:
-            run_sum = run_sum + with_lane(load_sums(colours, pixel * channels), COLOUR_LANES - 1, 1)
+            run_sum = run_sum + with_lane(
+                load_float64x8(colours, pixel * channels), COLOUR_LANES - 1, 1
+            )
             if get(labels, pixel + 1) != label:
-                store(sums, label * COLOUR_LANES, load_sums(sums, label * COLOUR_LANES) + run_sum)
-                run_sum = zero_sums()
+                store(
+                    sums, label * COLOUR_LANES, load_float64x8(sums, label * COLOUR_LANES) + run_sum
+                )
+                run_sum = zero_float64x8()
 
 
 def sweep(
     labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, sizes: Ints, min_size: int
 ) -> int:
-    """Make one sweep in place, as `voting` does, and return the number of moves wanted."""
+    """Make one sweep in place, as `voting` does, and return the number of proposed moves."""
     moves = np.empty((labels.size, 2), np.int32)  # Only the pages that are written take memory.
-    lanes = np.empty(2 * CELL_LANES, np.int32)
+    lanes = np.empty(2 * SIMD_WIDTH, np.int32)
     shrinkable = (sizes > min_size).view(np.uint8)
-    wanted = _find_moves(labels, inputs, neighbours, means, shrinkable, lanes, moves)
+    move_count = _find_moves(labels, inputs, neighbours, means, shrinkable, lanes, moves)
     # To match numpy, the moves are made in the order of the parities of their rows and columns.
-    pixels = moves[:wanted, 0]
+    pixels = moves[:move_count, 0]
     parities = (pixels // inputs.width % 2 * 2 + pixels % inputs.width % 2).astype(np.uint8)
     ordered = moves.take(parities.argsort(kind="stable"), axis=0)
     _make_moves(labels, sizes, inputs.width, ordered)
-    return wanted
+    return move_count
 
 
 @kernel
@@ -115,17 +126,17 @@ def _find_moves(
     """
     transmissions, rays = inputs.transmissions, inputs.rays
     max_distance = inputs.max_colour_distance
-    channel_weights = load_scores(inputs.channel_weights, 0)
+    channel_weights = load_int16x8(inputs.channel_weights, 0)
     zeros = lane_indices() * 0
     reach = RAY_LENGTH * (inputs.width + 1)
-    wanted = 0
-    for first in range(reach, len(labels) - reach - CELL_LANES, CELL_LANES):
-        own = load_ints(labels, first)
+    move_count = 0
+    for first in range(reach, len(labels) - reach - SIMD_WIDTH, SIMD_WIDTH):
+        own = load_int32x16(labels, first)
         rivals = zeros + OUTSIDE
         for side in range(4):
-            other = load_ints(labels, first + get(neighbours, side))
+            other = load_int32x16(labels, first + get(neighbours, side))
             rivals = where((other != own) & (other > OUTSIDE), other, rivals)
-        candidates = to_bitmask((own | rivals) > OUTSIDE)
+        candidates = to_bitmask((own | rivals) > OUTSIDE)  # Neither label is negative.
         if not candidates:
             continue
 
@@ -134,34 +145,36 @@ def _find_moves(
             votes = zeros + (get(rays, ray + _VOTE) << TRANSMISSION_BITS)
             voters = first
             for _ in range(RAY_LENGTH):
-                passing = load_ints(transmissions, voters + get(rays, ray + _TRANSMISSION_OFFSET))
-                votes = votes * passing >> TRANSMISSION_BITS
+                weights_at = voters + get(rays, ray + _TRANSMISSION_OFFSET)
+                edge_weights = load_int32x16(transmissions, weights_at)
+                votes = (votes * edge_weights) >> TRANSMISSION_BITS
                 voters += get(rays, ray + _STEP)
-                choices = load_ints(labels, voters)
+                choices = load_int32x16(labels, voters)
                 leads = leads + where(choices == rivals, votes, 0) - where(choices == own, votes, 0)
-        candidates &= to_bitmask(leads > -max_distance << TRANSMISSION_BITS)
+        candidates &= to_bitmask(leads > (-max_distance << TRANSMISSION_BITS))
 
         store(lanes, 0, leads)
-        store(lanes, CELL_LANES, rivals)
+        store(lanes, SIMD_WIDTH, rivals)
         while candidates:
             lane = lowest_set_bit(candidates)
             candidates &= candidates - 1
             pixel = first + lane
-            label, rival = get(labels, pixel), get(lanes, CELL_LANES + lane)
-            colour = load_scores(inputs.colours, pixel * inputs.channels) * channel_weights
+            label, rival = get(labels, pixel), get(lanes, SIMD_WIDTH + lane)
+            colour = load_int16x8(inputs.colours, pixel * inputs.channels) * channel_weights
             loss = min(_distance(colour, means, rival), max_distance)
             loss -= min(_distance(colour, means, label), max_distance)
-            # The move is always written, and kept only if it is wanted, which avoids a branch.
-            put(moves, 2 * wanted, pixel)
-            put(moves, 2 * wanted + 1, rival)
-            wanted += (get(lanes, lane) >> TRANSMISSION_BITS > loss) & get(may_shrink, label)
-    return wanted
+            is_better = (get(lanes, lane) >> TRANSMISSION_BITS) > loss
+            # The move is always written, but counted only if it is better, which avoids a branch.
+            put(moves, 2 * move_count, pixel)
+            put(moves, 2 * move_count + 1, rival)
+            move_count += is_better & get(may_shrink, label)
+    return move_count
 
 
 @inlined
 def _distance(colour: Array, means: Array, label: int) -> int:
     """Return the L1 distance between a weighted colour and the mean colour of a label."""
-    mean = load_scores(means, label * COLOUR_LANES)
+    mean = load_int16x8(means, label * COLOUR_LANES)
     distance: int = sum_lanes(absolute_difference(colour, mean))
     return distance
 

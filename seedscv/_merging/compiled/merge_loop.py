@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seedscv._kernels.jit import Array, inlined, kernel
-from seedscv._kernels.vectors import CELL_LANES, get, put
+from seedscv._kernels.vectors import SIMD_WIDTH, get, put
 from seedscv._merging.agglomeration import MergeSequence
 from seedscv._merging.compiled.agglomeration import (
     LOW_HALF,
@@ -88,8 +88,8 @@ def merge_to_uniform_sizes(
     """Merge down to the cost's count. The cost must not use an edge map."""
     count, pair_count = graph.count, graph.first.size
     # The score reads and writes whole vectors of pairs, so these arrays are padded.
-    smaller, larger, order, scratch = np.zeros((4, pair_count + CELL_LANES), np.int64)
-    costs, risks = np.empty((2, pair_count + CELL_LANES), np.float32)
+    smaller, larger, order, scratch = np.zeros((4, pair_count + SIMD_WIDTH), np.int64)
+    costs, risks = np.empty((2, pair_count + SIMD_WIDTH), np.float32)
     statistics = np.empty(graph.region_sums.shape, np.float32)
     buckets = np.empty(max(2 * count + 2, RADIX_BUCKETS), np.int64)
     flags = np.empty(count, np.uint8)
@@ -128,8 +128,8 @@ def merge_to_uniform_sizes(
 
 def _double_buffered(sums: Array) -> Array:
     """Copy the sums into the first of two halves, each of which is padded for whole vectors."""
-    halves = np.empty((2, len(sums), sums.shape[1] + CELL_LANES))
-    halves[0, :, :-CELL_LANES] = sums
+    halves = np.empty((2, len(sums), sums.shape[1] + SIMD_WIDTH))
+    halves[0, :, :-SIMD_WIDTH] = sums
     return halves
 
 

@@ -19,11 +19,11 @@ from seedscv._core.workspace import padded_for_simd
 from seedscv._kernels.jit import Array, inlined, kernel
 from seedscv._kernels.runs import RunComponents, find_components
 from seedscv._kernels.vectors import (
-    CELL_LANES,
     CHANNEL_LANES,
+    SIMD_WIDTH,
     get,
     lane_indices,
-    load_sums,
+    load_float64x8,
     put,
     store,
     with_lane,
@@ -81,9 +81,9 @@ class _CompiledRunLengthLabels(RunLengthLabels):
     """A run-length encoded label map that is decoded by a kernel."""
 
     def paint(self, label_of_region: Ints) -> Labels:
-        labels = np.empty(self.shape[0] * self.shape[1] + CELL_LANES, np.int32)
+        labels = np.empty(self.shape[0] * self.shape[1] + SIMD_WIDTH, np.int32)
         _paint_runs(self.lengths, self.regions, np.append(OUTSIDE, label_of_region), labels)
-        return labels[:-CELL_LANES].reshape(self.shape)
+        return labels[:-SIMD_WIDTH].reshape(self.shape)
 
 
 class _ImageSizes(NamedTuple):
@@ -165,15 +165,17 @@ def _sum_regions_and_borders(
             if region >= 0:
                 middle = (left + right) >> 1
                 lightness = get(colours, (row_start + middle) * channels)
-                colour = load_sums(colours, (row_start + middle) * channels)
+                colour = load_float64x8(colours, (row_start + middle) * channels)
                 colour = with_lane(colour, _SQUARES_LANE, lightness * lightness)
                 colour = with_lane(colour, _SIZE_LANE, 1)
                 at = 2 * region * CHANNEL_LANES
-                store(region_vectors, at, load_sums(region_vectors, at) + colour * (right - left))
+                store(
+                    region_vectors, at, load_float64x8(region_vectors, at) + colour * (right - left)
+                )
                 pixel = (row >> halvings) * planes_width + (middle >> halvings)
-                sample = load_sums(planes, pixel * PLANE_COUNT) * (right - left)
+                sample = load_float64x8(planes, pixel * PLANE_COUNT) * (right - left)
                 at += CHANNEL_LANES
-                store(region_vectors, at, load_sums(region_vectors, at) + sample)
+                store(region_vectors, at, load_float64x8(region_vectors, at) + sample)
             run += 1
             left = right
 
@@ -206,9 +208,9 @@ def _sum_regions_and_borders(
                 at = pair * _PAIR_FIELDS + _LENGTH
                 put(pairs, at, get(pairs, at) + length)
                 pixel = (y >> halvings) * planes_width + (x >> halvings)
-                sample = load_sums(planes, pixel * PLANE_COUNT) * length
+                sample = load_float64x8(planes, pixel * PLANE_COUNT) * length
                 at = pair * CHANNEL_LANES
-                store(border_vectors, at, load_sums(border_vectors, at) + sample)
+                store(border_vectors, at, load_float64x8(border_vectors, at) + sample)
     return pair_count
 
 
@@ -242,4 +244,4 @@ def _paint_runs(lengths: Array, region_of_run: Array, label_table: Array, labels
         label_in_all_lanes = lane_indices() * 0 + get(label_table, get(region_of_run, run) + 1)
         while index < end:
             store(labels, index, label_in_all_lanes)
-            index += CELL_LANES
+            index += SIMD_WIDTH

@@ -17,7 +17,15 @@ import numpy as np
 from seedscv._core.arrays import Floats, Ints
 from seedscv._kernels.codegen import FLOATS, INTS, ArrayOperand, Emitter, llvm_operation
 from seedscv._kernels.jit import Array, kernel
-from seedscv._kernels.vectors import CELL_LANES, gather, get, load_floats, load_ints, store, where
+from seedscv._kernels.vectors import (
+    SIMD_WIDTH,
+    gather,
+    get,
+    load_float32x16,
+    load_int32x16,
+    store,
+    where,
+)
 from seedscv._merging import score as numpy_score
 from seedscv._merging.features import FLAT_RIDGE, RIDGE
 from seedscv._merging.graph import RegionGraph
@@ -63,7 +71,7 @@ def network_arrays(
         np.array([1, *channel_weights[1:]], np.float32),  # Lightness is an input of its own.
         network.widths,
         network.flat,
-        np.empty((INPUT_COUNT + 1 + network.widths.sum()) * CELL_LANES, np.float32),
+        np.empty((INPUT_COUNT + 1 + network.widths.sum()) * SIMD_WIDTH, np.float32),
     )
 
 
@@ -76,7 +84,7 @@ def pair_log_odds(
     network: ScoreNetwork,
 ) -> Floats:
     """Return the predicted log-odds for each pair ``(smaller[i], larger[i])`` of a graph."""
-    if smaller.size < CELL_LANES:  # These arrays have no padding for a whole vector.
+    if smaller.size < SIMD_WIDTH:  # These arrays have no padding for a whole vector.
         return numpy_score.pair_log_odds(graph, smaller, larger, channel_weights, halvings, network)
     log_odds = np.empty(smaller.size, np.float32)
     score_pairs(
@@ -110,30 +118,30 @@ def score_pairs(
     row_stride = statistics.shape[1]
     pair_count = len(smaller)
     zero = _zeros()
-    for start in range(0, pair_count, CELL_LANES):
+    for start in range(0, pair_count, SIMD_WIDTH):
         # The last vector overlaps the one before it, so that it stays within the arrays.
-        first_pair = max(min(start, pair_count - CELL_LANES), 0)
-        small, large = load_ints(smaller, first_pair), load_ints(larger, first_pair)
+        first_pair = max(min(start, pair_count - SIMD_WIDTH), 0)
+        small, large = load_int32x16(smaller, first_pair), load_int32x16(larger, first_pair)
 
         # The inputs that describe each of the two regions.
         for row in range(INPUTS_PER_REGION):
             for side in range(2):
                 values = gather(statistics, (large if side else small) + row * row_stride)
                 values = _floor(values) if row == FIRST_CHANNEL_ROW else _quantised_log2(values)
-                store(activations, (side * INPUTS_PER_REGION + row) * CELL_LANES, values)
+                store(activations, (side * INPUTS_PER_REGION + row) * SIMD_WIDTH, values)
 
         # The inputs that describe their border.
-        length = load_floats(border_sums, first_pair)
-        store(activations, LENGTH_INPUT * CELL_LANES, _quantised_log2(length * length_scale))
+        length = load_float32x16(border_sums, first_pair)
+        store(activations, LENGTH_INPUT * SIMD_WIDTH, _quantised_log2(length * length_scale))
         for row in range(FIRST_PLANE_ROW, _RIDGE_ROW + 1):
-            values = load_floats(border_sums, row * border_sums.shape[1] + first_pair) / length
+            values = load_float32x16(border_sums, row * border_sums.shape[1] + first_pair) / length
             if row == _RIDGE_ROW:
                 # This feature is above FLAT_RIDGE on a bright line, and below it on a dark line.
                 dark, bright = zero - values + FLAT_RIDGE, values - FLAT_RIDGE
                 dark = where(dark > 0, dark, zero)
-                store(activations, DARK_LINE_INPUT * CELL_LANES, _quantised_log2(dark))
+                store(activations, DARK_LINE_INPUT * SIMD_WIDTH, _quantised_log2(dark))
                 values = where(bright > 0, bright, zero)
-            store(activations, (LENGTH_INPUT + row) * CELL_LANES, _quantised_log2(values))
+            store(activations, (LENGTH_INPUT + row) * SIMD_WIDTH, _quantised_log2(values))
 
         # The differences in lightness and in colour, and the constant 1 for the biases.
         difference = zero
@@ -145,12 +153,12 @@ def score_pairs(
             if row == FIRST_CHANNEL_ROW:
                 store(
                     activations,
-                    LIGHTNESS_DIFFERENCE_INPUT * CELL_LANES,
+                    LIGHTNESS_DIFFERENCE_INPUT * SIMD_WIDTH,
                     _quantised_log2(difference),
                 )
                 difference = zero
-        store(activations, COLOUR_DIFFERENCE_INPUT * CELL_LANES, _quantised_log2(difference))
-        store(activations, INPUT_COUNT * CELL_LANES, zero + 1)
+        store(activations, COLOUR_DIFFERENCE_INPUT * SIMD_WIDTH, _quantised_log2(difference))
+        store(activations, INPUT_COUNT * SIMD_WIDTH, zero + 1)
 
         # The hidden layers. Each writes its activations just after those that it reads.
         first_input = 0
@@ -163,16 +171,16 @@ def score_pairs(
                 sum_0 = sum_1 = sum_2 = sum_3 = zero
                 for index in range(first_weight, first_weight + fan_in):
                     source = first_input + index - first_weight
-                    values = load_floats(activations, source * CELL_LANES)
+                    values = load_float32x16(activations, source * SIMD_WIDTH)
                     sum_0 = _multiply_add(sum_0, values, weights, index)
                     sum_1 = _multiply_add(sum_1, values, weights, index + fan_in)
                     sum_2 = _multiply_add(sum_2, values, weights, index + 2 * fan_in)
                     sum_3 = _multiply_add(sum_3, values, weights, index + 3 * fan_in)
                 output = first_output + unit
-                store(activations, output * CELL_LANES, _quantised_relu(sum_0))
-                store(activations, (output + 1) * CELL_LANES, _quantised_relu(sum_1))
-                store(activations, (output + 2) * CELL_LANES, _quantised_relu(sum_2))
-                store(activations, (output + 3) * CELL_LANES, _quantised_relu(sum_3))
+                store(activations, output * SIMD_WIDTH, _quantised_relu(sum_0))
+                store(activations, (output + 1) * SIMD_WIDTH, _quantised_relu(sum_1))
+                store(activations, (output + 2) * SIMD_WIDTH, _quantised_relu(sum_2))
+                store(activations, (output + 3) * SIMD_WIDTH, _quantised_relu(sum_3))
                 first_weight += UNITS_PER_BATCH * fan_in
             first_input = first_output
             fan_in = get(widths, layer)
@@ -180,7 +188,7 @@ def score_pairs(
         # The output layer has one linear unit.
         result = zero
         for index in range(fan_in):
-            values = load_floats(activations, (first_input + index) * CELL_LANES)
+            values = load_float32x16(activations, (first_input + index) * SIMD_WIDTH)
             result = _multiply_add(result, values, weights, first_weight + index)
         store(log_odds, first_pair, result)
 
@@ -189,7 +197,7 @@ def score_pairs(
 
 
 def _call_on_floats(emit: Emitter, name: str, *vectors: Any) -> Any:
-    return emit.call(f"llvm.{name}.v{CELL_LANES}f32", FLOATS.llvm, *vectors)
+    return emit.call(f"llvm.{name}.v{SIMD_WIDTH}f32", FLOATS.llvm, *vectors)
 
 
 @llvm_operation(FLOATS)

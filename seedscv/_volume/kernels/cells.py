@@ -11,11 +11,17 @@ import numpy as np
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.runs import run_ends
-from seedscv._kernels.vectors import CELL_LANES, MASK_BITS, load_ints, lowest_set_bit, to_bitmask
+from seedscv._kernels.vectors import (
+    MASK_BITS,
+    SIMD_WIDTH,
+    load_int32x16,
+    lowest_set_bit,
+    to_bitmask,
+)
 
 SIZE = 0
 """The column of a table of region sums that counts the cells."""
-COORDINATES = 1
+FIRST_COORDINATE = 1
 """The first of the three columns that sum z, y and x."""
 VALUES = 4
 """The first of the columns that sum the channels."""
@@ -63,9 +69,9 @@ def sum_regions(
                     entry = sums[np.uint32(labels[np.uint64(label_row + run_start)])]
                     length = run_stop - run_start
                     entry[SIZE] += length
-                    entry[COORDINATES] += length * z
-                    entry[COORDINATES + 1] += length * y
-                    entry[COORDINATES + 2] += length * (run_start + run_stop - 1) >> 1
+                    entry[FIRST_COORDINATE] += length * z
+                    entry[FIRST_COORDINATE + 1] += length * y
+                    entry[FIRST_COORDINATE + 2] += length * (run_start + run_stop - 1) >> 1
                     for channel in range(len(values)):
                         entry[VALUES + channel] += (
                             prefix_sums[channel, np.uint64(run_stop)]
@@ -81,13 +87,13 @@ def mark_thick_labels(labels: Any, shape: Any, is_thick: Any, start: int, stop: 
     plane_stride, row_stride, _ = padded_strides(shape)
     for z in range(start, min(stop, shape[0] - 1)):
         for y in range(height - 1):
-            for x in range(0, width, CELL_LANES):
+            for x in range(0, width, SIMD_WIDTH):
                 index = padded_row_start(shape, z, y) + x
-                corner = load_ints(labels, index)
-                is_cube = corner == load_ints(labels, index + 1)
+                corner = load_int32x16(labels, index)
+                is_cube = corner == load_int32x16(labels, index + 1)
                 for step in (row_stride, plane_stride, row_stride + plane_stride):
-                    is_cube = is_cube & (corner == load_ints(labels, index + step))
-                    is_cube = is_cube & (corner == load_ints(labels, index + step + 1))
+                    is_cube = is_cube & (corner == load_int32x16(labels, index + step))
+                    is_cube = is_cube & (corner == load_int32x16(labels, index + step + 1))
                 found = to_bitmask(is_cube)
                 found &= ~(found << 1)  # Adjacent cubes share a label, so keep only the first.
                 while found:

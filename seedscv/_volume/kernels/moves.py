@@ -8,7 +8,7 @@ sweep.
 A move is refused unless the cell's neighbours with its old label stay 6-connected within the 3×3×3
 cells around it. This local test guarantees that no supervoxel splits or vanishes.
 
-The code uses SIMD. Most variables are vectors with one lane for each of `CELL_LANES` consecutive
+The code uses SIMD. Most variables are vectors with one lane for each of `SIMD_WIDTH` consecutive
 cells of a row, and ``to_bitmask(condition)`` is non-zero if the condition holds in any lane.
 `labels` is flat, with one cell of padding around the volume. Label 0 marks the padding and the
 cells outside the mask.
@@ -21,10 +21,10 @@ from numpy.typing import NDArray
 
 from seedscv._kernels.jit import inlined, kernel
 from seedscv._kernels.vectors import (
-    CELL_LANES,
+    SIMD_WIDTH,
     gather,
     lane_indices,
-    load_ints,
+    load_int32x16,
     store,
     to_bitmask,
     to_floats,
@@ -100,19 +100,19 @@ def _apply_moves(labels: Any, strides: Any, index: int, current: Any, target: An
             row_index = index + (z - 1) * plane_stride + (y - 1) * row_stride - 1
             row_bit = 1 << (9 * z + 3 * y)
             for x in range(3):
-                matches = load_ints(labels, row_index + x) == current
+                matches = load_int32x16(labels, row_index + x) == current
                 same_label = where(matches, same_label | row_bit << x, same_label)
     touches_target = (
-        (load_ints(labels, index - plane_stride) == target)
-        | (load_ints(labels, index + plane_stride) == target)
-        | (load_ints(labels, index - row_stride) == target)
-        | (load_ints(labels, index + row_stride) == target)
+        (load_int32x16(labels, index - plane_stride) == target)
+        | (load_int32x16(labels, index + plane_stride) == target)
+        | (load_int32x16(labels, index - row_stride) == target)
+        | (load_int32x16(labels, index + row_stride) == target)
     )
     updated = current
     # Two adjacent cells must not move at once, so the even lanes go first and then the odd ones.
     for parity in range(2):
-        left = load_ints(labels, index - 1)
-        right = load_ints(labels, index + 1)
+        left = load_int32x16(labels, index - 1)
+        right = load_int32x16(labels, index + 1)
         same_label = where(left == current, same_label | _LEFT, same_label & ~_LEFT)
         same_label = where(right == current, same_label | _RIGHT, same_label & ~_RIGHT)
         may_move = (lane_indices() & 1 == parity) & (target != current)
@@ -134,7 +134,7 @@ def _cell_energy(
     costs = energy.distance_costs
     total = dz * dz * costs[0] + dy * dy * costs[1] + dx * dx * costs[2]
     for channel in range(len(values)):
-        value = to_floats(load_ints(values[channel], value_index))
+        value = to_floats(load_int32x16(values[channel], value_index))
         difference = value - gather(energy.means[channel], label)
         total = total + difference * difference
     for face in range(6):
@@ -147,12 +147,12 @@ def _neighbour_labels(labels: Any, strides: Any, index: int) -> Any:
     """Return the labels of each cell's six face neighbours: two along z, then y, then x."""
     plane_stride, row_stride, _ = strides
     return (
-        load_ints(labels, index - plane_stride),
-        load_ints(labels, index + plane_stride),
-        load_ints(labels, index - row_stride),
-        load_ints(labels, index + row_stride),
-        load_ints(labels, index - 1),
-        load_ints(labels, index + 1),
+        load_int32x16(labels, index - plane_stride),
+        load_int32x16(labels, index + plane_stride),
+        load_int32x16(labels, index - row_stride),
+        load_int32x16(labels, index + row_stride),
+        load_int32x16(labels, index - 1),
+        load_int32x16(labels, index + 1),
     )
 
 
@@ -192,11 +192,11 @@ def sweep(
     for z in range(2 * start + parity, 2 * stop + parity, 2):
         for row in range(height):
             y = height - 1 - row if backwards else row
-            for x in range(0, width, CELL_LANES):
+            for x in range(0, width, SIMD_WIDTH):
                 value_index = (z * height + y) * width + x
                 index = padded_row_start(shape, z, y) + x
                 columns = lane_indices() + x
-                current = load_ints(labels, index)
+                current = load_int32x16(labels, index)
                 neighbours = _neighbour_labels(labels, strides, index)
 
                 # A limit of 0 leaves no candidate for cells outside the mask or past the row's end.

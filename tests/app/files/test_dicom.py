@@ -159,7 +159,7 @@ def test_slices_without_positions_go_by_their_numbers(segment):
 
 def test_a_single_dicom_is_an_image(segment, assert_means):
     make_dicom(SCAN[0], RescaleSlope=1, RescaleIntercept=-5).save_as("a", enforce_file_format=True)
-    assert "place in the patient" in segment("a -o l.npy --regions r.csv")
+    assert "position and orientation" in segment("a -o l.npy --regions r.csv")
     assert_means(np.load("l.npy"), SCAN[0] - 5)
     for name in "l.nrrd", "l.nii.gz":
         assert segment(f"a -o {name}") == ""

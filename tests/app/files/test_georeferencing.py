@@ -110,7 +110,7 @@ def test_a_world_file_is_read_or_reported_as_unread(only_extras, capsys, tmp_pat
     assert georeferencing_of("l.tif") == (None, PLACE["transform"], [])
     only_extras("none")
     run("a.jpg -n 5 -o l.png")
-    assert ".png cannot hold the input's place on the map" in capsys.readouterr().err
+    assert ".png cannot hold the input's georeferencing" in capsys.readouterr().err
     run("a.jpg -n 5 -o l.tif")
     assert f"a.jgw, which only GDAL can read: {extra_command('geo')}" in capsys.readouterr().err
     run("a.jpg -n 5 --polygons p.geojson", status=1)

@@ -171,7 +171,7 @@ def test_labels_as_ome_zarr_lie_over_their_image(segment, assert_means, version)
         assert_means(np.asarray(labels.data), voxels)
         assert labels.data.min() == 0
     assert open_volume(Path("a.zarr")).spacing == pytest.approx((2, 0.5, 0.25))
-    assert "place in the specimen" in segment("a.zarr --volume -o l.tif")
+    assert "origin" in segment("a.zarr --volume -o l.tif")
     assert "not a Zarr array" in segment("l.tif --volume -o a.zarr", status=1)
 
 

@@ -135,7 +135,7 @@ def test_nifti_labels_keep_both_affines_and_not_the_scaling(tmp_path, codes):
 
 
 def test_spacing_passes_between_tiff_and_nifti(tmp_path):
-    with pytest.warns(UserWarning, match="cannot hold the input's place in the patient"):
+    with pytest.warns(UserWarning, match="cannot hold the input's position and orientation"):
         write_label_volume(
             tmp_path / "b.tif", LABELS, -1, open_volume(save_nifti(tmp_path / "a.nii"))
         )

@@ -123,10 +123,10 @@ def _warn_of_lost_geometry(
     is_zarr = suffix == ".zarr"
     is_tiff_or_zarr = is_zarr or suffix in _TIFF_SUFFIXES
     if georeferencing.is_georeferenced and not is_tiff_or_zarr:
-        lost = "place on the map"
+        lost = "georeferencing"
         remedy = ".tif"
     elif grid.affine is not None and not is_scan:
-        lost = "place in the patient" if is_tiff_or_zarr else "spacing or place in the patient"
+        lost = "position and orientation" + ("" if is_tiff_or_zarr else ", or its spacing")
         remedy = ".nii.gz or .nrrd"
         if is_tiled:
             remedy += ", with -n in place of --region-size,"
@@ -134,7 +134,7 @@ def _warn_of_lost_geometry(
         lost = "spacing"
         remedy = ".tif"
     elif grid.origin and not (is_scan or is_zarr):
-        lost = "place in the specimen"
+        lost = "origin"
         remedy = ".ome.zarr"
     else:
         return

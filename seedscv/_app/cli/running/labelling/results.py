@@ -33,8 +33,9 @@ from seedscv._regions.columns import Table
 
 
 class ResultWriter:
-    """Writes one input's outputs. Creating it refuses those that the header shows to be impossible.
+    """Writes one input's outputs.
 
+    The constructor raises an error if an output's format cannot hold this image's results.
     With `return_table`, the objects are also measured for a table of the whole batch.
     """
 
@@ -86,7 +87,10 @@ class ResultWriter:
         write_probabilities(self.paths["probabilities"], maps, names, self._image, run)
 
     def finish(self, class_map: NDArray[Any] | None, pixels: Any) -> ItemResult:
-        """Write the overlay, the objects and the polygons. Without any, the arrays may be None."""
+        """Write the overlay, the objects and the polygons.
+
+        The arrays may be None if none of these was requested.
+        """
         result = ItemResult(self._source, written=list(self.paths.values()))
         if class_map is None:
             result.summary = describe_classes(self._legend)
