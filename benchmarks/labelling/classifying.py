@@ -2,9 +2,11 @@
 
 import time
 import tracemalloc
+from itertools import product
 
 import dask.array as da
 import numpy as np
+import zarr
 
 import seedscv
 from benchmarks.labelling import peers
@@ -59,17 +61,20 @@ def beside_forest(sets, simulator):
 
 
 def in_tiles(sets, simulator):
-    """Classify ever larger slides, which Dask makes by repeating one image of histology."""
+    """Classify slides that repeat one image of histology, as Zarr and as Dask arrays."""
     task = sets["histology"][0]
     classifier = seedscv.fit_classifier([task.values], [simulator["scribbles"](task.truth, 0)])
     chunk = np.pad(task.values, [(0, 2048 - side) for side in task.truth.shape] + [(0, 0)], "wrap")
     rows = []
     for side in 4096, 8192:
-        slide = da.zeros((side, side, 3), dtype=np.uint8, chunks=chunk.shape)
-        slide = slide.map_blocks(lambda _: chunk.copy(), meta=chunk[:0])
-        tracemalloc.start()
-        _, seconds = _timed(classify_tiled(slide, classifier).max().compute)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        rows.append([f"{side}×{side}", f"{seconds:.0f} s", f"{peak / 1e6:.0f} MB"])
-    return ["Slide", "Time", "Peak of arrays"], rows
+        slide = zarr.zeros((side, side, 3), dtype=np.uint8, chunks=chunk.shape)
+        for top, left in product(range(0, side, len(chunk)), repeat=2):
+            slide[top : top + len(chunk), left : left + len(chunk)] = chunk
+        row = [f"{side}×{side}"]
+        for array in slide, da.from_zarr(slide):
+            tracemalloc.start()
+            classify_tiled(array, classifier).max().compute()
+            row.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+            tracemalloc.stop()
+        rows.append(row)
+    return ["Peak of arrays", "From Zarr", "From Dask"], rows
