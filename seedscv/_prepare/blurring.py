@@ -42,8 +42,10 @@ def _normalising_factors(
     """Return arrays whose broadcast product is the kernel weight that falls on valid pixels."""
     if mask is not None:
         blurred_mask = _gaussian_filter(mask.astype(np.float32, order="C"), sigmas)
+        # Dividing by infinity sets the pixels outside the mask to 0.
         return [np.where(mask, blurred_mask, np.inf)]
     # Without a mask the weight is separable, so no array of the image's size is needed.
+    # Each line is a row of ones along one axis, shaped to broadcast along the others.
     lines = np.ix_(*(np.ones(side, np.intp) for side in shape))
     first, second, *others = (_gaussian_filter(line.astype(np.float32), sigmas) for line in lines)
     return [first, math.prod(others, start=second)]

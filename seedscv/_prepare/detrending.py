@@ -52,6 +52,7 @@ class Trend(NamedTuple):
         values = self.values
         for axis, (start, length) in enumerate(zip(corner, shape, strict=True)):
             lower, upper, weight = self._interpolation(np.arange(start, start + length), axis)
+            # Shape the weights to broadcast over the later axes and the channels.
             weight = weight.reshape(-1, *[1] * (len(shape) - axis))
             lower_values = values.take(lower, axis)
             values = lower_values + weight * (values.take(upper, axis) - lower_values)
@@ -61,6 +62,7 @@ class Trend(NamedTuple):
         """Return the trend, (..., C), at pixels given by one array of coordinates for each axis."""
         axes = [self._interpolation(along, axis) for axis, along in enumerate(coordinates)]
         total: Any = 0
+        # Sum over the corners of the lattice cell. A corner is 0 (lower) or 1 (upper) on each axis.
         for cell_corner in np.ndindex(*[2] * len(axes)):
             weight: Any = 1
             index = []
@@ -110,6 +112,7 @@ def is_steep(values: Floats) -> bool:
         rise_after = (lines[2 * lag :: stride] - middle).ravel()
         slope = abs(rise_before + rise_after) / 2
         curvature = abs(rise_after - rise_before)
+        # The steep points must be a majority of those that are neither flat nor NaN.
         varying = int(np.count_nonzero(slope + curvature > 0))
         steep = np.count_nonzero(slope > curvature)
         if 2 * steep > max(varying, int(slope.size * _MIN_VARYING_SHARE)):
@@ -124,13 +127,15 @@ def _fit_channel(values: Floats) -> Floats | None:
     # An exactly constant area is padding or a fill value, and tells nothing about the trend.
     is_constant = np.ones(values.shape, bool)
     for axis, gradient in gradients.items():
-        is_constant[neighbours_along(axis)[0]] &= gradient == 0
+        with_next_neighbour, _ = neighbours_along(axis)
+        is_constant[with_next_neighbour] &= gradient == 0
 
     # The fit starts from the plane that has the median gradient.
     trend = np.zeros(values.shape)
     coordinates = np.indices(values.shape, sparse=True)
     for axis, gradient in gradients.items():
-        gradient[is_constant[neighbours_along(axis)[0]]] = np.nan
+        with_next_neighbour, _ = neighbours_along(axis)
+        gradient[is_constant[with_next_neighbour]] = np.nan
         trend += _nan_quantile(gradient, 0.5) * coordinates[axis]
     for _ in range(_PASSES):
         residuals = {
@@ -164,7 +169,7 @@ def _contrast(values: Floats) -> float:
 def _separable_median(values: Floats) -> Floats:
     """Apply a 1-D median filter along each axis in turn. Windows shift inward at the edges."""
     for axis, side in enumerate(values.shape):
-        largest_odd_width = (side - 1) | 1
+        largest_odd_width = side if side % 2 else side - 1
         width = min(MEDIAN_WINDOW, largest_odd_width)
         starts = (np.arange(side) - width // 2).clip(0, side - width)
         windows = np.lib.stride_tricks.sliding_window_view(values, width, axis)

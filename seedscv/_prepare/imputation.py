@@ -107,6 +107,7 @@ def impute_bands(image: NDArray[Any], is_missing: Bools, mask: Bools) -> NDArray
     # An island of the mask may lack a band altogether. It gets one valid value throughout.
     for each in incomplete:
         unreached = each.missing[each.costs[each.missing] == _UNREACHED_COST]
+        # A valid pixel has the cost 0, so `argmin` finds one.
         each.values[unreached] = each.values[each.costs.argmin()]
     return np.moveaxis(bands, 0, -1)
 
@@ -135,6 +136,8 @@ def _distances_ahead(guides: list[_Guide], axis: int, step: int) -> NDArray[np.f
     ahead = (*earlier_axes, slice(step, None))
     distances = np.full(guides[0].levels.shape, np.inf, np.float32)
     total = np.zeros(distances[here].shape, np.uint16)
+    # Each band that is valid at both pixels adds 255 to this count, and its absolute difference to
+    # `total`. Subtracting the smaller byte from the larger cannot wrap around.
     shared_times_255 = np.zeros_like(total)
     for levels, valid_bits in guides:
         both_valid = valid_bits[here] & valid_bits[ahead]
@@ -142,6 +145,7 @@ def _distances_ahead(guides: list[_Guide], axis: int, step: int) -> NDArray[np.f
         smaller = np.minimum(levels[here], levels[ahead])
         total += (larger - smaller) & both_valid
         shared_times_255 += both_valid
+    # The mean difference over the shared bands. The factor 255 cancels the one in their count.
     mean = total * np.float32(255) / np.maximum(shared_times_255, 1)
     step_cost = np.float32(_COST_PER_DOUBLING * step.bit_length())
     distances[here] = np.where(shared_times_255, mean, _NO_SHARED_BAND_COST) + step_cost

@@ -56,6 +56,7 @@ def find_islands(mask: Bools) -> Islands:
     """Find the 4-connected (in 3-D, 6-connected) components of a mask, in row-major order."""
     runs = find_runs(mask)
     island_of_run, _ = components_of_runs(runs)
+    # Bin 0 collects the runs outside the mask, and is dropped.
     areas = np.bincount(island_of_run + 1, runs.lengths)[1:].astype(int)
     return Islands(mask.shape, runs.lengths, island_of_run, areas)
 

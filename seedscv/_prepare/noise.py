@@ -99,6 +99,8 @@ class _Variogram(NamedTuple):
     def from_lines(cls, lines: Floats, far_lag: int) -> "_Variogram":
         max_noise_lag = far_lag // _FAR_LAG_PER_NOISE_LAG
         # The variogram of smooth noise rises with the square of the lag until it levels off.
+        # So the root of the plateau over the value at lag 1 is the correlation length. Lines with
+        # no variation at lag 1 get a length of 0.
         at_one = _mean_squared_difference(lines, 1) or math.inf
         length = math.sqrt(_mean_squared_difference(lines, max_noise_lag) / at_one)
         noise_lag = min(max(round(_NOISE_LAG_PER_LENGTH * length), 2), max_noise_lag)
@@ -140,6 +142,7 @@ def detect_dominant_noise(
 
     if not variogram(axes[-1], _SCREENING_VALUES).noise_dominance:
         return None
+    # The texture test exists only for 2-D images, which are (H, W, C).
     if colours.ndim == 3 and is_texture(colours, mask):
         return None
 
@@ -154,7 +157,9 @@ def detect_dominant_noise(
     coarseness = _round_to_quarters(mean.noise_dominance * full_coarseness)
     if not any(sigmas) and not coarseness:
         return None
-    return DominantNoise(sigmas, coarseness, math.sqrt(mean.at_noise_lag / 2))
+    # The difference of two pixels with independent noise has twice the variance of the noise.
+    deviation = math.sqrt(mean.at_noise_lag / 2)
+    return DominantNoise(sigmas, coarseness, deviation)
 
 
 def _round_to_quarters(value: float) -> float:
@@ -176,11 +181,12 @@ def _sample_lines(colours: Bytes, mask: Bools | None, axis: int, values: int) ->
     """
     all_lines = np.moveaxis(colours, axis, -2)
     available = math.prod(all_lines.shape[:-2])
-    wanted = min(max(values * available // colours.size, _MIN_LINES), available)
-    line_numbers = (golden_ratio_sequence(np.arange(1, wanted + 1)) * available).astype(int)
+    line_count = min(max(values * available // colours.size, _MIN_LINES), available)
+    line_numbers = (golden_ratio_sequence(np.arange(1, line_count + 1)) * available).astype(int)
     chosen = np.unravel_index(line_numbers, all_lines.shape[:-2])
     lines = all_lines[chosen].astype(np.float32)
 
+    # Find where `_FLAT_RUN` equal pixels begin, and then set every pixel of those runs to NaN.
     equals_next = (lines[:, 1:] == lines[:, :-1]).all(axis=2)
     starts = lines.shape[1] - _FLAT_RUN + 1
     starts_flat_run = reduce(
@@ -197,7 +203,7 @@ def _sample_lines(colours: Bytes, mask: Bools | None, axis: int, values: int) ->
 def _mean_squared_difference(lines: Floats, lag: int) -> float:
     """Return the variogram of the lines at one lag, or 0 if too few pairs are free of NaN."""
     squares = np.square(lines[:, lag:] - lines[:, :-lag])
-    valid = squares[squares >= 0]
+    valid = squares[squares >= 0]  # The comparison is false for NaN.
     if valid.size <= _MIN_VALID_PAIR_SHARE * squares.size:
         return 0.0
     return float(valid.mean(dtype=np.float64))

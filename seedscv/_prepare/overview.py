@@ -122,6 +122,7 @@ class Overview(NamedTuple):
             if self.mask is not None:
                 inside = self.mask[subset].transpose(order)
                 signs *= inside[1:] & inside[:-1]
+            # A product is 1 for successive differences of equal sign, -1 for opposite, and else 0.
             products = (signs[:, 1:] * signs[:, :-1]).reshape(len(lines), -1)
             if (products.sum(axis=1) > min_agreement * abs(products).sum(axis=1)).any():
                 return True

@@ -21,6 +21,7 @@ def integrate_gradients(gradients: dict[int, Floats], shape: tuple[int, ...]) ->
     for axis, gradient in gradients.items():
         divergence += np.diff(gradient, axis=axis, prepend=0, append=0)
         frequencies = np.indices(shape, sparse=True)[axis] * (np.pi / shape[axis])
+        # The second difference along this axis multiplies a cosine of frequency f by 2 cos(f) - 2.
         eigenvalues += 2 * np.cos(frequencies) - 2
     eigenvalues.flat[0] = np.inf  # Gradients do not determine the mean, so it is set to 0.
 
@@ -43,10 +44,15 @@ def _dct(values: Floats, axis: int) -> Floats:
 
 
 def _inverse_dct(spectrum: Floats, axis: int) -> Floats:
+    """Invert `_dct`: restore the mirrored values by an inverse FFT, and keep their first half."""
     length = spectrum.shape[axis]
     mirrored = np.fft.irfft(spectrum.swapaxes(axis, -1) * _half_sample_shift(length), 2 * length)
     return np.asarray(mirrored[..., :length].swapaxes(axis, -1))
 
 
 def _half_sample_shift(length: int) -> NDArray[np.complex128]:
+    """Return the phase factors of the mirrored values' FFT. Without them, that FFT is real.
+
+    They arise because the values are symmetric about a point half a sample before the first.
+    """
     return np.exp(0.5j * np.pi * np.arange(length) / length)

@@ -43,6 +43,8 @@ def common_range(pixels: NDArray[Any]) -> Floats:
     value or saturation. If little else is left, only the median is common.
     """
     ordered = np.sort(as_floats(pixels).T)
+    # For each channel, the ranks of the first value above the minimum and the last below the
+    # maximum.
     first = np.count_nonzero(ordered == ordered[:, :1], axis=1)
     last = np.count_nonzero(ordered != ordered[:, -1:], axis=1) - 1
     tail = (_TAIL_SHARE * (last - first)).astype(int)
@@ -81,6 +83,7 @@ def _scan_for_outliers(
     limits = _in_pixel_type(limits, image.dtype)
     # The limits are repeated along a row, because numpy broadcasts a short last axis slowly.
     low, high = limits[:, None].repeat(image.shape[-2], axis=1)
+    # A slab whose values all lie between these two has no outlier in any channel, and is skipped.
     highest_low, lowest_high = limits[0].max(), limits[1].min()
     row_size = image[0].size
     found = []
@@ -97,6 +100,7 @@ def _scan_for_outliers(
         in_slab = subsample(np.flatnonzero(is_outlier), _MAX_CANDIDATES_PER_SLAB)
         found.append(in_slab + rows.start * row_size)
     value_indices = np.concatenate(found) if found else np.empty(0, int)
+    # These index single values. Dividing by the number of channels gives their pixels.
     return np.unique(subsample(value_indices, max_count) // image.shape[-1])
 
 

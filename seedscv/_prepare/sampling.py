@@ -61,6 +61,8 @@ class ImageSample:
         ordered = self.pixels[:, :3].T.copy()
         ordered.sort(kind="stable" if ordered.itemsize == 1 else None)  # A radix sort for bytes.
         tail = int(len(self.pixels) * _TAIL_SHARE)
+        # The lowest and the highest value of each channel, once `tail` values are cut from each
+        # end.
         ends = ordered.take((tail, -1 - tail), axis=1)
         return [high - low for low, high in as_floats(ends).tolist()]
 

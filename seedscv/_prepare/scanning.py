@@ -81,7 +81,8 @@ def evenly_spaced_indices(shape: tuple[int, ...], mask: Bools | None, count: int
     pixels_before = 0
     for rows in slabs(mask):
         inside = np.flatnonzero(mask[rows])
-        chosen.append(inside[-pixels_before % step :: step] + rows.start * row_size)
+        first = -pixels_before % step  # This continues the stride from the previous slabs.
+        chosen.append(inside[first::step] + rows.start * row_size)
         pixels_before += inside.size
     return np.concatenate(chosen)
 

@@ -50,6 +50,7 @@ def is_texture(colours: Bytes, mask: Bools | None) -> bool:
     blocks = grid[is_inside].astype(np.int16)  # The shape is (blocks, C, side, side).
 
     flat_levels = _flat_levels(blocks)
+    # Flat areas show that there is no noise, except at the commonest levels, which may be padding.
     blocks_per_level = np.sort(np.bincount(flat_levels[flat_levels >= 0]))
     if blocks_per_level[:-_PADDING_LEVELS].sum() > _MAX_CLEAN_SHARE * len(blocks):
         return True
@@ -67,6 +68,8 @@ def _flat_levels(blocks: NDArray[np.int16]) -> Ints:
 
     A 4×4 square counts as flat if its corners and its diagonal have one colour.
     """
+    # Each square's bottom right corner is compared with its top right and bottom left corners, and
+    # then with the pixels on the diagonal, `back` steps up and to the left.
     corner = blocks[..., 3:, 3:]
     is_flat = (corner == blocks[..., :-3, 3:]) & (corner == blocks[..., 3:, :-3])
     for back in 1, 2, 3:

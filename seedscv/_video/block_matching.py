@@ -99,11 +99,11 @@ def correct_lost_shifts(
     corrected = shifts.copy()
     is_found = np.zeros(previous.count, bool)
     for shift in _winning_shifts(cells, new_colours, errors_to_beat):
-        arrived = cells.sample(new_colours, shift)
-        errors = mean_by_label(l1_distance(arrived, cells.colours[:, None]))
+        colours_now = cells.sample(new_colours, shift)
+        errors = mean_by_label(l1_distance(colours_now, cells.colours[:, None]))
         # A superpixel must also explain its destination better than what was there before.
-        was_there = cells.sample(previous.cell_colours, shift - camera_shift)
-        explains_destination = errors < mean_by_label(l1_distance(arrived, was_there))
+        colours_before = cells.sample(previous.cell_colours, shift - camera_shift)
+        explains_destination = errors < mean_by_label(l1_distance(colours_now, colours_before))
         agrees_with_flow = l1_distance(shifts, shift) < _MIN_CORRECTION
         is_better = is_lost & (errors < errors_to_beat) & explains_destination & ~agrees_with_flow
         if is_better.any():
@@ -111,6 +111,7 @@ def correct_lost_shifts(
             errors_to_beat = np.where(is_better, errors, errors_to_beat)
             is_found |= is_better | agrees_with_flow
 
+    # Step 5: lost superpixels that found no match may be background, which moves with the camera.
     with_camera = cells.sample(new_colours, camera_shift)
     camera_errors = mean_by_label(l1_distance(with_camera, cells.colours[:, None]))
     is_background = camera_errors < _MAX_CAMERA_ERROR_RATIO * flow_errors
@@ -135,6 +136,7 @@ def _errors_of_flow(previous: TrackingState, new_colours: Float32s, shifts: Floa
     errors = l1_distance(sample_bilinear(new_colours, destinations), predicted)
     grid_shape = np.array(previous.cell_labels.shape, np.float32)[:, None, None]
     errors *= ((destinations > -1) & (destinations < grid_shape)).all(axis=0)
+    # Average the errors by label. Bin 0 collects the label -1, and is dropped.
     bins = (labels + 1).ravel()
     sizes = np.bincount(bins, minlength=previous.count + 1)
     return (np.bincount(bins, errors.ravel(), previous.count + 1) / np.maximum(sizes, 1))[1:]
@@ -156,6 +158,7 @@ def _winning_shifts(
 ) -> Iterator[Float32s]:
     """Yield the (2, 1) shifts that suit the most lost superpixels."""
     labels, starts, sizes = np.unique(cells.labels, return_index=True, return_counts=True)
+    # The superpixels with the largest total error vote, each with evenly spaced cells of its own.
     voters = np.argsort(-sizes * errors_to_beat[labels], kind="stable")[:_MAX_VOTERS]
     spread = (np.arange(_CELLS_PER_VOTER) + 0.5) / _CELLS_PER_VOTER
     indices = starts[voters, None] + (sizes[voters, None] * spread).astype(np.intp)
@@ -172,7 +175,7 @@ def _winning_shifts(
         if total[row, column] < _MIN_VOTES:
             break
         is_supporter = votes[:, row, column] > 0
-        votes[is_supporter] = 0
+        votes[is_supporter] = 0  # Each superpixel supports only one winning shift.
         supporters = cells.take(indices[is_supporter].ravel())
         shift = np.array([[offsets[row]], [offsets[column]]], np.float32)
         yield _refine(supporters, new_colours, shift, step)
@@ -188,6 +191,7 @@ def _search(cells: _Cells, new_colours: Float32s) -> tuple[Ints, Float32s]:
     radius = math.ceil(radius / step) * step
     offsets = np.arange(-radius, radius + 1, step)
     rows, columns = cells.positions.astype(np.intp)
+    # The sum of absolute differences over the channels, for each cell and each shift.
     totals = np.zeros((rows.size, offsets.size, offsets.size), np.int16)
     for old, new in zip(cells.colours.astype(np.int16), new_colours, strict=True):
         padded = np.pad(new.astype(np.int16), radius, mode="edge")

@@ -72,6 +72,7 @@ class CellGrid:
         if mask is None:
             return self._downsample(image)
         inside = mask[..., None]
+        # The share of each cell that is inside the mask, from 0 to 255.
         coverage = self._downsample(inside * np.uint8(255))
         masked_means = self._downsample(image * inside)
         # Cells that are not wholly inside are imputed by normalised convolution: from their
@@ -80,6 +81,8 @@ class CellGrid:
         overall_mean = masked_means.sum(axis=(0, 1)) / max(coverage.sum(), 1)
         local_coverage = np.atleast_3d(box_blur(coverage.astype(np.float32)))
         local_means = np.atleast_3d(box_blur(masked_means.astype(np.float32)))
+        # The overall mean enters with a coverage of 1 out of 255, so it matters only where no
+        # neighbour is inside. Dividing by the total coverage gives the mean of the inside pixels.
         weighted = local_means + overall_mean.astype(np.float32)
         imputed = np.rint(255 * weighted / (local_coverage + 1))
         return np.where(coverage == 255, masked_means, imputed.clip(0, 255).astype(np.uint8))
@@ -98,6 +101,7 @@ def _nearest_indices(count: int, other_count: int) -> Ints:
 
     The source has `other_count` samples over the same length.
     """
+    # This is floor((index + 0.5) * other_count / count), in exact integer arithmetic.
     return (2 * np.arange(count) + 1) * other_count // (2 * count)
 
 

@@ -122,6 +122,7 @@ def _fit_exposure(before: Float32s, after: Float32s) -> tuple[Float32s, Float32s
     """Return the (C, 1) gain and offset that give `before` the mean and deviation of `after`."""
     old_mean, old_deviation = _mean_and_deviation(before)
     new_mean, new_deviation = _mean_and_deviation(after)
+    # One grey level is added to both, so that a flat channel gets a gain of 1.
     gain = (new_deviation + 1) / (old_deviation + 1)
     return gain, new_mean - gain * old_mean
 
@@ -139,6 +140,8 @@ def _robust_distance(first: Float32s, second: Float32s) -> float:
 
 def _estimate_noise(distances: Float32s) -> float:
     """Return the upper quartile of the colour distances that noise causes between still frames."""
+    # Areas without noise, such as black bars, can pull the quartile to 0. The quartile of the other
+    # cells then stands in, but is capped because those cells may show real motion.
     where_nonzero = _quantile(distances[distances > _ROUNDING_ERROR], _ROBUST_QUANTILE)
     return max(_quantile(distances, _ROBUST_QUANTILE), min(where_nonzero, _MAX_LOCAL_NOISE))
 
@@ -155,6 +158,7 @@ def compare_frames(
         return None
     before, unshifted, shifted, fine_detail = samples
     residuals = l1_distance(_normalise(before, fine_detail), _normalise(shifted, fine_detail))
+    # The residuals are sums over the channels, and the threshold is for one channel.
     if residuals.mean() > _CUT_THRESHOLD * len(cell_colours):
         return None
 
@@ -173,6 +177,7 @@ def compare_frames(
             mean_colours=gain * previous.mean_colours + offset,
         )
 
+    # The median speed of the superpixels, in pixels per frame along their faster axis.
     speed = _quantile(abs(shifts * previous.grid.cell_size).max(axis=0), 0.5)
     if speed > _MIN_PAN_SPEED:
         unshifted_difference = _robust_distance(before, unshifted)
@@ -184,6 +189,7 @@ def compare_frames(
 def find_changed_cells(previous: TrackingState, frame: DownsampledFrame, noise: float) -> Bools:
     """Mark the labelled cells whose colour or edge strength has changed by more than noise."""
     differences = frame.cell_colours - previous.cell_colours
+    # Blurring the signed differences lets noise cancel, while a real change remains.
     distance = sum(abs(box_blur(channel)) for channel in differences)
     has_changed = distance > max(_CHANGE_PER_NOISE * noise, _MIN_CHANGE)
     if frame.cell_edges is not None or previous.cell_edges is not None:
@@ -198,6 +204,7 @@ def find_static_superpixels(previous: TrackingState, has_changed: Bools) -> Bool
 
     A cell is active if it has changed, or if it belongs to a new superpixel that is still settling.
     """
+    # The appended False is the entry for the label -1.
     is_settling = np.append(previous.settling_frames > 0, False).take(previous.cell_labels)
     is_active = has_changed | is_settling
     if not is_active.any():

@@ -72,7 +72,8 @@ class LabelComponents:
 
         Components with a label of `label_count` or higher always get -1.
         """
-        # Among components of equal size, the first has the highest key.
+        # The key packs size and index into one integer, so that one maximum for each label finds
+        # its largest component. Among components of equal size, the first has the highest key.
         keys = self.sizes * self.sizes.size - np.arange(self.sizes.size)
         highest_keys = np.zeros(self.labels.max(initial=0) + 1, np.intp)
         np.maximum.at(highest_keys, self.labels, keys)
@@ -81,6 +82,7 @@ class LabelComponents:
 
     def horizontal_neighbours(self) -> tuple[Ints, Ints]:
         """Return the left and the right component wherever two runs meet. Either may be -1."""
+        # A run has a left neighbour unless it starts in column 0.
         right_runs = np.flatnonzero(self.run_bounds[:-1] % self.width)
         return self.component_of_run.take(right_runs - 1), self.component_of_run.take(right_runs)
 
@@ -88,6 +90,7 @@ class LabelComponents:
         """Return the pairs of components that touch, with repeats and in both orders."""
         component_of_pixel = self.component_of_run.repeat(np.diff(self.run_bounds))
         left, right = self.horizontal_neighbours()
+        # The vertical pairs are each pixel and the one below it. The horizontal pairs follow.
         first = np.append(component_of_pixel[: -self.width], left)
         second = np.append(component_of_pixel[self.width :], right)
         is_pair = (first != second) & (first >= 0) & (second >= 0)
@@ -121,6 +124,7 @@ class LabelComponents:
             )
             return AbsorbedStrays(new_labels, colours)
 
+        # Find each stray's mean colour. Group 0 collects the runs outside, and is dropped.
         lengths = np.diff(self.run_bounds)
         is_stray_run = np.append(kept_labels < 0, False).take(self.component_of_run)
         run_colours = pixels.take(self.run_bounds[:-1] + lengths // 2, 0).T
@@ -137,7 +141,9 @@ class LabelComponents:
             strays = components[can_join]
             candidates = new_labels[neighbours[can_join]]
             distances = abs(colours[:, strays] - label_colours[:, candidates]).sum(axis=0)
-            keys = distances * label_count + candidates  # The lower label wins a tie.
+            # The key packs distance and label into one integer. The smallest key has the closest
+            # colour, the lower label wins a tie, and the remainder recovers the label.
+            keys = distances * label_count + candidates
             best_keys = np.full(kept_labels.size, keys.max())
             np.minimum.at(best_keys, strays, keys)
             new_labels[strays] = best_keys[strays] % label_count

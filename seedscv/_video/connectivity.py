@@ -28,6 +28,7 @@ def _match_by_overlap(regions: Labels, old_labels: Ints, is_required: Bools) -> 
     """
     region_count = np.count_nonzero(is_required)
     has_both = (regions >= 0) & (old_labels < is_required.size)
+    # Each (old label, region) pair is packed into one integer, so that `np.unique` can count it.
     keys = old_labels[has_both].astype(np.int64) * region_count + regions[has_both]
     pairs, overlaps = np.unique(keys, return_counts=True)
     pair_labels, pair_regions = np.divmod(pairs[np.argsort(-overlaps, kind="stable")], region_count)

@@ -91,12 +91,14 @@ def _measure_strays(
     for run in range(run_count):
         component = component_of_run[run]
         if component < 0 or new_labels[_unsigned(component)] >= 0:
-            continue
+            continue  # The run is outside the mask, or is not part of a stray.
         start = run_bounds[run]
         stop = run_bounds[run + 1]
+        middle = (start + stop) >> 1
         for channel in range(len(colour_sums)):
-            colour_sums[channel, component] += pixels[(start + stop) >> 1, channel] * (stop - start)
+            colour_sums[channel, component] += pixels[middle, channel] * (stop - start)
 
+        # Advance to the runs directly above and below this run's first pixel, and to its row.
         while run_bounds[_unsigned(run_above + 1)] <= start - width:
             run_above += 1
         while run_below < run_count and run_bounds[_unsigned(run_below + 1)] <= start + width:
@@ -104,6 +106,7 @@ def _measure_strays(
         while row_start + width <= start:
             row_start += width
         # In each of three rows, the touching runs go from a first run up to a flat index.
+        # In its own row, they begin with the run to the left, unless this run starts the row.
         same_row = run - (start > row_start), min(stop + 1, row_start + width)
         for other_run, limit in same_row, (run_above, stop - width), (run_below, stop + width):
             while other_run < run_count and run_bounds[_unsigned(other_run)] < limit:
@@ -165,6 +168,7 @@ def absorb_strays(
     pair_count = _measure_strays(
         width, run_bounds, component_of_run, pixels, new_labels, colour_sums, pairs
     )
+    # Each stray's mean colour, times the channel weights. The other components get 0.
     colours: Ints = colour_sums * np.array(weights)[:, None] // sizes
     best_keys = np.full(new_labels.size, -1)
     _join_nearest_colour(pairs[:pair_count], colours, label_colours, new_labels, best_keys)

@@ -116,14 +116,16 @@ def _cheapest_merges(
     label_of_component = np.append(component_labels, OUTSIDE)
     left, right = (label_of_component.take(side) for side in components.horizontal_neighbours())
     is_pair = (left != right) & (left >= 0) & (right >= 0)
+    # Each pair is packed into one integer, so that `np.unique` can remove the repeats.
     pair_keys = np.unique(left[is_pair] * previous.count + right[is_pair])
     left, right = np.divmod(pair_keys, previous.count)
     smaller = np.where(sizes[left] <= sizes[right], left, right)
-    larger = left + right - smaller
+    larger = np.where(smaller == left, right, left)
 
     colours = previous.mean_colours
     distances = _MERGE_BASE_DISTANCE + _MERGE_SIZE_WEIGHT * (sizes[left] + sizes[right]) ** 2
     distances += l1_distance(colours.take(left, 1), colours.take(right, 1))
+    # A merge costs the loss of a label, plus the colour error of the cells that change label.
     ending_costs = _ENDING_COST + _MOVING_OBJECT_ENDING_COST * motion.independence[smaller]
     costs = ending_costs + sizes[smaller] * distances
 
@@ -152,6 +154,7 @@ def _split_large_superpixels(
     to_split = to_split[sizes[to_split] > 1]
     new_labels = np.array(free_labels[: to_split.size], np.intp)
 
+    # Number the splits, with -1 for a label that stays whole. The last entry is for the label -1.
     split_of_label = np.full(count + 1, -1)
     split_of_label[to_split] = np.arange(to_split.size)
     flat_indices = np.flatnonzero((split_of_label >= 0).take(cell_labels))
@@ -160,9 +163,11 @@ def _split_large_superpixels(
     coordinate_sums = np.array([np.bincount(split_of_cell, axis) for axis in coordinates])
     centroids = coordinate_sums / sizes[to_split]
     offsets = coordinates - centroids.take(split_of_cell, 1)
+    # The long axis is the one with the larger second moment: 0 for vertical, 1 for horizontal.
     long_axis = np.array([np.bincount(split_of_cell, axis**2) for axis in offsets]).argmax(axis=0)
 
     # The half nearer the edge of the frame gets the new label, as it is more likely to be new.
+    # The offsets' signs are flipped where needed, so that positive points away from its centre.
     outwards = np.where(2 * centroids < np.reshape(cell_labels.shape, (2, 1)), -1, 1)
     offsets *= outwards.take(split_of_cell, 1)
     is_outer_half = np.where(long_axis.take(split_of_cell), offsets[1], offsets[0]) > 0
@@ -196,9 +201,11 @@ def _separate_novel_cells(
     distances = l1_distance(previous.mean_colours.take(labels.take(indices), 1), colours)
     thresholds = np.where(is_entering.take(indices), _NOVELTY_DISTANCE_ON_ENTRY, _NOVELTY_DISTANCE)
     is_novel = distances > thresholds * max(frame.smoothing, 1)  # Noisy frames need more evidence.
+    # The offset separates novel cells from their superpixel, and from those of other superpixels.
     labels.ravel()[indices[is_novel]] += previous.count
     if cells.is_frozen is not None:
         was_masked = (labels < 0) & ~cells.is_frozen
+        # Cells that have just entered the mask share one temporary label, above all the others.
         labels[was_masked] = 2 * previous.count
     return labels
 
@@ -222,6 +229,7 @@ def create_and_end_superpixels(
         kept_labels, frame.thumbnail, frame.job.image.weights, previous.mean_colours
     )
     colours = stray_colours.astype(np.float32)
+    # The size of each superpixel with its strays. Bin 0 collects the label -1, and is dropped.
     sizes = np.bincount(component_labels + 1, component_sizes, count + 1)[1:].astype(float)
     vanished = np.flatnonzero((sizes == 0) & ~motion.is_static)
     merges = _cheapest_merges(components, component_labels, sizes, previous, motion)
@@ -240,6 +248,7 @@ def create_and_end_superpixels(
             break
         promoted.append(component)
         new_labels.append(pool.free.pop())
+    # Free one label for each superpixel that must be split, whatever the merges cost.
     is_oversized = sizes - _MOVING_OBJECT_SIZE_ALLOWANCE * motion.independence > _MAX_SIZE
     pool.ensure_free(int(np.count_nonzero(is_oversized)))
 

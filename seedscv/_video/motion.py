@@ -98,6 +98,7 @@ def _prepare_for_flow(channel: Float32s) -> Bytes:
     half = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     mean, deviation = (value.item() for value in cv2.meanStdDev(half))
     gain = _NORMALISED_DEVIATION / (deviation + _DEVIATION_OFFSET)
+    # The mean is mapped to mid-grey.
     grey = np.rint(gain * half + (128 - gain * mean)).clip(0, 255).astype(np.uint8)
     bottom, right = (max(_MIN_FLOW_SIDE - side, 0) for side in grey.shape)
     return np.asarray(cv2.copyMakeBorder(grey, 0, bottom, 0, right, cv2.BORDER_REPLICATE))
@@ -116,6 +117,7 @@ def _optical_flow(before: Float32s, after: Float32s) -> Float32s:
     dis.setPatchStride(_PATCH_STRIDE)
     dis.setGradientDescentIterations(_DESCENT_ITERATIONS)
     flow = dis.calc(_prepare_for_flow(before[channel]), _prepare_for_flow(after[channel]), None)
+    # The flow was measured at half the resolution, so it is doubled. NaN becomes 0.
     return np.asarray(2 * cv2.patchNaNs(flow, 0))
 
 
@@ -124,11 +126,12 @@ def estimate_shifts(previous: TrackingState, cell_colours: Float32s) -> Float32s
 
     A superpixel that is too small to contain a flow vector gets the median shift of the others.
     """
-    labels = previous.cell_labels[::2, ::2]
+    labels = previous.cell_labels[::2, ::2]  # The flow has a vector for every second cell.
     max_shift = max(previous.cell_labels.shape)
     flow = _optical_flow(previous.cell_colours, cell_colours).clip(-max_shift, max_shift)
     flow = flow[: labels.shape[0], : labels.shape[1]]  # Remove the padding.
 
+    # Bin 0 counts the label -1, so a label's size is at index label + 1.
     sizes = np.bincount((labels + 1).ravel(), minlength=previous.count + 1)
     has_flow = sizes[1:] > 0
     measured = np.flatnonzero(has_flow)
@@ -137,7 +140,9 @@ def estimate_shifts(previous: TrackingState, cell_colours: Float32s) -> Float32s
         # Adding a large multiple of the label lets one sort order the flows within every label.
         label_spacing = 4.0 * max_shift
         offsets = labels * label_spacing
+        # In that order, a label's median lies half its size before the end of its values.
         median_ranks = (sizes.cumsum() - (sizes + 1) // 2)[measured + 1]
+        # The shifts are (down, right), whereas OpenCV's flow is (right, down).
         for axis_shifts, flow_axis in zip(shifts, (1, 0), strict=True):
             ordered = np.sort(offsets + flow[..., flow_axis], axis=None)
             axis_shifts[measured] = ordered[median_ranks] - measured * label_spacing

@@ -74,6 +74,7 @@ def _warp_forwards(previous: TrackingState, motion: SuperpixelMotion) -> Ints:
     warped = warped.take(np.arange(width) - right, 1, mode="clip")
 
     moves_differently = l1_distance(motion.cell_shifts, camera_shift[:, None]) > 1
+    # The label -1 indexes the appended last entry, so cells outside the mask are not drawn.
     sources = np.flatnonzero(np.append(moves_differently, False).take(previous.cell_labels))
     labels = previous.cell_labels.take(sources)
     shifts = np.rint(motion.cell_shifts).astype(np.intp)
@@ -93,6 +94,7 @@ def _badly_predicted_cells(cells: PropagatedCells) -> Ints:
     if indices.size <= limit:
         return indices
     high_residuals = residuals.take(indices)
+    # Keep the `limit` highest residuals, without those that tie with the next highest.
     threshold = np.partition(high_residuals, -limit - 1)[-limit - 1]
     return indices.compress(high_residuals > threshold)
 
@@ -133,6 +135,7 @@ def propagate_cells(
     labels = warped_labels.astype(np.intp)
     if is_frozen is not None:
         # Static superpixels and the outside do not spread. Such cells keep their previous label.
+        # The appended True is the entry for the label -1.
         comes_from_frozen = np.append(motion.is_static, True).take(labels)
         np.copyto(labels, previous.cell_labels, where=comes_from_frozen)
         labels[is_frozen] = OUTSIDE
@@ -160,7 +163,9 @@ def propagate_pixels(
     copies_pixels = (final_cell_labels == cells.warped_labels) | (final_cell_labels < 0)
     # Each cell gets one integer, its action. If that is 0 or more, the cell copies its pixels with
     # the translation ``shifts[:, action]``. If it is negative, the cell is filled with ``~action``.
+    # ``~label`` is ``-label - 1``, which is negative even for the label 0.
     actions = np.where(copies_pixels, cells.motion_labels + 1, ~final_cell_labels)
+    # Action 0 is no translation, for the label -1. Hence the labels above are raised by one.
     shifts = np.hstack([np.zeros((2, 1), np.intp), motion.pixel_shifts])
     cell_rows, cell_columns = previous.grid.cell_of_pixel
     if frame.compiled:

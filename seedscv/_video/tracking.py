@@ -117,6 +117,7 @@ def _move_superpixels(
     refined = _refine_boundaries(labels, ~is_static, frame)
     if static_pixels is not None:
         np.copyto(refined, previous.labels, where=static_pixels)
+    # A new superpixel does not inherit the fraction of a pixel that its label still had to move.
     remainders = motion.subpixel_remainders * ~update.is_new
     state = replace(previous, mean_colours=update.mean_colours, subpixel_remainders=remainders)
     return refined, state.advanced(refined, frame, is_static, update.is_new)

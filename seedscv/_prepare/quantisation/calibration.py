@@ -40,6 +40,7 @@ It is over ten times faster than true Lab, and lowers the achievable segmentatio
 OpenCV gives the same bytes.
 """
 _LAB_FROM_BGR = _LAB_FROM_RGB[:, [2, 1, 0, 3]]
+"""The map with its red and blue columns swapped. The last column holds the offsets."""
 
 _MIN_WIDTH_UNCHANGED = 128
 """An 8-bit picture that spans this many grey levels is used as it is."""
@@ -144,7 +145,8 @@ def _varying_bands(sample: ImageSample, bands: range) -> list[int]:
     if not bands:  # This spares a photograph the sampling of the pairs.
         return []
     patches = sample.pairs.patches
-    varies = (patches != patches[0, 0, 0]).any(axis=(0, 1, 2))
+    first_pixel = patches[0, 0, 0]
+    varies = (patches != first_pixel).any(axis=(0, 1, 2))
     return [band for band in bands if varies[band]]
 
 
@@ -192,5 +194,6 @@ def _plain_8_bit_quantiser(sample: ImageSample, channel_count: int) -> Quantiser
     if width < (_MIN_THUMBNAIL_WIDTH_STRETCHED if is_thumbnail else _MIN_WIDTH_STRETCHED):
         return None
     input_range = np.rint(np.multiply(sample.value_range, byte_factor))
+    # Stretch to all 256 levels, or as far as `_MAX_STRETCH` allows.
     output_range = np.array([0, min(_MAX_STRETCH * (input_range[1] - input_range[0]), 255)])
     return Quantiser(byte_factor, [ToneCurve(input_range, output_range)])

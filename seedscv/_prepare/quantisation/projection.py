@@ -82,14 +82,16 @@ def fit_projection(patches: Floats, pair_weights: Floats, channels: int) -> Band
 
     # The scatter within patches predicts the variance that noise alone gives a difference of means.
     _, scatter = level_and_noise((rounded[noise_pairs, 0] @ axes).swapaxes(1, 2))
+    # A mean of PATCH_SIZE pixels divides the variance by that, and a difference of two doubles it.
     noise_variances = np.median(scatter * weights[noise_pairs], axis=0) ** 2 * 2 / PATCH_SIZE
     # The leading axes overfit the noise, up to the edge of the Marchenko-Pastur distribution.
-    noise_variances *= (1 + np.sqrt(len(steps) / len(patches))) ** 2
+    pair_count, band_count = len(patches), len(steps)
+    noise_variances *= (1 + np.sqrt(band_count / pair_count)) ** 2
 
     has_own_channel = np.arange(variances.size) < channels
     min_ratios = np.where(has_own_channel, _MIN_VARIANCE_RATIO, _MIN_FOLDED_VARIANCE_RATIO)
     is_kept = variances > min_ratios * noise_variances
-    is_kept[0] = True
+    is_kept[0] = True  # Even pure noise must give one channel.
     return BandProjection(centres, steps, _fold(axes[:, is_kept], variances[is_kept], channels))
 
 
@@ -100,6 +102,8 @@ def _centres_and_steps(patches: Floats, noise_pairs: slice) -> tuple[Floats, Flo
     is_data = np.asarray(((subset >= lower) & (subset <= upper)).all(axis=2))
     levels, noises = level_and_noise(subset.swapaxes(2, 3))
     contrasts = abs(levels[:, 0] - levels[:, 1])
+    # Multiplying by `is_data` zeroes the patches with fill values, and the quantiles skip zeros.
+    # Index 0 on axis 1 is the first patch of each pair.
     noise = _quantile_of_positive(noises[:, 0] * is_data[:, 0], 0.5)
     contrast = _quantile_of_positive(contrasts * is_data.all(axis=1), _CONTRAST_QUANTILE)
     deviations = np.maximum(noise, contrast / _MAX_SIGNAL_TO_NOISE)
@@ -124,6 +128,8 @@ def _fold(axes: Floats, variances: Floats, channels: int) -> Floats:
     Surplus components are added onto the earlier ones, so that an edge in one band still shows.
     """
     # The signs of eigenvectors are arbitrary, and a video needs the same ones in every frame.
+    # So each axis is flipped to make the sum of its cubes positive, which its largest entries
+    # decide.
     axes = axes * np.where((axes**3).sum(axis=0) < 0, -1, 1)
     axes = axes * np.maximum(variances, _MIN_VARIANCE) ** _SPREAD_EXPONENT
     matrix = np.zeros((len(axes), min(channels, axes.shape[1])))

@@ -68,6 +68,7 @@ class Quantiser:
                     slab_corner = (corner[0] + rows.start, *corner[1:])
                     result[rows] = self._convert(image[rows], slab_corner)
                 else:
+                    # The table is indexed by each value's bit pattern, read as an unsigned integer.
                     unsigned = image[rows].view(f"u{image.itemsize}")
                     table.take(unsigned, out=result[rows], mode="clip")
         return result

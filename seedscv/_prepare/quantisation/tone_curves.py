@@ -113,6 +113,7 @@ def fit_tone_curve(patches: Floats, is_rare: Bools, for_display: bool = False) -
 
     # A pair's weight rises from 0 towards 1 as its contrast exceeds what noise would give.
     excess = np.maximum(contrasts - _CHANCE_CONTRAST * noises, 0)
+    # This is excess² / (excess² + (k × noise)²), written with `hypot` so that it cannot overflow.
     weights = (excess / (np.hypot(excess, _HALF_WEIGHT_CONTRAST * noises) + TINY)) ** 2
     if not weights.any():
         return ToneCurve(np.array([patches.min(), patches.max()]), np.array([0.0, 255.0]))
@@ -143,6 +144,8 @@ def _rebalance_weights(weights: Floats, contrasts: Floats, is_rare: Bools) -> fl
         if weights[subset].any():
             faint = float(_weighted_quantiles(contrasts[subset], weights[subset], _FAINT_QUANTILE))
             faintest = min(faintest, faint)
+            # The factor is 1 up to `_STRONG_EDGE_RATIO` times the faint contrast. Above that it
+            # falls with the square root of the contrast.
             strength = np.maximum(contrasts[subset] / _STRONG_EDGE_RATIO, faint)
             weights[subset] *= np.sqrt(faint / strength).clip(_MIN_STRONG_EDGE_WEIGHT)
     if rare_weight := weights[is_rare].sum():
@@ -167,6 +170,7 @@ def _with_end_knots(knots: Floats, patches: Floats, is_rare: Bools) -> Floats:
     knots = knots.clip(minimum, maximum)
     even_sample = np.sort(patches[~is_rare, 0], axis=None)
     tail = int(_MAX_CLIPPED_SHARE * even_sample.size)
+    # If all the knots coincide, an infinite margin extends the curve over the whole range.
     margin = (knots[-1] - knots[0]) * _END_MARGIN or np.inf
     first = max(minimum, min(knots[0] - margin, even_sample[tail]))
     last = min(maximum, max(knots[-1] + margin, even_sample[-1 - tail]))
@@ -179,6 +183,7 @@ def _finest_useful_step(
     """Return the smallest range of values that is worth a grey level of its own."""
     needed_step = max(faint_contrast / _FAINT_EDGE_LEVELS, noise / _NOISE_LEVELS)
     step = min(linear_step, needed_step)
+    # Where the straight line is too coarse, aim finer than needed: see `_MAX_EXTRA_GAIN`.
     step *= max((step / linear_step) ** 0.5, 1 / _MAX_EXTRA_GAIN)
     if not for_display:
         return max(step, noise / _MAX_NOISE_LEVELS, TINY)
@@ -192,6 +197,8 @@ def _equalise(knots: Floats, min_step: float) -> ToneCurve:
     """
     usable_levels = np.minimum(np.diff(knots), 255 * min_step) / min_step
     ascending = np.sort(usable_levels)
+    # Entry i is what each interval from i on would get, if the narrower ones took all they can use.
+    # The largest of these shares is the cap at which the levels add up to 255.
     equal_shares = (255 - ascending.cumsum() + ascending) / np.arange(ascending.size, 0, -1)
     max_levels = equal_shares.max()
     levels = np.append(0, np.minimum(usable_levels, max_levels).cumsum())
@@ -202,7 +209,9 @@ def _equalise(knots: Floats, min_step: float) -> ToneCurve:
 
 
 def _weighted_quantiles(values: Floats, weights: Floats, quantiles: float | Floats) -> Floats:
+    """Return the lowest values at which the cumulative weight reaches each share of the total."""
     order = np.argsort(values)
     cumulative = weights.take(order).cumsum()
+    # The floor of TINY makes the quantile 0 skip values that have no weight.
     ranks = cumulative.searchsorted(np.maximum(quantiles * cumulative[-1], TINY))
     return np.asarray(values.take(order.take(ranks, mode="clip")))

@@ -38,6 +38,7 @@ def differ_in_units(sample: ImageSample) -> bool:
     if not has_two_very_narrow and sample.byte_factor(check_pairs=True) is not None:
         return False
 
+    # Measure the noise of the three channels on the first patch of each evenly spread pair.
     patches = as_floats(sample.pairs.patches[~sample.pairs.is_rare, 0, :, :3])
     _, patch_noises = level_and_noise(patches.swapaxes(1, 2))
     noises = np.median(patch_noises, axis=0)
