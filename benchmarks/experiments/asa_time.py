@@ -13,7 +13,7 @@ ITERATIONS = {
     methods.NUMBA: (1, None, 6),
     methods.DEFAULT: (None,),
     methods.ACCURATE: (None, 4),
-    methods.LEARNED: (0, 1, 3, None),
+    methods.LEARNED: (1, 3, None),
     methods.FAST_SLIC: (1, 3, None, 30),
     methods.PLAIN_RECIPE: (None,),
 }

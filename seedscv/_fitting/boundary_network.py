@@ -18,12 +18,12 @@ from seedscv._merging.fitting.examples import LabelledImage
 from seedscv._options.checked import Options
 from seedscv._prepare.islands import bounding_box
 
-STEPS = 280
+STEPS = 300
 """The batches in one round of fine-tuning. More take longer, and soon gain little."""
 _BATCH_SIZE = 8
 """The crops in one batch. More give steadier steps, and take longer."""
 
-_PEAK_RATE = 0.005
+_PEAK_RATE = 0.0025
 """The highest learning rate. A higher one adapts sooner, and forgets more of what was known."""
 _CONTEXT = 32
 """The pixels around the labelled area that are kept. Crops from further out would teach nothing."""

@@ -39,6 +39,9 @@ _TRAINING_PIXELS = 4_000_000
 gives a steadier result."""
 _LEARNED_TRAINING_PIXELS = 1_000_000
 """The pixels that the learned preset's score is trained on. Most of its gain is the network's."""
+_LEARNED_HELD_OUT_FOLDS = 2
+"""The folds that the learned preset is tested on. Each takes a round of training. With one, a good
+fit is often rejected because one image is unlike the other."""
 _VALIDATION_PIXELS = 1_000_000
 """Images are rotated and mirrored until the gain is measured on this many pixels."""
 _MAX_PAIRS_PER_ROUND = 96_000
@@ -127,7 +130,7 @@ def fit_score(
         The values that you will pass to `segment`.
     preset : {"accurate", "learned"}
         "accurate" fits the score alone, which also serves the default preset. "learned" also
-        fine-tunes the boundary network of that preset. It gains more, takes about 45 seconds, and
+        fine-tunes the boundary network of that preset. It gains more, takes about 30 seconds, and
         needs PyTorch, from the ``train`` extra. Using its result needs no extra.
     progress : bool
         Whether to show a progress bar on standard error while the boundary network is trained.
@@ -155,8 +158,8 @@ def fit_score(
     on it. The result is the average of those networks. The test covers only your labelled images,
     so choose images that vary as much as the rest of your data does.
 
-    With ``preset="learned"``, only the last fold is held out, because training takes longer. If the
-    fit gains on that fold, it then continues on all the labels.
+    With ``preset="learned"``, only two folds are held out, because training takes longer. If the
+    fit gains on them, it then continues on all the labels.
 
     `segment`, `segment_many`, `merge_tree`, `large.segment_tiled` and `Labeller` take a score.
     `Segmenter` uses it for the frames that it segments from scratch. Volumes take none. The saved
@@ -211,13 +214,13 @@ def _fit_merging_score(
 def _fit_learned_preset(
     examples: list[LabelledImage], options: Options, rng: np.random.Generator, progress: bool
 ) -> Score:
-    """Fine-tune without the last fold and test on it. If that gains, continue on all labels."""
+    """Cross-validate the fine-tuning of both networks. If it gains, continue on all labels."""
     from tqdm import tqdm  # These imports are left out of `import seedscv`, to keep it quick.
 
     from seedscv._fitting import boundary_network
 
     shipped = learned_network()
-    held_out_bit = _fold_bits(examples)[-1]
+    held_out_bits = _fold_bits(examples)[-_LEARNED_HELD_OUT_FOLDS:]
     if not any(_shows_a_boundary(each.truth) and is_merged(each, options) for each in examples):
         return _keep_shipped_score(shipped, _NOTHING_TO_LEARN)
 
@@ -230,12 +233,13 @@ def _fit_learned_preset(
         pairs = _collect_pairs(labelled, guide, rng, _LEARNED_TRAINING_PIXELS, exposures=1)
         return ScoreNetwork(quantise(fine_tune(shipped, pairs, rng)).layers, weights)
 
-    with tqdm(total=2 * boundary_network.STEPS, unit="batch", disable=not progress) as bar:
-        fitted = fine_tune_both(shipped, _without_fold(examples, held_out_bit))
-        tested = [example for example in examples if (example.folds == held_out_bit).any()]
-        gain = _held_out_gain(tested, options, {held_out_bit: fitted})
+    rounds = len(held_out_bits) + 1
+    with tqdm(total=rounds * boundary_network.STEPS, unit="batch", disable=not progress) as bar:
+        fits = {bit: fine_tune_both(shipped, _without_fold(examples, bit)) for bit in held_out_bits}
+        tested = [example for example in examples if np.isin(example.folds, held_out_bits).any()]
+        gain = _held_out_gain(tested, options, fits)
         if gain >= _MIN_GAIN:
-            fitted = fine_tune_both(fitted, examples)
+            fitted = fine_tune_both(fits[held_out_bits[-1]], examples)
             return Score(fitted.layers, gain, fitted.boundary_weights)
     return _keep_shipped_score(shipped, _describe_low_gain(gain))
 

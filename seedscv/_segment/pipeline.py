@@ -198,6 +198,8 @@ def build_region_graph(
 def _warn_of_unused_options(job: Job) -> None:
     """Warn if the options include a guide for the merge, in a job that merges nothing."""
     is_square = (job.options.compactness or 0) >= builtin.MAX_COMPACTNESS_FOR_MERGING
+    if job.init is not None and job.image.boundaries is not None and not is_square:
+        return  # The map guides the pixel moves instead.
     if job.options.score is not None:
         option = "score"
     elif job.options.preset == "learned" and is_square:

@@ -23,6 +23,7 @@ def assert_same_labels(image, count, **options):
     assert np.array_equal(compiled, seedscv.segment(image, count, backend="reference", **options))
 
 
+@pytest.mark.filterwarnings("ignore:preset='learned' has no effect")
 @settings(max_examples=250)
 @given(images(["u1", "f4"]), counts, st.integers(1, 5), st.data())
 def test_same_labels_as_the_reference(image, count, threads, data):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import seedscv
-from partitions import assert_partition
+from partitions import assert_partition, plain_grid
 from scenes import shaded_tints
 from seedscv import metrics
 from seedscv._merging.network import as_network, to_json
@@ -40,6 +40,16 @@ def test_a_score_with_a_network_selects_the_learned_preset(preset):
 def test_opencv_cannot_run_a_score_with_a_network():
     with pytest.raises(ValueError, match="cannot honour a score that was fitted with preset="):
         seedscv.segment(IMAGE, 16, score=VERSION_2, backend="opencv")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_score_with_a_network_refines_given_labels():
+    grid = plain_grid(TRUTH.shape, 4, 4)
+    fitted, shipped = (
+        metrics.asa(seedscv.segment(IMAGE, 16, preset="learned", init=grid, score=score), TRUTH)
+        for score in (VERSION_2, None)
+    )
+    assert fitted > shipped
 
 
 def test_a_time_budget_may_leave_the_network_out():

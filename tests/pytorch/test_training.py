@@ -67,7 +67,7 @@ def test_the_integer_network_computes_what_pytorch_does(coffee, start):
 
 def test_a_fit_helps_on_an_unseen_image_and_can_be_stored(tmp_path, capsys):
     score = fitted(progress=True)
-    assert "60/60" in capsys.readouterr().err
+    assert "90/90" in capsys.readouterr().err
     assert 0.2 < score.gain < 1
     assert error(score) < 0.6 * error(None)
     assert score.boundary_weights.encode() != learned_network().boundary_weights.encode()
@@ -86,11 +86,10 @@ def test_one_partly_labelled_image_with_gaps_and_more_bands_is_enough():
     assert fitted([image], [labels]).gain > 0.1
 
 
-def test_a_fit_that_does_not_carry_over_to_held_out_labels_is_dropped():
-    image, truth = make_scene("polygons", 0)
-    unrelated = make_scene("blobs", 1)[1]
-    with pytest.warns(UserWarning, match="the shipped score is kept"):
-        score = fitted([image, image], [unrelated, truth])
+def test_a_fit_that_gains_nothing_on_held_out_labels_is_dropped():
+    image, truth = make_scene("polygons", 0)  # The shipped network already gets this right.
+    with pytest.warns(UserWarning, match="the shipped score is kept: on labels that were held"):
+        score = fitted([image, image], [truth, truth])
     assert score.gain == 0
     assert to_json(score) == to_json(learned_network())
 
