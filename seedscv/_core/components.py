@@ -58,6 +58,8 @@ class Runs:
         starts_here, starts_next = self.is_start[:-stride], self.is_start[stride:]
         # Two neighbouring lines form a new pair of runs wherever either of them starts a run.
         indices = np.flatnonzero(starts_here | starts_next)
+        # A run's index is the number of starts up to it, minus 1. `starts_next` skips the first
+        # `stride` pixels, so the starts among those are added.
         earlier = starts_here.take(indices).astype(np.intp).cumsum() - 1
         later = starts_next.take(indices).astype(np.intp).cumsum()
         later += np.count_nonzero(self.is_start[:stride]) - 1

@@ -73,11 +73,12 @@ class Examples(NamedTuple):
 
 def fisher_weighted(features: Features, examples: Examples) -> Floats:
     """Scale each feature by its Fisher ratio: the variance between classes over that within."""
-    seen = features.values[examples.superpixels]
-    class_means = examples.targets.T @ seen / examples.targets.sum(axis=0)[:, None]
+    example_features = features.values[examples.superpixels]
+    class_means = examples.targets.T @ example_features / examples.targets.sum(axis=0)[:, None]
+    # What each example's features would be if they depended on its class alone.
     explained = examples.targets @ class_means
     between = explained.var(axis=0) + _BETWEEN_CLASS_FLOOR
-    within = np.square(seen - explained).mean(axis=0) + _WITHIN_CLASS_FLOOR
+    within = np.square(example_features - explained).mean(axis=0) + _WITHIN_CLASS_FLOOR
     weights = features.prior_weights * (between / within) ** _FISHER_EXPONENT
     return np.asarray(features.values * (weights / np.linalg.norm(weights)).astype(np.float32))
 
@@ -93,6 +94,7 @@ def kernel_regression(features: Floats, examples: Examples) -> tuple[Floats, Flo
     distances = np.hstack([part for _, part in _distances(example_points, example_points)])
     kernel = np.exp(-distances.astype(float))
     kernel[np.diag_indices_from(kernel)] += _KERNEL_RIDGE / examples.weights
+    # The targets are centred, so that far from all examples every class scores 1 / class_count.
     coefficients = np.linalg.solve(kernel, examples.targets - 1 / class_count).T.astype(np.float32)
 
     scores = np.empty((class_count, len(points)), np.float32)
@@ -106,12 +108,15 @@ def kernel_regression(features: Floats, examples: Examples) -> tuple[Floats, Flo
 
 def linear_regression(features: Floats, examples: Examples) -> Floats:
     """Return each class's score, from -0.5 to 1.5, as (classes, superpixels)."""
-    seen = features[examples.superpixels].astype(float)
-    mean_features = np.average(seen, axis=0, weights=examples.weights)
+    example_features = features[examples.superpixels].astype(float)
+    mean_features = np.average(example_features, axis=0, weights=examples.weights)
     mean_targets = np.average(examples.targets, axis=0, weights=examples.weights)
-    seen -= mean_features
-    weighted = seen.T * examples.weights
-    scatter = weighted @ seen + _LINEAR_RIDGE * examples.weights.sum() * np.eye(seen.shape[1])
+    example_features -= mean_features
+    # Solve the normal equations of weighted ridge regression, on centred features and targets.
+    weighted = example_features.T * examples.weights
+    scatter = weighted @ example_features + _LINEAR_RIDGE * examples.weights.sum() * np.eye(
+        example_features.shape[1]
+    )
     coefficients = np.linalg.solve(scatter, weighted @ (examples.targets - mean_targets))
     intercepts = mean_targets - mean_features @ coefficients
     scores = features @ coefficients.astype(np.float32) + intercepts.astype(np.float32)
@@ -139,6 +144,7 @@ def _distances(example_points: Floats, points: Floats) -> Iterator[tuple[slice, 
     for start in range(0, len(points), _SUPERPIXELS_PER_CHUNK):
         chunk = slice(start, start + _SUPERPIXELS_PER_CHUNK)
         squares = left @ right[chunk].T
+        # Rounding can make a square slightly negative.
         yield chunk, np.sqrt(np.abs(squares, out=squares), out=squares)
 
 

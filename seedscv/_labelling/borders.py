@@ -30,11 +30,14 @@ def find_borders(labels: Labels, contour_map: Floats, spacing: Floats) -> Border
     pixel_borders = []
     for axis in range(labels.ndim):
         here, ahead = neighbours_along(axis)
+        # A bitwise or is negative if either label is, and -1 marks the outside of the mask.
         both_inside = (labels[here] | labels[ahead]) >= 0
         is_border = np.zeros(labels.shape, bool)
         is_border[here] = (labels[here] != labels[ahead]) & both_inside
         pixels = np.flatnonzero(is_border)
         next_pixels = pixels + math.prod(labels.shape[axis + 1 :])
+        # A face's area over the distance across it is the pixel's volume over spacing². The volume
+        # is the same for all axes, and is left out.
         conductances = np.full(pixels.size, spacing[axis] ** -2, np.float32)
         pixel_borders.append(
             Borders(
@@ -53,12 +56,14 @@ def with_bridges(borders: Borders, labels: Labels, spacing: Floats) -> Borders:
     all_borders = [borders]
     for axis, length in enumerate(labels.shape):
         lines = np.moveaxis(labels, axis, -1).ravel()
+        # This is -1 where a gap in the mask begins, and 1 where it ends.
         changes = np.diff((lines >= 0).view(np.int8))
         after_gap = np.flatnonzero(changes > 0) + 1
         if lines[0] < 0:  # A gap at the very start has no pixel before it.
             after_gap = after_gap[1:]
         before_gap = np.flatnonzero(changes < 0)[: after_gap.size]
 
+        # A bridge is short, stays within one line, and joins two different superpixels.
         is_bridge = after_gap - before_gap <= _MAX_BRIDGE_LENGTH + 1
         is_bridge &= before_gap // length == after_gap // length
         is_bridge &= lines[before_gap] != lines[after_gap]

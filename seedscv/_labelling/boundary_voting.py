@@ -62,6 +62,8 @@ def _neighbourhoods(pixels: Ints, labels: Labels, spacing: Floats) -> tuple[Floa
     offsets_by_axis = []
     stride = labels.size
     for length in labels.shape:
+        # The flat offsets of one step back and one step forward along this axis, or 0 at its ends.
+        # `remainder` is the pixel's flat index within this axis and the later ones.
         remainder = pixels % stride
         stride //= length
         backward = -stride * (remainder >= stride)

@@ -44,6 +44,7 @@ class _Gaussians(NamedTuple):
 
     def probabilities(self, features: Floats) -> Floats:
         """Return the (classes, points) probabilities of (points, features)."""
+        # The linear discriminant of a class with the mean m is mᵀ Σ⁻¹ x − mᵀ Σ⁻¹ m / 2.
         offsets = (self.coefficients * self.means).sum(axis=1, keepdims=True) / 2
         logits = self.coefficients.astype(np.float32) @ features.T - offsets.astype(np.float32)
         return softmax(logits / _TEMPERATURE)
@@ -51,16 +52,17 @@ class _Gaussians(NamedTuple):
 
 def discriminate(features: Floats, examples: Examples) -> DiscriminantResult:
     """Fit the model to the examples, and apply it to the (superpixels, features) of all."""
-    seen = features[examples.superpixels]
+    example_features = features[examples.superpixels]
     memberships = examples.targets * examples.weights[:, None]
-    model = _fit(seen, memberships)
+    model = _fit(example_features, memberships)
 
     held_out = np.empty(examples.targets.shape)
     for is_tested, is_learnt in _folds(examples):
-        fold_model = _fit(seen[is_learnt], memberships[is_learnt])
-        held_out[is_tested] = fold_model.probabilities(seen[is_tested]).T
+        fold_model = _fit(example_features[is_learnt], memberships[is_learnt])
+        held_out[is_tested] = fold_model.probabilities(example_features[is_tested]).T
     recalls = (held_out * memberships).sum(axis=0) / memberships.sum(axis=0)
 
+    # The squared Mahalanobis distance between means a and b is aᵀ Σ⁻¹ a + bᵀ Σ⁻¹ b − 2 aᵀ Σ⁻¹ b.
     products = model.coefficients @ model.means.T
     squared_distances = products.diagonal() + products.diagonal()[:, None] - 2 * products
     np.fill_diagonal(squared_distances, np.inf)
@@ -72,19 +74,22 @@ def _folds(examples: Examples) -> list[tuple[Bools, Bools]]:
     """Return which examples each fold tests and learns from. A class's only example does both."""
     count = len(examples.superpixels)
     class_sizes = np.diff(examples.class_starts, append=count)
+    # For each example, the size of its class and its position in that class.
     sizes = class_sizes.repeat(class_sizes)
     ranks = np.arange(count) - examples.class_starts.repeat(class_sizes)
     folds = ranks * _FOLDS // sizes
     return [(folds == fold, (folds != fold) | (sizes == 1)) for fold in range(_FOLDS)]
 
 
-def _fit(seen: Floats, memberships: Floats) -> _Gaussians:
+def _fit(example_features: Floats, memberships: Floats) -> _Gaussians:
     """Fit to (examples, features), given each example's weight in each class."""
+    # The weights of each class sum to 1, so all classes count equally in the pooled covariance.
     shares = memberships / memberships.sum(axis=0)
-    means = shares.T @ seen
-    residuals = seen - means[memberships.argmax(axis=1)]
+    means = shares.T @ example_features
+    residuals = example_features - means[memberships.argmax(axis=1)]
     covariance = (residuals.T * shares.mean(axis=1)) @ residuals
     variances = covariance.diagonal() + _MIN_VARIANCE
     fisher_ratios = means.var(axis=0) / variances + 1e-6
+    # The variance that is added to each feature: the worse its Fisher ratio, the more.
     penalties = _MIN_VARIANCE + _SHRINKAGE * variances * fisher_ratios.max() / fisher_ratios
     return _Gaussians(means, np.linalg.solve(covariance + np.diag(penalties), means.T).T)

@@ -44,18 +44,22 @@ def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
     # The constants in the logarithms bound them where a distance or a probability is 0.
     similarity = -np.log(feature_distances + 0.1)
     proximity = -np.log(_distance_to_strokes(superpixels, examples) + 0.02)
+    # The network sees one class at a time, so it also gets the maximum of these over all classes.
     compared = [kernel_scores, walk.probabilities, similarity, proximity]
     local = [
         *compared,
         *(np.broadcast_to(values.max(axis=0), values.shape) for values in compared),
+        # The context of each superpixel. The last argument is the number of diffusion steps.
         diffuse(superpixels.neighbour_mean, kernel_scores, 1),
         diffuse(superpixels.edge_aware_mean, kernel_scores, 4),
         diffuse(superpixels.neighbour_mean, walk.probabilities, 3),
         np.log(walk.probabilities + 0.003),
         linear_scores,
         discriminant.probabilities,
+        # The fourth power fades this input out unless the model does well in cross-validation.
         discriminant.probabilities * np.float32(discriminant.recalls.mean() ** 4),
         watershed.basins,
+        # The basins count for more if even the least enclosed class has a high wall.
         watershed.basins * np.float32(watershed.wall_heights.min().clip(0, 3)),
         # This is high on the ridges for a class whose strokes lie on ridges, such as membranes.
         np.outer(watershed.seed_heights.clip(-2, 2), watershed.heights.clip(-3, 3)).astype("f4"),
@@ -63,12 +67,14 @@ def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
     per_class = _class_statistics(
         superpixels, seed_counts, examples, walk, kernel_scores, similarity
     )
+    # How far each class can trust each model. Clipping bounds the network's inputs.
     qualities = np.column_stack(
         [
             discriminant.recalls,
             discriminant.separations,
             watershed.wall_heights.clip(-2, 5),
             watershed.seed_heights.clip(-3, 3),
+            # The mean number of marked pixels in a marked superpixel, which reflects the brush.
             np.log(seed_counts.sum(axis=0) / np.count_nonzero(seed_counts, axis=0)).clip(0, 3.5),
         ]
     )
@@ -101,6 +107,7 @@ def _class_statistics(
     """
     class_count = seed_counts.shape[1]
     is_predicted = (kernel_scores == kernel_scores.max(axis=0)).astype(np.float32)
+    # Areas are counted in superpixels. Adding 1 keeps the divisions below defined.
     predicted_areas = is_predicted.sum(axis=1) + 1
     walk_areas = walk.probabilities.sum(axis=1) + 1
     seeded_areas = np.bincount(np.flatnonzero(seed_counts) % class_count)
@@ -108,7 +115,9 @@ def _class_statistics(
     def mean_where_predicted(values: Floats) -> Floats:
         return np.asarray(np.einsum("ij,ij->i", is_predicted, values) / predicted_areas)
 
+    # The share of the appearance model's prediction that the random walker confirms.
     agreement = mean_where_predicted(walk.probabilities)
+    # The root mean square distance of each class's examples from their centre.
     stroke_extents = [
         superpixels.positions[members].var(axis=0).sum() ** 0.5
         for members in np.split(examples.superpixels, examples.class_starts[1:])
@@ -118,13 +127,16 @@ def _class_statistics(
             walk.recalls,
             1 / walk.stroke_counts,
             agreement,
+            # The converse: the share of the walker's area that the appearance model confirms.
             agreement * predicted_areas / walk_areas,
             mean_where_predicted(kernel_scores),
             mean_where_predicted(similarity),
+            # How contiguous the predicted area is.
             mean_where_predicted(diffuse(superpixels.neighbour_mean, is_predicted, 1)),
             stroke_extents,
         ]
     )
+    # Each class's area over that of a mean class, as a logarithm.
     relative_areas = [
         np.log(class_count * areas / areas.sum() + 0.01)
         for areas in (seeded_areas, walk_areas, predicted_areas)

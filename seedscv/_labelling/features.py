@@ -82,10 +82,12 @@ def superpixel_features(
     `context_mean` averages each superpixel with all of its neighbours, and `similar_context_mean`
     with those of similar colour.
     """
+    # The mean colour of the surroundings after 1, 4 and 12 steps of diffusion.
     near = context_mean @ colours
     middle = diffuse(context_mean, near.T, 3).T
     far = diffuse(context_mean, middle.T, 8).T
     similar = diffuse(similar_context_mean, colours.T, 4).T
+    # Centre-surround differences of the first channel, which is the lightness.
     fine_contrast = (colours - near)[:, :1]
     coarse_contrast = (near - middle)[:, :1]
     roughness = np.log1p(textures.roughness)
@@ -129,6 +131,7 @@ def _band_components(bands: Floats) -> tuple[Floats, Floats]:
         for _ in range(3):
             basis = np.linalg.qr(bands.T @ (bands @ basis))[0]
         bands = bands @ basis
+    # The squares of the weights sum to 1, so that the bands weigh the same however many there are.
     deviations = bands.std(axis=0) + 1e-6
     return bands, np.sqrt(deviations / deviations.sum())
 
@@ -141,6 +144,7 @@ def texture_means(
     A volume is filtered slice by slice, across the axis with the largest spacing.
     """
     cv2 = load_cv2()
+    # Fill the outside of the mask with the mean, so that its own values cause no responses.
     if (labels < 0).any():
         lightness = np.where(labels < 0, np.uint8(lightness.mean(where=labels >= 0)), lightness)
     if labels.ndim == 2:
@@ -151,6 +155,7 @@ def texture_means(
         lightness = np.moveaxis(lightness, slice_axis, 0)
         labels = np.moveaxis(labels, slice_axis, 0)
 
+    # Shrink the image by `step`: average the lightness over boxes, and subsample the labels.
     step = max(round(superpixel_side / _TEXTURE_SUPERPIXEL_SIDE), 1)
     slice_step = max(round(step / spacing.max()), 1)
     labels = labels[::slice_step, ::step, ::step]

@@ -43,6 +43,7 @@ def smooth(stack: Floats, sigma: float, spacing: Floats) -> Floats:
 def _smooth_plane(plane: Floats, row_sigma: float, column_sigma: float) -> Floats:
     cv2 = load_cv2()
     sigmas = column_sigma, row_sigma  # OpenCV lists the horizontal axis first.
+    # Each axis is blurred either by two boxes or by a Gaussian kernel. A width of 1 does nothing.
     box = [filter_radius(sigma) + 1 if sigma > _MAX_EXACT_SIGMA else 1 for sigma in sigmas]
     kernel = [2 * filter_radius(sigma) + 1 if sigma <= _MAX_EXACT_SIGMA else 1 for sigma in sigmas]
     if max(box) > 1:
@@ -82,8 +83,10 @@ def _by_slice(function: Callable[[Floats], Floats], stack: Floats) -> Floats:
 
 
 def _derivative(stack: Floats, y_order: int, x_order: int, spacing: Floats) -> Floats:
+    """Return a partial derivative within the slices, by central differences."""
     # OpenCV's first differences span two pixels, so each is halved.
-    scale = 0.5 ** [y_order, x_order].count(1) / (spacing[1] ** y_order * spacing[2] ** x_order)
+    first_differences = [y_order, x_order].count(1)
+    scale = 0.5**first_differences / (spacing[1] ** y_order * spacing[2] ** x_order)
     sobel = load_cv2().Sobel
     return _by_slice(lambda plane: sobel(plane, -1, x_order, y_order, ksize=1, scale=scale), stack)
 
@@ -104,6 +107,7 @@ def hessian_eigenvalues(stack: Floats, spacing: Floats) -> tuple[Floats, Floats]
     """Return the larger and the smaller principal curvature, which respond to lines and blobs."""
     xx = _derivative(stack, 0, 2, spacing)
     yy = _derivative(stack, 2, 0, spacing)
+    # The closed form for the eigenvalues of the symmetric matrix [[xx, xy], [xy, yy]].
     mean = (xx + yy) / 2
     half_difference = _length((xx - yy) / 2, _derivative(stack, 1, 1, spacing))
     return mean + half_difference, mean - half_difference

@@ -32,7 +32,10 @@ def class_probabilities(evidence: Evidence) -> Floats:
     """Return the probability of each class, as (classes, superpixels)."""
     units = _hidden_units()
     class_count, local_count, superpixel_count = evidence.local.shape
-    biases = evidence.per_class @ units[:, local_count:-2].T + units[:, -2]
+    class_weights = units[:, local_count:-2]
+    unit_biases = units[:, -2]
+    # The inputs that describe a whole class are equal in all superpixels, so they act as biases.
+    biases = evidence.per_class @ class_weights.T + unit_biases
     local_weights = units[:, :local_count].copy()
     output_weights = units[:, -1].copy()
     logits = np.empty((class_count, superpixel_count), np.float32)

@@ -39,6 +39,7 @@ def superpixel_means(labels: Labels, values: NDArray[Any], count: int) -> Floats
         # number, -1 is never the lowest.
         lowest = int(strip_labels.view(np.uint32).min())
         rows = np.maximum(strip_labels + 1 - lowest, 0)  # Row 0 collects the ignored pixels.
+        # A sparse (labels, pixels) matrix with one 1 in each column sums the pixels by label.
         column_starts = np.arange(rows.size + 1, dtype=rows.dtype)
         membership = load_scipy("sparse").csc_array((np.ones(rows.size), rows, column_starts))
         strip_values = values[strip].reshape(-1, channel_count).astype(float)
@@ -71,10 +72,11 @@ class DiffusionGraph:
 
         `self_weight` is the node's own weight, relative to the total weight of a mean node's edges.
         """
+        # Each edge counts at both of its ends. The 1 is for a graph without edges.
         mean_degree = 2 * edge_weights.sum() / self._node_count or 1
         diagonal = np.full(self._node_count, self_weight * mean_degree)
         entries = np.concatenate([edge_weights, edge_weights, diagonal]).take(self._order)
-        entries /= np.bincount(self._rows, entries).take(self._rows)
+        entries /= np.bincount(self._rows, entries).take(self._rows)  # Each row then sums to 1.
         return load_scipy("sparse").csr_array(
             (entries.astype(np.float32), self._columns, self._row_starts)
         )

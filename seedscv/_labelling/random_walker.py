@@ -44,9 +44,12 @@ def random_walk(superpixels: Superpixels, seed_counts: Ints) -> WalkResult:
     class_count = seed_counts.shape[1]
     seeded, seed_classes = np.divmod(np.flatnonzero(seed_counts), class_count)
     stroke_numbers, stroke_counts = _number_strokes(superpixels, seed_counts, seeded, seed_classes)
+    # A seed is one class in one superpixel. A class's strokes are dealt in turn to its folds, and
+    # each fold in use is identified by ``class * _FOLDS_PER_CLASS + its number in the class``.
     folds, seed_folds = np.unique(
         seed_classes * _FOLDS_PER_CLASS + stroke_numbers % _FOLDS_PER_CLASS, return_inverse=True
     )
+    # This (folds, classes) matrix is 1 where a fold belongs to a class, and so sums folds by class.
     fold_to_class = (folds[:, None] // _FOLDS_PER_CLASS == np.arange(class_count)).astype(float)
     terminal_conductances = np.zeros((int(groups.max()) + 1, folds.size), order="F")
     np.add.at(
@@ -57,12 +60,15 @@ def random_walk(superpixels: Superpixels, seed_counts: Ints) -> WalkResult:
 
     fold_probabilities = _solve(superpixels, terminal_conductances)
     probabilities = fold_probabilities @ fold_to_class
+    # What leaked away, as on an island without seeds, is shared equally among the classes.
     probabilities += (1 - probabilities.sum(axis=1, keepdims=True)).clip(0) / class_count
 
     # If a fold were held out, it would take the classes of the folds that it exchanges flow with.
     flows = terminal_conductances.T @ fold_probabilities + _LEAK_CONDUCTANCE
     np.fill_diagonal(flows, 0)
+    # A fold's recall is the share of its flow that it exchanges with folds of its own class.
     fold_recalls = ((flows @ fold_to_class) * fold_to_class).sum(axis=1) / flows.sum(axis=1)
+    # A class's recall is the mean over its folds, weighted by their marked pixels.
     fold_sizes = fold_to_class * terminal_conductances.sum(axis=0)[:, None]
     recalls = fold_recalls @ fold_sizes / fold_sizes.sum(axis=0)
     return WalkResult(
@@ -76,6 +82,7 @@ def _solve(superpixels: Superpixels, terminal_conductances: Floats) -> Floats:
     """Return the (groups, terminals) probabilities that a walk ends at each terminal."""
     indices = np.arange(len(terminal_conductances) + 1, dtype=np.int32)
     diagonal = terminal_conductances.sum(axis=1) + _LEAK_CONDUCTANCE
+    # A diagonal matrix, of each group's total conductance to the terminals and the leak.
     grounding = load_scipy("sparse").csc_array((diagonal, indices[:-1], indices))
     # The matrix is positive definite, so it needs no pivoting, which would make the factors denser.
     factors = load_scipy("sparse.linalg").splu(
@@ -102,13 +109,16 @@ def _number_strokes(
     between_seeds = np.flatnonzero(is_seeded.take(borders.first) & is_seeded.take(borders.second))
     first = borders.first.take(between_seeds)
     second = borders.second.take(between_seeds)
+    # Two seeds are linked if their superpixels touch and they have the same class.
     links, link_classes = np.nonzero((seed_counts[first] > 0) & (seed_counts[second] > 0))
 
+    # A key packs superpixel and class into one integer. The seeds are sorted by it.
     seed_keys = seeded * class_count + seed_classes
     first_seeds = seed_keys.searchsorted(first[links] * class_count + link_classes)
     second_seeds = seed_keys.searchsorted(second[links] * class_count + link_classes)
     components, component_count = graph_components(seed_keys.size, first_seeds, second_seeds)
 
+    # Number the strokes in the order of their classes, and then from 0 within each class.
     stroke_keys, seed_strokes = np.unique(
         seed_classes * component_count + components, return_inverse=True
     )

@@ -52,6 +52,7 @@ class Seeds:
         Every marked pixel gets the value that it was painted with.
         """
         result = np.insert(self.classes, 0, self.marked.unmarked)[class_map]
+        # This lists a superpixel once for each class that is marked in it.
         seeded = np.flatnonzero(self.counts) // self.classes.size
         has_several_classes = np.bincount(seeded, minlength=superpixels.count) > 1
         if has_several_classes.any():

@@ -56,8 +56,10 @@ def wall_reliefs(
     `curvatures` has the larger and the smaller eigenvalue of the Hessian, as (superpixels, 2).
     """
     contrast = _standardised(brightness - _BACKGROUND_SHARE * background)
-    dark = -contrast + _RIDGE_WEIGHT * _standardised(curvatures[:, 0])
-    bright = contrast - _RIDGE_WEIGHT * _standardised(curvatures[:, 1])
+    # The curvature across a dark line is strongly positive, and across a bright line negative.
+    larger, smaller = curvatures.T
+    dark = -contrast + _RIDGE_WEIGHT * _standardised(larger)
+    bright = contrast - _RIDGE_WEIGHT * _standardised(smaller)
     return [_relief(_standardised(heights), borders) for heights in (dark, bright)]
 
 
@@ -68,6 +70,7 @@ def _standardised(values: Floats) -> Floats:
 def _relief(heights: Floats, borders: Borders) -> Relief:
     ends = heights[borders.first].astype(float), heights[borders.second].astype(float)
     weights = np.maximum(*ends) + _LOWER_END_WEIGHT * np.minimum(*ends)
+    # Shift the weights to 1 or more, above `_ROOT_WEIGHT`. scipy takes a weight of 0 for no edge.
     weights += 1 - weights.min(initial=0)
     tree = _spanning_forest(heights.size, borders.first, borders.second, weights).tocoo()
     return Relief(heights, tree.row, tree.col, tree.data)
@@ -81,6 +84,7 @@ def _spanning_forest(count: int, first: Ints, second: Ints, weights: Floats) -> 
 
 def flood(reliefs: list[Relief], borders: Borders, seed_counts: Ints) -> WatershedResult:
     """Run the watershed, given the number of marked pixels as (superpixels, classes)."""
+    # The superpixels that have any marked pixel.
     seeded = np.unique(np.flatnonzero(seed_counts) // seed_counts.shape[1])
     results = [_flood(relief, borders, seeded, seed_counts[seeded]) for relief in reliefs]
     return max(results, key=lambda result: result.wall_heights.mean())
@@ -89,6 +93,8 @@ def flood(reliefs: list[Relief], borders: Borders, seed_counts: Ints) -> Watersh
 def _flood(relief: Relief, borders: Borders, seeded: Ints, counts: Ints) -> WatershedResult:
     heights = relief.heights
     class_count = counts.shape[1]
+    # An extra node, the root, is joined to every seed by the lightest edges. Removing it from the
+    # spanning tree leaves one tree for each seed, which is that seed's basin.
     root = heights.size
     forest = _spanning_forest(
         root + 1,
@@ -103,6 +109,7 @@ def _flood(relief: Relief, borders: Borders, seeded: Ints, counts: Ints) -> Wate
     class_of_tree[trees[seeded]] = counts.argmax(axis=1)
     classes = class_of_tree[trees]
 
+    # Measure how far the borders between basins rise above the seeds. Each counts for both sides.
     outline = np.flatnonzero(classes.take(borders.first) != classes.take(borders.second))
     first, second = borders.first[outline], borders.second[outline]
     sides = classes[np.concatenate([first, second])]

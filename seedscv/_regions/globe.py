@@ -42,6 +42,7 @@ def outlines_on_globe(
         outlines = trace_outlines(labels, start_label, max_edge_pixels)
         degrees = to_degrees(outlines.nodes).round(_DECIMALS)
         spans = _longitude_spans(outlines, degrees[:, 0])
+        # An edge across the antimeridian seems to span nearly 360°, so take the shorter way round.
         if (np.minimum(spans, 360 - spans) <= _MAX_EDGE_DEGREES).all():
             break
     longitudes, latitudes = degrees.T
@@ -92,6 +93,7 @@ def _enclosed_area(ring: _Ring) -> Any:
     longitudes, latitudes = np.array([*points, points[0]]).T
     longitudes = np.unwrap(longitudes, period=360).round(_DECIMALS)
     points = list(zip(longitudes, latitudes, strict=True))
+    # After unwrapping, a ring around a pole ends a whole turn from where it began.
     encircles_pole = abs(longitudes[-1] - longitudes[0]) > 180
     if encircles_pole:
         pole = math.copysign(90, latitudes.mean())
@@ -135,4 +137,5 @@ def _polygons_in(geometry: Any) -> list[Any]:
     """Return the polygons in a shapely geometry or collection, without any lines or points."""
     import shapely
 
+    # A collection may hold multipolygons, so it is taken apart twice.
     return [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.area > 0]

@@ -58,11 +58,13 @@ def _integer_moments(
     starts = regions.runs.starts
     lengths = regions.runs.lengths
     run_sums = np.empty(starts.size, np.int64)
+    # Cut the runs into chunks of about `_PIXELS_PER_CHUNK` pixels. The bounds are indices of runs.
     first_runs = starts.searchsorted(np.arange(0, starts[-1] + 1, _PIXELS_PER_CHUNK))
     chunk_bounds = np.unique(np.append(first_runs, starts.size))
 
     def sum_regions(values: NDArray[Any], squared: bool) -> Int64s:
         for first, stop in pairwise(chunk_bounds):
+            # The index of each run's last pixel, counted from the start of the chunk.
             last_pixels = starts[first:stop] + lengths[first:stop] - (starts[first] + 1)
             chunk = values[starts[first] :][: last_pixels[-1] + 1].astype(np.int64)
             if squared:
@@ -79,6 +81,7 @@ def _integer_moments(
             moments = [sums / counts]
             if with_variance:
                 # Σ(x − m)² is exact for the integer part m of the mean, so only small terms round.
+                # With Σx = m n + r, it equals Σx² − m (Σx + r), and the mean exceeds m by r / n.
                 floor_means, remainders = np.divmod(sums, counts)
                 scatter = sum_regions(values, squared=True) - floor_means * (sums + remainders)
                 moments.append(scatter / counts - (remainders / counts) ** 2)

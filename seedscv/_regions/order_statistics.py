@@ -55,6 +55,8 @@ def channel_order_statistics(
         _sort_rows(buffer, widths)
 
         counts = regions.areas_excluding(excluded)
+        # Values that are left out were set to infinity, so each sorted row begins with its `counts`
+        # valid ones. These are the ranks of the lowest, the highest and the two middle values.
         ranks = np.stack([np.zeros_like(counts), counts - 1, (counts - 1) // 2, counts // 2])
         minima, maxima, lower_middle, upper_middle = buffer[row_starts + ranks].astype(float)
         with np.errstate(invalid="ignore"):

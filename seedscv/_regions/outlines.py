@@ -123,6 +123,7 @@ def trace_outlines(
     path = np.empty(ring_lengths.sum(), np.int64)
     path[last_position[first_edge] - steps_to_first] = edges.start_node
     path[ring_ends - ring_lengths] = edges.start_node[rings]
+    # The first ring of each component is its exterior.
     is_exterior = np.diff(ring_components, prepend=-1) != 0
     return Outlines(nodes, path, ring_ends, component_labels[ring_components], is_exterior)
 
@@ -141,6 +142,7 @@ def _find_nodes(
     north_east = padded[:-1, 1:]
     on_vertical = (north_west != north_east) | (south_west != south_east)
     on_horizontal = (north_west != south_west) | (north_east != south_east)
+    # A boundary turns or forks at a corner where a vertical and a horizontal boundary meet.
     is_node = on_vertical & on_horizontal
     if max_edge_length is not None:
         is_node[::max_edge_length] |= on_vertical[::max_edge_length]
@@ -152,6 +154,8 @@ def _find_nodes(
 
 def _link_half_edges(nodes: Int64s, on_right: NDArray[Any]) -> _HalfEdges:
     """List the half-edges that leave the nodes, and find the successor of each."""
+    # Find the next node below and above each. In raster order, the next ones to the east and the
+    # west are simply at the adjacent indices.
     indices = np.arange(len(nodes))
     by_column = np.argsort(nodes[:, 0], kind="stable")
     below = np.empty_like(indices)
@@ -172,6 +176,7 @@ def _link_half_edges(nodes: Int64s, on_right: NDArray[Any]) -> _HalfEdges:
     right = (heading + 1) % 4
     next_heading = np.where(on_right[end_node, heading] == component, heading, right)
     next_heading = np.where(on_right[end_node, left] == component, left, next_heading)
+    # `exists` is (nodes, 4), so its running count numbers the half-edges by node and heading.
     successor = np.cumsum(exists)[4 * end_node + next_heading] - 1
     return _HalfEdges(start_node, component, successor)
 

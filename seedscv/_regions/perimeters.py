@@ -72,6 +72,7 @@ def _neighbour_codes(labels: NDArray[Any], layers: int) -> NDArray[np.uint16]:
     # The low and the high byte of the codes are built apart, because numpy adds bytes fastest.
     code_bytes = np.zeros((2, is_same.size), np.uint8)
     for bit, offset in reversed(list(enumerate(_neighbour_offsets(labels.ndim)))):
+        # In the flat array, the neighbours at one offset are all the same distance ahead.
         neighbours = flat[max(int(np.dot(offset, strides)), 0) :][: is_same.size]
         np.equal(flat[: neighbours.size], neighbours, out=flat_is_same[: neighbours.size])
         flat_is_same[neighbours.size :] = False
@@ -80,7 +81,8 @@ def _neighbour_codes(labels: NDArray[Any], layers: int) -> NDArray[np.uint16]:
         code_byte = code_bytes[bit // 8]
         code_byte += code_byte  # Shift left by one bit.
         code_byte += flat_is_same.view(np.uint8)
-    return np.asarray(code_bytes[1] * np.uint16(256) + code_bytes[0])
+    low_bytes, high_bytes = code_bytes
+    return np.asarray(high_bytes * np.uint16(256) + low_bytes)
 
 
 def _sample_directions(dimensions: int) -> Float64s:
@@ -108,5 +110,6 @@ def _perimeter_table(spacing: tuple[float, ...]) -> Float64s:
     # The lines of one direction are a pixel's area divided by the offset's length apart.
     per_crossing = _BOUNDARY_PER_PROJECTION[dimensions] * weights * math.prod(spacing) / lengths
     codes = np.arange(1 << len(offsets))[:, None]
+    # This is (codes, offsets), and is 1 where the code's bit for that offset is not set.
     leaves_region = (~codes >> np.arange(len(offsets))) & 1
     return np.asarray((leaves_region * per_crossing).sum(axis=1))

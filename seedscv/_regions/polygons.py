@@ -76,11 +76,12 @@ def as_affine(transform: ArrayLike) -> Float64s:
             f"finite numbers (a, b, c, d, e, f); got {transform!r}"
         )
     a, b, c, d, e, f = given.ravel()[:6].tolist()
+    # GDAL's order for a north-up image is (x origin, width, 0, y origin, 0, height).
     if given.shape == (6,) and c == e == 0 and b and f:
         raise ValueError(
             f"transform {transform!r} looks like GDAL's order, which starts with the origin; pass "
             f"{(b, c, a, e, f, d)}, or a 2×3 matrix if this order is intended"
         )
-    if a * e == b * d:
+    if a * e == b * d:  # The determinant is 0.
         raise ValueError(f"transform {transform!r} gives the pixels no area; check its scales")
     return given.reshape(-1, 3)[:2]

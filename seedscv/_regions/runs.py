@@ -75,7 +75,7 @@ class RegionRuns:
             return np.argsort(self.region_of_run.astype(np.uint16), kind="stable")
         # With the run's index in the low bits of the key, the faster unstable sort is enough.
         keys = self.region_of_run << 32 | np.arange(self.region_of_run.size)
-        return np.sort(keys) & 0xFFFFFFFF
+        return np.sort(keys) & 0xFFFFFFFF  # Keep only the low 32 bits, which are the index.
 
 
 def concatenate_ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Int64s:
@@ -98,6 +98,7 @@ def find_regions(labels: ArrayLike, start_label: int) -> RegionRuns:
     runs = find_runs(labels)
     distinct_labels, region_of_run = unique_labels(runs.labels)
     outside_labels = int(np.count_nonzero(distinct_labels < start_label))
+    # The labels below `start_label` sort first. They all become the extra, last region.
     if outside_labels:
         region_of_run -= outside_labels
         region_of_run[region_of_run < 0] = distinct_labels.size - outside_labels

@@ -51,6 +51,7 @@ def draw_sections(
     its mean colour in the three slices. With a `palette`, the labels are classes, and are tinted.
     """
     middle = _middle_slices(labels >= start_label)
+    # Each section is an index that selects the middle slice across one axis.
     sections = [(slice(None),) * axis + (index,) for axis, index in enumerate(middle)]
 
     # The three slices are converted as one long column of pixels, so that they share one scale.
@@ -109,6 +110,7 @@ def _resampling_indices(shape: tuple[int, ...], spacing: Sequence[float]) -> lis
     lengths = np.multiply(shape, np.divide(spacing, max(spacing)))
     longest = np.clip(2 * max(shape), _MIN_PICTURE_SIDE, _MAX_PICTURE_SIDE)
     pixel_counts = np.maximum(np.rint(lengths / lengths.max() * longest).astype(int), 1)
+    # This is floor((pixel + 0.5) * voxels / pixels), in exact integer arithmetic.
     return [
         (2 * np.arange(pixels) + 1) * voxels // (2 * pixels)
         for voxels, pixels in zip(shape, pixel_counts, strict=True)

@@ -35,7 +35,7 @@ def coordinate_covariances(regions: RegionRuns) -> Float64s:
     for coordinate in np.unravel_index(regions.runs.starts, regions.shape):
         corner = np.append(regions.reduce_runs(np.minimum, coordinate), 0)
         centres.append((coordinate - corner[regions.region_of_run]).astype(float))
-    centres[-1] += (lengths - 1) / 2
+    centres[-1] += (lengths - 1) / 2  # From the first pixel of each run to its centre.
     sums = [sum_by_region(centre * lengths) for centre in centres]
 
     areas = regions.areas.astype(float)
@@ -44,6 +44,7 @@ def coordinate_covariances(regions: RegionRuns) -> Float64s:
         products = centres[first] * centres[second] * lengths
         if first == second == ndim - 1:  # A run of n pixels has the variance (n² - 1) / 12.
             products += (lengths**2 - 1) * lengths / 12
+        # This is E[xy] - E[x] E[y], over a common denominator.
         covariance = (areas * sum_by_region(products) - sums[first] * sums[second]) / areas**2
         covariances[:, first, second] = covariances[:, second, first] = covariance
     return covariances
@@ -66,6 +67,7 @@ def planar_shape_columns(regions: RegionRuns, covariances: Float64s) -> dict[str
     )
     covariance = covariances[:, 0, 1]
     variance_difference = covariances[:, 0, 0] - covariances[:, 1, 1]
+    # The angle from the row axis to the major axis. For equal variances, scikit-image gives ±45°.
     orientation = np.where(
         variance_difference == 0,
         np.where(covariance > 0, np.pi / 4, -np.pi / 4),
@@ -86,6 +88,7 @@ def _convex_areas(regions: RegionRuns) -> Float64s:
     vertex_counts = np.array([len(hull) for hull in hulls])
     x, y = np.concatenate(hulls).astype(np.int64).T
     hull_stops = vertex_counts.cumsum()
+    # The index of each vertex's successor. The last vertex of a hull leads back to its first.
     following = np.arange(1, x.size + 1)
     following[hull_stops - 1] = hull_stops - vertex_counts
     dx = x[following] - x
@@ -101,6 +104,7 @@ def _convex_areas(regions: RegionRuns) -> Float64s:
     numerator = x[edge] * dy[edge] + (2 * rows - y[edge]) * dx[edge]
     denominator = 2 * dy[edge]
     # A row holds floor(right) - ceil(left) + 1 centres. The hull's right side runs downwards.
+    # So an edge on the right adds floor(right) + 1, and one on the left adds -ceil(left).
     counts = np.where(denominator > 0, numerator // denominator + 1, -numerator // denominator)
     region_of_edge = np.repeat(np.arange(regions.count), vertex_counts)
     return np.asarray(np.bincount(region_of_edge[edge], counts), float)

@@ -87,6 +87,7 @@ def _group_by_tile(tile_boxes: list[Table], side: int) -> tuple[Int64s, list[_Re
         starts[rows] = np.minimum(starts[rows], boxes["start"])
         stops[rows] = np.maximum(stops[rows], boxes["stop"])
 
+    # Number the tile in which each region's box starts, and group the regions by that number.
     first_tile = np.ravel_multi_index(tuple(starts.T // side), starts.max(axis=0) // side + 1)
     order = np.argsort(first_tile, kind="stable")
     groups = []

@@ -182,6 +182,7 @@ class _GraphBuilder:
         # Advancing along the axis with the most tiles keeps the front of active tiles narrowest.
         axes = sorted(range(len(counts)), key=lambda axis: -counts[axis])
         previous: list[Key] = []
+        # A key is (task name, *tile index), so this sorts the tiles along those axes.
         for key in sorted(keys, key=lambda key: [key[1 + axis] for axis in axes]):
             link = (name, *key[1:])
             self.graph[link] = (first_argument, key, *previous)

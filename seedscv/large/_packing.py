@@ -42,10 +42,12 @@ class PackedCell:
     ) -> "PackedCell":
         """Encode a map of indices into `global_labels`, in which -1 is outside the mask."""
         run_labels, run_lengths = _encode_runs(local_labels)
+        # Keep only the labels that occur in the cell. The index -1 selects the appended entry.
         with_outside = np.append(global_labels, global_labels.dtype.type(OUTSIDE))
         is_used = np.zeros(with_outside.size, bool)
         is_used[run_labels] = True
         used = with_outside[is_used]
+        # Indices and lengths are stored in the smallest integer types that hold them.
         index_in_used = (is_used.cumsum() - 1).astype(np.min_scalar_type(used.size))
         run_lengths = run_lengths.astype(np.min_scalar_type(run_lengths.max()))
         return cls(window, used, index_in_used.take(run_labels), run_lengths, colours)

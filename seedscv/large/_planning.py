@@ -142,6 +142,7 @@ def _lay_out_tiles(tile_shape: tuple[int, ...], segmenter: TileSegmenter) -> Til
     given = f"tile={tile_shape[0] if len(set(tile_shape)) == 1 else tile_shape}"
 
     min_sides = _MIN_SUPERPIXELS_ACROSS_TILE * np.minimum(segmenter.superpixel_sides, region_size)
+    # A tile that spans the whole of an axis is never too short along it.
     is_too_short = tile_shape < np.minimum(min_sides, shape)
     if is_too_short.any():
         raise ValueError(

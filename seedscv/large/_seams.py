@@ -72,6 +72,7 @@ def _resegment(
     dissolved = np.flatnonzero(is_dissolved)
     mask = np.empty(labels.shape, bool)
     for rows in slabs(labels):  # In one step, numpy would copy all the labels to 64 bits.
+        # With "wrap", the label -1 selects the last entry.
         is_dissolved.take(labels[rows], out=mask[rows], mode="wrap")
     crosses_seam = any(
         (mask.take(position - 1, axis) & mask.take(position, axis)).any()
@@ -88,7 +89,7 @@ def _resegment(
         if ratio <= max_seam_ratio:
             break
     _, best_labels = min(attempts, key=lambda attempt: attempt[0])
-    first_new_label = candidates.size - 1
+    first_new_label = candidates.size - 1  # There is an entry for each old label, and one for -1.
     np.add(best_labels, first_new_label, out=labels, where=mask)
     return dissolved
 

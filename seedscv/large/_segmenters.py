@@ -134,9 +134,11 @@ class TileSegmenter(ABC):
         return labels
 
     def _box_to_segment(self, mask: Bools) -> tuple[slice, ...]:
+        """Return the part of a masked tile or window that the engine is given."""
         return bounding_box(mask)
 
     def _round_padding(self, pixels: float) -> int:
+        """Round the padding that shifts the engine's starting grid to whole pixels."""
         return round(pixels)
 
     @abstractmethod
@@ -232,6 +234,7 @@ class VolumeTileSegmenter(TileSegmenter):
     @property
     def seam_margins(self) -> tuple[int, ...]:
         """Odd margins, so that the seam runs through the engine's blocks and not between them."""
+        # Setting the lowest bit rounds an even margin up to an odd one.
         return tuple(
             max(math.ceil(_VOLUME_SEAM_MARGIN * side), _MIN_VOLUME_SEAM_MARGIN) | 1
             for side in self.superpixel_sides

@@ -141,7 +141,7 @@ class Surveyor:
 
         # The tile's overview must lie on the whole image's lattice, so it starts at an offset.
         steps = lattice_steps((*self.segmenter.shape, channels), self.segmenter.superpixel_sides)
-        offsets = -corner % steps
+        offsets = -corner % steps  # The distance from the corner to the next lattice point.
         aligned = tuple(slice(offset, None) for offset in offsets)
         view = Overview.from_image(image[aligned], None if mask is None else mask[aligned], steps)
         # A view would keep the whole tile in memory for as long as its report.
@@ -191,6 +191,7 @@ class Surveyor:
         even = np.flatnonzero(~pairs.is_rare)[_stratified_indices(even_counts, areas, count)]
         is_rare = is_rare_patch(as_floats(pairs.patches[:, 0]), common_range(pixels))
         chosen = np.append(even, _random_subset(np.flatnonzero(is_rare), count // 2))
+        # In `chosen`, the rare pairs follow the evenly spread ones.
         return pairs.select(chosen)._replace(is_rare=np.arange(chosen.size) >= even.size)
 
     def _pool_overviews(self, samples: list[_TileSample]) -> Overview:
@@ -207,13 +208,14 @@ class Surveyor:
         return Overview(values, None if mask.all() else mask, first.steps)
 
 
-def _stratified_indices(available: Sequence[int], areas: Ints, wanted: int) -> Ints:
-    """Choose up to about `wanted` items, so that each tile contributes in proportion to its area.
+def _stratified_indices(available: Sequence[int], areas: Ints, target: int) -> Ints:
+    """Choose up to about `target` items, so that each tile contributes in proportion to its area.
 
     Tile i has ``available[i]`` items. The result indexes the concatenation of all the tiles' items.
     """
     # The rate, in items per pixel, is limited to what the tile with the largest area can supply.
-    rate = min(wanted / areas.sum(), available[int(areas.argmax())] / areas.max())
+    rate = min(target / areas.sum(), available[int(areas.argmax())] / areas.max())
+    # Rounding the running total, and not each quota, keeps the rounding errors from adding up.
     quotas = np.diff(np.ceil(rate * areas.cumsum()), prepend=0).astype(int)
     starts = np.cumsum(available) - available
     tiles = zip(starts, available, quotas, strict=True)

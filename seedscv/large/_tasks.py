@@ -112,7 +112,8 @@ class TileTasks:
             return LabelLayer([])
         labels, global_labels = unpack_local_labels(seam.window, cells, self.dtype)
         channels = len(calibration.weights)
-        colours = unpack_colours(seam.window, layers, channels + (survey.edge_range is not None))
+        edge_channels = 0 if survey.edge_range is None else 1
+        colours = unpack_colours(seam.window, layers, channels + edge_channels)
         neighbours = [layer.segmenter for layer in layers if layer.segmenter]
         segmenter = self.segmenter.for_seam(neighbours, self.tiling.seam_share)
         for axis, position in seam.lines:
@@ -213,6 +214,7 @@ def _drop_specks(mask: Bools, interior: tuple[slice, ...], superpixel_size: int)
     """
     islands = find_islands(mask)
     numbers = islands.numbered_from_one()
+    # Like `numbers`, this has 0 for the outside of the mask and the islands from 1.
     is_kept = np.append(False, islands.areas >= SPECK_ISLAND_SHARE * superpixel_size)
     for axis, span in enumerate(interior):
         # A side that has no halo is the edge of the image, where islands do end.

@@ -116,6 +116,7 @@ class Tiling:
             seams = [
                 edge for edge in self.edges[axis][1:-1] if start - margin < edge < end + margin
             ]
+            # The window is cut at each seam, and at both ends of that seam's margins.
             cuts = {start, end, *(edge + shift for edge in seams for shift in (-margin, 0, margin))}
             spans = pairwise(sorted(cut for cut in cuts if start <= cut <= end))
             intervals_by_axis.append([(span, _is_near(span[0], seams, margin)) for span in spans])

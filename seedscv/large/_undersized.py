@@ -56,6 +56,7 @@ def measure_labels(
     tiles are seen too.
     """
     tile = tuple(map(slice, tile_shape))
+    # Bin 0 counts the pixels outside the mask, and is dropped.
     sizes = np.bincount(local_labels[tile].ravel() + 1, minlength=global_labels.size + 1)[1:]
     is_small = sizes < min_size
     contacts = []
@@ -77,7 +78,9 @@ def merge_undersized(tiles: list[LabelSizes], min_size: int) -> Ints:
     """
     labels, sizes, pairs, border_lengths = map(np.hstack, zip(*tiles, strict=True))
     total_sizes = np.bincount(labels, sizes).astype(float)
+    # The graph holds only sizes and border lengths, because no colours are left at this stage.
     graph = RegionGraph.from_contacts(total_sizes[None], pairs[0], pairs[1], [border_lengths])
     group = group_small_regions(graph, min_size)
+    # Number the groups that have pixels consecutively, and give each label its group's number.
     is_used = np.bincount(group, total_sizes) > 0
     return np.append((is_used.cumsum() - 1)[group], OUTSIDE).astype(labels.dtype)

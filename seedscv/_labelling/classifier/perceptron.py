@@ -62,7 +62,8 @@ def within_class_deviations(features: Floats, targets: Ints) -> Floats:
         is_member = targets == target
         residuals[is_member] -= np.median(features[is_member], axis=0)
     floor = _MIN_WITHIN_CLASS_SHARE * features.std(axis=0, dtype=float) + 1e-3
-    deviations = 1.48 * np.median(abs(residuals), axis=0)  # The factor is that of a Gaussian.
+    # A Gaussian's standard deviation is 1.48 times its median absolute deviation.
+    deviations = 1.48 * np.median(abs(residuals), axis=0)
     return np.asarray(np.maximum(deviations, floor), np.float32)
 
 
@@ -74,6 +75,7 @@ def train_perceptron(
     deviations = within_class_deviations(features, targets)
     inputs = (features - means) / deviations
     network = _random_perceptron(inputs.shape[1], class_count, rng)
+    # A pool of noise is drawn once and reused, which is faster than drawing it for every batch.
     noise = _INPUT_NOISE * rng.standard_normal((16 * _BATCH_SIZE, inputs.shape[1]), np.float32)
     momenta = [np.zeros_like(weights) for weights in network]
     variances = [np.zeros_like(weights) for weights in network]
@@ -81,10 +83,13 @@ def train_perceptron(
         batch = rng.integers(len(inputs), size=_BATCH_SIZE)
         noisy = inputs[batch] + noise[rng.integers(len(noise), size=_BATCH_SIZE)]
         gradients = _gradients(network, noisy, targets[batch])
+        # The learning rate rises linearly during the warm-up, and then falls linearly to 0.
         rate = _LEARNING_RATE * min(step / _WARM_UP_STEPS, 1 - step / _STEPS)
         for weights, gradient, momentum, variance in zip(
             network, gradients, momenta, variances, strict=True
         ):
+            # Adam with β₁ = 0.9 and β₂ = 0.99, and decoupled weight decay (AdamW). Only the
+            # variance is corrected for starting at 0.
             momentum += 0.1 * (gradient - momentum)
             variance += 0.01 * (gradient * gradient - variance)
             scale = np.sqrt(variance / (1 - 0.99**step)) + 1e-8
@@ -109,6 +114,7 @@ def _random_perceptron(input_count: int, class_count: int, rng: np.random.Genera
 def _gradients(network: Perceptron, inputs: Floats, targets: Ints) -> list[Floats]:
     """Backpropagate the mean cross-entropy of a batch, to each array of the network in turn."""
     hidden, output_errors = network.forward(inputs.T)
+    # The gradient at the logits is the probabilities minus the one-hot targets.
     output_errors[targets, np.arange(len(targets))] -= 1
     output_errors /= len(targets)
     hidden_errors = (network.output_weights.T @ output_errors) * (hidden > 0)

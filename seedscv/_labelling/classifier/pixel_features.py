@@ -113,8 +113,10 @@ def _local_statistics(
         mean = filters.smooth(channel, sigma, spacing)
         yield PixelFeature(FeatureKind.LEVEL, index, mean)
         if sigma in _DEVIATION_SIGMAS:
+            # The local variance is E[x²] - E[x]², which rounding can make slightly negative.
             variance = abs(filters.smooth(squares, sigma, spacing) - mean * mean)
             deviation = np.sqrt(variance + np.float32(_NOISE_FLOOR**2))
+            # The second root compresses large values, as for every feature of this kind.
             yield PixelFeature(FeatureKind.CONTRAST, index, np.sqrt(deviation))
 
 

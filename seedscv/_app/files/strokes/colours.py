@@ -67,6 +67,7 @@ def pack_rgb(colours: NDArray[Any], path: Path) -> Labels:
             f"{path}: has {colours.shape[-1]} channels of {colours.dtype}, but strokes are one "
             "whole number a pixel, or RGB colours of 8 or 16 bits"
         )
+    # A 16-bit value keeps only its upper 8 bits, and grey is repeated in all three channels.
     high_bytes = (colours >> 8 * (colours.itemsize - 1)).astype(np.int32)
     red, green, blue = np.moveaxis(np.broadcast_to(high_bytes, (*colours.shape[:-1], 3)), -1, 0)
     return np.asarray(red << 16 | green << 8 | blue)
@@ -98,7 +99,8 @@ def classes_from_colours(codes: Labels, is_visible: Bools | None, path: Path) ->
     """
     background = None
     if is_visible is None:
-        background = WHITE if np.median(codes >> 8 & 255) > 127 else BLACK
+        median_green = np.median(codes >> 8 & 255)  # Green stands in for the brightness.
+        background = WHITE if median_green > 127 else BLACK
     is_painted = codes != background if is_visible is None else is_visible
     indices, used_codes = index_values(codes, is_painted)
     too_many_colours = not_a_layer_error(path, f"has {used_codes.size:,} colours")
@@ -109,6 +111,7 @@ def classes_from_colours(codes: Labels, is_visible: Bools | None, path: Path) ->
     is_used = is_painted
     if is_soft and background is not None:
         contrasts = colour_distance(unpack_rgb(used_codes), unpack_rgb(background))
+        # Keep only the ridge of each stroke. The inserted 0 is for the unpainted pixels.
         contrast = np.insert(contrasts, 0, 0)[indices]
         is_painted = contrast >= _MIN_CONTRAST
         is_used = is_painted & (contrast >= _highest_nearby(contrast) - _MAX_ROUNDING_ERROR)
@@ -120,6 +123,7 @@ def classes_from_colours(codes: Labels, is_visible: Bools | None, path: Path) ->
     if is_soft and len(colours):
         clusters = _cluster_colours(indices, colours, is_painted, background, path)
 
+    # Number the classes from 1, with 0 for blends, and look up each pixel's class by its colour.
     class_colours = np.unique(clusters[clusters != _NO_CLASS])
     class_by_colour = np.where(clusters == _NO_CLASS, 0, class_colours.searchsorted(clusters) + 1)
     class_indices = np.insert(class_by_colour, 0, 0).astype(indices.dtype)[indices]
@@ -148,6 +152,8 @@ def _highest_nearby(values: NDArray[Any]) -> NDArray[Any]:
 def _are_interleaved(class_indices: NDArray[Any]) -> bool:
     """Whether most of some class's pixels lie right beside those of other classes."""
     is_marked = class_indices != 0
+    # A maximum filter finds neighbours of a higher class. With the order of the classes reversed,
+    # it finds those of a lower class.
     reversed_indices = np.where(is_marked, class_indices.max() + 1 - class_indices.astype(int), 0)
     is_beside_other = _highest_nearby(class_indices) != class_indices
     is_beside_other |= _highest_nearby(reversed_indices) != reversed_indices
@@ -181,6 +187,7 @@ def _cluster_colours(
         colour = colours[candidate]
         distances = colour_distance(colours, colour)
         is_distinct = bool((distances[paints] > _MAX_ROUNDING_ERROR).all())
+        # A colour that has already joined a paint becomes a paint itself only on strong evidence.
         is_pure = is_solid[candidate] and fills_a_stroke[candidate] and is_distinct
         if clusters[candidate] != _NO_CLASS and not is_pure:
             continue
@@ -189,6 +196,7 @@ def _cluster_colours(
         if not (is_solid[candidate] or stroke_shares[candidate] or is_common):
             continue
 
+        # A thin stroke on an opaque background may be a faded form of a paint that is known.
         paint = candidate
         if background is not None and not is_solid[candidate]:
             if is_grey[candidate] and is_grey[paints].any():
@@ -209,6 +217,7 @@ def _is_faded(colour: Bytes, paint: Bytes, background: int) -> bool:
     """Whether `colour` is `paint` mixed with a little of the background, as in a thin stroke."""
     origin = unpack_rgb(background).astype(float)
     direction = paint - origin
+    # Project the colour onto the line from the background (opacity 0) to the paint (opacity 1).
     opacity = np.dot(colour - origin, direction) / np.dot(direction, direction)
     is_mixture = colour_distance(origin + opacity * direction, colour) <= MAX_COLOUR_DISTANCE
     return bool(is_mixture and opacity >= _MIN_THIN_OPACITY)
@@ -222,10 +231,12 @@ def _main_colour_shares(indices: NDArray[Any], colour_count: int, is_painted: Bo
     components, _ = connected_components(np.where(is_painted, 0, -1))
     is_used = indices != 0
     stroke_sizes = np.bincount(components[is_used])
+    # Each (stroke, colour) pair is packed into one integer, so that `np.unique` can count it.
     pairs = components[is_used].astype(np.int64) * colour_count + indices[is_used] - 1
     pairs, counts = np.unique(pairs, return_counts=True)
     commonest_first = np.argsort(-counts, kind="stable")
     strokes, colours = np.divmod(pairs[commonest_first], colour_count)
+    # In this order, a stroke's first pair has its commonest colour.
     distinct_strokes, first = np.unique(strokes, return_index=True)
     shares = np.zeros(colour_count)
     np.maximum.at(

@@ -77,6 +77,7 @@ def read_picture(file: Raster, image: Raster, unmarked: int | None) -> ClassMap:
     if is_large and file.stored.in_windows and in_colour.channels == 1:
         return _numbers_by_window(file, unmarked)
 
+    # Applying a palette turns one channel of indices into several of colour.
     has_palette = file.channels != in_colour.channels
     values, is_visible = in_colour.read_bands()
     if is_visible is not None and in_colour.stored.is_transparent:
@@ -116,6 +117,7 @@ def _holds_colours(file: Raster, pixels: MaskedPixels, unmarked: int | None) -> 
         return False
     if is_lossy(file.stored.path):
         return True
+    # A visible 0 is black paint. Read as a class number, it would count as unmarked.
     return unmarked is None and is_visible.mean() < 0.5 and not values[is_visible].all()
 
 
@@ -179,6 +181,7 @@ def _from_palette(file: Raster, in_colour: MaskedPixels, unmarked: int | None) -
     is_marked = intersect_masks(is_visible, numbers != background)
     assert is_marked is not None
     indices, used_numbers = index_values(numbers, is_marked)
+    # Look up the colour, as 0xRRGGBB, of each palette index that is in use.
     used_codes = np.zeros(used_numbers.size, np.int32)
     used_codes[indices[is_marked] - 1] = codes[is_marked]
     colours = unpack_rgb(used_codes)
@@ -186,6 +189,7 @@ def _from_palette(file: Raster, in_colour: MaskedPixels, unmarked: int | None) -
         is_fringe = find_fringe_values(indices, used_numbers.size)
         if has_continuous_tones(indices, is_fringe, _brightness(colours)):
             raise not_a_layer_error(path, f"has {used_numbers.size:,} colours all over")
+        # A fringe colour is similar to itself. A second similar colour shows that it is a blend.
         is_similar = colour_distance(colours[is_fringe, None], colours) <= MAX_COLOUR_DISTANCE
         if has_soft_edges(is_fringe) or (is_similar.sum(axis=1) > 1).any():
             return classes_from_colours(codes, is_visible, path)
@@ -210,6 +214,7 @@ def _background_index(
     elif np.mean(numbers == _OTHER_UNMARKED) > 0.5 and np.mean(codes == BLACK) <= 0.5:
         return _OTHER_UNMARKED
     else:
+        # An opaque background is black or white, whichever covers more.
         is_background = max(codes == BLACK, codes == WHITE, key=np.count_nonzero)
         if is_background.mean() <= 0.5:
             return 0
@@ -239,6 +244,7 @@ def _refuse_copy_of_image(
             return
     elif values.shape[-1] == 3:  # A small palette rounds the image's colours coarsely.
         is_equal |= colour_distance(values, original) <= MAX_COLOUR_DISTANCE
+    # Both the whole picture and its marked pixels must mostly equal the image.
     if min(is_equal.mean(), is_equal[is_marked].mean()) > _MIN_COPY_SHARE:
         raise not_a_layer_error(file.stored.path, "shows the image itself")
 

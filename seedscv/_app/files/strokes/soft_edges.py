@@ -41,6 +41,7 @@ def neighbour_pairs(ndim: int) -> Iterator[tuple[tuple[slice, ...], tuple[slice,
 
 def find_solid_values(indices: NDArray[Any], value_count: int) -> Bools:
     """Return whether each value fills a square of 3×3 pixels somewhere, by eroding the map."""
+    # Along each axis in turn, a pixel keeps its value only if both its neighbours share it.
     for axis in -1, -2:
         lines = np.moveaxis(indices, axis, 0)
         is_uniform = (lines[:-2] == lines[1:-1]) & (lines[2:] == lines[1:-1])
@@ -80,6 +81,7 @@ def has_continuous_tones(indices: NDArray[Any], is_fringe: Bools, tones: NDArray
         return False
     if has_soft_edges(is_fringe):
         return True
+    # Otherwise look for gradients: where the value changes, the brightness changes only slightly.
     brightness = np.insert(tones.astype(np.int32), 0, 0)[indices]
     steps = np.concatenate(
         [
