@@ -66,6 +66,7 @@ def _mean_with_neighbour(plane: Bytes, axis: int, step: int) -> Bytes:
     """Average each value with the next one along an axis, or the previous one if `step` is -1."""
     cv2 = load_cv2()
     before, after = int(step < 0), int(step > 0)
+    # OpenCV takes the margins in the order top, bottom, left, right.
     margins = (before, after, 0, 0) if axis == 0 else (0, 0, before, after)
     padded = cv2.copyMakeBorder(plane, *margins, cv2.BORDER_REPLICATE)
     first, second = (padded[:-1], padded[1:]) if axis == 0 else (padded[:, :-1], padded[:, 1:])

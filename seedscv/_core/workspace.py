@@ -36,6 +36,7 @@ def padded_for_simd(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
     An array from `Workspace.array` already has the spare bytes, and is not copied.
     """
+    # The array's own buffer serves if it is flat, begins at the same address, and is long enough.
     buffer = array.base
     if (
         isinstance(buffer, np.ndarray)

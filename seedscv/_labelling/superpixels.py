@@ -99,6 +99,7 @@ class Superpixels:
         stats = region_stats(labels)
         sizes = stats["area"]
         centroids = [stats[f"centroid_{axis}"] for axis in ("slice", "row", "col")[-labels.ndim :]]
+        # The side of a square or a cube with the physical size of the labelled area.
         image_side = (sizes.sum() * spacing.prod()) ** (1 / labels.ndim)
         positions = (np.column_stack(centroids) * spacing / image_side).astype(np.float32)
 
@@ -115,6 +116,8 @@ class Superpixels:
         if mask is not None and island_count <= _MAX_BRIDGED_ISLANDS:
             borders = with_bridges(borders, labels, spacing)
         first, second, conductances, contours = borders
+        # A border's affinity is its conductance times exp(-barrier), as in anisotropic diffusion.
+        # The barrier grows with the contour's strength and with the difference in colour.
         colour_distances = pair_distances(mean_colours * calibration.weights, first, second)
         colour_barriers = _COLOUR_DECAY * _relative_to_mean(colour_distances)
         barriers = _CONTOUR_DECAY * _relative_to_mean(contours) + colour_barriers
@@ -155,6 +158,7 @@ def _group_superpixels(tree: MergeTree, labels: Labels, island_count: int) -> In
     """Cut the tree at a lower count, and return the region of that cut for each superpixel."""
     count = tree.n_segments
     fewest, most = _GROUP_COUNT_LIMITS[labels.ndim]
+    # No group spans two islands of the mask, so the islands get further groups.
     group_count = min(max(count // _SUPERPIXELS_PER_GROUP, fewest), most) + 2 * island_count
     groups = np.empty(count + 1, np.intp)  # The label -1 writes to the last entry.
     groups[labels] = tree.labels(min(group_count, count))

@@ -119,6 +119,8 @@ class ClassifierControl:
             raise ValueError(
                 "There is no model yet. Paint strokes of two classes, or load a model."
             )
+        # `_last_fit` is (fingerprint, model). The fingerprint has a checksum of each image's
+        # strokes.
         if self._last_fit is None or self._last_fit[0] != fingerprint:
             spacings = [subject.spacing for subject in subjects if subject.spacing is not None]
             classifier = seedscv.fit_classifier(

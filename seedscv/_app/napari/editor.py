@@ -232,6 +232,7 @@ class ImageEditor:
         pixel = np.rint(strokes_layer.world_to_data(event.position))
         if ((pixel >= 0) & (pixel < labels.shape)).all():
             position = tuple(pixel.astype(int))
+            # In a stack, search only the clicked image, and put its index before the coordinates.
             index = position[: len(self._index)]
             in_image = np.nonzero(labels[index] == labels[position])
             in_stack = [np.full_like(in_image[0], step) for step in index]

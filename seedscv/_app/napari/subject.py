@@ -144,6 +144,8 @@ class Subject:
         self._last_request = _ClassificationRequest(strokes, with_uncertainty)
 
         marked = strokes[strokes != 0]
+        # Compare with the first marked value. Slicing, unlike indexing, also works if there is
+        # none.
         has_two_classes = (marked != marked[:1]).any()
         if not has_two_classes:
             blank = np.zeros(self.shape, np.float32) if with_uncertainty else None

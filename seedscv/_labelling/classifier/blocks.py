@@ -61,8 +61,9 @@ def split_into_blocks(region: Window, spacing: Floats, values_per_pixel: int) ->
     counts = np.ones(len(region.shape), int)
     sides = np.array(region.shape)
     while math.prod(sides.tolist()) * values_per_pixel > _VALUES_PER_BLOCK:
+        # Cut once more along the physically longest side. A side of one pixel is never chosen.
         counts[((sides - 1) * spacing).argmax()] += 1
-        sides = -(-np.array(region.shape) // counts)
+        sides = -(-np.array(region.shape) // counts)  # This division rounds up.
     spans_by_axis = [
         pairwise(np.linspace(start, stop, count + 1).astype(int).tolist())
         for (start, stop), count in zip(region.spans, counts, strict=True)

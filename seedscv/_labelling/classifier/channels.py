@@ -36,12 +36,14 @@ class ChannelMap(NamedTuple):
         """Fit the map to a (pixels, bands) sample of the training images."""
         band_count = pixels.shape[1]
         limits = np.quantile(pixels, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE], axis=0)
+        # A band that varies only in its outliers is not clipped, or it would become constant.
         pixels = np.where(limits[0] < limits[1], pixels.clip(*limits), pixels)
         means = pixels.mean(axis=0)
         is_constant = np.ptp(pixels, axis=0) == 0
         deviations = np.where(is_constant, 1, pixels.std(axis=0))
         standardised = (pixels - means) / deviations * ~is_constant
         _, eigenvectors = np.linalg.eigh(standardised.T @ standardised)
+        # The principal axes as rows. `eigh` lists the weakest first, so they are reversed.
         weights = eigenvectors.T[::-1][: MAX_MAIN_CHANNELS + MAX_EXTRA_CHANNELS]
         if MAX_MAIN_CHANNELS < band_count <= MAX_EXTRA_CHANNELS:
             weights = np.vstack([weights[:MAX_MAIN_CHANNELS], np.eye(band_count)])

@@ -95,7 +95,7 @@ def fit_classifier(
     >>> classifier.probabilities(image).shape
     (60, 80, 2)
     """
-    load_scipy("sparse")
+    load_scipy("sparse")  # If the extra is missing, fail before any work is done.
     unmarked = check_unmarked(unmarked)
     for name in "mask", "init", "edges":
         if options.get(name) is not None:
@@ -163,6 +163,7 @@ def _sample_pixels(painted: PaintedImage, size: int, rng: np.random.Generator) -
         quota = max(size * of_class.size // marked.indices.size, _MIN_SAMPLE_SIZE)
         parts.append(rng.permutation(of_class)[:quota])
     mask = painted.image.mask
+    # Given a number in place of an array, `choice` draws from all the indices below it.
     candidates = int(np.prod(painted.shape)) if mask is None else np.flatnonzero(mask)
     parts.append(rng.choice(candidates, size))
     return np.unique(np.concatenate(parts))

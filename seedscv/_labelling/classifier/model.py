@@ -110,6 +110,7 @@ class ClassifierModel:
         self, stack: blocks.SliceStack, region: Window
     ) -> Iterator[tuple[Window, Floats]]:
         """Yield each block that has pixels in the mask, with its (classes, D, H, W) result."""
+        # A pixel of a block holds its features, two copies of its probabilities, and its bands.
         values_per_pixel = self.perceptron.hidden_weights.shape[1] + 2 * len(self.classes)
         values_per_pixel += stack.values.shape[-1]
         for block in blocks.split_into_blocks(region, stack.spacing, values_per_pixel):
@@ -124,6 +125,8 @@ class ClassifierModel:
             for plane in by_class:
                 plane[...] = filters.smooth(plane, _SMOOTHING_SIGMA, stack.spacing)
             by_class = by_class[:, *block.slices_within(window)]
+            # Make the probabilities sum to 1 again, since the blur mixes in zeros from outside a
+            # mask.
             yield block, by_class / np.maximum(by_class.sum(axis=0), np.float32(1e-12))
 
     def warn_of_other_units(self, values: NDArray[Any], mask: Bools | None) -> None:

@@ -80,6 +80,7 @@ def _check_pair(
     channel_axis: int | None,
     gaps: Gaps,
 ) -> PaintedImage:
+    # Only an image of SimpleITK has `GetSize`.
     strokes = unwrap_volume(strokes).values if hasattr(strokes, "GetSize") else strokes
     strokes = getattr(strokes, "dataobj", strokes)  # This is where nibabel keeps the values.
     stroke_shape = as_array(np.ma.getdata(strokes), "strokes").shape

@@ -28,6 +28,7 @@ def read_feature_strokes(
     if missing_count := values.count(None):
         warn(f"{path} has {missing_count:,} features with no {field!r}, which are left out")
     class_by_value = _classes_of({value for value in values if value is not None}, path, field)
+    # Features whose class number is `unmarked` mark nothing.
     kept = [value for value, each in class_by_value.items() if each != StrokeClass(unmarked)]
     index_by_value = {value: index for index, value in enumerate(kept, 1)}
 

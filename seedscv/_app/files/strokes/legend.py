@@ -79,6 +79,7 @@ def number_classes(
         ordered_keys = sorted(distinct_keys, reverse=are_colours)
         number_by_key = dict(zip(ordered_keys, free_numbers, strict=False))
     if unmarked is None:
+        # If both of the usual values are classes, try -1, -2 and so on.
         candidates = chain(_USUAL_UNMARKED_VALUES, count(-1, -1))
         unmarked = next(value for value in candidates if value not in number_by_key.values())
 
@@ -141,6 +142,7 @@ def _matching_colours(files: Sequence[Strokes]) -> list[list[Rgb]]:
         own = [colour for colour in map(_colour_of, file.classes) if colour]
         matched = []
         for colour in own:
+            # A colour that this file uses too is another of its classes, and so is no match.
             similar = [
                 other
                 for other in known

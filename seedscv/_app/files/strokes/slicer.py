@@ -56,6 +56,7 @@ def read_segments(file: Raster, segments: list[Segment]) -> ClassMap:
 
     classes = []
     indices = np.zeros(file.size, np.min_scalar_type(len(segments)))
+    # The largest segments are drawn first, so that smaller ones cover them.
     for index in sorted(range(len(segments)), key=lambda index: -voxels[index].size):
         if voxels[index].size:
             classes.append(StrokeClass(numbers[index], segments[index].get("Name"), colours[index]))
