@@ -1,14 +1,14 @@
 """Atomic file writes: an output replaces the earlier file only once it is known to be complete.
 
-Every output is first written to a draft, which is a hidden file in the same folder. The draft is
-then flushed to the disk and renamed over the target. A failure leaves the target as it was.
+Every output is first written to a hidden temporary file in the same folder. That file is then
+flushed to the disk and renamed over the target. A failure leaves the target as it was.
 
 Several libraries ignore the failure of their last write, so "no exception" does not prove that a
-draft is complete. There are two ways to know:
+temporary file is complete. There are two ways to know:
 
 - `atomic_stream` gives the library a Python file that remembers every failed write. Prefer this.
-- `atomic_write` gives it the draft's path. If compiled code writes to that path, the caller must
-  read the draft back inside the block, and raise an OSError if anything is missing.
+- `atomic_write` gives it the temporary path. If compiled code writes to that path, the caller must
+  read the file back inside the block, and raise an OSError if anything is missing.
 """
 
 import atexit
@@ -22,48 +22,48 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-_open_drafts: set[Path] = set()
+_open_temporary_files: set[Path] = set()
 
 
 @contextmanager
 def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a seekable binary file that replaces `path` if every write to it succeeds."""
-    with atomic_write(path) as draft, checked_stream(draft) as stream:
+    with atomic_write(path) as temporary, checked_stream(temporary) as stream:
         yield stream
 
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield the path of an empty draft, which replaces `path` if the block raises no error.
+    """Yield the path of an empty temporary file, which replaces `path` if the block succeeds.
 
-    The draft has the extension of `path`, for writers that choose their format by it. Missing
+    The file has the extension of `path`, for writers that choose their format by it. Missing
     folders are created.
     """
     target = Path(os.path.realpath(path))  # Write through a link instead of replacing it.
     _check_replaceable(target, os.fspath(path))
-    draft = _draft_beside(target, Path(path).suffix)
-    _open_drafts.add(draft)
+    temporary = _temporary_path_beside(target, Path(path).suffix)
+    _open_temporary_files.add(temporary)
     try:
-        with _errors_naming(path, draft):
+        with _errors_naming(path, temporary):
             target.parent.mkdir(parents=True, exist_ok=True)
-            draft.touch(exist_ok=False)
-            yield draft
-            with draft.open("rb+") as file:
+            temporary.touch(exist_ok=False)
+            yield temporary
+            with temporary.open("rb+") as file:
                 os.fsync(file.fileno())  # Otherwise a power cut could leave an empty target.
             with suppress(OSError):
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
     finally:
-        _remove_draft(draft)
+        _remove_temporary_file(temporary)
 
 
 @contextmanager
-def checked_stream(draft: Path) -> Iterator[BinaryIO]:
-    """Open a draft for writing. When the block ends, all its bytes are on the disk, or this raises.
+def checked_stream(temporary: Path) -> Iterator[BinaryIO]:
+    """Open a file for writing. When the block ends, all its bytes are on the disk, or this raises.
 
-    An output of several files completes all their drafts with this before any of them is renamed.
+    An output of several files completes each temporary file with this before any is renamed.
     """
-    file = _FailureRecordingFile(draft, "w")
+    file = _FailureRecordingFile(temporary, "w")
     with io.BufferedWriter(file) as stream:
         try:
             yield stream
@@ -101,26 +101,27 @@ class _FailureRecordingFile(io.FileIO):
 @contextmanager
 def draft_folder(path: Path) -> Iterator[Path]:
     """Yield a hidden working folder beside the output `path`, and remove it after the block."""
-    draft = _draft_beside(Path(os.path.realpath(path)), ".partial")
+    temporary = _temporary_path_beside(Path(os.path.realpath(path)), ".partial")
     try:
-        with _errors_naming(path, draft):
-            draft.mkdir(parents=True)
-            yield draft
+        with _errors_naming(path, temporary):
+            temporary.mkdir(parents=True)
+            yield temporary
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(temporary, ignore_errors=True)
 
 
-def _draft_beside(target: Path, suffix: str) -> Path:
+def _temporary_path_beside(target: Path, suffix: str) -> Path:
     return target.with_name(f".seedscv-{secrets.token_hex(6)}{suffix}")
 
 
 @contextmanager
-def _errors_naming(path: str | os.PathLike[str], draft: Path) -> Iterator[None]:
-    """Make an OSError name the user's output if it names the draft, or no file (a full disk)."""
+def _errors_naming(path: str | os.PathLike[str], temporary: Path) -> Iterator[None]:
+    """Make an OSError name the user's output if it names the temporary file, or no file at all."""
     try:
         yield
     except OSError as error:
-        if error.filename is None or str(error.filename).startswith(str(draft)):
+        # An error names no file if the disk is full, for example.
+        if error.filename is None or str(error.filename).startswith(str(temporary)):
             reason = error.strerror or f"could not be written ({error})"
             raise OSError(error.errno, reason, os.fspath(path)) from error
         raise
@@ -136,14 +137,14 @@ def _check_replaceable(target: Path, name: str) -> None:
         raise PermissionError(errno.EACCES, "the file is write-protected", name)
 
 
-def _remove_draft(draft: Path) -> None:
+def _remove_temporary_file(temporary: Path) -> None:
     with suppress(OSError):
-        draft.unlink()
-    _open_drafts.discard(draft)
+        temporary.unlink()
+    _open_temporary_files.discard(temporary)
 
 
 @atexit.register
-def _remove_open_drafts() -> None:
+def _remove_open_temporary_files() -> None:
     """Clean up after worker threads, which a second Ctrl-C abandons in the middle of a write."""
-    for draft in list(_open_drafts):
-        _remove_draft(draft)
+    for temporary in list(_open_temporary_files):
+        _remove_temporary_file(temporary)

@@ -114,9 +114,8 @@ def linear_regression(features: Floats, examples: Examples) -> Floats:
     example_features -= mean_features
     # Solve the normal equations of weighted ridge regression, on centred features and targets.
     weighted = example_features.T * examples.weights
-    scatter = weighted @ example_features + _LINEAR_RIDGE * examples.weights.sum() * np.eye(
-        example_features.shape[1]
-    )
+    ridge = _LINEAR_RIDGE * examples.weights.sum() * np.eye(example_features.shape[1])
+    scatter = weighted @ example_features + ridge
     coefficients = np.linalg.solve(scatter, weighted @ (examples.targets - mean_targets))
     intercepts = mean_targets - mean_features @ coefficients
     scores = features @ coefficients.astype(np.float32) + intercepts.astype(np.float32)

@@ -55,6 +55,7 @@ def round_to_bytes(values: NDArray[Any], factor: float = 1, offset: float = 0) -
     """
     cv2 = load_cv2()
     rows = values.reshape(len(values), -1)
+    # `addWeighted` needs a second image. The same one is passed, with a weight of 0.
     levels: Bytes = cv2.addWeighted(rows, factor, rows, 0, offset, dtype=cv2.CV_8U)
     return levels.reshape(values.shape)
 

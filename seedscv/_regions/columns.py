@@ -99,7 +99,7 @@ class Columns:
             if self.spacing is not None:
                 spacings.append(self.spacing)
             lengths = crofton_perimeters(labels, regions, spacings)
-            table[boundary] = lengths[0]
+            table[boundary] = lengths[0]  # This is in pixels, and the next is in physical units.
             if self.spacing is not None:
                 physical_extras[f"physical_{boundary}"] = lengths[1]
 

@@ -142,6 +142,7 @@ class TrackingState:
         averaged = self.mean_colours + _COLOUR_UPDATE_RATE * (observed - self.mean_colours)
         cell_colours = frame.cell_colours
         if is_static.any():
+            # The appended False is the entry for the label -1.
             is_static_cell = np.append(is_static, False).take(cell_labels)
             cell_colours = np.where(is_static_cell, self.cell_colours, cell_colours)
         frames_left = np.maximum(self.settling_frames - 1, 0)
@@ -171,6 +172,7 @@ def _mean_colours(cell_labels: Ints, cell_colours: Float32s, fallback: Float32s)
     """Return the (C, count) mean colours. A label with no sampled cell keeps its `fallback`."""
     count = fallback.shape[1]
     step = 2 if cell_labels.size >= 4 * _MIN_SAMPLES_PER_SUPERPIXEL * count else 1
+    # Bin 0 collects the label -1, and is dropped.
     bins = (cell_labels[::step, ::step] + 1).ravel()
     sizes = np.bincount(bins, minlength=count + 1)[1:]
     sums = [

@@ -103,6 +103,7 @@ def _copy_tasks(array: Any, keys: list[Key], name: str, after: Key) -> tuple[Gra
         if key not in copies:
             graph[key] = node
             continue
+        # Only the tasks that depend on no other copy need to wait. All the rest follow from them.
         is_source = not any(needed in copies for needed in node.dependencies)
         waits_for = [TaskRef(after)] if is_source else []
         graph[copies[key]] = Task(copies[key], first_argument, node.substitute(copies), *waits_for)

@@ -53,6 +53,7 @@ def train_on_samples(
     rng: np.random.Generator,
 ) -> Perceptron:
     """Train a perceptron on the samples of all the images."""
+    # If an image lacks a class, a first network, trained on strokes alone, vets the pseudo-labels.
     if any(np.unique(sample.targets).size < class_count for sample in samples):
         painted = [sample.select(sample.is_painted) for sample in samples]
         from_strokes = _train(painted, descriptions, class_count, rng)
@@ -79,6 +80,7 @@ def _train(
     painted_count = int(np.count_nonzero(is_painted))
     other_count = max(is_painted.size - painted_count, 1)
     weights = np.where(is_painted, _STROKE_SHARE / painted_count, (1 - _STROKE_SHARE) / other_count)
+    # Divide by a power of each class's total weight, so that rare classes are drawn more often.
     weights /= np.bincount(targets, weights)[targets] ** _BALANCE_EXPONENT
     chosen = rng.choice(weights.size, _EXAMPLE_COUNT, p=weights / weights.sum())
     augmented = _augment(features[chosen], targets[chosen], descriptions, rng)
@@ -95,6 +97,7 @@ def _augment(
     gains = rng.lognormal(0, _CONTRAST_CHANGE * strengths)
     augmented = features.copy()
     is_contrast = np.array([feature.kind is FeatureKind.CONTRAST for feature in descriptions])
+    # These features are square roots of differences, so they scale with the root of the gain.
     augmented[:, is_contrast] *= np.sqrt(gains)
 
     is_level = np.array([feature.kind is FeatureKind.LEVEL for feature in descriptions])
@@ -103,6 +106,7 @@ def _augment(
         columns = np.flatnonzero(is_level & (channels == channel))  # The first is the finest.
         own_levels = features[:, columns[:1]]
         shifts = rng.normal(0, _LEVEL_SHIFT * deviations[columns[0]] * strengths)
+        # A pixel's own level is shifted, and the gain scales how its surroundings differ from it.
         surroundings = features[:, columns] - own_levels
         augmented[:, columns] = own_levels + shifts + gains * surroundings
     return augmented

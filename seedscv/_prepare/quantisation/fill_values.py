@@ -37,6 +37,7 @@ def data_limits(pixels: Floats) -> tuple[Floats, Floats]:
         for low_fills, high_fills in hypotheses:
             low, high = lowest[low_fills], highest[high_fills]
             width = high - low
+            # A hypothesis holds for a band if a wide gap parts its fill values from the rest.
             holds = width > 0
             if low_fills:
                 holds &= low - lowest[low_fills - 1] > _MIN_DISTANCE * width
