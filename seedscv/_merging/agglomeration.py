@@ -133,7 +133,8 @@ def choose_merges(
     root[absorbed] = larger.take(chosen)
     while not survives.take(root).all():  # A tiny region joined one that then joined a third.
         root = root.take(root)
-    group = (survives.cumsum() - 1).take(root)
+    survivor_index = survives.cumsum() - 1
+    group = survivor_index.take(root)
     return MergeRound(candidates.take(chosen), np.flatnonzero(survives), group)
 
 
@@ -158,6 +159,7 @@ def _greedy_matching(
     )
     for index, small, large, tiny in pairs:
         # The larger region must be UNTOUCHED, but for a tiny partner it may also have GROWN.
+        # As a number, `tiny` is the highest state allowed: False is UNTOUCHED, and True is GROWN.
         if states[small] == UNTOUCHED and states[large] <= tiny:
             states[small] = ABSORBED
             if not tiny:
@@ -197,7 +199,7 @@ def agglomerate(
     while initial_number.size > count and graph.first.size:
         first, second, sizes = graph.first, graph.second, graph.sizes
         smaller = np.where(sizes.take(first) <= sizes.take(second), first, second)
-        larger = first + second - smaller
+        larger = first + second - smaller  # The other region of each pair.
         costs = cost(graph, smaller, larger).astype(np.float32, copy=False)
         max_merges = min(sizes.size - count, ceil(sizes.size * merge_rate))
         merges = round_functions.choose_merges(sizes, smaller, larger, costs, max_merges)

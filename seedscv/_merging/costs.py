@@ -1,8 +1,8 @@
 """The cost functions by which an image's regions are merged.
 
 There are two. Both start from the *risk* of a merge: the share of the smaller region that it would
-mislabel, as predicted by a small neural network, the *score*. Both add a penalty on large results,
-which keeps sizes even.
+mislabel, as predicted by the merge model, a small neural network that this library calls the
+*score*. Both add a penalty on large results, which keeps sizes even.
 
 - `UniformSizeCost` aims at one count: ``smaller size × (risk + c × joint size⁴)``. Specks, which
   are regions far below the mean size, are merged first unless they are distinct objects.
@@ -37,7 +37,7 @@ PENALISED_SIZE = 3.8
 SPECK_SHARE = 0.125
 """A region under this share of the mean size is a speck."""
 _SPECK_COUNT_RATIO = 2
-"""Specks get priority once no more than this many times the wanted regions are left. Before that,
+"""Specks get priority once no more than this many times the final count is left. Before that,
 most regions are small."""
 _LEARNED_SPECK_COUNT_RATIO = 3
 """The ratio under the learned preset, whose cut leaves more slivers to merge away."""
@@ -88,7 +88,7 @@ class MergeRisk:
         )
         if self.has_edge_map:
             # A border that is stronger than the median one is riskier, and a weaker one is safer.
-            mean_edge = graph.border_sums[FIRST_PLANE_ROW + GIVEN_EDGES] / graph.border_sums[0]
+            mean_edge = graph.border_sums[FIRST_PLANE_ROW + GIVEN_EDGES] / graph.border_sizes
             strength = np.sqrt(mean_edge / 255)
             median = np.sort(strength)[strength.size // 2]
             log_odds = log_odds + (_EDGE_MAP_WEIGHT * (strength - median)).astype(np.float32)
@@ -133,11 +133,13 @@ class UniformSizeCost:
         relative_sizes = (graph.sizes / self.mean_size).astype(np.float32)
         smaller_size = relative_sizes.take(smaller)
         joint_size = smaller_size + relative_sizes.take(larger)
+        # Squaring twice gives the 4th power, rounded exactly as in the compiled version.
         oversize = np.square(np.square(joint_size / np.float32(PENALISED_SIZE)))
         risk = self.risk(graph, smaller, larger)
         costs = smaller_size * (risk + np.float32(self.size_penalty) * oversize)
         if graph.count <= self.count_for_specks and relative_sizes.min() < SPECK_SHARE:
             is_speck_pair = smaller_size < SPECK_SHARE
+            # A speck is no object if it is too small for one, or if any of its merges is safe.
             must_merge = graph.sizes < self.min_object_size
             must_merge[smaller[is_speck_pair & (risk < self.min_object_risk)]] = True
             costs[is_speck_pair & must_merge.take(smaller)] *= np.float32(SPECK_DISCOUNT)
@@ -175,9 +177,12 @@ class TreeCost:
         root_of_size = np.sqrt(smaller_size)
         risk = self.risk(graph, smaller, larger)
         if graph.count <= _TREE_OBJECT_COUNT:
+            # This is size^¼ × risk, up to a constant factor.
             # The divisor makes both formulas agree for a region of half the mean size.
             return np.asarray(np.sqrt(root_of_size / np.float32(2 * _TREE_OBJECT_COUNT)) * risk)
         joint_size = smaller_size + area_shares.take(larger)
+        # A share of the area times the count is a size relative to the current mean size.
         oversize = np.square(joint_size * np.float32(graph.count / _TREE_PENALISED_SIZE))
         penalty = np.float32(_TREE_SIZE_PENALTY) * oversize
-        return np.asarray(np.sqrt(smaller_size * root_of_size) * (risk + penalty))
+        size_factor = np.sqrt(smaller_size * root_of_size)  # The size to the power ¾.
+        return np.asarray(size_factor * (risk + penalty))

@@ -64,7 +64,7 @@ class Dendrogram:
         runs = find_runs(labels)
         first_pixel = np.full(merges.count + 1, labels.size)  # The last entry is for OUTSIDE.
         np.minimum.at(first_pixel, runs.labels, runs.starts)
-        rank = first_pixel[:-1].argsort().argsort()
+        rank = first_pixel[:-1].argsort().argsort()  # Sorting twice gives each entry's rank.
         new_number = np.append(rank, OUTSIDE).astype(np.int32)
         leaves = RunLengthLabels(labels.shape, runs.lengths, new_number.take(runs.labels))
         renumbered = MergeSequence(
@@ -106,8 +106,10 @@ class Dendrogram:
         it. It is drawn on the earlier of the two pixels along each axis.
         """
         highest_cost = np.maximum.accumulate(self.merges.costs.astype(float))
+        # odds / (1 + odds) maps the unbounded costs to strengths between 0 and 1.
         odds = np.sqrt(highest_cost / _COST_AT_HALF_STRENGTH)
         strength_of_merge = (odds / (1 + odds)).astype(np.float32).clip(_MIN_STRENGTH)
+        # The merges that lead down to `count` regions leave no boundary to draw.
         strength_of_merge[: self.finest - count] = 0
 
         leaf_labels = self.labels(self.finest)

@@ -82,6 +82,7 @@ def compute_boundary_features(
     cv2 = load_cv2()
     area = area_of(image.shape, image.mask)
     halvings = 0
+    # Each halving divides the area by 4.
     while area > 4**halvings * max(_MAX_REGION_PIXELS * region_count, _MIN_PIXELS_TO_HALVE):
         halvings += 1
     channels = _reduced_channels(image, halvings)
@@ -90,6 +91,7 @@ def compute_boundary_features(
     blurred = cv2.GaussianBlur(lightness, (5, 5), 0)
     fine_contrast = _local_range(lightness, _WINDOW_2X2)
     medium_contrast = _local_range(blurred, _WINDOW_2X2)
+    # This is FLAT_RIDGE + 2 × (narrow blur - wide blur), saturated to a byte.
     ridge = cv2.addWeighted(blurred, 2, cv2.blur(blurred, (5, 5)), -2, FLAT_RIDGE)
     full_planes = cv2.merge([fine_contrast, medium_contrast, ridge, _given_edges(image, halvings)])
 
@@ -123,6 +125,7 @@ def _features_of_boundary_map(image: PreparedImage, boundaries: BoundaryMap) -> 
     local_mean = cv2.blur(strength, _MAP_MEAN_WINDOW)
     # A border is sampled on its upper or left side, so it lies on one of these two sides.
     side_strength = cv2.max(boundaries.right, boundaries.below)
+    # This is FLAT_RIDGE + 2 × (strength - its local mean), saturated to a byte.
     ridge = cv2.addWeighted(strength, 2, cv2.blur(strength, (5, 5)), -2, FLAT_RIDGE)
     first_planes = cv2.merge([local_maximum, local_mean, strength, colour_contrast])
     last_planes = cv2.merge([fine_contrast, side_strength, ridge, _given_edges(image, halvings)])
@@ -174,6 +177,7 @@ def _given_edges(image: PreparedImage, halvings: int) -> Any:
     """
     step = 1 << halvings
     if image.edges is None:
+        # -(-a // b) is the division rounded up.
         return np.zeros([-(-side // step) for side in image.shape], np.uint8)
     window = np.ones((step + 1, step + 1), np.uint8)
     maxima = load_cv2().dilate(image.edges, window, anchor=(0, 0))

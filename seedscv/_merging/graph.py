@@ -50,6 +50,7 @@ class RegionGraph:
         `contact_sums` has a value for it. Contacts of a region with itself are dropped.
         """
         first, second, pair_of_contact = unique_pairs(left, right)
+        # Group 0 collects the contacts of a region with itself, and is dropped.
         border_sums = sum_by_group(pair_of_contact, contact_sums, first.size + 1)
         return cls(region_sums, first, second, border_sums[:, 1:])
 
@@ -62,6 +63,11 @@ class RegionGraph:
     def sizes(self) -> Floats:
         """The size of each region."""
         return np.asarray(self.region_sums[0])
+
+    @property
+    def border_sizes(self) -> Floats:
+        """The size of each pair's border: its length in an image, and its area in a volume."""
+        return np.asarray(self.border_sums[0])
 
     def directed_pairs(self) -> tuple[Ints, Ints]:
         """Return sources and targets that list all pairs as they are, and then all reversed."""
@@ -107,6 +113,7 @@ def unique_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
     difference = abs(left - right)
     base = np.int64(difference.max(initial=0) + 1)
     keys = np.zeros(left.size + 1, np.int64)  # The extra key makes sure that 0 is among them.
+    # Multiplying by the boolean gives the key 0 to every pair of equal members.
     np.multiply(lower * base + difference, difference > 0, out=keys[:-1])
     unique_keys, pair_numbers = _unique_with_inverse(keys)
     lower, difference = np.divmod(unique_keys[1:], base)
@@ -125,6 +132,7 @@ def _unique_with_inverse(keys: Ints) -> tuple[Ints, Ints]:
     if max_key <= max(max_sparse_key, keys.size):
         return _unique_by_table(keys, max_key)
     index_bits = keys.size.bit_length()
+    # A key and its index must fit together into the 63 value bits of an int64.
     if max_key.bit_length() + index_bits <= 63:
         return _unique_by_sorting(keys, index_bits)
     return np.unique(keys, return_inverse=True)
@@ -147,6 +155,7 @@ def _unique_by_sorting(keys: Ints, index_bits: int) -> tuple[Ints, Ints]:
     is_new[0] = False  # The ranks count from 0.
     np.not_equal(sorted_keys[1:], sorted_keys[:-1], out=is_new[1:])
     inverse = np.empty(keys.size, np.intp)
-    inverse[packed & ((1 << index_bits) - 1)] = is_new.cumsum()
+    original_indices = packed & ((1 << index_bits) - 1)
+    inverse[original_indices] = is_new.cumsum()
     is_new[0] = True
     return sorted_keys.compress(is_new), inverse

@@ -27,6 +27,7 @@ _ACCEPTED_SIZE_ROW = 1
 region, which is one that the caller wants replaced whatever its size."""
 
 _FIRST_COLOUR_ROW = 2
+"""The first of the rows that sum the channels."""
 
 _MIN_COLOUR_DISTANCE = 2
 """In grey levels. It is added to each distance, so that border length decides between near ties."""
@@ -151,6 +152,7 @@ class SizeEnforcer:
         ascending = np.argsort(original_sizes, kind="stable")
         largest_member = np.empty(int(group.max()) + 1, np.int32)
         largest_member[group[ascending]] = ascending  # The last write to each group wins.
+        # Pixels outside the mask have the index -1, and the appended entry keeps their label.
         table = np.append(largest_member[group], np.int32(-1)) + np.int32(self.first_label)
         for rows in slabs(labels):
             labels[rows] = table[labels[rows] - self.first_label]
@@ -256,8 +258,10 @@ def _absorb_undersized(graph: RegionGraph, min_size: int) -> tuple[RegionGraph, 
         candidates = np.flatnonzero(graph.region_sums[_ACCEPTED_SIZE_ROW].take(sources) < min_size)
         if not candidates.size:
             return graph, group
-        costs = np.tile(_colour_distances(graph) / np.sqrt(graph.border_sums[0]), 2)
+        # A longer border lowers the cost. Each pair is listed once in each direction.
+        costs = np.tile(_colour_distances(graph) / np.sqrt(graph.border_sizes), 2)
         candidates = candidates[np.argsort(costs[candidates], kind="stable")]
+        # np.unique gives the first occurrence of each source, which is now its cheapest pair.
         _, cheapest_for_source = np.unique(sources[candidates], return_index=True)
         best = candidates[cheapest_for_source]
         new_group, count = graph_components(graph.count, sources[best], targets[best])
@@ -284,6 +288,7 @@ def _apportion(sizes: Floats, capacities: Ints, count: int) -> Ints:
     def part_counts(max_part_size: float) -> Floats:
         return np.asarray(np.minimum(np.ceil(sizes / max_part_size), capacities))
 
+    # Bisect for the lowest limit on a part's size that needs no more than `count` parts.
     too_small, large_enough = 0.0, float(sizes.max())
     for _ in range(_BISECTION_STEPS):
         middle = (too_small + large_enough) / 2

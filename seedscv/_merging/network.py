@@ -91,6 +91,7 @@ class ScoreNetwork:
 def sums_are_exact(units: Floats, is_first: bool) -> bool:
     """Check that no input can push a sum of a layer's whole-number weights beyond float32."""
     max_input = _MAX_INPUT if is_first else MAX_ACTIVATION
+    # In the worst case, every input is at its maximum. The last column is the bias.
     max_sums = abs(units[:, :-1]).sum(axis=1) * max_input + abs(units[:, -1])
     return bool(max_sums.max() < _FLOAT32_EXACT_LIMIT)
 

@@ -94,6 +94,7 @@ def _find_contacts(runs: Runs, region_of_run: Ints) -> tuple[Ints, Ints, Ints, I
     below = np.concatenate([below.take(stacked), region_of_run[1:].take(left_runs)])
 
     upper_runs, lower_runs = upper_runs.take(stacked), lower_runs.take(stacked)
+    # Subtracting the width moves a lower run's flat indices up into the row of the upper run.
     overlap_starts = np.maximum(starts.take(upper_runs), starts.take(lower_runs) - width)
     overlaps = np.minimum(ends.take(upper_runs), ends.take(lower_runs) - width) - overlap_starts
     lengths = np.concatenate([overlaps, np.ones(left_runs.size, np.intp)])
@@ -110,6 +111,7 @@ def _sum_planes_by_group(group: Ints, samples: Bytes, lengths: Ints, group_count
     weights = lengths.astype(np.uint64)
     packed_sums = np.zeros((PLANE_COUNT // 2, group_count), np.uint64)
     for plane, sums in enumerate(packed_sums):
+        # Keep bytes `plane` and `plane + 4`, which each have 32 bits of room for their sum.
         two_planes = words >> np.uint64(8 * plane)
         two_planes &= np.uint64(0xFF_0000_00FF)
         two_planes *= weights

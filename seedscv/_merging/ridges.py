@@ -35,6 +35,7 @@ def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
     is_ridge = (edges > ridge_threshold(edges)) & (labels >= 0)
     basins, basin_count = connected_components(np.where(is_ridge, OUTSIDE, labels))
     rows, columns = np.nonzero(is_ridge)
+    # Pixels outside the mask get the greatest height, so that no path descends into them.
     path_ends = _descend(np.where(labels < 0, np.uint8(255), edges), rows, columns)
 
     # A path may end on the ridge itself, in a hollow or on a plateau. Such pixels get new labels.
@@ -44,6 +45,7 @@ def cut_along_ridges(labels: Labels, edges: Bytes) -> tuple[Labels, int]:
 
     # A pixel far from its path's end is labelled by both that end and its own old label.
     is_far = abs(path_ends // width - rows) + abs(path_ends % width - columns) > _MAX_DESCENT
+    # The two are combined like the digits of one number, in a base above every end label.
     label_step = end_labels.max(initial=basin_count) + basin_count
     offsets = is_far * label_step * (1 + labels[rows, columns])
     new_labels[rows * width + columns] = end_labels + offsets

@@ -98,6 +98,7 @@ def network_inputs(
     the resolution of the features, which were computed after the image was halved `halvings` times.
     """
     statistics = region_statistics(graph, halvings)
+    # The difference in lightness is an input of its own, so that channel has the weight 1.
     differences = colour_differences(
         statistics[FIRST_CHANNEL_ROW:], (1, *channel_weights[1:]), smaller, larger
     )
@@ -106,7 +107,7 @@ def network_inputs(
     np.floor(region_inputs[FIRST_CHANNEL_ROW], out=region_inputs[FIRST_CHANNEL_ROW])
 
     pair_count = smaller.size
-    padded_count = pair_count + -pair_count % _PAIRS_PER_PRODUCT
+    padded_count = pair_count + -pair_count % _PAIRS_PER_PRODUCT  # Rounded up to a multiple.
     padded = np.empty((INPUT_COUNT + 1, padded_count), np.float32)
     padded[:, pair_count:] = 0
     padded[INPUT_COUNT] = 1
@@ -116,8 +117,9 @@ def network_inputs(
 
     border_inputs = inputs[LENGTH_INPUT:DARK_LINE_INPUT]
     border_inputs[...] = graph.border_sums[: len(border_inputs)]
-    border_inputs[FIRST_PLANE_ROW:] /= inputs[LENGTH_INPUT]
+    border_inputs[FIRST_PLANE_ROW:] /= inputs[LENGTH_INPUT]  # Sums along a border become means.
     inputs[LENGTH_INPUT] /= 2**halvings
+    # The ridge feature is signed around FLAT_RIDGE. Each sign becomes an input of its own.
     ridge = inputs[BRIGHT_LINE_INPUT] - FLAT_RIDGE
     inputs[BRIGHT_LINE_INPUT] = np.maximum(ridge, 0)
     inputs[DARK_LINE_INPUT] = np.maximum(-ridge, 0)
@@ -167,6 +169,7 @@ def run_network(inputs: Floats, network: ScoreNetwork) -> Floats:
 def sigmoid(log_odds: Floats) -> Floats:
     """Convert the network's output to a share between 0 and 1, as ``odds / (1 + odds)``."""
     clipped = np.minimum(np.maximum(log_odds, -MAX_LOG_ODDS), MAX_LOG_ODDS)
+    # Invert the approximate logarithm: build the bits of the float32 that holds the odds.
     bits = (clipped + np.float32(LOG_OF_ONE)) * np.float32(1 << LOG_SHIFT)
     odds = bits.astype(np.int32).view(np.float32)
     return np.asarray(odds / (odds + np.float32(1)))

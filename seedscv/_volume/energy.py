@@ -102,16 +102,19 @@ class EnergyWeights:
         centroids = (means[:, FIRST_COORDINATE:VALUES] + 0.5) * sums_level.cell_sides
         centroids -= 0.5 * level.cell_sides
         centroid_step = sides / _CENTROID_STEPS_PER_SIDE
+        # Round each coordinate to a whole number of steps, keep its lowest CENTROID_BITS bits, and
+        # pack all three into one int32, so that the kernel fetches a centroid with one load.
         z, y, x = np.rint(centroids / centroid_step).astype(np.int32).T & (2**CENTROID_BITS - 1)
         packed_centroids = (z << CENTROID_BITS | y) << CENTROID_BITS | x
 
-        # The kernel shifts each coordinate to the top of a 32-bit integer, which makes this its
-        # unit.
+        # The kernel computes distances in fixed point, with each coordinate shifted to the top of a
+        # 32-bit integer. This is the length, in voxels, of that integer's lowest bit.
         fixed_point_unit = centroid_step / 2 ** (32 - CENTROID_BITS)
         distance_costs = (self.spatial_weight * fixed_point_unit * self.distance_scale(sides)) ** 2
 
         # A block's mean is less noisy than a voxel, so its faces cost less. The cost is shared
-        # among the three axes by the inverse squared distance between adjacent cells.
+        # among the three axes by the inverse squared distance between adjacent cells. An axis that
+        # is one cell long gets no share. The factor 3 makes the three shares average 1.
         closeness = 1 / (level.cell_sides * self.spacing) ** 2 * (np.array(level.shape) > 1)
         face_costs = self.face_cost / level.cell_voxels * 3 * closeness / (closeness.sum() or 1)
 

@@ -95,6 +95,7 @@ def box_counts(shape: Triple, sides: Floats) -> Triple:
     ideal = shape / sides
     counts = np.ones(3)
     correction = 1.0
+    # ceil(x - 0.5) rounds to the nearest. ceil(x - 0.001) rounds up, but forgives a tiny excess.
     for axis, tolerance in zip(np.argsort(ideal, kind="stable"), (0.5, 0.5, 1e-3), strict=True):
         rounded = math.ceil(ideal[axis] * correction - tolerance)
         counts[axis] = min(max(rounded, 1), shape[axis])
@@ -138,6 +139,8 @@ def centred_box_labels(
     box_indices = []
     for axis, cells in enumerate(level.shape):
         centre = volume_shape[axis] / level.cell_sides[axis] / 2
+        # This is the distance of each cell's middle from the centre, in boxes, rounded to the
+        # nearest.
         indices = np.floor((np.arange(cells) + 0.5 - centre) * counts[axis] / cells + 0.5)
         box_indices.append((indices - indices[0]).astype(np.int32))
     grid_shape = [indices[-1] + 1 for indices in box_indices]

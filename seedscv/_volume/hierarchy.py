@@ -59,12 +59,13 @@ def build_hierarchy(voxels: VolumePartition, weights: EnergyWeights) -> MergeSeq
         smaller_fraction = fractions[smaller]
         merged_fraction = smaller_fraction + fractions[larger]
         distance_term = _DISTANCE_WEIGHT * squared_distance
+        # A fraction times the count is a size relative to the current mean size.
         size_term = _SIZE_WEIGHT * (merged_fraction * graph.count) ** 2
         dissimilarity = contrast**_CONTRAST_EXPONENT + (distance_term + size_term)
-        # Ward's factor for the sizes a and b is a·b / (a + b).
+        # Ward's factor for the sizes a and b is a·b / (a + b), which equals a·(1 - a / (a + b)).
         ward_factor = smaller_fraction * (1 - smaller_fraction / merged_fraction)
         # The border's area is compared with one face of a cube of the smaller region's volume.
-        border_area = graph.border_sums[0]
+        border_area = graph.border_sizes
         relative_contact = border_area / np.cbrt(graph.sizes[smaller]) ** 2
         return np.asarray(
             _COST_SCALE

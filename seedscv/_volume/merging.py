@@ -44,10 +44,12 @@ _VALUE_WEIGHT_WITH_EDGES = 0.25
 
 def add_edge_contrast(graph: RegionGraph, contrast: Floats) -> Floats:
     """Combine each pair's contrast with the mean strength of the edge map, if there is one."""
-    if len(graph.border_sums) == 1:
+    has_edge_map = len(graph.border_sums) > 1
+    if not has_edge_map:
         return contrast
     areas, strength_sums = graph.border_sums
-    edge_contrast = _MAX_EDGE_CONTRAST * (strength_sums / areas / 255) ** 2
+    mean_strength = strength_sums / areas / 255  # From 0 to 1.
+    edge_contrast = _MAX_EDGE_CONTRAST * mean_strength**2
     value_contrast = _VALUE_WEIGHT_WITH_EDGES * np.minimum(contrast, _MAX_CONTRAST)
     return np.asarray(value_contrast + edge_contrast, np.float32)
 
@@ -64,23 +66,27 @@ def _merge_cost(
 
     Two regions are cheap to merge if they are similar and small, and share a large border.
     """
-    means = (
-        graph.region_sums[FIRST_COORDINATE:] / graph.sizes
-    )  # Rows: z, y, x and then the channels.
-    means[:3] *= distance_scale[:, None]
+    # The rows of `means` are the centroid's z, y and x, and then the channels.
+    means = graph.region_sums[FIRST_COORDINATE:] / graph.sizes
+    centroid_rows = slice(VALUES - FIRST_COORDINATE)
+    channel_rows = slice(centroid_rows.stop, None)
+    means[centroid_rows] *= distance_scale[:, None]  # From cells to sides of a typical supervoxel.
     squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
-    squared_distance = sum(squares[:3])
-    contrast = np.sqrt(sum(squares[3:])) / spatial_weight
-    contrast /= 1 + contrast / _MAX_CONTRAST
+    squared_distance = sum(squares[centroid_rows])
+    contrast = np.sqrt(sum(squares[channel_rows])) / spatial_weight
+    contrast /= 1 + contrast / _MAX_CONTRAST  # This saturates smoothly at _MAX_CONTRAST.
     contrast = add_edge_contrast(graph, contrast)
 
     sizes = (graph.sizes / mean_size).astype(np.float32)
     smaller_size = sizes.take(smaller)
     merged_size = smaller_size + sizes.take(larger)
     dissimilarity = contrast + _DISTANCE_WEIGHT * squared_distance + _SIZE_WEIGHT * merged_size**2
-    # Ward's factor is n₁n₂ / (n₁ + n₂). The power 2/3 turns a volume into a surface area.
-    ward_area = np.cbrt(smaller_size * (1 - smaller_size / merged_size)) ** 2
-    relative_contact = graph.border_sums[0].astype(np.float32) / np.cbrt(smaller_size) ** 2
+    # Ward's factor is n₁n₂ / (n₁ + n₂), which equals n₁ (1 - n₁ / (n₁ + n₂)).
+    ward_factor = smaller_size * (1 - smaller_size / merged_size)
+    ward_area = np.cbrt(ward_factor) ** 2  # The power 2/3 turns a volume into a surface area.
+    # Dividing by the smaller region's surface measures how much of it touches the larger one.
+    border_area = graph.border_sizes.astype(np.float32)
+    relative_contact = border_area / np.cbrt(smaller_size) ** 2
     oversize = np.square(np.square(np.square(merged_size / _SOFT_MAX_SIZE)))  # The 8th power.
     return np.asarray(dissimilarity * ward_area / relative_contact * (1 + oversize))
 
@@ -91,6 +97,8 @@ def build_graph(partition: VolumePartition, sums: Ints, spacing: Floats) -> Regi
     `sums` has a row for each label from 0, with its size in the first column.
     """
     cell_lengths = partition.level.cell_sides * spacing
+    # A face's area is the cell's volume over its length across that face, so it is proportional to
+    # 1 / length.
     face_areas = triple(np.ceil(_LARGEST_FACE_AREA * cell_lengths.min() / cell_lengths))
     borders = partition.find_borders(face_areas)
     unsorted = RegionGraph(
@@ -124,6 +132,7 @@ def merge_to_count(
     cost: CostFunction = partial(_merge_cost, weights.spatial_weight, distance_scale, mean_size)
     cost = prioritise_undersized(cost, min_size / level.cell_voxels, count)
     groups = agglomerate(graph, count, cost, COMPILED_ROUND_FUNCTIONS).groups(count)
+    # Region i is the label i + 1, and the label 0 outside the mask stays 0.
     new_labels = np.append(0, groups + 1).astype(np.int32)
     partition.relabel(new_labels, partition.labels)
     partition.count = int(new_labels.max())

@@ -77,6 +77,7 @@ class _PyramidOptimiser:
         self._sweeps_done = 0
         self._cells_swept = 0
         total_cells = sum(math.prod(partition.level.shape) for partition in pyramid)
+        # This estimate serves only the progress report. It allows one extra sweep of each level.
         self._expected_cells_swept = (_SWEEPS_PER_LEVEL + 1) * total_cells
 
     def _region_sums(self) -> tuple[Ints, grid.VolumeLevel]:
@@ -134,7 +135,8 @@ class _PyramidOptimiser:
 def _initial_box_size(supervoxel_size: float, weights: EnergyWeights) -> float:
     """Return the volume of an initial box, in voxels, for final supervoxels of the given volume."""
     factor = max(_OVERSEGMENTATION_FACTOR, supervoxel_size / _MAX_INITIAL_VOXELS)
-    # Merged boxes are not cubes, so a high compactness calls for less oversegmentation.
+    # Merged boxes are not cubes, so a high compactness calls for less oversegmentation. The
+    # exponent falls from 1 at the default compactness to 0, no oversegmentation, at the maximum.
     factor **= min(1 - weights.extra_compactness, 1)
     return max(supervoxel_size / factor, min(supervoxel_size, _MIN_INITIAL_VOXELS))
 
@@ -160,7 +162,8 @@ def _build_pyramid(
         pyramid = [voxels]
         for level in grid.pyramid_levels(shape, spacing, counts)[1:]:
             defers_border = len(pyramid) == 1 and level.cell_voxels <= max_deferring_block
-            pyramid.append(pyramid[-1].downsample(level, box_size if defers_border else 0))
+            min_island_cells = box_size if defers_border else 0
+            pyramid.append(pyramid[-1].downsample(level, min_island_cells))
         top = pyramid[-1]
         if centred_grid:
             top.set_initial_labels(grid.centred_box_labels(top.level, shape, counts))
@@ -188,6 +191,8 @@ def _run_schedule(
     # The merge is made on the first level whose cells have at most `max_merge_block` voxels.
     must_merge_voxels = variant.merge_on_voxels or voxels.has_edges
     max_merge_block = 1 if must_merge_voxels else box_size / _MIN_CELLS_AT_MERGE
+    # To defer the mask's border is to leave out the blocks that it cuts, and to label their voxels
+    # after the merge. That is done only if the smallest blocks are small enough for the merge.
     max_deferring_block = max_merge_block if variant.defer_mask_border and has_mask else 0
     pyramid, sides = _build_pyramid(
         voxels, count, box_size, weights.spacing, max_deferring_block, variant.centred_grid

@@ -131,7 +131,8 @@ class VolumePartition:
         block_mask = _downsample_mask(self.mask, shifts, combine)
         if min_island_cells and block_mask is not None:
             islands = find_islands(block_mask)
-            block_mask = islands.paint(islands.areas * 2 ** sum(shifts) >= min_island_cells)
+            cells_per_block = 2 ** sum(shifts)
+            block_mask = islands.paint(islands.areas * cells_per_block >= min_island_cells)
         blocks = VolumePartition(level, len(self.values), block_mask, self.workspace)
         mask = _NO_MASK if self.mask is None else self.mask
 
@@ -191,6 +192,7 @@ class VolumePartition:
         further supervoxels, divided both by the watershed lines and by their previous labels.
         """
         labels, edges = self._flat_labels, self._flat_edges
+        # `steps` are the differences in flat index to the neighbours that the flood may reach.
         axis_steps = np.array(self._padded_labels.strides) // labels.itemsize
         axis_steps = axis_steps[spacing < _THICK_SLICE_SPACING]
         steps = np.append(axis_steps, -axis_steps)
@@ -204,15 +206,19 @@ class VolumePartition:
         kept_apart = np.flatnonzero(labels < 0) if self.count < min_count else np.zeros(0, np.intp)
         previous_labels = labels[kept_apart].astype(np.int64)
 
+        # The flood's queue has a bucket for each height, with room for all ridge cells that high.
         queue = np.empty(histogram.sum(), np.uint32)
         bucket_starts = histogram.cumsum() - histogram
         watershed.flood(labels, edges, steps, queue, bucket_starts, bucket_starts.copy())
 
+        # Pack each kept-apart cell's previous label and its basin into one key, and give each
+        # distinct key a negative number of its own.
         label_pairs = (previous_labels << 32) + labels[kept_apart]
         _, pair_numbers = np.unique(label_pairs, return_inverse=True)
         labels[kept_apart] = -1 - pair_numbers
         # A cell is still negative if it was kept apart, or if no marker could reach it.
         if labels.min() < 0:
+            # The label -k becomes count + k, which is not in use.
             np.subtract(self.count, labels, out=labels, where=labels < 0)
             self.split_components()
 
@@ -227,7 +233,8 @@ class VolumePartition:
             work = partial(
                 moves.sweep, self._flat_values, self._flat_labels, shape, energy, parity, backwards
             )
-            self.workspace.in_bands(work, (shape[0] + 1 - parity) // 2)
+            plane_count = (shape[0] + 1 - parity) // 2
+            self.workspace.in_bands(work, plane_count)
 
     def region_sums(self) -> Ints:
         """Return a row for each label from 0: its size, coordinate sums and channel sums.
@@ -261,8 +268,9 @@ class VolumePartition:
     def find_borders(self, face_areas: Triple) -> VolumeBorders:
         """Measure the borders between supervoxels, given the area of a face across each axis."""
         rows_needed = _HASH_ROWS_PER_LABEL * self.count // self.workspace.thread_count
-        rows = 1 << rows_needed.bit_length()
-        columns = 3 if self.has_edges else 2
+        rows = 1 << rows_needed.bit_length()  # The next power of two.
+        last_column = borders.STRENGTH if self.has_edges else borders.AREA
+        columns = last_column + 1
         find = partial(
             borders.find_borders, self._flat_labels, self._flat_edges, self.level.shape, face_areas
         )
@@ -274,6 +282,7 @@ class VolumePartition:
         used_rows = [table.compress(table[:, borders.PAIR] != 0, axis=0) for table in tables]
         found = np.concatenate(used_rows).T
         pairs = found[borders.PAIR]
+        # A pair's key has the lower label in its high 32 bits, and the higher one in its low 32.
         return VolumeBorders(pairs >> 32, pairs & (2**32 - 1), found[borders.AREA :])
 
     def relabel(self, new_labels: NDArray[np.int32], out: NDArray[np.int32]) -> None:

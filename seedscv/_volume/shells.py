@@ -80,11 +80,12 @@ def find_shells(
 def _is_local_extremum(graph: RegionGraph, margin: float) -> Bools:
     """Mark regions that, in some channel, are above or below most of their surround by `margin`."""
     region, neighbour = graph.directed_pairs()
-    areas = np.tile(graph.border_sums[0], 2)
+    areas = np.tile(graph.border_sizes, 2)  # Each border is listed once in each direction.
     area_needed = _MIN_CONTRASTING_SURFACE * np.bincount(region, areas, graph.count)
     is_extremum = np.zeros(graph.count, bool)
-    for means in graph.region_sums[1:] / graph.sizes:
-        for sign in 1, -1:
+    channel_means = graph.region_sums[1:] / graph.sizes  # Row 0 of the sums is the size.
+    for means in channel_means:
+        for sign in 1, -1:  # Brighter, and then darker.
             exceeds = sign * (means[region] - means[neighbour]) > margin
             is_extremum |= np.bincount(region, areas * exceeds, graph.count) >= area_needed
     return is_extremum
@@ -115,6 +116,8 @@ def sharpen_boundaries(
             is_step = high - low > min_step
             if is_selected is not None:
                 is_step &= is_selected[voxels.labels[z]]
+            # Multiplying by a boolean selects, as np.where would: `high` where it is at least as
+            # near as `low`, and then the new value only where there is a step.
             nearer = low + (high - low) * (high - plane <= plane - low)
             values[:, z] += (nearer - plane) * is_step  # The two uint8 overflows cancel out.
             previous = plane

@@ -62,8 +62,9 @@ def estimate_noise_deviation(colours: Bytes, mask: Bools | None) -> float:
     voxels = colours[..., 0].size
     if voxels <= _DIFFERENCES_PER_WINDOW:
         return 0.0
-    wanted = _WINDOWS if mask is None else _WINDOWS * mask.size // np.count_nonzero(mask)
-    fractions = golden_ratio_sequence(np.arange(min(wanted, _MAX_WINDOWS_TRIED, voxels)))
+    # With a mask, more windows are tried, so that about _WINDOWS of them fall inside it.
+    tries = _WINDOWS if mask is None else _WINDOWS * mask.size // np.count_nonzero(mask)
+    fractions = golden_ratio_sequence(np.arange(min(tries, _MAX_WINDOWS_TRIED, voxels)))
     starts = (fractions * (voxels - _DIFFERENCES_PER_WINDOW)).astype(np.int64)
     flat_indices = starts[:, None] + np.arange(_DIFFERENCES_PER_WINDOW + 1)
     if mask is not None:
@@ -82,8 +83,10 @@ def estimate_noise_deviation(colours: Bytes, mask: Bools | None) -> float:
 
 def choose_sigmas(deviation: float, spacing: Floats, requested: Floats) -> Floats:
     """Return each axis's sigma, in voxels: a blur for this noise, followed by the requested one."""
+    # Sigma grows as the cube root of the noise, and is the same physical length on every axis.
     for_noise = np.cbrt(deviation / _NOISE_FOR_UNIT_SIGMA) / spacing
     for_noise = np.where(for_noise < _MIN_SIGMA, 0, for_noise)
+    # Two Gaussian blurs in succession equal one whose variance is the sum of theirs.
     return np.asarray(np.sqrt(for_noise**2 + requested**2))
 
 

@@ -41,6 +41,7 @@ def radix_sort(keys: Array, buckets: Array, order: Array, scratch: Array) -> Non
     """
     for bucket in range(RADIX_BUCKETS):
         put(buckets, bucket, 0)
+    # Count how often each value occurs in each byte of the keys. Each byte has its own 256 buckets.
     for index in range(len(keys)):
         put(order, index, np.int64(get(keys, index)) << 32 | index)
         for byte in range(_KEY_BYTES):
@@ -78,8 +79,9 @@ def match_greedily(
     written over its start. `survivors` and `group` are filled as `MergeRound` describes them.
     `states` is working space, with an entry for each region.
     """
-    last_wanted_pair = get(order, min(max_merges, len(order)) - 1) & LOW_HALF
-    max_cost = np.float32(MAX_COST_RATIO) * costs[last_wanted_pair]
+    # No merge may cost much more than the pair whose rank is `max_merges`.
+    reference_pair = get(order, min(max_merges, len(order)) - 1) & LOW_HALF
+    max_cost = np.float32(MAX_COST_RATIO) * costs[reference_pair]
     for region in range(len(sizes)):
         put(states, region, UNTOUCHED)
     merge_count = 0
@@ -91,12 +93,15 @@ def match_greedily(
         is_tiny = sizes[small] * TINY_RATIO <= sizes[large]
         large_state = get(states, large)
         # The larger region must be UNTOUCHED, but for a tiny partner it may also have GROWN.
+        # As a number, `is_tiny` is the highest state allowed: False is UNTOUCHED, True is GROWN.
         if get(states, small) == UNTOUCHED and large_state <= is_tiny:
             put(states, small, ABSORBED)
             put(states, large, large_state if is_tiny else GROWN)
             put(order, merge_count, pair)
             merge_count += 1
 
+    # Number the survivors. To avoid a branch, every region is written, and an absorbed one is
+    # overwritten because the count does not advance.
     survivor_count = 0
     for region in range(len(sizes)):
         put(survivors, survivor_count, region)
@@ -179,7 +184,7 @@ def contract_pairs(
         put(new_pairs, new_count, groups)
         new_count += is_between_groups & (groups != previous)
         previous = groups
-        put(new_index, pair, new_count * is_between_groups - 1)
+        put(new_index, pair, new_count * is_between_groups - 1)  # This is -1 within a group.
     return new_count
 
 
@@ -201,6 +206,7 @@ def accumulate_by_group(group: Array, rows: Array, group_count: int, sums: Array
 
 def _sum_by_group(group: Ints, rows: Floats, group_count: int) -> Floats:
     """Sum the entries of each row by their group, and leave out those of a negative group."""
+    # The extra row provides the spare element that collects the negative groups.
     sums = np.empty((len(rows) + 1, group_count or 1))
     accumulate_by_group(group, np.ascontiguousarray(rows), group_count, sums)
     return sums[:-1, :group_count]

@@ -87,12 +87,13 @@ def merge_to_uniform_sizes(
 ) -> MergeSequence:
     """Merge down to the cost's count. The cost must not use an edge map."""
     count, pair_count = graph.count, graph.first.size
-    # The score reads and writes whole vectors of pairs, so these arrays are padded.
+    # The network's kernel reads and writes whole vectors of pairs, so these arrays are padded.
     smaller, larger, order, scratch = np.zeros((4, pair_count + SIMD_WIDTH), np.int64)
     costs, risks = np.empty((2, pair_count + SIMD_WIDTH), np.float32)
     statistics = np.empty(graph.region_sums.shape, np.float32)
     buckets = np.empty(max(2 * count + 2, RADIX_BUCKETS), np.int64)
     flags = np.empty(count, np.uint8)
+    # `_merge_rounds` names these four rows. The first starts as each region's own number.
     index_lists = np.empty((4, max(count, pair_count)), np.int64)
     index_lists[0, :count] = np.arange(count)
     merged_smaller, merged_larger = np.empty((2, count), np.int64)
@@ -146,7 +147,7 @@ def _merge_rounds(
 ) -> int:
     """Run all the rounds, write the merges into the last three arrays, and return their number."""
     region_sums, border_sums, first, second = graph
-    target_count, merge_rate, mean_size = target[:3]
+    target_count, merge_rate, mean_size = target.region_count, target.merge_rate, target.mean_size
     _, smaller, larger, costs, _, order, scratch, buckets, flags = arrays
     initial_number = index_lists[0]  # The number that each region had in the initial graph.
     survivors = index_lists[1]
@@ -158,14 +159,15 @@ def _merge_rounds(
     half = 0  # The half of the sums that holds the current graph.
     while count > target_count and pair_count:
         # Compute the cost of each pair.
-        sizes = region_sums[half, 0, :count]
+        sizes = region_sums[half, 0, :count]  # Row 0 of the sums is the size.
         for pair in range(pair_count):
             left, right = get(first, pair), get(second, pair)
             put(smaller, pair, left if sizes[left] <= sizes[right] else right)
-            put(larger, pair, left + right - get(smaller, pair))
+            put(larger, pair, left + right - get(smaller, pair))  # The other region of the two.
         _compute_costs(
             region_sums[half], border_sums[half], count, pair_count, target, network, arrays
         )
+        # Flag the specks, but only once few enough regions are left. True is stored as _IS_SPECK.
         has_specks = False
         for region in range(count if count <= target.count_for_specks else 0):
             flags[region] = np.float32(sizes[region] / mean_size) < np.float32(SPECK_SHARE)
@@ -203,6 +205,7 @@ def _merge_rounds(
         accumulate_by_group(
             new_pair_index[:pair_count], border_sums[half], new_pair_count, border_sums[1 - half]
         )
+        # `contract_pairs` has left each new pair in `scratch`, packed as first << 32 | second.
         for pair in range(new_pair_count):
             put(first, pair, get(scratch, pair) >> 32)
             put(second, pair, get(scratch, pair) & LOW_HALF)
@@ -226,6 +229,8 @@ def _compute_costs(
     mean_size, size_penalty = target.mean_size, np.float32(target.size_penalty)
     statistics, costs = arrays.statistics, arrays.costs
     smaller, larger = arrays.smaller, arrays.larger
+    # Turn each region's sums into means. Two rows differ: SQUARES_ROW becomes the standard
+    # deviation of the lightness, and row 0 the size at the resolution of the features.
     for region in range(count):
         size = region_sums[0, region]
         for row in range(len(region_sums)):
@@ -238,7 +243,8 @@ def _compute_costs(
     # The log-odds are written where the costs will be.
     score_pairs(statistics, border_sums, smaller[:pair_count], larger, network, costs)
     for pair in range(pair_count):
-        # The next four lines are `seedscv._merging.score.sigmoid`.
+        # The next four lines are `seedscv._merging.score.sigmoid`. They approximate a power of two
+        # by writing the log-odds into the exponent and the top of the mantissa of a float32.
         log_odds = min(max(costs[pair], np.float32(-MAX_LOG_ODDS)), np.float32(MAX_LOG_ODDS))
         bits = (log_odds + np.float32(LOG_OF_ONE)) * np.float32(1 << LOG_SHIFT)
         odds = np.int32(bits).view(np.float32)

@@ -119,11 +119,13 @@ def _build_graph(
         border_vectors,
     )
 
+    # A region's first vector sums its channels, and its second sums the feature planes.
     colour_sums = region_vectors[:, 0].T
     plane_sums = region_vectors[:, 1, REGION_PLANES].T
     region_sums = np.vstack(
         [colour_sums[_SIZE_LANE], plane_sums, colour_sums[_SQUARES_LANE], colour_sums[:channels]]
     )
+    # A `RegionGraph` lists its pairs by their first region, and then by their second.
     order = np.argsort(pairs[:pair_count, _FIRST] * count + pairs[:pair_count, _SECOND])
     first, second, _, lengths = np.ascontiguousarray(pairs.take(order, 0).T)
     border_sums = np.empty((FIRST_PLANE_ROW + PLANE_COUNT, pair_count))
@@ -168,7 +170,7 @@ def _sum_regions_and_borders(
                 colour = load_float64x8(colours, (row_start + middle) * channels)
                 colour = with_lane(colour, _SQUARES_LANE, lightness * lightness)
                 colour = with_lane(colour, _SIZE_LANE, 1)
-                at = 2 * region * CHANNEL_LANES
+                at = 2 * region * CHANNEL_LANES  # The flat index of the region's first vector.
                 store(
                     region_vectors, at, load_float64x8(region_vectors, at) + colour * (right - left)
                 )
@@ -182,7 +184,7 @@ def _sum_regions_and_borders(
         # Add each contact between two runs to its pair. Both kinds of contact share one loop, so
         # that the code at its end is compiled only once.
         lower_run = left_run = first_run
-        left = 0 if row else width
+        left = 0 if row else width  # The first row has no contacts with a row above it.
         while left < width or left_run < run - 1:
             if left < width:  # A run of the previous row lies above a run of this row.
                 region = get(region_of_run, upper_run)
@@ -192,6 +194,7 @@ def _sum_regions_and_borders(
                 right = min(upper_end, lower_end)
                 y, x = row - 1, (left + right) >> 1
                 length = right - left
+                # Move on from whichever of the two runs ends here, or from both.
                 upper_run += upper_end == right
                 lower_run += lower_end == right
                 left = right
@@ -204,7 +207,7 @@ def _sum_regions_and_borders(
             if region != neighbour and (region | neighbour) >= 0:  # Neither is OUTSIDE.
                 first, second = min(region, neighbour), max(region, neighbour)
                 pair = _find_or_add_pair(list_heads, pairs, first, second, pair_count)
-                pair_count += pair == pair_count
+                pair_count += pair == pair_count  # Count the pair if it is new.
                 at = pair * _PAIR_FIELDS + _LENGTH
                 put(pairs, at, get(pairs, at) + length)
                 pixel = (y >> halvings) * planes_width + (x >> halvings)

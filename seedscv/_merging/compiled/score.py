@@ -127,13 +127,15 @@ def score_pairs(
         for row in range(INPUTS_PER_REGION):
             for side in range(2):
                 values = gather(statistics, (large if side else small) + row * row_stride)
+                # The mean lightness is the only input that is not a logarithm.
                 values = _floor(values) if row == FIRST_CHANNEL_ROW else _quantised_log2(values)
                 store(activations, (side * INPUTS_PER_REGION + row) * SIMD_WIDTH, values)
 
         # The inputs that describe their border.
-        length = load_float32x16(border_sums, first_pair)
+        length = load_float32x16(border_sums, first_pair)  # Row 0 holds the lengths.
         store(activations, LENGTH_INPUT * SIMD_WIDTH, _quantised_log2(length * length_scale))
         for row in range(FIRST_PLANE_ROW, _RIDGE_ROW + 1):
+            # Dividing a feature's sum by the border's length gives its mean along the border.
             values = load_float32x16(border_sums, row * border_sums.shape[1] + first_pair) / length
             if row == _RIDGE_ROW:
                 # This feature is above FLAT_RIDGE on a bright line, and below it on a dark line.
@@ -219,6 +221,8 @@ def _absolute(emit: Emitter, values: Any) -> Any:
 def _quantised_log2(emit: Emitter, values: Any) -> Any:
     """Return whole numbers close to ``16 * log2(1 + values)``, read from the floats' bits."""
     builder = emit.builder
+    # A positive float's bits, read as an integer, approximate its logarithm: the exponent is the
+    # whole part, and the top four bits of the mantissa are the sixteenths.
     bits = builder.bitcast(builder.fadd(values, FLOATS.llvm(1.0)), INTS.llvm)
     steps = builder.sub(builder.ashr(bits, INTS.llvm(LOG_SHIFT)), INTS.llvm(LOG_OF_ONE))
     return builder.sitofp(steps, FLOATS.llvm)

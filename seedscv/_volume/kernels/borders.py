@@ -31,6 +31,7 @@ def _add_to_border(table: Any, pair: int, area: int, strength: int) -> bool:
     """Add to the row of `pair` in a table of 2ⁿ rows, or return False if the table is full."""
     slot = np.uint64(pair) * _HASH_MULTIPLIER >> np.uint64(32)
     for probe in range(_MAX_PROBES):
+        # The length is a power of two, so the bitwise and takes the index modulo the length.
         entry = table[(slot + np.uint64(probe)) & np.uint64(len(table) - 1)]
         if entry[PAIR] == pair or entry[PAIR] == 0:
             entry[PAIR] = pair
@@ -75,10 +76,13 @@ def find_borders(
                     ahead = here + strides[axis]
                     # Bit i of `ends` is set if a run ends at x + i in either of the two rows.
                     ends = run_ends(labels, here, width - x) | run_ends(labels, ahead, width - x)
+                    # Keep the runs along which the two rows differ, because those are borders.
                     border_ends = ends & ~np.int64(equality_mask(labels, here, ahead))
                     while border_ends:
                         last = lowest_set_bit(border_ends)
-                        border_ends &= border_ends - 1
+                        border_ends &= border_ends - 1  # Clear the lowest set bit.
+                        # The run starts after the previous end, which is the next set bit below
+                        # `last`. If there is none, it starts at `run_start`.
                         earlier_ends = ends & ((1 << last) - 1)
                         if earlier_ends:
                             length = last - highest_set_bit(earlier_ends)

@@ -62,15 +62,17 @@ def sum_regions(
                     row_sums[x] = total
             run_start = 0
             for x in range(0, width, MASK_BITS):
+                # Bit i of `ends` is set if a run ends at the cell x + i.
                 ends = run_ends(labels, label_row + x, width - x)
                 while ends:
                     run_stop = x + lowest_set_bit(ends) + 1
-                    ends &= ends - 1
+                    ends &= ends - 1  # Clear the lowest set bit.
                     entry = sums[np.uint32(labels[np.uint64(label_row + run_start)])]
                     length = run_stop - run_start
                     entry[SIZE] += length
                     entry[FIRST_COORDINATE] += length * z
                     entry[FIRST_COORDINATE + 1] += length * y
+                    # The run's x coordinates are an arithmetic series: n × (first + last) / 2.
                     entry[FIRST_COORDINATE + 2] += length * (run_start + run_stop - 1) >> 1
                     for channel in range(len(values)):
                         entry[VALUES + channel] += (
@@ -98,7 +100,7 @@ def mark_thick_labels(labels: Any, shape: Any, is_thick: Any, start: int, stop: 
                 found &= ~(found << 1)  # Adjacent cubes share a label, so keep only the first.
                 while found:
                     is_thick[np.uint32(labels[np.uint64(index + lowest_set_bit(found))])] = True
-                    found &= found - 1
+                    found &= found - 1  # Clear the lowest set bit.
 
 
 @kernel
@@ -149,6 +151,8 @@ def downsample_values(
     counts = scratch[1]
     for z in range(start, stop):
         for y in range(coarse.shape[1]):
+            # For each x, sum over the block's planes and rows. With an odd width, the spare last
+            # entry stays 0 and completes the last block.
             for x in range(width + 1):
                 totals[x] = counts[x] = 0
             for fine_z in range(z << shifts[0], min((z + 1) << shifts[0], depth)):
@@ -164,4 +168,5 @@ def downsample_values(
                     totals[x] = totals[2 * x] + totals[2 * x + 1]
                     counts[x] = counts[2 * x] + counts[2 * x + 1]
             for x in range(len(means)):
+                # Storing as an integer truncates, so adding 0.5 rounds to the nearest.
                 means[x] = np.float32(totals[x]) / np.float32(max(counts[x], 1)) + np.float32(0.5)

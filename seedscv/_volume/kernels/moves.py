@@ -37,6 +37,7 @@ CENTROID_BITS = 10
 _ABOVE_ALL_LABELS = 2**31 - 1
 
 # A 3×3×3 neighbourhood is a set of 27 bits, in which the cell (z, y, x) is bit 9z + 3y + x.
+# The centre, (1, 1, 1), is therefore bit 13.
 _LEFT = 1 << 12
 _CENTRE = 1 << 13
 _RIGHT = 1 << 14
@@ -72,8 +73,10 @@ def stays_connected(same_label: Any) -> Any:
     """
     same_label = same_label & ~_CENTRE
     faces = same_label & _FACE_NEIGHBOURS
-    reached = faces & (faces * -1)  # Start from the lowest set bit.
-    previous = faces * 0
+    reached = faces & (faces * -1)  # In two's complement, this keeps the lowest set bit.
+    previous = faces * 0  # Multiplying by 0 makes a vector of zeros.
+    # Dilate within the label, until each lane has reached all its faces or has stopped growing. A
+    # shift by 1, 3 or 9 bits moves the whole set by one cell along x, y or z.
     while to_bitmask((reached != previous) & (reached & faces != faces)):
         previous = reached
         along_x = (reached << 1) & _NOT_FIRST_COLUMN | (reached >> 1) & _NOT_LAST_COLUMN
@@ -94,6 +97,7 @@ def _apply_moves(labels: Any, strides: Any, index: int, current: Any, target: An
     within the same padded plane, so no other thread writes them.
     """
     plane_stride, row_stride, _ = strides
+    # Set a bit for each cell of the 3×3×3 neighbourhood that has the centre's label.
     same_label = current * 0
     for z in range(3):
         for y in range(3):
@@ -111,6 +115,7 @@ def _apply_moves(labels: Any, strides: Any, index: int, current: Any, target: An
     updated = current
     # Two adjacent cells must not move at once, so the even lanes go first and then the odd ones.
     for parity in range(2):
+        # The neighbours within the row are read again, since the even lanes may have moved.
         left = load_int32x16(labels, index - 1)
         right = load_int32x16(labels, index + 1)
         same_label = where(left == current, same_label | _LEFT, same_label & ~_LEFT)
@@ -126,7 +131,9 @@ def _cell_energy(
     energy: SweepEnergy, values: Any, value_index: int, position: Any, neighbours: Any, label: Any
 ) -> Any:
     """Return the energy that each cell would have with this label."""
-    # Each coordinate is shifted to the top of the int32, so that the subtraction wraps correctly.
+    # Positions are fixed-point numbers modulo 2³². Each coordinate of the centroid is shifted to
+    # the top of the int32, so that the subtraction wraps around to the signed distance. The
+    # coordinates that remain in the lower bits add less than one step of the centroid.
     centroid = gather(energy.centroids, label)
     dz = to_floats((centroid << (32 - 3 * CENTROID_BITS)) - position[0])
     dy = to_floats((centroid << (32 - 2 * CENTROID_BITS)) - position[1])
@@ -138,7 +145,8 @@ def _cell_energy(
         difference = value - gather(energy.means[channel], label)
         total = total + difference * difference
     for face in range(6):
-        total = where(neighbours[face] != label, total + energy.face_costs[face // 2], total)
+        axis = face // 2
+        total = where(neighbours[face] != label, total + energy.face_costs[axis], total)
     return total
 
 
@@ -206,7 +214,7 @@ def sweep(
                 if not to_bitmask(candidate != 0):
                     continue
 
-                position = z * steps[0], y * steps[1], columns * steps[2]
+                position = z * steps[0], y * steps[1], columns * steps[2]  # In fixed-point units.
                 best = current
                 lowest = _cell_energy(energy, values, value_index, position, neighbours, current)
                 while to_bitmask(candidate != 0):

@@ -60,6 +60,7 @@ def flood(labels: Any, heights: Any, steps: Any, queue: Any, heads: Any, tails: 
     The bucket of height h is ``queue[heads[h]:tails[h]]``, and all start empty. Each bucket is
     first in, first out, so a plateau is divided evenly. Cells that no label reaches stay negative.
     """
+    # Start the queue with the negative cells whose lowest neighbour has a label.
     for index in range(len(heights)):
         if get(labels, index) < 0:
             label_below = get(labels, _lowest_neighbour(labels, heights, steps, index))
@@ -78,6 +79,7 @@ def flood(labels: Any, heights: Any, steps: Any, queue: Any, heads: Any, tails: 
             if get(labels, neighbour) < 0:
                 put(labels, neighbour, get(labels, index))
                 _enqueue(queue, tails, get(heights, neighbour), neighbour)
+                # The neighbour may lie lower, and its bucket must then be emptied first.
                 height = min(height, get(heights, neighbour))
 
 
@@ -98,6 +100,7 @@ def grow_labels(labels: Any, shape: Any, mask: Any, pending: Any) -> int:
                 # To avoid a branch, every index is written, and kept only if the count advances.
                 put(pending, count, label_row + x)
                 count += get(mask, mask_row + x) & (get(labels, label_row + x) == 0)
+    # Each pass keeps the cells that are still unlabelled. Stop when a pass labels none.
     previous_count = count + 1
     while count < previous_count:
         previous_count = count
