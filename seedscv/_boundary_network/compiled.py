@@ -78,9 +78,11 @@ def _accumulate(
     sums = []
     for pixel in range(_PIXELS):
         index = builder.add(first, builder.mul(step, INT64(pixel)))
+        # Treat the two int16 inputs as one int32, to repeat them for all eight outputs.
         pair = builder.bitcast(emit.load(inputs, index, 2), INT32)
         pairs = builder.bitcast(emit.broadcast(pair, _SUMS.llvm), weights.type)
         products = builder.mul(builder.sext(pairs, _PRODUCTS), builder.sext(weights, _PRODUCTS))
+        # Each output's two products lie in adjacent lanes. Add the even lanes to the odd ones.
         halves = (builder.shuffle_vector(products, products, lanes) for lanes in (even, odd))
         sums.append(builder.add(builder.extract_value(block, pixel), builder.add(*halves)))
     return _as_block(emit, sums)
@@ -101,6 +103,7 @@ def _store_block(
     builder, vector = emit.builder, _SUMS.llvm
     shift, low = emit.load(shifts, channel, _CHANNELS), emit.broadcast(lowest, vector)
     for pixel in range(_PIXELS):
+        # The sums are in fixed point. The shift removes the weights' fractional bits.
         values = builder.ashr(builder.extract_value(block, pixel), shift)
         values = emit.call(f"llvm.smax.v{_CHANNELS}i32", vector, values, low)
         values = emit.call(f"llvm.smin.v{_CHANNELS}i32", vector, values, vector(MAX_ACTIVATION))
@@ -120,6 +123,7 @@ def _convolve(inputs: Array, layer: _PackedLayer, outputs: Array, width: int) ->
         top = row * layer.stride + corner
         for column in range(0, width, _PIXELS):
             left = column * layer.stride + corner
+            # Adding 1 to the row and the column skips the frame.
             target = ((row + 1) * output_width + column + 1) * output_channels
             weight_index = 0
             for channel in range(0, output_channels, _CHANNELS):
@@ -158,6 +162,7 @@ def _pack(weights: BoundaryWeights) -> list[_PackedLayer]:
     for shape, layer in zip(LAYERS, weights.layers, strict=True):
         by_pair = layer.kernels.reshape(shape.outputs // _CHANNELS, _CHANNELS, -1, 2)
         kernels = np.ascontiguousarray(by_pair.swapaxes(1, 2))
+        # Clipping at 0 is the ReLU. The last layer has none, because log-odds can be negative.
         lowest = -MAX_ACTIVATION if shape is LAYERS[-1] else 0
         numbers = kernels.copy(), layer.biases.copy(), layer.shifts.copy()
         packed.append(_PackedLayer(*numbers, shape.kernel, shape.stride, lowest))

@@ -76,6 +76,7 @@ def draw_batch(images: Sequence[SegmentedImage], rng: np.random.Generator) -> Ba
 def _in_output_layout(planes: Floats) -> Floats:
     """Rearrange (2, side, side) values into the network's (side / 2, side / 2, 8) outputs."""
     half = CROP_SIDE // 2
+    # The eight outputs are (right or lower side, row, column) within a block of 2×2 pixels.
     return planes.reshape(2, half, 2, half, 2).transpose(1, 3, 0, 2, 4).reshape(half, half, 8)
 
 
@@ -84,6 +85,7 @@ def _random_crop(image: SegmentedImage, rng: np.random.Generator) -> tuple[Bytes
     cv2, augmentation, side = load_cv2(), image.augmentation, CROP_SIDE + 1
     source_side = side
     if rng.random() < augmentation.rescale_rate:
+        # The scale is drawn uniformly in its logarithm.
         source_side = round(side / np.exp(rng.uniform(*np.log(augmentation.scales))))
     channels, truths = _random_window(image, source_side, rng)
     if source_side != side:
@@ -122,9 +124,10 @@ def _random_window(
 def _vary_colours(channels: Bytes, augmentation: Augmentation, rng: np.random.Generator) -> Floats:
     """Return the channels minus `NEUTRAL`, with random contrast, colour and noise."""
     contrast, saturation = np.exp(rng.normal(0, augmentation.contrast_spread, 2))
+    # This matrix maps lightness and the two colours to their new values.
     mixing = contrast * np.diag([1, saturation, saturation])
     if rng.random() < augmentation.recolour_rate:
-        angle = rng.uniform(0, 2 * np.pi)
+        angle = rng.uniform(0, 2 * np.pi)  # Rotating the two colours changes the hue.
         mixing[1:, 1:] @= [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
         # In a multispectral image, every band shares some of the lightness.
         mixing[1:, 0] = rng.normal(0, 0.2, 2)

@@ -38,7 +38,9 @@ def predict_log_odds(channels: Bytes, weights: BoundaryWeights) -> Activations:
     outputs: list[Activations] = []
     for shape, layer in zip(LAYERS, weights.layers, strict=True):
         if shape.skip is not None:
+            # Upsample by nearest neighbours, and add the skip connection.
             features = features.repeat(2, axis=0).repeat(2, axis=1) + outputs[shape.skip]
+        # Clipping at 0 is the ReLU. The last layer has none, because log-odds can be negative.
         lowest = -MAX_ACTIVATION if shape is LAYERS[-1] else 0
         features = _convolve(features, shape, layer, lowest)
         outputs.append(features)
@@ -53,14 +55,16 @@ def _convolve(
     window = (shape.kernel, shape.kernel, shape.inputs)
     patches = sliding_window_view(padded, window)[:: shape.stride, :: shape.stride, 0]
     height, width = patches.shape[:2]
-    # Multiplying by a power of two is exact, so the shift can be applied to the weights.
+    # The weights are in fixed point, and each output's sum must be shifted right. Multiplying by a
+    # power of two is exact, so that shift can be applied to the weights instead.
     matrix = np.ldexp(layer.kernels.reshape(shape.outputs, -1).T.astype(np.float32), -layer.shifts)
     biases = np.ldexp(layer.biases.astype(np.float32), -layer.shifts)
 
     patch_size = len(matrix)
     slab_rows = min(max(_SLAB_VALUES // (width * patch_size), 1), height)
     pixels_per_product = _MAX_PRODUCT_SIZE // matrix.size
-    products = -(-slab_rows * width // pixels_per_product)
+    products = -(-slab_rows * width // pixels_per_product)  # The division is rounded up.
+    # A slab's patches are copied into a stack of small matrices, whose spare rows are ignored.
     gathered = np.zeros((products, pixels_per_product, patch_size), np.float32)
     result = np.empty((height, width, shape.outputs), np.int16)
     for top in range(0, height, slab_rows):

@@ -61,6 +61,7 @@ def choose_halvings(image: PreparedImage, count: int) -> int:
     """Return how many times an image is halved before the network sees it."""
     area = area_of(image.shape, image.mask)
     halvings = 0
+    # Each halving divides the area by 4.
     while area > 4**halvings * max(_MAX_SUPERPIXEL_SIZE * count, _MIN_PIXELS_TO_HALVE):
         halvings += 1
     return halvings
@@ -108,7 +109,7 @@ def _halve(colours: Bytes) -> Bytes:
     if height % 2 or width % 2:
         colours = np.pad(colours, [(0, height % 2), (0, width % 2), (0, 0)], mode="edge")
     rows = np.add(colours[::2], colours[1::2], dtype=np.uint16)
-    return np.asarray((rows[:, ::2] + rows[:, 1::2] + 2) >> 2, np.uint8)
+    return np.asarray((rows[:, ::2] + rows[:, 1::2] + 2) >> 2, np.uint8)  # Divide by 4, and round.
 
 
 def _predict_in_tiles(
@@ -117,6 +118,7 @@ def _predict_in_tiles(
     """Return the strengths on the right and on the lower side of each pixel, as (2, h, w)."""
     cv2 = load_cv2()
     height, width, _ = channels.shape
+    # Pad the bottom and the right up to a multiple of the stride.
     margins = 0, -height % COARSEST_STRIDE, 0, -width % COARSEST_STRIDE
     padded = cv2.copyMakeBorder(channels, *margins, cv2.BORDER_REPLICATE)
     strengths = np.empty((2, *padded.shape[:2]), np.uint8)
@@ -143,6 +145,7 @@ def _to_strengths(log_odds: inference.Activations) -> Bytes:
     """Convert the network's (h, w, 8) output to the strengths of single pixels, (2, 2h, 2w)."""
     height, width, _ = log_odds.shape
     strengths = _strength_table().take(log_odds + np.int16(MAX_ACTIVATION))
+    # The eight outputs are (side, row, column) of a 2×2 block, and are spread out to the pixels.
     # Two pixels that lie side by side are moved as one 16-bit number, which is quicker.
     pairs = strengths.view(np.uint16).reshape(height, width, 2, 2).transpose(2, 0, 3, 1)
     return np.ascontiguousarray(pairs).view(np.uint8).reshape(2, 2 * height, 2 * width)

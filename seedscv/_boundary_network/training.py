@@ -121,6 +121,7 @@ def train(
         with torch.no_grad():
             for kernel, momentum in zip(kernels, momenta, strict=True):
                 momentum.lerp_(kernel.grad, 1 - _MOMENTUM)
+                # This is Nesterov momentum: the gradient is blended with the updated momentum.
                 direction = _orthogonalise(kernel.grad.lerp(momentum, _MOMENTUM).flatten(1))
                 kernel.mul_(1 - rate * decay).sub_(direction.view(kernel.shape), alpha=rate)
         yield loss.item()
@@ -137,6 +138,7 @@ def _loss(log_odds: Tensor, batch: Batch) -> Tensor:
     """
     targets, is_known = _channels_first(batch.targets), _channels_first(batch.is_known)
     cross_entropy = functional.binary_cross_entropy_with_logits(log_odds, targets, is_known)
+    # An output position covers 2×2 pixels, so pooling 2×2 of them covers a 4×4 block.
     predicted = functional.avg_pool2d(torch.sigmoid(log_odds) * is_known, 2).mean(dim=1)
     drawn = functional.avg_pool2d(targets * is_known, 2).mean(dim=1)
     poisson = functional.poisson_nll_loss(predicted, drawn, log_input=False, eps=1e-6)
@@ -146,8 +148,10 @@ def _loss(log_odds: Tensor, batch: Batch) -> Tensor:
 def _orthogonalise(matrix: Tensor) -> Tensor:
     """Return a nearly orthogonal matrix with the same singular vectors, by Newton–Schulz steps."""
     linear, cubic, quintic = _NEWTON_SCHULZ
+    # Dividing by the Frobenius norm brings every singular value to at most 1.
     matrix = matrix / (matrix.norm() + 1e-12)
     for _ in range(_NEWTON_SCHULZ_STEPS):
+        # With G = X Xᵀ, one step is X ← linear·X + (cubic·G + quintic·G²) X.
         gram = matrix @ matrix.T
         factor = torch.addmm(gram, gram, gram, beta=cubic, alpha=quintic)
         matrix = torch.addmm(matrix, factor, matrix, beta=linear)

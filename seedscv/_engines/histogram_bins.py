@@ -121,6 +121,7 @@ def design_colour_grid(
         counts = _add_rare_histogram(counts, rare_counts)
         masses = _add_rare_histogram(masses, rare_counts**_FLATTENING_EXPONENT)
 
+    # Each channel's variance is E[x²] - E[x]², from its histogram. All have the same total.
     total = counts[0].sum()
     means = counts @ BYTE_VALUES / total
     variances = np.maximum(counts @ BYTE_VALUES**2 / total - means**2, 0)
@@ -131,6 +132,7 @@ def design_colour_grid(
 def _share_bins(spreads: list[float], max_per_channel: int, max_bins: int) -> list[int]:
     """Give one bin at a time to the channel whose bins are widest, after each channel has two."""
     bins = [1] * len(spreads)
+    # A channel is a candidate if it varies, and one more bin keeps it and the grid within limits.
     while candidates := [
         channel
         for channel, count in enumerate(bins)
@@ -138,6 +140,7 @@ def _share_bins(spreads: list[float], max_per_channel: int, max_bins: int) -> li
         and spreads[channel]
         and math.prod(bins) // count * (count + 1) <= max_bins
     ]:
+        # A channel that has only one bin goes first. A bin's width is the spread over the bins.
         widest = max(candidates, key=lambda at: (bins[at] == 1, spreads[at] / bins[at]))
         bins[widest] += 1
     return bins
@@ -158,6 +161,7 @@ def _find_rare_pixels(image: PreparedImage, counts: Floats) -> Ints:
     background = counts + _MIN_COUNT
     background[:, [0, -1]] *= _TAIL_SHARE  # 0 and 255 may be missing data or saturation.
     cumulative = background.cumsum(axis=1) / background.sum(axis=1, keepdims=True)
+    # Counting the values below a cumulative share gives that quantile of each channel.
     low = np.count_nonzero(cumulative < _TAIL_SHARE, axis=1)
     high = np.count_nonzero(cumulative < 1 - _TAIL_SHARE, axis=1)
     background_range = (high - low).max()

@@ -58,6 +58,7 @@ class OpenCVGrid:
             (self.block_rows >> level) * (self.block_columns >> level)
             for level in range(self.levels)
         )
+        # -(-a // b) is the division rounded up.
         padded_size = -(-histogram_size // _HISTOGRAM_ALIGNMENT) * _HISTOGRAM_ALIGNMENT
         return blocks * padded_size * np.float32().itemsize
 

@@ -54,6 +54,7 @@ def fit_palette(image: PreparedImage, max_colours: int) -> tuple[Bytes, Ints]:
     # A cell's colour is, in each channel, the mean value of its bin, weighted by mass.
     centres = []
     for channel, bin_count in enumerate(bins_per_channel):
+        # A cell's number has a digit for each channel, and `stride` is this digit's place value.
         stride = math.prod(bins_per_channel[:channel])
         bin_of_value = tables[channel] // stride
         value_sums = np.bincount(bin_of_value, masses[channel] * BYTE_VALUES, bin_count)
@@ -77,6 +78,7 @@ def _greedy_k_medoids(points: Floats, weights: Floats, count: int) -> Ints:
     """
     weights = np.ceil(weights * np.float32(_TOTAL_CELL_WEIGHT / weights.sum()))
     squared_norms = np.square(points).sum(axis=0)
+    # All Euclidean distances come from one matrix product: |a - b|² = |a|² + |b|² - 2 a·b.
     distances = np.rint(np.sqrt(squared_norms[:, None] + squared_norms - points.T @ (2 * points)))
     # Row i holds each point's distance to its nearest medoid, if point i were added next.
     distances_if_added = distances.copy()
@@ -111,4 +113,5 @@ def cluster_bands(image: PreparedImage, initial_tables: Ints) -> Ints:
 
 def _nearest_centres(points: Floats, centres: Floats) -> Ints:
     """For (..., C) points, return the index of the nearest of the (C, K) centres."""
+    # |p - c|² = |p|² + |c|² - 2 p·c. The term |p|² is the same for all centres, and is left out.
     return np.asarray((np.square(centres).sum(axis=0) - points @ (2 * centres)).argmin(axis=-1))

@@ -134,6 +134,7 @@ class Emitter:
         """Emit a vector that has a scalar in every lane."""
         scalar = self.convert(scalar, vector_type.element)
         in_first_lane = self.builder.insert_element(vector_type(None), scalar, INT32(0))
+        # A shuffle whose indices are all 0 copies the first lane to every lane.
         all_zeros = ir.VectorType(INT32, vector_type.count)(None)
         return self.builder.shuffle_vector(in_first_lane, in_first_lane, all_zeros)
 

@@ -45,6 +45,7 @@ def find_components(labels: Array, lowest: int = 0) -> RunComponents:
     neighbour of the first row of the next.
     """
     flat = labels.ravel()
+    # These are the flat offsets to the neighbours along every axis but the last.
     strides = tuple(math.prod(labels.shape[axis:]) for axis in range(1, labels.ndim))
     run_bounds = np.empty(flat.size + 1, np.intp)  # Only the pages that are written take memory.
     run_count = _find_runs(flat, labels.shape[-1], run_bounds)
@@ -83,6 +84,7 @@ def run_ends(labels: Array, start: int, cells_left: int) -> int:
             differs = get(labels, start + cell) != get(labels, start + cell + 1)
             ends |= np.uint64(differs) << np.uint64(cell)
     if cells_left <= MASK_BITS:
+        # Set the bit of the row's last cell, and clear all the bits above it.
         row_end = _ONE_BIT << np.uint64(cells_left - 1)
         ends = (ends & (row_end - _ONE_BIT)) | row_end
     return int(np.int64(ends))
@@ -138,6 +140,7 @@ def _join_touching_runs(
         for pair in range(pair_count):
             upper_root = _find_root(parents, batch[pair, 0])
             lower_root = _find_root(parents, batch[pair, 1])
+            # The earlier root becomes the parent, so a parent always comes before its children.
             parents[_unsigned(max(upper_root, lower_root))] = min(upper_root, lower_root)
 
 

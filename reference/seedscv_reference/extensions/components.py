@@ -32,6 +32,7 @@ class RowRuns:
 
     def adjacent_pairs(self) -> tuple[Ints, Ints]:
         """Return the indices of all pairs of runs that touch, vertically or within a row."""
+        # A run that does not start its row has the previous run as its left neighbour.
         right = np.flatnonzero(self.starts % self.shape[1])
         return np.concatenate([self.upper, right - 1]), np.concatenate([self.lower, right])
 
@@ -51,6 +52,7 @@ def encode_runs(labels: Ints) -> RowRuns:
     starts_below = is_start[width:]
     pairs = np.flatnonzero(starts_above | starts_below)
     runs_in_first_row = np.count_nonzero(is_start[:width])
+    # Counting the starts so far gives the index of the current run in each of the two rows.
     upper = starts_above.take(pairs).astype(np.intp).cumsum() - 1
     lower = starts_below.take(pairs).astype(np.intp).cumsum() + (runs_in_first_row - 1)
     return RowRuns(labels.shape, starts, lengths, flat.take(starts), upper, lower)
@@ -72,6 +74,7 @@ def graph_components(node_count: int, first: Ints, second: Ints) -> tuple[Ints, 
         first, second = root.take(first), root.take(second)
         unmerged = np.flatnonzero(first != second)
         first, second = first[unmerged], second[unmerged]
+    # A component's number is the count of the roots before its own.
     roots_so_far = np.cumsum(root == nodes)
     return (roots_so_far - 1).take(root), int(roots_so_far[-1])
 

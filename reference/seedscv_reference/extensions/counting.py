@@ -68,7 +68,8 @@ class ColourRegionGraph:
         # Equal costs would merge in reading order, and leave a flat area uneven. Irrational
         # multipliers give each edge a fixed jitter of under a thousandth.
         jitter = 1 + (self.first * 0.6180339887 + self.second * 0.4142135624) % 1 / 1024
-        return np.asarray(first_size * second_size / merged_size * (distance + penalty) * jitter)
+        ward_factor = first_size * second_size / merged_size
+        return np.asarray(ward_factor * (distance + penalty) * jitter)
 
 
 def _component_graph(runs: RowRuns, component: Ints, scene: Scene) -> ColourRegionGraph:
@@ -82,6 +83,7 @@ def _component_graph(runs: RowRuns, component: Ints, scene: Scene) -> ColourRegi
     inside = component >= 0
     if not inside.all():
         both_inside = inside[first] & inside[second]
+        # Drop the runs outside the mask, and number the others anew.
         new_index = np.cumsum(inside) - 1
         first, second = new_index[first[both_inside]], new_index[second[both_inside]]
         sizes = sizes[inside]
@@ -106,6 +108,7 @@ def _choose_merges(
     np.minimum.at(cheapest, first, costs)
     np.minimum.at(cheapest, second, costs)
     candidates = np.flatnonzero(costs == cheapest[smaller])
+    # Sort the edges with a speck first, and then by cost. The last key of np.lexsort leads.
     candidates = candidates[np.lexsort((costs[candidates], ~has_speck[candidates]))]
     speck_count = np.count_nonzero(has_speck[candidates]) if merge_specks else 0
     return candidates[: max(ceil(surplus * _ROUND_SHARE), speck_count, 0)]

@@ -102,6 +102,7 @@ def _score(state: SuperpixelState, cells: Cells, labels: Ints) -> Ints:
     if stage.edge_map_weight and edges is not None:
         total -= stage.edge_map_weight * _edge_map_ascent(state, edges, cells, labels)
     if stage.shelter:
+        # The bonus falls linearly, from `shelter` at no pixels to 0 at `shelter_size` pixels.
         missing_pixels = (stage.shelter_size - state.moments[labels, SIZE]).clip(0)
         total += stage.shelter * missing_pixels // stage.shelter_size
     return total

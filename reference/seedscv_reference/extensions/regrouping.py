@@ -58,6 +58,7 @@ def _adjacent_blocks(blocks: Lattice) -> tuple[Ints, Ints]:
     neighbour[:, :-1, 0] = index[:, 1:]
     neighbour[:-1, :, 1] = index[1:]
     exists = neighbour >= 0
+    # Each block has two entries in `exists`, so half of a flat index is the block.
     return np.flatnonzero(exists) // 2, neighbour[exists]
 
 
@@ -69,18 +70,22 @@ def _merge_ranks(
     `mean_blocks` is the number of blocks in a superpixel of the mean size.
     """
     block_counts = sums[:, _BLOCK_COUNT]
+    # Centres and mean colours are in fixed point, so that compiled code gets the same numbers.
     centres = sums[:, _BLOCK_POSITION] * CENTRE_STEPS // block_counts[:, None]
     means = sums[:, _COLOUR] * MEAN_STEPS // sums[:, _PIXEL_COUNT, None]
 
     distance = (abs(means[first] - means[second]) * weights).sum(axis=1)
+    # This is about the distance while that is small, and saturates at MAX_COLOUR_DISTANCE.
     colour_cost = MAX_COLOUR_DISTANCE * distance / (MAX_COLOUR_DISTANCE + distance)
 
     merged_blocks = block_counts[first] + block_counts[second]
     separation = ((centres[first] - centres[second]) ** 2).sum(axis=1)
     shape_penalty = SIZE_WEIGHT * merged_blocks**2 + CENTRE_WEIGHT * mean_blocks * separation
+    # The division makes the size relative to a mean superpixel, and the distance to its side.
     shape_cost = shape_penalty * (1 / mean_blocks**2)
 
     costs = np.minimum(block_counts[first], block_counts[second]) * (colour_cost + shape_cost)
+    # The square root gives low costs finer ranks. The last rank is kept for oversized groups.
     ranks = np.sqrt(costs).clip(0, RANK_COUNT - 2).astype(int)
     return np.where(merged_blocks > MAX_GROUP_SIZE * mean_blocks, RANK_COUNT - 1, ranks)
 

@@ -40,7 +40,7 @@ class Start:
 def make_start(
     scene: Scene, count: int, mask: Bools | None, init: Ints | None, regroup: bool = False
 ) -> Start:
-    """Make a start with `count` superpixels inside `mask`, from the labels `init` if given.
+    """Return the initial partition: `count` superpixels inside `mask`, from `init` if given.
 
     The count is lowered to the number of pixels, or raised to the number of islands in the mask,
     where that is necessary.
@@ -84,4 +84,5 @@ def _renumber_if_valid(labels: Ints, count: int) -> Labels | None:
     is_used = np.bincount(labels[labels >= 0]) > 0
     if is_used.sum() != count or connected_components(labels)[1] != count:
         return None
+    # The appended entry is what the label OUTSIDE, which is -1, selects.
     return np.append(np.cumsum(is_used) - 1, OUTSIDE).astype(np.int32)[labels]

@@ -49,6 +49,8 @@ def sum_cells(
     width = get(layout, fields.WIDTH)
     channels = get(layout, fields.CHANNELS)
     sums = zero_float64x8()
+    # A load from `colours` also fills the spare lanes, with bytes of the next pixels. Those lanes
+    # get a weight of 0, or are overwritten.
     y = top
     while y < bottom:
         x = left
@@ -109,6 +111,7 @@ def sum_blocks(
             texture = 0
             while x < right:
                 sums = sums + load_float64x8(column_sums, x * channels)
+                # Only the first channel counts toward the texture.
                 texture += get(column_sums, row_length + x * channels)
                 x += 1
             sums = with_lane(with_lane(sums, TEXTURE_LANE, texture), SIZE_LANE, size)

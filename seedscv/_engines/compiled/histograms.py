@@ -56,6 +56,7 @@ def histogram_intersection(
     superpixel = label * histograms.bin_count
     overlap = 0
     if get(layout, level + fields.IS_PIXELS):
+        # A pixel's histogram is a single bin, so the overlap is the superpixel's count in it.
         pixel_bin = get(histograms.pixel_bins, cell)
         overlap = get(histograms.superpixels, superpixel + pixel_bin) - is_own
     else:
@@ -65,6 +66,7 @@ def histogram_intersection(
             in_rest = get(histograms.superpixels, superpixel + index) - is_own * in_cell
             # Cross-multiplying compares the two shares without dividing.
             overlap += min(in_rest * cell_size, in_cell * rest_size)
+    # Dividing by both sizes normalises the overlap. The result is in fixed point.
     return int(unsigned_divide(unsigned_divide(overlap, cell_size) * SCORE_SCALE, rest_size))
 
 

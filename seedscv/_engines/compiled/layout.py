@@ -200,7 +200,9 @@ class KernelLayout:
 
         self.labels_size += MASK_BITS  # Labels are read in whole vectors, also at the very end.
         self.block_sums_size = self._summed.cells * CHANNEL_LANES if self._summed else 0
+        # The scratch holds a row of values, a row of texture, and padding for a whole vector.
         self.scratch_size = 2 * width * channels + CHANNEL_LANES
+        # A phase covers every other cell of every other row, so no more cells can move in it.
         self.moves_size = MOVE_FIELDS * ceil(height / 2) * ceil(width / 2)
         self.has_priors = any(
             stage.compactness or stage.snapping or (stage.edge_map_weight and key.has_edge_map)
@@ -256,6 +258,7 @@ class KernelLayout:
             edges_offset = sum_edges_offset = self._append(edges)
             if self._summed and lattice.cells <= self._summed.cells:
                 record[fields.USES_BLOCK_SUMS] = True
+                # Convert the edges from pixels to indices of the blocks that were summed.
                 sum_edges_offset = self._append(self._summed.edges(axis).searchsorted(edges))
             record[fields.ROW_EDGES + axis] = edges_offset
             record[fields.ROW_SUM_EDGES + axis] = sum_edges_offset
@@ -292,7 +295,7 @@ def _allocate_histogram_rows(stages: tuple[ExtendedStage, ...]) -> dict[Lattice,
     rows = {}
     end = 0
     for stage in stages:
-        if stage.level and not stage.by_means:
+        if stage.level and not stage.by_means:  # Level 0 is the pixels.
             rows[stage.lattice] = slice(end, end + stage.lattice.cells)
             end += stage.lattice.cells
     return rows

@@ -51,7 +51,7 @@ from seedscv._kernels.vectors import (
 from seedscv_reference.extensions.mixed import MIXED
 from seedscv_reference.moves import MEAN_STEPS
 
-_EVERY_OTHER_BIT = np.uint64(0x5555555555555555)
+_EVERY_OTHER_BIT = np.uint64(0x5555555555555555)  # Selects the cells of one phase in a row.
 _ONE_BIT = np.uint64(1)
 
 
@@ -59,7 +59,9 @@ _ONE_BIT = np.uint64(1)
 def _pinch_mask(labels: Array, index: int, ahead: int, aside: int) -> np.uint64:
     """Mark the pixels without which their neighbour at the offset `ahead` would be a neck.
 
-    `aside` is the offset of a step at right angles to `ahead`.
+    A neck is a pixel that is the only link between two parts of its superpixel. `aside` is the
+    offset of a step at right angles to `ahead`. In each mask, bit i is set if the pixel
+    ``index + i`` has the same label as the pixel at the position that is named.
     """
     near, far = index + ahead, index + 2 * ahead
     has_far = equality_mask(labels, index, far)
@@ -69,6 +71,7 @@ def _pinch_mask(labels: Array, index: int, ahead: int, aside: int) -> np.uint64:
     bends_left &= ~equality_mask(labels, index, far - aside)
     bends_right = near_right & equality_mask(labels, index, index + aside)
     bends_right &= ~equality_mask(labels, index, far + aside)
+    # The neighbour would be the only link from left to right, or from one side to the far pixel.
     is_neck = (near_left & near_right & ~has_far) | (has_far & (bends_left | bends_right))
     mask: np.uint64 = equality_mask(labels, index, near) & is_neck
     return mask
@@ -78,7 +81,8 @@ def _pinch_mask(labels: Array, index: int, ahead: int, aside: int) -> np.uint64:
 def _band_mask(labels: Array, index: int, ahead: int, aside: int, beyond: int) -> np.uint64:
     """Mark the pixels at which a band begins that is exactly three pixels wide along `ahead`.
 
-    `beyond` is the offset of the first pixel after such a band.
+    Both sides of such a band could move in the same phase, which would leave a neck. `beyond` is
+    the offset of the first pixel after the band.
     """
     near = index + ahead
     mask = equality_mask(labels, index, near) & equality_mask(labels, index, near + ahead)
@@ -135,12 +139,14 @@ def _list_candidates(
         ends_east = east & ~(south & equality_mask(labels, index, index + stride + 1))
         ends_south = south & ~(west & equality_mask(labels, index, index + stride - 1))
         ends_west = west & ~(north & equality_mask(labels, index, index - stride - 1))
+        # The exclusive or is set for an odd number of ends. Any three ends include north and east,
+        # or south and west, so removing those cases leaves exactly one.
         one_or_three = ends_north ^ ends_east ^ ends_south ^ ends_west
         mask &= one_or_three & ~((ends_north & ends_east) | (ends_south & ends_west))
         if avoids_necks:
             mask &= ~_neck_mask(labels, index, stride, is_last_row)
 
-        if columns - left < MASK_BITS:
+        if columns - left < MASK_BITS:  # Clear the bits past the end of the row.
             mask &= (_ONE_BIT << np.uint64(columns - left)) - _ONE_BIT
         while mask:
             put(candidates, count, left + lowest_set_bit(mask))
@@ -176,8 +182,10 @@ def find_moves(
     min_size = get(layout, level + fields.MIN_SIZE)
     max_size = get(layout, level + fields.MAX_SIZE)
     by_means = get(layout, level + fields.BY_MEANS)
+    # A stage that compares histograms gives the mean colours a weight of 0.
     weights = load_int16x8(layout, level + fields.CHANNEL_WEIGHTS) * by_means
-    pixel_weights = weights * MEAN_STEPS
+    pixel_weights = weights * MEAN_STEPS  # Means are in fixed point, with this many steps a level.
+    # Each thread has its own copy of every superpixel's sums, which starts at this slot.
     first_slot = thread * get(layout, fields.SUPERPIXEL_COUNT)
 
     move_count = 0
@@ -216,8 +224,9 @@ def find_moves(
             if own_size - size < min_size:
                 continue
 
-            # Score staying. Smoothing and the colour distance are kept as a vector, and only their
-            # difference from a rival's vector is summed. The optional terms are plain numbers.
+            # Score the own label. Smoothing and the colour distance stay a vector, and only its
+            # difference from that of a rival, a neighbouring label, is summed. So these two terms
+            # count as 0 in `best_score`. The optional terms are plain numbers.
             own_terms = patch_support(labels, index, stride, own) * smoothing
             own_mean = load_int16x8(means, own * CHANNEL_LANES)
             own_terms = own_terms - absolute_difference(colour, own_mean)

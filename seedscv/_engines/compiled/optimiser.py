@@ -185,7 +185,7 @@ class CompiledOptimiser:
             encode_steps(steps),
             self._arrays,
             self._histograms,
-            self._layout.has_priors or None,
+            self._layout.has_priors or None,  # With None, numba leaves out the priors' code.
             thread,
             self._scratch[thread],
             self._moves[first_move * MOVE_FIELDS :],

@@ -46,6 +46,7 @@ def prior_penalty(arrays: OptimiserArrays, level: int, row: int, column: int, la
     dy = get(geometry, label * GEOMETRY_FIELDS + CENTRE_ROW) - cell_y
     dx = get(geometry, label * GEOMETRY_FIELDS + CENTRE_COLUMN) - cell_x
     squared_distance = min(dy * dy + dx * dx, MAX_SQUARED_DISTANCE)
+    # Dividing by the mean size measures the distance in sides of a mean superpixel.
     penalty: int = unsigned_divide(
         get(layout, level + fields.COMPACTNESS) * squared_distance,
         _SQUARED_STEPS_PER_PIXEL * get(layout, level + fields.MEAN_SIZE),
@@ -68,6 +69,7 @@ def prior_penalty(arrays: OptimiserArrays, level: int, row: int, column: int, la
                 load_int16x8(arrays.colours, neighbour * channels),
             )
             contrast = sum_lanes(difference * load_int16x8(layout, level + fields.CHANNEL_WEIGHTS))
+            # Contrast below the minimum costs nothing, and above the maximum it costs no more.
             contrast = min(max(contrast, MIN_EDGE_CONTRAST), MAX_EDGE_CONTRAST)
             penalty += snapping * (contrast - MIN_EDGE_CONTRAST)
             if edge_map_weight:

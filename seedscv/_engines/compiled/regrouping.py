@@ -117,6 +117,7 @@ def _regroup(
     block = row = column = 0
     while block < block_count:
         group_sums = sum_cells(layout, colours, block_sums, level, row, column, column + 1)
+        # The last lane of a vector of sums is its number of pixels.
         mean = fixed_point_mean(group_sums, last_lane(group_sums))
         store(sums, block * CHANNEL_LANES, group_sums)
         store(means, block * CHANNEL_LANES, mean * weights)
@@ -127,7 +128,7 @@ def _regroup(
         put(groups, record + _CENTRE_ROW, row * CENTRE_STEPS)
         put(groups, record + _CENTRE_COLUMN, column * CENTRE_STEPS)
         put(groups, record + _PARENT, block)
-        for field in range(_MERGED_IN_ROUND, _GROUP_FIELDS):
+        for field in range(_MERGED_IN_ROUND, _GROUP_FIELDS):  # Clear the remaining fields.
             put(groups, record + field, 0)
         record = 2 * block * _PAIR_FIELDS
         put(pairs, record + _FIRST, block)
@@ -142,6 +143,7 @@ def _regroup(
 
     pair_count = 2 * block_count
     order = pair_count * _PAIR_FIELDS  # The sorted order is kept in `pairs`, from this index on.
+    # This is the number of blocks in a superpixel of the mean size.
     mean_blocks = unsigned_divide(block_count, target_count)
     group_count = block_count
     parity = 0
@@ -166,7 +168,7 @@ def _regroup(
                 put(groups, kept_at + _MERGED_IN_ROUND, round_id)
                 put(groups, absorbed_at + _MERGED_IN_ROUND, round_id)
                 put(groups, absorbed_at + _PARENT, kept)
-                for field in range(_COLUMN_SUM + 1):
+                for field in range(_COLUMN_SUM + 1):  # Add up the three fields that are sums.
                     total = get(groups, kept_at + field) + get(groups, absorbed_at + field)
                     put(groups, kept_at + field, total)
                 size = get(groups, kept_at + _BLOCK_COUNT)
@@ -199,6 +201,8 @@ def _renew_pairs(groups: Array, pairs: Array, pair_count: int, parity: int) -> i
         first, second = min(left, right), max(left, right)
         put(pairs, new_count * _PAIR_FIELDS + _FIRST, first)
         put(pairs, new_count * _PAIR_FIELDS + _SECOND, second)
+        # A group remembers the last even and the last odd neighbour that it was paired with, as a
+        # stamp that encodes the neighbour and the round's parity. An equal stamp means a repeat.
         last_neighbour = first * _GROUP_FIELDS + _LAST_NEIGHBOUR + (second & 1)
         stamp = 2 * second + 2 + parity  # It is never 0, which the fields start with.
         new_count += (first != second) & (get(groups, last_neighbour) != stamp)
@@ -228,6 +232,7 @@ def _sort_pairs_by_cost(
         first_mean = load_int16x8(means, first * CHANNEL_LANES)
         second_mean = load_int16x8(means, second * CHANNEL_LANES)
         distance = sum_lanes(absolute_difference(first_mean, second_mean))
+        # This is about the distance while that is small, and saturates at MAX_COLOUR_DISTANCE.
         colour_cost = MAX_COLOUR_DISTANCE * distance / (MAX_COLOUR_DISTANCE + distance)
 
         first_at, second_at = first * _GROUP_FIELDS, second * _GROUP_FIELDS
@@ -236,10 +241,13 @@ def _sort_pairs_by_cost(
         size = first_size + second_size
         dy = get(groups, first_at + _CENTRE_ROW) - get(groups, second_at + _CENTRE_ROW)
         dx = get(groups, first_at + _CENTRE_COLUMN) - get(groups, second_at + _CENTRE_COLUMN)
+        # After `shape_scale`, the terms are the squared size in mean superpixels, and the squared
+        # distance between the centres relative to a mean superpixel's side.
         shape = SIZE_WEIGHT * size * size + CENTRE_WEIGHT * mean_blocks * (dy * dy + dx * dx)
 
         cost = min(first_size, second_size) * (colour_cost + shape * shape_scale)
         is_too_large = size > MAX_GROUP_SIZE * mean_blocks
+        # The square root gives low costs finer ranks. The last rank is kept for oversized groups.
         rank = RANK_COUNT - 1 if is_too_large else min(int(sqrt(cost)), RANK_COUNT - 2)
         put(pairs, pair * _PAIR_FIELDS + _RANK, rank)
         put(buckets, rank + 1, get(buckets, rank + 1) + 1)

@@ -52,6 +52,7 @@ def add_positions(
     # The sum of two opposite edges is the centre between them, in half pixels.
     y = get(layout, row_edge) + get(layout, row_edge + 1)
     x = get(layout, column_edges + first_column) + get(layout, column_edges + end_column)
+    # Each slot has two entries: the sum of the rows, and the sum of the columns.
     put(positions, 2 * slot, get(positions, 2 * slot) + size * y)
     put(positions, 2 * slot + 1, get(positions, 2 * slot + 1) + size * x)
 
@@ -80,7 +81,7 @@ def update_means(
                 x_total += get(positions, 2 * slot + 1)
             slot += count
 
-        size = last_lane(totals)
+        size = last_lane(totals)  # The last lane counts the pixels.
         record = label * GEOMETRY_FIELDS
         put(geometry, record + SIZE, size)
         if needs_centres:  # The factor converts half pixels to quarter pixels.
@@ -90,6 +91,7 @@ def update_means(
         # Shelter is a bonus for moving to a very small superpixel, which keeps it from vanishing.
         # The lane holds the part that is not earned, and that part adds to every colour distance.
         shortfall = shelter_size - size
+        # The bonus falls linearly, from `shelter` at no pixels to 0 at `shelter_size` pixels.
         bonus = unsigned_divide(shelter * shortfall, shelter_size) if shortfall > 0 else 0
         mean = fixed_point_mean(totals, size) * weights
         store(means, label * CHANNEL_LANES, with_lane(mean, SHELTER_LANE, shelter - bonus))

@@ -62,7 +62,7 @@ def cut_by_basins(
     # The product may wrap around. In the rare case that two pairs get one number, a cut is missed.
     pairs = labels * np.int32(_LABEL_MULTIPLIER)
     pairs += parents[: labels.size].reshape(labels.shape)
-    pairs &= np.iinfo(np.int32).max
+    pairs &= np.iinfo(np.int32).max  # Clear the sign bit, since negative labels mean outside.
     pairs[labels < 0] = OUTSIDE
     return pairs
 
@@ -93,7 +93,7 @@ def _drainage(heights: Ints, flooded_share: float) -> Labels:
     parents = np.arange(heights.size + lake_count, dtype=np.int32)
     pixel_parents = parents[: heights.size].reshape(heights.shape)
     pixel_parents += _steps_downhill(heights)
-    lakes += heights.size
+    lakes += heights.size  # In the forest, the lakes are numbered after the pixels.
     cv2.copyTo(lakes, is_flooded, pixel_parents)
     return parents
 
@@ -106,6 +106,7 @@ def _steps_downhill(heights: Ints) -> Labels:
     cv2 = load_cv2()
     width = heights.shape[1]
     # The low bits of a key name the direction, so the smallest key tells where the minimum is.
+    # The directions are 0 for up, 1 for left, 2 for the pixel itself, 3 for right and 4 for down.
     heights = heights << _DIRECTION_BITS
     keys = heights + 2
     np.minimum(keys[1:], heights[:-1], out=keys[1:])

@@ -127,8 +127,8 @@ def _find_moves(
     transmissions, rays = inputs.transmissions, inputs.rays
     max_distance = inputs.max_colour_distance
     channel_weights = load_int16x8(inputs.channel_weights, 0)
-    zeros = lane_indices() * 0
-    reach = RAY_LENGTH * (inputs.width + 1)
+    zeros = lane_indices() * 0  # Adding a number to this vector puts it into every lane.
+    reach = RAY_LENGTH * (inputs.width + 1)  # The flat offset of the farthest voter.
     move_count = 0
     for first in range(reach, len(labels) - reach - SIMD_WIDTH, SIMD_WIDTH):
         own = load_int32x16(labels, first)
@@ -151,13 +151,14 @@ def _find_moves(
                 voters += get(rays, ray + _STEP)
                 choices = load_int32x16(labels, voters)
                 leads = leads + where(choices == rivals, votes, 0) - where(choices == own, votes, 0)
+        # Drop the pixels whose rival is so far behind that no gain in colour could make up for it.
         candidates &= to_bitmask(leads > (-max_distance << TRANSMISSION_BITS))
 
         store(lanes, 0, leads)
         store(lanes, SIMD_WIDTH, rivals)
         while candidates:
             lane = lowest_set_bit(candidates)
-            candidates &= candidates - 1
+            candidates &= candidates - 1  # Clear the lowest set bit.
             pixel = first + lane
             label, rival = get(labels, pixel), get(lanes, SIMD_WIDTH + lane)
             colour = load_int16x8(inputs.colours, pixel * inputs.channels) * channel_weights
@@ -191,6 +192,7 @@ def _make_moves(labels: Array, sizes: Array, width: int, moves: Array) -> None:
         own = get(labels, pixel)
         touches_target = False
         arcs = 0
+        # Go clockwise from north, and count each arc at the last side that it covers.
         side, next_side = -width, 1
         for _ in range(4):
             beside = get(labels, pixel + side)
@@ -199,6 +201,7 @@ def _make_moves(labels: Array, sizes: Array, width: int, moves: Array) -> None:
             arc_goes_on &= get(labels, pixel + next_side) == own
             arcs += (beside == own) & (not arc_goes_on)
             side, next_side = next_side, -side
+        # A refused move writes the old label back, which avoids a branch.
         new_label = target if touches_target & (arcs == 1) else own
         put(labels, pixel, new_label)
         put(sizes, own, get(sizes, own) - 1)

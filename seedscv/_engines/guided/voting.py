@@ -3,9 +3,9 @@
 This is an edge-aware majority filter. A *boundary map* gives the strength of a boundary between
 each two adjacent pixels. A pixel on an outline has a *rival*: the label of a neighbour in another
 superpixel. The pixels along eight short rays from it vote for their own labels. A vote is
-multiplied by the *transmission* of each step between the voter and the pixel, which is near 1 where
-the map is weak and near 0 on its ridges. The pixel moves if the rival's lead in votes outweighs any
-loss in similarity to the superpixel's mean colour.
+multiplied by an edge-stopping weight, as in anisotropic diffusion, for each step between the voter
+and the pixel. The weight is near 1 where the map is weak and near 0 on its ridges. The pixel moves
+if the rival's lead in votes outweighs any loss in similarity to the superpixel's mean colour.
 
 A sweep first decides on all moves at once. It then makes those that keep both labels connected.
 Everything is computed in integers, so the numba version in `compiled` gives the same labels.
@@ -24,7 +24,10 @@ from seedscv._core.prepared_image import PreparedImage
 RAY_LENGTH = 3
 """The voters on each ray. More give smoother outlines, and round off more corners."""
 TRANSMISSION_BITS = 8
-"""A transmission is the share of a vote that passes between two pixels, in steps of 1 / 256."""
+"""Votes and edge-stopping weights are fixed-point numbers, with this many bits after the point.
+
+A weight is the share of a vote that is transmitted between two pixels.
+"""
 COLOUR_LANES = 8
 """The columns of the table of mean colours. Compiled code reads a row as one vector."""
 
@@ -47,7 +50,7 @@ _PIXELS_AT_ONCE = 2**16
 
 
 class _Falloff(NamedTuple):
-    """How the transmission falls as a boundary gets stronger.
+    """How the edge-stopping weight falls as a boundary gets stronger.
 
     It is ``1 / (1 + (ratio / half_ratio) ** exponent)``. The ratio is the boundary's strength over
     the sum of `floor` and the map's local mean.
@@ -75,10 +78,10 @@ class SweepInputs(NamedTuple):
     width: int
     """The length of a padded row."""
     transmissions: Bytes
-    """Three planes of transmissions: for a step to the right, a step down, and a diagonal step."""
+    """Three planes of edge-stopping weights: for a step to the right, down, and diagonally."""
     rays: Ints
-    """A row for each ray: its step as a flat offset, the offset from a pixel to the transmission
-    of the step that leaves it, and the weight of its votes."""
+    """A row for each ray: its step as a flat offset, the offset from a pixel to the edge-stopping
+    weight of the step that leaves it, and the weight of its votes."""
     colours: Bytes
     channels: int
     channel_weights: Ints
@@ -110,7 +113,8 @@ def move_pixels_by_vote(
     flat = padded.ravel()
 
     sums = sum_colours(flat, count, inputs)
-    sizes = sums[:, -1:]
+    sizes = sums[:, -1:]  # The last column counts the pixels.
+    # Adding half the divisor rounds the weighted means to the nearest integer.
     means = ((sums * inputs.channel_weights + sizes // 2) // sizes).astype(np.int16)
     sizes = sizes[:, 0].copy()
     # If a pixel touches two other superpixels, its rival is the last one in the order of
@@ -131,15 +135,16 @@ def _pad(plane: NDArray[Any], value: int = 0) -> NDArray[Any]:
 
 
 def _prepare_inputs(image: PreparedImage, boundaries: BoundaryMap) -> SweepInputs:
-    """Compute the transmissions and the eight rays, and pad the colours."""
+    """Compute the edge-stopping weights and the eight rays, and pad the colours."""
     falloff = _FALLOFF_FOR_NETWORK if image.edges is None else _FALLOFF_FOR_GIVEN_EDGES
-    transmissions = _transmissions(boundaries, falloff)
+    transmissions = _edge_stopping_weights(boundaries, falloff)
     _, height, width = transmissions.shape
     rays = []
     for down, across in np.ndindex(3, 3):
         down, across = down - 1, across - 1
         if down or across:
-            plane = 2 if down and across else abs(down)
+            plane = 2 if down and across else abs(down)  # 0 is right, 1 is down, 2 is diagonal.
+            # A step's weight is stored at the top left of the pixels that the step spans.
             offset = (plane * height + min(down, 0)) * width + min(across, 0)
             vote = DIAGONAL_VOTE if down and across else STRAIGHT_VOTE
             rays.append((down * width + across, offset, vote))
@@ -158,12 +163,13 @@ def _prepare_inputs(image: PreparedImage, boundaries: BoundaryMap) -> SweepInput
     )
 
 
-def _transmissions(boundaries: BoundaryMap, falloff: _Falloff) -> Bytes:
-    """Return the three padded planes of `SweepInputs.transmissions`."""
+def _edge_stopping_weights(boundaries: BoundaryMap, falloff: _Falloff) -> Bytes:
+    """Return three padded planes of weights: for a step to the right, down, and diagonally."""
     cv2 = load_cv2()
     corners = boundaries.corner_strengths()
     local_mean = cv2.blur(boundaries.pixel_strengths, (falloff.window, falloff.window))
     divisors = cv2.add(local_mean, falloff.floor)
+    # Tabulate the formula of `_Falloff` for each byte that a ratio can be stored as.
     ratios = np.arange(256) / (_RATIO_STEPS * falloff.half_ratio)
     table = np.rint(255 / (1 + ratios**falloff.exponent)).astype(np.uint8)
     planes = [
@@ -175,7 +181,7 @@ def _transmissions(boundaries: BoundaryMap, falloff: _Falloff) -> Bytes:
 
 def _sum_colours(labels: Labels, count: int, inputs: SweepInputs) -> Ints:
     """Return the sums of each label's channels, (count, COLOUR_LANES). The last is its size."""
-    bins = np.add(labels, 1, dtype=np.intp)
+    bins = np.add(labels, 1, dtype=np.intp)  # OUTSIDE goes to bin 0, which is dropped.
     sums = np.zeros((count, COLOUR_LANES), np.int64)
     for channel in range(inputs.channels):
         values = inputs.colours[channel :: inputs.channels]
@@ -187,7 +193,7 @@ def _sum_colours(labels: Labels, count: int, inputs: SweepInputs) -> Ints:
 def _sweep(
     labels: Labels, inputs: SweepInputs, neighbours: Ints, means: Ints, sizes: Ints, min_size: int
 ) -> int:
-    """Update the flat, padded labels and their sizes. Return the number of moves wanted."""
+    """Update the flat, padded labels and their sizes. Return the number of proposed moves."""
     may_shrink = sizes > min_size
     width = inputs.width
     pixel_batches, rival_batches = [], []
@@ -197,9 +203,9 @@ def _sweep(
         own = labels.take(pixels)
         loss = _colour_distances(pixels, rivals, inputs, means)
         loss -= _colour_distances(pixels, own, inputs, means)
-        is_wanted = (_lead_of_rivals(labels, pixels, rivals, inputs) > loss) & may_shrink[own]
-        pixel_batches.append(pixels[is_wanted])
-        rival_batches.append(rivals[is_wanted])
+        is_proposed = (_lead_of_rivals(labels, pixels, rivals, inputs) > loss) & may_shrink[own]
+        pixel_batches.append(pixels[is_proposed])
+        rival_batches.append(rivals[is_proposed])
     pixels, rivals = np.concatenate(pixel_batches), np.concatenate(rival_batches)
 
     # Pixels of one parity in both row and column do not touch, so they can move at the same time.
@@ -221,7 +227,7 @@ def _find_rivals(labels: Labels, start: int, stop: int, neighbours: Ints) -> tup
     for offset in neighbours:
         other = labels[start + offset : stop + offset]
         np.copyto(rivals, other, where=(other != own) & (other >= 0))
-    found = np.flatnonzero((own | rivals) >= 0)
+    found = np.flatnonzero((own | rivals) >= 0)  # Neither label is negative.
     return found + start, rivals.take(found)
 
 
@@ -234,9 +240,10 @@ def _lead_of_rivals(labels: Labels, pixels: Ints, rivals: Labels, inputs: SweepI
         voters = pixels
         for _ in range(RAY_LENGTH):
             votes *= inputs.transmissions.take(voters + offset)
-            votes >>= TRANSMISSION_BITS
+            votes >>= TRANSMISSION_BITS  # A fixed-point product has twice the fractional bits.
             voters = voters + step
             choices = labels.take(voters)
+            # The factor is 1 for a voter with the rival's label, -1 with the own label, or else 0.
             lead += votes * ((choices == rivals).view(np.int8) - (choices == own).view(np.int8))
     return lead >> TRANSMISSION_BITS
 
@@ -259,6 +266,7 @@ def _keeps_labels_connected(labels: Labels, pixels: Ints, targets: Labels, width
     sides = (-width, 1, width, -1)
     touches_target = np.zeros(pixels.size, bool)
     arcs = np.zeros(pixels.size, np.int8)
+    # Go clockwise, and count each arc at the last side that it covers.
     for side, next_side in zip(sides, sides[1:] + sides[:1], strict=True):
         beside = labels.take(pixels + side)
         touches_target |= beside == targets

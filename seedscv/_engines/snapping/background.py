@@ -76,7 +76,7 @@ def _may_be_piecewise(lightness: Bytes, window: int) -> bool:
     Detail is the morphological closing minus the opening. It is 0 at a step between wide areas.
     """
     cv2 = load_cv2()
-    footprint = np.ones((1, window | 1), np.uint8)
+    footprint = np.ones((1, window | 1), np.uint8)  # Setting the lowest bit makes the length odd.
     closed = cv2.morphologyEx(lightness, cv2.MORPH_CLOSE, footprint)
     opened = cv2.morphologyEx(lightness, cv2.MORPH_OPEN, footprint)
     detail = np.sort(closed - opened, axis=None, kind="stable")
@@ -118,6 +118,7 @@ def _distance_from_local_medians(image: PreparedImage, window_side: int) -> Byte
     differences = []
     for channel in cv2.split(image.colours):
         medians = cv2.medianBlur(channel[sampled], _MEDIAN_SIDE)
+        # OpenCV's subtraction saturates at 0, so both are 0 for a pixel within the range.
         above = cv2.subtract(channel, enlarge(cv2.dilate(medians, _NEIGHBOURING_SAMPLES)))
         below = cv2.subtract(enlarge(cv2.erode(medians, _NEIGHBOURING_SAMPLES)), channel)
         differences.append(cv2.max(above, below))

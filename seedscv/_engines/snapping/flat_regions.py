@@ -112,6 +112,7 @@ def _quasi_flat_patches(image: PreparedImage, tolerance: Ints) -> Labels:
     starts_run[:, 1:] = ~horizontal
     run_map = starts_run.cumsum(dtype=np.int32).reshape(image.shape) - 1
     run_count = int(run_map[-1, -1]) + 1
+    # A vertical link is redundant if the link to its left already joins the same two runs.
     joins_the_same_runs_again = vertical[:, :-1] & horizontal[1:] & horizontal[:-1]
     vertical[:, 1:] &= ~joins_the_same_runs_again
     patch_of_run, _ = graph_components(run_count, run_map[:-1][vertical], run_map[1:][vertical])
@@ -141,10 +142,13 @@ def _without_isolated_links(links: Bools) -> Bools:
 
 def _are_flat(zones: Labels, patches: Labels, colours: Bytes, tolerance: Ints, count: int) -> bool:
     """Check that the zones hold few pixels that are too far from their mean to be noise."""
+    # Adding 1 to a label lets np.bincount take OUTSIDE, which is -1.
     in_small_patch = np.bincount(patches.ravel() + 1).take(patches + 1) < _MAX_SMALL_PATCH_SIZE
     # A small patch is compared with the zone that absorbed it, and a large one with itself.
+    # There are at most `count` zones, so adding `count` keeps the two kinds of number apart.
     regions = np.where(in_small_patch | (zones < 0), zones, patches + count)
     outliers = _outlying_blocks(regions, colours, tolerance)
+    # Each outlying block is looked up by its lower right pixel. A single one is tolerated.
     if in_small_patch[1:, 1:][outliers].sum() > 1:
         return False
     zone_sizes = np.bincount(zones.ravel() + 1)[1:]
@@ -160,6 +164,7 @@ def _outlying_blocks(regions: Labels, colours: Bytes, tolerance: Ints) -> Bools:
     region_of_pixel = regions.ravel() + 1
     sizes = np.bincount(region_of_pixel).clip(1)
     is_outlier = np.zeros(regions.shape, bool)
+    # The half grey level allows for rounding.
     limits = tolerance * _MIN_OUTLIER_DISTANCE + 0.5
     for channel, limit in zip(np.moveaxis(colours, 2, 0), limits, strict=True):
         means = np.bincount(region_of_pixel, channel.ravel()) / sizes

@@ -52,7 +52,8 @@ def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistic
         return None
     window_side = int(_WINDOW_SHARE_OF_SIDE * math.sqrt(area / count))
     for distances in distances_from_backgrounds(image, statistics, window_side):
-        patches = _find_spots(image, distances, min(window_side, MAX_WINDOW_SIDE) | 1)
+        odd_window_side = min(window_side, MAX_WINDOW_SIDE) | 1
+        patches = _find_spots(image, distances, odd_window_side)
         if patches is not None:
             return zones_from_patches(patches, image.colours, count)
     return None
@@ -85,18 +86,22 @@ def _above_half_maximum(
     `heights` is the top-hat transform of `blurred`, the smoothed `distances` from the background.
     """
     cv2 = load_cv2()
+    # Estimate the background's level and noise from every ninth pixel.
     sample = heights[::3, ::3] if mask is None else heights[mask][::9]
     sample = np.sort(sample, axis=None, kind="stable")
     median = int(sample[sample.size // 2])
-    deviation = int(sample[int(sample.size * 0.84)]) - median  # As in a normal distribution.
+    # In a normal distribution, the 84th percentile is one standard deviation above the median.
+    deviation = int(sample[int(sample.size * 0.84)]) - median
     heights = cv2.subtract(heights, np.full_like(heights, median))
 
-    peak_window_side = window_side // 2 | 1
+    peak_window_side = window_side // 2 | 1  # Setting the lowest bit makes the side odd.
     peaks = cv2.dilate(heights, np.ones((peak_window_side, peak_window_side), np.uint8))
     bases = blurred - heights
-    is_raised = heights > peaks >> 1
+    half_peaks = peaks >> 1
+    quarter_peaks = peaks >> 2
+    is_raised = heights > half_peaks
     # The blur rounds off a spot's corners, so a pixel on its rim also counts by its own value.
-    is_raised |= (heights > peaks >> 2) & (cv2.subtract(distances, bases) > peaks >> 1)
+    is_raised |= (heights > quarter_peaks) & (cv2.subtract(distances, bases) > half_peaks)
     is_raised &= peaks > max(_MIN_HEIGHT_IN_DEVIATIONS * deviation, _MIN_HEIGHT)
     # A peak that is lower than the base it stands on is the texture of a larger object.
     is_raised &= peaks > bases
@@ -108,11 +113,13 @@ def _label_spots(is_raised: Bools, window_side: int) -> Labels | None:
     _, components, stats, _ = load_cv2().connectedComponentsWithStats(
         is_raised.view(np.uint8), connectivity=4
     )
-    widths, heights, sizes = stats[:, 2:].T
+    widths, heights, sizes = stats[:, 2:].T  # The first two columns are the position.
     lengths = np.maximum(widths, heights)
     is_object = sizes >= MIN_ZONE_SIZE
     is_object[0] = False  # Component 0 is the background.
-    is_spot = is_object & (lengths <= 2 * window_side) & (4 * sizes >= lengths * lengths)
+    # A round component fills at least a quarter of the square on its longer side.
+    is_round = 4 * sizes >= lengths * lengths
+    is_spot = is_object & (lengths <= 2 * window_side) & is_round
     if sizes[is_spot].sum() <= _MIN_SHARE_IN_SPOTS * sizes[is_object].sum():
         return None
     return np.asarray((np.arange(sizes.size, dtype=np.int32) * is_spot).take(components))
@@ -126,6 +133,7 @@ def _is_cluttered(heights: Bytes, spots: Labels, mask: Bools | None) -> bool:
     is_background = load_cv2().dilate(in_spot.view(np.uint8), _SPOT_WITH_RIM) == 0
     if mask is not None:
         is_background &= mask
+    # Read the quantile from the cumulative histogram of every fourth pixel.
     cumulative = np.bincount(heights[::2, ::2][is_background[::2, ::2]], minlength=1).cumsum()
     clutter = cumulative.searchsorted(_CLUTTER_QUANTILE * cumulative[-1])
     return bool(clutter > _MAX_CLUTTER_RATIO * np.median(peak_heights[peak_heights > 0]))

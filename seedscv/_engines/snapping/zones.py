@@ -61,7 +61,7 @@ def zones_from_patches(patches: Labels, colours: Bytes, count: int) -> Labels | 
 def _select_zones(graph: RegionGraph, count: int) -> Bools:
     """Mark all the large patches, and as many of the small compact ones as the count allows."""
     sizes = graph.sizes
-    border_lengths = graph.border_sums[0]
+    border_lengths = graph.border_sizes
     perimeters = np.bincount(graph.first, border_lengths, graph.count)
     perimeters = perimeters + np.bincount(graph.second, border_lengths, graph.count)
     is_zone = sizes >= _MIN_LARGE_ZONE_SHARE * sizes.sum() / count
@@ -76,7 +76,7 @@ def _select_zones(graph: RegionGraph, count: int) -> Bools:
 def _cost_of_joining_a_zone(graph: RegionGraph, smaller: Ints, larger: Ints) -> Floats:
     """Return each pair's colour distance as its cost. Two zones merge only as a last resort."""
     is_zone = graph.region_sums[_IS_ZONE_ROW] > 0
-    means = graph.region_sums[_IS_ZONE_ROW + 1 :] / graph.sizes
+    means = graph.region_sums[_IS_ZONE_ROW + 1 :] / graph.sizes  # The channels follow that row.
     distances = abs(means[:, smaller] - means[:, larger]).sum(axis=0) + 1
     return np.where(is_zone[smaller] & is_zone[larger], np.inf, distances)
 
@@ -113,6 +113,7 @@ def _cut_and_merge(
     Return the label map and its number of labels.
     """
     label_count = int(labels.max()) + 1
+    # Each combination of a zone and a label gets a number of its own.
     intersection = np.where(labels < 0, OUTSIDE, zones.astype(np.int64) * label_count + labels)
     graph, runs = graph_of_components(intersection, colours)
     graph = graph.within_zones(runs.region_values(zones, graph.count))
@@ -134,5 +135,5 @@ def _cost_within_a_zone(min_size: float, graph: RegionGraph, smaller: Ints, larg
     means = graph.region_sums[FIRST_CHANNEL_ROW:] / graph.sizes
     distances = abs(means[:, smaller] - means[:, larger]).sum(axis=0)
     costs = smaller_sizes * merged_sizes * (1 + distances / _COLOUR_DISTANCE_PER_DOUBLING)
-    costs /= graph.border_sums[0]
+    costs /= graph.border_sizes
     return np.asarray(costs * np.where(smaller_sizes < min_size, _UNDERSIZED_COST_FACTOR, 1))

@@ -104,6 +104,7 @@ class _PairRecorder:
         """Record a sample of this round's pairs, and return the usual cost of every pair."""
         labelled_pixels = self._tables[0].labelled_pixels
         labelled_share = labelled_pixels / graph.sizes
+        # A pair counts only as far as both of its regions are labelled.
         pair_coverage = np.minimum(labelled_share[smaller], labelled_share[larger])
         sample = self._rng.permutation(np.flatnonzero(pair_coverage))[: self._max_pairs]
         small, large = smaller[sample], larger[sample]
@@ -142,6 +143,7 @@ class _ContingencyTable:
     ) -> None:
         """Sum ``pixels[i]``, or else 1, into the entry for ``regions[i]`` and ``segments[i]``."""
         self._segment_count = np.int64(segments.max(initial=0)) + 1
+        # An entry's key is region × segment count + segment.
         self._keys, entry = np.unique(regions * self._segment_count + segments, return_inverse=True)
         self._pixels = np.bincount(entry, pixels).astype(float)
         self._regions, self._segments = np.divmod(self._keys, self._segment_count)
@@ -165,6 +167,7 @@ class _ContingencyTable:
 
         # Add the right region's overlap with the same segment, if it has one.
         right_key = right[pair] * self._segment_count + self._segments[left_entry]
+        # Leaving out the last key keeps the index in range. A key that is absent gives 0 pixels.
         right_entry = self._keys[:-1].searchsorted(right_key)
         right_pixels = self._pixels[right_entry] * (self._keys[right_entry] == right_key)
         joint_pixels = self._pixels[left_entry] + right_pixels

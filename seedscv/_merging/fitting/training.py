@@ -89,7 +89,7 @@ def train(
     """Train from `start`, or from random weights, on pairs drawn in proportion to their weights."""
     # Training sees standardised inputs. The scaling is folded into the first layer afterwards.
     mean = np.mean(pairs.inputs, axis=0, dtype=float)
-    spread = np.std(pairs.inputs, axis=0, dtype=float) + 1
+    spread = np.std(pairs.inputs, axis=0, dtype=float) + 1  # An input may be constant.
     inputs = (pairs.inputs - mean.astype(np.float32)) / spread.astype(np.float32)
     layers = _random_layers(rng) if start is None else _fold_input_scaling(start, spread, mean)
 
@@ -103,6 +103,7 @@ def train(
     cumulative_weights = pairs.weights.cumsum(dtype=float)
     step_count = _WARM_UP_STEPS + samples // _BATCH_SIZE
     for step in range(1, step_count + 1):
+        # Draw pairs in proportion to their weights, by inverting the cumulative distribution.
         draws = np.sort(rng.random(_BATCH_SIZE)) * cumulative_weights[-1]
         batch = cumulative_weights[:-1].searchsorted(draws, "right")
         gradient = _loss_gradient(layers, inputs.take(batch, 0), pairs.targets.take(batch))
@@ -137,6 +138,7 @@ def _loss_gradient(layers: FloatLayers, inputs: Floats, targets: Floats) -> Floa
     log_odds = activations[-1] @ layers[-1][:-1] + layers[-1][-1]
     predictions = 0.5 + 0.5 * np.tanh(log_odds / 2)  # This form of the sigmoid cannot overflow.
 
+    # The gradient of the cross-entropy with respect to the log-odds is prediction - target.
     error = (predictions - targets[:, None]) / len(inputs)
     gradients: list[Floats] = []
     for layer, layer_inputs in zip(layers[::-1], activations[::-1], strict=True):
@@ -144,7 +146,7 @@ def _loss_gradient(layers: FloatLayers, inputs: Floats, targets: Floats) -> Floa
         bias_gradient = error.sum(axis=0)
         gradients = [weight_gradient.ravel(), bias_gradient, *gradients]
         if layer_inputs is not inputs:
-            error = error @ layer[:-1].T * (layer_inputs > 0)
+            error = error @ layer[:-1].T * (layer_inputs > 0)  # The factor is the ReLU's slope.
     return np.concatenate(gradients)
 
 
@@ -153,6 +155,8 @@ def quantise(layers: FloatLayers) -> ScoreNetwork:
     quantised = []
     for depth, layer in enumerate(layers):
         is_first, is_last = depth == 0, depth == len(layers) - 1
+        # Each row is a unit's weights, and then its bias. Scale them to give the output in fixed
+        # point, and undo the scale of the inputs that come from a hidden layer.
         units = layer.T.astype(float) * (_OUTPUT_SCALE if is_last else _HIDDEN_SCALE)
         if not is_first:
             units[:, :-1] /= _HIDDEN_SCALE
