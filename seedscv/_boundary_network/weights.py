@@ -66,6 +66,7 @@ class BoundaryWeights:
         layers = []
         for kernels, biases, shifts in self.layers:
             scales = 0.5**shifts
+            # Remove the half step that quantisation added to the bias for rounding.
             real_biases = (biases * scales - 0.5) / ACTIVATION_STEPS
             layers.append(RealLayer(kernels * scales[:, None, None, None], real_biases))
         return layers
@@ -113,6 +114,7 @@ def _has_exact_sums(kernels: Floats | Ints, biases: Floats | Ints) -> NDArray[np
 def _quantise_layer(layer: RealLayer) -> IntegerLayer:
     # Half a step is added to the bias, so that the shift, which rounds down, rounds to the nearest.
     biases_in_steps = layer.biases.astype(float) * ACTIVATION_STEPS + 0.5
+    # Start with the most fractional bits, and take one at a time from each channel that needs it.
     shifts = np.full(len(layer.biases), _MAX_SHIFT, np.int32)
     while True:
         kernels = np.rint(layer.kernels * 2.0 ** shifts[:, None, None, None])

@@ -96,6 +96,7 @@ def oversegmentation_count(job: Job) -> int:
         guided_count = max(round(_GUIDED_OVERSEGMENTATION_RATIO * count), _MIN_GUIDED_FINE_COUNT)
         fine_count = min(fine_count, guided_count)
     if options.compactness is not None:
+        # The ratio of fine to final superpixels falls geometrically, to 1 at the limit.
         exponent = max(1 - options.compactness / MAX_COMPACTNESS_FOR_MERGING, 0)
         fine_count = round(count * (fine_count / count) ** exponent)
     elif options.prior in ("compact", "combined"):
@@ -187,6 +188,7 @@ def _move_pixels(
     job: Job, labels: Labels, count: int, mean_size: int, settings: Settings, compiled: bool
 ) -> Labels:
     """Optimise `count` connected labels by pixel moves alone, with no block moves."""
+    # The grid only defines the levels of blocks. None is used here, so one cell will do.
     single_cell = Lattice(*job.image.shape, 1, 1)
     start = Start(Partition.of_pixels(labels), count, single_cell, mean_size)
     return _optimise_from(job, start, replace(settings, levels=1), compiled)

@@ -92,5 +92,7 @@ def settings_for_options(
 def _compactness_factor(options: Options) -> float:
     if options.compactness is None:
         return _ROUND_COMPACTNESS if options.prior in ("compact", "combined") else 0.0
+    # An exponential curve, scaled to run from 0 to _SQUARE_COMPACTNESS as the option goes from 0 to
+    # 1.
     growth: float = _COMPACTNESS_GROWTH**options.compactness
     return _SQUARE_COMPACTNESS * (growth - 1) / (_COMPACTNESS_GROWTH - 1)

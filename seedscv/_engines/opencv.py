@@ -122,6 +122,7 @@ def _histogram_size(job: Job) -> int:
     """
     if _uses_palette(job):
         return _PALETTE_SIZE if job.count < _MIN_COUNT_FOR_SMALL_PALETTE else _MIN_HISTOGRAM_SIZE
+    # This is the lowest power of two above the number of bins.
     return max(1 << job.scene.bin_count.bit_length(), _MIN_HISTOGRAM_SIZE)
 
 
@@ -134,8 +135,10 @@ def _image_of_bins(job: Job, histogram_size: int) -> NDArray[Any]:
     if _uses_palette(job):
         palette_size = histogram_size if image.mask is None else histogram_size - 1
         cells, bin_of_cell = fit_palette(image, palette_size)
+        # OpenCV's lookup table needs 256 entries. Those past the last cell are never read.
         values = load_cv2().LUT(cells, np.resize(value_of_bin[bin_of_cell], 256))
     elif job.options.bins is None and is_multiband(image.weights):
+        # The bins are evenly spaced, so the value of bin k is k times that of bin 1.
         values = cluster_bands(image, job.scene.bin_tables) * value_of_bin[1]
     else:  # The histogram's size is a power of two, so the values add up as the bins do.
         values = apply_bin_tables(image, value_of_bin[job.scene.bin_tables])

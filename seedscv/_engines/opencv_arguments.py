@@ -109,6 +109,7 @@ def _preferred_levels(superpixel_side: float, max_levels: int | None) -> int:
     """Return the depth of the block hierarchy. `max_levels` is the user's `levels` option."""
 
     def levels_down_to(block_side: float) -> int:
+        # Each level below the superpixels halves the side.
         return int(math.log2(superpixel_side / block_side)) + 1
 
     if max_levels is not None:

@@ -131,6 +131,7 @@ class SharedProblem:
             extra = make_stage(1, pixels, _BLOCK_SWEEPS, False, choices.prior, mean_size)
             stages.insert(sum(stage.level > 0 for stage in stages), extra)
         factor = _SMOOTHING_FOR_PRIOR[self.prior]
+        # Only the stages on pixels, whose level is 0, have their smoothing scaled.
         return [
             stage if stage.level else replace(stage, smoothing=round(stage.smoothing * factor))
             for stage in stages
@@ -182,6 +183,7 @@ def make_problem(
         )
     # OpenCV's own rule for bytes. The reference's uniform bins round a few values differently.
     interval = np.arange(256) * bins // 256
+    # A pixel's bin is a number in base `bins`, with one digit for each channel.
     tables = np.outer(bins ** np.arange(channels), interval).astype(np.int32)
     binned = BinnedImage(scene.colours, scene.weights, tables)
     return SharedProblem(binned, bins, n_segments, levels, grid, prior, iterations)

@@ -44,6 +44,7 @@ def _bisect(count: int, region: Bools, min_size: int, spacing: Floats, parts: La
             first = first[::direction].swapaxes(0, axis)
             if first_count * min_size <= np.count_nonzero(first) <= size - second_count * min_size:
                 second = region & ~first
+                # The parts of the second side are numbered after those of the first.
                 parts += second * np.int32(first_count)
                 sides = (first_count, first), (second_count, second)
                 return all(_bisect(n, side, min_size, spacing, parts) for n, side in sides)
@@ -54,6 +55,7 @@ def _leading_part(size: int, region: Bools) -> Bools:
     """Return about the first `size` pixels of a region. They and the rest both stay connected."""
     leading = np.array(region, order="C")
     leading.ravel()[np.flatnonzero(leading)[size:]] = False
+    # Keep the largest component of each side. Every other fragment changes sides.
     rest = _largest_component(region & ~_largest_component(leading))
     return region & ~rest
 
@@ -75,6 +77,7 @@ def _cut_along_serpentine(count: int, shape: tuple[int, ...]) -> Labels:
     """Cut a box into equal lengths of a path that winds to and fro. Sizes differ by at most 1."""
     path = np.arange(math.prod(shape))
     for axis in range(1, len(shape)):
+        # Reverse every other line along this axis, so that each begins where the last one ended.
         lines = path.reshape(math.prod(shape[:axis]), shape[axis], -1)
         lines[1::2] = lines[1::2, ::-1].copy()
     parts = np.empty(path.size, np.int32)

@@ -1,6 +1,8 @@
-"""Run the score, which predicts how much of the smaller of two regions a merge would mislabel.
+"""Run the merge model, which predicts what share of the smaller region a merge would mislabel.
 
-The score is a multilayer perceptron with ReLU units, and its output is the log-odds of that share.
+This library calls that model the *score*. It is a multilayer perceptron with ReLU units, and its
+output is the log-odds of that share.
+
 Its shipped weights are in ``score.json``, and ``python -m benchmarks.fitting`` trains them again.
 
 The network is quantised. Its inputs and activations are whole numbers, its weights are whole

@@ -153,6 +153,7 @@ def _analyse_noise(
     from seedscv._volume.energy import compactness_for_speckle
 
     deviation = smoothing.estimate_noise_deviation(colours, mask)
+    # `deviation` is a Euclidean norm over the channels. This is the noise of a single one.
     channel_deviation = deviation / colours.shape[3] ** 0.5
     requested_sigmas = np.take(options.sigma, axes.order)
     sigmas = smoothing.choose_sigmas(channel_deviation, axes.spacing, requested_sigmas)
@@ -164,6 +165,7 @@ def _analyse_noise(
         sigmas = np.maximum(sigmas, speckle.sigmas)
         if compactness is None:
             compactness = compactness_for_speckle(speckle.coarseness)
+    # The argsort of a permutation is its inverse, which restores the caller's order.
     return VolumeNoise(deviation, tuple(sigmas[np.argsort(axes.order)]), compactness)
 
 
@@ -202,7 +204,7 @@ class OptimisedVolume(NamedTuple):
         They are renumbered in the partition's own memory, so it cannot be used afterwards.
         """
         labels = self.partition.labels
-        labels += OUTSIDE
+        labels += OUTSIDE  # OUTSIDE is -1, and the partition's labels start from 1.
         return labels.transpose(np.argsort(self.axis_order))
 
 

@@ -100,6 +100,7 @@ def make_scene(
         pixels = lab_from_rgb(pixels / 255)
     colours = np.zeros((*inside.shape, channels), np.uint8)
     colours[inside] = pixels.round().clip(0, 255)
+    # Each channel is cut into bins of equal mass. Equal masses for all values give equal widths.
     masses = value_counts(colours[inside]) if binning == "quantile" else np.ones((channels, 256))
     weights = LAB_WEIGHTS if channels == 3 else (1,) * channels
     return Scene(colours, weights, bin_tables(masses, [bins] * channels))
@@ -109,6 +110,7 @@ def _scale_to_byte_range(pixels: Floats, dtype: np.dtype[Any]) -> Floats:
     """Map (N, C) pixels that had this dtype to 0..255, and to at most _MAX_CHANNELS channels."""
     if pixels.shape[1] > _MAX_CHANNELS:
         _, principal_axes = np.linalg.eigh(np.cov(pixels.T, bias=True))
+        # The eigenvalues are in ascending order, so the last axes have the most variance.
         pixels = pixels @ principal_axes[:, -_MAX_CHANNELS:]
         pixels = pixels - pixels.min(axis=0)
     elif dtype == np.uint8:

@@ -64,6 +64,7 @@ def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list
     """List the stages of a run from this start, from the largest blocks to pixels."""
     start_lattice = start.partition.lattice
     blocks = block_levels(start.grid, settings.levels)
+    # The pixels compare mean colours throughout if all their sweeps are to do so.
     pixels_by_means = settings.means_iterations >= max(settings.iterations, 1)
     all_by_means = pixels_by_means and settings.texture
     # A start on pixels may come from a mask, and texture would then read pixels outside the mask.
@@ -76,7 +77,7 @@ def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list
             continue  # a start that is made of blocks gains nothing from larger ones
         by_means = stage.by_means
         sweeps = stage.sweeps
-        if stage.level and pixels_by_means:
+        if stage.level and pixels_by_means:  # Level 0 is the pixels, and 1 the smallest blocks.
             depth = len(blocks) - stage.level  # 0 for the largest blocks
             by_means = all_by_means or depth >= _HISTOGRAM_LEVELS or stage.level == 1
             if depth >= _FULLY_SWEPT_LEVELS:

@@ -81,6 +81,7 @@ def run_steps(
                     if label >= 0:
                         while get(labels, row_start + end) == label:
                             end += 1
+                        # Each thread adds to its own copy of every superpixel's sums.
                         slot = thread * get(layout, fields.SUPERPIXEL_COUNT) + label
                         run_sums = sum_cells(layout, colours, block_sums, level, row, start, end)
                         at = slot * CHANNEL_LANES
@@ -90,13 +91,14 @@ def run_steps(
                             add_positions(layout, positions, slot, level, row, start, end, size)
 
         elif opcode == UPSAMPLE_LABELS:
+            # The operands are the coarser level, and the offset of its list of parents.
             parents = get(steps, step + 5)
             upsample_labels(layout, labels, operand, level, parents, first_row, end_row)
 
         elif opcode == UPDATE_MEANS:
             update_means(layout, sums, positions, means, geometry, level)
 
-        elif opcode == FIND_MOVES:
+        elif opcode == FIND_MOVES:  # The operand is the first column of the phase.
             pending_moves = find_moves(
                 arrays,
                 histograms,
@@ -112,6 +114,8 @@ def run_steps(
             total_moves += pending_moves
 
         else:  # APPLY_MOVES
+            # The moves were found either earlier in this call, or by another call. In the second
+            # case, the operand is their number.
             for move in range(pending_moves + operand):
                 row = get(moves, move * MOVE_FIELDS + MOVE_ROW)
                 column = get(moves, move * MOVE_FIELDS + MOVE_COLUMN)
