@@ -27,7 +27,7 @@ from seedscv._merging.ridges import cut_along_ridges
 from seedscv._merging.score import default_network, learned_network
 from seedscv._options.checked import Options
 
-_VOTING_SWEEPS = 8
+_VOTING_SWEEPS = 10
 """Sweeps of guided pixel moves, unless `iterations` is given. More give smoother outlines."""
 _VOTING_SWEEPS_WITH_EDGES = 3
 """The sweeps if a user gives `edges`. More would round off the corners of an exact map."""
