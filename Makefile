@@ -62,7 +62,7 @@ test-train: .venv-train/installed
 .venv-train/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-train
 	.venv-train/bin/python -m pip install --quiet torch==2.13.0 hypothesis pytest scikit-image
-	.venv-train/bin/python $(INSTALL) --opencv auto fast eval train
+	.venv-train/bin/python $(INSTALL) --opencv auto fast eval geo train
 	touch $@
 
 # The suite on the newest stable Python, where pip installs the newest libraries.

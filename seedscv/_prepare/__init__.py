@@ -1,8 +1,10 @@
-"""Turning an image of any type, range and number of bands into the 8-bit channels that engines use.
+"""Converting an image of any type, range and number of bands to 8-bit channels for segmentation.
 
 `take_sample` draws a small sample of an image. `calibrate` decides from that sample alone which
-channels are colours, whether to remove a trend, how to reduce many bands to few, and how to map
-values to bytes. The resulting `Calibration` is then applied to all pixels, so it serves a whole
+channels are colours, whether to subtract a smooth background (detrending), how to reduce many bands
+to few, and how to map values to bytes.
+
+The resulting `Calibration` is then applied to all pixels, so it serves a whole
 image and each of its tiles alike. Other modules here deal with masks, missing values and noise.
 
 An image in this package has the shape (..., C): it is a plane or a volume with its channels last.

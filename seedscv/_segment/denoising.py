@@ -3,7 +3,7 @@
 `seedscv._prepare.noise` measures the noise. If there is too much, the image gets a Gaussian blur.
 If the noise is also spatially correlated, its blobs look like objects, so the options change to
 favour compact superpixels. The noise's *coarseness* runs from 0 for white noise to 1 for strongly
-correlated noise. A *job* is a prepared image together with its count and its options.
+correlated noise. A *job* is a prepared image with its options and its number of superpixels.
 """
 
 from dataclasses import replace

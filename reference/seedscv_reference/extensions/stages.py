@@ -1,4 +1,8 @@
-"""Adapts the paper's plan of stages, each some sweeps over one level, to the `Settings`.
+"""Builds the coarse-to-fine schedule of SEEDS (Van den Bergh et al.) for the given `Settings`.
+
+A level is one size of blocks, or the pixels. A stage is a number of sweeps over one level, and a
+`Start` is the initial partition. The released option `shelter` is a bonus for joining a superpixel
+that has become small, which keeps it from vanishing.
 
 The levels and their order stay as in the paper. This module decides which levels compare mean
 colours in place of histograms, scales the priors, and adds the weights of the terms that the paper
@@ -18,7 +22,8 @@ TEXTURE_WEIGHTS = (4, 2, 1)
 """The weight of the texture channel at each of the three coarsest levels of blocks. Smaller blocks
 have too few pixels to measure texture."""
 _EDGE_MAP_WEIGHT = Weight(histograms=16, means=12)
-"""Score for each grey level of a map of edges. More follows the map closer than the colours."""
+"""The score for each grey level of an edge map. A higher weight makes boundaries follow the map
+rather than the colours."""
 _SHELTER_BONUS = Weight(histograms=4096, means=4000)
 """The bonus score of a superpixel that has nearly vanished. It must outweigh the contrast of an
 edge. More gives more even sizes and a lower ASA."""
@@ -46,11 +51,12 @@ class ExtendedStage(Stage):
     texture : int
         The weight of `Scene.texture`, as one more channel in the distance between means.
     shelter : int
-        The bonus score for joining a superpixel of no size. It falls to 0 at `shelter_size`.
+        The bonus for joining a small superpixel. It has this value at an area of 0, and falls to 0
+        at `shelter_size`.
     shelter_size : int
         The size, in pixels, under which a superpixel gets a part of that bonus.
     avoids_necks : bool
-        Whether the rule of `necks` applies.
+        Whether a move is forbidden if it would leave a superpixel with a bridge one pixel wide.
     """
 
     edge_map_weight: int
@@ -61,24 +67,28 @@ class ExtendedStage(Stage):
 
 
 def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list[ExtendedStage]:
-    """List the stages of a run from this start, from the largest blocks to pixels."""
+    """List the stages of a run from an initial partition, from the largest blocks to pixels."""
     start_lattice = start.partition.lattice
     blocks = block_levels(start.grid, settings.levels)
     # The pixels compare mean colours throughout if all their sweeps are to do so.
     pixels_by_means = settings.means_iterations >= max(settings.iterations, 1)
+    # Large blocks need histograms to tell textures apart, unless they have a texture channel.
     all_by_means = pixels_by_means and settings.texture
-    # A start on pixels may come from a mask, and texture would then read pixels outside the mask.
+    # An initial partition that is given per pixel may come from a mask, and the texture channel
+    # would then read pixels outside the mask.
     uses_texture = all_by_means and not start_lattice.is_pixels
     texture_weights = dict(zip(blocks, TEXTURE_WEIGHTS, strict=False)) if uses_texture else {}
 
     stages = []
     for stage in plan_stages(settings, start.grid, start.mean_size):
         if not start_lattice.is_pixels and stage.lattice.cells < start_lattice.cells:
-            continue  # a start that is made of blocks gains nothing from larger ones
+            continue  # Blocks that are larger than those of the initial partition gain nothing.
         by_means = stage.by_means
         sweeps = stage.sweeps
         if stage.level and pixels_by_means:  # Level 0 is the pixels, and 1 the smallest blocks.
-            depth = len(blocks) - stage.level  # 0 for the largest blocks
+            # `level` counts up from 1 at the smallest blocks, and `depth` from 0 at the largest.
+            # Only the largest blocks use histograms, and never the smallest.
+            depth = len(blocks) - stage.level
             by_means = all_by_means or depth >= _HISTOGRAM_LEVELS or stage.level == 1
             if depth >= _FULLY_SWEPT_LEVELS:
                 sweeps = ceil(sweeps / 2)

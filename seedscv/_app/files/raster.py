@@ -105,7 +105,7 @@ class Raster:
     def _is_transposed(self) -> bool:
         return orientation_steps(self.stored.orientation).transposes
 
-    def beside(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Raster":
+    def open_companion(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Raster":
         """Open a companion file, such as a mask, with the same number of dimensions."""
         return open_image(path, request=request)
 

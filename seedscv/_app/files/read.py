@@ -1,7 +1,7 @@
 """Interprets an opened image or volume as a picture, a mask, an edge map or a label map.
 
-`as_mask`, `as_edges` and `as_labels` convert a file's values. `mask_over`, `edges_over` and
-`labels_over` also lay them over an image, so that the result has that image's pixel grid. Most
+`as_mask`, `as_edges` and `as_labels` convert a file's values. `aligned_mask`, `aligned_edges` and
+`aligned_labels` also lay them over an image, so that the result has that image's pixel grid. Most
 results are *lazy*: they read a window of the file only when they are sliced.
 """
 
@@ -40,13 +40,13 @@ def read_mask(path: str | os.PathLike[str]) -> Bools:
     return as_mask(image).whole()
 
 
-def mask_over(image: Raster, mask: Raster, image_mask: Any = None) -> WindowedArray:
+def aligned_mask(image: Raster, mask: Raster, image_mask: Any = None) -> WindowedArray:
     """Return a lazy mask on the image's grid. It is also False where `image_mask` is."""
     resample = partial(align_to_image(mask, image).resample, as_mask(mask))
     return _intersection(WindowedArray(image.size, np.dtype(bool), resample), image_mask)
 
 
-def vector_mask_over(image: Raster, path: Path, image_mask: Any = None) -> WindowedArray:
+def aligned_vector_mask(image: Raster, path: Path, image_mask: Any = None) -> WindowedArray:
     """Return a lazy mask that is True on a file's shapes, except where `image_mask` is False."""
     features = read_features(path)
     shapes = rasterise(features, [1] * len(features.geometries), image)
@@ -89,7 +89,7 @@ def _has_any_nonzero(layers: list[Any], size: tuple[int, ...]) -> bool:
     return any(_nonzero_in_all(layers, *window).any() for window in windows)
 
 
-def edges_over(image: Raster, edges: Raster) -> WindowedArray:
+def aligned_edges(image: Raster, edges: Raster) -> WindowedArray:
     """Return a lazy edge map on the image's grid. A volume's edge map is aligned like a mask."""
     if image.dimensions == 2:
         check_same_size(edges.stored.path, edges.size, image)
@@ -128,7 +128,7 @@ def _not_grey_error(path: Path, channels: int, content: str) -> ValueError:
     )
 
 
-def labels_over(image: Raster, labels: Raster, outside: int) -> WindowedArray:
+def aligned_labels(image: Raster, labels: Raster, outside: int) -> WindowedArray:
     """Return as a lazy array the labels that an earlier run wrote. Masked pixels are `outside`."""
     check_same_size(labels.stored.path, labels.size, image)
     if labels.stored.dtype.kind != "i" or labels.channels != 1:

@@ -39,7 +39,7 @@ class Volume(Raster):
         stated = self.stored.spacing
         return tuple(stated[axis] for axis in "ZYX") if len(stated) == 3 else None
 
-    def beside(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Volume":
+    def open_companion(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Volume":
         """Open a mask or labels that belong to this volume. A palette is left unapplied."""
         companion = open_volume(path, request=replace(request, indices=True))
         stored = replace(companion.stored, grid=inherit_units(companion.grid, self.grid))
@@ -120,7 +120,7 @@ def _several_volumes_error(stored: StoredArray, axes: list[int]) -> ValueError:
 
 def read_aligned(path: Path, volume: Raster) -> MaskedPixels:
     """Read a mask or labels that belong to a volume, as (D, H, W, C) on the volume's grid."""
-    companion = volume.beside(path)
+    companion = volume.open_companion(path)
     alignment = align_to_image(companion, volume)
     voxels, mask = companion.read()
     return MaskedPixels(

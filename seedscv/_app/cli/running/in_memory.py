@@ -118,7 +118,7 @@ def _segment_item(
             labels = labels_for_count(count)
 
         needs_table = return_tables or "regions" in pending or "polygons" in pending
-        table = measurer.measure(labels, pixels.masked) if needs_table else {}
+        table = measurer.measure(labels, pixels.to_measure) if needs_table else {}
         _write_outputs(pending, labels, image, pixels, table, options)
         result.written.extend(pending.values())
         if return_tables:
@@ -140,7 +140,7 @@ def _segment(
     show_progress: bool,
 ) -> Callable[[int], Labels]:
     """Segment once, and return a function that gives the labels for each of ascending `counts`."""
-    arrays = load_companions(item.companions(), image, pixels.mask)
+    arrays = load_companions(item.companions(), image, pixels.is_valid)
     max_count = counts[-1]
     if "output" in item.outputs[-1]:
         start_label = options.get("start_label", 0)
@@ -187,7 +187,7 @@ def _write_outputs(
     for name in "overlay", "mean_color":
         if name in paths:
             write_superpixel_picture(
-                paths[name], image, pixels.masked, labels, options, outlines=name == "overlay"
+                paths[name], image, pixels.to_measure, labels, options, outlines=name == "overlay"
             )
     if "regions" in paths:
         write_region_table(paths["regions"], list(table), [(image.stored.path, table)])

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from seedscv._app.cli.planning.plan import WorkItem
 from seedscv._app.cli.running import volumes
-from seedscv._app.files import Raster, edges_over, mask_over, open_image, read_labels
+from seedscv._app.files import Raster, aligned_edges, aligned_mask, open_image, read_labels
 from seedscv._app.files.alignment import check_same_size
 from seedscv._app.files.geo.vector_files import is_vector_file
 from seedscv._app.files.raster import WindowedArray
-from seedscv._app.files.read import vector_mask_over
+from seedscv._app.files.read import aligned_vector_mask
 from seedscv._app.files.volume import open_volume, read_aligned
 from seedscv._core.arrays import Bools, Labels
 from seedscv._prepare.missing_values import MAX_SILENTLY_DROPPED_SHARE, warn_if_many_dropped
@@ -26,11 +26,11 @@ from seedscv._prepare.missing_values import MAX_SILENTLY_DROPPED_SHARE, warn_if_
 class LoadedPixels(NamedTuple):
     """The pixels of an image (H, W, C) or of a volume (D, H, W, C), in the forms that are used."""
 
-    masked: NDArray[Any]
+    to_measure: NDArray[Any]
     """For measuring and drawing: each value that has no data in its own band is masked."""
     to_segment: NDArray[Any]
     """For segmenting: a masked array with ``--gaps fill``, and otherwise the plain values."""
-    mask: Bools | None
+    is_valid: Bools | None
     """True for the pixels to segment, without the channel axis. None means all of them."""
 
 
@@ -68,26 +68,29 @@ def describe_superpixels(options: dict[str, Any]) -> str:
 def load_pixels(image: Raster, gaps: str | None) -> LoadedPixels:
     """Read all the pixels, and decide which of them to segment. `gaps` is the flag's value.
 
-    A pixel that has no data in any band is always left out. With ``--gaps fill``, every other pixel
-    is segmented by its valid bands. Otherwise a pixel with NaN in some bands is left out too, and
-    one with the file's no-data value in some bands is segmented as if that value were real.
+    A pixel whose bands are all missing is always left out. The flag decides on a pixel in which
+    only some bands are missing. With ``--gaps fill``, it is segmented by its other bands. Without,
+    it is left out if those bands are NaN, and kept as it is if they have the file's no-data value.
     """
-    has_band_masks = image.stored.is_masked and image.channels > 1
-    masked, file_mask = image.read_bands(by_band=has_band_masks)
-    values = np.asarray(masked)
-    if file_mask is None and not has_band_masks:
-        return LoadedPixels(values, values, None)
-    if image.channels == 1 and file_mask is not None:
-        return LoadedPixels(np.ma.array(values, mask=~file_mask[..., None]), values, file_mask)
+    has_nodata_per_band = image.stored.is_masked and image.channels > 1
+    pixels, valid_in_file = image.read_bands(by_band=has_nodata_per_band)
+    values = np.asarray(pixels)
+    if valid_in_file is None and not has_nodata_per_band:  # Nothing is missing.
+        return LoadedPixels(to_measure=values, to_segment=values, is_valid=None)
+    if image.channels == 1 and valid_in_file is not None:  # A pixel is either valid or missing.
+        pixels = np.ma.array(values, mask=~valid_in_file[..., None])
+        return LoadedPixels(to_measure=pixels, to_segment=values, is_valid=valid_in_file)
 
-    if not has_band_masks:  # The only missing values are NaN and infinity.
-        masked = np.ma.array(values, mask=~np.isfinite(values))
-    is_missing = np.ma.getmaskarray(masked)
+    # There are several bands, and each may be missing by itself.
+    if not has_nodata_per_band:  # The only missing values are NaN and infinity.
+        pixels = np.ma.array(values, mask=~np.isfinite(values))
+    is_missing = np.ma.getmaskarray(pixels)
     has_any_band = np.asarray(~is_missing.all(axis=-1))
     if gaps == "fill":
-        return LoadedPixels(masked, masked, None if has_any_band.all() else has_any_band)
-    _warn_of_incomplete_pixels(is_missing, has_any_band, file_mask)
-    return LoadedPixels(masked, values, file_mask)
+        is_valid = None if has_any_band.all() else has_any_band
+        return LoadedPixels(to_measure=pixels, to_segment=pixels, is_valid=is_valid)
+    _warn_of_incomplete_pixels(is_missing, has_any_band, valid_in_file)
+    return LoadedPixels(to_measure=pixels, to_segment=values, is_valid=valid_in_file)
 
 
 def _warn_of_incomplete_pixels(is_missing: Bools, has_any_band: Bools, mask: Bools | None) -> None:
@@ -126,15 +129,15 @@ def load_companions(paths: dict[str, Path], image: Raster, mask: Bools | None) -
     if "init" in paths:
         arrays["init"] = load_label_map(paths["init"], image, outside=-1)
     if "edges" in paths:
-        arrays["edges"] = edges_over(image, image.beside(paths["edges"])).whole()
+        arrays["edges"] = aligned_edges(image, image.open_companion(paths["edges"])).whole()
     return arrays
 
 
 def open_mask(path: Path, image: Raster, image_mask: Any = None) -> WindowedArray:
     """Return the file of ``--mask`` as a lazy array. It is also False where `image_mask` is."""
     if is_vector_file(path):
-        return vector_mask_over(image, path, image_mask)
-    return mask_over(image, image.beside(path), image_mask)
+        return aligned_vector_mask(image, path, image_mask)
+    return aligned_mask(image, image.open_companion(path), image_mask)
 
 
 def load_label_map(path: Path, image: Raster, outside: int) -> Labels:

@@ -25,10 +25,10 @@ from seedscv._app.cli.running.region_table import (
     write_region_table,
 )
 from seedscv._app.cli.segmentation_flags import flag_name, segmentation_options
-from seedscv._app.files import Raster, edges_over, labels_over, mask_over
+from seedscv._app.files import Raster, aligned_edges, aligned_labels, aligned_mask
 from seedscv._app.files.geo.polygons import write_polygons
 from seedscv._app.files.geo.vector_files import is_vector_file
-from seedscv._app.files.read import vector_mask_over
+from seedscv._app.files.read import aligned_vector_mask
 from seedscv._app.files.volume import write_label_volume
 from seedscv._core.checks import MAX_PIXELS
 from seedscv._core.libraries.extras import require
@@ -109,7 +109,9 @@ def _write_outputs(item: WorkItem, pending: dict[str, Path], args: argparse.Name
             _report(args, f"{item.image}: {summary}; wrote {label_path}")
         if pending.keys() == {"output"}:
             return
-        labels = labels_over(as_read_back, as_read_back.beside(label_path), outside_label)
+        labels = aligned_labels(
+            as_read_back, as_read_back.open_companion(label_path), outside_label
+        )
         parallel_map = partial(_map_on_workers, compute, args.quiet)
         table = measurer.measure_in_tiles(labels, as_read_back.by_band(), parallel_map)
 
@@ -167,12 +169,14 @@ def _build_lazy_labels(
     if args.tile is not None:
         options["tile"] = args.tile
     if "mask" in companions and is_vector_file(companions["mask"]):
-        mask = vector_mask_over(image, companions["mask"], mask)
+        mask = aligned_vector_mask(image, companions["mask"], mask)
     elif "mask" in companions:
-        mask = mask_over(image, _in_stored_orientation(image.beside(companions["mask"])), mask)
+        mask = aligned_mask(
+            image, _in_stored_orientation(image.open_companion(companions["mask"])), mask
+        )
     if "edges" in companions:
-        edges = _in_stored_orientation(image.beside(companions["edges"]))
-        options["edges"] = edges_over(image, edges)
+        edges = _in_stored_orientation(image.open_companion(companions["edges"]))
+        options["edges"] = aligned_edges(image, edges)
     nodata = None if image.stored.packing.is_scaled else args.nodata
     if nodata is None and pixels.dtype.kind == "f":
         nodata = math.nan

@@ -1,5 +1,7 @@
 """Give each class one number across all the files of strokes.
 
+Strokes are scribble annotations: pixels that the user has painted as examples of each class.
+
 The files' own class numbers are kept if every class has one, and the files agree on their meaning.
 Otherwise the classes are matched by name, or else by colour, and are numbered from 1: names in
 alphabetical order, and colours in descending order of #rrggbb.
@@ -118,7 +120,7 @@ def _matching_keys(files: Sequence[Strokes]) -> tuple[list[list[Any]], bool]:
 
 
 def _numbers_agree(classes: list[StrokeClass]) -> bool:
-    """Whether a number has the same name or colour in every file, and each of those one number."""
+    """Whether numbers correspond one-to-one to names, or to colours, across all the files."""
     pairs = {
         (each.number, each.name or each.colour) for each in classes if each.name or each.colour
     }
@@ -128,14 +130,18 @@ def _numbers_agree(classes: list[StrokeClass]) -> bool:
 
 
 def _colour_of(stroke_class: StrokeClass) -> Rgb | None:
-    # A picture that is painted only in white on black, or the reverse, is read as class numbers.
+    # The reader loads a black-and-white picture as the classes 0 and 255. For matching with other
+    # files, those numbers are turned back into colours.
     if stroke_class.colour is None and stroke_class.number in (0, 255):
         return (stroke_class.number,) * 3
     return stroke_class.colour
 
 
 def _matching_colours(files: Sequence[Strokes]) -> list[list[Rgb]]:
-    """Replace each colour by a similar one of an earlier file, as palettes round colours."""
+    """Replace each colour by a similar one of an earlier file, if there is one.
+
+    Saving a picture with a palette can shift its colours slightly.
+    """
     known: list[Rgb] = []
     matches = []
     for file in files:

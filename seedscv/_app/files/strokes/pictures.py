@@ -72,7 +72,7 @@ def read_picture(file: Raster, image: Raster, unmarked: int | None) -> ClassMap:
             f"{path}: its lossy compression alters values, so it cannot hold strokes; save them as "
             "a PNG, or as a TIFF with LZW or Deflate"
         )
-    in_colour = image.beside(path)
+    in_colour = image.open_companion(path)
     is_large = file.dimensions == 2 and math.prod(file.size) > _MAX_WHOLE_PIXELS
     if is_large and file.stored.in_windows and in_colour.channels == 1:
         return _numbers_by_window(file, unmarked)

@@ -31,7 +31,7 @@ def read_strokes(path: Path, image: Raster, settings: StrokeSettings) -> Strokes
     unmarked = settings.unmarked
     if is_vector_file(path):
         return read_feature_strokes(path, image, settings.class_field, settings.layer, unmarked)
-    file = image.beside(path, ReadRequest(indices=True))
+    file = image.open_companion(path, ReadRequest(indices=True))
     alignment = align_strokes(file, image)
     if segments := slicer.list_segments(path):
         indices, classes = slicer.read_segments(file, segments)

@@ -96,7 +96,7 @@ def _decode_frames(
         yield VideoFrame(picture, time, 1 / rate)
     # The stated count may be the duration times the rate, which counts pauses as frames.
     frames_in_pauses = max(round(time * rate) + 1 - count, 0)
-    advice = f". If its sound only lasts longer than its picture, read it with {_video_extra()}"
+    advice = f". If its audio is merely longer than its video, read it with {_video_extra()}"
     remarks += check_frame_count(path, count, (stated_count or 0) - frames_in_pauses, advice)
 
 

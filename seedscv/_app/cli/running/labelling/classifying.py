@@ -49,7 +49,7 @@ def label_painted_image(
     writer = ResultWriter(item, image, painted.legend, args, return_table=False)
 
     pixels = load_pixels(image, args.gaps)
-    arrays = load_companions(item.companions(), image, pixels.mask)
+    arrays = load_companions(item.companions(), image, pixels.is_valid)
     make_labeller = seedscv.Labeller.of_volume if item.is_volume else seedscv.Labeller
     labeller = make_labeller(pixels.to_segment, args.n_segments, **options, **arrays)
     strokes = lazy_strokes.whole()
@@ -58,7 +58,7 @@ def label_painted_image(
     if "probabilities" in writer.paths:
         painted_inside = np.unique(strokes if arrays["mask"] is None else strokes[arrays["mask"]])
         writer.write_probabilities(labeller.probabilities, np.setdiff1d(painted_inside, unmarked))
-    return writer.finish(class_map, pixels.masked)
+    return writer.finish(class_map, pixels.to_measure)
 
 
 def apply_classifier(
@@ -83,7 +83,7 @@ def apply_classifier(
         return _classify_in_tiles(item, image, classifier, options, writer, args)
 
     pixels = load_pixels(image, args.gaps)
-    options["mask"] = load_companions(item.companions(), image, pixels.mask)["mask"]
+    options["mask"] = load_companions(item.companions(), image, pixels.is_valid)["mask"]
     if "probabilities" in writer.paths:
         probabilities = classifier.probabilities(pixels.to_segment, **options)
         class_map = classifier.classes[probabilities.argmax(axis=-1)].astype(np.int32)
@@ -92,7 +92,7 @@ def apply_classifier(
     else:
         class_map = classifier(pixels.to_segment, **options).astype(np.int32)
     writer.write_class_map(class_map)
-    return writer.finish(class_map, pixels.masked)
+    return writer.finish(class_map, pixels.to_measure)
 
 
 def check_tiled_outputs(paths: dict[str, Path]) -> None:
@@ -149,5 +149,5 @@ def _classify_in_tiles(
             writer.write_probabilities(classify(probabilities=True), classifier.classes, run)
     if not writer.needs_whole_image:
         return writer.finish(None, None)
-    class_map = image.beside(writer.paths["output"]).read_bands().pixels[..., 0]
+    class_map = image.open_companion(writer.paths["output"]).read_bands().pixels[..., 0]
     return writer.finish(class_map, image.read_masked())

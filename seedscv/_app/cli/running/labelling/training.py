@@ -86,7 +86,7 @@ def _load_examples(painted: PaintedInput, unmarked: int, gaps: str | None) -> It
     companions = item.companions()
     if is_learnt_whole(image.size):
         pixels = load_pixels(image, gaps)
-        mask = load_companions(companions, image, pixels.mask)["mask"]
+        mask = load_companions(companions, image, pixels.is_valid)["mask"]
         yield _Example(pixels.to_segment, strokes.whole(), mask)
         return
 
