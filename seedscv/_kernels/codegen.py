@@ -53,9 +53,9 @@ class _SimdModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, simd_type, simd_type.llvm)
 
 
-SUMS = SimdType(types.float64, ir.DoubleType(), CHANNEL_LANES)
+FLOAT64X8 = SimdType(types.float64, ir.DoubleType(), CHANNEL_LANES)
 """Sums of channels. They are whole numbers, so adding them is exact in any order."""
-SCORES = SimdType(types.int16, ir.IntType(16), CHANNEL_LANES)
+INT16X8 = SimdType(types.int16, ir.IntType(16), CHANNEL_LANES)
 """Weighted mean colours, and the terms of the score that says how well a cell fits a superpixel."""
 INTS = SimdType(types.int32, INT32, SIMD_WIDTH)
 """Labels or values of neighbouring cells."""

@@ -26,12 +26,12 @@ from numba import types
 from seedscv._kernels.codegen import CHANNEL_LANES as CHANNEL_LANES
 from seedscv._kernels.codegen import (
     CHANNELS_AS_INT32,
+    FLOAT64X8,
     FLOATS,
+    INT16X8,
     INT32,
     INT64,
     INTS,
-    SCORES,
-    SUMS,
     ArrayOperand,
     Emitter,
     llvm_operation,
@@ -77,16 +77,16 @@ def unsigned_divide(emit: Emitter, dividend: Any, divisor: Any) -> Any:
 # Loads and stores.
 
 
-@llvm_operation(SUMS)
+@llvm_operation(FLOAT64X8)
 def load_float64x8(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
     """Read ``array.flat[index : index + 8]`` as float64."""
-    return emit.convert(emit.load(array, index), SUMS.llvm)
+    return emit.convert(emit.load(array, index), FLOAT64X8.llvm)
 
 
-@llvm_operation(SCORES)
+@llvm_operation(INT16X8)
 def load_int16x8(emit: Emitter, array: ArrayOperand, index: Any) -> Any:
     """Read ``array.flat[index : index + 8]`` as int16."""
-    return emit.convert(emit.load(array, index), SCORES.llvm)
+    return emit.convert(emit.load(array, index), INT16X8.llvm)
 
 
 @llvm_operation(INTS)
@@ -127,10 +127,10 @@ def gather(emit: Emitter, table: ArrayOperand, indices: Any) -> Any:
 # Vectors of one cell's channels.
 
 
-@llvm_operation(SUMS)
+@llvm_operation(FLOAT64X8)
 def zero_float64x8(emit: Emitter) -> Any:
     """Return ``np.zeros(8)``."""
-    return SUMS.llvm(None)
+    return FLOAT64X8.llvm(None)
 
 
 @llvm_operation(lambda vector, lane, value: vector)
@@ -145,12 +145,12 @@ def last_lane(emit: Emitter, sums: Any) -> Any:
     return emit.builder.fptosi(emit.builder.extract_element(sums, INT32(CHANNEL_LANES - 1)), INT64)
 
 
-@llvm_operation(SCORES)
+@llvm_operation(INT16X8)
 def absolute_difference(emit: Emitter, left: Any, right: Any) -> Any:
     """Return ``abs(left - right)`` for vectors of scores."""
     builder = emit.builder
     difference = builder.sub(left, right)
-    is_negative = builder.icmp_signed("<", difference, SCORES.llvm(None))
+    is_negative = builder.icmp_signed("<", difference, INT16X8.llvm(None))
     return builder.select(is_negative, builder.neg(difference), difference)
 
 

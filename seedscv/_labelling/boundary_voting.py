@@ -14,7 +14,8 @@ from seedscv._core.borders import neighbours_along
 
 _NEIGHBOUR_WEIGHT = 0.48
 """The vote of a pixel at distance 1, where a pixel's own vote is 1. It falls as a Gaussian of the
-distance. More gives smoother boundaries, but from 0.5 a certain line of one pixel is outvoted."""
+distance. More gives smoother boundaries, but from 0.5 a line that is one pixel wide is outvoted,
+even if its probability is 1."""
 _MIN_WEIGHT = 0.2
 """Neighbours with a smaller vote are left out, which saves time in volumes."""
 _PIXELS_PER_CHUNK = 1 << 16

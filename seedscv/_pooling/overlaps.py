@@ -1,9 +1,10 @@
-"""The sparse matrix that relates superpixels to the cells of a coarser feature map.
+"""The sparse matrix for pooling a low-resolution feature map over superpixels.
 
-Upsampling and summing over a superpixel are both linear, so their product is one sparse matrix,
-with a row for each superpixel and a column for each cell. It is built from the run-length encoded
-label map. Each run is cut wherever it enters another cell, and the interpolation weights of each
-part are summed in closed form.
+``matrix @ features`` upsamples the feature map and sums it over each superpixel, in one step. The
+matrix has a row for each superpixel, and a column for each cell, or element, of the feature map.
+
+It is built from the run-length encoded label map. Each run is cut wherever it enters another cell,
+and the interpolation weights of each part are summed in closed form.
 
 Cells and pixels are aligned by their outer edges, and values are held constant beyond the outer
 cells' centres. That is the convention of ``cv2.resize``, and of PyTorch's ``interpolate`` with
@@ -53,7 +54,7 @@ class _AxisSampling(NamedTuple):
 
 
 def find_overlaps(regions: RegionRuns, grid_shape: tuple[int, ...], linear: bool) -> Overlaps:
-    """Relate regions to a grid of cells, by linear or else by nearest-neighbour upsampling."""
+    """Build the pooling matrix for linear upsampling, or else for nearest-neighbour upsampling."""
     if grid_shape == regions.shape:
         return _pixels_as_cells(regions)
     samplings = [
@@ -62,8 +63,8 @@ def find_overlaps(regions: RegionRuns, grid_shape: tuple[int, ...], linear: bool
     ]
     region, coordinates, lengths = _cut_runs_at_cells(regions, samplings[-1].cell)
 
-    # A part lies in one row of pixels, so it has one weight along each axis but the last. Along the
-    # last, its mean weight follows from cumulative sums.
+    # Each part of a run lies in one row of pixels, so its interpolation weights in y and z are
+    # constant. Its weights in x are averaged with a cumulative sum.
     next_weights = [
         sampling.next_weight[coordinate]
         for sampling, coordinate in zip(samplings[:-1], coordinates, strict=False)
@@ -71,16 +72,16 @@ def find_overlaps(regions: RegionRuns, grid_shape: tuple[int, ...], linear: bool
     cumulative = np.append(0, samplings[-1].next_weight.cumsum())
     totals = cumulative[coordinates[-1] + lengths] - cumulative[coordinates[-1]]
     next_weights.append(totals / lengths)
-    first_cells = [
+    top_left_cells = [
         sampling.cell[coordinate]
         for sampling, coordinate in zip(samplings, coordinates, strict=True)
     ]
 
-    # A key is a matrix entry's flat index. Parts with equal keys are summed before the far fewer
-    # distinct keys are spread to their neighbouring cells.
+    # Group the parts by their superpixel and their top-left cell, packed into one integer key. Then
+    # add each group's weights to the four surrounding cells, or to eight in a volume.
     cell_count = int(np.prod(grid_shape))
-    part_keys = region * cell_count + np.ravel_multi_index(first_cells, grid_shape)
-    first_keys, key_of_part = np.unique(part_keys, return_inverse=True)
+    part_keys = region * cell_count + np.ravel_multi_index(top_left_cells, grid_shape)
+    top_left_keys, key_of_part = np.unique(part_keys, return_inverse=True)
     keys, weights = [], []
     for offsets in product((0, 1) if linear else (0,), repeat=len(grid_shape)):
         part_weights = lengths.astype(float)
@@ -88,7 +89,7 @@ def find_overlaps(regions: RegionRuns, grid_shape: tuple[int, ...], linear: bool
             part_weights *= next_weight if offset else 1 - next_weight
         sums = np.bincount(key_of_part, part_weights)
         is_used = sums > 0  # A cell without weight must not be read, as it may hold NaN.
-        keys.append(first_keys[is_used] + np.ravel_multi_index(offsets, grid_shape, mode="clip"))
+        keys.append(top_left_keys[is_used] + np.ravel_multi_index(offsets, grid_shape, mode="clip"))
         weights.append(sums[is_used])
 
     distinct_keys, entry_of_key = np.unique(np.concatenate(keys), return_inverse=True)

@@ -80,13 +80,13 @@ class LabelAllocation:
     count: int
     """The number of labels that the engine makes. If it is 0, the engine is not called."""
     islands: Islands
-    gets_one_label: Bools
+    is_single: Bools
     """For each island, whether it gets one label without the engine."""
 
     @property
     def total(self) -> int:
         """The number of labels, counting both the engine's and the single-label islands."""
-        return self.count + int(self.gets_one_label.sum())
+        return self.count + int(self.is_single.sum())
 
     def labels(self, segment: SegmentBox) -> Labels:
         """Return the whole label map, with -1 outside. The engine's labels come first.
@@ -98,18 +98,18 @@ class LabelAllocation:
             box = bounding_box(self.mask)
             inside = self.mask[box]
             segment(box, None if inside.all() else inside, self.count, labels[box])
-        if self.gets_one_label.any():
+        if self.is_single.any():
             # These islands still hold -1, so one more than their label is added.
-            label_plus_one = (self.count + self.gets_one_label.cumsum()) * self.gets_one_label
+            label_plus_one = (self.count + self.is_single.cumsum()) * self.is_single
             labels += self.islands.paint(label_plus_one.astype(np.int32))
         return labels
 
     def all_for_engine(self) -> "LabelAllocation":
         """Return an allocation of the same total in which the engine labels every island."""
-        if not self.gets_one_label.any():
+        if not self.is_single.any():
             return self
-        mask = self.mask | self.islands.paint(self.gets_one_label)
-        return LabelAllocation(mask, self.total, self.islands, np.zeros_like(self.gets_one_label))
+        mask = self.mask | self.islands.paint(self.is_single)
+        return LabelAllocation(mask, self.total, self.islands, np.zeros_like(self.is_single))
 
 
 def allocate_labels(
@@ -124,18 +124,19 @@ def allocate_labels(
     """
     islands = find_islands(mask)
     is_speck = islands.areas < SPECK_ISLAND_SHARE * int(islands.areas.sum()) / n_segments
-    is_part_of_count = np.ones_like(is_speck) if specks is None else ~is_speck
-    gets_one_label = is_speck.copy() if specks == "extra" else np.zeros_like(is_speck)
-    counted_areas = islands.areas[is_part_of_count]
+    # Whether an island's labels count toward `n_segments`, and whether it gets exactly one label.
+    is_counted = np.ones_like(is_speck) if specks is None else ~is_speck
+    is_single = is_speck.copy() if specks == "extra" else np.zeros_like(is_speck)
+    counted_areas = islands.areas[is_counted]
     has_too_many_islands = counted_areas.size > n_segments
     if has_too_many_islands:
         counts = counts_by_area(counted_areas, counted_areas.sum() / n_segments)
-        gets_one_label[is_part_of_count] = counts == 1
+        is_single[is_counted] = counts == 1
         engine_count = int(counts[counts > 1].sum())
     else:
         total = min(n_segments, int(counted_areas.sum()))
         gets_one_label = _single_label_islands(counted_areas, total)
-        gets_one_label[is_part_of_count] = gets_one_label
+        is_single[is_counted] = gets_one_label
         engine_count = total - int(gets_one_label.sum())
 
     counted_share = counted_areas.sum() / islands.areas.sum()
@@ -150,9 +151,9 @@ def allocate_labels(
             f"{counted_areas.size} islands, with {counted_share:.0%} of its area. Ask for "
             "more superpixels, or clean the mask."
         )
-    is_for_engine = is_part_of_count & ~gets_one_label
+    is_for_engine = is_counted & ~is_single
     engine_mask = mask if is_for_engine.all() else islands.paint(is_for_engine)
-    return LabelAllocation(engine_mask, engine_count, islands, gets_one_label)
+    return LabelAllocation(engine_mask, engine_count, islands, is_single)
 
 
 def allocate_by_size(mask: Bools, mean_size: int, min_size: int | None = None) -> LabelAllocation:
@@ -182,8 +183,6 @@ def _single_label_islands(areas: Ints, count: int) -> Bools:
     ascending = areas[order]
     remaining_area = ascending[::-1].cumsum()[::-1]
     remaining_labels = count - np.arange(areas.size)
-    gets_one_label = np.empty(areas.size, bool)
-    gets_one_label[order] = np.logical_and.accumulate(
-        ascending * remaining_labels <= remaining_area
-    )
-    return gets_one_label
+    is_single = np.empty(areas.size, bool)
+    is_single[order] = np.logical_and.accumulate(ascending * remaining_labels <= remaining_area)
+    return is_single

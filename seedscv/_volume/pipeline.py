@@ -1,8 +1,13 @@
 """The path of a `segment_volume` call, from the user's arrays to the numbered labels.
 
-`run_pipeline` checks the inputs and shares the count among the mask's connected components.
-`optimised_volume` then quantises the values to 8 bits, blurs them to suit their noise, and runs the
-coarse-to-fine optimisation. `volume_tree` and the tiled functions use these steps as well.
+`run_pipeline` checks the inputs and divides the requested number of supervoxels among the mask's
+connected components. `optimised_volume` then quantises the values to 8 bits, and blurs them to suit
+their noise. `volume_tree` and the tiled functions use these steps as well.
+
+The optimisation starts from a regular grid. As in SEEDS, it moves large blocks, smaller blocks and
+then single voxels between neighbouring supervoxels. Each move lowers an energy of three terms: the
+difference from the supervoxel's mean value, the distance from its centroid, and the boundary area.
+"Kernels" below are the numba functions that make these moves.
 
 The modules that need numba are imported inside the functions, so that `import seedscv` avoids it.
 """
@@ -136,7 +141,11 @@ class _KernelAxes(NamedTuple):
 def _quantise(
     array: NDArray[Any], mask: Bools | None, supervoxel_sides: grid.Triple, threads: int | None
 ) -> Bytes:
-    """Map each channel of a (D, H, W, C) volume to 8 bits."""
+    """Map each channel of a (D, H, W, C) volume to 8 bits.
+
+    The mapping is fitted to a sample. It gives the most grey levels to the range of values in which
+    neighbouring regions differ.
+    """
     workspace = Workspace()  # A separate one, so that the result is freed once it is blurred.
     with workspace.threads(threads, array[..., 0].size):
         calibration = calibrate(take_sample(array, mask, supervoxel_sides), "raw")
@@ -221,6 +230,7 @@ def optimised_volume(
 
     The worker threads last until the `with` block ends, so that work on the result can use them.
     If `noise` is given, the values and the noise must be those that `denoise_volume` returned.
+    `variant` lets a tile change where the starting grid lies, and how a mask's border is treated.
     """
     from seedscv._volume.energy import EnergyWeights
     from seedscv._volume.optimisation import ScheduleVariant, optimise

@@ -112,7 +112,11 @@ def test_a_npy_needs_three_spatial_axes(tmp_path):
 @pytest.mark.parametrize("name", ["b.nii", "b.nii.gz", "b.tif", "b.zarr", "b.npy"])
 def test_labels_come_back_from_each_format(tmp_path, name):
     scan = open_volume(save_nifti(tmp_path / "a.nii"))
-    with nullcontext() if ".nii" in name else pytest.warns(UserWarning, match="in the patient"):
+    with (
+        nullcontext()
+        if ".nii" in name
+        else pytest.warns(UserWarning, match="position and orientation")
+    ):
         write_label_volume(tmp_path / name, LABELS, -1, scan)
     np.testing.assert_array_equal(read_aligned(tmp_path / name, scan).pixels[..., 0], LABELS)
 

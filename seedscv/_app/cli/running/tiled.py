@@ -134,7 +134,7 @@ def _check_size_for_polygons(image: Raster) -> None:
 
 
 def _open_with_nodata(item: WorkItem, args: argparse.Namespace) -> Raster:
-    """Open the input. Where the library cannot apply ``--nodata``, tell the reader to apply it.
+    """Open the input. Where `segment_tiled` cannot apply ``--nodata``, the reader applies it.
 
     That is so in two cases. If the file has a scale and an offset, the value refers to the stored
     numbers, which only the reader sees. With ``--gaps fill``, it must be masked in each band.
@@ -151,7 +151,10 @@ def _open_with_nodata(item: WorkItem, args: argparse.Namespace) -> Raster:
 
 
 def _in_stored_orientation(image: Raster) -> Raster:
-    """Leave a file that is read in windows unrotated. Its labels then declare its orientation."""
+    """Do not apply the orientation tag of a file that is read tile by tile.
+
+    The tag is copied to the label file instead.
+    """
     return image.without_orientation() if image.stored.in_windows else image
 
 

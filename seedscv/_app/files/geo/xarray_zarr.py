@@ -94,7 +94,14 @@ def _read_numbers(array: Any) -> Any:
 def read_georeferencing(
     array: Any, group: Any, dimensions: list[cf.Dimension], axes: str
 ) -> Georeferencing:
-    """Find an array's position on the map. Its rows are whichever of Y and X is stored first."""
+    """Return an array's CRS and affine transform. Its rows are whichever of Y and X comes first.
+
+    There are three sources, and each overrides those after it if they disagree:
+
+    1. The coordinate arrays beside the array, which give the centres of its pixels.
+    2. The attribute "tiff_tags", in which seedscv stores the GeoTIFF tags of a label file's input.
+    3. The transform in the attributes of CF, GDAL or rioxarray.
+    """
     attributes = {
         key: value for key, value in array.attrs.items() if key.startswith(_GEOREFERENCING_PREFIXES)
     }
@@ -113,7 +120,7 @@ def read_georeferencing(
         return from_zarr_attributes(attributes)
     if transform is None:
         return Georeferencing(attributes=attributes)
-    if not gdal.has_gdal():
+    if not gdal.has_gdal():  # Record where the georeferencing is, so that a warning can name it.
         return Georeferencing(attributes=attributes, unread_source="its attributes")
     return replace(encode_with_gdal(crs, transform=transform), attributes=attributes)
 

@@ -40,7 +40,7 @@ _tiled_run = threading.Lock()
 def label_painted_image(
     item: WorkItem, painted: PaintedInputs, args: argparse.Namespace
 ) -> ItemResult:
-    """Label the only input with a `Labeller`, and write its outputs."""
+    """Spread the strokes over the only input, and write its outputs."""
     ((_, image, lazy_strokes),) = painted.images
     unmarked = painted.legend.unmarked
     options = options_from_file(image) | segmentation_options(args)
