@@ -1,7 +1,9 @@
 """The main loop of SEEDS: hill climbing from a grid, through ever smaller blocks, to pixels.
 
 This is Section 5 of the paper, put together from the other modules of this package. A *stage* is a
-number of sweeps over one level, and a *sweep* offers each boundary block or pixel one move.
+number of sweeps over one size of block, and a *sweep* offers each boundary block or pixel one move.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from collections.abc import Callable, Iterable, Iterator

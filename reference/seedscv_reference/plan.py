@@ -2,6 +2,8 @@
 
 A run is a list of stages, from the largest blocks down to single pixels (Section 5.2). A *sweep*
 offers every boundary cell of a level one chance to move.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from dataclasses import dataclass

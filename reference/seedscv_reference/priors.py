@@ -2,6 +2,8 @@
 
 Smoothing is the paper's boundary term G, evaluated locally by Proposition 2. The paper describes
 compactness and edge snapping only in words, so their formulas are ours.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 import numpy as np

@@ -6,6 +6,8 @@ vectorised order, which moves all the cells of one colour of a 2×2 checkerboard
 A *cell* is a block or a pixel, and a *move* gives it to a neighbouring superpixel. A schedule makes
 one pass over the cells of the current level in parts, and yields the number of moves accepted in
 each part. The partition is valid at every yield, so the caller may stop there (Section 5.4).
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from collections.abc import Iterator

@@ -8,6 +8,8 @@ pixel count to a power below 1. The result is called the value's *mass*.
 
 A grid is stored as *bin tables*, of shape (C, 256). A pixel's bin is the sum, over the channels, of
 the table's entry for its value.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 import math

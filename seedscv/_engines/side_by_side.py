@@ -3,6 +3,8 @@
 The reference is `seedscv_reference` without its extensions, which is the paper's hill climbing.
 Nothing of `seedscv.segment` takes part: there is no denoising, merging or repair. OpenCV's SEEDS
 chooses its own bins and its own blocks, so the reference is given exactly those.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from dataclasses import dataclass, replace

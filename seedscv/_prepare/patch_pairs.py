@@ -1,9 +1,13 @@
 """Sampling pairs of 3×3 patches that lie up to one superpixel apart.
 
-The difference between the two patches of a pair shows the local contrast that superpixels should
-follow, and the scatter within a patch shows the noise. The tone curves and the projection of many
-bands are both fitted to these pairs. Most pairs are spread evenly over the image, and further ones
-are put on rare objects: small areas of unusual values, which an even sample would miss.
+Preprocessing uses these pairs to fit two things: a mapping of each channel's values to 8 bits (a
+tone curve), and a dimensionality reduction for images with many bands. The difference between the
+two patches of a pair shows the local contrast that superpixels should follow, and the scatter
+within a patch shows the noise.
+
+The second patch of a pair lies at a seeded random offset from the first. Most first patches are
+spread evenly over the image. Further ones are put on rare objects: small areas of unusual values,
+which an even sample would miss.
 """
 
 import math
@@ -79,18 +83,22 @@ class _PairPositions(NamedTuple):
 
 def pair_count(area: int, channels: int) -> int:
     """Return the number of evenly spread pairs for an image of `area` pixels."""
-    # Three colours share one curve, so each pair gives that curve three samples.
+    # Red, green and blue share one tone curve, so half as many pairs are enough.
     usual_limit = _MAX_PAIRS // 2 if channels == 3 else _MAX_PAIRS
     for_curves = min(usual_limit, area // _PIXELS_PER_PAIR)
     for_covariance = min(_PAIRS_PER_BAND * channels, area // _MIN_PIXELS_PER_PAIR)
     memory_limit = MAX_PATCH_VALUES // (2 * PATCH_SIZE * channels)
-    return max(min(max(for_curves, for_covariance), memory_limit), _MIN_PAIRS)
+    needed = max(for_curves, for_covariance)
+    return max(min(needed, memory_limit), _MIN_PAIRS)
 
 
 def sample_patch_pairs(
-    image: NDArray[Any], mask: Bools | None, superpixel_sides: tuple[int, ...], pixels: NDArray[Any]
+    image: NDArray[Any],
+    mask: Bools | None,
+    superpixel_sides: tuple[int, ...],
+    pixel_sample: NDArray[Any],
 ) -> PatchPairs:
-    """Sample pairs from a (..., C) image. `pixels` is an even sample of it, shaped (n, C)."""
+    """Sample pairs from a (..., C) image. `pixel_sample` is an even sample of it, shaped (n, C)."""
     shape = image.shape[:-1]
     count = pair_count(math.prod(shape), image.shape[-1])
     if mask is None:
@@ -103,7 +111,7 @@ def sample_patch_pairs(
     if math.prod(shape) < _MIN_PIXELS_FOR_RARE_SEARCH:
         return pairs
 
-    outliers = find_outliers(image, mask, common_range(pixels))
+    outliers = find_outliers(image, mask, common_range(pixel_sample))
     on_objects = subsample(outliers.on_objects, count // 2)
     starts = np.append(on_objects, subsample(outliers.isolated, _MAX_ISOLATED_OUTLIERS))
     if not starts.size:

@@ -2,6 +2,8 @@
 
 The duration of the next step is predicted from the last one. Time is also reserved for the work
 that follows the last step, in proportion to how long the set-up took on this machine.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from math import inf

@@ -2,6 +2,8 @@
 
 It can start from any partition, and not only from a grid. It adds two terms to the score of a
 move: one that follows a map of edges, and a bonus that keeps small superpixels from vanishing.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from collections.abc import Iterator

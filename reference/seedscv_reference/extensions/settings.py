@@ -1,4 +1,7 @@
-"""The options of a run, and the settings of the baseline methods that the paper compares."""
+"""The options of a run, and the settings of the baseline methods that the paper compares.
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, get_args

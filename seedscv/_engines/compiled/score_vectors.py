@@ -5,7 +5,7 @@ score says how well the cell fits there. The score falls with the distance betwe
 colours, and rises with the superpixel's share of the nearby cells.
 
 The operations are written as LLVM instructions, in the form that `seedscv._kernels.codegen`
-explains. A kernel calls them without the first parameter.
+explains. The decorator supplies `emit`, and callers pass only the other arguments.
 """
 
 import functools
@@ -55,6 +55,7 @@ def patch_support(emit: Emitter, labels: ArrayOperand, centre: Any, stride: Any,
     `seedscv_reference.priors.patch_support`.
     """
     builder = emit.builder
+    # The margin of the label map is as wide as the window's radius, 2.
     zeros = INT16X8.llvm(None)
     row_counts = []
     for row_offset, row_weights in enumerate(PATCHES_SHARED.tolist(), -MARGIN):

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Floats
 
 MAX_MAIN_CHANNELS = 3
-"""This many principal components are described at every scale. Each adds to the time."""
+"""Features are computed at every scale for this many principal components. Each adds to the time."""
 MAX_EXTRA_CHANNELS = 48
-"""More bands than this are replaced by so many further principal components, to bound the time."""
+"""Up to this many bands are kept as further channels. An image with more gets this many further
+principal components instead, which bounds the time."""
 _OUTLIER_SHARE = 0.001
 """This share of the values at each end is clipped before a band's deviation is measured."""
 _MAX_DEVIATIONS = 1000.0
