@@ -1,8 +1,8 @@
-"""The starting grid, and the hierarchy of blocks below it (Section 5.1, Figure 4).
+"""The starting grid, and the hierarchy of blocks below it (the SEEDS paper, Section 5.1).
 
 Each superpixel of the starting grid is 2×2 of the largest blocks. Each block is 2×2 blocks of the
-next level, down to blocks of 2 or 3 pixels a side. A *cell* is the unit that moves at a level:
-a block, or a single pixel at the last level.
+next level, down to blocks of 2 or 3 pixels a side. A *cell* is one rectangle of such a grid: a
+starting superpixel, a block, or a single pixel. The paper shows the hierarchy in its Figure 4.
 """
 
 from dataclasses import dataclass
@@ -16,9 +16,10 @@ from .energy import colour_histograms
 
 _MIN_BLOCK_SIDE = 2
 """The side of the smallest blocks, in pixels. Smaller blocks would only repeat the pixel level."""
-_SHORT_ROW_COST = 6
-"""The cost of the grid's unused share of cells, against the logarithm of a cell's aspect ratio.
-A higher cost gives superpixels of more equal size that are less square."""
+_SURPLUS_CELL_WEIGHT = 6
+"""The weight of (rows × columns − count) / count in the cost of a grid. The other term is the
+absolute logarithm of a cell's aspect ratio. A higher weight gives superpixels of more equal size
+that are less square."""
 _ROW_SEARCH_RADIUS = 3
 """The grid may have this many rows more or fewer than the one with square cells."""
 
@@ -108,7 +109,7 @@ def grid_lattice(height: int, width: int, count: int) -> Lattice:
     def cost(rows: int) -> float:
         columns = ceil(count / rows)
         elongation = abs(log(height * columns / (width * rows)))
-        return elongation + _SHORT_ROW_COST * (rows * columns - count) / count
+        return elongation + _SURPLUS_CELL_WEIGHT * (rows * columns - count) / count
 
     min_rows = ceil(count / width)
     max_rows = min(height, count)
@@ -122,8 +123,8 @@ def grid_lattice(height: int, width: int, count: int) -> Lattice:
 def starting_grid(grid: Lattice, count: int) -> Partition:
     """Return the first partition: exactly `count` superpixels, each 2×2 of the largest blocks.
 
-    If the grid has more cells than `count`, some rows share their blocks among one superpixel
-    fewer.
+    If the grid has more cells than `count`, some rows get one superpixel fewer, so that their
+    superpixels are wider.
     """
     blocks = grid.subdivided()
     first_label = np.arange(grid.rows + 1) * count // grid.rows

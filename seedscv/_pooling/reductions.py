@@ -1,5 +1,7 @@
-"""The mean, the maximum and the majority vote over each row of `Overlaps`, in numpy.
+"""Pool a feature map over superpixels in numpy, by the mean, the maximum or a majority vote.
 
+A cell is one position of the flattened feature map. `Overlaps` is a sparse (regions, cells) matrix
+of the area that each superpixel shares with each cell, and an entry is one of its nonzero elements.
 Each function takes the feature map as (cells, channels), and returns (regions, channels).
 """
 
@@ -21,7 +23,7 @@ _MAX_FLOAT32_TERMS = 64
 def _gather_blocks(
     features: NDArray[Any], overlaps: Overlaps
 ) -> Iterator[tuple[Int64s, Int64s, NDArray[Any]]]:
-    """Gather the features of regions that have the same number of entries, as dense blocks.
+    """Gather the features of regions that overlap the same number of cells, as dense blocks.
 
     Yield the regions (n,), their entries (n, k) and the values of those (n, k, channels). A region
     with very many entries is spread over several blocks.
@@ -69,6 +71,8 @@ def majority_votes(features: NDArray[Any], overlaps: Overlaps) -> NDArray[Any]:
     result = np.empty((region_count, features.shape[1]), features.dtype)
     for channel, class_map in enumerate(features.T):
         classes, class_of_entry = np.unique(class_map[overlaps.cells], return_inverse=True)
+        # Sum the area of each pair of a region and a class. Then sort the pairs by region and by
+        # falling area, and take each region's first.
         keys = region_of_entry * classes.size + class_of_entry
         pairs, pair_of_entry = np.unique(keys, return_inverse=True)
         region, candidate = np.divmod(pairs, classes.size)

@@ -1,4 +1,7 @@
-"""The mean and the maximum over each row of `Overlaps`, in differentiable PyTorch operations.
+"""Pool a feature map over superpixels, by the mean or the maximum, in differentiable PyTorch.
+
+A cell is one position of the flattened feature map. `Overlaps` is a sparse (regions, cells) matrix
+of the area that each superpixel shares with each cell, and an entry is one of its nonzero elements.
 
 seedscv does not import PyTorch for this. If the caller has passed a tensor, it is already loaded.
 Each function takes the feature map as (cells, channels), and returns (regions, channels).

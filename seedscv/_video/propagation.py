@@ -38,11 +38,12 @@ class PropagatedCells:
     Attributes
     ----------
     motion_labels : ndarray of int
-        The superpixel whose translation applies to each cell.
+        The previous labels, warped forwards. They say whose translation applies to each cell.
     warped_labels : ndarray of int
-        The label of the previous frame that this translation brings to the cell's centre.
+        The previous labels, warped backwards: the label that this translation brings to the cell.
     labels : ndarray of int
-        The label that the cell should have, or -1 if none is known.
+        `warped_labels` after two corrections: frozen cells are left out, and cells with a wrongly
+        predicted colour are reassigned. It is -1 where no label is known.
     residual : ndarray of float
         The L1 distance between the actual and the predicted colour, averaged over 3×3 cells.
     is_frozen : ndarray of bool, or None
@@ -134,7 +135,8 @@ def propagate_cells(
     warped_labels = motion.warp_labels(previous, motion_labels, rows, columns)
     labels = warped_labels.astype(np.intp)
     if is_frozen is not None:
-        # Static superpixels and the outside do not spread. Such cells keep their previous label.
+        # A cell whose warped label is static or masked keeps its previous label instead, so that
+        # those areas do not spread. Cells that are themselves frozen then get -1.
         # The appended True is the entry for the label -1.
         comes_from_frozen = np.append(motion.is_static, True).take(labels)
         np.copyto(labels, previous.cell_labels, where=comes_from_frozen)
@@ -161,12 +163,12 @@ def propagate_pixels(
     map, so that boundaries keep their detail. Any other cell is filled with its label.
     """
     copies_pixels = (final_cell_labels == cells.warped_labels) | (final_cell_labels < 0)
-    # Each cell gets one integer, its action. If that is 0 or more, the cell copies its pixels with
-    # the translation ``shifts[:, action]``. If it is negative, the cell is filled with ``~action``.
-    # ``~label`` is ``-label - 1``, which is negative even for the label 0.
-    actions = np.where(copies_pixels, cells.motion_labels + 1, ~final_cell_labels)
-    # Action 0 is no translation, for the label -1. Hence the labels above are raised by one.
+    # Column 0 of `shifts` is no translation, for the label -1. The superpixels' columns follow it.
     shifts = np.hstack([np.zeros((2, 1), np.intp), motion.pixel_shifts])
+    shift_of_cell = cells.motion_labels + 1
+    # For speed, the two cases share one array. An entry of 0 or more is the index of a shift, and a
+    # negative entry is the bitwise complement of the label to fill the cell with.
+    actions = np.where(copies_pixels, shift_of_cell, ~final_cell_labels)
     cell_rows, cell_columns = previous.grid.cell_of_pixel
     if frame.compiled:
         from seedscv._video.kernels import apply_cell_actions

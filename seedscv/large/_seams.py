@@ -39,7 +39,7 @@ def stitch_seam(
     """Stitch a seam in place, in its window's map of `count` labels. Return the dissolved labels.
 
     The new superpixels are numbered from `count` on. The seam ratio measures how visible the seam
-    still is: the share of it that is a boundary, over that share for the lines parallel to it.
+    still is: the boundary density on the seam, divided by the mean density on parallel lines.
     While it exceeds `max_seam_ratio`, the next starting grid is tried, and the best result is kept.
 
     If `min_size` does not fit the ragged strip along the seam, all superpixels in the window are
@@ -66,7 +66,7 @@ def _resegment(
 ) -> Ints:
     """Dissolve and re-form the candidate labels that lie wholly in the window. Return those."""
     is_dissolved = candidates.copy()
-    for axis, end in seam.open_sides:
+    for axis, end in seam.open_sides:  # Keep superpixels that may continue beyond the window.
         is_dissolved[labels.swapaxes(0, axis)[end]] = False
     is_dissolved[OUTSIDE] = False
     dissolved = np.flatnonzero(is_dissolved)
@@ -95,7 +95,7 @@ def _resegment(
 
 
 def _seam_ratio(labels: Labels, axis: int, position: int) -> float:
-    """Return the share of a line that is a boundary, over that share for all parallel lines."""
+    """Return the boundary density on a line, divided by the mean density on all parallel lines."""
     lines = labels.swapaxes(0, axis)
     if lines.ndim == 3:
         lines = lines[:, :: max(lines.shape[1] // _SAMPLED_ROWS, 1)]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from seedscv._core.arrays import Bools, Floats
 
 MAX_MAIN_CHANNELS = 3
-"""Features are computed at every scale for this many principal components. Each adds to the time."""
+"""Features are computed at every scale for this many principal components. Each adds time."""
 MAX_EXTRA_CHANNELS = 48
 """Up to this many bands are kept as further channels. An image with more gets this many further
 principal components instead, which bounds the time."""

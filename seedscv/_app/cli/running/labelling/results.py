@@ -113,7 +113,8 @@ class ResultWriter:
 
     def _measure_objects(self, indices: NDArray[Any], pixels: Any) -> tuple[Labels, Table]:
         """Return the label map of the objects, and their table with the class of each."""
-        positions = indices.astype(np.int16) - 1  # in the legend, or -1 outside the mask
+        # `indices` counts the classes from 1. Subtracting 1 gives their position in the legend.
+        positions = indices.astype(np.int16) - 1
         objects, count = connected_components(positions)
         position_by_object = np.empty(count + 1, np.intp)  # The last entry takes the label -1.
         position_by_object[objects] = positions
