@@ -12,13 +12,13 @@ The modules, in the order in which data passes through them:
 - `pixel_graph` sums those features over regions and borders, which gives a `graph.RegionGraph`.
 - `score` turns the sums into the inputs of the perceptron, and runs it. `network` holds and checks
   its weights, and reads and writes them. The shipped weights are in ``score.json``.
-- `costs` combines the score with terms that keep sizes even.
+- `costs` combines the merge model with terms that keep sizes even.
 - `agglomeration` makes the merges, under any cost function.
 - `oversegmentation` does all of that for one count, and `dendrogram` does it for every count.
 - `min_size` merges away regions that are too small, and `cutting` splits a region for it.
 
 `compiled` has numba versions of the slow steps, which make exactly the same merges. `fitting`
-trains the score. The graph, the agglomeration and the dendrogram work in any number of dimensions.
-Volumes use them with cost functions of their own, which are in `seedscv._volume` because they are
-derived from the volume engine's energy.
+trains the merge model. The graph, the agglomeration and the dendrogram work in any number of
+dimensions. Volumes use them with cost functions of their own, which are in `seedscv._volume`
+because they are derived from the volume engine's energy.
 """

@@ -1,13 +1,14 @@
 """The cost functions by which an image's regions are merged.
 
 There are two. Both start from the *risk* of a merge: the share of the smaller region that it would
-mislabel, as predicted by the merge model, a small neural network that this library calls the
-*score*. Both add a penalty on large results, which keeps sizes even.
+mislabel, as predicted by the merge model, a small neural network (the option ``score``).
+Both add a penalty on large results, which keeps sizes even.
 
-- `UniformSizeCost` aims at one count: ``smaller size × (risk + c × joint size⁴)``. Specks, which
-  are regions far below the mean size, are merged first unless they are distinct objects.
-- `TreeCost` serves every count at once: ``smaller size^¾ × (risk + c × joint size²)``. Among the
-  last regions it becomes ``smaller size^¼ × risk``, so that objects outlast a plain background.
+- `UniformSizeCost` merges to a target count: ``smaller size × (risk + c × joint size⁴)``. Specks,
+  which are regions far below the mean size, are merged first unless they are distinct objects.
+- `TreeCost` builds a hierarchy that can be cut at any count:
+  ``smaller size^¾ × (risk + c × joint size²)``. Among the last regions it becomes
+  ``smaller size^¼ × risk``, so that objects outlast a plain background.
 
 The arithmetic is in float32, in a fixed order, because `compiled.merge_loop` must match it exactly.
 """
@@ -29,7 +30,7 @@ _SIZE_PENALTY = 0.002
 """The risk that is added to a merge whose result has `PENALISED_SIZE`. More gives more even sizes,
 and less accurate boundaries."""
 _LEARNED_SIZE_PENALTY = 0.0001
-"""Replaces `_SIZE_PENALTY` under the learned preset, whose score gives safe merges a lower risk."""
+"""Replaces `_SIZE_PENALTY` under the learned preset, whose model gives safe merges a lower risk."""
 PENALISED_SIZE = 3.8
 """A size, as a multiple of the final superpixels' mean size. The penalty is proportional to
 ``(merged size / PENALISED_SIZE) ** 4``."""
@@ -40,14 +41,15 @@ _SPECK_COUNT_RATIO = 2
 """Specks get priority once no more than this many times the final count is left. Before that,
 most regions are small."""
 _LEARNED_SPECK_COUNT_RATIO = 3
-"""The ratio under the learned preset, whose cut leaves more slivers to merge away."""
+"""The ratio under the learned preset, which splits superpixels along predicted edges, and so leaves
+more thin fragments to merge away."""
 SPECK_DISCOUNT = 2.0**-30
 """The factor on a speck's costs. It puts specks first, and keeps the order among them."""
 _MIN_OBJECT_RISK = 0.25
 """A speck is kept as an object if its merge with every larger neighbour has at least this risk. A
 lower risk keeps fainter objects, but also more slivers and noise."""
 _LEARNED_MIN_OBJECT_RISK = 0.5
-"""The risk under the learned preset, whose score also rates the slivers along a ridge as risky."""
+"""The risk under the learned preset, whose model also rates the slivers along a ridge as risky."""
 _MIN_OBJECT_SHARE = 1 / 64
 """A region under this share of the mean size is never kept as an object."""
 _MIN_OBJECT_PIXELS = 8
@@ -61,12 +63,12 @@ _TREE_PENALISED_SIZE = 3.0
 """A size, as a multiple of the mean size of the regions that are left. The penalty is proportional
 to ``(merged size / _TREE_PENALISED_SIZE) ** 2``."""
 _TREE_OBJECT_COUNT = 90
-"""From this many regions down, a tree nearly ignores size. A higher count gives better contours,
+"""With at most this many regions left, the cost is size^¼ × risk. More gives better contours,
 and a lower achievable segmentation accuracy (ASA)."""
 
 _EDGE_MAP_WEIGHT = 6 * STEPS_PER_DOUBLING
-"""How much the full strength of a user's edge map raises the log-odds: six doublings. A higher
-weight suits only perfect maps."""
+"""An edge of full strength in a user's map multiplies the odds by 2⁶. Log-odds are in fixed point,
+with `STEPS_PER_DOUBLING` steps for a factor of 2. A higher weight suits only perfect maps."""
 
 
 @dataclass(frozen=True)

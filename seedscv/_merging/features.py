@@ -1,4 +1,4 @@
-"""Computes contrast, lines and texture at each pixel, for the neural network that scores merges.
+"""Computes contrast, lines and texture at each pixel, for the neural network that rates merges.
 
 That network is called the *score*. Each feature is stored as one *plane*, an image of bytes.
 
@@ -9,7 +9,7 @@ computed by OpenCV's filters on bytes, so that it is the same on every processor
 The image's first channel counts as lightness, and all its other channels count as colour.
 
 Under the learned preset, most planes describe the predicted boundary map instead of the image, and
-the score has other weights. The names of the planes below are those of the other presets.
+the merge model has other weights. The names of the planes below are those of the other presets.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ FLAT_RIDGE = 128
 
 _MAX_REGION_PIXELS = 256
 """The image is halved while its regions have more pixels than this. That saves time, and brings
-large regions to the scale at which the score was trained."""
+large regions to the scale at which the merge model was trained."""
 _MIN_PIXELS_TO_HALVE = 300_000
 """An image with no more pixels than this is not halved, whatever the size of its regions."""
 _MASK_FILL_WINDOW = (11, 11)
@@ -74,7 +74,7 @@ def compute_boundary_features(
 ) -> BoundaryFeatures:
     """Compute the features at a resolution that suits `region_count` regions.
 
-    `reads_boundary_map` asks for the planes of the learned preset's score.
+    `reads_boundary_map` asks for the planes of the learned preset's merge model.
     """
     if reads_boundary_map:
         assert image.boundaries is not None
@@ -110,7 +110,7 @@ def compute_boundary_features(
 
 
 def _features_of_boundary_map(image: PreparedImage, boundaries: BoundaryMap) -> BoundaryFeatures:
-    """Compute the planes that the learned preset's score reads, at the resolution of the map."""
+    """Compute the planes that the learned preset's merge model reads, at the map's scale."""
     cv2 = load_cv2()
     halvings = boundaries.halvings
     lightness, *colours = _reduced_channels(image, halvings)

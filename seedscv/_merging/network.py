@@ -24,8 +24,9 @@ FORMAT = "seedscv score"
 VERSION = 2
 """The newest version of the file. A change to the meaning of any input needs a new version.
 
-A file of version 2 also holds a boundary network, and its score reads features of that network's
-map. A score without one is still written as version 1, which older releases can read.
+A file of version 2 also holds a boundary network, and its merge model reads features of that
+network's map. A merge model without one is still written as version 1, which older releases can
+read.
 """
 
 INPUT_COUNT = 23
@@ -60,7 +61,8 @@ The last unit of a hidden layer always outputs 1, and so feeds the biases of the
 class ScoreNetwork:
     """A network that is safe to run. Unsafe layers raise a ValueError that names the cause.
 
-    A score for the learned preset has `boundary_weights`, the network whose map it was fitted to.
+    A merge model for the learned preset has `boundary_weights`, the network whose map it was fitted
+    to.
     """
 
     def __init__(self, layers: Layers, boundary_weights: BoundaryWeights | None = None) -> None:
@@ -137,7 +139,7 @@ def to_json(network: ScoreNetwork) -> str:
 
 
 def as_network(score: Any) -> ScoreNetwork:
-    """Convert the `score` argument, a fitted score or the path of a saved one, to a network."""
+    """Convert the `score` argument, a fitted model or the path of a saved one, to a network."""
     if isinstance(score, ScoreNetwork):
         return score
     if not isinstance(score, str | os.PathLike):

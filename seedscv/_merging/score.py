@@ -18,7 +18,7 @@ The inputs are listed here in order. All but the mean lightness are logarithms.
   and how much it looks like a bright line and like a dark line.
 - 21 and 22: the differences between the two regions in mean lightness and in mean colour.
 
-The learned preset has a score of the same form, in ``learned_score.json``. It keeps the fine
+The learned preset has a merge model of the same form, in ``learned_score.json``. It keeps the fine
 contrast and a colour contrast. Its other planes are those that `features` derives from the map.
 """
 
@@ -74,7 +74,7 @@ def default_network() -> ScoreNetwork:
 
 @functools.cache
 def learned_network() -> ScoreNetwork:
-    """Load the score of the learned preset, together with its boundary network."""
+    """Load the merge model of the learned preset, together with its boundary network."""
     return as_network(LEARNED_FILE)
 
 

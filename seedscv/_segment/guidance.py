@@ -3,11 +3,15 @@
 A boundary map gives the strength of a boundary at each pixel. It acts three times in a *job*, which
 is a prepared image together with its count and its options:
 
-1. A watershed cuts the fine superpixels along the map's ridges, so that those are available as
-   boundaries. A user's map is cut by `ridges` and not by `basins`, because it may have thin lines
-   and wide flat areas.
-2. The map is an input of the *score*, the neural network that decides which superpixels merge.
+1. The small superpixels of an oversegmentation are split along the map's ridges, so that the merge
+   can keep those as boundaries. For a predicted map, they are split by its watershed basins
+   (`basins`). A user's map may have thin lines and wide flat areas, so its strong pixels are taken
+   out, and each rejoins the region that it reaches by steepest descent (`ridges`).
+2. The map is an input of the merge model, the neural network that decides which superpixels merge.
 3. An edge-aware majority filter (`voting`) moves the merged outlines onto the ridges.
+
+In the code, ``image.boundaries`` is the predicted map, and ``image.edges`` is the user's map. The
+merge model is the option ``score``.
 """
 
 from dataclasses import replace
@@ -28,13 +32,13 @@ from seedscv._merging.score import default_network, learned_network
 from seedscv._options.checked import Options
 
 _VOTING_SWEEPS = 10
-"""Sweeps of guided pixel moves, unless `iterations` is given. More give smoother outlines."""
+"""Sweeps of the majority filter, unless `iterations` is given. More give smoother outlines."""
 _VOTING_SWEEPS_WITH_EDGES = 3
 """The sweeps if a user gives `edges`. More would round off the corners of an exact map."""
 
 
 def boundary_weights_for(options: Options) -> BoundaryWeights | None:
-    """Return the boundary network that a call uses: that of its score, or else of its preset."""
+    """Return the boundary network that comes with the user's merge model, or else the preset's."""
     if options.score is not None and options.score.boundary_weights is not None:
         return options.score.boundary_weights
     return learned_network().boundary_weights if options.preset == "learned" else None
@@ -50,11 +54,11 @@ def with_predicted_boundaries(job: Job, compiled: bool) -> Job:
 
 
 def merge_score_for(job: Job) -> ScoreNetwork:
-    """Return the score that merges a job's superpixels."""
+    """Return the merge model for this job."""
     score = job.options.score
     if job.image.boundaries is not None:
         return score or learned_network()
-    # A score that reads a boundary map cannot run if a time budget has left the map out.
+    # A merge model that reads a boundary map cannot run if a time budget has left the map out.
     return score if score is not None and score.boundary_weights is None else default_network()
 
 
@@ -80,7 +84,7 @@ def can_refine_by_vote(job: Job) -> bool:
 
 
 def refine_by_vote(job: Job, labels: Labels, count: int, compiled: bool) -> Labels:
-    """Move pixels between `count` connected superpixels, guided by the stronger of the maps."""
+    """Apply the majority filter to `count` connected superpixels, with the stronger of the maps."""
     sweeps = job.options.iterations
     if sweeps is None:
         sweeps = _VOTING_SWEEPS if job.image.edges is None else _VOTING_SWEEPS_WITH_EDGES

@@ -95,7 +95,7 @@ def optimise(
     init: Ints | None = None,
     make_optimiser: OptimiserFactory = NumpyOptimiser,
 ) -> Iterator[SweepProgress]:
-    """Initialise `count` superpixels and optimise it, oversegmenting first if asked to."""
+    """Initialise `count` superpixels and optimise them, oversegmenting first if asked to."""
     if settings.oversegment > 1 and init is None:
         fine_count = round(count * settings.oversegment)
         fine_start = make_start(scene, fine_count, mask, None, settings.regroup)

@@ -1,4 +1,4 @@
-"""Runs the neural network that scores merges, compiled with SIMD for 16 pairs at a time.
+"""Runs the neural network that rates merges, compiled with SIMD for 16 pairs at a time.
 
 For each pair of adjacent regions, the network predicts the share of the smaller region that a merge
 would mislabel, and outputs the log-odds of that share. It is a multilayer perceptron with ReLU

@@ -1,4 +1,4 @@
-"""Train the score, the small network that guides the merge, on labelled images.
+"""Train the merge model, the small network that guides the merge, on labelled images.
 
 - `examples` holds labelled images, divides them into folds, and augments them.
 - `pairs` merges an oversegmentation, and records each pair's inputs and its true loss.

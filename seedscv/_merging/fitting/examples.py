@@ -45,8 +45,8 @@ class LabelledImage(NamedTuple):
 def assign_folds(examples: list[LabelledImage]) -> list[LabelledImage]:
     """Divide the labelled pixels into up to four folds of about equal size, and set `folds`.
 
-    An image stays in one fold where possible. A score that is tested on another part of the image
-    that it was trained on looks better than it is.
+    An image stays in one fold where possible. A merge model that is tested on another part of the
+    image that it was trained on looks better than it is.
     """
     counts = np.array([np.count_nonzero(example.truth >= 0) for example in examples])
     total = counts.sum()

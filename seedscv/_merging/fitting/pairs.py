@@ -1,8 +1,8 @@
-"""Collects training data for the score, by recording the pairs of regions in an agglomeration.
+"""Collects training data for the merge model, by recording pairs of regions as they merge.
 
-The *score* is the neural network that predicts the *risk* of merging two adjacent regions: the
+The merge model is a neural network that predicts the *risk* of merging two adjacent regions: the
 share of the smaller one that the merge would mislabel. A labelled image is merged under the current
-score, so that the training pairs are of the kind that a score meets in use.
+model, so that the training pairs are of the kind that it meets in use.
 
 A pair's target is its true risk: the loss in achievable segmentation accuracy (ASA) that merging it
 would cause, as a share of its smaller region. The loss is computed from a sparse contingency table
@@ -28,7 +28,7 @@ Large regions are few, and with more weight the network would memorise them."""
 
 
 class TrainingPairs(NamedTuple):
-    """Training examples for the score, with one row for each pair of regions."""
+    """Training examples for the merge model, with one row for each pair of regions."""
 
     inputs: Floats
     """(pairs, INPUT_COUNT): the inputs of the network."""

@@ -1,4 +1,4 @@
-"""Trains the multilayer perceptron that scores merges in floating point, and quantises it.
+"""Trains the multilayer perceptron that rates merges in floating point, and quantises it.
 
 For a pair of adjacent regions, the network predicts the share of the smaller one that a merge would
 mislabel. The loss is the binary cross-entropy between the predicted and the true share.
