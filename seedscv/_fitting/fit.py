@@ -26,7 +26,12 @@ from seedscv._core.choices import Color, Gaps
 from seedscv._core.libraries.extras import require
 from seedscv._core.warning import warn
 from seedscv._fitting.inputs import check_examples
-from seedscv._fitting.trials import EXPOSURES, held_out_errors, is_merged, training_pairs_from
+from seedscv._fitting.trials import (
+    AUGMENTATION_COUNT,
+    held_out_errors,
+    training_pairs_from,
+    uses_merging,
+)
 from seedscv._merging.fitting.examples import ORIENTATIONS, LabelledImage
 from seedscv._merging.fitting.pairs import TrainingPairs
 from seedscv._merging.fitting.training import average, fine_tune, quantise
@@ -38,7 +43,8 @@ _TRAINING_PIXELS = 4_000_000
 """Images are rotated and mirrored until training sees this many pixels. More takes longer, and
 gives a steadier result."""
 _LEARNED_TRAINING_PIXELS = 1_000_000
-"""The pixels that the learned preset's score is trained on. Most of its gain is the network's."""
+"""The pixels that the learned preset's merge model is trained on. Few are enough, because most of
+the improvement comes from the boundary network."""
 _LEARNED_HELD_OUT_FOLDS = 2
 """The folds that the learned preset is tested on. Each takes a round of training. With one, a good
 fit is often rejected because one image is unlike the other."""
@@ -47,7 +53,7 @@ _VALIDATION_PIXELS = 1_000_000
 _MAX_PAIRS_PER_ROUND = 96_000
 """The pairs that are kept from one round of merging, over all images. It bounds the memory."""
 _MIN_GAIN = 0.03
-"""A smaller gain may be chance. Fits to photographs, which have nothing new to teach, reach it."""
+"""The smallest gain that is accepted. Fits to ordinary photographs can gain this much by chance."""
 _NOTHING_TO_LEARN = (
     "no merge crosses a boundary of the labels, so there is nothing to learn. Label both sides of "
     "boundaries, right up to them, or ask for fewer superpixels"
@@ -198,12 +204,12 @@ def _fit_merging_score(
     examples: list[LabelledImage], options: Options, rng: np.random.Generator
 ) -> Score:
     """Fine-tune the default score once without each fold, and average the results."""
-    pairs = _collect_pairs(examples, options, rng, _TRAINING_PIXELS, EXPOSURES)
+    pairs = _collect_pairs(examples, options, rng, _TRAINING_PIXELS, AUGMENTATION_COUNT)
     if not pairs.targets.any():
         return _keep_shipped_score(default_network(), _NOTHING_TO_LEARN)
-    fold_bits = _fold_bits(examples)
-    fits = [fine_tune(default_network(), pairs.without_fold(bit), rng) for bit in fold_bits]
-    network_of_fold = dict(zip(fold_bits, map(quantise, fits), strict=True))
+    fold_ids = _fold_ids(examples)
+    fits = [fine_tune(default_network(), pairs.without_fold(fold), rng) for fold in fold_ids]
+    network_of_fold = dict(zip(fold_ids, map(quantise, fits), strict=True))
     gain = _held_out_gain(examples, options, network_of_fold)
     if gain < _MIN_GAIN:
         return _keep_shipped_score(default_network(), _describe_low_gain(gain))
@@ -220,8 +226,8 @@ def _fit_learned_preset(
     from seedscv._fitting import boundary_network
 
     shipped = learned_network()
-    held_out_bits = _fold_bits(examples)[-_LEARNED_HELD_OUT_FOLDS:]
-    if not any(_shows_a_boundary(each.truth) and is_merged(each, options) for each in examples):
+    held_out_ids = _fold_ids(examples)[-_LEARNED_HELD_OUT_FOLDS:]
+    if not any(_shows_a_boundary(each.truth) and uses_merging(each, options) for each in examples):
         return _keep_shipped_score(shipped, _NOTHING_TO_LEARN)
 
     def fine_tune_both(start: ScoreNetwork, labelled: list[LabelledImage]) -> ScoreNetwork:
@@ -229,29 +235,34 @@ def _fit_learned_preset(
         weights = boundary_network.fine_tune(
             start.boundary_weights, labelled, options, rng, bar.update
         )
-        guide = replace(options, score=ScoreNetwork(start.layers, weights))
-        pairs = _collect_pairs(labelled, guide, rng, _LEARNED_TRAINING_PIXELS, exposures=1)
+        with_new_map = replace(options, score=ScoreNetwork(start.layers, weights))
+        pairs = _collect_pairs(
+            labelled, with_new_map, rng, _LEARNED_TRAINING_PIXELS, augmentation_count=1
+        )
         return ScoreNetwork(quantise(fine_tune(shipped, pairs, rng)).layers, weights)
 
-    rounds = len(held_out_bits) + 1
+    rounds = len(held_out_ids) + 1
     with tqdm(total=rounds * boundary_network.STEPS, unit="batch", disable=not progress) as bar:
-        fits = {bit: fine_tune_both(shipped, _without_fold(examples, bit)) for bit in held_out_bits}
-        tested = [example for example in examples if np.isin(example.folds, held_out_bits).any()]
+        fits = {
+            fold: fine_tune_both(shipped, _without_fold(examples, fold)) for fold in held_out_ids
+        }
+        tested = [example for example in examples if np.isin(example.folds, held_out_ids).any()]
         gain = _held_out_gain(tested, options, fits)
         if gain >= _MIN_GAIN:
-            fitted = fine_tune_both(fits[held_out_bits[-1]], examples)
+            fitted = fine_tune_both(fits[held_out_ids[-1]], examples)
             return Score(fitted.layers, gain, fitted.boundary_weights)
     return _keep_shipped_score(shipped, _describe_low_gain(gain))
 
 
-def _fold_bits(examples: list[LabelledImage]) -> list[int]:
-    return sorted({int(bit) for example in examples for bit in np.unique(example.folds) if bit})
+def _fold_ids(examples: list[LabelledImage]) -> list[int]:
+    """Return the IDs of the folds that have labels. Unlabelled pixels have the ID 0."""
+    return sorted({int(fold) for example in examples for fold in np.unique(example.folds) if fold})
 
 
-def _without_fold(examples: list[LabelledImage], fold_bit: int) -> list[LabelledImage]:
+def _without_fold(examples: list[LabelledImage], fold_id: int) -> list[LabelledImage]:
     """Return the examples with the labels of one fold erased. Those left with none are dropped."""
     erased = (
-        example._replace(truth=np.where(example.folds == fold_bit, -1, example.truth))
+        example._replace(truth=np.where(example.folds == fold_id, -1, example.truth))
         for example in examples
     )
     return [example for example in erased if example.truth.max() >= 0]
@@ -267,13 +278,18 @@ def _collect_pairs(
     options: Options,
     rng: np.random.Generator,
     pixels: int,
-    exposures: int,
+    augmentation_count: int,
 ) -> TrainingPairs:
-    """Collect pairs from the examples, in enough orientations to cover this many pixels."""
+    """Collect pairs from the examples, in enough orientations to cover this many pixels.
+
+    Each image is used `augmentation_count` times: as it is, and with random changes of exposure.
+    """
     orientations = _orientations_for(pixels, examples)
-    max_pairs = math.ceil(_MAX_PAIRS_PER_ROUND / exposures / (len(examples) * orientations))
+    max_pairs = math.ceil(
+        _MAX_PAIRS_PER_ROUND / augmentation_count / (len(examples) * orientations)
+    )
     return TrainingPairs.concatenate(
-        training_pairs_from(example, options, max_pairs, rng, exposures)
+        training_pairs_from(example, options, max_pairs, rng, augmentation_count)
         for example in _oriented(examples, orientations)
     )
 

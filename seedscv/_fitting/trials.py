@@ -27,7 +27,7 @@ from seedscv._segment import guidance
 from seedscv._segment.inputs import ImageInputs
 from seedscv._segment.pipeline import build_region_graph, prepare_job, run_pipeline, segment_job
 
-EXPOSURES = 3
+AUGMENTATION_COUNT = 3
 """The number of versions of each image in data augmentation: the original, and copies with a random
 change of exposure. More make the model tolerate other lighting, and take longer."""
 _COUNT_DIVISOR = 4
@@ -42,7 +42,7 @@ def job_for_example(example: LabelledImage, options: Options, workspace: Workspa
     return prepare_job(inputs, count, options, TimeBudget(), workspace)
 
 
-def is_merged(example: LabelledImage, options: Options) -> bool:
+def uses_merging(example: LabelledImage, options: Options) -> bool:
     """Test whether the pipeline oversegments and merges this image. At high counts it does not."""
     job = job_for_example(example, options, Workspace())
     return builtin.oversegmentation_count(job) > job.count
@@ -53,7 +53,7 @@ def training_pairs_from(
     options: Options,
     max_pairs_per_round: int,
     rng: np.random.Generator,
-    exposures: int = EXPOSURES,
+    augmentation_count: int = AUGMENTATION_COUNT,
 ) -> TrainingPairs:
     """Oversegment an example as the options' preset does, and collect pairs from its merges."""
     batches = []
@@ -67,7 +67,7 @@ def training_pairs_from(
         fine_labels = builtin.oversegment(job, fine_count, compiled)
         fine_labels, _ = guidance.cut_along_boundaries(job, fine_labels, fine_count, compiled)
         final_count = math.ceil(job.count / _COUNT_DIVISOR)
-        for exposure in range(exposures):
+        for exposure in range(augmentation_count):
             exposed = replace(job, image=jitter_exposure(job.image, rng)) if exposure else job
             fine = build_region_graph(exposed, fine_labels, fine_count, compiled)
             batches.append(

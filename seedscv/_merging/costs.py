@@ -2,7 +2,7 @@
 
 There are two. Both start from the *risk* of a merge: the share of the smaller region that it would
 mislabel, as predicted by the merge model, a small neural network (the option ``score``).
-Both add a penalty on large results, which keeps sizes even.
+Both add a penalty on large merged regions, which keeps sizes even.
 
 - `UniformSizeCost` merges to a target count: ``smaller size × (risk + c × joint size⁴)``. Specks,
   which are regions far below the mean size, are merged first unless they are distinct objects.
@@ -62,7 +62,7 @@ _TREE_SIZE_PENALTY = 0.002
 _TREE_PENALISED_SIZE = 3.0
 """A size, as a multiple of the mean size of the regions that are left. The penalty is proportional
 to ``(merged size / _TREE_PENALISED_SIZE) ** 2``."""
-_TREE_OBJECT_COUNT = 90
+_FINAL_REGION_COUNT = 90
 """With at most this many regions left, the cost is size^¼ × risk. More gives better contours,
 and a lower achievable segmentation accuracy (ASA)."""
 
@@ -111,7 +111,7 @@ class UniformSizeCost:
 
     @property
     def count_for_specks(self) -> int:
-        """The number of regions from which on specks are merged first."""
+        """Specks are merged first once at most this many regions remain."""
         return self.count * (_LEARNED_SPECK_COUNT_RATIO if self._is_learned else _SPECK_COUNT_RATIO)
 
     @property
@@ -141,7 +141,7 @@ class UniformSizeCost:
         costs = smaller_size * (risk + np.float32(self.size_penalty) * oversize)
         if graph.count <= self.count_for_specks and relative_sizes.min() < SPECK_SHARE:
             is_speck_pair = smaller_size < SPECK_SHARE
-            # A speck is no object if it is too small for one, or if any of its merges is safe.
+            # A speck goes first if it is below the minimum object size, or has a low-risk merge.
             must_merge = graph.sizes < self.min_object_size
             must_merge[smaller[is_speck_pair & (risk < self.min_object_risk)]] = True
             costs[is_speck_pair & must_merge.take(smaller)] *= np.float32(SPECK_DISCOUNT)
@@ -166,7 +166,7 @@ def prioritise_undersized(cost: CostFunction, min_size: float, count: int) -> Co
 
 @dataclass(frozen=True)
 class TreeCost:
-    """The cost of merges in a tree of all counts, whose last merges cross the clearest edges."""
+    """The cost of merges in a hierarchy, in which the strongest boundaries are removed last."""
 
     risk: MergeRisk
     area: int
@@ -178,10 +178,10 @@ class TreeCost:
         smaller_size = area_shares.take(smaller)
         root_of_size = np.sqrt(smaller_size)
         risk = self.risk(graph, smaller, larger)
-        if graph.count <= _TREE_OBJECT_COUNT:
+        if graph.count <= _FINAL_REGION_COUNT:
             # This is size^¼ × risk, up to a constant factor.
             # The divisor makes both formulas agree for a region of half the mean size.
-            return np.asarray(np.sqrt(root_of_size / np.float32(2 * _TREE_OBJECT_COUNT)) * risk)
+            return np.asarray(np.sqrt(root_of_size / np.float32(2 * _FINAL_REGION_COUNT)) * risk)
         joint_size = smaller_size + area_shares.take(larger)
         # A share of the area times the count is a size relative to the current mean size.
         oversize = np.square(joint_size * np.float32(graph.count / _TREE_PENALISED_SIZE))

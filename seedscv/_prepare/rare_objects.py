@@ -1,4 +1,4 @@
-"""Finding objects too small for an even sample to meet, such as one cell on a dark field.
+"""Finding objects so small that uniform subsampling misses them, such as one cell on a dark field.
 
 The sample gives each channel a range of common values, much like Tukey's fences. The whole image is
 then scanned for outliers beyond that range. An outlier belongs to a rare object if most of the 3×3

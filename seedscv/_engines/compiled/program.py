@@ -47,7 +47,8 @@ def run_steps(
 ) -> int:
     """Carry out encoded steps, and return the number of moves that they found.
 
-    `histograms` and `priors` are None unless the run needs them. numba compiles a version for each
+    `histograms` is None if colours are compared only by their means. `priors` is True if the score
+    has a term for compactness or for edges, and otherwise None. numba compiles a version for each
     combination of types, and leaves out the code that a None makes unreachable. `scratch` and
     `moves` are working space that no other thread may use at the same time.
     """
@@ -58,7 +59,7 @@ def run_steps(
     while step < len(steps):
         # These are the fields of a `KernelStep`, in their order.
         opcode = get(steps, step)
-        level = get(steps, step + 1)
+        level = get(steps, step + 1)  # The offset of the level's record in `layout`.
         first_row = get(steps, step + 2)
         end_row = get(steps, step + 3)
         operand = get(steps, step + 4)
@@ -87,7 +88,7 @@ def run_steps(
                         at = slot * CHANNEL_LANES
                         store(sums, at, load_float64x8(sums, at) + run_sums)
                         if priors is not None:
-                            size = last_lane(run_sums)
+                            size = last_lane(run_sums)  # The last SIMD lane counts the pixels.
                             add_positions(layout, positions, slot, level, row, start, end, size)
 
         elif opcode == UPSAMPLE_LABELS:
@@ -98,7 +99,9 @@ def run_steps(
         elif opcode == UPDATE_MEANS:
             update_means(layout, sums, positions, means, geometry, level)
 
-        elif opcode == FIND_MOVES:  # The operand is the first column of the phase.
+        elif opcode == FIND_MOVES:
+            # This step covers every other cell of every other row, so that no two of them touch.
+            # The operand is the first column.
             pending_moves = find_moves(
                 arrays,
                 histograms,
@@ -115,7 +118,7 @@ def run_steps(
 
         else:  # APPLY_MOVES
             # The moves were found either earlier in this call, or by another call. In the second
-            # case, the operand is their number.
+            # case, the operand is their number. One of the two terms is therefore always 0.
             for move in range(pending_moves + operand):
                 row = get(moves, move * MOVE_FIELDS + MOVE_ROW)
                 column = get(moves, move * MOVE_FIELDS + MOVE_COLUMN)
