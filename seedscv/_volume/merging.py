@@ -22,7 +22,7 @@ from seedscv._volume.kernels.cells import FIRST_COORDINATE, VALUES
 from seedscv._volume.partition import VolumePartition
 
 _LARGEST_FACE_AREA = 64
-"""Border areas are integers, in units in which the largest face of a cell has this area."""
+"""Border areas are integers, in units in which the largest face of a block has this area."""
 _MAX_CONTRAST = 20
 """The contrast between two regions saturates at this value.
 
@@ -70,7 +70,7 @@ def _merge_cost(
     means = graph.region_sums[FIRST_COORDINATE:] / graph.sizes
     centroid_rows = slice(VALUES - FIRST_COORDINATE)
     channel_rows = slice(centroid_rows.stop, None)
-    means[centroid_rows] *= distance_scale[:, None]  # From cells to sides of a typical supervoxel.
+    means[centroid_rows] *= distance_scale[:, None]  # Measure them in supervoxel widths.
     squares = [(row.take(smaller) - row.take(larger)) ** 2 for row in means.astype(np.float32)]
     squared_distance = sum(squares[centroid_rows])
     contrast = np.sqrt(sum(squares[channel_rows])) / spatial_weight

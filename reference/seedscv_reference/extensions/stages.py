@@ -1,12 +1,14 @@
 """Builds the coarse-to-fine schedule of SEEDS (Van den Bergh et al.) for the given `Settings`.
 
 A level is one size of blocks, or the pixels. A stage is a number of sweeps over one level, and a
-`Start` is the initial partition. The released option `shelter` is a bonus for joining a superpixel
-that has become small, which keeps it from vanishing.
+lattice is the grid of a level's blocks. `Start` is the initial partition, and `Scene` holds the
+image with its feature maps. A `Weight` has one value for stages that compare histograms, and one
+for stages that compare mean colours.
 
 The levels and their order stay as in the paper. This module decides which levels compare mean
-colours in place of histograms, scales the priors, and adds the weights of the terms that the paper
-does not have.
+colours in place of histograms, scales the priors, and adds three terms that the paper lacks: an
+edge map, a texture channel, and a bonus that keeps small superpixels from vanishing. The option for
+that bonus is called `shelter`.
 """
 
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from math import ceil
 from seedscv_reference.extensions.scene import Scene
 from seedscv_reference.extensions.settings import Settings
 from seedscv_reference.extensions.start import Start
-from seedscv_reference.hierarchy import block_levels
+from seedscv_reference.hierarchy import Lattice, block_levels
 from seedscv_reference.plan import COMPACTNESS, Stage, Weight, make_stage, plan_stages
 
 TEXTURE_WEIGHTS = (4, 2, 1)
@@ -70,7 +72,7 @@ def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list
     """List the stages of a run from an initial partition, from the largest blocks to pixels."""
     start_lattice = start.partition.lattice
     blocks = block_levels(start.grid, settings.levels)
-    # The pixels compare mean colours throughout if all their sweeps are to do so.
+    # True if every sweep over the pixels compares mean colours, and none compares histograms.
     pixels_by_means = settings.means_iterations >= max(settings.iterations, 1)
     # Large blocks need histograms to tell textures apart, unless they have a texture channel.
     all_by_means = pixels_by_means and settings.texture
@@ -81,19 +83,18 @@ def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list
 
     stages = []
     for stage in plan_stages(settings, start.grid, start.mean_size):
-        if not start_lattice.is_pixels and stage.lattice.cells < start_lattice.cells:
+        is_coarser_than_start = stage.lattice.cells < start_lattice.cells  # It has fewer blocks.
+        if is_coarser_than_start and not start_lattice.is_pixels:
             continue  # Blocks that are larger than those of the initial partition gain nothing.
         by_means = stage.by_means
         sweeps = stage.sweeps
-        if stage.level and pixels_by_means:  # Level 0 is the pixels, and 1 the smallest blocks.
-            # `level` counts up from 1 at the smallest blocks, and `depth` from 0 at the largest.
-            # Only the largest blocks use histograms, and never the smallest.
-            depth = len(blocks) - stage.level
-            by_means = all_by_means or depth >= _HISTOGRAM_LEVELS or stage.level == 1
-            if depth >= _FULLY_SWEPT_LEVELS:
+        if stage.level and pixels_by_means:
+            by_means = all_by_means or not _blocks_need_histograms(stage.lattice, blocks)
+            if stage.lattice not in blocks[:_FULLY_SWEPT_LEVELS]:
                 sweeps = ceil(sweeps / 2)
-        # Reading bin_count can make a scene fit its bins, so it is read only when it matters.
-        by_means = by_means or not _histograms_fit(stage, start.count, scene.bin_count)
+        # Reading `bin_count` quantises the image's colours, so it is read only if that is needed.
+        if not by_means and not _histograms_fit_in_memory(stage, start.count, scene.bin_count):
+            by_means = True
         texture = texture_weights.get(stage.lattice, 0) if stage.level else 0
         stage = make_stage(
             stage.level, stage.lattice, sweeps, by_means, settings.prior, start.mean_size
@@ -102,7 +103,12 @@ def plan_extended_stages(settings: Settings, start: Start, scene: Scene) -> list
     return stages
 
 
-def _histograms_fit(stage: Stage, count: int, bin_count: int) -> bool:
+def _blocks_need_histograms(lattice: Lattice, largest_first: list[Lattice]) -> bool:
+    """Test whether these blocks are among the largest. The smallest never use histograms."""
+    return lattice in largest_first[:_HISTOGRAM_LEVELS] and lattice != largest_first[-1]
+
+
+def _histograms_fit_in_memory(stage: Stage, count: int, bin_count: int) -> bool:
     """Test whether the histograms of the blocks and superpixels stay within the memory limit."""
     lattice = stage.lattice
     histogram_count = max(lattice.cells if stage.level else 0, count)
@@ -111,7 +117,7 @@ def _histograms_fit(stage: Stage, count: int, bin_count: int) -> bool:
 
 
 def _extend(stage: Stage, settings: Settings, texture: int) -> ExtendedStage:
-    """Scale a stage's priors by the settings, and add the weights of the further terms."""
+    """Scale a stage's priors by the settings, and add the edge map, texture and size terms."""
     fields = dict(vars(stage))
     fields["smoothing"] = round(stage.smoothing * settings.smoothing)
     if settings.compactness is not None:
