@@ -1,8 +1,10 @@
 """`Labeller`: interactive segmentation of one image from strokes, on a graph of superpixels.
 
-The superpixels and their features are computed once. For each set of strokes, several models then
-give evidence for each class, a small trained network fuses it into probabilities, and the pixels on
-the boundaries between classes are refined by a vote.
+The superpixels and their features are computed once. For each set of strokes, a random walker, a
+seeded watershed and several models of appearance (kernel regression, linear regression and linear
+discriminants) then rate each class in each superpixel. A small pretrained neural network turns the
+ratings into probabilities. Finally, each pixel on a boundary between classes takes the class that
+is most probable in the 3×3 pixels around it.
 """
 
 from __future__ import annotations
@@ -31,7 +33,7 @@ from seedscv._volume.geometry import unwrap_volume
 from seedscv._volume.options import volume_options_from
 
 _DEFAULT_SUPERPIXEL_SIZE = 25
-"""The pixels in a mean superpixel. Larger ones lose thin structures, and make a stroke faster."""
+"""The mean area of a superpixel in pixels. Larger ones lose thin structures, but update faster."""
 _DEFAULT_COUNT_LIMITS = (4000, 50_000)
 """The fewest and the most superpixels by default. The upper limit bounds the time of a stroke."""
 
@@ -85,7 +87,8 @@ class Labeller:
         )
         default_count = _default_count(values, mask, checked.min_size)
         options.update({"mask": mask, "init": init, "edges": edges, "channel_axis": 2})
-        options.update({"start_label": 0, "gaps": "drop"})  # No value is missing any more.
+        # `check_inputs` has already filled or masked the missing values, so "gaps" is reset.
+        options.update({"start_label": 0, "gaps": "drop"})
         count = default_count if n_segments is None and init is None else n_segments
         tree = merge_tree(values, count, **options)
         self._prepare(tree, values, np.ones(2), checked.color)
@@ -132,7 +135,8 @@ class Labeller:
         values, mask = pipeline.check_inputs(unwrapped.values, given_mask, checked)
         default_count = _default_count(values, mask, checked.min_size)
         options.update({"mask": mask, "spacing": checked.spacing, "channel_axis": 3})
-        options.update({"start_label": 0, "gaps": "drop"})  # No value is missing any more.
+        # `check_inputs` has already filled or masked the missing values, so "gaps" is reset.
+        options.update({"start_label": 0, "gaps": "drop"})
         tree = volume_tree(values, n_segments or default_count, **options)
         labeller = cls.__new__(cls)
         labeller._prepare(tree, values, checked.relative_spacing(values.shape[:3]), "raw")

@@ -7,6 +7,7 @@ between two runs.
 
 Each region gets the sums of its colours and of some *feature planes*, which are the images of
 contrast and texture from `features`. Each border gets its length and the sums of all the planes.
+The colours are bytes, and their first channel is the lightness.
 """
 
 from collections.abc import Iterable, Iterator
@@ -22,7 +23,7 @@ from seedscv._merging.graph import RegionGraph, sum_by_group, unique_pairs
 # The rows of the graph's `region_sums` are the size, the feature planes in REGION_PLANES, the
 # squared lightness, and the image's channels. The rows of its `border_sums` are the length, and
 # then all the feature planes.
-REGION_PLANES = slice(TEXTURE, FINE_CONTRAST + 1)
+REGION_PLANES = slice(TEXTURE, FINE_CONTRAST + 1)  # Texture, colour contrast and fine contrast.
 FIRST_PLANE_ROW = 1
 SQUARES_ROW = FIRST_PLANE_ROW + REGION_PLANES.stop - REGION_PLANES.start
 FIRST_CHANNEL_ROW = SQUARES_ROW + 1
@@ -57,14 +58,15 @@ def graph_of_components(
     """
     runs = find_runs(labels)
     region_of_run, count = components_of_runs(runs)
-    # Adding 1 sends OUTSIDE to group 0, which is dropped. Among the pairs, 0 is dropped likewise.
+    # Adding 1 sends OUTSIDE to group 0, which is dropped at the end.
     region_sums = sum_by_group(region_of_run + 1, _run_sums(runs, colours, features), count + 1)
     label_runs = RunLengthLabels(labels.shape, runs.lengths, region_of_run)
 
-    earlier, later, lengths, middles = _find_contacts(runs, region_of_run)
+    region_a, region_b, lengths, middles = _find_contacts(runs, region_of_run)
     del runs  # Freeing this and the next two arrays early saves a third of the peak memory.
-    first, second, pair_of_contact = unique_pairs(earlier, later)
-    del earlier, later
+    first, second, pair_of_contact = unique_pairs(region_a, region_b)
+    del region_a, region_b
+    # `unique_pairs` numbers the borders from 1, so group 0 is dropped here too.
     border_sums = sum_by_group(pair_of_contact, [lengths], first.size + 1)
     if features:
         samples = features.at(middles, labels.shape[1])
@@ -83,23 +85,23 @@ def _find_contacts(runs: Runs, region_of_run: Ints) -> tuple[Ints, Ints, Ints, I
     starts, ends = runs.starts, runs.starts + runs.lengths
 
     upper_runs, lower_runs = runs.touching_pairs
-    above, below = region_of_run.take(upper_runs), region_of_run.take(lower_runs)
+    region_a, region_b = region_of_run.take(upper_runs), region_of_run.take(lower_runs)
     # The bitwise or of two regions is negative if either of them is OUTSIDE.
-    stacked = np.flatnonzero((above != below) & ((above | below) >= 0))
-    touches_next = (region_of_run[:-1] | region_of_run[1:]) >= 0
+    vertical_contacts = np.flatnonzero((region_a != region_b) & ((region_a | region_b) >= 0))
+    has_right_neighbour = (region_of_run[:-1] | region_of_run[1:]) >= 0
     last_runs_of_rows = starts.searchsorted(np.arange(width, ends[-1], width)) - 1
-    touches_next[last_runs_of_rows] = False
-    left_runs = np.flatnonzero(touches_next)
-    above = np.concatenate([above.take(stacked), region_of_run.take(left_runs)])
-    below = np.concatenate([below.take(stacked), region_of_run[1:].take(left_runs)])
+    has_right_neighbour[last_runs_of_rows] = False
+    left_runs = np.flatnonzero(has_right_neighbour)
+    region_a = np.concatenate([region_a.take(vertical_contacts), region_of_run.take(left_runs)])
+    region_b = np.concatenate([region_b.take(vertical_contacts), region_of_run[1:].take(left_runs)])
 
-    upper_runs, lower_runs = upper_runs.take(stacked), lower_runs.take(stacked)
+    upper_runs, lower_runs = upper_runs.take(vertical_contacts), lower_runs.take(vertical_contacts)
     # Subtracting the width moves a lower run's flat indices up into the row of the upper run.
     overlap_starts = np.maximum(starts.take(upper_runs), starts.take(lower_runs) - width)
     overlaps = np.minimum(ends.take(upper_runs), ends.take(lower_runs) - width) - overlap_starts
     lengths = np.concatenate([overlaps, np.ones(left_runs.size, np.intp)])
     middles = np.concatenate([overlap_starts + (overlaps >> 1), ends.take(left_runs) - 1])
-    return above, below, lengths, middles
+    return region_a, region_b, lengths, middles
 
 
 def _sum_planes_by_group(group: Ints, samples: Bytes, lengths: Ints, group_count: int) -> Ints:

@@ -1,7 +1,9 @@
 """`volume_tree`, which gives nested supervoxels at every count from one run.
 
-The volume is segmented once into fine supervoxels, the leaves of the tree. They are then merged by
-greedy agglomeration, and the order of the merges is kept as a dendrogram that can be cut anywhere.
+The leaves of the tree are small supervoxels. They are made once, as in `segment_volume`, by moving
+blocks and voxels from a regular grid as SEEDS does. Adjacent regions are then merged greedily, the
+cheapest first by a variant of Ward's criterion (`hierarchy`). The order of the merges is kept as a
+dendrogram that can be cut at any count.
 """
 
 from __future__ import annotations
@@ -98,6 +100,8 @@ def build_volume_tree(
     )
     if use_default_count:
         options = replace(options, n_segments=default_count)
+    # Keep or drop the tiny connected components of the mask, and adjust the count to them.
+    # `finest_count` is then the highest count at which the tree can be cut.
     inside, finest_count = apply_island_rule(
         inputs.mask, options.n_segments, options.specks, voxel_count
     )

@@ -57,7 +57,8 @@ class TaskQueue:
     def add(self, key: Hashable, task: BackgroundTask) -> None:
         """Queue a task. If one with the same `key` is waiting, this one takes its position."""
         self._waiting[key] = task
-        if not self._timer.isActive():
+        # While a task is running or its result is being shown, `_poll` controls the timer.
+        if not self._running and not self._timer.isActive():
             self._timer.start()
 
     def _poll(self) -> None:
