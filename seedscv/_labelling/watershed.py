@@ -15,7 +15,7 @@ from seedscv._labelling.borders import Borders
 from seedscv._labelling.graph import SparseMatrix, load_scipy
 
 _RIDGE_WEIGHT = 0.7
-"""The weight of the curvature beside the brightness. More follows faint walls, and noise too."""
+"""The weight of the curvature relative to brightness. More follows faint walls, and noise too."""
 _BACKGROUND_SHARE = 0.5
 """This share of the surrounding brightness is subtracted, so that a dark cell is not all wall."""
 _LOWER_END_WEIGHT = 0.01

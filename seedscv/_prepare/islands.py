@@ -2,8 +2,9 @@
 
 An island is a connected component of the mask, in any number of dimensions. A speck is an island
 much smaller than a mean superpixel. Every island needs at least one label, because labels are
-connected. An island that gets exactly one needs no segmenting, so it is labelled here and hidden
-from the engine, which spreads the remaining labels evenly over the remaining islands.
+connected. An island that gets exactly one needs no segmenting, so it is labelled here and removed
+from the mask. The engine, which is the superpixel algorithm, then spreads the remaining labels
+evenly over the remaining islands.
 """
 
 from collections.abc import Callable
@@ -115,7 +116,10 @@ class LabelAllocation:
 def allocate_labels(
     mask: Bools, n_segments: int, specks: Specks | None = None, remedy: str = _SPECKS_REMEDY
 ) -> LabelAllocation:
-    """Share `n_segments` labels among the islands of a non-empty mask.
+    """Give one label to each island that is no larger than a mean superpixel.
+
+    The mask must not be empty. The result holds the rest of the mask, and the number of the
+    `n_segments` labels that are left for it.
 
     With ``specks="extra"`` each speck gets a label on top of that count, and with ``specks="drop"``
     it gets none. If the islands outnumber the count, each gets its share by area, and at least one,

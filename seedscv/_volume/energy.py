@@ -40,7 +40,8 @@ _FACE_COST_PER_VARIANCE = 0.03
 _CENTROID_STEPS_PER_SIDE = 32
 """Centroids are rounded to this many steps for each side of a supervoxel.
 
-More steps are more precise, but distances wrap around sooner: with 32, at 16 sides.
+Coordinates are stored modulo 1,024 steps, so offsets are right only up to ±16 supervoxel widths.
+More steps are more precise, and shorten that range.
 """
 
 
@@ -93,7 +94,9 @@ class EnergyWeights:
     ) -> SweepEnergy:
         """Build the tables for one sweep of `level`.
 
-        `sums` are the `region_sums` of a partition at `sums_level`, which may be coarser. `sides`
+        A level is one size of the blocks that move, and a cell is one such block. `sums` has a row
+        for each supervoxel: its number of cells, the sums of their z, y and x, and the sums of
+        their values. It was computed at `sums_level`, which may be coarser than `level`. `sides`
         are the sides of a typical supervoxel, in voxels.
         """
         means = sums / np.maximum(sums[:, SIZE, None], 1)
@@ -108,13 +111,14 @@ class EnergyWeights:
         packed_centroids = (z << CENTROID_BITS | y) << CENTROID_BITS | x
 
         # The kernel computes distances in fixed point, with each coordinate shifted to the top of a
-        # 32-bit integer. This is the length, in voxels, of that integer's lowest bit.
+        # 32-bit integer, so that an overflowing subtraction gives the signed offset. This is the
+        # length, in voxels, of that integer's lowest bit.
         fixed_point_unit = centroid_step / 2 ** (32 - CENTROID_BITS)
         distance_costs = (self.spatial_weight * fixed_point_unit * self.distance_scale(sides)) ** 2
 
-        # A block's mean is less noisy than a voxel, so its faces cost less. The cost is shared
-        # among the three axes by the inverse squared distance between adjacent cells. An axis that
-        # is one cell long gets no share. The factor 3 makes the three shares average 1.
+        # The cost of a face is divided by the voxels in a block, because a block's mean is that
+        # much less noisy. It is shared among the axes by the inverse squared distance between
+        # adjacent cells. An axis that is one cell long gets no share. The three shares average 1.
         closeness = 1 / (level.cell_sides * self.spacing) ** 2 * (np.array(level.shape) > 1)
         face_costs = self.face_cost / level.cell_voxels * 3 * closeness / (closeness.sum() or 1)
 

@@ -74,7 +74,7 @@ class ColourRegionGraph:
 
 def _component_graph(runs: RowRuns, component: Ints, scene: Scene) -> ColourRegionGraph:
     """Build the adjacency graph of the connected components, given the component of each run."""
-    # The middle pixel stands for its run. That is a tenth of the work, and merges as well.
+    # The middle pixel stands for its run. That is a tenth of the work, with equal results.
     middles = runs.starts + runs.lengths // 2
     colours = scene.colours.reshape(-1, len(scene.weights)).take(middles, 0)
     sizes = runs.lengths.astype(float)
