@@ -2,6 +2,12 @@
 
 The evidence comes from a random walker, a seeded watershed and three appearance models. Statistics
 of each class and of the whole task go with it, from which the network learns which source to trust.
+
+The user's scribbles are called strokes. A superpixel that a stroke touches is a seed, and the
+examples are the seeds that the appearance models learn from. The watershed runs on a ridge map, in
+which thin lines such as membranes are high. A model's recall says how well it predicts a class's
+seeds when they are held out.
+
 After any change here, train the network again with ``python -m benchmarks.labelling``.
 """
 
@@ -59,9 +65,10 @@ def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
         # The fourth power fades this input out unless the model does well in cross-validation.
         discriminant.probabilities * np.float32(discriminant.recalls.mean() ** 4),
         watershed.basins,
-        # The basins count for more if even the least enclosed class has a high wall.
+        # The watershed's result, scaled by the weakest ridge that encloses any class.
         watershed.basins * np.float32(watershed.wall_heights.min().clip(0, 3)),
-        # This is high on the ridges for a class whose strokes lie on ridges, such as membranes.
+        # The ridge map at the superpixel, times its mean under the class's strokes. This is high on
+        # membranes for a class that was painted on membranes.
         np.outer(watershed.seed_heights.clip(-2, 2), watershed.heights.clip(-3, 3)).astype("f4"),
     ]
     per_class = _class_statistics(
@@ -84,7 +91,10 @@ def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
 
 
 def _distance_to_strokes(superpixels: Superpixels, examples: appearance.Examples) -> Floats:
-    """Return the (classes, superpixels) distances in space, measured once for each group."""
+    """Return the (classes, superpixels) distances in space.
+
+    For speed, one superpixel stands for each group of nearby superpixels.
+    """
     groups = superpixels.groups
     representatives = np.empty(groups.max() + 1, np.intp)
     representatives[groups] = np.arange(superpixels.count)
@@ -102,8 +112,8 @@ def _class_statistics(
 ) -> Floats:
     """Describe each class, and the task as a whole, as (classes, statistics).
 
-    In a task that appearance decides, the appearance model confidently predicts many separate
-    regions that the random walker does not reach.
+    When colour and texture alone separate the classes, the kernel regression confidently predicts
+    many separate regions that the random walker does not reach. These statistics show that.
     """
     class_count = seed_counts.shape[1]
     is_predicted = (kernel_scores == kernel_scores.max(axis=0)).astype(np.float32)

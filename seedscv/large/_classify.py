@@ -63,8 +63,8 @@ def classify_tiled(
     array : numpy, Dask or Zarr array
         An image or a volume with the bands and the units that the classifier was fitted on. Any
         other array that has a shape and a dtype and can be sliced also works. Of a Dask array, a
-        few rows of chunks stay in memory until their neighbours are done. Of others, only the tiles
-        in work do.
+        few rows of chunks stay in memory until their neighbours are done. For other arrays, only
+        the tiles that are being processed stay in memory.
     classifier : Classifier
         The result of `seedscv.fit_classifier` or `seedscv.Classifier.load`.
     tile : int, or one int for each spatial axis, optional

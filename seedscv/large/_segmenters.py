@@ -4,8 +4,12 @@ The tiling code works in any number of dimensions. All that differs between imag
 behind `TileSegmenter`. Its input is already 8-bit: the calibration, which is one conversion fitted
 to the whole image, has been applied.
 
-A seam is the edge between two tiles. It is stitched by segmenting a window around it again. A halo
-is a margin of extra pixels that is read around a tile, so that a blur continues across its edges.
+A seam is the edge between two tiles. To stitch it, the superpixels that touch it are segmented
+again. They form a narrow, irregular mask, the strip, within a window around the seam. The engines
+move rectangular blocks of pixels before single pixels, and few whole blocks fit in a strip.
+
+A halo is a margin of extra pixels that is read around a tile, so that a blur continues across its
+edges.
 """
 
 import math
@@ -56,9 +60,9 @@ class TileSegmenter(ABC):
     """The spatial shape of the whole input."""
 
     max_seam_ratio: ClassVar[float]
-    """The limit on the share of a stitched seam that is a boundary, over that share for the lines
-    parallel to it. Above it, the seam is stitched again. A lower limit hides seams better, and
-    takes more attempts."""
+    """The limit on the boundary density on a stitched seam, divided by that on parallel lines.
+    Above it, the seam is stitched again. A lower limit hides seams better, and takes more
+    attempts."""
 
     @property
     def superpixel_size(self) -> int:
@@ -183,16 +187,17 @@ class ImageTileSegmenter(TileSegmenter):
         return self, colours
 
     def for_seam(self, neighbours: list[TileSegmenter], seam_share: float) -> TileSegmenter:
-        """Return a segmenter that oversegments and then merges, as the OpenCV backend always does.
+        """Switch the default preset to "accurate", which oversegments and then merges.
 
-        A plain grid is a poor start in a seam's ragged strip, which holds few whole blocks to move.
+        Moving blocks from a plain grid works badly in a strip. OpenCV's backend and the other
+        presets merge already, so they stay as they are.
         """
         if self.try_opencv or self.options.preset != "default":
             return self
         return replace(self, options=replace(self.options, preset="accurate"))
 
     def blur_seam(self, colours: Bytes, labels: Labels, axis: int, position: int) -> None:
-        """Do nothing, because the tiles of an image lack a halo only if they were not blurred."""
+        """Do nothing, because the tiles of an image always have a halo if they are blurred."""
 
     def _run_engine(
         self,
@@ -219,7 +224,8 @@ class VolumeTileSegmenter(TileSegmenter):
     is_for_seam: bool = False
     """Whether this segments a seam's window, and not a tile."""
     stitches_fast: bool = False
-    """Whether the engine uses its faster and slightly less accurate schedule for masks."""
+    """Whether the blocks that the strip's mask cuts are labelled only after the merge. That takes
+    about half the time, and is slightly less accurate."""
 
     # The ratio is measured within the thin strip. Over the whole volume it comes out far lower.
     max_seam_ratio = 1.65
