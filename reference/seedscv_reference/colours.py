@@ -1,7 +1,9 @@
 """Colour quantisation: converts an image to CIE Lab, and gives each pixel a histogram bin.
 
-The energy never reads a colour. It reads only the bin that the colour falls in (Section 4.1). The
-paper uses Lab with 5 bins in each channel, which makes 125 bins (Section 6.2).
+SEEDS compares superpixels by their colour histograms, so it needs the bin of each pixel (Section
+4.1). The paper uses Lab with 5 bins in each channel, which makes 125 bins (Section 6.2).
+
+"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 
 from collections.abc import Sequence
@@ -70,8 +72,9 @@ def lab_from_rgb(rgb: Floats) -> Floats:
 def bin_tables(masses: Floats, bins: Sequence[int]) -> Ints:
     """Return a (C, 256) table of what each value of each channel adds to a pixel's bin number.
 
-    `masses` is (C, 256), and channel c is divided into `bins[c]` intervals of equal mass. Constant
-    masses give bins of equal width. The result of `value_counts` gives bins at the quantiles.
+    `masses` is a (C, 256) histogram of each channel's values. Channel c is divided into `bins[c]`
+    intervals that hold equal parts of it. A flat histogram gives bins of equal width, and the
+    result of `value_counts` gives bins at the image's quantiles.
     """
     bin_counts = np.array(bins)[:, None]
     quantile = (masses.cumsum(axis=1) - masses / 2) / masses.sum(axis=1, keepdims=True)

@@ -3,6 +3,8 @@
 The energy is E = H + γG. The colour term H rewards superpixels whose colour histogram is
 concentrated in few bins, and the boundary term G rewards smooth boundaries. Pixels with a negative
 label belong to no superpixel.
+
+Section and equation numbers refer to the SEEDS paper, https://arxiv.org/abs/1309.3848.
 """
 
 import numpy as np
@@ -12,7 +14,7 @@ from .arrays import OUTSIDE, Floats, Ints
 
 
 def colour_histograms(labels: Ints, bins: Ints, count: int, bin_count: int) -> Ints:
-    """Count the pixels of each superpixel in each colour bin (Equation 6, before dividing by Z).
+    """Count the pixels of each superpixel in each colour bin (Equation 6, before normalising).
 
     `labels` and `bins` are (H, W) arrays. The result has the shape (count, bin_count).
     """
@@ -24,7 +26,8 @@ def colour_histograms(labels: Ints, bins: Ints, count: int, bin_count: int) -> I
 def concentration(histograms: Ints) -> Floats:
     """Return Ψ = Σ_j c(j)² for each histogram of counts along the last axis (Equation 7).
 
-    Ψ is 1 for a superpixel of one colour, and is lowest when the colours are spread evenly.
+    c(j) is the share of the pixels in bin j. Ψ is 1 for a superpixel of one colour, and is lowest
+    when the colours are spread evenly.
     """
     shares = histograms / np.maximum(histograms.sum(axis=-1, keepdims=True), 1)
     return np.asarray((shares**2).sum(axis=-1))

@@ -2,7 +2,8 @@
 
 Each superpixel of the starting grid is 2×2 of the largest blocks. Each block is 2×2 blocks of the
 next level, down to blocks of 2 or 3 pixels a side. A *cell* is one rectangle of such a grid: a
-starting superpixel, a block, or a single pixel. The paper shows the hierarchy in its Figure 4.
+starting superpixel, a block, or a single pixel. A *lattice* is the grid of one level, that is, of
+one size of cell. The paper shows the hierarchy in its Figure 4.
 """
 
 from dataclasses import dataclass

@@ -1,11 +1,17 @@
-"""Which moves are allowed (Section 5.2), and how they are scored (Section 5.3).
+"""Which moves SEEDS allows (Section 5.2), and how it scores them (Section 5.3).
 
-A move gives one cell to a neighbouring superpixel. Computing the energy for each move would be
-slow, so the cell gets a *score* for each superpixel that it could belong to, and goes where the
-score is highest. The functions take many cells at once.
+A *move* gives one *cell*, a pixel or a block of pixels, to a neighbouring superpixel. It must keep
+the superpixels connected and within their size limits. SEEDS maximises E = H + γG, where H rewards
+concentrated colour histograms and G smooth boundaries. Computing E for each move would be slow, so
+the cell goes to the superpixel with the highest *score*: the intersection of their colour
+histograms (or minus the distance between their mean colours), plus the shape priors.
 
-Scores are fixed-point integers. Integer arithmetic has no rounding that depends on the machine, so
-another implementation can reproduce the labels exactly.
+The functions take many cells at once. A *window* holds the 5×5 labels around a cell. A row of
+*moments* holds the pixel count and the sums of positions and colours. A *stage* holds the weights
+and limits for one size of cell. Scores are fixed-point integers, so that another implementation
+can reproduce the labels exactly.
+
+Section and equation numbers refer to the SEEDS paper, https://arxiv.org/abs/1309.3848.
 """
 
 from collections.abc import Callable
@@ -113,8 +119,8 @@ PAPER_RULES = Rules()
 def equivalent_gamma(stage: Stage) -> float:
     """Return the γ of Equation 4 that a stage's smoothing weight stands for.
 
-    Moving a pixel changes G by 2 / 81 for each unit of patch support. Under the assumptions of
-    Proposition 1, it changes H by 2 / size for each unit of intersection.
+    Moving a pixel changes G by 2 / 81 for each unit of `patch_support`. If the superpixels are
+    large and of similar size, it changes H by about 2 / size for each unit of intersection.
     """
     return 81 * stage.smoothing / (SCORE_SCALE * stage.mean_size)
 

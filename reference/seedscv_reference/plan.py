@@ -1,7 +1,10 @@
-"""The plan of a run: which levels are swept, how often, and with which weights.
+"""The coarse-to-fine schedule of SEEDS superpixels, with the weights of its shape priors.
 
-A run is a list of stages, from the largest blocks down to single pixels (Section 5.2). A *sweep*
-offers every boundary cell of a level one chance to move.
+SEEDS moves *cells*, which are blocks of pixels or single pixels, to the neighbouring superpixel
+with the highest *score*: colour similarity plus weighted shape priors. A *level* is one size of
+cell, and its *lattice* is the grid of those cells. A *sweep* offers every boundary cell one move,
+and a *stage* is a number of sweeps over one level. A run is a list of stages, from the largest
+blocks down to single pixels (Section 5.2).
 
 "The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
@@ -15,7 +18,7 @@ Prior = Literal["none", "smooth", "compact", "edge", "combined"]
 
 
 class Weight(NamedTuple):
-    """The weight of a term in a move's score. The two colour scores have different units."""
+    """A prior's two weights: for when colours are compared by histograms, and by their means."""
 
     histograms: int
     means: int

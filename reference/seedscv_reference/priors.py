@@ -1,9 +1,18 @@
-"""The priors: the parts of a move's score that depend on shape (Sections 4.2 and 6.4).
+"""The shape priors of SEEDS superpixels: smoothing, compactness and snapping to edges.
 
-Smoothing is the paper's boundary term G, evaluated locally by Proposition 2. The paper describes
-compactness and edge snapping only in words, so their formulas are ours.
+SEEDS gives each *cell* (a pixel or a block of pixels) on a boundary to the superpixel in which it
+has the highest score. The score is a colour term plus these three terms, each with a weight:
 
-"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
+    + smoothing × the count of the superpixel's label in the nine 3×3 patches that hold the cell
+    − compactness × (distance from the cell to the superpixel's centroid)² / mean superpixel area
+    − snapping × the colour contrast between a pixel and its 4-neighbours in the superpixel
+
+The first is the paper's boundary term (Section 4.2). The other two formulas are ours, because
+Section 6.4 has only words. The paper is Van den Bergh et al., https://arxiv.org/abs/1309.3848.
+
+The functions take many cells at once, with one candidate label for each in `labels`. A *window*
+holds the 5×5 labels around a cell. A row of *moments* holds the pixel count and the sums of
+positions and colours. `state.stage` holds the weights for the current size of cell.
 """
 
 import numpy as np
@@ -29,8 +38,9 @@ _STEPS_PER_PIXEL = 4
 def patch_support(windows: Ints, labels: Ints) -> Ints:
     """Count a label in the nine patches that hold each window's centre (Equation 12).
 
-    The centre itself is not counted. By Proposition 2, moving it from superpixel k to superpixel n
-    changes G by exactly 2 (support of n − support of k) / 81.
+    The centre itself is not counted. The boundary term G sums the squared share of each label in
+    each 3×3 patch, so moving the centre from superpixel k to superpixel n changes G by exactly
+    2 (count of n − count of k) / 81 (Proposition 2).
     """
     has_label = windows == labels[..., None, None]
     return np.asarray((has_label * PATCHES_SHARED).sum(axis=(-2, -1)))
@@ -55,7 +65,7 @@ def neighbour_differences(image: Ints, pixels: Cells) -> Ints:
 def sum_over_matching_sides(
     state: SuperpixelState, pixels: Cells, labels: Ints, values: Ints
 ) -> Ints:
-    """Sum each pixel's row of (pixels, 4) values over the sides whose neighbour has its label."""
+    """Sum the (pixels, 4) values over those neighbours that have the pixel's candidate label."""
     matches = neighbours(state.windows[pixels]) == labels[:, None]
     return np.asarray((values * matches).sum(axis=1))
 

@@ -1,10 +1,11 @@
-"""Schedules: the order in which moves are tried.
+"""The order in which the hill climbing of SEEDS tries to move cells between superpixels.
 
 `at_random` is the paper's order, one random proposal at a time (Section 5.2). `sweep` is a
-vectorised order, which moves all the cells of one colour of a 2×2 checkerboard at once.
+vectorised order in four *phases*, each of which moves one colour of a 2×2 checkerboard at once.
 
-A *cell* is a block or a pixel, and a *move* gives it to a neighbouring superpixel. A schedule makes
-one pass over the cells of the current level in parts, and yields the number of moves accepted in
+A *cell* is a block or a pixel, and a *level* is the grid of all cells of one size. A *move* gives a
+cell to a neighbouring superpixel. Its *score* in a superpixel is their colour similarity plus the
+shape priors. A schedule makes one pass over a level in parts, and yields the number of moves in
 each part. The partition is valid at every yield, so the caller may stop there (Section 5.4).
 
 "The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
@@ -95,8 +96,8 @@ def at_random(
 ) -> Iterator[int]:
     """Propose one random move at a time, and accept it if it is an improvement (Figure 3).
 
-    If `gamma` is given, a move must raise the exact energy H + γG. Otherwise it must raise the
-    score.
+    If `gamma` is given, a move must raise the exact energy: the colour term plus `gamma` times the
+    boundary term. Otherwise it must raise the score.
     """
     for cell, target in proposals(state, rng, rules):
         if gamma is None:

@@ -1,8 +1,11 @@
-"""The state of the hill climbing: the label of each cell, and running totals per superpixel.
+"""The state of SEEDS's hill climbing: the label of each cell, and running totals per superpixel.
 
 A *cell* is a block or a pixel, and moving one changes only two superpixels. Their totals are
 updated by subtracting the cell from one and adding it to the other, so nothing is counted again
-from the pixels (Section 5.3.3).
+from the pixels (Section 5.3.3 of the SEEDS paper, https://arxiv.org/abs/1309.3848).
+
+A *level* is one size of cell, and its *lattice* is the grid of those cells. A *stage* is a number
+of passes over one level, which compare colours either by histograms or by their means.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""The public entry points: `segment` runs SEEDS to the end, and `steps` one sweep at a time."""
+"""The public entry points: `segment` runs SEEDS to the end, and `steps` one sweep at a time.
+
+SEEDS makes superpixels by hill climbing from a grid. It moves blocks of pixels, and then single
+pixels, to the neighbouring superpixel whose colour histogram they fit best. A *sweep* is one pass
+over the blocks of one size, or over the pixels. A `Scene` is an image whose colours are binned.
+"""
 
 import operator
 from collections.abc import Iterator
@@ -87,7 +92,7 @@ def segment(
     -------
     (H, W) ndarray of int32
         ``min(n_segments, pixels)`` connected superpixels numbered from 0, with -1 outside the
-        mask. A mask with more islands than that gets one label for each.
+        mask. A mask with more connected components than that gets one label for each.
 
     Examples
     --------

@@ -3,8 +3,9 @@
 Surplus regions are removed by greedy agglomeration on a region adjacency graph, with Ward's
 criterion on mean colours as the cost. Missing regions are made by halving the largest ones.
 
-Hill climbing from a grid never needs this. It is for initial labels that come from the caller,
-that a mask has split, or that are deliberately finer than the result.
+SEEDS needs this only for initial labels that come from the caller, that a mask has split, or that
+are deliberately finer than the result. A *run* is a stretch of one label along a row, and a `Scene`
+holds the image's colours and the weights of their channels.
 """
 
 from dataclasses import dataclass
@@ -184,7 +185,7 @@ def enforce_count(
         Connected superpixels, numbered from 0 in reading order, with -1 outside.
     count : int
         The number of superpixels. It is more than was asked for only if the pixels inside form
-        more separate islands than that.
+        more connected components than that.
     """
     result, present = _merge_components(labels, scene, count, no_specks)
     if present >= count:

@@ -1,7 +1,9 @@
-"""A time budget for the optimiser, which can stop after any step (Section 5.4 of the paper).
+"""A time budget for the SEEDS optimiser, which can stop after any step (Section 5.4 of the paper).
 
-The duration of the next step is predicted from the last one. Time is also reserved for the work
-that follows the last step, in proportion to how long the set-up took on this machine.
+The optimiser makes *sweeps*, which are passes over the superpixels' boundaries, at one *level*
+after another: large blocks, smaller blocks, then pixels. A *step* is the part of a sweep between
+two checks of the time. The duration of the next step is predicted from the last one. Time is also
+reserved for the work that follows the last step, in proportion to how long the set-up took.
 
 "The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """

@@ -1,5 +1,10 @@
 """The main loop of SEEDS with a time budget, for any optimiser.
 
+SEEDS improves superpixels by hill climbing, from coarse to fine. A *level* is one size of block, or
+the pixels. A *sweep* offers each boundary block or pixel a move to a neighbouring superpixel, and a
+*stage* is a number of sweeps over one level. `Scene` is the image with its colours binned, and
+`Start` is the initial partition.
+
 With `Settings.oversegment`, a run has three steps: optimise more superpixels than were asked for,
 merge them down to the count, and refine the result with pixel moves.
 """

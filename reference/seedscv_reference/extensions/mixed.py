@@ -1,7 +1,11 @@
-"""Block moves on a partition whose boundaries do not follow the blocks.
+"""Converts superpixel labels between grids of blocks, when boundaries do not follow the blocks.
 
-When the start comes from given labels or from a mask, a block can contain several labels. Such a
-block is marked as MIXED and keeps its pixels' labels, while the other blocks move as usual.
+SEEDS moves whole blocks of pixels between superpixels. A *lattice* is a grid over the image, and
+its *cells* are blocks or single pixels. `lattice.cells` is their number, so more means finer. A
+`Partition` holds one superpixel label for each cell of its lattice.
+
+If the initial superpixels come from given labels or from a mask, a block can contain several
+labels. It is then marked as MIXED and keeps its pixels' labels, while other blocks move as usual.
 """
 
 import numpy as np
@@ -23,7 +27,7 @@ def block_labels(partition: Partition, lattice: Lattice) -> Labels:
 
 
 def apply_block_labels(partition: Partition, lattice: Lattice, labels: Labels) -> Partition:
-    """Return the partition after the cells of `lattice` took these labels, unless MIXED."""
+    """Give each cell of `lattice` its new label. A MIXED cell keeps the labels that it had."""
     if lattice.cells >= partition.lattice.cells:
         return Partition(lattice, labels)
     moved = lattice.upsample(partition.lattice, labels)

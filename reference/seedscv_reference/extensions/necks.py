@@ -1,8 +1,11 @@
-"""A rule that keeps pixel moves from narrowing a superpixel to a neck of one pixel.
+"""A rule that keeps SEEDS from narrowing a superpixel to a *neck*, a bridge one pixel wide.
 
-The connectivity test stops a superpixel from splitting, but only at the last pixel. What is left is
-two bodies joined by a thread, which look like two superpixels. This rule stops one step earlier: a
-pixel stays if, without it, one of its neighbours would be the only link between two others.
+SEEDS moves boundary pixels between superpixels. Its connectivity test keeps a superpixel in one
+piece, but allows two parts that are joined by a thin line, and look like two superpixels. This rule
+stops one step earlier: a pixel stays if, without it, one of its neighbours would be the only link
+between two others. That is tested by matching patterns in the 5×5 labels around the pixel.
+
+`pixels` is always a pair of arrays, the row indices and the column indices.
 """
 
 import numpy as np
@@ -39,8 +42,8 @@ def _pinches_below(own: Bools) -> Bools:
 def _starts_band_of_three(own: Bools) -> Bools:
     """Test whether the centre is the top of a horizontal band that is three pixels high or more.
 
-    Pixels that are two apart move in the same phase, so a band of exactly three could lose its top
-    and its bottom at once. To prevent that, only its bottom may move.
+    Pixels that are two apart are moved simultaneously, so a band of exactly three rows could lose
+    its top and its bottom at once. To prevent that, only its bottom may move.
     """
     above = own[:, 1, 2]
     three_below = own[:, 3, 1:4].all(axis=1)

@@ -1,9 +1,12 @@
-"""The numpy optimiser: the paper's hill climbing, with the additions that `Settings` offers.
+"""The numpy optimiser: the hill climbing of SEEDS, with the additions that `Settings` offers.
 
-It can start from any partition, and not only from a grid. It adds two terms to the score of a
-move: one that follows a map of edges, and a bonus that keeps small superpixels from vanishing.
+Each *cell* (a block or a pixel) on a boundary moves to the superpixel with the highest *score*,
+which is colour similarity plus shape priors. This module adds two terms to the score: one that
+follows a map of edges, and a bonus, called `shelter`, that keeps small superpixels from vanishing.
+It also accepts any initial partition (the *start*), and not only a grid.
 
-"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
+A *level* is one size of cell, its *lattice* is the grid of those cells, and a *stage* is a number
+of passes (*sweeps*) over one level. `Scene` holds the image, its texture and the map of edges.
 """
 
 from collections.abc import Iterator
@@ -30,7 +33,7 @@ class NumpyOptimiser(SuperpixelState):
     """The state of the hill climbing, together with the schedule that the settings name.
 
     A start may be finer than the blocks that move first. The finest partition so far is therefore
-    kept beside the labels of the current level, and the moves are copied into it.
+    stored in addition to the labels of the current level, and the moves are copied into it.
     """
 
     stage: ExtendedStage
@@ -54,7 +57,7 @@ class NumpyOptimiser(SuperpixelState):
         return (*self.scene.weights, stage.texture)[: self.colours.shape[2]]
 
     def initialise(self, start: Partition) -> None:
-        """Add texture as a channel if a stage uses it, and regroup the start if it asks for it."""
+        """Add texture as a channel, and merge similar blocks into superpixels, where asked to."""
         if any(stage.texture for stage in self._stages):
             self.colours = np.dstack([self.scene.colours, self.scene.texture])
         if self._start.regroups and self._stages:
@@ -88,7 +91,11 @@ def _edge_map_ascent(state: SuperpixelState, edges: Ints, pixels: Cells, labels:
 
 
 def _allowed(state: SuperpixelState, cells: Cells) -> Bools:
-    """Apply `moves.allowed`. Also forbid moves beside a block of several labels, and necks."""
+    """Apply `moves.allowed`, and forbid two more kinds of move.
+
+    A cell stays if a neighbouring block contains several labels (is MIXED). If the stage avoids
+    necks, a pixel also stays if its superpixel would be left with a bridge one pixel wide.
+    """
     must_stay = (neighbours(state.windows[cells]) == MIXED).any(axis=1)
     if cast(NumpyOptimiser, state).stage.avoids_necks:
         must_stay |= leaves_neck(state, cells)

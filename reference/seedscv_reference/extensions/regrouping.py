@@ -1,10 +1,13 @@
-"""A start that adapts to the image: blocks are grouped by greedy agglomeration, not by a grid.
+"""Initial superpixels for SEEDS, made by greedy agglomerative clustering of small blocks of pixels.
 
-Hill climbing only shifts boundaries, so each superpixel stays near where it started. Grouping
-similar blocks first puts fewer superpixels in uniform areas, and more where there is detail.
+SEEDS only shifts boundaries, so each superpixel stays near where it started. Compared with a grid,
+merging similar blocks puts fewer superpixels in uniform areas, and more where there is detail.
 
-The groups are merged in rounds. Each round sorts the adjacent pairs by cost, and merges them in
-that order, with each group taking part at most once.
+A *group* is a connected set of blocks, and each block starts as its own. Each round sorts the
+adjacent pairs of groups by cost, and merges them in that order, with each group taking part at most
+once. The cost is the number of blocks in the smaller group, times the sum of three terms: the L1
+distance between the mean colours, the squared merged size, and the squared distance between the
+centres. The constants below scale these terms. A `Lattice` is the grid of blocks.
 """
 
 from math import ceil

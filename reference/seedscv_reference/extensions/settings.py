@@ -1,5 +1,10 @@
 """The options of a run, and the settings of the baseline methods that the paper compares.
 
+SEEDS makes superpixels by moving *cells* (blocks, then pixels) to the neighbouring superpixel with
+the highest *score*, which is colour similarity plus shape priors. The score approximates the energy
+E = H + γG, a colour term plus a boundary term. A *level* is one size of cell, and a *sweep* is one
+pass over the cells of a level.
+
 "The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
 

@@ -8,7 +8,8 @@ for stages that compare mean colours.
 The levels and their order stay as in the paper. This module decides which levels compare mean
 colours in place of histograms, scales the priors, and adds three terms that the paper lacks: an
 edge map, a texture channel, and a bonus that keeps small superpixels from vanishing. The option for
-that bonus is called `shelter`.
+that bonus is called `shelter`. All are terms of the *score*, by which a block or a pixel on a
+boundary chooses its superpixel. A sweep is one pass over those blocks or pixels.
 """
 
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ _EDGE_MAP_WEIGHT = Weight(histograms=16, means=12)
 rather than the colours."""
 _SHELTER_BONUS = Weight(histograms=4096, means=4000)
 """The bonus score of a superpixel that has nearly vanished. It must outweigh the contrast of an
-edge. More gives more even sizes and a lower ASA."""
+edge. More gives more even sizes and a lower achievable segmentation accuracy (ASA)."""
 _SHELTER_SIZE = 0.3
 """The bonus begins when a superpixel is under this share of the mean size."""
 _HISTOGRAM_LEVELS = 2

@@ -1,7 +1,12 @@
-"""The partition that the optimiser starts from.
+"""The initial superpixels, whose boundaries the SEEDS optimiser then moves.
 
-It is a regular grid, the part of a grid that lies inside a mask, or labels that the caller gives.
-In the last two cases, regions are merged or split until they are connected and have the count.
+They are a regular grid, the part of a grid that lies inside a mask, or labels that the caller
+gives. In the last two cases, regions are merged or split until there are exactly as many connected
+superpixels as were asked for. With `regroup`, small blocks of similar colour are merged greedily
+into superpixels, in place of the grid.
+
+A `Lattice` is a grid of rectangular *cells* over the image, and a `Partition` holds one label for
+each cell. A `Scene` is the image with its colours binned.
 """
 
 from dataclasses import dataclass
@@ -26,7 +31,7 @@ _FINE_BLOCKS_PER_SUPERPIXEL = 10
 class Start:
     """A valid partition into `count` superpixels of `mean_size` pixels on average.
 
-    The levels of blocks are made by subdividing `grid`. If `regroups` is True, the optimiser
+    The blocks that SEEDS moves subdivide `grid`. If `regroups` is True, the optimiser
     ignores the partition's labels, and first groups its cells by similarity.
     """
 
@@ -42,8 +47,8 @@ def make_start(
 ) -> Start:
     """Return the initial partition: `count` superpixels inside `mask`, from `init` if given.
 
-    The count is lowered to the number of pixels, or raised to the number of islands in the mask,
-    where that is necessary.
+    The count is lowered to the number of pixels, or raised to the number of connected components of
+    the mask, where that is necessary.
     """
     height, width = scene.shape
     area = height * width if mask is None else int(np.count_nonzero(mask))

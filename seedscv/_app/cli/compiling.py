@@ -37,7 +37,7 @@ def compile_kernels(quiet: bool) -> None:
     for name, run_kernels in groups.items():
         report(f"Compiling for {name} ...", end=" ")
         start = time.perf_counter()
-        with warnings.catch_warnings(action="ignore"):  # The library would announce it again.
+        with warnings.catch_warnings(action="ignore"):  # Hide the notice about compiling.
             run_kernels()
         report(f"{time.perf_counter() - start:.1f} s")
 
@@ -82,7 +82,7 @@ def _segment_video() -> None:
 
 
 def _segment_volumes() -> None:
-    # The engine orders the axes by their length, and numba compiles for each memory layout.
+    # segment_volume orders the axes by their length, and numba compiles for each memory layout.
     for n_blocks in permutations((2, 3, 4)):
         volume = _random_blocks(n_blocks)
         grey = volume[..., 0]

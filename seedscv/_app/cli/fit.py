@@ -1,6 +1,7 @@
 """The ``seedscv fit`` subcommand: run `seedscv.fit_score` on labelled images in files.
 
-The result is a "score": a small model that decides which neighbouring superpixels to merge.
+The result is a "score": a small neural network that rates which neighbouring superpixels to merge.
+It is saved as JSON, for the ``--score`` flag of the other subcommands.
 """
 
 import argparse

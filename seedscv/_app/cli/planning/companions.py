@@ -1,4 +1,13 @@
-"""Match companion files, such as masks and strokes, to their images by name."""
+"""Match companion files to the input images of a command line, by their names.
+
+A *companion* is a file that goes with an image, and is given by a flag such as ``--mask``,
+``--edges`` or ``--strokes``. *Strokes* are scribbles that the user painted as examples of classes.
+
+If the flag names a folder, the image's subfolder in it is searched for three things, and the first
+that matches wins: an image with the same file name, an image with the same stem, and an image or a
+vector file whose stem is the same apart from .ome or .seg. If the flag names a file, that file
+serves all the images, except that a file of strokes may belong to only one of them.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +30,7 @@ class CompanionMatcher:
         self._image_names = {base_name(image.path) for image in images} if paths else set()
 
     def match(self, image: FoundImage, is_volume: bool) -> dict[str, list[Path]]:
-        """Return the files that each flag offers for this image. It may have no strokes."""
+        """Return the matching files for each flag. Leave out "strokes" if none match."""
         matches = {}
         for name, path in self._paths.items():
             if is_plain_folder(path):
@@ -42,15 +51,19 @@ class CompanionMatcher:
             self._index.companions_of(folder, image.path),
         )
         for matches in searches:
-            if is_strokes:  # Vector files may lie beside their images, which are not strokes.
+            if is_strokes:  # The folder may also hold the image itself, which is not its strokes.
                 matches = [path for path in matches if absolute(path) != absolute(image.path)]
             if matches:
                 return matches
-        # Beside a single volume, the folder may hold the slices of one companion.
+        # If the only input is a volume, the folder itself may be its companion, as 2-D slices.
         return [root] if is_volume and self._has_one_image and are_slices(images_in(root)) else []
 
     def _strokes_belong_to(self, path: Path, image: FoundImage) -> bool:
-        """One file is for the image of its name. If there is none, vector data is for them all."""
+        """Decide whether a single file of strokes applies to this image.
+
+        It always applies to an only input. Among several inputs, it applies to the one that it is
+        named after. If it is named after none, a vector file applies to all, and an image to none.
+        """
         if self._has_one_image:
             return True
         if base_name(path) in self._image_names:

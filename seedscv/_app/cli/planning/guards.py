@@ -6,11 +6,11 @@ Every subcommand that writes files passes them all to `check_outputs`, which app
 2. No output is an input, or a file that an input is read from: a slice of a stack, the data file of
    a detached header, a source of a VRT, or a sidecar.
 3. No two outputs are the same file.
-4. No output lies inside a Zarr store that is an input, and no output is a folder around an input.
+4. No output lies inside a Zarr store that is an input, or is a folder that contains an input.
 5. The format's writer accepts the path. For example, it does not replace an unrelated Zarr group.
 
-Guards 2 to 4 also cover the files that a writer replaces or removes beside its output. Files are
-compared by device and inode, so links and other spellings of a path are recognised.
+Guards 2 to 4 also cover the files that a writer replaces or removes along with its output. Files
+are compared by device and inode, so links and other spellings of a path are recognised.
 """
 
 import os

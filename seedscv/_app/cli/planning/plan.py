@@ -3,7 +3,9 @@
 ``segment`` in memory, ``segment`` in tiles and ``label`` all call `make_plan`, and differ only in
 their `PlanRules`. Planning reads folder listings and file headers, and changes nothing on disk.
 
-A "companion" is an input that goes with an image, such as its mask or its strokes.
+A "companion" is an input that goes with an image, such as its mask or its strokes, which are
+scribbles that the user painted as examples of classes. The flag ``--score`` names the file of a
+neural network that guides the merging of superpixels.
 """
 
 import argparse

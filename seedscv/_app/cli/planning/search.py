@@ -1,7 +1,8 @@
 """Expand the files, folders and glob patterns of a command line into a list of images.
 
 Each image also gets a relative path, by which its results are arranged in an output folder.
-`FolderIndex` finds the files that share an image's base name, such as its mask or its strokes.
+`FolderIndex` finds the files that share an image's base name, such as its mask or its painted
+annotations (strokes). These are called the image's *companions*.
 """
 
 import glob

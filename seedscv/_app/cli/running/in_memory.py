@@ -1,7 +1,9 @@
 """Run ``seedscv segment`` on images or volumes that fit in memory: read, segment and write.
 
 If several numbers of superpixels are asked for, the image is segmented once into a merge tree, and
-each label map is a cut through that tree.
+each label map is a cut through that tree. The tree is a hierarchical clustering of the superpixels.
+
+An input's *companions* are the files that ``--mask``, ``--init`` and ``--edges`` give for it.
 """
 
 import argparse

@@ -1,4 +1,15 @@
-"""Make the class map of one input of ``seedscv label``, in memory or tile by tile."""
+"""Make the class map of one input of ``seedscv label``, in memory or tile by tile.
+
+*Strokes* are scribbles that the user painted as examples of each class. There are two methods:
+
+- `label_painted_image` spreads an image's own strokes over its graph of superpixels, with a
+  `seedscv.Labeller` (a random walker and a seeded watershed, combined with appearance models).
+- `apply_classifier` runs a trained `seedscv.Classifier`, a perceptron that classifies each pixel by
+  its local features. A large input is classified in tiles, with Dask.
+
+The *legend* lists the classes, and its `unmarked` is the value for no class. An input's
+*companions* are the files that go with it, such as its mask.
+"""
 
 import argparse
 import math

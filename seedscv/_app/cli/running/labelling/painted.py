@@ -1,4 +1,8 @@
-"""Read the strokes of all the painted inputs, and give their classes common numbers.
+"""Read the strokes of all the inputs of ``seedscv label``, and give their classes common numbers.
+
+*Strokes* are scribbles that the user painted as examples of each class, in an image or a vector
+file. A *painted* input is one that has strokes. The *legend* lists each class's number, name and
+colour. An input's *companions* are the files that were matched to it, such as its strokes.
 
 Strokes that cannot be read end the whole run, because the classes would be learnt without them.
 """

@@ -1,7 +1,8 @@
 """Write the outputs of ``seedscv label`` for one input, and describe its classes.
 
 An *object* is a connected component of one class. Its pixels are joined through their sides, and
-its voxels through their faces.
+its voxels through their faces. The *class map* holds the class number of each pixel, and the
+*legend* lists each class's number, name and colour.
 """
 
 import argparse

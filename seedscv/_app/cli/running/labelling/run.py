@@ -1,7 +1,11 @@
 """Run ``seedscv label``: plan the files, learn the classes, and classify every input.
 
-A single image is labelled by a `seedscv.Labeller`, which also uses the position of the strokes.
-In all other cases, a `seedscv.Classifier` is fitted or loaded, and is applied to each input.
+The classes are learnt from *strokes*, which are scribbles that the user painted as examples. A
+single image is labelled by a `seedscv.Labeller`, which spreads them over a graph of superpixels by
+position and appearance. In all other cases a `seedscv.Classifier`, which is a perceptron on the
+local features of each pixel, is fitted or loaded, and is applied to each input.
+
+The *legend* lists each class's number, name and colour.
 """
 
 import argparse

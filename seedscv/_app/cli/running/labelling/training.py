@@ -1,4 +1,12 @@
-"""Fit a classifier to the painted inputs of ``seedscv label``, with `seedscv.fit_classifier`."""
+"""Fit a pixel classifier to the painted inputs of ``seedscv label``, with `seedscv.fit_classifier`.
+
+A *painted* input has *strokes*: scribbles that give some pixels a class number, while all others
+have the value `unmarked`. This module loads each such image with its strokes and its mask, or only
+windows around the strokes if it is large. The *legend* lists each class's number, name and colour.
+
+With ``gaps="fill"``, a pixel that lacks data in only some bands is kept. Otherwise a pixel with NaN
+in any band is masked out.
+"""
 
 import argparse
 from collections.abc import Iterator
