@@ -1,7 +1,10 @@
-"""Evaluate several methods in one pass over a data set, so that each image is read only once.
+"""Benchmark superpixel methods against the ground-truth segmentations of a data set.
 
 A method is either `seedscv.segment` at some number of superpixels, or a folder of label maps that
-another tool saved. Both kinds are scored by the same function.
+another tool saved. `scoring.score` computes the same metrics for both kinds, such as achievable
+segmentation accuracy, undersegmentation error and boundary recall. `seedscv.segment` is also timed,
+and can be run on the Berkeley contour benchmark, which measures the precision and recall of its
+boundaries. All the methods are evaluated in one pass, so that each image is read only once.
 """
 
 import time

@@ -1,8 +1,9 @@
 """Find the files of a data set, and pair each image with its ground truth by the file's stem.
 
-A data set is a folder that holds ``images/`` beside ``groundTruth/`` or ``labels/``, as BSDS500
-does, or else two separate folders. Either may have subfolders for splits, such as ``train/`` and
-``val/``. An image with several ground truths has a folder of them that is named after the image.
+A data set is a folder that holds ``images/`` and either ``groundTruth/`` or ``labels/``, as BSDS500
+does. The images and the ground truths can also be given as two separate folders. Both may have
+subfolders for splits, such as ``train/`` and ``val/``. An image with several ground truths has a
+folder of them that is named after the image.
 """
 
 import os

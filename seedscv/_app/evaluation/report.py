@@ -1,4 +1,10 @@
-"""Hold the results of an evaluation, and format them for the terminal and as rows of a CSV file."""
+"""Hold the results of a superpixel benchmark, and format them for the terminal and as CSV rows.
+
+The table has a row for each method. Its headings abbreviate achievable segmentation accuracy (ASA),
+undersegmentation error (UE) and its corrected form (CUE), boundary recall (BR) and explained
+variation (EV). "Asked" is the requested number of superpixels, and "Count" is the actual number of
+connected components. "Density" is the share of pixels that lie on a boundary.
+"""
 
 import statistics
 from collections.abc import Sequence
@@ -70,7 +76,11 @@ def format_table(results: Sequence[MethodResults]) -> str:
 
 
 def format_contours(scores: ContourScores) -> str:
-    """Return the summaries of the contour benchmark as one line."""
+    """Return the summaries of the Berkeley contour benchmark as one line.
+
+    ODS is the best F-measure with one threshold for the data set, and OIS the best with one for
+    each image. AP is the average precision.
+    """
     return (
         f"Contours: ODS {scores.ods.f:.3f} (recall {scores.ods.recall:.3f}, precision "
         f"{scores.ods.precision:.3f}), OIS {scores.ois.f:.3f}, AP {scores.average_precision:.3f}"

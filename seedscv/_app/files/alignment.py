@@ -1,8 +1,13 @@
-"""Lay a mask over its image or volume, by nearest-neighbour lookup along each axis.
+"""Resample a mask to the pixel grid of its image or volume, by nearest-neighbour lookup per axis.
 
-If both files have a position, on a map, in a patient or in a specimen, their transforms decide. The
-mask may then be flipped or transposed, have a lower resolution, or cover only part of the image.
-Otherwise it must have the image's size, or be a smaller copy in the same proportions.
+"Mask" stands here for any companion file, which is a raster that goes with the image: a mask, an
+edge map, labels, or strokes (scribble annotations that the user painted as examples of classes).
+
+If both files state their position, the mapping between them follows from that. Three kinds of
+position are tried in turn: a medical scan's affine ("in the patient"), a geotransform ("on the
+map"), and the translation of an OME-Zarr image ("in the specimen"). The mask may then be flipped or
+transposed, have a lower resolution, or cover only part of the image. Without positions, it must
+have the image's size, or be a smaller copy in the same proportions.
 
 Throughout, `to_mask` is a homogeneous matrix from positions in the image to positions in the mask.
 Both are in pixels from the outer corner of the first pixel, in the order (Z,) Y, X.
@@ -73,13 +78,18 @@ def _span_of(indices: NDArray[np.intp]) -> slice:
 
 
 def align_to_image(mask: Raster, image: Raster) -> Alignment:
-    """Align a mask, or a similar companion file, with its image. Raise a ValueError if it fails."""
+    """Align a mask, or a similar companion file, with its image. Raise a ValueError if it fails.
+
+    Two cases are accepted, in this order. The mask has the same extent as the image, at the same or
+    a lower resolution. Or it has the same pixel grid, and is shifted by a whole number of pixels.
+    """
     path = mask.stored.path
     to_mask, where = _relative_position(mask, image)
     if to_mask is None:
         if not _is_scaled_copy(mask.size, image.size):
             raise _size_error(mask, image)
         to_mask = np.diag([*np.divide(mask.size, image.size), 1])
+    # Pair each axis of the image with the axis of the mask that is most nearly parallel to it.
     axes = tuple(abs(to_mask[:-1, :-1]).argmax(axis=0).tolist())
     has_same_sides = sorted(mask.size) == sorted(image.size)
     if len(set(axes)) == len(axes):
@@ -91,7 +101,8 @@ def align_to_image(mask: Raster, image: Raster) -> Alignment:
                     f"{format_size(mask.size)} to {format_size(image.size)}"
                 )
             return _align_same_extent(mask.size, image.size, to_mask, axes)
-        # A mask with the image's own sides is hardly a crop: its axes or its origin are wrong.
+        # A mask with the same side lengths as the image is unlikely to be a crop. If it did not
+        # fit above, its axis order or its origin is wrong, and it is refused.
         if has_same_sides and is_larger:
             raise _size_error(mask, image)
         alignment = _align_same_grid(mask.size, image.size, to_mask, axes)
@@ -216,7 +227,10 @@ def _is_scaled_copy(mask_size: Shape, size: Shape) -> bool:
 
 
 def _relative_position(mask: Raster, image: Raster) -> tuple[Any, str]:
-    """Return `to_mask`, or None unless both files have a position, and words for the space."""
+    """Return `to_mask`, and a phrase for errors that names its kind, such as "on the map".
+
+    `to_mask` is None unless both files state a position.
+    """
     to_mask = _to_mask_in_patient(mask.stored.path, mask.grid.affine, image.grid.affine)
     if to_mask is not None and image.dimensions == 2:
         is_same_slice = abs(to_mask[0] @ [0.5, 0, 0, 1] - 0.5) <= _MAX_CORNER_ERROR

@@ -1,7 +1,9 @@
 """Save and load a classifier together with the names and the colours of its classes.
 
-The file is the JSON that `seedscv.Classifier` saves, with the names and the colours in one more
-field, "legend". The library ignores that field.
+The classifier is a `seedscv.Classifier`, which is trained on the user's strokes (scribble
+annotations). The file is the JSON that it saves, with one more field, "legend", which the library
+ignores. That field lists a {"name": ..., "colour": "#rrggbb"} entry for each class, in ascending
+order of the class numbers. Either value may be null.
 """
 
 import json

@@ -1,7 +1,8 @@
 """Decide which axes of a stored array are the rows, the columns and the channels of one image.
 
-Named axes decide for themselves. For unnamed ones, `--channel-axis` decides, and otherwise the
-shape does. A stack, or a shape that could be one, is refused with the flags that would read it.
+If the file names its axes, those names are used. Otherwise `--channel-axis` says where the channels
+are, and without that flag they are guessed from the shape. An array that is or may be a stack of
+images, such as slices or time points, raises an error that suggests the flags for reading it.
 
 Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unnamed axis.
 """

@@ -1,6 +1,10 @@
-"""Open a planned input, and turn it and its companion files into arguments for the library.
+"""Load an input file of the command line as arguments for `seedscv.segment` or `segment_volume`.
 
-A companion is a file that goes with the image: its mask, its initial labels or its edge map.
+This reads the pixels, masks out those that have no data, and reads the image's companion files. A
+companion is a file that goes with the image: its mask, its initial labels or its edge map.
+
+A `WorkItem` holds the paths for one input. A `Raster` is an opened image or volume, whose pixels
+are read on demand. A band is a channel, and a gap is a pixel that lacks only some of its bands.
 """
 
 import argparse

@@ -3,6 +3,11 @@
 `seedscv.large` builds a Dask array of labels, which is computed while it is written, on threads or
 on a cluster. For ``--regions`` and ``--polygons``, a second pass reads those labels back from disk
 and measures them.
+
+A `WorkItem` holds the paths of the input, its outputs and its companions, which are the files of
+``--mask`` and ``--edges``. Outputs are keyed by flag, so "output" is the label file of ``-o``.
+A `Raster` is an opened image or volume, whose pixels are read on demand. If a file has a TIFF
+orientation tag, the image is "upright" with that rotation or flip applied, and "as stored" without.
 """
 
 import argparse
@@ -85,7 +90,8 @@ def _write_outputs(item: WorkItem, pending: dict[str, Path], args: argparse.Name
     outside_label = start_label - 1
     image = _open_with_nodata(item, args)
     as_stored = _in_stored_orientation(image)
-    # A TIFF of labels declares the input's orientation, so it is read back upright. Zarr cannot.
+    # The image must be measured in the orientation in which the labels are read back. A TIFF of
+    # labels gets the input's orientation tag, and so is read upright. Zarr has no such tag.
     as_read_back = as_stored if label_path.suffix.lower() == ".zarr" else image
 
     measurer = RegionMeasurer.from_flags(as_read_back, args)

@@ -1,4 +1,9 @@
-"""The steps of the command that only volumes need: checks, voxel spacing and a progress bar."""
+"""The steps of the command line that only 3-D volumes need.
+
+These functions refuse flags that do not suit the input's number of dimensions, derive the voxel
+spacing from the file's header, and compute supervoxels under a progress bar. A `Raster` is an
+opened image or volume, whose voxels are read on demand.
+"""
 
 import argparse
 import warnings
@@ -82,7 +87,9 @@ def segment_with_progress(
 ) -> Any:
     """Return what `segment_volume` would, or with `as_tree` what `volume_tree` would.
 
-    `arrays` holds the "mask", which may be None, and optionally the "edges".
+    The first is a label volume of `count` supervoxels. The second is a merge tree (a dendrogram),
+    which gives nested supervoxels at any count. `arrays` holds the "mask", which may be None, and
+    optionally the "edges", a map of boundary strength.
     """
     with tqdm(
         total=100, desc="segmenting", bar_format=_BAR_FORMAT, disable=not show_progress

@@ -1,4 +1,4 @@
-"""The dimensions of a labelled array, as the CF conventions and xarray describe them.
+"""Interpret an array's named dimensions by the Climate and Forecast (CF) metadata conventions.
 
 netCDF files and xarray's Zarr stores name each dimension, and may give it a coordinate variable
 with attributes. Both readers use this module to decide which axis is which, how large the pixels
@@ -79,7 +79,7 @@ class Dimension(NamedTuple):
 def name_axes(dimensions: Sequence[Dimension]) -> str:
     """Return a letter for each dimension: X, Y, Z, T for time, C for channels, or ? if unknown."""
     letters = [dimension.letter for dimension in dimensions]
-    # "height" names the rows of a picture, but beside a latitude it is the vertical.
+    # "height" names the rows of a picture, but if a second Y axis exists, it is the altitude.
     if letters.count("Y") > 1:
         for axis, dimension in enumerate(dimensions):
             if dimension.name.lower() in ("height", "h"):
@@ -151,8 +151,9 @@ def transform_from_centres(
     """Return the transform that gives these pixel centres, or None if there is none worth keeping.
 
     `x` and `y` are 2-D, and broadcast to the image's (H, W). The `stated` transform is preferred
-    if it agrees with them, because it is not rounded. It often does not: cropping and thinning in
-    xarray update only the coordinates.
+    if it agrees with them, because it is not rounded. It comes from the file's attributes, and is
+    often stale: cropping and subsampling in xarray update only the coordinates. Otherwise the
+    transform is fitted to the corner pixels, and is kept only if it predicts all the other centres.
     """
     height, width = np.broadcast_shapes(x.shape, y.shape)
     # rioxarray gives even a rotated grid a 1-D x and y, which leave out the rotation.

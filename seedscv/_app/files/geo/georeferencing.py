@@ -1,8 +1,10 @@
-"""An image's position on the map, which is carried from its file to its labels.
+"""Read an image's georeferencing, and convert it so that the output label map can be given it too.
 
-It is held as GeoTIFF tags (OGC GeoTIFF 1.1), so that copying it from one TIFF to another needs no
-extra. GDAL converts in both directions by way of a one-pixel GeoTIFF in memory: from other formats
-to these tags, and from the tags to a coordinate reference system (CRS).
+Georeferencing is a coordinate reference system (CRS) with an affine transform or ground control
+points, or a sensor model of rational polynomial coefficients (RPC). It is held as GeoTIFF tags (OGC
+GeoTIFF 1.1), so that copying it from one TIFF to another does not need GDAL, which is optional.
+GDAL converts in both directions by way of a one-pixel GeoTIFF in memory: from other formats to
+these tags, and from the tags to a CRS.
 """
 
 import io
@@ -153,7 +155,10 @@ class Georeferencing:
             return {"transform": dataset.transform[:6], "crs": self.unusual_crs or dataset.crs}
 
     def upright(self, orientation: int, size: tuple[int, ...]) -> "Georeferencing":
-        """Return the georeferencing after an EXIF orientation is applied. `size` is upright too."""
+        """Return the georeferencing of the image once its EXIF orientation has been applied.
+
+        `size` is the (height, width) after that rotation or flip.
+        """
         if orientation == 1 or not self.tags:
             return self
         steps = orientation_steps(orientation)
@@ -166,7 +171,7 @@ class Georeferencing:
         return self._resampled(to_stored[[1, 0, 2]] if steps.transposes else to_stored)
 
     def downsampled(self, row_factor: float, column_factor: float) -> "Georeferencing":
-        """Return the georeferencing of a level whose pixels are larger by these factors."""
+        """Return the georeferencing of a pyramid level whose pixels are larger by these factors."""
         if (row_factor, column_factor) == (1, 1) or not self.tags:
             return self
         return self._resampled(np.diag([column_factor, row_factor, 1]))

@@ -6,6 +6,8 @@ cropping leaves that attribute stale. This module reads the coordinate variables
 variable has the same axes in netCDF as in Zarr.
 
 Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unknown axis.
+The "stated" transform is the affine transform in the file's GeoTransform attribute. The module `cf`
+interprets dimensions by netCDF's Climate and Forecast (CF) metadata conventions.
 """
 
 import math
@@ -31,7 +33,17 @@ Attributes = dict[str, dict[str, str]]
 
 
 def read_layout(path: Path, dataset: Any) -> ArrayLayout:
-    """Describe the variable that is open as a rasterio data set."""
+    """Return the shape, axes and georeferencing of the variable that is open in rasterio.
+
+    The affine transform is chosen by the first of these cases that applies:
+
+    1. The stated transform is rotated. It is checked against the 2-D coordinates "xc" and "yc" and
+       refitted if it is stale. Without those coordinates, GDAL's transform is used.
+    2. X or Y has no coordinate variable. GDAL's transform is used, if there is a usable one.
+    3. The variable is a map with Y and X last, and either states no transform or is in radians.
+       GDAL's transform is used.
+    4. Otherwise the transform is fitted to the 1-D coordinates, and a map is flipped to north up.
+    """
     variables = _Variables(path, dataset)
     leading = _leading_dimensions(dataset, variables)
     dimensions = [*leading, *_last_two_dimensions(dataset, variables, leading)]
@@ -81,7 +93,7 @@ def read_layout(path: Path, dataset: Any) -> ArrayLayout:
 
 
 def missing_values(dataset: Any) -> tuple[float, ...]:
-    """Return a variable's missing_value attribute, which GDAL ignores beside a _FillValue."""
+    """Return a variable's missing_value attribute, which GDAL ignores if _FillValue is set."""
     try:
         return tuple(map(float, dataset.tags(1)["missing_value"].strip("{}").split(",")))
     except (KeyError, ValueError):
@@ -170,6 +182,7 @@ def _last_two_dimensions(
 
     # If the image is square, the lengths do not tell rows from columns. So sort the dimensions into
     # their likely order, in which Y and X are adjacent and Y comes first.
+    # If a leading dimension is already Y or X, the other of the two is GDAL's rows, and goes first.
     has_leading_side = any(dimension.letter in "YX" for dimension in leading)
     ranks = {"Y": 0, "X": 0} if has_leading_side else {"Y": 0, "X": 2}
     found.sort(key=lambda dimension: ranks.get(dimension.letter, 1))

@@ -1,4 +1,4 @@
-"""Draw vector features on the pixel grid of an image, one window at a time.
+"""Rasterise points, lines and polygons on the pixel grid of an image, one window at a time.
 
 The vertices are converted to the image's coordinate system with pyproj, and then to pixels. GDAL
 draws them: a polygon covers the pixels whose centres it contains, a point covers its pixel, and a
@@ -62,7 +62,10 @@ class PixelShapes:
 
 
 def rasterise(features: Features, values: Sequence[int], image: Raster) -> PixelShapes:
-    """Lay the features over an image. Each is drawn with its value, unless that is 0."""
+    """Convert the features to an image's pixel coordinates, and sort them for drawing.
+
+    `values` has the pixel value of each feature. Features with the value 0 are left out.
+    """
     import shapely
 
     if image.dimensions != 2:

@@ -1,7 +1,9 @@
-"""The sidecar files that GDAL keeps beside an image, for images that another library reads.
+"""Apply the metadata in GDAL's sidecar files to an image that was opened without GDAL.
 
-An .aux.xml can hold no-data values, a scale and georeferencing. A .msk is a mask, a world file is a
-transform, and an .RPB or _rpc.txt is a sensor model. GDAL is only loaded if one of them matters.
+A sidecar is a file in the image's folder that is named after the image. An .aux.xml can hold
+georeferencing and the "packing": no-data values, a scale and an offset. A .msk is a mask, a world
+file is an affine transform, and an .RPB or _rpc.txt is a sensor model (rational polynomial
+coefficients). GDAL is loaded only if a sidecar holds something that it must interpret.
 """
 
 import os
@@ -41,7 +43,10 @@ def with_sidecars(stored: StoredArray) -> StoredArray:
 
 
 def find_sidecar(path: Path, *endings: str) -> Path | None:
-    """Return the first file that has one of these endings, in either case, for `path`'s suffix."""
+    """Replace `path`'s suffix with each ending in turn, and return the first file that exists.
+
+    Each ending is tried as it is given, and then in upper case.
+    """
     names = (path.stem + cased for ending in endings for cased in (ending, ending.upper()))
     return next(filter(os.path.isfile, map(path.with_name, names)), None)
 

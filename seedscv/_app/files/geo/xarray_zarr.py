@@ -1,7 +1,11 @@
-"""The metadata that xarray, rioxarray and GDAL give a Zarr array.
+"""Read the scaling, dimensions and georeferencing that xarray, rioxarray or GDAL gave a Zarr array.
 
-These libraries follow the CF conventions. Attributes describe packed values, and sibling arrays in
-the same group hold the coordinates and the coordinate reference system (CRS).
+These libraries follow the Climate and Forecast (CF) metadata conventions. Attributes describe the
+"packing": the no-data values, and the scale and offset in `value = stored * scale + offset`. Other
+arrays in the same Zarr group hold the coordinates and the coordinate reference system (CRS).
+
+`array` and `group` are zarr objects, and `axes` has a letter, such as Y or X, for each axis. The
+"stated" transform is the affine transform in the attributes, which the coordinates may contradict.
 """
 
 import base64
@@ -59,7 +63,7 @@ def _parse_number(attribute: Any) -> Any:
 
 
 def auxiliary_names(arrays: list[Any], group: Any) -> set[str]:
-    """Return the names of the arrays that only hold the coordinates or cell bounds of others."""
+    """Return the names of the arrays that are listed as CF "coordinates" or "bounds"."""
     lists = (node.attrs.get(key) for node in [*arrays, group] for key in ("coordinates", "bounds"))
     return {name for text in lists if isinstance(text, str) for name in text.split()}
 
@@ -98,7 +102,7 @@ def read_georeferencing(
 
     There are three sources, and each overrides those after it if they disagree:
 
-    1. The coordinate arrays beside the array, which give the centres of its pixels.
+    1. The coordinate arrays in the same group, which give the centres of its pixels.
     2. The attribute "tiff_tags", in which seedscv stores the GeoTIFF tags of a label file's input.
     3. The transform in the attributes of CF, GDAL or rioxarray.
     """

@@ -2,6 +2,10 @@
 
 A reader describes the array as it is stored. `StoredArray.read` then applies the no-data values,
 the scale and the masks, so that they mean the same in every format.
+
+A window is a rectangular part of the array, and a band is a channel. `Packing` holds the no-data
+values, and the scale and offset that turn stored numbers into measurements: `stored * scale +
+offset`. `PixelGrid` holds the pixel size, and the position of a scan or a microscope image.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,12 @@
 """Choose the windows of a large image from which a classifier learns, so that memory is bounded.
 
-The image is cut into tiles. Each tile with strokes gives one window: the bounding box of its
-strokes, with a margin. If they are too many, the classes take turns to pick one at random.
+Strokes are scribble annotations: pixels that the user has painted as examples of each class. They
+come as an array of class numbers, in which the value `unmarked` means that a pixel is not painted.
+
+The image is cut into tiles. Each tile with strokes gives one window, which is a crop of the image:
+the bounding box of those strokes, with a margin. If the windows are too many or too large in total,
+a stratified random sample is kept. The classes take turns to add one of their windows until a limit
+is reached, and every class gets at least one.
 """
 
 import math
@@ -15,7 +20,8 @@ from seedscv._app.files.raster import WindowedArray, tile_windows
 from seedscv._core.warning import warn
 
 _MAX_PIXELS = {2: 2**24, 3: 2**26}
-"""The most pixels of one image, or voxels of one volume, that are learnt from. More take longer."""
+"""The most pixels of one image to train on. This and the limits below are keyed by the number of
+dimensions: 2 for an image, and 3 for a volume."""
 _MAX_WINDOWS = 256
 """The most windows of one image. The memory of training grows with their number."""
 _TILE_SIDE = {2: 512, 3: 128}

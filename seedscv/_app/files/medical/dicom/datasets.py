@@ -1,5 +1,9 @@
 """Parse DICOM files with pydicom, and look up the attributes that apply to one frame.
 
+A frame is one 2-D image. An "enhanced" file holds many frames, and nests their attributes in
+sequences called functional groups, which either belong to one frame or are shared by all. A lookup
+tries the frame's own groups, then the shared groups, and then the top level of the file.
+
 Section numbers in this package refer to the DICOM standard, part 3 (PS3.3).
 """
 

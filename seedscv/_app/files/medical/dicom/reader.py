@@ -1,8 +1,13 @@
-"""Opens a DICOM file, or one series of a folder, as an array with its grid in the patient.
+"""Opens a DICOM file, or one series of a folder, as an array with its voxel size and position.
 
 The header of every file is read, and its 2-D frames are grouped into series. The frames of the
 chosen series are sorted by position into volumes, and their positions give the voxel-to-patient
-affine. Pixels are decoded only when a window is read, and each frame is then scaled to real values.
+affine. Pixels are decoded only when a window is read, and each frame is then scaled to real values,
+such as Hounsfield units.
+
+A `FrameStack` holds the sorted frames as `volumes[time][slice]`, with the vector from one slice to
+the next. A slide is a whole-slide microscopy image, which is handed to OpenSlide. A movie is a file
+whose frames follow each other in time or angle, and are not slices.
 """
 
 from collections import defaultdict
