@@ -2,7 +2,10 @@
 
 Every reader returns a `StoredArray`, which decodes pixels only when they are asked for. A single
 image then gets the contents of any *sidecars*: the files in which GDAL keeps masks, overviews and
-georeferencing beside an image.
+georeferencing in the same folder as an image.
+
+A `ReadRequest` selects what to read: a *series*, which is one of several images in a file, a time
+point, and a *level* of a resolution pyramid, where 0 is the full size.
 """
 
 import os
@@ -110,7 +113,7 @@ def _with_sidecars(stored: StoredArray, request: ReadRequest) -> StoredArray:
 
 def _is_for_gdal(path: Path, head: bytes) -> bool:
     """Return whether GDAL is the reader to use, even if it is not installed."""
-    # Raw values can start like any picture, so an ENVI header beside them overrules Pillow.
+    # Raw values can start like any picture, so an accompanying ENVI header overrules Pillow.
     if kinds.is_photo(head) or (is_for_pillow(path) and not kinds.has_header_beside(path)):
         return False
     if gdal.has_gdal():

@@ -1,8 +1,10 @@
 """The true size of a pixel or voxel, for the physical columns of a region table.
 
-The size comes from the file's pixel grid, or from its transform on a map. A table has one size for
-each axis, so the sizes are chosen to make their product the true area or volume. If no single size
-is right for the whole image, or the file does not state one, the file is refused.
+A region table lists measurements of each superpixel, such as its area, and `--physical` adds them
+in real units. The size comes from the file's stated spacing, or from its georeferencing transform.
+A table has one size for each axis, so the sizes are chosen to make their product the true area or
+volume. If no single size is right for the whole image, or the file does not state one, the file is
+refused.
 
 On a map, the sizes are corrected for the scale of the projection. That scale is given by *metric
 tensors* at sample points: 2×2 matrices G for which a step v has the length sqrt(vᵀ G v) on the
@@ -95,8 +97,10 @@ def _true_size(image: Raster, axes: str) -> PixelSize:
 
 
 def _without_shear(sides: tuple[float, ...], steps: Any) -> tuple[float, ...]:
-    """Replace each side by its height over the later axes, so that their product is the volume.
+    """Shorten the sides of a sheared pixel or voxel, so that their product is its area or volume.
 
+    X keeps its length, Y keeps only its component perpendicular to X, and Z only its component
+    perpendicular to both. This is Gram-Schmidt orthogonalisation, done by a QR decomposition.
     The columns of `steps` are the directions of X, Y and any Z. `sides` is in the opposite order.
     """
     directions = steps / np.linalg.norm(steps, axis=0)
@@ -167,7 +171,11 @@ def _is_true_to_scale(tensors: Any) -> bool:
 
 
 def _sides_on_ground(tensors: Any) -> tuple[float, float]:
-    """Return a pixel's mean height and width, from (N, 2, 2) metric tensors of (column, row)."""
+    """Return a pixel's mean height and width on the ground, from (N, 2, 2) metric tensors.
+
+    The tensors measure steps in pixels, as (column, row). The height is chosen so that height times
+    width is the mean area.
+    """
     areas = np.sqrt(np.linalg.det(tensors))
     width = np.sqrt(tensors[:, 0, 0]).mean()
     height = areas.mean() / width

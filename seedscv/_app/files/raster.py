@@ -1,7 +1,11 @@
 """An opened file as one (H, W, C) image or (D, H, W, C) volume, to read whole or by window.
 
-A `Raster` reorders the axes of a `StoredArray` and applies its EXIF orientation, so that callers
-see the same layout whatever the format.
+A `StoredArray` is what a format's reader returns: the array with its axes as they are in the file.
+A `Raster` reorders those axes and applies the EXIF orientation, so that callers see the same
+*upright* layout whatever the format.
+
+A *window* is a rectangular part of the image, given as one slice for each spatial axis. A *band* is
+a channel. A *mask* is True for valid pixels, and is None if there is nothing to leave out.
 """
 
 import math
@@ -68,7 +72,8 @@ class Raster:
 
     stored: StoredArray
     order: tuple[int, ...]
-    """The stored axes of any slices, the rows, the columns and any channels. Others are 1 long."""
+    """The indices of the stored axes that hold the slices (in a volume), the rows, the columns and
+    the channels (if there are any), in that order. All other stored axes have length 1."""
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -106,7 +111,7 @@ class Raster:
         return orientation_steps(self.stored.orientation).transposes
 
     def open_companion(self, path: Path, request: ReadRequest = DEFAULT_REQUEST) -> "Raster":
-        """Open a companion file, such as a mask, with the same number of dimensions."""
+        """Open a file that belongs to this one, such as its mask, with as many dimensions."""
         return open_image(path, request=request)
 
     def with_spacing(self, sizes: tuple[float, ...]) -> Self:

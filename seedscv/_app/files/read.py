@@ -1,7 +1,8 @@
-"""Interprets an opened image or volume as a picture, a mask, an edge map or a label map.
+"""Interpret an opened image or volume as a picture, a mask, an edge map or a label map.
 
 `as_mask`, `as_edges` and `as_labels` convert a file's values. `aligned_mask`, `aligned_edges` and
-`aligned_labels` also lay them over an image, so that the result has that image's pixel grid. Most
+`aligned_labels` also put the result on the pixel grid of a given image. Masks, and the edge maps of
+volumes, are resampled by nearest-neighbour lookup. The other files must have the image's size. Most
 results are *lazy*: they read a window of the file only when they are sliced.
 """
 
@@ -75,7 +76,10 @@ def as_mask(image: Raster) -> WindowedArray:
 
 
 def _nonzero_in_all(layers: list[Any], *window: slice) -> Bools:
-    """Intersect a window of masks. A layer with channels counts where it is finite and not 0."""
+    """Return the logical AND of several masks or images, within a window.
+
+    A pixel of an image counts as True if all its channels are finite and at least one is not 0.
+    """
     masks = []
     for layer in layers:
         block = layer[window]

@@ -1,8 +1,13 @@
 """Reads a file or a folder as a (D, H, W, C) volume, and writes labels that lie on its grid.
 
 The main work is to decide which stored axes are the slices, the rows, the columns and the channels.
-Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unnamed axis. Named
-axes decide for themselves, and unnamed ones keep their stored order.
+Axes are written as letters: X, Y, Z, T for time, C for channels, and ? for an unnamed axis. The
+channels are the axis that the user names, or else the axis C. If the file names Y and X, they are
+the rows and the columns, and the third axis holds the slices. Otherwise the three axes keep their
+stored order.
+
+A *companion* is a file that belongs to a volume, such as its mask or its labels. A *grid* is the
+size of the voxels and their position in space.
 """
 
 from dataclasses import dataclass, replace

@@ -1,7 +1,9 @@
-"""The controls that choose the image layer, the layers that add channels, and what an axis means.
+"""The napari controls that choose the image layer to segment, and how to interpret it.
 
-The chosen image follows the selection in napari's list of layers. The controls keep no settings of
-their own: they show those of the chosen image's `ImageSource`, and report each change.
+The user can add other layers as further channels, and can mark the layer as a *stack*, whose first
+axis holds separate images and not the slices of a volume. The layer's *source* (`ImageSource`)
+stores these two settings. The controls only show them, and report each change through a callback.
+The chosen image follows the selection in napari's list of layers.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,22 @@
-"""One classifier for all the images in the viewer: fit it, apply it, save it and load it.
+"""Train a pixel classifier on the user's scribbles in napari, and apply it to all open images.
 
-The classifier is fitted to the strokes on every image of the chosen image's kind. A classifier that
-was loaded from a file is used instead, until the user paints again. Each image is classified by a
-task of its own, which queues the next, so that a stroke never waits for a whole stack.
+*Strokes* are the scribbles that the user paints in a Labels layer as examples of each class, with 0
+for unmarked pixels. `seedscv.fit_classifier` spreads them over the superpixels, and trains a small
+neural network on the colour and texture around each pixel. This module runs that training and the
+predictions on a background thread, and saves and loads the classifier. A classifier that was loaded
+from a file is used in place of training, until the user paints again.
+
+The code uses these terms:
+
+- An *editor* (`ImageEditor`) manages the strokes and the results of one napari image layer.
+- A *source* (`ImageSource`) lists the images of that layer: just one, or one for each step along
+  the first axis of a stack. An *index* selects one: ``(i,)`` in a stack, and otherwise ``()``.
+- A *subject* is one such image or volume. It reads the pixels from the layer.
+- An image's *kind* is its number of dimensions and its number of channels. A classifier serves one
+  kind. It is trained on all painted images of the same kind as the one that the user has chosen.
+
+Each image is classified by a background task of its own, which queues the next one when it ends. So
+the update after a new stroke never has to wait for a whole stack.
 """
 
 import zlib
@@ -23,9 +37,11 @@ _MAX_NAMED_FAILURES = 3
 
 
 class _Model(NamedTuple):
+    """A trained classifier, and a description of it for messages."""
+
     classifier: seedscv.Classifier
     description: str
-    """Where it came from, as words that follow "with"."""
+    """Where it came from: the name of a file, or a phrase such as "the strokes on 3 images"."""
 
     @property
     def kind(self) -> ImageKind:
@@ -41,9 +57,9 @@ class _Target(NamedTuple):
 
 
 class ClassifierControl:
-    """Carries out the actions of the three buttons that concern the classifier.
+    """Handles the buttons that load the classifier, save it, and apply it to all images.
 
-    Each action gets the editors of all the images in the viewer, with the chosen one first.
+    `editors` has the editor of each image layer in the viewer, with the chosen layer's first.
     """
 
     def __init__(self, tasks: TaskQueue, on_message: Callable[[str], None]) -> None:
@@ -94,7 +110,11 @@ class ClassifierControl:
         self._tasks.add("apply", BackgroundTask("Training", self._model_getter(editors), start))
 
     def _model_getter(self, editors: Sequence[ImageEditor]) -> Callable[[], _Model]:
-        """Look at the layers now, and return the slow rest, to be run on the background thread."""
+        """Return a function that gives the loaded classifier, or else trains one.
+
+        The layers of strokes are collected now, on the GUI thread. The returned function may be
+        slow, and is meant for the background thread.
+        """
         loaded = self._loaded
         if loaded is not None:
             return lambda: loaded
@@ -106,7 +126,10 @@ class ClassifierControl:
         return lambda: self._fit(painted)
 
     def _fit(self, painted: list[tuple[ImageSource, Any]]) -> _Model:
-        """Fit a classifier to each source's strokes, unless the last one had the same inputs."""
+        """Train one classifier on all the strokes, or reuse the last one if nothing has changed.
+
+        `painted` pairs each source with the array of its layer of strokes.
+        """
         subjects, all_strokes, fingerprint = [], [], []
         for source, layer_data in painted:
             for index in source.indices():

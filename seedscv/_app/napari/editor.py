@@ -1,4 +1,14 @@
-"""The plugin's behaviour for one image layer: react to the controls and to the user's strokes.
+"""Interactive segmentation of one napari image layer: show superpixels, and label from scribbles.
+
+The superpixels come from a *merge tree*, a hierarchy of regions that is built once for an image.
+*Cutting* the tree gives any number of superpixels quickly. *Strokes* are the scribbles that the
+user paints as examples of each class. After each stroke, a `seedscv.Labeller` spreads them over the
+image. The results go into overlay layers: "superpixels", "classes", "doubt" (the uncertainty of the
+classes) and "prediction" (the classes from a classifier that serves all images).
+
+The *source* (`ImageSource`) lists the layer's images: just one, or one for each step along the
+first axis of a *stack*. An *index* selects one: ``(i,)`` in a stack, and otherwise ``()``.
+``source.subject(index)`` is that image, together with its cached merge tree and `Labeller`.
 
 Each action queues a computation on the background thread. When that finishes, a callback on the GUI
 thread puts the result into a layer. In a stack, only the image on the screen is computed.

@@ -2,6 +2,10 @@
 
 This module also opens the .hdr and .img pairs of Analyze and NIfTI. Their voxels come from nibabel,
 because ITK replaces NaN, and the missing end of a truncated file, with zeros.
+
+SimpleITK runs in a worker process (`itk_process`). It reports positions in LPS patient coordinates
+(left, posterior, superior), which are converted here to RAS (right, anterior, superior). A
+*detached* header is one whose voxels are in other files.
 """
 
 import math
@@ -81,7 +85,7 @@ def open_with_itk(path: Path, image_io: str) -> StoredArray:
         stored = nifti.open_pair(path, pair)
         if nifti.is_nifti_pair(pair):
             return stored
-        # Programs disagree on how an Analyze volume lies. Those built on ITK are the most common.
+        # Programs disagree on the orientation of an Analyze volume. Follow ITK, as most do.
         affine = _read_header_or_refuse(pair.header, image_io).affine
         return replace(stored, grid=grid_from_affine(affine, stored.axes))
     header = _read_header_or_refuse(path, image_io)

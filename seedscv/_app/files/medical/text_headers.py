@@ -1,7 +1,10 @@
-"""Read from a NRRD's or MetaImage's text header what SimpleITK does not report.
+"""Parse the text header of a NRRD or MetaImage file, for the facts that SimpleITK does not report.
 
-That is the names of the files that hold the voxels, the units of length, and whether a voxel size
+These are the names of the files that hold the voxels, the units of length, and whether a voxel size
 is stated at all. Where it is not, ITK reports a size of 1.
+
+A *grid* (`PixelGrid`) is the size of the voxels and their position. Its *affine* is a 4×4 matrix
+from voxel indices to the patient's RAS coordinates (right, anterior, superior).
 """
 
 import glob
@@ -93,9 +96,10 @@ def _nrrd_sized_axes_and_units(fields: dict[str, str]) -> tuple[str, HeaderUnits
 
 
 def inherit_units(mask: PixelGrid, image: PixelGrid) -> PixelGrid:
-    """Return a mask's grid, in its image's units if the mask repeats its numbers without a unit.
+    """Return a mask's grid, converted with its image's units if it has lost its own.
 
-    Programs that are built on ITK drop a NRRD's units when they save a mask for it.
+    That is assumed if the mask states no unit, and its voxel sizes are the same numbers as in the
+    image's header. Programs that are built on ITK drop a NRRD's units when they save a mask.
     """
     if not isinstance(image.header, HeaderUnits) or mask.header != HeaderUnits():
         return mask

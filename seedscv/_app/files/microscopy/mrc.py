@@ -2,6 +2,10 @@
 
 A file is a header of 1024 bytes, an extended header, and a raw array (MRC2014: Cheng et al.,
 J. Struct. Biol. 192, 2015). numpy maps the array, so a large tomogram can be read by window.
+
+The header gives the voxel size through its *cell*, the crystallographic unit cell: the voxel size
+is the cell's length in ångströms divided by its number of samples. The *mode* is the code of the
+data type, and the *space group* tells a stack of images from a volume or a stack of volumes.
 """
 
 from dataclasses import replace

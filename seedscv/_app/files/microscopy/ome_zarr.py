@@ -3,6 +3,8 @@
 An image is a Zarr group whose "multiscales" attribute lists an array for each level, with scales
 and translations. These are composed into a spacing and an origin. Versions 0.1 to 0.6 are read,
 and 0.5 is written.
+
+A *level* is one resolution of the pyramid. The spacing and the origin are kept in a `PixelGrid`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -78,7 +80,8 @@ def read_grid(axes: list[dict[str, Any]], transformations: list[Any]) -> PixelGr
     sizes = {}
     for letter, index in spatial.items():
         unit = axes[index].get("unit")
-        # A scale is required for every axis, so a bare 1 beside real lengths means "unknown".
+        # A scale is required for every axis, so a 1 without a unit means "unknown" if other axes
+        # do have units.
         if unit or scale[index] != 1 or not has_any_unit:
             sizes[letter] = scale[index], unit
     return grid_from_sizes(sizes, {letter: float(origin[spatial[letter]]) for letter in sizes})

@@ -2,6 +2,9 @@
 
 OpenSlide knows each scanner's colour space, and how its tiles overlap. It gives RGBA pixels that
 are transparent where nothing was scanned.
+
+A slide is a resolution pyramid. One *level* of it is opened, where 0 is the full resolution, and
+its pixels are read window by window when they are asked for.
 """
 
 import os

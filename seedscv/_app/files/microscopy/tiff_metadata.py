@@ -1,6 +1,8 @@
-"""The metadata that OME-TIFF and ImageJ keep in a TIFF's ImageDescription tag.
+"""Read and build the metadata that OME-TIFF and ImageJ keep in a TIFF's ImageDescription tag.
 
-It gives the size of a pixel and, for an OME-TIFF, the other files that hold planes of the image.
+It gives the size of a pixel, which is returned as a `PixelGrid`. For an OME-TIFF, it also names the
+*companion* files, which hold other planes of the image. A *series* is one of several images in a
+file.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Windows of an uncompressed array that is stored in a file, read through a memory map."""
+"""Windows of an uncompressed array that is stored in a file, read through a memory map.
+
+A *window* is a rectangular part of the array, given as one slice for each axis. Only the *slab*
+that contains it is mapped: its range along the axis that varies most slowly in the file.
+"""
 
 import math
 from collections.abc import Callable

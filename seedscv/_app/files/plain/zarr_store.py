@@ -1,8 +1,11 @@
 """The reader for Zarr: a lone array, a variable of an xarray data set, or an OME-Zarr image.
 
-In a group, each variable, image or well of a plate is a *series*, which the user chooses with
+In a group, each variable, image or microplate well is a *series*, which the user chooses with
 `--select`. An array takes its axes, spacing and georeferencing from the groups above it, even if
 the user names the array's own folder.
+
+A *group* is Zarr's folder of arrays and further groups, and a *level* is one resolution of an
+OME-Zarr pyramid. Opening reads the metadata, and pixels are decoded only when they are asked for.
 """
 
 import os

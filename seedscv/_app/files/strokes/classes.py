@@ -1,4 +1,8 @@
-"""What every reader of strokes returns: a file's classes, and the pixels that each one marks."""
+"""What every reader of strokes returns: a file's classes, and the pixels that each one marks.
+
+*Strokes* are scribble annotations: pixels that the user has marked as examples of each class. A
+file may identify a class by a number, a name or a colour.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,16 +1,22 @@
-"""Find the classes in a layer of painted colours, by greedy clustering.
+"""Find the classes in a picture of coloured scribbles (*strokes*), by greedy colour clustering.
 
-With hard brushes, each colour is a class. Soft brushes, resampling and lossy compression add many
-blends at the rims of the strokes. Then each colour that is clearly intended becomes a class and
-absorbs the colours near it, and the remaining blends count as unmarked.
+The user paints each class in its own colour, on a transparent, black or white *layer*. With hard
+brushes, each colour is a class. Soft brushes, resampling and lossy compression add many blends at
+the rims of the strokes, and such a layer is called *soft*. A *paint* is a colour that the user
+chose, as opposed to a blend. A colour is *solid* if it fills a square of 3×3 pixels somewhere, and
+is a *fringe* if it does not and mostly touches other colours.
 
-On an opaque background, a rim passes through every shade between the paint and the background, and
-one of those may be another class. So only the ridge of each stroke is used there: the pixels that
-differ from the background about as much as any of their neighbours.
+A soft layer is read in these steps:
 
-A layer is *soft* if it has such blends. A *paint* is a colour that the user chose, as opposed to a
-blend. A colour is *solid* if it fills a square of 3×3 pixels somewhere, and is a *fringe* if it
-does not and mostly touches other colours. A layer whose classes remain in doubt is refused.
+1. On an opaque background, keep only the *ridge* of each stroke: the pixels whose contrast with the
+   background is about the highest in their 5×5 window. A rim passes through every shade between the
+   paint and the background, and one of those may be another class.
+2. Sort the colours so that the likeliest paints come first. Those are solid, and are the commonest
+   colour of a stroke, that is, of a connected component of painted pixels.
+3. In that order, make a class of each colour that is solid, is the commonest in a stroke, or covers
+   many pixels. It absorbs the unassigned colours within `MAX_COLOUR_DISTANCE`. The distance between
+   two colours is their largest difference in any channel.
+4. Leave the remaining blends unmarked. Refuse the layer if its classes are still in doubt.
 """
 
 from pathlib import Path
@@ -55,7 +61,8 @@ others by this much, out of 255. Otherwise it may be the same paint, altered by 
 _MIN_THIN_OPACITY = 0.65
 """The lowest opacity on the ridge of a thin, antialiased stroke. A fainter one is another paint."""
 _MAX_INTERLEAVED_SHARE = 0.5
-"""A class with a larger share within two pixels of other classes is a part of their strokes."""
+"""If a larger share of a class's pixels lies within two pixels of other classes, it is taken for
+noise inside their strokes, and the layer is refused."""
 _MIXED_COLOURS = "has uneven colours within its strokes, as after dithering or lossy compression"
 _NO_CLASS = -1
 
@@ -150,7 +157,7 @@ def _highest_nearby(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _are_interleaved(class_indices: NDArray[Any]) -> bool:
-    """Whether most of some class's pixels lie right beside those of other classes."""
+    """Whether most of some class's pixels lie within two pixels of another class."""
     is_marked = class_indices != 0
     # A maximum filter finds neighbours of a higher class. With the order of the classes reversed,
     # it finds those of a lower class.
@@ -176,7 +183,9 @@ def _cluster_colours(
     is_grey = np.ptp(colours, axis=1) <= _MAX_ROUNDING_ERROR
     # Against an opaque background, the purest paint is the one with the highest contrast.
     purity = counts if background is None else colour_distance(colours, unpack_rgb(background))
-    # The likeliest paints come first. The last key of `lexsort` has the highest priority.
+    # The likeliest paints come first. The last key of `lexsort` has the highest priority, so the
+    # criteria are: solid and fills over half of a stroke; solid; commonest in a stroke; purity;
+    # number of pixels.
     order = np.lexsort(
         [-counts, -purity, stroke_shares == 0, ~is_solid, ~(is_solid & fills_a_stroke)]
     )

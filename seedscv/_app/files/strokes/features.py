@@ -1,4 +1,9 @@
-"""Read strokes from points, lines and polygons, whose class is the value of one of their fields."""
+"""Read scribble annotations (*strokes*) from a vector file, such as GeoJSON or a GeoPackage.
+
+A *feature* is a point, a line or a polygon with attribute fields, as in a GIS. It marks an example
+of the class that one of its fields names. The features are rasterised onto the image's pixel grid,
+as a map that has k for the k-th class, counted from 1, and 0 for unmarked pixels.
+"""
 
 import math
 from contextlib import suppress
@@ -14,13 +19,14 @@ from seedscv._app.files.strokes.classes import StrokeClass, Strokes
 from seedscv._core.warning import warn
 
 _DEFAULT_FIELDS = ("class", "classification")
-"""The fields that hold the class if none is named, in any case. QuPath writes the second."""
+"""The fields that hold the class if the user names none. Upper and lower case are treated alike.
+QuPath writes "classification"."""
 
 
 def read_feature_strokes(
     path: Path, image: Raster, class_field: str | None, layer: str | None, unmarked: int | None
 ) -> Strokes:
-    """Read the features that lie on `image`. Whole numbers are class numbers, and text is names."""
+    """Read the features that lie on `image`. A field's value is a class number or a class name."""
     wanted_fields = [class_field] if class_field else _DEFAULT_FIELDS
     features = read_features(path, layer, wanted_fields)
     field = _choose_field(features, class_field)

@@ -1,9 +1,18 @@
-"""Read strokes from an image or a volume, which holds class numbers, a palette or painted colours.
+"""Read scribble annotations from an image or volume of class numbers, palette indices or colours.
 
-*Strokes* mark examples of each class, and leave the other pixels *unmarked*. Whole numbers are
-class numbers and are kept, unless they show the soft edges of a paint program. The sign of those is
-*fringe* values, which occur only in thin lines along other values. Everything else is read by
-clustering its colours. A file that shows a photograph, or the image itself, is refused.
+The scribbles, or *strokes*, mark examples of each class, and leave the other pixels *unmarked*. The
+result is a `ClassMap`: a list of classes, and a map with k for the k-th class and 0 for unmarked
+pixels. `read_picture` takes the first of these cases that applies:
+
+1. A very large image with one channel holds class numbers, and is read window by window.
+2. In a palette image, the indices are the class numbers if the background has index 0 or 255, or
+   the index that the user gave as `unmarked`. Otherwise its colours are clustered into classes.
+3. In a colour image, the colours are clustered into classes.
+4. In a grey image, the values are the class numbers.
+
+Palette and grey images are clustered too if they have *soft edges*, as from an antialiased brush.
+These are detected by *fringe* values, which occur only in thin lines along other values. A file
+that shows a photograph, or the annotated image itself, is refused.
 """
 
 import math
@@ -122,7 +131,10 @@ def _holds_colours(file: Raster, pixels: MaskedPixels, unmarked: int | None) -> 
 
 
 def _may_be_painted(file: Raster) -> bool:
-    """Whether a paint program may have saved the file. A speckled map from a GIS is not soft."""
+    """Whether a paint program may have saved the file, so that it may have soft edges.
+
+    Arrays, maps and medical scans are exempt, because their speckles could be mistaken for fringes.
+    """
     path = file.stored.path
     is_array = path.suffix.lower() == ".npy" or is_zarr(path)
     if is_array or file.georeferencing.is_georeferenced or is_scan(path):
@@ -131,7 +143,7 @@ def _may_be_painted(file: Raster) -> bool:
 
 
 def _from_grey(file: Raster, pixels: MaskedPixels, unmarked: int | None, image: Raster) -> ClassMap:
-    """Read grey values as class numbers. If they are a soft brush's, keep those of the paints."""
+    """Read grey values as class numbers. With soft edges, cluster them first to drop the blends."""
     path = file.stored.path
     values, is_visible = pixels
     background = unmarked
@@ -219,7 +231,7 @@ def _background_index(
         if is_background.mean() <= 0.5:
             return 0
     for index in 0, _OTHER_UNMARKED:
-        # A class may have the background's colour, or be its only index if there is no background.
+        # A class may share the background's colour, so most of these pixels suffice, and not all.
         if np.mean(numbers[is_background] == index) > 0.5:
             return index
     return None

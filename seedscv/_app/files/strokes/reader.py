@@ -1,4 +1,4 @@
-"""Opens any file of strokes, and lays it over its image or volume.
+"""Read a file of scribble annotations (*strokes*), and align it with its image or volume.
 
 Strokes mark examples of each class. This module chooses the reader for vector features, a 3D Slicer
 segmentation or a picture. The last two are aligned with the image by nearest-neighbour lookup.

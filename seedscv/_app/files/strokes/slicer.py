@@ -2,6 +2,9 @@
 
 Each segment has a name, a colour, a layer and a label value. Segments that overlap are on different
 layers, which the file stores as channels, and the label values start again on each layer.
+
+*Strokes* are scribble annotations: pixels that the user has marked as examples of each class. Each
+segment becomes one class.
 """
 
 import re
@@ -20,7 +23,7 @@ Segment = dict[str, str]
 
 
 def list_segments(path: Path) -> list[Segment]:
-    """Return the segments in their order. Any other file than a segmentation has none."""
+    """Return the segments in their order. The list is empty if the file is no segmentation."""
     if not path.is_file() or not kinds.read_head(path).startswith(b"NRRD"):
         return []
     segments: dict[int, Segment] = {}

@@ -1,8 +1,9 @@
 """Tell a map of class numbers from a picture with antialiased strokes or continuous tones.
 
-A soft brush, resampling and lossy compression all leave thin fringes of intermediate values along a
-stroke. A *fringe value* fills no square of 3×3 pixels, and nearly all its pixels touch another
-marked value. A class, even one that is marked by points or thin lines, is seldom like that.
+*Strokes* are scribbles that a user has painted as examples of each class. A soft brush, resampling
+and lossy compression all leave thin fringes of intermediate values along a stroke, which must not
+be read as further classes. A *fringe value* fills no square of 3×3 pixels, and at least 75% of its
+pixels touch another marked value. A class, even one of points or thin lines, is seldom like that.
 
 The functions take `indices`, which numbers the marked values from 1 and has 0 elsewhere.
 """

@@ -3,6 +3,7 @@
 tifffile is preferred, and it decodes much more when the optional imagecodecs is installed. Without
 that, the libtiff inside Pillow serves for the common codecs (see `segments`). GDAL takes the rest.
 
+A *page* is one image in a TIFF, and is compressed in *strips* of rows or in rectangular tiles.
 tifffile's `page.shaped` is (separate planes, depth, height, width, interleaved samples).
 """
 

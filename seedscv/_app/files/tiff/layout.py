@@ -3,8 +3,9 @@
 Besides its image, a TIFF may hold thumbnails, pyramid levels, masks, a slide's label and further
 series. These are told apart by their tags and their sizes. Truncated files are refused here too.
 
-A *series* is one of several images in a file. Axes are written as letters: X, Y, Z, T for time, C
-for channels, and ? for an unnamed axis.
+A *series* is one of several images in a file, and a *level* is one resolution of its pyramid. A
+*plane* is one 2-D image of a stack, and usually has a *page* (a TIFF directory) of its own. Axes
+are written as letters: X, Y, Z, T for time, C for channels, and ? for an unnamed axis.
 """
 
 import math
@@ -213,7 +214,7 @@ def _check_pixels_within_file(pages: list[Any], file_size: int) -> None:
 
 
 def _check_no_missing_plane(tiff: Any, layout: TiffLayout) -> None:
-    """Compare the planes with the metadata. tifffile silently makes do with those that it finds."""
+    """Check that all the planes in the metadata exist. tifffile does not report missing ones."""
     series = tiff.series[layout.series_number]
     page = layout.pages[0]
     file_size = tiff.filehandle.size
@@ -238,7 +239,10 @@ def _check_no_missing_plane(tiff: Any, layout: TiffLayout) -> None:
 
 
 def _check_no_missing_page(tiff: Any) -> None:
-    """Follow the last page's link, or a stack cut off after one page would pass for an image."""
+    """Refuse a file whose last page links to a further page beyond the end of the file.
+
+    Without this check, a stack that was cut off after one page would be read as a single image.
+    """
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     link = tiff.filehandle.read(tiff.tiff.offsetsize)
     if int.from_bytes(link, "little" if tiff.byteorder == "<" else "big") >= tiff.filehandle.size:

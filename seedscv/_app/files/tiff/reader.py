@@ -2,6 +2,10 @@
 
 `layout` finds the pages, `codecs` chooses a decoder, `samples` reads a window of a page, and
 `colours` interprets it. This module joins those steps into a `StoredArray`.
+
+A `StoredArray` describes the file's array, and decodes a rectangular *window* of it on demand. A
+*series* is one of several images in a file, and a *level* is one resolution of its pyramid. A
+*plane* is one 2-D image of a stack. It usually has a *page* (a TIFF directory) of its own.
 """
 
 import math
@@ -122,8 +126,8 @@ class _PlaneReader:
 
     path: str
     addresses: tuple[_PageAddress, ...] | None
-    """One for each plane, or one for a page that all planes follow. With None, tifffile reads the
-    whole series at once."""
+    """The address of each plane's page. If there is only one, any further planes follow that page's
+    pixels in the file. With None, tifffile reads the whole series at once."""
     series_number: int
     shape: tuple[int, ...]
     axes: str

@@ -1,6 +1,10 @@
-"""Read a window of a TIFF page, from only the strips or tiles that it overlaps.
+"""Read a rectangular window of a TIFF page, from only the strips or tiles that it overlaps.
 
-The result holds the samples as they are stored. `colours` then interprets them.
+A *page* is one image in a TIFF. It is stored in *segments*, which are either *strips* of whole rows
+or rectangular tiles. A *sample* is the value of one channel. The result holds the samples as they
+are stored, and the module `colours` then applies the colour model.
+
+tifffile's `page.shaped` is (separate planes, depth, height, width, interleaved samples).
 """
 
 from itertools import product

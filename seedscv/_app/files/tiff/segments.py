@@ -1,8 +1,11 @@
-"""Decode one segment of a TIFF page. A segment is a strip or a tile.
+"""Decode one compressed segment of a TIFF page: a strip of whole rows, or a rectangular tile.
 
-Pillow includes libtiff, but it cuts 16-bit colour to 8 bits and rejects most band counts. So each
-segment is wrapped in a minimal TIFF of a kind that Pillow passes on unchanged, usually 8-bit grey.
-The real samples are then unpacked from those bytes, and the TIFF predictor is undone.
+The caller chooses the decoder: tifffile, or the libtiff inside Pillow. Pillow cuts 16-bit colour to
+8 bits and rejects most band counts. So for libtiff, the segment is wrapped in a minimal TIFF of a
+kind that Pillow passes on unchanged, usually 8-bit grey. The real samples are then unpacked from
+those bytes, and the TIFF predictor, which stores differences between neighbours, is undone.
+
+tifffile's `page.shaped[-1]` is the number of interleaved samples (channels) in a pixel.
 """
 
 import io
@@ -27,7 +30,10 @@ _LONG_TYPE = 4
 def decode_segment(
     page: Any, decoder: Decoder, data: bytes, number: int, shape: tuple[int, int]
 ) -> NDArray[Any]:
-    """Decode the page's segment with this number, height and width to (rows, columns, samples)."""
+    """Decode a segment's `data` to a (rows, columns, samples) array.
+
+    `number` is the segment's index in the page, and `shape` is its (rows, columns).
+    """
     rows, columns = shape
     samples = page.shaped[-1]
     if decoder is Decoder.LIBTIFF_BYTES:

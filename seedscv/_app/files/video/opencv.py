@@ -163,7 +163,10 @@ def _write_at_constant_rate(writer: Any, frames: Iterator[VideoFrame], rate: flo
 
 
 def _check_complete(draft: Path, frames_written: int) -> None:
-    """Read a draft back, because OpenCV's writer reports no errors, not even a full disk."""
+    """Check `draft`, the temporary file that was just written, before it replaces the output.
+
+    OpenCV's writer reports no errors, not even a full disk.
+    """
     cv2 = load_cv2()
     capture = cv2.VideoCapture(str(draft), cv2.CAP_FFMPEG)
     frames_stored = capture.get(cv2.CAP_PROP_FRAME_COUNT)

@@ -1,8 +1,9 @@
 """Write labels that Dask computes chunk by chunk, into a Zarr array or the tiles of a TIFF.
 
-The workers may be threads, processes or other machines. They write into a draft folder beside the
-output, and no two of them ever write to the same file. The *draft* is a hidden folder that holds
-the work until it is complete.
+The workers may be threads, processes or other machines, and no two of them ever write to the same
+file. They write into the *draft*, a hidden temporary folder next to the output. For Zarr, each
+worker writes its own chunks of the array. For a TIFF, each compresses its chunk's tiles into a
+temporary *spool file*, from which the tiles are later read in the TIFF's order.
 """
 
 import math

@@ -1,7 +1,8 @@
-"""Write our layer into a GeoPackage atomically, and keep the file's other layers.
+"""Write polygons as one layer of a GeoPackage, atomically, and keep the file's other layers.
 
-A GeoPackage is an SQLite database. An existing one is copied to a draft with SQLite's backup API,
-GDAL replaces our layer in that copy, and the copy is checked before it replaces the original.
+A GeoPackage is an SQLite database. An existing one is copied with SQLite's backup API to a *draft*,
+which is a temporary file. GDAL replaces the layer in that copy, and the copy is checked before it
+replaces the original.
 """
 
 import os

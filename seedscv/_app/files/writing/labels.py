@@ -1,4 +1,11 @@
-"""Write label maps and pictures, in the format that the file's extension names."""
+"""Write label maps and pictures, in the format that the file's extension names.
+
+Each file is written atomically: first to a temporary *draft*, which is renamed when it is complete.
+The labels keep the input's geometry as far as the format allows. That is its *georeferencing* (its
+position on a map) and its *grid* (its pixel size, and its position in a specimen or a patient).
+`outside` is the label of the pixels outside the mask. A *scan* format is a medical one: NIfTI, NRRD
+or MetaImage.
+"""
 
 import os
 from pathlib import Path

@@ -4,6 +4,10 @@ With a detached header (.nhdr or .mhd), the voxels go into a second file that th
 
 The headers have the fields that ITK writes. We do not let ITK write them, because it ignores a
 failed write, knows no unit of length, and cannot open every path on Windows.
+
+A *grid* (`PixelGrid`) is the size of the voxels and their position. Its affine matrix gives RAS
+patient coordinates (right, anterior, superior), and both formats need LPS (left, posterior,
+superior).
 """
 
 import gzip
@@ -79,7 +83,7 @@ def write(path: Path, labels: NDArray[Any], grid: PixelGrid) -> None:
             stream.write(header)
             stream.write(data)
         return
-    # Complete both drafts before either replaces its target.
+    # Complete both temporary files before either replaces its target.
     with atomic_write(path) as header_draft:
         with checked_stream(header_draft) as stream:
             stream.write(header)
@@ -90,7 +94,8 @@ def write(path: Path, labels: NDArray[Any], grid: PixelGrid) -> None:
 def _nrrd_header(labels: NDArray[Any], grid: PixelGrid, data_name: str | None) -> list[str]:
     ndim = labels.ndim
     affine = _lps_affine(grid)
-    # ITK ignores a NRRD's units. Labels lie on their image there only if they have its numbers.
+    # ITK ignores a NRRD's units. So write the coordinates in the input image's own units, or the
+    # labels would not line up with that image in programs that are built on ITK.
     units = grid.header if isinstance(grid.header, HeaderUnits) else HeaderUnits()
     affine = np.linalg.solve(units.to_millimetres(), affine)
     directions = " ".join(f"({_join(step, ',')})" for step in affine[:ndim, :ndim].T)

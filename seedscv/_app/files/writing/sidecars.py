@@ -1,7 +1,7 @@
-"""Keep GDAL's sidecar files in step with an image that is being replaced.
+"""Replace an image file atomically, and delete the outdated GDAL sidecar files of the old image.
 
-GDAL stores overviews, masks and statistics in files beside an image. Those of an earlier image
-would be shown in place of the new one, so they must go.
+*Sidecars* are the files in which GDAL stores an image's overviews, masks and statistics, such as
+image.tif.ovr. If those of an earlier image remained, a GIS would show them in place of the new one.
 """
 
 import os

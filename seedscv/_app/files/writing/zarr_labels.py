@@ -1,7 +1,8 @@
 """Write labels as a Zarr array or, if the name ends in .ome.zarr, as an OME-Zarr label image.
 
-The new store is built in a draft folder and renamed at the end. zarr writes through Python's own
-files, so a failed write always raises before that.
+The write is atomic: the new store is built in a temporary *draft* folder, and is renamed at the
+end. zarr writes through Python's own file objects, so a failed write raises an error before the
+rename. `outside` is the label of the pixels outside the mask, and becomes the array's fill value.
 """
 
 import os
