@@ -1,7 +1,8 @@
 """Predicts an image's boundary map: the strength of a boundary between each two adjacent pixels.
 
 The map comes from a small U-Net. This module fits any image to that network: it fills the outside
-of a mask, passes the channels three at a time, and keeps the maximum of the resulting maps.
+of a mask, passes the channels three at a time, and keeps the maximum of the resulting maps. A
+strength is a byte, ``255 * sqrt(probability)``.
 
 The network knows one scale, that of photographs of about 0.15 megapixels. A large image with large
 superpixels is therefore reduced first. What is still large is processed in overlapping tiles, which
@@ -70,8 +71,9 @@ def choose_halvings(image: PreparedImage, count: int) -> int:
 def network_inputs(image: PreparedImage, halvings: int) -> list[Bytes]:
     """Return the reduced image as (h, w, 3) inputs of the network, one for every three channels.
 
-    A photograph passes as it is. Of other bands, the first of three serves as lightness, and the
-    other two as colours, at half their contrast. Colours that are missing are neutral.
+    The network expects lightness and two opponent colours, which a photograph already has. In any
+    other image, the first band of each three is used as the lightness, and the other two as the
+    colours, at half their contrast. A missing colour is filled with `NEUTRAL`, which means grey.
     """
     colours = image.colours if image.mask is None else _fill_outside(image.colours, image.mask)
     for _ in range(halvings):

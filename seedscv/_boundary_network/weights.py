@@ -1,4 +1,9 @@
-"""The integer weights of the boundary network, and their conversion from and to real numbers.
+"""Fixed-point quantisation of the boundary network's weights, and their storage in JSON.
+
+The network is a small U-Net that predicts boundaries between pixels. Its kernels are stored as
+int16, with a power-of-two scale for each output channel: a weight is its integer divided by
+``2**shift``. Activations are integers too. A *step* is one unit of such an integer, which stands
+for ``1 / ACTIVATION_STEPS``.
 
 The weights are small enough that no sum in any layer reaches 2^24. Both float32 and int32 then hold
 every partial sum exactly, so the result does not depend on the order of the additions, and is the

@@ -1,8 +1,9 @@
 """`BoundaryMap`: how likely a boundary is between each two neighbouring pixels of an image.
 
-The learned preset gets this map from the boundary network, a small convolutional network. The
-values belong to the sides of the pixels. The methods average them onto pixels or corners, and
-enlarge them by bilinear interpolation.
+With ``preset="learned"``, a small convolutional network, the boundary network, predicts this map.
+Its values lie between the pixels (on "crack edges"): one between each pixel and its right
+neighbour, and one between it and the pixel below. The methods average these values onto pixels or
+pixel corners, and upsample them by bilinear interpolation.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""An image in the one form that the engines, the merge and video tracking all work on."""
+"""`PreparedImage`: the user's image after conversion to 8-bit channels, with its mask and edges.
+
+This is the input of all the later steps: SEEDS, region merging, and tracking through a video.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +24,7 @@ class PreparedImage:
     mask : (H, W) ndarray of bool, optional
         The pixels to segment. None means all of them.
     boundaries : BoundaryMap, optional
-        The prediction of the boundary network, under the learned preset.
+        The boundary strengths that a small U-Net predicts, if ``preset="learned"``.
     """
 
     colours: Bytes

@@ -1,4 +1,7 @@
-"""The state that one call leaves behind for the next. None of it can change a label.
+"""The package's global variables: two pools of reusable objects, and two counters of calls.
+
+They last from one call to the next, and affect only the speed, never the labels. The counters put
+off importing numba, which is slow, while the equivalent numpy code would finish sooner.
 
 The only other state in the package is caches of pure functions, flags that a library is loaded or a
 warning was given, and locks for libraries that are not thread-safe.
@@ -18,4 +21,4 @@ QUICK_CALLS = itertools.count()
 """Counts the calls that numpy finishes faster than numba loads. After many, numba is loaded."""
 
 MERGES = itertools.count()
-"""Counts the merges. The first runs in numpy, which is faster than loading the compiled merge."""
+"""Counts the runs of region merging. The first uses numpy, which is faster than loading numba."""

@@ -1,7 +1,13 @@
-"""Choosing between OpenCV and the built-in engine, and between compiled code and numpy.
+"""Choosing which implementation of SEEDS superpixels runs a call.
 
-The first choice changes the labels, and follows from the options alone. The second changes only the
-speed, so it may also depend on what is installed and on how many calls the process has made.
+There are two *engines*: OpenCV's SEEDS, and this library's own, the built-in engine. They give
+different labels. With ``backend="auto"``, OpenCV is tried first if it has SEEDS and supports all
+the options of the call.
+
+The built-in engine exists in two forms: compiled with numba (the backend "numba"), and in plain
+numpy (the backend "reference"). They give the same labels, so this second choice may also depend on
+what is installed and on how many calls the process has made. A `Job` is one image to segment, with
+its options.
 """
 
 import functools
@@ -90,8 +96,9 @@ def _warn_once_of_missing_seeds() -> None:
 def should_use_compiled_code(job: Job, only_for_merging: bool = False) -> bool:
     """Decide whether a job runs in compiled code or in numpy. The labels are the same.
 
-    Loading numba takes about half a second. A thumbnail, or the merge after OpenCV, takes numpy
-    far less, so the first few such calls of a process use numpy.
+    Loading numba takes about half a second. numpy needs far less time to segment a thumbnail, or to
+    merge the superpixels that OpenCV made (`only_for_merging`). So the first few such calls of a
+    process use numpy.
     """
     if job.options.backend == "reference":
         return False

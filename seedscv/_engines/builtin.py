@@ -1,12 +1,18 @@
-"""The built-in engine: the reference's hill climbing, in numpy or compiled with numba.
+"""The library's own implementation of SEEDS superpixels: choosing its settings, and running it.
 
-Blocks and then pixels on the boundaries move to the neighbouring superpixel that they fit best. The
-engine serves every option and every size, and its superpixels are always connected. Each function
-returns a new label map that is numbered from 0, with -1 outside the mask. Its `compiled` argument
-changes only the speed.
+SEEDS (Van den Bergh et al.) is hill climbing. Blocks of pixels, from large to small, and then
+single pixels move to the neighbouring superpixel that fits them best in colour and shape. A *level*
+is one size of block, and a *sweep* is one pass through a level or through the pixels. The algorithm
+is in `seedscv_reference`, "the reference", and `compiled=True` runs a numba version with the same
+labels.
 
-To oversegment is to make more superpixels than were asked for, and to merge them afterwards. Those
-are called fine superpixels below. A neck is a part of a superpixel that is one pixel wide.
+`optimise` makes the requested number of superpixels directly. The other route is to `oversegment`
+into more, smaller *fine superpixels*, which the caller merges before `refine_after_merge`.
+
+A `Job` is one image with its options and the requested count. Its `scene` is the image with its
+histogram bins. A *neck* is a part of a superpixel that is one pixel wide. The *shelter* is a bonus
+that keeps small superpixels from shrinking away. ASA is the achievable segmentation accuracy. The
+label maps that are returned are new, connected and numbered from 0, with -1 outside the mask.
 """
 
 from dataclasses import replace
@@ -36,7 +42,7 @@ _PIXELS_PER_FINE_SUPERPIXEL = 80
 """A large image gets one fine superpixel for this many pixels, since the merge is then a small part
 of the time. Fewer pixels are slower and more accurate."""
 _FIXED_COST_IN_PIXELS = 74_000
-"""The fixed cost of a call, as a number of pixels. These pixels earn no fine superpixels."""
+"""The fixed cost of a call, as a number of pixels. It is first subtracted from the area."""
 _MAX_FINE_COUNT_FOR_LOW_COUNTS = 2400
 """A low count may exceed the highest ratio, up to this many fine superpixels."""
 _MIN_FINE_SIZE_FOR_LOW_COUNTS = 64
@@ -107,8 +113,8 @@ def oversegmentation_count(job: Job) -> int:
 def oversegment(job: Job, count: int, compiled: bool, will_be_refined: bool = True) -> Labels:
     """Oversegment into `count` superpixels, to be merged afterwards.
 
-    Small superpixels get no protection, because the merge absorbs them. If pixel moves will follow
-    the merge, most of the pixel sweeps are left for then.
+    The shelter is turned off, because the merge absorbs small superpixels. If pixel moves will
+    follow the merge, most of the pixel sweeps are left for then.
     """
     settings = settings_for_job(job)
     pixel_sweeps = settings.iterations
@@ -158,7 +164,7 @@ def force_count(
 ) -> tuple[Labels, int]:
     """Merge and split any label map, by colour, into `count` connected superpixels.
 
-    Also return their number, which is higher than `count` only if the mask has more islands.
+    Also return their number. It exceeds `count` only if the mask has more connected components.
     """
     return enforce_count(labels, job.scene, count, absorb_small_regions)
 

@@ -1,10 +1,13 @@
-"""Translating a call's options into the `Settings` of the optimiser in `seedscv_reference`.
+"""Translating a call's options into the `Settings` of the SEEDS optimiser in `seedscv_reference`.
 
-The optimiser makes sweeps, which are passes that move blocks or pixels between superpixels. The
-preset gives the number of sweeps, and the options give the priors on shape.
+The optimiser makes *sweeps*, which are passes that move blocks or pixels between superpixels. A
+*level* is one size of block. The preset gives the number of sweeps, and the options give the priors
+on shape. To *regroup* is to make the starting superpixels by greedily merging blocks of similar
+colour, instead of starting from a grid. A `Job` is one image to segment, with its options.
 
-Two weights also follow the image. The smoothness prior is stronger on noisy or textured images. The
-*shelter*, a bonus that keeps a small superpixel from shrinking away, is stronger at high contrast.
+Two weights also depend on the image. The smoothness prior is stronger on noisy or textured images.
+The *shelter*, a bonus that keeps a small superpixel from shrinking away, is stronger at high
+contrast.
 """
 
 from functools import lru_cache

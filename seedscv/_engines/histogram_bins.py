@@ -1,4 +1,4 @@
-"""Choosing the bins of the colour histograms for one image.
+"""Adaptive colour quantisation: choosing the bins of the SEEDS histograms for one image.
 
 The paper cuts each Lab channel into five bins, and most of them then stay empty. Here the bins
 form a grid that is fitted to a sample of the image. Channels with a wider spread get more bins, and
@@ -8,6 +8,9 @@ pixel count to a power below 1. The result is called the value's *mass*.
 
 A grid is stored as *bin tables*, of shape (C, 256). A pixel's bin is the sum, over the channels, of
 the table's entry for its value.
+
+A *rare object* is a small object whose values lie far outside the range of a plain background. It
+gets extra mass, and so bins of its own. A `Scene` is the optimiser's input: an image and its bins.
 
 "The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
 """
@@ -65,7 +68,7 @@ the background fewer."""
 
 
 class LazilyBinnedScene(Scene):
-    """The reference's `Scene` for a prepared image, whose bins are fitted when first needed.
+    """A `Scene` for a prepared image, whose bins are fitted when first needed.
 
     Most calls compare only mean colours, and never pay for the bins.
     """
@@ -113,7 +116,7 @@ def design_colour_grid(
     """Return the mass of each value of each channel, (C, 256), and each channel's number of bins.
 
     Small objects that stand out from a plain background are given extra mass. Otherwise they would
-    share a bin with the background, and the engine could not see them.
+    share a bin with the background, and SEEDS could not see them.
     """
     counts = value_counts(sample_pixels(image.colours, image.mask))
     masses = counts**_FLATTENING_EXPONENT

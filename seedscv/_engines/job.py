@@ -1,4 +1,8 @@
-"""The input of an engine: one prepared image, the number of superpixels, and the options."""
+"""`Job`: the input of one segmentation, which is an image, a number of superpixels and the options.
+
+A job is passed to an *engine*, which is an implementation of SEEDS superpixels: either OpenCV's or
+this library's own.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,8 +1,15 @@
-"""The OpenCV engine: an oversegmentation by OpenCV's SEEDS, to be merged down to the count.
+"""Run OpenCV's SEEDS to make more superpixels than were asked for. The caller then merges them.
 
-OpenCV is given a single channel that already holds each pixel's histogram bin. Its own uniform
-bins, and its histograms of bins^channels entries, therefore never come into play. For a colour
-image, the bins are a palette, which is a few colours chosen by clustering.
+The image is first quantised here, and OpenCV is given a single channel that holds each pixel's
+histogram bin. Its own uniform bins, and its histograms of bins^channels entries, therefore never
+come into play. The bins are chosen in one of three ways:
+
+- A colour image gets a *palette*, which is a few colours chosen by k-medoids.
+- A multiband image, with more than three channels of equal weight, is clustered by k-means.
+- For a grey image, or with the `bins` option, each channel is divided into intervals.
+
+A `Job` is one image with its options and the final `count` of superpixels. Its `scene` holds the
+lookup tables from each channel's values to those intervals.
 """
 
 import math
@@ -30,7 +37,7 @@ _MAX_FINE_BLOCK_SIDE = 5.5
 """Pixel moves must cross half of the smallest block. Above this side, in pixels, they get a second
 iteration to do so."""
 _MAX_SMALL_IMAGE_PIXELS = 256 * 256
-"""Up to this size, iterations cost little beside the rest of the call."""
+"""Up to this size, iterations cost little compared with the rest of the call."""
 _SMALL_IMAGE_ITERATIONS = 4
 """Pixel iterations on a small image. More gain no accuracy."""
 
@@ -48,6 +55,7 @@ def first_unsupported_option(options: Options, starts_from_labels: bool) -> str 
     """Name the first option that OpenCV's SEEDS cannot honour, or return None if there is none."""
     if options.prior not in _OPENCV_PRIORS:
         return f"prior={options.prior!r}"
+    # `score` is the neural network that decides which regions merge.
     if options.score is not None and options.score.boundary_weights is not None:
         return "a score that was fitted with preset='learned'"
     if options.preset != "default":
@@ -134,6 +142,7 @@ def _image_of_bins(job: Job, histogram_size: int) -> NDArray[Any]:
     value_of_bin = (-(np.arange(histogram_size) * -value_count // histogram_size)).astype(dtype)
     if _uses_palette(job):
         palette_size = histogram_size if image.mask is None else histogram_size - 1
+        # Each pixel falls in a cell of a fine grid in colour space, and each cell has one bin.
         cells, bin_of_cell = fit_palette(image, palette_size)
         # OpenCV's lookup table needs 256 entries. Those past the last cell are never read.
         values = load_cv2().LUT(cells, np.resize(value_of_bin[bin_of_cell], 256))

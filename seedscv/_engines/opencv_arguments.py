@@ -1,7 +1,8 @@
 """Choosing the count and the levels to ask of OpenCV's SEEDS for an oversegmentation.
 
 An oversegmentation has several times as many superpixels as the user wants. These fine superpixels
-are later merged down to the final count.
+are later merged down to the final count. The *target* is the number of fine superpixels to aim at.
+The *levels* are the depth of SEEDS's hierarchy of blocks, in which each level halves the side.
 
 OpenCV can build only a few grids for an image, and crashes on some requests. This module predicts
 the grid for a range of requests, and picks the safe one that is nearest to the count that we want.
@@ -21,8 +22,8 @@ _MIN_TARGET_RATIO = 2.6
 _MAX_TARGET_RATIO = 4.5
 """The most fine superpixels to aim at for each one wanted. More gain too little for their time."""
 _LOW_COUNT_RATIO = 3.4
-"""A final count may also get this many times itself plus `_LOW_COUNT_EXTRA`. For counts under 200,
-that is more than `_MAX_TARGET_RATIO` allows."""
+"""The target may also be as high as ``this * final_count + _LOW_COUNT_EXTRA``. For final counts
+under 200, that is more than `_MAX_TARGET_RATIO` allows."""
 _LOW_COUNT_EXTRA = 220
 """Extra fine superpixels at low counts, where a coarse start would hide objects from the merge."""
 _MIN_TARGET_COUNT = 12
@@ -34,7 +35,7 @@ _MIN_GRID_RATIO = 1.1
 """A grid is usable only with this many superpixels for each one wanted, as some labels vanish."""
 _MAX_GRID_OVERSHOOT = 2.35
 """A grid is usable only up to this multiple of the target. Beyond it, merging takes so long that
-the built-in engine is the better choice."""
+this library's own SEEDS is the better choice."""
 _TRIED_MULTIPLES = tuple(1.06**step for step in range(-6, 18))
 """The requests to try, as multiples of the target. OpenCV mostly gives fewer than are asked for."""
 

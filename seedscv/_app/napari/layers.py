@@ -1,8 +1,15 @@
-"""Create and update the napari layers that the plugin draws over one image layer.
+"""Create and update the napari layers that the plugin draws on top of one image layer.
 
-Each layer has a role: "superpixels", "strokes", "classes" (which follow the strokes), "doubt" (the
-uncertainty of those classes) or "prediction" (the classes from a classifier of all the images). The
-layers copy the image's transform, so that they stay aligned with it, and a layer that the user
+The user paints *strokes*, which are scribbles that mark a few pixels of each class, and the plugin
+classifies all other pixels from them. Each of the plugin's layers has one *role*:
+
+- "superpixels": the outlines of the superpixels.
+- "strokes": the Labels layer that the user paints on.
+- "classes": the class of every pixel, inferred from this image's strokes.
+- "doubt": the uncertainty of those classes, from 0 to 1.
+- "prediction": the class of every pixel, from a classifier that is shared by all the images.
+
+The layers copy the image's transform, so that they stay aligned with it, and a layer that the user
 deletes is created again when it is next needed.
 """
 
@@ -83,7 +90,7 @@ class OverlayLayers:
         return layer
 
     def _insert_above_image(self, layer: Any) -> None:
-        """Add a layer that is hidden wherever another image covers this one. Keep the selection."""
+        """Insert a layer just above the image and its channel layers, and keep the selection."""
         layers = self._viewer.layers
         selected = set(layers.selection)
         position = max(layers.index(each) for each in (self.image, *self.channel_layers))
@@ -94,7 +101,10 @@ class OverlayLayers:
     def show_one_image(
         self, role: str, data: Any, index: StackIndex, shape: tuple[int, ...]
     ) -> Any:
-        """Put `data` at an index of this role's layer, which has `shape`. Return the layer."""
+        """Write the result for one image of a stack into this role's layer. Return the layer.
+
+        `shape` is that of the whole stack. `index` is ``(i,)``, or ``()`` if there is no stack.
+        """
         if not index:
             return self.show(role, data)
         layer = self.get(role)

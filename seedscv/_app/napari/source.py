@@ -1,4 +1,12 @@
-"""Interpret image layers as images: which layers are channels, and whether an axis is a stack."""
+"""`ImageSource`: how the napari plugin reads an image layer as one image, or as a stack of images.
+
+A *stack* is a layer whose first axis holds separate images, such as the frames of a video. Other
+layers of the same shape can be added as extra channels.
+
+For each image, the source hands out a `Subject`. That object reads the pixels when they are needed,
+and caches what is computed from them, such as the superpixels. The most recently used subjects are
+kept in an LRU cache, so that going back to a frame does not segment it again.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +16,13 @@ from typing import Any, NamedTuple
 from seedscv._app.napari.subject import StackIndex, Subject, shape_of, spacing_of
 
 _CACHED_SUBJECTS = 3
-"""The images of a stack whose superpixels are kept. More use more memory, and less time."""
+"""The number of images of a stack whose results are cached. More take memory, and save time."""
 _MAX_STACK_PIXELS = 2_000_000_000
-"""The limit on a whole stack, because its strokes and results are held in memory."""
+"""The most pixels in a whole stack. The user's scribbles and the results are held in memory."""
 
 
 class ImageKind(NamedTuple):
-    """What images must have in common for one classifier to serve them."""
+    """What images must have in common for one pixel classifier to apply to them all."""
 
     ndim: int
     n_channels: int

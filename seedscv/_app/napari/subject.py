@@ -1,9 +1,13 @@
-"""Read one image or volume from napari layers, and call the library on it.
+"""Read one image or volume from napari layers, segment it, and classify its pixels from scribbles.
 
-The "subject" is the image or volume that the user works on: a snapshot of the layers' data and
-spacing, together with the merge tree and the `Labeller` that are computed from it. When a layer
-changes, the plugin makes a new subject. This module uses no Qt, so its slow members can run on the
-background thread.
+The *subject* is the image or volume that the user works on: a snapshot of the layers' data and
+voxel spacing. When a layer changes, the plugin makes a new subject. It caches two slow results:
+
+- The *merge tree* is a hierarchy of superpixels, which can be cut at any number of regions.
+- The `Labeller` turns strokes into a class for every pixel. *Strokes* are the user's scribbles: an
+  integer array of the image's shape, with a class number where it is painted and 0 elsewhere.
+
+This module uses no Qt, so its slow members can run on the background thread.
 """
 
 import math
@@ -126,7 +130,7 @@ class Subject:
         return classifier(self.read(), channel_axis=len(self.shape), spacing=self.spacing)
 
     def prepare_for_strokes(self) -> None:
-        """Make the labeller now, and let the next `classify` run even if the strokes are old."""
+        """Make the labeller now, and let the next `classify` run even on unchanged strokes."""
         self._last_request = None
         _ = self.labeller
 

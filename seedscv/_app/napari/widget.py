@@ -1,7 +1,15 @@
-"""The plugin's dock widget, built with magicgui.
+"""The dock widget of the napari plugin, built with magicgui.
 
-The widget holds the controls and shows progress and errors. It passes each action on to the
-`ImageEditor` of the chosen image layer, or to the `ClassifierControl` that serves all images.
+With it, the user makes superpixels of an image, and classifies the pixels by painting *strokes*,
+which are scribbles that mark examples of each class. The superpixels come from a *merge tree*, a
+hierarchy that is built once and then cut at the count that the slider shows.
+
+The widget only holds the controls, and shows progress and errors. It passes each action on:
+
+- Each image layer has an `ImageEditor`, which computes and shows its superpixels and classes. The
+  editor's `source` says which other layers are extra channels, and whether the first axis holds
+  separate images.
+- One `ClassifierControl` trains, saves, loads and applies the classifier that all images share.
 """
 
 import math

@@ -1,12 +1,18 @@
-"""The optimiser's work on the cells of a level: summing their colours, and upsampling their labels.
+"""numba helpers of the SEEDS optimiser: summing the colours of blocks, and upsampling label maps.
 
-A cell is a block or a pixel. The sums of one fine level of blocks are computed once, and are kept
-in `block_sums`. Larger blocks are added up from those, and smaller ones from their pixels on
-demand. The sums are SIMD vectors, with a lane for each channel, one for the number of pixels, and
-one for texture, which is the absolute difference between each pixel and the one above it.
+SEEDS works from coarse to fine. A *level* divides the image into a grid of *cells*, which are
+rectangular blocks, or single pixels at the last level. Each level has a label map with one label
+for each cell. All these maps lie in the flat array `labels`, each with a margin around it.
 
-These helpers are compiled into the kernel in `program`. `layout` is the array that describes all
-levels, and `level` is the offset of one level's record in it. `state` and `fields` say more.
+The sums of one fine level of blocks are computed once, and are kept in `block_sums`. Larger blocks
+are added up from those, and smaller ones from their pixels on demand. The sums are SIMD vectors,
+with a lane for each channel, one for the number of pixels, and one for texture, which is the
+absolute difference between each pixel and the one above it.
+
+`layout` is an integer array with a record for each level, and `level` is the offset of one record.
+So ``get(layout, level + fields.ROWS)`` reads that level's number of rows. The "edges" in a record
+are lists of the positions at which its rows and columns of cells begin. `colours` is the flattened
+(H, W, C) image. `get` and `put` read and write an array at a flat index.
 """
 
 from typing import Any

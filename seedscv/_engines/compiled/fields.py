@@ -7,6 +7,9 @@ The layout begins with a header. After it come a record for each level, and the 
 records point to. In the kernel, `level` is the offset of a level's record, so that
 ``get(layout, level + fields.ROWS)`` reads its number of rows. One plain array is quicker than many
 arguments for numba to compile and for Python to pass. `layout.KernelLayout` builds it.
+
+Two other arrays are named below. `labels` holds the label maps of all levels, and `block_sums`
+holds the precomputed colour sums of the blocks of one fine level.
 """
 
 # The header.
@@ -25,7 +28,8 @@ IS_PIXELS = 3
 USES_BLOCK_SUMS = 4  # Whether a cell's sums are added up from `block_sums`, and not from pixels.
 FIRST_HISTOGRAM = 5  # The flat index of the first cell's histogram among those of the blocks.
 
-# The next fields are copies of the attributes of the same names in the level's `ExtendedStage`.
+# The next fields are the weights and limits by which moves are judged at this level. They are
+# copied from the attributes of the same names in its `ExtendedStage`.
 BY_MEANS = 6  # Whether colours are compared by their means, and not by their histograms.
 SMOOTHING = 7  # The weight of the prior for smooth outlines.
 COMPACTNESS = 8  # The weight of the prior for round shapes.
@@ -42,8 +46,8 @@ AVOIDS_NECKS = 16  # Whether a move may not leave a superpixel with a link one p
 # column of cells begins, and then the end of the last one.
 ROW_EDGES = 17  # In pixels.
 COLUMN_EDGES = 18
-ROW_SUM_EDGES = 19  # In what the cells' sums are added up from: pixels, or blocks of `block_sums`.
+ROW_SUM_EDGES = 19  # In blocks of `block_sums` if USES_BLOCK_SUMS is set, and otherwise in pixels.
 COLUMN_SUM_EDGES = 20
 
-# The record ends with a vector, which has a weight for each lane of a colour.
+# The record ends with a vector, which has each channel's weight in the colour distance.
 CHANNEL_WEIGHTS = 21

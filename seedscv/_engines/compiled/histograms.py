@@ -1,7 +1,15 @@
-"""The colour histograms of the SEEDS paper: counting them, intersecting them and updating them.
+"""Colour histograms for SEEDS superpixels, in numba: counting, intersecting and updating them.
 
-A run that compares only mean colours, as the default does, compiles none of this code. `state` and
-`fields` describe the arrays. `cell` is the flat index of a block or a pixel within its level.
+SEEDS (Van den Bergh et al.) moves a *cell*, which is a block of pixels or one pixel, to the
+neighbouring superpixel with the most similar histogram. The similarity is the histogram
+intersection, ``sum(min(p[bin], q[bin]))``, of the two normalised histograms.
+
+A *level* is one grid of cells, and a `Lattice` describes that grid. `cell` is a flat index within
+the level. `layout` is an integer array with a record for each level, at the offset `level`.
+`histograms.blocks` and `histograms.superpixels` hold one row of pixel counts for each block and
+each superpixel. `get` and `put` read and write an array at a flat index.
+
+A run that compares only mean colours, as the default does, compiles none of this code.
 """
 
 import numpy as np

@@ -1,11 +1,20 @@
-"""Plan a run of the compiled optimiser: where each level lies in memory, and which steps to take.
+"""Plan a run of the compiled SEEDS optimiser: its memory layout, and its list of instructions.
 
-SEEDS moves cells between superpixels: first large blocks, then smaller ones, and at last pixels. A
-level is one size of cell, and a lattice is the grid of its cells. A stage is a number of sweeps
-over one level, with one set of weights. A step is one instruction for the numba kernel.
+SEEDS moves *cells* between superpixels: first large blocks, then smaller ones, and at last pixels.
 
-The plan depends on sizes and settings, but on no pixel's value, so it is cached. Its main product
-is the layout array, whose format `fields` describes.
+- A *level* is one size of cell, and a *lattice* is the grid of its cells.
+- A *sweep* is one pass through a level. It has four *phases*, each of which covers every other
+  cell of every other row.
+- A *stage* is a number of sweeps through one level, with one set of weights.
+- A *step* is one instruction for the numba kernel, such as "find the moves in these rows".
+- A `Scene` is the image with its histogram bins, and a `Start` holds the initial labels.
+- *Regrouping* makes the initial superpixels by greedily merging similar blocks.
+
+The main product is the *layout array*, of int64. It has a header, a record of sizes and weights for
+each level, and the lists of indices that the records and steps point to. `fields` names the
+offsets. The label maps of all levels lie one after another in a second flat array, `labels`.
+
+The plan depends on sizes and settings, but on no pixel's value, so it is cached.
 """
 
 from dataclasses import dataclass

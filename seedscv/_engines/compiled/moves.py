@@ -1,15 +1,23 @@
-"""The optimiser's inner loop, which finds the best move for each boundary cell of one phase.
+"""The inner loop of SEEDS superpixels, in numba: find the best move for each cell on a boundary.
 
-A phase covers every other cell of every other row. No two of its cells touch, so all can be decided
-against the same labels, in any order and on any thread. A cell moves to the neighbouring superpixel
-with the highest score, if that is above its present score and its own superpixel stays connected.
+A *cell* is a pixel or a block of pixels, and a *level* is one grid of cells. A cell moves to the
+neighbouring superpixel with the highest score, if that is above its present score and its own
+superpixel stays connected. The score of a superpixel for a cell is the integer
 
-A cell is a pixel or a block of pixels. The score of a label for a cell is an integer: the
-similarity of their colours, plus the priors for shape. A block that contains several labels has the
-label `MIXED`, and neither it nor its neighbours move.
+    colour similarity + smoothing * patch support - optional penalties for compactness and edges
 
-The numpy version is `seedscv_reference.schedules.sweep`. These helpers are compiled into the kernel
-in `program`. `state` and `fields` describe the arrays.
+The similarity is minus the weighted L1 distance between the mean colours, or else the intersection
+of the colour histograms. The *patch support* is a weighted count of the superpixel's label in the
+5×5 cells around the cell. A block that contains several labels has the label `MIXED`, and neither
+it nor its neighbours move.
+
+One call handles one *phase*, which is every other cell of every other row. No two of its cells
+touch, so all can be decided against the same labels, in any order and on any thread.
+
+All arrays are flat, and `get` and `put` index them. `layout` holds a record of sizes and weights
+for each level, at the offset `level`. `labels` holds each level's label map, with a margin, in rows
+of length `stride`. `sums`, `means` and `geometry` hold each superpixel's colour sums, mean colour,
+and size and centre. The numpy version is `seedscv_reference.schedules.sweep`.
 """
 
 import numpy as np
@@ -57,7 +65,7 @@ _ONE_BIT = np.uint64(1)
 
 @inlined
 def _pinch_mask(labels: Array, index: int, ahead: int, aside: int) -> np.uint64:
-    """Mark the pixels without which their neighbour at the offset `ahead` would be a neck.
+    """Mark the pixels whose removal would turn their neighbour at the offset `ahead` into a neck.
 
     A neck is a pixel that is the only link between two parts of its superpixel. `aside` is the
     offset of a step at right angles to `ahead`. In each mask, bit i is set if the pixel
@@ -94,7 +102,7 @@ def _band_mask(labels: Array, index: int, ahead: int, aside: int, beyond: int) -
 
 @inlined
 def _neck_mask(labels: Array, index: int, stride: int, is_last_row: bool) -> np.uint64:
-    """Mark the pixels without which their superpixel could have a new neck of one pixel.
+    """Mark the pixels whose removal could leave their superpixel with a new neck of one pixel.
 
     The numpy version is `seedscv_reference.extensions.necks.leaves_neck`.
     """
@@ -182,9 +190,9 @@ def find_moves(
     min_size = get(layout, level + fields.MIN_SIZE)
     max_size = get(layout, level + fields.MAX_SIZE)
     by_means = get(layout, level + fields.BY_MEANS)
-    # A stage that compares histograms gives the mean colours a weight of 0.
+    # If histograms are compared, the mean colours get a weight of 0.
     weights = load_int16x8(layout, level + fields.CHANNEL_WEIGHTS) * by_means
-    pixel_weights = weights * MEAN_STEPS  # Means are in fixed point, with this many steps a level.
+    pixel_weights = weights * MEAN_STEPS  # Means are in fixed point, scaled by MEAN_STEPS.
     # Each thread has its own copy of every superpixel's sums, which starts at this slot.
     first_slot = thread * get(layout, fields.SUPERPIXEL_COUNT)
 
@@ -224,9 +232,9 @@ def find_moves(
             if own_size - size < min_size:
                 continue
 
-            # Score the own label. Smoothing and the colour distance stay a vector, and only its
-            # difference from that of a rival, a neighbouring label, is summed. So these two terms
-            # count as 0 in `best_score`. The optional terms are plain numbers.
+            # Score the cell's own label. Its smoothing and colour terms are kept as a SIMD vector,
+            # `own_terms`, which is subtracted from the terms of each rival (a neighbouring label).
+            # All scores are thus relative to it, and `best_score` starts with only the other terms.
             own_terms = patch_support(labels, index, stride, own) * smoothing
             own_mean = load_int16x8(means, own * CHANNEL_LANES)
             own_terms = own_terms - absolute_difference(colour, own_mean)

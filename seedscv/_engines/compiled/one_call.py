@@ -1,11 +1,16 @@
-"""The fast path of the compiled optimiser, which makes all sweeps of a run in one kernel call.
+"""The fast path of the compiled SEEDS optimiser, which runs all its sweeps in one numba call.
 
-A sweep is one pass that moves the blocks or pixels of a level between superpixels. All the sweeps
-are encoded in advance as one list of steps, which the kernel in `program` interprets.
+SEEDS moves blocks, from large to small, and then pixels between superpixels. A *sweep* is one pass
+through the blocks of one size, or through the pixels. Here all the sweeps are encoded in advance as
+one list of instructions, or *steps*, which the kernel in `program` interprets. Up to two calls come
+before it: one sums the colours of the blocks, and one *regroups* them, which means that it greedily
+merges similar blocks into the initial superpixels.
 
-This serves runs that start from a grid and need no histograms, threads or deadline. Everything that
-does not depend on the pixels is cached between calls. For thumbnails, even the arrays are. The
-labels are those that `optimiser.CompiledOptimiser` would give.
+This serves runs that start from a grid, compare mean colours and not histograms, and need no
+threads or deadline. A `Scene` is the image with its channel weights and edge map. A `KernelLayout`
+gives the sizes of the arrays, and the steps. It does not depend on the pixels' values, so it is
+cached between calls. For thumbnails, the work arrays are cached too. The labels are those that
+`optimiser.CompiledOptimiser` would give.
 """
 
 from collections.abc import Callable
@@ -31,7 +36,7 @@ from seedscv_reference.extensions.start import make_start
 _MAX_SWEEPS = 16
 """One call cannot stop early when nothing moves, so runs with more sweeps go sweep by sweep."""
 _MAX_CACHED_RUNS = 128
-"""The cache of plans is emptied when it holds this many. With the next limit, this bounds it."""
+"""The cache of plans is emptied when it holds this many, which bounds its memory."""
 _MAX_CACHED_ELEMENTS = 2**16
 """A run is cached only if its starting labels and its layout have no more elements than this."""
 _MAX_THUMBNAIL_VALUES = 48 * 48 * 3
@@ -39,7 +44,7 @@ _MAX_THUMBNAIL_VALUES = 48 * 48 * 3
 
 
 def supports(settings: Settings) -> bool:
-    """Check that the settings give a short run in which every stage compares means."""
+    """Check that the settings give a short run that compares only mean colours."""
     by_means = settings.texture and settings.iterations <= settings.means_iterations
     return by_means and 0 < settings.means_iterations <= _MAX_SWEEPS
 

@@ -1,12 +1,18 @@
-"""The compiled optimiser as the reference's main loop drives it: stage by stage, sweep by sweep.
+"""The Python driver of the numba kernel for SEEDS superpixels: it owns the arrays and the threads.
 
-A stage works on one level of blocks, or on the pixels. Each of its sweeps is one pass that moves
-boundary cells to the superpixel that they fit best. A sweep has four phases, and each phase covers
-every other cell of every other row.
+SEEDS is hill climbing from coarse to fine. A *level* divides the image into a grid (a `Lattice`) of
+*cells*, which are blocks, or pixels at the last level. A *sweep* is one pass that moves boundary
+cells to the superpixel that they fit best. It has four *phases*, each of which covers every other
+cell of every other row. A *stage* is a number of sweeps through one level.
 
-`CompiledOptimiser` owns the arrays, and passes short lists of steps to the kernel in `program`. On
-a large image it splits each step into bands of rows, which threads work on at the same time. The
-labels do not depend on the number of threads, because the moves of a phase are independent.
+The main loop in `seedscv_reference` calls `enter` for each stage, then `sweep` repeatedly, and at
+last `label_map`. It supplies a `Scene`, which is the image with its histogram bins, and a `Start`,
+which holds the initial labels. *Regrouping* replaces those by greedily merging similar blocks.
+
+`CompiledOptimiser` passes short lists of instructions, or *steps*, to the kernel in `program`. A
+`KernelLayout` makes the steps, and says where each level lies in the flat arrays. On a large image,
+each step is split into bands of rows, which threads work on at the same time. The labels do not
+depend on the number of threads, because the moves of a phase are independent.
 """
 
 from collections.abc import Iterator, Sequence
@@ -99,8 +105,8 @@ class CompiledOptimiser:
         self._histograms = self._count_block_histograms() if key.bin_count else None
         self._superpixel_histograms_are_current = False
 
-        # The active level is the one whose cells move. It is usually the finest level so far. After
-        # a start on pixels, such as a mask's, the blocks that move are coarser than the start.
+        # The active level is the one whose cells move. It is usually the finest level so far. If
+        # the initial labels are given pixel by pixel, as with a mask, coarser blocks move first.
         self._active = layout.start_level
         self._finest = layout.start_level
         self._write_labels(layout.start_level, start.partition.labels)

@@ -1,12 +1,20 @@
-"""The optional priors of a move's score: compactness, snapping to edges, and a user's edge map.
+"""Optional penalties on a move in SEEDS superpixels: compactness, edge snapping and an edge map.
 
-The score says how well a cell, which is a block or a pixel, fits a superpixel. Each prior subtracts
-a penalty. Compactness penalises the squared distance to the superpixel's centre. Snapping penalises
-the contrast to neighbours in the superpixel, and the edge map its rise towards those neighbours.
+SEEDS moves a *cell*, which is a block or a pixel, to the superpixel that scores highest for it.
+This penalty is subtracted from the score of cell p in superpixel S:
 
-The default settings use none of them, and this code is then not compiled at all. The numpy versions
-are `centre_distance` and `enclosed_contrast` in `seedscv_reference.priors`, and the edge-map term
-of the reference's `NumpyOptimiser`. `state` and `fields` describe the arrays.
+    COMPACTNESS * |centre(p) - centre(S)|² / (mean area of a superpixel)
+    + SNAPPING * sum(clip(contrast(p, q), MIN_EDGE_CONTRAST, MAX_EDGE_CONTRAST) - MIN_EDGE_CONTRAST)
+    + EDGE_MAP_WEIGHT * sum(edges[q] - edges[p])
+
+The sums run through those of p's four neighbours q that belong to S, and apply only to pixels. The
+contrast is the weighted L1 distance between two colours, and `edges` is the user's edge map.
+
+`layout` is a flat integer array. At the offset `level`, it holds the three weights and the grid of
+the current size of cell. `geometry` holds each superpixel's centre. `get` reads a flat index.
+
+The default settings use no penalty, and this code is then not compiled at all. The numpy versions
+are in `seedscv_reference.priors` and in `NumpyOptimiser`.
 """
 
 from seedscv._engines.compiled import fields

@@ -1,9 +1,13 @@
-"""The optimiser's one kernel, which is a small interpreter for the steps in `steps`.
+"""The numba kernel of the SEEDS superpixel optimiser, written as a small interpreter.
 
-The optimiser is SEEDS hill climbing. It sums the colours of blocks and superpixels, and then
-repeats three steps: update the superpixels' means, find the boundary cells (blocks or pixels) that
-fit a neighbouring superpixel better, and relabel them. Another step passes the labels down to a
-level of finer cells.
+SEEDS is hill climbing from coarse to fine. A *level* is one grid of *cells*, which are blocks, or
+pixels at the last level. The kernel sums the colours of blocks and superpixels, and then repeats
+three steps: update the superpixels' means, find the boundary cells that fit a neighbouring
+superpixel better, and relabel them. Another step upsamples the labels to the next finer level.
+
+A *step* is one instruction of six integers: an opcode, a level, a first and an end row, and two
+operands. All arrays are flat, and `get` and `put` index them. `layout` holds a record of sizes and
+weights for each level, and `labels` holds each level's label map, with a margin around it.
 
 A plain run is one long list of steps, and so one call that never takes the GIL. A run with threads
 or a deadline is many short lists. Both use the same machine code, so each step is compiled once.

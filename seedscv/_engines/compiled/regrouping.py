@@ -1,11 +1,20 @@
-"""Group the blocks of one level into the starting superpixels, by greedy agglomeration.
+"""Make the initial superpixels for SEEDS by greedy agglomerative merging of blocks, in numba.
 
-Each round ranks the adjacent pairs of groups by cost, orders them by a counting sort, and merges
-them in that order, with each group taking part at most once. The cost grows with the difference in
-colour, the size and the distance between the centres. A group is numbered after its first block.
+The image is divided into a grid of small blocks. A *group* is a connected set of blocks, and has
+the index of its first block. At first each block is a group. Each round sorts the adjacent pairs of
+groups by cost, with a counting sort, and merges them in that order. A group merges at most once in
+a round. The rounds end when there are as many groups as superpixels are wanted.
 
-This is the numba version of `seedscv_reference.extensions.regrouping.regroup_blocks`, which
-explains the constants of the cost.
+For two groups of n1 and n2 blocks, where a mean superpixel has m blocks, the cost is
+
+    min(n1, n2) * (D * d / (D + d) + SIZE_WEIGHT * ((n1 + n2) / m)² + CENTRE_WEIGHT * r² / m)
+
+Here d is the weighted L1 distance between their mean colours, D is `MAX_COLOUR_DISTANCE`, and r is
+the distance between their centres, in units of 1 / `CENTRE_STEPS` of a block.
+
+All arrays are flat, and `get` and `put` index them. `groups` and `pairs` hold the records that are
+defined below. `layout` describes the optimiser's grids, or *levels*, and `level` is the offset of
+this grid's record in it. The numpy version is `seedscv_reference.extensions.regrouping`.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,12 @@
-"""The arrays in which the compiled optimiser keeps its state.
+"""The arrays in which the compiled SEEDS superpixel optimiser keeps its state.
 
-Every array is flat. The kernel reads it either with `seedscv._kernels.vectors.get`, or as SIMD
-vectors of eight lanes. Such a vector holds the channels of one cell (a block or a pixel) or one
-superpixel, and then the two special lanes below.
+SEEDS moves *cells* between superpixels. A cell is a block of pixels or one pixel, and a *level* is
+the grid of cells of one size. A *phase* is a batch of moves that are all decided against the same
+state, and a *stage* is a number of passes through one level.
+
+The numba kernel indexes every array as if it were flat. It reads either single values, or SIMD
+vectors of eight lanes. Such a vector describes one cell or one superpixel. Its first six lanes are
+for the colour channels, and the last two are defined below.
 """
 
 from typing import NamedTuple
@@ -54,7 +58,7 @@ class OptimiserArrays(NamedTuple):
         so a superpixel's true sums are the totals over all threads.
     positions : int64
         The sums of the rows and of the columns of the pixels' centres, in half pixels, for each
-        thread and superpixel. They are kept up only if priors are in use.
+        thread and superpixel. They are updated only if a compactness or edge prior is in use.
     means : int16
         A vector for each superpixel: its mean colour in fixed point, times the channels' weights.
     geometry : int64

@@ -2,6 +2,10 @@
 
 That kernel is the SEEDS optimiser. It moves cells between superpixels, where a cell is a block of
 pixels at a coarse level, and a pixel at the last level. Each step is a row of six integers.
+
+`block_sums` is the array of each block's summed colours. The *layout* is the integer array that
+describes the grid of every level. A cell's *parent* is the cell of a coarser level that contains
+it.
 """
 
 from collections.abc import Sequence

@@ -1,11 +1,15 @@
-"""The running sums of each superpixel, and the means that are computed from them.
+"""numba helpers of the SEEDS optimiser: each superpixel's size, mean colour and centroid.
 
-A thread updates its own copy of the sums as soon as it has found a row's moves, while those pixels
-are still in its cache. The means change only between phases, which are batches of moves that are
-all decided against the same state. So the threads cannot affect each other's decisions. The numpy
-version is `seedscv_reference.state.SuperpixelState.move`.
+SEEDS moves *cells*, which are blocks or pixels, between superpixels. Each superpixel has running
+sums, of its colours in `sums` and of its coordinates in `positions`. Each thread updates its own
+copy of them, at the *slot* ``thread * superpixel count + label``. Between two batches of moves,
+`update_means` adds up the copies, and writes the mean colours to `means`, and the sizes and
+centroids to `geometry`. Moves are decided from these results and not from the sums, so threads
+cannot affect each other's decisions.
 
-These helpers are compiled into the kernel in `program`. `state` and `fields` describe the arrays.
+All arrays are flat, and `get` and `put` index them. `sums` and `means` hold SIMD vectors of eight
+lanes, with the channels first. `layout` has a record for each size of cell, and `level` is the
+offset of the current one. The numpy version is `seedscv_reference.state.SuperpixelState.move`.
 """
 
 from seedscv._engines.compiled import fields
@@ -64,7 +68,7 @@ def update_means(
     """Total each superpixel's sums over the threads, and compute its `means` and `geometry`."""
     count = get(layout, fields.SUPERPIXEL_COUNT)
     slot_count = count * get(layout, fields.THREAD_COUNT)
-    # A stage that compares histograms gives the means a weight of 0.
+    # If histograms are compared, the mean colours get a weight of 0.
     by_means = get(layout, level + fields.BY_MEANS)
     weights = load_int16x8(layout, level + fields.CHANNEL_WEIGHTS) * by_means
     shelter = get(layout, level + fields.SHELTER)
@@ -89,7 +93,8 @@ def update_means(
             put(geometry, record + CENTRE_COLUMN, unsigned_divide(2 * x_total, size))
 
         # Shelter is a bonus for moving to a very small superpixel, which keeps it from vanishing.
-        # The lane holds the part that is not earned, and that part adds to every colour distance.
+        # It is stored as a penalty, `shelter - bonus`, in a spare lane of the mean colour. A cell
+        # has 0 in that lane, so the penalty is added to every L1 distance from this mean.
         shortfall = shelter_size - size
         # The bonus falls linearly, from `shelter` at no pixels to 0 at `shelter_size` pixels.
         bonus = unsigned_divide(shelter * shortfall, shelter_size) if shortfall > 0 else 0

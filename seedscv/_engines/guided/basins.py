@@ -1,7 +1,8 @@
-"""Cut superpixels by the watershed basins of a boundary map.
+"""Split superpixels along the watershed lines of a boundary map.
 
-The map gives the strength of a boundary at each pixel. The merge that follows can only remove
-boundaries, so the ridges of the map must be boundaries before it.
+The map gives the strength of a boundary at each pixel. The result is the intersection of the
+superpixels with the map's basins. These pieces are later merged into the final superpixels. Merging
+can only remove boundaries, so the ridges of the map must be made into boundaries first.
 
 Each pixel points to its lowest neighbour, and the pixels whose paths end in the same minimum form a
 basin. This is the "rainfall" form of the watershed, which needs no priority queue.
@@ -28,7 +29,7 @@ _FLOODED_SHARE = 0.5
 """The share of the pixels that are flooded. More is faster, and loses more faint boundaries."""
 _FLOODED_SHARE_FOR_SMALL_SUPERPIXELS = 0.75
 """Small superpixels are cut less, because there are many regions already. This saves a fifth of
-the memory, and costs about 0.0002 of ASA."""
+the memory, and costs about 0.0002 of achievable segmentation accuracy (ASA)."""
 _SMALL_SUPERPIXEL_SIZE = 120
 """Superpixels count as small if their mean size is below this many pixels."""
 _SAMPLE_STEP = 7
