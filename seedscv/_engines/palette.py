@@ -1,8 +1,13 @@
 """Colour quantisation for OpenCV's SEEDS, which is faster the fewer bins its histograms have.
 
-A grid of bins spends most of its cells on colours that the image lacks. A palette does not. For a
-colour image, the palette is chosen by greedy k-medoids among the cells of a fine grid. For a
-multiband image, it is found by k-means on a sample of the pixels.
+A regular grid in colour space wastes most of its bins on colours that the image lacks. So the image
+is reduced to a small palette, and each palette colour (an *entry*) becomes one histogram bin.
+
+- `fit_palette` is for colour images. It divides colour space into a fine grid of boxes, called
+  *cells*, and clusters the occupied cells by greedy k-medoids. The grid comes from histogram
+  equalisation of each channel. In that histogram, a value's *mass* is its pixel count raised to a
+  power below 1, so that rare colours get bins too.
+- `cluster_bands` is for multiband images. It runs k-means on a sample of the pixels.
 
 Colours and centres are small whole numbers, so all products are exact in float32, and the result
 does not depend on the BLAS library.
@@ -40,7 +45,8 @@ _K_MEANS_ITERATIONS = 6
 
 def fit_palette(image: PreparedImage, max_colours: int) -> tuple[Bytes, Ints]:
     """Return each pixel's cell in a fine colour grid, (H, W), and each cell's palette entry."""
-    # A value's mass is its pixel count to a power below 1. Each channel is cut into equal masses.
+    # Each channel is divided into bins of equal mass. A pixel's cell is the sum, over its channels,
+    # of ``tables[channel, value]``.
     masses, bins_per_channel = design_colour_grid(image, MAX_BINS_PER_CHANNEL, _MAX_GRID_CELLS)
     tables = bin_tables(masses, bins_per_channel)
     cell_count = math.prod(bins_per_channel)
@@ -91,10 +97,10 @@ def _greedy_k_medoids(points: Floats, weights: Floats, count: int) -> Ints:
 
 
 def cluster_bands(image: PreparedImage, initial_tables: Ints) -> Ints:
-    """Return each pixel's k-means cluster, (H, W), starting from the bins of `initial_tables`.
+    """Return each pixel's k-means cluster, (H, W), by Lloyd's algorithm.
 
-    A grid of a few dozen bins cannot cut each of many channels even once, but clusters use them
-    all.
+    A pixel's initial cluster is the sum, over its channels, of ``initial_tables[channel, value]``.
+    A grid of a few dozen bins would have to ignore most of the channels, but k-means uses them all.
     """
     sample = sample_pixels(image.colours, image.mask)
     clusters = sum(table[sample[:, channel]] for channel, table in enumerate(initial_tables))

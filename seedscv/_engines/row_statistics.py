@@ -1,8 +1,10 @@
 """Quick estimates of an image's noise, contrast and sharpness, from a dozen of its rows.
 
 They are mean absolute first and second differences along the rows, and the standard deviation of
-the colours. The engines set their smoothing from them, and the detectors in `snapping` use them to
-reject ordinary photographs before doing any real work.
+the colours. A colour distance is an L1 distance with a weight for each channel.
+
+The superpixel algorithms set their smoothing from these estimates. The detectors of flat colours
+and of small spots, in `snapping`, use them to reject ordinary photographs quickly.
 """
 
 import math
@@ -60,8 +62,8 @@ def measure_row_statistics(image: PreparedImage) -> RowStatistics:
     second_difference = second_difference_sum / (length - 2)
     sharpness = second_difference / first_difference if first_difference else math.inf
 
-    # Two norms are quicker than one for each channel. Giving the last channel's weight to all but
-    # the first is exact for photographs, and close enough otherwise.
+    # Weight the channels. To save time, all channels after the first share the last one's weight.
+    # That is exact for photographs, whose two colour channels weigh the same, and close otherwise.
     in_first_channel = first_difference
     if differences.ndim > 2:  # OpenCV drops the axis of a single channel.
         in_first_channel = cv2.norm(differences[..., 0], cv2.NORM_L1) / (length - 1)

@@ -1,10 +1,17 @@
 """Runs OpenCV's SEEDS and the numpy reference on the same problem, for `seedscv.testing`.
 
-The reference is `seedscv_reference` without its extensions, which is the paper's hill climbing.
-Nothing of `seedscv.segment` takes part: there is no denoising, merging or repair. OpenCV's SEEDS
-chooses its own bins and its own blocks, so the reference is given exactly those.
+SEEDS (Van den Bergh et al., https://arxiv.org/abs/1309.3848, "the paper") starts from a grid of
+superpixels. It moves blocks of pixels, and then single pixels, between neighbouring superpixels.
+This hill climbing raises the energy H + γG, where H rewards concentrated colour histograms and G
+rewards smooth boundaries.
 
-"The paper" is the SEEDS paper by Van den Bergh et al., https://arxiv.org/abs/1309.3848.
+The *reference* is `seedscv_reference` without its extensions, which implements just that. Nothing
+of `seedscv.segment` takes part: there is no denoising, merging or repair. OpenCV's SEEDS chooses
+its own histogram bins and its own blocks, so the reference is given exactly those.
+
+In the reference, a *level* is one size of block, and level 0 is single pixels. A *lattice* is the
+grid of one level, and its blocks or pixels are *cells*. A *stage* is a number of sweeps through one
+level with fixed settings. OpenCV's `prior`, from 0 to 5, is the strength of its smoothing.
 """
 
 from dataclasses import dataclass, replace

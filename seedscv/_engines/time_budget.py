@@ -1,4 +1,9 @@
-"""The clock of the `time_budget` option, which all the steps of one call share."""
+"""The clock of the `time_budget` option, which all the steps of one segmentation share.
+
+Before an optional step, the caller asks whether it would end in time, and skips it if not. The
+duration of a step is predicted from the time since the previous question. The timing itself is done
+by `Deadline`, from the numpy implementation of SEEDS in `seedscv_reference`.
+"""
 
 from seedscv_reference.extensions.deadline import Deadline
 
@@ -8,7 +13,7 @@ class TimeBudget:
 
     def __init__(self, seconds: float | None = None) -> None:
         self.deadline = Deadline(seconds)
-        """The clock as the reference's optimiser takes it. Only the engines read it."""
+        """The underlying clock. Only the code that runs the superpixel optimisation reads it."""
 
     @property
     def has_cut_short(self) -> bool:

@@ -1,8 +1,11 @@
 """Fine-tunes the boundary network of the learned preset on a user's labelled images.
 
-The network is a small U-Net that predicts where boundaries lie. Each image is prepared and reduced
-as `segment` would do it. The network is then trained for a fixed number of steps on random,
-augmented crops of the labelled areas, starting from its current weights.
+The network is a small U-Net that predicts where boundaries lie. `segment` uses it under
+``preset="learned"``. Each image is converted to 8-bit channels and downscaled by a power of two, as
+`segment` would do it. The network is then trained for a fixed number of steps on random, augmented
+crops of the labelled areas, starting from its current weights.
+
+An *example* is an image with its ground truth: a label map in which -1 means unlabelled.
 """
 
 from collections.abc import Callable

@@ -4,6 +4,11 @@ The *score* is a small neural network. For two adjacent superpixels, it predicts
 smaller one a merge would mislabel. The labelled pixels are divided into *folds*, and a fit is kept
 only if it lowers the error on folds that it was not trained on. For the learned preset, the network
 that predicts boundaries is fine-tuned as well.
+
+An *example* is one image with its ground truth, a label map in which -1 means unlabelled. The
+training data are *pairs* of adjacent regions, which are recorded while the example's superpixels
+are merged. The error is 1 − ASA (achievable segmentation accuracy), and the *gain* is the share of
+the error that a fit removes, relative to the *shipped* weights that come with seedscv.
 """
 
 from __future__ import annotations
@@ -255,7 +260,10 @@ def _fit_learned_preset(
 
 
 def _fold_ids(examples: list[LabelledImage]) -> list[int]:
-    """Return the IDs of the folds that have labels. Unlabelled pixels have the ID 0."""
+    """Return the IDs of the folds that have labels.
+
+    An example's `folds` is a map of each pixel's fold ID, with 0 for unlabelled pixels.
+    """
     return sorted({int(fold) for example in examples for fold in np.unique(example.folds) if fold})
 
 

@@ -1,4 +1,9 @@
-"""Check the images and the labels that a user gives to `fit_score`."""
+"""Check the images and the ground-truth label maps that a user gives to `fit_score`.
+
+`fit_score` fine-tunes the neural network that decides which superpixels merge. Each image and its
+label map become one *example*, a `LabelledImage`. Its `truth` holds the labels renumbered from 0,
+with -1 for unlabelled pixels. Its `folds` holds each pixel's fold for cross-validation.
+"""
 
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
@@ -80,7 +85,7 @@ def _check_example(
     if ignore_label is not None:
         is_labelled &= values != ignore_label
     if mask is not None:
-        if mask.any():  # Leave out the islands that are too small to get a superpixel.
+        if mask.any():  # Leave out the mask's components that are too small to get a superpixel.
             mask = allocate_labels(mask, options.n_segments, "drop").all_for_engine().mask
         is_labelled &= mask
 

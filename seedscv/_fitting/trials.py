@@ -5,6 +5,11 @@ calls it a ``score``. Its training data are pairs of adjacent regions, each with
 smaller region that their merge would mislabel. For cross-validation, the labelled pixels are
 divided into folds. A model is judged by the achievable segmentation accuracy (ASA) that it gives on
 the fold that was held out of its training.
+
+The pipeline first oversegments the image into more superpixels than were requested (the *fine*
+labels), and then merges them greedily. An *example* is an image with its ground truth and a map of
+each pixel's fold. A *job* is the image converted to 8-bit channels, with the requested number of
+superpixels and the options. The *shipped* model is the one that comes with seedscv.
 """
 
 import math

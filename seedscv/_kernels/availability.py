@@ -1,4 +1,4 @@
-"""Whether compiled kernels can run in this process, and if not, why.
+"""Whether the numba-compiled functions (kernels) can run in this process, and if not, why.
 
 The kernels depend on some undocumented parts of numba and llvmlite, which a new release may change.
 Such a change has one of three results:

@@ -1,4 +1,4 @@
-"""The disk cache of compiled kernels.
+"""The disk cache of kernels, which are the functions that numba compiles to machine code.
 
 This is numba's own cache, with three additions:
 

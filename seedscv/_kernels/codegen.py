@@ -63,7 +63,7 @@ FLOATS = SimdType(types.float32, ir.FloatType(), SIMD_WIDTH)
 """Costs of neighbouring cells, or features of consecutive pairs of regions."""
 
 CHANNELS_AS_INT32 = ir.VectorType(INT32, CHANNEL_LANES)
-"""The LLVM type through which sums and scores are converted to each other."""
+"""The intermediate LLVM type in conversions between FLOAT64X8 and INT16X8."""
 
 
 class ArrayOperand(NamedTuple):
@@ -110,7 +110,8 @@ class Emitter:
         """Emit the conversion of a scalar or a vector to another LLVM type.
 
         LLVM's integers have no sign, so 8-bit ones count as unsigned and all others as signed.
-        Only a float64 can become a float32, and only a vector of sums can become integers.
+        Only a float64 can become a float32, and the only floats that can become integers are
+        those of a FLOAT64X8.
         """
         source = getattr(value.type, "element", value.type)
         target = getattr(target_type, "element", target_type)

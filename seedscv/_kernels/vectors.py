@@ -1,4 +1,4 @@
-"""The SIMD operations that kernels call, written as portable LLVM instructions.
+"""SIMD operations for numba-compiled functions (kernels), written as portable LLVM instructions.
 
 numba vectorises long, simple loops by itself. It does not vectorise the work on a single pixel, or
 a loop that looks values up by label, and those are what SEEDS spends its time on. So kernels use
@@ -147,7 +147,7 @@ def last_lane(emit: Emitter, sums: Any) -> Any:
 
 @llvm_operation(INT16X8)
 def absolute_difference(emit: Emitter, left: Any, right: Any) -> Any:
-    """Return ``abs(left - right)`` for vectors of scores."""
+    """Return ``abs(left - right)`` for vectors of int16."""
     builder = emit.builder
     difference = builder.sub(left, right)
     is_negative = builder.icmp_signed("<", difference, INT16X8.llvm(None))

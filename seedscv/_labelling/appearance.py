@@ -3,6 +3,10 @@
 There are two, and both regress one-hot class targets on the features. Kernel ridge regression, with
 an exponential kernel, can follow a class of several colours. Linear ridge regression extrapolates
 better to colours that no stroke covers.
+
+The user paints *strokes* of each class on the image. A superpixel is *marked* if a stroke touches
+it, and the *examples* are a sample of the marked superpixels, on which both models are trained. A
+class's *score* in a superpixel is the output of a regression for that class.
 """
 
 from collections.abc import Iterator

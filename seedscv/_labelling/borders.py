@@ -1,4 +1,15 @@
-"""The edges of the region adjacency graph: which superpixels touch, and along how long a border."""
+"""The edges of the region adjacency graph: which superpixels touch, and along how long a border.
+
+Borders are found by comparing each pixel's label with the next along every axis, in images and in
+volumes. The label -1 marks pixels outside the mask. Each border gets two values:
+
+- Its *conductance*, the edge weight for diffusion and random walks. This is the sum of 1 / spacing²
+  for all its pixel faces, which is simply its length if the spacing is 1.
+- Its *contour* strength, the minimum along it of an ultrametric contour map. That map comes from
+  hierarchical merging of the superpixels (the merge tree), and is high on borders that merge late.
+
+A *bridge* is an extra edge between two superpixels that only a narrow gap in the mask separates.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,7 +31,7 @@ class Borders(NamedTuple):
     first: Ints
     second: Ints
     conductances: Floats
-    """What would diffuse across in a flat image: the border's area over the distance crossed."""
+    """The border's area divided by the distance across it. It does not depend on the colours."""
     contours: Floats
     """The strength of the border in the merge tree's contour map, from 0 to 1."""
 
@@ -36,8 +47,8 @@ def find_borders(labels: Labels, contour_map: Floats, spacing: Floats) -> Border
         is_border[here] = (labels[here] != labels[ahead]) & both_inside
         pixels = np.flatnonzero(is_border)
         next_pixels = pixels + math.prod(labels.shape[axis + 1 :])
-        # A face's area over the distance across it is the pixel's volume over spacing². The volume
-        # is the same for all axes, and is left out.
+        # A face's area divided by the distance across it is the pixel's volume / spacing². The
+        # volume is the same for all axes, and is left out.
         conductances = np.full(pixels.size, spacing[axis] ** -2, np.float32)
         pixel_borders.append(
             Borders(
@@ -51,7 +62,7 @@ def find_borders(labels: Labels, contour_map: Floats, spacing: Floats) -> Border
 
 
 def with_bridges(borders: Borders, labels: Labels, spacing: Floats) -> Borders:
-    """Add borders of mean strength between superpixels that face each other over a narrow gap."""
+    """Add borders of mean strength between superpixels on opposite sides of a narrow gap."""
     mean_contour = borders.contours.mean() if borders.contours.size else 0
     all_borders = [borders]
     for axis, length in enumerate(labels.shape):

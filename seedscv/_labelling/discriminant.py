@@ -4,6 +4,11 @@ Each class is a Gaussian, and all share one covariance. A feature that separates
 by itself gets a large variance added, which all but removes it. So one telling band or the
 direction of a texture can decide alone, where a distance over all features would drown it. Classes
 count equally, however few examples they have.
+
+It classifies superpixels from a user's scribbles, called *strokes*. The *examples* are superpixels
+that the strokes touch, sorted by class. Their `targets` are each class's share of their painted
+pixels, as (examples, classes). A feature's Fisher ratio is its variance between the classes divided
+by its variance within them.
 """
 
 from typing import NamedTuple
@@ -17,8 +22,8 @@ from seedscv._labelling.softmax import softmax
 _MIN_VARIANCE = 0.02
 """Added to each feature's variance within the classes, which a few strokes underestimate."""
 _SHRINKAGE = 0.15
-"""The best feature's variance grows by this share. That of a worse feature grows by more, in the
-ratio of their Fisher ratios. More relies on fewer features."""
+"""Each feature's variance is raised by ``_SHRINKAGE × variance × best Fisher ratio / its own Fisher
+ratio``. A higher value makes the model rely on fewer features."""
 _TEMPERATURE = 2
 """Softmax temperature. Strokes show less variety than the image, so the model is overconfident."""
 _FOLDS = 3

@@ -1,12 +1,20 @@
-"""Collect the inputs of the fusion network: the evidence for each class in each superpixel.
+"""Compute the features from which a small neural network classifies superpixels, given scribbles.
 
-The evidence comes from a random walker, a seeded watershed and three appearance models. Statistics
-of each class and of the whole task go with it, from which the network learns which source to trust.
+This is stacking: five base models rate each class in each superpixel, and a pretrained perceptron,
+the *fusion network*, combines their outputs (the *evidence*). The base models are:
 
-The user's scribbles are called strokes. A superpixel that a stroke touches is a seed, and the
-examples are the seeds that the appearance models learn from. The watershed runs on a ridge map, in
-which thin lines such as membranes are high. A model's recall says how well it predicts a class's
-seeds when they are held out.
+- a random walker on the graph of superpixels;
+- a seeded watershed on a ridge map, in which thin lines such as membranes (*walls*) are high;
+- three *appearance models* of colour and texture: kernel ridge regression, linear ridge regression
+  and linear discriminant analysis.
+
+Statistics of each class and of the whole image are added, from which the network learns which base
+model to trust.
+
+The user's scribbles are called *strokes*. A superpixel that a stroke touches is a *seed*, and the
+*examples* are the seeds that the appearance models learn from. A model's *recall* says how well it
+predicts a class's seeds when they are held out. To *diffuse* values is to average them repeatedly
+among neighbouring superpixels.
 
 After any change here, train the network again with ``python -m benchmarks.labelling``.
 """
@@ -28,9 +36,9 @@ class Evidence(NamedTuple):
     """The inputs of the fusion network."""
 
     local: Floats
-    """(classes, inputs, superpixels)"""
+    """The inputs that differ between superpixels, as (classes, inputs, superpixels)."""
     per_class: Floats
-    """(classes, inputs)"""
+    """The inputs that describe a whole class, as (classes, inputs)."""
 
 
 def collect_evidence(superpixels: Superpixels, seed_counts: Ints) -> Evidence:
@@ -146,7 +154,7 @@ def _class_statistics(
             stroke_extents,
         ]
     )
-    # Each class's area over that of a mean class, as a logarithm.
+    # The logarithm of each class's area divided by the mean area of a class.
     relative_areas = [
         np.log(class_count * areas / areas.sum() + 0.01)
         for areas in (seeded_areas, walk_areas, predicted_areas)

@@ -3,6 +3,11 @@
 Texture comes from Gaussian derivatives and the structure tensor of the lightness. The surroundings
 are described by diffusing the mean colours over the graph of superpixels. All features are
 standardised within the image.
+
+The features serve to classify the superpixels from a user's scribbles, called *strokes*. *Bands*
+are the image's original channels. The *calibrated colours* are the few 8-bit channels that seedscv
+reduces them to, with the lightness first. One step of diffusion replaces each superpixel's value by
+a weighted mean of itself and its neighbours.
 """
 
 from typing import NamedTuple

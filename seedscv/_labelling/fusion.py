@@ -1,8 +1,13 @@
-"""The fusion network, which combines the evidence of several models into class probabilities.
+"""The fusion network, which combines several classifiers of superpixels into class probabilities.
 
-It is a multilayer perceptron with one hidden layer of ReLU units. It scores one class at a time
-with the same weights, so it serves any number of classes. The weights are in ``fusion.json``, and
-``python -m benchmarks.labelling`` trains them again.
+Its inputs, the *evidence*, are the outputs of a random walker, a seeded watershed, two ridge
+regressions and a linear discriminant, all computed from a user's scribbles. `Evidence.local` holds
+them as (classes, inputs, superpixels). `Evidence.per_class` holds statistics of each whole class,
+as (classes, inputs).
+
+It is a multilayer perceptron with one hidden layer of ReLU units. It computes the logit of one
+class at a time with the same weights, so it serves any number of classes. A softmax follows. The
+weights are in ``fusion.json``, and ``python -m benchmarks.labelling`` trains them again.
 """
 
 import functools
@@ -24,7 +29,11 @@ _SUPERPIXELS_PER_CHUNK = 2048
 
 @functools.cache
 def _hidden_units() -> Floats:
-    """Load a row for each hidden unit: its input weights, its bias and its output weight."""
+    """Load the weights, with a row for each hidden unit.
+
+    The columns are the weights of the local inputs, the weights of the per-class inputs, the bias
+    and the output weight.
+    """
     return np.array(json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))["units"], np.float32)
 
 

@@ -1,9 +1,19 @@
 """Grady's random walker: the probability that a walk from each superpixel ends at each class.
 
-It solves one sparse linear system with the Laplacian of the graph of groups, which are small
-clusters of superpixels. Seeds are soft: a marked pixel is an edge to a terminal node of its class.
-The same factorisation also cross-validates the walk, by giving the strokes of a class to several
-terminals, called folds, and measuring the flow between them.
+The user paints scribbles, called *strokes*, for each class. A *seed* is a superpixel that has
+painted (*marked*) pixels of a class. For speed, the walk runs on *groups*, which are small clusters
+of adjacent superpixels, and each superpixel gets the result of its group.
+
+Seeds are soft: each marked pixel adds an edge from its group to an absorbing *terminal* node. Let L
+be the Laplacian of the graph of groups, and B the (groups, terminals) weights of those edges,
+called conductances. The probabilities X are found by sparse LU factorisation, from
+
+    (L + diag(row sums of B) + leak × I) X = B.
+
+The same solution also cross-validates the walk. Each class has up to three terminals, called
+*folds*, which share out its strokes. The *flow* between two folds is their entry in Bᵀ X, the
+electrical current between them. A class's *recall* is the share of its folds' flow that stays
+within the class.
 """
 
 from typing import NamedTuple
@@ -19,7 +29,8 @@ _SEED_CONDUCTANCE = 10.0
 """The conductance from a marked pixel to its terminal, where a pixel's length of flat border has 1.
 Less lets a stroke that only grazes a group be overruled."""
 _LEAK_CONDUCTANCE = 1e-10
-"""The conductance from every group to all classes alike. It matters only on an unseeded island."""
+"""Added to the diagonal, so that the system can be solved even if a connected component of the
+graph (an island) has no seed. Such a component gets equal probabilities for all classes."""
 _FOLDS_PER_CLASS = 3
 """More folds give a better cross-validation, and each costs one more right-hand side."""
 _UNTESTED_RECALL = 0.7

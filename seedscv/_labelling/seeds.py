@@ -1,4 +1,14 @@
-"""Strokes as seeds on the superpixels: count their pixels, and enforce them on the result."""
+"""Count a user's scribbles in each superpixel, and enforce them on the result of a labelling.
+
+The scribbles are called *strokes*, and a *marked* pixel is one that was painted with a class. The
+*seeds* are the counts of marked pixels for each superpixel and class, which the classifiers learn
+from. Afterwards, the strokes override the prediction in three ways:
+
+- A superpixel with marked pixels gets their class proportions as its probabilities.
+- A superpixel with several classes is split: each pixel takes the class of the nearest marked pixel
+  in that superpixel, which is found with a k-d tree.
+- Every marked pixel keeps the class that it was painted with.
+"""
 
 from dataclasses import dataclass
 from typing import Any

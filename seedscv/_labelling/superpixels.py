@@ -1,8 +1,21 @@
-"""Everything that a `Labeller` measures once, before any stroke.
+"""Precompute the features and the graph of an image's superpixels, for interactive segmentation.
 
-The superpixels are the leaves of a merge tree. Each gets a position and appearance features. Their
-region adjacency graph gets affinities, which are low across strong contours and differences in
-colour. The random walker runs on a coarser cut of the same tree, whose regions are called groups.
+A `Labeller` classifies superpixels from a user's scribbles, with a random walker, a seeded
+watershed and models of colour and texture. This module computes all that does not depend on the
+scribbles, once for each image.
+
+The superpixels are the leaves of a merge tree, which is a hierarchical segmentation. Each gets a
+position and appearance features. Each edge of their region adjacency graph gets an *affinity*:
+
+    conductance × exp(-2 × contour / mean contour - 1.5 × colour distance / mean colour distance)
+
+The *conductance* is the border's length, corrected for the pixel spacing. The *contour* is its
+strength in the tree's ultrametric contour map, which is high for borders that merge late.
+
+The random walker runs on a coarser segmentation from the same tree, whose regions are called
+*groups*. The watershed floods *reliefs*, which are height maps that are high on thin dark or bright
+lines. An *island* is a connected component of the mask, and to *bridge* a narrow gap in the mask is
+to add an edge between the superpixels on its two sides.
 """
 
 from dataclasses import dataclass

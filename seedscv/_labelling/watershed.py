@@ -1,9 +1,13 @@
 """A seeded watershed on the graph of superpixels, for objects that are enclosed by thin walls.
 
-Cells in a tissue look alike, and only a dark or a bright membrane separates them. The relief is
-high on such ridges. Flooding it from the seeds is the same as finding a minimum spanning forest
-that is rooted at the seeds (a watershed cut). Both kinds of wall are tried, and the one that
-encloses the classes better is kept.
+Cells in a tissue look alike, and only a dark or a bright membrane, a *wall*, separates them. The
+*relief* gives each superpixel a height that is large on walls. It adds the local contrast in
+brightness to a ridge measure, which is an eigenvalue of the Hessian.
+
+The *seeds* are the superpixels that the user has painted (*marked*) with a class. Flooding the
+relief from them is the same as finding a minimum spanning forest that is rooted at the seeds (a
+watershed cut). This is done once for dark walls and once for bright walls. The result that is kept
+is the one whose boundaries between classes rise higher above the seeds, on average.
 """
 
 from typing import NamedTuple
@@ -105,7 +109,7 @@ def _flood(relief: Relief, borders: Borders, seeded: Ints, counts: Ints) -> Wate
     tree_count, trees = load_scipy("sparse.csgraph").connected_components(
         forest[:root, :root], directed=False
     )
-    class_of_tree = np.full(tree_count, class_count)  # An island without seeds gets no class.
+    class_of_tree = np.full(tree_count, class_count)  # A tree without seeds gets no class.
     class_of_tree[trees[seeded]] = counts.argmax(axis=1)
     classes = class_of_tree[trees]
 

@@ -1,9 +1,10 @@
 """Merge small superpixels into larger ones, by greedy agglomeration on a region adjacency graph.
 
-An engine first makes more superpixels than the user wants: an oversegmentation. Each becomes a node
+The input has more superpixels than the user wants: it is an oversegmentation. Each becomes a node
 of a graph, and each pair that touches becomes an edge. The cheapest pairs are then merged, round by
-round, until the wanted number is left. For images, the cost of a merge comes from the "score": a
-small, quantised multilayer perceptron that predicts how much of a region the merge would mislabel.
+round, until the wanted number is left. For images, the cost of a merge comes from the *merge
+model*, which the public interface calls the "score". It is a small, quantised multilayer perceptron
+that predicts how much of a region the merge would mislabel.
 
 The modules, in the order in which data passes through them:
 
@@ -20,5 +21,5 @@ The modules, in the order in which data passes through them:
 `compiled` has numba versions of the slow steps, which make exactly the same merges. `fitting`
 trains the merge model. The graph, the agglomeration and the dendrogram work in any number of
 dimensions. Volumes use them with cost functions of their own, which are in `seedscv._volume`
-because they are derived from the volume engine's energy.
+because they are derived from the energy that the supervoxel algorithm optimises.
 """

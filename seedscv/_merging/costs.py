@@ -10,6 +10,10 @@ Both add a penalty on large merged regions, which keeps sizes even.
   ``smaller size^¾ × (risk + c × joint size²)``. Among the last regions it becomes
   ``smaller size^¼ × risk``, so that objects outlast a plain background.
 
+The *learned preset* (``preset="learned"``) predicts boundaries with a second network, and has its
+own merge model and constants. A cost function gets a region adjacency graph and the indices of the
+smaller and the larger region of each adjacent pair. The cheapest pairs are merged first.
+
 The arithmetic is in float32, in a fixed order, because `compiled.merge_loop` must match it exactly.
 """
 

@@ -1,8 +1,13 @@
 """Estimating a plain background, so that small spots can be found by their distance from it.
 
+A *spot* is a small object, such as a stained nucleus. The result is a map of each pixel's colour
+distance from the background: the largest weighted difference in any channel. Channel 0 is the
+lightness. The *window* is a length in pixels that is greater than the width of a spot.
+
 There are two models. A *uniform* background has one colour, the median of the image. A *piecewise*
-background consists of large plain areas, such as fields, and is estimated by a median filter. Each
-model has a quick test on a few sampled rows, so that most photographs pay for neither.
+background consists of large plain areas, such as fields, and is estimated by a median filter on a
+subsampled image. Each model is first tested on a few sampled rows, and is skipped if it does not
+fit them. Most photographs fail both tests, and so take almost no time.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,11 +20,11 @@ from seedscv._core.prepared_image import PreparedImage
 from seedscv._engines.row_statistics import RowStatistics
 
 MAX_WINDOW_SIDE = 45
-"""The width in pixels from which an object is never a spot. It gets superpixels anyway."""
+"""The upper limit on the window, in pixels. Wider objects get their own superpixels anyway."""
 
 _MIN_PLAIN_SHARE = 0.85
-"""A plain background must explain this share of the sampled pixels. Less finds denser spots, and
-makes more photographs pay for the full search."""
+"""A plain background must explain this share of the sampled pixels. A lower share finds denser
+spots, but runs the full search on more photographs."""
 _MIN_SAMPLED_WINDOW = 6
 """The shortest window on the sampled rows, in steps of two pixels."""
 
@@ -40,8 +45,9 @@ _DETAIL_OFFSET = 3
 _MEDIAN_SIDE = 5
 """The side of the median filter, in samples. It is the largest for which OpenCV is fast."""
 _SAMPLES_PER_WINDOW = 3
-"""The samples of that filter across the widest spot. Fewer than half of them may lie on a spot.
-More follow narrower areas of the background, and take more of the large spots for background."""
+"""The number of samples along one side of the window. A median ignores a spot only if the spot
+covers under half of the filter's samples. Denser samples follow narrower areas of the background,
+but mistake more of the large spots for background."""
 _NEIGHBOURING_SAMPLES = np.ones((3, 3), np.uint8)
 
 
@@ -145,7 +151,7 @@ def _largest_difference(image: PreparedImage, differences: Sequence[Bytes]) -> B
     cv2 = load_cv2()
     distances: Bytes = np.zeros(image.shape, np.uint8)
     for difference, weight in zip(differences, image.weights, strict=True):
-        if weight > image.weights[0]:  # A difference in colour counts twice one in lightness.
+        if weight > image.weights[0]:  # Colour channels count twice as much as the lightness.
             difference = cv2.add(difference, difference)
         distances = cv2.max(distances, difference)
     return distances if image.mask is None else distances * image.mask

@@ -4,8 +4,10 @@ The regions are quasi-flat zones: connected components of the graph that links n
 whose colours differ by no more than a tolerance. The tolerance is estimated from the noise in a few
 sampled rows. Cheap tests on the same rows reject photographs first.
 
-Here each such component is called a patch. The zones are what is left once the tiniest patches,
-which are noise, have been merged into their neighbours.
+Here each such component is called a *patch*. The tiniest patches are noise, and are merged into
+their neighbours. The regions that remain are called *zones*, and the caller cuts the superpixels so
+that none crosses the border of a zone. The zones are rejected if too many pixels lie far from the
+mean colour of their region.
 """
 
 import numpy as np
@@ -37,18 +39,22 @@ _MAX_MEDIAN_RESIDUAL = 0.35
 lets gentle gradients pass as flat."""
 
 _MAX_NARROW_SIDE = 16
-"""In an image up to this many pixels wide, a region may be one line, so single links must count."""
+"""Isolated links between pixels are normally dropped as noise. They are kept in an image up to this
+many pixels wide or high, where a real region may be only one pixel thick."""
 _MIN_OUTLIER_DISTANCE = 1.2
 """A pixel this many tolerances from the mean of its zone is too far off to be noise."""
 _MAX_SMALL_PATCH_SIZE = 48
 """Outliers in a patch under this many pixels show an object that is not flat. In a larger patch
 they show only a faint edge that was missed."""
 _MAX_SHARE_WITH_OUTLIERS = 0.4
-"""The share of the image that zones with outliers may cover. More snaps to more wrong zones."""
+"""The share of the image that zones with outliers may cover. More accepts more wrong zones."""
 
 
 def detect_flat_zones(image: PreparedImage, count: int, statistics: RowStatistics) -> Labels | None:
-    """Return the flat zone of each pixel, or None unless `count` superpixels can follow them."""
+    """Return the zone of each pixel, or None if the image does not consist of flat colours.
+
+    The result is also None if `count` superpixels are too few to give each zone one of its own.
+    """
     max_roughness = _MAX_ROUGHNESS_PER_CHANNEL * len(image.weights)
     if statistics.sharpness < _MIN_SHARPNESS or statistics.roughness > max_roughness:
         return None
@@ -80,7 +86,7 @@ def _estimate_tolerance(line: Bytes) -> Ints | None:
     edges_reach_high_quantile = high > 2 * low + 4
     tolerance = (np.where(edges_reach_high_quantile, low, high) * has_noise).astype(int)
 
-    # Cut the line into runs at its clear edges, and check that each run is level. The small added
+    # Cut the line into runs at its clear edges, and check that each run is flat. The small added
     # numbers are grey levels, which allow for rounding when the tolerance is near 0.
     is_edge = (differences > 2 * tolerance + 2).any(axis=1)
     run_of_pixel = np.append(0, is_edge.cumsum())
@@ -132,7 +138,10 @@ def _are_similar(first: Bytes, second: Bytes, tolerance: Ints) -> Bools:
 
 
 def _without_isolated_links(links: Bools) -> Bools:
-    """Keep the links with another one above or below. Noise bridges a faint edge only rarely."""
+    """Keep only the links that have a parallel link directly above or below them.
+
+    Noise can link two pixels across a faint edge, but it seldom does so in two adjacent rows.
+    """
     is_pair = links[1:] & links[:-1]
     kept = np.zeros_like(links)
     kept[1:] = is_pair

@@ -1,8 +1,13 @@
-"""Running the detectors of flat regions and of small spots, and snapping labels to their zones.
+"""Post-processing that aligns superpixels with regions of flat colour, or with small spots.
 
-A zone is a region that no superpixel may cross, such as an area of one flat colour or a single
-spot. To snap is to cut the superpixels along the zones, and merge within each zone to restore the
-count. The labels of an image in which neither detector finds zones stay as they are.
+Two detectors are tried in turn. The first finds flat colours as connected components of similar
+pixels. The second finds small spots on a plain background by a top-hat transform. Each returns a
+label map of *zones*, which are regions that no superpixel may cross, or None if the image is not of
+its kind. If both return None, the labels stay as they are.
+
+To *snap* is to intersect the superpixels with the zones, and then to merge the pieces within each
+zone until the number of superpixels is restored. A `Job` holds the image, the requested number of
+superpixels and the options of the call.
 """
 
 from seedscv._core.arrays import Labels
@@ -43,12 +48,16 @@ def snap_to_flat_zones(job: Job, labels: Labels) -> tuple[Labels, Labels | None]
 
 
 def _may_snap(job: Job) -> bool:
-    """Whether the options allow snapping, which renumbers labels, moves pixels and takes time."""
+    """Whether the options allow snapping, which renumbers labels, moves pixels and takes time.
+
+    It is skipped if the user gave initial labels, asked for no iterations or for very compact
+    superpixels, or if the time budget has run out.
+    """
     if job.init is not None or job.options.iterations == 0 or job.budget.has_cut_short:
         return False
     return (job.options.compactness or 0) <= _MAX_COMPACTNESS
 
 
 def _label_count(job: Job, labels: Labels) -> int:
-    """Count the labels. A mask with many islands can force more than the job asked for."""
+    """Count the labels. A mask with many separate parts can force more than were requested."""
     return job.count if job.mask is None else int(labels.max()) + 1

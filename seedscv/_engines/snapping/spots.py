@@ -1,9 +1,18 @@
 """Detecting small spots on a plain background, such as stained nuclei, or roofs among fields.
 
-A spot is smaller than the engines let a superpixel become, and its blurred rim has a colour of its
-own, so hill climbing outlines it badly. Here, spots are found by a morphological top-hat transform
-of the distance from the background colour, which `background` estimates. Each is outlined at half
-of its peak height, as microscopists do (the full width at half maximum).
+A spot is smaller than a superpixel may normally be, and its blurred rim has a colour of its own, so
+the superpixel algorithm outlines it badly. This module finds the spots by blob detection, and
+returns a label map of *zones*: regions that no superpixel may cross. Each spot is one zone, and so
+is each connected part of the background. The caller cuts the superpixels along them.
+
+1. The module `background` gives each pixel's colour distance from the background.
+2. That map is blurred, and a white top-hat transform (the map minus its morphological opening)
+   keeps only its narrow peaks. The result at a pixel is called its *height*.
+3. The heights are thresholded at half of the local maximum (the full width at half maximum). Pixels
+   above that threshold are called *raised*.
+4. The connected components of raised pixels that are small and round are the spots.
+5. The image is rejected if the rest of it has peaks of a comparable height (*clutter*).
+6. False spots, which are only the sharp corners of larger areas, are removed.
 """
 
 import math
@@ -23,7 +32,8 @@ _WINDOW_SHARE_OF_SIDE = 0.8
 """The side of the top-hat's window, as a share of a superpixel's side. Spots are narrower."""
 
 _MIN_HEIGHT_IN_DEVIATIONS = 6
-"""A spot rises by this many standard deviations of the background. Fewer takes noise for spots."""
+"""A spot's peak must exceed the background by this many standard deviations of the background's
+heights. With a lower value, noise is mistaken for spots."""
 _MIN_HEIGHT = 12
 """A spot rises by at least this many grey levels, even on a background without noise."""
 _MIN_SHARE_IN_SPOTS = 0.6
@@ -39,14 +49,18 @@ _SPOT_WITH_RIM = np.ones((7, 7), np.uint8)
 _SURROUNDING_RADIUS = 2
 """A spot's surroundings are the pixels at this distance from it, which is beyond its rim."""
 _MAX_CORNER_DIFFERENCE = 0.25
-"""Surroundings within this share of a spot's height of its colour show that it is a corner of a
-larger area. A higher share also rejects very blurred spots."""
+"""A surrounding pixel matches a spot if their colours differ by less than this share of the spot's
+mean height, in every channel. A higher share also rejects very blurred spots."""
 _MIN_CORNER_CONTACT = 2
-"""The number of such pixels that a corner has. Fewer can be noise."""
+"""A spot with this many matching pixels is a corner of a larger area. Fewer can be noise."""
 
 
 def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistics) -> Labels | None:
-    """Return a zone for each spot and for the background, or None for any other kind of image."""
+    """Return the zone of each pixel, or None unless the image shows spots on a plain background.
+
+    `count` is the number of superpixels. `statistics` holds a few sampled rows of the image, on
+    which photographs are rejected quickly.
+    """
     area = area_of(image.shape, image.mask)
     if area < _MIN_MEAN_SIZE * count:
         return None
@@ -60,7 +74,10 @@ def detect_spot_zones(image: PreparedImage, count: int, statistics: RowStatistic
 
 
 def _find_spots(image: PreparedImage, distances: Bytes, window_side: int) -> Labels | None:
-    """Label the spots in a map of distances from the background, or return None if it has none."""
+    """Label the spots in a map of distances from the background, or return None if it has none.
+
+    The background has the label 0, and pixels outside the mask have OUTSIDE.
+    """
     cv2 = load_cv2()
     mask = image.mask
     blurred = cv2.GaussianBlur(distances, (3, 3), 0)
@@ -96,11 +113,12 @@ def _above_half_maximum(
 
     peak_window_side = window_side // 2 | 1  # Setting the lowest bit makes the side odd.
     peaks = cv2.dilate(heights, np.ones((peak_window_side, peak_window_side), np.uint8))
-    bases = blurred - heights
+    bases = blurred - heights  # The local baseline, which the top-hat has subtracted.
     half_peaks = peaks >> 1
     quarter_peaks = peaks >> 2
     is_raised = heights > half_peaks
-    # The blur rounds off a spot's corners, so a pixel on its rim also counts by its own value.
+    # The blur rounds off a spot's corners. So a pixel is also raised if its blurred height is above
+    # a quarter of the peak, and its unblurred height is above half of it.
     is_raised |= (heights > quarter_peaks) & (cv2.subtract(distances, bases) > half_peaks)
     is_raised &= peaks > max(_MIN_HEIGHT_IN_DEVIATIONS * deviation, _MIN_HEIGHT)
     # A peak that is lower than the base it stands on is the texture of a larger object.
@@ -109,7 +127,10 @@ def _above_half_maximum(
 
 
 def _label_spots(is_raised: Bools, window_side: int) -> Labels | None:
-    """Label the small round components, with 0 for the rest. Return None if they are too few."""
+    """Label the small, round components of the raised pixels, with 0 for all other pixels.
+
+    Return None if too much of the raised area lies in components of other shapes or sizes.
+    """
     _, components, stats, _ = load_cv2().connectedComponentsWithStats(
         is_raised.view(np.uint8), connectivity=4
     )
@@ -142,12 +163,18 @@ def _is_cluttered(heights: Bytes, spots: Labels, mask: Bools | None) -> bool:
 def _without_corners(
     spots: Labels, is_raised: Bools, heights: Bytes, distances: Bytes, image: PreparedImage
 ) -> Labels:
-    """Remove the spots whose colour continues beside them: the sharp corners of larger areas."""
+    """Set to 0 the false spots that are only the sharp corners of larger areas.
+
+    The top-hat also responds to a corner. Unlike a real spot, a corner has its own colour in some
+    of the pixels around it. So each spot's mean colour is compared with a ring of surrounding
+    pixels, and the spot is removed if `_MIN_CORNER_CONTACT` or more of them match.
+    """
     cv2 = load_cv2()
     inner, outer = (
         np.ones((2 * radius + 1, 2 * radius + 1), np.uint8)
         for radius in (_SURROUNDING_RADIUS - 1, _SURROUNDING_RADIUS)
     )
+    # The ring is the outer dilation of the spots minus the inner dilation of all raised pixels.
     nearby_spot = cv2.dilate(spots.astype(np.float32), outer)  # OpenCV cannot dilate int32.
     is_around = (nearby_spot > 0) & (cv2.dilate(is_raised.view(np.uint8), inner) == 0)
     colours = image.colours
@@ -157,10 +184,13 @@ def _without_corners(
     spot_of_surrounding = nearby_spot[is_around].astype(np.intp)
     in_spot = spots > 0
     spot_of_pixel = spots[in_spot]
-    weights = distances[in_spot].astype(float)  # The blur may have added background to a spot.
+    # The means are weighted by the distance from the background, so that background pixels which
+    # the blur has added to a spot hardly count.
+    weights = distances[in_spot].astype(float)
     totals = np.maximum(np.bincount(spot_of_pixel, weights), 1)
 
     def mean_of_nearby_spot(plane: Bytes) -> Floats:
+        """For each pixel of the rings, return the mean of `plane` in the spot that it surrounds."""
         means = np.bincount(spot_of_pixel, weights * plane[in_spot]) / totals
         return np.asarray(means[spot_of_surrounding])
 

@@ -4,6 +4,11 @@ A detector of flat colours or of spots gives *patches*, which are connected regi
 noise, and `zones_from_patches` merges those into their neighbours. `cut_along_zones` then
 intersects the superpixels with the zones, and restores the count by greedy agglomeration within
 each zone.
+
+Both steps merge on a region adjacency graph. Row 0 of its `region_sums` is each region's size, and
+its last rows are the sums of the colour channels. A cost function gets the smaller and the larger
+region of each adjacent pair. With d as the L1 distance between their mean colours, the cost of a
+merge within a zone is ``smaller size × merged size × (1 + d / 4) / border length``.
 """
 
 from functools import partial
@@ -87,6 +92,9 @@ def cut_along_zones(
     """Return `count` superpixels that follow the given labels, but cross no border of a zone.
 
     Within a zone, superpixels under `min_share` of the mean size are merged away.
+
+    Merging away the small ones can leave fewer than `count`. The largest superpixels are then
+    halved, and the cutting and merging are repeated.
     """
     cut_and_merge = partial(_cut_and_merge, zones, colours, count, min_share)
     for _ in range(_MAX_ATTEMPTS):

@@ -1,4 +1,10 @@
-"""Computing the features of an image or a volume block by block, so that the memory is bounded."""
+"""Computing the features of an image or a volume block by block, so that the memory is bounded.
+
+The features are the filter responses (Gaussian means, derivatives and morphology) from which a
+pixel classifier predicts. A *block* is a box-shaped tile. It is filtered together with a margin as
+wide as the filters reach, and the margin is then cropped, so the tiles leave no seams. *Bands* are
+the image's own channels, which a `ChannelMap` standardises and projects before the filtering.
+"""
 
 import math
 from collections.abc import Iterator

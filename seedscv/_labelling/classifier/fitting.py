@@ -1,4 +1,15 @@
-"""`fit_classifier`: label each painted image, sample its pixels, and train on their features."""
+"""`fit_classifier`: train a pixel classifier from a user's scribbles (*strokes*) on a few images.
+
+1. Painted and unpainted pixels are sampled at random from each image that has strokes.
+2. A standardisation and a principal component analysis of the bands are fitted to the samples.
+3. A `Labeller`, which is seedscv's interactive segmentation, extends the strokes to the whole
+   image. Its classes serve as pseudo-labels for the unpainted pixels.
+4. Filter responses at several scales are computed for the sampled pixels, tile by tile.
+5. A multilayer perceptron is trained to predict the classes from those features.
+
+"Marked" means painted. The filters take a *stack* of slices, (D, H, W, bands), in which an image is
+a single slice.
+"""
 
 from __future__ import annotations
 

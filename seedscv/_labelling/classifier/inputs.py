@@ -1,4 +1,10 @@
-"""Checking an image or a volume for a classifier, in any form that seedscv takes."""
+"""Check an image or a volume for the pixel classifier, and convert it to a channels-last array.
+
+The checks are those of `segment` for images, and those of `segment_volume` for volumes. To *unwrap*
+a volume is to take the array, the voxel spacing and the channel axis out of an object of another
+library, such as nibabel or SimpleITK. A pixel that lacks some of its channels (*bands*) is removed
+from the mask if `gaps` is "drop", and has them imputed if it is "fill".
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -50,7 +56,11 @@ def check_image(
 
 
 def unwrap_with_channels(volume: Any, channel_axis: int | None) -> UnwrappedVolume:
-    """Unwrap a volume. Unless it or the caller names one, a fourth axis holds the channels."""
+    """Unwrap a volume, and decide which axis holds its channels.
+
+    The caller's `channel_axis` comes first, and then the axis that the volume itself names. If
+    neither is specified, a 4-D array has its channels last.
+    """
     given = None if channel_axis is UNSPECIFIED_AXIS else channel_axis
     unwrapped = unwrap_volume(volume, given)
     axis_count = len(np.shape(unwrapped.values))

@@ -1,4 +1,10 @@
-"""`Classifier`, the public class that applies, saves and loads what `fit_classifier` has learnt."""
+"""`Classifier`, the public class that applies, saves and loads what `fit_classifier` has learnt.
+
+The classifier is trained on a user's scribbles, called *strokes*. It computes Gaussian, derivative
+and morphological filters at several scales, and a multilayer perceptron turns each pixel's
+responses into class probabilities. `ClassifierModel` does that work, and this class checks the
+arguments.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,15 @@
-"""All that a classifier has learnt, and its application to an array that is already checked.
+"""The trained state of a pixel classifier, and its prediction on an image or a volume.
 
-The perceptron gives each pixel its probabilities, and a small Gaussian blur of those removes
-isolated errors. The result at a pixel depends only on the image within `margins` of it.
+The classifier was trained on a user's scribbles, called *strokes*. Prediction has four steps:
+
+1. `channel_map` standardises the image's bands, and projects them on principal components.
+2. Gaussian, derivative and morphological filters at several scales give each pixel's features.
+3. A multilayer perceptron turns the features into class probabilities.
+4. A small Gaussian blur of the probabilities removes isolated errors.
+
+The array is arranged as a *stack* of slices, (D, H, W, bands), in which an image is a single slice.
+To bound the memory, it is processed in tiles, called *blocks*. The result at a pixel depends only
+on the image within `margins` of it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -102,6 +110,7 @@ class ClassifierModel:
         return np.ascontiguousarray(result[region.slices])
 
     def _as_stack_window(self, region: Window) -> Window:
+        """Convert a box in the axes of the array to the (D, H, W) axes of the stack."""
         spans = list(region.spans)
         first = (0, 1) if self.slice_axis is None else spans.pop(self.slice_axis)
         return Window.from_spans([first, *spans])
@@ -148,7 +157,11 @@ class ClassifierModel:
 def relative_spacing(
     spacing: Sequence[float] | None, training_spacing: Sequence[float], slice_axis: int | None
 ) -> Floats:
-    """Divide a spacing, by default that of training, by the finest within the training's slices."""
+    """Convert a voxel spacing to the unit in which the filters' scales are given.
+
+    That unit is the finest in-slice spacing of the training volume. If `spacing` is None, the
+    training spacing is converted.
+    """
     unit = min(size for axis, size in enumerate(training_spacing) if axis != slice_axis)
     checked = training_spacing if spacing is None else VolumeOptions(spacing=spacing).spacing
     relative = np.array(checked) / unit

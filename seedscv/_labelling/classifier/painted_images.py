@@ -1,4 +1,9 @@
-"""Checking the lists that `fit_classifier` takes, and pairing each image with its strokes."""
+"""Checking the lists that `fit_classifier` takes, and pairing each image with its strokes.
+
+`fit_classifier` trains a pixel classifier on a user's scribbles. The *strokes* of an image are an
+integer array of its shape, with the class of each painted (*marked*) pixel, and the value
+`unmarked` elsewhere. Strokes with three dimensions mean that the image is a volume.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -84,7 +89,8 @@ def _check_pair(
     strokes = unwrap_volume(strokes).values if hasattr(strokes, "GetSize") else strokes
     strokes = getattr(strokes, "dataobj", strokes)  # This is where nibabel keeps the values.
     stroke_shape = as_array(np.ma.getdata(strokes), "strokes").shape
-    # Strokes in colour are taken for those of an image, and then get the error that explains them.
+    # Strokes of shape (H, W, 3) or (H, W, 4) are probably an RGB(A) picture, and not a volume.
+    # Treating them as 2-D makes `find_marked_pixels` report that strokes must have no channels.
     is_in_colour = stroke_shape[2:] in ((3,), (4,)) and spacing is None
     ndim = 3 if len(stroke_shape) == 3 and not is_in_colour else 2
     if ndim == 2 and spacing is not None:

@@ -1,8 +1,13 @@
-"""Training the perceptron of a classifier, by self-training and data augmentation.
+"""Training the multilayer perceptron of a pixel classifier, with pseudo-labels and augmentation.
 
-Strokes cover few pixels and avoid the boundaries. So the perceptron also learns from pseudo-labels:
-the classes that a `Labeller` gave to the rest of each painted image. Random changes of brightness,
-colour and contrast then prepare it for images that were exposed or stained a little differently.
+The user's scribbles, called *strokes*, cover few pixels and avoid the boundaries. So the perceptron
+also learns from pseudo-labels: the classes that a `Labeller`, seedscv's interactive segmentation,
+gave to the rest of each painted image. Random changes of brightness, colour and contrast then
+prepare it for images that were exposed or stained a little differently.
+
+These changes are applied directly to the feature vectors. `descriptions` gives the channel and the
+kind of each feature. A *level* feature is a local intensity, such as a Gaussian mean. A *contrast*
+feature is the square root of a local difference, such as a gradient magnitude.
 """
 
 from typing import NamedTuple
@@ -22,8 +27,8 @@ _EXAMPLE_COUNT = 40_000
 _STROKE_SHARE = 0.15
 """The weight of the painted pixels among the examples. The pseudo-labels have the rest."""
 _BALANCE_EXPONENT = 0.5
-"""Examples are divided by this power of their class's size. At 1, all classes weigh the same, and
-rare ones are found more often, also where they are not."""
+"""An example's weight is divided by this power of its class's total weight. At 1, all classes weigh
+the same, so rare classes are missed less often, but have more false positives."""
 _LEVEL_SHIFT = 0.7
 """The typical random shift of a channel, in its standard deviations within a class. More tolerates
 larger changes between images, and relies less on the absolute values."""

@@ -7,6 +7,11 @@ versions, `seedscv._merging.agglomeration.choose_merges` and `RegionGraph.contra
 
 Several arrays pack two 32-bit numbers into each int64. ``packed >> 32`` is the high one, and
 ``packed & LOW_HALF`` is the low one.
+
+A *group* is a set of regions that become one region in this round, and `group` maps each old region
+to its new number. A region is *tiny* if its partner is at least `TINY_RATIO` times as large. As an
+exception to the matching, a region may absorb any number of tiny ones in a round. In the kernels,
+``get(a, i)`` is ``a.flat[i]`` and ``put(a, i, v)`` is ``a.flat[i] = v``, which compile faster.
 """
 
 import numpy as np

@@ -1,10 +1,20 @@
 """A whole greedy agglomeration under `UniformSizeCost`, in one compiled call.
 
 Each round computes the cost of every pair of adjacent regions, merges a greedy matching of the
-cheapest pairs, and contracts the region adjacency graph. The cost is the smaller region's size
-times the sum of a penalty on large results and the *risk*: the share of that region that a small
-neural network expects the merge to mislabel. *Specks*, which are regions far below the mean size,
-are merged first, unless all their merges are so risky that they count as objects.
+cheapest pairs, and contracts the region adjacency graph. With sizes in units of the final mean
+size, the cost is
+
+    smaller size × (risk + size_penalty × (merged size / PENALISED_SIZE)⁴).
+
+The *risk* is the share of the smaller region that a small neural network expects the merge to
+mislabel. *Specks*, which are regions far below the mean size, are merged first, unless all their
+merges are so risky that they count as objects.
+
+Pair i joins the regions ``first[i]`` and ``second[i]``. `region_sums` has a column for each region.
+Its rows are the size, and the sums of three features of texture and contrast, of the squared
+lightness, and of each colour channel. `border_sums` has a column for each pair, with the border's
+length and the features summed along it. ``get(a, i)`` is ``a.flat[i]``, and ``put(a, i, v)`` is
+``a.flat[i] = v``.
 
 The merges are exactly those of the numpy version, `seedscv._merging.agglomeration.agglomerate`, so
 each float32 step must stay in the same order as in `seedscv._merging.costs`. One call saves
@@ -38,7 +48,8 @@ from seedscv._merging.graph import RegionGraph
 from seedscv._merging.pixel_graph import FIRST_CHANNEL_ROW, SQUARES_ROW
 from seedscv._merging.score import LOG_OF_ONE, LOG_SHIFT, MAX_LOG_ODDS
 
-# While costs are computed, a region's flag is 0 or one of these.
+# While costs are computed, a region's flag is 0 or one of these. `match_greedily` then reuses the
+# array of flags as its working space.
 _IS_SPECK = 1
 _MUST_MERGE = 2
 
@@ -150,9 +161,9 @@ def _merge_rounds(
     target_count, merge_rate, mean_size = target.region_count, target.merge_rate, target.mean_size
     _, smaller, larger, costs, _, order, scratch, buckets, flags = arrays
     initial_number = index_lists[0]  # The number that each region had in the initial graph.
-    survivors = index_lists[1]
-    group = index_lists[2]
-    new_pair_index = index_lists[3]
+    survivors = index_lists[1]  # The regions that the current round does not absorb.
+    group = index_lists[2]  # Each region's number after the current round.
+    new_pair_index = index_lists[3]  # Each pair's index after the round, or -1 if it has merged.
     count = len(flags)
     pair_count = len(first)
     merges_made = 0

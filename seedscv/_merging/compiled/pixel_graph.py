@@ -5,6 +5,11 @@ times its length, are added to its region. The features in the middle of each co
 runs are added likewise to their border. A pair of regions is looked up in an adjacency list: each
 region has a linked list of its higher-numbered neighbours.
 
+The features are eight maps of contrast, texture and edges, called *planes*. They are interleaved as
+(rows, columns, 8), and may have a lower resolution than the image. Their sums are the inputs of the
+neural network that decides which regions merge. Sums are held in SIMD vectors of eight float64
+elements, or *lanes*. `get`, `put`, `load_float64x8` and `store` index an array as if it were flat.
+
 The graph is exactly that of the numpy version, in `Oversegmentation.from_labels` and
 `seedscv._merging.pixel_graph`.
 """

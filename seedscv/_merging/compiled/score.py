@@ -8,6 +8,11 @@ and the length and contrast of their border. `seedscv._merging.score` lists them
 Each lane of a vector belongs to one pair. Inputs and activations are whole numbers held as float32,
 so nothing is rounded, and the results are exactly those of the numpy version,
 `seedscv._merging.score.pair_log_odds`.
+
+The arrays are indexed as if they were flat. `activations` holds one vector of 16 values for each
+input, then one for the constant 1, and then one for each hidden unit. The rows of `statistics` are
+a region's size, three mean features of texture and contrast, the standard deviation of its
+lightness, and then, from `FIRST_CHANNEL_ROW`, its mean channels with the lightness first.
 """
 
 from typing import Any, NamedTuple
