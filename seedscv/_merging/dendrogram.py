@@ -3,6 +3,11 @@
 Cutting the dendrogram gives a label map for any count, and the maps are nested. The cost at which
 each boundary disappears gives an ultrametric contour map, in which every threshold yields closed
 contours.
+
+The *leaves* are the finest regions. A *group* is a set of leaves that have merged into one region.
+The cheapest adjacent pairs merge first. The cost, `TreeCost`, grows with the size of the smaller
+region and with the *risk*: the share of that region that a small neural network expects the merge
+to mislabel.
 """
 
 import math
@@ -39,7 +44,8 @@ class Dendrogram:
     def from_oversegmentation(cls, fine: Oversegmentation, zones: Labels | None) -> "Dendrogram":
         """Merge until no two regions touch.
 
-        `zones` is an optional label map whose boundaries are removed only after all the others.
+        `zones` is an optional label map, in which each region lies within one label, its *zone*.
+        The boundaries between zones are removed only after all the others.
         """
         graph = fine.graph
         area = int(graph.sizes.sum())
@@ -103,7 +109,7 @@ class Dendrogram:
         """Return the strength, from 0 to 1, of the boundaries between `count` regions.
 
         A boundary's strength rises with the highest cost that was paid up to the merge that removes
-        it. It is drawn on the earlier of the two pixels along each axis.
+        it. Of the two pixels that it separates, it is drawn on the one with the lower index.
         """
         highest_cost = np.maximum.accumulate(self.merges.costs.astype(float))
         # odds / (1 + odds) maps the unbounded costs to strengths between 0 and 1.

@@ -1,6 +1,8 @@
 """Computes contrast, lines and texture at each pixel, for the neural network that rates merges.
 
-That network is called the *score*. Each feature is stored as one *plane*, an image of bytes.
+That network, the *merge model*, predicts whether two adjacent superpixels belong together. Each
+feature is stored as one *plane*, an image of bytes. A large image is first reduced by a Gaussian
+pyramid, and `halvings` counts how often its sides were halved.
 
 Contrast is the morphological gradient (the maximum minus the minimum in a small window) at several
 scales of blur. Thin lines are found by the difference of two blurs. Every feature is a byte, and is
@@ -8,8 +10,11 @@ computed by OpenCV's filters on bytes, so that it is the same on every processor
 
 The image's first channel counts as lightness, and all its other channels count as colour.
 
-Under the learned preset, most planes describe the predicted boundary map instead of the image, and
-the merge model has other weights. The names of the planes below are those of the other presets.
+With ``preset="learned"``, a convolutional network first predicts a *boundary map*: the strength of
+a boundary between each two neighbouring pixels. The merge model then has other weights, and five
+planes describe that map, whatever their names below say. Planes 0, 1 and 2 are the local maximum,
+the local mean and the value of the strength. Plane 5 is the higher strength of a pixel's right and
+lower sides, and plane 6 finds the thin lines of the map.
 """
 
 from dataclasses import dataclass
@@ -123,7 +128,8 @@ def _features_of_boundary_map(image: PreparedImage, boundaries: BoundaryMap) -> 
     strength = boundaries.pixel_strengths
     local_maximum = cv2.dilate(strength, _WINDOW_5X5)
     local_mean = cv2.blur(strength, _MAP_MEAN_WINDOW)
-    # A border is sampled on its upper or left side, so it lies on one of these two sides.
+    # The features of a border between regions are read at the pixel above it or to its left. So the
+    # border is that pixel's lower or right side.
     side_strength = cv2.max(boundaries.right, boundaries.below)
     # This is FLAT_RIDGE + 2 × (strength - its local mean), saturated to a byte.
     ridge = cv2.addWeighted(strength, 2, cv2.blur(strength, (5, 5)), -2, FLAT_RIDGE)
@@ -172,8 +178,8 @@ def _halve(image: Bytes, times: int) -> Any:
 def _given_edges(image: PreparedImage, halvings: int) -> Any:
     """Reduce the user's edge map to the features' resolution by taking maxima, or return zeros.
 
-    The window reaches one pixel further down and right. A border is sampled on its upper or left
-    side only, and an edge on its other side must count too.
+    The window reaches one pixel further down and right. The features of a border between regions
+    are read only above it or to its left, and an edge on its other side must count too.
     """
     step = 1 << halvings
     if image.edges is None:

@@ -2,6 +2,9 @@
 
 The graph is a list of pairs in flat arrays. Everything that is known about a region or a border is
 stored as a sum, so merging two regions only takes additions.
+
+A *group* is a set of regions that are to become one. An array named `group` holds the number of
+each region's group, counted from 0. A *contact* is any one piece of the border between two regions.
 """
 
 from collections.abc import Iterable
@@ -74,7 +77,7 @@ class RegionGraph:
         return np.append(self.first, self.second), np.append(self.second, self.first)
 
     def count_specks(self, group: Ints, min_size: float) -> int:
-        """Count the groups of regions that are smaller than `min_size` and have a neighbour."""
+        """Count the *specks*: groups that are smaller than `min_size` and have a neighbour."""
         first_group, second_group = group.take(self.first), group.take(self.second)
         is_speck = np.bincount(group, self.sizes) < min_size
         is_between_groups = first_group != second_group
@@ -84,7 +87,10 @@ class RegionGraph:
         return int(np.count_nonzero(is_speck & has_neighbour))
 
     def within_zones(self, zone: Ints) -> "RegionGraph":
-        """Drop the borders between regions of different zones, so that no merge can cross them."""
+        """Drop the borders between regions of different zones, so that no merge can cross them.
+
+        `zone` holds a number for each region. A *zone* is all the regions with the same number.
+        """
         kept = zone[self.first] == zone[self.second]
         return RegionGraph(
             self.region_sums, self.first[kept], self.second[kept], self.border_sums[:, kept]
@@ -104,8 +110,8 @@ def unique_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
     """Find the distinct unordered pairs among ``(left[i], right[i])``.
 
     Returns the lower members and the higher members of those pairs, in ascending order, and the
-    number of the pair that each i belongs to. That number counts from 1, and is 0 if both are
-    equal.
+    number of the pair that each i belongs to. That number counts from 1. It is 0 where
+    ``left[i] == right[i]``, and such pairs are not listed.
     """
     # A pair's key is made from its lower member and the difference. Regions are numbered in raster
     # order, so neighbours differ little, and the keys stay small enough for a lookup table.

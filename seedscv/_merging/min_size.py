@@ -5,6 +5,12 @@ its most similar neighbour. That frees its label, which goes to a part cut from 
 regions. A cut adds a boundary and removes none, so only the undersized regions' boundaries are
 lost. If the regions are too small to be cut that often, more of them are merged first, to make
 room.
+
+A *group* is a set of the original regions that have been merged, and an array named `group` holds
+the group of each region. To *cut* a group is to divide it into connected parts of nearly equal
+size, by recursive bisection across its longest axis. Its *capacity* is the most parts that it may
+be cut into: at first its size divided by the minimum size, and less after a cut has failed. An
+*island* is a connected component of the mask. One that is below the minimum size is left as it is.
 """
 
 from dataclasses import dataclass, replace
@@ -185,7 +191,7 @@ class _GroupCutter:
         while capacities.sum() >= self._count:
             part_counts = _apportion(group_sizes, capacities, self._count)
             to_cut = np.flatnonzero(part_counts > 1)
-            # The tightest cuts are tried first, so that a hopeless search ends early.
+            # The cuts with the smallest parts are tried first, so a hopeless search ends early.
             part_sizes = group_sizes[to_cut] / part_counts[to_cut]
             cuts = {}
             for index in to_cut[np.argsort(part_sizes, kind="stable")]:
@@ -222,7 +228,8 @@ def _label_bounds(labels: Labels, first_label: int, count: int) -> Ints:
     bounds[1] = -1
     for rows in slabs(labels):
         slab = labels[rows]
-        # Only the ends of runs can be extreme, and they are far fewer than the pixels.
+        # Only the two ends of a run of equal labels in a row can set a bound. They are far fewer
+        # than the pixels.
         is_run_end = np.ones(slab.shape, bool)
         middle = slab[..., 1:-1]
         is_run_end[..., 1:-1] = (middle != slab[..., 2:]) | (middle != slab[..., :-2])

@@ -1,10 +1,13 @@
-"""The weights of a merging score, a quantised multilayer perceptron, and the file that holds them.
+"""Checks, reads and writes the weights of the neural network that rates merges of superpixels.
 
-For two adjacent regions, the network predicts how much of the smaller one a merge would mislabel.
+This library calls that network the *score*, or the *merge model*. It is a multilayer perceptron
+with fixed-point weights, stored as JSON. For two adjacent regions, it predicts how much of the
+smaller one a merge would mislabel. With ``preset="learned"``, its inputs come partly from a
+*boundary network*: a convolutional network that predicts a map of the boundaries in an image.
 
 Compiled code reads the weights without bounds checks, and labels are the same on every processor
 only if the network's sums are exact in float32. So a `ScoreNetwork` checks its shapes and the size
-of its weights when it is made. `score` runs the network, and `fitting.training` trains it.
+of its weights when it is made. The module `score` runs it, and `fitting.training` trains it.
 """
 
 import errno
@@ -30,7 +33,7 @@ read.
 """
 
 INPUT_COUNT = 23
-"""The network's inputs, without the constant 1 that follows them. `score` lists them."""
+"""The network's inputs, without the constant 1 that follows them. `score.py` lists them."""
 STEPS_PER_DOUBLING = 16
 """Inputs and the output are logarithms to base 2, in steps of 1 / STEPS_PER_DOUBLING."""
 MAX_ACTIVATION = 2047

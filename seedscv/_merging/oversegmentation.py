@@ -3,6 +3,10 @@
 The method is greedy agglomeration on a region adjacency graph. A merge is cheap if its result is
 small and its *risk* is low. The risk is the share of the smaller region that a small neural network
 expects the merge to mislabel. This module joins the graph, the cost and the agglomeration.
+
+A pair costs ``smaller size × (risk + c × joint size⁴)``, with sizes relative to the final mean size
+and a small constant c. *Specks*, which are regions far below the mean size, are merged first unless
+they are distinct objects. An *island* is a connected component of the mask.
 """
 
 from dataclasses import dataclass
@@ -63,7 +67,8 @@ class Oversegmentation:
     ) -> MergedLabels:
         """Merge to `count` superpixels, or to one for each island of the mask if that is more.
 
-        Regions under `min_size` pixels get priority, but a few of them may remain.
+        Regions under `min_size` pixels get priority, but a few of them may remain. Merging goes in
+        rounds, and `merge_rate` is the share of the regions that one round may remove.
         """
         cost = UniformSizeCost(self.risk, count, self.graph.sizes.sum() / count)
         groups = self._agglomerate(cost, min_size or 0, merge_rate).groups(count)

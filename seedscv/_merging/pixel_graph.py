@@ -2,8 +2,8 @@
 
 The work is done on runs, which are stretches of one label within a row, and not on pixels. The
 middle pixel of a run stands for the whole run. That takes a fraction of the time, and it avoids the
-mixed colours at the rim of a region. A border is sampled likewise, in the middle of each contact
-between two runs.
+mixed colours at the rim of a region. A border is sampled likewise, in the middle of each *contact*,
+which is the stretch along which two runs of different regions touch.
 
 Each region gets the sums of its colours and of some *feature planes*, which are the images of
 contrast and texture from `features`. Each border gets its length and the sums of all the planes.
@@ -76,7 +76,7 @@ def graph_of_components(
 
 
 def _find_contacts(runs: Runs, region_of_run: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """List the contacts between runs of different regions, one above or beside the other.
+    """List the contacts between runs of different regions, in adjacent rows or in the same row.
 
     Returns, for each contact, the upper or left region, the lower or right region, the length in
     pixels, and the flat index of the middle pixel on the upper or left side.

@@ -3,6 +3,10 @@
 A merge can only remove boundaries, so the boundaries that the map shows must exist before it. The
 pixels where the map is strong are taken out, which cuts the superpixels apart. Each of those pixels
 then follows the path of steepest descent, and joins the region in which that path ends.
+
+An oversegmentation is a label map with more superpixels than are wanted, which are merged later.
+A *ridge* is the pixels where the edge map exceeds a threshold. A *basin* is a connected piece of a
+superpixel that is left when the ridges are taken out.
 """
 
 import numpy as np

@@ -14,12 +14,20 @@ The inputs are listed here in order. All but the mean lightness are logarithms.
 - 0 to 5, of the smaller region: its size, its mean texture, colour contrast and fine contrast, and
   the standard deviation and the mean of its lightness.
 - 6 to 11: those six values for the larger region.
-- 12 to 20, of their border: its length, the means of the first six planes of `features` along it,
-  and how much it looks like a bright line and like a dark line.
+- 12 to 20, of their border: its length, the means along it of six feature images (coarse colour
+  contrast, coarse contrast, texture, colour contrast, fine contrast and medium contrast), and how
+  much it looks like a bright line and like a dark line.
 - 21 and 22: the differences between the two regions in mean lightness and in mean colour.
 
-The learned preset has a merge model of the same form, in ``learned_score.json``. It keeps the fine
-contrast and a colour contrast. Its other planes are those that `features` derives from the map.
+The module `features` computes the feature images, or *planes*. Contrast is the maximum minus the
+minimum in a small window, at several scales of blur, and texture is a local mean of contrast. The
+region graph holds sums over each region's pixels in `region_sums`, whose rows are the size, the
+three planes of inputs 1 to 3, the squared lightness, and the channels with lightness first. The
+rows of its `border_sums` are the length, and then the sum of each plane along the border.
+
+With ``preset="learned"``, a merge model of the same form is read from ``learned_score.json``. It
+keeps the fine contrast and a colour contrast. Its other planes describe a map of boundary strength,
+which a convolutional network (the *boundary network*) predicts from the image.
 """
 
 import functools

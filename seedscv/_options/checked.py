@@ -1,6 +1,10 @@
 """`Options`: the arguments of a segmentation that are not arrays, checked once at run time.
 
 The frozen, hashable value then travels through the pipeline, so no later step checks them again.
+
+`segment` documents each option. Three have names of this library's own. `score` is a fitted neural
+network that rates merges of superpixels, or the path of its file. `specks` says what to do with
+tiny connected components of the mask, and `gaps` with pixels that lack some of their bands.
 """
 
 from collections.abc import Mapping
@@ -75,7 +79,8 @@ class Options:
         if self.score is not None:
             score = as_network(self.score)
             object.__setattr__(self, "score", score)
-            if score.boundary_weights is not None:  # Such a score needs its network's map.
+            # Such a score reads a predicted boundary map, which only the learned preset computes.
+            if score.boundary_weights is not None:
                 object.__setattr__(self, "preset", "learned")
         _check_time_budget(self.time_budget)
 

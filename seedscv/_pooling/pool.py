@@ -1,4 +1,9 @@
-"""`pool`, which reduces a feature map to one row for each superpixel. It checks the arguments."""
+"""`pool`, which reduces a feature map to one row for each superpixel. It checks the arguments.
+
+A *cell* is one position of the feature map, and may cover many pixels of the label map. `Overlaps`
+is a sparse (superpixels, cells) matrix of the area that each superpixel shares with each cell. The
+mean, the maximum or the majority vote is taken along each of its rows, in numpy or in PyTorch.
+"""
 
 from __future__ import annotations
 

@@ -19,8 +19,8 @@ from seedscv._prepare.overview import MEDIAN_WINDOW, STEPS_PER_SUPERPIXEL
 from seedscv._prepare.poisson import integrate_gradients
 
 _PASSES = 3
-"""Rounds of filtering and integrating. Each fits what the last one left at the image's edges, under
-a mask and on curved surfaces. More take longer."""
+"""Rounds of filtering and integrating. Each fits the part of the trend that the last one missed,
+at the image's edges, under a mask and on curved surfaces. More take longer."""
 _STEEPNESS_TEST_POINTS = 400
 """About how many lattice points `is_steep` looks at. More would slow every photograph down."""
 _MIN_VARYING_SHARE = 1 / 8

@@ -6,7 +6,10 @@ boundary. The search propagates candidates as jump flooding does: each pixel com
 the pixels 1, 2, 4, 8... steps away along each axis, and takes over their value if the accumulated
 cost is lower than that of its present one.
 
-Similarity is measured on the guide bands, which are some of the image's bands scaled to bytes.
+The *guide bands* are some of the image's bands, scaled to grey levels from 0 to 255. The *distance*
+between two pixels is their mean absolute difference in the guide bands that both have, plus a small
+penalty on long steps. A value's *cost* is the sum of the distances along the jumps that brought it
+from a valid pixel. `is_missing` marks single values, and `mask` marks the pixels to be segmented.
 """
 
 import math
@@ -104,7 +107,7 @@ def impute_bands(image: NDArray[Any], is_missing: Bools, mask: Bools) -> NDArray
                     each.propagate(offset, distances)
                     each.propagate(-offset, distances)
 
-    # An island of the mask may lack a band altogether. It gets one valid value throughout.
+    # Pixels that the search did not reach all get the same valid value of the band.
     for each in incomplete:
         unreached = each.missing[each.costs[each.missing] == _UNREACHED_COST]
         # A valid pixel has the cost 0, so `argmin` finds one.

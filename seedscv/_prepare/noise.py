@@ -7,6 +7,10 @@ superpixel, and rises little after that. The correlation length then sets the wi
 
 A lag is a distance in pixels. The noise lag is a little over the correlation length, and measures
 the noise alone. The far lag is about one superpixel, and measures noise and regions together.
+
+With V for the variogram, noise dominates if both V(noise lag) / V(2 × noise lag) and
+V(noise lag) / V(far lag) are near 1. The blur is a Gaussian. It fades in as those ratios rise, each
+over a *ramp*: a range that is mapped linearly to 0..1.
 """
 
 import math
@@ -46,11 +50,11 @@ _MIN_VALID_PAIR_SHARE = 1 / 16
 uncertain, and the image is not blurred."""
 
 _PLATEAU_RAMP = (0.79, 0.84)
-"""The variogram at the noise lag over that at twice the lag. The blur fades in over this range.
+"""The range of V(noise lag) / V(2 × noise lag) over which the blur fades in.
 Lower values would blur thin structures such as membranes, whose variogram keeps rising."""
 _NOISE_SHARE_RAMP = (0.6, 0.72)
-"""The variogram at the noise lag over that at the far lag. The blur fades in over this range. Lower
-values would blur images whose regions stand out well enough."""
+"""The range of V(noise lag) / V(far lag) over which the blur fades in.
+Lower values would blur images whose regions stand out well enough."""
 _COARSENESS_RAMP = (1.45, 2.0)
 """Correlation lengths, in pixels, over which noise turns from white (0) to speckle (1)."""
 
@@ -99,8 +103,8 @@ class _Variogram(NamedTuple):
     def from_lines(cls, lines: Floats, far_lag: int) -> "_Variogram":
         max_noise_lag = far_lag // _FAR_LAG_PER_NOISE_LAG
         # The variogram of smooth noise rises with the square of the lag until it levels off.
-        # So the root of the plateau over the value at lag 1 is the correlation length. Lines with
-        # no variation at lag 1 get a length of 0.
+        # So the correlation length is sqrt(V(max_noise_lag) / V(1)), if it has levelled off by that
+        # lag. Lines with no variation at lag 1 get a length of 0.
         at_one = _mean_squared_difference(lines, 1) or math.inf
         length = math.sqrt(_mean_squared_difference(lines, max_noise_lag) / at_one)
         noise_lag = min(max(round(_NOISE_LAG_PER_LENGTH * length), 2), max_noise_lag)

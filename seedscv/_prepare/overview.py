@@ -1,8 +1,9 @@
 """A coarse overview of an image: its pixels on a regular lattice, from which a trend is estimated.
 
-The lattice has about three points across a superpixel. The pixels are picked, not averaged, so an
-overview needs no copy of the image, and the overview of a large image can be put together from
-those of its tiles.
+The overview is a strided view, such as ``image[::step, ::step]``. The *lattice* is the grid of the
+pixels that it keeps, and has about three points across a superpixel. The pixels are picked, not
+averaged, so an overview needs no copy of the image, and the overview of a large image can be put
+together from those of its tiles.
 
 A trend is a smooth background, such as uneven light. Before a small image is searched for one, a
 quick sign test checks whether its values mostly keep rising, or keep falling, along some axis.
@@ -28,9 +29,11 @@ narrower one follows rounder hills, but also absorbs real edges into the trend."
 _MIN_STEP = 3
 """The preferred minimum step, in pixels. Over shorter steps, noise hides the slope."""
 _PREFERRED_POINTS = 4 * MEDIAN_WINDOW
-"""Lattice points along the longest axis. Very large superpixels would otherwise leave too few."""
+"""The step is shortened to give about this many lattice points along the longest axis, or more.
+Very large superpixels would otherwise leave too few."""
 _MIN_POINTS = 3 * MEDIAN_WINDOW + 1
-"""Lattice points along the longest axis for which a small image gives up `_MIN_STEP`."""
+"""The lattice points that a trend needs along the longest axis. To come near this number, a small
+image gets steps below `_MIN_STEP`."""
 _SMALL_IMAGE_SIDE = 64
 """An image with no side of this many pixels is small: at `_MIN_STEP` it has under `_MIN_POINTS`."""
 _MAX_POINTS = 2**18

@@ -1,4 +1,4 @@
-"""Patches of 3×3 pixels, and robust estimates of their level and their noise.
+"""Patches of 3×3 pixels, and robust estimates of their level (the median) and their noise.
 
 A patch lies in the last two spatial axes, also in a volume. It is stored as nine values in
 row-major order. Its median is not affected by a hot pixel, or by a hot row or column.

@@ -1,8 +1,10 @@
 """Finding objects so small that uniform subsampling misses them, such as one cell on a dark field.
 
-The sample gives each channel a range of common values, much like Tukey's fences. The whole image is
-then scanned for outliers beyond that range. An outlier belongs to a rare object if most of the 3×3
-patch around it is outlying too. Otherwise it is isolated: a hot pixel, or part of a thin line.
+An evenly spaced sample of the pixels gives each channel a *bulk*: the range from about its 3% to
+its 97% quantile. Widening the bulk, as for Tukey's fences, gives the range of *common* values. The
+whole image is then scanned for outliers beyond that range. An outlier belongs to a *rare object* if
+most of the 3×3 patch around it is outlying too. Otherwise it is *isolated*: a hot pixel, or part of
+a thin line. The conversion to 8 bits samples these places too, so that such objects stay visible.
 """
 
 from typing import Any, NamedTuple

@@ -3,8 +3,11 @@
 Grass, fur and gravel have the variogram of speckle, but blurring them loses real boundaries. The
 difference is that noise has the same fineness everywhere, whereas texture changes from object to
 object and with the focus. So the image is cut into blocks, and their roughness is compared. The
-roughness of a block is the mean absolute difference between adjacent pixels over that between
-pixels a few apart. It does not depend on the amplitude, so multiplicative speckle passes as noise.
+*roughness* of a block is D(1) / D(4), where D(n) is the mean absolute difference between pixels
+that are n apart. It does not depend on the amplitude, so multiplicative speckle passes as noise.
+
+An image is texture if the 90% quantile of its roughness is well above the 10% quantile. It also is
+if many blocks have perfectly flat areas, which noise would not leave. A *level* is a grey value.
 """
 
 import math
@@ -24,11 +27,11 @@ _MIN_BLOCKS = 16
 _COARSE_LAG = 4
 """The larger of the two distances, in pixels, whose differences make up the roughness."""
 _MAX_ROUGHNESS_RATIO = 1.35
-"""The limit for noise on the 90% quantile of the roughness over its 10% quantile. Generated noise
-and speckle stay under 1.25, and most of the textured training photographs exceed 1.4."""
+"""An image is texture if the 90% quantile of its roughness exceeds this many times the 10% one.
+Generated noise and speckle stay under 1.25, and most textured training photographs exceed 1.4."""
 _PADDING_LEVELS = 2
-"""Flat areas of up to this many grey levels, such as black and white, may be padding or
-clipping."""
+"""Flat areas are ignored if they have one of this many commonest grey values, such as black and
+white, because they may be padding or clipping."""
 _MAX_CLEAN_SHARE = 0.25
 """If more than this share of the blocks has flat areas of other levels, the image has no noise."""
 _MIN_DIFFERENCE = 1e-6

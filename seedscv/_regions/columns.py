@@ -3,6 +3,8 @@
 A table is a dict from a column's name to an array with one entry for each region. Centroids and
 bounding boxes are computed here, from the run-length encoded label map. The other measures have
 their own modules: `moments`, `order_statistics`, `perimeters` and `shapes`.
+
+A *region* is all the pixels with one label, and a *run* is a stretch of one label within a row.
 """
 
 import math

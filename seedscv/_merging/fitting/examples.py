@@ -1,4 +1,9 @@
-"""Labelled images for training: their folds for cross-validation, and data augmentation."""
+"""Labelled images for training: their folds for cross-validation, and data augmentation.
+
+They train the *merge model*, a neural network that predicts which adjacent superpixels belong
+together. A *fold* is one of up to four parts of the labelled pixels, which are held out in turn.
+The augmentations are rotation, mirroring, and a random change of contrast and lightness.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -7,6 +7,9 @@ model, so that the training pairs are of the kind that it meets in use.
 A pair's target is its true risk: the loss in achievable segmentation accuracy (ASA) that merging it
 would cause, as a share of its smaller region. The loss is computed from a sparse contingency table
 of regions against true segments. A *fold* is one part of the labelled pixels in cross-validation.
+
+Merging goes in *rounds*. Each round computes the costs of all adjacent pairs, merges many cheap
+ones, and contracts the region graph. A *group* is a set of regions that become one in that round.
 """
 
 from collections.abc import Iterable, Sequence
@@ -159,7 +162,7 @@ class _ContingencyTable:
 
     def merge_loss(self, left: Ints, right: Ints) -> Floats:
         """Return how many correct pixels each pair of regions would lose by being merged."""
-        # List every entry of each pair's left region, beside the index of that pair.
+        # List every entry of each pair's left region. `pair` tells which pair it is listed for.
         row_ends = self._row_starts[left + 1]
         row_lengths = row_ends - self._row_starts[left]
         pair = np.arange(left.size).repeat(row_lengths)

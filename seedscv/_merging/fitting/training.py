@@ -1,10 +1,13 @@
-"""Trains the multilayer perceptron that rates merges in floating point, and quantises it.
+"""Trains the multilayer perceptron that rates merges of superpixels, and quantises its weights.
 
 For a pair of adjacent regions, the network predicts the share of the smaller one that a merge would
 mislabel. The loss is the binary cross-entropy between the predicted and the true share.
 
 The optimiser is Adam with decoupled weight decay, and without bias correction. Its learning rate
 rises linearly at first, and then falls linearly to 0. The network is so small that numpy is enough.
+
+Training uses floating point. The result is then rounded to a `ScoreNetwork`, the fixed-point form
+in which the network is saved and run, so that it gives the same output on every processor.
 """
 
 from itertools import pairwise
@@ -51,8 +54,8 @@ _FINE_TUNING_EPOCHS = 4
 _MAX_FINE_TUNING_SAMPLES = 1_000_000
 """The most pairs that fine-tuning draws. It bounds the time that a fit takes."""
 _FINE_TUNING_SHARE = 0.7
-"""How far the result goes from the old weights to the trained ones. The rest of the way gains
-nothing where images are alike, and doubles the harm where they are not."""
+"""Fine-tuning returns ``old + share × (trained - old)`` for each weight. A share of 1 gains nothing
+on images like those it was trained on, and doubles the harm on other images."""
 
 _HIDDEN_SCALE = 64
 """A quantised hidden unit counts this many steps for an activation of 1."""
@@ -151,7 +154,11 @@ def _loss_gradient(layers: FloatLayers, inputs: Floats, targets: Floats) -> Floa
 
 
 def quantise(layers: FloatLayers) -> ScoreNetwork:
-    """Round the weights, to as many fractional bits as keep the sums exact for every input."""
+    """Round the weights, to as many fractional bits as keep the sums exact for every input.
+
+    A quantised layer has a row of whole numbers for each unit, with the bias last. The true weights
+    are those times ``2**-shift``. A hidden layer gets an extra last unit that always outputs 1.
+    """
     quantised = []
     for depth, layer in enumerate(layers):
         is_first, is_last = depth == 0, depth == len(layers) - 1

@@ -1,9 +1,17 @@
-"""Deciding what the channels of an image are, and converting them to the engines' 8-bit colours.
+"""Deciding what an image's channels are, and converting them to 8-bit colours for segmentation.
 
 The channels fall into at most two groups. The picture is one grey channel, or three colours that
 share a tone curve and are converted to an approximation of Lab. All other channels are bands, such
 as depth or infrared, and each gets its own curve. An ordinary 8-bit photograph takes a fast path
 that fits nothing.
+
+A *tone curve* is a piecewise linear map from values to the grey levels 0 to 255. A *trend* is a
+smooth background, such as uneven light. A *quantiser* turns one group into bytes: it reduces many
+bands to few by principal component analysis, subtracts any trend, and applies the tone curves. All
+are fitted to a *sample* of the image, which holds evenly spaced pixels, pairs of nearby 3×3
+patches, and a subsampled copy called the overview. A channel's *width* is the range of its values
+without the outer 1% at each end. If an image is 8-bit data held in another type, its *byte factor*
+restores the bytes: for example, 255 for floats from 0 to 1.
 """
 
 import math
@@ -24,7 +32,7 @@ from seedscv._prepare.quantisation.units import differ_in_units
 from seedscv._prepare.sampling import ImageSample
 
 _MAX_OUTPUT_CHANNELS = 6
-"""The engines get at most this many channels. More bands than fit are projected."""
+"""The result has at most this many channels. More bands than fit are reduced to fewer."""
 _MAX_CHANNELS_WITH_RGB = 5
 """Up to this many channels (RGB with optical flow), color="auto" takes the first three for RGB."""
 _BAND_WEIGHT = 2
@@ -142,7 +150,7 @@ def _starts_with_rgb(sample: ImageSample, color: Color) -> bool:
 
 def _varying_bands(sample: ImageSample, bands: range) -> list[int]:
     """Drop the constant bands, such as an opaque alpha channel, which carry no information."""
-    if not bands:  # This spares a photograph the sampling of the pairs.
+    if not bands:  # Returning early saves sampling the pairs of patches for a photograph.
         return []
     patches = sample.pairs.patches
     first_pixel = patches[0, 0, 0]

@@ -2,6 +2,11 @@
 
 It uses the same tone curves as segmentation, so that what the superpixels follow can be seen. It
 does not detrend or change the colour space, so that the picture still looks like itself.
+
+A *tone curve* is a piecewise linear map from values to grey levels. It is fitted by a
+contrast-limited histogram equalisation, to a sample of pairs of nearby 3×3 patches. The channels
+share one curve, unless they seem to be in different units. 8-bit data that is held in another type
+needs no curve, and is multiplied by its *byte factor*: for example, 255 for floats from 0 to 1.
 """
 
 from typing import Any

@@ -7,6 +7,10 @@ patch lowers its noise, so a signal that is weak in every single band can still 
 
 The fit uses pairs of 3×3 patches that lie up to one superpixel apart. If it finds more components
 than there are channels, the surplus ones are folded in: each is added to an earlier one's channel.
+
+A patch is stored as its PATCH_SIZE = 9 values, and its *level* is their median. A band's *step* is
+the unit to which it is rounded before the projection, a small fraction of its noise. *Fill values*
+are extreme codes, such as -9999, that mark pixels without data.
 """
 
 from typing import NamedTuple
@@ -26,7 +30,8 @@ _MAX_STEPS = 2.0**28
 _MAX_COEFFICIENT = 1024
 """The largest whole number in each column of the matrix. It sets the precision of the axes."""
 _MAX_SIGNAL_TO_NOISE = 16
-"""A band's noise counts as at least its contrast over this, or one clean band would dominate."""
+"""A band's noise is taken to be at least its contrast divided by this. Otherwise one clean band
+would dominate."""
 _CONTRAST_QUANTILE = 0.75
 """The quantile of the differences between patches that stands for a band's contrast."""
 _NOISE_PAIRS = 300

@@ -5,6 +5,10 @@
 3. A tone curve, which is a piecewise linear map from values to grey levels, is applied.
 
 Where the result allows it, one affine map or one lookup table replaces these steps for speed.
+
+The *sample* of the image holds pairs of nearby 3×3 patches, to which steps 1 and 3 are fitted, and
+an *overview*, which is a subsampled copy, for step 2. The trend is found by median-filtering the
+gradients and integrating them, and the curve by a contrast-limited histogram equalisation.
 """
 
 from collections.abc import Sequence
@@ -99,8 +103,9 @@ def fit_quantiser(
 ) -> Quantiser:
     """Fit a quantiser for some channels of a sampled image.
 
-    If `max_channels` is None, they are the colours of a picture and share one curve. Otherwise they
-    are bands with a curve each, and are first projected if there are more than `max_channels`.
+    If `max_channels` is None, they are one grey channel or three colours, and share one curve.
+    Otherwise they are independent bands, such as depth or infrared. Those get a curve each, and are
+    first projected if there are more than `max_channels`.
     """
     byte_factor = sample.byte_factor(check_pairs=True)
     pairs = sample.pairs

@@ -7,8 +7,14 @@ narrow range in which neighbouring regions differ gets many levels, while paddin
 and hot pixels get few, however far away their values lie. If a straight line already resolves the
 faint edges, the curve is that line.
 
-A patch has 3×3 pixels, and its level is their median. Rare objects are small areas of unusual
-values. Their pairs get a fixed share of the weight, however few they are.
+A patch has 3×3 pixels, and its *level* is their median, in the units of the input. The *grey
+levels* are the curve's output, from 0 to 255. A pair's *contrast* is the difference between its two
+levels. With ``e = max(contrast - 0.7 × noise, 0)``, its weight starts as
+``e² / (e² + (2 × noise)²)``, and is then lowered for very strong edges. The curve is piecewise
+linear, and its *knots* are the input values at which it may bend.
+
+*Rare objects* are small areas of unusual values. Their pairs get a fixed share of the weight,
+however few they are. *Fill values* are extreme codes, such as -9999, for pixels without data.
 """
 
 from typing import NamedTuple
@@ -108,7 +114,7 @@ def fit_tone_curve(patches: Floats, is_rare: Bools, for_display: bool = False) -
     levels = levels.reshape(2, -1)
     contrasts = abs(levels[0] - levels[1])
     noises = noises.reshape(2, -1).mean(axis=0)
-    # Nine pixels often underestimate the noise, so no pair is trusted to be below the median.
+    # Nine pixels often underestimate the noise, so each estimate is raised to the median one.
     noises = np.maximum(noises, np.sort(noises)[noises.size // 2])
 
     # A pair's weight rises from 0 towards 1 as its contrast exceeds what noise would give.

@@ -4,6 +4,9 @@ Colours share one scale, on which a band in a small unit, such as a vegetation i
 elevation in metres, would vanish. The sign of a different unit is a channel with a much narrower
 range than the widest. But a colour is narrow too if it holds only noise, as blue does in a picture
 of a red object on black. The test therefore also compares the channels' noise.
+
+A channel's *width* is the range from its 1% quantile to its 99% quantile. Its noise is the median
+of the standard deviations that are estimated in a sample of 3×3 patches.
 """
 
 import numpy as np
@@ -35,10 +38,12 @@ def differ_in_units(sample: ImageSample) -> bool:
     if not suspects:
         return False
     has_two_very_narrow = _NARROW_RATIO_IN_8_BITS * median_width < max_width
+    # A byte factor exists only if the image is 8-bit data, in whatever type it is held.
     if not has_two_very_narrow and sample.byte_factor(check_pairs=True) is not None:
         return False
 
     # Measure the noise of the three channels on the first patch of each evenly spread pair.
+    # The patches are (pairs, 2, 9 pixels, channels). `is_rare` marks extra pairs on small objects.
     patches = as_floats(sample.pairs.patches[~sample.pairs.is_rare, 0, :, :3])
     _, patch_noises = level_and_noise(patches.swapaxes(1, 2))
     noises = np.median(patch_noises, axis=0)
