@@ -1,8 +1,15 @@
-"""Checks that OpenCV's SEEDS and the numpy reference do the same job on an image.
+"""Checks that OpenCV's SEEDS and the numpy reference give equivalent superpixels on an image.
 
 Use it to test a new build of OpenCV, or your own changes to `seedscv_reference`. The two visit
 pixels in different orders and reach different local maxima, so their labels are never identical.
 They count as equivalent when the measures of their partitions agree within tolerances.
+
+The *reference* is `seedscv_reference`, a plain numpy implementation of *the paper*, which is SEEDS
+(Van den Bergh et al., IJCV 2015). SEEDS maximises the energy H + γG by hill climbing. The colour
+term H is the sum of Ψ over the superpixels, where Ψ is the sum of the squared bins of a
+superpixel's normalised colour histogram. The boundary term G is high when boundaries are short. ASA
+is the achievable segmentation accuracy: the share of the pixels that lie in the true segment that
+their superpixel overlaps most.
 """
 
 from __future__ import annotations

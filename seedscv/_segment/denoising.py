@@ -35,7 +35,7 @@ def denoise(job: Job) -> Job:
         options = replace(
             options,
             compactness=_COMPACTNESS_IN_CORRELATED_NOISE * noise.coarseness,
-            # Setting `levels` makes the engine start from a grid. Otherwise it would start by
+            # Setting `levels` makes SEEDS start from a regular grid. Otherwise it would start by
             # clustering blocks by colour, and so by their noise.
             levels=options.levels or _ALL_LEVELS,
         )

@@ -65,7 +65,7 @@ def merge_score_for(job: Job) -> ScoreNetwork:
 def cut_along_boundaries(
     job: Job, labels: Labels, count: int, compiled: bool
 ) -> tuple[Labels, int]:
-    """Cut `count` fine superpixels along the job's maps. Also return about how many there are."""
+    """Split `count` superpixels along the boundary maps. Return the labels and a rough count."""
     if job.image.edges is not None:
         labels, count = cut_along_ridges(labels, job.image.edges)
     if job.image.boundaries is not None:

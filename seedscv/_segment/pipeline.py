@@ -12,6 +12,12 @@ A *job* is the prepared image together with its count and its options. An *islan
 component of the mask.
 
 Video replaces step 3 with its own tracking. Tiles and merge trees call the steps that they need.
+
+An *engine* is an implementation of SEEDS, either OpenCV's or the built-in one. It moves blocks and
+then pixels to the neighbouring superpixel whose colours they fit best. *Fine* superpixels are those
+before the merge. The option `score` is the merge model, a neural network that decides which of them
+merge. To *snap* is to split the superpixels along the outlines of *zones*, which are areas of one
+flat colour or small spots, and to merge within each zone until the count is restored.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,10 @@
-"""`segment`, the main function. It checks the options, and hands the image to `pipeline`."""
+"""`segment`, the main function. It checks the options, and hands the image to `pipeline`.
+
+The method is SEEDS (Van den Bergh et al., IJCV 2015). It improves an initial partition by hill
+climbing: blocks of pixels, and then single pixels, move to the neighbouring superpixel whose
+colours they fit best. An *engine* is an implementation of it, either OpenCV's or the built-in one.
+A *sweep* is one pass over the pixels on the boundaries.
+"""
 
 from __future__ import annotations
 

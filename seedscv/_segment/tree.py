@@ -3,6 +3,11 @@
 The image is oversegmented into the *leaves* of a tree. Greedy agglomeration then merges them until
 one region is left, and records the merges as a dendrogram. Cutting the dendrogram at any count
 gives a label map, and the cost of each merge gives an ultrametric contour map.
+
+The leaves are SEEDS superpixels, made by an *engine*: OpenCV's implementation or the built-in one.
+The cost of a merge comes from a small neural network. A *job* is the prepared image together with
+its count and its options. An *island* is a connected component of the mask, and a *speck* is a tiny
+island. A *flat zone* is an area of one colour, whose outline no leaf may cross.
 """
 
 from __future__ import annotations

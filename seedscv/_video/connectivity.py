@@ -5,6 +5,9 @@ the others are *strays*. Usually it is enough to join each stray to the neighbou
 similar colour. If a label has vanished, or some pixels cannot reach a label, the engine merges and
 splits regions to restore the count. The resulting regions are then matched greedily to the old
 labels by their overlap.
+
+The *engine* is the built-in implementation of SEEDS. A label is *required* if it must be present in
+the result. The label -1 marks pixels that are left out.
 """
 
 import numpy as np
@@ -64,7 +67,7 @@ def enforce_connectivity(
         components.relabel(labels, new_labels)
         return np.zeros(0, np.intp)
 
-    # This slow path handles details that the cell grid is too coarse for, such as a thin mask.
+    # This slow path handles details that downsampling the frame has lost, such as a thin mask.
     regions, _ = force_count(frame.job, labels, int(is_required.sum()), absorb_small_regions=False)
     label_of_region, unmatched_labels = _match_by_overlap(regions, labels, is_required)
     labels[...] = np.append(label_of_region, OUTSIDE).take(regions)

@@ -1,4 +1,8 @@
-"""One video frame, prepared for tracking: its colours downsampled to a grid of small cells."""
+"""One video frame, prepared for tracking: its colours downsampled to a grid of small cells.
+
+A *cell* is a rectangle of a few pixels, and becomes one pixel of the downsampled frame. A *job* is
+the frame as 8-bit channels, together with its options and its number of superpixels.
+"""
 
 from dataclasses import dataclass
 
@@ -28,7 +32,7 @@ class DownsampledFrame:
     cell_edges : (rows, columns, 1) ndarray of uint8, or None
         The mean of the caller's edge map over each cell, if there is such a map.
     smoothing : float
-        The engine's factor on its smoothness prior, which rises with noise and texture.
+        A factor on the SEEDS prior that favours short boundaries. It rises with noise and texture.
     compiled : bool
         Whether to use numba kernels instead of numpy. The labels are the same.
     """

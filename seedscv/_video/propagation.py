@@ -9,6 +9,9 @@ nearby superpixel with the most similar colour. Otherwise background that an obj
 keep the object's label.
 
 `propagate_pixels` then applies the cells' translations to the full-resolution label map.
+
+A superpixel is *static* if nothing has changed near it. A cell is *frozen* if it lies in a static
+superpixel or outside the mask, and it then takes no part.
 """
 
 from dataclasses import dataclass

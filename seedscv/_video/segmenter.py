@@ -2,6 +2,9 @@
 
 Each frame is checked and prepared by the pipeline for still images. In place of an engine, the
 pipeline then calls the tracker in `tracking`, which moves the previous labels by optical flow.
+
+An *engine* is an implementation of SEEDS for still images. A *job* is the prepared frame together
+with its count and its options. An *island* is a connected component of the mask.
 """
 
 from __future__ import annotations

@@ -13,6 +13,10 @@ wide: about an eighth of a superpixel's width, or a twelfth with the accurate pr
 5. The result is applied to the pixels, and each label is made connected (`connectivity`).
 6. The built-in engine refines the boundaries by pixel moves. It makes no block moves, because those
    would destroy the detail that was kept from the previous frame.
+
+A *cell* is one pixel of the downsampled frame. A *job* is the prepared frame together with its
+count and its options. The *engine* is seedscv's implementation of SEEDS, in which a *move* gives a
+pixel or a block of pixels on a boundary to the neighbouring superpixel that it fits best.
 """
 
 from dataclasses import replace

@@ -1,10 +1,19 @@
 """The merge hierarchy of `volume_tree`: greedy agglomeration until no two regions touch.
 
-The cost of a merge is a variant of Ward's criterion on a region adjacency graph. It rises with the
-contrast between the two regions, the distance between their centroids and their size, and falls
-with the area of their border. The cost in `merging` has the same terms, but aims at one count with
-fairly even sizes. Here no count is known, so contrast dominates and size counts for little. The
-last merges are therefore those across the clearest boundaries.
+The cost of merging two adjacent regions is a variant of Ward's criterion:
+
+    cost ~ (contrast**p + a * distance**2 + b * size**2) * ward**q / contact**r
+
+- `contrast` is the difference between their mean values, relative to the noise.
+- `distance` is the distance between their centroids, in widths of a region of the mean size.
+- `size` is their combined volume, relative to the mean.
+- `ward` is n1 * n2 / (n1 + n2), where n1 and n2 are their shares of the whole volume.
+- `contact` is the area of their border, divided by the smaller one's volume to the power 2/3.
+
+The weights a and b and the exponents p, q and r are the constants below. The cost in `merging` has
+the same terms, but aims at one count with fairly even sizes. Here no count is known, so contrast
+dominates and size counts for little. The last merges are therefore those across the clearest
+boundaries.
 """
 
 import numpy as np

@@ -1,10 +1,19 @@
 """Merges supervoxels down to a count, by greedy agglomeration on a region adjacency graph.
 
-This module builds the graph of a partition and defines the cost of a merge. The cost is a fixed
-formula, in the manner of Ward's criterion. Unlike the cost for images, it has no trained network.
+This module builds the graph of a partition and defines the cost of a merge. Unlike the cost for
+images, it has no trained network. It is a variant of Ward's criterion:
 
-Contrast is the difference between two mean values, divided by `EnergyWeights.spatial_weight`. That
-weight is a number of grey levels that grows with the noise, so contrast is relative to the noise.
+    cost = (contrast + a * distance**2 + b * size**2) * ward**(2/3) / contact * (1 + (size / m)**8)
+
+- `contrast` is the difference between the two regions' mean values, divided by
+  `EnergyWeights.spatial_weight`. That is a number of grey levels that grows with the noise.
+- `distance` is the distance between their centroids, in widths of a supervoxel.
+- `size` is n1 + n2, where n1 and n2 are their volumes relative to the final mean volume.
+- `ward` is n1 * n2 / (n1 + n2).
+- `contact` is the area of their border, divided by the smaller one's volume to the power 2/3.
+
+The weights a and b and the soft size limit m are constants below. The partition labels *cells*,
+which are voxels or blocks of voxels, and its *level* gives the size of those cells.
 """
 
 from functools import partial

@@ -7,6 +7,12 @@ requested count. At the end, undersized supervoxels are replaced, and so are *sh
 supervoxels that only cover the blurred boundary between two tissues (the partial-volume effect).
 
 `optimise` is the entry point. Throughout, `sides` are the sides of a typical supervoxel, in voxels.
+
+A *box* is one initial supervoxel. A *level* is one resolution of the pyramid, and a *cell* is one
+of its elements: a voxel on the finest level, and a block of voxels on the others. A cell's energy
+in a supervoxel is a weighted sum of its squared difference from the mean value, its squared
+distance from the centroid (as in SLIC), and the area that it shares with other labels (a Potts
+term). The merge is greedy agglomeration by a variant of Ward's criterion.
 """
 
 import math
@@ -55,7 +61,8 @@ class ScheduleVariant(NamedTuple):
     merge_on_voxels: bool = False
     """Merge on the voxel level, even where blocks would be faster."""
     centred_grid: bool = False
-    """Centre a box on the middle of the volume, where a window between two tiles has its seam."""
+    """Centre a box on the middle of the volume. When two tiles are stitched, their common edge lies
+    there, and the boxes must straddle it."""
     defer_mask_border: bool = False
     """Leave out the blocks that the mask cuts, and label their voxels after the merge.
 

@@ -3,6 +3,12 @@
 `VolumePartition` holds the values and the label map of the level's cells. A cell is a single voxel
 on the finest level, and a block of voxels on the others. The methods allocate the arrays that the
 numba kernels need, and run those kernels on ranges of planes, in several threads where that pays.
+
+The block pyramid holds the volume at ever coarser resolutions, and a *level* is one of them. A
+*sweep* offers each cell one move to the adjacent supervoxel with the lowest *energy*, which is a
+weighted sum of the squared difference from its mean value, the squared distance from its centroid,
+and the boundary area. The *edge map* is the user's optional strength of a boundary at each voxel,
+and its *ridges* are the voxels above a threshold. An *island* is a connected component of the mask.
 """
 
 import math

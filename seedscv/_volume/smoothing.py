@@ -2,6 +2,10 @@
 
 The estimate is a robust one: a trimmed mean of the absolute differences between consecutive voxels,
 in short windows spread over the volume, followed by the median over the windows.
+
+A *window* is a few voxels that are consecutive in row-major order. A *slab* is a range of planes
+that is blurred in one step. A *seam* is the face between two tiles of a volume that is too large to
+be segmented at once.
 """
 
 import math

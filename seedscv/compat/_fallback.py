@@ -2,6 +2,11 @@
 
 It runs when OpenCV would crash, hang or run out of memory, does not accept the frame's type, or was
 built without SEEDS. It makes as many superpixels as ``getNumberOfSuperpixels`` reports.
+
+The *engine* is seedscv's own implementation of SEEDS, which moves blocks of pixels and then single
+pixels between neighbouring superpixels. A *frame* is one image that is passed to ``iterate``.
+OpenCV's *grid* is the regular grid of superpixels that it would start from, which fixes their
+count.
 """
 
 import warnings

@@ -1,6 +1,6 @@
 """Segmenting an image whose pixels are not square, for the `spacing` argument of `slic`.
 
-The engines assume square pixels. So the image is stretched by nearest-neighbour resampling along
+`segment` assumes square pixels. So the image is stretched by nearest-neighbour resampling along
 the axis with the larger spacing, and is segmented. The labels are then sampled back to the original
 size, and their connectivity and count are repaired.
 """

@@ -1,7 +1,10 @@
 """`classify_tiled`, which applies a `Classifier` to an array that is larger than memory.
 
 A classifier's result at a pixel depends only on the image within a fixed distance. Each tile is
-read with a halo of that width, so the tiles are independent, and no seam needs stitching.
+read with a halo of that width, so the tiles are independent, and their results fit together.
+
+The classifier is a trained perceptron that gives each pixel its class probabilities. The *halo* is
+a margin of extra pixels around a tile. The result is a lazy Dask array with one task for each tile.
 """
 
 from __future__ import annotations
@@ -62,7 +65,7 @@ def classify_tiled(
     ----------
     array : numpy, Dask or Zarr array
         An image or a volume with the bands and the units that the classifier was fitted on. Any
-        other array that has a shape and a dtype and can be sliced also works. Of a Dask array, a
+        other array that has a shape and a dtype and can be sliced also works. For a Dask array, a
         few rows of chunks stay in memory until their neighbours are done. For other arrays, only
         the tiles that are being processed stay in memory.
     classifier : Classifier
@@ -77,7 +80,7 @@ def classify_tiled(
     probabilities : bool
         Return the probability of each class instead of the most probable class.
     channel_axis, spacing, gaps
-        As for a call of the classifier. With ``gaps="fill"``, each tile imputes its missing bands
+        As when calling the classifier. With ``gaps="fill"``, each tile imputes its missing bands
         from its own pixels, so the result at those pixels can depend on `tile`.
 
     Returns

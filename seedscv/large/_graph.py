@@ -11,6 +11,10 @@ The graph has these stages, whose work is done by the methods of `TileTasks`:
 5. Assemble each chunk of the result.
 
 Stages 2 and 3 each return a layer of labels, which covers the earlier layers within its window.
+
+A *tiled run* divides an array that is too large for memory into superpixels, one tile at a time. A
+*window* is a rectangular part of the array, and a *layer* is the run-length encoded label map of
+one window. A *chunk* is one block of the resulting Dask array.
 """
 
 import uuid

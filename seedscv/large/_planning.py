@@ -2,6 +2,11 @@
 
 Those choices are the layout of the tiles, the type of the labels, and the width of the halo, which
 is the margin of extra pixels that is read around each tile.
+
+A *tiled run* divides an array that is too large for memory into superpixels, one tile at a time. A
+*seam* is the edge between two tiles. The superpixels along it are segmented again, up to a distance
+that is called the *seam margin*. The *segmenter* holds the options, and segments one tile. An
+*island* is a connected component of the mask, and a *speck* is a tiny island.
 """
 
 import math

@@ -4,6 +4,11 @@ The superpixels that touch the seam are dissolved, and their pixels are segmente
 same number of superpixels. So the labels stay consecutive and connected, and nothing changes
 outside the seam's window, which is a strip a few superpixels wide on each side of it. Moving single
 pixels across the seam would not be enough, because in a uniform area no move improves the energy.
+
+To *dissolve* a superpixel is to remove its label from its pixels. They are segmented again by
+SEEDS, which starts from a regular grid of superpixels and moves their boundaries. `Seam.lines`
+gives the axis and the position of each tile edge in the window. `Seam.open_sides` lists the sides
+of the window beyond which a superpixel may continue.
 """
 
 from collections.abc import Callable

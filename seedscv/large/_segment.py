@@ -1,7 +1,11 @@
 """The public functions `segment_tiled` and `segment_volume_tiled`.
 
-They check the options and choose a segmenter for the tiles. `_planning` then lays out the tiles,
-and `_graph` builds the Dask graph that surveys, segments and stitches them.
+They compute SEEDS superpixels for arrays that are too large for memory. A first pass samples the
+values of every tile, to fit one conversion to 8 bits for all of them. A second pass segments each
+tile by itself. The straight edges between tiles, called *seams*, are then removed by segmenting the
+superpixels that touch them again.
+
+This module checks the options. `_planning` lays out the tiles, and `_graph` builds the Dask graph.
 """
 
 from __future__ import annotations

@@ -10,6 +10,10 @@ move rectangular blocks of pixels before single pixels, and few whole blocks fit
 
 A halo is a margin of extra pixels that is read around a tile, so that a blur continues across its
 edges.
+
+An *engine* is an implementation of SEEDS. It starts from a regular grid of superpixels, and moves
+blocks and pixels to the neighbouring superpixel that they fit best. It may make too many
+superpixels at first, and *the merge* then joins similar neighbours until the count is right.
 """
 
 import math
@@ -41,8 +45,8 @@ window stitches longer superpixels, and takes more time and memory."""
 _MIN_IMAGE_SEAM_MARGIN = 16
 """In pixels. Tiny superpixels can be long compared with their mean side."""
 _VOLUME_SEAM_MARGIN = 2.5
-"""How far a seam's window extends into each tile of a volume, in sides of a supervoxel. Windows
-cost much in 3-D, and under 1% of a tile's face lies on supervoxels that reach further."""
+"""How far a seam's window extends into each tile of a volume, in sides of a supervoxel. Wide
+windows are slow in 3-D, and supervoxels that reach further cover under 1% of a tile's face."""
 _MIN_VOLUME_SEAM_MARGIN = 8
 """In voxels. Tiny or flat supervoxels can be long compared with their mean side."""
 _MAX_SEAM_SHARE_FOR_FAST_STITCHING = 1.0
@@ -90,7 +94,7 @@ class TileSegmenter(ABC):
 
     @abstractmethod
     def for_seam(self, neighbours: list["TileSegmenter"], seam_share: float) -> "TileSegmenter":
-        """Return the segmenter for a seam, given those that were used for the tiles beside it.
+        """Return the segmenter for a seam, given the segmenters of the tiles that meet there.
 
         `seam_share` is the share of the input that the windows of all seams cover together.
         """
@@ -220,7 +224,7 @@ class VolumeTileSegmenter(TileSegmenter):
 
     volume_options: VolumeOptions
     noise: VolumeNoise | None = None
-    """The noise that was measured in the tile, or in the noisiest tile beside the seam."""
+    """The noise that was measured in the tile, or in the noisiest of the tiles at the seam."""
     is_for_seam: bool = False
     """Whether this segments a seam's window, and not a tile."""
     stitches_fast: bool = False

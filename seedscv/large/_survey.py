@@ -5,8 +5,14 @@ in proportion to the tiles' areas, as in stratified sampling. They give the cali
 one conversion to 8-bit colours for the whole image. The running sum of the counts gives each tile
 its own range of label numbers, so that in the second pass no tile has to wait for another.
 
-A sample has three parts: single pixels, pairs of nearby 3×3 patches, and an overview, which is the
-pixels on a coarse lattice.
+A sample has three parts:
+
+- Single pixels show the distribution of the values.
+- *Pairs* of nearby 3×3 patches show the local contrast and the noise. The *even* pairs are spread
+  evenly over the image. The *rare* pairs lie on small objects with outlying values, which an even
+  sample would miss.
+- The *overview* shows smooth trends, such as uneven light. It is the image subsampled at a regular
+  stride, and the *lattice* is the grid of those sampling points.
 """
 
 import math

@@ -8,6 +8,12 @@ assembled from those layers.
 All the functions are pure, so a cluster that loses a result can compute it again. The arguments
 `block`, `mask` and `edges` are a tile of each input with its halo, which is a margin of extra
 pixels. They are None for an input that was not given.
+
+A *seam* is the edge between two tiles, and a *window* is a rectangular part of the array. A *layer*
+holds the superpixel labels of one window as a list of *cells*, which are rectangles that are
+encoded separately. A *global* label is unique in the whole array, and a *local* label is an index
+into a task's array of global labels. The *calibration* is the conversion to 8-bit colours that the
+survey fits for all tiles. An *island* is a connected component of the mask.
 """
 
 from dataclasses import dataclass, replace

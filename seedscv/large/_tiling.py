@@ -4,6 +4,11 @@ A seam is the edge between two tiles, or a crossing of such edges. Its window ex
 the tiles on each side. Stitching a seam means segmenting the superpixels along it again, within
 that window. The borders of all tiles and windows cut the image into cells, so every tile and every
 window is a union of whole cells.
+
+A *tiled run* divides an array that is too large for memory into superpixels, one tile at a time. A
+*window* is a rectangular part of the array. A *cell* is one of the rectangles between those
+borders, and is the unit in which labels are stored. In this module, *edges* are the coordinates at
+which tiles begin and end. A seam is *across* an axis if it is perpendicular to that axis.
 """
 
 import math

@@ -6,6 +6,10 @@ than `min_size` off an island, which is a connected component of the mask. So th
 where it must be, which leaves some label numbers unused. When all tiles have been joined, one task
 builds the region adjacency graph of the labels that are still too small, merges each into a
 neighbour, and numbers the labels consecutively again.
+
+`min_size` is the fewest pixels that a superpixel may have, and the *count* is the number of
+superpixels. A *global* label is unique in the whole image, and a *local* label is an index into one
+tile's array of global labels.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,11 @@
 
 Each row of labels is compared with the adjacent row along each axis, 64 cells at a time. A run of
 faces between the same two labels is added as a whole to a hash table with linear probing.
+
+A *cell* is a voxel or a block of voxels, and a *face* is the side that two adjacent cells share.
+The label map is a flattened volume of `shape` cells, with one cell of padding on every side. The
+label 0 marks the padding and the cells outside the mask. The *edge map* is the user's optional
+8-bit strength of a boundary at each cell. One call visits the planes from `start` to `stop`.
 """
 
 from typing import Any

@@ -1,8 +1,12 @@
-"""Simple passes over all cells: sums for each label, relabelling, and moving between levels.
+"""numba loops over a label volume: sums for each label, relabelling, and resampling by two.
 
-A cell is a voxel or a block of voxels. Unless a kernel says otherwise, `labels` is a flat array
-with one cell of padding around a volume of `shape` cells, and only planes `start` to `stop` are
-visited. Indices are cast to unsigned types so that numba omits its check for negative indices.
+The volume is held as a pyramid of resolutions. A *cell* is one element of such a resolution: a
+voxel at the finest, and a block of voxels at the others. A *run* is a sequence of equal labels in a
+row. The label 0 marks the cells outside the mask.
+
+Unless a kernel says otherwise, `labels` is a flat array with one cell of padding around a volume of
+`shape` cells, and only planes `start` to `stop` are visited. Indices are cast to unsigned types so
+that numba omits its check for negative indices.
 """
 
 from typing import Any

@@ -5,6 +5,10 @@ height. `mark_ridges` chooses the cells to flood, and `flood` labels them.
 
 `labels` and `heights` are flat arrays with one cell of padding around the volume, where the label
 is 0, as it is outside the mask. `steps` are the differences in flat index to a cell's neighbours.
+
+A *cell* is a voxel or a block of voxels, and its *height* is its value in the edge map. A *ridge*
+is made of the cells above a threshold. Their labels are negated while they wait to be flooded, and
+the cells that keep a positive label are the markers.
 """
 
 from typing import Any
