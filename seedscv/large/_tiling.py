@@ -1,14 +1,13 @@
-"""The geometry of a tiled run, in any number of dimensions: tiles, seams and cells.
+"""The geometry of segmenting a large array one tile at a time, in any number of dimensions.
 
-A seam is the edge between two tiles, or a crossing of such edges. Its window extends a margin into
-the tiles on each side. Stitching a seam means segmenting the superpixels along it again, within
-that window. The borders of all tiles and windows cut the image into cells, so every tile and every
-window is a union of whole cells.
-
-A *tiled run* divides an array that is too large for memory into superpixels, one tile at a time. A
-*window* is a rectangular part of the array. A *cell* is one of the rectangles between those
-borders, and is the unit in which labels are stored. In this module, *edges* are the coordinates at
-which tiles begin and end. A seam is *across* an axis if it is perpendicular to that axis.
+- A *window* is a rectangular part of the array.
+- *Edges* are the coordinates at which tiles begin and end.
+- A *seam* is an edge between two tiles, or a crossing of such edges. It is *across* an axis if it
+  is perpendicular to that axis. A `Seam` holds the window that extends a margin to each side of it.
+- To *stitch* a seam is to segment the superpixels that touch it again, within that window. The
+  seams are stitched one axis at a time.
+- The borders of all tiles and windows cut the array into rectangular *cells*, the unit in which
+  labels are stored. Every tile and every window is therefore a union of whole cells.
 """
 
 import math
@@ -83,8 +82,8 @@ class Tiling:
     def stitching_order(self) -> list[int]:
         """The axes, in the order in which the seams across them are stitched.
 
-        The last axis needs a whole plane of tiles in memory at once. So in a volume it is the axis
-        with the most tiles, whose planes are the smallest.
+        The axis that is stitched last needs a whole plane of tiles in memory at once. So in a
+        volume it is the axis with the most tiles, whose planes are the smallest.
         """
         axes = list(reversed(range(len(self.edges))))
         return sorted(axes, key=self.tile_counts.__getitem__) if len(axes) == 3 else axes
@@ -137,8 +136,9 @@ class Tiling:
     def seams(self, axis: int) -> Iterator[tuple[Seam, list[TileIndex]]]:
         """Yield the seams across an axis in stitching order, each with the tiles that it joins.
 
-        Once an earlier axis is stitched, some superpixels cross the ends of this axis's windows and
-        cannot be dissolved there. So the crossings with the earlier seams follow, and catch those.
+        Once an earlier axis is stitched, some superpixels extend beyond the ends of this axis's
+        windows, and cannot be segmented again in them. Windows that are centred on the crossings
+        with the earlier seams are processed afterwards, to cover those.
         """
         earlier_axes = self.stitching_order[: self.stitching_order.index(axis)]
         tiles = self.tiles()

@@ -26,10 +26,11 @@ COLUMNS = 1
 ORIGIN = 2  # The index of the first cell in `labels`.
 IS_PIXELS = 3
 USES_BLOCK_SUMS = 4  # Whether a cell's sums are added up from `block_sums`, and not from pixels.
-FIRST_HISTOGRAM = 5  # The flat index of the first cell's histogram among those of the blocks.
+FIRST_HISTOGRAM = 5  # The offset of this level in the array that holds all block histograms.
 
 # The next fields are the weights and limits by which moves are judged at this level. They are
-# copied from the attributes of the same names in its `ExtendedStage`.
+# copied from the level's settings, an `ExtendedStage`. A move's score is an integer, and each
+# weight is the integer factor on one of its terms.
 BY_MEANS = 6  # Whether colours are compared by their means, and not by their histograms.
 SMOOTHING = 7  # The weight of the prior for smooth outlines.
 COMPACTNESS = 8  # The weight of the prior for round shapes.
