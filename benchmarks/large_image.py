@@ -11,11 +11,13 @@ Making the image counts in the tiled run's time, and not in the single call's. N
 import argparse
 import math
 import multiprocessing
+import re
 import resource
 import statistics
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -45,6 +47,10 @@ class MirroredArray:
 
 
 def peak_gigabytes():
+    """Return the peak resident memory of this process."""
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, ru_maxrss can be that of the parent process.
+        return int(re.search(r"VmHWM:\s*(\d+) kB", status.read_text())[1]) * 1024 / 1e9
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
