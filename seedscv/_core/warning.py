@@ -4,11 +4,11 @@ import inspect
 import warnings
 
 
-def warn(message: str) -> None:
-    """Issue a UserWarning from the first caller outside the package."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning from the first caller outside the package."""
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "seedscv":
         frame = frame.f_back
         level += 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

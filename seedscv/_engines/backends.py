@@ -21,6 +21,7 @@ from typing import Literal
 from seedscv._core.libraries.cv import has_seeds
 from seedscv._core.libraries.extras import require
 from seedscv._core.process_state import QUICK_CALLS
+from seedscv._core.warning import warn
 from seedscv._engines import opencv
 from seedscv._engines.job import Job
 from seedscv._kernels.availability import why_kernels_cannot_run
@@ -85,11 +86,10 @@ def should_try_opencv(options: Options, starts_from_labels: bool) -> bool:
 
 @functools.cache  # The cache makes every call after the first do nothing.
 def _warn_once_of_missing_seeds() -> None:
-    warnings.warn(
+    warn(
         "This OpenCV has no SEEDS (cv2.ximgproc), so seedscv uses its own engine. "
         "`seedscv doctor` prints the repair command.",
         RuntimeWarning,
-        stacklevel=5,
     )
 
 
