@@ -2,7 +2,18 @@
 
 import argparse
 import math
+from pathlib import Path
 from typing import Any
+
+
+def add_input_group(parser: argparse.ArgumentParser, help_by_flag: dict[str, str]) -> None:
+    """Add the flags for files that go with each image, such as its mask, and the axis flags."""
+    group = parser.add_argument_group(
+        "inputs", "Each PATH is one file for all the inputs, or a folder of files named after them."
+    )
+    for flag, text in help_by_flag.items():
+        group.add_argument(flag, type=Path, metavar="PATH", help=text)
+    add_axis_flags(group)
 
 
 def add_axis_flags(group: Any) -> None:

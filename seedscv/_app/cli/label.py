@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from seedscv._app.cli.argument_types import class_number, file_ending_in, positive_integer
-from seedscv._app.cli.input_flags import add_axis_flags, add_volume_flags
+from seedscv._app.cli.input_flags import add_input_group, add_volume_flags
 from seedscv._app.cli.output_flags import add_column_flags, add_format_flag
 from seedscv._app.cli.segmentation_flags import SEGMENTATION_FLAGS, add_segmentation_flags
 
@@ -130,19 +130,12 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_input_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "inputs", "Each PATH is one file for all the inputs, or a folder of files named after them."
-    )
-    for flag, text in [
-        (
-            "--mask",
-            "classify only where this image is neither black nor transparent, or inside the "
-            "polygons of this .gpkg or .geojson",
-        ),
-        ("--edges", "an image of boundary strength, which a single image's classes should follow"),
-    ]:
-        group.add_argument(flag, type=Path, metavar="PATH", help=text)
-    add_axis_flags(group)
+    help_by_flag = {
+        "--mask": "classify only where this image is neither black nor transparent, or inside the "
+        "polygons of this .gpkg or .geojson",
+        "--edges": "an image of boundary strength, which a single image's classes should follow",
+    }
+    add_input_group(parser, help_by_flag)
 
 
 def _add_batch_flags(parser: argparse.ArgumentParser) -> None:

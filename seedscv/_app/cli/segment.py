@@ -5,11 +5,10 @@ inputs are segmented, each as a whole in memory (`running.in_memory`).
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from seedscv._app.cli.argument_types import positive_integer
-from seedscv._app.cli.input_flags import add_axis_flags, add_volume_flags
+from seedscv._app.cli.input_flags import add_input_group, add_volume_flags
 from seedscv._app.cli.output_flags import add_column_flags, add_format_flag
 from seedscv._app.cli.segmentation_flags import add_segmentation_flags, flag_name
 
@@ -105,20 +104,13 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_input_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "inputs", "Each PATH is one file for all the inputs, or a folder of files named after them."
-    )
-    for flag, text in [
-        (
-            "--mask",
-            "segment only where this image is neither black nor transparent, or inside the "
-            "polygons of this .gpkg or .geojson",
-        ),
-        ("--init", "start from this label map, instead of a regular grid"),
-        ("--edges", "an image of boundary strength, which the superpixels should follow"),
-    ]:
-        group.add_argument(flag, type=Path, metavar="PATH", help=text)
-    add_axis_flags(group)
+    help_by_flag = {
+        "--mask": "segment only where this image is neither black nor transparent, or inside the "
+        "polygons of this .gpkg or .geojson",
+        "--init": "start from this label map, instead of a regular grid",
+        "--edges": "an image of boundary strength, which the superpixels should follow",
+    }
+    add_input_group(parser, help_by_flag)
 
 
 def _add_batch_flags(parser: argparse.ArgumentParser) -> None:
