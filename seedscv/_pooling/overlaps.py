@@ -41,6 +41,10 @@ class Overlaps(NamedTuple):
         """Return the number of entries of each region."""
         return np.diff(self.row_starts, append=self.cells.size)
 
+    def row_of_entry(self) -> Int64s:
+        """Return the region that each entry belongs to."""
+        return np.repeat(np.arange(self.row_starts.size), self.row_lengths())
+
     def row_sums(self) -> Float64s:
         """Return the sum of each region's weights, which is its area."""
         return np.add.reduceat(self.weights, self.row_starts)

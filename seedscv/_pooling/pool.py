@@ -23,10 +23,10 @@ from seedscv._regions.runs import RegionRuns, as_start_label, find_regions
 
 Reduction = Literal["mean", "max", "vote"]
 
-_TOKENS = "A transformer's tokens must be reshaped to (rows, columns, channels)."
+_RESHAPE_TOKENS_ADVICE = "A transformer's tokens must be reshaped to (rows, columns, channels)."
 _MAX_UNUSED_LABELS = 1_000_000
 """Unused labels get rows too. More than this many suggest a crop of a far larger label map."""
-_DOUBTFUL_DISTORTION = 1.5
+_SUSPICIOUS_ELONGATION_RATIO = 1.5
 """Warn about the default channel axis if the first would fit the labels this many times better."""
 
 
@@ -150,7 +150,8 @@ def _find_channel_axis(
     if 0 in shape or len(shape) - len(labels_shape) not in (0, 1):
         raise ValueError(
             f"{mismatch}. values must not be empty. It needs the {len(labels_shape)} axes of the "
-            f"labels, and at most one axis of channels. Pool a batch one image at a time. {_TOKENS}"
+            "labels, and at most one axis of channels. Pool a batch one image at a time. "
+            + _RESHAPE_TOKENS_ADVICE
         )
     axis = None
     if len(shape) > len(labels_shape):
@@ -159,27 +160,28 @@ def _find_channel_axis(
         axis = as_integer(channel_axis, "channel_axis", -len(shape), len(shape) - 1) % len(shape)
 
     grid_shape = tuple(length for index, length in enumerate(shape) if index != axis)
-    distortion = _distortion(grid_shape, labels_shape)
-    distortion_if_first = np.inf if axis is None else _distortion(shape[1:], labels_shape)
-    if distortion == np.inf:
-        remedy = f"Check the order of the axes, or reduce the size of values. {_TOKENS}"
-        if distortion_if_first < np.inf:
+    elongation = _cell_elongation(grid_shape, labels_shape)
+    elongation_if_first = np.inf if axis is None else _cell_elongation(shape[1:], labels_shape)
+    if elongation == np.inf:
+        remedy = "Check the order of the axes, or reduce the size of values. "
+        remedy += _RESHAPE_TOKENS_ADVICE
+        if elongation_if_first < np.inf:
             remedy = "If the channels come first, pass channel_axis=0."
         raise ValueError(f"{mismatch}, but values may not be finer than the labels. {remedy}")
-    # Networks often resize an image to a square, so a square grid is never doubted.
-    is_doubtful = (
-        len(set(grid_shape)) > 1 and distortion > _DOUBTFUL_DISTORTION * distortion_if_first
+    # Networks often resize an image to a square, so a square grid gets no warning.
+    suggests_channels_first = (
+        len(set(grid_shape)) > 1 and elongation > _SUSPICIOUS_ELONGATION_RATIO * elongation_if_first
     )
-    if channel_axis is UNSPECIFIED_AXIS and is_doubtful:
+    if channel_axis is UNSPECIFIED_AXIS and suggests_channels_first:
         warn(
             f"{mismatch}, which suggests that the channels come first, but they were taken from "
             "the last axis. Pass channel_axis=0, or channel_axis=-1 if they really come last. "
-            + _TOKENS
+            + _RESHAPE_TOKENS_ADVICE
         )
     return axis
 
 
-def _distortion(grid_shape: tuple[int, ...], labels_shape: tuple[int, ...]) -> float:
+def _cell_elongation(grid_shape: tuple[int, ...], labels_shape: tuple[int, ...]) -> float:
     """Return the ratio of a cell's longest side to its shortest, or infinity if cells are finer."""
     sides = [pixels / cells for pixels, cells in zip(labels_shape, grid_shape, strict=True)]
     return max(sides) / min(sides) if min(sides) >= 1 else np.inf

@@ -67,7 +67,7 @@ def maxima(features: NDArray[Any], overlaps: Overlaps) -> NDArray[Any]:
 def majority_votes(features: NDArray[Any], overlaps: Overlaps) -> NDArray[Any]:
     """Return the class that covers the most pixels of each region. A tie goes to the lowest."""
     region_count = overlaps.row_starts.size
-    region_of_entry = np.repeat(np.arange(region_count), overlaps.row_lengths())
+    region_of_entry = overlaps.row_of_entry()
     result = np.empty((region_count, features.shape[1]), features.dtype)
     for channel, class_map in enumerate(features.T):
         classes, class_of_entry = np.unique(class_map[overlaps.cells], return_inverse=True)

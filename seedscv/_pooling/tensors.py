@@ -46,7 +46,7 @@ def tensor_means(features: Any, overlaps: Overlaps) -> Any:
 def tensor_maxima(features: Any, overlaps: Overlaps) -> Any:
     """Return the highest value among each region's cells. Equal maxima share the gradient."""
     region_count = overlaps.row_starts.size
-    region_of_entry = np.repeat(np.arange(region_count), overlaps.row_lengths())
+    region_of_entry = overlaps.row_of_entry()
     gathered = features[tensor_like(overlaps.cells, features)]
     rows = tensor_like(region_of_entry, features)[:, None].expand_as(gathered)
     # A start of 0 would take a share of the gradient wherever the maximum is 0, as after a ReLU.
